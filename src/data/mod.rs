@@ -1,0 +1,32 @@
+//! Plain types with no file formats: recordings, clips, sortings and probes.
+
+mod clips;
+mod probe;
+mod recording;
+mod sample;
+mod seed;
+mod sorting;
+
+pub use clips::Clips;
+pub(crate) use probe::{Contact, Probe};
+pub use recording::Recording;
+pub(crate) use recording::{Layout, MAX_CHANNELS, Source};
+pub(crate) use sample::{Buffer, Sample, SampleType, with_sample_type};
+pub(crate) use seed::{Random, derive_seed, random};
+pub(crate) use sorting::{MAX_SPIKES, MAX_UNITS};
+pub use sorting::{Sorting, UnitId};
+
+/// Told the finished fraction of a long step. An error from it stops the step.
+pub(crate) type Progress<'a> = &'a (dyn Fn(f64) -> crate::Result<()> + Sync);
+
+/// A [`Progress`] for callers with nobody watching.
+pub(crate) fn unwatched(_: f64) -> crate::Result<()> {
+    Ok(())
+}
+
+/// The value that a fraction `q` of `sorted` lies below, interpolated linearly as NumPy does.
+pub(crate) fn quantile(sorted: &[f64], q: f64) -> Option<f64> {
+    let position = q * sorted.len().checked_sub(1)? as f64;
+    let (low, high) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    Some(low + (high - low) * position.fract())
+}

@@ -1,0 +1,79 @@
+//! Values between samples, by the paper's Hann-windowed sinc kernel.
+
+use std::f64::consts::PI;
+
+use super::add_scaled;
+
+/// The kernel's τ, in samples.
+pub(crate) const HALF_WIDTH: usize = 5;
+
+fn kernel(t: f64) -> f64 {
+    let tau = HALF_WIDTH as f64;
+    match t.abs() {
+        0.0 => 1.0,
+        t if t >= tau => 0.0,
+        t => (PI * t).sin() / (PI * t) * (PI * t / (2.0 * tau)).cos().powi(2),
+    }
+}
+
+/// How to read a signal at one real position, and at whole steps from there.
+#[derive(Clone, Copy)]
+pub(crate) struct Shift {
+    /// The sample that the first weight applies to.
+    pub first: i64,
+    weights: [f32; 2 * HALF_WIDTH],
+    taps: usize,
+}
+
+impl Shift {
+    pub(crate) fn to(position: f64) -> Self {
+        let floor = position.floor();
+        if floor == position {
+            return Self { first: floor as i64, weights: [1.0; 2 * HALF_WIDTH], taps: 1 };
+        }
+        let weights = std::array::from_fn(|i| kernel(position - floor + (HALF_WIDTH - 1) as f64 - i as f64) as f32);
+        Self { first: floor as i64 + 1 - HALF_WIDTH as i64, weights, taps: 2 * HALF_WIDTH }
+    }
+
+    /// One weight per sample from `first` on; a single 1 at a whole position.
+    pub(crate) fn weights(&self) -> &[f32] {
+        &self.weights[..self.taps]
+    }
+
+    /// Adds `scale` × `signal` from this position on to `out`. Both have rows of `width` values, one row per sample;
+    /// `signal` counts as zero beyond its ends.
+    #[inline(always)]
+    pub(crate) fn add(&self, out: &mut [f32], scale: f32, signal: &[f32], width: usize) {
+        for (row, &weight) in (self.first..).zip(self.weights()) {
+            let skip = row.unsigned_abs() as usize * width;
+            let (to, from) =
+                if row < 0 { (out.get_mut(skip..), Some(signal)) } else { (Some(&mut *out), signal.get(skip..)) };
+            if let (Some(to), Some(from)) = (to, from) {
+                add_scaled(to, scale * weight, from);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_band_limited_signal_is_recovered_between_samples() {
+        let wave = |t: f64| (0.6 * t).sin();
+        let signal: Vec<f32> = (0..60).map(|t| wave(f64::from(t)) as f32).collect();
+        for position in [10.0, 10.1, 12.5, 17.9] {
+            let mut out = [0.0; 20];
+            Shift::to(position).add(&mut out, 1.0, &signal, 1);
+            assert!(out.iter().enumerate().all(|(i, &v)| (f64::from(v) - wave(position + i as f64)).abs() < 3e-3));
+        }
+    }
+
+    #[test]
+    fn the_signal_is_zero_beyond_its_ends() {
+        let mut out = [0.0; 8];
+        Shift::to(-1.0).add(&mut out, 2.0, &[1.0, 2.0, 3.0, 4.0], 2);
+        assert_eq!(out, [0.0, 0.0, 2.0, 4.0, 6.0, 8.0, 0.0, 0.0]);
+    }
+}

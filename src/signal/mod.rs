@@ -1,0 +1,38 @@
+//! Filtering, noise estimates, whitening and interpolation.
+
+mod filter;
+mod interpolate;
+mod noise;
+mod whiten;
+
+pub(crate) use filter::{DEFAULT_CUTOFF_HZ, HighPass};
+pub(crate) use interpolate::{HALF_WIDTH, Shift};
+pub(crate) use noise::{Noise, filtered_stretches, robust_sd};
+pub(crate) use whiten::whitening_matrix;
+
+/// Floats that one vector instruction handles.
+pub(crate) const LANES: usize = 8;
+
+/// The inner product, in eight running sums so that it vectorises and gives the same bits on every processor.
+#[inline(always)]
+pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    sums.iter().sum::<f32>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f32>()
+}
+
+/// `to += scale * from`.
+#[inline(always)]
+pub(crate) fn add_scaled(to: &mut [f32], scale: f32, from: &[f32]) {
+    to.iter_mut().zip(from).for_each(|(to, from)| *to += scale * from);
+}
+
+/// The value furthest from zero, with its index.
+pub(crate) fn extremum(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
+    values.into_iter().enumerate().fold((0, 0.0), |best, next| if next.1.abs() > best.1.abs() { next } else { best })
+}
