@@ -3,11 +3,11 @@
 use std::{
     fs::{self, File, Permissions},
     io::Write,
-    os::unix::fs::PermissionsExt,
+    os::unix::fs::{MetadataExt, PermissionsExt},
     path::Path,
 };
 
-use crate::error::{IoContext, Result};
+use crate::error::{Error, IoContext, Result};
 
 /// Start of the name of every temporary file, so that leftovers can be recognised.
 pub(crate) const TEMPORARY_PREFIX: &str = ".spikestab-";
@@ -17,6 +17,10 @@ pub(crate) fn parent(path: &Path) -> &Path {
 }
 
 fn temporary_beside(path: &Path, mode: u32) -> Result<tempfile::NamedTempFile> {
+    // Renaming onto a device such as /dev/null would replace it.
+    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        return Err(Error::file(path, "is not a regular file, so it cannot be written").hint("name a file"));
+    }
     let mut builder = tempfile::Builder::new();
     builder.prefix(TEMPORARY_PREFIX).suffix(".tmp").permissions(Permissions::from_mode(mode));
     // The crate's error names the temporary file, which means nothing to the user.
@@ -63,4 +67,46 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
 pub(crate) fn free_bytes(path: &Path) -> Option<u64> {
     let stats = path.ancestors().find_map(|folder| rustix::fs::statvfs(folder).ok())?;
     Some(stats.f_bavail.saturating_mul(stats.f_frsize))
+}
+
+/// Refuses an output that is the input under any name.
+pub(crate) fn check_distinct(output: &Path, input: &Path) -> Result<()> {
+    let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
+    if identity(output).is_some() && identity(output) == identity(input) {
+        return Err(Error::file(output, "is the input, which is never written to").hint("choose another name"));
+    }
+    Ok(())
+}
+
+/// Fills a new folder out of sight and then makes it appear whole. `path` must be absent or empty.
+pub(crate) fn new_folder(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    if path.exists() && !is_empty_folder(path) {
+        return Err(Error::file(path, "already exists").hint("name a new or an empty folder"));
+    }
+    create_folder(parent(path))?;
+    let mut builder = tempfile::Builder::new();
+    let draft = builder
+        .prefix(TEMPORARY_PREFIX)
+        .permissions(Permissions::from_mode(0o777))
+        .tempdir_in(parent(path))
+        .writing(path)?;
+    fill(draft.path())?;
+    if !path.exists() {
+        return fs::rename(draft.path(), path).writing(path);
+    }
+    // The folder itself stays, since it may be somebody's working folder.
+    fs::read_dir(draft.path()).writing(path)?.try_for_each(|entry| {
+        entry.and_then(|entry| fs::rename(entry.path(), path.join(entry.file_name()))).writing(path)
+    })
+}
+
+pub(crate) fn is_empty_folder(path: &Path) -> bool {
+    fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none())
+}
+
+/// Copies a file to the first free `NAME.backup-N`, which no program takes for a table.
+pub(crate) fn back_up(path: &Path) -> Result<std::path::PathBuf> {
+    let name = |n: u32| path.with_file_name(format!("{}.backup-{n}", path.file_name().unwrap_or_default().display()));
+    let backup = name((1..u32::MAX).find(|&n| !name(n).exists()).unwrap_or(0));
+    write(&backup, &fs::read(path).reading(path)?).map(|()| backup)
 }

@@ -1,10 +1,75 @@
-#![allow(dead_code, unused_imports)]
-mod compare;
-mod data;
-mod disk;
+//! Tells which spike-sorted units to trust, by perturbing the data and sorting them again.
+//!
+//! The method is that of Barnett, Magland and Greengard, "Validation of neural spike sorting algorithms without
+//! ground-truth information", Journal of Neuroscience Methods 264 (2016), 65–77. Most people want the `spikestab`
+//! program. This library opens files, compares sortings, and validates a sorter that is given as a closure:
+//!
+//! ```
+//! use spikestab::{Clips, Options, Verdict, validate_clips};
+//!
+//! // One-value clips in two groups, far apart, and a sorter that cuts between them.
+//! let values: Vec<f32> = (0..200).map(|i| (i % 2 * 100 + i % 7) as f32).collect();
+//! let clips = Clips::from_values(values, [200, 1, 1])?;
+//! let units = validate_clips(&clips, &Options::default(), |clips, _seed| {
+//!     Ok(clips.read(0..clips.shape()[0])?.iter().map(|&value| i64::from(value > 50.0)).collect())
+//! })?;
+//! assert!(units.len() == 2 && units.iter().all(|unit| unit.verdict == Verdict::Stable));
+//! # Ok::<(), spikestab::Error>(())
+//! ```
+#![warn(missing_docs)]
+
+// In each of these two groups, a module uses only those before it.
+
+// Helpers.
 mod error;
-mod signal;
+
+mod text;
+
+mod disk;
+
 #[cfg(test)]
 mod testing;
-mod text;
+
+// From plain data up to the command line.
+mod data;
+
+mod signal;
+
+mod formats;
+
+mod compare;
+
+mod model;
+
+mod simulate;
+
+mod schemes;
+
+mod quality;
+
+mod api;
+
+mod sorters;
+
+mod run;
+
+mod config;
+
+mod queue;
+
+mod report;
+
+mod tui;
+
+mod cli;
+
+pub use api::{
+    Match, Options, UnitStability, compare, open_clips, open_headerless, open_recording, open_sorting, validate,
+    validate_clips,
+};
+#[doc(hidden)]
+pub use cli::main;
+pub use data::{Clips, Recording, Sorting, UnitId};
 pub use error::{Error, Result};
+pub use quality::Verdict;
+pub use schemes::Scheme;

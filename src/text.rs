@@ -73,6 +73,11 @@ pub(crate) fn duration(seconds: f64) -> String {
     }
 }
 
+/// Seconds since 1970 as "2016-05-01 13:00:00 UTC".
+pub(crate) fn utc(seconds: f64) -> String {
+    jiff::Timestamp::from_second(seconds as i64).unwrap_or_default().strftime("%F %T UTC").to_string()
+}
+
 /// "a, b and c", or with another last word.
 pub(crate) fn listed<T: ToString>(items: impl IntoIterator<Item = T>, last_word: &str) -> String {
     let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();

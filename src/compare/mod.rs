@@ -17,6 +17,15 @@ use crate::data::{Sorting, UnitId};
 /// The paper's ε.
 pub(crate) const DEFAULT_TOLERANCE_MS: f64 = 0.5;
 
+/// Beyond this nearly every spike has a partner by chance.
+const MAX_TOLERANCE_MS: f64 = 100.0;
+
+pub(crate) fn check_tolerance(ms: f64) -> crate::Result<()> {
+    let refusal =
+        || crate::Error::input(format!("the tolerance is {ms} ms, but must be from 0 to {MAX_TOLERANCE_MS} ms"));
+    (0.0..=MAX_TOLERANCE_MS).contains(&ms).then_some(()).ok_or_else(refusal)
+}
+
 /// `ms` in samples. Rounding error is removed, since the bound is inclusive: 0.58 ms at 50 kHz is 29, not just under.
 pub(crate) fn tolerance_samples(ms: f64, rate_hz: f64) -> f64 {
     (ms * rate_hz * 1e3).round() / 1e6

@@ -27,6 +27,10 @@ impl fmt::Debug for Clips {
 
 impl Clips {
     pub(crate) fn new(name: &str, shape: [usize; 3], source: Arc<dyn Source>) -> Result<Self> {
+        Self::check_shape(name, shape).map(|()| Self { shape, name: name.into(), source })
+    }
+
+    pub(crate) fn check_shape(name: &str, shape: [usize; 3]) -> Result<()> {
         if shape.contains(&0) || shape[0] > MAX_SPIKES || shape[1].saturating_mul(shape[2]) > MAX_CLIP_VALUES {
             let [count, samples, channels] = shape;
             return Err(Error::input(format!(
@@ -34,7 +38,7 @@ impl Clips {
             ))
             .hint(format!("a clip has 1 to {} values; check the order of the axes", text::grouped(MAX_CLIP_VALUES))));
         }
-        Ok(Self { shape, name: name.into(), source })
+        Ok(())
     }
 
     /// Clips in memory. `values` is in C order for `shape`, which is (clips, samples, channels).

@@ -13,7 +13,7 @@ pub use recording::Recording;
 pub(crate) use recording::{Layout, MAX_CHANNELS, Source};
 pub(crate) use sample::{Buffer, Sample, SampleType, with_sample_type};
 pub(crate) use seed::{Random, derive_seed, random};
-pub(crate) use sorting::{MAX_SPIKES, MAX_UNITS};
+pub(crate) use sorting::MAX_SPIKES;
 pub use sorting::{Sorting, UnitId};
 
 /// Told the finished fraction of a long step. An error from it stops the step.

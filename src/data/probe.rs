@@ -75,6 +75,10 @@ impl Probe {
         self.contacts.iter().map(|contact| contact.column)
     }
 
+    pub(crate) fn shanks(&self) -> std::collections::BTreeSet<u32> {
+        self.contacts.iter().map(|contact| contact.shank).collect()
+    }
+
     pub(crate) fn contact(&self, column: usize) -> Option<&Contact> {
         self.contacts.binary_search_by_key(&column, |contact| contact.column).ok().map(|i| &self.contacts[i])
     }

@@ -64,6 +64,15 @@ impl Layout {
         ((ms * self.rate / 1000.0).round() as usize).max(1)
     }
 
+    /// The layout of the samples in `range` on the (ascending) `columns`.
+    pub(crate) fn part(&self, range: Range<u64>, columns: &[usize]) -> Self {
+        let kept =
+            |(column, &old): (usize, &usize)| self.probe.contact(old).map(|&contact| Contact { column, ..contact });
+        let probe =
+            Probe { contacts: columns.iter().enumerate().filter_map(kept).collect(), assumed: self.probe.assumed };
+        Self { channels: columns.len(), samples: range.end - range.start, probe, ..*self }
+    }
+
     /// Refuses what no later step could work with; `name` is the recording's.
     pub(crate) fn check(&self, name: &str) -> Result<()> {
         let bad = |cause: String| Error::input(format!("{name} {cause}"));
@@ -216,16 +225,7 @@ impl Recording {
 
     /// The samples in `range` and the (ascending) `columns`, as a recording of their own.
     pub(crate) fn part(&self, range: Range<u64>, columns: Vec<usize>) -> Result<Self> {
-        let contacts = columns
-            .iter()
-            .enumerate()
-            .filter_map(|(column, &old)| self.layout.probe.contact(old).map(|&contact| Contact { column, ..contact }));
-        let layout = Layout {
-            channels: columns.len(),
-            samples: range.end - range.start,
-            probe: Probe { contacts: contacts.collect(), assumed: self.layout.probe.assumed },
-            ..*self.layout
-        };
+        let layout = self.layout.part(range.clone(), &columns);
         Self::new(&self.name, layout, Arc::new(Part { whole: self.clone(), first: range.start, columns }))
     }
 }

@@ -88,6 +88,23 @@ pub(crate) trait Sample: bytemuck::Pod + Send + Sync {
     fn minus(self, centre: Self::Wide) -> f32;
     /// `sign * self + bias + delta`, rounded and saturated, and whether it had to be saturated.
     fn mixed(self, sign: f32, bias: Self::Wide, delta: f32) -> (Self, bool);
+
+    /// [`Sample::mixed`] on neighbouring channels at once, counting saturations per lane.
+    #[inline(always)]
+    fn mix_lanes<const N: usize>(
+        values: &mut [Self; N],
+        sign: f32,
+        biases: &[Self::Wide; N],
+        deltas: &[f32; N],
+        counts: &mut [u32; N],
+    ) {
+        let mut lanes = *values;
+        for lane in 0..N {
+            let (value, saturated) = lanes[lane].mixed(sign, biases[lane], deltas[lane]);
+            (lanes[lane], counts[lane]) = (value, counts[lane] + u32::from(saturated));
+        }
+        *values = lanes;
+    }
 }
 
 macro_rules! sample {

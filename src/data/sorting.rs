@@ -153,6 +153,24 @@ impl Sorting {
         self.iter().filter(|spike| spike.1 == unit).map(|spike| spike.0).collect()
     }
 
+    /// With more `spikes` of the same units, given as (time, unit index) in time order.
+    pub(crate) fn with_spikes(&self, spikes: &[(f64, u32)]) -> Self {
+        let len = self.len() + spikes.len();
+        let (mut times, mut units, mut copied) = (Vec::with_capacity(len), Vec::with_capacity(len), 0);
+        for &(time, unit) in spikes {
+            while self.times.get(copied).is_some_and(|&own| own <= time) {
+                times.push(self.times[copied]);
+                units.push(self.units[copied]);
+                copied += 1;
+            }
+            times.push(time);
+            units.push(unit);
+        }
+        times.extend(&self.times[copied..]);
+        units.extend(&self.units[copied..]);
+        Self { times, units, ids: self.ids.clone() }
+    }
+
     /// Indices of the spikes with `from <= time < to`.
     pub(crate) fn between(&self, from: f64, to: f64) -> std::ops::Range<usize> {
         self.times.partition_point(|&time| time < from)..self.times.partition_point(|&time| time < to)

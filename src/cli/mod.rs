@@ -1,0 +1,220 @@
+//! The command line: one file per subcommand, and the flags that several share.
+
+mod args;
+mod clips;
+mod compare;
+mod control;
+mod demo;
+mod export;
+mod inspect;
+mod label;
+mod logs;
+mod perturb;
+mod run;
+mod show;
+mod simulate;
+mod sort;
+mod sorters;
+mod submit;
+mod wait;
+
+use std::{
+    io::{IsTerminal, Write},
+    path::PathBuf,
+    process::ExitCode,
+};
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::{
+    Result,
+    error::{ErrorKind, IoContext},
+    queue,
+    run::{Home, Request},
+    text, tui,
+};
+
+/// Tells you which spike-sorted units to trust, by perturbing the data and rerunning your sorter.
+///
+/// With no command it opens the dashboard. Runs live in the state folder and settings in config.toml; SPIKESTAB_HOME
+/// moves both. The exit status is 0 when done, 1 when the work failed, and 2 for bad usage or input.
+#[derive(Parser)]
+#[command(name = "spikestab", bin_name = "spikestab", version, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// Draw the dashboard in ASCII only
+    #[arg(long, global = true, help_heading = "Dashboard")]
+    ascii: bool,
+    /// dark, light, colorblind, none, or one of your own
+    #[arg(long, global = true, value_name = "NAME", help_heading = "Dashboard")]
+    theme: Option<String>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Simulate a recording and validate the built-in sorter on it
+    Demo(demo::Args),
+    /// Validate a sorter on a recording or on clips
+    Run(Box<run::Args>),
+    /// Open the dashboard on a run's units
+    Open { run: String },
+    /// List the runs
+    Status {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a run's units, or a sweep's grid
+    Show(show::Args),
+    /// Stop a run once the trials in flight are scored
+    Pause {
+        run: String,
+        /// Drop the trials in flight instead
+        #[arg(long)]
+        now: bool,
+    },
+    /// Continue a paused, failed or interrupted run
+    Resume(control::Resume),
+    /// Stop a run and its sorter; finished trials stay
+    Cancel { run: String },
+    /// Delete a run with its results and labels
+    Remove { run: String },
+    /// Print what the sorter printed
+    Logs(logs::Args),
+    /// Label a unit
+    Label(label::Args),
+    /// Write a run's results for Phy, SpikeInterface or a browser
+    Export(export::Args),
+    /// Match the units of two sortings
+    Compare(compare::Args),
+    /// Write one perturbed recording
+    Perturb(perturb::Args),
+    /// Sort a recording or clips with the built-in sorter
+    Sort(sort::Args),
+    /// Cut aligned clips out of a recording
+    Clips(clips::Args),
+    /// Make a recording or clips with known truth
+    Simulate(simulate::Args),
+    /// Say what a recording, sorting or probe file is taken to be
+    Inspect(inspect::Args),
+    /// List the sorter presets, and whether each can run here
+    Sorters(sorters::Args),
+    /// Work through the queue in the foreground
+    Worker {
+        /// Exit once the queue is empty
+        #[arg(long)]
+        until_idle: bool,
+    },
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    Man {
+        /// Write one page per command into this folder instead
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+    },
+    /// What a cluster job runs
+    #[command(hide = true)]
+    Task { folder: PathBuf, index: usize },
+}
+
+/// The whole program. Not a promise: it is public so that the examples can be their own worker and sorter.
+pub fn main() -> ExitCode {
+    match dispatch(Cli::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            note(format!("error: {error}"));
+            ExitCode::from(if error.kind == ErrorKind::BadInput { 2 } else { 1 })
+        }
+    }
+}
+
+fn dispatch(cli: Cli) -> Result<()> {
+    let look = tui::Look { ascii: cli.ascii, theme: cli.theme };
+    let Some(command) = cli.command else { return tui::run(Home::locate()?, &look, None) };
+    match command {
+        Command::Demo(args) => demo::run(args, &look),
+        Command::Run(args) => run::run(*args, &look),
+        Command::Open { run } => tui::run(Home::locate()?, &look, Some(&run)),
+        Command::Status { json } => show::status(json),
+        Command::Show(args) => show::run(&args),
+        Command::Pause { run, now } => control::stop(&run, if now { Request::PauseNow } else { Request::Pause }),
+        Command::Resume(args) => control::resume(&args),
+        Command::Cancel { run } => control::stop(&run, Request::Cancel),
+        Command::Remove { run } => control::remove(&run),
+        Command::Logs(args) => logs::run(&args),
+        Command::Label(args) => label::run(args),
+        Command::Export(args) => export::run(&args),
+        Command::Compare(args) => compare::run(&args),
+        Command::Perturb(args) => perturb::run(&args),
+        Command::Sort(args) => sort::run(&args),
+        Command::Clips(args) => clips::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
+        Command::Inspect(args) => inspect::run(&args),
+        Command::Sorters(args) => sorters::run(&args),
+        Command::Worker { until_idle } => queue::worker::serve(&Home::locate()?, until_idle),
+        Command::Task { folder, index } => queue::slurm::perform_task(&folder, index),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "spikestab", &mut script);
+            print(String::from_utf8_lossy(&script))
+        }
+        Command::Man { out: Some(folder) } => crate::disk::create_folder(&folder)
+            .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder).writing(&folder)),
+        Command::Man { out: None } => {
+            let mut page = Vec::new();
+            clap_mangen::Man::new(Cli::command()).render(&mut page).writing("the manual page".as_ref())?;
+            print(String::from_utf8_lossy(&page))
+        }
+    }
+}
+
+/// Writes a result. A reader that has had enough, such as `head`, ends the program quietly.
+fn print(text: impl AsRef<str>) -> Result<()> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(text.as_ref().as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => std::process::exit(0),
+        written => written.writing("standard output".as_ref()),
+    }
+}
+
+fn print_json(value: &serde_json::Value) -> Result<()> {
+    print(format!("{value:#}\n"))
+}
+
+/// Writes a line that is not the result.
+fn note(text: impl AsRef<str>) {
+    let _ = writeln!(std::io::stderr(), "{}", text::clean(text.as_ref()));
+}
+
+/// Runs a long step with a bar on a terminal, and otherwise with a line every few seconds.
+fn with_progress<T>(step: &str, work: impl FnOnce(crate::data::Progress) -> Result<T>) -> Result<T> {
+    let style = indicatif::ProgressStyle::with_template("{msg} {bar:30} {percent}%, {eta} left")
+        .expect("the template is valid");
+    let bar = indicatif::ProgressBar::new(1000).with_style(style).with_message(step.to_owned());
+    let (last_line, is_terminal) = (std::sync::Mutex::new(std::time::Instant::now()), std::io::stderr().is_terminal());
+    let result = work(&|done| {
+        bar.set_position(bar.position().max((1000.0 * done) as u64));
+        if let (false, Ok(mut last)) = (is_terminal, last_line.try_lock())
+            && last.elapsed().as_secs() >= 5
+        {
+            *last = std::time::Instant::now();
+            note(format!("{step} {:.0}%", 100.0 * done));
+        }
+        Ok(())
+    });
+    bar.finish_and_clear();
+    result
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flags_are_consistent() {
+        Cli::command().debug_assert();
+        assert!(Cli::try_parse_from(["spikestab", "run", "x", "--wait", "--detach"]).is_err());
+    }
+}

@@ -1,0 +1,52 @@
+//! Kilosort's channel maps: `.mat`, which counts channels from 1, and `.json`, which counts from 0.
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use super::{
+    ProbeFile, mat,
+    text_file::{lacks, member, numbers},
+    whole,
+};
+use crate::{
+    Result,
+    data::{Contact, Probe},
+};
+
+pub(super) fn from_mat(path: &Path, variables: &[mat::Variable]) -> Result<ProbeFile> {
+    let list = |name: &str| {
+        variables.iter().find(|variable| variable.name.eq_ignore_ascii_case(name)).map(mat::Variable::values)
+    };
+    read(path, &list, 1.0, ["xcoords", "ycoords"])
+}
+
+pub(super) fn from_json(path: &Path, document: &Value) -> Result<ProbeFile> {
+    read(path, &|name| numbers(member(document, name)), 0.0, ["xc", "yc"])
+}
+
+fn read(
+    path: &Path,
+    list: &dyn Fn(&str) -> Option<Vec<f64>>,
+    first_channel: f64,
+    [x, y]: [&str; 2],
+) -> Result<ProbeFile> {
+    let map = list("chanMap").ok_or_else(|| lacks(path, "chanMap"))?;
+    let per_channel = |name: &str, default: Option<f64>| {
+        let values = list(name).or_else(|| Some(vec![default?; map.len()]));
+        values
+            .filter(|values| values.len() == map.len())
+            .ok_or_else(|| lacks(path, &format!("{name}, one per entry of chanMap")))
+    };
+    let (xs, ys) = (per_channel(x, None)?, per_channel(y, None)?);
+    let (connected, shanks) = (per_channel("connected", Some(1.0))?, per_channel("kcoords", Some(first_channel))?);
+    let used = || (0..map.len()).filter(|&i| connected[i] != 0.0);
+    // Shanks count from 0 everywhere else.
+    let first_shank = used().map(|i| shanks[i]).fold(first_channel, f64::min);
+    let contact = |i: usize| {
+        let column = whole(map[i] - first_channel)
+            .ok_or_else(|| lacks(path, &format!("chanMap, counting from {first_channel}")))?;
+        Ok(Contact { column, position: [xs[i], ys[i]], shank: (shanks[i] - first_shank) as u32 })
+    };
+    ProbeFile::new("Kilosort channel map", path, Probe::new(used().map(contact).collect::<Result<_>>()?))
+}

@@ -1,0 +1,114 @@
+//! One waveform on a few channels, stored so that adding it to a recording vectorises.
+
+use ndarray::{Array2, ArrayView2};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    data::Layout,
+    signal::{HALF_WIDTH, LANES},
+};
+
+/// Zero samples stored at both ends, so that interpolation needs no bounds.
+pub(super) const MARGIN: usize = 2 * HALF_WIDTH;
+
+/// The samples around a spike's time.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Window {
+    /// The index of the spike's own time.
+    pub before: usize,
+    pub len: usize,
+}
+
+impl Window {
+    pub(crate) fn of(layout: &Layout, before_ms: f64, after_ms: f64) -> Self {
+        let before = layout.samples_in(before_ms);
+        Self { before, len: before + layout.samples_in(after_ms) }
+    }
+
+    pub(crate) fn widened(self, samples: usize) -> Self {
+        Self { before: self.before + samples, len: self.len + 2 * samples }
+    }
+}
+
+/// Group `g` is the columns from `8g` to `8g + 7`.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Shape {
+    /// Ascending.
+    pub groups: Vec<usize>,
+    /// Shaped (groups, margin + samples + margin, 8).
+    pub values: Vec<f32>,
+}
+
+impl Shape {
+    /// From `waves`, shaped (samples, columns), keeping the columns that are `Some`. These are ascending.
+    pub(crate) fn new(waves: ArrayView2<f32>, columns: impl IntoIterator<Item = Option<usize>>) -> Self {
+        let (mut shape, stride) = (Self::default(), Self::stride(waves.nrows()));
+        for (wave, column) in waves.columns().into_iter().zip(columns) {
+            let Some(column) = column else { continue };
+            if shape.groups.last() != Some(&(column / LANES)) {
+                shape.groups.push(column / LANES);
+                shape.values.resize(shape.groups.len() * stride, 0.0);
+            }
+            let first = shape.values.len() - stride + MARGIN * LANES + column % LANES;
+            shape.values[first..].iter_mut().step_by(LANES).zip(wave).for_each(|(to, from)| *to = *from);
+        }
+        shape
+    }
+
+    /// Values stored for one group of a window of `samples`.
+    pub(crate) fn stride(samples: usize) -> usize {
+        (samples + 2 * MARGIN) * LANES
+    }
+
+    /// Each group with its values, margins included.
+    pub(super) fn parts(&self) -> impl Iterator<Item = (usize, &[f32])> {
+        self.groups.iter().copied().zip(self.values.chunks((self.values.len() / self.groups.len().max(1)).max(1)))
+    }
+
+    /// The waveform on `columns`, shaped (columns, samples); zero where it is not stored.
+    pub(crate) fn on(&self, columns: &[usize], window: Window) -> Array2<f32> {
+        let mut waves = Array2::zeros((columns.len(), window.len));
+        for (mut wave, column) in waves.outer_iter_mut().zip(columns) {
+            if let Some((_, values)) = self.parts().find(|part| part.0 == column / LANES) {
+                let from = values[MARGIN * LANES + column % LANES..].iter().step_by(LANES);
+                wave.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
+            }
+        }
+        waves
+    }
+
+    /// The columns on which it is not zero.
+    pub(crate) fn columns(&self) -> Vec<usize> {
+        let used = |(group, values): (usize, &[f32])| {
+            let lanes = (0..LANES).filter(|&lane| values[lane..].iter().step_by(LANES).any(|&value| value != 0.0));
+            lanes.map(|lane| group * LANES + lane).collect::<Vec<_>>()
+        };
+        self.parts().flat_map(used).collect()
+    }
+}
+
+/// The groups that hold `columns`.
+pub(super) fn groups_of(columns: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    columns.into_iter().map(|column| column / LANES).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+}
+
+/// The column of each lane of `groups`.
+pub(super) fn lanes(groups: &[usize]) -> impl Iterator<Item = usize> + '_ {
+    groups.iter().flat_map(|group| group * LANES..(group + 1) * LANES)
+}
+
+/// `out[i] += scale · Σ weights[k] · signal[i + k · stride]`, for lengths that are multiples of 8.
+#[inline(always)]
+pub(super) fn add_interpolated(out: &mut [f32], scale: f32, weights: &[f32], signal: &[f32], stride: usize) {
+    let Ok(weights) = <[f32; 2 * HALF_WIDTH]>::try_from(weights) else {
+        return crate::signal::add_scaled(out, scale, signal);
+    };
+    let (weights, len) = (weights.map(|weight| scale * weight), out.len());
+    let rows: [&[f32]; 2 * HALF_WIDTH] = std::array::from_fn(|tap| &signal[tap * stride..][..len]);
+    for i in 0..len {
+        let term = |tap: usize| weights[tap] * rows[tap][i];
+        out[i] += ((term(0) + term(1)) + (term(2) + term(3)))
+            + ((term(4) + term(5)) + (term(6) + term(7)))
+            + (term(8) + term(9));
+    }
+}
