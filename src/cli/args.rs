@@ -42,12 +42,12 @@ fn channel_range(text: &str) -> Result<(usize, usize), String> {
 pub(super) struct Params {
     /// A sorter parameter; give it once for each
     #[arg(long = "param", value_name = "KEY=VALUE", value_parser = key_and_value)]
-    pub pairs: Vec<(String, String)>,
+    given: Vec<(String, String)>,
 }
 
 impl Params {
     pub(super) fn map(&self) -> BTreeMap<String, String> {
-        self.pairs.iter().cloned().collect()
+        self.given.iter().cloned().collect()
     }
 }
 
