@@ -23,6 +23,9 @@ pub(super) struct Args {
     /// SpikeInterface's curation JSON
     #[arg(long, value_name = "FILE", group = "target")]
     curation: Option<PathBuf>,
+    /// One row per unit, as `show --csv` prints
+    #[arg(long, value_name = "FILE", group = "target")]
+    csv: Option<PathBuf>,
     /// One page with the plots and a methods paragraph
     #[arg(long, value_name = "FILE", group = "target")]
     html: Option<PathBuf>,
@@ -37,7 +40,7 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> Result<()> {
     let run = Home::locate()?.run(&args.run)?;
     let report = Report::load(&run)?.with_units()?;
-    [&args.curation, &args.html, &args.perturbed]
+    [&args.curation, &args.csv, &args.html, &args.perturbed]
         .into_iter()
         .flatten()
         .try_for_each(|path| disk::check_distinct(path, report.spec.input.path()))?;
@@ -55,6 +58,10 @@ pub(super) fn run(args: &Args) -> Result<()> {
     }
     if let Some(path) = &args.curation {
         done(path, report::curation::export(&report, path)?);
+    }
+    if let Some(path) = &args.csv {
+        disk::write(path, report::csv::run(&report).as_bytes())?;
+        done(path, Vec::new());
     }
     if let Some(path) = &args.html {
         disk::write(path, report::html::page(&report).as_bytes())?;

@@ -30,7 +30,7 @@ pub(crate) use folder::{Lock, Run};
 pub(crate) use home::{HOME_VARIABLE, Home, check_name, host};
 pub(crate) use input::{Fingerprint, Input, Part};
 pub(crate) use labels::{Edit, Label, Labels, Mark};
-pub(crate) use overview::{Activity, Overview};
+pub(crate) use overview::Overview;
 pub(crate) use results::{Results, TrialResult, UnitFacts};
 use serde::{Serialize, de::DeserializeOwned};
 pub(crate) use spec::{Execution, Slurm, Spec, Sweep};

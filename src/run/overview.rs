@@ -126,6 +126,10 @@ impl Overview {
         all
     }
 
+    pub(crate) fn sweep(&self) -> Option<&super::Sweep> {
+        self.spec.as_ref()?.sweep.as_ref()
+    }
+
     pub(crate) fn reason(&self) -> Option<&str> {
         self.problem.as_deref().or(self.status.reason())
     }

@@ -37,6 +37,12 @@ pub(crate) struct Preset {
     pub params: BTreeMap<String, toml::Value>,
 }
 
+/// The built-in presets, the default first, then the user's.
+pub(crate) fn names(presets: &BTreeMap<String, Preset>) -> Vec<String> {
+    let own = presets.keys().map(String::as_str).filter(|name| !NAMES.contains(name));
+    NAMES.into_iter().chain(own).map(str::to_owned).collect()
+}
+
 /// The sorters that a user can name.
 #[derive(Clone, Copy)]
 pub(crate) struct Catalogue<'a> {
@@ -47,8 +53,7 @@ pub(crate) struct Catalogue<'a> {
 
 impl Catalogue<'_> {
     pub(crate) fn names(&self) -> Vec<String> {
-        let own = self.presets.keys().map(String::as_str).filter(|name| !NAMES.contains(name));
-        NAMES.into_iter().chain(own).map(str::to_owned).collect()
+        names(self.presets)
     }
 
     /// `params` override the preset's own.
