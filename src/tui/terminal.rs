@@ -150,7 +150,7 @@ mod tests {
         second.set_string(3, 1, "x", Style::new().fg(Color::Rgb(1, 2, 3)).bold());
         paint(&blank, &first, &mut bytes).unwrap();
         paint(&first, &second, &mut bytes).unwrap();
-        let mut terminal = vt100::Parser::new(2, 12, 0);
+        let mut terminal = vt100::Parser::new(2.try_into().unwrap(), 12.try_into().unwrap(), 0);
         terminal.process(&bytes);
         let rows: Vec<String> = terminal.screen().rows(0, 12).map(|row| row.trim_end().into()).collect();
         assert_eq!(rows, [" a元b", "   x"]);
