@@ -1,0 +1,83 @@
+//! Scratch space, and disks that fill.
+
+use std::process::Command;
+
+use crate::rig::*;
+
+#[test]
+fn scratch_holds_one_trial_and_nothing_else_there_is_touched() {
+    let rig = Rig::new();
+    rig.write("fast/spikestab-of-mine/keep", "mine");
+    let sorter = rig.sorter("echo $TMPDIR $(ls fast | wc -l) >> seen; touch $TMPDIR/bulk; ln -s $PWD/rec $TMPDIR/link");
+    rig.ok(&format!("run rec --samples 1 --scratch fast {sorter}"));
+    assert!(
+        rig.read("seen")
+            .lines()
+            .all(|line| line.starts_with(rig.path("fast").to_str().unwrap()) && line.ends_with(" 2"))
+    );
+    assert_eq!(
+        (std::fs::read_dir(rig.path("fast")).unwrap().count(), rig.read("fast/spikestab-of-mine/keep")),
+        (1, "mine".into())
+    );
+    assert!(
+        rig.path("home/runs/rec/baseline/output/spike_times.npy").exists() && rig.path("rec/recording.bin").exists()
+    );
+    assert!(!rig.path("home/runs/rec/trials/reversal-01/output").exists());
+}
+
+/// A small disk of its own.
+struct Mount(std::path::PathBuf);
+
+impl Mount {
+    fn new(rig: &Rig, folder: &str, size: &str) -> Self {
+        std::fs::create_dir_all(rig.path(folder)).unwrap();
+        assert!(rig.program("mount", &format!("-t tmpfs -o size={size} tmpfs {folder}")).status().unwrap().success());
+        Self(rig.path(folder))
+    }
+}
+
+impl Drop for Mount {
+    fn drop(&mut self) {
+        let _ = Command::new("umount").arg("--lazy").arg(&self.0).status();
+    }
+}
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
+fn too_small_a_disk_is_refused_before_starting() {
+    let rig = Rig::new();
+    let _disk = Mount::new(&rig, "small", "256k");
+    rig.fails("run rec --scratch small", 2, &["too full", "480.00 kB are needed", "--scratch"]);
+}
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
+fn a_disk_that_fills_pauses_the_run_and_costs_no_number() {
+    // The scratch disk alone, and then the disk of the run folders too.
+    for (folder, flags) in [("small", "--scratch small"), ("home", "")] {
+        let rig = Rig::new();
+        let _disk = Mount::new(&rig, folder, "3m");
+        let sorter =
+            rig.sorter(&format!("if [ $task = addition-01 -a ! -e go ]; then cat /dev/zero > {folder}/filler; fi"));
+        rig.fails(&format!("run rec --samples 2 {flags} {sorter}"), 1, &["paused", "resume"]);
+        assert_eq!(rig.status("rec")["trials_done"], 1);
+        std::fs::remove_file(rig.path(&format!("{folder}/filler"))).unwrap();
+        rig.write("go", "");
+        assert_eq!(rig.json("resume rec")["units"], rig.json(&format!("run rec --samples 2 {sorter}"))["units"]);
+    }
+}
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
+fn a_label_that_cannot_be_stored_is_not_shown_as_stored() {
+    let rig = Rig::new();
+    let _disk = Mount::new(&rig, "home", "3m");
+    rig.ok("run rec --scheme reversal --param k=3");
+    until("the worker to go", || rig.worker().is_none());
+    assert!(std::fs::write(rig.path("home/filler"), vec![1; 3 << 20]).is_err());
+    crate::terminal::Terminal::open(&rig, "open rec")
+        .shows("0/3")
+        .press("ggg")
+        .shows("not stored")
+        .shows("0/3 labelled");
+}

@@ -1,0 +1,18 @@
+//! Tests of the real binary. They share one test program, since each would take as long to link as all.
+
+mod clips;
+mod commands;
+mod config;
+mod dashboard;
+mod disk;
+mod exports;
+mod interruptions;
+mod python;
+mod real_data;
+mod rig;
+mod sharing;
+mod slurm;
+mod sorter_faults;
+mod ssh;
+mod stored_runs;
+mod terminal;

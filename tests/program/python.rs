@@ -1,0 +1,125 @@
+//! Real sorters, and the programs that read the exports. The Python is the one on the `PATH`.
+
+use crate::{
+    real_data::{data, locust},
+    rig::*,
+};
+
+/// Runs a check from `tests/python`, which asserts for itself.
+#[track_caller]
+fn check(rig: &Rig, line: &str) {
+    let output = rig.program("python3", &format!("{}/{line}", in_project("tests/python"))).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+}
+
+fn best(report: &serde_json::Value) -> f64 {
+    column(report, "/stability/reversal/mean").into_iter().fold(0.0, f64::max)
+}
+
+#[test]
+#[ignore = "needs Python with mountainsort5, and ../shared/data"]
+fn mountainsort5_keeps_its_best_unit_of_the_locust_tetrode() {
+    let report = Rig::empty().json(&format!("run {} --sorter mountainsort5 --samples 1", locust()));
+    assert!(best(&report) >= 0.99 && report["sorter"]["version"].as_str().unwrap().starts_with("0.5"), "{report}");
+}
+
+#[test]
+#[ignore = "needs Python with spikeinterface, numba and hdbscan"]
+fn tridesclous2_keeps_large_units_past_a_sync_channel() {
+    let rig = Rig::empty();
+    rig.ok("simulate --out rec --spikeglx --channels 4 --duration 15 --units 3 --amplitudes 10..20 --firing 10..15");
+    let report = rig.json("run rec --sorter spikeinterface:tridesclous2 --param detect_threshold=6 --scheme reversal");
+    assert!(best(&report) >= 0.98, "{report}");
+}
+
+#[test]
+#[ignore = "needs Python with kilosort, which is a 6 GB install; .ci/run leaves it out"]
+fn kilosort4_is_validated_and_exported_into_its_own_folder() {
+    let rig = Rig::empty();
+    rig.ok("simulate --out rec --spikeglx --channels 16 --duration 30 --units 10 --amplitudes 5..20 --firing 8..20");
+    let report = rig.json("run rec --sorter kilosort4 --param nblocks=0 --samples 3");
+    assert!(best(&report) >= 0.98, "{report}");
+    rig.ok(&format!("label rec {} good", report["units"][0]["id"]));
+    rig.ok("export rec --phy home/runs/rec/baseline/output --curation curation.json");
+    rig.write("report.json", rig.ok("show rec --json"));
+    check(&rig, "load_exports.py report.json home/runs/rec/baseline/output curation.json");
+    println!("{}", rig.ok("show rec"));
+}
+
+#[test]
+#[ignore = "needs Python with mountainsort5"]
+fn a_missing_package_or_an_unknown_parameter_is_refused_at_submission() {
+    let rig = Rig::new();
+    rig.fails("run rec --sorter mountainsort5 --param detect_treshold=5", 2, &["did you mean detect_threshold"]);
+    rig.fails("run rec --sorter spikeinterface:nothing", 2, &["tridesclous2"]);
+    assert!(rig.program("python3", "-m venv --without-pip bare").status().unwrap().success());
+    rig.write("home/config.toml", "python = 'bare/bin/python'\n");
+    rig.fails("run rec --sorter kilosort4", 2, &["pip install kilosort"]);
+    has(&rig.ok("sorters"), &["builtin", "pip install mountainsort5", "pip install spikeinterface"]);
+    assert!(list(&rig.json("status")["runs"]).is_empty());
+}
+
+#[test]
+#[ignore = "needs Python with scikit-learn, and ../shared/data"]
+fn the_example_sorter_runs_on_the_locust_tetrode() {
+    let command = format!(
+        "python3 {} {{input}} {{output}} {{channels}} {{rate}} {{dtype}} {{seed}}",
+        in_project("examples/outside_sorter.py")
+    );
+    let report = Rig::empty().json(&format!("run {} --sorter-cmd '{command}' --samples 1", locust()));
+    let verdicts: Vec<_> = list(&report["units"]).iter().map(|unit| unit["verdict"].as_str().unwrap()).collect();
+    assert!(verdicts.contains(&"stable") && verdicts.contains(&"unstable"), "{verdicts:?}");
+}
+
+#[test]
+#[ignore = "needs Python with phylib and spikeinterface"]
+fn phylib_and_spikeinterface_load_a_new_folder_and_agree_on_the_quality_measures() {
+    let rig = Rig::empty();
+    rig.ok("simulate --out rec --channels 4 --rate 15000 --duration 185 --units 5 --firing 0.1..20");
+    rig.ok("run rec --param k=4 --samples 1");
+    rig.ok("label rec 1 good --note 'tab\there, \"quoted\"'");
+    rig.ok("label rec 3 mua");
+    rig.ok("export rec --phy phy --curation curation.json");
+    rig.write("report.json", rig.ok("show rec --json"));
+    check(&rig, "load_exports.py report.json phy curation.json");
+    check(&rig, "quality_measures.py report.json phy rec");
+}
+
+#[test]
+#[ignore = "needs Python with phylib and spikeinterface, and ../shared/data"]
+fn phylib_and_spikeinterface_load_a_real_kilosort_folder_after_an_export() {
+    let rig = Rig::empty();
+    copy_folder(data("phy/ks2.5-example"), rig.path("phy"));
+    rig.ok("simulate --out rec --channels 32 --rate 32000 --duration 10");
+    rig.ok("run rec --baseline phy --scheme reversal --sorter-cmd 'cp phy/spike_times.npy phy/spike_clusters.npy {output}'");
+    rig.ok("label rec 4,11 noise");
+    rig.ok("export rec --phy phy --curation curation.json");
+    rig.write("report.json", rig.ok("show rec --json"));
+    check(&rig, "load_exports.py report.json phy curation.json");
+}
+
+#[test]
+#[ignore = "needs Python with scipy, and ../shared/data"]
+fn the_most_stable_unit_of_the_tetrode_clips_is_the_intracellular_cell() {
+    let (rig, clips) = (Rig::empty(), data("clips/harris-d533101/d533101.mat"));
+    rig.write("report.json", rig.ok(&format!("run {clips} --param k=3 --scheme reversal --json")));
+    check(&rig, &format!("intracellular_cell.py report.json {clips}"));
+}
+
+#[test]
+#[ignore = "needs Python with spikeinterface"]
+fn folders_that_spikeinterface_writes_are_read_back() {
+    let rig = Rig::empty();
+    check(&rig, "write_folders.py");
+    let recording = spikestab::open_recording(rig.path("recording")).unwrap();
+    assert_eq!(recording.read(0..recording.samples()).unwrap(), read_npy::<f32>(rig.path("traces.npy")));
+    let positions: Vec<f64> = list(&rig.json("inspect recording")["positions"])
+        .iter()
+        .flat_map(list)
+        .map(|um| um.as_f64().unwrap())
+        .collect();
+    assert_eq!(positions, read_npy::<f64>(rig.path("positions.npy")));
+    let same = rig.json("compare sorting sorting.npz");
+    assert!(list(&same["units"]).iter().all(|unit| unit["id"] == unit["match"] && unit["stability"] == 1.0));
+    assert_eq!(same["units"][1]["id"], "shank 2/b");
+}

@@ -1,0 +1,92 @@
+//! Several submitters, workers, GPUs and hosts at once.
+
+use std::{collections::BTreeSet, os::unix::fs::PermissionsExt, process::Stdio};
+
+use crate::rig::*;
+
+/// Fails a sorter that meets another with the same key.
+fn alone(key: &str) -> String {
+    format!("mkdir busy{key} || touch clash; sleep 0.1; rmdir busy{key}")
+}
+
+#[test]
+fn submissions_and_workers_at_once_run_each_task_once_and_one_at_a_time() {
+    let rig = Rig::new();
+    let line = format!("run rec --scheme reversal --detach {}", rig.sorter(&alone("")));
+    let spawn = |line: &str| rig.program(PROGRAM, line).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let children: Vec<_> = (0..8).map(|i| spawn(if i % 3 == 2 { "worker --until-idle" } else { &line })).collect();
+    let names: BTreeSet<String> = children
+        .into_iter()
+        .map(|child| String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap())
+        .collect();
+    names.iter().filter(|name| !name.is_empty()).for_each(|name| rig.await_state(name.trim(), "done"));
+    assert_eq!((names.len() - 1, rig.calls().len(), rig.path("clash").exists()), (6, 12, false));
+}
+
+#[test]
+fn a_run_submitted_as_the_worker_goes_idle_is_not_stranded() {
+    let rig = Rig::new();
+    for step in 0..25 {
+        let name = rig.ok("run rec --scheme reversal --duration 1 --detach");
+        // Only looks, so it would never start a worker itself.
+        rig.await_state(name.trim(), "done");
+        std::thread::sleep(std::time::Duration::from_millis(4 * step));
+    }
+    until("the worker to exit", || rig.worker().is_none());
+    assert_eq!(list(&rig.json("status")["runs"]).len(), 25);
+}
+
+#[test]
+fn each_gpu_has_one_trial_at_a_time() {
+    let rig = Rig::new();
+    let body = format!("echo $CUDA_VISIBLE_DEVICES >> gpus; {}", alone("$CUDA_VISIBLE_DEVICES"));
+    rig.ok(&format!("run rec --samples 5 --gpus 3,5 {}", rig.sorter(&body)));
+    assert_eq!(rig.read("gpus").lines().collect::<BTreeSet<_>>(), ["3", "5"].into());
+    assert!(!rig.path("clash").exists());
+    rig.fails("run rec --gpus 0 --jobs 2", 2, &["GPU of its own"]);
+}
+
+#[test]
+fn two_hosts_with_one_home_each_run_their_own_and_can_take_over() {
+    let mut rig = Rig::new();
+    rig.set("SPIKESTAB_HOST", "left");
+    rig.ok(&format!("run rec --name a --scheme reversal --detach {}", rig.sorter_held_in("reversal-01")));
+    let left = (rig.held(), rig.worker().unwrap()).1;
+    rig.set("SPIKESTAB_HOST", "right");
+    rig.ok("resume a");
+    assert_eq!(rig.json("run rec --name b --scheme reversal")["state"], "done");
+    assert!(rig.status("a")["host"] == "left" && rig.calls().len() == 2);
+    signal(left, rustix::process::Signal::KILL);
+    rig.await_state("a", "interrupted");
+    rig.write("go", "");
+    assert_eq!(rig.json("resume a")["state"], "done");
+    assert_eq!(rig.status("a")["host"], "right");
+}
+
+#[test]
+fn a_foreground_worker_runs_each_job_in_its_submitters_private_environment() {
+    let mut rig = Rig::new();
+    let mut worker = rig.program(PROGRAM, "worker").stderr(Stdio::null()).spawn().unwrap();
+    until("the worker", || rig.worker() == Some(worker.id() as i32));
+    rig.set("LAB_TOKEN", "hunter2");
+    rig.ok(&format!("run rec --scheme reversal {}", rig.sorter("echo $LAB_TOKEN > token")));
+    assert_eq!(rig.read("token"), "hunter2\n");
+    rig.ok("export rec --html out.html --phy phy --curation out.json --csv out.csv");
+    let found = rig.program("grep", "-rl hunter2 home phy out.html out.json out.csv").output().unwrap().stdout;
+    assert_eq!(String::from_utf8(found).unwrap(), "home/runs/rec/environment.json\n");
+    assert_eq!(rig.path("home/runs/rec/environment.json").metadata().unwrap().permissions().mode() & 0o77, 0);
+    assert!(
+        !["show rec --json", "status --json", "logs rec --events"].iter().any(|line| rig.ok(line).contains("hunter2"))
+    );
+    signal(worker.id() as i32, rustix::process::Signal::TERM);
+    assert!(worker.wait().unwrap().success());
+}
+
+#[test]
+fn the_end_of_a_run_is_announced() {
+    let rig = Rig::new();
+    rig.write("home/config.toml", "notify = \"touch {name}.{state}\"");
+    rig.ok("run rec --name 'a; b' --scheme reversal");
+    rig.call("run rec --name bad --sorter-cmd 'false {input}'");
+    until("both notices", || rig.path("a; b.done").exists() && rig.path("bad.failed").exists());
+}

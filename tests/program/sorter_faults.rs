@@ -1,0 +1,124 @@
+//! Sorters that misbehave.
+
+use serde_json::json;
+
+use crate::rig::*;
+
+#[test]
+fn each_failure_names_its_cause_and_shows_the_logs_end() {
+    let cases: [(&str, &[&str]); 7] = [
+        ("echo early; echo 'bad probe' >&2; exit 3", &["status 3", "| early", "| bad probe"]),
+        ("kill -KILL $$", &["SIGKILL", "out of memory"]),
+        ("kill -SEGV $$", &["SIGSEGV", "memory"]),
+        ("echo 'torch.OutOfMemoryError: CUDA out of memory.'; exit 1", &["out of GPU memory", "--gpus"]),
+        ("printf 'Overwrite? '; read answer < /dev/tty || exit 1", &["ask for input", "Overwrite?"]),
+        ("read answer; exit 0", &["without a usable result", "printed nothing"]),
+        ("echo junk > $2/spike_times.npy; echo junk > $2/spike_clusters.npy; exit 0", &["spike_times.npy"]),
+    ];
+    for (body, words) in cases {
+        let rig = Rig::new();
+        rig.fails(&format!("run rec {}", rig.sorter(body)), 1, words);
+        assert_eq!((rig.calls().len(), &rig.status("rec")["state"]), (2, &json!("failed")));
+    }
+}
+
+#[test]
+fn a_hang_shows_as_silence_and_ends_at_the_timeout() {
+    let rig = Rig::new();
+    rig.ok(&format!("run rec --detach --scheme reversal {}", rig.sorter_held_in("baseline")));
+    until("silence", || rig.status("rec")["active"][0]["silent_seconds"].is_number());
+    let log = std::fs::File::options().write(true).open(rig.path("home/runs/rec/baseline/sorter.log")).unwrap();
+    until("a stall", || {
+        log.set_modified(std::time::SystemTime::now() - std::time::Duration::from_secs(3600)).unwrap();
+        rig.ok("status").contains("stalled? silent for 60 min")
+    });
+    rig.ok("pause rec --now");
+    rig.fails("resume rec --timeout 1 --wait", 1, &["timed out after 1 s", "| waiting"]);
+    assert!(!lives(rig.held()));
+}
+
+#[test]
+fn a_trial_is_tried_twice_and_then_left_out_while_the_others_go_on() {
+    let rig = Rig::new();
+    let body =
+        "case $task in addition-01) [ -e once ] || { touch once; exit 1; };; addition-02) [ -e go ] || exit 1;; esac";
+    let report = rig.json(&format!("run rec --samples 3 {}", rig.sorter(body)));
+    assert_eq!(
+        rig.calls().join(" "),
+        "baseline reversal-01 addition-01 addition-01 addition-02 addition-02 addition-03"
+    );
+    assert_eq!((&report["state"], &report["failed_trials"][0]["trial"]), (&json!("done"), &json!("addition-02")));
+    assert_eq!(list(&report["units"][0]["stability"]["addition"]["samples"]).len(), 2);
+    rig.write("go", "");
+    assert_eq!(rig.json("resume rec")["trials_done"], 4);
+}
+
+#[test]
+fn children_end_with_their_sorter_even_outside_its_session() {
+    let rig = Rig::new();
+    rig.ok(&format!(
+        "run rec --scheme reversal {}",
+        rig.sorter("sleep 600 & echo $! > a; setsid sleep 600 & echo $! > b")
+    ));
+    assert!(!lives(rig.pid_in("a")) && !lives(rig.pid_in("b")));
+}
+
+#[test]
+fn cancelling_ends_a_whole_group_that_ignores_the_first_signal() {
+    let rig = Rig::new();
+    rig.ok(&format!(
+        "run rec --detach {}",
+        rig.sorter("trap '' TERM; env -i sleep 600 & echo $! > child; echo $$ > held; wait")
+    ));
+    let pids = [rig.held(), rig.pid_in("child")];
+    rig.fails("remove rec", 2, &["cancel it first"]);
+    rig.ok("cancel rec");
+    assert!(rig.status("rec")["state"] == "cancelled" && !pids.into_iter().any(lives) && rig.is_empty("home/scratch"));
+}
+
+#[test]
+fn a_flood_of_output_is_cut_to_its_start_and_its_end() {
+    let rig = Rig::new();
+    rig.ok(&format!("run rec --scheme reversal {}", rig.sorter("echo first; yes flood | head -c 40000000; echo last")));
+    assert!(rig.path("home/runs/rec/baseline/sorter.log").metadata().unwrap().len() < 5 << 20);
+    has(&rig.ok("logs rec --trial baseline"), &["first", "left out", "last"]);
+}
+
+#[test]
+fn a_sorter_that_wrecks_its_input_cannot_reach_the_recording() {
+    let rig = Rig::new();
+    let (before, body) = (
+        std::fs::read(rig.path("rec/recording.bin")).unwrap(),
+        format!("({SORT}); echo wrecked > $1; rm -r $(dirname $1); exit 0"),
+    );
+    rig.ok(&format!("run rec --samples 1 {}", rig.sorter(&body)));
+    assert!(std::fs::read(rig.path("rec/recording.bin")).unwrap() == before);
+}
+
+#[test]
+fn stray_spikes_are_sorted_dropped_counted_and_warned_of() {
+    let rig = Rig::new();
+    write_sorting(
+        rig.path("fixed"),
+        &(1..50).rev().map(|i| (1000 * i, 4)).chain([(-10, 4), (70_722, 4)]).collect::<Vec<_>>(),
+    );
+    let report = rig.json("run rec --scheme reversal --sorter-cmd 'cp -r fixed/. {output}'");
+    assert_eq!((column(&report, "/spikes"), column(&report, "/stability/reversal/mean")), (vec![49.0], vec![1.0]));
+    has(&report["warnings"].to_string(), &["dropped 2 spikes of the baseline", "dropped 2 spikes of the trials"]);
+}
+
+#[test]
+fn a_part_beyond_32_bits_of_samples_is_read_at_the_right_place() {
+    let rig = Rig::new();
+    // A sparse file, with the recording after 300,000 s of silence.
+    let (file, first) = (std::fs::File::create(rig.path("long.bin")).unwrap(), 4_500_000_000);
+    std::os::unix::fs::FileExt::write_all_at(&file, &std::fs::read(rig.path("rec/recording.bin")).unwrap(), 8 * first)
+        .unwrap();
+    let late = rig.json("run long.bin --channels 4 --rate 15000 --probe rec/probe.json --start 300000 --samples 1");
+    assert_eq!(
+        column(&late, "/stability/addition/mean"),
+        column(&rig.json("run rec --samples 1"), "/stability/addition/mean")
+    );
+    rig.ok("export long --phy phy");
+    assert!(read_npy::<i64>(rig.path("phy/spike_times.npy")).iter().all(|&time| time as u64 >= first));
+}
