@@ -46,6 +46,9 @@ OPTIONS = {
     "least-squares": ("reversal", {"least-squares": "true"}),
     "amplitudes": ("reversal", {"amplitudes": "true"}),
     "moving-templates": ("reversal", {"moving-templates": "true"}),
+    "least-squares+amplitudes": ("reversal", {"least-squares": "true", "amplitudes": "true"}),
+    "least-squares+moving-templates": ("reversal", {"least-squares": "true", "moving-templates": "true"}),
+    "follow-shifts": ("reversal", {"follow-shifts": "true"}),
     "refractory": ("addition", {"added-times": "refractory"}),
     "bursts": ("addition", {"added-times": "bursts"}),
     "instances": ("addition", {"instances": "true"}),
@@ -78,7 +81,9 @@ class Study:
     def ask(self, *words: str | Path) -> Any:
         environment = {**os.environ, "SPIKESTAB_HOME": str(self.home)}
         with tempfile.TemporaryFile() as printed, (self.home / "progress.log").open("w") as progress:
-            process = subprocess.Popen([self.program, *words, "--json"], env=environment, stdout=printed, stderr=progress)
+            process = subprocess.Popen(
+                [self.program, *words, "--json"], env=environment, stdout=printed, stderr=progress
+            )
             while process.poll() is None:
                 warm.serve(self.listener, *SORTERS[self.sorter])
             printed.seek(0)

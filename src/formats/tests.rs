@@ -91,6 +91,7 @@ fn sortings() -> Vec<Files> {
     let members = [
         ("unit_ids", &[2i64, 7][..]),
         ("num_segment", &[1]),
+("sampling_frequency", &[30_000]),
         ("spike_indexes_seg0", &[30, 60, 90]),
         ("spike_labels_seg0", &[7, 2, 7]),
     ];

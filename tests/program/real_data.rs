@@ -115,7 +115,7 @@ fn several_streams_are_listed_with_the_way_to_choose() {
     rig.fails(
         &format!("run {}", data("spikeglx/np1-noise4sam/Noise4Sam_g0_imec0/Noise4Sam_g0_t0.imec0.lf.meta")),
         2,
-        &["AP"],
+        &["LF band", ".ap.bin"],
     );
 }
 

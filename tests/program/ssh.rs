@@ -33,6 +33,8 @@ fn a_dropped_connection_ends_the_dashboard_and_not_the_run() {
         settings
             + "StrictModes no\nPidFile none\nUsePAM no\nPasswordAuthentication no\nKbdInteractiveAuthentication no\n",
     );
+    // As root, sshd needs this folder, which only its service would make.
+    let _ = std::fs::create_dir("/run/sshd");
     let _server = Server(
         rig.program("/usr/sbin/sshd", &format!("-D -E {folder}sshd.log -f {folder}sshd_config")).spawn().unwrap(),
     );

@@ -53,7 +53,11 @@ def sort(_preset: str, params: Params, info: Info) -> None:
 
 def point_at_source(params_py: Path, info: Info) -> None:
     """The scratch copy is about to go, so Phy is told where the user's own file is."""
-    source = {"dat_path": ascii(info["source"]["path"]), "offset": info["source"]["offset"], "dtype": repr(info["dtype"])}
+    source = {
+        "dat_path": ascii(info["source"]["path"]),
+        "offset": info["source"]["offset"],
+        "dtype": repr(info["dtype"]),
+    }
     kept = [line for line in params_py.read_text().splitlines() if line.partition("=")[0].strip() not in source]
     params_py.write_text("\n".join([*kept, *(f"{name} = {value}" for name, value in source.items())]) + "\n")
 

@@ -64,7 +64,7 @@ pub(super) fn peaks(
 }
 
 /// The peak's time on the upsampled grid, in samples.
-pub(super) fn aligned(traces: &Array2<f32>, peak: Peak, polarity: Polarity) -> f64 {
+fn aligned(traces: &Array2<f32>, peak: Peak, polarity: Polarity) -> f64 {
     let height = |time: f64| {
         let shift = Shift::to(time);
         polarity

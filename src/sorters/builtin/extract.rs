@@ -2,10 +2,13 @@
 
 use std::{ops::Range, sync::Arc};
 
+use ndarray::Array2;
+
 use super::{
     Params,
     condition::{Block, Signal, row},
-    detect::{self, Peak, UPSAMPLING},
+    detect::{Peak, UPSAMPLING},
+params::Polarity,
 };
 use crate::{
     Error, Result,
@@ -47,7 +50,7 @@ pub(crate) fn extract_clips(recording: &Recording, params: &Params, progress: Pr
         };
         (0..triggers.len())
             .filter(is_single)
-            .map(|i| origin as f64 + detect::aligned(&traces, triggers[i].1, params.polarity))
+            .map(|i| origin as f64 + centre(&traces, &triggers[i].0, params.polarity))
             .collect::<Vec<f64>>()
     };
     let times = signal.each_block(&signal.starts(), progress, times)?.concat();
@@ -61,6 +64,17 @@ pub(crate) fn extract_clips(recording: &Recording, params: &Params, progress: Pr
     let half = (HALF_CLIP_MS * layout.rate / 1e3 * UPSAMPLING as f64) as usize;
     let shape = [times.len(), 2 * half + 1, layout.probe.len()];
     Ok((Clips::new(&recording.name, shape, Arc::new(Cutter { signal, times: times.clone(), half }))?, times))
+}
+
+/// Where, on the upsampled grid, a trigger is highest. Between samples that may be on another channel than on them.
+fn centre(traces: &Array2<f32>, span: &Range<usize>, polarity: Polarity) -> f64 {
+    let height = |time: f64| {
+        let shift = Shift::to(time);
+        let value = |channel| dot(shift.weights(), &row(traces, channel)[shift.first as usize..][..shift.weights().len()]);
+        (0..traces.nrows()).map(|channel| polarity.height(value(channel))).fold(f32::MIN, f32::max)
+    };
+    let times = ((span.start - 1) * UPSAMPLING..=span.end * UPSAMPLING).map(|step| step as f64 / UPSAMPLING as f64);
+    times.map(|time| (time, height(time))).max_by(|a, b| a.1.total_cmp(&b.1)).expect("a trigger has a sample").0
 }
 
 struct Cutter {

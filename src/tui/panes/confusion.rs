@@ -34,14 +34,14 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
     let place = |unit: usize| axis.iter().position(|&other| other == unit).unwrap_or(0);
     app.scroll.page.set(usize::from(grid.height.saturating_sub(2)));
     let rows = &axis[window(&app.scroll.rows, place(selected), axis.len(), app.scroll.page.get())];
-    let room = usize::from(grid.width).saturating_sub(NAME_WIDTH + 3) / CELL_WIDTH;
+    let room = usize::from(grid.width).saturating_sub(NAME_WIDTH + 4) / CELL_WIDTH;
     let columns = &axis[window(&app.scroll.columns, place(cursor), axis.len(), room.saturating_sub(3))];
     // None stands for all the units that have no column here, so that each row still adds up.
     let mut targets: Vec<Option<Target>> = columns.iter().map(|&unit| Some(Target::Unit(unit))).collect();
     targets.extend(
         (columns.len() < flows.rows.len()).then_some(None).into_iter().chain([Target::New, Target::NoMatch].map(Some)),
     );
-    let width = |target: Option<Target>| CELL_WIDTH + if target == Some(Target::NoMatch) { 3 } else { 0 };
+    let width = |target: Option<Target>| CELL_WIDTH + if target == Some(Target::NoMatch) { 4 } else { 0 };
 
     let heading = |&target: &Option<Target>| {
         let name = match target {
@@ -78,11 +78,11 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
             let count = target.map_or_else(hidden, |target| flow.count(target));
             // A spike that only the trial has is weighed against the unit that it went to.
             let whole = if let (None, Some(Target::Unit(to))) = (unit, target) { &flows.rows[to] } else { flow };
-            let style = match heat(theme, count, whole, unit.is_some() && unit.map(Target::Unit) == target) {
-                _ if unit == Some(selected) && target == Some(Target::Unit(cursor)) => {
-                    theme.selected.patch(theme.title)
-                }
-                style => style,
+            let style = match target {
+                Some(Target::Unit(to)) if unit == Some(selected) && to == cursor => theme.selected.patch(theme.title),
+                // It may hold the unit's own column, scrolled away, which is no confusion.
+                None if count > 0 && unit.is_none_or(|unit| !columns.contains(&unit)) => theme.dim,
+                _ => heat(theme, count, whole, unit.is_some() && unit.map(Target::Unit) == target),
             };
             [
                 span(" ", theme.text),

@@ -5,7 +5,7 @@ use ratatui::{
     style::Style,
 };
 
-use super::pen::Pen;
+use super::pen::{Pen, span};
 use crate::tui::{app::App, detail::LAG_BIN_MS, units::Units};
 
 pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
@@ -29,7 +29,9 @@ fn plot(pen: &mut Pen, area: Rect, name: &str, counts: &[u64], style: Style) {
     let shown = &counts[counts.len() / 2 - half * step..][..2 * half * step];
     let sums: Vec<u64> = shown.chunks(step).map(|part| part.iter().sum()).collect();
     let most = sums.iter().copied().max().unwrap_or(0);
-    pen.text(title, name, pen.theme.title);
+    // The bars always fill the height, so only the count tells two pairs from two thousand.
+    let scale = Some(format!(" · peak {most}")).filter(|scale| name.len() + scale.len() <= title.width.into());
+    pen.line(title, [span(name, pen.theme.title), span(scale.unwrap_or_default(), pen.theme.dim)]);
     pen.histogram(bars, &sums.iter().map(|&sum| (sum as f64 / most.max(1) as f64, style)).collect::<Vec<_>>());
     let reach = (half * step) as f64 * LAG_BIN_MS;
     pen.axis(Rect { width: 2 * half as u16, ..axis }, [&format!("-{reach}"), "0", &format!("{reach} ms")]);

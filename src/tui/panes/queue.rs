@@ -90,7 +90,7 @@ fn describe(app: &App, run: &Overview) -> Vec<Line<'static>> {
         let params: String = spec.sorter.params.iter().map(|(name, value)| format!(" {name}={value}")).collect();
         add("input", format!("{}: {}", spec.input.path().display(), spec.input.describe()));
         add("sorter", format!("{} {}{params}", spec.sorter.name, spec.sorter.version.as_deref().unwrap_or("")));
-        let early = if spec.settings.stop_early { "; it stops once the verdicts have settled" } else { "" };
+        let early = if spec.settings.stop_early { ", until the verdicts settle" } else { "" };
         add("schemes", format!("{}, seed {}{early}", text::listed(&spec.settings.schemes, "and"), spec.settings.seed));
         add("queued", text::utc(spec.created));
     }
