@@ -14,7 +14,9 @@ pub(crate) fn clean_line(line: &str) -> String {
             '\x1b' => match chars.next() {
                 Some('[') => drop(chars.find(|c| ('@'..='~').contains(c))),
                 Some(']' | 'P' | '_' | '^') => {
-                    if chars.find(|&c| c == '\x07' || c == '\x1b') == Some('\x1b') {
+                    // It ends with a bell, or with an escape and one more character.
+                    let end = chars.find(|&c| c == '\x07' || c == '\x1b');
+                    if end == Some('\x1b') {
                         chars.next();
                     }
                 }

@@ -2,7 +2,7 @@
 
     python examples/study/measure.py WORK options    each refinement against the paper's method, on the fit recordings
     python examples/study/measure.py WORK defaults   the default method, on all recordings
-    python examples/study/measure.py WORK early      the same with early stopping, for the built-in sorter
+    python examples/study/measure.py WORK early      the same with early stopping, on the test recordings
 
 It takes hours. Stop it at any time; started again, it goes on from the trial in flight.
 """
@@ -29,8 +29,13 @@ SORTERS: dict[str, tuple[str, dict[str, Any]]] = {
     "mountainsort5": ("mountainsort5", {"scheme": 1}),
     "tridesclous2": ("spikeinterface:tridesclous2", {"job_kwargs.n_jobs": 1, "job_kwargs.progress_bar": False}),
 }
-# Tridesclous2 takes several times as long a call.
-SAMPLES = {"builtin": 20, "mountainsort5": 20, "tridesclous2": 3}
+# Early stopping is judged against all 20 samples. Elsewhere the slower sorters get fewer.
+SAMPLES = {
+    "builtin": {"fit": 20, "test": 20},
+    "mountainsort5": {"fit": 5, "test": 20},
+    "tridesclous2": {"fit": 3, "test": 3},
+}
+OPTION_CHANNELS = {"builtin": 32, "mountainsort5": 16, "tridesclous2": 0}
 OPTION_SAMPLES = 3
 PAPER = {
     "least-squares": "false",
@@ -59,10 +64,10 @@ def cases(stage: str, sorter: str) -> Iterator[tuple[Recording, str, list[str]]]
     """Each run of a stage: its recording, the method's name, and its flags."""
     for recording in RECORDINGS:
         if stage == "defaults":
-            yield recording, stage, ["--samples", str(SAMPLES[sorter])]
-        elif stage == "early" and sorter == "builtin" and recording.split == "test":
+            yield recording, stage, ["--samples", str(SAMPLES[sorter][recording.split])]
+        elif stage == "early" and recording.split == "test" and SAMPLES[sorter]["test"] == 20:
             yield recording, stage, []
-        elif stage == "options" and sorter != "tridesclous2" and recording.split == "fit":
+        elif stage == "options" and recording.split == "fit" and recording.channels <= OPTION_CHANNELS[sorter]:
             for name, (schemes, changes) in OPTIONS.items():
                 switches = [f"--{flag}={value}" for flag, value in {**PAPER, **changes}.items()]
                 yield recording, name, ["--scheme", schemes, "--samples", str(OPTION_SAMPLES), *switches]

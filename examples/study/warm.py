@@ -6,7 +6,9 @@ preset's own adapter inside the study's process; as a program, this file is the 
 
 from __future__ import annotations
 
+import contextlib
 import importlib
+import io
 import json
 import socket
 import sys
@@ -35,7 +37,7 @@ def serve(listener: socket.socket, preset: str, params: dict[str, Any]) -> None:
     except TimeoutError:
         return
     sys.path[:] = dict.fromkeys([*sys.path, str(ADAPTERS)])
-    with caller, tempfile.TemporaryDirectory() as tempfile.tempdir:
+    with caller, tempfile.TemporaryDirectory() as tempfile.tempdir, contextlib.redirect_stdout(io.StringIO()):
         try:
             info = json.loads(Path(caller.recv(4096).decode()).read_text())
             importlib.import_module(f"run_{preset.partition(':')[0]}").sort(preset, dict(params), info)

@@ -91,7 +91,7 @@ fn sortings() -> Vec<Files> {
     let members = [
         ("unit_ids", &[2i64, 7][..]),
         ("num_segment", &[1]),
-("sampling_frequency", &[30_000]),
+        ("sampling_frequency", &[30_000]),
         ("spike_indexes_seg0", &[30, 60, 90]),
         ("spike_labels_seg0", &[7, 2, 7]),
     ];
@@ -175,7 +175,8 @@ fn open(files: &Files) -> (Result<Found>, TempDir) {
 fn resaved(files: Files) -> Vec<Files> {
     let utf16 =
         |text: &str, order: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(order).collect();
-    let ways: [&dyn Fn(&str) -> Vec<u8>; 5] = [
+    type Way<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let ways: [Way; 5] = [
         &|text| text.into(),
         &|text| format!("\u{feff}{text}").into(),
         &|text| text.replace('\n', "\r\n\r\n").into(),

@@ -68,6 +68,9 @@ fn fold(journal: &Journal) -> Result<Labels> {
     Ok(labels)
 }
 
+/// A unit, an edit to it, and that edit's undoing.
+pub(crate) type Change = (UnitId, Edit, Edit);
+
 impl Run {
     pub(crate) fn labels(&self) -> Result<Labels> {
         fold(&Journal::to_read(&self.labels_path())?)
@@ -80,11 +83,11 @@ impl Run {
 
     /// Stores the edits that `choose` gives for the labels as they are on disk.
     ///
-    /// Gives the labels after that, and per edit its unit, the edit and its undoing.
+    /// Gives the labels after that, and what changed.
     pub(crate) fn edit_labels(
         &self,
         choose: impl FnOnce(&Labels) -> Vec<(UnitId, Edit)>,
-    ) -> Result<(Labels, Vec<(UnitId, Edit, Edit)>)> {
+    ) -> Result<(Labels, Vec<Change>)> {
         let mut journal = Journal::to_write(&self.labels_path())?;
         let mut labels = fold(&journal)?;
         let entries: Vec<Entry> =

@@ -144,7 +144,8 @@ impl Settings {
 
     /// The defaults.
     pub(crate) fn recommended(clips: bool) -> Self {
-        Self { stop_early: true, ..Self::paper(clips) }
+        let refinements = Refinements { least_squares: !clips, ..Refinements::default() };
+        Self { stop_early: true, refinements, ..Self::paper(clips) }
     }
 
     pub(crate) fn check(&self, clips: bool) -> Result<()> {

@@ -59,9 +59,12 @@ const ALL: &[View] = &View::ALL;
 /// Far enough to reach either end of any list.
 const END: isize = 1 << 30;
 
+/// The fields of a `Binding`, with its keys as words.
+type Row = (Action, &'static str, &'static str, &'static [View], &'static str, &'static str);
+
 /// In the order of the key bar, which drops entries from the end as it narrows.
 #[rustfmt::skip]
-const TABLE: &[(Action, &str, &str, &[View], &str, &str)] = &[
+const TABLE: &[Row] = &[
     (Action::Columns(1), "next_spike", "right l", &[Traces], "next spike", "next disputed spike"),
     (Action::Columns(-1), "previous_spike", "left h", &[Traces], "", "previous disputed spike"),
     (Action::Open, "jump", "enter", &[Confusion], "go to unit", "go to the column's unit"),
@@ -204,7 +207,7 @@ pub(super) struct Keymap(Vec<Binding>);
 
 impl Keymap {
     pub(super) fn load(config: &Config) -> Result<Self> {
-        let binding = |&(action, name, keys, views, short, help): &(Action, _, &str, _, _, _)| {
+        let binding = |&(action, name, keys, views, short, help): &Row| {
             let keys = keys.split(' ').map(|key| Key::parse(key).expect("the default keys are valid")).collect();
             Binding { action, name, keys, views, short, help }
         };

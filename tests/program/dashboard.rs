@@ -172,11 +172,10 @@ fn ascii_no_color_and_sixteen_colours_keep_to_what_the_terminal_has() {
         String::from_utf8(terminal.bytes()).unwrap()
     };
     let codes = |text: &str| -> Vec<u32> {
-        let styles = text.split("\x1b[").filter_map(|rest| {
-            rest.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';')
-                .starts_with('m')
-                .then(|| rest.split('m').next().unwrap())
-        });
+        let styles = text
+            .split("\x1b[")
+            .filter(|rest| rest.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';').starts_with('m'))
+            .map(|rest| rest.split('m').next().unwrap());
         styles.flat_map(|style| style.split(';')).map(|code| code.parse().unwrap()).collect()
     };
     assert!(tour(&rig, "--ascii").is_ascii());

@@ -33,7 +33,8 @@ fn a_home_of_format_1_opens_whole() {
 fn a_damaged_or_newer_run_shows_its_problem_and_the_others_work() {
     let rig = Rig::new();
     rig.ok("run rec --name sound --samples 1");
-    let harms: [(&str, &str, fn(String) -> String, &str); 4] = [
+    type Harm = fn(String) -> String;
+    let harms: [(&str, &str, Harm, &str); 4] = [
         ("newer", "spec.json", |text| text.replacen("\"format\":1", "\"format\":2", 1), "newer spikestab"),
         ("cut", "spec.json", |text| text[..50].into(), "spec.json is damaged"),
         ("garbled", "events.jsonl", |text| format!("rubbish\n{text}"), "events.jsonl is damaged"),

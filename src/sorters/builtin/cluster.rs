@@ -64,7 +64,7 @@ pub(super) fn members(labels: &[u32]) -> Vec<Vec<usize>> {
 }
 
 /// The members that are not outliers within their own cluster.
-pub(super) fn trimmed(points: &Array2<f32>, members: &Vec<usize>) -> Vec<usize> {
+pub(super) fn trimmed(points: &Array2<f32>, members: &[usize]) -> Vec<usize> {
     let scatter = scatter(points, members);
     let limit = OUTLIER * median(scatter.iter().copied());
     members.iter().zip(scatter).filter(|pair| pair.1 <= limit).map(|pair| *pair.0).collect()

@@ -8,7 +8,7 @@ use super::{
     Params,
     condition::{Block, Signal, row},
     detect::{Peak, UPSAMPLING},
-params::Polarity,
+    params::Polarity,
 };
 use crate::{
     Error, Result,
@@ -70,7 +70,8 @@ pub(crate) fn extract_clips(recording: &Recording, params: &Params, progress: Pr
 fn centre(traces: &Array2<f32>, span: &Range<usize>, polarity: Polarity) -> f64 {
     let height = |time: f64| {
         let shift = Shift::to(time);
-        let value = |channel| dot(shift.weights(), &row(traces, channel)[shift.first as usize..][..shift.weights().len()]);
+        let value =
+            |channel| dot(shift.weights(), &row(traces, channel)[shift.first as usize..][..shift.weights().len()]);
         (0..traces.nrows()).map(|channel| polarity.height(value(channel))).fold(f32::MIN, f32::max)
     };
     let times = ((span.start - 1) * UPSAMPLING..=span.end * UPSAMPLING).map(|step| step as f64 / UPSAMPLING as f64);

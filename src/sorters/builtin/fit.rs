@@ -111,7 +111,8 @@ struct Fitter<'a> {
 
 impl Fitter<'_> {
     fn run(&mut self) {
-        let mut span = vec![0..self.residual.ncols()];
+        let whole = 0..self.residual.ncols();
+        let mut span = vec![whole];
         for _ in 0..SWEEPS {
             let all = 0..self.residual.nrows();
             let mut peaks: Vec<Peak> =

@@ -117,8 +117,8 @@ fn number(count: u64, flow: &Flow, as_fraction: bool) -> String {
         0 => "·".into(),
         _ if as_fraction && count * 1000 < flow.spikes => "<.001".into(),
         _ if as_fraction => format!("{:.3}", (count * 1000 / flow.spikes.max(1)) as f64 / 1000.0),
-        ..100_000 => count.to_string(),
-        ..10_000_000 => format!("{}k", count / 1000),
+        1..100_000 => count.to_string(),
+        100_000..10_000_000 => format!("{}k", count / 1000),
         _ => format!("{}M", count / 1_000_000),
     }
 }
