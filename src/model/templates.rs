@@ -11,7 +11,7 @@ use super::{
     average::{Request, average},
     channels,
     detrend::Detrend,
-    least_squares,
+    least_squares::{self, Mean},
     shape::{groups_of, lanes},
 };
 use crate::{
@@ -90,8 +90,11 @@ impl Templates {
         let choose = |(request, mean): (&Request, &Array2<f32>)| kept_columns(request, &detrend.filtered(mean), &noise);
         let (peaks, columns): (Vec<Peak>, Vec<Vec<Option<usize>>>) =
             requests.par_iter().zip(&means).map(choose).unzip();
-        let overlaps =
-            refinements.least_squares.then(|| least_squares::overlaps(sorting, &groups, &columns, &means, &detrend));
+        let overlaps = refinements.least_squares.then(|| {
+            let means: Vec<Mean> = means.iter().zip(&columns).map(|(waves, kept)| Mean { waves, kept }).collect();
+            let noise_sd: Vec<f32> = noise.iter().map(|noise| noise.sd).collect();
+            least_squares::overlaps(sorting, &means, &noise_sd, &detrend)
+        });
         let shape = |unit: usize, template: &Array2<f32>| {
             let own = overlaps.as_ref().map(|overlaps| template - &overlaps[unit]);
             Shape::new(own.as_ref().unwrap_or(template).view(), columns[unit].iter().copied())

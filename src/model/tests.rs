@@ -154,3 +154,20 @@ fn reversal_keeps_unsigned_offsets_copies_sync_and_counts_what_it_clips() {
     assert_eq!(reversed.read(0..3).unwrap(), [990.0, 7.0, 1010.0, 64.0, 0.0, 9.0]);
     assert_eq!(clipped.load(std::sync::atomic::Ordering::Relaxed), 1);
 }
+
+#[test]
+fn least_squares_shares_a_neuron_between_two_copies_of_its_unit_and_sees_through_bursts() {
+    let times: Vec<f64> =
+        (1..100).flat_map(|i| [0.0, 50.5 + f64::from(i % 3)].map(|lag| 400.0 * f64::from(i) + lag)).collect();
+    let recording = analytic(41_000, &times.iter().map(|&time| (time, 0, 1.0)).collect::<Vec<_>>());
+    let units: Vec<i64> = (0..2 * times.len()).map(|i| (i / times.len()) as i64).collect();
+    let sorting = Sorting::new([&times[..], &times].concat(), &units).unwrap();
+    let refinements = Refinements { least_squares: true, ..Refinements::default() };
+    let templates = Templates::estimate(&recording, &sorting, refinements, &unwatched).unwrap();
+    for shape in templates.shapes.iter() {
+        for (sample, &value) in shape.on(&[0], templates.window).iter().enumerate() {
+            let expected = spike(sample as f64 - templates.window.before as f64) / 2.0;
+            assert!((f64::from(value) - expected).abs() < 1.0, "{sample}: {value}, not {expected}");
+        }
+    }
+}
