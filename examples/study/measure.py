@@ -117,6 +117,8 @@ class Study:
         truth = self.ask("compare", baseline, data / "truth", "--rate", str(RATE_HZ))["units"]
         for unit, true in zip(report["units"], truth, strict=True):
             unit["accuracy"] = true["matched"] / (true["spikes"] + true["match_spikes"] - true["matched"])
+            unit["precision"] = true["matched"] / true["spikes"]
+            unit["recall"] = true["matched"] / max(true["match_spikes"], 1)
         result.parent.mkdir(parents=True, exist_ok=True)
         result.with_suffix(".draft").write_text(json.dumps(report))
         result.with_suffix(".draft").rename(result)

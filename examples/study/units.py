@@ -13,7 +13,7 @@ ACCURATE = 0.8
 
 def load(work: Path, method: str) -> pd.DataFrame:
     rows = []
-    for path in sorted(work.glob(f"results/*/*.json")):
+    for path in sorted(work.glob("results/*/*.json")):
         split, simulator, channels, kind, its_method = path.stem.split("-", 4)
         if its_method != method:
             continue
@@ -21,7 +21,7 @@ def load(work: Path, method: str) -> pd.DataFrame:
         run = {"sorter": path.parent.name, "split": split, "simulator": simulator, "kind": kind}
         run |= {"recording": f"{split}-{simulator}-{channels}-{kind}", "trials": report["trials_done"]}
         for unit in report["units"]:
-            own = {name: unit[name] for name in ["id", "spikes", "accuracy", "verdict", "score"]}
+            own = {name: unit[name] for name in ["id", "spikes", "accuracy", "precision", "recall", "verdict", "score"]}
             medians = {scheme: summary["median"] for scheme, summary in unit["stability"].items()}
             samples = unit["stability"].get("addition", {}).get("samples", [])
             flags = {flag: flag in unit["flags"] for flag in ["merged", "hum"]}

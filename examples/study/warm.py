@@ -7,6 +7,7 @@ preset's own adapter inside the study's process; as a program, this file is the 
 from __future__ import annotations
 
 import contextlib
+import gc
 import importlib
 import io
 import json
@@ -44,6 +45,9 @@ def serve(listener: socket.socket, preset: str, params: dict[str, Any]) -> None:
         except Exception:
             caller.sendall(traceback.format_exc().encode())
     tempfile.tempdir = None
+    # SpikeInterface collects garbage after every chunk, which is slow unless all that is loaded is set aside.
+    gc.collect()
+    gc.freeze()
 
 
 if __name__ == "__main__":

@@ -145,10 +145,9 @@ fn no_size_breaks_any_view() {
         for (columns, rows) in
             [(0, 0), (1, 1), (0, 9), (29, 7), (30, 8), (31, 9), (45, 12), (200, 8), (30, 90), (100, 11), (141, 45)]
         {
+            let before = terminal.bytes().len();
             terminal.master.resize(size(columns, rows)).unwrap();
             // So that this size is drawn before the next comes.
-            let before = terminal.bytes().len();
-            terminal.press("");
             until("a frame", || terminal.bytes().len() > before || terminal.child.try_wait().unwrap().is_some());
         }
     }
