@@ -11,6 +11,9 @@ fn simulate(bench: &Bench, channels: usize, seconds: usize) {
     bench.call("rm -rf rec");
     let size = format!("--channels {channels} --units {} --duration {seconds}", channels * 300 / 384);
     bench.call(&format!("spikestab simulate --out rec {size} --firing 10"));
+    // The peers and the sorters of large probes know only whole samples.
+    bench.call("cp -r rec/truth rec/exact");
+    bench.call("rm rec/truth/exact_times.npy");
 }
 
 /// A finished run whose sorter answers with the truth, so that all it does is spikestab's own work.
@@ -22,12 +25,19 @@ fn run_with_templates(bench: &Bench, name: &str, action: &str) {
 pub fn against_peers(bench: &Bench) {
     simulate(bench, 384, 120);
     run_with_templates(bench, "known", "--wait");
-    let [copy, reversal, addition] = race(
+    let fractional = format!("spikestab {}", REVERSAL.replace("rec/truth", "rec/exact"));
+    let [copy, reversal, fractional, addition] = race(
         bench,
         ROUNDS,
-        [COPY, &format!("spikestab {REVERSAL}"), "spikestab export known --trial addition-01 --perturbed out"],
+        [
+            COPY,
+            &format!("spikestab {REVERSAL}"),
+            &fractional,
+            "spikestab export known --trial addition-01 --perturbed out",
+        ],
     );
     println!("  copy of 384 channels, 2 minutes: {copy:.2} s");
+    println!("  reversal with times between samples: {fractional:.2} s, {:.2} copies", fractional / copy);
     for (name, own) in [("reversal", reversal), ("addition", addition)] {
         let other = peer(bench, name);
         let (copies, faster) = (own / copy, other / own);

@@ -201,9 +201,11 @@ fn add_spikes<T: Sample>(
 fn add_rows<T: Sample>(out: &mut [f32], frames: &[T], channels: usize, groups: &[usize]) {
     let lanes = |at: usize| -> &[T; LANES] { frames[at..].first_chunk().expect("the buffer is padded") };
     let out = out.as_chunks_mut::<LANES>().0;
-    for (index, group) in groups.iter().enumerate() {
-        let centres = lanes(group * LANES).map(|value| T::wide(value.to_f64()));
-        for (row, sums) in out[index..].iter_mut().step_by(groups.len()).enumerate() {
+    let centres: Vec<_> =
+        groups.iter().map(|group| lanes(group * LANES).map(|value| T::wide(value.to_f64()))).collect();
+    // Row by row, since the sums of hundreds of units outgrow the cache and must then be met in order.
+    for (row, sums) in out.chunks_exact_mut(groups.len()).enumerate() {
+        for ((sums, group), centres) in sums.iter_mut().zip(groups).zip(&centres) {
             let (values, mut next) = (*lanes(row * channels + group * LANES), *sums);
             for lane in 0..LANES {
                 next[lane] += values[lane].minus(centres[lane]);

@@ -7,13 +7,19 @@ use super::add_scaled;
 /// The kernel's τ, in samples.
 pub(crate) const HALF_WIDTH: usize = 5;
 
-fn kernel(t: f64) -> f64 {
-    let tau = HALF_WIDTH as f64;
-    match t.abs() {
-        0.0 => 1.0,
-        t if t >= tau => 0.0,
-        t => (PI * t).sin() / (PI * t) * (PI * t / (2.0 * tau)).cos().powi(2),
-    }
+/// sinc(t) · cos²(πt / 2τ) at `fraction` + τ − 1 and each whole step below, for a fraction strictly within 0 to 1.
+///
+/// From tap to tap the sinc's sine only changes sign and the window turns by a fixed angle, which spares most sines.
+fn kernel(fraction: f64) -> [f32; 2 * HALF_WIDTH] {
+    let (first, step) = (fraction + (HALF_WIDTH - 1) as f64, PI / (2 * HALF_WIDTH) as f64);
+    let mut sine = (PI * fraction.min(1.0 - fraction)).sin() * if HALF_WIDTH % 2 == 1 { 1.0 } else { -1.0 };
+    let ((mut sin, mut cos), (step_sin, step_cos)) = ((step * first).sin_cos(), step.sin_cos());
+    std::array::from_fn(|tap| {
+        let t = fraction + (HALF_WIDTH as f64 - 1.0 - tap as f64);
+        let weight = sine / (PI * t) * cos * cos;
+        (sine, sin, cos) = (-sine, sin * step_cos - cos * step_sin, cos * step_cos + sin * step_sin);
+        weight as f32
+    })
 }
 
 /// How to read a signal at one real position, and at whole steps from there.
@@ -28,10 +34,11 @@ pub(crate) struct Shift {
 impl Shift {
     pub(crate) fn to(position: f64) -> Self {
         let floor = position.floor();
-        if floor == position {
-            return Self { first: floor as i64, weights: [1.0; 2 * HALF_WIDTH], taps: 1 };
+        // Just below zero, the fraction can round up to 1.
+        if floor == position || position - floor == 1.0 {
+            return Self { first: position.round() as i64, weights: [1.0; 2 * HALF_WIDTH], taps: 1 };
         }
-        let weights = std::array::from_fn(|i| kernel(position - floor + (HALF_WIDTH - 1) as f64 - i as f64) as f32);
+        let weights = kernel(position - floor);
         Self { first: floor as i64 + 1 - HALF_WIDTH as i64, weights, taps: 2 * HALF_WIDTH }
     }
 
@@ -68,6 +75,19 @@ mod tests {
             Shift::to(position).add(&mut out, 1.0, &signal, 1);
             assert!(out.iter().enumerate().all(|(i, &v)| (f64::from(v) - wave(position + i as f64)).abs() < 3e-3));
         }
+    }
+
+    #[test]
+    fn the_weights_are_those_of_the_plain_formula() {
+        for position in [1e-12, 0.1, 0.5, 0.83, 1.0 - 1e-12, -7.25] {
+            let shift = Shift::to(position);
+            for (sample, &weight) in (shift.first..).zip(shift.weights()) {
+                let angle = PI * (position - sample as f64);
+                let plain = angle.sin() / angle * (angle / (2 * HALF_WIDTH) as f64).cos().powi(2);
+                assert!((f64::from(weight) - plain).abs() < 1e-7, "{position} {sample}");
+            }
+        }
+        assert_eq!((Shift::to(-1e-20).first, Shift::to(-1e-20).weights()), (0, &[1.0][..]));
     }
 
     #[test]
