@@ -85,29 +85,33 @@ fn split_cluster(bench: &Bench) {
 }
 
 fn too_few_units(bench: &Bench) {
-    bench.call("spikestab run eight/clips.npy --name four --paper --param k=4");
-    let [blur, reversal] = ["blur", "reversal"].map(|scheme| listed(means(bench, "four", scheme)));
-    let accuracy = listed(bench.accuracies("home/runs/four/baseline/output", "eight/labels.npy"));
-    let here = format!("blur {blur}; reversal {reversal}; accuracy {accuracy}");
-    row("eight neurons sorted with k = 4", "all very stable, yet wrong", &here);
+    for (k, paper) in [(2, "stable, yet wrong"), (4, "all very stable, yet wrong")] {
+        let run = format!("k{k}");
+        bench.call(&format!("spikestab run eight/clips.npy --name {run} --paper --param k={k}"));
+        let [blur, reversal] = ["blur", "reversal"].map(|scheme| listed(means(bench, &run, scheme)));
+        let accuracy = listed(bench.accuracies(&format!("home/runs/{run}/baseline/output"), "eight/labels.npy"));
+        let here = format!("blur {blur}; reversal {reversal}; accuracy {accuracy}");
+        row(&format!("eight neurons sorted with k = {k}"), paper, &here);
+    }
 }
 
-/// Seven neurons for ten units and a low threshold, so that some units are made of noise.
+/// As in tissue, there are more neurons than units and the smallest drown in the noise.
 fn time_series(bench: &Bench) {
-    let recording = "--channels 7 --rate 20000 --duration 120 --units 7 --firing 15..25 --amplitudes 4..20 --seed 1";
+    let recording = "--channels 7 --rate 20000 --duration 120 --units 16 --firing 10..25 --amplitudes 2..14 --seed 1";
     bench.call(&format!("spikestab simulate --out series {recording}"));
-    bench.call("spikestab run series --paper --param k=10 --param threshold=3");
+    bench.call("spikestab run series --paper --param k=10 --param threshold=3.5");
     println!("\nThe time series, largest unit first. In the paper, five of ten are stable and have refractory dips.\n");
-    println!("| unit | spikes | SNR | reversal | addition | refractory violations | true accuracy |");
+    println!("| unit | spikes | SNR | reversal | addition: mean, median | refractory violations | true accuracy |");
     println!("{}|", "| --- ".repeat(7));
     let column = |pointer: &str| bench.column("spikestab show series", pointer);
     let [ids, spikes, snr, violations] =
         ["/id", "/spikes", "/quality/snr", "/quality/isi_violations_ratio"].map(column);
-    let [reversal, addition] = ["reversal", "addition"].map(|scheme| means(bench, "series", scheme));
+    let [reversal, addition, median] =
+        ["/stability/reversal/mean", "/stability/addition/mean", "/stability/addition/median"].map(column);
     for (i, accuracy) in bench.accuracies("home/runs/series/baseline/output", "series/truth").iter().enumerate() {
         println!(
-            "| {} | {} | {:.1} | {:.2} | {:.2} | {:.2} | {accuracy:.2} |",
-            ids[i], spikes[i], snr[i], reversal[i], addition[i], violations[i]
+            "| {} | {} | {:.1} | {:.2} | {:.2}, {:.2} | {:.2} | {accuracy:.2} |",
+            ids[i], spikes[i], snr[i], reversal[i], addition[i], median[i], violations[i]
         );
     }
 }

@@ -155,10 +155,11 @@ pub fn validate_clips(
 }
 
 fn in_process(data: Data, settings: &Settings, sort: crate::schemes::Sort) -> Result<Vec<UnitStability>> {
-    settings.check(matches!(data, Data::Clips(_)))?;
+    let clips = matches!(data, Data::Clips(_));
+    settings.check(clips)?;
     let mut sort = |data: &Data, seed: u32| Ok(data.admit(sort(data, seed)?)?.0);
     let sorting = sort(&data, settings.baseline_seed())?;
-    let (spikes, criteria) = (sorting.counts(), Criteria::default());
+    let (spikes, criteria) = (sorting.counts(), Criteria::recommended(clips));
     let (baseline, mut outcomes) =
         (Baseline::new(data, sorting, settings, &unwatched)?, Vec::<(Trial, Outcome)>::new());
     for trial in settings.plan() {

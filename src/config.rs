@@ -112,8 +112,8 @@ impl Config {
         self.timeout.as_ref().map(parse).transpose()
     }
 
-    pub(crate) fn criteria(&self) -> Criteria {
-        let mut criteria = Criteria::default();
+    pub(crate) fn criteria(&self, clips: bool) -> Criteria {
+        let mut criteria = Criteria::recommended(clips);
         criteria.thresholds.extend(self.thresholds.iter().map(|(scheme, thresholds)| (*scheme, *thresholds.get_ref())));
         Criteria { min_spikes: self.min_spikes.unwrap_or(criteria.min_spikes), ..criteria }
     }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,12 +10,9 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 SCHEMES = ["reversal", "addition"]
-MIN_SPIKES = 10
-CANDIDATES = {"reversal": np.arange(70, 100) / 100, "addition": np.arange(0, 20) / 20}
-# On the fit units: the least share of stable units that is accurate, with a margin over the 95% that is promised,
-# and the largest share of accurate units that may be called unstable.
-STABLE_ARE_ACCURATE = 0.97
-ACCURATE_ARE_UNSTABLE = 0.05
+MIN_SPIKES = 20
+# A scheme alone calls a unit stable from these odds that it is accurate, and unstable below the inverse.
+ODDS = 3
 
 # By scheme: stable from, and unstable below.
 Thresholds = dict[str, tuple[float, float]]
@@ -35,16 +31,12 @@ def verdicts(units: pd.DataFrame, thresholds: Thresholds) -> Any:
 
 
 def fit_thresholds(units: pd.DataFrame) -> Thresholds:
-    """Of the pairs that keep within the two limits, those that decide the most units rightly."""
-    units = units[units.spikes >= MIN_SPIKES]
-    accurate = units.accurate.to_numpy()
-    passes = {levels: reach(units, levels) for levels in itertools.product(*CANDIDATES.values())}
-    sure = [levels for levels, its in passes.items() if its.any() and accurate[its].mean() >= STABLE_ARE_ACCURATE]
-    stable = max(sure, key=lambda levels: (accurate[passes[levels]].sum(), levels))
-    lower = [levels for levels in passes if all(np.less(levels, stable))]
-    fair = [levels for levels in lower if 1 - passes[levels][accurate].mean() <= ACCURATE_ARE_UNSTABLE]
-    unstable = max(fair, key=lambda levels: ((~passes[levels][~accurate]).sum(), passes[levels][accurate].sum()))
-    return dict(zip(SCHEMES, zip(stable, unstable)))
+    def pair(scheme: str) -> tuple[float, float]:
+        weights = fit_score(units, lambda some: stability_terms(some)[[scheme]])[0]
+        stable, unstable = 1.01 - np.exp((np.log([ODDS, 1 / ODDS]) - weights["constant"]) / weights[scheme])
+        return round(float(stable), 2), round(float(unstable), 2)
+
+    return {scheme: pair(scheme) for scheme in SCHEMES}
 
 
 def usual_terms(units: pd.DataFrame) -> pd.DataFrame:

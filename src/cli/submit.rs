@@ -59,11 +59,11 @@ impl Submission {
             created: run::now(),
             spikestab_version: env!("CARGO_PKG_VERSION").into(),
             fingerprint: Fingerprint::of(input.path())?,
+            criteria: config.criteria(input.layout().is_none()),
             input,
             sorter,
             given_baseline: args.baseline.as_ref().map(|path| environment.folder.join(path)),
             settings,
-            criteria: config.criteria(),
             sweep: None,
             warnings,
         };

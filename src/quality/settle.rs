@@ -8,7 +8,8 @@ use crate::schemes::{Outcome, Scheme, Settings, Trial};
 /// Fewer samples say too little about their own spread.
 const MIN_SAMPLES: u32 = 3;
 /// The expected share of verdicts that the remaining trials would change, at which a run may stop.
-const SETTLED_SHARE: f64 = 0.04;
+/// The expectation is cautious: at this limit, 2% of the verdicts on the study's fit recordings did change.
+const SETTLED_SHARE: f64 = 0.07;
 
 /// `outcomes` are the trials that succeeded among the first `trials` of the plan. `spikes` is per unit.
 pub(crate) fn is_settled(

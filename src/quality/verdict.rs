@@ -78,11 +78,14 @@ pub(crate) struct Thresholds {
 }
 
 impl Thresholds {
-    fn default_for(scheme: Scheme) -> Self {
+    fn default_for(scheme: Scheme, clips: bool) -> Self {
         let (stable, unstable) = match scheme {
+            // Fitted by the study in examples/study.
+            Scheme::Reversal if !clips => (0.95, 0.84),
+            Scheme::Addition => (0.84, 0.47),
+            // Above what the halves of a cut Gaussian score: 0.889 under reversal, and 0.817 under blur.
             Scheme::Rerun | Scheme::Cv | Scheme::Reversal => (0.95, 0.90),
             Scheme::Blur => (0.90, 0.85),
-            Scheme::Addition => (0.75, 0.50),
         };
         Self { stable, unstable }
     }
@@ -104,18 +107,19 @@ pub(crate) struct Criteria {
     pub min_spikes: u64,
 }
 
-impl Default for Criteria {
-    fn default() -> Self {
+impl Criteria {
+    pub(crate) fn recommended(clips: bool) -> Self {
         Self {
-            thresholds: Scheme::ALL.into_iter().map(|scheme| (scheme, Thresholds::default_for(scheme))).collect(),
-            min_spikes: 10,
+            thresholds: Scheme::ALL
+                .into_iter()
+                .map(|scheme| (scheme, Thresholds::default_for(scheme, clips)))
+                .collect(),
+            min_spikes: 20,
         }
     }
-}
 
-impl Criteria {
     pub(crate) fn of(&self, scheme: Scheme) -> Thresholds {
-        self.thresholds.get(&scheme).copied().unwrap_or_else(|| Thresholds::default_for(scheme))
+        self.thresholds.get(&scheme).copied().unwrap_or_else(|| Thresholds::default_for(scheme, false))
     }
 
     /// The worst verdict among the schemes that have samples.
@@ -146,7 +150,7 @@ mod tests {
 
     #[test]
     fn the_worst_scheme_with_samples_decides() {
-        let criteria = Criteria::default();
+        let criteria = Criteria::recommended(false);
         let [perfect, lost, none] = [vec![1.0], vec![1.0, -8.0, -8.0], vec![]].map(Summary::of);
         let verdict =
             |spikes, addition| criteria.verdict(spikes, [(Scheme::Reversal, &perfect), (Scheme::Addition, addition)]);

@@ -82,8 +82,7 @@ impl Report {
                 .median(Scheme::Reversal)
                 .zip(unit.median(Scheme::Addition))
                 .filter(|_| verdict != Verdict::Unknown);
-            unit.score =
-                medians.and_then(|(reversal, addition)| score(reversal, addition, facts.spikes, &facts.measures));
+            unit.score = medians.and_then(|(reversal, addition)| score(reversal, addition, &facts.measures));
             unit
         };
         let units = results.units.iter().flat_map(|units| units.iter()).enumerate().map(unit).collect();

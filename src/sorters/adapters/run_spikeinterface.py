@@ -59,7 +59,7 @@ def sort(preset: str, params: Params, info: Info) -> None:
     for key, value in params.items():
         first, *inner = key.split(".")
         if inner:
-            table = chosen.setdefault(first, defaults[first])
+            table: Any = chosen.setdefault(first, defaults[first])
             for part in inner[:-1]:
                 table = table[part]
             table[inner[-1]] = value
