@@ -80,6 +80,7 @@ enum Fate {
     Loses,
     Gains,
     Trades(usize),
+    Takes(usize),
     Splits,
     Merges(usize),
     Vanishes,
@@ -91,7 +92,8 @@ fn fate(table: &Confusion, unit: usize) -> (Fate, f64) {
     let share = |count: u64| count as f64 / row.spikes.max(1) as f64;
     let partner = row.partner.filter(|_| !row.by_chance);
     let (mut exchanged, mut gained) = (BTreeMap::<usize, u64>::new(), 0);
-    let mut split = 0;
+    // What comes from a far larger unit can outnumber this one, and is then no share of its spikes.
+    let (mut split, mut taken) = (0, (0, Fate::Loses));
     for &(column, count) in &row.others {
         match owners[column] {
             Some(other) if 2 * count > row.spikes => return (Fate::Merges(other), share(count)),
@@ -104,7 +106,11 @@ fn fate(table: &Confusion, unit: usize) -> (Fate, f64) {
             if 2 * count > cells.spikes && 10 * count > row.spikes {
                 return (Fate::Merges(other), share(count));
             }
-            *exchanged.entry(other).or_default() += count;
+            if 2 * count > row.spikes {
+                taken = taken.max((count, Fate::Takes(other)));
+            } else {
+                *exchanged.entry(other).or_default() += count;
+            }
             gained += count;
         }
     }
@@ -116,7 +122,7 @@ fn fate(table: &Confusion, unit: usize) -> (Fate, f64) {
     let from_noise = partner.map_or(0, |column| table.column_spikes[column].saturating_sub(kept + gained));
     let trades = exchanged.into_iter().map(|(other, count)| (count, Fate::Trades(other)));
     let (count, fate) =
-        trades.chain([(split, Fate::Splits), (from_noise, Fate::Gains)]).fold((lost, Fate::Loses), Ord::max);
+        trades.chain([taken, (split, Fate::Splits), (from_noise, Fate::Gains)]).fold((lost, Fate::Loses), Ord::max);
     (fate, share(count))
 }
 
@@ -134,6 +140,7 @@ pub(crate) fn explain(unit: usize, name: &dyn Fn(usize) -> String, short: &[&Con
         Fate::Loses => format!("Loses {percent} of its spikes to noise"),
         Fate::Gains => format!("Gains {percent} more spikes from noise"),
         Fate::Trades(other) => format!("Trades {percent} of its spikes with {}", name(other)),
+        Fate::Takes(other) => format!("Gains {percent} more spikes from {}", name(other)),
         Fate::Splits if shares.iter().any(|&share| share >= 0.2) => "Splits in two".into(),
         Fate::Splits => format!("Sheds {percent} of its spikes to a new unit"),
         Fate::Merges(other) => format!("Merges with {}", name(other)),
@@ -169,5 +176,16 @@ mod tests {
         );
         assert_eq!(sentences(|i| (i >= 60).then_some(i % 2))[0], "Loses 30% of its spikes to noise");
         assert_eq!(sentences(|i| (i % 2 == 1).then_some(0))[0], "Vanishes");
+    }
+
+    #[test]
+    fn a_small_unit_that_takes_from_a_large_one_gains_rather_than_trades() {
+        let sorting = |small: i64| {
+            let units: Vec<i64> = (0..200).map(|i| i64::from(i >= small)).collect();
+            Sorting::new((0..200).map(|i| f64::from(i) * 1e4).collect(), &units).unwrap()
+        };
+        let table = Confusion::of_spikes(&sorting(20), &sorting(50), 15.0);
+        let sentences = [0, 1].map(|unit| explain(unit, &|other| other.to_string(), &[&table], 1));
+        assert_eq!(sentences, ["Gains 150% more spikes from 1", "Trades 17% of its spikes with 0"]);
     }
 }

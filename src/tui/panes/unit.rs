@@ -81,11 +81,9 @@ fn facts(app: &App, units: &Units, index: usize, in_full: bool) -> Vec<Line<'sta
         measures.isi_violations_ratio.map(|ratio| format!("violations {ratio:.2}")),
     ];
     let recovered = report.recovered(index).mean.filter(|_| unit.summary(Scheme::Addition).is_some());
-    let third = [
-        Some(format!("{} on channel {}", text::counted(unit.facts.spikes, "spike"), unit.facts.channel)),
-        unit.score.map(|score| format!("score {score:.2}")),
-    ];
+    let third = [Some(format!("{} on channel {}", text::counted(unit.facts.spikes, "spike"), unit.facts.channel))];
     let fourth = [
+        unit.score.map(|score| format!("score {score:.2}")),
         recovered.map(|share| format!("{:.0}% of added spikes found", 100.0 * share)),
         report.slope(index).mean.map(|slope| format!("blur slope {slope:.2}")),
     ];
