@@ -30,7 +30,7 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
 
 
 def share(flags: Any) -> str:
-    return f"{flags.mean():.1%} of {len(flags)}"
+    return f"{flags.mean():.1%} of {len(flags)}" if len(flags) else "none raised"
 
 
 def auc(units: pd.DataFrame, values: Any) -> float:

@@ -26,5 +26,5 @@ def draw(units: pd.DataFrame, thresholds: Thresholds, path: Path) -> None:
         axes.axhline(ACCURATE, color="grey", lw=0.8)
         axes.set_xlabel(f"median stability under {scheme} (lower ones at {floor})")
     panels[0].set_ylabel("true accuracy")
-    panels[0].legend(loc="upper left", bbox_to_anchor=(0.02, 0.76))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(path, dpi=100)

@@ -75,8 +75,15 @@ fn the_example_sorter_runs_on_the_locust_tetrode() {
 #[ignore = "needs Python with phylib and spikeinterface"]
 fn phylib_and_spikeinterface_load_a_new_folder_and_agree_on_the_quality_measures() {
     let rig = Rig::empty();
-    rig.ok("simulate --out rec --channels 4 --rate 15000 --duration 185 --units 5 --firing 0.1..20");
-    rig.ok("run rec --param k=4 --samples 1");
+    rig.ok("simulate --out rec --channels 4 --rate 15000 --duration 185 --units 5 --firing 5..20");
+    // Two neurons are merged, for violations, and one is silent after the first minute, for a presence below 1.
+    let spikes = read_npy::<i64>(rig.path("rec/truth/spike_times.npy"))
+        .into_iter()
+        .zip(read_npy::<i32>(rig.path("rec/truth/spike_clusters.npy")))
+        .filter(|&(time, unit)| unit != 3 || time < 55 * 15_000);
+    let rows: String = spikes.map(|(time, unit)| format!("{time},{}\n", unit.min(4))).collect();
+    rig.write("spikes.csv", format!("sample,unit\n{rows}"));
+    rig.ok("run rec --baseline spikes.csv --samples 1");
     rig.ok("label rec 1 good --note 'tab\there, \"quoted\"'");
     rig.ok("label rec 3 mua");
     rig.ok("export rec --phy phy --curation curation.json");

@@ -151,6 +151,8 @@ impl Rig {
         if let Some(pid) = self.worker() {
             signal(pid, Signal::KILL);
             until("the worker to die", || !lives(pid));
+            // Its locks last until its other threads, and any child between fork and exec, have let go too.
+            until("its locks to go", || list(&self.json("status")["runs"]).iter().all(|run| run["state"] != "running"));
         }
     }
 

@@ -24,8 +24,8 @@ def ours(name):
 
 assert_allclose(ours("rate_hz"), theirs["firing_rate"].astype(float), rtol=1e-6)
 assert_allclose(ours("presence_ratio"), theirs["presence_ratio"].astype(float))
-# Their times are rounded to whole samples, their filter is another, and their noise comes from random stretches.
-assert_allclose(ours("isi_violations_ratio"), theirs["isi_violations_ratio"].astype(float), rtol=0.1)
-assert max(ours("isi_violations_ratio")) > 0
+assert_allclose(ours("isi_violations_ratio"), theirs["isi_violations_ratio"].astype(float), rtol=1e-6)
+assert max(ours("isi_violations_ratio")) > 0 and min(ours("presence_ratio")) < 1
+# Their filter is another, and their noise comes from random stretches.
 assert_allclose(ours("snr"), theirs["snr"].astype(float), rtol=0.08)
 assert_allclose(ours("amplitude_uv"), abs(analyzer.get_extension("templates").get_data()).max(axis=(1, 2)), rtol=0.08)
