@@ -5,10 +5,14 @@ use serde_json::Value;
 use crate::{Bench, ROUNDS, assignment::assign, median, peer, race, seconds};
 
 pub fn compare(bench: &Bench) {
-    let other = peer(bench, "compare");
+    let printed = bench.call("python3 peers.py compare");
+    let calls: Vec<f64> = printed.lines().filter_map(|line| line.parse().ok()).collect();
     let lines = ["similar", "independent"].map(|other| format!("spikestab compare first {other} --rate 30000 --json"));
     let [similar, independent] = race(bench, ROUNDS, [&lines[0], &lines[1]]);
-    println!("  10 million spikes: {similar:.2} s; SpikeInterface {other:.2} s, {:.1} times as long", other / similar);
+    println!("  10 million spikes: {similar:.2} s");
+    for (call, other) in ["first", "later"].iter().zip(calls) {
+        println!("  SpikeInterface, {call} call: {other:.2} s, {:.1} times as long", other / similar);
+    }
 
     let table: Value = serde_json::from_str(&bench.call(&lines[1])).expect("it prints JSON");
     let total = |list: &Value, key: &str| -> f64 {

@@ -82,7 +82,10 @@ def addition() -> float:
 
 
 def compare() -> float:
-    """An hour of 500 units. The similar sorting has jitter, 5% of its spikes lost and 5% given to a neighbour."""
+    """An hour of 500 units. The similar sorting has jitter, 5% of its spikes lost and 5% given to a neighbour.
+
+    The first call, which compiles and fills caches, is printed too.
+    """
     from spikeinterface.comparison import compare_two_sorters
 
     rng, count, samples = np.random.default_rng(1), 10_000_000, 3600 * RATE_HZ
@@ -91,6 +94,7 @@ def compare() -> float:
     first = save("first", times, units)
     similar = save("similar", (times + rng.integers(-3, 4, count))[kept], ((units + moved) % 500)[kept])
     save("independent", rng.integers(10, samples, count), rng.integers(0, 500, count))
+    print(seconds(lambda: compare_two_sorters(first, similar, delta_time=0.5)))
     return seconds(lambda: compare_two_sorters(first, similar, delta_time=0.5), rounds=4)
 
 

@@ -46,7 +46,7 @@ impl Chance {
 }
 
 /// Fills `others` in every row. `counts` holds the matchings of the whole trains, shaped (rows, columns).
-pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[Vec<f64>], b: &[Vec<f64>], chance: &Chance) {
+pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[&[f64]], b: &[&[f64]], chance: &Chance) {
     let columns = b.len();
     let left_a: Vec<u64> = table.rows.iter().map(|row| row.spikes - row.matched).collect();
     let left_b = table.column_unmatched();
@@ -64,7 +64,7 @@ pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[Vec<f64>], b: &[V
     let mut untouched = open_columns.clone();
     let rests: Vec<_> = (table.rows.par_iter().enumerate())
         .filter(|(i, row)| open_rows[*i] || row.partner.is_some_and(|column| open_columns[column]))
-        .map(|(i, row)| (i, unmatched(&a[i], row.partner.map_or(&[], |column| &b[column]), chance.tolerance_samples)))
+        .map(|(i, row)| (i, unmatched(a[i], row.partner.map_or(&[], |column| b[column]), chance.tolerance_samples)))
         .collect();
     for (row, (alone_a, alone_b)) in rests {
         if open_rows[row] {
@@ -74,7 +74,7 @@ pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[Vec<f64>], b: &[V
             (rest_b[column], untouched[column]) = (alone_b, false);
         }
     }
-    (0..columns).filter(|&column| untouched[column]).for_each(|column| rest_b[column] = b[column].clone());
+    (0..columns).filter(|&column| untouched[column]).for_each(|column| rest_b[column] = b[column].to_vec());
 
     let ((times_a, units_a), (times_b, units_b)) = rayon::join(|| merged(&rest_a), || merged(&rest_b));
     let counts = count_all_pairs(
@@ -105,6 +105,7 @@ pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[Vec<f64>], b: &[V
 fn merged(trains: &[Vec<f64>]) -> (Vec<f64>, Vec<u32>) {
     let mut spikes: Vec<(f64, u32)> =
         (0..).zip(trains).flat_map(|(unit, train)| train.iter().map(move |&time| (time, unit))).collect();
-    spikes.par_sort_by(|a, b| a.0.total_cmp(&b.0));
+    // The order of simultaneous spikes changes no count.
+    spikes.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     spikes.into_iter().unzip()
 }

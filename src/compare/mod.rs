@@ -70,12 +70,11 @@ impl Row {
 impl Confusion {
     /// Compares two sortings of a time series; spikes match when at most `tolerance_samples` apart.
     pub(crate) fn of_spikes(a: &Sorting, b: &Sorting, tolerance_samples: f64) -> Self {
-        let (counts, (trains_a, trains_b)) = rayon::join(
-            || matching::count_all_pairs(a.into(), b.into(), tolerance_samples),
-            || rayon::join(|| a.trains(), || b.trains()),
-        );
-        let sizes = |trains: &[Vec<f64>]| trains.iter().map(|train| train.len() as u64).collect();
-        let mut table = Self::diagonal(&counts, sizes(&trains_a), sizes(&trains_b), b);
+        let (spikes_a, spikes_b) = (matching::Spikes::from(a), matching::Spikes::from(b));
+        let counts = matching::count_all_pairs(spikes_a, spikes_b, tolerance_samples);
+        let ((times_a, sizes_a), (times_b, sizes_b)) = rayon::join(|| spikes_a.by_unit(), || spikes_b.by_unit());
+        let (trains_a, trains_b) = (matching::trains(&times_a, &sizes_a), matching::trains(&times_b, &sizes_b));
+        let mut table = Self::diagonal(&counts, sizes_a, sizes_b, b);
         let chance = leftovers::Chance::new(a, b, tolerance_samples);
         for row in &mut table.rows {
             row.by_chance = row.partner.is_some_and(|column| {

@@ -86,6 +86,20 @@ proptest! {
 }
 
 #[test]
+fn the_sweep_over_all_pairs_equals_matching_each_pair_alone() {
+    // From no gap at which threads could cut, to mostly gaps; the last is long enough for huge pages.
+    for (spikes, samples) in [(3000, 5000), (3000, 40_000), (600_000, 50_000_000)] {
+        let (a, b) = (sorting(&poisson(5, spikes, samples, 1)), sorting(&poisson(4, spikes, samples, 2)));
+        let ((times, counts), others) = (matching::Spikes::from(&a).by_unit(), b.trains());
+        assert_eq!(matching::trains(&times, &counts), a.trains());
+        let row =
+            |own: &Vec<f64>| others.iter().map(|other| count_matches(own, other, 15.0) as u32).collect::<Vec<_>>();
+        let plain: Vec<u32> = a.trains().iter().flat_map(row).collect();
+        assert_eq!(matching::count_all_pairs((&a).into(), (&b).into(), 15.0), plain);
+    }
+}
+
+#[test]
 fn a_large_block_with_more_rows_than_columns_is_solved_exactly() {
     let (rows, columns, mut random) = (110, 90, random(3));
     let weights: Vec<u32> = (0..rows * columns).map(|_| random.random_range(0..50)).collect();

@@ -30,3 +30,20 @@ pub(crate) fn quantile(sorted: &[f64], q: f64) -> Option<f64> {
     let (low, high) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
     Some(low + (high - low) * position.fract())
 }
+
+/// An empty vector with room for `len` values, in huge pages where Linux has them.
+///
+/// Lists of millions of spikes otherwise cost more in page faults than in arithmetic.
+pub(crate) fn long_list<T>(len: usize) -> Vec<T> {
+    const HUGE_PAGE: usize = 2 << 20;
+    let mut list = Vec::<T>::with_capacity(len);
+    let start = list.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(HUGE_PAGE);
+    #[cfg(target_os = "linux")]
+    if let Some(bytes @ HUGE_PAGE..) = (len * size_of::<T>()).checked_sub(skipped) {
+        let (start, bytes) = (start.wrapping_add(skipped).cast(), bytes - bytes % HUGE_PAGE);
+        // SAFETY: the range lies inside the vector's allocation, and this advice changes no contents.
+        let _ = unsafe { rustix::mm::madvise(start, bytes, rustix::mm::Advice::LinuxHugepage) };
+    }
+    list
+}

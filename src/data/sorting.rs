@@ -57,7 +57,8 @@ impl Sorting {
     pub fn new(times: Vec<f64>, unit_ids: &[i64]) -> Result<Self> {
         let (low, high) = unit_ids.iter().fold((i64::MAX, i64::MIN), |(low, high), &id| (low.min(id), high.max(id)));
         if !unit_ids.is_empty() && high.abs_diff(low) < 1 << 16 {
-            let units = unit_ids.iter().map(|&id| (id - low) as u32).collect();
+            let mut units = super::long_list(unit_ids.len());
+            units.extend(unit_ids.iter().map(|&id| (id - low) as u32));
             return Self::indexed(times, units, (low..=high).map(UnitId::Number).collect());
         }
         let mut seen = HashMap::new();

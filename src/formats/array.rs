@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{ClipsFile, Found, Hints, RecordingFile, Storage, channel_count};
 use crate::{
     Error, Result,
-    data::{Layout, MAX_SPIKES, SampleType},
+    data::{Layout, MAX_SPIKES, SampleType, long_list},
     error::IoContext,
     text,
 };
@@ -58,15 +58,19 @@ impl NumberType {
         format!("{kind}{}", self.bytes * 8).parse().ok().filter(|_| !self.big_endian)
     }
 
-    /// Calls `take` with the number at the start of each `stride` bytes.
+    /// Appends the number at the start of each `stride` bytes to `out`, through `convert`.
     ///
     /// An unsigned 64-bit value is read as signed: a sorter that stores −10 in one means −10.
     #[inline]
-    pub(super) fn each(self, bytes: &[u8], stride: usize, mut take: impl FnMut(f64)) {
+    pub(super) fn append<T>(self, bytes: &[u8], stride: usize, out: &mut Vec<T>, mut convert: impl FnMut(f64) -> T) {
         macro_rules! read {
             ($T:ty) => {
-                for raw in bytes.chunks(stride).filter_map(<[u8]>::first_chunk) {
-                    take(if self.big_endian { <$T>::from_be_bytes(*raw) } else { <$T>::from_le_bytes(*raw) } as f64)
+                if stride == self.bytes && !self.big_endian {
+                    out.extend(bytes.as_chunks().0.iter().map(|raw| convert(<$T>::from_le_bytes(*raw) as f64)))
+                } else {
+                    let from_bytes = if self.big_endian { <$T>::from_be_bytes } else { <$T>::from_le_bytes };
+                    let numbers = bytes.chunks(stride).filter_map(<[u8]>::first_chunk);
+                    out.extend(numbers.map(|raw| convert(from_bytes(*raw) as f64)))
                 }
             };
         }
@@ -85,7 +89,7 @@ impl NumberType {
 
     pub(super) fn decode(self, bytes: &[u8], stride: usize) -> Vec<f64> {
         let mut values = Vec::with_capacity(bytes.len().div_ceil(stride));
-        self.each(bytes, stride, |value| values.push(value));
+        self.append(bytes, stride, &mut values, |value| value);
         values
     }
 }
@@ -119,11 +123,11 @@ impl Array {
         }
         let (mut file, _) = open(path)?;
         file.seek(SeekFrom::Start(self.offset)).reading(path)?;
-        let (mut values, mut block) = (Vec::with_capacity(len), vec![0; 1 << 18]);
+        let (mut values, mut block) = (long_list(len), vec![0; 1 << 18]);
         while values.len() < len {
             let block = &mut block[..((len - values.len()) * self.number.bytes).min(1 << 18)];
             file.read_exact(block).reading(path)?;
-            self.number.each(block, self.number.bytes, |value| values.push(convert(value)));
+            self.number.append(block, self.number.bytes, &mut values, &mut convert);
         }
         Ok(values)
     }

@@ -62,17 +62,26 @@ pub(super) fn array(path: &Path) -> Result<Array> {
 }
 
 /// A list of numbers, stored flat or as one row or column.
-pub(crate) fn vector(path: &Path) -> Result<Vec<f64>> {
+fn list(path: &Path) -> Result<Array> {
     let array = array(path)?;
     if array.shape.iter().filter(|&&size| size > 1).count() > 1 {
         return Err(Error::file(path, format!("has shape {:?}, not one value per spike", array.shape))
             .hint("save a one-dimensional array"));
     }
-    array.read(path, |value| value)
+    Ok(array)
+}
+
+pub(crate) fn vector(path: &Path) -> Result<Vec<f64>> {
+    list(path)?.read(path, |value| value)
 }
 
 pub(crate) fn labels(path: &Path) -> Result<Vec<i64>> {
-    array::whole_ids(path, vector(path)?)
+    let array = list(path)?;
+    // Small integers, as nearly all sorters write, need no check.
+    if array.number.kind != 'f' && array.number.bytes <= 4 {
+        return array.read(path, |value| value as i64);
+    }
+    array::whole_ids(path, array.read(path, |value| value)?)
 }
 
 /// A 2-D array is a recording, and a 3-D one is clips.

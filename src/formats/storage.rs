@@ -110,7 +110,7 @@ impl ClipsFile {
                     .find(|v| v.name == *variable && v.shape == [channels, samples, clips]);
                 let found = found.ok_or_else(|| lacks(&self.path, &format!("variable {variable}")))?;
                 let mut values = Vec::with_capacity(clips * width);
-                found.number.each(&found.bytes, found.number.bytes, |value| values.push(value as f32));
+                found.number.append(&found.bytes, found.number.bytes, &mut values, |value| value as f32);
                 Arc::new((values, width))
             }
         };
@@ -169,8 +169,9 @@ impl Source for AsFloat32 {
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
         let mut stored = vec![0; out.len() / 4 * self.1.bytes];
         self.0.read(first, &mut stored)?;
-        let mut slots = bytemuck::cast_slice_mut::<u8, f32>(out).iter_mut();
-        self.1.each(&stored, self.1.bytes, |value| slots.next().into_iter().for_each(|slot| *slot = value as f32));
+        let mut values = Vec::with_capacity(out.len() / 4);
+        self.1.append(&stored, self.1.bytes, &mut values, |value| value as f32);
+        out.copy_from_slice(bytemuck::cast_slice(&values));
         Ok(())
     }
 }

@@ -80,8 +80,8 @@ fn phylib_and_spikeinterface_load_a_new_folder_and_agree_on_the_quality_measures
     let spikes = read_npy::<i64>(rig.path("rec/truth/spike_times.npy"))
         .into_iter()
         .zip(read_npy::<i32>(rig.path("rec/truth/spike_clusters.npy")))
-        .filter(|&(time, unit)| unit != 3 || time < 55 * 15_000);
-    let rows: String = spikes.map(|(time, unit)| format!("{time},{}\n", unit.min(4))).collect();
+        .filter(|&(time, unit)| unit != 1 || time < 55 * 15_000);
+    let rows: String = spikes.map(|(time, unit)| format!("{time},{}\n", unit.min(3))).collect();
     rig.write("spikes.csv", format!("sample,unit\n{rows}"));
     rig.ok("run rec --baseline spikes.csv --samples 1");
     rig.ok("label rec 1 good --note 'tab\there, \"quoted\"'");
