@@ -27,6 +27,11 @@ fn temporary_beside(path: &Path, mode: u32) -> Result<tempfile::NamedTempFile> {
     builder.tempfile_in(parent(path)).map_err(|error| error.kind().into()).writing(path)
 }
 
+/// For before the long work whose result goes to `path`.
+pub(crate) fn check_writable(path: &Path) -> Result<()> {
+    temporary_beside(path, 0o600).map(drop)
+}
+
 /// Makes `path` appear whole or not at all, without waiting for the disk. For files that can be made again.
 pub(crate) fn replace_with<T>(path: &Path, fill: impl FnOnce(&File) -> Result<T>) -> Result<T> {
     let temporary = temporary_beside(path, 0o666)?;

@@ -13,8 +13,12 @@ mod sorting;
 #[path = "../support/mod.rs"]
 mod support;
 
-use std::time::Instant;
+use std::{
+    process::Stdio,
+    time::{Duration, Instant},
+};
 
+use rustix::process::{Pid, Signal, kill_process};
 use support::Bench;
 
 type Part = (&'static str, fn(&Bench));
@@ -56,14 +60,38 @@ fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
 
 /// Median seconds of commands that take turns and may each write `out`. A first round, not counted, warms the caches.
 fn race<const N: usize>(bench: &Bench, rounds: usize, lines: [&str; N]) -> [f64; N] {
-    let once = |line: &str| {
-        let taken = seconds(|| bench.call(line));
-        bench.call("rm -rf out");
-        taken
-    };
     bench.call("sync");
-    let times: Vec<[f64; N]> = (0..=rounds).map(|_| lines.map(once)).collect();
+    let times: Vec<[f64; N]> = (0..=rounds).map(|_| lines.map(|line| in_used_memory(bench, line))).collect();
+    bench.call("rm -rf spare");
     std::array::from_fn(|i| median(times[1..].iter().map(|round| round[i]).collect()))
+}
+
+/// Seconds that `line` takes. As it starts to write, it is stopped while the command before's output is deleted.
+///
+/// A virtual machine gives free memory back to its host within seconds, and then writing is several times slower. Deleting
+/// any earlier would favour a command that writes at once over one that reads first.
+fn in_used_memory(bench: &Bench, line: &str) -> f64 {
+    let is_output = |entry: &std::fs::DirEntry| {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        (name == "out" || name.ends_with(".tmp")) && entry.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
+    };
+    let (started, mut stopped) = (Instant::now(), 0.0);
+    let mut child = bench.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().expect("it starts");
+    while child.try_wait().expect("it is our child").is_none() {
+        if std::fs::read_dir(bench.path("")).expect("the folder lasts").flatten().any(|entry| is_output(&entry)) {
+            let signal = |signal| kill_process(Pid::from_child(&child), signal).expect("it is our child");
+            signal(Signal::STOP);
+            stopped = seconds(|| bench.call("rm -rf spare"));
+            signal(Signal::CONT);
+            break;
+        }
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    assert!(child.wait().expect("it is our child").success(), "{line} failed");
+    let taken = started.elapsed().as_secs_f64() - stopped;
+    bench.call("rm -rf spare");
+    let _ = std::fs::rename(bench.path("out"), bench.path("spare"));
+    taken
 }
 
 /// Seconds that a job of `peers.py` takes, without its imports.

@@ -36,6 +36,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     args.selection.apply(&mut input)?;
     for path in [Some(&args.out), args.times.as_ref()].into_iter().flatten() {
         disk::check_distinct(path, input.path())?;
+        disk::check_writable(path)?;
         if path.extension().is_none_or(|extension| extension != "npy") {
             return Err(Error::file(path, "would hold a NumPy array").hint("end its name in .npy"));
         }

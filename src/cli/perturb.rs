@@ -41,6 +41,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     [input.path(), &args.input, &args.sorting]
         .into_iter()
         .try_for_each(|source| disk::check_distinct(&args.out, source))?;
+    disk::check_writable(&args.out)?;
     let (data, layout) = (input.open()?, input.layout());
     let settings = args.method.settings(&args::Trials::of(scheme), layout.is_none())?;
     let sorting = given_baseline(&args.sorting, &input, &data, false, &mut warnings)?;

@@ -133,6 +133,8 @@ fn perturb_copies_the_sync_channel_and_reverses_the_noise() {
     let reversed = before.iter().zip(&after).step_by(5).filter(|(a, b)| (*a + *b).abs() <= 3).count();
     assert!(reversed > 60_000 * 8 / 10);
     rig.fails(&format!("perturb rec --sorting rec/truth --scheme addition --out {input}"), 2, &["never written to"]);
+    // Before anything is read: the sorting does not exist either.
+    rig.fails("perturb rec --sorting none --scheme reversal --out no/out.bin", 2, &["no/out.bin: no such file"]);
 }
 
 #[test]
