@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::{Window, shape::add_interpolated};
 use crate::{
     Result,
-    data::{Progress, Recording, Sample, with_sample_type},
+    data::{Progress, Recording, Sample, long_list, with_sample_type},
     signal::{HALF_WIDTH, LANES, Shift},
 };
 
@@ -81,7 +81,8 @@ fn average_as<T: Sample>(
     let step = (STRETCH_BYTES / recording.layout.frame_bytes()).max(4 * reach.len);
     let mut sums: Vec<Sum> = requests.iter().map(|request| Sum::new(request, window)).collect();
     // The last group may reach past the last column, into the next frame; those lanes are never used.
-    let mut frames = vec![T::zeroed(); (step + reach.len) * channels + LANES];
+    let mut frames = long_list((step + reach.len) * channels + LANES);
+    frames.resize((step + reach.len) * channels + LANES, T::zeroed());
     let (mut means, mut mean_frames) = (vec![0.0; if with_means { channels } else { 0 }], 0);
     for start in (0..samples).step_by(step) {
         progress(start as f64 / samples as f64)?;

@@ -145,6 +145,16 @@ fn channels_chosen_from_a_sample_hold_what_all_channels_would() {
 }
 
 #[test]
+fn the_spikes_of_other_units_add_no_channels_on_a_wide_probe() {
+    let plan = Plan { channels: 768, seconds: 2.0, units: 600, firing_hz: (12.0, 12.0), ..Plan::default() };
+    let (recording, truth) = simulate::recording(&plan).unwrap();
+    let groups = channels::candidates(&recording, &truth.trains(), &[23.0; 768], &unwatched).unwrap();
+    // 110 µm either way are 22 channels, which lie in three or four groups of the 96.
+    let mean = groups.iter().map(Vec::len).sum::<usize>() as f64 / groups.len() as f64;
+    assert!((3.0..5.5).contains(&mean), "{mean}");
+}
+
+#[test]
 fn reversal_keeps_unsigned_offsets_copies_sync_and_counts_what_it_clips() {
     let layout =
         Layout { probe: crate::data::Probe::assumed(0..1), ..Layout::plain(2, RATE_HZ, 3, SampleType::Uint16) };
