@@ -8,7 +8,7 @@ use std::{
 
 use portable_pty::{CommandBuilder, PtySize};
 
-use crate::{Bench, median};
+use crate::Bench;
 
 /// Output that pauses for this long is a whole frame.
 const QUIET: Duration = Duration::from_millis(3);
@@ -56,9 +56,9 @@ pub fn measure(bench: &Bench) {
             let first = output.recv().expect("a key draws a frame").0;
             1e3 * (until_quiet(QUIET).map_or(first, |last| last.0) - pressed).as_secs_f64()
         };
-        let times: Vec<f64> = (0..40).map(|_| press()).collect();
-        let worst = times.iter().copied().fold(0.0, f64::max);
-        println!("  key to frame, {action}: median {:.1} ms, worst {worst:.1} ms", median(times));
+        let mut times: Vec<f64> = (0..41).map(|_| press()).collect();
+        times.sort_by(f64::total_cmp);
+        println!("  key to frame, {action}: median {:.1} ms, worst {:.1} ms", times[20], times[40]);
     }
 
     until_quiet(Duration::from_secs(8));

@@ -32,7 +32,7 @@ const PARTS: [Part; 8] = [
     ("clips", sorting::clips),
     ("dashboard", dashboard::measure),
 ];
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 4;
 
 fn main() -> std::process::ExitCode {
     support::run(|bench| {
@@ -47,9 +47,9 @@ fn main() -> std::process::ExitCode {
     })
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+/// Whatever else the machine does can only add to a time.
+fn least(times: impl Iterator<Item = f64>) -> f64 {
+    times.fold(f64::INFINITY, f64::min)
 }
 
 fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
@@ -58,12 +58,13 @@ fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
     started.elapsed().as_secs_f64()
 }
 
-/// Median seconds of commands that take turns and may each write `out`. A first round, not counted, warms the caches.
+/// The least seconds of commands that take turns and may each write `out`. Each runs twice in its turn, once to warm up.
 fn race<const N: usize>(bench: &Bench, rounds: usize, lines: [&str; N]) -> [f64; N] {
     bench.call("sync");
-    let times: Vec<[f64; N]> = (0..=rounds).map(|_| lines.map(|line| in_used_memory(bench, line))).collect();
+    let twice = |line| in_used_memory(bench, line).min(in_used_memory(bench, line));
+    let times: Vec<[f64; N]> = (0..rounds).map(|_| lines.map(twice)).collect();
     bench.call("rm -rf spare");
-    std::array::from_fn(|i| median(times[1..].iter().map(|round| round[i]).collect()))
+    std::array::from_fn(|i| least(times.iter().map(|round| round[i])))
 }
 
 /// Seconds that `line` takes. As it starts to write, it is stopped while the command before's output is deleted.

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::{Bench, ROUNDS, assignment::assign, median, peer, race, seconds};
+use crate::{Bench, ROUNDS, assignment::assign, least, peer, race, seconds};
 
 pub fn compare(bench: &Bench) {
     let printed = bench.call("python3 peers.py compare");
@@ -31,7 +31,7 @@ pub fn assignment(bench: &Bench) {
         npyz::NpyFile::new(file).and_then(npyz::NpyFile::into_vec).expect("it holds uint32")
     };
     let table = read("table.npy");
-    let own = median((0..ROUNDS).map(|_| seconds(|| assign(&table, UNITS, UNITS))).collect());
+    let own = least((0..ROUNDS).map(|_| seconds(|| assign(&table, UNITS, UNITS))));
     let pairs = assign(&table, UNITS, UNITS).into_iter().enumerate();
     let sum: u32 = pairs.filter_map(|(row, column)| Some(table[row * UNITS + column?])).sum();
     assert_eq!([sum], read("best.npy")[..], "the pairing is not the best");

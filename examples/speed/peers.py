@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -23,13 +22,13 @@ JOBS = {"n_jobs": os.cpu_count(), "chunk_duration": "1s", "progress_bar": False}
 
 
 def seconds(work: Callable[[], object], rounds: int = 1) -> float:
-    """The median. Of several rounds, the first only warms up."""
+    """The least of the rounds."""
     times = []
     for _ in range(rounds):
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)
-    return statistics.median(times[1:] or times)
+    return min(times)
 
 
 def open_recording(folder: str) -> Any:

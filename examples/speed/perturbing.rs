@@ -46,7 +46,7 @@ pub fn against_peers(bench: &Bench) {
 }
 
 pub fn width(bench: &Bench) {
-    scaling(bench, [(384, 30), (1536, 30)], 3);
+    scaling(bench, [(384, 30), (1536, 30)], ROUNDS);
 }
 
 /// The long file does not fit the page cache, and its copy is what shows the disk's share.
