@@ -4,7 +4,7 @@
     python examples/study/measure.py WORK defaults   the default method, on all recordings
     python examples/study/measure.py WORK early      the same with early stopping, on the test recordings
 
-It takes hours. Stop it at any time; started again, it goes on from the trial in flight.
+Stop it at any time; started again, it goes on from the trial in flight.
 """
 
 from __future__ import annotations
