@@ -85,13 +85,13 @@ fn split_cluster(bench: &Bench) {
 }
 
 fn too_few_units(bench: &Bench) {
-    for (k, paper) in [(2, "stable, yet wrong"), (4, "all very stable, yet wrong")] {
+    for k in [2, 4] {
         let run = format!("k{k}");
         bench.call(&format!("spikestab run eight/clips.npy --name {run} --paper --param k={k}"));
         let [blur, reversal] = ["blur", "reversal"].map(|scheme| listed(means(bench, &run, scheme)));
         let accuracy = listed(bench.accuracies(&format!("home/runs/{run}/baseline/output"), "eight/labels.npy"));
         let here = format!("blur {blur}; reversal {reversal}; accuracy {accuracy}");
-        row(&format!("eight neurons sorted with k = {k}"), paper, &here);
+        row(&format!("eight neurons sorted with k = {k}"), "at k = 4, all very stable, yet wrong", &here);
     }
 }
 
