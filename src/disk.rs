@@ -7,7 +7,7 @@ use std::{
     path::Path,
 };
 
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, ErrorKind, IoContext, Result};
 
 /// Start of the name of every temporary file, so that leftovers can be recognised.
 pub(crate) const TEMPORARY_PREFIX: &str = ".spikestab-";
@@ -27,9 +27,9 @@ fn temporary_beside(path: &Path, mode: u32) -> Result<tempfile::NamedTempFile> {
     builder.tempfile_in(parent(path)).map_err(|error| error.kind().into()).writing(path)
 }
 
-/// For before the long work whose result goes to `path`.
+/// For before the long work whose result goes to `path`. A failure is bad usage, since no work has begun.
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
-    temporary_beside(path, 0o600).map(drop)
+    temporary_beside(path, 0o600).map(drop).map_err(|error| error.with_kind(ErrorKind::BadInput))
 }
 
 /// Makes `path` appear whole or not at all, without waiting for the disk. For files that can be made again.
