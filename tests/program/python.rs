@@ -36,8 +36,9 @@ fn tridesclous2_keeps_large_units_past_a_sync_channel() {
 #[ignore = "needs Python with kilosort, which is a 6 GB install; .ci/run leaves it out"]
 fn kilosort4_is_validated_and_exported_into_its_own_folder() {
     let rig = Rig::empty();
-    rig.ok("simulate --out rec --spikeglx --channels 16 --duration 30 --units 10 --amplitudes 5..20 --firing 8..20");
-    let report = rig.json("run rec --sorter kilosort4 --param nblocks=0 --samples 3");
+    // Kilosort leaves neighbouring neurons merged when each has only a few hundred spikes.
+    rig.ok("simulate --out rec --spikeglx --channels 24 --duration 30 --units 3 --amplitudes 10..20 --firing 40..50");
+    let report = rig.json("run rec --name rec --sorter kilosort4 --param nblocks=0 --samples 1");
     assert!(best(&report) >= 0.98, "{report}");
     rig.ok(&format!("label rec {} good", report["units"][0]["id"]));
     rig.ok("export rec --phy home/runs/rec/baseline/output --curation curation.json");
