@@ -295,7 +295,7 @@ impl Resources {
     /// For a new run: the flags over `config.toml`.
     pub(super) fn execution(&self, config: &Config, environment: &Environment) -> Result<Execution> {
         let mut execution = Execution { timeout_seconds: config.timeout_seconds()?, ..Execution::default() };
-        execution.notify = config.notify.as_deref().map(sorters::split).transpose()?.unwrap_or_default();
+        execution.notify = config.notify_words()?;
         // These describe the rig, not a cluster's nodes.
         if self.executor != Some(Executor::Slurm) {
             execution.scratch = config.scratch.as_ref().map(|scratch| environment.folder.join(scratch));

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{
     ProbeFile, mat,
-    text_file::{lacks, member, numbers},
+    text_file::{lacks, numbers, optional, unreadable},
     whole,
 };
 use crate::{
@@ -16,24 +16,24 @@ use crate::{
 
 pub(super) fn from_mat(path: &Path, variables: &[mat::Variable]) -> Result<ProbeFile> {
     let list = |name: &str| {
-        variables.iter().find(|variable| variable.name.eq_ignore_ascii_case(name)).map(mat::Variable::values)
+        Ok(variables.iter().find(|variable| variable.name.eq_ignore_ascii_case(name)).map(mat::Variable::values))
     };
     read(path, &list, 1.0, ["xcoords", "ycoords"])
 }
 
 pub(super) fn from_json(path: &Path, document: &Value) -> Result<ProbeFile> {
-    read(path, &|name| numbers(member(document, name)), 0.0, ["xc", "yc"])
+    read(path, &|name| optional(path, document, name, numbers), 0.0, ["xc", "yc"])
 }
 
 fn read(
     path: &Path,
-    list: &dyn Fn(&str) -> Option<Vec<f64>>,
+    list: &dyn Fn(&str) -> Result<Option<Vec<f64>>>,
     first_channel: f64,
     [x, y]: [&str; 2],
 ) -> Result<ProbeFile> {
-    let map = list("chanMap").ok_or_else(|| lacks(path, "chanMap"))?;
+    let map = list("chanMap")?.ok_or_else(|| lacks(path, "chanMap"))?;
     let per_channel = |name: &str, default: Option<f64>| {
-        let values = list(name).or_else(|| Some(vec![default?; map.len()]));
+        let values = list(name)?.or_else(|| Some(vec![default?; map.len()]));
         values
             .filter(|values| values.len() == map.len())
             .ok_or_else(|| lacks(path, &format!("{name}, one per entry of chanMap")))
@@ -46,7 +46,9 @@ fn read(
     let contact = |i: usize| {
         let column = whole(map[i] - first_channel)
             .ok_or_else(|| lacks(path, &format!("chanMap, counting from {first_channel}")))?;
-        Ok(Contact { column, position: [xs[i], ys[i]], shank: (shanks[i] - first_shank) as u32 })
+        let shank = whole(shanks[i] - first_shank).and_then(|shank| u32::try_from(shank).ok());
+        let shank = shank.ok_or_else(|| unreadable(path, "an entry of kcoords", &shanks[i].to_string()))?;
+        Ok(Contact { column, position: [xs[i], ys[i]], shank })
     };
     ProbeFile::new("Kilosort channel map", path, Probe::new(used().map(contact).collect::<Result<_>>()?))
 }

@@ -7,9 +7,9 @@ use super::{
     klusters, mat, mda, mtscomp, neuroscope, npy, open_ephys, phy, prb, probeinterface, raw, sidecar, spike_table,
     spikeglx, spikeinterface,
     table::Table,
-    text_file::{self, member},
+    text_file::{self, TABLE_LIMIT, member},
 };
-use crate::{Error, Result, disk, error::IoContext, text};
+use crate::{Error, Result, data::Probe, disk, error::IoContext, text};
 
 /// From a session folder down to Open Ephys's `structure.oebin`.
 const SEARCH_DEPTH: usize = 4;
@@ -53,7 +53,9 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
     if !path.metadata().reading(path)?.is_dir() {
         return match extension(path).as_str() {
             "mda" => mda::firings(path),
-            "csv" | "tsv" | "txt" => spike_table::read(path, &Table::read(path)?, rate_hz),
+            "csv" | "tsv" | "txt" => {
+                spike_table::read(&Table::read(path, TABLE_LIMIT, spike_table::is_header)?, rate_hz)
+            }
             _ => sorting_by_name(path).unwrap_or_else(|| Err(none("is not a sorting"))),
         };
     }
@@ -198,16 +200,7 @@ fn in_file(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
         "cbin" | "ch" => Found::Recording(mtscomp::read(path)?),
         "xml" => Found::Recording(neuroscope::read(path, None)?),
         "json" | "prb" => Found::Probe(probe(path)?),
-        "csv" | "tsv" | "txt" => {
-            let table = Table::read(path)?;
-            if geom::named_columns(&table).is_some() && table.header.len() < 5
-                || file_name(path).to_lowercase().contains("geom")
-            {
-                Found::Probe(geom::read(path)?)
-            } else {
-                Found::Sorting(spike_table::read(path, &table, hints.rate)?)
-            }
-        }
+        "csv" | "tsv" | "txt" => table(path, hints)?,
         "nwb" | "h5" | "hdf5" | "rhd" | "rhs" | "ns5" | "ns6" | "plx" | "pl2" | "ncs" | "continuous" | "rec"
         | "wav"
             if hints.offset.is_none() =>
@@ -218,6 +211,17 @@ fn in_file(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
         _ => Found::Recording(data_file(path, hints)?),
     };
     Ok(vec![found])
+}
+
+/// Spikes may have positions too, so their header counts first.
+fn table(path: &Path, hints: &Hints) -> Result<Found> {
+    let table = Table::read(path, TABLE_LIMIT, |names| spike_table::is_header(names) || geom::is_header(names))?;
+    let is_named_so = file_name(path).to_lowercase().contains("geom");
+    if !spike_table::is_header(&table.header) && (is_named_so || geom::is_header(&table.header)) {
+        geom::read(path).map(Found::Probe)
+    } else {
+        spike_table::read(&table, hints.rate).map(Found::Sorting)
+    }
 }
 
 fn data_file(path: &Path, hints: &Hints) -> Result<RecordingFile> {
@@ -294,8 +298,9 @@ fn apply(mut file: RecordingFile, hints: &Hints) -> Result<RecordingFile> {
     }
     if let Some(probe_path) = &hints.probe {
         let given = probe(probe_path)?;
-        layout.probe = given.probe;
         file.notes.extend(given.notes);
+        file.notes.extend(disagreements(probe_path, &given.probe, &layout.probe));
+        layout.probe = given.probe;
     }
     if layout.rate == 0.0 && hints.rate.is_none() {
         file.obstacle.get_or_insert_with(|| Error::file(path, "does not give its sample rate").hint("give --rate HZ"));
@@ -304,4 +309,22 @@ fn apply(mut file: RecordingFile, hints: &Hints) -> Result<RecordingFile> {
     }
     file.notes.extend(layout.probe.assumption().filter(|_| layout.probe.len() > 1));
     Ok(file)
+}
+
+/// Where the user's probe overrules the recording on which channels are neural. A probe file that has lost a line
+/// looks just like one that leaves a channel out on purpose.
+fn disagreements(path: &Path, given: &Probe, own: &Probe) -> Vec<String> {
+    let only_in = |one: &Probe, other: &Probe| {
+        let columns: Vec<usize> = one.columns().filter(|&column| other.contact(column).is_none()).collect();
+        match columns.len() {
+            0 => None,
+            1 => Some(format!("channel {}", columns[0])),
+            2..=8 => Some(format!("channels {}", text::listed(columns, "and"))),
+            count => Some(text::counted(count, "channel")),
+        }
+    };
+    let name = file_name(path);
+    let left_out = only_in(own, given).map(|which| format!("{name} leaves out {which}, taken to be not neural"));
+    let added = only_in(given, own).map(|which| format!("{name} includes {which}, not neural in the recording"));
+    left_out.into_iter().chain(added).collect()
 }

@@ -1,41 +1,131 @@
-//! MountainSort's `geom.csv`: one row of x and y in µm per channel.
+//! MountainSort's `geom.csv`: one row of x and y in µm per channel. A header may name other columns and units.
 
 use std::path::Path;
 
 use super::{
     ProbeFile,
-    table::{Table, cell},
+    cells::{Numbers, Usually},
+    positions,
+    table::{Table, words},
+    text_file::{self, number},
+    whole,
 };
-use crate::{
-    Error, Result,
-    data::{Contact, MAX_CHANNELS, Probe},
-};
+use crate::{Error, Result, data::MAX_CHANNELS};
 
-/// Where the x and y columns are, if a header names them.
-pub(super) fn named_columns(table: &Table) -> Option<[usize; 2]> {
-    let column = |axis: &str| {
-        let is_axis = |word: &str| {
-            word.strip_prefix(axis).is_some_and(|rest| ["", "c", "coord", "coords", "pos"].contains(&rest))
-        };
-        table.header.iter().position(|name| name.split(|c: char| !c.is_alphanumeric()).any(is_axis))
-    };
-    Some([column("x")?, column("y")?])
+const UM_PER_UNIT: [(&str, f64); 3] = [("mm", 1e3), ("cm", 1e4), ("m", 1e6)];
+
+fn axis(header: &[String], axis: char) -> Option<usize> {
+    let is_axis =
+        |word: &str| word.strip_prefix(axis).is_some_and(|rest| ["", "c", "coord", "coords", "pos"].contains(&rest));
+    header.iter().position(|name| words(name).any(is_axis))
+}
+
+/// The column named by one of `names`, alone or as in `shank_id`.
+fn numbered(header: &[String], names: &[&str]) -> Option<usize> {
+    let is_known =
+        |word: &str| names.contains(&word) || ["id", "ids", "index", "indices", "number", "device"].contains(&word);
+    header.iter().position(|name| words(name).all(is_known) && words(name).any(|word| names.contains(&word)))
+}
+
+/// The columns of the two or three coordinates.
+fn axes(header: &[String]) -> Vec<usize> {
+    let mut columns: Vec<usize> = "xyz".chars().filter_map(|name| axis(header, name)).collect();
+    columns.dedup();
+    columns
+}
+
+pub(super) fn is_header(names: &[String]) -> bool {
+    axes(names).len() > 1
 }
 
 pub(super) fn read(path: &Path) -> Result<ProbeFile> {
-    let table = Table::read(path)?;
-    let named = named_columns(&table);
-    let [x, y] = named.unwrap_or([0, 1]);
-    let mut contacts = Vec::new();
-    table.rows(path, |line, fields| {
-        let filled = fields.iter().filter(|field| !field.is_empty()).count();
-        if filled > table.header.len().max(3) || contacts.len() == MAX_CHANNELS {
-            return Err(Error::file(path, format!("is no geometry from line {line} on"))
-                .hint(format!("it needs x and y for each of up to {MAX_CHANNELS} channels; decimal commas need semicolons between columns")));
+    let table = Table::read(path, text_file::SIDECAR_LIMIT, is_header)?;
+    let header = &table.header;
+    let [channel, shank] =
+        [&["channel", "chan", "ch", "chanmap"][..], &["shank", "kcoords"]].map(|names| numbered(header, names));
+    let um_per_unit = |column: usize| {
+        let unit = |word| UM_PER_UNIT.iter().find(|unit| unit.0 == word);
+        header.get(column).and_then(|name| words(name).find_map(unit)).map_or(1.0, |unit| unit.1)
+    };
+    let (mut axes, mut numbers) = (axes(header), Numbers::of(&table));
+    let (mut places, mut channels, mut shanks) = (Vec::<Vec<f64>>::new(), Vec::new(), Vec::new());
+    table.rows(|line, cells| {
+        if axes.is_empty() {
+            axes = (0..cells.len().clamp(2, 3)).collect();
         }
-        let position = [cell(path, line, fields, x)?, cell(path, line, fields, y)?];
-        contacts.push(Contact { column: contacts.len(), position, shank: 0 });
+        let width = header.len().max(axes.len());
+        if cells.len() > width {
+            return Err(table.ragged(line, cells.len(), width).hint(
+                "a row holds x, y and perhaps z; name any other columns in a header; decimal commas need semicolons",
+            ));
+        } else if places.len() == MAX_CHANNELS {
+            return Err(Error::file(
+                path,
+                format!("has more than {MAX_CHANNELS} rows, which is the limit of channels"),
+            )
+            .hint("check that it is the file you meant"));
+        }
+        let coordinate = |&column: &usize| Ok(numbers.read(line, cells, column)? * um_per_unit(column));
+        places.push(axes.iter().map(coordinate).collect::<Result<_>>()?);
+        let text =
+            |column: Option<usize>| column.and_then(|column| cells.get(column)).map_or("", |cell| cell).to_owned();
+        channels.push(text(channel));
+        shanks.push(text(shank));
         Ok(())
     })?;
-    ProbeFile::new("geometry table", path, Probe::new(contacts))
+    numbers.finish(if axes.iter().any(|&axis| um_per_unit(axis) > 1.0) {
+        Usually::Fractional
+    } else {
+        Usually::Either
+    })?;
+    if places.is_empty() {
+        return Err(Error::file(path, "has no rows of numbers").hint("it needs x and y for each channel"));
+    } else if header.is_empty() && may_start_with_channels(&places) {
+        return Err(Error::file(path, "has three unnamed columns, of which the first may be x or the channel")
+            .hint("give it the header channel,x,y or x,y,z"));
+    }
+    let (columns, first) = columns(path, &channels)?;
+    let wiring = columns.into_iter().zip(shank_numbers(&shanks));
+    let contacts = wiring.zip(places).map(|((column, shank), place)| (column, shank, place));
+    let mut file = positions::probe("geometry table", path, contacts)?;
+    file.notes.extend((first > 1).then(|| format!("the probe's channel {first} is taken to be the recording's first")));
+    Ok(file)
+}
+
+/// The first of three columns holds each of 0, 1, 2… or 1, 2, 3… once, and the third is no constant depth.
+fn may_start_with_channels(places: &[Vec<f64>]) -> bool {
+    let firsts: Option<Vec<usize>> = places.iter().map(|place| whole(place[0])).collect();
+    places.iter().any(|place| place.get(2) != places[0].get(2))
+        && firsts.is_some_and(|all| unbroken_from(&all).is_some())
+}
+
+/// The least of `numbers`, if they are it and the ones that follow it, each once.
+fn unbroken_from(numbers: &[usize]) -> Option<usize> {
+    let mut sorted = numbers.to_vec();
+    sorted.sort_unstable();
+    sorted.first().copied().filter(|_| sorted.windows(2).all(|pair| pair[1] == pair[0] + 1))
+}
+
+/// Each row's column of the recording: by the channel's number where rows have one, else in their order.
+/// Also the number that channels count from.
+fn columns(path: &Path, channels: &[String]) -> Result<(Vec<usize>, usize)> {
+    let unclear = |cause: &str| Error::file(path, cause).hint("give each row its channel, counted from 0");
+    // Names such as CH12 count like their numbers.
+    let digits = |name: &String| whole(number(name.trim_start_matches(|c: char| c.is_alphabetic() || c == '_'))?);
+    let numbers: Vec<usize> = channels.iter().filter_map(digits).collect();
+    if numbers.is_empty() {
+        return Ok(((0..channels.len()).collect(), 0));
+    } else if numbers.len() < channels.len() {
+        return Err(unclear("has a channel number in some rows only"));
+    }
+    let first = unbroken_from(&numbers).or(numbers.contains(&0).then_some(0));
+    let first = first.ok_or_else(|| unclear("skips or repeats channels, and may count them from 0 or from 1"))?;
+    Ok((numbers.iter().map(|number| number - first).collect(), first))
+}
+
+/// Numbers stay; names are numbered in alphabetical order.
+fn shank_numbers(shanks: &[String]) -> Vec<u32> {
+    let names: Vec<&String> = shanks.iter().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+    let own: Option<_> = shanks.iter().map(|shank| u32::try_from(whole(number(shank)?)?).ok()).collect();
+    own.unwrap_or_else(|| shanks.iter().map(|shank| names.partition_point(|name| *name < shank) as u32).collect())
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{SortingFile, array, child, entries, file_name, neuroscope, table, text_file};
+use super::{SortingFile, array, cells, child, entries, file_name, neuroscope, text_file};
 use crate::{Error, Result, data::Sorting, disk};
 
 /// The NAME and N of a `.res.N` or `.clu.N` file.
@@ -15,7 +15,7 @@ pub(super) fn name_and_shank(path: &Path) -> Option<(String, u32)> {
 fn column(path: &Path) -> Result<Vec<f64>> {
     let text = text_file::read(path, text_file::TABLE_LIMIT)?;
     let lines = (1..).zip(text.lines()).filter(|line| !line.1.trim().is_empty());
-    lines.map(|(number, line)| table::cell(path, number, &[line], 0)).collect()
+    lines.map(|(number, line)| cells::cell(path, number, &[line], 0)).collect()
 }
 
 fn shank(folder: &Path, name: &str, shank: u32) -> Result<(Vec<f64>, Vec<i64>)> {

@@ -6,7 +6,7 @@ use super::{
     Found, Hints, SortingFile,
     array::{self, Array, NumberType, checked_len},
     child, file_name, geom,
-    text_file::{self, lacks, member},
+    text_file::{self, lacks, optional},
 };
 use crate::{Error, Result, data::Sorting, disk, error::IoContext};
 
@@ -38,8 +38,9 @@ fn array(path: &Path) -> Result<Array> {
 }
 
 fn rate_beside(path: &Path) -> Result<Option<f64>> {
-    let params = child(disk::parent(path), "params.json").map(|params| text_file::json(&params)).transpose()?;
-    Ok(params.and_then(|params| member(&params, "samplerate").as_f64()))
+    let Some(params) = child(disk::parent(path), "params.json") else { return Ok(None) };
+    let rate = |rate: &serde_json::Value| rate.as_f64().or_else(|| rate.as_str()?.trim().parse().ok());
+    optional(&params, &text_file::json(&params)?, "samplerate", rate)
 }
 
 pub(super) fn read(path: &Path, hints: &Hints) -> Result<Found> {
@@ -52,7 +53,9 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<Found> {
             let layout = &mut file.stored.layout;
             layout.rate = rate_beside(path)?.unwrap_or(layout.rate);
             if let Some(geometry) = child(disk::parent(path), "geom.csv").filter(|_| hints.probe.is_none()) {
-                layout.probe = geom::read(&geometry)?.probe;
+                let given = geom::read(&geometry)?;
+                layout.probe = given.probe;
+                file.notes.extend(given.notes);
                 if layout.probe.len() != layout.channels {
                     let cause = format!(
                         "has {} rows, but {} has {} channels",

@@ -1,6 +1,7 @@
 //! The files that labs have: one module per format, and the detection that picks one.
 
 mod array;
+pub(crate) mod cells;
 mod chanmap;
 mod detect;
 mod geom;
@@ -14,6 +15,7 @@ pub(crate) mod npy;
 mod open_ephys;
 mod open_ephys_settings;
 pub(crate) mod phy;
+mod positions;
 mod prb;
 pub(crate) mod probeinterface;
 mod raw;
@@ -25,6 +27,8 @@ pub(crate) mod table;
 #[cfg(test)]
 mod tests;
 pub(crate) mod text_file;
+#[cfg(test)]
+mod text_tests;
 pub(crate) mod write;
 
 use std::{

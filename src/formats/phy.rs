@@ -3,13 +3,13 @@
 use std::{collections::HashMap, path::Path};
 
 use super::{
-    SortingFile, child, literal, npy,
+    SortingFile, cells, child, literal, npy,
     text_file::{self, number},
 };
 use crate::{
     Error, Result,
     data::{Sorting, UnitId},
-    disk,
+    disk, text,
 };
 
 /// Times with their fractions, which the built-in sorter leaves beside the whole numbers that Phy needs.
@@ -38,8 +38,10 @@ pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
         Some(templates) => was_curated(folder, &npy::labels(&templates)?, &units),
         None => false,
     };
-    let file = SortingFile::new("Phy", folder, Sorting::new(times, &units), sample_rate(folder)?)?;
-    Ok(SortingFile { curated, ..file })
+    let mut notes = Vec::new();
+    let file = SortingFile::new("Phy", folder, Sorting::new(times, &units), sample_rate(folder, &mut notes)?)?;
+    notes.extend(file.notes);
+    Ok(SortingFile { curated, notes, ..file })
 }
 
 /// In samples, a unit's spikes are tens to thousands apart. In seconds, most are less than 2 apart.
@@ -61,15 +63,24 @@ fn was_curated(folder: &Path, templates: &[i64], clusters: &[i64]) -> bool {
 }
 
 /// Only this line of `params.py` is looked at, so the others may hold any code.
-fn sample_rate(folder: &Path) -> Result<Option<f64>> {
+fn sample_rate(folder: &Path, notes: &mut Vec<String>) -> Result<Option<f64>> {
     let Some(path) = child(folder, "params.py") else { return Ok(None) };
     let text = text_file::read(&path, text_file::SIDECAR_LIMIT)?;
-    let mut pairs = text.lines().rev().filter_map(|line| line.split('#').next()?.split_once('='));
+    let statements = text.lines().filter_map(|line| line.split('#').next()).flat_map(|line| line.split(';'));
+    let mut pairs = statements.rev().filter_map(|statement| statement.split_once('='));
     let Some((_, value)) = pairs.find(|pair| pair.0.trim().eq_ignore_ascii_case("sample_rate")) else {
         return Ok(None);
     };
-    let value = value.trim().trim_end_matches(';');
-    Ok(number(value).or_else(|| literal::expression(value)?.as_f64()))
+    let value = value.trim().trim_matches(['"', '\'']);
+    let rate =
+        number(value).or_else(|| literal::expression(value)?.as_f64()).filter(|_| !cells::may_be_thousands(value));
+    if rate.is_none() {
+        notes.push(format!(
+            "params.py gives sample_rate as {}, which is not a plain number of Hz",
+            text::cut(value, 40)
+        ));
+    }
+    Ok(rate)
 }
 
 /// A cluster id for each unit: its own if Phy, which keeps arrays as long as the largest id, can take them all.

@@ -5,14 +5,11 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::{
-    ProbeFile, literal,
+    ProbeFile, literal, positions,
     text_file::{self, lacks, member, numbers},
     whole,
 };
-use crate::{
-    Error, Result,
-    data::{Contact, Probe},
-};
+use crate::{Error, Result, data::Probe};
 
 pub(super) fn read(path: &Path) -> Result<ProbeFile> {
     let variables = literal::assignments(&text_file::read(path, text_file::SIDECAR_LIMIT)?).map_err(|line| {
@@ -37,11 +34,10 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
                 Value::Array(places) => places.get(if places.len() == columns.len() { i } else { column }),
                 places => places.get(column.to_string()),
             };
-            let Some(&[x, y, ..]) = place.and_then(numbers).as_deref() else {
-                return Err(lacks(path, &format!("position for channel {column}")));
-            };
-            contacts.push(Contact { column, position: [x, y], shank });
+            let place =
+                place.and_then(numbers).ok_or_else(|| lacks(path, &format!("position for channel {column}")))?;
+            contacts.push((column, shank, place));
         }
     }
-    ProbeFile::new("PRB", path, Probe::new(contacts))
+    positions::probe("PRB", path, contacts)
 }

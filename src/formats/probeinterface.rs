@@ -5,21 +5,22 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::{
-    ProbeFile,
-    text_file::{lacks, member, numbers},
+    ProbeFile, positions,
+    text_file::{lacks, member, numbers, optional},
     whole,
 };
 use crate::{
-    Result,
+    Error, Result,
     data::{Contact, Probe},
+    text,
 };
 
 pub(super) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
     let probes = member(document, "probes").as_array().ok_or_else(|| lacks(path, "list of probes"))?;
     let (mut contacts, mut shanks, mut listed, mut unwired) = (Vec::new(), Vec::new(), 0, false);
     for (index, probe) in probes.iter().enumerate() {
-        let to_um = match member(probe, "si_units").as_str().unwrap_or("um").to_lowercase().as_str() {
-            "um" | "µm" => 1.0,
+        let to_um = match optional(path, probe, "si_units", Value::as_str)?.unwrap_or("um").to_lowercase().as_str() {
+            "um" | "µm" | "μm" => 1.0,
             "mm" => 1e3,
             "m" => 1e6,
             _ => return Err(lacks(path, "si_units (um, mm or m)")),
@@ -34,25 +35,35 @@ pub(super) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
             wiring => numbers(wiring).filter(|columns| columns.len() == positions.len()),
         };
         let columns = columns.ok_or_else(|| lacks(path, "device_channel_indices, one per contact"))?;
+        let one_each = |ids: &Value| ids.as_array().filter(|ids| [0, positions.len()].contains(&ids.len())).map(drop);
+        optional(path, probe, "shank_ids", one_each)?;
+        let axes = optional(path, probe, "ndim", Value::as_u64)?;
         listed += positions.len();
         for (i, (position, &column)) in positions.iter().zip(&columns).enumerate().filter(|(_, pair)| *pair.1 != -1.0) {
-            let Some(&[x, y, ..]) = numbers(position).as_deref() else { return Err(lacks(path, "contact_positions")) };
+            let place = numbers(position).filter(|place| axes.is_none_or(|axes| place.len() as u64 == axes));
+            let place = place.ok_or_else(|| {
+                Error::file(
+                    path,
+                    format!("has {} as entry {i} of contact_positions", text::cut(&position.to_string(), 40)),
+                )
+                .hint("a position is as many plain numbers as ndim says, with decimal points")
+            })?;
             let shank = (index, &member(probe, "shank_ids")[i]);
             shanks.extend(Some(shank).filter(|shank| !shanks.contains(shank)));
             let column = whole(column)
                 .filter(|_| shanks.len() <= 1024)
                 .ok_or_else(|| lacks(path, "wiring of up to 1,024 shanks"))?;
-            contacts.push((shank, Contact { column, position: [x * to_um, y * to_um], shank: 0 }));
+            contacts.push((column, shank, place.iter().map(|value| value * to_um).collect()));
         }
     }
     // One probe's numeric shank ids are what its user calls them. Anything else is numbered in order.
     let numeric = |id: &Value| id.as_u64().or_else(|| id.as_str()?.parse().ok()).and_then(|id| u32::try_from(id).ok());
     let keep_ids = probes.len() == 1 && shanks.iter().all(|shank| numeric(shank.1).is_some());
-    let numbered = contacts.into_iter().map(|(shank, contact)| {
+    let numbered = contacts.into_iter().map(|(column, shank, place)| {
         let in_order = shanks.iter().position(|other| *other == shank).unwrap_or(0) as u32;
-        Contact { shank: numeric(shank.1).filter(|_| keep_ids).unwrap_or(in_order), ..contact }
+        (column, numeric(shank.1).filter(|_| keep_ids).unwrap_or(in_order), place)
     });
-    let mut file = ProbeFile::new("probeinterface", path, Probe::new(numbered.collect()))?;
+    let mut file = positions::probe("probeinterface", path, numbered)?;
     if unwired {
         file.notes.push("the probe is not wired to a device: its contacts are taken to be in channel order".into());
     }

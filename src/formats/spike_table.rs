@@ -1,85 +1,131 @@
 //! A CSV of spike times and units.
 
-use std::{collections::HashMap, path::Path};
+use std::collections::{HashMap, HashSet};
 
 use super::{
     SortingFile,
-    table::{Table, cell},
+    cells::{Numbers, Usually},
+    table::{Table, words},
     text_file::number,
 };
 use crate::{
     Error, Result,
     data::{Sorting, UnitId},
+    text,
 };
-
-fn has_word(name: &str, words: &[&str]) -> bool {
-    name.split(|c: char| !c.is_alphanumeric()).any(|word| words.contains(&word))
-}
 
 const SAMPLES: &[&str] = &["sample", "samples", "frame", "frames"];
 const SECONDS: &[&str] = &["s", "sec", "secs", "second", "seconds"];
 const MILLISECONDS: &[&str] = &["ms", "msec", "milliseconds"];
 const MICROSECONDS: &[&str] = &["us", "µs", "usec", "microseconds"];
+const NANOSECONDS: &[&str] = &["ns", "nsec", "nanoseconds"];
 const TIME: &[&str] = &["time", "times", "t", "timestamp", "timestamps", "spiketime", "spiketimes"];
 const UNIT: &[&str] = &["unit", "units", "unitid", "cluster", "clusters", "clusterid", "neuron", "cell"];
 const LABEL: &[&str] = &["label", "labels", "id", "template"];
+/// Words that do not change what a column holds.
+const FILLERS: &[&str] = &["spike", "spikes", "id", "ids", "index", "indices", "idx", "number", "no", "name", "in"];
+
+/// The words for each of the two columns, the surest first.
+const OF_TIMES: &[&[&str]] = &[SAMPLES, TIME, SECONDS, MILLISECONDS, MICROSECONDS, NANOSECONDS];
+const OF_UNITS: &[&[&str]] = &[UNIT, LABEL];
+
+fn has_word(name: &str, among: &[&str]) -> bool {
+    words(name).any(|word| among.contains(&word))
+}
+
+/// The columns that fit `kinds` best. Names of such words alone go first, so `sample_rate` yields to `time_s`.
+fn candidates(header: &[String], kinds: &[&[&str]]) -> Vec<usize> {
+    let is_plain = |name: &str| words(name).all(|word| kinds.iter().chain([&FILLERS]).any(|kind| kind.contains(&word)));
+    let rank = |name: &String| {
+        let kind = kinds.iter().position(|kind| has_word(name, kind))?;
+        // A bare `id` may as well number the spikes.
+        let is_filler = words(name).all(|word| FILLERS.contains(&word));
+        Some((is_filler, !is_plain(name), kind))
+    };
+    let best = header.iter().filter_map(rank).min();
+    let mut columns: Vec<usize> = (0..header.len()).filter(|&i| best.is_some() && rank(&header[i]) == best).collect();
+    // Two plain names, such as `time_s` and `time_ms`, hold the same.
+    columns.truncate(if best.is_some_and(|(_, is_loose, _)| is_loose) { usize::MAX } else { 1 });
+    columns
+}
+
+pub(super) fn is_header(names: &[String]) -> bool {
+    let units = candidates(names, OF_UNITS);
+    candidates(names, OF_TIMES).iter().any(|time| units.iter().any(|unit| unit != time))
+}
 
 /// The columns of the times and of the units.
-fn columns(path: &Path, table: &Table) -> Result<(usize, usize)> {
-    let named =
-        |kinds: &[&[&str]]| kinds.iter().find_map(|words| table.header.iter().position(|name| has_word(name, words)));
-    if let Some(found) =
-        named(&[SAMPLES, TIME, SECONDS, MILLISECONDS]).zip(named(&[UNIT, LABEL])).filter(|pair| pair.0 != pair.1)
-    {
-        return Ok(found);
-    }
-    let unclear = || {
-        Error::file(path, "does not say which columns are times and units")
-            .hint("give it a header such as sample,unit or time_s,unit")
+fn columns(table: &Table) -> Result<(usize, usize)> {
+    let unclear =
+        |cause: &str| Error::file(&table.path, cause).hint("give it a header such as sample,unit or time_s,unit");
+    let unnamed = || unclear("does not say which columns are times and units");
+    let only = |kinds, what: &str| match candidates(&table.header, kinds)[..] {
+        [column] => Ok(column),
+        ref several => {
+            let names = text::listed(several.iter().map(|&column| text::cut(&table.header[column], 40)), "or");
+            Err(unclear(&format!("may have its {what} under {names}")))
+        }
     };
+    if is_header(&table.header) {
+        return Ok((only(OF_TIMES, "times")?, only(OF_UNITS, "units")?));
+    } else if table.has_unknown_header || !table.header.is_empty() {
+        return Err(unnamed());
+    }
     // Of two unnamed columns, the one whose values repeat holds the units.
-    let mut seen = [std::collections::HashSet::new(), std::collections::HashSet::new()];
-    table.rows(path, |_, fields| {
-        let (2, [first, second, ..]) = (fields.iter().filter(|field| !field.is_empty()).count(), fields) else {
-            return Err(unclear());
-        };
-        if seen[0].len().max(seen[1].len()) < 100_000 {
-            seen[0].insert(first.to_string());
-            seen[1].insert(second.to_string());
+    let mut seen = [HashSet::new(), HashSet::new()];
+    table.rows(|line, cells| {
+        if cells.len() != 2 {
+            return Err(if seen[0].is_empty() && cells.len() > 2 {
+                unnamed()
+            } else {
+                table.ragged(line, cells.len(), 2)
+            });
+        } else if seen[0].len().max(seen[1].len()) < 100_000 {
+            seen[0].insert(cells[0].to_owned());
+            seen[1].insert(cells[1].to_owned());
         }
         Ok(())
     })?;
     match seen[0].len().cmp(&seen[1].len()) {
-        _ if !table.header.is_empty() => Err(unclear()),
         std::cmp::Ordering::Greater => Ok((0, 1)),
         std::cmp::Ordering::Less => Ok((1, 0)),
-        std::cmp::Ordering::Equal => Err(unclear()),
+        std::cmp::Ordering::Equal if seen[0].is_empty() => Err(unclear("has no rows of numbers")),
+        std::cmp::Ordering::Equal => Err(unnamed()),
     }
 }
 
-pub(super) fn read(path: &Path, table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
-    let (time_column, unit_column) = columns(path, table)?;
-    let (mut times, mut units, mut ids) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut index_of, mut grouped_like_thousands) = (HashMap::new(), true);
-    table.rows(path, |line, fields| {
-        let unit = fields.get(unit_column).filter(|unit| !unit.is_empty());
-        let Some(&unit) = unit.filter(|_| fields.iter().skip(table.header.len().max(2)).all(|extra| extra.is_empty()))
-        else {
-            return Err(Error::file(path, format!("does not have one value per column on line {line}"))
-                .hint("each spike needs a time and a unit; decimal commas need semicolons between columns"));
-        };
-        times.push(cell(path, line, fields, time_column)?);
-        let parts = fields[time_column].split_once([',', '.']);
-        grouped_like_thousands &= parts.is_none_or(|(before, after)| before.len() <= 3 && after.len() == 3);
+fn unit_id(table: &Table, line: u64, cell: &str) -> Result<UnitId> {
+    match number(cell) {
         // Spreadsheets and NumPy write the id 3 as 3.0.
-        let id = match number(unit) {
-            Some(value) if value.fract() == 0.0 && value.abs() < 1e15 => UnitId::Number(value as i64),
-            Some(value) if value.fract() != 0.0 => {
-                return Err(Error::file(path, format!("has the unit {value} on line {line}"))
-                    .hint("check that times and units are not swapped"));
-            }
-            _ => UnitId::parse(unit),
-        };
+        Some(value) if value.fract() == 0.0 && value.abs() < 1e15 => Ok(UnitId::Number(value as i64)),
+        Some(value) if value.fract() != 0.0 => {
+            Err(Error::file(&table.path, format!("has the unit {cell} on line {line}"))
+                .hint("check that times and units are not swapped, and that ids have no thousands separators"))
+        }
+        _ if cell.is_empty() => Err(Error::file(&table.path, format!("has no unit on line {line}"))
+            .hint("give that spike a unit, or remove the line")),
+        _ => Ok(UnitId::parse(cell)),
+    }
+}
+
+pub(super) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
+    let (path, (time_column, unit_column)) = (&table.path, columns(table)?);
+    let segment_column = table.header.iter().position(|name| has_word(name, &["segment"]));
+    let (mut times, mut units, mut ids) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut index_of, mut numbers, mut segment) = (HashMap::new(), Numbers::of(table), None);
+    let width = table.header.len().max(2);
+    table.rows(|line, cells| {
+        if cells.len() > width {
+            return Err(table.ragged(line, cells.len(), width));
+        }
+        // Each segment counts its time from 0.
+        if let Some(&this) = segment_column.and_then(|column| cells.get(column))
+            && segment.get_or_insert_with(|| this.to_owned()) != this
+        {
+            return Err(Error::file(path, format!("starts another segment on line {line}")).hint("save one segment"));
+        }
+        times.push(numbers.read(line, cells, time_column)?);
+        let id = unit_id(table, line, cells.get(unit_column).unwrap_or(&""))?;
         units.push(*index_of.entry(id.clone()).or_insert_with(|| {
             ids.push(id);
             ids.len() as u32 - 1
@@ -88,20 +134,19 @@ pub(super) fn read(path: &Path, table: &Table, rate_hz: Option<f64>) -> Result<S
     })?;
 
     let name = table.header.get(time_column).map_or("", String::as_str);
-    let fractional = times.iter().any(|time| time.fract() != 0.0);
-    let scales = [(SECONDS, 1.0), (MILLISECONDS, 1e3), (MICROSECONDS, 1e6)];
-    if let Some((_, per_second)) = scales.iter().find(|scale| has_word(name, scale.0)) {
+    let scales = [(SECONDS, 1.0), (MILLISECONDS, 1e3), (MICROSECONDS, 1e6), (NANOSECONDS, 1e9)];
+    if let Some(&(_, per_second)) = scales.iter().find(|scale| has_word(name, scale.0)) {
+        numbers.finish(if per_second == 1.0 { Usually::Fractional } else { Usually::Either })?;
         let rate = rate_hz.ok_or_else(|| {
             Error::file(path, "does not count its times in samples, and gives no sample rate").hint("give --rate HZ")
         })?;
         // To a millionth of a sample, so that a time that was a whole sample is one again.
         times.iter_mut().for_each(|time| *time = (*time * rate / per_second * 1e6).round() / 1e6);
-    } else if fractional && !has_word(name, SAMPLES) {
+    } else if !has_word(name, SAMPLES) && times.iter().any(|time| time.fract() != 0.0) {
         return Err(Error::file(path, "has fractional times, and does not say whether they are seconds or samples")
             .hint("name the column time_s, time_ms or sample"));
-    } else if fractional && grouped_like_thousands {
-        return Err(Error::file(path, "has sample numbers like 12,345, which may be thousands or decimals")
-            .hint("save it without thousands separators"));
+    } else {
+        numbers.finish(Usually::Whole)?;
     }
     SortingFile::new("spike table", path, Sorting::indexed(times, units, ids), None)
 }

@@ -7,13 +7,16 @@ use std::{
 
 use super::{
     RecordingFile, channel_count, check_contacts, mtscomp, raw, sidecar,
-    text_file::{self, lacks, number},
+    text_file::{self, lacks, number, unreadable},
     whole,
 };
 use crate::{
     Error, Result,
     data::{Contact, Layout, Probe, SampleType},
 };
+
+/// Keys that must be numbers if they have a value, lest a default stand in for a damaged one.
+const NUMBERS: [&str; 6] = ["nSavedChans", "imSampRate", "imDatPrb_type", "imMaxInt", "imChan0apGain", "imAiRangeMax"];
 
 pub(super) fn read(meta_path: &Path, data: Option<&Path>) -> Result<RecordingFile> {
     let data = data.map(Path::to_path_buf).or_else(|| sidecar(meta_path, "bin"));
@@ -43,9 +46,11 @@ pub(super) struct Described {
 impl Meta {
     pub(super) fn read(path: &Path) -> Result<Self> {
         let text = text_file::read(path, text_file::SIDECAR_LIMIT)?;
+        let is_padding = |c: char| c.is_whitespace() || c == '"' || c == ';';
         let pairs = text.lines().filter_map(|line| line.split_once('='));
-        let values =
-            pairs.map(|(key, value)| (key.trim().trim_start_matches('~').to_lowercase(), value.trim().to_owned()));
+        let values = pairs.map(|(key, value)| {
+            (key.trim().trim_start_matches('~').to_lowercase(), value.trim_matches(is_padding).to_owned())
+        });
         Ok(Self { path: path.into(), values: values.collect() })
     }
 
@@ -65,6 +70,11 @@ impl Meta {
 
     pub(super) fn describe(&self) -> Result<Described> {
         let need = |key: &str| self.number(key).ok_or_else(|| lacks(&self.path, key));
+        for key in NUMBERS {
+            if let Some(text) = self.text(key).filter(|text| !text.is_empty() && number(text).is_none()) {
+                return Err(unreadable(&self.path, key, text));
+            }
+        }
         let channels = channel_count(&self.path, need("nSavedChans")?)?;
         let not_sortable = |what: &str| {
             Some(

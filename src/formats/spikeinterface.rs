@@ -8,7 +8,8 @@ use super::{
     RecordingFile, SortingFile, Storage,
     array::{self, NumberType, checked_len},
     channel_count, child, npy, probeinterface, raw,
-    text_file::{self, lacks, numbers},
+    text_file::{self, lacks, numbers, optional},
+    whole,
 };
 use crate::{
     Error, Result,
@@ -32,17 +33,23 @@ pub(super) fn segments(binary_json: &Path) -> Result<Vec<RecordingFile>> {
     let mut layout = Layout::plain(channel_count(binary_json, channels)?, rate, 0, dtype.ok_or_else(|| bad("dtype"))?);
     let saved_gains = || npy::vector(&folder.join("properties/gain_to_uV.npy")).ok();
     layout.uv_per_bit = numbers(&fields["gain_to_uV"]).or_else(saved_gains).and_then(|gains| gains.first().copied());
-    if let Some(probe) = child(folder, "probegroup.json").or_else(|| child(folder, "probe.json")) {
-        layout.probe = probeinterface::read(&probe, &text_file::json(&probe)?)?.probe;
+    let mut notes = Vec::new();
+    if let Some(path) = child(folder, "probegroup.json").or_else(|| child(folder, "probe.json")) {
+        let given = probeinterface::read(&path, &text_file::json(&path)?)?;
+        (layout.probe, notes) = (given.probe, given.notes);
     }
-    let offset = fields["file_offset"].as_u64().unwrap_or(0);
+    let count = |key: &str, most: usize| {
+        optional(binary_json, fields, key, |value| whole(value.as_f64()?).filter(|&count| count <= most))
+    };
+    let (offset, time_axis) = (count("file_offset", usize::MAX)?.unwrap_or(0) as u64, count("time_axis", 1)?);
     let segment = |name: &Value| {
         let name = name.as_str().ok_or_else(|| bad("file_paths"))?;
         // A folder that has been moved may still name its old place.
         let beside = child(folder, name.rsplit(['/', '\\']).next().unwrap_or(name));
         let mut file =
             raw::described("SpikeInterface binary", &beside.unwrap_or(folder.join(name)), offset, layout.clone());
-        if fields["time_axis"] == 1 {
+        file.notes.extend(notes.clone());
+        if time_axis == Some(1) {
             file.stored.storage = Storage::ChannelMajor { offset };
         }
         Ok(file)

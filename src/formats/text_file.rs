@@ -47,8 +47,20 @@ pub(crate) fn number(text: &str) -> Option<f64> {
 }
 
 pub(crate) fn json(path: &Path) -> Result<Value> {
-    serde_json::from_str(&read(path, SIDECAR_LIMIT)?)
-        .map_err(|error| Error::file(path, format!("is not valid JSON: {error}")).hint("it may be cut short"))
+    let text = read(path, SIDECAR_LIMIT)?;
+    // Lines above the document are a title. They stay as blank ones, so that errors give the right line.
+    let title: Vec<&str> = text.split_inclusive('\n').take_while(|line| !line.contains(['{', '[', '"'])).collect();
+    let document = &text[title.iter().map(|line| line.len()).sum()..];
+    if document.is_empty() {
+        return Err(lacks(path, "JSON"));
+    }
+    serde_json::from_str(&("\n".repeat(title.len()) + document)).map_err(|error| {
+        Error::file(path, format!("is not valid JSON: {error}")).hint(if error.is_eof() {
+            "it may be cut short"
+        } else {
+            "correct it there; JSON has no comments, NaN, decimal commas or comma before a closing bracket"
+        })
+    })
 }
 
 /// The member of a JSON object called `key` in any letter case, or null.
@@ -58,6 +70,22 @@ pub(super) fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
         .get(key)
         .or_else(|| members.find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|pair| pair.1))
         .unwrap_or(&Value::Null)
+}
+
+/// A member that may be absent or null. One that `read` cannot make out is an error, never a default.
+pub(super) fn optional<'a, T>(
+    path: &Path,
+    object: &'a Value,
+    key: &str,
+    read: impl FnOnce(&'a Value) -> Option<T>,
+) -> Result<Option<T>> {
+    let value = Some(member(object, key)).filter(|value| !value.is_null());
+    value.map(|value| read(value).ok_or_else(|| unreadable(path, key, &value.to_string()))).transpose()
+}
+
+pub(super) fn unreadable(path: &Path, key: &str, value: &str) -> Error {
+    Error::file(path, format!("gives {key} as {}, which is not valid", text::cut(value, 60)))
+        .hint("correct it; numbers are written plainly, and a list has one entry per channel")
 }
 
 /// Every number in a JSON value, however it is nested; none if it holds anything else.
@@ -70,6 +98,9 @@ pub(super) fn numbers(value: &Value) -> Option<Vec<f64>> {
 }
 
 pub(super) fn lacks(path: &Path, what: &str) -> Error {
+    if path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0) {
+        return Error::file(path, "is empty").hint("copy or export it again");
+    }
     Error::file(path, format!("has no valid {what}")).hint("it may be damaged, cut short, or of another format")
 }
 

@@ -10,7 +10,7 @@ use crate::{
     Error, Result,
     data::{Sorting, UnitId},
     disk,
-    formats::{self, text_file},
+    formats::{self, table::Table, text_file},
     run::{Input, Task},
     text,
 };
@@ -91,18 +91,24 @@ fn read_column(path: &Path, field: &str) -> Result<Option<BTreeMap<i64, String>>
     if !path.exists() {
         return Ok(None);
     }
-    let text = text_file::read(path, text_file::SIDECAR_LIMIT)?;
-    let mut rows = text
-        .lines()
-        .filter(|line| !line.trim().is_empty())
-        .map(|line| line.split(['\t', ',', ';']).map(|cell| cell.trim().trim_matches('"')).collect::<Vec<_>>());
-    let header = rows.find(|row| row.len() > 1).unwrap_or_default();
-    let Some(column) = header.iter().position(|name| name.eq_ignore_ascii_case(field)) else { return Ok(None) };
-    let row = |row: Vec<&str>| Some((row[0].parse().ok()?, row.get(column).unwrap_or(&"").to_string()));
-    rows.map(row)
-        .collect::<Option<_>>()
-        .map(Some)
-        .ok_or_else(|| Error::file(path, "has a row without a cluster id").hint("correct it, then export again"))
+    let table = Table::read(path, text_file::SIDECAR_LIMIT, |names| id_column(names).is_some())?;
+    let bad = |cause: String| Error::file(path, cause).hint("correct it, then export again");
+    let (ids, column) =
+        (id_column(&table.header), table.header.iter().position(|name| name.eq_ignore_ascii_case(field)));
+    let mut values = BTreeMap::new();
+    table.rows(|line, cells| {
+        let ids = ids.ok_or_else(|| bad("has no header with cluster_id".into()))?;
+        let id = cells.get(ids).and_then(|id| id.parse().ok());
+        let value = column.and_then(|column| cells.get(column)).unwrap_or(&"");
+        values.insert(id.ok_or_else(|| bad(format!("has no cluster id on line {line}")))?, value.to_string());
+        Ok(())
+    })?;
+    Ok(column.map(|_| values))
+}
+
+/// Early versions of Phy wrote `id`.
+fn id_column(names: &[String]) -> Option<usize> {
+    names.iter().position(|name| ["cluster_id", "cluster", "id"].contains(&name.as_str())).filter(|_| names.len() > 1)
 }
 
 fn write_fields(report: &Report, folder: &Path, clusters: &Clusters) -> Result<()> {

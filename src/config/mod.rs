@@ -1,22 +1,21 @@
 //! `config.toml`. An unknown key is an error with its line, since a misspelt setting would otherwise do nothing.
 
-use std::{
-    collections::BTreeMap,
-    ops::Range,
-    path::{Path, PathBuf},
-};
+mod source;
 
-use serde::{Deserialize, de::DeserializeOwned};
+use std::{collections::BTreeMap, path::PathBuf};
+
+use serde::Deserialize;
+pub(crate) use source::Source;
 use toml::Spanned;
 
 use crate::{
-    Error, Result,
+    Result,
     formats::text_file,
     quality::{Criteria, Thresholds},
     run::{Home, Slurm},
     schemes::Scheme,
     sorters::{
-        Environment,
+        self, Environment,
         presets::{Catalogue, Preset},
     },
 };
@@ -29,7 +28,7 @@ pub(crate) struct Config {
     pub jobs: Option<Spanned<usize>>,
     pub gpus: Vec<toml::Value>,
     pub timeout: Option<Spanned<toml::Value>>,
-    pub notify: Option<String>,
+    notify: Option<Spanned<String>>,
     pub min_spikes: Option<u64>,
     pub theme: Option<Spanned<String>>,
     pub ascii: bool,
@@ -40,45 +39,6 @@ pub(crate) struct Config {
     pub keys: BTreeMap<String, Spanned<toml::Value>>,
     #[serde(skip)]
     pub source: Source,
-}
-
-/// A TOML file, kept so that an error can give its line.
-#[derive(Debug, Default)]
-pub(crate) struct Source {
-    pub path: PathBuf,
-    text: String,
-}
-
-impl Source {
-    pub(crate) fn read(path: &Path) -> Result<Self> {
-        Ok(Self::new(path, &text_file::read(path, text_file::SIDECAR_LIMIT)?))
-    }
-
-    /// Keys may be in any letter case, but for a sorter's parameters, which are the sorter's own.
-    pub(crate) fn new(path: &Path, text: &str) -> Self {
-        let (mut in_params, mut in_string) = (false, false);
-        let line = |line: &str| {
-            let is_header = line.trim_start().starts_with('[') && !line.contains(['=', ',']);
-            let name = if is_header { line.find(']') } else { line.find('=').filter(|_| !in_params) };
-            let name =
-                name.filter(|&end| !in_string && (is_header || !line[..end].contains(['"', '\'', '#']))).unwrap_or(0);
-            let lower = line[..name].to_ascii_lowercase();
-            let name = lower.find("params.").map_or(name, |at| at + "params.".len());
-            in_params = if is_header && !in_string { lower.trim_end().ends_with(".params") } else { in_params };
-            in_string ^= (line.matches("\"\"\"").count() + line.matches("'''").count()) % 2 == 1;
-            format!("{}{}\n", &lower[..name], &line[name..])
-        };
-        Self { path: path.into(), text: text.lines().map(line).collect() }
-    }
-
-    pub(crate) fn parse<T: DeserializeOwned>(&self) -> Result<T> {
-        toml::from_str(&self.text).map_err(|error| self.error(error.span().unwrap_or(0..0), error.message().trim()))
-    }
-
-    pub(crate) fn error(&self, span: Range<usize>, cause: impl std::fmt::Display) -> Error {
-        let line = 1 + self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count();
-        Error::input(format!("{}, line {line}: {cause}", self.path.display())).hint("correct or remove that line")
-    }
 }
 
 impl Config {
@@ -102,7 +62,15 @@ impl Config {
             }
         }
         config.source = source;
-        config.timeout_seconds().map(|_| config)
+        config.timeout_seconds().and(config.notify_words()).map(|_| config)
+    }
+
+    /// The notify command; no words for none.
+    pub(crate) fn notify_words(&self) -> Result<Vec<String>> {
+        let Some(command) = self.notify.as_ref().filter(|command| !command.get_ref().trim().is_empty()) else {
+            return Ok(Vec::new());
+        };
+        sorters::split(command.get_ref()).map_err(|error| self.source.locate(command.span(), error))
     }
 
     pub(crate) fn timeout_seconds(&self) -> Result<Option<f64>> {
