@@ -27,8 +27,13 @@ fn temporary_beside(path: &Path, mode: u32) -> Result<tempfile::NamedTempFile> {
     builder.tempfile_in(parent(path)).map_err(|error| error.kind().into()).writing(path)
 }
 
-/// For before the long work whose result goes to `path`. A failure is bad usage, since no work has begun.
-pub(crate) fn check_writable(path: &Path) -> Result<()> {
+/// For before the long work whose result goes to `path`: it can be written, and is none of `inputs` under any name.
+/// A failure is bad usage, since no work has begun.
+pub(crate) fn check_output(path: &Path, inputs: &[&Path]) -> Result<()> {
+    let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
+    if identity(path).is_some_and(|own| inputs.iter().any(|input| identity(input) == Some(own))) {
+        return Err(Error::file(path, "is the input, which is never written to").hint("choose another name"));
+    }
     temporary_beside(path, 0o600).map(drop).map_err(|error| error.with_kind(ErrorKind::BadInput))
 }
 
@@ -72,15 +77,6 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
 pub(crate) fn free_bytes(path: &Path) -> Option<u64> {
     let stats = path.ancestors().find_map(|folder| rustix::fs::statvfs(folder).ok())?;
     Some(stats.f_bavail.saturating_mul(stats.f_frsize))
-}
-
-/// Refuses an output that is the input under any name.
-pub(crate) fn check_distinct(output: &Path, input: &Path) -> Result<()> {
-    let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
-    if identity(output).is_some() && identity(output) == identity(input) {
-        return Err(Error::file(output, "is the input, which is never written to").hint("choose another name"));
-    }
-    Ok(())
 }
 
 /// Fills a new folder out of sight and then makes it appear whole. `path` must be absent or empty.

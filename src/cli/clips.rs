@@ -32,11 +32,11 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let (mut input, _) = args.layout.input(&args.input)?;
+    let (mut input, notes) = args.layout.input(&args.input)?;
+    notes.iter().for_each(|text| super::note(format!("note: {text}")));
     args.selection.apply(&mut input)?;
     for path in [Some(&args.out), args.times.as_ref()].into_iter().flatten() {
-        disk::check_distinct(path, input.path())?;
-        disk::check_writable(path)?;
+        disk::check_output(path, &[input.path(), &args.input])?;
         if path.extension().is_none_or(|extension| extension != "npy") {
             return Err(Error::file(path, "would hold a NumPy array").hint("end its name in .npy"));
         }

@@ -9,7 +9,7 @@ use crate::{
     Error, Match, Result,
     api::matches,
     compare::{Confusion, DEFAULT_TOLERANCE_MS, check_tolerance, tolerance_samples},
-    data::Sorting,
+    data::{RATES_HZ, Sorting},
     formats::{self, npy},
     report::{stability_text, table::aligned},
     text,
@@ -103,6 +103,15 @@ fn of_spikes(args: &Args) -> Result<(Sorting, Confusion)> {
     if let Some(other) = rates.iter().find(|other| (*other - rate).abs() > 1e-3 * rate) {
         return Err(Error::input(format!("the sample rates disagree: {rate} Hz and {other} Hz"))
             .hint("compare sortings of one recording, and check --rate"));
+    }
+    for (path, file) in [(&args.a, &a), (&args.b, &b)] {
+        file.notes.iter().for_each(|text| super::note(format!("note: {}: {text}", path.display())));
+    }
+    if !RATES_HZ.contains(&rate) {
+        let samples = tolerance_samples(args.tolerance_ms, rate) as f32;
+        super::note(format!(
+            "warning: at {rate} Hz the tolerance is {samples} samples; is the rate in Hz (30000, not 30)?"
+        ));
     }
     let table = Confusion::of_spikes(&a.sorting, &b.sorting, tolerance_samples(args.tolerance_ms, rate));
     Ok((a.sorting, table))

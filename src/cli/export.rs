@@ -40,10 +40,6 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> Result<()> {
     let run = Home::locate()?.run(&args.run)?;
     let report = Report::load(&run)?.with_units()?;
-    [&args.curation, &args.csv, &args.html, &args.perturbed]
-        .into_iter()
-        .flatten()
-        .try_for_each(|path| disk::check_distinct(path, report.spec.input.path()))?;
     if report.overview.status.state != State::Done && args.perturbed.is_none() {
         note(format!("warning: {} is {}, so its verdicts may still change", run.name, report.overview.status.state));
     }
@@ -56,6 +52,11 @@ pub(super) fn run(args: &Args) -> Result<()> {
     if let Some(folder) = &args.phy {
         done(folder, report::phy::export(&report, folder, args.overwrite_labels)?);
     }
+    // Only now, since these may go into the new Phy folder.
+    [&args.curation, &args.csv, &args.html, &args.perturbed]
+        .into_iter()
+        .flatten()
+        .try_for_each(|path| disk::check_output(path, &[report.spec.input.path()]))?;
     if let Some(path) = &args.curation {
         done(path, report::curation::export(&report, path)?);
     }

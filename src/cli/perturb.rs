@@ -36,12 +36,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let ((input, _), scheme, mut warnings) =
-        (args.layout.input(&args.input)?, args.scheme.parse::<Scheme>()?, Vec::new());
-    [input.path(), &args.input, &args.sorting]
-        .into_iter()
-        .try_for_each(|source| disk::check_distinct(&args.out, source))?;
-    disk::check_writable(&args.out)?;
+    let ((input, mut warnings), scheme) = (args.layout.input(&args.input)?, args.scheme.parse::<Scheme>()?);
+    disk::check_output(&args.out, &[input.path(), &args.input, &args.sorting])?;
     let (data, layout) = (input.open()?, input.layout());
     let settings = args.method.settings(&args::Trials::of(scheme), layout.is_none())?;
     let sorting = given_baseline(&args.sorting, &input, &data, false, &mut warnings)?;

@@ -31,7 +31,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let (input, _) = args.layout.input(&args.input)?;
+    let (input, notes) = args.layout.input(&args.input)?;
+    notes.iter().for_each(|text| note(format!("note: {text}")));
     let data = input.open()?;
     let params = Params::parse(
         &args.params.map(),

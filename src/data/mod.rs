@@ -10,7 +10,7 @@ mod sorting;
 pub use clips::Clips;
 pub(crate) use probe::{Contact, Probe};
 pub use recording::Recording;
-pub(crate) use recording::{Layout, MAX_CHANNELS, Source};
+pub(crate) use recording::{Layout, MAX_CHANNELS, RATES_HZ, Source};
 pub(crate) use sample::{Buffer, Sample, SampleType, with_sample_type};
 pub(crate) use seed::{Random, derive_seed, random};
 pub(crate) use sorting::MAX_SPIKES;

@@ -10,7 +10,7 @@ use crate::{Error, Result, text};
 
 pub(crate) const MAX_CHANNELS: usize = 32_768;
 /// Outside these a rate is a slip (kHz for Hz, or an LFP file), and waveform windows would be absurd.
-const RATES_HZ: std::ops::RangeInclusive<f64> = 4_000.0..=500_000.0;
+pub(crate) const RATES_HZ: std::ops::RangeInclusive<f64> = 4_000.0..=500_000.0;
 
 /// Equal-sized records by position: the frames of a recording, or clips.
 pub(crate) trait Source: Send + Sync {

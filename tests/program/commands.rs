@@ -112,6 +112,7 @@ fn compare_gives_the_promised_json_beyond_32_bit_times() {
     let facts = |unit: usize| json!(["id", "spikes", "match", "matched", "stability"].map(|name| &units[unit][name]));
     assert_eq!((facts(0), facts(1)), (json!([3, 3, 7, 2, 4.0 / 6.0]), json!([9, 1, null, 0, 0.0])));
     rig.fails("compare a b", 2, &["--rate"]);
+    has(&rig.call("compare a b --rate 24").err, &["warning", "0.012 samples"]);
 }
 
 #[test]

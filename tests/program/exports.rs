@@ -24,6 +24,25 @@ fn a_label_given_in_phy_is_replaced_only_on_request_and_with_a_backup() {
 }
 
 #[test]
+fn labels_given_in_phy_are_read_whole_or_the_export_is_refused() {
+    let rig = labelled();
+    copy_folder(rig.path("home/runs/rec/baseline/output"), rig.path("phy"));
+    rig.write("phy/cluster_group.tsv", "1\tmua\n3\tgood\n");
+    rig.fails("export rec --phy phy", 2, &["cluster_group.tsv", "no header"]);
+    rig.write("phy/cluster_group.tsv", "Day 3, rig B\nGroup\tCluster_ID\ngood, but drifts\t3\n");
+    rig.ok("export rec --phy phy");
+    assert_eq!(rig.read("phy/cluster_group.tsv"), "cluster_id\tgroup\n1\tgood\n2\tnoise\n3\tgood, but drifts\n");
+}
+
+#[test]
+fn a_page_may_go_into_the_new_phy_folder_but_not_into_a_missing_one() {
+    let rig = labelled();
+    rig.fails("export rec --html new/page.html", 2, &["new/page.html", "create its folder"]);
+    rig.ok("export rec --phy new --html new/page.html");
+    has(&rig.read("new/page.html"), &["<svg"]);
+}
+
+#[test]
 fn the_folder_of_another_sorting_is_refused_untouched() {
     let rig = labelled();
     let count = || std::fs::read_dir(rig.path("rec/truth")).unwrap().count();
