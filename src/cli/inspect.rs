@@ -78,6 +78,13 @@ fn describe(found: Found) -> Result<(Value, Vec<String>)> {
                 (Some(samples), None) => text::counted(samples, "sample"),
                 (None, _) => format!("{} Hz", layout.rate),
             };
+            let others: Vec<usize> =
+                (0..layout.channels).filter(|&column| layout.probe.contact(column).is_none()).collect();
+            let probe = match others.len() {
+                0 => probe,
+                1..=16 => format!("{probe}; not neural, counting from 0: {}", text::listed(others, "and")),
+                count => format!("{probe}; {count} are not neural"),
+            };
             let lines = [
                 format!("recording ({}): {}", file.format, path.display()),
                 format!("{} of {}{scale}", text::counted(layout.channels, "channel"), layout.dtype),

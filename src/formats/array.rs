@@ -140,10 +140,7 @@ impl Array {
         channel_axis: usize,
         hints: &Hints,
     ) -> Result<RecordingFile> {
-        let dtype = self.number.sample_type().ok_or_else(|| {
-            Error::file(path, "holds samples of a type that sorters do not take")
-                .hint(format!("save it as little-endian {}", text::listed(SampleType::ALL, "or")))
-        })?;
+        let dtype = self.number.sample_type().ok_or_else(|| unsortable_type(path))?;
         let channels = channel_count(path, self.shape[channel_axis] as f64)?;
         let layout = Layout::plain(channels, hints.rate.unwrap_or(0.0), self.shape[1 - channel_axis] as u64, dtype);
         let offset = self.offset;
@@ -156,6 +153,11 @@ impl Array {
     pub(super) fn clips(&self, path: &Path, shape: [usize; 3], clips_vary_fastest: bool) -> Result<Found> {
         ClipsFile::array(path, shape, self.number, self.offset, clips_vary_fastest).map(Found::Clips)
     }
+}
+
+pub(super) fn unsortable_type(path: &Path) -> Error {
+    Error::file(path, "gives its samples no type that sorters take")
+        .hint(format!("save them as little-endian {}", text::listed(SampleType::ALL, "or")))
 }
 
 /// Unit ids, which must be whole numbers however they are stored.

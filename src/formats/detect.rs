@@ -1,19 +1,20 @@
-//! Picks the format of a file or folder, and applies what the user said about it.
+//! Picks the format of a file or folder.
 
 use std::path::{Path, PathBuf};
 
 use super::{
-    ClipsFile, Found, Hints, ProbeFile, RecordingFile, SortingFile, Storage, chanmap, child, entries, file_name, geom,
-    klusters, mat, mda, mtscomp, neuroscope, npy, open_ephys, phy, prb, probeinterface, raw, sidecar, spike_table,
-    spikeglx, spikeinterface,
+    ClipsFile, Found, Hints, ProbeFile, RecordingFile, SortingFile, chanmap, child, entries, file_name, geom, klusters,
+    mat, mda, mtscomp, neuroscope, npy, open_ephys, phy, prb, probeinterface, raw, sidecar, spike_table, spikeglx,
+    spikeinterface,
     table::Table,
     text_file::{self, TABLE_LIMIT, member},
 };
-use crate::{Error, Result, data::Probe, disk, error::IoContext, text};
+use crate::{Error, Result, disk, error::IoContext, text};
 
 /// From a session folder down to Open Ephys's `structure.oebin`.
 const SEARCH_DEPTH: usize = 4;
 const SEARCHED_FOLDERS: usize = 2_000;
+const CONVERT: &str = "convert it with SpikeInterface: recording.save(folder=...)";
 
 fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
@@ -103,9 +104,7 @@ fn sortings_in(folder: &Path) -> Vec<PathBuf> {
     if is_phy(folder) || folder.join("numpysorting_info.json").exists() || !klusters::shanks_in(folder).is_empty() {
         return vec![folder.into()];
     }
-    let is_sorting = |path: &PathBuf| {
-        extension(path) == "npz" || extension(path) == "mda" && file_name(path).to_lowercase().contains("firings")
-    };
+    let is_sorting = |path: &PathBuf| extension(path) == "npz" || extension(path) == "mda" && mda::holds_firings(path);
     entries(folder).into_iter().filter(is_sorting).collect()
 }
 
@@ -126,7 +125,7 @@ fn recordings_in(root: &Path, depth: usize) -> Vec<PathBuf> {
     let marks_one = |path: &PathBuf| match extension(path).as_str() {
         "oebin" | "meta" => true,
         "ch" => sidecar(path, "meta").is_none(),
-        "mda" => !file_name(path).to_lowercase().contains("firings"),
+        "mda" => !mda::holds_firings(path),
         "xml" => sidecar(path, "dat").is_some() && neuroscope::is_sidecar(path),
         _ => file_name(path) == "binary.json",
     };
@@ -145,7 +144,14 @@ fn detect(path: &Path, hints: &Hints) -> Result<Found> {
         streams.retain(|stream| disk::parent(&stream.stored.path).file_name() == folder.file_name());
         streams.into_iter().map(Found::Recording).collect()
     } else if is_folder {
-        let found = recordings_in(path, SEARCH_DEPTH).into_iter().map(|file| in_file(&file, hints));
+        let files = recordings_in(path, SEARCH_DEPTH);
+        // The damaged one may be the one that is meant, so no other is taken in its place.
+        let way_out = |error: Error| {
+            let others = "if you mean another recording in this folder, name its file";
+            let hint = error.hint.as_ref().map_or(others.into(), |own| format!("{own}; {others}"));
+            if files.len() > 1 { error.hint(hint) } else { error }
+        };
+        let found = files.iter().map(|file| in_file(file, hints).map_err(way_out));
         found.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect()
     } else {
         in_file(path, hints)?
@@ -178,8 +184,11 @@ fn detect(path: &Path, hints: &Hints) -> Result<Found> {
             .hint("name one of these files, or give --stream a part of its name that no other has"));
     }
     match all.pop() {
-        Some(Found::Recording(file)) => apply(file, hints).map(Found::Recording),
+        Some(Found::Recording(file)) => hints.apply(file).map(Found::Recording),
         Some(other) => Ok(other),
+        None if extension(path) == "zarr" => {
+            Err(Error::file(path, "is a Zarr store, which is not read here").hint(CONVERT))
+        }
         None => Err(Error::file(path, "holds no recording of a known format")
             .hint("name the data file itself; a headerless one needs --channels and --rate")),
     }
@@ -205,8 +214,9 @@ fn in_file(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
         | "wav"
             if hints.offset.is_none() =>
         {
-            return Err(Error::file(path, "is in a format that is not read here, and its header is not samples")
-                .hint("convert it with SpikeInterface: recording.save(folder=...)"));
+            return Err(
+                Error::file(path, "is in a format that is not read here, and its header is not samples").hint(CONVERT)
+            );
         }
         _ => Found::Recording(data_file(path, hints)?),
     };
@@ -257,7 +267,7 @@ fn matlab(path: &Path, hints: &Hints) -> Result<Found> {
     }
 }
 
-fn probe(path: &Path) -> Result<ProbeFile> {
+pub(super) fn probe(path: &Path) -> Result<ProbeFile> {
     match extension(path).as_str() {
         "prb" => prb::read(path),
         "mat" => chanmap::from_mat(path, &mat::read(path)?),
@@ -273,58 +283,4 @@ fn probe(path: &Path) -> Result<ProbeFile> {
         _ => Err(Error::file(path, "is not a probe file")
             .hint("use probeinterface JSON, a Kilosort .mat or .json, geom.csv or .prb")),
     }
-}
-
-/// Adds the user's probe, and refuses flags that contradict the file rather than picking a side.
-fn apply(mut file: RecordingFile, hints: &Hints) -> Result<RecordingFile> {
-    let (path, layout) = (&file.stored.path, &mut file.stored.layout);
-    let offset = match file.stored.storage {
-        Storage::Interleaved { offset } | Storage::ChannelMajor { offset } => offset,
-        Storage::Mtscomp { .. } => 0,
-    };
-    let conflicts = [
-        hints.channels.filter(|&given| given != layout.channels).map(|_| ("--channels", layout.channels.to_string())),
-        hints.dtype.filter(|&given| given != layout.dtype).map(|_| ("--dtype", layout.dtype.to_string())),
-        hints.offset.filter(|&given| given != offset).map(|_| ("--offset", offset.to_string())),
-        // A calibrated rate differs a little from the nominal one that people type.
-        hints
-            .rate
-            .filter(|given| (given - layout.rate).abs() > 1e-3 * layout.rate)
-            .map(|_| ("--rate", layout.rate.to_string())),
-    ];
-    if let Some((flag, value)) = conflicts.into_iter().flatten().next() {
-        return Err(Error::file(path, format!("is {} and gives {value} for {flag}", file.format))
-            .hint(format!("leave out {flag}")));
-    }
-    if let Some(probe_path) = &hints.probe {
-        let given = probe(probe_path)?;
-        file.notes.extend(given.notes);
-        file.notes.extend(disagreements(probe_path, &given.probe, &layout.probe));
-        layout.probe = given.probe;
-    }
-    if layout.rate == 0.0 && hints.rate.is_none() {
-        file.obstacle.get_or_insert_with(|| Error::file(path, "does not give its sample rate").hint("give --rate HZ"));
-    } else if let Err(error) = layout.check(&path.display().to_string()) {
-        file.obstacle.get_or_insert(error);
-    }
-    file.notes.extend(layout.probe.assumption().filter(|_| layout.probe.len() > 1));
-    Ok(file)
-}
-
-/// Where the user's probe overrules the recording on which channels are neural. A probe file that has lost a line
-/// looks just like one that leaves a channel out on purpose.
-fn disagreements(path: &Path, given: &Probe, own: &Probe) -> Vec<String> {
-    let only_in = |one: &Probe, other: &Probe| {
-        let columns: Vec<usize> = one.columns().filter(|&column| other.contact(column).is_none()).collect();
-        match columns.len() {
-            0 => None,
-            1 => Some(format!("channel {}", columns[0])),
-            2..=8 => Some(format!("channels {}", text::listed(columns, "and"))),
-            count => Some(text::counted(count, "channel")),
-        }
-    };
-    let name = file_name(path);
-    let left_out = only_in(own, given).map(|which| format!("{name} leaves out {which}, taken to be not neural"));
-    let added = only_in(given, own).map(|which| format!("{name} includes {which}, not neural in the recording"));
-    left_out.into_iter().chain(added).collect()
 }

@@ -1,6 +1,6 @@
 //! MountainLab's `.mda`: recordings, clips and `firings.mda`.
 
-use std::{io::Read, path::Path};
+use std::{collections::HashSet, io::Read, path::Path};
 
 use super::{
     Found, Hints, SortingFile,
@@ -47,7 +47,7 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<Found> {
     let array = array(path)?;
     match array.shape[..] {
         [channels, samples, clips] => array.clips(path, [clips, samples, channels], false),
-        [_, _] if file_name(path).to_lowercase().contains("firings") => firings(path).map(Found::Sorting),
+        [_, _] if holds_firings(path) => firings(path).map(Found::Sorting),
         [_, _] => {
             let mut file = array.recording("MDA", path, 0, hints)?;
             let layout = &mut file.stored.layout;
@@ -71,6 +71,19 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<Found> {
         _ => Err(Error::file(path, format!("has shape {:?}", array.shape))
             .hint("a recording is (channels, samples), and clips are (channels, samples, clips)")),
     }
+}
+
+/// By the name, or else by the start of the file: doubles with rising times in the second row and a few labels in the third.
+pub(super) fn holds_firings(path: &Path) -> bool {
+    let look = || {
+        let whole = array(path).ok().filter(|array| array.number.bytes == 8)?;
+        let [rows @ 3..=64, spikes @ (20..)] = whole.shape[..] else { return None };
+        let values = Array { shape: vec![rows, spikes.min(10_000)], ..whole }.read(path, |value| value).ok()?;
+        let row = |index: usize| values.iter().skip(index).step_by(rows).copied();
+        let labels: HashSet<i64> = array::whole_ids(path, row(2).collect()).ok()?.into_iter().collect();
+        Some(row(1).is_sorted() && row(1).next() < row(1).next_back() && 2 * labels.len() <= row(2).len())
+    };
+    file_name(path).to_lowercase().contains("firings") || look() == Some(true)
 }
 
 /// Times are taken as stored: writers disagree on counting from 0 or 1, and one sample is far inside any tolerance.

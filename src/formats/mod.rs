@@ -5,6 +5,7 @@ pub(crate) mod cells;
 mod chanmap;
 mod detect;
 mod geom;
+mod hints;
 mod klusters;
 mod literal;
 mod mat;
@@ -37,26 +38,15 @@ use std::{
 };
 
 pub(crate) use detect::{find, find_input, find_sorting};
+pub(crate) use hints::Hints;
 pub(crate) use spikeglx::write_meta as write_spikeglx_meta;
 pub(crate) use spikeinterface::write_binary_json;
 pub(crate) use storage::{ClipsFile, Storage, StoredRecording};
 
 use crate::{
     Error, Result,
-    data::{Contact, Layout, MAX_CHANNELS, Probe, Recording, SampleType, Sorting},
+    data::{Contact, Layout, MAX_CHANNELS, Probe, Recording, Sorting},
 };
-
-/// What the user said about a file, for whatever the file does not say itself.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Hints {
-    pub channels: Option<usize>,
-    pub rate: Option<f64>,
-    pub dtype: Option<SampleType>,
-    pub offset: Option<u64>,
-    pub probe: Option<PathBuf>,
-    /// Picks one of several streams, recordings or MATLAB variables.
-    pub stream: Option<String>,
-}
 
 #[derive(Debug)]
 pub(crate) enum Found {

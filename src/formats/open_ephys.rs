@@ -31,7 +31,15 @@ pub(super) fn structure_above(path: &Path) -> Option<PathBuf> {
 fn is_neural(channel: &Value) -> bool {
     let name = member(channel, "channel_name").as_str().unwrap_or("").to_uppercase();
     let last_word = name.rsplit(['_', '-', ' ']).next().unwrap_or("");
-    let auxiliary = ["ADC", "AUX", "AI", "DI"].iter().any(|kind| name.starts_with(kind) || last_word.starts_with(kind));
+    // AI and DI start names of brain areas too, so they count only before a number.
+    let is_input = |word: &str| {
+        ["AI", "DI"]
+            .iter()
+            .filter_map(|kind| word.strip_prefix(kind))
+            .any(|rest| !rest.starts_with(char::is_alphabetic))
+    };
+    let auxiliary =
+        [&name, last_word].iter().any(|word| word.starts_with("ADC") || word.starts_with("AUX") || is_input(word));
     !auxiliary && !name.contains("SYNC")
 }
 

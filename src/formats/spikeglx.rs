@@ -13,6 +13,7 @@ use super::{
 use crate::{
     Error, Result,
     data::{Contact, Layout, Probe, SampleType},
+    text,
 };
 
 /// Keys that must be numbers if they have a value, lest a default stand in for a damaged one.
@@ -23,10 +24,16 @@ pub(super) fn read(meta_path: &Path, data: Option<&Path>) -> Result<RecordingFil
     if data.is_none() && sidecar(meta_path, "cbin").is_some() {
         return mtscomp::read(meta_path);
     }
-    let described = Meta::read(meta_path)?.describe()?;
+    let meta = Meta::read(meta_path)?;
+    let described = meta.describe()?;
     let mut file =
         raw::described("SpikeGLX", &data.unwrap_or_else(|| meta_path.with_extension("bin")), 0, described.layout);
     file.notes.extend(described.notes);
+    let (found, announced) = (file.stored.layout.bytes(), meta.number("fileSizeBytes").unwrap_or(0.0) as u64);
+    if file.obstacle.is_none() && found < announced {
+        let (found, announced) = (text::counted(found, "byte"), text::grouped(announced));
+        file.notes.push(format!("the samples take {found}, not the {announced} of the .meta: was the copy cut short?"));
+    }
     file.obstacle = described.obstacle.or(file.obstacle);
     Ok(file)
 }

@@ -1,6 +1,6 @@
 //! What SpikeInterface saves: binary recording folders, sorting folders and `.npz` sortings.
 
-use std::{io::Read, path::Path};
+use std::{collections::BTreeSet, io::Read, path::Path};
 
 use serde_json::Value;
 
@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::{Layout, Sorting, UnitId},
+    data::{Layout, Probe, Sorting, UnitId},
     disk,
     error::IoContext,
 };
@@ -29,14 +29,18 @@ pub(super) fn segments(binary_json: &Path) -> Result<Vec<RecordingFile>> {
         fields["num_channels"].as_f64().or(fields["num_chan"].as_f64()).ok_or_else(|| bad("num_channels"))?;
     let dtype =
         fields["dtype"].as_str().and_then(|name| name.parse().ok().or_else(|| NumberType::parse(name)?.sample_type()));
+    let dtype = dtype.ok_or_else(|| array::unsortable_type(binary_json))?;
     let rate = fields["sampling_frequency"].as_f64().ok_or_else(|| bad("sampling_frequency"))?;
-    let mut layout = Layout::plain(channel_count(binary_json, channels)?, rate, 0, dtype.ok_or_else(|| bad("dtype"))?);
+    let mut layout = Layout::plain(channel_count(binary_json, channels)?, rate, 0, dtype);
     let saved_gains = || npy::vector(&folder.join("properties/gain_to_uV.npy")).ok();
     layout.uv_per_bit = numbers(&fields["gain_to_uV"]).or_else(saved_gains).and_then(|gains| gains.first().copied());
     let mut notes = Vec::new();
     if let Some(path) = child(folder, "probegroup.json").or_else(|| child(folder, "probe.json")) {
         let given = probeinterface::read(&path, &text_file::json(&path)?)?;
         (layout.probe, notes) = (given.probe, given.notes);
+    }
+    if let Ok(groups) = npy::labels(&folder.join("properties/group.npy")) {
+        group_into_shanks(&mut layout.probe, &groups);
     }
     let count = |key: &str, most: usize| {
         optional(binary_json, fields, key, |value| whole(value.as_f64()?).filter(|&count| count <= most))
@@ -58,6 +62,20 @@ pub(super) fn segments(binary_json: &Path) -> Result<Vec<RecordingFile>> {
         Value::Array(names) => names.iter().map(segment).collect(),
         name => Ok(vec![segment(name)?]),
     }
+}
+
+/// SpikeInterface sorts by group, so `groups`, one per column, stand for shanks where the probe has none.
+fn group_into_shanks(probe: &mut Probe, groups: &[i64]) {
+    let group = |column: usize| u32::try_from(*groups.get(column)?).ok();
+    let Some(shanks) = probe.columns().map(group).collect::<Option<Vec<u32>>>() else { return };
+    let distinct: BTreeSet<u32> = shanks.iter().copied().collect();
+    if probe.shanks().len() > 1 || distinct.len() < 2 {
+        return;
+    } else if probe.assumed {
+        let members = |&shank: &u32| probe.columns().filter(|&column| group(column) == Some(shank)).collect();
+        *probe = Probe::assumed_groups(&distinct.iter().map(members).collect::<Vec<_>>());
+    }
+    probe.contacts.iter_mut().zip(shanks).for_each(|(contact, shank)| contact.shank = shank);
 }
 
 fn several_segments(path: &Path) -> Error {
@@ -122,8 +140,7 @@ pub(super) fn npz(path: &Path) -> Result<SortingFile> {
             let stride = 4 * usize::from(letters);
             let labels: Vec<&[u8]> =
                 bytes.chunks(stride).take(checked_len(path, &header.shape, stride, bytes.len() as u64)?).collect();
-            let distinct: Vec<&[u8]> =
-                labels.iter().copied().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+            let distinct: Vec<&[u8]> = labels.iter().copied().collect::<BTreeSet<_>>().into_iter().collect();
             let text = |label: &&[u8]| {
                 let codes =
                     label.as_chunks().0.iter().map(|code| u32::from_le_bytes(*code)).take_while(|&code| code != 0);

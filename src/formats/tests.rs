@@ -251,6 +251,51 @@ fn what_is_ambiguous_or_absurd_is_refused_with_its_cause() {
     }
 }
 
+fn recording(files: &Files) -> RecordingFile {
+    match open(files).0 {
+        Ok(Found::Recording(file)) => file,
+        other => panic!("{}: {other:?}", files[0].0),
+    }
+}
+
+#[test]
+fn open_ephys_electrodes_may_be_named_after_brain_areas() {
+    let names = ["DIST1", "AI0", "AIC2", "A1_AUX3", "DI 1", "CH1", "ADC8", "AP_SYNC"];
+    let channels = names.map(|name| serde_json::json!({"channel_name": name}));
+    let oebin = serde_json::json!({"continuous": [{"folder_name": "A", "sample_rate": 3e4, "channels": channels}]});
+    let file = recording(&vec![("structure.oebin", oebin.to_string().into())]);
+    assert_eq!(file.stored.layout.probe.columns().collect::<Vec<_>>(), [0, 2, 5]);
+}
+
+#[test]
+fn spikeinterfaces_groups_are_shanks() {
+    let json = r#"{"kwargs": {"file_paths": ["t.raw"], "sampling_frequency": 3e4, "num_channels": 3, "dtype": "<i2"}}"#;
+    let groups = npy("'<i8'", "3,", false, &bytes(&[4i64, 1, 4]));
+    let contacts =
+        recording(&vec![("binary.json", json.into()), ("properties/group.npy", groups)]).stored.layout.probe.contacts;
+    assert_eq!(contacts.iter().map(|contact| contact.shank).collect::<Vec<_>>(), [4, 1, 4]);
+    assert!(contacts[0].distance_um(&contacts[2]) < 50.0 && contacts[0].distance_um(&contacts[1]) > 200.0);
+}
+
+#[test]
+fn a_spikeglx_file_shorter_than_its_meta_says_is_remarked_on() {
+    for (size, notes) in [(12, 0), (24, 1)] {
+        let mut files = recordings().remove(0);
+        files[1].1.extend(format!("fileSizeBytes={size}\n").bytes());
+        assert_eq!(recording(&files).notes.len(), notes);
+    }
+}
+
+#[test]
+fn firings_are_told_from_samples_under_any_name() {
+    let file = |label: fn(f64) -> f64| {
+        let values: Vec<f64> = (0..30).map(f64::from).flat_map(|i| [1.0, 50.0 * i, label(i)]).collect();
+        open(&vec![("curated.mda", [bytes(&[-7, 8, 2, 3, 30]), bytes(&values)].concat())]).0
+    };
+    assert!(matches!(file(|i| i % 3.0), Ok(Found::Sorting(file)) if file.sorting.counts() == [10; 3]));
+    assert!(matches!(file(|i| i), Ok(Found::Recording(_))));
+}
+
 #[test]
 fn written_arrays_open_in_an_independent_reader() {
     let folder = tempfile::tempdir().unwrap();

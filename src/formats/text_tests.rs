@@ -145,11 +145,12 @@ fn a_probe_that_disagrees_with_the_recording_on_what_is_neural_is_remarked_on() 
         let hints = Hints { probe: Some(folder.path().join("geom.csv")), ..Hints::default() };
         let meta = "nSavedChans=3\nsnsApLfSy=2,0,1\nimSampRate=30000\n~snsGeomMap=(a,1,0,70)(0:0:0:1)(0:0:9:1)";
         let Ok(Found::Recording(file)) = open_with("a.meta", meta, hints) else { panic!("{rows}") };
+        assert!(file.stored.layout.probe.contact(2).is_none());
         file.notes.concat()
     };
     assert_eq!(notes("0,0\n0,20"), "");
     assert!(notes("0,0").contains("leaves out channel 1"));
-    assert!(notes("0,0\n0,20\n0,40").contains("includes channel 2"));
+    assert!(notes("0,0\n0,20\n0,40").contains("includes the sync channel"));
 }
 
 proptest! {
