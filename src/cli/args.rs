@@ -152,8 +152,13 @@ impl Selection {
             .filter(|contact| is_listed(contact.column) && self.shank.is_none_or(|shank| shank == contact.shank));
         let columns: Vec<usize> = chosen.map(|contact| contact.column).collect();
         if columns.is_empty() {
-            return Err(Error::file(&file.path, "has no neural channel in the part asked for")
-                .hint(format!("its shanks are numbered {}", text::listed(layout.probe.shanks(), "and"))));
+            let hint = if self.shank.is_some_and(|shank| !layout.probe.shanks().contains(&shank)) {
+                format!("its shanks are numbered {}", text::listed(layout.probe.shanks(), "and"))
+            } else {
+                "sync and auxiliary channels are not sorted; `spikestab inspect --json` gives each channel's shank"
+                    .into()
+            };
+            return Err(Error::file(&file.path, "has no neural channel in the part asked for").hint(hint));
         }
         part.columns = picks_channels.then_some(columns);
         Ok(())
@@ -310,6 +315,12 @@ impl Resources {
     pub(super) fn adjust(&self, execution: &mut Execution, config: &Config, environment: &Environment) -> Result<()> {
         if let Some(scratch) = &self.scratch {
             execution.scratch = Some(std::path::absolute(scratch).reading(scratch)?);
+        }
+        if let Some(file) = execution.scratch.iter().flat_map(|scratch| scratch.ancestors()).find(|path| path.is_file())
+        {
+            return Err(
+                Error::file(file, "is a file, so it cannot hold scratch copies").hint("give --scratch a folder")
+            );
         }
         execution.jobs = self.jobs.map(usize::from).or(execution.jobs);
         execution.timeout_seconds = self.timeout.or(execution.timeout_seconds).filter(|&seconds| seconds > 0.0);

@@ -6,6 +6,7 @@ mod compare;
 mod control;
 mod demo;
 mod export;
+mod given;
 mod inspect;
 mod label;
 mod logs;

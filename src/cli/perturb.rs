@@ -5,7 +5,7 @@ use std::{
     sync::atomic::Ordering::Relaxed,
 };
 
-use super::{args, note, submit::given_baseline, with_progress};
+use super::{args, given, note, with_progress};
 use crate::{
     Error, Result, disk,
     formats::{phy, write},
@@ -40,7 +40,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     disk::check_output(&args.out, &[input.path(), &args.input, &args.sorting])?;
     let (data, layout) = (input.open()?, input.layout());
     let settings = args.method.settings(&args::Trials::of(scheme), layout.is_none())?;
-    let sorting = given_baseline(&args.sorting, &input, &data, false, &mut warnings)?;
+    let sorting = given::read(&args.sorting, &input, &data, false, &mut warnings)?;
     warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
     let baseline = with_progress("averaging", |progress| Baseline::new(data, sorting, &settings, progress))?;
     let perturbed = baseline.perturb(&settings, Trial { scheme, sample: 1 })?;

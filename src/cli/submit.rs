@@ -4,16 +4,16 @@ use std::path::Path;
 
 use serde_json::json;
 
-use super::{note, run::Args};
+use super::{given, note, run::Args};
 use crate::{
     Error, Result,
     config::Config,
     data::Sorting,
     disk,
     error::{ErrorKind, IoContext},
-    formats::{self, npy, text_file::number},
+    formats::text_file::number,
     queue::{logind, scratch, worker},
-    run::{self, Event, Execution, Fingerprint, Home, Input, Run, Spec, Sweep, check_name},
+    run::{self, Event, Execution, Fingerprint, Home, Run, Spec, Sweep, check_name},
     schemes::Data,
     sorters::{Environment, Sorter, presets},
     text,
@@ -43,11 +43,8 @@ impl Submission {
         let settings = args.method.settings(&args.trials, layout.is_none())?;
         let execution = args.resources.execution(config, &environment)?;
         look_for_gaps(&data)?;
-        let baseline = args
-            .baseline
-            .as_deref()
-            .map(|path| given_baseline(path, &input, &data, true, &mut warnings))
-            .transpose()?;
+        let baseline =
+            args.baseline.as_deref().map(|path| given::read(path, &input, &data, true, &mut warnings)).transpose()?;
         let sorter = match &args.sorter_cmd {
             Some(command) => Sorter::of_command(command, args.params.map())?,
             None => config
@@ -83,7 +80,8 @@ impl Submission {
         } else {
             self.execution.local_jobs().min(self.specs[0].settings.plan().len())
         };
-        self.specs[0].input.copy_bytes() * at_once as u64
+        let Spec { input, sorter, .. } = &self.specs[0];
+        (input.copy_bytes() + input.layout().map_or(0, |layout| sorter.adapter_scratch_bytes(&layout))) * at_once as u64
     }
 
     fn local_scratch(&self, home: &Home) -> Option<std::path::PathBuf> {
@@ -217,58 +215,4 @@ fn swept(spec: &Spec, parameter: &str, values: &str) -> Result<Vec<Spec>> {
         Spec { sweep: Some(Sweep { name: String::new(), parameter: parameter.into(), value, index }), ..spec }
     };
     Ok(values.into_iter().enumerate().map(member).collect())
-}
-
-/// A sorting of the whole input, checked against it and cut to the part that is used.
-///
-/// One that `is_judged` will be compared with the sorter's own, and so must be like it.
-pub(super) fn given_baseline(
-    path: &Path,
-    input: &Input,
-    data: &Data,
-    is_judged: bool,
-    warnings: &mut Vec<String>,
-) -> Result<Sorting> {
-    let Input::Recording { file, part } = input else {
-        let labels =
-            Sorting::of_clips(&npy::labels(&if path.is_dir() { path.join("labels.npy") } else { path.into() })?)?;
-        return data
-            .admit(labels)
-            .map(|admitted| admitted.0)
-            .map_err(|error| error.context(path.display()).with_kind(ErrorKind::BadInput));
-    };
-    let (layout, found) = (&file.layout, formats::find_sorting(path, Some(file.layout.rate))?);
-    let misfit = |cause: String| {
-        Err(Error::file(path, format!("does not fit {}: {cause}", file.path.display()))
-            .hint("give the sorting of this very recording, with its times in samples from the start"))
-    };
-    let (spikes, last) = (found.sorting.len(), found.sorting.times.last().copied().unwrap_or(0.0));
-    let outside = spikes - found.sorting.between(0.0, layout.samples as f64).len();
-    if let Some(rate) = found.rate.filter(|rate| (rate - layout.rate).abs() > 1e-3 * layout.rate) {
-        return misfit(format!("it was sorted at {rate} Hz, not {} Hz", layout.rate));
-    } else if outside > (spikes / 50).max(5) {
-        return misfit(format!(
-            "{} of its {} lie outside the recording",
-            text::grouped(outside),
-            text::counted(spikes, "spike")
-        ));
-    } else if is_judged && spikes >= 50 && last < (part.samples.start + part.samples.end) as f64 / 2.0 {
-        // The sorter would find the rest in every trial, and every unit would look unstable.
-        return misfit(format!(
-            "it ends at {:.1} s of {:.1} s (--duration validates a part)",
-            last / layout.rate,
-            part.samples.end as f64 / layout.rate
-        ));
-    }
-    let sorting = found.sorting.within(part.samples.start, part.samples.end - part.samples.start);
-    if sorting.len() == 0 {
-        return misfit("it has no spike there".into());
-    }
-    warnings
-        .extend((outside > 0).then(|| {
-            format!("dropped {} of the baseline from outside the recording", text::counted(outside, "spike"))
-        }));
-    warnings.extend((is_judged && found.curated).then(|| "the baseline has been merged or split in Phy; the sorter will not repeat that, so those units will look unstable".into()));
-    warnings.extend(found.notes);
-    Ok(sorting)
 }

@@ -67,6 +67,6 @@ pub(super) fn why_not_done(run: &Overview) -> Error {
     if is_bad_input || run.problem.is_some() {
         error
     } else {
-        error.hint(format!("`spikestab logs {name}` has the sorter's output, and `spikestab resume {name}` goes on"))
+        error.hint(format!("`spikestab logs {name}` has the sorter's output, and `spikestab resume {name}` goes on with the same parameters"))
     }
 }

@@ -79,6 +79,13 @@ impl Probe {
         self.contacts.iter().map(|contact| contact.shank).collect()
     }
 
+    /// A position that two contacts share, as when each tetrode has the same local coordinates.
+    pub(crate) fn twins(&self) -> Option<[f64; 2]> {
+        let mut seen = std::collections::HashSet::new();
+        // Adding zero makes −0 equal to 0.
+        self.contacts.iter().map(|contact| contact.position).find(|at| !seen.insert(at.map(|um| (um + 0.0).to_bits())))
+    }
+
     pub(crate) fn contact(&self, column: usize) -> Option<&Contact> {
         self.contacts.binary_search_by_key(&column, |contact| contact.column).ok().map(|i| &self.contacts[i])
     }

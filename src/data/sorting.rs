@@ -179,12 +179,18 @@ impl Sorting {
 
     /// Only the spikes in the `samples` samples from `first` on, with times counted from there.
     pub(crate) fn within(self, first: u64, samples: u64) -> Self {
-        let kept = self.between(first as f64, (first + samples) as f64);
-        if first == 0 && kept.len() == self.len() {
-            return self;
+        if first == 0 && self.between(0.0, samples as f64).len() == self.len() {
+            self
+        } else {
+            self.stretch(first, samples)
         }
+    }
+
+    /// Like [`Self::within`], as a copy.
+    pub(crate) fn stretch(&self, first: u64, samples: u64) -> Self {
+        let kept = self.between(first as f64, (first + samples) as f64);
         let times = self.times[kept.clone()].iter().map(|time| time - first as f64).collect();
-        Self::indexed(times, self.units[kept].to_vec(), self.ids).expect("part of a valid sorting is valid")
+        Self::indexed(times, self.units[kept].to_vec(), self.ids.clone()).expect("part of a valid sorting is valid")
     }
 }
 

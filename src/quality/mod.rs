@@ -2,6 +2,7 @@
 
 mod correlogram;
 mod fate;
+pub(crate) mod fit;
 mod measures;
 mod score;
 mod settle;

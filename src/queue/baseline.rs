@@ -1,15 +1,17 @@
 //! The baseline's task: sort the input as it is, average each unit, and note what that alone says about it.
 
+use std::collections::BTreeSet;
+
 use ndarray::ArrayView1;
 
 use super::task::{Bench, Work};
 use crate::{
-    Result,
+    Error, Result,
     data::{Progress, Recording, Sorting},
     model::{Refinements, Templates},
-    quality::Measures,
-    run::{Event, Input, Part, Task, UnitFacts},
-    schemes::{Baseline, Model},
+    quality::{Measures, fit},
+    run::{Event, Input, Part, Spec, Task, UnitFacts},
+    schemes::{Baseline, Model, Outcome, Scheme, Trial},
     signal::extremum,
     sorters::Step,
     text,
@@ -18,8 +20,6 @@ use crate::{
 /// The stretch around a waveform's peak that a table row shows.
 const WAVE_MS: (f64, f64) = (0.6, 1.4);
 const WAVE_POINTS: usize = 24;
-/// Averaging at unrelated times gives an SNR of about 3.5/√n.
-const REAL_SNR: f64 = 1.5;
 
 pub(super) fn make(work: &Work) -> Result<()> {
     let Bench { run, spec, status, .. } = *work.bench;
@@ -51,19 +51,63 @@ pub(super) fn make(work: &Work) -> Result<()> {
     let baseline = Baseline::new(data, sorting, &spec.settings, &progress)?;
     spec.check_input(status)?;
     let units = facts(&baseline, &spec.input);
-    let judged = || units.iter().filter(|unit| unit.spikes >= 20).filter_map(|unit| unit.measures.snr);
     if units.is_empty() {
         warn("the sorter found no units, so there is nothing to judge".into())?;
-    } else if judged().next().is_some() && judged().all(|snr| snr < REAL_SNR) {
-        warn("no unit's waveform stands out from the noise: check that the sorting belongs to this recording and counts in samples".into())?;
+    } else if let Model::Series(_, templates) = &baseline.model
+        && fit::lacks_waveforms(&baseline.sorting, &templates.peaks)
+        && !spec.warnings.iter().any(|warning| warning.starts_with(fit::NO_WAVEFORMS))
+    {
+        warn(fit::NO_WAVEFORMS.into())?;
     }
     run.store_model(&baseline.model)?;
     run.store_units(units)
 }
 
+/// Refuses a baseline from the user once a trial, which `found` some sorting, bears out a sign that it does not fit.
+/// Every unit would otherwise look unstable, through no fault of its own.
+pub(super) fn check_fit(
+    spec: &Spec,
+    baseline: &Baseline,
+    trial: Trial,
+    outcome: &Outcome,
+    found: &Sorting,
+) -> Result<()> {
+    let (Some(path), Input::Recording { file, part }, Model::Series(recording, templates)) =
+        (&spec.given_baseline, &spec.input, &baseline.model)
+    else {
+        return Ok(());
+    };
+    let misfit = |cause: &str| Error::file(path, format!("does not fit {}: {cause}", file.path.display()));
+    let (table, samples) = (&outcome.confusion, recording.samples());
+    let added_share = if trial.scheme == Scheme::Addition { spec.settings.beta } else { 0.0 };
+    if fit::none_came_back(table) && fit::lacks_waveforms(&baseline.sorting, &templates.peaks) {
+        Err(misfit("its units have no waveform there, and the sorter finds none of them")
+            .hint("give the sorting of this very recording, with its times in samples from the start of the file"))
+    } else if let Some(span) = fit::short_span(&baseline.sorting, samples)
+        && fit::fire_outside(&span, samples, table, found, added_share)
+    {
+        let (cause, flags) = part.covered(&span, recording.rate_hz());
+        Err(misfit(&format!("{cause}, yet the sorter finds its units beyond that"))
+            .hint(format!("run it again with {flags}")))
+    } else {
+        Ok(())
+    }
+}
+
 /// Only the units that are largest on one of `columns`. The others would vanish from a part, through no fault of theirs.
 fn units_on(recording: &Recording, sorting: Sorting, columns: &[usize], progress: Progress) -> Result<Sorting> {
     let peaks = Templates::estimate(recording, &sorting, Refinements::default(), progress)?.peaks;
+    if !peaks.iter().any(|peak| columns.binary_search(&peak.column).is_ok()) {
+        let theirs: BTreeSet<usize> = peaks.iter().map(|peak| peak.column).collect();
+        let shanks: BTreeSet<u32> =
+            theirs.iter().filter_map(|&column| Some(recording.layout.probe.contact(column)?.shank)).collect();
+        return Err(Error::input("no unit of the baseline is largest on one of the chosen channels").hint(format!(
+            "they lie on channels {} to {}, of shank {}; both count from 0",
+            theirs.first().unwrap_or(&0),
+            theirs.last().unwrap_or(&0),
+            text::listed(shanks, "and")
+        )));
+    }
     let (times, units) = sorting
         .iter()
         .filter(|spike| columns.binary_search(&peaks[spike.1].column).is_ok())

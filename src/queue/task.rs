@@ -154,7 +154,10 @@ impl Work<'_> {
         if found.is_none() {
             spec.check_input(status)?;
         }
-        found.map_or(Ok(()), |found| run.store_sorting(self.task, &found))?;
+        if let Some(found) = found {
+            baseline::check_fit(spec, baseline, trial, &outcome, &found)?;
+            run.store_sorting(self.task, &found)?;
+        }
         run.store_result(trial, &TrialResult { outcome, dropped })
     }
 }

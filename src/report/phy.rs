@@ -43,7 +43,7 @@ pub(crate) fn export(report: &Report, folder: &Path, overwrite_labels: bool) -> 
     let ids = theirs.ids.clone();
     // The folder counts time from the file's start, unless it is the sorter's own output for a part.
     let len = part.samples.end - part.samples.start;
-    let differs = |first: u64| first_difference(&baseline, &theirs.clone().within(first, len), part.columns.is_some());
+    let differs = |first: u64| first_difference(&baseline, &theirs.stretch(first, len), part.columns.is_some());
     if let Some(unit) = differs(part.samples.start).filter(|_| part.samples.start == 0 || differs(0).is_some()) {
         return Err(Error::file(
             folder,

@@ -38,6 +38,16 @@ impl Part {
         self.columns.as_ref().and_then(|columns| columns.get(column).copied()).unwrap_or(column)
     }
 
+    /// For a baseline that covers only `span`, in samples of the part: that in words, and the flags that choose it.
+    pub(crate) fn covered(&self, span: &Range<f64>, rate_hz: f64) -> (String, String) {
+        let hundredths = |sample: f64| (self.samples.start as f64 + sample) / rate_hz * 100.0;
+        let (from, to) = (hundredths(span.start).floor(), hundredths(span.end).ceil());
+        (
+            format!("the baseline has spikes only from {} to {} s", from / 100.0, to / 100.0),
+            format!("--start {} --duration {}", from / 100.0, (to - from) / 100.0),
+        )
+    }
+
     pub(crate) fn of(&self, whole: Recording) -> Result<Recording> {
         if self.is_whole(&whole.layout) {
             return Ok(whole);
@@ -103,7 +113,11 @@ impl Input {
             (_, layout) => layout.map_or_else(String::new, |layout| {
                 format!(
                     "{} of {} at {} Hz",
-                    text::duration(layout.seconds()),
+                    if layout.seconds() < 1.0 {
+                        format!("{:.0} ms", layout.seconds() * 1e3)
+                    } else {
+                        text::duration(layout.seconds())
+                    },
                     text::counted(layout.probe.len(), "channel"),
                     layout.rate.round()
                 )

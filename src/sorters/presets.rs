@@ -116,6 +116,13 @@ impl Sorter {
         })
     }
 
+    /// What a preset's adapter is known to write beside its input: MountainSort5's filtered float32 copy.
+    pub(crate) fn adapter_scratch_bytes(&self, layout: &Layout) -> u64 {
+        let is_mountainsort = matches!(&self.program, Program::Adapter { preset, .. } if preset == "mountainsort5");
+        let saves_copy = is_mountainsort && self.params.get("scheme").is_none_or(|scheme| scheme.trim() != "1");
+        if saves_copy { 4 * layout.samples * layout.probe.len() as u64 } else { 0 }
+    }
+
     /// Refuses what cannot work on a recording of `layout`, or on clips if there is none. Learns the version.
     pub(crate) fn check(&mut self, layout: Option<&Layout>, environment: &Environment) -> Result<()> {
         match &self.program {
@@ -133,6 +140,13 @@ impl Sorter {
                     .hint("use builtin, or --sorter-cmd"));
             }
             Program::Adapter { preset, python } => {
+                let twins = layout.and_then(|layout| layout.probe.twins()).filter(|_| preset != "kilosort4");
+                if let Some([x, y]) = twins {
+                    return Err(Error::input(format!(
+                        "{preset} needs each channel in a place of its own, but two are at ({x}, {y}) µm"
+                    ))
+                    .hint("move the shanks apart in the file given to --probe, or choose one with --shank"));
+                }
                 let params = serde_json::json!(self.params).to_string();
                 self.version = Some(ask(preset, python, environment, &["check", preset, &params])?);
             }

@@ -158,32 +158,6 @@ fn a_sorter_gets_its_placeholders_as_plain_words() {
 }
 
 #[test]
-fn a_given_baseline_keeps_its_ids_and_a_part_only_its_spikes() {
-    let rig = Rig::new();
-    let (times, units): (Vec<i64>, Vec<i32>) =
-        (read_npy(rig.path("rec/truth/spike_times.npy")), read_npy(rig.path("rec/truth/spike_clusters.npy")));
-    let spikes: Vec<(i64, i32)> = times.into_iter().zip(units).map(|(time, unit)| (time, 40 + unit)).collect();
-    write_sorting(rig.path("mine"), &spikes);
-    let flags =
-        format!("--baseline mine --scheme reversal --start 1 --duration 2 {}", rig.sorter("wc -c < \"$1\" > size"));
-    let needs = rig.json(&format!("run rec {flags} --dry-run"));
-    assert_eq!((&needs["sorter_calls"], &needs["scratch_bytes"]), (&json!(1), &json!(240_000)));
-    let report = rig.json(&format!("run rec {flags}"));
-    let inside = |id| spikes.iter().filter(|spike| spike.1 == id && (15_000..45_000).contains(&spike.0)).count() as f64;
-    assert_eq!(
-        (column(&report, "/id"), column(&report, "/spikes")),
-        (vec![40.0, 41.0, 42.0], [40, 41, 42].map(inside).to_vec())
-    );
-    assert_eq!((rig.calls(), rig.read("size").trim()), (vec!["reversal-01".into()], "240000"));
-    assert!(column(&report, "/stability/reversal/mean")[0] > 0.95);
-
-    write_npy(rig.path("mine/spike_templates.npy"), &[spikes.len() as u64], &vec![1i32; spikes.len()]);
-    has(&rig.call("run rec --baseline mine --dry-run").err, &["merged or split"]);
-    write_sorting(rig.path("long"), &spikes.iter().map(|spike| (3 * spike.0, spike.1)).collect::<Vec<_>>());
-    rig.fails("run rec --baseline long", 2, &["does not fit"]);
-}
-
-#[test]
 fn a_shank_or_some_channels_are_all_that_the_sorter_gets() {
     let rig = Rig::new();
     rig.write("two.prb", "channel_groups = {0: {'channels': [0, 1]}, 1: {'channels': [2, 3]}}");

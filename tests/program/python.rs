@@ -53,6 +53,13 @@ fn a_missing_package_or_an_unknown_parameter_is_refused_at_submission() {
     let rig = Rig::new();
     rig.fails("run rec --sorter mountainsort5 --param detect_treshold=5", 2, &["did you mean detect_threshold"]);
     rig.fails("run rec --sorter spikeinterface:nothing", 2, &["tridesclous2"]);
+    rig.fails("run rec --sorter spikeinterface:tridesclous2 --param job_kwargs.njobs=2", 2, &["job_kwargs.n_jobs"]);
+    rig.fails("run rec --sorter mountainsort5 --param freq_min=7000", 2, &["no band"]);
+    rig.fails("run rec --sorter mountainsort5 --param snippet_T1=20.5", 2, &["whole number"]);
+    rig.write("geom.csv", "0,0\n0,20\n0,0\n0,40\n");
+    rig.fails("run rec --sorter mountainsort5 --probe geom.csv", 2, &["two are at (0, 0)"]);
+    // Its 60,000 frames of four int16 channels, and the same as float32.
+    assert_eq!(rig.json("run rec --sorter mountainsort5 --dry-run")["scratch_bytes"], 60_000 * 4 * (2 + 4));
     assert!(rig.program("python3", "-m venv --without-pip bare").status().unwrap().success());
     rig.write("home/config.toml", "python = 'bare/bin/python'\n");
     rig.fails("run rec --sorter kilosort4", 2, &["pip install kilosort"]);

@@ -35,8 +35,15 @@ def check(_preset: str, params: Params) -> str:
     scheme = params.get("scheme", OWN["scheme"])
     if scheme not in (1, 2, 3):
         raise adapter.Refusal(f"it has no scheme {scheme}", "the schemes are 1, 2 and 3")
-    defaults = {field.name: field.default for field in dataclasses.fields(parameter_class(scheme))}
+    fields = dataclasses.fields(parameter_class(scheme))
+    defaults = {field.name: field.default for field in fields}
     adapter.check_params(params, {**defaults, **NEIGHBOURHOODS[min(scheme, 2)], **OWN})
+    for field in fields:
+        if field.type is int and isinstance(params.get(field.name), float) and params[field.name] % 1:
+            raise adapter.Refusal(f"the parameter {field.name} is {params[field.name]}", "give a whole number")
+    low, high = ({**OWN, **params}[name] for name in ("freq_min", "freq_max"))
+    if not (low and high and 0 < low < high):
+        raise adapter.Refusal(f"there is no band from {low} to {high} Hz", "give 0 < freq_min < freq_max")
     return version("mountainsort5")
 
 

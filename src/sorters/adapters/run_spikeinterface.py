@@ -33,6 +33,7 @@ def flattened(params: Params, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def check(preset: str, params: Params) -> str:
     from spikeinterface import sorters
+    from spikeinterface.core.job_tools import job_keys
 
     name = preset.partition(":")[2]
     if name not in sorters.sorter_dict:
@@ -44,9 +45,12 @@ def check(preset: str, params: Params) -> str:
     if not sorter.is_installed():
         raise adapter.Refusal("it is not installed", " ".join(sorter.installation_mesg.split()))
     defaults = dict(flattened(sorter.default_params()))
-    # An empty table of options, such as job_kwargs, takes any name.
-    open_ended = {key: None for key in params if defaults.get(key.rpartition(".")[0]) == {}}
-    adapter.check_params(params, {**defaults, **open_ended})
+    # An empty table of options takes any name, but for job_kwargs, whose names SpikeInterface fixes.
+    tables = {key for key, value in defaults.items() if value == {} and key != "job_kwargs"}
+    open_ended = {key: None for key in params if key.rpartition(".")[0] in tables}
+    jobs = {f"job_kwargs.{key}": None for key in job_keys if "job_kwargs" in defaults}
+    seeds = {seed: 0 for seed in SEEDS if seed in defaults}
+    adapter.check_params(params, {**jobs, **defaults, **open_ended, **seeds})
     return f"{sorter.get_sorter_version()} (SpikeInterface {version('spikeinterface')})"
 
 

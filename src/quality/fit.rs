@@ -1,0 +1,119 @@
+//! Whether a sorting that the user brings is one of this recording, from start to end.
+//!
+//! Each sign has an innocent cause too, such as a stretch that the rig left blank. So a sign alone is a warning, and
+//! it takes a trial that bears it out to refuse the sorting.
+
+use std::ops::Range;
+
+use crate::{compare::Confusion, data::Sorting, model::Peak};
+
+/// Fewer spikes say too little, in a unit or in a stretch.
+const ENOUGH_SPIKES: u64 = 20;
+/// Chance lifts some of many small units out of the noise, so only the busiest are looked at.
+const BUSIEST_UNITS: usize = 16;
+/// An average of n unrelated snippets has an SNR of about 3.5/√n. A waveform passes either bound.
+const REAL_SNR: f64 = 1.5;
+const REAL_SNR_TIMES_ROOT_N: f64 = 10.0;
+/// A blank of this share of the recording lowers every stability by half as much.
+const HARMFUL_BLANK: f64 = 0.03;
+
+pub(crate) const NO_WAVEFORMS: &str = "no unit's waveform stands out from the noise, as if the sorting were of \
+    another recording, or not counted in samples from the start of this one";
+
+/// No unit's average is more than noise. `peaks` has one entry per unit.
+pub(crate) fn lacks_waveforms(sorting: &Sorting, peaks: &[Peak]) -> bool {
+    let mut units: Vec<(u64, &Peak)> = sorting.counts().into_iter().zip(peaks).collect();
+    units.retain(|(spikes, peak)| *spikes >= ENOUGH_SPIKES && peak.noise_sd > 0.0);
+    units.sort_by_key(|unit| std::cmp::Reverse(unit.0));
+    let is_noise = |(spikes, peak): &(u64, &Peak)| {
+        let snr = f64::from(peak.value.abs() / peak.noise_sd);
+        snr < REAL_SNR && snr * (*spikes as f64).sqrt() < REAL_SNR_TIMES_ROOT_N
+    };
+    !units.is_empty() && units.iter().take(BUSIEST_UNITS).all(is_noise)
+}
+
+/// No unit met half of its spikes again.
+pub(crate) fn none_came_back(table: &Confusion) -> bool {
+    table.rows.iter().all(|row| row.spikes < ENOUGH_SPIKES || row.matched * 2 < row.spikes)
+}
+
+/// Too long to be harmless, and to be chance at the sorting's rate elsewhere.
+fn is_suspect(blank_samples: f64, sorting: &Sorting, samples: u64) -> bool {
+    let expected_spikes = sorting.len() as f64 * blank_samples / (samples as f64 - blank_samples).max(1.0);
+    blank_samples >= HARMFUL_BLANK * samples as f64 && expected_spikes >= ENOUGH_SPIKES as f64
+}
+
+/// The samples from the first spike to the last, if those stop well short of the recording's ends.
+pub(crate) fn short_span(sorting: &Sorting, samples: u64) -> Option<Range<f64>> {
+    let span = *sorting.times.first()?..sorting.times.last()? + 1.0;
+    is_suspect(samples as f64 - (span.end - span.start), sorting, samples).then_some(span)
+}
+
+/// The samples of the longest stretch between two spikes, if that is suspiciously long.
+pub(crate) fn long_pause(sorting: &Sorting, samples: u64) -> Option<Range<f64>> {
+    let longest = sorting.times.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])))?;
+    is_suspect(longest[1] - longest[0], sorting, samples).then_some(longest[0]..longest[1])
+}
+
+/// In a trial's sorting, the baseline's units fire outside `span` at half their rate inside it or more.
+///
+/// `added_share` is β where the trial added spikes, which land outside the span too.
+pub(crate) fn fire_outside(
+    span: &Range<f64>,
+    samples: u64,
+    table: &Confusion,
+    found: &Sorting,
+    added_share: f64,
+) -> bool {
+    let mut is_partner = vec![false; found.ids.len()];
+    let partners = table.rows.iter().filter(|row| !row.by_chance).filter_map(|row| row.partner);
+    partners
+        .filter_map(|column| found.ids.binary_search(&table.column_ids[column]).ok())
+        .for_each(|unit| is_partner[unit] = true);
+    let (mut inside, mut outside) = (0.0, 0.0);
+    for (time, _) in found.iter().filter(|spike| is_partner[spike.1]) {
+        *(if span.contains(&time) { &mut inside } else { &mut outside }) += 1.0;
+    }
+    let len = span.end - span.start;
+    let at_the_inner_rate = inside * (samples as f64 - len) / len;
+    outside > at_the_inner_rate * (0.5 + added_share) / (1.0 + added_share)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One spike every 10 samples, of `unit`.
+    fn regular(stretches: &[(Range<u32>, i64)]) -> Sorting {
+        let spikes =
+            stretches.iter().flat_map(|(range, unit)| range.clone().step_by(10).map(|time| (f64::from(time), *unit)));
+        let (times, units): (Vec<f64>, Vec<i64>) = spikes.unzip();
+        Sorting::new(times, &units).unwrap()
+    }
+
+    #[test]
+    fn a_blank_counts_when_it_is_both_long_and_unlikely() {
+        assert_eq!(short_span(&regular(&[(200..10_000, 1)]), 10_000), None);
+        assert_eq!(short_span(&regular(&[(200..9_800, 1)]), 10_000), Some(200.0..9_791.0));
+        assert_eq!(short_span(&regular(&[(100..1_000, 1)]), 1_000), None);
+        assert_eq!(long_pause(&regular(&[(0..4_000, 1), (5_000..10_000, 1)]), 10_000), Some(3_990.0..5_000.0));
+    }
+
+    #[test]
+    fn only_the_baselines_own_units_show_that_it_stops_short() {
+        let baseline = regular(&[(0..8_000, 1)]);
+        let is_shown = |found: Sorting| {
+            fire_outside(&(0.0..8_000.0), 10_000, &Confusion::of_spikes(&baseline, &found, 1.0), &found, 0.0)
+        };
+        assert!(is_shown(regular(&[(0..10_000, 5)])));
+        assert!(!is_shown(regular(&[(0..8_500, 5)])));
+        assert!(!is_shown(regular(&[(0..8_000, 5), (8_000..10_000, 2)])));
+    }
+
+    #[test]
+    fn a_faint_waveform_is_real_if_enough_spikes_show_it() {
+        let peak = [Peak { column: 0, value: -1.0, noise_sd: 1.0 }];
+        assert!(lacks_waveforms(&regular(&[(0..250, 1)]), &peak));
+        assert!(!lacks_waveforms(&regular(&[(0..4_000, 1)]), &peak));
+    }
+}
