@@ -38,14 +38,14 @@ fn candidates(header: &[String], kinds: &[&[&str]]) -> Vec<usize> {
     let is_plain = |name: &str| words(name).all(|word| kinds.iter().chain([&FILLERS]).any(|kind| kind.contains(&word)));
     let rank = |name: &String| {
         let kind = kinds.iter().position(|kind| has_word(name, kind))?;
-        // A bare `id` may as well number the spikes.
+        // A bare `id` may as well number the spikes, and a `label` be good or noise.
         let is_filler = words(name).all(|word| FILLERS.contains(&word));
-        Some((is_filler, !is_plain(name), kind))
+        Some((is_filler, !is_plain(name), kind, has_word(name, &["label"])))
     };
     let best = header.iter().filter_map(rank).min();
     let mut columns: Vec<usize> = (0..header.len()).filter(|&i| best.is_some() && rank(&header[i]) == best).collect();
     // Two plain names, such as `time_s` and `time_ms`, hold the same.
-    columns.truncate(if best.is_some_and(|(_, is_loose, _)| is_loose) { usize::MAX } else { 1 });
+    columns.truncate(if best.is_some_and(|(_, is_loose, ..)| is_loose) { usize::MAX } else { 1 });
     columns
 }
 
@@ -110,7 +110,7 @@ fn unit_id(table: &Table, line: u64, cell: &str) -> Result<UnitId> {
 
 pub(super) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
     let (path, (time_column, unit_column)) = (&table.path, columns(table)?);
-    let segment_column = table.header.iter().position(|name| has_word(name, &["segment"]));
+    let segment_column = table.header.iter().position(|name| name == "segment_index");
     let (mut times, mut units, mut ids) = (Vec::new(), Vec::new(), Vec::new());
     let (mut index_of, mut numbers, mut segment) = (HashMap::new(), Numbers::of(table), None);
     let width = table.header.len().max(2);
@@ -118,7 +118,7 @@ pub(super) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
         if cells.len() > width {
             return Err(table.ragged(line, cells.len(), width));
         }
-        // Each segment counts its time from 0.
+        // Each of SpikeInterface's segments counts its time from 0.
         if let Some(&this) = segment_column.and_then(|column| cells.get(column))
             && segment.get_or_insert_with(|| this.to_owned()) != this
         {

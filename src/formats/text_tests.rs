@@ -75,6 +75,7 @@ fn spikes_are_the_same_however_their_columns_are_named() {
         "rate,30000\nsample,unit\n15000,7\n30000,2\n37500,7",
         "sample_rate,cell_type,time_ns,cluster_id\n30000,a,5e8,7\n30000,a,1e9,2\n30000,b,1.25e9,7",
         "id,sample_index,unit_index,segment_index\n0,15000,7,0\n1,30000,2,0\n2,37500,7,0",
+        "cluster_label,cluster_id,sample\ngood,7,15000\ngood,2,30000\ngood,7,37500",
         "x,y,sample,unit\n0,0,15000,7\n0,9,30000,2\n0,0,37500,7",
     ];
     for table in tables {
@@ -103,7 +104,7 @@ fn what_cannot_be_read_for_certain_is_refused_with_its_cause() {
         ("a.csv", "sample,unit\n30,\n60,1", "no unit on line 2"),
         ("a.csv", "sample;unit\n30;1\n1.000;1", "thousands"),
         ("a.csv", "peak_time,trough_time,unit\n1,2,3", "peak_time or trough_time"),
-        ("a.csv", "sample,unit,segment\n30,1,0\n30,1,1", "segment on line 3"),
+        ("a.csv", "sample,unit,segment_index\n30,1,0\n30,1,1", "segment on line 3"),
         ("a.csv", "", "no rows"),
         ("a.json", "", "is empty"),
         ("a.json", "Title\n{\"xc\": [1,]}", "line 2"),
