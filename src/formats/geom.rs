@@ -12,7 +12,17 @@ use super::{
 };
 use crate::{Error, Result, data::MAX_CHANNELS};
 
-const UM_PER_UNIT: [(&str, f64); 3] = [("mm", 1e3), ("cm", 1e4), ("m", 1e6)];
+/// Micrometres in the unit that `word` names.
+fn um_per(word: &str) -> Option<f64> {
+    match word {
+        // The micro sign, and the Greek letter that looks like it.
+        "um" | "µm" | "μm" | "micron" | "microns" => Some(1.0),
+        "mm" => Some(1e3),
+        "cm" => Some(1e4),
+        "m" => Some(1e6),
+        _ => None,
+    }
+}
 
 fn axis(header: &[String], axis: char) -> Option<usize> {
     let is_axis =
@@ -43,11 +53,9 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
     let header = &table.header;
     let [channel, shank] =
         [&["channel", "chan", "ch", "chanmap"][..], &["shank", "kcoords"]].map(|names| numbered(header, names));
-    let um_per_unit = |column: usize| {
-        let unit = |word| UM_PER_UNIT.iter().find(|unit| unit.0 == word);
-        header.get(column).and_then(|name| words(name).find_map(unit)).map_or(1.0, |unit| unit.1)
-    };
-    let (mut axes, mut numbers) = (axes(header), Numbers::of(&table));
+    // probeinterface's tables repeat the unit of length in every row.
+    let unit_column = header.iter().position(|name| name == "si_units");
+    let (mut axes, mut numbers, mut usually) = (axes(header), Numbers::of(&table), Usually::Either);
     let (mut places, mut channels, mut shanks) = (Vec::<Vec<f64>>::new(), Vec::new(), Vec::new());
     table.rows(|line, cells| {
         if axes.is_empty() {
@@ -65,28 +73,34 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
             )
             .hint("check that it is the file you meant"));
         }
-        let coordinate = |&column: &usize| Ok(numbers.read(line, cells, column)? * um_per_unit(column));
-        places.push(axes.iter().map(coordinate).collect::<Result<_>>()?);
         let text =
             |column: Option<usize>| column.and_then(|column| cells.get(column)).map_or("", |cell| cell).to_owned();
+        let unknown = || Error::file(path, format!("has no known unit on line {line}")).hint("write um, mm or m");
+        let row_unit =
+            unit_column.map(|_| um_per(&text(unit_column).to_lowercase()).ok_or_else(unknown)).transpose()?;
+        let coordinate = |&column: &usize| {
+            let scale = header.get(column).and_then(|name| words(name).find_map(um_per)).or(row_unit).unwrap_or(1.0);
+            if scale > 1.0 {
+                usually = Usually::Fractional;
+            }
+            Ok(numbers.read(line, cells, column)? * scale)
+        };
+        places.push(axes.iter().map(coordinate).collect::<Result<_>>()?);
         channels.push(text(channel));
         shanks.push(text(shank));
         Ok(())
     })?;
-    numbers.finish(if axes.iter().any(|&axis| um_per_unit(axis) > 1.0) {
-        Usually::Fractional
-    } else {
-        Usually::Either
-    })?;
+    numbers.finish(usually)?;
     if places.is_empty() {
         return Err(Error::file(path, "has no rows of numbers").hint("it needs x and y for each channel"));
     } else if header.is_empty() && may_start_with_channels(&places) {
         return Err(Error::file(path, "has three unnamed columns, of which the first may be x or the channel")
             .hint("give it the header channel,x,y or x,y,z"));
     }
-    let (columns, first) = columns(path, &channels)?;
+    let is_probeinterface = channel.is_some_and(|column| header[column] == "device_channel_indices");
+    let (columns, first) = columns(path, &channels, is_probeinterface)?;
     let wiring = columns.into_iter().zip(shank_numbers(&shanks));
-    let contacts = wiring.zip(places).map(|((column, shank), place)| (column, shank, place));
+    let contacts = wiring.zip(places).filter_map(|((column, shank), place)| Some((column?, shank, place)));
     let mut file = positions::probe("geometry table", path, contacts)?;
     file.notes.extend((first > 1).then(|| format!("the probe's channel {first} is taken to be the recording's first")));
     Ok(file)
@@ -106,21 +120,24 @@ fn unbroken_from(numbers: &[usize]) -> Option<usize> {
     sorted.first().copied().filter(|_| sorted.windows(2).all(|pair| pair[1] == pair[0] + 1))
 }
 
-/// Each row's column of the recording: by the channel's number where rows have one, else in their order.
-/// Also the number that channels count from.
-fn columns(path: &Path, channels: &[String]) -> Result<(Vec<usize>, usize)> {
+/// Each row's column of the recording: by the channel's number where rows have one, else in their order; none for a
+/// contact that is not wired. Also the number that channels count from.
+fn columns(path: &Path, channels: &[String], counts_from_zero: bool) -> Result<(Vec<Option<usize>>, usize)> {
     let unclear = |cause: &str| Error::file(path, cause).hint("give each row its channel, counted from 0");
     // Names such as CH12 count like their numbers.
     let digits = |name: &String| whole(number(name.trim_start_matches(|c: char| c.is_alphabetic() || c == '_'))?);
     let numbers: Vec<usize> = channels.iter().filter_map(digits).collect();
+    let unwired = channels.iter().filter(|name| number(name) == Some(-1.0)).count();
     if numbers.is_empty() {
-        return Ok(((0..channels.len()).collect(), 0));
-    } else if numbers.len() < channels.len() {
+        return Ok(((0..channels.len()).map(Some).collect(), 0));
+    } else if numbers.len() + unwired < channels.len() {
         return Err(unclear("has a channel number in some rows only"));
     }
-    let first = unbroken_from(&numbers).or(numbers.contains(&0).then_some(0));
+    // A -1 may stand where channel 0 would be.
+    let least = unbroken_from(&numbers).filter(|_| unwired == 0);
+    let first = (counts_from_zero || numbers.contains(&0)).then_some(0).or(least);
     let first = first.ok_or_else(|| unclear("skips or repeats channels, and may count them from 0 or from 1"))?;
-    Ok((numbers.iter().map(|number| number - first).collect(), first))
+    Ok((channels.iter().map(|name| Some(digits(name)? - first)).collect(), first))
 }
 
 /// Numbers stay; names are numbered in alphabetical order.

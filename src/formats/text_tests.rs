@@ -38,6 +38,8 @@ fn a_geometry_is_the_same_however_its_columns_are_laid_out() {
         "channel,x,y\n2,0,1060\n0,0,0\n1,16,20",
         "Ch,x,y\nCH3,0,1060\nCH1,0,0\nCH2,16,20",
         ",x,y,note\n0,0,0,tip\n1,16,20\n2,0,1060",
+        "x,y,device_channel_indices,si_units\n0,1.060,2,mm\n9,9,-1,mm\n0,0,0,mm\n0.016,0.02,1,mm",
+        "x,y,device_channel_indices,si_units\n0,0,-1,um\n16,20,-1,um\n0,1060,-1,um",
         "0,0,5\n16,20,5\n0,1060,5",
         "x,y,z\n0,0,0\n16,0,20\n0,0,1060",
         "0,000;0,000\n16,000;20,000\n0,000;1060,000",
@@ -53,6 +55,8 @@ fn a_geometrys_shanks_and_unlisted_channels_are_kept() {
         let contacts = probe("sites.csv", &format!("channel,x,y,shank_id\n{table}")).probe.contacts;
         assert_eq!(contacts.iter().map(|c| (c.column, c.shank)).collect::<Vec<_>>(), [(0, shanks[0]), (2, shanks[1])]);
     }
+    let contacts = probe("sites.csv", "device_channel_indices,x,y\n-1,0,0\n1,0,20\n2,0,40").probe.contacts;
+    assert_eq!(contacts.iter().map(|contact| contact.column).collect::<Vec<_>>(), [1, 2]);
 }
 
 #[test]
@@ -99,6 +103,8 @@ fn what_cannot_be_read_for_certain_is_refused_with_its_cause() {
         ("geom.csv", "x,y\n16,5,20", "semicolons"),
         ("geom.csv", "1,0,0\n2,16,20\n3,0,40", "channel,x,y"),
         ("geom.csv", "channel,x,y\n1,0,0\n3,16,20", "from 0 or from 1"),
+        ("geom.csv", "channel,x,y\n-1,0,0\n1,16,20\n2,0,40", "from 0 or from 1"),
+        ("geom.csv", "x,y,si_units\n0,0,um\n16,20,in", "no known unit on line 3"),
         ("geom.csv", "x,y\n", "no rows"),
         ("a.csv", "sample,unit\n,1\n60,1", "nothing on line 2"),
         ("a.csv", "sample,unit\n30,\n60,1", "no unit on line 2"),
