@@ -5,7 +5,11 @@
 
 use std::ops::Range;
 
-use crate::{compare::Confusion, data::Sorting, model::Peak};
+use crate::{
+    compare::{Confusion, Row},
+    data::Sorting,
+    model::Peak,
+};
 
 /// Fewer spikes say too little, in a unit or in a stretch.
 const ENOUGH_SPIKES: u64 = 20;
@@ -16,6 +20,11 @@ const REAL_SNR: f64 = 1.5;
 const REAL_SNR_TIMES_ROOT_N: f64 = 10.0;
 /// A blank of this share of the recording lowers every stability by half as much.
 const HARMFUL_BLANK: f64 = 0.03;
+/// The rest of a partner's spikes are then too few to reach half its rate.
+const PURE_SHARE: f64 = 0.75;
+
+/// How the warning of a short span starts.
+pub(crate) const SHORT_SPAN: &str = "the baseline has spikes only";
 
 pub(crate) const NO_WAVEFORMS: &str = "no unit's waveform stands out from the noise, as if the sorting were of \
     another recording, or not counted in samples from the start of this one";
@@ -65,15 +74,17 @@ pub(crate) fn fire_outside(
     found: &Sorting,
     added_share: f64,
 ) -> bool {
-    let mut is_partner = vec![false; found.ids.len()];
-    let partners = table.rows.iter().filter(|row| !row.by_chance).filter_map(|row| row.partner);
-    partners
-        .filter_map(|column| found.ids.binary_search(&table.column_ids[column]).ok())
-        .for_each(|unit| is_partner[unit] = true);
-    let (mut inside, mut outside) = (0.0, 0.0);
-    for (time, _) in found.iter().filter(|spike| is_partner[spike.1]) {
-        *(if span.contains(&time) { &mut inside } else { &mut outside }) += 1.0;
+    let mut counts = vec![(0.0, 0.0); found.ids.len()];
+    for (time, unit) in found.iter() {
+        *(if span.contains(&time) { &mut counts[unit].0 } else { &mut counts[unit].1 }) += 1.0;
     }
+    let own_counts = |row: &Row| {
+        let counts = counts[found.ids.binary_search(&table.column_ids[row.partner?]).ok()?];
+        // A partner that has swallowed another neuron fires whenever that one does.
+        (!row.by_chance && row.matched as f64 >= PURE_SHARE * counts.0).then_some(counts)
+    };
+    let (inside, outside) =
+        table.rows.iter().filter_map(own_counts).fold((0.0, 0.0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
     let len = span.end - span.start;
     let at_the_inner_rate = inside * (samples as f64 - len) / len;
     outside > at_the_inner_rate * (0.5 + added_share) / (1.0 + added_share)
@@ -108,6 +119,8 @@ mod tests {
         assert!(is_shown(regular(&[(0..10_000, 5)])));
         assert!(!is_shown(regular(&[(0..8_500, 5)])));
         assert!(!is_shown(regular(&[(0..8_000, 5), (8_000..10_000, 2)])));
+        let merged_with_a_busier_neuron = regular(&[(0..8_000, 5), (3..10_000, 5), (6..10_000, 5)]);
+        assert!(!is_shown(merged_with_a_busier_neuron));
     }
 
     #[test]

@@ -84,6 +84,8 @@ pub(super) fn check_fit(
         Err(misfit("its units have no waveform there, and the sorter finds none of them")
             .hint("give the sorting of this very recording, with its times in samples from the start of the file"))
     } else if let Some(span) = fit::short_span(&baseline.sorting, samples)
+        // The few units on chosen channels may well fall silent where the whole sorting does not.
+        && spec.warnings.iter().any(|warning| warning.starts_with(fit::SHORT_SPAN))
         && fit::fire_outside(&span, samples, table, found, added_share)
     {
         let (cause, flags) = part.covered(&span, recording.rate_hz());

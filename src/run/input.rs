@@ -9,6 +9,7 @@ use crate::{
     data::{Layout, Recording},
     error::IoContext,
     formats::{ClipsFile, Storage, StoredRecording},
+    quality::fit::SHORT_SPAN,
     schemes::Data,
     text,
 };
@@ -43,7 +44,7 @@ impl Part {
         let hundredths = |sample: f64| (self.samples.start as f64 + sample) / rate_hz * 100.0;
         let (from, to) = (hundredths(span.start).floor(), hundredths(span.end).ceil());
         (
-            format!("the baseline has spikes only from {} to {} s", from / 100.0, to / 100.0),
+            format!("{SHORT_SPAN} from {} to {} s", from / 100.0, to / 100.0),
             format!("--start {} --duration {}", from / 100.0, (to - from) / 100.0),
         )
     }
