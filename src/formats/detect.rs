@@ -68,9 +68,11 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
         return klusters::read_folder(path);
     }
     let nested = |depth| folders_below(path, depth).iter().flat_map(|folder| sortings_in(folder)).collect::<Vec<_>>();
+    let is_unnamed_firings = |file: &PathBuf| extension(file) == "mda" && mda::holds_firings(file);
+    let unnamed = std::iter::once_with(|| entries(path).into_iter().filter(is_unnamed_firings).collect());
     let is_table = |file: &PathBuf| extension(file) == "csv" && !file_name(file).to_lowercase().contains("geom");
     let tables = || entries(path).into_iter().filter(is_table).collect();
-    match &(0..=2).map(nested).find(|found| !found.is_empty()).unwrap_or_else(tables)[..] {
+    match &(0..=2).map(nested).chain(unnamed).find(|found| !found.is_empty()).unwrap_or_else(tables)[..] {
         [] => Err(none("holds no sorting")),
         [one] => find_sorting(one, rate_hz),
         several => Err(Error::file(
@@ -104,7 +106,8 @@ fn sortings_in(folder: &Path) -> Vec<PathBuf> {
     if is_phy(folder) || folder.join("numpysorting_info.json").exists() || !klusters::shanks_in(folder).is_empty() {
         return vec![folder.into()];
     }
-    let is_sorting = |path: &PathBuf| extension(path) == "npz" || extension(path) == "mda" && mda::holds_firings(path);
+    let is_sorting =
+        |path: &PathBuf| extension(path) == "npz" || extension(path) == "mda" && mda::is_named_firings(path);
     entries(folder).into_iter().filter(is_sorting).collect()
 }
 

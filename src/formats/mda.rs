@@ -83,7 +83,11 @@ pub(super) fn holds_firings(path: &Path) -> bool {
         let labels: HashSet<i64> = array::whole_ids(path, row(2).collect()).ok()?.into_iter().collect();
         Some(row(1).is_sorted() && row(1).next() < row(1).next_back() && 2 * labels.len() <= row(2).len())
     };
-    file_name(path).to_lowercase().contains("firings") || look() == Some(true)
+    is_named_firings(path) || look() == Some(true)
+}
+
+pub(super) fn is_named_firings(path: &Path) -> bool {
+    file_name(path).to_lowercase().contains("firings")
 }
 
 /// Times are taken as stored: writers disagree on counting from 0 or 1, and one sample is far inside any tolerance.

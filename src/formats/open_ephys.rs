@@ -31,9 +31,9 @@ pub(super) fn structure_above(path: &Path) -> Option<PathBuf> {
 fn is_neural(channel: &Value) -> bool {
     let name = member(channel, "channel_name").as_str().unwrap_or("").to_uppercase();
     let last_word = name.rsplit(['_', '-', ' ']).next().unwrap_or("");
-    // AI and DI start names of brain areas too, so they count only before a number.
+    // These start names of brain areas too, so they count only before a number.
     let is_input = |word: &str| {
-        ["AI", "DI"]
+        ["AI", "DI", "AIN", "DIN", "DIO", "DIG", "DIGIN", "DIGITAL", "ANALOG"]
             .iter()
             .filter_map(|kind| word.strip_prefix(kind))
             .any(|rest| !rest.starts_with(char::is_alphabetic))

@@ -260,7 +260,7 @@ fn recording(files: &Files) -> RecordingFile {
 
 #[test]
 fn open_ephys_electrodes_may_be_named_after_brain_areas() {
-    let names = ["DIST1", "AI0", "AIC2", "A1_AUX3", "DI 1", "CH1", "ADC8", "AP_SYNC"];
+    let names = ["DIST1", "AI0", "AIC2", "A1_AUX3", "DI 1", "CH1", "ADC8", "AP_SYNC", "DIN1", "AIN2", "DIGITAL-IN-01"];
     let channels = names.map(|name| serde_json::json!({"channel_name": name}));
     let oebin = serde_json::json!({"continuous": [{"folder_name": "A", "sample_rate": 3e4, "channels": channels}]});
     let file = recording(&vec![("structure.oebin", oebin.to_string().into())]);
@@ -294,6 +294,16 @@ fn firings_are_told_from_samples_under_any_name() {
     };
     assert!(matches!(file(|i| i % 3.0), Ok(Found::Sorting(file)) if file.sorting.counts() == [10; 3]));
     assert!(matches!(file(|i| i), Ok(Found::Recording(_))));
+}
+
+#[test]
+fn a_folders_firings_go_before_a_copy_under_another_name() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, unit) in [("curated.mda", 1), ("firings.mda", 2)] {
+        let values: Vec<f64> = (0..30).flat_map(|i| [1, 50 * i, unit]).map(f64::from).collect();
+        fs::write(folder.path().join(name), [bytes(&[-7, 8, 2, 3, 30]), bytes(&values)].concat()).unwrap();
+        assert_eq!(find_sorting(folder.path(), None).unwrap().sorting.ids, [crate::UnitId::Number(unit.into())]);
+    }
 }
 
 #[test]
