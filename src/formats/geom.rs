@@ -1,6 +1,6 @@
 //! MountainSort's `geom.csv`: one row of x and y in µm per channel. A header may name other columns and units.
 
-use std::path::Path;
+use std::{collections::BTreeSet, path::Path};
 
 use super::{
     ProbeFile,
@@ -27,7 +27,8 @@ fn um_per(word: &str) -> Option<f64> {
 fn axis(header: &[String], axis: char) -> Option<usize> {
     let is_axis =
         |word: &str| word.strip_prefix(axis).is_some_and(|rest| ["", "c", "coord", "coords", "pos"].contains(&rest));
-    header.iter().position(|name| words(name).any(is_axis))
+    // Z is also the symbol of impedance.
+    header.iter().position(|name| words(name).any(is_axis) && !name.contains("ohm") && !name.contains('ω'))
 }
 
 /// The column named by one of `names`, alone or as in `shank_id`.
@@ -93,24 +94,42 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
     numbers.finish(usually)?;
     if places.is_empty() {
         return Err(Error::file(path, "has no rows of numbers").hint("it needs x and y for each channel"));
-    } else if header.is_empty() && may_start_with_channels(&places) {
-        return Err(Error::file(path, "has three unnamed columns, of which the first may be x or the channel")
-            .hint("give it the header channel,x,y or x,y,z"));
+    } else if header.is_empty() {
+        settle_third_column(path, &mut places)?;
     }
     let is_probeinterface = channel.is_some_and(|column| header[column] == "device_channel_indices");
-    let (columns, first) = columns(path, &channels, is_probeinterface)?;
+    let (columns, is_renumbered) = columns(path, &channels, is_probeinterface)?;
     let wiring = columns.into_iter().zip(shank_numbers(&shanks));
     let contacts = wiring.zip(places).filter_map(|((column, shank), place)| Some((column?, shank, place)));
     let mut file = positions::probe("geometry table", path, contacts)?;
-    file.notes.extend((first > 1).then(|| format!("the probe's channel {first} is taken to be the recording's first")));
+    file.is_renumbered = is_renumbered;
+    let note = "the probe's channels do not simply count from 0 or 1: they are taken to be the recording's, in order";
+    file.notes.extend(is_renumbered.then(|| note.into()));
     Ok(file)
 }
 
-/// The first of three columns holds each of 0, 1, 2… or 1, 2, 3… once, and the third is no constant depth.
-fn may_start_with_channels(places: &[Vec<f64>]) -> bool {
-    let firsts: Option<Vec<usize>> = places.iter().map(|place| whole(place[0])).collect();
-    places.iter().any(|place| place.get(2) != places[0].get(2))
-        && firsts.is_some_and(|all| unbroken_from(&all).is_some())
+/// Of three unnamed columns, one may hold channels or impedances, and must not take the place of x or y.
+fn settle_third_column(path: &Path, places: &mut [Vec<f64>]) -> Result<()> {
+    let column = |index: usize| places.iter().filter_map(move |place| place.get(index).copied());
+    let [x, y, third] =
+        [0, 1, 2].map(|index| column(index).fold(f64::MIN, f64::max) - column(index).fold(f64::MAX, f64::min));
+    let counts =
+        |index| column(index).map(whole).collect::<Option<Vec<_>>>().filter(|all| unbroken_from(all).is_some());
+    let unclear = |which: &str, header: &str| {
+        Err(Error::file(path, format!("has three unnamed columns, of which the {which} may not be a coordinate"))
+            .hint(format!("give it a header such as {header} or x,y,z")))
+    };
+    if third <= 0.0 {
+        return Ok(());
+    }
+    match (counts(0), counts(2)) {
+        (Some(_), _) => return unclear("first", "channel,x,y"),
+        (_, Some(channels)) if channels.is_sorted() => places.iter_mut().for_each(|place| place.truncate(2)),
+        (_, Some(_)) => return unclear("last", "x,y,channel"),
+        _ if x.min(y) > 0.0 && third > x.min(y) => return unclear("last", "x,y,impedance"),
+        _ => {}
+    }
+    Ok(())
 }
 
 /// The least of `numbers`, if they are it and the ones that follow it, each once.
@@ -121,28 +140,36 @@ fn unbroken_from(numbers: &[usize]) -> Option<usize> {
 }
 
 /// Each row's column of the recording: by the channel's number where rows have one, else in their order; none for a
-/// contact that is not wired. Also the number that channels count from.
-fn columns(path: &Path, channels: &[String], counts_from_zero: bool) -> Result<(Vec<Option<usize>>, usize)> {
+/// contact that is not wired. Also whether the columns only follow the order of the channels, not their numbers.
+fn columns(path: &Path, channels: &[String], counts_from_zero: bool) -> Result<(Vec<Option<usize>>, bool)> {
     let unclear = |cause: &str| Error::file(path, cause).hint("give each row its channel, counted from 0");
-    // Names such as CH12 count like their numbers.
-    let digits = |name: &String| whole(number(name.trim_start_matches(|c: char| c.is_alphabetic() || c == '_'))?);
+    let in_order = || (0..channels.len()).map(Some).collect();
+    // Names such as CH12 and A-012 count like their numbers.
+    fn split(name: &str) -> (&str, &str) {
+        let has_prefix = name.starts_with(char::is_alphabetic);
+        name.split_at(if has_prefix { name.trim_end_matches(|c: char| c.is_ascii_digit()).len() } else { 0 })
+    }
+    let digits = |name: &String| whole(number(split(name).1)?);
     let numbers: Vec<usize> = channels.iter().filter_map(digits).collect();
     let unwired = channels.iter().filter(|name| number(name) == Some(-1.0)).count();
+    // A -1 may stand where channel 0 would be.
+    let least = unbroken_from(&numbers).filter(|_| unwired == 0);
+    let prefixes: BTreeSet<&str> = channels.iter().map(|name| split(name).0).collect();
     if numbers.is_empty() {
-        return Ok(((0..channels.len()).map(Some).collect(), 0));
+        return Ok((in_order(), false));
+    } else if !prefixes.contains("") && (prefixes.len() > 1 || least.is_none()) {
+        return Ok((in_order(), true));
     } else if numbers.len() + unwired < channels.len() {
         return Err(unclear("has a channel number in some rows only"));
     }
-    // A -1 may stand where channel 0 would be.
-    let least = unbroken_from(&numbers).filter(|_| unwired == 0);
     let first = (counts_from_zero || numbers.contains(&0)).then_some(0).or(least);
     let first = first.ok_or_else(|| unclear("skips or repeats channels, and may count them from 0 or from 1"))?;
-    Ok((channels.iter().map(|name| Some(digits(name)? - first)).collect(), first))
+    Ok((channels.iter().map(|name| Some(digits(name)? - first)).collect(), first > 1))
 }
 
 /// Numbers stay; names are numbered in alphabetical order.
 fn shank_numbers(shanks: &[String]) -> Vec<u32> {
-    let names: Vec<&String> = shanks.iter().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+    let names: Vec<&String> = shanks.iter().collect::<BTreeSet<_>>().into_iter().collect();
     let own: Option<_> = shanks.iter().map(|shank| u32::try_from(whole(number(shank)?)?).ok()).collect();
     own.unwrap_or_else(|| shanks.iter().map(|shank| names.partition_point(|name| *name < shank) as u32).collect())
 }

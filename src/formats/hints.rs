@@ -46,6 +46,13 @@ impl Hints {
         }
         if let Some(probe_path) = &self.probe {
             let mut given = detect::probe(probe_path)?;
+            let (listed, neural) = (given.probe.len(), layout.probe.len());
+            if given.is_renumbered && listed < neural {
+                let cause = format!("does not make clear which {listed} of the recording's {neural} channels it lists");
+                return Err(Error::file(probe_path, cause).hint(
+                    "list them all, as numbers from 0, and choose some with --use-channels; or use a .prb or .json probe",
+                ));
+            }
             // SpikeGLX leaves no doubt about its sync channels, whereas other formats' are told by name.
             let is_sync = |column| column < layout.channels && layout.probe.contact(column).is_none();
             if file.format.starts_with("SpikeGLX") && given.probe.columns().any(is_sync) {

@@ -100,13 +100,15 @@ impl SortingFile {
 pub(crate) struct ProbeFile {
     pub format: &'static str,
     pub probe: Probe,
+    /// Its columns follow only the order of the file's channels, which is right only if they are all that there are.
+    pub is_renumbered: bool,
     pub notes: Vec<String>,
 }
 
 impl ProbeFile {
     fn new(format: &'static str, path: &Path, probe: Probe) -> Result<Self> {
         check_contacts(path, &probe.contacts)?;
-        Ok(Self { format, probe, notes: Vec::new() })
+        Ok(Self { format, probe, is_renumbered: false, notes: Vec::new() })
     }
 }
 

@@ -23,9 +23,13 @@ const TIME: &[&str] = &["time", "times", "t", "timestamp", "timestamps", "spiket
 const UNIT: &[&str] = &["unit", "units", "unitid", "cluster", "clusters", "clusterid", "neuron", "cell"];
 const LABEL: &[&str] = &["label", "labels", "id", "template"];
 /// Words that do not change what a column holds.
-const FILLERS: &[&str] = &["spike", "spikes", "id", "ids", "index", "indices", "idx", "number", "no", "name", "in"];
+const FILLERS: &[&str] =
+    &["spike", "spikes", "id", "ids", "index", "indices", "idx", "number", "num", "nr", "no", "name", "in"];
+/// Words that tell apart columns which hold the same sort of thing.
+const QUALIFIERS: &[&str] = &["peak", "trough", "ks", "kilosort", "phy", "sorted", "curated", "final", "global"];
 
-/// The words for each of the two columns, the surest first.
+/// The words for each of the two columns, the surest first. The second are vague: a `time` has no unit, and a
+/// `label` may be good or noise.
 const OF_TIMES: &[&[&str]] = &[SAMPLES, TIME, SECONDS, MILLISECONDS, MICROSECONDS, NANOSECONDS];
 const OF_UNITS: &[&[&str]] = &[UNIT, LABEL];
 
@@ -33,19 +37,27 @@ fn has_word(name: &str, among: &[&str]) -> bool {
     words(name).any(|word| among.contains(&word))
 }
 
-/// The columns that fit `kinds` best. Names of such words alone go first, so `sample_rate` yields to `time_s`.
+/// The columns that fit `kinds` best. Names of known words alone go first, so `sample_rate` yields to `time_s`.
 fn candidates(header: &[String], kinds: &[&[&str]]) -> Vec<usize> {
-    let is_plain = |name: &str| words(name).all(|word| kinds.iter().chain([&FILLERS]).any(|kind| kind.contains(&word)));
+    let is_made_of = |name: &str, lists: &[&[&str]]| {
+        words(name).all(|word| lists.iter().chain(&[FILLERS, QUALIFIERS]).any(|list| list.contains(&word)))
+    };
     let rank = |name: &String| {
         let kind = kinds.iter().position(|kind| has_word(name, kind))?;
-        // A bare `id` may as well number the spikes, and a `label` be good or noise.
-        let is_filler = words(name).all(|word| FILLERS.contains(&word));
-        Some((is_filler, !is_plain(name), kind, has_word(name, &["label"])))
+        // A bare `id` may as well number the spikes.
+        let (is_filler, is_loose) = (is_made_of(name, &[]), !is_made_of(name, kinds));
+        Some((is_filler, is_loose, kind, has_word(name, QUALIFIERS), has_word(name, &["label"])))
     };
-    let best = header.iter().filter_map(rank).min();
-    let mut columns: Vec<usize> = (0..header.len()).filter(|&i| best.is_some() && rank(&header[i]) == best).collect();
-    // Two plain names, such as `time_s` and `time_ms`, hold the same.
-    columns.truncate(if best.is_some_and(|(_, is_loose, ..)| is_loose) { usize::MAX } else { 1 });
+    let Some(best @ (_, is_loose, _, is_qualified, _)) = header.iter().filter_map(rank).min() else { return vec![] };
+    let mut columns: Vec<usize> = (0..header.len()).filter(|&i| rank(&header[i]) == Some(best)).collect();
+    if !is_loose && !is_qualified {
+        // Two plain names, such as `time_s` and `time_ms`, hold the same.
+        columns.truncate(1);
+    }
+    if is_made_of(&header[columns[0]], &kinds[1..2]) {
+        // Beside `label`, only the file's author knows whether `my_cluster` or `cell_type` holds the units.
+        columns.extend((0..header.len()).filter(|&i| has_word(&header[i], kinds[0])));
+    }
     columns
 }
 

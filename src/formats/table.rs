@@ -80,7 +80,8 @@ impl Table {
         let names_columns = |row: &TopRow| is_header(&row.cells);
         let skipped = if let Some(first) = top.iter().position(names_columns) {
             // A title may use the same words as the header under it.
-            let at = first + top[first + 1..].iter().take_while(|row| names_columns(row)).count();
+            let below = top[first + 1..].iter().take_while(|row| names_columns(row) || !row.has_value());
+            let at = (first + 1..).zip(below).filter(|(_, row)| names_columns(row)).last().map_or(first, |last| last.0);
             let units = top.get(at + 1).filter(|row| row.holds_units());
             table.header = top[at].cells.clone();
             for (name, unit) in table.header.iter_mut().zip(units.iter().flat_map(|row| &row.cells)) {

@@ -40,6 +40,11 @@ fn a_geometry_is_the_same_however_its_columns_are_laid_out() {
         ",x,y,note\n0,0,0,tip\n1,16,20\n2,0,1060",
         "x,y,device_channel_indices,si_units\n0,1.060,2,mm\n9,9,-1,mm\n0,0,0,mm\n0.016,0.02,1,mm",
         "x,y,device_channel_indices,si_units\n0,0,-1,um\n16,20,-1,um\n0,1060,-1,um",
+        "channel,x,y\nA-002,0,1060\nA-000,0,0\nA-001,16,20",
+        "channel,x,y\nA2,0,0\nB1,16,20\nB3,0,1060",
+        "channel,x,y\nCH1,0,0\nCH2,16,20\nCH5,0,1060",
+        "channel,x,y\n34,0,1060\n32,0,0\n33,16,20",
+        "x,y,Z (kOhm)\n0,0,150\n16,20,900\n0,1060,2000",
         "0,0,5\n16,20,5\n0,1060,5",
         "x,y,z\n0,0,0\n16,0,20\n0,0,1060",
         "0,000;0,000\n16,000;20,000\n0,000;1060,000",
@@ -57,6 +62,28 @@ fn a_geometrys_shanks_and_unlisted_channels_are_kept() {
     }
     let contacts = probe("sites.csv", "device_channel_indices,x,y\n-1,0,0\n1,0,20\n2,0,40").probe.contacts;
     assert_eq!(contacts.iter().map(|contact| contact.column).collect::<Vec<_>>(), [1, 2]);
+}
+
+#[test]
+fn a_third_column_that_counts_the_rows_is_no_coordinate() {
+    let places: Vec<[f64; 2]> = (0..40).map(|row| [f64::from(row % 2 * 16), f64::from(row * 10)]).collect();
+    let table: String = places.iter().enumerate().map(|(row, [x, y])| format!("{x},{y},{row}\n")).collect();
+    assert_eq!(positions("geom.csv", &table), places);
+}
+
+#[test]
+fn renumbered_channels_must_be_all_that_the_recording_has() {
+    let folder = tempfile::tempdir().unwrap();
+    for rows in ["2,0,0\n3,0,20", "CH1,0,0\nCH4,0,20"] {
+        std::fs::write(folder.path().join("geom.csv"), format!("channel,x,y\n{rows}")).unwrap();
+        let (probe, rate) = (Some(folder.path().join("geom.csv")), Some(30_000.0));
+        let open = |channels| {
+            let hints = Hints { channels: Some(channels), probe: probe.clone(), rate, ..Hints::default() };
+            open_with("a.bin", "16 bytes of data", hints)
+        };
+        assert!(matches!(open(2), Ok(Found::Recording(file)) if file.stored.layout.probe.len() == 2));
+        assert!(open(4).unwrap_err().to_string().contains("which 2 of the recording's 4"));
+    }
 }
 
 #[test]
@@ -80,6 +107,9 @@ fn spikes_are_the_same_however_their_columns_are_named() {
         "sample_rate,cell_type,time_ns,cluster_id\n30000,a,5e8,7\n30000,a,1e9,2\n30000,b,1.25e9,7",
         "id,sample_index,unit_index,segment_index\n0,15000,7,0\n1,30000,2,0\n2,37500,7,0",
         "cluster_label,cluster_id,sample\ngood,7,15000\ngood,2,30000\ngood,7,37500",
+        "sample,cluster_num,label\n15000,7,good\n30000,2,mua\n37500,7,good",
+        "peak_sample,time,ks_cluster,template_id\n15000,500,7,0\n30000,1000,2,1\n37500,1250,7,3",
+        "# sample rate: 30000, unit count: 2\n# sorter: mine\nsample,unit\n15000,7\n30000,2\n37500,7",
         "x,y,sample,unit\n0,0,15000,7\n0,9,30000,2\n0,0,37500,7",
     ];
     for table in tables {
@@ -104,12 +134,17 @@ fn what_cannot_be_read_for_certain_is_refused_with_its_cause() {
         ("geom.csv", "1,0,0\n2,16,20\n3,0,40", "channel,x,y"),
         ("geom.csv", "channel,x,y\n1,0,0\n3,16,20", "from 0 or from 1"),
         ("geom.csv", "channel,x,y\n-1,0,0\n1,16,20\n2,0,40", "from 0 or from 1"),
+        ("geom.csv", "0,0,150\n16,20,900\n0,40,2000", "x,y,z"),
+        ("geom.csv", "0,0,2\n0,20,0\n0,40,1", "x,y,channel"),
         ("geom.csv", "x,y,si_units\n0,0,um\n16,20,in", "no known unit on line 3"),
         ("geom.csv", "x,y\n", "no rows"),
         ("a.csv", "sample,unit\n,1\n60,1", "nothing on line 2"),
         ("a.csv", "sample,unit\n30,\n60,1", "no unit on line 2"),
         ("a.csv", "sample;unit\n30;1\n1.000;1", "thousands"),
         ("a.csv", "peak_time,trough_time,unit\n1,2,3", "peak_time or trough_time"),
+        ("a.csv", "sample,my_cluster,label\n30,7,good", "label or my_cluster"),
+        ("a.csv", "time,video_frame,unit\n30,1,7", "time or video_frame"),
+        ("a.csv", "unit,sample\na,30\nunit,sample\na,60", "line 3"),
         ("a.csv", "sample,unit,segment_index\n30,1,0\n30,1,1", "segment on line 3"),
         ("a.csv", "", "no rows"),
         ("a.json", "", "is empty"),
