@@ -9,7 +9,7 @@ use crate::{
     Result,
     data::Probe,
     formats::{self, Found},
-    text,
+    signal, text,
 };
 
 #[derive(clap::Args)]
@@ -39,10 +39,7 @@ fn with_probe(mut facts: Value, probe: &Probe) -> (Value, String) {
     (facts["positions"], facts["positions_assumed"]) =
         (contacts().map(|contact| json!(contact.position)).collect(), json!(probe.assumed));
     facts["shanks"] = contacts().map(|contact| contact.shank).collect();
-    let extent = |axis: usize| {
-        contacts().map(|contact| contact.position[axis]).fold(f64::MIN, f64::max)
-            - contacts().map(|contact| contact.position[axis]).fold(f64::MAX, f64::min)
-    };
+    let extent = |axis: usize| signal::extent(contacts().map(|contact| contact.position[axis]));
     let size = if probe.assumed || probe.len() == 0 {
         String::new()
     } else {

@@ -10,7 +10,7 @@ use super::{
     text_file::{self, number},
     whole,
 };
-use crate::{Error, Result, data::MAX_CHANNELS};
+use crate::{Error, Result, data::MAX_CHANNELS, signal::extent};
 
 /// Micrometres in the unit that `word` names.
 fn um_per(word: &str) -> Option<f64> {
@@ -111,8 +111,7 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
 /// Of three unnamed columns, one may hold channels or impedances, and must not take the place of x or y.
 fn settle_third_column(path: &Path, places: &mut [Vec<f64>]) -> Result<()> {
     let column = |index: usize| places.iter().filter_map(move |place| place.get(index).copied());
-    let [x, y, third] =
-        [0, 1, 2].map(|index| column(index).fold(f64::MIN, f64::max) - column(index).fold(f64::MAX, f64::min));
+    let [x, y, third] = [0, 1, 2].map(|index| extent(column(index)));
     let counts =
         |index| column(index).map(whole).collect::<Option<Vec<_>>>().filter(|all| unbroken_from(all).is_some());
     let unclear = |which: &str, header: &str| {

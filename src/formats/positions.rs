@@ -6,6 +6,7 @@ use super::ProbeFile;
 use crate::{
     Error, Result,
     data::{Contact, Probe},
+    signal::extent,
 };
 
 /// `contacts` are (column, shank, coordinates in µm).
@@ -25,10 +26,7 @@ pub(super) fn probe(
         )
         .hint("give every contact x and y, or x, y and z; write decimals with a point"));
     }
-    let extent_um = |axis: usize| {
-        let values = || contacts.iter().map(|contact| contact.2.get(axis).copied().unwrap_or(0.0));
-        values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min)
-    };
+    let extent_um = |axis: usize| extent(contacts.iter().map(|contact| contact.2.get(axis).copied().unwrap_or(0.0)));
     let dropped = [2, 1, 0].into_iter().min_by(|&a, &b| extent_um(a).total_cmp(&extent_um(b))).unwrap_or(2);
     let kept = [[1, 2], [0, 2], [0, 1]][dropped];
     let flat = |(column, shank, place): &(usize, u32, Vec<f64>)| Contact {

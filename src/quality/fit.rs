@@ -20,7 +20,7 @@ const REAL_SNR: f64 = 1.5;
 const REAL_SNR_TIMES_ROOT_N: f64 = 10.0;
 /// A blank of this share of the recording lowers every stability by half as much.
 const HARMFUL_BLANK: f64 = 0.03;
-/// The rest of a partner's spikes are then too few to reach half its rate.
+/// A partner stands for a unit if this share of its spikes match: the rest are too few to reach half its rate.
 const PURE_SHARE: f64 = 0.75;
 
 /// How the warning of a short span starts.
