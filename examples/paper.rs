@@ -32,7 +32,11 @@ fn lowest(values: &[f64]) -> f64 {
 }
 
 fn listed(values: impl IntoIterator<Item = f64>) -> String {
-    values.into_iter().map(|value| format!("{value:.2}")).collect::<Vec<_>>().join(" ")
+    values
+        .into_iter()
+        .map(|value| format!("{value:.2}"))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// Each unit's mean stability.
@@ -45,12 +49,22 @@ fn cut_gaussian() {
     let values = (0..count).map(|_| rng.sample(rand_distr::StandardNormal)).collect();
     let mut options = Options::default();
     options.paper = true;
-    let cut = |clips: &Clips, _| Ok(clips.read(0..count)?.iter().map(|&value| i64::from(value > 0.0)).collect());
+    let cut = |clips: &Clips, _| {
+        Ok(clips
+            .read(0..count)?
+            .iter()
+            .map(|&value| i64::from(value > 0.0))
+            .collect())
+    };
     let units = Clips::from_values(values, [count, 1, 1]).and_then(|clips| validate_clips(&clips, &options, cut));
     let units = units.expect("the clips and the sorter are sound");
     for (scheme, paper) in [(Scheme::Blur, "0.817"), (Scheme::Reversal, "0.889")] {
         let halves: Vec<f64> = units.iter().map(|unit| mean(&unit.samples[&scheme])).collect();
-        row(&format!("a Gaussian cut in two, {scheme}"), paper, &format!("{:.3}", mean(&halves)));
+        row(
+            &format!("a Gaussian cut in two, {scheme}"),
+            paper,
+            &format!("{:.3}", mean(&halves)),
+        );
     }
 }
 
@@ -60,7 +74,11 @@ fn repeats(bench: &Bench) {
         bench.call(&format!("spikestab run eight/clips.npy --paper --scheme rerun {flags}"));
         lowest(&means(bench, &format!("r{repeats}"), "rerun"))
     });
-    row("least stable unit under rerun, at 1, 3, 10 and 100 repeats", "rises to nearly 1", &listed(least_stable));
+    row(
+        "least stable unit under rerun, at 1, 3, 10 and 100 repeats",
+        "rises to nearly 1",
+        &listed(least_stable),
+    );
 }
 
 /// Three true clusters are sorted as four, so the two least stable units are the halves of one.
@@ -68,11 +86,17 @@ fn split_cluster(bench: &Bench) {
     // Spikes of varying amplitude make clusters long, as the paper's are. Small clips keep the large set at 0.1 GB.
     let shape = "--channels 4 --clip-samples 49 --rate 20000 --units 3 --amplitudes 12..20 --amplitude-variation 0.05";
     for (name, clips) in [("small", 1584), ("large", 158_400)] {
-        bench.call(&format!("spikestab simulate --out {name} --clips {clips} {shape} --seed 1"));
+        bench.call(&format!(
+            "spikestab simulate --out {name} --clips {clips} {shape} --seed 1"
+        ));
         let flags = "--paper --scheme cv,blur,reversal --param k=4 --param features=2";
         bench.call(&format!("spikestab run {name}/clips.npy --name {name} {flags}"));
     }
-    let papers = [("cv", "0.13, then 0.015"), ("blur", "about 0.18 at both"), ("reversal", "about 0.11 at both")];
+    let papers = [
+        ("cv", "0.13, then 0.015"),
+        ("blur", "about 0.18 at both"),
+        ("reversal", "about 0.11 at both"),
+    ];
     for (scheme, paper) in papers {
         let [small, large] = ["small", "large"].map(|run| {
             let mut units = means(bench, run, scheme);
@@ -87,11 +111,17 @@ fn split_cluster(bench: &Bench) {
 fn too_few_units(bench: &Bench) {
     for k in [2, 4] {
         let run = format!("k{k}");
-        bench.call(&format!("spikestab run eight/clips.npy --name {run} --paper --param k={k}"));
+        bench.call(&format!(
+            "spikestab run eight/clips.npy --name {run} --paper --param k={k}"
+        ));
         let [blur, reversal] = ["blur", "reversal"].map(|scheme| listed(means(bench, &run, scheme)));
         let accuracy = listed(bench.accuracies(&format!("home/runs/{run}/baseline/output"), "eight/labels.npy"));
         let here = format!("blur {blur}; reversal {reversal}; accuracy {accuracy}");
-        row(&format!("eight neurons sorted with k = {k}"), "at k = 4, all very stable, yet wrong", &here);
+        row(
+            &format!("eight neurons sorted with k = {k}"),
+            "at k = 4, all very stable, yet wrong",
+            &here,
+        );
     }
 }
 
@@ -106,9 +136,17 @@ fn time_series(bench: &Bench) {
     let column = |pointer: &str| bench.column("spikestab show series", pointer);
     let [ids, spikes, snr, violations] =
         ["/id", "/spikes", "/quality/snr", "/quality/isi_violations_ratio"].map(column);
-    let [reversal, addition, median] =
-        ["/stability/reversal/mean", "/stability/addition/mean", "/stability/addition/median"].map(column);
-    for (i, accuracy) in bench.accuracies("home/runs/series/baseline/output", "series/truth").iter().enumerate() {
+    let [reversal, addition, median] = [
+        "/stability/reversal/mean",
+        "/stability/addition/mean",
+        "/stability/addition/median",
+    ]
+    .map(column);
+    for (i, accuracy) in bench
+        .accuracies("home/runs/series/baseline/output", "series/truth")
+        .iter()
+        .enumerate()
+    {
         println!(
             "| {} | {} | {:.1} | {:.2} | {:.2}, {:.2} | {:.2} | {accuracy:.2} |",
             ids[i], spikes[i], snr[i], reversal[i], addition[i], median[i], violations[i]

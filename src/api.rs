@@ -26,7 +26,15 @@ pub fn open_recording(path: impl AsRef<Path>) -> Result<Recording> {
 /// Opens interleaved little-endian samples. `dtype` is NumPy's name for their type, such as `"int16"`.
 pub fn open_headerless(path: impl AsRef<Path>, channels: usize, rate_hz: f64, dtype: &str) -> Result<Recording> {
     let dtype = Some(dtype.parse().map_err(Error::input)?);
-    recording(path.as_ref(), &Hints { channels: Some(channels), rate: Some(rate_hz), dtype, ..Hints::default() })
+    recording(
+        path.as_ref(),
+        &Hints {
+            channels: Some(channels),
+            rate: Some(rate_hz),
+            dtype,
+            ..Hints::default()
+        },
+    )
 }
 
 /// Opens a 3-D `.npy`, `.mda` or `.mat`.
@@ -63,7 +71,9 @@ pub struct Match {
 /// Pairs the units of two sortings so that they share the most spikes. Spikes match up to `tolerance_samples` apart.
 pub fn compare(a: &Sorting, b: &Sorting, tolerance_samples: f64) -> Result<Vec<Match>> {
     if !(tolerance_samples >= 0.0 && tolerance_samples.is_finite()) {
-        return Err(Error::input(format!("the tolerance is {tolerance_samples} samples, but must be 0 or more")));
+        return Err(Error::input(format!(
+            "the tolerance is {tolerance_samples} samples, but must be 0 or more"
+        )));
     }
     Ok(matches(&a.ids, &Confusion::of_spikes(a, b, tolerance_samples)))
 }
@@ -102,9 +112,17 @@ pub struct Options {
 
 impl Options {
     pub(crate) fn settings(&self, clips: bool) -> Settings {
-        let base = if self.paper { Settings::paper(clips) } else { Settings::recommended(clips) };
+        let base = if self.paper {
+            Settings::paper(clips)
+        } else {
+            Settings::recommended(clips)
+        };
         Settings {
-            schemes: if self.schemes.is_empty() { base.schemes.clone() } else { self.schemes.clone() },
+            schemes: if self.schemes.is_empty() {
+                base.schemes.clone()
+            } else {
+                self.schemes.clone()
+            },
             samples: self.samples.unwrap_or(base.samples),
             stop_early: base.stop_early && self.samples.is_none(),
             seed: self.seed,
@@ -136,10 +154,14 @@ pub fn validate(
     options: &Options,
     mut sort: impl FnMut(&Recording, u32) -> Result<Sorting>,
 ) -> Result<Vec<UnitStability>> {
-    in_process(Data::Series(recording.clone()), &options.settings(false), &mut |data, seed| match data {
-        Data::Series(recording) => sort(recording, seed),
-        Data::Clips(_) => unreachable!("a recording is perturbed into a recording"),
-    })
+    in_process(
+        Data::Series(recording.clone()),
+        &options.settings(false),
+        &mut |data, seed| match data {
+            Data::Series(recording) => sort(recording, seed),
+            Data::Clips(_) => unreachable!("a recording is perturbed into a recording"),
+        },
+    )
 }
 
 /// Validates a sorter of clips, which gives one label per clip.
@@ -148,10 +170,14 @@ pub fn validate_clips(
     options: &Options,
     mut sort: impl FnMut(&Clips, u32) -> Result<Vec<i64>>,
 ) -> Result<Vec<UnitStability>> {
-    in_process(Data::Clips(clips.clone()), &options.settings(true), &mut |data, seed| match data {
-        Data::Clips(clips) => Sorting::of_clips(&sort(clips, seed)?),
-        Data::Series(_) => unreachable!("clips are perturbed into clips"),
-    })
+    in_process(
+        Data::Clips(clips.clone()),
+        &options.settings(true),
+        &mut |data, seed| match data {
+            Data::Clips(clips) => Sorting::of_clips(&sort(clips, seed)?),
+            Data::Series(_) => unreachable!("clips are perturbed into clips"),
+        },
+    )
 }
 
 fn in_process(data: Data, settings: &Settings, sort: crate::schemes::Sort) -> Result<Vec<UnitStability>> {
@@ -160,8 +186,10 @@ fn in_process(data: Data, settings: &Settings, sort: crate::schemes::Sort) -> Re
     let mut sort = |data: &Data, seed: u32| Ok(data.admit(sort(data, seed)?)?.0);
     let sorting = sort(&data, settings.baseline_seed())?;
     let (spikes, criteria) = (sorting.counts(), Criteria::recommended(clips));
-    let (baseline, mut outcomes) =
-        (Baseline::new(data, sorting, settings, &unwatched)?, Vec::<(Trial, Outcome)>::new());
+    let (baseline, mut outcomes) = (
+        Baseline::new(data, sorting, settings, &unwatched)?,
+        Vec::<(Trial, Outcome)>::new(),
+    );
     for trial in settings.plan() {
         let so_far: Vec<(Trial, &Outcome)> = outcomes.iter().map(|(trial, outcome)| (*trial, outcome)).collect();
         if spikes.is_empty() || is_settled(settings, &criteria, &spikes, outcomes.len(), &so_far) {
@@ -171,15 +199,24 @@ fn in_process(data: Data, settings: &Settings, sort: crate::schemes::Sort) -> Re
     }
     let unit = |(unit, id): (usize, &UnitId)| {
         let summary = |&scheme: &Scheme| {
-            (scheme, samples_of(outcomes.iter().map(|(trial, outcome)| (*trial, outcome)), scheme, unit))
+            (
+                scheme,
+                samples_of(outcomes.iter().map(|(trial, outcome)| (*trial, outcome)), scheme, unit),
+            )
         };
         let summaries: Vec<(Scheme, Summary)> = settings.schemes.iter().map(summary).collect();
-        let verdict = criteria.verdict(spikes[unit], summaries.iter().map(|(scheme, summary)| (*scheme, summary)));
+        let verdict = criteria.verdict(
+            spikes[unit],
+            summaries.iter().map(|(scheme, summary)| (*scheme, summary)),
+        );
         UnitStability {
             id: id.clone(),
             spikes: spikes[unit],
             verdict,
-            samples: summaries.into_iter().map(|(scheme, summary)| (scheme, summary.samples)).collect(),
+            samples: summaries
+                .into_iter()
+                .map(|(scheme, summary)| (scheme, summary.samples))
+                .collect(),
         }
     };
     Ok(baseline.sorting.ids.iter().enumerate().map(unit).collect())

@@ -13,7 +13,9 @@ use crate::error::{Error, ErrorKind, IoContext, Result};
 pub(crate) const TEMPORARY_PREFIX: &str = ".spikestab-";
 
 pub(crate) fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 fn temporary_beside(path: &Path, mode: u32) -> Result<tempfile::NamedTempFile> {
@@ -22,9 +24,15 @@ fn temporary_beside(path: &Path, mode: u32) -> Result<tempfile::NamedTempFile> {
         return Err(Error::file(path, "is not a regular file, so it cannot be written").hint("name a file"));
     }
     let mut builder = tempfile::Builder::new();
-    builder.prefix(TEMPORARY_PREFIX).suffix(".tmp").permissions(Permissions::from_mode(mode));
+    builder
+        .prefix(TEMPORARY_PREFIX)
+        .suffix(".tmp")
+        .permissions(Permissions::from_mode(mode));
     // The crate's error names the temporary file, which means nothing to the user.
-    builder.tempfile_in(parent(path)).map_err(|error| error.kind().into()).writing(path)
+    builder
+        .tempfile_in(parent(path))
+        .map_err(|error| error.kind().into())
+        .writing(path)
 }
 
 /// For before the long work whose result goes to `path`: it can be written, and is none of `inputs` under any name.
@@ -34,7 +42,9 @@ pub(crate) fn check_output(path: &Path, inputs: &[&Path]) -> Result<()> {
     if identity(path).is_some_and(|own| inputs.iter().any(|input| identity(input) == Some(own))) {
         return Err(Error::file(path, "is the input, which is never written to").hint("choose another name"));
     }
-    temporary_beside(path, 0o600).map(drop).map_err(|error| error.with_kind(ErrorKind::BadInput))
+    temporary_beside(path, 0o600)
+        .map(drop)
+        .map_err(|error| error.with_kind(ErrorKind::BadInput))
 }
 
 /// Makes `path` appear whole or not at all, without waiting for the disk. For files that can be made again.
@@ -97,7 +107,9 @@ pub(crate) fn new_folder(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) ->
     }
     // The folder itself stays, since it may be somebody's working folder.
     fs::read_dir(draft.path()).writing(path)?.try_for_each(|entry| {
-        entry.and_then(|entry| fs::rename(entry.path(), path.join(entry.file_name()))).writing(path)
+        entry
+            .and_then(|entry| fs::rename(entry.path(), path.join(entry.file_name())))
+            .writing(path)
     })
 }
 

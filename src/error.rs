@@ -28,7 +28,11 @@ pub(crate) enum ErrorKind {
 impl Error {
     /// A failure, such as a sorter given as a closure reports.
     pub fn new(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Failed, message: message.into(), hint: None }
+        Self {
+            kind: ErrorKind::Failed,
+            message: message.into(),
+            hint: None,
+        }
     }
 
     pub(crate) fn input(message: impl Into<String>) -> Self {
@@ -91,9 +95,9 @@ impl<T> IoContext<T> for io::Result<T> {
         self.map_err(|error| {
             let failure = Error::new(format!("cannot write {}: {}", path.display(), describe(&error)));
             match error.kind() {
-                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
-                    failure.with_kind(ErrorKind::DiskFull).hint("free some space on that disk")
-                }
+                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => failure
+                    .with_kind(ErrorKind::DiskFull)
+                    .hint("free some space on that disk"),
                 io::ErrorKind::NotFound => failure.hint("create its folder first"),
                 _ => failure,
             }

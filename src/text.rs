@@ -49,7 +49,10 @@ pub(crate) fn cut(text: &str, width: usize) -> String {
         used += c.width().unwrap_or(0);
         used < width
     };
-    text.chars().take_while(fits).chain((width > 0).then_some('…')).collect()
+    text.chars()
+        .take_while(fits)
+        .chain((width > 0).then_some('…'))
+        .collect()
 }
 
 /// 1234567 as "1,234,567".
@@ -77,7 +80,10 @@ pub(crate) fn duration(seconds: f64) -> String {
 
 /// Seconds since 1970 as "2016-05-01 13:00:00 UTC".
 pub(crate) fn utc(seconds: f64) -> String {
-    jiff::Timestamp::from_second(seconds as i64).unwrap_or_default().strftime("%F %T UTC").to_string()
+    jiff::Timestamp::from_second(seconds as i64)
+        .unwrap_or_default()
+        .strftime("%F %T UTC")
+        .to_string()
 }
 
 /// "a, b and c", or with another last word.
@@ -95,7 +101,10 @@ mod tests {
 
     #[test]
     fn escapes_and_redrawn_progress_bars_are_removed() {
-        assert_eq!(clean_line("\x1b[31mred\x1b[0m \x1b]0;title\x07ok\x1b]8;;x\x1b\\!"), "red ok!");
+        assert_eq!(
+            clean_line("\x1b[31mred\x1b[0m \x1b]0;title\x07ok\x1b]8;;x\x1b\\!"),
+            "red ok!"
+        );
         assert_eq!(clean_line(" 10%\r 50%\r100%\r"), "100%");
         assert_eq!(clean_line("a\tb\u{9b}\u{202e}\0"), "a   b");
     }
@@ -109,6 +118,9 @@ mod tests {
 
     #[test]
     fn durations_use_the_unit_a_person_would() {
-        assert_eq!([duration(5.2), duration(600.0), duration(7199.0)], ["5 s", "10 min", "2 h 00 min"]);
+        assert_eq!(
+            [duration(5.2), duration(600.0), duration(7199.0)],
+            ["5 s", "10 min", "2 h 00 min"]
+        );
     }
 }

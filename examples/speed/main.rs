@@ -38,9 +38,15 @@ fn main() -> std::process::ExitCode {
     support::run(|bench| {
         let asked: Vec<String> = std::env::args().skip(1).collect();
         let names = PARTS.map(|part| part.0);
-        assert!(asked.iter().all(|name| names.contains(&name.as_str())), "the parts are {names:?}");
+        assert!(
+            asked.iter().all(|name| names.contains(&name.as_str())),
+            "the parts are {names:?}"
+        );
         std::fs::write(bench.path("peers.py"), include_str!("peers.py")).expect("TMPDIR can be written");
-        for (name, part) in PARTS.iter().filter(|part| asked.is_empty() || asked.iter().any(|name| name == part.0)) {
+        for (name, part) in PARTS
+            .iter()
+            .filter(|part| asked.is_empty() || asked.iter().any(|name| name == part.0))
+        {
             println!("{name}");
             part(bench);
         }
@@ -77,9 +83,18 @@ fn in_used_memory(bench: &Bench, line: &str) -> f64 {
         (name == "out" || name.ends_with(".tmp")) && entry.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
     };
     let (started, mut stopped) = (Instant::now(), 0.0);
-    let mut child = bench.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().expect("it starts");
+    let mut child = bench
+        .command(line)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .expect("it starts");
     while child.try_wait().expect("it is our child").is_none() {
-        if std::fs::read_dir(bench.path("")).expect("the folder lasts").flatten().any(|entry| is_output(&entry)) {
+        if std::fs::read_dir(bench.path(""))
+            .expect("the folder lasts")
+            .flatten()
+            .any(|entry| is_output(&entry))
+        {
             let signal = |signal| kill_process(Pid::from_child(&child), signal).expect("it is our child");
             signal(Signal::STOP);
             stopped = seconds(|| bench.call("rm -rf spare"));
@@ -98,12 +113,24 @@ fn in_used_memory(bench: &Bench, line: &str) -> f64 {
 /// Seconds that a job of `peers.py` takes, without its imports.
 fn peer(bench: &Bench, job: &str) -> f64 {
     let printed = bench.call(&format!("python3 peers.py {job}"));
-    printed.lines().last().and_then(|line| line.parse().ok()).expect("a peer prints its seconds last")
+    printed
+        .lines()
+        .last()
+        .and_then(|line| line.parse().ok())
+        .expect("a peer prints its seconds last")
 }
 
 /// Peak resident memory of a spikestab command and the children that it waits for.
 fn peak_mib(bench: &Bench, arguments: &str) -> f64 {
     let program = std::env::current_exe().expect("the example has a path");
-    bench.call(&format!("time -o peak -f %M {} {arguments}", shell_words::quote(&program.to_string_lossy())));
-    bench.call("cat peak").trim().parse::<f64>().expect("GNU time prints kibibytes") / 1024.0
+    bench.call(&format!(
+        "time -o peak -f %M {} {arguments}",
+        shell_words::quote(&program.to_string_lossy())
+    ));
+    bench
+        .call("cat peak")
+        .trim()
+        .parse::<f64>()
+        .expect("GNU time prints kibibytes")
+        / 1024.0
 }

@@ -11,16 +11,26 @@ pub fn compare(bench: &Bench) {
     let [similar, independent] = race(bench, ROUNDS, [&lines[0], &lines[1]]);
     println!("  10 million spikes: {similar:.2} s");
     for (call, other) in ["first", "later"].iter().zip(calls) {
-        println!("  SpikeInterface, {call} call: {other:.2} s, {:.1} times as long", other / similar);
+        println!(
+            "  SpikeInterface, {call} call: {other:.2} s, {:.1} times as long",
+            other / similar
+        );
     }
 
     let table: Value = serde_json::from_str(&bench.call(&lines[1])).expect("it prints JSON");
     let total = |list: &Value, key: &str| -> f64 {
-        list.as_array().into_iter().flatten().filter_map(|entry| entry[key].as_f64()).sum()
+        list.as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(|entry| entry[key].as_f64())
+            .sum()
     };
     let off_diagonal = total(&table["confusion"]["cells"], "count") - total(&table["units"], "matched");
     let share = 100.0 * off_diagonal / total(&table["units"], "spikes");
-    println!("  independent sortings: {:.2} times that; {share:.3}% of spikes off the diagonal", independent / similar);
+    println!(
+        "  independent sortings: {:.2} times that; {share:.3}% of spikes off the diagonal",
+        independent / similar
+    );
 }
 
 pub fn assignment(bench: &Bench) {
@@ -28,12 +38,19 @@ pub fn assignment(bench: &Bench) {
     let other = peer(bench, "assignment");
     let read = |name: &str| -> Vec<u32> {
         let file = std::io::BufReader::new(std::fs::File::open(bench.path(name)).expect("the peer wrote it"));
-        npyz::NpyFile::new(file).and_then(npyz::NpyFile::into_vec).expect("it holds uint32")
+        npyz::NpyFile::new(file)
+            .and_then(npyz::NpyFile::into_vec)
+            .expect("it holds uint32")
     };
     let table = read("table.npy");
     let own = least((0..ROUNDS).map(|_| seconds(|| assign(&table, UNITS, UNITS))));
     let pairs = assign(&table, UNITS, UNITS).into_iter().enumerate();
-    let sum: u32 = pairs.filter_map(|(row, column)| Some(table[row * UNITS + column?])).sum();
+    let sum: u32 = pairs
+        .filter_map(|(row, column)| Some(table[row * UNITS + column?]))
+        .sum();
     assert_eq!([sum], read("best.npy")[..], "the pairing is not the best");
-    println!("  2,000 units: {own:.3} s, {:.2} times SciPy's {other:.3} s, with the same sum", own / other);
+    println!(
+        "  2,000 units: {own:.3} s, {:.2} times SciPy's {other:.3} s, with the same sum",
+        own / other
+    );
 }

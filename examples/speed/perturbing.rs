@@ -9,7 +9,10 @@ const REVERSAL: &str = "perturb rec --sorting rec/truth --scheme reversal --out 
 /// 300 units per 384 channels, at 10 Hz.
 fn simulate(bench: &Bench, channels: usize, seconds: usize) {
     bench.call("rm -rf rec");
-    let size = format!("--channels {channels} --units {} --duration {seconds}", channels * 300 / 384);
+    let size = format!(
+        "--channels {channels} --units {} --duration {seconds}",
+        channels * 300 / 384
+    );
     bench.call(&format!("spikestab simulate --out rec {size} --firing 10"));
     // The peers and the sorters of large probes know only whole samples.
     bench.call("cp -r rec/truth rec/exact");
@@ -19,7 +22,9 @@ fn simulate(bench: &Bench, channels: usize, seconds: usize) {
 /// A finished run whose sorter answers with the truth, so that all it does is spikestab's own work.
 fn run_with_templates(bench: &Bench, name: &str, action: &str) {
     let sorter = "--sorter-cmd 'cp rec/truth/spike_times.npy rec/truth/spike_clusters.npy {output}'";
-    bench.call(&format!("spikestab run rec --name {name} --baseline rec/truth --samples 1 {sorter} {action}"));
+    bench.call(&format!(
+        "spikestab run rec --name {name} --baseline rec/truth --samples 1 {sorter} {action}"
+    ));
 }
 
 pub fn against_peers(bench: &Bench) {
@@ -37,7 +42,10 @@ pub fn against_peers(bench: &Bench) {
         ],
     );
     println!("  copy of 384 channels, 2 minutes: {copy:.2} s");
-    println!("  reversal with times between samples: {fractional:.2} s, {:.2} copies", fractional / copy);
+    println!(
+        "  reversal with times between samples: {fractional:.2} s, {:.2} copies",
+        fractional / copy
+    );
     for (name, own) in [("reversal", reversal), ("addition", addition)] {
         let other = peer(bench, name);
         let (copies, faster) = (own / copy, other / own);
@@ -73,10 +81,13 @@ fn worker_peak_mib(bench: &Bench) -> f64 {
     loop {
         let status: serde_json::Value = serde_json::from_str(&bench.call("spikestab status --json")).expect("JSON");
         let facts = std::fs::read_to_string(format!("/proc/{}/status", status["worker"]["pid"])).unwrap_or_default();
-        let high_water =
-            facts.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse().ok());
+        let high_water = facts
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse().ok());
         peak_kib = high_water.unwrap_or(peak_kib);
-        let run = status["runs"].as_array().and_then(|runs| runs.iter().find(|run| run["name"] == "peak"));
+        let run = status["runs"]
+            .as_array()
+            .and_then(|runs| runs.iter().find(|run| run["name"] == "peak"));
         match run.and_then(|run| run["state"].as_str()) {
             Some("queued" | "running") => std::thread::sleep(std::time::Duration::from_millis(20)),
             Some("done") => break,

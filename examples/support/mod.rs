@@ -21,7 +21,9 @@ pub fn run(example: impl FnOnce(&Bench)) -> ExitCode {
     if std::env::var_os(AS_PROGRAM).is_some() {
         return spikestab::main();
     }
-    example(&Bench { folder: tempfile::tempdir().expect("TMPDIR can be written") });
+    example(&Bench {
+        folder: tempfile::tempdir().expect("TMPDIR can be written"),
+    });
     ExitCode::SUCCESS
 }
 
@@ -38,15 +40,25 @@ impl Bench {
         } else {
             words[0].clone().into()
         });
-        command.args(&words[1..]).current_dir(self.folder.path()).stdin(Stdio::null());
+        command
+            .args(&words[1..])
+            .current_dir(self.folder.path())
+            .stdin(Stdio::null());
         command.env(AS_PROGRAM, "1").env("SPIKESTAB_HOME", self.path("home"));
         command
     }
 
     /// Gives what it prints.
     pub fn call(&self, line: &str) -> String {
-        let output = self.command(line).output().unwrap_or_else(|error| panic!("{line}: {error}"));
-        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        let output = self
+            .command(line)
+            .output()
+            .unwrap_or_else(|error| panic!("{line}: {error}"));
+        assert!(
+            output.status.success(),
+            "{line}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         String::from_utf8_lossy(&output.stdout).into_owned()
     }
 
@@ -54,7 +66,10 @@ impl Bench {
     pub fn column(&self, line: &str, pointer: &str) -> Vec<f64> {
         let report: Value = serde_json::from_str(&self.call(&format!("{line} --json"))).expect("it prints JSON");
         let units = report["units"].as_array().expect("it lists units");
-        units.iter().map(|unit| unit.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN)).collect()
+        units
+            .iter()
+            .map(|unit| unit.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN))
+            .collect()
     }
 
     /// For each unit of the sorting `found`, matched / (found + true − matched).

@@ -23,7 +23,8 @@ pub(super) fn positive(text: &str) -> Result<f64, String> {
 
 pub(super) fn key_and_value(text: &str) -> Result<(String, String), String> {
     let pair = text.split_once('=').filter(|pair| !pair.0.trim().is_empty());
-    pair.map(|(key, value)| (key.trim().into(), value.into())).ok_or_else(|| "it must look like KEY=VALUE".into())
+    pair.map(|(key, value)| (key.trim().into(), value.into()))
+        .ok_or_else(|| "it must look like KEY=VALUE".into())
 }
 
 fn scheme(name: &str) -> Result<Scheme, String> {
@@ -90,8 +91,17 @@ impl Layout {
     pub(super) fn input(&self, path: &std::path::Path) -> Result<(Input, Vec<String>)> {
         match formats::find_input(path, &self.hints())? {
             Found::Recording(file) => {
-                let part = Part { samples: 0..file.open()?.samples(), columns: None };
-                Ok((Input::Recording { file: file.stored, part }, file.notes))
+                let part = Part {
+                    samples: 0..file.open()?.samples(),
+                    columns: None,
+                };
+                Ok((
+                    Input::Recording {
+                        file: file.stored,
+                        part,
+                    },
+                    file.notes,
+                ))
             }
             Found::Clips(file) => Ok((Input::Clips { file }, Vec::new())),
             _ => unreachable!("an input is a recording or clips"),
@@ -130,12 +140,17 @@ impl Selection {
         };
         let (layout, samples) = (&file.layout, |seconds: f64| (seconds * file.layout.rate).round() as u64);
         let first = self.start.map_or(0, samples);
-        part.samples =
-            first..self.duration.map_or(layout.samples, |seconds| (first + samples(seconds)).min(layout.samples));
+        part.samples = first
+            ..self
+                .duration
+                .map_or(layout.samples, |seconds| (first + samples(seconds)).min(layout.samples));
         if part.samples.is_empty() {
             return Err(Error::file(
                 &file.path,
-                format!("lasts {:.1} s, and the part asked for holds none of it", layout.seconds()),
+                format!(
+                    "lasts {:.1} s, and the part asked for holds none of it",
+                    layout.seconds()
+                ),
             )
             .hint("check --start and --duration"));
         } else if let Some((_, last)) = self.use_channels.iter().find(|range| range.1 >= layout.channels) {
@@ -143,7 +158,11 @@ impl Selection {
                 .hint(format!("its channels are 0 to {}", layout.channels - 1)));
         }
         let is_listed = |column: usize| {
-            self.use_channels.is_empty() || self.use_channels.iter().any(|range| (range.0..=range.1).contains(&column))
+            self.use_channels.is_empty()
+                || self
+                    .use_channels
+                    .iter()
+                    .any(|range| (range.0..=range.1).contains(&column))
         };
         let chosen = layout
             .probe
@@ -199,7 +218,9 @@ pub(super) struct Method {
 
 impl Method {
     pub(super) fn settings(&self, trials: &Trials, clips: bool) -> Result<Settings> {
-        let Trials { samples, tolerance_ms, .. } = *trials;
+        let Trials {
+            samples, tolerance_ms, ..
+        } = *trials;
         let options = Options {
             schemes: trials.scheme.clone(),
             samples,
@@ -209,8 +230,11 @@ impl Method {
             tolerance_ms,
             paper: self.paper,
         };
-        let mut settings =
-            Settings { pairs: trials.pairs || self.paper, blur_slope: trials.blur_slope, ..options.settings(clips) };
+        let mut settings = Settings {
+            pairs: trials.pairs || self.paper,
+            blur_slope: trials.blur_slope,
+            ..options.settings(clips)
+        };
         let switches = [
             (self.least_squares, &mut settings.refinements.least_squares),
             (self.amplitudes, &mut settings.refinements.amplitudes),
@@ -224,14 +248,19 @@ impl Method {
             )
             .hint("leave them out"));
         }
-        switches.into_iter().for_each(|(given, setting)| *setting = given.unwrap_or(*setting));
+        switches
+            .into_iter()
+            .for_each(|(given, setting)| *setting = given.unwrap_or(*setting));
         settings.added_times = self.added_times.unwrap_or(settings.added_times);
-        for (is_given, flag, scheme) in
-            [(trials.pairs, "--pairs", Scheme::Rerun), (trials.blur_slope, "--blur-slope", Scheme::Blur)]
-        {
+        for (is_given, flag, scheme) in [
+            (trials.pairs, "--pairs", Scheme::Rerun),
+            (trials.blur_slope, "--blur-slope", Scheme::Blur),
+        ] {
             if is_given && !settings.schemes.contains(&scheme) {
-                return Err(Error::input(format!("{flag} belongs to the scheme {scheme}, which this run lacks"))
-                    .hint(format!("add {scheme} to --scheme")));
+                return Err(
+                    Error::input(format!("{flag} belongs to the scheme {scheme}, which this run lacks"))
+                        .hint(format!("add {scheme} to --scheme")),
+                );
             }
         }
         settings.check(clips).map(|()| settings)
@@ -263,7 +292,10 @@ pub(super) struct Trials {
 
 impl Trials {
     pub(super) fn of(scheme: Scheme) -> Self {
-        Self { scheme: vec![scheme], ..Self::default() }
+        Self {
+            scheme: vec![scheme],
+            ..Self::default()
+        }
     }
 }
 
@@ -299,16 +331,26 @@ pub(super) struct Resources {
 impl Resources {
     /// For a new run: the flags over `config.toml`.
     pub(super) fn execution(&self, config: &Config, environment: &Environment) -> Result<Execution> {
-        let mut execution = Execution { timeout_seconds: config.timeout_seconds()?, ..Execution::default() };
+        let mut execution = Execution {
+            timeout_seconds: config.timeout_seconds()?,
+            ..Execution::default()
+        };
         execution.notify = config.notify_words()?;
         // These describe the rig, not a cluster's nodes.
         if self.executor != Some(Executor::Slurm) {
             execution.scratch = config.scratch.as_ref().map(|scratch| environment.folder.join(scratch));
-            execution.jobs = config.jobs.as_ref().map(|jobs| *jobs.get_ref()).filter(|_| self.gpus.is_empty());
+            execution.jobs = config
+                .jobs
+                .as_ref()
+                .map(|jobs| *jobs.get_ref())
+                .filter(|_| self.gpus.is_empty());
             execution.gpus = config.gpus.iter().map(config::as_text).collect();
         }
         self.adjust(&mut execution, config, environment)?;
-        execution.notify.first().map_or(Ok(()), |program| environment.locate(program.as_ref()).map(drop))?;
+        execution
+            .notify
+            .first()
+            .map_or(Ok(()), |program| environment.locate(program.as_ref()).map(drop))?;
         Ok(execution)
     }
 
@@ -316,14 +358,21 @@ impl Resources {
         if let Some(scratch) = &self.scratch {
             execution.scratch = Some(std::path::absolute(scratch).reading(scratch)?);
         }
-        if let Some(file) = execution.scratch.iter().flat_map(|scratch| scratch.ancestors()).find(|path| path.is_file())
+        if let Some(file) = execution
+            .scratch
+            .iter()
+            .flat_map(|scratch| scratch.ancestors())
+            .find(|path| path.is_file())
         {
             return Err(
                 Error::file(file, "is a file, so it cannot hold scratch copies").hint("give --scratch a folder")
             );
         }
         execution.jobs = self.jobs.map(usize::from).or(execution.jobs);
-        execution.timeout_seconds = self.timeout.or(execution.timeout_seconds).filter(|&seconds| seconds > 0.0);
+        execution.timeout_seconds = self
+            .timeout
+            .or(execution.timeout_seconds)
+            .filter(|&seconds| seconds > 0.0);
         if !self.gpus.is_empty() {
             execution.gpus = self.gpus.iter().map(|gpu| gpu.trim().to_owned()).collect();
         }
@@ -340,14 +389,18 @@ impl Resources {
                 .map_err(|error| error.hint("submit from a machine that has Slurm's commands"))?;
             slurm.program.get_or_insert_with(sorters::own_program);
             if !self.gpus.is_empty() {
-                return Err(Error::input("--gpus names this machine's GPUs, but Slurm chooses its own")
-                    .hint("set gpus under [slurm] in config.toml"));
+                return Err(
+                    Error::input("--gpus names this machine's GPUs, but Slurm chooses its own")
+                        .hint("set gpus under [slurm] in config.toml"),
+                );
             }
         } else if (0..gpus.len()).any(|i| gpus[i].is_empty() || gpus[..i].contains(&gpus[i]))
             || !gpus.is_empty() && execution.local_jobs() > gpus.len()
         {
-            return Err(Error::input("each job needs a GPU of its own, since two on one tend to fail together")
-                .hint("list each GPU once, and ask for no more --jobs than --gpus"));
+            return Err(
+                Error::input("each job needs a GPU of its own, since two on one tend to fail together")
+                    .hint("list each GPU once, and ask for no more --jobs than --gpus"),
+            );
         }
         Ok(())
     }

@@ -51,7 +51,10 @@ pub(super) fn run(args: &Args) -> Result<()> {
         npy::write(
             path,
             &[times.len()],
-            &times.iter().map(|time| time + part.samples.start as f64).collect::<Vec<f64>>(),
+            &times
+                .iter()
+                .map(|time| time + part.samples.start as f64)
+                .collect::<Vec<f64>>(),
         )?;
     }
     let [count, samples, channels] = clips.shape();

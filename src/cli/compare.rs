@@ -43,10 +43,17 @@ pub(super) fn run(args: &Args) -> Result<()> {
         return super::print_json(&to_json(&units, &table));
     }
     let row = |(unit, row): (&Match, &crate::compare::Row)| {
-        let others =
-            row.others.iter().take(3).map(|&(column, count)| format!("{count} with {}", table.column_ids[column]));
-        let notes: Vec<String> =
-            row.by_chance.then(|| "lost: meets its match only by chance".into()).into_iter().chain(others).collect();
+        let others = row
+            .others
+            .iter()
+            .take(3)
+            .map(|&(column, count)| format!("{count} with {}", table.column_ids[column]));
+        let notes: Vec<String> = row
+            .by_chance
+            .then(|| "lost: meets its match only by chance".into())
+            .into_iter()
+            .chain(others)
+            .collect();
         let partner = unit.partner.as_ref().map_or("-".into(), ToString::to_string);
         vec![
             unit.id.to_string(),
@@ -57,9 +64,14 @@ pub(super) fn run(args: &Args) -> Result<()> {
             notes.join(", "),
         ]
     };
-    let header = ["unit", "spikes", "match", "matched", "stability", "also"].map(String::from).to_vec();
+    let header = ["unit", "spikes", "match", "matched", "stability", "also"]
+        .map(String::from)
+        .to_vec();
     let unpaired = table.column_ids.len() - units.iter().filter(|unit| unit.partner.is_some()).count();
-    let rows: Vec<Vec<String>> = [header].into_iter().chain(units.iter().zip(&table.rows).map(row)).collect();
+    let rows: Vec<Vec<String>> = [header]
+        .into_iter()
+        .chain(units.iter().zip(&table.rows).map(row))
+        .collect();
     super::print(format!(
         "{}The second sorting has {}, {unpaired} without a match.\n",
         aligned(&rows),
@@ -68,17 +80,27 @@ pub(super) fn run(args: &Args) -> Result<()> {
 }
 
 fn clip_labels(path: &Path) -> Option<PathBuf> {
-    [path.into(), path.join("labels.npy")].into_iter().find(|file: &PathBuf| {
-        file.is_file() && file.to_string_lossy().ends_with("labels.npy") && !path.join("spike_times.npy").exists()
-    })
+    [path.into(), path.join("labels.npy")]
+        .into_iter()
+        .find(|file: &PathBuf| {
+            file.is_file() && file.to_string_lossy().ends_with("labels.npy") && !path.join("spike_times.npy").exists()
+        })
 }
 
 fn of_clips(first: &Path, second: &Path) -> Result<(Sorting, Confusion)> {
-    let (a, b) = (Sorting::of_clips(&npy::labels(first)?)?, Sorting::of_clips(&npy::labels(second)?)?);
+    let (a, b) = (
+        Sorting::of_clips(&npy::labels(first)?)?,
+        Sorting::of_clips(&npy::labels(second)?)?,
+    );
     if a.len() != b.len() {
         return Err(Error::file(
             first,
-            format!("has {}, but {} has {}", text::counted(a.len(), "label"), second.display(), b.len()),
+            format!(
+                "has {}, but {} has {}",
+                text::counted(a.len(), "label"),
+                second.display(),
+                b.len()
+            ),
         )
         .hint("compare labels of the same clips"));
     }
@@ -87,8 +109,10 @@ fn of_clips(first: &Path, second: &Path) -> Result<(Sorting, Confusion)> {
 }
 
 fn of_spikes(args: &Args) -> Result<(Sorting, Confusion)> {
-    let (a, b) =
-        rayon::join(|| formats::find_sorting(&args.a, args.rate), || formats::find_sorting(&args.b, args.rate));
+    let (a, b) = rayon::join(
+        || formats::find_sorting(&args.a, args.rate),
+        || formats::find_sorting(&args.b, args.rate),
+    );
     // A table in seconds can take its rate from the other sorting.
     let again = |path: &Path, rate: Option<f64>| formats::find_sorting(path, rate);
     let (a, b) = match (a, b) {
@@ -101,11 +125,15 @@ fn of_spikes(args: &Args) -> Result<(Sorting, Confusion)> {
         Error::input("neither sorting gives its sample rate, which the tolerance needs").hint("give --rate HZ")
     })?;
     if let Some(other) = rates.iter().find(|other| (*other - rate).abs() > 1e-3 * rate) {
-        return Err(Error::input(format!("the sample rates disagree: {rate} Hz and {other} Hz"))
-            .hint("compare sortings of one recording, and check --rate"));
+        return Err(
+            Error::input(format!("the sample rates disagree: {rate} Hz and {other} Hz"))
+                .hint("compare sortings of one recording, and check --rate"),
+        );
     }
     for (path, file) in [(&args.a, &a), (&args.b, &b)] {
-        file.notes.iter().for_each(|text| super::note(format!("note: {}: {text}", path.display())));
+        file.notes
+            .iter()
+            .for_each(|text| super::note(format!("note: {}: {text}", path.display())));
     }
     if !RATES_HZ.contains(&rate) {
         let samples = tolerance_samples(args.tolerance_ms, rate) as f32;
@@ -123,7 +151,8 @@ fn to_json(units: &[Match], table: &Confusion) -> Value {
                "match_spikes": unit.partner_spikes, "by_chance": row.by_chance})
     });
     let cells = units.iter().zip(&table.rows).flat_map(|(unit, row)| {
-        row.cells().map(|(column, count)| json!({"a": unit.id, "b": table.column_ids[column], "count": count}))
+        row.cells()
+            .map(|(column, count)| json!({"a": unit.id, "b": table.column_ids[column], "count": count}))
     });
     json!({
         "units": entries.collect::<Value>(),

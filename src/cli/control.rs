@@ -34,19 +34,32 @@ pub(super) fn stop(name: &str, request: Request) -> Result<()> {
     let mut runs = home.run_or_sweep(name)?;
     runs.retain(|run| {
         run.name == name
-            || run.status().is_ok_and(|status| status.state.is_live() || status.state == State::Interrupted)
+            || run
+                .status()
+                .is_ok_and(|status| status.state.is_live() || status.state == State::Interrupted)
     });
     // The last first, so that the worker does not start one that is about to be stopped.
-    runs.iter().rev().try_for_each(|run| control::stop(&home, run, request).map(drop))?;
+    runs.iter()
+        .rev()
+        .try_for_each(|run| control::stop(&home, run, request).map(drop))?;
     for run in &runs {
-        let (started, patience) =
-            (Instant::now(), if request == Request::Pause { Duration::from_secs(2) } else { STOP_WAIT });
+        let (started, patience) = (
+            Instant::now(),
+            if request == Request::Pause {
+                Duration::from_secs(2)
+            } else {
+                STOP_WAIT
+            },
+        );
         while run.status()?.state == State::Running && started.elapsed() < patience {
             std::thread::sleep(Duration::from_millis(50));
         }
         note(match run.status()?.state {
             State::Running if request == Request::Pause => {
-                format!("{} pauses once the work in flight is done; --now drops that work", run.name)
+                format!(
+                    "{} pauses once the work in flight is done; --now drops that work",
+                    run.name
+                )
             }
             State::Running => format!("{} has been asked to stop", run.name),
             state => format!("{} is {state}", run.name),
@@ -65,7 +78,11 @@ pub(super) fn resume(args: &Resume) -> Result<()> {
         })?;
         note(format!("{} is {}", run.name, status.state));
     }
-    if args.wait || args.json { wait::until_ended(&home, &args.run, args.json) } else { Ok(()) }
+    if args.wait || args.json {
+        wait::until_ended(&home, &args.run, args.json)
+    } else {
+        Ok(())
+    }
 }
 
 pub(super) fn remove(name: &str) -> Result<()> {

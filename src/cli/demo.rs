@@ -16,7 +16,15 @@ pub(super) struct Args {
     watch: args::Watch,
 }
 
-pub(super) fn run(Args { name, trials, method, watch }: Args, look: &tui::Look) -> Result<()> {
+pub(super) fn run(
+    Args {
+        name,
+        trials,
+        method,
+        watch,
+    }: Args,
+    look: &tui::Look,
+) -> Result<()> {
     // Written once and then shared, since a rewritten input would stop an earlier demo's run.
     let input = Home::locate()?.state.join("demo-recording");
     if !input.exists() {
@@ -31,5 +39,16 @@ pub(super) fn run(Args { name, trials, method, watch }: Args, look: &tui::Look) 
         disk::new_folder(&input, |draft| write_recording(&plan, draft))
             .or_else(|error| if input.exists() { Ok(()) } else { Err(error) })?;
     }
-    run::start(&run::Args { input, name, trials, method, watch, ..run::Args::default() }, look, Some("demo"))
+    run::start(
+        &run::Args {
+            input,
+            name,
+            trials,
+            method,
+            watch,
+            ..run::Args::default()
+        },
+        look,
+        Some("demo"),
+    )
 }

@@ -41,7 +41,10 @@ pub(super) fn run(args: &Args) -> Result<()> {
     let run = Home::locate()?.run(&args.run)?;
     let report = Report::load(&run)?.with_units()?;
     if report.overview.status.state != State::Done && args.perturbed.is_none() {
-        note(format!("warning: {} is {}, so its verdicts may still change", run.name, report.overview.status.state));
+        note(format!(
+            "warning: {} is {}, so its verdicts may still change",
+            run.name, report.overview.status.state
+        ));
     }
     let done = |path: &Path, notes: Vec<String>| {
         [format!("wrote {}", path.display())]
@@ -80,8 +83,10 @@ fn write_perturbed(run: &Run, report: &Report, task: Task, path: &Path) -> Resul
     let trial = match task {
         Task::Trial(trial) if spec.tasks().contains(&task) && trial.scheme != Scheme::Cv => trial,
         _ => {
-            return Err(Error::input(format!("{} has no perturbed input called {task}", run.name))
-                .hint("name one of its reversal, addition or blur trials"));
+            return Err(
+                Error::input(format!("{} has no perturbed input called {task}", run.name))
+                    .hint("name one of its reversal, addition or blur trials"),
+            );
         }
     };
     spec.check_input(&report.overview.status)?;

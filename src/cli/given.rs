@@ -28,8 +28,11 @@ pub(super) fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Sorting> {
     let Input::Recording { file, part } = input else {
-        let labels =
-            Sorting::of_clips(&npy::labels(&if path.is_dir() { path.join("labels.npy") } else { path.into() })?)?;
+        let labels = Sorting::of_clips(&npy::labels(&if path.is_dir() {
+            path.join("labels.npy")
+        } else {
+            path.into()
+        })?)?;
         return data
             .admit(labels)
             .map(|admitted| admitted.0)
@@ -37,12 +40,17 @@ pub(super) fn read(
     };
     let (layout, found) = (&file.layout, formats::find_sorting(path, Some(file.layout.rate))?);
     let misfit = |cause: String| {
-        Err(Error::file(path, format!("does not fit {}: {cause}", file.path.display()))
-            .hint("give the sorting of this very recording, with its times in samples from the start"))
+        Err(
+            Error::file(path, format!("does not fit {}: {cause}", file.path.display()))
+                .hint("give the sorting of this very recording, with its times in samples from the start"),
+        )
     };
     let (spikes, last) = (found.sorting.len(), found.sorting.times.last().copied().unwrap_or(0.0));
     let outside = spikes - found.sorting.between(0.0, layout.samples as f64).len();
-    if let Some(rate) = found.rate.filter(|rate| (rate - layout.rate).abs() > 1e-3 * layout.rate) {
+    if let Some(rate) = found
+        .rate
+        .filter(|rate| (rate - layout.rate).abs() > 1e-3 * layout.rate)
+    {
         return misfit(format!("it was sorted at {rate} Hz, not {} Hz", layout.rate));
     } else if outside > (spikes / 50).max(5) {
         return misfit(format!(
@@ -58,14 +66,18 @@ pub(super) fn read(
             part.samples.end as f64 / layout.rate
         ));
     }
-    let sorting = found.sorting.within(part.samples.start, part.samples.end - part.samples.start);
+    let sorting = found
+        .sorting
+        .within(part.samples.start, part.samples.end - part.samples.start);
     if sorting.len() == 0 {
         return misfit("it has no spike there".into());
     }
-    warnings
-        .extend((outside > 0).then(|| {
-            format!("dropped {} of the baseline from outside the recording", text::counted(outside, "spike"))
-        }));
+    warnings.extend((outside > 0).then(|| {
+        format!(
+            "dropped {} of the baseline from outside the recording",
+            text::counted(outside, "spike")
+        )
+    }));
     warnings.extend((is_judged && found.curated).then(|| "the baseline has been merged or split in Phy; the sorter will not repeat that, so those units will look unstable".into()));
     if is_judged {
         let unassigned = "the baseline's unit -1 is judged like any other, though it often means unassigned spikes";
@@ -83,7 +95,9 @@ fn doubts(whole: &Recording, part: &Part, sorting: &Sorting) -> Result<Vec<Strin
     let mut doubts = Vec::new();
     if let Some(span) = fit::short_span(sorting, samples) {
         let (cause, flags) = part.covered(&span, whole.rate_hz());
-        doubts.push(format!("{cause}; the run stops if its units fire beyond that, and {flags} avoids it"));
+        doubts.push(format!(
+            "{cause}; the run stops if its units fire beyond that, and {flags} avoids it"
+        ));
     }
     if let Some(pause) = fit::long_pause(sorting, samples) {
         doubts.push(format!(
@@ -94,11 +108,20 @@ fn doubts(whole: &Recording, part: &Part, sorting: &Sorting) -> Result<Vec<Strin
     }
     let len = samples.min((GLANCE_BYTES / whole.layout.frame_bytes()) as u64);
     let skipped = (samples - len) / 2;
-    let middle = Part { samples: first + skipped..first + skipped + len, columns: None }.of(whole.clone())?;
+    let middle = Part {
+        samples: first + skipped..first + skipped + len,
+        columns: None,
+    }
+    .of(whole.clone())?;
     let spikes = sorting.stretch(skipped, len);
-    if fit::lacks_waveforms(&spikes, &Templates::estimate(&middle, &spikes, Refinements::default(), &unwatched)?.peaks)
-    {
-        doubts.push(format!("{}; the run stops if the sorter finds none of its units", fit::NO_WAVEFORMS));
+    if fit::lacks_waveforms(
+        &spikes,
+        &Templates::estimate(&middle, &spikes, Refinements::default(), &unwatched)?.peaks,
+    ) {
+        doubts.push(format!(
+            "{}; the run stops if the sorter finds none of its units",
+            fit::NO_WAVEFORMS
+        ));
     }
     Ok(doubts)
 }

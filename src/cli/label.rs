@@ -43,8 +43,9 @@ pub(super) fn run(args: Args) -> Result<()> {
             .filter(|id| ids.contains(&id))
             .ok_or_else(|| Error::input(format!("{} has no unit {name}", run.name)).hint(known))
     };
-    let units =
-        find(&args.unit).map(|id| vec![id]).or_else(|_| args.unit.split(',').map(find).collect::<Result<_>>())?;
+    let units = find(&args.unit)
+        .map(|id| vec![id])
+        .or_else(|_| args.unit.split(',').map(find).collect::<Result<_>>())?;
     let label = match args.label {
         Choice::Good => Some(Label::Good),
         Choice::Mua => Some(Label::Mua),
@@ -53,8 +54,16 @@ pub(super) fn run(args: Args) -> Result<()> {
     };
     let edits: Vec<Edit> = [Edit::Label(label)]
         .into_iter()
-        .chain(args.note.map(|note| Edit::Note(Some(note).filter(|note| !note.is_empty()))))
+        .chain(
+            args.note
+                .map(|note| Edit::Note(Some(note).filter(|note| !note.is_empty()))),
+        )
         .collect();
-    run.edit_labels(|_| units.iter().flat_map(|unit| edits.iter().map(|edit| (unit.clone(), edit.clone()))).collect())
-        .map(drop)
+    run.edit_labels(|_| {
+        units
+            .iter()
+            .flat_map(|unit| edits.iter().map(|edit| (unit.clone(), edit.clone())))
+            .collect()
+    })
+    .map(drop)
 }

@@ -68,7 +68,9 @@ pub(super) fn run(args: &Args) -> Result<()> {
 fn news(run: &Run, task: Task, printed: &mut usize, whole_lines: bool) -> String {
     let path = run.log_path(task);
     let has_changed = path.metadata().is_ok_and(|metadata| metadata.len() != *printed as u64);
-    let Some(bytes) = has_changed.then(|| std::fs::read(&path).ok()).flatten() else { return String::new() };
+    let Some(bytes) = has_changed.then(|| std::fs::read(&path).ok()).flatten() else {
+        return String::new();
+    };
     let end = if whole_lines {
         bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1)
     } else {
@@ -76,18 +78,30 @@ fn news(run: &Run, task: Task, printed: &mut usize, whole_lines: bool) -> String
     };
     // A flooded log shrinks, and is then followed from its new end.
     let new = bytes.get(std::mem::replace(printed, end)..end).unwrap_or_default();
-    String::from_utf8_lossy(new).lines().map(|line| text::clean_line(line) + "\n").collect()
+    String::from_utf8_lossy(new)
+        .lines()
+        .map(|line| text::clean_line(line) + "\n")
+        .collect()
 }
 
 fn describe(event: Event) -> String {
     let with_reason = |ending: crate::run::Ending| {
-        ending.reason.map_or(ending.state.to_string(), |reason| format!("{}: {reason}", ending.state))
+        ending
+            .reason
+            .map_or(ending.state.to_string(), |reason| format!("{}: {reason}", ending.state))
     };
     match event {
         Event::Queued { host, .. } => format!("queued on {host}"),
         Event::Claimed => "taken by the worker".into(),
-        Event::Requested { request: Some(crate::run::Request::Cancel) } => "asked to cancel".into(),
-        Event::Requested { request } => if request.is_some() { "asked to pause" } else { "asked to go on" }.into(),
+        Event::Requested {
+            request: Some(crate::run::Request::Cancel),
+        } => "asked to cancel".into(),
+        Event::Requested { request } => if request.is_some() {
+            "asked to pause"
+        } else {
+            "asked to go on"
+        }
+        .into(),
         Event::Moved { .. } => "moved in the queue".into(),
         Event::InputTrusted { .. } => "the input's new modification time was accepted".into(),
         Event::Started { task } => format!("{task} started"),

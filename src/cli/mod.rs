@@ -132,8 +132,13 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(cli: Cli) -> Result<()> {
-    let look = tui::Look { ascii: cli.ascii, theme: cli.theme };
-    let Some(command) = cli.command else { return tui::run(Home::locate()?, &look, None) };
+    let look = tui::Look {
+        ascii: cli.ascii,
+        theme: cli.theme,
+    };
+    let Some(command) = cli.command else {
+        return tui::run(Home::locate()?, &look, None);
+    };
     match command {
         Command::Demo(args) => demo::run(args, &look),
         Command::Run(args) => run::run(*args, &look),
@@ -165,7 +170,9 @@ fn dispatch(cli: Cli) -> Result<()> {
             .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder).writing(&folder)),
         Command::Man { out: None } => {
             let mut page = Vec::new();
-            clap_mangen::Man::new(Cli::command()).render(&mut page).writing("the manual page".as_ref())?;
+            clap_mangen::Man::new(Cli::command())
+                .render(&mut page)
+                .writing("the manual page".as_ref())?;
             print(String::from_utf8_lossy(&page))
         }
     }
@@ -193,8 +200,13 @@ fn note(text: impl AsRef<str>) {
 fn with_progress<T>(step: &str, work: impl FnOnce(crate::data::Progress) -> Result<T>) -> Result<T> {
     let style = indicatif::ProgressStyle::with_template("{msg} {bar:30} {percent}%, {eta} left")
         .expect("the template is valid");
-    let bar = indicatif::ProgressBar::new(1000).with_style(style).with_message(step.to_owned());
-    let (last_line, is_terminal) = (std::sync::Mutex::new(std::time::Instant::now()), std::io::stderr().is_terminal());
+    let bar = indicatif::ProgressBar::new(1000)
+        .with_style(style)
+        .with_message(step.to_owned());
+    let (last_line, is_terminal) = (
+        std::sync::Mutex::new(std::time::Instant::now()),
+        std::io::stderr().is_terminal(),
+    );
     let result = work(&|done| {
         bar.set_position(bar.position().max((1000.0 * done) as u64));
         if let (false, Ok(mut last)) = (is_terminal, last_line.try_lock())

@@ -42,7 +42,9 @@ pub(super) fn run(args: &Args) -> Result<()> {
     let settings = args.method.settings(&args::Trials::of(scheme), layout.is_none())?;
     let sorting = given::read(&args.sorting, &input, &data, false, &mut warnings)?;
     warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
-    let baseline = with_progress("averaging", |progress| Baseline::new(data, sorting, &settings, progress))?;
+    let baseline = with_progress("averaging", |progress| {
+        Baseline::new(data, sorting, &settings, progress)
+    })?;
     let perturbed = baseline.perturb(&settings, Trial { scheme, sample: 1 })?;
     if let Some(folder) = &args.expected {
         let rate = layout
@@ -59,7 +61,10 @@ pub(super) fn write(perturbed: &Perturbed, path: &Path) -> Result<()> {
         Data::Clips(clips) => write::clips(clips, path, progress),
     })?;
     if let clipped @ 1.. = perturbed.clipped.load(Relaxed) {
-        note(format!("warning: clipped {} that did not fit the recording's type", text::counted(clipped, "sample")));
+        note(format!(
+            "warning: clipped {} that did not fit the recording's type",
+            text::counted(clipped, "sample")
+        ));
     }
     Ok(())
 }

@@ -50,7 +50,11 @@ pub(super) fn run(args: &Args) -> Result<()> {
 }
 
 pub(super) fn print(home: &Home, name: &str, style: Style) -> Result<()> {
-    let reports: Vec<Report> = home.run_or_sweep(name)?.iter().map(Report::load).collect::<Result<_>>()?;
+    let reports: Vec<Report> = home
+        .run_or_sweep(name)?
+        .iter()
+        .map(Report::load)
+        .collect::<Result<_>>()?;
     match (style, reports.first().filter(|report| report.run().name == name)) {
         (Style::Table, Some(report)) => super::print(report::table::run(report)),
         (Style::Json, Some(report)) => super::print_json(&report::json::run(report)),

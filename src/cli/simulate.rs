@@ -101,22 +101,35 @@ pub(super) fn run(args: &Args) -> Result<()> {
             .hint("use --rate 4000 or more, and at most 200 million spikes"));
     }
     disk::new_folder(&args.out, |draft| {
-        if makes_clips { write_clips(args, &plan, draft) } else { write_recording(&plan, draft) }
+        if makes_clips {
+            write_clips(args, &plan, draft)
+        } else {
+            write_recording(&plan, draft)
+        }
     })?;
-    let (input, truth) =
-        if makes_clips { (args.out.join("clips.npy"), "labels.npy") } else { (args.out.clone(), "truth") };
+    let (input, truth) = if makes_clips {
+        (args.out.join("clips.npy"), "labels.npy")
+    } else {
+        (args.out.clone(), "truth")
+    };
     let truth = if args.grow.is_some() {
         String::new()
     } else {
         format!("the true units are in {}; ", args.out.join(truth).display())
     };
-    note(format!("{truth}next: spikestab run {}", shell_words::quote(&input.to_string_lossy())));
+    note(format!(
+        "{truth}next: spikestab run {}",
+        shell_words::quote(&input.to_string_lossy())
+    ));
     Ok(())
 }
 
 pub(super) fn write_recording(plan: &Plan, folder: &Path) -> Result<()> {
-    check_room(folder, (2.0 * plan.seconds * plan.rate_hz * plan.channels as f64) as u64)
-        .map_err(|error| error.hint("simulate less, or free some space"))?;
+    check_room(
+        folder,
+        (2.0 * plan.seconds * plan.rate_hz * plan.channels as f64) as u64,
+    )
+    .map_err(|error| error.hint("simulate less, or free some space"))?;
     let (recording, truth) = simulate::recording(plan)?;
     let data = if plan.sync {
         formats::write_spikeglx_meta(folder, &recording.layout)?
@@ -153,5 +166,7 @@ fn write_clips(args: &Args, plan: &Plan, folder: &Path) -> Result<()> {
     };
     check_room(folder, 4 * (clips.len() * clips.width()) as u64)
         .map_err(|error| error.hint("simulate less, or free some space"))?;
-    with_progress("simulating", |progress| write::clips(&clips, &folder.join("clips.npy"), progress))
+    with_progress("simulating", |progress| {
+        write::clips(&clips, &folder.join("clips.npy"), progress)
+    })
 }

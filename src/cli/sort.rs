@@ -36,7 +36,11 @@ pub(super) fn run(args: &Args) -> Result<()> {
     let data = input.open()?;
     let params = Params::parse(
         &args.params.map(),
-        if input.layout().is_some() { Task::SortRecording } else { Task::SortClips },
+        if input.layout().is_some() {
+            Task::SortRecording
+        } else {
+            Task::SortClips
+        },
     )?;
     // Never into a folder that has files: it could be another sorting, with a person's labels.
     disk::new_folder(&args.out, |draft| {

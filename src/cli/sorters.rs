@@ -22,7 +22,10 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<()> {
     let (config, environment) = (Config::load(&Home::locate()?)?, Environment::current()?);
-    let (catalogue, tetrode) = (config.catalogue(&environment), Layout::plain(4, 30_000.0, 1, SampleType::Int16));
+    let (catalogue, tetrode) = (
+        config.catalogue(&environment),
+        Layout::plain(4, 30_000.0, 1, SampleType::Int16),
+    );
     let check = |name: String| {
         let version = catalogue
             .sorter(&name, Default::default())
@@ -63,11 +66,16 @@ pub(super) fn run(args: &Args) -> Result<()> {
         .into_iter()
         .chain(checked.iter().map(row))
         .collect();
-    let reached =
-        if others.is_empty() { "any sorter that SpikeInterface runs".into() } else { text::listed(&others, "and") };
+    let reached = if others.is_empty() {
+        "any sorter that SpikeInterface runs".into()
+    } else {
+        text::listed(&others, "and")
+    };
     let python = catalogue
         .find_python(None)
-        .map_or("no Python was found".into(), |python| format!("the Python is {}", python.display()));
+        .map_or("no Python was found".into(), |python| {
+            format!("the Python is {}", python.display())
+        });
     super::print(
         aligned(&rows)
             + &text::clean(&format!(

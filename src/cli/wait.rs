@@ -26,15 +26,26 @@ pub(super) fn until_ended(home: &Home, name: &str, as_json: bool) -> Result<()> 
                 worker::ensure(home)?;
             }
             let parts = [
-                Some(format!("{}: {}, {}/{} trials", run.name, now.status.state, now.trials_done, now.trials_total)),
+                Some(format!(
+                    "{}: {}, {}/{} trials",
+                    run.name, now.status.state, now.trials_done, now.trials_total
+                )),
                 Some(now.step()),
                 now.time_left(),
             ];
-            let line = parts.into_iter().flatten().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ");
+            let line = parts
+                .into_iter()
+                .flatten()
+                .filter(|part| !part.is_empty())
+                .collect::<Vec<_>>()
+                .join(", ");
             let milestone = Some((
                 run.name.clone(),
                 now.trials_done,
-                now.activities.iter().map(|activity| (activity.task, activity.stalled)).collect::<Vec<_>>(),
+                now.activities
+                    .iter()
+                    .map(|activity| (activity.task, activity.stalled))
+                    .collect::<Vec<_>>(),
             ));
             if std::io::stderr().is_terminal() {
                 bar.set_length(now.trials_total as u64);
@@ -49,7 +60,10 @@ pub(super) fn until_ended(home: &Home, name: &str, as_json: bool) -> Result<()> 
     }
     bar.finish_and_clear();
     show::print(home, name, if as_json { show::Style::Json } else { show::Style::Table })?;
-    ended.iter().find(|run| run.status.state != State::Done).map_or(Ok(()), |run| Err(why_not_done(run)))
+    ended
+        .iter()
+        .find(|run| run.status.state != State::Done)
+        .map_or(Ok(()), |run| Err(why_not_done(run)))
 }
 
 pub(super) fn why_not_done(run: &Overview) -> Error {
@@ -63,7 +77,11 @@ pub(super) fn why_not_done(run: &Overview) -> Error {
         )),
         None => Error::new(format!("{name} is {state}")),
     };
-    let error = if is_bad_input { error.with_kind(ErrorKind::BadInput) } else { error };
+    let error = if is_bad_input {
+        error.with_kind(ErrorKind::BadInput)
+    } else {
+        error
+    };
     if is_bad_input || run.problem.is_some() {
         error
     } else {

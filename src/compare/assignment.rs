@@ -10,18 +10,39 @@ const CRATE_LIMIT: usize = 64;
 pub(crate) fn assign(weights: &[u32], rows: usize, columns: usize) -> Vec<Option<usize>> {
     let weight = |row: usize, column: usize| weights[row * columns + column];
     let mut partners = vec![None; rows];
-    let mut open = Block { rows: (0..rows).collect(), columns: (0..columns).collect() };
+    let mut open = Block {
+        rows: (0..rows).collect(),
+        columns: (0..columns).collect(),
+    };
     // A round costs a pass over the table, so stop once rounds no longer shrink it much.
     while accept_clear_winners(&weight, &mut open, &mut partners) * 16 > open.rows.len() {}
     for block in connected_blocks(&weight, open) {
         let flipped = block.rows.len() > block.columns.len();
-        let (short, long) = if flipped { (&block.columns, &block.rows) } else { (&block.rows, &block.columns) };
-        let cell = |i: usize, j: usize| if flipped { (long[j], short[i]) } else { (short[i], long[j]) };
+        let (short, long) = if flipped {
+            (&block.columns, &block.rows)
+        } else {
+            (&block.rows, &block.columns)
+        };
+        let cell = |i: usize, j: usize| {
+            if flipped {
+                (long[j], short[i])
+            } else {
+                (short[i], long[j])
+            }
+        };
         let mut table = Vec::with_capacity(short.len() * long.len());
         for i in 0..short.len() {
-            table.extend((0..long.len()).map(|j| cell(i, j)).map(|(row, column)| weight(row, column)));
+            table.extend(
+                (0..long.len())
+                    .map(|j| cell(i, j))
+                    .map(|(row, column)| weight(row, column)),
+            );
         }
-        let solve = if long.len() <= CRATE_LIMIT { by_crate } else { by_augmenting_paths };
+        let solve = if long.len() <= CRATE_LIMIT {
+            by_crate
+        } else {
+            by_augmenting_paths
+        };
         for (i, j) in solve(&table, short.len(), long.len()).into_iter().enumerate() {
             let (row, column) = cell(i, j);
             partners[row] = (weight(row, column) > 0).then_some(column);
@@ -53,7 +74,11 @@ fn accept_clear_winners(
         fn offer(&mut self, at: usize, value: u32) {
             if value > self.second {
                 *self = if value > self.best {
-                    Self { at, best: value, second: self.best }
+                    Self {
+                        at,
+                        best: value,
+                        second: self.best,
+                    }
                 } else {
                     Self { second: value, ..*self }
                 };
@@ -86,13 +111,20 @@ fn accept_clear_winners(
 fn connected_blocks(weight: &impl Fn(usize, usize) -> u32, mut open: Block) -> Vec<Block> {
     let mut blocks = Vec::new();
     while let Some(seed) = open.rows.pop() {
-        let mut block = Block { rows: vec![seed], columns: Vec::new() };
+        let mut block = Block {
+            rows: vec![seed],
+            columns: Vec::new(),
+        };
         let (mut next_row, mut next_column) = (0, 0);
         while let Some(&row) = block.rows.get(next_row) {
             next_row += 1;
-            block.columns.extend(open.columns.extract_if(.., |&mut column| weight(row, column) > 0));
+            block
+                .columns
+                .extend(open.columns.extract_if(.., |&mut column| weight(row, column) > 0));
             for &column in &block.columns[next_column..] {
-                block.rows.extend(open.rows.extract_if(.., |&mut row| weight(row, column) > 0));
+                block
+                    .rows
+                    .extend(open.rows.extract_if(.., |&mut row| weight(row, column) > 0));
             }
             next_column = block.columns.len();
         }
@@ -110,7 +142,10 @@ pub(super) fn by_crate(weights: &[u32], rows: usize, columns: usize) -> Vec<usiz
     // The crate minimises, and reads negative costs as zero.
     let top = weights.iter().copied().max().map_or(0, i64::from);
     let costs: Vec<i64> = weights.iter().map(|&weight| top - i64::from(weight)).collect();
-    hungarian::minimize(&costs, rows, columns).into_iter().map(|column| column.expect("every row fits")).collect()
+    hungarian::minimize(&costs, rows, columns)
+        .into_iter()
+        .map(|column| column.expect("every row fits"))
+        .collect()
 }
 
 /// Each row's column, for `rows <= columns`: rows join one at a time along the cheapest chain of displacements.
@@ -148,7 +183,9 @@ pub(super) fn by_augmenting_paths(weights: &[u32], rows: usize, columns: usize) 
             row = owners[nearest];
             base = least + i64::from(weights[row * columns + nearest]) - prices[nearest];
         };
-        settled.into_iter().for_each(|column| prices[column] += losses[free] - losses[column]);
+        settled
+            .into_iter()
+            .for_each(|column| prices[column] += losses[free] - losses[column]);
         let mut column = free;
         while column != NOBODY {
             owners[column] = movers[column];

@@ -26,10 +26,16 @@ pub(super) struct Chance {
 
 impl Chance {
     pub(super) fn new(a: &Sorting, b: &Sorting, tolerance_samples: f64) -> Self {
-        let ends = [a.times.first(), a.times.last(), b.times.first(), b.times.last()].into_iter().flatten();
+        let ends = [a.times.first(), a.times.last(), b.times.first(), b.times.last()]
+            .into_iter()
+            .flatten();
         let span = ends.clone().fold(f64::MIN, |a, &b| a.max(b)) - ends.fold(f64::MAX, |a, &b| a.min(b));
         let coincidence = (2.0 * tolerance_samples + 1.0) / span.max(1.0);
-        Self { tolerance_samples, coincidence, level: FALSE_CELL_RATE / b.ids.len().max(1) as f64 }
+        Self {
+            tolerance_samples,
+            coincidence,
+            level: FALSE_CELL_RATE / b.ids.len().max(1) as f64,
+        }
     }
 
     /// Whether unrelated trains of `a` and `b` spikes could well have `count` matches.
@@ -57,14 +63,27 @@ pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[&[f64]], b: &[&[f
 
     // Leftovers cannot match more often than whole trains, which rules out nearly every unrelated pair unseen.
     let (mut open_rows, mut open_columns) = (vec![false; a.len()], vec![false; columns]);
-    for (cell, _) in counts.iter().enumerate().filter(|&(cell, &count)| real(count, cell / columns, cell % columns)) {
+    for (cell, _) in counts
+        .iter()
+        .enumerate()
+        .filter(|&(cell, &count)| real(count, cell / columns, cell % columns))
+    {
         (open_rows[cell / columns], open_columns[cell % columns]) = (true, true);
     }
     let (mut rest_a, mut rest_b) = (vec![Vec::new(); a.len()], vec![Vec::new(); columns]);
     let mut untouched = open_columns.clone();
     let rests: Vec<_> = (table.rows.par_iter().enumerate())
         .filter(|(i, row)| open_rows[*i] || row.partner.is_some_and(|column| open_columns[column]))
-        .map(|(i, row)| (i, unmatched(a[i], row.partner.map_or(&[], |column| b[column]), chance.tolerance_samples)))
+        .map(|(i, row)| {
+            (
+                i,
+                unmatched(
+                    a[i],
+                    row.partner.map_or(&[], |column| b[column]),
+                    chance.tolerance_samples,
+                ),
+            )
+        })
         .collect();
     for (row, (alone_a, alone_b)) in rests {
         if open_rows[row] {
@@ -74,15 +93,27 @@ pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[&[f64]], b: &[&[f
             (rest_b[column], untouched[column]) = (alone_b, false);
         }
     }
-    (0..columns).filter(|&column| untouched[column]).for_each(|column| rest_b[column] = b[column].to_vec());
+    (0..columns)
+        .filter(|&column| untouched[column])
+        .for_each(|column| rest_b[column] = b[column].to_vec());
 
     let ((times_a, units_a), (times_b, units_b)) = rayon::join(|| merged(&rest_a), || merged(&rest_b));
     let counts = count_all_pairs(
-        Spikes { times: &times_a, units: &units_a, unit_count: a.len() },
-        Spikes { times: &times_b, units: &units_b, unit_count: columns },
+        Spikes {
+            times: &times_a,
+            units: &units_a,
+            unit_count: a.len(),
+        },
+        Spikes {
+            times: &times_b,
+            units: &units_b,
+            unit_count: columns,
+        },
         chance.tolerance_samples,
     );
-    let mut cells: Vec<usize> = (0..counts.len()).filter(|&i| real(counts[i], i / columns, i % columns)).collect();
+    let mut cells: Vec<usize> = (0..counts.len())
+        .filter(|&i| real(counts[i], i / columns, i % columns))
+        .collect();
     cells.sort_by_key(|&cell| Reverse(counts[cell]));
 
     // Largest first, so that a spike with two candidates goes to the pair with more evidence.
@@ -103,8 +134,10 @@ pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[&[f64]], b: &[&[f
 
 /// All trains as one list in time order.
 fn merged(trains: &[Vec<f64>]) -> (Vec<f64>, Vec<u32>) {
-    let mut spikes: Vec<(f64, u32)> =
-        (0..).zip(trains).flat_map(|(unit, train)| train.iter().map(move |&time| (time, unit))).collect();
+    let mut spikes: Vec<(f64, u32)> = (0..)
+        .zip(trains)
+        .flat_map(|(unit, train)| train.iter().map(move |&time| (time, unit)))
+        .collect();
     // The order of simultaneous spikes changes no count.
     spikes.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     spikes.into_iter().unzip()

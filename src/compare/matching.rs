@@ -19,7 +19,11 @@ pub(super) struct Spikes<'a> {
 
 impl<'a> From<&'a Sorting> for Spikes<'a> {
     fn from(sorting: &'a Sorting) -> Self {
-        Self { times: &sorting.times, units: &sorting.units, unit_count: sorting.ids.len() }
+        Self {
+            times: &sorting.times,
+            units: &sorting.units,
+            unit_count: sorting.ids.len(),
+        }
     }
 }
 
@@ -29,8 +33,10 @@ impl Spikes<'_> {
         let (mut times, mut counts) = (long_list(self.times.len()), vec![0; self.unit_count]);
         times.resize(self.times.len(), 0.0);
         self.units.iter().for_each(|&unit| counts[unit as usize] += 1);
-        let mut next: Vec<u64> =
-            counts.iter().scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count))).collect();
+        let mut next: Vec<u64> = counts
+            .iter()
+            .scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count)))
+            .collect();
         for (&time, &unit) in self.times.iter().zip(self.units) {
             times[next[unit as usize] as usize] = time;
             next[unit as usize] += 1;
@@ -41,7 +47,10 @@ impl Spikes<'_> {
 
 /// Cuts what [`Spikes::by_unit`] gives into each unit's train.
 pub(super) fn trains<'a>(mut times: &'a [f64], counts: &[u64]) -> Vec<&'a [f64]> {
-    counts.iter().map(|&count| times.split_off(..count as usize).expect("the counts are these times'")).collect()
+    counts
+        .iter()
+        .map(|&count| times.split_off(..count as usize).expect("the counts are these times'"))
+        .collect()
 }
 
 /// Walks a largest matching of two sorted trains, reporting each spike of either that stays alone.
@@ -74,20 +83,32 @@ pub(crate) fn count_matches(a: &[f64], b: &[f64], tolerance_samples: f64) -> usi
 /// The spikes of each train that a largest matching leaves alone.
 pub(crate) fn unmatched(a: &[f64], b: &[f64], tolerance_samples: f64) -> (Vec<f64>, Vec<f64>) {
     let (mut alone_a, mut alone_b) = (Vec::new(), Vec::new());
-    walk(a, b, tolerance_samples, |time| alone_a.push(time), |time| alone_b.push(time));
+    walk(
+        a,
+        b,
+        tolerance_samples,
+        |time| alone_a.push(time),
+        |time| alone_b.push(time),
+    );
     (alone_a, alone_b)
 }
 
 /// [`count_matches`] for every pair of units at once, shaped (units of a, units of b).
 pub(super) fn count_all_pairs(a: Spikes, b: Spikes, tolerance_samples: f64) -> Vec<u32> {
     let (len, cells) = (a.times.len(), a.unit_count * b.unit_count);
-    let parts = rayon::current_num_threads().min(TABLES_BYTES / (8 * cells).max(1)).max(1);
+    let parts = rayon::current_num_threads()
+        .min(TABLES_BYTES / (8 * cells).max(1))
+        .max(1);
     // No spike of b reaches across a gap of twice the tolerance, so the stretches between such gaps are independent.
     let follows_gap = |&i: &usize| i == 0 || a.times[i] - a.times[i - 1] > 2.0 * tolerance_samples + 1.0;
     let cut = |part: usize| (part * len / parts..len).find(follows_gap).unwrap_or(len);
     let count = |part: usize| sweep(a, b, cut(part)..cut(part + 1), tolerance_samples);
     let add = |sum: Vec<u32>, more: Vec<u32>| sum.into_iter().zip(more).map(|(sum, more)| sum + more).collect();
-    (0..parts).into_par_iter().map(count).reduce_with(add).expect("there is a part")
+    (0..parts)
+        .into_par_iter()
+        .map(count)
+        .reduce_with(add)
+        .expect("there is a part")
 }
 
 /// Runs the earliest-first matching of every pair of units, in one pass over `spikes` of a and over b.

@@ -21,8 +21,11 @@ pub(crate) const DEFAULT_TOLERANCE_MS: f64 = 0.5;
 const MAX_TOLERANCE_MS: f64 = 100.0;
 
 pub(crate) fn check_tolerance(ms: f64) -> crate::Result<()> {
-    let refusal =
-        || crate::Error::input(format!("the tolerance is {ms} ms, but must be from 0 to {MAX_TOLERANCE_MS} ms"));
+    let refusal = || {
+        crate::Error::input(format!(
+            "the tolerance is {ms} ms, but must be from 0 to {MAX_TOLERANCE_MS} ms"
+        ))
+    };
     (0.0..=MAX_TOLERANCE_MS).contains(&ms).then_some(()).ok_or_else(refusal)
 }
 
@@ -58,7 +61,10 @@ pub(crate) struct Row {
 impl Row {
     /// Every non-zero cell as (column, count), the diagonal first.
     pub(crate) fn cells(&self) -> impl Iterator<Item = (usize, u64)> + '_ {
-        self.partner.map(|column| (column, self.matched)).into_iter().chain(self.others.iter().copied())
+        self.partner
+            .map(|column| (column, self.matched))
+            .into_iter()
+            .chain(self.others.iter().copied())
     }
 
     /// The "no match" cell.
@@ -73,7 +79,10 @@ impl Confusion {
         let (spikes_a, spikes_b) = (matching::Spikes::from(a), matching::Spikes::from(b));
         let counts = matching::count_all_pairs(spikes_a, spikes_b, tolerance_samples);
         let ((times_a, sizes_a), (times_b, sizes_b)) = rayon::join(|| spikes_a.by_unit(), || spikes_b.by_unit());
-        let (trains_a, trains_b) = (matching::trains(&times_a, &sizes_a), matching::trains(&times_b, &sizes_b));
+        let (trains_a, trains_b) = (
+            matching::trains(&times_a, &sizes_a),
+            matching::trains(&times_b, &sizes_b),
+        );
         let mut table = Self::diagonal(&counts, sizes_a, sizes_b, b);
         let chance = leftovers::Chance::new(a, b, tolerance_samples);
         for row in &mut table.rows {
@@ -90,11 +99,16 @@ impl Confusion {
     pub(crate) fn of_labels(a: &Sorting, b: &Sorting) -> Self {
         let columns = b.ids.len();
         let mut counts = vec![0; a.ids.len() * columns];
-        a.units.iter().zip(&b.units).for_each(|(&a, &b)| counts[a as usize * columns + b as usize] += 1);
+        a.units
+            .iter()
+            .zip(&b.units)
+            .for_each(|(&a, &b)| counts[a as usize * columns + b as usize] += 1);
         let mut table = Self::diagonal(&counts, a.counts(), b.counts(), b);
         for (row, counts) in table.rows.iter_mut().zip(counts.chunks(columns.max(1))) {
             let cells = counts.iter().map(|&count| u64::from(count)).enumerate();
-            row.others = cells.filter(|&(column, count)| count > 0 && Some(column) != row.partner).collect();
+            row.others = cells
+                .filter(|&(column, count)| count > 0 && Some(column) != row.partner)
+                .collect();
             row.others.sort_by_key(|cell| std::cmp::Reverse(cell.1));
         }
         table
@@ -103,11 +117,24 @@ impl Confusion {
     fn diagonal(counts: &[u32], row_spikes: Vec<u64>, column_spikes: Vec<u64>, b: &Sorting) -> Self {
         let columns = column_spikes.len();
         let partners = assign(counts, row_spikes.len(), columns);
-        let rows = row_spikes.into_iter().zip(partners).enumerate().map(|(row, (spikes, partner))| {
-            let matched = partner.map_or(0, |column| counts[row * columns + column].into());
-            Row { spikes, partner, matched, ..Row::default() }
-        });
-        Self { rows: rows.collect(), column_ids: b.ids.clone(), column_spikes }
+        let rows = row_spikes
+            .into_iter()
+            .zip(partners)
+            .enumerate()
+            .map(|(row, (spikes, partner))| {
+                let matched = partner.map_or(0, |column| counts[row * columns + column].into());
+                Row {
+                    spikes,
+                    partner,
+                    matched,
+                    ..Row::default()
+                }
+            });
+        Self {
+            rows: rows.collect(),
+            column_ids: b.ids.clone(),
+            column_spikes,
+        }
     }
 
     pub(crate) fn partner_spikes(&self, row: usize) -> u64 {
@@ -142,7 +169,11 @@ impl Confusion {
     pub(crate) fn is_sound(&self, rows: usize) -> bool {
         self.rows.len() == rows
             && self.column_ids.len() == self.column_spikes.len()
-            && self.rows.iter().flat_map(Row::cells).all(|cell| cell.0 < self.column_ids.len())
+            && self
+                .rows
+                .iter()
+                .flat_map(Row::cells)
+                .all(|cell| cell.0 < self.column_ids.len())
     }
 }
 

@@ -24,7 +24,9 @@ fn brute_force(rows: usize, columns: usize, weight: &dyn Fn(usize, usize) -> u64
 
 fn poisson(units: i64, spikes: usize, samples: u32, seed: u64) -> Vec<(u32, i64)> {
     let mut random = random(seed);
-    (0..spikes).map(|_| (random.random_range(0..samples), random.random_range(0..units))).collect()
+    (0..spikes)
+        .map(|_| (random.random_range(0..samples), random.random_range(0..units)))
+        .collect()
 }
 
 proptest! {
@@ -89,11 +91,18 @@ proptest! {
 fn the_sweep_over_all_pairs_equals_matching_each_pair_alone() {
     // From no gap at which threads could cut, to mostly gaps; the last is long enough for huge pages.
     for (spikes, samples) in [(3000, 5000), (3000, 40_000), (600_000, 50_000_000)] {
-        let (a, b) = (sorting(&poisson(5, spikes, samples, 1)), sorting(&poisson(4, spikes, samples, 2)));
+        let (a, b) = (
+            sorting(&poisson(5, spikes, samples, 1)),
+            sorting(&poisson(4, spikes, samples, 2)),
+        );
         let ((times, counts), others) = (matching::Spikes::from(&a).by_unit(), b.trains());
         assert_eq!(matching::trains(&times, &counts), a.trains());
-        let row =
-            |own: &Vec<f64>| others.iter().map(|other| count_matches(own, other, 15.0) as u32).collect::<Vec<_>>();
+        let row = |own: &Vec<f64>| {
+            others
+                .iter()
+                .map(|other| count_matches(own, other, 15.0) as u32)
+                .collect::<Vec<_>>()
+        };
         let plain: Vec<u32> = a.trains().iter().flat_map(row).collect();
         assert_eq!(matching::count_all_pairs((&a).into(), (&b).into(), 15.0), plain);
     }
@@ -103,10 +112,18 @@ fn the_sweep_over_all_pairs_equals_matching_each_pair_alone() {
 fn a_large_block_with_more_rows_than_columns_is_solved_exactly() {
     let (rows, columns, mut random) = (110, 90, random(3));
     let weights: Vec<u32> = (0..rows * columns).map(|_| random.random_range(0..50)).collect();
-    let flipped: Vec<u32> = (0..rows * columns).map(|i| weights[i % rows * columns + i / rows]).collect();
-    let best: u32 = by_crate(&flipped, columns, rows).iter().enumerate().map(|(i, j)| flipped[i * rows + j]).sum();
-    let ours =
-        assign(&weights, rows, columns).into_iter().enumerate().filter_map(|(i, j)| Some(weights[i * columns + j?]));
+    let flipped: Vec<u32> = (0..rows * columns)
+        .map(|i| weights[i % rows * columns + i / rows])
+        .collect();
+    let best: u32 = by_crate(&flipped, columns, rows)
+        .iter()
+        .enumerate()
+        .map(|(i, j)| flipped[i * rows + j])
+        .sum();
+    let ours = assign(&weights, rows, columns)
+        .into_iter()
+        .enumerate()
+        .filter_map(|(i, j)| Some(weights[i * columns + j?]));
     assert_eq!(ours.sum::<u32>(), best);
 }
 
@@ -122,9 +139,18 @@ fn traded_spikes_land_in_the_off_diagonal_cell() {
     let a: Vec<_> = (0..200).map(|i| (i * 1000, i64::from(i % 2))).collect();
     // Ten spikes of unit 0 go to unit 1's partner, and the last five of unit 1 are lost.
     let b = a.iter().filter(|spike| spike.1 == 0 || spike.0 < 190_000);
-    let b: Vec<_> = b.map(|&(time, unit)| (time + 3, if time < 20_000 { 9 } else { 5 + 4 * unit })).collect();
+    let b: Vec<_> = b
+        .map(|&(time, unit)| (time + 3, if time < 20_000 { 9 } else { 5 + 4 * unit }))
+        .collect();
     let table = Confusion::of_spikes(&sorting(&a), &sorting(&b), 15.0);
-    assert_eq!((table.rows[0].matched, &table.rows[0].others[..], table.rows[0].unmatched()), (90, &[(1, 10)][..], 0));
+    assert_eq!(
+        (
+            table.rows[0].matched,
+            &table.rows[0].others[..],
+            table.rows[0].unmatched()
+        ),
+        (90, &[(1, 10)][..], 0)
+    );
     assert_eq!((table.rows[1].matched, table.rows[1].unmatched()), (95, 5));
     assert_eq!(table.stability(1), Some(2.0 * 95.0 / (100.0 + 105.0)));
 }
@@ -132,7 +158,10 @@ fn traded_spikes_land_in_the_off_diagonal_cell() {
 #[test]
 fn chance_coincidences_are_not_reported_as_confusion() {
     for (spikes, samples) in [(300_000, 3_000_000), (5_000, 50_000)] {
-        let (a, b) = (sorting(&poisson(500, spikes, samples, 1)), sorting(&poisson(500, spikes, samples, 2)));
+        let (a, b) = (
+            sorting(&poisson(500, spikes, samples, 1)),
+            sorting(&poisson(500, spikes, samples, 2)),
+        );
         let table = Confusion::of_spikes(&a, &b, 15.0);
         let confused: u64 = table.rows.iter().flat_map(|row| &row.others).map(|cell| cell.1).sum();
         assert!(confused * 20 < spikes as u64, "{confused} of {spikes}");
@@ -143,8 +172,14 @@ fn chance_coincidences_are_not_reported_as_confusion() {
 #[test]
 fn a_unit_without_a_partner_scores_zero() {
     let table = Confusion::of_spikes(&sorting(&[(5, 1), (900, 2)]), &sorting(&[(7, 8)]), 15.0);
-    assert_eq!((table.stability(0), table.stability(1), table.rows[1].partner), (Some(1.0), Some(0.0), None));
-    assert_eq!(Confusion::of_spikes(&sorting(&[(5, 1)]), &Sorting::default(), 15.0).stability(0), Some(0.0));
+    assert_eq!(
+        (table.stability(0), table.stability(1), table.rows[1].partner),
+        (Some(1.0), Some(0.0), None)
+    );
+    assert_eq!(
+        Confusion::of_spikes(&sorting(&[(5, 1)]), &Sorting::default(), 15.0).stability(0),
+        Some(0.0)
+    );
 }
 
 #[test]
@@ -157,7 +192,10 @@ fn times_beyond_32_bits_keep_single_sample_precision() {
 
 #[test]
 fn clip_labels_are_compared_clip_by_clip() {
-    let (a, b) = (Sorting::of_clips(&[1, 1, 1, 2, 2]).unwrap(), Sorting::of_clips(&[7, 7, 3, 3, 3]).unwrap());
+    let (a, b) = (
+        Sorting::of_clips(&[1, 1, 1, 2, 2]).unwrap(),
+        Sorting::of_clips(&[7, 7, 3, 3, 3]).unwrap(),
+    );
     let table = Confusion::of_labels(&a, &b);
     assert_eq!((table.stability(0), table.stability(1)), (Some(0.8), Some(0.8)));
     assert_eq!(table.rows[0].others, [(0, 1)]);

@@ -44,15 +44,26 @@ pub(crate) struct Config {
 impl Config {
     pub(crate) fn load(home: &Home) -> Result<Self> {
         let path = home.config.join("config.toml");
-        let source = if path.exists() { Source::read(&path)? } else { Source::new(&path, "") };
-        let mut config = Self { source: Source::default(), ..source.parse()? };
+        let source = if path.exists() {
+            Source::read(&path)?
+        } else {
+            Source::new(&path, "")
+        };
+        let mut config = Self {
+            source: Source::default(),
+            ..source.parse()?
+        };
         if let Some(bad) = config.thresholds.values().find(|pair| {
             !(pair.get_ref().unstable <= pair.get_ref().stable
                 && pair.get_ref().stable <= 1.0
                 && pair.get_ref().unstable.is_finite())
         }) {
             return Err(source.error(bad.span(), "thresholds need unstable ≤ stable ≤ 1"));
-        } else if let Some(jobs) = config.jobs.as_ref().filter(|jobs| !(1..=MAX_JOBS).contains(jobs.get_ref())) {
+        } else if let Some(jobs) = config
+            .jobs
+            .as_ref()
+            .filter(|jobs| !(1..=MAX_JOBS).contains(jobs.get_ref()))
+        {
             return Err(source.error(jobs.span(), format!("jobs must be from 1 to {MAX_JOBS}")));
         }
         let presets = config.sorters.values_mut().map(|preset| &mut preset.python);
@@ -67,7 +78,11 @@ impl Config {
 
     /// The notify command; no words for none.
     pub(crate) fn notify_words(&self) -> Result<Vec<String>> {
-        let Some(command) = self.notify.as_ref().filter(|command| !command.get_ref().trim().is_empty()) else {
+        let Some(command) = self
+            .notify
+            .as_ref()
+            .filter(|command| !command.get_ref().trim().is_empty())
+        else {
             return Ok(Vec::new());
         };
         sorters::split(command.get_ref()).map_err(|error| self.source.locate(command.span(), error))
@@ -82,12 +97,23 @@ impl Config {
 
     pub(crate) fn criteria(&self, clips: bool) -> Criteria {
         let mut criteria = Criteria::recommended(clips);
-        criteria.thresholds.extend(self.thresholds.iter().map(|(scheme, thresholds)| (*scheme, *thresholds.get_ref())));
-        Criteria { min_spikes: self.min_spikes.unwrap_or(criteria.min_spikes), ..criteria }
+        criteria.thresholds.extend(
+            self.thresholds
+                .iter()
+                .map(|(scheme, thresholds)| (*scheme, *thresholds.get_ref())),
+        );
+        Criteria {
+            min_spikes: self.min_spikes.unwrap_or(criteria.min_spikes),
+            ..criteria
+        }
     }
 
     pub(crate) fn catalogue<'a>(&'a self, environment: &'a Environment) -> Catalogue<'a> {
-        Catalogue { presets: &self.sorters, python: self.python.as_deref(), environment }
+        Catalogue {
+            presets: &self.sorters,
+            python: self.python.as_deref(),
+            environment,
+        }
     }
 }
 
@@ -100,7 +126,18 @@ pub(crate) fn as_text(value: &toml::Value) -> String {
 /// A length of time such as `90`, `90s`, `10m` or `2h`, in seconds.
 pub(crate) fn seconds(text: &str) -> Result<f64, String> {
     let text = text.trim().to_lowercase();
-    let units = [("ms", 1e-3), ("min", 60.0), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("", 1.0)];
-    let value = units.iter().find_map(|(unit, scale)| Some(text_file::number(text.strip_suffix(unit)?)? * scale));
-    value.filter(|seconds| (0.0..1e9).contains(seconds)).ok_or_else(|| "a time is given like 90, 90s, 10m or 2h".into())
+    let units = [
+        ("ms", 1e-3),
+        ("min", 60.0),
+        ("s", 1.0),
+        ("m", 60.0),
+        ("h", 3600.0),
+        ("", 1.0),
+    ];
+    let value = units
+        .iter()
+        .find_map(|(unit, scale)| Some(text_file::number(text.strip_suffix(unit)?)? * scale));
+    value
+        .filter(|seconds| (0.0..1e9).contains(seconds))
+        .ok_or_else(|| "a time is given like 90, 90s, 10m or 2h".into())
 }

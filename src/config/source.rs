@@ -29,16 +29,28 @@ impl Source {
         let line = |line: &str| {
             let line = if in_string { line.into() } else { respelt(line) };
             let is_header = line.trim_start().starts_with('[') && !line.contains(['=', ',']);
-            let name = if is_header { line.find(']') } else { line.find('=').filter(|_| !in_params) };
-            let name =
-                name.filter(|&end| !in_string && (is_header || !line[..end].contains(['"', '\'', '#']))).unwrap_or(0);
+            let name = if is_header {
+                line.find(']')
+            } else {
+                line.find('=').filter(|_| !in_params)
+            };
+            let name = name
+                .filter(|&end| !in_string && (is_header || !line[..end].contains(['"', '\'', '#'])))
+                .unwrap_or(0);
             let lower = line[..name].to_ascii_lowercase();
             let name = lower.find("params.").map_or(name, |at| at + "params.".len());
-            in_params = if is_header && !in_string { lower.trim_end().ends_with(".params") } else { in_params };
+            in_params = if is_header && !in_string {
+                lower.trim_end().ends_with(".params")
+            } else {
+                in_params
+            };
             in_string ^= (line.matches("\"\"\"").count() + line.matches("'''").count()) % 2 == 1;
             format!("{}{}\n", &lower[..name], &line[name..])
         };
-        Self { path: path.into(), text: text.lines().map(line).collect() }
+        Self {
+            path: path.into(),
+            text: text.lines().map(line).collect(),
+        }
     }
 
     pub(crate) fn parse<T: DeserializeOwned>(&self) -> Result<T> {
@@ -63,7 +75,10 @@ impl Source {
     }
 
     pub(crate) fn error(&self, span: Range<usize>, cause: impl std::fmt::Display) -> Error {
-        self.locate(span, Error::input(cause.to_string()).hint("correct or remove that line"))
+        self.locate(
+            span,
+            Error::input(cause.to_string()).hint("correct or remove that line"),
+        )
     }
 
     pub(crate) fn locate(&self, span: Range<usize>, error: Error) -> Error {
@@ -107,8 +122,13 @@ mod tests {
 
     #[test]
     fn other_spellings_mean_the_same() {
-        let plain: Table = "stable = 0.97\nascii = true\njobs = 2\ntheme = 'Dark;'".parse().unwrap();
-        assert_eq!(parsed("Stable = 0,97 # high\nASCII\u{a0}= True\njobs=2;\ntheme = 'Dark;';").unwrap(), plain);
+        let plain: Table = "stable = 0.97\nascii = true\njobs = 2\ntheme = 'Dark;'"
+            .parse()
+            .unwrap();
+        assert_eq!(
+            parsed("Stable = 0,97 # high\nASCII\u{a0}= True\njobs=2;\ntheme = 'Dark;';").unwrap(),
+            plain
+        );
     }
 
     const VALID: &str = "a = [1,2] # x = 0,5;\nb = \"k = 0,5; # True;\"\nc = '''x; \nD = True;\n'''\n\

@@ -27,7 +27,11 @@ impl fmt::Debug for Clips {
 
 impl Clips {
     pub(crate) fn new(name: &str, shape: [usize; 3], source: Arc<dyn Source>) -> Result<Self> {
-        Self::check_shape(name, shape).map(|()| Self { shape, name: name.into(), source })
+        Self::check_shape(name, shape).map(|()| Self {
+            shape,
+            name: name.into(),
+            source,
+        })
     }
 
     pub(crate) fn check_shape(name: &str, shape: [usize; 3]) -> Result<()> {
@@ -36,7 +40,10 @@ impl Clips {
             return Err(Error::input(format!(
                 "{name} holds {count} clips of {samples} samples on {channels} channels"
             ))
-            .hint(format!("a clip has 1 to {} values; check the order of the axes", text::grouped(MAX_CLIP_VALUES))));
+            .hint(format!(
+                "a clip has 1 to {} values; check the order of the axes",
+                text::grouped(MAX_CLIP_VALUES)
+            )));
         }
         Ok(())
     }
@@ -44,9 +51,16 @@ impl Clips {
     /// Clips in memory. `values` is in C order for `shape`, which is (clips, samples, channels).
     pub fn from_values(values: Vec<f32>, shape: [usize; 3]) -> Result<Self> {
         if shape.iter().try_fold(1usize, |n, &size| n.checked_mul(size)) != Some(values.len()) {
-            return Err(Error::input(format!("{} values do not fill the shape {shape:?}", values.len())));
+            return Err(Error::input(format!(
+                "{} values do not fill the shape {shape:?}",
+                values.len()
+            )));
         }
-        Self::new("the clip set", shape, Arc::new((values, shape[1].saturating_mul(shape[2]))))
+        Self::new(
+            "the clip set",
+            shape,
+            Arc::new((values, shape[1].saturating_mul(shape[2]))),
+        )
     }
 
     /// (clips, samples, channels).
@@ -73,12 +87,22 @@ impl Clips {
 
     /// `count` clips of the same size from another source.
     pub(crate) fn with_source(&self, count: usize, source: Arc<dyn Source>) -> Self {
-        Self { shape: [count, self.shape[1], self.shape[2]], name: self.name.clone(), source }
+        Self {
+            shape: [count, self.shape[1], self.shape[2]],
+            name: self.name.clone(),
+            source,
+        }
     }
 
     /// The clips at `indices`, in that order.
     pub(crate) fn select(&self, indices: Vec<u32>) -> Self {
-        self.with_source(indices.len(), Arc::new(Selection { whole: self.clone(), indices }))
+        self.with_source(
+            indices.len(),
+            Arc::new(Selection {
+                whole: self.clone(),
+                indices,
+            }),
+        )
     }
 
     pub(crate) fn read_into(&self, first: usize, out: &mut [f32]) -> Result<()> {
@@ -86,9 +110,17 @@ impl Clips {
         if out.iter().fold(true, |all, value| all & (value.abs() < 1e15)) {
             return Ok(());
         }
-        let at = out.iter().position(|value| value.is_nan() || value.abs() >= 1e15).unwrap_or(0);
-        Err(Error::input(format!("{} holds {:e} in clip {}", self.name, out[at], first + at / self.width()))
-            .hint("leave out the clips that have gaps"))
+        let at = out
+            .iter()
+            .position(|value| value.is_nan() || value.abs() >= 1e15)
+            .unwrap_or(0);
+        Err(Error::input(format!(
+            "{} holds {:e} in clip {}",
+            self.name,
+            out[at],
+            first + at / self.width()
+        ))
+        .hint("leave out the clips that have gaps"))
     }
 
     /// The clips in `range`, one to a row.
@@ -101,7 +133,10 @@ impl Clips {
     /// Consecutive ranges of a few megabytes that cover every clip.
     pub(crate) fn blocks(&self) -> Vec<Range<usize>> {
         let step = ((1 << 19) / self.width()).max(1);
-        (0..self.len()).step_by(step).map(|first| first..self.len().min(first + step)).collect()
+        (0..self.len())
+            .step_by(step)
+            .map(|first| first..self.len().min(first + step))
+            .collect()
     }
 }
 
@@ -113,6 +148,7 @@ struct Selection {
 impl Source for Selection {
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
         let rows = bytemuck::cast_slice_mut::<u8, f32>(out).chunks_mut(self.whole.width());
-        rows.zip(&self.indices[first as usize..]).try_for_each(|(row, &i)| self.whole.read_into(i as usize, row))
+        rows.zip(&self.indices[first as usize..])
+            .try_for_each(|(row, &i)| self.whole.read_into(i as usize, row))
     }
 }

@@ -34,7 +34,10 @@ pub(crate) struct Probe {
 impl Probe {
     pub(crate) fn new(mut contacts: Vec<Contact>) -> Self {
         contacts.sort_by_key(|contact| contact.column);
-        Self { contacts, assumed: false }
+        Self {
+            contacts,
+            assumed: false,
+        }
     }
 
     /// A few channels on a small ring, or many on a line.
@@ -53,18 +56,38 @@ impl Probe {
                 } else {
                     [0.0, ASSUMED_PITCH_UM * i as f64]
                 };
-                contacts.push(Contact { column, position: [x + 400.0 * shank as f64, y], shank: shank as u32 });
+                contacts.push(Contact {
+                    column,
+                    position: [x + 400.0 * shank as f64, y],
+                    shank: shank as u32,
+                });
             }
         }
-        Self { assumed: true, ..Self::new(contacts) }
+        Self {
+            assumed: true,
+            ..Self::new(contacts)
+        }
     }
 
     /// What was assumed, in words for the user; `None` with a real geometry.
     pub(crate) fn assumption(&self) -> Option<String> {
-        let first_shank = self.contacts.iter().filter(|contact| contact.shank == self.contacts[0].shank).count();
-        let shape = if first_shank <= TIGHT_GROUP { "one tight group" } else { "a line, 20 µm apart" };
-        let subject = if first_shank == self.len() { "the channels" } else { "each group's channels" };
-        self.assumed.then(|| format!("no probe geometry: {subject} count as {shape} (--probe gives one)"))
+        let first_shank = self
+            .contacts
+            .iter()
+            .filter(|contact| contact.shank == self.contacts[0].shank)
+            .count();
+        let shape = if first_shank <= TIGHT_GROUP {
+            "one tight group"
+        } else {
+            "a line, 20 µm apart"
+        };
+        let subject = if first_shank == self.len() {
+            "the channels"
+        } else {
+            "each group's channels"
+        };
+        self.assumed
+            .then(|| format!("no probe geometry: {subject} count as {shape} (--probe gives one)"))
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -83,16 +106,24 @@ impl Probe {
     pub(crate) fn twins(&self) -> Option<[f64; 2]> {
         let mut seen = std::collections::HashSet::new();
         // Adding zero makes −0 equal to 0.
-        self.contacts.iter().map(|contact| contact.position).find(|at| !seen.insert(at.map(|um| (um + 0.0).to_bits())))
+        self.contacts
+            .iter()
+            .map(|contact| contact.position)
+            .find(|at| !seen.insert(at.map(|um| (um + 0.0).to_bits())))
     }
 
     pub(crate) fn contact(&self, column: usize) -> Option<&Contact> {
-        self.contacts.binary_search_by_key(&column, |contact| contact.column).ok().map(|i| &self.contacts[i])
+        self.contacts
+            .binary_search_by_key(&column, |contact| contact.column)
+            .ok()
+            .map(|i| &self.contacts[i])
     }
 
     /// The `count` contacts closest to the one in `column`, itself first.
     pub(crate) fn nearest(&self, column: usize, count: usize) -> Vec<Contact> {
-        let Some(centre) = self.contact(column) else { return Vec::new() };
+        let Some(centre) = self.contact(column) else {
+            return Vec::new();
+        };
         let key = |contact: &Contact| (contact.column != column, centre.distance_um(contact).to_bits());
         let mut contacts = self.contacts.clone();
         contacts.sort_by_cached_key(key);

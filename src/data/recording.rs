@@ -44,7 +44,14 @@ impl Layout {
     /// Every column is neural, in an assumed geometry.
     pub(crate) fn plain(channels: usize, rate: f64, samples: u64, dtype: SampleType) -> Self {
         let probe = Probe::assumed(0..channels.min(MAX_CHANNELS));
-        Self { channels, rate, samples, dtype, uv_per_bit: None, probe }
+        Self {
+            channels,
+            rate,
+            samples,
+            dtype,
+            uv_per_bit: None,
+            probe,
+        }
     }
 
     pub(crate) fn frame_bytes(&self) -> usize {
@@ -68,20 +75,33 @@ impl Layout {
     pub(crate) fn part(&self, range: Range<u64>, columns: &[usize]) -> Self {
         let kept =
             |(column, &old): (usize, &usize)| self.probe.contact(old).map(|&contact| Contact { column, ..contact });
-        let probe =
-            Probe { contacts: columns.iter().enumerate().filter_map(kept).collect(), assumed: self.probe.assumed };
-        Self { channels: columns.len(), samples: range.end - range.start, probe, ..*self }
+        let probe = Probe {
+            contacts: columns.iter().enumerate().filter_map(kept).collect(),
+            assumed: self.probe.assumed,
+        };
+        Self {
+            channels: columns.len(),
+            samples: range.end - range.start,
+            probe,
+            ..*self
+        }
     }
 
     /// Refuses what no later step could work with; `name` is the recording's.
     pub(crate) fn check(&self, name: &str) -> Result<()> {
         let bad = |cause: String| Error::input(format!("{name} {cause}"));
         if !(1..=MAX_CHANNELS).contains(&self.channels) {
-            return Err(bad(format!("has {} channels; the range is 1 to {MAX_CHANNELS}", self.channels)));
+            return Err(bad(format!(
+                "has {} channels; the range is 1 to {MAX_CHANNELS}",
+                self.channels
+            )));
         }
         if !RATES_HZ.contains(&self.rate) {
-            return Err(bad(format!("has a sample rate of {} Hz, at which spikes cannot be sorted", self.rate))
-                .hint("the rate is in Hz (30000, not 30), from 4000 to 500000; an LFP file is not sortable"));
+            return Err(bad(format!(
+                "has a sample rate of {} Hz, at which spikes cannot be sorted",
+                self.rate
+            ))
+            .hint("the rate is in Hz (30000, not 30), from 4000 to 500000; an LFP file is not sortable"));
         }
         if self.probe.len() == 0 {
             return Err(bad("has no neural channels".into()).hint("choose a stream that holds electrodes"));
@@ -118,13 +138,20 @@ impl Recording {
         if layout.samples == 0 {
             return Err(Error::input(format!("{name} holds no samples")).hint("check that it was copied whole"));
         }
-        Ok(Self { layout: Arc::new(layout), name: name.into(), source })
+        Ok(Self {
+            layout: Arc::new(layout),
+            name: name.into(),
+            source,
+        })
     }
 
     /// A recording in memory. `values` is interleaved: every channel of the first sample, then of the second.
     pub fn from_samples(values: Vec<f32>, channels: usize, rate_hz: f64) -> Result<Self> {
         if channels == 0 || !values.len().is_multiple_of(channels) {
-            return Err(Error::input(format!("{} values do not divide into {channels} channels", values.len())));
+            return Err(Error::input(format!(
+                "{} values do not divide into {channels} channels",
+                values.len()
+            )));
         }
         let layout = Layout::plain(channels, rate_hz, (values.len() / channels) as u64, SampleType::Float32);
         Self::new("the recording", layout, Arc::new((values, channels)))
@@ -211,8 +238,14 @@ impl Recording {
         });
         found.map_or(Ok(()), |(i, value)| {
             let (sample, channel) = (text::grouped(first + (i / self.channels()) as u64), i % self.channels());
-            Err(Error::input(format!("{} holds {value:e} at sample {sample}, channel {channel}", self.name))
-                .hint(format!("check that the samples really are {}; replace any gaps with zeros", self.layout.dtype)))
+            Err(Error::input(format!(
+                "{} holds {value:e} at sample {sample}, channel {channel}",
+                self.name
+            ))
+            .hint(format!(
+                "check that the samples really are {}; replace any gaps with zeros",
+                self.layout.dtype
+            )))
         })
     }
 
@@ -226,7 +259,15 @@ impl Recording {
     /// The samples in `range` and the (ascending) `columns`, as a recording of their own.
     pub(crate) fn part(&self, range: Range<u64>, columns: Vec<usize>) -> Result<Self> {
         let layout = self.layout.part(range.clone(), &columns);
-        Self::new(&self.name, layout, Arc::new(Part { whole: self.clone(), first: range.start, columns }))
+        Self::new(
+            &self.name,
+            layout,
+            Arc::new(Part {
+                whole: self.clone(),
+                first: range.start,
+                columns,
+            }),
+        )
     }
 }
 

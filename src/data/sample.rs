@@ -37,8 +37,15 @@ macro_rules! with_sample_type {
 pub(crate) use with_sample_type;
 
 impl SampleType {
-    pub(crate) const ALL: [Self; 7] =
-        [Self::Int16, Self::Uint16, Self::Int32, Self::Uint32, Self::Uint8, Self::Float32, Self::Float64];
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Int16,
+        Self::Uint16,
+        Self::Int32,
+        Self::Uint32,
+        Self::Uint8,
+        Self::Float32,
+        Self::Float64,
+    ];
 
     pub(crate) fn bytes(self) -> usize {
         with_sample_type!(self, T => size_of::<T>())
@@ -72,7 +79,9 @@ impl FromStr for SampleType {
     type Err = String;
 
     fn from_str(name: &str) -> Result<Self, String> {
-        let known = Self::ALL.into_iter().find(|dtype| dtype.name().eq_ignore_ascii_case(name.trim()));
+        let known = Self::ALL
+            .into_iter()
+            .find(|dtype| dtype.name().eq_ignore_ascii_case(name.trim()));
         known.ok_or_else(|| format!("the sample type must be {}", crate::text::listed(Self::ALL, "or")))
     }
 }
@@ -171,8 +180,14 @@ mod tests {
         for tenths in -700_000..700_000 {
             let delta = tenths as f32 / 10.0 + 0.03;
             let exact = f64::from(delta).round();
-            assert_eq!(0i16.mixed(1.0, 0.0, delta), (exact as i16, exact != f64::from(exact as i16)));
-            assert_eq!(0u16.mixed(1.0, 0.0, delta), (exact as u16, exact != f64::from(exact as u16)));
+            assert_eq!(
+                0i16.mixed(1.0, 0.0, delta),
+                (exact as i16, exact != f64::from(exact as i16))
+            );
+            assert_eq!(
+                0u16.mixed(1.0, 0.0, delta),
+                (exact as u16, exact != f64::from(exact as u16))
+            );
             assert_eq!(0i32.mixed(1.0, 0.0, delta), (exact as i32, false));
         }
         assert_eq!(i32::MIN.mixed(-1.0, 0.0, 0.0), (i32::MAX, true));

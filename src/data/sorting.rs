@@ -55,7 +55,9 @@ pub struct Sorting {
 impl Sorting {
     /// From each spike's time in samples (fractions allowed, in any order) and the id of its unit.
     pub fn new(times: Vec<f64>, unit_ids: &[i64]) -> Result<Self> {
-        let (low, high) = unit_ids.iter().fold((i64::MAX, i64::MIN), |(low, high), &id| (low.min(id), high.max(id)));
+        let (low, high) = unit_ids
+            .iter()
+            .fold((i64::MAX, i64::MIN), |(low, high), &id| (low.min(id), high.max(id)));
         if !unit_ids.is_empty() && high.abs_diff(low) < 1 << 16 {
             let mut units = super::long_list(unit_ids.len());
             units.extend(unit_ids.iter().map(|&id| (id - low) as u32));
@@ -81,24 +83,34 @@ impl Sorting {
     /// `units` indexes `ids`, which may be in any order and may list units without spikes.
     pub(crate) fn indexed(mut times: Vec<f64>, mut units: Vec<u32>, ids: Vec<UnitId>) -> Result<Self> {
         if times.len() != units.len() {
-            let (times, units) = (text::counted(times.len(), "spike time"), text::counted(units.len(), "unit label"));
+            let (times, units) = (
+                text::counted(times.len(), "spike time"),
+                text::counted(units.len(), "unit label"),
+            );
             return Err(Error::input(format!("there are {times} but {units}")).hint("each spike needs one of each"));
         }
         if times.len() > MAX_SPIKES {
-            return Err(Error::input(format!("there are more than {} spikes", text::grouped(MAX_SPIKES))));
+            return Err(Error::input(format!(
+                "there are more than {} spikes",
+                text::grouped(MAX_SPIKES)
+            )));
         }
         if let Some(time) = times.iter().find(|time| time.is_nan() || time.abs() > 2f64.powi(52)) {
             return Err(Error::input(format!("a spike time is {time:e}")).hint("times are counted in samples"));
         }
         let mut used = vec![false; ids.len()];
         for &unit in &units {
-            *used.get_mut(unit as usize).ok_or_else(|| Error::input("a spike belongs to no listed unit"))? = true;
+            *used
+                .get_mut(unit as usize)
+                .ok_or_else(|| Error::input("a spike belongs to no listed unit"))? = true;
         }
         let mut order: Vec<usize> = (0..ids.len()).filter(|&unit| used[unit]).collect();
         if order.len() > MAX_UNITS {
             let (units, limit) = (text::grouped(order.len()), text::grouped(MAX_UNITS));
-            return Err(Error::input(format!("there are {units} units, and the limit is {limit}"))
-                .hint("check that times and units are not swapped"));
+            return Err(
+                Error::input(format!("there are {units} units, and the limit is {limit}"))
+                    .hint("check that times and units are not swapped"),
+            );
         }
         order.sort_by_key(|&unit| &ids[unit]);
         if let Some(pair) = order.windows(2).find(|pair| ids[pair[0]] == ids[pair[1]]) {
@@ -106,7 +118,10 @@ impl Sorting {
         }
         if order.iter().enumerate().any(|(new, &old)| new != old) {
             let mut renumbered = vec![0; ids.len()];
-            order.iter().enumerate().for_each(|(new, &old)| renumbered[old] = new as u32);
+            order
+                .iter()
+                .enumerate()
+                .for_each(|(new, &old)| renumbered[old] = new as u32);
             units.iter_mut().for_each(|unit| *unit = renumbered[*unit as usize]);
         }
         if !times.is_sorted() {
@@ -114,7 +129,11 @@ impl Sorting {
             spikes.par_sort_by(|a, b| a.0.total_cmp(&b.0));
             (times, units) = spikes.into_iter().unzip();
         }
-        Ok(Self { times, units, ids: order.into_iter().map(|unit| ids[unit].clone()).collect() })
+        Ok(Self {
+            times,
+            units,
+            ids: order.into_iter().map(|unit| ids[unit].clone()).collect(),
+        })
     }
 
     /// The units that have spikes, in ascending order.
@@ -129,7 +148,10 @@ impl Sorting {
 
     /// Each spike's time and the index of its unit.
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (f64, usize)> + '_ {
-        self.times.iter().zip(&self.units).map(|(&time, &unit)| (time, unit as usize))
+        self.times
+            .iter()
+            .zip(&self.units)
+            .map(|(&time, &unit)| (time, unit as usize))
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -151,7 +173,10 @@ impl Sorting {
     }
 
     pub(crate) fn train(&self, unit: usize) -> Vec<f64> {
-        self.iter().filter(|spike| spike.1 == unit).map(|spike| spike.0).collect()
+        self.iter()
+            .filter(|spike| spike.1 == unit)
+            .map(|spike| spike.0)
+            .collect()
     }
 
     /// With more `spikes` of the same units, given as (time, unit index) in time order.
@@ -169,7 +194,11 @@ impl Sorting {
         }
         times.extend(&self.times[copied..]);
         units.extend(&self.units[copied..]);
-        Self { times, units, ids: self.ids.clone() }
+        Self {
+            times,
+            units,
+            ids: self.ids.clone(),
+        }
     }
 
     /// Indices of the spikes with `from <= time < to`.
@@ -189,7 +218,10 @@ impl Sorting {
     /// Like [`Self::within`], as a copy.
     pub(crate) fn stretch(&self, first: u64, samples: u64) -> Self {
         let kept = self.between(first as f64, (first + samples) as f64);
-        let times = self.times[kept.clone()].iter().map(|time| time - first as f64).collect();
+        let times = self.times[kept.clone()]
+            .iter()
+            .map(|time| time - first as f64)
+            .collect();
         Self::indexed(times, self.units[kept].to_vec(), self.ids.clone()).expect("part of a valid sorting is valid")
     }
 }
@@ -202,18 +234,33 @@ mod tests {
     fn spikes_are_put_in_time_order_and_keep_ids_with_gaps() {
         let sorting = Sorting::new(vec![30.0, 10.0, 20.0], &[7, 1 << 40, -1]).unwrap();
         let spikes: Vec<(f64, String)> = sorting.spikes().map(|(time, id)| (time, id.to_string())).collect();
-        assert_eq!(spikes, [(10.0, "1099511627776".into()), (20.0, "-1".into()), (30.0, "7".into())]);
+        assert_eq!(
+            spikes,
+            [(10.0, "1099511627776".into()), (20.0, "-1".into()), (30.0, "7".into())]
+        );
     }
 
     #[test]
     fn cropping_drops_units_left_without_spikes() {
-        let sorting = Sorting::new(vec![-10.0, 5.0, 99.5, 100.0], &[1, 2, 4, 3]).unwrap().within(0, 100);
+        let sorting = Sorting::new(vec![-10.0, 5.0, 99.5, 100.0], &[1, 2, 4, 3])
+            .unwrap()
+            .within(0, 100);
         assert_eq!(sorting, Sorting::new(vec![5.0, 99.5], &[2, 4]).unwrap());
     }
 
     #[test]
     fn nan_times_and_unequal_lengths_are_refused() {
-        assert!(Sorting::new(vec![f64::NAN], &[1]).unwrap_err().to_string().contains("NaN"));
-        assert!(Sorting::new(vec![1.0], &[1, 2]).unwrap_err().to_string().contains("1 spike time but 2 unit labels"));
+        assert!(
+            Sorting::new(vec![f64::NAN], &[1])
+                .unwrap_err()
+                .to_string()
+                .contains("NaN")
+        );
+        assert!(
+            Sorting::new(vec![1.0], &[1, 2])
+                .unwrap_err()
+                .to_string()
+                .contains("1 spike time but 2 unit labels")
+        );
     }
 }

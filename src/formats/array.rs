@@ -35,7 +35,11 @@ pub(crate) struct NumberType {
 
 impl NumberType {
     pub(super) const fn little(kind: char, bytes: usize) -> Self {
-        Self { kind, bytes, big_endian: false }
+        Self {
+            kind,
+            bytes,
+            big_endian: false,
+        }
     }
 
     /// From a type string such as `<i2`.
@@ -55,7 +59,10 @@ impl NumberType {
             'u' => "uint",
             _ => "float",
         };
-        format!("{kind}{}", self.bytes * 8).parse().ok().filter(|_| !self.big_endian)
+        format!("{kind}{}", self.bytes * 8)
+            .parse()
+            .ok()
+            .filter(|_| !self.big_endian)
     }
 
     /// Appends the number at the start of each `stride` bytes to `out`, through `convert`.
@@ -66,9 +73,19 @@ impl NumberType {
         macro_rules! read {
             ($T:ty) => {
                 if stride == self.bytes && !self.big_endian {
-                    out.extend(bytes.as_chunks().0.iter().map(|raw| convert(<$T>::from_le_bytes(*raw) as f64)))
+                    out.extend(
+                        bytes
+                            .as_chunks()
+                            .0
+                            .iter()
+                            .map(|raw| convert(<$T>::from_le_bytes(*raw) as f64)),
+                    )
                 } else {
-                    let from_bytes = if self.big_endian { <$T>::from_be_bytes } else { <$T>::from_le_bytes };
+                    let from_bytes = if self.big_endian {
+                        <$T>::from_be_bytes
+                    } else {
+                        <$T>::from_le_bytes
+                    };
                     let numbers = bytes.chunks(stride).filter_map(<[u8]>::first_chunk);
                     out.extend(numbers.map(|raw| convert(from_bytes(*raw) as f64)))
                 }
@@ -107,10 +124,17 @@ pub(super) struct Array {
 /// The number of elements in `shape`, once it is known that `available` bytes hold them.
 pub(super) fn checked_len(path: &Path, shape: &[usize], element_bytes: usize, available: u64) -> Result<usize> {
     let len = shape.iter().try_fold(1usize, |len, &size| len.checked_mul(size));
-    len.filter(|len| len.checked_mul(element_bytes).is_some_and(|bytes| bytes as u64 <= available)).ok_or_else(|| {
+    len.filter(|len| {
+        len.checked_mul(element_bytes)
+            .is_some_and(|bytes| bytes as u64 <= available)
+    })
+    .ok_or_else(|| {
         let available = text::counted(available, "byte");
-        Error::file(path, format!("announces an array of shape {shape:?}, but has only {available} for it"))
-            .hint("it may be cut short or still being copied")
+        Error::file(
+            path,
+            format!("announces an array of shape {shape:?}, but has only {available} for it"),
+        )
+        .hint("it may be cut short or still being copied")
     })
 }
 
@@ -119,7 +143,10 @@ impl Array {
     pub(super) fn read<T>(&self, path: &Path, mut convert: impl FnMut(f64) -> T) -> Result<Vec<T>> {
         let len: usize = self.shape.iter().product();
         if len > MAX_SPIKES {
-            return Err(Error::file(path, format!("has more than {} entries", text::grouped(MAX_SPIKES))));
+            return Err(Error::file(
+                path,
+                format!("has more than {} entries", text::grouped(MAX_SPIKES)),
+            ));
         }
         let (mut file, _) = open(path)?;
         file.seek(SeekFrom::Start(self.offset)).reading(path)?;
@@ -142,10 +169,19 @@ impl Array {
     ) -> Result<RecordingFile> {
         let dtype = self.number.sample_type().ok_or_else(|| unsortable_type(path))?;
         let channels = channel_count(path, self.shape[channel_axis] as f64)?;
-        let layout = Layout::plain(channels, hints.rate.unwrap_or(0.0), self.shape[1 - channel_axis] as u64, dtype);
+        let layout = Layout::plain(
+            channels,
+            hints.rate.unwrap_or(0.0),
+            self.shape[1 - channel_axis] as u64,
+            dtype,
+        );
         let offset = self.offset;
         let interleaved = (channel_axis == 0) == self.column_major;
-        let storage = if interleaved { Storage::Interleaved { offset } } else { Storage::ChannelMajor { offset } };
+        let storage = if interleaved {
+            Storage::Interleaved { offset }
+        } else {
+            Storage::ChannelMajor { offset }
+        };
         Ok(RecordingFile::new(format, path, storage, layout))
     }
 
@@ -156,17 +192,23 @@ impl Array {
 }
 
 pub(super) fn unsortable_type(path: &Path) -> Error {
-    Error::file(path, "gives its samples no type that sorters take")
-        .hint(format!("save them as little-endian {}", text::listed(SampleType::ALL, "or")))
+    Error::file(path, "gives its samples no type that sorters take").hint(format!(
+        "save them as little-endian {}",
+        text::listed(SampleType::ALL, "or")
+    ))
 }
 
 /// Unit ids, which must be whole numbers however they are stored.
 pub(super) fn whole_ids(path: &Path, values: Vec<f64>) -> Result<Vec<i64>> {
-    match values.iter().find(|&&value| value as i64 as f64 != value || value.abs() >= 2f64.powi(53)) {
-        Some(value) => {
-            Err(Error::file(path, format!("holds the label {value}, but labels must be integers below 2^53"))
-                .hint("save one integer per spike"))
-        }
+    match values
+        .iter()
+        .find(|&&value| value as i64 as f64 != value || value.abs() >= 2f64.powi(53))
+    {
+        Some(value) => Err(Error::file(
+            path,
+            format!("holds the label {value}, but labels must be integers below 2^53"),
+        )
+        .hint("save one integer per spike")),
         None => Ok(values.into_iter().map(|value| value as i64).collect()),
     }
 }

@@ -9,22 +9,33 @@ use crate::{Error, Result, text};
 pub(super) fn cell(path: &Path, line: u64, cells: &[&str], column: usize) -> Result<f64> {
     let cell = cells.get(column).copied().unwrap_or("");
     number(cell).ok_or_else(|| {
-        let found = if cell.is_empty() { "nothing".into() } else { format!("\"{}\"", text::cut(cell, 40)) };
+        let found = if cell.is_empty() {
+            "nothing".into()
+        } else {
+            format!("\"{}\"", text::cut(cell, 40))
+        };
         let digits_alone = cell.replace(|c: char| c.is_whitespace() || ",.'’".contains(c), "");
         let hint = match number(&digits_alone) {
             Some(_) => "save the file without thousands separators",
             None => "put a plain number there",
         };
-        Error::file(path, format!("has {found} on line {line}, where column {} needs a number", column + 1)).hint(hint)
+        Error::file(
+            path,
+            format!("has {found} on line {line}, where column {} needs a number", column + 1),
+        )
+        .hint(hint)
     })
 }
 
 /// Written as a whole number with one thousands separator would be: `1,060`, but not `0,125` or `1060,000`.
 pub(crate) fn may_be_thousands(number: &str) -> bool {
-    number.trim_start_matches(['-', '+']).split_once([',', '.']).is_some_and(|(before, after)| {
-        let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
-        (1..=3).contains(&before.len()) && !before.starts_with('0') && after.len() == 3 && digits(after)
-    })
+    number
+        .trim_start_matches(['-', '+'])
+        .split_once([',', '.'])
+        .is_some_and(|(before, after)| {
+            let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+            (1..=3).contains(&before.len()) && !before.starts_with('0') && after.len() == 3 && digits(after)
+        })
 }
 
 /// What a column's values usually are, which bears on how `1,060` is read.
@@ -48,7 +59,12 @@ pub(super) struct Numbers<'a> {
 
 impl<'a> Numbers<'a> {
     pub(super) fn of(table: &'a Table) -> Self {
-        Self { table, is_decimal: [false; 2], doubtful: [None, None], is_ungrouped: false }
+        Self {
+            table,
+            is_decimal: [false; 2],
+            doubtful: [None, None],
+            is_ungrouped: false,
+        }
     }
 
     pub(super) fn read(&mut self, line: u64, cells: &[&str], column: usize) -> Result<f64> {
@@ -72,10 +88,13 @@ impl<'a> Numbers<'a> {
             let is_suspect = usually == Usually::Whole || usually == Usually::Either && groups_by_habit[mark];
             !self.is_decimal[mark] && (self.is_decimal[1 - mark] || is_suspect && !self.is_ungrouped)
         };
-        (0..2).filter(is_open).find_map(|mark| self.doubtful[mark].as_ref()).map_or(Ok(()), |(line, value)| {
-            let cause = format!("has {value} on line {line}, where the mark may be for thousands or for decimals");
-            Err(Error::file(&self.table.path, cause)
-                .hint("save it without thousands separators, and with more or fewer than three decimals"))
-        })
+        (0..2)
+            .filter(is_open)
+            .find_map(|mark| self.doubtful[mark].as_ref())
+            .map_or(Ok(()), |(line, value)| {
+                let cause = format!("has {value} on line {line}, where the mark may be for thousands or for decimals");
+                Err(Error::file(&self.table.path, cause)
+                    .hint("save it without thousands separators, and with more or fewer than three decimals"))
+            })
     }
 }

@@ -16,7 +16,10 @@ use crate::{
 
 pub(super) fn from_mat(path: &Path, variables: &[mat::Variable]) -> Result<ProbeFile> {
     let list = |name: &str| {
-        Ok(variables.iter().find(|variable| variable.name.eq_ignore_ascii_case(name)).map(mat::Variable::values))
+        Ok(variables
+            .iter()
+            .find(|variable| variable.name.eq_ignore_ascii_case(name))
+            .map(mat::Variable::values))
     };
     read(path, &list, 1.0, ["xcoords", "ycoords"])
 }
@@ -39,7 +42,10 @@ fn read(
             .ok_or_else(|| lacks(path, &format!("{name}, one per entry of chanMap")))
     };
     let (xs, ys) = (per_channel(x, None)?, per_channel(y, None)?);
-    let (connected, shanks) = (per_channel("connected", Some(1.0))?, per_channel("kcoords", Some(first_channel))?);
+    let (connected, shanks) = (
+        per_channel("connected", Some(1.0))?,
+        per_channel("kcoords", Some(first_channel))?,
+    );
     let used = || (0..map.len()).filter(|&i| connected[i] != 0.0);
     // Shanks count from 0 everywhere else.
     let first_shank = used().map(|i| shanks[i]).fold(first_channel, f64::min);
@@ -48,7 +54,15 @@ fn read(
             .ok_or_else(|| lacks(path, &format!("chanMap, counting from {first_channel}")))?;
         let shank = whole(shanks[i] - first_shank).and_then(|shank| u32::try_from(shank).ok());
         let shank = shank.ok_or_else(|| unreadable(path, "an entry of kcoords", &shanks[i].to_string()))?;
-        Ok(Contact { column, position: [xs[i], ys[i]], shank })
+        Ok(Contact {
+            column,
+            position: [xs[i], ys[i]],
+            shank,
+        })
     };
-    ProbeFile::new("Kilosort channel map", path, Probe::new(used().map(contact).collect::<Result<_>>()?))
+    ProbeFile::new(
+        "Kilosort channel map",
+        path,
+        Probe::new(used().map(contact).collect::<Result<_>>()?),
+    )
 }

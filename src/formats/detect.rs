@@ -67,12 +67,22 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
     } else if !klusters::shanks_in(path).is_empty() {
         return klusters::read_folder(path);
     }
-    let nested = |depth| folders_below(path, depth).iter().flat_map(|folder| sortings_in(folder)).collect::<Vec<_>>();
+    let nested = |depth| {
+        folders_below(path, depth)
+            .iter()
+            .flat_map(|folder| sortings_in(folder))
+            .collect::<Vec<_>>()
+    };
     let is_unnamed_firings = |file: &PathBuf| extension(file) == "mda" && mda::holds_firings(file);
     let unnamed = std::iter::once_with(|| entries(path).into_iter().filter(is_unnamed_firings).collect());
     let is_table = |file: &PathBuf| extension(file) == "csv" && !file_name(file).to_lowercase().contains("geom");
     let tables = || entries(path).into_iter().filter(is_table).collect();
-    match &(0..=2).map(nested).chain(unnamed).find(|found| !found.is_empty()).unwrap_or_else(tables)[..] {
+    match &(0..=2)
+        .map(nested)
+        .chain(unnamed)
+        .find(|found| !found.is_empty())
+        .unwrap_or_else(tables)[..]
+    {
         [] => Err(none("holds no sorting")),
         [one] => find_sorting(one, rate_hz),
         several => Err(Error::file(
@@ -115,7 +125,10 @@ fn sortings_in(folder: &Path) -> Vec<PathBuf> {
 fn folders_below(root: &Path, depth: usize) -> Vec<PathBuf> {
     let (mut all, mut level) = (vec![root.to_path_buf()], 0);
     for _ in 0..depth {
-        let inner = all[level..].iter().flat_map(|folder| entries(folder)).filter(|path| path.is_dir());
+        let inner = all[level..]
+            .iter()
+            .flat_map(|folder| entries(folder))
+            .filter(|path| path.is_dir());
         let inner: Vec<PathBuf> = inner.take(SEARCHED_FOLDERS.saturating_sub(all.len())).collect();
         level = all.len();
         all.extend(inner);
@@ -132,7 +145,11 @@ fn recordings_in(root: &Path, depth: usize) -> Vec<PathBuf> {
         "xml" => sidecar(path, "dat").is_some() && neuroscope::is_sidecar(path),
         _ => file_name(path) == "binary.json",
     };
-    folders_below(root, depth).iter().flat_map(|folder| entries(folder)).filter(marks_one).collect()
+    folders_below(root, depth)
+        .iter()
+        .flat_map(|folder| entries(folder))
+        .filter(marks_one)
+        .collect()
 }
 
 fn relative(path: &Path, root: &Path) -> String {
@@ -151,7 +168,10 @@ fn detect(path: &Path, hints: &Hints) -> Result<Found> {
         // The damaged one may be the one that is meant, so no other is taken in its place.
         let way_out = |error: Error| {
             let others = "if you mean another recording in this folder, name its file";
-            let hint = error.hint.as_ref().map_or(others.into(), |own| format!("{own}; {others}"));
+            let hint = error
+                .hint
+                .as_ref()
+                .map_or(others.into(), |own| format!("{own}; {others}"));
             if files.len() > 1 { error.hint(hint) } else { error }
         };
         let found = files.iter().map(|file| in_file(file, hints).map_err(way_out));
@@ -165,26 +185,39 @@ fn detect(path: &Path, hints: &Hints) -> Result<Found> {
         Found::Clips(file) => relative(&file.path, root),
         _ => String::new(),
     };
-    let names = |all: &[Found]| all.iter().map(|found| format!("\n    {}", name(found))).collect::<String>();
+    let names = |all: &[Found]| {
+        all.iter()
+            .map(|found| format!("\n    {}", name(found)))
+            .collect::<String>()
+    };
     let holds_spikes = |found: &Found| match found {
         Found::Recording(file) => file.stored.layout.probe.len() > 0 && file.stored.layout.rate >= 4_000.0,
         _ => true,
     };
-    if let Some(wanted) = hints.stream.as_ref().map(|wanted| wanted.to_lowercase()).filter(|_| extension(path) != "mat")
+    if let Some(wanted) = hints
+        .stream
+        .as_ref()
+        .map(|wanted| wanted.to_lowercase())
+        .filter(|_| extension(path) != "mat")
     {
         let listed = names(&all);
         all.retain(|found| name(found).to_lowercase().contains(&wanted));
         if all.is_empty() && !listed.is_empty() {
-            return Err(Error::file(path, format!("has no stream with \"{wanted}\" in its name, only:{listed}"))
-                .hint("give --stream part of one of these names"));
+            return Err(Error::file(
+                path,
+                format!("has no stream with \"{wanted}\" in its name, only:{listed}"),
+            )
+            .hint("give --stream part of one of these names"));
         }
     }
     if all.iter().any(holds_spikes) {
         all.retain(holds_spikes);
     }
     if all.len() > 1 {
-        return Err(Error::file(path, format!("holds {} recordings:{}", all.len(), names(&all)))
-            .hint("name one of these files, or give --stream a part of its name that no other has"));
+        return Err(
+            Error::file(path, format!("holds {} recordings:{}", all.len(), names(&all)))
+                .hint("name one of these files, or give --stream a part of its name that no other has"),
+        );
     }
     match all.pop() {
         Some(Found::Recording(file)) => hints.apply(file).map(Found::Recording),
@@ -217,9 +250,11 @@ fn in_file(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
         | "wav"
             if hints.offset.is_none() =>
         {
-            return Err(
-                Error::file(path, "is in a format that is not read here, and its header is not samples").hint(CONVERT)
-            );
+            return Err(Error::file(
+                path,
+                "is in a format that is not read here, and its header is not samples",
+            )
+            .hint(CONVERT));
         }
         _ => Found::Recording(data_file(path, hints)?),
     };
@@ -228,7 +263,9 @@ fn in_file(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
 
 /// Spikes may have positions too, so their header counts first.
 fn table(path: &Path, hints: &Hints) -> Result<Found> {
-    let table = Table::read(path, TABLE_LIMIT, |names| spike_table::is_header(names) || geom::is_header(names))?;
+    let table = Table::read(path, TABLE_LIMIT, |names| {
+        spike_table::is_header(names) || geom::is_header(names)
+    })?;
     let is_named_so = file_name(path).to_lowercase().contains("geom");
     if !spike_table::is_header(&table.header) && (is_named_so || geom::is_header(&table.header)) {
         geom::read(path).map(Found::Probe)
@@ -243,19 +280,29 @@ fn data_file(path: &Path, hints: &Hints) -> Result<RecordingFile> {
     } else if let Some(xml) = sidecar(path, "xml").filter(|xml| neuroscope::is_sidecar(xml)) {
         return neuroscope::read(&xml, Some(path));
     }
-    let segments = child(disk::parent(path), "binary.json").map(|json| spikeinterface::segments(&json)).transpose()?;
-    let segment = segments.into_iter().flatten().find(|segment| segment.stored.path.file_name() == path.file_name());
+    let segments = child(disk::parent(path), "binary.json")
+        .map(|json| spikeinterface::segments(&json))
+        .transpose()?;
+    let segment = segments
+        .into_iter()
+        .flatten()
+        .find(|segment| segment.stored.path.file_name() == path.file_name());
     segment.map_or_else(|| raw::read(path, hints), Ok)
 }
 
 fn matlab(path: &Path, hints: &Hints) -> Result<Found> {
     let variables = mat::read(path)?;
-    if variables.iter().any(|variable| variable.name.eq_ignore_ascii_case("chanMap")) {
+    if variables
+        .iter()
+        .any(|variable| variable.name.eq_ignore_ascii_case("chanMap"))
+    {
         return chanmap::from_mat(path, &variables).map(Found::Probe);
     }
     let cubes: Vec<&mat::Variable> = variables.iter().filter(|variable| variable.shape.len() == 3).collect();
-    let wanted: Vec<_> =
-        cubes.iter().filter(|cube| hints.stream.as_ref().is_none_or(|name| *name == cube.name)).collect();
+    let wanted: Vec<_> = cubes
+        .iter()
+        .filter(|cube| hints.stream.as_ref().is_none_or(|name| *name == cube.name))
+        .collect();
     match wanted[..] {
         [cube] => ClipsFile::matlab(path, cube).map(Found::Clips),
         _ if cubes.is_empty() => {
@@ -264,7 +311,10 @@ fn matlab(path: &Path, hints: &Hints) -> Result<Found> {
         }
         _ => Err(Error::file(
             path,
-            format!("holds the 3-D arrays {}", text::listed(cubes.iter().map(|cube| &cube.name), "and")),
+            format!(
+                "holds the 3-D arrays {}",
+                text::listed(cubes.iter().map(|cube| &cube.name), "and")
+            ),
         )
         .hint("choose one with --stream NAME")),
     }

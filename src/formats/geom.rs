@@ -25,17 +25,23 @@ fn um_per(word: &str) -> Option<f64> {
 }
 
 fn axis(header: &[String], axis: char) -> Option<usize> {
-    let is_axis =
-        |word: &str| word.strip_prefix(axis).is_some_and(|rest| ["", "c", "coord", "coords", "pos"].contains(&rest));
+    let is_axis = |word: &str| {
+        word.strip_prefix(axis)
+            .is_some_and(|rest| ["", "c", "coord", "coords", "pos"].contains(&rest))
+    };
     // Z is also the symbol of impedance.
-    header.iter().position(|name| words(name).any(is_axis) && !name.contains("ohm") && !name.contains('ω'))
+    header
+        .iter()
+        .position(|name| words(name).any(is_axis) && !name.contains("ohm") && !name.contains('ω'))
 }
 
 /// The column named by one of `names`, alone or as in `shank_id`.
 fn numbered(header: &[String], names: &[&str]) -> Option<usize> {
     let is_known =
         |word: &str| names.contains(&word) || ["id", "ids", "index", "indices", "number", "device"].contains(&word);
-    header.iter().position(|name| words(name).all(is_known) && words(name).any(|word| names.contains(&word)))
+    header
+        .iter()
+        .position(|name| words(name).all(is_known) && words(name).any(|word| names.contains(&word)))
 }
 
 /// The columns of the two or three coordinates.
@@ -74,13 +80,22 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
             )
             .hint("check that it is the file you meant"));
         }
-        let text =
-            |column: Option<usize>| column.and_then(|column| cells.get(column)).map_or("", |cell| cell).to_owned();
+        let text = |column: Option<usize>| {
+            column
+                .and_then(|column| cells.get(column))
+                .map_or("", |cell| cell)
+                .to_owned()
+        };
         let unknown = || Error::file(path, format!("has no known unit on line {line}")).hint("write um, mm or m");
-        let row_unit =
-            unit_column.map(|_| um_per(&text(unit_column).to_lowercase()).ok_or_else(unknown)).transpose()?;
+        let row_unit = unit_column
+            .map(|_| um_per(&text(unit_column).to_lowercase()).ok_or_else(unknown))
+            .transpose()?;
         let coordinate = |&column: &usize| {
-            let scale = header.get(column).and_then(|name| words(name).find_map(um_per)).or(row_unit).unwrap_or(1.0);
+            let scale = header
+                .get(column)
+                .and_then(|name| words(name).find_map(um_per))
+                .or(row_unit)
+                .unwrap_or(1.0);
             if scale > 1.0 {
                 usually = Usually::Fractional;
             }
@@ -100,7 +115,9 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
     let is_probeinterface = channel.is_some_and(|column| header[column] == "device_channel_indices");
     let (columns, is_renumbered) = columns(path, &channels, is_probeinterface)?;
     let wiring = columns.into_iter().zip(shank_numbers(&shanks));
-    let contacts = wiring.zip(places).filter_map(|((column, shank), place)| Some((column?, shank, place)));
+    let contacts = wiring
+        .zip(places)
+        .filter_map(|((column, shank), place)| Some((column?, shank, place)));
     let mut file = positions::probe("geometry table", path, contacts)?;
     file.is_renumbered = is_renumbered;
     let note = "the probe's channels do not simply count from 0 or 1: they are taken to be the recording's, in order";
@@ -112,11 +129,18 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
 fn settle_third_column(path: &Path, places: &mut [Vec<f64>]) -> Result<()> {
     let column = |index: usize| places.iter().filter_map(move |place| place.get(index).copied());
     let [x, y, third] = [0, 1, 2].map(|index| extent(column(index)));
-    let counts =
-        |index| column(index).map(whole).collect::<Option<Vec<_>>>().filter(|all| unbroken_from(all).is_some());
+    let counts = |index| {
+        column(index)
+            .map(whole)
+            .collect::<Option<Vec<_>>>()
+            .filter(|all| unbroken_from(all).is_some())
+    };
     let unclear = |which: &str, header: &str| {
-        Err(Error::file(path, format!("has three unnamed columns, of which the {which} may not be a coordinate"))
-            .hint(format!("give it a header such as {header} or x,y,z")))
+        Err(Error::file(
+            path,
+            format!("has three unnamed columns, of which the {which} may not be a coordinate"),
+        )
+        .hint(format!("give it a header such as {header} or x,y,z")))
     };
     if third <= 0.0 {
         return Ok(());
@@ -135,7 +159,10 @@ fn settle_third_column(path: &Path, places: &mut [Vec<f64>]) -> Result<()> {
 fn unbroken_from(numbers: &[usize]) -> Option<usize> {
     let mut sorted = numbers.to_vec();
     sorted.sort_unstable();
-    sorted.first().copied().filter(|_| sorted.windows(2).all(|pair| pair[1] == pair[0] + 1))
+    sorted
+        .first()
+        .copied()
+        .filter(|_| sorted.windows(2).all(|pair| pair[1] == pair[0] + 1))
 }
 
 /// Each row's column of the recording: by the channel's number where rows have one, else in their order; none for a
@@ -146,7 +173,11 @@ fn columns(path: &Path, channels: &[String], counts_from_zero: bool) -> Result<(
     // Names such as CH12 and A-012 count like their numbers.
     fn split(name: &str) -> (&str, &str) {
         let has_prefix = name.starts_with(char::is_alphabetic);
-        name.split_at(if has_prefix { name.trim_end_matches(|c: char| c.is_ascii_digit()).len() } else { 0 })
+        name.split_at(if has_prefix {
+            name.trim_end_matches(|c: char| c.is_ascii_digit()).len()
+        } else {
+            0
+        })
     }
     let digits = |name: &String| whole(number(split(name).1)?);
     let numbers: Vec<usize> = channels.iter().filter_map(digits).collect();
@@ -163,12 +194,23 @@ fn columns(path: &Path, channels: &[String], counts_from_zero: bool) -> Result<(
     }
     let first = (counts_from_zero || numbers.contains(&0)).then_some(0).or(least);
     let first = first.ok_or_else(|| unclear("skips or repeats channels, and may count them from 0 or from 1"))?;
-    Ok((channels.iter().map(|name| Some(digits(name)? - first)).collect(), first > 1))
+    Ok((
+        channels.iter().map(|name| Some(digits(name)? - first)).collect(),
+        first > 1,
+    ))
 }
 
 /// Numbers stay; names are numbered in alphabetical order.
 fn shank_numbers(shanks: &[String]) -> Vec<u32> {
     let names: Vec<&String> = shanks.iter().collect::<BTreeSet<_>>().into_iter().collect();
-    let own: Option<_> = shanks.iter().map(|shank| u32::try_from(whole(number(shank)?)?).ok()).collect();
-    own.unwrap_or_else(|| shanks.iter().map(|shank| names.partition_point(|name| *name < shank) as u32).collect())
+    let own: Option<_> = shanks
+        .iter()
+        .map(|shank| u32::try_from(whole(number(shank)?)?).ok())
+        .collect();
+    own.unwrap_or_else(|| {
+        shanks
+            .iter()
+            .map(|shank| names.partition_point(|name| *name < shank) as u32)
+            .collect()
+    })
 }

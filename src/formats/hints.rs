@@ -33,16 +33,22 @@ impl Hints {
             self.channels
                 .filter(|&given| given != layout.channels)
                 .map(|_| ("--channels", layout.channels.to_string())),
-            self.dtype.filter(|&given| given != layout.dtype).map(|_| ("--dtype", layout.dtype.to_string())),
-            self.offset.filter(|&given| given != offset).map(|_| ("--offset", offset.to_string())),
+            self.dtype
+                .filter(|&given| given != layout.dtype)
+                .map(|_| ("--dtype", layout.dtype.to_string())),
+            self.offset
+                .filter(|&given| given != offset)
+                .map(|_| ("--offset", offset.to_string())),
             // A calibrated rate differs a little from the nominal one that people type.
             self.rate
                 .filter(|given| (given - layout.rate).abs() > 1e-3 * layout.rate)
                 .map(|_| ("--rate", layout.rate.to_string())),
         ];
         if let Some((flag, value)) = conflicts.into_iter().flatten().next() {
-            return Err(Error::file(path, format!("is {} and gives {value} for {flag}", file.format))
-                .hint(format!("leave out {flag}")));
+            return Err(
+                Error::file(path, format!("is {} and gives {value} for {flag}", file.format))
+                    .hint(format!("leave out {flag}")),
+            );
         }
         if let Some(probe_path) = &self.probe {
             let mut given = detect::probe(probe_path)?;
@@ -57,12 +63,14 @@ impl Hints {
             let is_sync = |column| column < layout.channels && layout.probe.contact(column).is_none();
             if file.format.starts_with("SpikeGLX") && given.probe.columns().any(is_sync) {
                 given.probe.contacts.retain(|contact| !is_sync(contact.column));
-                given
-                    .notes
-                    .push(format!("{} includes the sync channel, which is left unperturbed", file_name(probe_path)));
+                given.notes.push(format!(
+                    "{} includes the sync channel, which is left unperturbed",
+                    file_name(probe_path)
+                ));
             }
             file.notes.extend(given.notes);
-            file.notes.extend(disagreements(probe_path, &given.probe, &layout.probe));
+            file.notes
+                .extend(disagreements(probe_path, &given.probe, &layout.probe));
             layout.probe = given.probe;
         }
         if layout.rate == 0.0 && self.rate.is_none() {
@@ -71,7 +79,8 @@ impl Hints {
         } else if let Err(error) = layout.check(&path.display().to_string()) {
             file.obstacle.get_or_insert(error);
         }
-        file.notes.extend(layout.probe.assumption().filter(|_| layout.probe.len() > 1));
+        file.notes
+            .extend(layout.probe.assumption().filter(|_| layout.probe.len() > 1));
         Ok(file)
     }
 }
@@ -80,7 +89,10 @@ impl Hints {
 /// looks just like one that leaves a channel out on purpose.
 fn disagreements(path: &Path, given: &Probe, own: &Probe) -> Vec<String> {
     let only_in = |one: &Probe, other: &Probe| {
-        let columns: Vec<usize> = one.columns().filter(|&column| other.contact(column).is_none()).collect();
+        let columns: Vec<usize> = one
+            .columns()
+            .filter(|&column| other.contact(column).is_none())
+            .collect();
         match columns.len() {
             0 => None,
             1 => Some(format!("channel {}", columns[0])),

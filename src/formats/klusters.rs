@@ -8,14 +8,20 @@ use crate::{Error, Result, data::Sorting, disk};
 /// The NAME and N of a `.res.N` or `.clu.N` file.
 pub(super) fn name_and_shank(path: &Path) -> Option<(String, u32)> {
     let name = file_name(path);
-    let [shank, kind, base] = name.rsplitn(3, '.').collect::<Vec<_>>()[..] else { return None };
-    ["res", "clu"].contains(&kind.to_lowercase().as_str()).then_some((base.to_owned(), shank.parse().ok()?))
+    let [shank, kind, base] = name.rsplitn(3, '.').collect::<Vec<_>>()[..] else {
+        return None;
+    };
+    ["res", "clu"]
+        .contains(&kind.to_lowercase().as_str())
+        .then_some((base.to_owned(), shank.parse().ok()?))
 }
 
 fn column(path: &Path) -> Result<Vec<f64>> {
     let text = text_file::read(path, text_file::TABLE_LIMIT)?;
     let lines = (1..).zip(text.lines()).filter(|line| !line.1.trim().is_empty());
-    lines.map(|(number, line)| cells::cell(path, number, &[line], 0)).collect()
+    lines
+        .map(|(number, line)| cells::cell(path, number, &[line], 0))
+        .collect()
 }
 
 fn shank(folder: &Path, name: &str, shank: u32) -> Result<(Vec<f64>, Vec<i64>)> {
@@ -26,7 +32,12 @@ fn shank(folder: &Path, name: &str, shank: u32) -> Result<(Vec<f64>, Vec<i64>)> 
     if labels.len() != times.len() + 1 {
         return Err(Error::file(
             &clu,
-            format!("has {} lines for the {} spikes of {}", labels.len(), times.len(), file_name(&res)),
+            format!(
+                "has {} lines for the {} spikes of {}",
+                labels.len(),
+                times.len(),
+                file_name(&res)
+            ),
         )
         .hint("it needs the number of clusters, then one label per spike"));
     }
@@ -34,7 +45,13 @@ fn shank(folder: &Path, name: &str, shank: u32) -> Result<(Vec<f64>, Vec<i64>)> 
 }
 
 fn rate(folder: &Path, name: &str) -> Option<f64> {
-    Some(neuroscope::read(&child(folder, &format!("{name}.xml"))?, None).ok()?.stored.layout.rate)
+    Some(
+        neuroscope::read(&child(folder, &format!("{name}.xml"))?, None)
+            .ok()?
+            .stored
+            .layout
+            .rate,
+    )
 }
 
 /// One shank, with its own ids and every cluster.
@@ -43,7 +60,8 @@ pub(super) fn read(path: &Path) -> Result<SortingFile> {
     let folder = disk::parent(path);
     let (times, labels) = shank(folder, &name, number)?;
     let mut file = SortingFile::new("Klusters", path, Sorting::new(times, &labels), rate(folder, &name))?;
-    file.notes.push("by convention cluster 0 is noise and cluster 1 is multi-unit".into());
+    file.notes
+        .push("by convention cluster 0 is noise and cluster 1 is multi-unit".into());
     Ok(file)
 }
 
@@ -55,16 +73,26 @@ pub(super) fn shanks_in(folder: &Path) -> Vec<PathBuf> {
 
 /// Every shank as one sorting, numbered as SpikeInterface does: clusters count on from 1, and noise is then left out.
 pub(super) fn read_folder(folder: &Path) -> Result<SortingFile> {
-    let mut shanks: Vec<(String, u32)> = shanks_in(folder).iter().filter_map(|path| name_and_shank(path)).collect();
+    let mut shanks: Vec<(String, u32)> = shanks_in(folder)
+        .iter()
+        .filter_map(|path| name_and_shank(path))
+        .collect();
     shanks.sort();
-    let Some((name, _)) = shanks.first().filter(|first| shanks.iter().all(|other| other.0 == first.0)) else {
+    let Some((name, _)) = shanks
+        .first()
+        .filter(|first| shanks.iter().all(|other| other.0 == first.0))
+    else {
         return Err(Error::file(folder, "holds the Klusters files of several sessions").hint("name one .res file"));
     };
     let (mut times, mut ids, mut next) = (Vec::new(), Vec::new(), 1);
     for (_, number) in &shanks {
         let (shank_times, labels) = shank(folder, name, *number)?;
-        let clusters: Vec<i64> =
-            labels.iter().copied().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+        let clusters: Vec<i64> = labels
+            .iter()
+            .copied()
+            .collect::<std::collections::BTreeSet<_>>()
+            .into_iter()
+            .collect();
         for (time, label) in shank_times.into_iter().zip(labels).filter(|spike| spike.1 != 0) {
             times.push(time);
             ids.push(next + clusters.partition_point(|&cluster| cluster < label) as i64);

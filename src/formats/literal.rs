@@ -40,7 +40,11 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn new(source: &'a str) -> Self {
-        Self { rest: source, variables: Map::new(), budget: MAX_VALUES }
+        Self {
+            rest: source,
+            variables: Map::new(),
+            budget: MAX_VALUES,
+        }
     }
 
     fn skip_space(&mut self) {
@@ -54,7 +58,9 @@ impl<'a> Parser<'a> {
     }
 
     fn take_while(&mut self, keep: impl Fn(char) -> bool) -> &'a str {
-        let (taken, rest) = self.rest.split_at(self.rest.find(|c| !keep(c)).unwrap_or(self.rest.len()));
+        let (taken, rest) = self
+            .rest
+            .split_at(self.rest.find(|c| !keep(c)).unwrap_or(self.rest.len()));
         self.rest = rest;
         taken
     }
@@ -91,17 +97,27 @@ impl<'a> Parser<'a> {
         } else if self.rest.starts_with(['"', '\'']) {
             self.string(false)
         } else if self.rest.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) {
-            let digits = self.take_while(|c| c.is_ascii_digit() || "+-._eE".contains(c)).replace('_', "");
+            let digits = self
+                .take_while(|c| c.is_ascii_digit() || "+-._eE".contains(c))
+                .replace('_', "");
             // Python 2 wrote long integers, also in `.npy` shapes, as 12L.
             self.rest = self.rest.strip_prefix('L').unwrap_or(self.rest);
-            digits.parse::<i64>().map(Value::from).ok().or_else(|| Some(digits.parse::<f64>().ok()?.into()))
+            digits
+                .parse::<i64>()
+                .map(Value::from)
+                .ok()
+                .or_else(|| Some(digits.parse::<f64>().ok()?.into()))
         } else {
             self.named(depth)
         }
     }
 
     fn dictionary(items: Vec<(Option<String>, Value)>) -> Option<Value> {
-        items.into_iter().map(|(key, value)| Some((key?, value))).collect::<Option<Map<_, _>>>().map(Value::Object)
+        items
+            .into_iter()
+            .map(|(key, value)| Some((key?, value)))
+            .collect::<Option<Map<_, _>>>()
+            .map(Value::Object)
     }
 
     /// Comma-separated values up to `close`, each with its `key:` or `keyword=` if it has one.
@@ -116,7 +132,10 @@ impl<'a> Parser<'a> {
                 self.rest = start;
                 let first = self.value(depth + 1)?;
                 if self.eat(':') {
-                    (Some(first.as_str().map_or_else(|| first.to_string(), str::to_owned)), self.value(depth + 1)?)
+                    (
+                        Some(first.as_str().map_or_else(|| first.to_string(), str::to_owned)),
+                        self.value(depth + 1)?,
+                    )
                 } else {
                     (None, first)
                 }
@@ -130,7 +149,9 @@ impl<'a> Parser<'a> {
     }
 
     fn string(&mut self, raw: bool) -> Option<Value> {
-        let quote = ["'''", "\"\"\"", "'", "\""].into_iter().find(|quote| self.rest.starts_with(quote))?;
+        let quote = ["'''", "\"\"\"", "'", "\""]
+            .into_iter()
+            .find(|quote| self.rest.starts_with(quote))?;
         let (mut text, mut chars) = (String::new(), self.rest[quote.len()..].chars());
         while !chars.as_str().starts_with(quote) {
             match chars.next()? {
@@ -151,11 +172,16 @@ impl<'a> Parser<'a> {
         if ["r", "u", "b"].contains(&name.as_str()) && self.rest.starts_with(['"', '\'']) {
             return self.string(name == "r");
         }
-        let short = name.strip_prefix("np.").or(name.strip_prefix("numpy.")).unwrap_or(&name);
+        let short = name
+            .strip_prefix("np.")
+            .or(name.strip_prefix("numpy."))
+            .unwrap_or(&name);
         let wraps = ["list", "tuple", "array", "asarray", "str_"].contains(&short)
-            || ["int", "uint", "float"]
-                .iter()
-                .any(|kind| short.strip_prefix(kind).is_some_and(|bits| bits.bytes().all(|b| b.is_ascii_digit())));
+            || ["int", "uint", "float"].iter().any(|kind| {
+                short
+                    .strip_prefix(kind)
+                    .is_some_and(|bits| bits.bytes().all(|b| b.is_ascii_digit()))
+            });
         if !self.rest.trim_start_matches(' ').starts_with('(') {
             return match name.as_str() {
                 "true" | "false" => Some((name == "true").into()),
@@ -173,7 +199,10 @@ impl<'a> Parser<'a> {
         match short {
             "dict" => Self::dictionary(arguments),
             "range" | "xrange" | "arange" => {
-                let bounds: Vec<i64> = arguments.iter().map(|argument| argument.1.as_i64()).collect::<Option<_>>()?;
+                let bounds: Vec<i64> = arguments
+                    .iter()
+                    .map(|argument| argument.1.as_i64())
+                    .collect::<Option<_>>()?;
                 let (start, end, step) = match bounds[..] {
                     [end] => (0, end, 1),
                     [start, end] => (start, end, 1),
@@ -182,18 +211,30 @@ impl<'a> Parser<'a> {
                 };
                 let count = ((end as f64 - start as f64) / step as f64).ceil().max(0.0) as usize;
                 self.budget = self.budget.checked_sub(count)?;
-                (0..count as i64).map(|i| start.checked_add(i.checked_mul(step)?)).collect()
+                (0..count as i64)
+                    .map(|i| start.checked_add(i.checked_mul(step)?))
+                    .collect()
             }
-            _ => arguments.into_iter().next().filter(|_| wraps).map(|argument| argument.1),
+            _ => arguments
+                .into_iter()
+                .next()
+                .filter(|_| wraps)
+                .map(|argument| argument.1),
         }
     }
 }
 
 /// Values within `value`; none if it would lie too deep at `depth`.
 fn size(value: &Value, depth: usize) -> Option<usize> {
-    let inner = value.as_array().into_iter().flatten().chain(value.as_object().into_iter().flat_map(Map::values));
+    let inner = value
+        .as_array()
+        .into_iter()
+        .flatten()
+        .chain(value.as_object().into_iter().flat_map(Map::values));
     let own = 1 + value.as_str().map_or(0, str::len);
-    (depth < MAX_DEPTH).then(|| inner.map(|item| size(item, depth + 1)).sum::<Option<usize>>())?.map(|sum| sum + own)
+    (depth < MAX_DEPTH)
+        .then(|| inner.map(|item| size(item, depth + 1)).sum::<Option<usize>>())?
+        .map(|sum| sum + own)
 }
 
 #[cfg(test)]

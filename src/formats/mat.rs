@@ -46,15 +46,23 @@ pub(super) fn read(path: &Path) -> Result<Vec<Variable>> {
         let mut inflated = Vec::new();
         let mut found = element(&mut rest);
         if let Some((COMPRESSED, stream)) = found {
-            let done = flate2::read::ZlibDecoder::new(stream).take(budget + 1).read_to_end(&mut inflated);
-            budget =
-                budget.checked_sub(done.map_err(|_| lacks(path, "compressed data"))? as u64).ok_or_else(too_large)?;
+            let done = flate2::read::ZlibDecoder::new(stream)
+                .take(budget + 1)
+                .read_to_end(&mut inflated);
+            budget = budget
+                .checked_sub(done.map_err(|_| lacks(path, "compressed data"))? as u64)
+                .ok_or_else(too_large)?;
             found = element(&mut &inflated[..]);
         }
         if let (MATRIX, body) = found.ok_or_else(|| lacks(path, "MATLAB variable"))?
             && let Some(variable) = numeric(body)
         {
-            checked_len(path, &variable.shape, variable.number.bytes, variable.bytes.len() as u64)?;
+            checked_len(
+                path,
+                &variable.shape,
+                variable.number.bytes,
+                variable.bytes.len() as u64,
+            )?;
             variables.push(variable);
         }
     }
@@ -64,13 +72,24 @@ pub(super) fn read(path: &Path) -> Result<Vec<Variable>> {
 /// Takes one data element off `rest`: its type and its bytes.
 fn element<'a>(rest: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
     let (tag, after) = rest.split_first_chunk::<8>()?;
-    let (kind, len) = (u32::from_le_bytes(*tag.first_chunk()?), u32::from_le_bytes(*tag.last_chunk()?) as usize);
+    let (kind, len) = (
+        u32::from_le_bytes(*tag.first_chunk()?),
+        u32::from_le_bytes(*tag.last_chunk()?) as usize,
+    );
     // Up to four bytes are packed into the tag itself.
     if kind >> 16 != 0 {
         *rest = after;
         return Some((kind & 0xffff, tag[4..].get(..(kind >> 16) as usize)?));
     }
-    *rest = after.get(if kind == COMPRESSED { len } else { len.next_multiple_of(8) }..).unwrap_or_default();
+    *rest = after
+        .get(
+            if kind == COMPRESSED {
+                len
+            } else {
+                len.next_multiple_of(8)
+            }..,
+        )
+        .unwrap_or_default();
     Some((kind, after.get(..len)?))
 }
 
@@ -80,9 +99,20 @@ fn numeric(mut body: &[u8]) -> Option<Variable> {
     if !(6..=15).contains(flags.first()?) || flags.get(1)? & 0x08 != 0 {
         return None;
     }
-    let shape = NumberType::little('u', 4).decode(element(&mut body)?.1, 4).into_iter().map(|size| size as usize);
+    let shape = NumberType::little('u', 4)
+        .decode(element(&mut body)?.1, 4)
+        .into_iter()
+        .map(|size| size as usize);
     let name = String::from_utf8_lossy(element(&mut body)?.1).into_owned();
     let (kind, bytes) = element(&mut body)?;
-    let descr = ["", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "", "f8", "", "", "i8", "u8"].get(kind as usize)?;
-    Some(Variable { name, shape: shape.collect(), number: NumberType::parse(descr)?, bytes: bytes.to_vec() })
+    let descr = [
+        "", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "", "f8", "", "", "i8", "u8",
+    ]
+    .get(kind as usize)?;
+    Some(Variable {
+        name,
+        shape: shape.collect(),
+        number: NumberType::parse(descr)?,
+        bytes: bytes.to_vec(),
+    })
 }

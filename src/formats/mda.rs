@@ -28,17 +28,26 @@ fn array(path: &Path) -> Result<Array> {
         _ => return Err(lacks(path, "MDA type code")),
     };
     next(4)?;
-    let axes = Some(next(4)?).filter(|axes| (1..=50).contains(&axes.abs())).ok_or_else(|| lacks(path, "MDA header"))?;
+    let axes = Some(next(4)?)
+        .filter(|axes| (1..=50).contains(&axes.abs()))
+        .ok_or_else(|| lacks(path, "MDA header"))?;
     let size_bytes = if axes < 0 { 8 } else { 4 };
     let size = |_| usize::try_from(next(size_bytes)?).map_err(|_| lacks(path, "MDA header"));
     let shape: Vec<usize> = (0..axes.abs()).map(size).collect::<Result<_>>()?;
     let offset = (12 + size_bytes * shape.len()) as u64;
     checked_len(path, &shape, bytes, len.saturating_sub(offset))?;
-    Ok(Array { number: NumberType::little(kind, bytes), shape, column_major: true, offset })
+    Ok(Array {
+        number: NumberType::little(kind, bytes),
+        shape,
+        column_major: true,
+        offset,
+    })
 }
 
 fn rate_beside(path: &Path) -> Result<Option<f64>> {
-    let Some(params) = child(disk::parent(path), "params.json") else { return Ok(None) };
+    let Some(params) = child(disk::parent(path), "params.json") else {
+        return Ok(None);
+    };
     let rate = |rate: &serde_json::Value| rate.as_f64().or_else(|| rate.as_str()?.trim().parse().ok());
     optional(&params, &text_file::json(&params)?, "samplerate", rate)
 }
@@ -77,8 +86,15 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<Found> {
 pub(super) fn holds_firings(path: &Path) -> bool {
     let look = || {
         let whole = array(path).ok().filter(|array| array.number.bytes == 8)?;
-        let [rows @ 3..=64, spikes @ (20..)] = whole.shape[..] else { return None };
-        let values = Array { shape: vec![rows, spikes.min(10_000)], ..whole }.read(path, |value| value).ok()?;
+        let [rows @ 3..=64, spikes @ (20..)] = whole.shape[..] else {
+            return None;
+        };
+        let values = Array {
+            shape: vec![rows, spikes.min(10_000)],
+            ..whole
+        }
+        .read(path, |value| value)
+        .ok()?;
         let row = |index: usize| values.iter().skip(index).step_by(rows).copied();
         let labels: HashSet<i64> = array::whole_ids(path, row(2).collect()).ok()?.into_iter().collect();
         Some(row(1).is_sorted() && row(1).next() < row(1).next_back() && 2 * labels.len() <= row(2).len())
@@ -94,8 +110,10 @@ pub(super) fn is_named_firings(path: &Path) -> bool {
 pub(super) fn firings(path: &Path) -> Result<SortingFile> {
     let array = array(path)?;
     let [rows @ 3..=64, _] = array.shape[..] else {
-        return Err(Error::file(path, format!("has shape {:?}, so it holds no firings", array.shape))
-            .hint("firings have a row each for channel, time and label"));
+        return Err(
+            Error::file(path, format!("has shape {:?}, so it holds no firings", array.shape))
+                .hint("firings have a row each for channel, time and label"),
+        );
     };
     let values = array.read(path, |value| value)?;
     let row = |index: usize| values.iter().skip(index).step_by(rows).copied().collect::<Vec<f64>>();

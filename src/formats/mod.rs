@@ -68,8 +68,17 @@ pub(crate) struct RecordingFile {
 
 impl RecordingFile {
     fn new(format: &'static str, path: &Path, storage: Storage, layout: Layout) -> Self {
-        let stored = StoredRecording { path: path.into(), storage, layout };
-        Self { format, stored, obstacle: None, notes: Vec::new() }
+        let stored = StoredRecording {
+            path: path.into(),
+            storage,
+            layout,
+        };
+        Self {
+            format,
+            stored,
+            obstacle: None,
+            notes: Vec::new(),
+        }
     }
 
     pub(crate) fn open(&self) -> Result<Recording> {
@@ -92,7 +101,13 @@ impl SortingFile {
     fn new(format: &'static str, path: &Path, sorting: Result<Sorting>, rate: Option<f64>) -> Result<Self> {
         let sorting = sorting.map_err(|error| error.context(path.display()))?;
         let rate = rate.filter(|rate| rate.is_finite() && *rate > 0.0);
-        Ok(Self { format, sorting, rate, curated: false, notes: Vec::new() })
+        Ok(Self {
+            format,
+            sorting,
+            rate,
+            curated: false,
+            notes: Vec::new(),
+        })
     }
 }
 
@@ -108,7 +123,12 @@ pub(crate) struct ProbeFile {
 impl ProbeFile {
     fn new(format: &'static str, path: &Path, probe: Probe) -> Result<Self> {
         check_contacts(path, &probe.contacts)?;
-        Ok(Self { format, probe, is_renumbered: false, notes: Vec::new() })
+        Ok(Self {
+            format,
+            probe,
+            is_renumbered: false,
+            notes: Vec::new(),
+        })
     }
 }
 
@@ -117,14 +137,20 @@ fn check_contacts(path: &Path, contacts: &[Contact]) -> Result<()> {
     let mut seen = HashSet::new();
     for Contact { column, position, .. } in contacts {
         if *column >= MAX_CHANNELS {
-            return bad(format!("names channel {column}, and the limit is {MAX_CHANNELS} channels"));
+            return bad(format!(
+                "names channel {column}, and the limit is {MAX_CHANNELS} channels"
+            ));
         } else if !seen.insert(column) {
             return bad(format!("wires two contacts to channel {column}"));
         } else if !position.iter().all(|um| um.abs() < 1e7) {
             return bad(format!("puts channel {column} at {position:?} µm"));
         }
     }
-    if contacts.is_empty() { bad("has no connected contact".into()) } else { Ok(()) }
+    if contacts.is_empty() {
+        bad("has no connected contact".into())
+    } else {
+        Ok(())
+    }
 }
 
 /// A count or an index that a file stores as a float.
@@ -146,7 +172,12 @@ fn file_name(path: &Path) -> String {
 
 /// What lies in `folder`, in name order, less hidden files such as macOS's `._` twins.
 fn entries(folder: &Path) -> Vec<PathBuf> {
-    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().take(100_000).map(|entry| entry.path());
+    let paths = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .take(100_000)
+        .map(|entry| entry.path());
     let mut paths: Vec<PathBuf> = paths.filter(|path| !file_name(path).starts_with('.')).collect();
     paths.sort();
     paths
@@ -155,14 +186,20 @@ fn entries(folder: &Path) -> Vec<PathBuf> {
 /// The entry of `folder` called `name`, in any letter case.
 fn child(folder: &Path, name: &str) -> Option<PathBuf> {
     let exact = Some(folder.join(name)).filter(|path| path.exists());
-    exact.or_else(|| entries(folder).into_iter().find(|path| file_name(path).eq_ignore_ascii_case(name)))
+    exact.or_else(|| {
+        entries(folder)
+            .into_iter()
+            .find(|path| file_name(path).eq_ignore_ascii_case(name))
+    })
 }
 
 /// The file that differs from `path` only in its extension, or also in the UUID that the IBL puts before that.
 fn sidecar(path: &Path, extension: &str) -> Option<PathBuf> {
     let without_uuid = |path: &Path| {
         let stem = path.with_extension("");
-        stem.extension().is_some_and(|part| part.len() == 36).then(|| file_name(&stem.with_extension("")))
+        stem.extension()
+            .is_some_and(|part| part.len() == 36)
+            .then(|| file_name(&stem.with_extension("")))
     };
     let folder = crate::disk::parent(path);
     child(folder, &file_name(&path.with_extension(extension))).or_else(|| {

@@ -44,14 +44,26 @@ impl Header {
             Error::file(path, format!("is not an mtscomp header: {error}")).hint("it may be damaged")
         })?;
         let samples = header.chunk_bounds.last().copied().unwrap_or(0);
-        let layout = Layout::plain(channel_count(path, header.n_channels)?, header.sample_rate, samples, header.dtype);
-        let steps_within =
-            |marks: &[u64], most: u64| marks.windows(2).all(|pair| pair[0] < pair[1] && pair[1] - pair[0] <= most);
+        let layout = Layout::plain(
+            channel_count(path, header.n_channels)?,
+            header.sample_rate,
+            samples,
+            header.dtype,
+        );
+        let steps_within = |marks: &[u64], most: u64| {
+            marks
+                .windows(2)
+                .all(|pair| pair[0] < pair[1] && pair[1] - pair[0] <= most)
+        };
         let sound = header.chunk_bounds.first() == Some(&0)
             && header.chunk_bounds.len() == header.chunk_offsets.len()
             && steps_within(&header.chunk_bounds, MAX_CHUNK_BYTES / layout.frame_bytes() as u64)
             && steps_within(&header.chunk_offsets, 2 * MAX_CHUNK_BYTES);
-        if sound { Ok((header, layout)) } else { Err(text_file::lacks(path, "list of chunks of up to 1 GiB")) }
+        if sound {
+            Ok((header, layout))
+        } else {
+            Err(text_file::lacks(path, "list of chunks of up to 1 GiB"))
+        }
     }
 }
 
@@ -67,14 +79,21 @@ pub(super) fn read(path: &Path) -> Result<RecordingFile> {
         let described = spikeglx::Meta::read(&meta)?.describe()?;
         let layout = &mut file.stored.layout;
         if (described.layout.channels, described.layout.dtype) != (layout.channels, layout.dtype) {
-            return Err(Error::file(&meta, format!("and {} disagree on the channels", header.display()))
-                .hint("check that they belong together"));
+            return Err(
+                Error::file(&meta, format!("and {} disagree on the channels", header.display()))
+                    .hint("check that they belong together"),
+            );
         }
-        *layout = Layout { samples: layout.samples, ..described.layout };
+        *layout = Layout {
+            samples: layout.samples,
+            ..described.layout
+        };
         (file.format, file.notes, file.obstacle) =
             ("SpikeGLX, compressed with mtscomp", described.notes, described.obstacle);
     }
-    file.obstacle = file.obstacle.or(Reader::open(&data, &header, &file.stored.layout).err());
+    file.obstacle = file
+        .obstacle
+        .or(Reader::open(&data, &header, &file.stored.layout).err());
     Ok(file)
 }
 
@@ -97,12 +116,21 @@ impl Reader {
         if header.chunk_offsets.last().is_some_and(|&end| end > len) {
             return Err(std::io::ErrorKind::UnexpectedEof.into()).reading(path);
         }
-        Ok(Self { file, path: path.into(), header, channels: layout.channels, cache: Mutex::default() })
+        Ok(Self {
+            file,
+            path: path.into(),
+            header,
+            channels: layout.channels,
+            cache: Mutex::default(),
+        })
     }
 
     fn slot(&self, index: usize) -> Chunk {
         let mut cache = self.cache.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        let known = cache.iter().position(|entry| entry.0 == index).and_then(|at| cache.remove(at));
+        let known = cache
+            .iter()
+            .position(|entry| entry.0 == index)
+            .and_then(|at| cache.remove(at));
         let entry = known.unwrap_or((index, Chunk::default()));
         cache.push_front(entry.clone());
         cache.truncate(CACHED_CHUNKS);
@@ -111,9 +139,16 @@ impl Reader {
 
     /// The interleaved samples of one chunk.
     fn decode(&self, index: usize) -> Result<Vec<u8>> {
-        let Header { chunk_bounds: bounds, chunk_offsets: offsets, dtype, .. } = &self.header;
+        let Header {
+            chunk_bounds: bounds,
+            chunk_offsets: offsets,
+            dtype,
+            ..
+        } = &self.header;
         let mut packed = vec![0; (offsets[index + 1] - offsets[index]) as usize];
-        self.file.read_exact_at(&mut packed, offsets[index]).reading(&self.path)?;
+        self.file
+            .read_exact_at(&mut packed, offsets[index])
+            .reading(&self.path)?;
         let frames = (bounds[index + 1] - bounds[index]) as usize;
         let mut buffer = Buffer::default();
         let stored = buffer.bytes(frames * self.channels * dtype.bytes());
@@ -142,8 +177,16 @@ impl Reader {
             let mut across = T::zeroed();
             for (channel, value) in frame.iter_mut().enumerate() {
                 let next = stored[time * frame_step + channel * channel_step];
-                across = if self.header.do_spatial_diff { add(across, next) } else { next };
-                *value = if self.header.do_time_diff { add(*value, across) } else { across };
+                across = if self.header.do_spatial_diff {
+                    add(across, next)
+                } else {
+                    next
+                };
+                *value = if self.header.do_time_diff {
+                    add(*value, across)
+                } else {
+                    across
+                };
             }
             out.extend_from_slice(bytemuck::cast_slice(&frame));
         }

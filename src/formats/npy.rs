@@ -29,12 +29,19 @@ impl Header {
     pub(super) fn read(path: &Path, mut reader: impl Read) -> Result<Self> {
         let bad = || lacks(path, ".npy header");
         let mut start = [0; 12];
-        reader.read_exact(&mut start[..10]).ok().filter(|()| start.starts_with(MAGIC)).ok_or_else(bad)?;
+        reader
+            .read_exact(&mut start[..10])
+            .ok()
+            .filter(|()| start.starts_with(MAGIC))
+            .ok_or_else(bad)?;
         let prefix = if start[6] == 1 { 10 } else { 12 };
         reader.read_exact(&mut start[10..prefix]).reading(path)?;
         let len = u32::from_le_bytes([start[8], start[9], start[10], start[11]]);
         let mut source = Vec::new();
-        reader.take(u64::from(len).min(1 << 20)).read_to_end(&mut source).reading(path)?;
+        reader
+            .take(u64::from(len).min(1 << 20))
+            .read_to_end(&mut source)
+            .reading(path)?;
         let fields = literal::expression(&String::from_utf8_lossy(&source)).ok_or_else(bad)?;
         let shape = numbers(&fields["shape"]).and_then(|sizes| sizes.into_iter().map(whole).collect());
         Ok(Self {
@@ -58,15 +65,22 @@ pub(super) fn array(path: &Path) -> Result<Array> {
     let header = Header::read(path, file)?;
     let number = header.number(path)?;
     checked_len(path, &header.shape, number.bytes, len.saturating_sub(header.offset))?;
-    Ok(Array { number, shape: header.shape, column_major: header.fortran_order, offset: header.offset })
+    Ok(Array {
+        number,
+        shape: header.shape,
+        column_major: header.fortran_order,
+        offset: header.offset,
+    })
 }
 
 /// A list of numbers, stored flat or as one row or column.
 fn list(path: &Path) -> Result<Array> {
     let array = array(path)?;
     if array.shape.iter().filter(|&&size| size > 1).count() > 1 {
-        return Err(Error::file(path, format!("has shape {:?}, not one value per spike", array.shape))
-            .hint("save a one-dimensional array"));
+        return Err(
+            Error::file(path, format!("has shape {:?}, not one value per spike", array.shape))
+                .hint("save a one-dimensional array"),
+        );
     }
     Ok(array)
 }
@@ -117,14 +131,25 @@ elements!(i32 => "<i4", i64 => "<i8", f32 => "<f4", f64 => "<f8");
 /// The bytes before the data of a C-order array.
 pub(crate) fn header<T: Element>(shape: &[usize]) -> Vec<u8> {
     let shape: String = shape.iter().map(|size| format!("{size}, ")).collect();
-    let fields = format!("{{'descr': '{}', 'fortran_order': False, 'shape': ({shape}), }}", T::DESCR);
+    let fields = format!(
+        "{{'descr': '{}', 'fortran_order': False, 'shape': ({shape}), }}",
+        T::DESCR
+    );
     let width = (fields.len() + 11).next_multiple_of(64) - 11;
-    [MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes(), format!("{fields:width$}\n").as_bytes()].concat()
+    [
+        MAGIC,
+        &[1, 0],
+        &(width as u16 + 1).to_le_bytes(),
+        format!("{fields:width$}\n").as_bytes(),
+    ]
+    .concat()
 }
 
 pub(crate) fn write<T: Element>(path: &Path, shape: &[usize], values: &[T]) -> Result<()> {
     disk::replace_with(path, |mut file| {
         use std::io::Write;
-        file.write_all(&header::<T>(shape)).and_then(|()| file.write_all(bytemuck::cast_slice(values))).writing(path)
+        file.write_all(&header::<T>(shape))
+            .and_then(|()| file.write_all(bytemuck::cast_slice(values)))
+            .writing(path)
     })
 }

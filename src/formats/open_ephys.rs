@@ -17,14 +17,19 @@ use crate::{
 /// Every stream of one recording.
 pub(super) fn streams(oebin: &Path) -> Result<Vec<RecordingFile>> {
     let structure = text_file::json(oebin)?;
-    let streams =
-        member(&structure, "continuous").as_array().ok_or_else(|| lacks(oebin, "list of continuous streams"))?;
+    let streams = member(&structure, "continuous")
+        .as_array()
+        .ok_or_else(|| lacks(oebin, "list of continuous streams"))?;
     streams.iter().map(|stream| describe(oebin, stream)).collect()
 }
 
 /// The `structure.oebin` of a `continuous.dat` or of its folder.
 pub(super) fn structure_above(path: &Path) -> Option<PathBuf> {
-    let continuous = path.ancestors().skip(1).take(2).find(|folder| folder.ends_with("continuous"))?;
+    let continuous = path
+        .ancestors()
+        .skip(1)
+        .take(2)
+        .find(|folder| folder.ends_with("continuous"))?;
     super::child(disk::parent(continuous), "structure.oebin")
 }
 
@@ -38,8 +43,9 @@ fn is_neural(channel: &Value) -> bool {
             .filter_map(|kind| word.strip_prefix(kind))
             .any(|rest| !rest.starts_with(char::is_alphabetic))
     };
-    let auxiliary =
-        [&name, last_word].iter().any(|word| word.starts_with("ADC") || word.starts_with("AUX") || is_input(word));
+    let auxiliary = [&name, last_word]
+        .iter()
+        .any(|word| word.starts_with("ADC") || word.starts_with("AUX") || is_input(word));
     !auxiliary && !name.contains("SYNC")
 }
 
@@ -48,14 +54,25 @@ fn describe(oebin: &Path, stream: &Value) -> Result<RecordingFile> {
         .as_str()
         .ok_or_else(|| lacks(oebin, "folder_name"))?
         .trim_end_matches(['/', '\\']);
-    let rate = member(stream, "sample_rate").as_f64().ok_or_else(|| lacks(oebin, "sample_rate"))?;
-    let channels = member(stream, "channels").as_array().ok_or_else(|| lacks(oebin, "list of channels"))?;
-    if member(stream, "num_channels").as_u64().is_some_and(|count| count != channels.len() as u64) {
+    let rate = member(stream, "sample_rate")
+        .as_f64()
+        .ok_or_else(|| lacks(oebin, "sample_rate"))?;
+    let channels = member(stream, "channels")
+        .as_array()
+        .ok_or_else(|| lacks(oebin, "list of channels"))?;
+    if member(stream, "num_channels")
+        .as_u64()
+        .is_some_and(|count| count != channels.len() as u64)
+    {
         return Err(lacks(oebin, "num_channels for its list of channels"));
     }
     let mut layout = Layout::plain(channel_count(oebin, channels.len() as f64)?, rate, 0, SampleType::Int16);
-    let neural: Vec<usize> = (0..channels.len()).filter(|&column| is_neural(&channels[column])).collect();
-    layout.uv_per_bit = neural.first().and_then(|&column| member(&channels[column], "bit_volts").as_f64());
+    let neural: Vec<usize> = (0..channels.len())
+        .filter(|&column| is_neural(&channels[column]))
+        .collect();
+    layout.uv_per_bit = neural
+        .first()
+        .and_then(|&column| member(&channels[column], "bit_volts").as_f64());
     let geometry = open_ephys_settings::geometry(oebin, folder, &neural);
     let mut notes = Vec::new();
     layout.probe = match geometry {
@@ -65,7 +82,10 @@ fn describe(oebin: &Path, stream: &Value) -> Result<RecordingFile> {
             Probe::assumed(neural.iter().copied())
         }
     };
-    let data = disk::parent(oebin).join("continuous").join(folder).join("continuous.dat");
+    let data = disk::parent(oebin)
+        .join("continuous")
+        .join(folder)
+        .join("continuous.dat");
     let mut file = raw::described("Open Ephys binary", &data, 0, layout);
     file.notes.extend(notes);
     if neural.is_empty() || folder.ends_with("LFP") {

@@ -17,7 +17,10 @@ const EXACT_TIMES: &str = "exact_times.npy";
 
 pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
     let times_path = child(folder, "spike_times.npy").unwrap_or_else(|| folder.join("spike_times.npy"));
-    let (clusters, templates) = (child(folder, "spike_clusters.npy"), child(folder, "spike_templates.npy"));
+    let (clusters, templates) = (
+        child(folder, "spike_clusters.npy"),
+        child(folder, "spike_templates.npy"),
+    );
     let units_path = clusters.clone().or(templates.clone()).ok_or_else(|| {
         Error::file(folder, "has no spike_clusters.npy or spike_templates.npy")
             .hint("save each spike's unit beside spike_times.npy")
@@ -25,12 +28,18 @@ pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
     let (times, units) = rayon::join(|| npy::vector(&times_path), || npy::labels(&units_path));
     let (mut times, units) = (times?, units?);
     if looks_like_seconds(&times, &units) {
-        return Err(Error::file(&times_path, "holds fractional times so close together that they must be seconds")
-            .hint("save times in samples: multiply by the sample rate"));
+        return Err(Error::file(
+            &times_path,
+            "holds fractional times so close together that they must be seconds",
+        )
+        .hint("save times in samples: multiply by the sample rate"));
     }
     if let Some(exact) = child(folder, EXACT_TIMES).map(|path| npy::vector(&path)).transpose()?
         && exact.len() == times.len()
-        && exact.iter().zip(&times).all(|(exact, rounded)| (exact - rounded).abs() <= 0.5)
+        && exact
+            .iter()
+            .zip(&times)
+            .all(|(exact, rounded)| (exact - rounded).abs() <= 0.5)
     {
         times = exact;
     }
@@ -39,7 +48,12 @@ pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
         None => false,
     };
     let mut notes = Vec::new();
-    let file = SortingFile::new("Phy", folder, Sorting::new(times, &units), sample_rate(folder, &mut notes)?)?;
+    let file = SortingFile::new(
+        "Phy",
+        folder,
+        Sorting::new(times, &units),
+        sample_rate(folder, &mut notes)?,
+    )?;
     notes.extend(file.notes);
     Ok(SortingFile { curated, notes, ..file })
 }
@@ -64,16 +78,22 @@ fn was_curated(folder: &Path, templates: &[i64], clusters: &[i64]) -> bool {
 
 /// Only this line of `params.py` is looked at, so the others may hold any code.
 fn sample_rate(folder: &Path, notes: &mut Vec<String>) -> Result<Option<f64>> {
-    let Some(path) = child(folder, "params.py") else { return Ok(None) };
+    let Some(path) = child(folder, "params.py") else {
+        return Ok(None);
+    };
     let text = text_file::read(&path, text_file::SIDECAR_LIMIT)?;
-    let statements = text.lines().filter_map(|line| line.split('#').next()).flat_map(|line| line.split(';'));
+    let statements = text
+        .lines()
+        .filter_map(|line| line.split('#').next())
+        .flat_map(|line| line.split(';'));
     let mut pairs = statements.rev().filter_map(|statement| statement.split_once('='));
     let Some((_, value)) = pairs.find(|pair| pair.0.trim().eq_ignore_ascii_case("sample_rate")) else {
         return Ok(None);
     };
     let value = value.trim().trim_matches(['"', '\'']);
-    let rate =
-        number(value).or_else(|| literal::expression(value)?.as_f64()).filter(|_| !cells::may_be_thousands(value));
+    let rate = number(value)
+        .or_else(|| literal::expression(value)?.as_f64())
+        .filter(|_| !cells::may_be_thousands(value));
     if rate.is_none() {
         notes.push(format!(
             "params.py gives sample_rate as {}, which is not a plain number of Hz",
@@ -85,8 +105,19 @@ fn sample_rate(folder: &Path, notes: &mut Vec<String>) -> Result<Option<f64>> {
 
 /// A cluster id for each unit: its own if Phy, which keeps arrays as long as the largest id, can take them all.
 pub(crate) fn numbers(sorting: &Sorting) -> Vec<i32> {
-    let own = |id: &UnitId| if let UnitId::Number(number @ 0..100_000) = id { Some(*number as i32) } else { None };
-    sorting.ids.iter().map(own).collect::<Option<_>>().unwrap_or_else(|| (0..sorting.ids.len() as i32).collect())
+    let own = |id: &UnitId| {
+        if let UnitId::Number(number @ 0..100_000) = id {
+            Some(*number as i32)
+        } else {
+            None
+        }
+    };
+    sorting
+        .ids
+        .iter()
+        .map(own)
+        .collect::<Option<_>>()
+        .unwrap_or_else(|| (0..sorting.ids.len() as i32).collect())
 }
 
 /// Writes the least that counts as a sorting: times, units and the sample rate.
@@ -100,5 +131,8 @@ pub(crate) fn write(folder: &Path, sorting: &Sorting, rate_hz: f64) -> Result<()
     if sorting.times.iter().any(|time| time.fract() != 0.0) {
         npy::write(&folder.join(EXACT_TIMES), &shape, &sorting.times)?;
     }
-    disk::write(&folder.join("params.py"), format!("sample_rate = {rate_hz:?}\n").as_bytes())
+    disk::write(
+        &folder.join("params.py"),
+        format!("sample_rate = {rate_hz:?}\n").as_bytes(),
+    )
 }

@@ -18,7 +18,12 @@ pub(super) fn probe(
     contacts: impl IntoIterator<Item = (usize, u32, Vec<f64>)>,
 ) -> Result<ProbeFile> {
     let contacts: Vec<_> = contacts.into_iter().collect();
-    let axes = contacts.iter().map(|contact| contact.2.len()).min().unwrap_or(2).clamp(2, 3);
+    let axes = contacts
+        .iter()
+        .map(|contact| contact.2.len())
+        .min()
+        .unwrap_or(2)
+        .clamp(2, 3);
     if let Some((column, _, place)) = contacts.iter().find(|contact| contact.2.len() != axes) {
         return Err(Error::file(
             path,
@@ -26,8 +31,17 @@ pub(super) fn probe(
         )
         .hint("give every contact x and y, or x, y and z; write decimals with a point"));
     }
-    let extent_um = |axis: usize| extent(contacts.iter().map(|contact| contact.2.get(axis).copied().unwrap_or(0.0)));
-    let dropped = [2, 1, 0].into_iter().min_by(|&a, &b| extent_um(a).total_cmp(&extent_um(b))).unwrap_or(2);
+    let extent_um = |axis: usize| {
+        extent(
+            contacts
+                .iter()
+                .map(|contact| contact.2.get(axis).copied().unwrap_or(0.0)),
+        )
+    };
+    let dropped = [2, 1, 0]
+        .into_iter()
+        .min_by(|&a, &b| extent_um(a).total_cmp(&extent_um(b)))
+        .unwrap_or(2);
     let kept = [[1, 2], [0, 2], [0, 1]][dropped];
     let flat = |(column, shank, place): &(usize, u32, Vec<f64>)| Contact {
         column: *column,
@@ -37,7 +51,9 @@ pub(super) fn probe(
     let mut file = ProbeFile::new(format, path, Probe::new(contacts.iter().map(flat).collect()))?;
     if extent_um(dropped) > 0.0 {
         let (axis, extent) = (["x", "y", "z"][dropped], extent_um(dropped) as f32);
-        file.notes.push(format!("the probe is not flat: its {extent} µm along {axis} are ignored"));
+        file.notes.push(format!(
+            "the probe is not flat: its {extent} µm along {axis} are ignored"
+        ));
     }
     Ok(file)
 }

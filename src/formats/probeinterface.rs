@@ -16,17 +16,24 @@ use crate::{
 };
 
 pub(super) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
-    let probes = member(document, "probes").as_array().ok_or_else(|| lacks(path, "list of probes"))?;
+    let probes = member(document, "probes")
+        .as_array()
+        .ok_or_else(|| lacks(path, "list of probes"))?;
     let (mut contacts, mut shanks, mut listed, mut unwired) = (Vec::new(), Vec::new(), 0, false);
     for (index, probe) in probes.iter().enumerate() {
-        let to_um = match optional(path, probe, "si_units", Value::as_str)?.unwrap_or("um").to_lowercase().as_str() {
+        let to_um = match optional(path, probe, "si_units", Value::as_str)?
+            .unwrap_or("um")
+            .to_lowercase()
+            .as_str()
+        {
             "um" | "µm" | "μm" => 1.0,
             "mm" => 1e3,
             "m" => 1e6,
             _ => return Err(lacks(path, "si_units (um, mm or m)")),
         };
-        let positions =
-            member(probe, "contact_positions").as_array().ok_or_else(|| lacks(path, "contact_positions"))?;
+        let positions = member(probe, "contact_positions")
+            .as_array()
+            .ok_or_else(|| lacks(path, "contact_positions"))?;
         let columns = match member(probe, "device_channel_indices") {
             Value::Null => {
                 unwired = true;
@@ -35,16 +42,28 @@ pub(super) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
             wiring => numbers(wiring).filter(|columns| columns.len() == positions.len()),
         };
         let columns = columns.ok_or_else(|| lacks(path, "device_channel_indices, one per contact"))?;
-        let one_each = |ids: &Value| ids.as_array().filter(|ids| [0, positions.len()].contains(&ids.len())).map(drop);
+        let one_each = |ids: &Value| {
+            ids.as_array()
+                .filter(|ids| [0, positions.len()].contains(&ids.len()))
+                .map(drop)
+        };
         optional(path, probe, "shank_ids", one_each)?;
         let axes = optional(path, probe, "ndim", Value::as_u64)?;
         listed += positions.len();
-        for (i, (position, &column)) in positions.iter().zip(&columns).enumerate().filter(|(_, pair)| *pair.1 != -1.0) {
+        for (i, (position, &column)) in positions
+            .iter()
+            .zip(&columns)
+            .enumerate()
+            .filter(|(_, pair)| *pair.1 != -1.0)
+        {
             let place = numbers(position).filter(|place| axes.is_none_or(|axes| place.len() as u64 == axes));
             let place = place.ok_or_else(|| {
                 Error::file(
                     path,
-                    format!("has {} as entry {i} of contact_positions", text::cut(&position.to_string(), 40)),
+                    format!(
+                        "has {} as entry {i} of contact_positions",
+                        text::cut(&position.to_string(), 40)
+                    ),
                 )
                 .hint("a position is as many plain numbers as ndim says, with decimal points")
             })?;
@@ -57,7 +76,11 @@ pub(super) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
         }
     }
     // One probe's numeric shank ids are what its user calls them. Anything else is numbered in order.
-    let numeric = |id: &Value| id.as_u64().or_else(|| id.as_str()?.parse().ok()).and_then(|id| u32::try_from(id).ok());
+    let numeric = |id: &Value| {
+        id.as_u64()
+            .or_else(|| id.as_str()?.parse().ok())
+            .and_then(|id| u32::try_from(id).ok())
+    };
     let keep_ids = probes.len() == 1 && shanks.iter().all(|shank| numeric(shank.1).is_some());
     let numbered = contacts.into_iter().map(|(column, shank, place)| {
         let in_order = shanks.iter().position(|other| *other == shank).unwrap_or(0) as u32;
@@ -65,7 +88,8 @@ pub(super) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
     });
     let mut file = positions::probe("probeinterface", path, numbered)?;
     if unwired {
-        file.notes.push("the probe is not wired to a device: its contacts are taken to be in channel order".into());
+        file.notes
+            .push("the probe is not wired to a device: its contacts are taken to be in channel order".into());
     }
     Ok(file)
 }

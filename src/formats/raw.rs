@@ -18,15 +18,23 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<RecordingFile> {
     let channels = channel_count(path, channels as f64)?;
     let (dtype, offset) = (hints.dtype.unwrap_or(SampleType::Int16), hints.offset.unwrap_or(0));
     let bytes = len.checked_sub(offset).ok_or_else(|| {
-        Error::file(path, format!("has {}, fewer than --offset {offset}", text::counted(len, "byte")))
-            .hint("the offset is in bytes")
+        Error::file(
+            path,
+            format!("has {}, fewer than --offset {offset}", text::counted(len, "byte")),
+        )
+        .hint("the offset is in bytes")
     })?;
     let fits = |channels: usize| channels > 0 && bytes.is_multiple_of((channels * dtype.bytes()) as u64);
     if !fits(channels) {
-        let near = (1..=8).flat_map(|step| [channels + step, channels.saturating_sub(step)]).find(|&count| fits(count));
+        let near = (1..=8)
+            .flat_map(|step| [channels + step, channels.saturating_sub(step)])
+            .find(|&count| fits(count));
         let hint = match near {
             Some(count) if count == channels + 1 => format!("{count} channels would fit; SpikeGLX adds a sync channel"),
-            Some(count) => format!("{} would fit; also check --dtype and --offset", text::counted(count, "channel")),
+            Some(count) => format!(
+                "{} would fit; also check --dtype and --offset",
+                text::counted(count, "channel")
+            ),
             None => "check --channels, --dtype and --offset".into(),
         };
         let bytes = text::counted(bytes, "byte");
@@ -37,7 +45,12 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<RecordingFile> {
         .hint(hint));
     }
     let layout = Layout::plain(channels, rate, bytes / (channels * dtype.bytes()) as u64, dtype);
-    Ok(RecordingFile::new("headerless binary", path, Storage::Interleaved { offset }, layout))
+    Ok(RecordingFile::new(
+        "headerless binary",
+        path,
+        Storage::Interleaved { offset },
+        layout,
+    ))
 }
 
 /// The data file that a sidecar describes. Its length comes from the file, and it may be absent.

@@ -19,14 +19,34 @@ const SECONDS: &[&str] = &["s", "sec", "secs", "second", "seconds"];
 const MILLISECONDS: &[&str] = &["ms", "msec", "milliseconds"];
 const MICROSECONDS: &[&str] = &["us", "µs", "usec", "microseconds"];
 const NANOSECONDS: &[&str] = &["ns", "nsec", "nanoseconds"];
-const TIME: &[&str] = &["time", "times", "t", "timestamp", "timestamps", "spiketime", "spiketimes"];
-const UNIT: &[&str] = &["unit", "units", "unitid", "cluster", "clusters", "clusterid", "neuron", "cell"];
+const TIME: &[&str] = &[
+    "time",
+    "times",
+    "t",
+    "timestamp",
+    "timestamps",
+    "spiketime",
+    "spiketimes",
+];
+const UNIT: &[&str] = &[
+    "unit",
+    "units",
+    "unitid",
+    "cluster",
+    "clusters",
+    "clusterid",
+    "neuron",
+    "cell",
+];
 const LABEL: &[&str] = &["label", "labels", "id", "template"];
 /// Words that do not change what a column holds.
-const FILLERS: &[&str] =
-    &["spike", "spikes", "id", "ids", "index", "indices", "idx", "number", "num", "nr", "no", "name", "in"];
+const FILLERS: &[&str] = &[
+    "spike", "spikes", "id", "ids", "index", "indices", "idx", "number", "num", "nr", "no", "name", "in",
+];
 /// Words that tell apart columns which hold the same sort of thing.
-const QUALIFIERS: &[&str] = &["peak", "trough", "ks", "kilosort", "phy", "sorted", "curated", "final", "global"];
+const QUALIFIERS: &[&str] = &[
+    "peak", "trough", "ks", "kilosort", "phy", "sorted", "curated", "final", "global",
+];
 
 /// The words for each of the two columns, the surest first. The second are vague: a `time` has no unit, and a
 /// `label` may be good or noise.
@@ -40,15 +60,28 @@ fn has_word(name: &str, among: &[&str]) -> bool {
 /// The columns that fit `kinds` best. Names of known words alone go first, so `sample_rate` yields to `time_s`.
 fn candidates(header: &[String], kinds: &[&[&str]]) -> Vec<usize> {
     let is_made_of = |name: &str, lists: &[&[&str]]| {
-        words(name).all(|word| lists.iter().chain(&[FILLERS, QUALIFIERS]).any(|list| list.contains(&word)))
+        words(name).all(|word| {
+            lists
+                .iter()
+                .chain(&[FILLERS, QUALIFIERS])
+                .any(|list| list.contains(&word))
+        })
     };
     let rank = |name: &String| {
         let kind = kinds.iter().position(|kind| has_word(name, kind))?;
         // A bare `id` may as well number the spikes.
         let (is_filler, is_loose) = (is_made_of(name, &[]), !is_made_of(name, kinds));
-        Some((is_filler, is_loose, kind, has_word(name, QUALIFIERS), has_word(name, &["label"])))
+        Some((
+            is_filler,
+            is_loose,
+            kind,
+            has_word(name, QUALIFIERS),
+            has_word(name, &["label"]),
+        ))
     };
-    let Some(best @ (_, is_loose, _, is_qualified, _)) = header.iter().filter_map(rank).min() else { return vec![] };
+    let Some(best @ (_, is_loose, _, is_qualified, _)) = header.iter().filter_map(rank).min() else {
+        return vec![];
+    };
     let mut columns: Vec<usize> = (0..header.len()).filter(|&i| rank(&header[i]) == Some(best)).collect();
     if !is_loose && !is_qualified {
         // Two plain names, such as `time_s` and `time_ms`, hold the same.
@@ -63,7 +96,9 @@ fn candidates(header: &[String], kinds: &[&[&str]]) -> Vec<usize> {
 
 pub(super) fn is_header(names: &[String]) -> bool {
     let units = candidates(names, OF_UNITS);
-    candidates(names, OF_TIMES).iter().any(|time| units.iter().any(|unit| unit != time))
+    candidates(names, OF_TIMES)
+        .iter()
+        .any(|time| units.iter().any(|unit| unit != time))
 }
 
 /// The columns of the times and of the units.
@@ -146,17 +181,31 @@ pub(super) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
     })?;
 
     let name = table.header.get(time_column).map_or("", String::as_str);
-    let scales = [(SECONDS, 1.0), (MILLISECONDS, 1e3), (MICROSECONDS, 1e6), (NANOSECONDS, 1e9)];
+    let scales = [
+        (SECONDS, 1.0),
+        (MILLISECONDS, 1e3),
+        (MICROSECONDS, 1e6),
+        (NANOSECONDS, 1e9),
+    ];
     if let Some(&(_, per_second)) = scales.iter().find(|scale| has_word(name, scale.0)) {
-        numbers.finish(if per_second == 1.0 { Usually::Fractional } else { Usually::Either })?;
+        numbers.finish(if per_second == 1.0 {
+            Usually::Fractional
+        } else {
+            Usually::Either
+        })?;
         let rate = rate_hz.ok_or_else(|| {
             Error::file(path, "does not count its times in samples, and gives no sample rate").hint("give --rate HZ")
         })?;
         // To a millionth of a sample, so that a time that was a whole sample is one again.
-        times.iter_mut().for_each(|time| *time = (*time * rate / per_second * 1e6).round() / 1e6);
+        times
+            .iter_mut()
+            .for_each(|time| *time = (*time * rate / per_second * 1e6).round() / 1e6);
     } else if !has_word(name, SAMPLES) && times.iter().any(|time| time.fract() != 0.0) {
-        return Err(Error::file(path, "has fractional times, and does not say whether they are seconds or samples")
-            .hint("name the column time_s, time_ms or sample"));
+        return Err(Error::file(
+            path,
+            "has fractional times, and does not say whether they are seconds or samples",
+        )
+        .hint("name the column time_s, time_ms or sample"));
     } else {
         numbers.finish(Usually::Whole)?;
     }

@@ -17,7 +17,14 @@ use crate::{
 };
 
 /// Keys that must be numbers if they have a value, lest a default stand in for a damaged one.
-const NUMBERS: [&str; 6] = ["nSavedChans", "imSampRate", "imDatPrb_type", "imMaxInt", "imChan0apGain", "imAiRangeMax"];
+const NUMBERS: [&str; 6] = [
+    "nSavedChans",
+    "imSampRate",
+    "imDatPrb_type",
+    "imMaxInt",
+    "imChan0apGain",
+    "imAiRangeMax",
+];
 
 pub(super) fn read(meta_path: &Path, data: Option<&Path>) -> Result<RecordingFile> {
     let data = data.map(Path::to_path_buf).or_else(|| sidecar(meta_path, "bin"));
@@ -26,13 +33,22 @@ pub(super) fn read(meta_path: &Path, data: Option<&Path>) -> Result<RecordingFil
     }
     let meta = Meta::read(meta_path)?;
     let described = meta.describe()?;
-    let mut file =
-        raw::described("SpikeGLX", &data.unwrap_or_else(|| meta_path.with_extension("bin")), 0, described.layout);
+    let mut file = raw::described(
+        "SpikeGLX",
+        &data.unwrap_or_else(|| meta_path.with_extension("bin")),
+        0,
+        described.layout,
+    );
     file.notes.extend(described.notes);
-    let (found, announced) = (file.stored.layout.bytes(), meta.number("fileSizeBytes").unwrap_or(0.0) as u64);
+    let (found, announced) = (
+        file.stored.layout.bytes(),
+        meta.number("fileSizeBytes").unwrap_or(0.0) as u64,
+    );
     if file.obstacle.is_none() && found < announced {
         let (found, announced) = (text::counted(found, "byte"), text::grouped(announced));
-        file.notes.push(format!("the samples take {found}, not the {announced} of the .meta: was the copy cut short?"));
+        file.notes.push(format!(
+            "the samples take {found}, not the {announced} of the .meta: was the copy cut short?"
+        ));
     }
     file.obstacle = described.obstacle.or(file.obstacle);
     Ok(file)
@@ -56,9 +72,15 @@ impl Meta {
         let is_padding = |c: char| c.is_whitespace() || c == '"' || c == ';';
         let pairs = text.lines().filter_map(|line| line.split_once('='));
         let values = pairs.map(|(key, value)| {
-            (key.trim().trim_start_matches('~').to_lowercase(), value.trim_matches(is_padding).to_owned())
+            (
+                key.trim().trim_start_matches('~').to_lowercase(),
+                value.trim_matches(is_padding).to_owned(),
+            )
         });
-        Ok(Self { path: path.into(), values: values.collect() })
+        Ok(Self {
+            path: path.into(),
+            values: values.collect(),
+        })
     }
 
     fn text(&self, key: &str) -> Option<&str> {
@@ -71,8 +93,15 @@ impl Meta {
 
     /// The fields of each parenthesised entry of a table, its header first.
     fn table(&self, key: &str) -> Option<Vec<Vec<&str>>> {
-        let entries = self.text(key)?.split(['(', ')']).filter(|entry| !entry.trim().is_empty());
-        Some(entries.map(|entry| entry.split([',', ';', ' ', ':']).collect()).collect())
+        let entries = self
+            .text(key)?
+            .split(['(', ')'])
+            .filter(|entry| !entry.trim().is_empty());
+        Some(
+            entries
+                .map(|entry| entry.split([',', ';', ' ', ':']).collect())
+                .collect(),
+        )
     }
 
     pub(super) fn describe(&self) -> Result<Described> {
@@ -89,25 +118,39 @@ impl Meta {
                     .hint("use the probe's .ap.bin file"),
             )
         };
-        let other_stream = [("niSampRate", "a National Instruments stream"), ("obSampRate", "a OneBox stream")];
-        if let Some((rate, what)) = other_stream.iter().find_map(|(key, what)| Some((self.number(key)?, what))) {
+        let other_stream = [
+            ("niSampRate", "a National Instruments stream"),
+            ("obSampRate", "a OneBox stream"),
+        ];
+        if let Some((rate, what)) = other_stream
+            .iter()
+            .find_map(|(key, what)| Some((self.number(key)?, what)))
+        {
             let gain = if self.text("snsMnMaXaDw").is_some_and(|counts| !counts.starts_with('0')) {
                 self.number("niMNGain")
             } else {
                 None
             };
-            let uv_per_bit = self.number("niAiRangeMax").map(|volts| volts * 1e6 / 32768.0 / gain.unwrap_or(1.0));
+            let uv_per_bit = self
+                .number("niAiRangeMax")
+                .map(|volts| volts * 1e6 / 32768.0 / gain.unwrap_or(1.0));
             let layout = Layout {
                 uv_per_bit,
                 probe: Probe::new(Vec::new()),
                 ..Layout::plain(channels, rate, 0, SampleType::Int16)
             };
-            return Ok(Described { layout, notes: Vec::new(), obstacle: not_sortable(what) });
+            return Ok(Described {
+                layout,
+                notes: Vec::new(),
+                obstacle: not_sortable(what),
+            });
         }
-        let counts: Option<Vec<usize>> =
-            self.text("snsApLfSy").and_then(|text| text.split([',', ';']).map(|count| whole(number(count)?)).collect());
-        let Some(&[ap, lf, _]) =
-            counts.as_deref().filter(|counts| counts.len() == 3 && counts.iter().sum::<usize>() == channels)
+        let counts: Option<Vec<usize>> = self
+            .text("snsApLfSy")
+            .and_then(|text| text.split([',', ';']).map(|count| whole(number(count)?)).collect());
+        let Some(&[ap, lf, _]) = counts
+            .as_deref()
+            .filter(|counts| counts.len() == 3 && counts.iter().sum::<usize>() == channels)
         else {
             return Err(lacks(&self.path, "snsApLfSy that adds up to nSavedChans"));
         };
@@ -121,7 +164,11 @@ impl Meta {
             probe: geometry.unwrap_or_else(|| Probe::assumed(0..neural)),
             ..Layout::plain(channels, need("imSampRate")?, 0, SampleType::Int16)
         };
-        Ok(Described { layout, notes, obstacle: if ap == 0 { not_sortable("the LF band") } else { None } })
+        Ok(Described {
+            layout,
+            notes,
+            obstacle: if ap == 0 { not_sortable("the LF band") } else { None },
+        })
     }
 
     fn probe_type(&self) -> u32 {
@@ -130,29 +177,42 @@ impl Meta {
 
     fn uv_per_bit(&self, lf_band: bool) -> Option<f64> {
         let second_generation = matches!(self.probe_type(), 21 | 24 | 2000..);
-        let max_int = self.number("imMaxInt").unwrap_or(if second_generation { 8192.0 } else { 512.0 });
-        let gain = self.number(if lf_band { "imChan0lfGain" } else { "imChan0apGain" }).or_else(|| {
-            match self.probe_type() {
+        let max_int = self
+            .number("imMaxInt")
+            .unwrap_or(if second_generation { 8192.0 } else { 512.0 });
+        let gain = self
+            .number(if lf_band { "imChan0lfGain" } else { "imChan0apGain" })
+            .or_else(|| match self.probe_type() {
                 21 | 24 => Some(80.0),
                 2000.. => Some(100.0),
-                kind => number(self.table("imroTbl")?.get(usize::from(kind != 1110))?.get(3 + usize::from(lf_band))?),
-            }
-        })?;
+                kind => number(
+                    self.table("imroTbl")?
+                        .get(usize::from(kind != 1110))?
+                        .get(3 + usize::from(lf_band))?,
+                ),
+            })?;
         Some(self.number("imAiRangeMax")? * 1e6 / max_int / gain).filter(|scale| scale.is_finite() && *scale > 0.0)
     }
 
     /// Channels marked unused (references) keep their place: they are wired, and sorters are given them.
     fn geometry(&self, neural: usize) -> Option<Probe> {
         let rows = |key: &str| -> Option<Vec<Vec<f64>>> {
-            let entries = self.text(key)?.split(['(', ')']).filter(|entry| !entry.trim().is_empty()).skip(1);
-            let rows: Vec<Vec<f64>> =
-                entries.map(|entry| entry.split(':').map(number).collect()).collect::<Option<_>>()?;
+            let entries = self
+                .text(key)?
+                .split(['(', ')'])
+                .filter(|entry| !entry.trim().is_empty())
+                .skip(1);
+            let rows: Vec<Vec<f64>> = entries
+                .map(|entry| entry.split(':').map(number).collect())
+                .collect::<Option<_>>()?;
             (rows.len() >= neural && rows.iter().all(|row| row.len() >= 3)).then_some(rows)
         };
         // Each as (shank, x, y).
         let places: Vec<[f64; 3]> = if let Some(rows) = rows("snsGeomMap") {
             let shank_pitch = number(self.table("snsGeomMap")?.first()?.get(2)?)?;
-            rows.iter().map(|row| [row[0], row[0] * shank_pitch + row[1], row[2]]).collect()
+            rows.iter()
+                .map(|row| [row[0], row[0] * shank_pitch + row[1], row[2]])
+                .collect()
         } else {
             let [x_pitch, y_pitch, even_x, odd_x] = self.grid()?;
             let place = |row: &Vec<f64>| {
@@ -164,11 +224,18 @@ impl Meta {
             if rows.len() == neural {
                 rows.iter().map(place).collect()
             } else {
-                self.saved()?.iter().take(neural).map(|&i| rows.get(i).map(place)).collect::<Option<_>>()?
+                self.saved()?
+                    .iter()
+                    .take(neural)
+                    .map(|&i| rows.get(i).map(place))
+                    .collect::<Option<_>>()?
             }
         };
-        let contact =
-            |(column, &[shank, x, y]): (usize, &[f64; 3])| Contact { column, position: [x, y], shank: shank as u32 };
+        let contact = |(column, &[shank, x, y]): (usize, &[f64; 3])| Contact {
+            column,
+            position: [x, y],
+            shank: shank as u32,
+        };
         let contacts: Vec<Contact> = places.iter().enumerate().map(contact).collect();
         (contacts.len() == neural && check_contacts(&self.path, &contacts).is_ok()).then(|| Probe::new(contacts))
     }
@@ -179,7 +246,11 @@ impl Meta {
             let (first, last) = part.split_once(':').unwrap_or((part, part));
             Some(first.trim().parse::<u16>().ok()?.into()..=last.trim().parse::<u16>().ok()?.into())
         };
-        let spans: Vec<_> = self.text("snsSaveChanSubset")?.split(',').map(span).collect::<Option<_>>()?;
+        let spans: Vec<_> = self
+            .text("snsSaveChanSubset")?
+            .split(',')
+            .map(span)
+            .collect::<Option<_>>()?;
         Some(spans.into_iter().flatten().take(crate::data::MAX_CHANNELS).collect())
     }
 
@@ -188,7 +259,9 @@ impl Meta {
     /// The part number decides, since probes of different shapes share a type.
     fn grid(&self) -> Option<[f64; 4]> {
         let part = self.text("imDatPrb_pn").map(str::to_uppercase);
-        let number = part.as_deref().and_then(|part| part.strip_prefix("NP")?.get(..4)?.parse().ok());
+        let number = part
+            .as_deref()
+            .and_then(|part| part.strip_prefix("NP")?.get(..4)?.parse().ok());
         Some(match number.unwrap_or(self.probe_type()) {
             0 | 1000 | 1001 | 1010..=1014 => [32.0, 20.0, 27.0, 11.0],
             1015..=1017 => [32.0, 20.0, 27.0, 27.0],

@@ -47,8 +47,16 @@ impl StoredRecording {
         let Self { path, layout, .. } = self;
         let name = path.display().to_string();
         layout.check(&name)?;
-        let flat =
-            |offset, planes| Flat::open(path, offset, layout.dtype.bytes(), layout.channels, layout.samples, planes);
+        let flat = |offset, planes| {
+            Flat::open(
+                path,
+                offset,
+                layout.dtype.bytes(),
+                layout.channels,
+                layout.samples,
+                planes,
+            )
+        };
         let source: Arc<dyn Source> = match &self.storage {
             Storage::Interleaved { offset } => Arc::new(flat(*offset, None)?),
             Storage::ChannelMajor { offset } => Arc::new(flat(*offset, Some((0..layout.channels).collect()))?),
@@ -69,8 +77,14 @@ pub(crate) struct ClipsFile {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "order", rename_all = "snake_case")]
 enum ClipStorage {
-    Array { number: NumberType, offset: u64, clips_vary_fastest: bool },
-    Matlab { variable: String },
+    Array {
+        number: NumberType,
+        offset: u64,
+        clips_vary_fastest: bool,
+    },
+    Matlab {
+        variable: String,
+    },
 }
 
 impl ClipsFile {
@@ -81,12 +95,28 @@ impl ClipsFile {
         offset: u64,
         clips_vary_fastest: bool,
     ) -> Result<Self> {
-        Self { path: path.into(), shape, storage: ClipStorage::Array { number, offset, clips_vary_fastest } }.checked()
+        Self {
+            path: path.into(),
+            shape,
+            storage: ClipStorage::Array {
+                number,
+                offset,
+                clips_vary_fastest,
+            },
+        }
+        .checked()
     }
 
     pub(super) fn matlab(path: &Path, variable: &mat::Variable) -> Result<Self> {
         let shape = [variable.shape[2], variable.shape[1], variable.shape[0]];
-        Self { path: path.into(), shape, storage: ClipStorage::Matlab { variable: variable.name.clone() } }.checked()
+        Self {
+            path: path.into(),
+            shape,
+            storage: ClipStorage::Matlab {
+                variable: variable.name.clone(),
+            },
+        }
+        .checked()
     }
 
     fn checked(self) -> Result<Self> {
@@ -98,11 +128,19 @@ impl ClipsFile {
         Clips::check_shape(&name, self.shape)?;
         let width = samples * channels;
         let source: Arc<dyn Source> = match &self.storage {
-            &ClipStorage::Array { number, offset, clips_vary_fastest } => {
+            &ClipStorage::Array {
+                number,
+                offset,
+                clips_vary_fastest,
+            } => {
                 let planes =
                     clips_vary_fastest.then(|| (0..width).map(|i| i / channels + samples * (i % channels)).collect());
                 let flat = Flat::open(&self.path, offset, number.bytes, width, clips as u64, planes)?;
-                if number == NumberType::little('f', 4) { Arc::new(flat) } else { Arc::new(AsFloat32(flat, number)) }
+                if number == NumberType::little('f', 4) {
+                    Arc::new(flat)
+                } else {
+                    Arc::new(AsFloat32(flat, number))
+                }
             }
             ClipStorage::Matlab { variable } => {
                 let found = mat::read(&self.path)?
@@ -110,7 +148,9 @@ impl ClipsFile {
                     .find(|v| v.name == *variable && v.shape == [channels, samples, clips]);
                 let found = found.ok_or_else(|| lacks(&self.path, &format!("variable {variable}")))?;
                 let mut values = Vec::with_capacity(clips * width);
-                found.number.append(&found.bytes, found.number.bytes, &mut values, |value| value as f32);
+                found
+                    .number
+                    .append(&found.bytes, found.number.bytes, &mut values, |value| value as f32);
                 Arc::new((values, width))
             }
         };
@@ -140,8 +180,21 @@ impl Flat {
         planes: Option<Vec<usize>>,
     ) -> Result<Self> {
         let (file, len) = array::open(path)?;
-        array::checked_len(path, &[records as usize, width], value_bytes, len.saturating_sub(offset))?;
-        Ok(Self { file, path: path.into(), offset, value_bytes, width, records, planes })
+        array::checked_len(
+            path,
+            &[records as usize, width],
+            value_bytes,
+            len.saturating_sub(offset),
+        )?;
+        Ok(Self {
+            file,
+            path: path.into(),
+            offset,
+            value_bytes,
+            width,
+            records,
+            planes,
+        })
     }
 }
 
@@ -149,7 +202,10 @@ impl Source for Flat {
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
         let (size, record_bytes) = (self.value_bytes, self.value_bytes * self.width);
         let Some(planes) = &self.planes else {
-            return self.file.read_exact_at(out, self.offset + first * record_bytes as u64).reading(&self.path);
+            return self
+                .file
+                .read_exact_at(out, self.offset + first * record_bytes as u64)
+                .reading(&self.path);
         };
         let mut values = vec![0; out.len() / self.width];
         for (column, &plane) in planes.iter().enumerate() {

@@ -10,9 +10,13 @@ use crate::{Error, Result, text};
 /// Rows at either end that are searched for the header and for the delimiter.
 const SEARCHED_ROWS: usize = 100;
 /// What programs write in place of a number.
-const MISSING: &[&str] = &["na", "n/a", "nan", "inf", "infinity", "null", "none", "value", "div/0", "ref", "num"];
+const MISSING: &[&str] = &[
+    "na", "n/a", "nan", "inf", "infinity", "null", "none", "value", "div/0", "ref", "num",
+];
 /// What a row of units under the header is made of.
-const UNITS: &[&str] = &["s", "sec", "seconds", "ms", "us", "µs", "ns", "samples", "id", "um", "µm", "mm", "m"];
+const UNITS: &[&str] = &[
+    "s", "sec", "seconds", "ms", "us", "µs", "ns", "samples", "id", "um", "µm", "mm", "m",
+];
 
 pub(crate) struct Table {
     pub path: PathBuf,
@@ -54,19 +58,29 @@ impl TopRow {
 
 /// The words of a column's name.
 pub(super) fn words(name: &str) -> impl Iterator<Item = &str> {
-    name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
+    name.split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
 }
 
 /// Judged from the end of the file, which is data for certain, whereas a title may hold any punctuation.
 fn delimiter(text: &str) -> u8 {
     let of_line = |line: &str| {
         let unquoted: String = line.split('"').step_by(2).collect();
-        let spaced = unquoted.split_whitespace().all(|field| number(field).is_some() && !field.ends_with(','));
+        let spaced = unquoted
+            .split_whitespace()
+            .all(|field| number(field).is_some() && !field.ends_with(','));
         let holds = |mark: &u8| unquoted.contains(*mark as char) && (*mark != b' ' || spaced);
-        let marks: &[u8] = if unquoted.trim().contains(' ') { b"\t; ," } else { b"\t;," };
+        let marks: &[u8] = if unquoted.trim().contains(' ') {
+            b"\t; ,"
+        } else {
+            b"\t;,"
+        };
         marks.iter().copied().find(holds)
     };
-    let lines = text.lines().rev().filter(|line| line.chars().any(char::is_alphanumeric));
+    let lines = text
+        .lines()
+        .rev()
+        .filter(|line| line.chars().any(char::is_alphanumeric));
     lines.take(SEARCHED_ROWS).find_map(of_line).unwrap_or(b',')
 }
 
@@ -75,13 +89,26 @@ impl Table {
     pub(crate) fn read(path: &Path, limit_bytes: u64, is_header: fn(&[String]) -> bool) -> Result<Self> {
         let text = text_file::read(path, limit_bytes)?;
         let (path, delimiter) = (path.into(), delimiter(&text));
-        let mut table = Self { path, text, delimiter, skipped_lines: 0, header: Vec::new(), has_unknown_header: false };
+        let mut table = Self {
+            path,
+            text,
+            delimiter,
+            skipped_lines: 0,
+            header: Vec::new(),
+            has_unknown_header: false,
+        };
         let top = table.top_rows()?;
         let names_columns = |row: &TopRow| is_header(&row.cells);
         let skipped = if let Some(first) = top.iter().position(names_columns) {
             // A title may use the same words as the header under it.
-            let below = top[first + 1..].iter().take_while(|row| names_columns(row) || !row.has_value());
-            let at = (first + 1..).zip(below).filter(|(_, row)| names_columns(row)).last().map_or(first, |last| last.0);
+            let below = top[first + 1..]
+                .iter()
+                .take_while(|row| names_columns(row) || !row.has_value());
+            let at = (first + 1..)
+                .zip(below)
+                .filter(|(_, row)| names_columns(row))
+                .last()
+                .map_or(first, |last| last.0);
             let units = top.get(at + 1).filter(|row| row.holds_units());
             table.header = top[at].cells.clone();
             for (name, unit) in table.header.iter_mut().zip(units.iter().flat_map(|row| &row.cells)) {
@@ -103,8 +130,14 @@ impl Table {
         self.walk(|line, cells| {
             // The Greek letter looks like the micro sign.
             let name = |cell: &&str| cell.trim_start_matches('#').trim().to_lowercase().replace('μ', "µ");
-            let cells = cells.iter().map(name).filter(|name| self.delimiter != b' ' || !name.is_empty());
-            let row = TopRow { line, cells: cells.collect() };
+            let cells = cells
+                .iter()
+                .map(name)
+                .filter(|name| self.delimiter != b' ' || !name.is_empty());
+            let row = TopRow {
+                line,
+                cells: cells.collect(),
+            };
             let is_data = row.filled().count() > 1 && row.filled().next().and_then(number).is_some();
             rows.extend((!is_data).then_some(row));
             Ok(!is_data && rows.len() < SEARCHED_ROWS)
@@ -126,9 +159,15 @@ impl Table {
             // The reader stands after the row's line end, except at the end of a file that has none.
             let end = reader.position();
             let line = end.line() - u64::from(self.text.as_bytes()[..end.byte() as usize].ends_with(b"\n"));
-            let cells = record.iter().map(str::trim).filter(|cell| self.delimiter != b' ' || !cell.is_empty());
+            let cells = record
+                .iter()
+                .map(str::trim)
+                .filter(|cell| self.delimiter != b' ' || !cell.is_empty());
             let cells: Vec<&str> = cells.collect();
-            let last = cells.iter().rposition(|cell| !cell.is_empty()).filter(|_| line > self.skipped_lines);
+            let last = cells
+                .iter()
+                .rposition(|cell| !cell.is_empty())
+                .filter(|_| line > self.skipped_lines);
             if let Some(last) = last
                 && !visit(line, &cells[..=last])?
             {

@@ -14,7 +14,13 @@ fn npy(descr: &str, shape: &str, fortran: bool, body: &[u8]) -> Vec<u8> {
         "{{'descr': {descr}, 'fortran_order': {}, 'shape': ({shape}), }}\n",
         if fortran { "True" } else { "False" }
     );
-    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), body].concat()
+    [
+        b"\x93NUMPY\x01\x00",
+        &(header.len() as u16).to_le_bytes()[..],
+        header.as_bytes(),
+        body,
+    ]
+    .concat()
 }
 
 fn bytes<T: bytemuck::Pod>(values: &[T]) -> Vec<u8> {
@@ -30,7 +36,12 @@ fn deflated(body: &[u8]) -> Vec<u8> {
 /// MAT version 5, with double arrays.
 fn mat(variables: &[(&str, &[i32], &[f64])], compressed: bool) -> Vec<u8> {
     let element = |kind: u32, body: &[u8]| {
-        [&bytes(&[kind, body.len() as u32]), body, &[0; 7][..body.len().next_multiple_of(8) - body.len()]].concat()
+        [
+            &bytes(&[kind, body.len() as u32]),
+            body,
+            &[0; 7][..body.len().next_multiple_of(8) - body.len()],
+        ]
+        .concat()
     };
     let variable = |(name, shape, values): &(&str, &[i32], &[f64])| {
         let parts = [
@@ -40,7 +51,11 @@ fn mat(variables: &[(&str, &[i32], &[f64])], compressed: bool) -> Vec<u8> {
             element(9, &bytes(values)),
         ];
         let matrix = element(14, &parts.concat());
-        if compressed { [bytes(&[15, deflated(&matrix).len() as u32]), deflated(&matrix)].concat() } else { matrix }
+        if compressed {
+            [bytes(&[15, deflated(&matrix).len() as u32]), deflated(&matrix)].concat()
+        } else {
+            matrix
+        }
     };
     [format!("{:124}\0\x01IM", "MATLAB 5.0 MAT-file").into_bytes()]
         .into_iter()
@@ -68,7 +83,10 @@ fn recordings() -> Vec<Files> {
     let binary = r#"{"kwargs": {"file_paths": ["t.raw"], "sampling_frequency": 3e4, "num_channels": 2, "dtype": "<i2", "time_axis": 1}}"#;
     vec![
         vec![("a.ap.bin", frames.clone()), ("a.ap.meta", meta.into())],
-        vec![("structure.oebin", oebin.into()), ("continuous/A/continuous.dat", frames.clone())],
+        vec![
+            ("structure.oebin", oebin.into()),
+            ("continuous/A/continuous.dat", frames.clone()),
+        ],
         vec![("a.dat", frames.clone()), ("a.xml", xml.into())],
         vec![("a.cbin", chunk), ("a.ch", ch.into())],
         vec![("binary.json", binary.into()), ("t.raw", planes.clone())],
@@ -76,7 +94,10 @@ fn recordings() -> Vec<Files> {
             ("raw.mda", [bytes(&[-4, 2, 2, 2, 3]), frames.clone()].concat()),
             ("params.json", r#"{"samplerate": 30000}"#.into()),
         ],
-        vec![("raw.mda", [bytes(&[-4, 2, -2]), bytes(&[2i64, 3]), frames.clone()].concat())],
+        vec![(
+            "raw.mda",
+            [bytes(&[-4, 2, -2]), bytes(&[2i64, 3]), frames.clone()].concat(),
+        )],
         vec![("a.npy", npy("'<i2'", "3, 2", false, &frames))],
         vec![("a.npy", npy("'<i2'", "3, 2", true, &planes))],
         vec![("a.npy", npy("'<i2'", "2, 3", false, &planes))],
@@ -96,23 +117,37 @@ fn sortings() -> Vec<Files> {
         ("spike_labels_seg0", &[7, 2, 7]),
     ];
     for (name, values) in members {
-        npz.start_file(format!("{name}.npy"), zip::write::SimpleFileOptions::default()).unwrap();
-        std::io::Write::write_all(&mut npz, &npy("'<i8'", &format!("{},", values.len()), false, &bytes(values)))
+        npz.start_file(format!("{name}.npy"), zip::write::SimpleFileOptions::default())
             .unwrap();
+        std::io::Write::write_all(
+            &mut npz,
+            &npy("'<i8'", &format!("{},", values.len()), false, &bytes(values)),
+        )
+        .unwrap();
     }
     let mut all = vec![
         vec![
             ("spike_times.npy", npy("'<u8'", "3, 1", true, &bytes(&[90u64, 60, 30]))),
             ("spike_templates.npy", npy("'>i2'", "3,", false, &[0, 7, 0, 2, 0, 7])),
-            ("params.py", "import os\ndat_path = r'C:\\x.bin'\nsample_rate = 30000.\n".into()),
+            (
+                "params.py",
+                "import os\ndat_path = r'C:\\x.bin'\nsample_rate = 30000.\n".into(),
+            ),
         ],
         vec![(
             "firings.mda",
-            [bytes(&[-7, 8, 2, 3, 3]), bytes(&[1.0, 30.0, 7.0, 1.0, 60.0, 2.0, 1.0, 90.0, 7.0])].concat(),
+            [
+                bytes(&[-7, 8, 2, 3, 3]),
+                bytes(&[1.0, 30.0, 7.0, 1.0, 60.0, 2.0, 1.0, 90.0, 7.0]),
+            ]
+            .concat(),
         )],
         vec![("a.res.1", "30\n60\n90\n".into()), ("a.clu.1", "2\n7\n2\n7\n".into())],
         vec![
-            ("spikes.npy", npy(fields, "3,", false, &bytes(&[30i64, 1, 0, 60, 0, 0, 90, 1, 0]))),
+            (
+                "spikes.npy",
+                npy(fields, "3,", false, &bytes(&[30i64, 1, 0, 60, 0, 0, 90, 1, 0])),
+            ),
             (
                 "numpysorting_info.json",
                 r#"{"sampling_frequency": 30000.0, "unit_ids": [2, 7], "num_segments": 1}"#.into(),
@@ -158,7 +193,10 @@ fn clips() -> Vec<Files> {
         vec![("a.npy", npy("'<f8'", "2, 3, 2", false, &bytes(&values)))],
         vec![("a.npy", npy("'<f8'", "2, 3, 2", true, &bytes(&by_column)))],
         vec![("a.mda", [bytes(&[-7, 8, 3, 2, 3, 2]), bytes(&values)].concat())],
-        vec![("a.mat", mat(&[("n", &[1, 1], &[2.0]), ("X", &[2, 3, 2], &values)], true))],
+        vec![(
+            "a.mat",
+            mat(&[("n", &[1, 1], &[2.0]), ("X", &[2, 3, 2], &values)], true),
+        )],
     ]
 }
 
@@ -168,7 +206,16 @@ fn open(files: &Files) -> (Result<Found>, TempDir) {
         fs::create_dir_all(folder.path().join(name).parent().unwrap()).unwrap();
         fs::write(folder.path().join(name), content).unwrap();
     }
-    (find(&folder.path().join(files[0].0), &Hints { rate: Some(30_000.0), ..Hints::default() }), folder)
+    (
+        find(
+            &folder.path().join(files[0].0),
+            &Hints {
+                rate: Some(30_000.0),
+                ..Hints::default()
+            },
+        ),
+        folder,
+    )
 }
 
 /// The files as they are, then with their text as other systems save it.
@@ -183,12 +230,26 @@ fn resaved(files: Files) -> Vec<Files> {
         &|text| utf16(text, u16::to_le_bytes),
         &|text| utf16(text, u16::to_be_bytes),
     ];
-    let is_text =
-        |content: &[u8]| content.iter().all(|&byte| byte == b'\n' || byte == b'\t' || (32..127).contains(&byte));
-    let save = |way: &dyn Fn(&str) -> Vec<u8>, content: &Vec<u8>| {
-        if is_text(content) { way(str::from_utf8(content).unwrap()) } else { content.clone() }
+    let is_text = |content: &[u8]| {
+        content
+            .iter()
+            .all(|&byte| byte == b'\n' || byte == b'\t' || (32..127).contains(&byte))
     };
-    ways.iter().map(|way| files.iter().map(|(name, content)| (*name, save(way, content))).collect()).collect()
+    let save = |way: &dyn Fn(&str) -> Vec<u8>, content: &Vec<u8>| {
+        if is_text(content) {
+            way(str::from_utf8(content).unwrap())
+        } else {
+            content.clone()
+        }
+    };
+    ways.iter()
+        .map(|way| {
+            files
+                .iter()
+                .map(|(name, content)| (*name, save(way, content)))
+                .collect()
+        })
+        .collect()
 }
 
 #[test]
@@ -197,16 +258,28 @@ fn every_recording_format_gives_the_same_samples() {
         let (Ok(Found::Recording(file)), _folder) = open(&files) else {
             panic!("{}: {:?}", files[0].0, open(&files).0)
         };
-        assert_eq!(file.open().unwrap().read(0..3).unwrap(), FRAMES.map(f32::from), "{}", file.format);
+        assert_eq!(
+            file.open().unwrap().read(0..3).unwrap(),
+            FRAMES.map(f32::from),
+            "{}",
+            file.format
+        );
         let has_sync = ["a.ap.bin", "structure.oebin"].contains(&files[0].0);
-        assert_eq!(file.stored.layout.probe.len(), 2 - usize::from(has_sync), "{}", file.format);
+        assert_eq!(
+            file.stored.layout.probe.len(),
+            2 - usize::from(has_sync),
+            "{}",
+            file.format
+        );
     }
 }
 
 #[test]
 fn every_sorting_format_gives_the_same_spikes() {
     for files in sortings().into_iter().flat_map(resaved) {
-        let (Ok(Found::Sorting(file)), _) = open(&files) else { panic!("{}: {:?}", files[0].0, open(&files).0) };
+        let (Ok(Found::Sorting(file)), _) = open(&files) else {
+            panic!("{}: {:?}", files[0].0, open(&files).0)
+        };
         let spikes: Vec<_> = file.sorting.spikes().map(|(time, id)| (time, id.clone())).collect();
         assert_eq!(
             spikes,
@@ -220,9 +293,15 @@ fn every_sorting_format_gives_the_same_spikes() {
 #[test]
 fn every_probe_format_gives_the_same_contacts() {
     for files in probes().into_iter().flat_map(resaved) {
-        let (Ok(Found::Probe(file)), _) = open(&files) else { panic!("{}: {:?}", files[0].0, open(&files).0) };
-        let contacts: Vec<_> =
-            file.probe.contacts.iter().map(|contact| (contact.column, contact.position.map(|um| um as f32))).collect();
+        let (Ok(Found::Probe(file)), _) = open(&files) else {
+            panic!("{}: {:?}", files[0].0, open(&files).0)
+        };
+        let contacts: Vec<_> = file
+            .probe
+            .contacts
+            .iter()
+            .map(|contact| (contact.column, contact.position.map(|um| um as f32)))
+            .collect();
         assert_eq!(contacts, [(0, [0.0, 20.5]), (1, [16.0, 0.0])], "{}", file.format);
     }
 }
@@ -230,8 +309,13 @@ fn every_probe_format_gives_the_same_contacts() {
 #[test]
 fn every_clip_format_gives_the_same_clips() {
     for files in clips() {
-        let (Ok(Found::Clips(file)), _folder) = open(&files) else { panic!("{}: {:?}", files[0].0, open(&files).0) };
-        assert_eq!(file.open().unwrap().read(0..2).unwrap(), (0..12u8).map(f32::from).collect::<Vec<_>>());
+        let (Ok(Found::Clips(file)), _folder) = open(&files) else {
+            panic!("{}: {:?}", files[0].0, open(&files).0)
+        };
+        assert_eq!(
+            file.open().unwrap().read(0..2).unwrap(),
+            (0..12u8).map(f32::from).collect::<Vec<_>>()
+        );
     }
 }
 
@@ -240,8 +324,16 @@ fn what_is_ambiguous_or_absurd_is_refused_with_its_cause() {
     let cases: [(&str, Vec<u8>, &str); 6] = [
         ("a.csv", "time,unit\n0.5,1\n1.5,1\n".into(), "seconds or samples"),
         ("a.csv", "sample,unit\n5,1\nsix,1\n".into(), "line 3"),
-        ("a.prb", "channel_groups = {}\nfor i in range(4):\n    channel_groups[i] = 1\n".into(), "probeinterface"),
-        ("a.npy", npy("'<i2'", "4000000000000, 384", false, &[0; 8]), "has only 8 bytes"),
+        (
+            "a.prb",
+            "channel_groups = {}\nfor i in range(4):\n    channel_groups[i] = 1\n".into(),
+            "probeinterface",
+        ),
+        (
+            "a.npy",
+            npy("'<i2'", "4000000000000, 384", false, &[0; 8]),
+            "has only 8 bytes",
+        ),
         ("a.mda", bytes(&[-4, 2, 2, i32::MAX, i32::MAX]), "has only"),
         ("a.mat", format!("{:124}\0\x02IM", "MATLAB 7.3 MAT-file").into(), "-v7"),
     ];
@@ -260,7 +352,19 @@ fn recording(files: &Files) -> RecordingFile {
 
 #[test]
 fn open_ephys_electrodes_may_be_named_after_brain_areas() {
-    let names = ["DIST1", "AI0", "AIC2", "A1_AUX3", "DI 1", "CH1", "ADC8", "AP_SYNC", "DIN1", "AIN2", "DIGITAL-IN-01"];
+    let names = [
+        "DIST1",
+        "AI0",
+        "AIC2",
+        "A1_AUX3",
+        "DI 1",
+        "CH1",
+        "ADC8",
+        "AP_SYNC",
+        "DIN1",
+        "AIN2",
+        "DIGITAL-IN-01",
+    ];
     let channels = names.map(|name| serde_json::json!({"channel_name": name}));
     let oebin = serde_json::json!({"continuous": [{"folder_name": "A", "sample_rate": 3e4, "channels": channels}]});
     let file = recording(&vec![("structure.oebin", oebin.to_string().into())]);
@@ -271,9 +375,15 @@ fn open_ephys_electrodes_may_be_named_after_brain_areas() {
 fn spikeinterfaces_groups_are_shanks() {
     let json = r#"{"kwargs": {"file_paths": ["t.raw"], "sampling_frequency": 3e4, "num_channels": 3, "dtype": "<i2"}}"#;
     let groups = npy("'<i8'", "3,", false, &bytes(&[4i64, 1, 4]));
-    let contacts =
-        recording(&vec![("binary.json", json.into()), ("properties/group.npy", groups)]).stored.layout.probe.contacts;
-    assert_eq!(contacts.iter().map(|contact| contact.shank).collect::<Vec<_>>(), [4, 1, 4]);
+    let contacts = recording(&vec![("binary.json", json.into()), ("properties/group.npy", groups)])
+        .stored
+        .layout
+        .probe
+        .contacts;
+    assert_eq!(
+        contacts.iter().map(|contact| contact.shank).collect::<Vec<_>>(),
+        [4, 1, 4]
+    );
     assert!(contacts[0].distance_um(&contacts[2]) < 50.0 && contacts[0].distance_um(&contacts[1]) > 200.0);
 }
 
@@ -290,7 +400,11 @@ fn a_spikeglx_file_shorter_than_its_meta_says_is_remarked_on() {
 fn firings_are_told_from_samples_under_any_name() {
     let file = |label: fn(f64) -> f64| {
         let values: Vec<f64> = (0..30).map(f64::from).flat_map(|i| [1.0, 50.0 * i, label(i)]).collect();
-        open(&vec![("curated.mda", [bytes(&[-7, 8, 2, 3, 30]), bytes(&values)].concat())]).0
+        open(&vec![(
+            "curated.mda",
+            [bytes(&[-7, 8, 2, 3, 30]), bytes(&values)].concat(),
+        )])
+        .0
     };
     assert!(matches!(file(|i| i % 3.0), Ok(Found::Sorting(file)) if file.sorting.counts() == [10; 3]));
     assert!(matches!(file(|i| i), Ok(Found::Recording(_))));
@@ -301,8 +415,15 @@ fn a_folders_firings_go_before_a_copy_under_another_name() {
     let folder = tempfile::tempdir().unwrap();
     for (name, unit) in [("curated.mda", 1), ("firings.mda", 2)] {
         let values: Vec<f64> = (0..30).flat_map(|i| [1, 50 * i, unit]).map(f64::from).collect();
-        fs::write(folder.path().join(name), [bytes(&[-7, 8, 2, 3, 30]), bytes(&values)].concat()).unwrap();
-        assert_eq!(find_sorting(folder.path(), None).unwrap().sorting.ids, [crate::UnitId::Number(unit.into())]);
+        fs::write(
+            folder.path().join(name),
+            [bytes(&[-7, 8, 2, 3, 30]), bytes(&values)].concat(),
+        )
+        .unwrap();
+        assert_eq!(
+            find_sorting(folder.path(), None).unwrap().sorting.ids,
+            [crate::UnitId::Number(unit.into())]
+        );
     }
 }
 
@@ -311,7 +432,10 @@ fn written_arrays_open_in_an_independent_reader() {
     let folder = tempfile::tempdir().unwrap();
     super::npy::write(&folder.path().join("a.npy"), &[2, 2], &[1i64, -2, 3, 1 << 40]).unwrap();
     let read = npyz::NpyFile::new(fs::File::open(folder.path().join("a.npy")).unwrap()).unwrap();
-    assert_eq!((read.shape().to_vec(), read.into_vec::<i64>().unwrap()), (vec![2, 2], vec![1, -2, 3, 1 << 40]));
+    assert_eq!(
+        (read.shape().to_vec(), read.into_vec::<i64>().unwrap()),
+        (vec![2, 2], vec![1, -2, 3, 1 << 40])
+    );
 }
 
 proptest! {

@@ -18,8 +18,11 @@ pub(crate) fn read(path: &Path, limit_bytes: u64) -> Result<String> {
     let (_, len) = open(path)?;
     if len > limit_bytes {
         let (len, limit) = (text::bytes(len), text::bytes(limit_bytes));
-        return Err(Error::file(path, format!("has {len}, and the limit for such a text file is {limit}"))
-            .hint("check that it is the file you meant"));
+        return Err(Error::file(
+            path,
+            format!("has {len}, and the limit for such a text file is {limit}"),
+        )
+        .hint("check that it is the file you meant"));
     }
     let text = decode(&std::fs::read(path).reading(path)?);
     if text.contains('\0') {
@@ -37,19 +40,29 @@ fn decode(bytes: &[u8]) -> String {
         _ => WINDOWS_1252,
     };
     let text = Encoding::decode(guess, bytes).0;
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() }
+    if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.into_owned()
+    }
 }
 
 /// A finite number with a decimal point or a decimal comma.
 pub(crate) fn number(text: &str) -> Option<f64> {
     let text = text.trim();
-    text.parse().or_else(|_| text.replacen(',', ".", 1).parse()).ok().filter(|value: &f64| value.is_finite())
+    text.parse()
+        .or_else(|_| text.replacen(',', ".", 1).parse())
+        .ok()
+        .filter(|value: &f64| value.is_finite())
 }
 
 pub(crate) fn json(path: &Path) -> Result<Value> {
     let text = read(path, SIDECAR_LIMIT)?;
     // Lines above the document are a title. They stay as blank ones, so that errors give the right line.
-    let title: Vec<&str> = text.split_inclusive('\n').take_while(|line| !line.contains(['{', '[', '"'])).collect();
+    let title: Vec<&str> = text
+        .split_inclusive('\n')
+        .take_while(|line| !line.contains(['{', '[', '"']))
+        .collect();
     let document = &text[title.iter().map(|line| line.len()).sum()..];
     if document.is_empty() {
         return Err(lacks(path, "JSON"));
@@ -68,7 +81,11 @@ pub(super) fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
     let mut members = object.as_object().into_iter().flatten();
     object
         .get(key)
-        .or_else(|| members.find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|pair| pair.1))
+        .or_else(|| {
+            members
+                .find(|(name, _)| name.eq_ignore_ascii_case(key))
+                .map(|pair| pair.1)
+        })
         .unwrap_or(&Value::Null)
 }
 
@@ -80,12 +97,17 @@ pub(super) fn optional<'a, T>(
     read: impl FnOnce(&'a Value) -> Option<T>,
 ) -> Result<Option<T>> {
     let value = Some(member(object, key)).filter(|value| !value.is_null());
-    value.map(|value| read(value).ok_or_else(|| unreadable(path, key, &value.to_string()))).transpose()
+    value
+        .map(|value| read(value).ok_or_else(|| unreadable(path, key, &value.to_string())))
+        .transpose()
 }
 
 pub(super) fn unreadable(path: &Path, key: &str, value: &str) -> Error {
-    Error::file(path, format!("gives {key} as {}, which is not valid", text::cut(value, 60)))
-        .hint("correct it; numbers are written plainly, and a list has one entry per channel")
+    Error::file(
+        path,
+        format!("gives {key} as {}, which is not valid", text::cut(value, 60)),
+    )
+    .hint("correct it; numbers are written plainly, and a list has one entry per channel")
 }
 
 /// Every number in a JSON value, however it is nested; none if it holds anything else.
@@ -98,7 +120,10 @@ pub(super) fn numbers(value: &Value) -> Option<Vec<f64>> {
 }
 
 pub(super) fn lacks(path: &Path, what: &str) -> Error {
-    if path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0) {
+    if path
+        .metadata()
+        .is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0)
+    {
         return Error::file(path, "is empty").hint("copy or export it again");
     }
     Error::file(path, format!("has no valid {what}")).hint("it may be damaged, cut short, or of another format")

@@ -11,7 +11,14 @@ fn open_with(name: &str, text: &str, hints: Hints) -> Result<Found> {
 }
 
 fn open(name: &str, text: &str) -> Result<Found> {
-    open_with(name, text, Hints { rate: Some(30_000.0), ..Hints::default() })
+    open_with(
+        name,
+        text,
+        Hints {
+            rate: Some(30_000.0),
+            ..Hints::default()
+        },
+    )
 }
 
 fn probe(name: &str, text: &str) -> ProbeFile {
@@ -22,7 +29,12 @@ fn probe(name: &str, text: &str) -> ProbeFile {
 }
 
 fn positions(name: &str, text: &str) -> Vec<[f64; 2]> {
-    probe(name, text).probe.contacts.iter().map(|contact| contact.position).collect()
+    probe(name, text)
+        .probe
+        .contacts
+        .iter()
+        .map(|contact| contact.position)
+        .collect()
 }
 
 #[test]
@@ -50,24 +62,44 @@ fn a_geometry_is_the_same_however_its_columns_are_laid_out() {
         "0,000;0,000\n16,000;20,000\n0,000;1060,000",
     ];
     for table in tables {
-        assert_eq!(positions("geom.csv", table), [[0.0, 0.0], [16.0, 20.0], [0.0, 1060.0]], "{table}");
+        assert_eq!(
+            positions("geom.csv", table),
+            [[0.0, 0.0], [16.0, 20.0], [0.0, 1060.0]],
+            "{table}"
+        );
     }
 }
 
 #[test]
 fn a_geometrys_shanks_and_unlisted_channels_are_kept() {
     for (table, shanks) in [("0,0,0,4\n2,250,0,1", [4, 1]), ("0,0,0,B\n2,250,0,A", [1, 0])] {
-        let contacts = probe("sites.csv", &format!("channel,x,y,shank_id\n{table}")).probe.contacts;
-        assert_eq!(contacts.iter().map(|c| (c.column, c.shank)).collect::<Vec<_>>(), [(0, shanks[0]), (2, shanks[1])]);
+        let contacts = probe("sites.csv", &format!("channel,x,y,shank_id\n{table}"))
+            .probe
+            .contacts;
+        assert_eq!(
+            contacts.iter().map(|c| (c.column, c.shank)).collect::<Vec<_>>(),
+            [(0, shanks[0]), (2, shanks[1])]
+        );
     }
-    let contacts = probe("sites.csv", "device_channel_indices,x,y\n-1,0,0\n1,0,20\n2,0,40").probe.contacts;
-    assert_eq!(contacts.iter().map(|contact| contact.column).collect::<Vec<_>>(), [1, 2]);
+    let contacts = probe("sites.csv", "device_channel_indices,x,y\n-1,0,0\n1,0,20\n2,0,40")
+        .probe
+        .contacts;
+    assert_eq!(
+        contacts.iter().map(|contact| contact.column).collect::<Vec<_>>(),
+        [1, 2]
+    );
 }
 
 #[test]
 fn a_third_column_that_counts_the_rows_is_no_coordinate() {
-    let places: Vec<[f64; 2]> = (0..40).map(|row| [f64::from(row % 2 * 16), f64::from(row * 10)]).collect();
-    let table: String = places.iter().enumerate().map(|(row, [x, y])| format!("{x},{y},{row}\n")).collect();
+    let places: Vec<[f64; 2]> = (0..40)
+        .map(|row| [f64::from(row % 2 * 16), f64::from(row * 10)])
+        .collect();
+    let table: String = places
+        .iter()
+        .enumerate()
+        .map(|(row, [x, y])| format!("{x},{y},{row}\n"))
+        .collect();
     assert_eq!(positions("geom.csv", &table), places);
 }
 
@@ -78,11 +110,21 @@ fn renumbered_channels_must_be_all_that_the_recording_has() {
         std::fs::write(folder.path().join("geom.csv"), format!("channel,x,y\n{rows}")).unwrap();
         let (probe, rate) = (Some(folder.path().join("geom.csv")), Some(30_000.0));
         let open = |channels| {
-            let hints = Hints { channels: Some(channels), probe: probe.clone(), rate, ..Hints::default() };
+            let hints = Hints {
+                channels: Some(channels),
+                probe: probe.clone(),
+                rate,
+                ..Hints::default()
+            };
             open_with("a.bin", "16 bytes of data", hints)
         };
         assert!(matches!(open(2), Ok(Found::Recording(file)) if file.stored.layout.probe.len() == 2));
-        assert!(open(4).unwrap_err().to_string().contains("which 2 of the recording's 4"));
+        assert!(
+            open(4)
+                .unwrap_err()
+                .to_string()
+                .contains("which 2 of the recording's 4")
+        );
     }
 }
 
@@ -113,7 +155,9 @@ fn spikes_are_the_same_however_their_columns_are_named() {
         "x,y,sample,unit\n0,0,15000,7\n0,9,30000,2\n0,0,37500,7",
     ];
     for table in tables {
-        let Ok(Found::Sorting(file)) = open("a.csv", table) else { panic!("{table}: {:?}", open("a.csv", table)) };
+        let Ok(Found::Sorting(file)) = open("a.csv", table) else {
+            panic!("{table}: {:?}", open("a.csv", table))
+        };
         let spikes: Vec<_> = file.sorting.spikes().map(|(time, id)| format!("{time} {id}")).collect();
         assert_eq!(spikes, ["15000 7", "30000 2", "37500 7"], "{table}");
     }
@@ -145,16 +189,44 @@ fn what_cannot_be_read_for_certain_is_refused_with_its_cause() {
         ("a.csv", "sample,my_cluster,label\n30,7,good", "label or my_cluster"),
         ("a.csv", "time,video_frame,unit\n30,1,7", "time or video_frame"),
         ("a.csv", "unit,sample\na,30\nunit,sample\na,60", "line 3"),
-        ("a.csv", "sample,unit,segment_index\n30,1,0\n30,1,1", "segment on line 3"),
+        (
+            "a.csv",
+            "sample,unit,segment_index\n30,1,0\n30,1,1",
+            "segment on line 3",
+        ),
         ("a.csv", "", "no rows"),
         ("a.json", "", "is empty"),
         ("a.json", "Title\n{\"xc\": [1,]}", "line 2"),
-        ("a.json", r#"{"chanMap": [0, 1], "xc": [0, 0], "yc": [0, 9], "connected": [1, null]}"#, "connected"),
-        ("a.json", r#"{"chanMap": [0, 1], "xc": [0, 0], "yc": [0, 9], "kcoords": [0, 0.5]}"#, "kcoords"),
-        ("a.json", r#"{"probes": [{"ndim": 2, "contact_positions": [[0,5, 20]]}]}"#, "decimal points"),
-        ("a.json", r#"{"probes": [{"contact_positions": [[0, 0], [0, 9]], "shank_ids": [1]}]}"#, "shank_ids"),
-        ("a.prb", "channel_groups = {0: {'channels': [0, 1], 'geometry': [(0, 0), (16,5, 20)]}}", "channel 1"),
-        ("a.meta", "nSavedChans=2\nsnsApLfSy=1,0,1\nimSampRate=30000\nimMaxInt=5l2", "imMaxInt as 5l2"),
+        (
+            "a.json",
+            r#"{"chanMap": [0, 1], "xc": [0, 0], "yc": [0, 9], "connected": [1, null]}"#,
+            "connected",
+        ),
+        (
+            "a.json",
+            r#"{"chanMap": [0, 1], "xc": [0, 0], "yc": [0, 9], "kcoords": [0, 0.5]}"#,
+            "kcoords",
+        ),
+        (
+            "a.json",
+            r#"{"probes": [{"ndim": 2, "contact_positions": [[0,5, 20]]}]}"#,
+            "decimal points",
+        ),
+        (
+            "a.json",
+            r#"{"probes": [{"contact_positions": [[0, 0], [0, 9]], "shank_ids": [1]}]}"#,
+            "shank_ids",
+        ),
+        (
+            "a.prb",
+            "channel_groups = {0: {'channels': [0, 1], 'geometry': [(0, 0), (16,5, 20)]}}",
+            "channel 1",
+        ),
+        (
+            "a.meta",
+            "nSavedChans=2\nsnsApLfSy=1,0,1\nimSampRate=30000\nimMaxInt=5l2",
+            "imMaxInt as 5l2",
+        ),
         (
             "binary.json",
             r#"{"kwargs": {"num_channels": 1, "dtype": "<i2", "sampling_frequency": 3e4, "file_offset": "8"}}"#,
@@ -172,8 +244,18 @@ fn a_phy_folders_rate_is_read_or_said_to_be_unreadable() {
     let folder = tempfile::tempdir().unwrap();
     phy::write(folder.path(), &Sorting::new(vec![30.0], &[1]).unwrap(), 1.0).unwrap();
     let rate = Some(30_000.0);
-    for (value, rate) in [("'30000'", rate), ("30000,0;", rate), ("3e4; a = 1", rate), ("30,000", None), ("fs", None)] {
-        std::fs::write(folder.path().join("params.py"), format!("offset = 0; Sample_Rate = {value}")).unwrap();
+    for (value, rate) in [
+        ("'30000'", rate),
+        ("30000,0;", rate),
+        ("3e4; a = 1", rate),
+        ("30,000", None),
+        ("fs", None),
+    ] {
+        std::fs::write(
+            folder.path().join("params.py"),
+            format!("offset = 0; Sample_Rate = {value}"),
+        )
+        .unwrap();
         let file = phy::read(folder.path()).unwrap();
         assert_eq!((file.rate, file.notes.is_empty()), (rate, rate.is_some()), "{value}");
     }
@@ -184,9 +266,14 @@ fn a_probe_that_disagrees_with_the_recording_on_what_is_neural_is_remarked_on() 
     let folder = tempfile::tempdir().unwrap();
     let notes = |rows: &str| {
         std::fs::write(folder.path().join("geom.csv"), rows).unwrap();
-        let hints = Hints { probe: Some(folder.path().join("geom.csv")), ..Hints::default() };
+        let hints = Hints {
+            probe: Some(folder.path().join("geom.csv")),
+            ..Hints::default()
+        };
         let meta = "nSavedChans=3\nsnsApLfSy=2,0,1\nimSampRate=30000\n~snsGeomMap=(a,1,0,70)(0:0:0:1)(0:0:9:1)";
-        let Ok(Found::Recording(file)) = open_with("a.meta", meta, hints) else { panic!("{rows}") };
+        let Ok(Found::Recording(file)) = open_with("a.meta", meta, hints) else {
+            panic!("{rows}")
+        };
         assert!(file.stored.layout.probe.contact(2).is_none());
         file.notes.concat()
     };

@@ -27,7 +27,15 @@ pub(crate) fn recording(recording: &Recording, path: &Path, progress: Progress) 
         recording.check_finite(first, out)
     };
     disk::replace_with(path, |file| {
-        blocks(file, path, &[], recording.samples(), recording.layout.frame_bytes(), &fill, progress)
+        blocks(
+            file,
+            path,
+            &[],
+            recording.samples(),
+            recording.layout.frame_bytes(),
+            &fill,
+            progress,
+        )
     })
 }
 
@@ -35,7 +43,17 @@ pub(crate) fn recording(recording: &Recording, path: &Path, progress: Progress) 
 pub(crate) fn clips(clips: &Clips, path: &Path, progress: Progress) -> Result<()> {
     let fill = |first: u64, out: &mut [u8]| clips.read_into(first as usize, bytemuck::cast_slice_mut(out));
     let header = npy::header::<f32>(&clips.shape());
-    disk::replace_with(path, |file| blocks(file, path, &header, clips.len() as u64, 4 * clips.width(), &fill, progress))
+    disk::replace_with(path, |file| {
+        blocks(
+            file,
+            path,
+            &header,
+            clips.len() as u64,
+            4 * clips.width(),
+            &fill,
+            progress,
+        )
+    })
 }
 
 /// Every thread takes the next block in turn, so the disk sees near-sequential access and one computes while another writes.
@@ -49,7 +67,9 @@ fn blocks(
     progress: Progress,
 ) -> Result<()> {
     file.write_all_at(header, 0).writing(path)?;
-    let step = (BLOCK_BYTES / record_bytes).max(256.min((16 << 20) / record_bytes)).max(1) as u64;
+    let step = (BLOCK_BYTES / record_bytes)
+        .max(256.min((16 << 20) / record_bytes))
+        .max(1) as u64;
     let (next, failed) = (AtomicU64::new(0), AtomicBool::new(false));
     let work = || {
         let mut buffer = Buffer::default();
@@ -60,7 +80,8 @@ fn blocks(
             }
             let out = buffer.bytes(step.min(records - first) as usize * record_bytes);
             fill(first, out)?;
-            file.write_all_at(out, header.len() as u64 + first * record_bytes as u64).writing(path)?;
+            file.write_all_at(out, header.len() as u64 + first * record_bytes as u64)
+                .writing(path)?;
             progress(first as f64 / records as f64)?;
         }
     };

@@ -34,10 +34,15 @@ pub(super) fn fit(
             wave.scaled_add(-slope, &ramp);
         }
         let gain = (&weights * &template).sum();
-        (columns, (weights.t().as_standard_layout().into_owned()) * if gain > 0.0 { gain.recip() } else { 0.0 })
+        (
+            columns,
+            (weights.t().as_standard_layout().into_owned()) * if gain > 0.0 { gain.recip() } else { 0.0 },
+        )
     };
-    let weights: Vec<(Vec<usize>, Array2<f32>)> =
-        templates.shapes[..templates.peaks.len()].par_iter().map(weights).collect();
+    let weights: Vec<(Vec<usize>, Array2<f32>)> = templates.shapes[..templates.peaks.len()]
+        .par_iter()
+        .map(weights)
+        .collect();
     let (reach, columns): (_, Vec<usize>) = (window.widened(HALF_WIDTH), residual.layout.probe.columns().collect());
     let step = ((1 << 18) / columns.len()).max(4 * reach.len);
     let block = |start: u64| {
@@ -48,8 +53,10 @@ pub(super) fn fit(
             if spikes.is_empty() { 0 } else { step + reach.len },
         )?;
         let amplitude = |i: usize| {
-            let (shift, (own_columns, weights)) =
-                (Shift::to(sorting.times[i] - start as f64), &weights[sorting.units[i] as usize]);
+            let (shift, (own_columns, weights)) = (
+                Shift::to(sorting.times[i] - start as f64),
+                &weights[sorting.units[i] as usize],
+            );
             let mut fitted = 1.0;
             for (column, weights) in own_columns.iter().zip(weights.outer_iter()) {
                 let trace = traces.row(columns.partition_point(|other| other < column));
@@ -71,7 +78,13 @@ pub(super) fn fit(
     let mut amplitudes = Vec::with_capacity(sorting.len());
     for starts in starts.chunks(64) {
         progress(starts[0] as f64 / residual.samples() as f64)?;
-        amplitudes.extend(starts.par_iter().map(|&start| block(start)).collect::<Result<Vec<_>>>()?.concat());
+        amplitudes.extend(
+            starts
+                .par_iter()
+                .map(|&start| block(start))
+                .collect::<Result<Vec<_>>>()?
+                .concat(),
+        );
     }
     Ok(amplitudes)
 }

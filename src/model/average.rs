@@ -55,7 +55,12 @@ struct Sum<'a> {
 impl<'a> Sum<'a> {
     fn new(request: &'a Request, window: Window) -> Self {
         let zeros = Array2::zeros((window.len, request.groups.len() * LANES));
-        Self { request, next: 0, batch: vec![0.0; zeros.len()], totals: vec![zeros; request.segments] }
+        Self {
+            request,
+            next: 0,
+            batch: vec![0.0; zeros.len()],
+            totals: vec![zeros; request.segments],
+        }
     }
 }
 
@@ -77,7 +82,11 @@ fn average_as<T: Sample>(
     with_means: bool,
     progress: Progress,
 ) -> Result<Averages> {
-    let (channels, samples, reach) = (recording.channels(), recording.samples() as i64, window.widened(HALF_WIDTH));
+    let (channels, samples, reach) = (
+        recording.channels(),
+        recording.samples() as i64,
+        window.widened(HALF_WIDTH),
+    );
     let step = (STRETCH_BYTES / recording.layout.frame_bytes()).max(4 * reach.len);
     let mut sums: Vec<Sum> = requests.iter().map(|request| Sum::new(request, window)).collect();
     // The last group may reach past the last column, into the next frame; those lanes are never used.
@@ -92,7 +101,9 @@ fn average_as<T: Sample>(
         if with_means {
             wanted.push(0..len + reach.len);
         } else {
-            let due = sums.iter().flat_map(|sum| sum.request.times[sum.next..].iter().take_while(|&&time| time < end));
+            let due = sums
+                .iter()
+                .flat_map(|sum| sum.request.times[sum.next..].iter().take_while(|&&time| time < end));
             let mut rows: Vec<usize> = due.map(|&time| (time as i64 - start) as usize).collect();
             rows.sort_unstable();
             for row in rows {
@@ -102,16 +113,24 @@ fn average_as<T: Sample>(
                 }
             }
         }
-        let counted = if with_means { reach.before..reach.before + len } else { 0..0 };
+        let counted = if with_means {
+            reach.before..reach.before + len
+        } else {
+            0..0
+        };
         for (piece_sums, count) in fill(recording, origin, &wanted, counted, &mut frames)? {
             means.iter_mut().zip(piece_sums).for_each(|(mean, sum)| *mean += sum);
             mean_frames += count;
         }
-        sums.par_iter_mut()
-            .for_each_init(Vec::new, |snippet, sum| add_spikes(sum, &frames, channels, start, end, window, snippet));
+        sums.par_iter_mut().for_each_init(Vec::new, |snippet, sum| {
+            add_spikes(sum, &frames, channels, start, end, window, snippet)
+        });
     }
     means.iter_mut().for_each(|mean| *mean /= mean_frames.max(1) as f64);
-    Ok(Averages { units: sums.into_iter().map(|sum| sum.totals).collect(), means })
+    Ok(Averages {
+        units: sums.into_iter().map(|sum| sum.totals).collect(),
+        means,
+    })
 }
 
 /// Reads the `wanted` rows of `frames`, whose row 0 is sample `origin`. Beyond the recording its edge repeats.
@@ -129,13 +148,20 @@ fn fill<T: Sample>(
     let (mut pieces, mut rest, mut passed) = (Vec::new(), frames, 0);
     for rows in wanted {
         let (these, after) = rest[(rows.start - passed) * channels..].split_at_mut(rows.len() * channels);
-        pieces.extend(rows.clone().step_by(piece_rows).zip(these.chunks_mut(piece_rows * channels)));
+        pieces.extend(
+            rows.clone()
+                .step_by(piece_rows)
+                .zip(these.chunks_mut(piece_rows * channels)),
+        );
         (rest, passed) = (after, rows.end);
     }
     let read = |(row, piece): (usize, &mut [T])| {
         let (first, len) = (origin + row as i64, piece.len() / channels);
         let (low, high) = (first.clamp(0, last), (first + len as i64 - 1).clamp(0, last));
-        let (at, inside) = ((low - first).clamp(0, len as i64 - 1) as usize, (high - low + 1) as usize);
+        let (at, inside) = (
+            (low - first).clamp(0, len as i64 - 1) as usize,
+            (high - low + 1) as usize,
+        );
         let bytes = bytemuck::cast_slice_mut(&mut piece[at * channels..(at + inside) * channels]);
         recording.read_into(low as u64, bytes)?;
         recording.check_finite(low as u64, bytes)?;
@@ -144,7 +170,10 @@ fn fill<T: Sample>(
             piece.copy_within(edge * channels..(edge + 1) * channels, outside * channels);
         }
         let rows = counted.start.clamp(row, row + len) - row..counted.end.clamp(row, row + len) - row;
-        Ok((column_sums(&piece[rows.start * channels..rows.end * channels], channels), rows.len().div_ceil(MEAN_STEP)))
+        Ok((
+            column_sums(&piece[rows.start * channels..rows.end * channels], channels),
+            rows.len().div_ceil(MEAN_STEP),
+        ))
     };
     pieces.into_par_iter().map(read).collect()
 }
@@ -171,7 +200,11 @@ fn add_spikes<T: Sample>(
     window: Window,
     snippet: &mut Vec<f32>,
 ) {
-    let Request { times, groups, segments } = *sum.request;
+    let Request {
+        times,
+        groups,
+        segments,
+    } = *sum.request;
     let width = groups.len() * LANES;
     while let Some(&time) = times.get(sum.next).filter(|&&time| time < end) {
         let shift = Shift::to(time);
@@ -188,8 +221,11 @@ fn add_spikes<T: Sample>(
         let index = (sum.next * segments - 1) / times.len();
         let segment = sum.request.segment(index);
         if sum.next == segment.end || sum.next.is_multiple_of(BATCH) {
-            for (total, value) in
-                sum.totals[index].as_slice_mut().expect("a new array is contiguous").iter_mut().zip(&mut sum.batch)
+            for (total, value) in sum.totals[index]
+                .as_slice_mut()
+                .expect("a new array is contiguous")
+                .iter_mut()
+                .zip(&mut sum.batch)
             {
                 *total += std::mem::take(value) / segment.len() as f32;
             }
@@ -202,8 +238,10 @@ fn add_spikes<T: Sample>(
 fn add_rows<T: Sample>(out: &mut [f32], frames: &[T], channels: usize, groups: &[usize]) {
     let lanes = |at: usize| -> &[T; LANES] { frames[at..].first_chunk().expect("the buffer is padded") };
     let out = out.as_chunks_mut::<LANES>().0;
-    let centres: Vec<_> =
-        groups.iter().map(|group| lanes(group * LANES).map(|value| T::wide(value.to_f64()))).collect();
+    let centres: Vec<_> = groups
+        .iter()
+        .map(|group| lanes(group * LANES).map(|value| T::wide(value.to_f64())))
+        .collect();
     // Row by row, since the sums of hundreds of units outgrow the cache and must then be met in order.
     for (row, sums) in out.chunks_exact_mut(groups.len()).enumerate() {
         for ((sums, group), centres) in sums.iter_mut().zip(groups).zip(&centres) {

@@ -51,7 +51,9 @@ pub(super) fn candidates(
 /// along the probe.
 fn peaks<T: Sample>(recording: &Recording, train: &[f64], window: Window, buffer: &mut Buffer) -> Result<Vec<f32>> {
     let (channels, count) = (recording.channels(), SAMPLE_SPIKES.min(train.len()));
-    let Some(last) = recording.samples().checked_sub(window.len as u64) else { return Ok(vec![0.0; channels]) };
+    let Some(last) = recording.samples().checked_sub(window.len as u64) else {
+        return Ok(vec![0.0; channels]);
+    };
     let mut halves = [0, 1].map(|_| Vec::new());
     for i in 0..count {
         let time = train[i + i / RUN * (train.len() - count) / (count.div_ceil(RUN) - 1).max(1)];
@@ -87,8 +89,13 @@ fn add_bends<T: Sample>(sums: &mut Vec<f32>, values: &[T], gap: usize) {
 
 fn around_peaks(layout: &Layout, peaks: &[f32], rms: &[f32]) -> Vec<usize> {
     let live = layout.probe.contacts.iter().filter(|contact| rms[contact.column] > 0.0);
-    let scores: Vec<_> = live.map(|contact| (contact, peaks[contact.column] / rms[contact.column])).collect();
-    let best = scores.iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(&layout.probe.contacts[0], |best| best.0);
+    let scores: Vec<_> = live
+        .map(|contact| (contact, peaks[contact.column] / rms[contact.column]))
+        .collect();
+    let best = scores
+        .iter()
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .map_or(&layout.probe.contacts[0], |best| best.0);
     let is_clear = |&&(contact, score): &&(&Contact, f32)| {
         score > FAR_SIGNIFICANT_SD || score > SIGNIFICANT_SD && contact.distance_um(best) <= FAR_UM
     };

@@ -35,16 +35,27 @@ pub(super) struct Detrend {
 
 impl Detrend {
     pub(super) fn new(layout: &Layout) -> Self {
-        let (window, padding, edge) =
-            (Window::of(layout, BEFORE_MS, AFTER_MS), layout.samples_in(PADDING_MS), layout.samples_in(TAPER_MS));
+        let (window, padding, edge) = (
+            Window::of(layout, BEFORE_MS, AFTER_MS),
+            layout.samples_in(PADDING_MS),
+            layout.samples_in(TAPER_MS),
+        );
         let padded = window.widened(padding);
         let power = |i: usize, degree: usize| (2.0 * i as f64 / padded.len as f64 - 1.0).powi(degree as i32);
         let on_flank = |i: usize| i.min(padded.len - 1 - i) < padding + edge;
-        let flanks = DMatrix::from_fn(padded.len, 3, |i, degree| if on_flank(i) { power(i, degree) } else { 0.0 });
-        let fit = (flanks.transpose() * &flanks).try_inverse().expect("the flanks have over three samples")
+        let flanks = DMatrix::from_fn(
+            padded.len,
+            3,
+            |i, degree| if on_flank(i) { power(i, degree) } else { 0.0 },
+        );
+        let fit = (flanks.transpose() * &flanks)
+            .try_inverse()
+            .expect("the flanks have over three samples")
             * flanks.transpose();
         let taper = |i: usize| {
-            (std::f32::consts::FRAC_PI_2 * (i.min(window.len - 1 - i) as f32 / edge as f32).min(1.0)).sin().powi(2)
+            (std::f32::consts::FRAC_PI_2 * (i.min(window.len - 1 - i) as f32 / edge as f32).min(1.0))
+                .sin()
+                .powi(2)
         };
         Self {
             window,

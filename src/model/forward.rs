@@ -50,11 +50,22 @@ impl Forward {
     }
 
     fn mixed(self, base: &Recording, sign: f32, gain: f32, baselines: &[f64]) -> (Recording, Arc<AtomicU64>) {
-        let bias =
-            |column: usize| base.layout.probe.contact(column).map(|_| 2.0 * baselines.get(column).unwrap_or(&0.0));
+        let bias = |column: usize| {
+            base.layout
+                .probe
+                .contact(column)
+                .map(|_| 2.0 * baselines.get(column).unwrap_or(&0.0))
+        };
         let biases = (0..base.channels().next_multiple_of(LANES)).map(bias).collect();
         let clipped = Arc::new(AtomicU64::new(0));
-        let mixed = Mixed { base: base.clone(), forward: self, sign, gain, biases, clipped: clipped.clone() };
+        let mixed = Mixed {
+            base: base.clone(),
+            forward: self,
+            sign,
+            gain,
+            biases,
+            clipped: clipped.clone(),
+        };
         (base.with_source(Arc::new(mixed)), clipped)
     }
 }
@@ -84,9 +95,15 @@ impl Source for Mixed {
 #[multiversion(targets("x86_64+avx2"))]
 fn mix<T: Sample>(mixed: &Mixed, first: i64, frames: &mut [T]) -> u64 {
     let (Forward { window, shapes, events }, channels) = (&mixed.forward, mixed.base.channels());
-    let (lead, tail) = ((window.before + HALF_WIDTH) as i64, (window.len - window.before + HALF_WIDTH) as i64);
+    let (lead, tail) = (
+        (window.before + HALF_WIDTH) as i64,
+        (window.len - window.before + HALF_WIDTH) as i64,
+    );
     let whole_group = |biases: &[Option<f64>; LANES]| {
-        biases.iter().all(Option::is_some).then(|| biases.map(|bias| T::wide(bias.unwrap_or(0.0))))
+        biases
+            .iter()
+            .all(Option::is_some)
+            .then(|| biases.map(|bias| T::wide(bias.unwrap_or(0.0))))
     };
     let whole_groups: Vec<Option<[T::Wide; LANES]>> = mixed.biases.as_chunks().0.iter().map(whole_group).collect();
     // Shaped (groups, frames, 8), and per group the frames that are not zero.
@@ -98,7 +115,10 @@ fn mix<T: Sample>(mixed: &Mixed, first: i64, frames: &mut [T]) -> u64 {
         while events.get(next).is_some_and(|event| event.time < (start - tail) as f64) {
             next += 1;
         }
-        for event in events[next..].iter().take_while(|event| event.time < (start + len as i64 + lead) as f64) {
+        for event in events[next..]
+            .iter()
+            .take_while(|event| event.time < (start + len as i64 + lead) as f64)
+        {
             let whole = event.time.floor();
             let (shift, at) = (Shift::to(whole - event.time), whole as i64 - start);
             let (from, to) = ((at - lead + 1).max(0), (at + tail).min(len as i64));
@@ -109,7 +129,13 @@ fn mix<T: Sample>(mixed: &Mixed, first: i64, frames: &mut [T]) -> u64 {
             let (from, to) = (from as usize, to as usize);
             for (group, values) in shapes[event.shape as usize].parts() {
                 let out = &mut delta[(group * TILE + from) * LANES..(group * TILE + to) * LANES];
-                add_interpolated(out, mixed.gain * event.scale, shift.weights(), &values[row * LANES..], LANES);
+                add_interpolated(
+                    out,
+                    mixed.gain * event.scale,
+                    shift.weights(),
+                    &values[row * LANES..],
+                    LANES,
+                );
                 touched[group] = (touched[group].0.min(from), touched[group].1.max(to));
             }
         }
@@ -118,8 +144,10 @@ fn mix<T: Sample>(mixed: &Mixed, first: i64, frames: &mut [T]) -> u64 {
             let (from, to) = if mixed.sign < 0.0 { (0, len) } else { spikes };
             let mut counts = [0u32; LANES];
             for frame in from..to {
-                let (values, delta) =
-                    (&mut tile[frame * channels + group * LANES..], std::mem::take(&mut delta[frame]));
+                let (values, delta) = (
+                    &mut tile[frame * channels + group * LANES..],
+                    std::mem::take(&mut delta[frame]),
+                );
                 if let (Some(biases), Some(values)) = (&whole_groups[group], values.first_chunk_mut::<LANES>()) {
                     T::mix_lanes(values, mixed.sign, biases, &delta, &mut counts);
                     continue;

@@ -45,7 +45,10 @@ pub(super) fn overlaps(sorting: &Sorting, means: &[Mean], noise_sd: &[f32], detr
     let couplings = couplings(sorting, means, noise_sd, &fourier);
     let mut is_source: Vec<Vec<bool>> = means.iter().map(|mean| vec![false; mean.kept.len()]).collect();
     for coupling in couplings.iter().flatten() {
-        coupling.lanes.iter().for_each(|&(_, lane)| is_source[coupling.other][lane] = true);
+        coupling
+            .lanes
+            .iter()
+            .for_each(|&(_, lane)| is_source[coupling.other][lane] = true);
     }
     let mut overlaps: Vec<Array2<f32>> = means.iter().map(|mean| Array2::zeros(mean.waves.dim())).collect();
     let mut moved = vec![true; means.len()];
@@ -53,7 +56,9 @@ pub(super) fn overlaps(sorting: &Sorting, means: &[Mean], noise_sd: &[f32], detr
         let own_spectra = |unit: usize| -> Vec<Vec<Complex32>> {
             let own = means[unit].waves - &overlaps[unit];
             let waves = own.columns().into_iter().zip(&is_source[unit]);
-            waves.map(|(wave, &is_source)| if is_source { fourier.spectrum(wave) } else { Vec::new() }).collect()
+            waves
+                .map(|(wave, &is_source)| if is_source { fourier.spectrum(wave) } else { Vec::new() })
+                .collect()
         };
         let spectra: Vec<_> = (0..means.len()).into_par_iter().map(own_spectra).collect();
         let improve = |(unit, overlap): (usize, &mut Array2<f32>)| {
@@ -63,7 +68,12 @@ pub(super) fn overlaps(sorting: &Sorting, means: &[Mean], noise_sd: &[f32], detr
             }
             let sums = fourier.convolved(couplings, &spectra, (detrend.padded.len, overlap.ncols()));
             // By Gershgorin's bound at each frequency, a step this short converges, even for two copies of one unit.
-            let gain = |bin: usize| couplings.iter().map(|its| its.spectrum[bin].norm_sqr().sqrt()).sum::<f32>();
+            let gain = |bin: usize| {
+                couplings
+                    .iter()
+                    .map(|its| its.spectrum[bin].norm_sqr().sqrt())
+                    .sum::<f32>()
+            };
             let gain = (0..fourier.forward.complex_len()).map(gain).fold(0.0, f32::max);
             let step = (detrend.template(&sums) - &*overlap) / (1.0 + gain);
             *overlap += &step;
@@ -89,22 +99,39 @@ fn couplings(sorting: &Sorting, means: &[Mean], noise_sd: &[f32], fourier: &Four
     };
     let norms: Vec<_> = means.par_iter().map(norms).collect();
     let mut spikes = vec![Vec::new(); means.len()];
-    sorting.units.iter().enumerate().for_each(|(i, &unit)| spikes[unit as usize].push(i as u32));
+    sorting
+        .units
+        .iter()
+        .enumerate()
+        .for_each(|(i, &unit)| spikes[unit as usize].push(i as u32));
     let of_unit = |(mean, spikes): (&Mean, &Vec<u32>)| {
         let mut lane_of = vec![None; noise_sd.len()];
-        mean.kept.iter().enumerate().filter_map(|(lane, &kept)| Some((lane, kept?))).for_each(|(lane, column)| {
-            lane_of[column] = Some(lane);
-        });
+        mean.kept
+            .iter()
+            .enumerate()
+            .filter_map(|(lane, &kept)| Some((lane, kept?)))
+            .for_each(|(lane, column)| {
+                lane_of[column] = Some(lane);
+            });
         let shares_columns = |other: &Vec<(usize, usize, f32)>| other.iter().any(|wave| lane_of[wave.1].is_some());
         let counts = correlograms(sorting, spikes, norms.iter().map(shares_columns), fourier.forward.len());
         let coupling = |(other, counts): (usize, Vec<f64>)| {
             // The flat part of a correlogram adds only a constant to the average.
             let flat = counts.iter().sum::<f64>() / counts.len() as f64;
-            let shares: Vec<f32> = counts.iter().map(|count| ((count - flat) / spikes.len() as f64) as f32).collect();
+            let shares: Vec<f32> = counts
+                .iter()
+                .map(|count| ((count - flat) / spikes.len() as f64) as f32)
+                .collect();
             let size = crate::signal::dot(&shares, &shares).sqrt();
             let telling = norms[other].iter().filter(|wave| size * wave.2 > NEGLIGIBLE_SD);
-            let lanes: Vec<_> = telling.filter_map(|&(lane, column, _)| Some((lane_of[column]?, lane))).collect();
-            (!lanes.is_empty()).then(|| Coupling { other, spectrum: fourier.of_lags(shares), lanes })
+            let lanes: Vec<_> = telling
+                .filter_map(|&(lane, column, _)| Some((lane_of[column]?, lane)))
+                .collect();
+            (!lanes.is_empty()).then(|| Coupling {
+                other,
+                spectrum: fourier.of_lags(shares),
+                lanes,
+            })
         };
         counts.into_iter().enumerate().filter_map(coupling).collect()
     };
@@ -117,7 +144,11 @@ fn correlograms(sorting: &Sorting, spikes: &[u32], wanted: impl Iterator<Item = 
     for &i in spikes {
         let (i, time) = (i as usize, sorting.times[i as usize]);
         let is_near = |&j: &usize| (sorting.times[j] - time).abs() < (lags / 2 + HALF_WIDTH) as f64;
-        for j in (0..i).rev().take_while(is_near).chain((i + 1..sorting.times.len()).take_while(is_near)) {
+        for j in (0..i)
+            .rev()
+            .take_while(is_near)
+            .chain((i + 1..sorting.times.len()).take_while(is_near))
+        {
             let bins = &mut counts[sorting.units[j] as usize];
             if bins.is_empty() {
                 continue;
@@ -143,16 +174,24 @@ struct Fourier {
 
 impl Fourier {
     fn new(detrend: &Detrend) -> Self {
-        let (mut planner, len) =
-            (RealFftPlanner::new(), (detrend.window.len + detrend.padded.len).next_multiple_of(64));
+        let (mut planner, len) = (
+            RealFftPlanner::new(),
+            (detrend.window.len + detrend.padded.len).next_multiple_of(64),
+        );
         let padding = detrend.padded.before - detrend.window.before;
-        Self { forward: planner.plan_fft_forward(len), inverse: planner.plan_fft_inverse(len), padding }
+        Self {
+            forward: planner.plan_fft_forward(len),
+            inverse: planner.plan_fft_inverse(len),
+            padding,
+        }
     }
 
     fn spectrum(&self, wave: ArrayView1<f32>) -> Vec<Complex32> {
         let (mut values, mut spectrum) = (self.forward.make_input_vec(), self.forward.make_output_vec());
         values.iter_mut().zip(wave).for_each(|(to, from)| *to = *from);
-        self.forward.process(&mut values, &mut spectrum).expect("the plan made both vectors");
+        self.forward
+            .process(&mut values, &mut spectrum)
+            .expect("the plan made both vectors");
         spectrum
     }
 
@@ -173,9 +212,18 @@ impl Fourier {
             }
         }
         let (mut waves, mut values) = (Array2::zeros(dim), self.inverse.make_output_vec());
-        for (mut wave, sum) in waves.columns_mut().into_iter().zip(&mut sums).filter(|pair| !pair.1.is_empty()) {
-            self.inverse.process(sum, &mut values).expect("products of real signals' spectra are real at both ends");
-            wave.iter_mut().zip(&values).for_each(|(to, from)| *to = from / values.len() as f32);
+        for (mut wave, sum) in waves
+            .columns_mut()
+            .into_iter()
+            .zip(&mut sums)
+            .filter(|pair| !pair.1.is_empty())
+        {
+            self.inverse
+                .process(sum, &mut values)
+                .expect("products of real signals' spectra are real at both ends");
+            wave.iter_mut()
+                .zip(&values)
+                .for_each(|(to, from)| *to = from / values.len() as f32);
         }
         waves
     }

@@ -22,11 +22,17 @@ pub(crate) struct Window {
 impl Window {
     pub(crate) fn of(layout: &Layout, before_ms: f64, after_ms: f64) -> Self {
         let before = layout.samples_in(before_ms);
-        Self { before, len: before + layout.samples_in(after_ms) }
+        Self {
+            before,
+            len: before + layout.samples_in(after_ms),
+        }
     }
 
     pub(crate) fn widened(self, samples: usize) -> Self {
-        Self { before: self.before + samples, len: self.len + 2 * samples }
+        Self {
+            before: self.before + samples,
+            len: self.len + 2 * samples,
+        }
     }
 }
 
@@ -50,7 +56,11 @@ impl Shape {
                 shape.values.resize(shape.groups.len() * stride, 0.0);
             }
             let first = shape.values.len() - stride + MARGIN * LANES + column % LANES;
-            shape.values[first..].iter_mut().step_by(LANES).zip(wave).for_each(|(to, from)| *to = *from);
+            shape.values[first..]
+                .iter_mut()
+                .step_by(LANES)
+                .zip(wave)
+                .for_each(|(to, from)| *to = *from);
         }
         shape
     }
@@ -62,7 +72,10 @@ impl Shape {
 
     /// Each group with its values, margins included.
     pub(super) fn parts(&self) -> impl Iterator<Item = (usize, &[f32])> {
-        self.groups.iter().copied().zip(self.values.chunks((self.values.len() / self.groups.len().max(1)).max(1)))
+        self.groups.iter().copied().zip(
+            self.values
+                .chunks((self.values.len() / self.groups.len().max(1)).max(1)),
+        )
     }
 
     /// The waveform on `columns`, shaped (columns, samples); zero where it is not stored.
@@ -89,7 +102,12 @@ impl Shape {
 
 /// The groups that hold `columns`.
 pub(super) fn groups_of(columns: impl IntoIterator<Item = usize>) -> Vec<usize> {
-    columns.into_iter().map(|column| column / LANES).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    columns
+        .into_iter()
+        .map(|column| column / LANES)
+        .collect::<std::collections::BTreeSet<_>>()
+        .into_iter()
+        .collect()
 }
 
 /// The column of each lane of `groups`.

@@ -67,8 +67,11 @@ impl Templates {
         let noise = noise?;
         let rms: Vec<f32> = noise.iter().map(|noise| noise.rms).collect();
         let groups = channels::candidates(recording, &trains, &rms, progress)?;
-        let most_segments =
-            if refinements.moving { MAX_SEGMENTS.min((layout.seconds() / SEGMENT_SECONDS) as usize) } else { 1 };
+        let most_segments = if refinements.moving {
+            MAX_SEGMENTS.min((layout.seconds() / SEGMENT_SECONDS) as usize)
+        } else {
+            1
+        };
         let requests: Vec<Request> = (trains.iter().zip(&groups))
             .map(|(times, groups)| Request {
                 times,
@@ -77,12 +80,17 @@ impl Templates {
             })
             .collect();
         let share = if refinements.amplitudes { 0.5 } else { 1.0 };
-        let averages = average(recording, &requests, detrend.padded, true, &|done| progress(share * done))?;
+        let averages = average(recording, &requests, detrend.padded, true, &|done| {
+            progress(share * done)
+        })?;
 
         let overall = |(request, segments): (&Request, &Vec<Array2<f32>>)| {
             let mut mean = Array2::zeros(segments[0].dim());
             for (index, segment) in segments.iter().enumerate() {
-                mean.scaled_add(request.segment(index).len() as f32 / request.times.len() as f32, segment);
+                mean.scaled_add(
+                    request.segment(index).len() as f32 / request.times.len() as f32,
+                    segment,
+                );
             }
             detrend.template(&mean)
         };
@@ -91,7 +99,11 @@ impl Templates {
         let (peaks, columns): (Vec<Peak>, Vec<Vec<Option<usize>>>) =
             requests.par_iter().zip(&means).map(choose).unzip();
         let overlaps = refinements.least_squares.then(|| {
-            let means: Vec<Mean> = means.iter().zip(&columns).map(|(waves, kept)| Mean { waves, kept }).collect();
+            let means: Vec<Mean> = means
+                .iter()
+                .zip(&columns)
+                .map(|(waves, kept)| Mean { waves, kept })
+                .collect();
             let noise_sd: Vec<f32> = noise.iter().map(|noise| noise.sd).collect();
             least_squares::overlaps(sorting, &means, &noise_sd, &detrend)
         });
@@ -99,9 +111,18 @@ impl Templates {
             let own = overlaps.as_ref().map(|overlaps| template - &overlaps[unit]);
             Shape::new(own.as_ref().unwrap_or(template).view(), columns[unit].iter().copied())
         };
-        let mut shapes: Vec<Shape> = means.par_iter().enumerate().map(|(unit, mean)| shape(unit, mean)).collect();
+        let mut shapes: Vec<Shape> = means
+            .par_iter()
+            .enumerate()
+            .map(|(unit, mean)| shape(unit, mean))
+            .collect();
         let mut segments = vec![Vec::new(); requests.len()];
-        for (unit, parts) in averages.units.into_iter().enumerate().filter(|(_, parts)| parts.len() > 1) {
+        for (unit, parts) in averages
+            .units
+            .into_iter()
+            .enumerate()
+            .filter(|(_, parts)| parts.len() > 1)
+        {
             for (index, part) in parts.iter().enumerate() {
                 let times = &trains[unit][requests[unit].segment(index)];
                 segments[unit].push((times.iter().sum::<f64>() / times.len() as f64, shapes.len() as u32));
@@ -137,8 +158,9 @@ impl Templates {
         };
         if refinements.amplitudes {
             let residual = templates.forward(sorting, &[]).added_to(recording, -1.0).0;
-            templates.amplitudes =
-                amplitude::fit(&residual, sorting, &templates, &detrend, &|done| progress(0.5 + done / 2.0))?;
+            templates.amplitudes = amplitude::fit(&residual, sorting, &templates, &detrend, &|done| {
+                progress(0.5 + done / 2.0)
+            })?;
         }
         Ok(templates)
     }
@@ -146,7 +168,12 @@ impl Templates {
     /// The forward model of `spikes`, whose units are the baseline's. `amplitudes` is one per spike, or empty.
     pub(crate) fn forward(&self, spikes: &Sorting, amplitudes: &[f32]) -> Forward {
         let scales = amplitudes.iter().copied().chain(std::iter::repeat(1.0));
-        self.forward_of(spikes.iter().zip(scales).map(|((time, unit), scale)| (time, unit, scale)))
+        self.forward_of(
+            spikes
+                .iter()
+                .zip(scales)
+                .map(|((time, unit), scale)| (time, unit, scale)),
+        )
     }
 
     /// The same from (time, unit, amplitude) in time order.
@@ -155,18 +182,35 @@ impl Templates {
         for (time, unit, scale) in spikes {
             let segments = &self.segments[unit];
             let later = segments.partition_point(|segment| segment.0 <= time);
-            match (later.checked_sub(1).map(|earlier| segments[earlier]), segments.get(later).copied()) {
+            match (
+                later.checked_sub(1).map(|earlier| segments[earlier]),
+                segments.get(later).copied(),
+            ) {
                 (Some((from, earlier)), Some((to, later))) => {
                     let weight = ((time - from) / (to - from)) as f32;
-                    events.push(Event { time, shape: earlier, scale: scale * (1.0 - weight) });
-                    events.push(Event { time, shape: later, scale: scale * weight });
+                    events.push(Event {
+                        time,
+                        shape: earlier,
+                        scale: scale * (1.0 - weight),
+                    });
+                    events.push(Event {
+                        time,
+                        shape: later,
+                        scale: scale * weight,
+                    });
                 }
-                (earlier, later) => {
-                    events.push(Event { time, shape: earlier.or(later).map_or(unit as u32, |only| only.1), scale })
-                }
+                (earlier, later) => events.push(Event {
+                    time,
+                    shape: earlier.or(later).map_or(unit as u32, |only| only.1),
+                    scale,
+                }),
             }
         }
-        Forward { window: self.window, shapes: self.shapes.clone(), events }
+        Forward {
+            window: self.window,
+            shapes: self.shapes.clone(),
+            events,
+        }
     }
 
     /// How the spikes of `unit` at `times` differ from its template, each as a shape on the template's channels.
@@ -184,8 +228,10 @@ impl Templates {
             .collect();
         let mut shapes = Vec::new();
         for (requests, picks) in requests.chunks(512).zip(picks.chunks(512)) {
-            for (snippet, (unit, _)) in
-                average(residual, requests, detrend.padded, false, &unwatched)?.units.iter().zip(picks)
+            for (snippet, (unit, _)) in average(residual, requests, detrend.padded, false, &unwatched)?
+                .units
+                .iter()
+                .zip(picks)
             {
                 let kept =
                     lanes(&self.shapes[*unit].groups).map(|column| columns[*unit].contains(&column).then_some(column));
@@ -200,10 +246,18 @@ impl Templates {
 fn noise_by_column(recording: &Recording) -> Result<Vec<Noise>> {
     // About a second of a tetrode, and a third of that on a large probe, where it would otherwise show in the time taken.
     let count = (1024 / recording.layout.probe.len()).clamp(3, 32);
-    let levels =
-        Noise::of(&filtered_stretches(recording, &HighPass::new(recording.rate_hz(), DEFAULT_CUTOFF_HZ), count)?);
+    let levels = Noise::of(&filtered_stretches(
+        recording,
+        &HighPass::new(recording.rate_hz(), DEFAULT_CUTOFF_HZ),
+        count,
+    )?);
     let mut by_column = vec![Noise::default(); recording.channels().next_multiple_of(LANES)];
-    recording.layout.probe.columns().zip(levels).for_each(|(column, noise)| by_column[column] = noise);
+    recording
+        .layout
+        .probe
+        .columns()
+        .zip(levels)
+        .for_each(|(column, noise)| by_column[column] = noise);
     Ok(by_column)
 }
 
@@ -223,12 +277,18 @@ fn kept_columns(request: &Request, filtered: &Array2<f32>, noise: &[Noise]) -> (
         .iter()
         .flatten()
         .max_by(|a, b| (stands_out(a).cmp(&stands_out(b))).then(a.value.abs().total_cmp(&b.value.abs())));
-    let largest = largest.copied().unwrap_or(Peak { column: request.groups[0] * LANES, ..Peak::default() });
+    let largest = largest.copied().unwrap_or(Peak {
+        column: request.groups[0] * LANES,
+        ..Peak::default()
+    });
     (
         largest,
         peaks
             .iter()
-            .map(|peak| peak.filter(|peak| peak.column == largest.column || stands_out(peak)).map(|peak| peak.column))
+            .map(|peak| {
+                peak.filter(|peak| peak.column == largest.column || stands_out(peak))
+                    .map(|peak| peak.column)
+            })
             .collect(),
     )
 }
@@ -236,8 +296,17 @@ fn kept_columns(request: &Request, filtered: &Array2<f32>, noise: &[Noise]) -> (
 /// The high-passed mean around `times` on `columns`, shaped (columns, samples), in the window of the templates.
 pub(crate) fn mean_snippet(recording: &Recording, times: &[f64], columns: &[usize]) -> Result<Array2<f32>> {
     let (detrend, groups) = (Detrend::new(&recording.layout), groups_of(columns.iter().copied()));
-    let averages =
-        average(recording, &[Request { times, groups: &groups, segments: 1 }], detrend.padded, false, &unwatched)?;
+    let averages = average(
+        recording,
+        &[Request {
+            times,
+            groups: &groups,
+            segments: 1,
+        }],
+        detrend.padded,
+        false,
+        &unwatched,
+    )?;
     let filtered = detrend.filtered(&detrend.template(&averages.units[0][0]));
     Ok(Shape::new(filtered.view(), lanes(&groups).map(Some)).on(columns, detrend.window))
 }

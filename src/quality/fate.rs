@@ -44,7 +44,10 @@ pub(crate) struct Flows {
 
 impl Flows {
     pub(crate) fn sum<'a>(units: usize, tables: impl IntoIterator<Item = &'a Confusion>) -> Self {
-        let mut flows = Self { rows: vec![Flow::default(); units], unmatched: Flow::default() };
+        let mut flows = Self {
+            rows: vec![Flow::default(); units],
+            unmatched: Flow::default(),
+        };
         for table in tables {
             let owners = table.owners();
             let target = |column: usize| owners[column].map_or(Target::New, Target::Unit);
@@ -68,8 +71,9 @@ impl Flows {
     pub(crate) fn partners(&self, unit: usize) -> Vec<usize> {
         let exchanged =
             |other: usize| self.rows[unit].count(Target::Unit(other)) + self.rows[other].count(Target::Unit(unit));
-        let mut partners: Vec<usize> =
-            (0..self.rows.len()).filter(|&other| other != unit && exchanged(other) > 0).collect();
+        let mut partners: Vec<usize> = (0..self.rows.len())
+            .filter(|&other| other != unit && exchanged(other) > 0)
+            .collect();
         partners.sort_by_cached_key(|&other| std::cmp::Reverse(exchanged(other)));
         partners
     }
@@ -121,8 +125,9 @@ fn fate(table: &Confusion, unit: usize) -> (Fate, f64) {
     }
     let from_noise = partner.map_or(0, |column| table.column_spikes[column].saturating_sub(kept + gained));
     let trades = exchanged.into_iter().map(|(other, count)| (count, Fate::Trades(other)));
-    let (count, fate) =
-        trades.chain([taken, (split, Fate::Splits), (from_noise, Fate::Gains)]).fold((lost, Fate::Loses), Ord::max);
+    let (count, fate) = trades
+        .chain([taken, (split, Fate::Splits), (from_noise, Fate::Gains)])
+        .fold((lost, Fate::Loses), Ord::max);
     (fate, share(count))
 }
 
@@ -135,7 +140,10 @@ pub(crate) fn explain(unit: usize, name: &dyn Fn(usize) -> String, short: &[&Con
     let Some((fate, shares)) = shares.into_iter().max_by_key(|(_, shares)| shares.len()) else {
         return "Comes back in every trial".into();
     };
-    let percent = format!("{:.0}%", (100.0 * shares.iter().sum::<f64>() / shares.len() as f64).max(1.0));
+    let percent = format!(
+        "{:.0}%",
+        (100.0 * shares.iter().sum::<f64>() / shares.len() as f64).max(1.0)
+    );
     let what = match fate {
         Fate::Loses => format!("Loses {percent} of its spikes to noise"),
         Fate::Gains => format!("Gains {percent} more spikes from noise"),
@@ -146,7 +154,11 @@ pub(crate) fn explain(unit: usize, name: &dyn Fn(usize) -> String, short: &[&Con
         Fate::Merges(other) => format!("Merges with {}", name(other)),
         Fate::Vanishes => "Vanishes".into(),
     };
-    if shares.len() < trials { format!("{what} in {} of {trials} trials", shares.len()) } else { what }
+    if shares.len() < trials {
+        format!("{what} in {} of {trials} trials", shares.len())
+    } else {
+        what
+    }
 }
 
 #[cfg(test)]
@@ -169,12 +181,18 @@ mod tests {
     #[test]
     fn each_fate_has_its_sentence() {
         assert_eq!(sentences(|_| Some(0)), ["Merges with 20", "Merges with 10"]);
-        assert_eq!(sentences(|i| Some(if i % 2 == 1 { 9 } else { i % 4 }))[0], "Splits in two");
+        assert_eq!(
+            sentences(|i| Some(if i % 2 == 1 { 9 } else { i % 4 }))[0],
+            "Splits in two"
+        );
         assert_eq!(
             sentences(|i| Some(if i < 28 { 1 } else { i % 2 })),
             ["Trades 14% of its spikes with 20", "Trades 14% of its spikes with 10"]
         );
-        assert_eq!(sentences(|i| (i >= 60).then_some(i % 2))[0], "Loses 30% of its spikes to noise");
+        assert_eq!(
+            sentences(|i| (i >= 60).then_some(i % 2))[0],
+            "Loses 30% of its spikes to noise"
+        );
         assert_eq!(sentences(|i| (i % 2 == 1).then_some(0))[0], "Vanishes");
     }
 
@@ -186,6 +204,9 @@ mod tests {
         };
         let table = Confusion::of_spikes(&sorting(20), &sorting(50), 15.0);
         let sentences = [0, 1].map(|unit| explain(unit, &|other| other.to_string(), &[&table], 1));
-        assert_eq!(sentences, ["Gains 150% more spikes from 1", "Trades 17% of its spikes with 0"]);
+        assert_eq!(
+            sentences,
+            ["Gains 150% more spikes from 1", "Trades 17% of its spikes with 0"]
+        );
     }
 }

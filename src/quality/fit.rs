@@ -43,7 +43,10 @@ pub(crate) fn lacks_waveforms(sorting: &Sorting, peaks: &[Peak]) -> bool {
 
 /// No unit met half of its spikes again.
 pub(crate) fn none_came_back(table: &Confusion) -> bool {
-    table.rows.iter().all(|row| row.spikes < ENOUGH_SPIKES || row.matched * 2 < row.spikes)
+    table
+        .rows
+        .iter()
+        .all(|row| row.spikes < ENOUGH_SPIKES || row.matched * 2 < row.spikes)
 }
 
 /// Too long to be harmless, and to be chance at the sorting's rate elsewhere.
@@ -60,7 +63,10 @@ pub(crate) fn short_span(sorting: &Sorting, samples: u64) -> Option<Range<f64>> 
 
 /// The samples of the longest stretch between two spikes, if that is suspiciously long.
 pub(crate) fn long_pause(sorting: &Sorting, samples: u64) -> Option<Range<f64>> {
-    let longest = sorting.times.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])))?;
+    let longest = sorting
+        .times
+        .windows(2)
+        .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])))?;
     is_suspect(longest[1] - longest[0], sorting, samples).then_some(longest[0]..longest[1])
 }
 
@@ -76,15 +82,22 @@ pub(crate) fn fire_outside(
 ) -> bool {
     let mut counts = vec![(0.0, 0.0); found.ids.len()];
     for (time, unit) in found.iter() {
-        *(if span.contains(&time) { &mut counts[unit].0 } else { &mut counts[unit].1 }) += 1.0;
+        *(if span.contains(&time) {
+            &mut counts[unit].0
+        } else {
+            &mut counts[unit].1
+        }) += 1.0;
     }
     let own_counts = |row: &Row| {
         let counts = counts[found.ids.binary_search(&table.column_ids[row.partner?]).ok()?];
         // A partner that has swallowed another neuron fires whenever that one does.
         (!row.by_chance && row.matched as f64 >= PURE_SHARE * counts.0).then_some(counts)
     };
-    let (inside, outside) =
-        table.rows.iter().filter_map(own_counts).fold((0.0, 0.0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
+    let (inside, outside) = table
+        .rows
+        .iter()
+        .filter_map(own_counts)
+        .fold((0.0, 0.0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
     let len = span.end - span.start;
     let at_the_inner_rate = inside * (samples as f64 - len) / len;
     outside > at_the_inner_rate * (0.5 + added_share) / (1.0 + added_share)
@@ -96,8 +109,9 @@ mod tests {
 
     /// One spike every 10 samples, of `unit`.
     fn regular(stretches: &[(Range<u32>, i64)]) -> Sorting {
-        let spikes =
-            stretches.iter().flat_map(|(range, unit)| range.clone().step_by(10).map(|time| (f64::from(time), *unit)));
+        let spikes = stretches
+            .iter()
+            .flat_map(|(range, unit)| range.clone().step_by(10).map(|time| (f64::from(time), *unit)));
         let (times, units): (Vec<f64>, Vec<i64>) = spikes.unzip();
         Sorting::new(times, &units).unwrap()
     }
@@ -107,14 +121,23 @@ mod tests {
         assert_eq!(short_span(&regular(&[(200..10_000, 1)]), 10_000), None);
         assert_eq!(short_span(&regular(&[(200..9_800, 1)]), 10_000), Some(200.0..9_791.0));
         assert_eq!(short_span(&regular(&[(100..1_000, 1)]), 1_000), None);
-        assert_eq!(long_pause(&regular(&[(0..4_000, 1), (5_000..10_000, 1)]), 10_000), Some(3_990.0..5_000.0));
+        assert_eq!(
+            long_pause(&regular(&[(0..4_000, 1), (5_000..10_000, 1)]), 10_000),
+            Some(3_990.0..5_000.0)
+        );
     }
 
     #[test]
     fn only_the_baselines_own_units_show_that_it_stops_short() {
         let baseline = regular(&[(0..8_000, 1)]);
         let is_shown = |found: Sorting| {
-            fire_outside(&(0.0..8_000.0), 10_000, &Confusion::of_spikes(&baseline, &found, 1.0), &found, 0.0)
+            fire_outside(
+                &(0.0..8_000.0),
+                10_000,
+                &Confusion::of_spikes(&baseline, &found, 1.0),
+                &found,
+                0.0,
+            )
         };
         assert!(is_shown(regular(&[(0..10_000, 5)])));
         assert!(!is_shown(regular(&[(0..8_500, 5)])));
@@ -125,7 +148,11 @@ mod tests {
 
     #[test]
     fn a_faint_waveform_is_real_if_enough_spikes_show_it() {
-        let peak = [Peak { column: 0, value: -1.0, noise_sd: 1.0 }];
+        let peak = [Peak {
+            column: 0,
+            value: -1.0,
+            noise_sd: 1.0,
+        }];
         assert!(lacks_waveforms(&regular(&[(0..250, 1)]), &peak));
         assert!(!lacks_waveforms(&regular(&[(0..4_000, 1)]), &peak));
     }

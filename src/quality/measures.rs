@@ -62,8 +62,11 @@ impl Measures {
         let violations = intervals_s().filter(|&interval| interval < REFRACTORY_MS / 1e3).count();
         let bin_samples = (PRESENCE_BIN_SECONDS * layout.rate) as u64;
         let whole_bins = layout.samples / bin_samples;
-        let mut bins: Vec<u64> =
-            train.iter().map(|&time| time as u64 / bin_samples).filter(|&bin| bin < whole_bins).collect();
+        let mut bins: Vec<u64> = train
+            .iter()
+            .map(|&time| time as u64 / bin_samples)
+            .filter(|&bin| bin < whole_bins)
+            .collect();
         bins.dedup();
         let locking = |hz: f64| {
             // Intervals within a burst are all near zero periods, which would look like locking.
@@ -89,10 +92,13 @@ impl Measures {
     pub(crate) fn flags(&self) -> Vec<Flag> {
         let merged =
             self.isi_violations_ratio >= Some(MERGED_RATIO) && self.isi_violations_count >= Some(MERGED_VIOLATIONS);
-        [merged.then_some(Flag::Merged), (self.mains_locking > Some(HUM_LOCKING)).then_some(Flag::Hum)]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            merged.then_some(Flag::Merged),
+            (self.mains_locking > Some(HUM_LOCKING)).then_some(Flag::Hum),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 }
 
@@ -105,14 +111,20 @@ mod tests {
 
     fn measures(mut train: Vec<f64>) -> Measures {
         train.sort_by(f64::total_cmp);
-        Measures::of(&train, Peak::default(), &Layout::plain(1, 30_000.0, 18_000_000, SampleType::Int16))
+        Measures::of(
+            &train,
+            Peak::default(),
+            &Layout::plain(1, 30_000.0, 18_000_000, SampleType::Int16),
+        )
     }
 
     /// About 10 Hz for ten minutes, never closer than 3 ms.
     fn neuron(seed: u64) -> Vec<f64> {
         let mut rng = random(seed);
         let next = |time: &f64| Some(time + 90.0 + 2910.0 * rng.sample::<f64, _>(rand_distr::Exp1));
-        std::iter::successors(Some(0.0), next).take_while(|&time| time < 18e6).collect()
+        std::iter::successors(Some(0.0), next)
+            .take_while(|&time| time < 18e6)
+            .collect()
     }
 
     #[test]
@@ -127,6 +139,9 @@ mod tests {
     fn hum_is_flagged_though_it_skips_cycles_and_is_off_nominal() {
         let mut rng = random(3);
         let cycles = (0..29_000).map(|cycle| f64::from(cycle) * 30_000.0 / 49.96);
-        assert_eq!(measures(cycles.filter(|_| rng.random_bool(0.2)).collect()).flags(), [Flag::Hum]);
+        assert_eq!(
+            measures(cycles.filter(|_| rng.random_bool(0.2)).collect()).flags(),
+            [Flag::Hum]
+        );
     }
 }

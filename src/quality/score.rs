@@ -21,12 +21,26 @@ mod tests {
 
     #[test]
     fn the_score_is_a_probability_that_rises_with_either_stability() {
-        let measures =
-            |snr| Measures { snr, rate_hz: Some(5.0), isi_violations_ratio: Some(0.0), ..Measures::default() };
+        let measures = |snr| Measures {
+            snr,
+            rate_hz: Some(5.0),
+            isi_violations_ratio: Some(0.0),
+            ..Measures::default()
+        };
         let of = |reversal, addition| score(reversal, addition, &measures(Some(8.0))).unwrap();
-        let rising = [of(0.0, -8.0), of(0.8, -8.0), of(0.8, 0.5), of(0.99, 0.5), of(0.99, 0.9), of(1.0, 1.2)];
+        let rising = [
+            of(0.0, -8.0),
+            of(0.8, -8.0),
+            of(0.8, 0.5),
+            of(0.99, 0.5),
+            of(0.99, 0.9),
+            of(1.0, 1.2),
+        ];
         assert!(rising.windows(2).all(|pair| pair[0] < pair[1]), "{rising:?}");
         assert!(0.0 < rising[0] && rising[0] < 0.01 && 0.99 < rising[5] && rising[5] < 1.0);
-        assert_eq!([None, Some(0.0)].map(|snr| score(1.0, 1.0, &measures(snr))), [None, Some(0.0)]);
+        assert_eq!(
+            [None, Some(0.0)].map(|snr| score(1.0, 1.0, &measures(snr))),
+            [None, Some(0.0)]
+        );
     }
 }

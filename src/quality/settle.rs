@@ -20,8 +20,9 @@ pub(crate) fn is_settled(
     outcomes: &[(Trial, &Outcome)],
 ) -> bool {
     let plan = settings.plan();
-    let ends_round =
-        trials.checked_sub(1).is_some_and(|last| plan.get(trials).is_none_or(|next| next.sample > plan[last].sample));
+    let ends_round = trials
+        .checked_sub(1)
+        .is_some_and(|last| plan.get(trials).is_none_or(|next| next.sample > plan[last].sample));
     let has_enough = |&scheme: &Scheme| {
         outcomes.iter().filter(|(trial, _)| trial.scheme == scheme).count() as u32
             >= if scheme.is_random() { MIN_SAMPLES } else { 1 }
@@ -39,9 +40,14 @@ pub(crate) fn is_settled(
                 .map(|(scheme, summary)| chance_to_reach(summary, threshold(*scheme), planned(*scheme)))
                 .product()
         };
-        let (stable, marginal) =
-            (all_reach(&|scheme| criteria.of(scheme).stable), all_reach(&|scheme| criteria.of(scheme).unstable));
-        match criteria.verdict(spikes[unit], summaries.iter().map(|(scheme, summary)| (*scheme, summary))) {
+        let (stable, marginal) = (
+            all_reach(&|scheme| criteria.of(scheme).stable),
+            all_reach(&|scheme| criteria.of(scheme).unstable),
+        );
+        match criteria.verdict(
+            spikes[unit],
+            summaries.iter().map(|(scheme, summary)| (*scheme, summary)),
+        ) {
             Verdict::Stable => 1.0 - stable,
             Verdict::Marginal => 1.0 - (marginal - stable),
             Verdict::Unstable => marginal,
@@ -53,11 +59,18 @@ pub(crate) fn is_settled(
 
 /// The chance that the median of all `planned` samples reaches `threshold`.
 fn chance_to_reach(summary: &Summary, threshold: f64, planned: u32) -> f64 {
-    let (Some(median), count) = (summary.median, summary.samples.len() as f64) else { return 1.0 };
+    let (Some(median), count) = (summary.median, summary.samples.len() as f64) else {
+        return 1.0;
+    };
     // A trial in which the unit vanished counts for no more than one that missed the threshold clearly.
     let deviation = |sample: &f64| (sample - median).abs().min(2.0 * (threshold - median).abs().max(0.05));
-    let spread =
-        (summary.samples.iter().map(|sample| deviation(sample).powi(2)).sum::<f64>() / (count - 1.0).max(1.0)).sqrt();
+    let spread = (summary
+        .samples
+        .iter()
+        .map(|sample| deviation(sample).powi(2))
+        .sum::<f64>()
+        / (count - 1.0).max(1.0))
+    .sqrt();
     let error = spread * (1.0 / count - 1.0 / f64::from(planned)).max(0.0).sqrt();
     if error == 0.0 {
         return f64::from(median >= threshold);

@@ -55,7 +55,13 @@ impl Summary {
         let mut sorted = samples.clone();
         sorted.sort_by(f64::total_cmp);
         let [q25, median, q75] = [0.25, 0.5, 0.75].map(|q| quantile(&sorted, q));
-        Self { mean: median.map(|_| samples.iter().sum::<f64>() / samples.len() as f64), median, q25, q75, samples }
+        Self {
+            mean: median.map(|_| samples.iter().sum::<f64>() / samples.len() as f64),
+            median,
+            q25,
+            q75,
+            samples,
+        }
     }
 }
 
@@ -119,7 +125,10 @@ impl Criteria {
     }
 
     pub(crate) fn of(&self, scheme: Scheme) -> Thresholds {
-        self.thresholds.get(&scheme).copied().unwrap_or_else(|| Thresholds::default_for(scheme, false))
+        self.thresholds
+            .get(&scheme)
+            .copied()
+            .unwrap_or_else(|| Thresholds::default_for(scheme, false))
     }
 
     /// The worst verdict among the schemes that have samples.
@@ -128,9 +137,13 @@ impl Criteria {
         spikes: u64,
         summaries: impl IntoIterator<Item = (Scheme, &'a Summary)>,
     ) -> Verdict {
-        let verdicts =
-            summaries.into_iter().filter_map(|(scheme, summary)| Some(self.of(scheme).verdict(summary.median?)));
-        verdicts.min().filter(|_| spikes >= self.min_spikes).unwrap_or(Verdict::Unknown)
+        let verdicts = summaries
+            .into_iter()
+            .filter_map(|(scheme, summary)| Some(self.of(scheme).verdict(summary.median?)));
+        verdicts
+            .min()
+            .filter(|_| spikes >= self.min_spikes)
+            .unwrap_or(Verdict::Unknown)
     }
 }
 

@@ -13,21 +13,28 @@ fn refusal(run: &Run, state: State, verb: &str) -> Error {
 
 /// Asks a running run to stop, and stops any other itself.
 pub(crate) fn stop(home: &Home, run: &Run, request: Request) -> Result<Status> {
-    let (wanted, verb) =
-        if request == Request::Cancel { (State::Cancelled, "cancel") } else { (State::Paused, "pause") };
+    let (wanted, verb) = if request == Request::Cancel {
+        (State::Cancelled, "cancel")
+    } else {
+        (State::Paused, "pause")
+    };
     // With no worker to do it, whatever a dead one left is cleared here.
     let before = run.status()?;
     if !matches!(before.state, State::Running | State::Done) {
-        let _lock = Lock::shared(&run.owner_path())?.map(|lock| clear(home, run).map(|()| lock)).transpose()?;
+        let _lock = Lock::shared(&run.owner_path())?
+            .map(|lock| clear(home, run).map(|()| lock))
+            .transpose()?;
     }
     run.update(|status| match status.state {
         state if state == wanted => Ok(Vec::new()),
         State::Running if status.request == Some(Request::Cancel) => Ok(Vec::new()),
         State::Running => Ok(vec![Event::Requested { request: Some(request) }]),
-        State::Queued | State::Interrupted => Ok(vec![Event::Ended { ending: Ending::plain(wanted) }]),
-        State::Paused | State::Failed if request == Request::Cancel => {
-            Ok(vec![Event::Ended { ending: Ending::plain(wanted) }])
-        }
+        State::Queued | State::Interrupted => Ok(vec![Event::Ended {
+            ending: Ending::plain(wanted),
+        }]),
+        State::Paused | State::Failed if request == Request::Cancel => Ok(vec![Event::Ended {
+            ending: Ending::plain(wanted),
+        }]),
         state => Err(refusal(run, state, verb)),
     })
 }
@@ -36,7 +43,12 @@ pub(crate) fn stop(home: &Home, run: &Run, request: Request) -> Result<Status> {
 fn clear(home: &Home, run: &Run) -> Result<()> {
     let (spec, mut status) = (run.spec()?, run.status()?);
     if !std::mem::take(&mut status.jobs).is_empty() {
-        Scheduler { run, spec: &spec, environment: run.environment()? }.cancel(false)?;
+        Scheduler {
+            run,
+            spec: &spec,
+            environment: run.environment()?,
+        }
+        .cancel(false)?;
     }
     scratch::clear_leftovers(home, run, &spec, &status);
     Ok(())
@@ -74,8 +86,15 @@ pub(crate) fn resume(
             .ok()
             .filter(|present| trust_input && present.same_content(&spec.fingerprint));
         present.map_or_else(|| spec.check_input(status), |_| Ok(()))?;
-        let queued = Event::Queued { host: host(), execution: Box::new(execution) };
-        Ok(present.map(|fingerprint| Event::InputTrusted { fingerprint }).into_iter().chain([queued]).collect())
+        let queued = Event::Queued {
+            host: host(),
+            execution: Box::new(execution),
+        };
+        Ok(present
+            .map(|fingerprint| Event::InputTrusted { fingerprint })
+            .into_iter()
+            .chain([queued])
+            .collect())
     })?;
     if status.state == State::Queued {
         worker::ensure(home)?;
@@ -96,7 +115,11 @@ pub(crate) fn remove(home: &Home, run: &Run) -> Result<()> {
     // A worker keeps the lock a moment after the run has ended, and an onlooker takes it for an instant.
     for _ in 0..20 {
         let is_running = run.status().is_ok_and(|status| status.state == State::Running);
-        lock = if is_running { break } else { Lock::exclusive(&run.owner_path())? };
+        lock = if is_running {
+            break;
+        } else {
+            Lock::exclusive(&run.owner_path())?
+        };
         if lock.is_some() {
             break;
         }
@@ -107,7 +130,9 @@ pub(crate) fn remove(home: &Home, run: &Run) -> Result<()> {
         clear(home, run)?;
     }
     // Out of sight first, so that nobody meets half a run.
-    let doomed = run.folder.with_file_name(format!("{}removed-{}", disk::TEMPORARY_PREFIX, std::process::id()));
+    let doomed = run
+        .folder
+        .with_file_name(format!("{}removed-{}", disk::TEMPORARY_PREFIX, std::process::id()));
     scratch::remove(&doomed);
     std::fs::rename(&run.folder, &doomed).writing(&run.folder)?;
     scratch::remove(&doomed);

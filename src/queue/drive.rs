@@ -49,8 +49,15 @@ impl Charge<'_> {
             .into_iter()
             .filter(|trial| !self.results.trials.contains_key(trial))
             .map(Task::Trial);
-        let tasks: Vec<Task> = if self.results.units.is_none() { vec![Task::Baseline] } else { trials.collect() };
-        tasks.into_iter().filter(|task| !self.status.failed.contains_key(task)).collect()
+        let tasks: Vec<Task> = if self.results.units.is_none() {
+            vec![Task::Baseline]
+        } else {
+            trials.collect()
+        };
+        tasks
+            .into_iter()
+            .filter(|task| !self.status.failed.contains_key(task))
+            .collect()
     }
 
     /// Whether tasks in flight are to be dropped.
@@ -60,7 +67,12 @@ impl Charge<'_> {
 
     /// How the run ends, once no more work can change that.
     pub(super) fn ending(&self) -> Option<Ending> {
-        let failure = |reason: String| Some(Ending { reason: Some(reason), ..Ending::plain(State::Failed) });
+        let failure = |reason: String| {
+            Some(Ending {
+                reason: Some(reason),
+                ..Ending::plain(State::Failed)
+            })
+        };
         if let Some(error) = self.status.failed.get(&Task::Baseline) {
             return failure(format!("the baseline failed twice: {error}"));
         } else if self.status.blocked.is_some() {
@@ -75,7 +87,13 @@ impl Charge<'_> {
             }
             _ => None,
         });
-        lost.map_or(Some(Ending { trials: Some(trials), ..Ending::plain(State::Done) }), failure)
+        lost.map_or(
+            Some(Ending {
+                trials: Some(trials),
+                ..Ending::plain(State::Done)
+            }),
+            failure,
+        )
     }
 }
 
@@ -84,21 +102,34 @@ pub(super) fn drive(home: &Home, run: &Run, terminating: &AtomicBool) -> Result<
     run.hold_reserve(true);
     let status = loop {
         let attempt = catch_unwind(AssertUnwindSafe(|| work(home, run, terminating)));
-        let ending = match attempt
-            .unwrap_or_else(|_| Err(Error::new("spikestab met an internal error; the worker's log has the details")))
-        {
+        let ending = match attempt.unwrap_or_else(|_| {
+            Err(Error::new(
+                "spikestab met an internal error; the worker's log has the details",
+            ))
+        }) {
             Ok(ending) => Some(ending),
             Err(error) if error.kind == ErrorKind::Stopped => None,
             Err(error) => Some(match (run.spec(), run.status()) {
                 (Ok(spec), Ok(status)) => task::ending_for(&error, &spec, &status),
-                _ => Ending { reason: Some(error.to_string()), ..Ending::plain(State::Failed) },
+                _ => Ending {
+                    reason: Some(error.to_string()),
+                    ..Ending::plain(State::Failed)
+                },
             }),
         };
         let status = run.update(|status| {
             let asked = status.request.map(|request| {
-                Ending::plain(if request == Request::Cancel { State::Cancelled } else { State::Paused })
+                Ending::plain(if request == Request::Cancel {
+                    State::Cancelled
+                } else {
+                    State::Paused
+                })
             });
-            Ok(ending.or(asked).map(|ending| Event::Ended { ending }).into_iter().collect())
+            Ok(ending
+                .or(asked)
+                .map(|ending| Event::Ended { ending })
+                .into_iter()
+                .collect())
         })?;
         // Otherwise a pause was withdrawn while the work wound down.
         if status.state != State::Running || terminating.load(Relaxed) {
@@ -108,7 +139,9 @@ pub(super) fn drive(home: &Home, run: &Run, terminating: &AtomicBool) -> Result<
     run.hold_reserve(false);
     let is_news = status.state != State::Running && (status.state != State::Paused || status.reason().is_some());
     if let Some(Err(error)) = is_news.then(|| notify(run, &status)) {
-        run.record(Event::Warned { text: format!("the notification failed: {}", error.message) })?;
+        run.record(Event::Warned {
+            text: format!("the notification failed: {}", error.message),
+        })?;
     }
     Ok(())
 }
@@ -140,13 +173,24 @@ fn notify(run: &Run, status: &Status) -> Result<()> {
         ("folder", run.folder.display().to_string()),
     ];
     let values = values.map(|(name, value)| (name.to_owned(), value)).into();
-    let words: Vec<String> = status.execution.notify.iter().map(|word| sorters::fill(word, &values)).collect();
-    let Some((program, arguments)) = words.split_first() else { return Ok(()) };
+    let words: Vec<String> = status
+        .execution
+        .notify
+        .iter()
+        .map(|word| sorters::fill(word, &values))
+        .collect();
+    let Some((program, arguments)) = words.split_first() else {
+        return Ok(());
+    };
     let path = run.folder.join("notify.log");
     let (log, mut command) = (File::create(&path).writing(&path)?, run.environment()?.command(program));
-    command.args(arguments).stdout(log.try_clone().writing(&path)?).stderr(log);
-    let mut child =
-        command.spawn().map_err(|error| Error::new(format!("cannot start {program}: {}", describe(&error))))?;
+    command
+        .args(arguments)
+        .stdout(log.try_clone().writing(&path)?)
+        .stderr(log);
+    let mut child = command
+        .spawn()
+        .map_err(|error| Error::new(format!("cannot start {program}: {}", describe(&error))))?;
     let started = Instant::now();
     while matches!(child.try_wait(), Ok(None)) && started.elapsed() < NOTIFY_LIMIT {
         std::thread::sleep(super::TICK);

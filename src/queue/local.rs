@@ -18,16 +18,28 @@ use crate::{
 
 /// A halt or a pause gives [`Error::stopped`].
 pub(super) fn work(charge: &mut Charge) -> Result<Ending> {
-    let (run, spec, status, environment) =
-        (charge.run, charge.spec.clone(), charge.status.clone(), charge.run.environment()?);
-    let scratch_root = status.execution.scratch.clone().unwrap_or_else(|| charge.home.default_scratch());
+    let (run, spec, status, environment) = (
+        charge.run,
+        charge.spec.clone(),
+        charge.status.clone(),
+        charge.run.environment()?,
+    );
+    let scratch_root = status
+        .execution
+        .scratch
+        .clone()
+        .unwrap_or_else(|| charge.home.default_scratch());
     let (halt, terminating) = (AtomicBool::new(false), charge.terminating);
     let must_halt = || halt.load(Relaxed) || terminating.load(Relaxed);
     let perform = |slot: usize, task: Task, baseline: Option<Arc<Baseline>>| {
         let mut environment = environment.clone();
-        environment
-            .variables
-            .extend(status.execution.gpus.get(slot).map(|gpu| ("CUDA_VISIBLE_DEVICES".into(), gpu.clone())));
+        environment.variables.extend(
+            status
+                .execution
+                .gpus
+                .get(slot)
+                .map(|gpu| ("CUDA_VISIBLE_DEVICES".into(), gpu.clone())),
+        );
         let report_every = Duration::from_millis(250);
         Bench {
             run,
@@ -58,7 +70,9 @@ pub(super) fn work(charge: &mut Charge) -> Result<Ending> {
                 .into_iter()
                 .filter(|&task| charge.status.request.is_none() && !slots.contains(&Some(task)));
             for task in waiting.collect::<Vec<Task>>() {
-                let Some(slot) = slots.iter().position(Option::is_none) else { break };
+                let Some(slot) = slots.iter().position(Option::is_none) else {
+                    break;
+                };
                 if task != Task::Baseline && baseline.is_none() {
                     spec.check_input(&status)?;
                     baseline = Some(Arc::new(run.baseline(spec.input.open()?)?));
@@ -75,13 +89,17 @@ pub(super) fn work(charge: &mut Charge) -> Result<Ending> {
             if let Ok((slot, result)) = finished.recv_timeout(TICK) {
                 slots[slot] = None;
                 result.unwrap_or_else(|_| {
-                    Err(Error::new("spikestab met an internal error; the worker's log has the details"))
+                    Err(Error::new(
+                        "spikestab met an internal error; the worker's log has the details",
+                    ))
                 })?;
             }
         };
         let ending = schedule();
         // After an error, the sorters in other slots may be most of an hour in, and their input is already written.
-        while ending.as_ref().is_err_and(|error| error.kind != crate::error::ErrorKind::Stopped)
+        while ending
+            .as_ref()
+            .is_err_and(|error| error.kind != crate::error::ErrorKind::Stopped)
             && slots.iter().any(Option::is_some)
         {
             if let Ok((slot, _)) = finished.recv_timeout(TICK) {

@@ -10,7 +10,9 @@ const FOLDERS: [&str; 4] = ["usr/lib/systemd", "usr/local/lib/systemd", "run/sys
 
 /// A warning with the remedy, if this process is in a login session that will be killed.
 pub(crate) fn warning() -> Option<String> {
-    let user = std::env::var("USER").or_else(|_| std::env::var("LOGNAME")).unwrap_or_default();
+    let user = std::env::var("USER")
+        .or_else(|_| std::env::var("LOGNAME"))
+        .unwrap_or_default();
     (std::env::var_os("XDG_SESSION_ID").is_some() && kills_at_logout(Path::new("/"), &user)).then(|| {
         "this machine kills your processes at logout (KillUserProcesses=yes), and the worker with them\n  \
          hint: run `loginctl enable-linger`, then `systemd-run --user spikestab worker`, before you submit"
@@ -20,17 +22,30 @@ pub(crate) fn warning() -> Option<String> {
 
 fn kills_at_logout(root: &Path, user: &str) -> bool {
     // The main file that is nearest to the administrator counts, then every drop-in in the order of their names.
-    let main = FOLDERS.iter().rev().map(|folder| root.join(folder).join("logind.conf")).find(|path| path.exists());
-    let drop_ins = FOLDERS
+    let main = FOLDERS
         .iter()
-        .flat_map(|folder| fs::read_dir(root.join(folder).join("logind.conf.d")).into_iter().flatten().flatten());
+        .rev()
+        .map(|folder| root.join(folder).join("logind.conf"))
+        .find(|path| path.exists());
+    let drop_ins = FOLDERS.iter().flat_map(|folder| {
+        fs::read_dir(root.join(folder).join("logind.conf.d"))
+            .into_iter()
+            .flatten()
+            .flatten()
+    });
     let drop_ins: BTreeMap<_, PathBuf> = drop_ins
         .map(|entry| (entry.file_name(), entry.path()))
         .filter(|pair| pair.1.extension() == Some("conf".as_ref()))
         .collect();
-    let text: Vec<String> =
-        main.iter().chain(drop_ins.values()).filter_map(|path| fs::read_to_string(path).ok()).collect();
-    let pairs = text.iter().flat_map(|text| text.lines()).filter_map(|line| line.split_once('='));
+    let text: Vec<String> = main
+        .iter()
+        .chain(drop_ins.values())
+        .filter_map(|path| fs::read_to_string(path).ok())
+        .collect();
+    let pairs = text
+        .iter()
+        .flat_map(|text| text.lines())
+        .filter_map(|line| line.split_once('='));
     let settings: BTreeMap<&str, &str> = pairs.map(|(key, value)| (key.trim(), value.trim())).collect();
     let lists_user = |users: &str| users.split_whitespace().any(|listed| listed == user);
     // A distribution's default shows only in the line that its file has commented out.
@@ -55,8 +70,17 @@ mod tests {
             fs::write(path, text).unwrap();
             ["rig", "root"].map(|user| kills_at_logout(root.path(), user))
         };
-        assert_eq!(kills_after("etc/systemd/logind.conf", "[Login]\n#KillUserProcesses=no\n"), [false, false]);
-        assert_eq!(kills_after("usr/lib/systemd/logind.conf.d/10.conf", "KillUserProcesses = yes\n"), [true, false]);
-        assert_eq!(kills_after("etc/systemd/logind.conf.d/20.conf", "KillExcludeUsers=rig\n"), [false, true]);
+        assert_eq!(
+            kills_after("etc/systemd/logind.conf", "[Login]\n#KillUserProcesses=no\n"),
+            [false, false]
+        );
+        assert_eq!(
+            kills_after("usr/lib/systemd/logind.conf.d/10.conf", "KillUserProcesses = yes\n"),
+            [true, false]
+        );
+        assert_eq!(
+            kills_after("etc/systemd/logind.conf.d/20.conf", "KillExcludeUsers=rig\n"),
+            [false, true]
+        );
     }
 }

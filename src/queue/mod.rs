@@ -23,9 +23,11 @@ const TICK: Duration = Duration::from_millis(100);
 fn termination_flag() -> Arc<AtomicBool> {
     use signal_hook::{consts, flag::register};
     let flag = Arc::new(AtomicBool::new(false));
-    for (signal, flag) in
-        [(consts::SIGTERM, flag.clone()), (consts::SIGINT, flag.clone()), (consts::SIGHUP, Arc::default())]
-    {
+    for (signal, flag) in [
+        (consts::SIGTERM, flag.clone()),
+        (consts::SIGINT, flag.clone()),
+        (consts::SIGHUP, Arc::default()),
+    ] {
         register(signal, flag).expect("these signals can be caught");
     }
     flag

@@ -27,7 +27,11 @@ impl Scratch {
         disk::create_folder(root)?;
         let folder = root.join(mark);
         remove(&folder);
-        fs::DirBuilder::new().mode(0o700).create(&folder).writing(&folder).map(|()| Self(folder))
+        fs::DirBuilder::new()
+            .mode(0o700)
+            .create(&folder)
+            .writing(&folder)
+            .map(|()| Self(folder))
     }
 }
 
@@ -42,7 +46,11 @@ pub(super) fn remove(folder: &Path) {
     fn open_up(folder: &Path) {
         if folder.symlink_metadata().is_ok_and(|metadata| metadata.is_dir()) {
             let _ = fs::set_permissions(folder, fs::Permissions::from_mode(0o700));
-            fs::read_dir(folder).into_iter().flatten().flatten().for_each(|entry| open_up(&entry.path()));
+            fs::read_dir(folder)
+                .into_iter()
+                .flatten()
+                .flatten()
+                .for_each(|entry| open_up(&entry.path()));
         }
     }
     if fs::remove_dir_all(folder).is_err() {
@@ -72,12 +80,16 @@ pub(super) fn leader_path(run: &Run, task: Task) -> PathBuf {
 /// Ends the sorters and removes the files that a dead worker left. The caller makes sure that none works on the run.
 pub(super) fn clear_leftovers(home: &Home, run: &Run, spec: &Spec, status: &Status) {
     // A task that has a cluster job is that job's to tidy.
-    for task in
-        spec.tasks().into_iter().filter(|&task| run.task_folder(task).exists() && !status.jobs.contains_key(&task))
+    for task in spec
+        .tasks()
+        .into_iter()
+        .filter(|&task| run.task_folder(task).exists() && !status.jobs.contains_key(&task))
     {
         let (mark, record) = (mark(spec, task), leader_path(run, task));
         if !run.is_finished(task) {
-            let leader: Option<Leader> = fs::read(&record).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
+            let leader: Option<Leader> = fs::read(&record)
+                .ok()
+                .and_then(|bytes| serde_json::from_slice(&bytes).ok());
             family::end(leader.and_then(|leader| leader.verified_session()), &mark);
         }
         status
@@ -101,14 +113,22 @@ pub(super) fn clear_task_folder(run: &Run, task: Task) {
 /// Moves a folder, across file systems if need be.
 pub(super) fn move_folder(from: &Path, to: &Path) -> Result<()> {
     remove(to);
-    if fs::rename(from, to).is_ok() { Ok(()) } else { copy_folder(from, to) }
+    if fs::rename(from, to).is_ok() {
+        Ok(())
+    } else {
+        copy_folder(from, to)
+    }
 }
 
 fn copy_folder(from: &Path, to: &Path) -> Result<()> {
     disk::create_folder(to)?;
     for entry in fs::read_dir(from).reading(from)? {
         let entry = entry.reading(from)?;
-        let (kind, from, to) = (entry.file_type().reading(from)?, entry.path(), to.join(entry.file_name()));
+        let (kind, from, to) = (
+            entry.file_type().reading(from)?,
+            entry.path(),
+            to.join(entry.file_name()),
+        );
         if kind.is_dir() {
             copy_folder(&from, &to)?;
         } else if kind.is_symlink() {

@@ -32,7 +32,11 @@ const SUBMIT_TRIES: u32 = 4;
 
 pub(super) fn work(charge: &mut Charge, options: &Slurm) -> Result<Ending> {
     let spec = charge.spec.clone();
-    let scheduler = Scheduler { run: charge.run, spec: &spec, environment: charge.run.environment()? };
+    let scheduler = Scheduler {
+        run: charge.run,
+        spec: &spec,
+        environment: charge.run.environment()?,
+    };
     let ending = watch(charge, &scheduler, options);
     // A worker that is told to end leaves its jobs going, for the next worker to find.
     if !charge.terminating.load(Relaxed) && !charge.status.jobs.is_empty() {
@@ -41,7 +45,10 @@ pub(super) fn work(charge: &mut Charge, options: &Slurm) -> Result<Ending> {
         while scheduler.list().is_ok_and(|jobs| !jobs.iter().all(Listed::is_over)) && started.elapsed() < WIND_DOWN {
             sleep(FIRST_POLL + started.elapsed() / 2);
         }
-        charge.run.record(Event::JobChanged { tasks: spec.tasks(), job: None })?;
+        charge.run.record(Event::JobChanged {
+            tasks: spec.tasks(),
+            job: None,
+        })?;
     }
     ending
 }
@@ -63,8 +70,15 @@ fn watch(charge: &mut Charge, scheduler: &Scheduler, options: &Slurm) -> Result<
         let pausing = charge.status.request.is_some();
         if pausing && !std::mem::replace(&mut paused, pausing) {
             scheduler.cancel(true)?;
-            let waiting = charge.status.jobs.keys().filter(|task| !charge.status.active.contains_key(task));
-            charge.run.record(Event::JobChanged { tasks: waiting.copied().collect(), job: None })?;
+            let waiting = charge
+                .status
+                .jobs
+                .keys()
+                .filter(|task| !charge.status.active.contains_key(task));
+            charge.run.record(Event::JobChanged {
+                tasks: waiting.copied().collect(),
+                job: None,
+            })?;
         }
         paused = pausing;
         let trials_can_start = charge.results.units.is_some() && !std::mem::replace(&mut had_baseline, true);
@@ -96,10 +110,25 @@ fn watch(charge: &mut Charge, scheduler: &Scheduler, options: &Slurm) -> Result<
 }
 
 fn submit(charge: &Charge, scheduler: &Scheduler, options: &Slurm, idle: Vec<Task>) -> Result<()> {
-    let indices: Vec<usize> =
-        charge.spec.tasks().iter().enumerate().filter(|pair| idle.contains(pair.1)).map(|pair| pair.0).collect();
+    let indices: Vec<usize> = charge
+        .spec
+        .tasks()
+        .iter()
+        .enumerate()
+        .filter(|pair| idle.contains(pair.1))
+        .map(|pair| pair.0)
+        .collect();
     let id = scheduler.submit(&indices, options, charge.status.execution.jobs)?;
-    charge.run.record(Event::JobChanged { tasks: idle, job: Some(Job { id, state: "pending".into() }) }).map(drop)
+    charge
+        .run
+        .record(Event::JobChanged {
+            tasks: idle,
+            job: Some(Job {
+                id,
+                state: "pending".into(),
+            }),
+        })
+        .map(drop)
 }
 
 /// Records what has become of each open task's job, and gives the tasks that need a new one.
@@ -108,8 +137,16 @@ fn submit(charge: &Charge, scheduler: &Scheduler, options: &Slurm, idle: Vec<Tas
 fn reconcile(charge: &Charge, listed: &[Listed], suspects: &mut BTreeSet<Task>) -> Result<Vec<Task>> {
     let (open, mut idle, mut events) = (charge.open_tasks(), Vec::new(), Vec::new());
     let mut changes: BTreeMap<(u64, String), Vec<Task>> = BTreeMap::new();
-    for (index, task) in charge.spec.tasks().into_iter().enumerate().filter(|pair| open.contains(&pair.1)) {
-        let (known, own) = (charge.status.jobs.get(&task), || listed.iter().filter(|listed| listed.index == index));
+    for (index, task) in charge
+        .spec
+        .tasks()
+        .into_iter()
+        .enumerate()
+        .filter(|pair| open.contains(&pair.1))
+    {
+        let (known, own) = (charge.status.jobs.get(&task), || {
+            listed.iter().filter(|listed| listed.index == index)
+        });
         match (own().find(|listed| !listed.is_over()), known) {
             (Some(live), _) => {
                 suspects.remove(&task);
@@ -126,19 +163,31 @@ fn reconcile(charge: &Charge, listed: &[Listed], suspects: &mut BTreeSet<Task>) 
             (None, Some(_)) if suspects.insert(task) => {}
             (None, Some(Job { id, .. })) => {
                 suspects.remove(&task);
-                let (what, counts) = lost(own().find(|listed| listed.job == *id).map(|listed| listed.state.as_str()));
-                let (error, last) =
-                    (format!("job {id}_{index} {what}"), counts && charge.status.tries.contains_key(&task));
-                events.push(Event::JobChanged { tasks: vec![task], job: None });
-                events.extend((!last).then(|| Event::Warned { text: format!("{task} was submitted again: {error}") }));
+                let (what, counts) = lost(
+                    own()
+                        .find(|listed| listed.job == *id)
+                        .map(|listed| listed.state.as_str()),
+                );
+                let (error, last) = (
+                    format!("job {id}_{index} {what}"),
+                    counts && charge.status.tries.contains_key(&task),
+                );
+                events.push(Event::JobChanged {
+                    tasks: vec![task],
+                    job: None,
+                });
+                events.extend((!last).then(|| Event::Warned {
+                    text: format!("{task} was submitted again: {error}"),
+                }));
                 events.extend(counts.then_some(Event::TryFailed { task, error, last }));
                 idle.extend((!last).then_some(task));
             }
         }
     }
-    events.extend(
-        changes.into_iter().map(|((id, state), tasks)| Event::JobChanged { tasks, job: Some(Job { id, state }) }),
-    );
+    events.extend(changes.into_iter().map(|((id, state), tasks)| Event::JobChanged {
+        tasks,
+        job: Some(Job { id, state }),
+    }));
     charge.run.update(|_| Ok(events)).map(|_| idle)
 }
 
@@ -159,10 +208,16 @@ fn lost(state: Option<&str>) -> (&'static str, bool) {
 pub(crate) fn perform_task(folder: &Path, index: usize) -> Result<()> {
     let (run, terminating) = (Run::at(folder.into()), super::termination_flag());
     let (spec, mut environment) = (run.spec()?, run.environment()?);
-    let task =
-        spec.tasks().get(index).copied().ok_or_else(|| Error::input(format!("{} has no task {index}", run.name)))?;
+    let task = spec
+        .tasks()
+        .get(index)
+        .copied()
+        .ok_or_else(|| Error::input(format!("{} has no task {index}", run.name)))?;
     disk::create_folder(&run.task_folder(task))?;
-    let (lock, status) = (Lock::exclusive(&run.task_folder(task).join("task.lock"))?, run.status()?);
+    let (lock, status) = (
+        Lock::exclusive(&run.task_folder(task).join("task.lock"))?,
+        run.status()?,
+    );
     let is_wanted = matches!(status.state, State::Queued | State::Running | State::Interrupted)
         && !status.failed.contains_key(&task);
     if lock.is_none() || !is_wanted || run.is_finished(task) {
@@ -171,11 +226,20 @@ pub(crate) fn perform_task(folder: &Path, index: usize) -> Result<()> {
     // The GPU and the job are the node's, not the submitter's.
     let is_the_jobs = |name: &str| name.starts_with("SLURM_") || name.ends_with("_VISIBLE_DEVICES");
     environment.variables.retain(|name, _| !is_the_jobs(name));
-    environment
-        .variables
-        .extend(crate::sorters::Environment::current()?.variables.into_iter().filter(|pair| is_the_jobs(&pair.0)));
-    let chosen = status.execution.scratch.clone().or_else(|| status.execution.slurm.as_ref()?.scratch.clone());
-    let scratch_root = chosen.or(std::env::var_os("SLURM_TMPDIR").map(Into::into)).unwrap_or_else(std::env::temp_dir);
+    environment.variables.extend(
+        crate::sorters::Environment::current()?
+            .variables
+            .into_iter()
+            .filter(|pair| is_the_jobs(&pair.0)),
+    );
+    let chosen = status
+        .execution
+        .scratch
+        .clone()
+        .or_else(|| status.execution.slurm.as_ref()?.scratch.clone());
+    let scratch_root = chosen
+        .or(std::env::var_os("SLURM_TMPDIR").map(Into::into))
+        .unwrap_or_else(std::env::temp_dir);
     let halt = || terminating.load(Relaxed);
     let bench = Bench {
         run: &run,
@@ -186,12 +250,19 @@ pub(crate) fn perform_task(folder: &Path, index: usize) -> Result<()> {
         halt: &halt,
         report_every: Duration::from_secs(10),
     };
-    let baseline =
-        (task != Task::Baseline).then(|| spec.check_input(&status).and_then(|()| run.baseline(spec.input.open()?)));
-    baseline.transpose().and_then(|baseline| bench.perform(task, baseline.as_ref())).or_else(|error| {
-        if error.kind != ErrorKind::Stopped {
-            run.record(Event::Blocked { ending: ending_for(&error, &spec, &status) })?;
-        }
-        Err(error)
-    })
+    let baseline = (task != Task::Baseline).then(|| {
+        spec.check_input(&status)
+            .and_then(|()| run.baseline(spec.input.open()?))
+    });
+    baseline
+        .transpose()
+        .and_then(|baseline| bench.perform(task, baseline.as_ref()))
+        .or_else(|error| {
+            if error.kind != ErrorKind::Stopped {
+                run.record(Event::Blocked {
+                    ending: ending_for(&error, &spec, &status),
+                })?;
+            }
+            Err(error)
+        })
 }

@@ -52,11 +52,17 @@ impl Scheduler<'_> {
         let mut command = self.environment.command(program);
         // These would filter the list, or tie the new job to the one that the submitter was working in.
         let is_inherited = |name: &&String| {
-            ["SQUEUE_", "SCANCEL_", "SLURM_"].iter().any(|start| name.starts_with(start))
+            ["SQUEUE_", "SCANCEL_", "SLURM_"]
+                .iter()
+                .any(|start| name.starts_with(start))
                 && !name.starts_with("SLURM_CONF")
                 && *name != "SLURM_CLUSTERS"
         };
-        self.environment.variables.keys().filter(is_inherited).for_each(|name| _ = command.env_remove(name));
+        self.environment
+            .variables
+            .keys()
+            .filter(is_inherited)
+            .for_each(|name| _ = command.env_remove(name));
         let output = command
             .current_dir(&self.run.folder)
             .args(arguments)
@@ -74,7 +80,11 @@ impl Scheduler<'_> {
     /// Submits one array, and gives its id.
     pub(super) fn submit(&self, indices: &[usize], options: &Slurm, at_once: Option<usize>) -> Result<u64> {
         let program = options.program.clone().unwrap_or_else(crate::sorters::own_program);
-        let words = shell_words::join([&program.display().to_string(), "task", &self.run.folder.display().to_string()]);
+        let words = shell_words::join([
+            &program.display().to_string(),
+            "task",
+            &self.run.folder.display().to_string(),
+        ]);
         disk::create_folder(&self.run.folder.join("slurm"))?;
         disk::write(
             &self.run.folder.join("slurm/job.sh"),
@@ -87,9 +97,14 @@ impl Scheduler<'_> {
             ("time", options.time.clone()),
             ("mem", options.memory.clone()),
             ("cpus-per-task", options.cpus.map(|cpus| cpus.to_string())),
-            ("gres", options.gpus.filter(|&gpus| gpus > 0).map(|gpus| format!("gpu:{gpus}"))),
+            (
+                "gres",
+                options.gpus.filter(|&gpus| gpus > 0).map(|gpus| format!("gpu:{gpus}")),
+            ),
         ];
-        let wanted = wanted.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?)));
+        let wanted = wanted
+            .into_iter()
+            .filter_map(|(flag, value)| Some(format!("--{flag}={}", value?)));
         // Last, so that no option of the user's can override them.
         let own = [
             "--parsable".into(),
@@ -98,10 +113,19 @@ impl Scheduler<'_> {
             "--output=slurm/%A_%a.log".into(),
             "slurm/job.sh".into(),
         ];
-        let answer = self.call("sbatch", &wanted.chain(options.options.iter().cloned()).chain(own).collect::<Vec<_>>());
+        let answer = self.call(
+            "sbatch",
+            &wanted
+                .chain(options.options.iter().cloned())
+                .chain(own)
+                .collect::<Vec<_>>(),
+        );
         let answer =
             answer.map_err(|error| error.hint("check [slurm] in config.toml, then resume with --executor slurm"))?;
-        let id = answer.lines().last().and_then(|line| line.split(';').next()?.trim().parse().ok());
+        let id = answer
+            .lines()
+            .last()
+            .and_then(|line| line.split(';').next()?.trim().parse().ok());
         id.ok_or_else(|| Error::new(format!("sbatch gave no job id, but: {}", text::clean_line(&answer))))
     }
 
@@ -116,7 +140,9 @@ impl Scheduler<'_> {
             &format!("--name={}", self.name()),
         ];
         let parse = |line: &str| {
-            let [job, index, state, reason] = line.trim().splitn(4, '|').collect::<Vec<_>>()[..] else { return None };
+            let [job, index, state, reason] = line.trim().splitn(4, '|').collect::<Vec<_>>()[..] else {
+                return None;
+            };
             Some(Listed {
                 job: job.parse().ok()?,
                 index: index.parse().ok()?,
@@ -124,12 +150,17 @@ impl Scheduler<'_> {
                 reason: text::clean_line(reason),
             })
         };
-        Ok(self.call("squeue", &arguments.map(String::from))?.lines().filter_map(parse).collect())
+        Ok(self
+            .call("squeue", &arguments.map(String::from))?
+            .lines()
+            .filter_map(parse)
+            .collect())
     }
 
     pub(super) fn cancel(&self, only_pending: bool) -> Result<()> {
-        let arguments =
-            [format!("--name={}", self.name())].into_iter().chain(only_pending.then(|| "--state=PENDING".into()));
+        let arguments = [format!("--name={}", self.name())]
+            .into_iter()
+            .chain(only_pending.then(|| "--state=PENDING".into()));
         self.call("scancel", &arguments.collect::<Vec<_>>()).map(drop)
     }
 }

@@ -50,7 +50,12 @@ pub(super) fn ending_for(error: &Error, spec: &Spec, status: &Status) -> Ending 
         (_, Err(change)) => (State::Failed, change.to_string(), false),
         (kind, Ok(())) => (State::Failed, error.to_string(), kind == ErrorKind::BadInput),
     };
-    Ending { state, reason: Some(reason), bad_input, trials: None }
+    Ending {
+        state,
+        reason: Some(reason),
+        bad_input,
+        trials: None,
+    }
 }
 
 impl Bench<'_> {
@@ -62,7 +67,11 @@ impl Bench<'_> {
             let started = Instant::now();
             disk::create_folder(&self.run.task_folder(task))?;
             self.run.record(Event::Started { task })?;
-            let work = Work { bench: self, task, reported: Mutex::default() };
+            let work = Work {
+                bench: self,
+                task,
+                reported: Mutex::default(),
+            };
             let result = match (task, baseline) {
                 (Task::Trial(trial), Some(baseline)) => work.trial(trial, baseline),
                 _ => baseline::make(&work),
@@ -72,7 +81,10 @@ impl Bench<'_> {
                 Ok(()) => {
                     return self
                         .run
-                        .record(Event::Finished { task, seconds: started.elapsed().as_secs_f64() })
+                        .record(Event::Finished {
+                            task,
+                            seconds: started.elapsed().as_secs_f64(),
+                        })
                         .map(drop);
                 }
                 Err(error) if error.kind == ErrorKind::Failed => error,
@@ -84,7 +96,11 @@ impl Bench<'_> {
                 return Err(Error::stopped());
             }
             let failed = |status: &Status| {
-                Ok(vec![Event::TryFailed { task, error: error.to_string(), last: status.tries.contains_key(&task) }])
+                Ok(vec![Event::TryFailed {
+                    task,
+                    error: error.to_string(),
+                    last: status.tries.contains_key(&task),
+                }])
             };
             if self.run.update(failed)?.failed.contains_key(&task) {
                 return Ok(());
@@ -99,7 +115,9 @@ impl Work<'_> {
             return Err(Error::stopped());
         }
         // A thread that finds another reporting has nothing to add.
-        let Ok(mut reported) = self.reported.try_lock() else { return Ok(()) };
+        let Ok(mut reported) = self.reported.try_lock() else {
+            return Ok(());
+        };
         if reported
             .is_none_or(|(last, at)| last != step || fraction.is_some() && at.elapsed() > self.bench.report_every)
         {
@@ -111,7 +129,13 @@ impl Work<'_> {
 
     /// One sorter call in a fresh scratch folder, which is gone when this returns. `keep` takes the sorter's output.
     pub(super) fn sort(&self, data: &Data, seed: u32, keep: Option<&Path>) -> Result<(Sorting, u64)> {
-        let Bench { run, spec, status, scratch_root, .. } = *self.bench;
+        let Bench {
+            run,
+            spec,
+            status,
+            scratch_root,
+            ..
+        } = *self.bench;
         let mark = scratch::mark(spec, self.task);
         let folder = Scratch::create(scratch_root, &mark)?;
         scratch::check_room(scratch_root, spec.input.copy_bytes())?;
@@ -122,7 +146,10 @@ impl Work<'_> {
             scratch: &folder.0,
             log: &run.log_path(self.task),
             mark: &mark,
-            timeout: status.execution.timeout_seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+            timeout: status
+                .execution
+                .timeout_seconds
+                .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
             source: spec.input.plain_file().filter(|_| self.task == Task::Baseline),
             watch: &|step, fraction| self.watch(step, fraction),
             on_start: &|leader: Leader| std::fs::write(&record, serde_json::json!(leader).to_string()).writing(&record),
@@ -130,13 +157,15 @@ impl Work<'_> {
         spec.check_input(status)?;
         let values = call.write_input(data, seed)?;
         spec.check_input(status)?;
-        let found = call.run(data, &values).map_err(|error| match disk::free_bytes(scratch_root) {
-            Some(..FULL_BYTES) if error.kind == ErrorKind::Failed => error
-                .context(format!("the disk of {} is full", scratch_root.display()))
-                .with_kind(ErrorKind::DiskFull)
-                .hint("free some space"),
-            _ => error,
-        })?;
+        let found = call
+            .run(data, &values)
+            .map_err(|error| match disk::free_bytes(scratch_root) {
+                Some(..FULL_BYTES) if error.kind == ErrorKind::Failed => error
+                    .context(format!("the disk of {} is full", scratch_root.display()))
+                    .with_kind(ErrorKind::DiskFull)
+                    .hint("free some space"),
+                _ => error,
+            })?;
         keep.map_or(Ok(()), |keep| scratch::move_folder(&call.output(), keep))?;
         Ok(found)
     }

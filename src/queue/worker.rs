@@ -32,7 +32,11 @@ pub(crate) fn lives(home: &Home, host: &str) -> bool {
 pub(crate) fn pid(home: &Home) -> Option<u32> {
     // A new worker writes its pid just after taking the lock.
     for _ in (0..20).take_while(|_| lives(home, &host())) {
-        let written = fs::read_to_string(file(home, &host(), "lock")).ok()?.trim().parse().ok();
+        let written = fs::read_to_string(file(home, &host(), "lock"))
+            .ok()?
+            .trim()
+            .parse()
+            .ok();
         if let Some(pid) = written.filter(|pid| PathBuf::from(format!("/proc/{pid}")).exists()) {
             return Some(pid);
         }
@@ -51,7 +55,10 @@ pub(crate) fn ensure(home: &Home) -> Result<()> {
     disk::create_folder(disk::parent(&path))?;
     let log = File::options().create(true).append(true).open(&path).writing(&path)?;
     let mut command = Command::new(sorters::own_program());
-    command.args(["worker", "--until-idle"]).env(HOME_VARIABLE, &home.state).current_dir("/");
+    command
+        .args(["worker", "--until-idle"])
+        .env(HOME_VARIABLE, &home.state)
+        .current_dir("/");
     command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log);
     let mut child = sorters::in_new_session(&mut command)
         .spawn()
@@ -70,7 +77,12 @@ pub(crate) fn ensure(home: &Home) -> Result<()> {
 
 fn say(message: impl std::fmt::Display) {
     // The terminal of a foreground worker may be gone.
-    let _ = writeln!(std::io::stderr(), "{} {}", text::utc(crate::run::now()), text::clean(&message.to_string()));
+    let _ = writeln!(
+        std::io::stderr(),
+        "{} {}",
+        text::utc(crate::run::now()),
+        text::clean(&message.to_string())
+    );
 }
 
 /// Someone who only looks whether a worker lives holds the lock for an instant, hence the tries.
@@ -90,7 +102,13 @@ fn take_lock(home: &Home) -> Result<Option<Lock>> {
 
 /// Works through the queue. Unless `until_idle`, it waits for its turn and then stays.
 pub(crate) fn serve(home: &Home, until_idle: bool) -> Result<()> {
-    let (terminating, mut queue) = (super::termination_flag(), Queue { home, seen: HashMap::new() });
+    let (terminating, mut queue) = (
+        super::termination_flag(),
+        Queue {
+            home,
+            seen: HashMap::new(),
+        },
+    );
     let mut said_waiting = false;
     while !terminating.load(Relaxed) {
         let Some(lock) = take_lock(home)? else {
@@ -151,7 +169,9 @@ impl Queue<'_> {
 }
 
 fn claim(run: &Run) -> Result<Option<Lock>> {
-    let Some(lock) = Lock::exclusive(&run.owner_path())? else { return Ok(None) };
+    let Some(lock) = Lock::exclusive(&run.owner_path())? else {
+        return Ok(None);
+    };
     let mut claimed = false;
     run.update(|status| {
         claimed = status.state == State::Queued && status.host == host();

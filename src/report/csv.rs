@@ -6,11 +6,19 @@ use crate::{data::UnitId, schemes::Scheme, text};
 /// Text that a spreadsheet will not take for a formula.
 pub(super) fn inert(text: &str) -> String {
     let text = text::clean_line(text);
-    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
+    if text.trim_start().starts_with(['=', '+', '-', '@']) {
+        format!("'{text}")
+    } else {
+        text
+    }
 }
 
 pub(super) fn id(id: &UnitId) -> String {
-    if let UnitId::Name(name) = id { inert(name) } else { id.to_string() }
+    if let UnitId::Name(name) = id {
+        inert(name)
+    } else {
+        id.to_string()
+    }
 }
 
 pub(super) fn optional(value: Option<impl ToString>) -> String {
@@ -18,8 +26,12 @@ pub(super) fn optional(value: Option<impl ToString>) -> String {
 }
 
 pub(super) fn write(rows: impl IntoIterator<Item = Vec<String>>, delimiter: u8) -> String {
-    let mut writer = csv::WriterBuilder::new().delimiter(delimiter).flexible(true).from_writer(Vec::new());
-    rows.into_iter().for_each(|row| writer.write_record(row).expect("writing to memory cannot fail"));
+    let mut writer = csv::WriterBuilder::new()
+        .delimiter(delimiter)
+        .flexible(true)
+        .from_writer(Vec::new());
+    rows.into_iter()
+        .for_each(|row| writer.write_record(row).expect("writing to memory cannot fail"));
     String::from_utf8_lossy(&writer.into_inner().expect("writing to memory cannot fail")).into_owned()
 }
 

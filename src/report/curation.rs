@@ -13,7 +13,11 @@ pub(crate) fn export(report: &Report, path: &Path) -> Result<Vec<String>> {
         let mut labels = json!({"stability": [unit.verdict]});
         if let Some(label) = unit.mark.label {
             // Spelt as SpikeInterface's own viewer does.
-            labels["quality"] = if label == Label::Mua { json!(["MUA"]) } else { json!([label]) };
+            labels["quality"] = if label == Label::Mua {
+                json!(["MUA"])
+            } else {
+                json!([label])
+            };
         }
         json!({"unit_id": unit.facts.id, "labels": labels})
     };
@@ -33,5 +37,8 @@ pub(crate) fn export(report: &Report, path: &Path) -> Result<Vec<String>> {
     let differs = path.is_file() && std::fs::read(path).is_ok_and(|old| !old.is_empty() && old != text.as_bytes());
     let backup = differs.then(|| disk::back_up(path)).transpose()?;
     disk::write(path, text.as_bytes())?;
-    Ok(backup.map(|backup| format!("the file that was there is now {}", backup.display())).into_iter().collect())
+    Ok(backup
+        .map(|backup| format!("the file that was there is now {}", backup.display()))
+        .into_iter()
+        .collect())
 }

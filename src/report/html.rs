@@ -26,10 +26,16 @@ pub(crate) fn page(report: &Report) -> String {
         report.trials.len(),
         text::counted(report.overview.trials_total, "trial")
     );
-    let warnings: String =
-        report.warnings().iter().map(|warning| format!("<li>Warning: {}</li>", escape(warning))).collect();
-    let figures: String =
-        schemes.iter().map(|&scheme| plots::ranked(report, scheme)).chain([plots::confusion(report)]).collect();
+    let warnings: String = report
+        .warnings()
+        .iter()
+        .map(|warning| format!("<li>Warning: {}</li>", escape(warning)))
+        .collect();
+    let figures: String = schemes
+        .iter()
+        .map(|&scheme| plots::ranked(report, scheme))
+        .chain([plots::confusion(report)])
+        .collect();
     let headings: String = schemes.iter().map(|scheme| format!("<th>{scheme}</th>")).collect();
     let rows: String = (0..report.units.len()).map(|unit| row(report, unit)).collect();
     format!(
@@ -82,15 +88,26 @@ fn row(report: &Report, index: usize) -> String {
 /// A paragraph for a paper's methods section.
 fn methods(report: &Report) -> String {
     let (spec, settings) = (&report.spec, &report.spec.settings);
-    let params = spec.sorter.params.iter().map(|(name, value)| format!("{name} = {value}"));
-    let params = if spec.sorter.params.is_empty() { "default parameters".into() } else { text::listed(params, "and") };
+    let params = spec
+        .sorter
+        .params
+        .iter()
+        .map(|(name, value)| format!("{name} = {value}"));
+    let params = if spec.sorter.params.is_empty() {
+        "default parameters".into()
+    } else {
+        text::listed(params, "and")
+    };
     let command = if let Program::Command { words } = &spec.sorter.program {
         format!(", run as {}", shell_words::join(words))
     } else {
         String::new()
     };
     let scheme = |&scheme: &Scheme| {
-        let (trials, limits) = (text::counted(report.outcomes(scheme).count(), "trial"), spec.criteria.of(scheme));
+        let (trials, limits) = (
+            text::counted(report.outcomes(scheme).count(), "trial"),
+            spec.criteria.of(scheme),
+        );
         let what = match scheme {
             Scheme::Rerun if settings.pairs => "independent pairs of reruns".into(),
             Scheme::Rerun => "rerunning".into(),
@@ -99,18 +116,30 @@ fn methods(report: &Report) -> String {
             Scheme::Reversal => "noise reversal".into(),
             Scheme::Addition => format!("spike addition at β = {}", settings.beta),
         };
-        format!("{what} ({trials}; stable from {}, unstable below {})", limits.stable, limits.unstable)
+        format!(
+            "{what} ({trials}; stable from {}, unstable below {})",
+            limits.stable, limits.unstable
+        )
     };
     let adds = settings.schemes.contains(&Scheme::Addition);
     let departures = [
         (settings.refinements.least_squares, "least-squares templates"),
         (settings.refinements.amplitudes, "a fitted amplitude per spike"),
         (settings.refinements.moving, "templates from a moving window"),
-        (adds && settings.added_times != AddedTimes::Poisson, "added spikes that respect the refractory period"),
-        (adds && settings.added_times == AddedTimes::Bursts, "added spikes in bursts"),
+        (
+            adds && settings.added_times != AddedTimes::Poisson,
+            "added spikes that respect the refractory period",
+        ),
+        (
+            adds && settings.added_times == AddedTimes::Bursts,
+            "added spikes in bursts",
+        ),
         (adds && settings.instances, "real spikes as added spikes"),
         (settings.follow_shifts, "compensation for constant time shifts"),
-        (adds, "a denominator that keeps spike addition's stability at or below 1"),
+        (
+            adds,
+            "a denominator that keeps spike addition's stability at or below 1",
+        ),
     ];
     let departures = text::listed(departures.iter().filter(|pair| pair.0).map(|pair| pair.1), "and");
     let file = spec.input.path().file_name().unwrap_or_default().display();
@@ -123,16 +152,24 @@ fn methods(report: &Report) -> String {
         ),
         "following Barnett, Magland and Greengard (2016), Journal of Neuroscience Methods 264, 65–77.".into(),
         format!("The sorter was {}{command}, with {params}.", report.sorter()),
-        spec.given_baseline
-            .as_ref()
-            .map_or(String::new(), |_| "The units judged were those of an existing sorting.".into()),
-        format!("The schemes were {}.", text::listed(settings.schemes.iter().map(scheme), "and")),
+        spec.given_baseline.as_ref().map_or(String::new(), |_| {
+            "The units judged were those of an existing sorting.".into()
+        }),
+        format!(
+            "The schemes were {}.",
+            text::listed(settings.schemes.iter().map(scheme), "and")
+        ),
         if settings.stop_early {
-            format!("Sampling ended once the verdicts had settled, at {} trials per scheme at most.", settings.samples)
+            format!(
+                "Sampling ended once the verdicts had settled, at {} trials per scheme at most.",
+                settings.samples
+            )
         } else {
             String::new()
         },
-        spec.input.layout().map_or(String::new(), |_| format!("Spikes matched within {} ms.", settings.tolerance_ms)),
+        spec.input.layout().map_or(String::new(), |_| {
+            format!("Spikes matched within {} ms.", settings.tolerance_ms)
+        }),
         if departures.is_empty() {
             String::new()
         } else {

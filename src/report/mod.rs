@@ -58,18 +58,32 @@ impl Report {
         // The state is read first, so a run that shows as done has all its results.
         let (spec, _) = (Arc::new(run.spec()?), run.status()?);
         let overview = Overview::of(run.clone(), Some(spec.clone()));
-        Ok(Self::new(overview, spec.clone(), &Results::load(run, &spec)?, &run.labels()?))
+        Ok(Self::new(
+            overview,
+            spec.clone(),
+            &Results::load(run, &spec)?,
+            &run.labels()?,
+        ))
     }
 
     pub(crate) fn new(overview: Overview, spec: Arc<Spec>, results: &Results, labels: &Labels) -> Self {
         let trials = results.counted(&spec, &overview.status);
         let unit = |(index, facts): (usize, &UnitFacts)| {
             let summary = |&scheme: &Scheme| {
-                (scheme, samples_of(trials.iter().map(|(trial, result)| (*trial, &result.outcome)), scheme, index))
+                (
+                    scheme,
+                    samples_of(
+                        trials.iter().map(|(trial, result)| (*trial, &result.outcome)),
+                        scheme,
+                        index,
+                    ),
+                )
             };
             let stability: Vec<(Scheme, Summary)> = spec.settings.schemes.iter().map(summary).collect();
-            let verdict =
-                spec.criteria.verdict(facts.spikes, stability.iter().map(|(scheme, summary)| (*scheme, summary)));
+            let verdict = spec.criteria.verdict(
+                facts.spikes,
+                stability.iter().map(|(scheme, summary)| (*scheme, summary)),
+            );
             let mut unit = Unit {
                 facts: facts.clone(),
                 stability,
@@ -85,14 +99,27 @@ impl Report {
             unit.score = medians.and_then(|(reversal, addition)| score(reversal, addition, &facts.measures));
             unit
         };
-        let units = results.units.iter().flat_map(|units| units.iter()).enumerate().map(unit).collect();
-        let mut report = Self { overview, spec, trials, units };
+        let units = results
+            .units
+            .iter()
+            .flat_map(|units| units.iter())
+            .enumerate()
+            .map(unit)
+            .collect();
+        let mut report = Self {
+            overview,
+            spec,
+            trials,
+            units,
+        };
         report.set_labels(labels);
         report
     }
 
     pub(crate) fn set_labels(&mut self, labels: &Labels) {
-        self.units.iter_mut().for_each(|unit| unit.mark = labels.get(&unit.facts.id).cloned().unwrap_or_default());
+        self.units
+            .iter_mut()
+            .for_each(|unit| unit.mark = labels.get(&unit.facts.id).cloned().unwrap_or_default());
     }
 
     pub(crate) fn run(&self) -> &Run {
@@ -102,8 +129,12 @@ impl Report {
     /// Refuses a run that has nothing to label or export yet.
     pub(crate) fn with_units(self) -> Result<Self> {
         let none = || {
-            Error::input(format!("{} is {} and has no units", self.run().name, self.overview.status.state))
-                .hint("units appear once the baseline is sorted")
+            Error::input(format!(
+                "{} is {} and has no units",
+                self.run().name,
+                self.overview.status.state
+            ))
+            .hint("units appear once the baseline is sorted")
         };
         if self.units.is_empty() { Err(none()) } else { Ok(self) }
     }
@@ -130,11 +161,19 @@ impl Report {
 
     /// The share of added spikes that came back.
     pub(crate) fn recovered(&self, unit: usize) -> Summary {
-        Summary::of(self.outcomes(Scheme::Addition).filter_map(|(_, outcome)| *outcome.recovered.get(unit)?).collect())
+        Summary::of(
+            self.outcomes(Scheme::Addition)
+                .filter_map(|(_, outcome)| *outcome.recovered.get(unit)?)
+                .collect(),
+        )
     }
 
     pub(crate) fn slope(&self, unit: usize) -> Summary {
-        Summary::of(self.outcomes(Scheme::Blur).filter_map(|(_, outcome)| outcome.slopes.get(unit).copied()).collect())
+        Summary::of(
+            self.outcomes(Scheme::Blur)
+                .filter_map(|(_, outcome)| outcome.slopes.get(unit).copied())
+                .collect(),
+        )
     }
 
     /// By how many milliseconds it came back moved, in each trial where it did.
@@ -153,7 +192,11 @@ impl Report {
     pub(crate) fn worst_scheme(&self, unit: usize) -> Option<Scheme> {
         let standing = |(scheme, summary): &(Scheme, Summary)| {
             let (thresholds, median) = (self.spec.criteria.of(*scheme), summary.median?);
-            Some((thresholds.verdict(median), (median - 1.0) / (1.0 - thresholds.stable).max(1e-9), *scheme))
+            Some((
+                thresholds.verdict(median),
+                (median - 1.0) / (1.0 - thresholds.stable).max(1e-9),
+                *scheme,
+            ))
         };
         self.units[unit]
             .stability
@@ -165,14 +208,20 @@ impl Report {
 
     /// One plain sentence on what happens to the unit, without a full stop.
     pub(crate) fn reason(&self, unit: usize) -> String {
-        let Some(scheme) = self.worst_scheme(unit) else { return "No trial has judged it yet".into() };
+        let Some(scheme) = self.worst_scheme(unit) else {
+            return "No trial has judged it yet".into();
+        };
         if self.units[unit].verdict == Verdict::Unknown {
             return "Too few spikes to judge".into();
         }
-        let judged: Vec<&Outcome> =
-            self.outcomes(scheme).map(|pair| pair.1).filter(|outcome| outcome.stability[unit].is_some()).collect();
-        let short =
-            judged.iter().filter(|outcome| outcome.stability[unit] < Some(self.spec.criteria.of(scheme).stable));
+        let judged: Vec<&Outcome> = self
+            .outcomes(scheme)
+            .map(|pair| pair.1)
+            .filter(|outcome| outcome.stability[unit].is_some())
+            .collect();
+        let short = judged
+            .iter()
+            .filter(|outcome| outcome.stability[unit] < Some(self.spec.criteria.of(scheme).stable));
         let (moved, short): (Vec<&&Outcome>, Vec<&&Outcome>) = short.partition(|outcome| {
             !self.spec.settings.follow_shifts && outcome.shifts.iter().any(|shift| shift.0 == unit)
         });
@@ -199,14 +248,23 @@ impl Report {
             Some(self.trials.iter().map(|(_, result)| count(result)).sum::<u64>()).filter(|&total| total > 0)
         };
         warnings.extend(total(|result| result.dropped).map(|spikes| {
-            format!("dropped {} of the trials from outside the recording", text::counted(spikes, "spike"))
+            format!(
+                "dropped {} of the trials from outside the recording",
+                text::counted(spikes, "spike")
+            )
         }));
         warnings.extend(total(|result| result.outcome.clipped).map(|samples| {
-            format!("clipped {} that did not fit the recording's type", text::counted(samples, "perturbed sample"))
+            format!(
+                "clipped {} that did not fit the recording's type",
+                text::counted(samples, "perturbed sample")
+            )
         }));
         let failed = status.failed.iter().filter(|pair| *pair.0 != Task::Baseline);
         warnings.extend(failed.map(|(task, error)| {
-            format!("{task} failed twice and is left out: {}", error.lines().next().unwrap_or(""))
+            format!(
+                "{task} failed twice and is left out: {}",
+                error.lines().next().unwrap_or("")
+            )
         }));
         warnings.iter().map(|warning| text::clean_line(warning)).collect()
     }
@@ -225,5 +283,7 @@ impl Report {
 
 /// Two decimals, cut rather than rounded, so that a value just under a threshold never shows as reaching it.
 pub(crate) fn stability_text(value: Option<f64>) -> String {
-    value.map_or("-".into(), |value| format!("{:.2}", (value * 100.0 + 1e-9).floor() / 100.0))
+    value.map_or("-".into(), |value| {
+        format!("{:.2}", (value * 100.0 + 1e-9).floor() / 100.0)
+    })
 }

@@ -52,7 +52,13 @@ pub(crate) fn export(report: &Report, folder: &Path, overwrite_labels: bool) -> 
         .hint("export to a new folder; to validate this folder as it is now, start a run with --baseline"));
     }
     let unit = |id: &UnitId| baseline.ids.binary_search(id).ok().map(|index| &report.units[index]);
-    let number = |id: &UnitId| if let UnitId::Number(number) = id { Some((*number, unit(id))) } else { None };
+    let number = |id: &UnitId| {
+        if let UnitId::Number(number) = id {
+            Some((*number, unit(id)))
+        } else {
+            None
+        }
+    };
     let clusters: Clusters = ids.iter().filter_map(number).collect();
     notes.extend(write_groups(folder, &clusters, overwrite_labels)?);
     write_fields(report, folder, &clusters)?;
@@ -66,11 +72,23 @@ pub(crate) fn export(report: &Report, folder: &Path, overwrite_labels: bool) -> 
 fn first_difference(ours: &Sorting, theirs: &Sorting, may_have_more: bool) -> Option<UnitId> {
     let (our_trains, their_trains) = (ours.trains(), theirs.trains());
     let is_same = |(id, train): &(&UnitId, &Vec<f64>)| {
-        let other = theirs.ids.binary_search(id).map_or(&[][..], |index| &their_trains[index]);
+        let other = theirs
+            .ids
+            .binary_search(id)
+            .map_or(&[][..], |index| &their_trains[index]);
         train.len() == other.len() && train.iter().zip(other).all(|(a, b)| (a - b).abs() < 1.0)
     };
-    let extra = theirs.ids.iter().find(|id| !may_have_more && ours.ids.binary_search(id).is_err());
-    ours.ids.iter().zip(&our_trains).find(|pair| !is_same(pair)).map(|pair| pair.0).or(extra).cloned()
+    let extra = theirs
+        .ids
+        .iter()
+        .find(|id| !may_have_more && ours.ids.binary_search(id).is_err());
+    ours.ids
+        .iter()
+        .zip(&our_trains)
+        .find(|pair| !is_same(pair))
+        .map(|pair| pair.0)
+        .or(extra)
+        .cloned()
 }
 
 fn table(field: &str, rows: impl Iterator<Item = (i64, String)>) -> String {
@@ -83,7 +101,10 @@ fn table(field: &str, rows: impl Iterator<Item = (i64, String)>) -> String {
 }
 
 fn write_table(folder: &Path, field: &str, rows: impl Iterator<Item = (i64, String)>) -> Result<()> {
-    disk::write(&folder.join(format!("cluster_{field}.tsv")), table(field, rows).as_bytes())
+    disk::write(
+        &folder.join(format!("cluster_{field}.tsv")),
+        table(field, rows).as_bytes(),
+    )
 }
 
 /// The column `field` of a table by cluster; none if the file or the column is absent.
@@ -93,14 +114,19 @@ fn read_column(path: &Path, field: &str) -> Result<Option<BTreeMap<i64, String>>
     }
     let table = Table::read(path, text_file::SIDECAR_LIMIT, |names| id_column(names).is_some())?;
     let bad = |cause: String| Error::file(path, cause).hint("correct it, then export again");
-    let (ids, column) =
-        (id_column(&table.header), table.header.iter().position(|name| name.eq_ignore_ascii_case(field)));
+    let (ids, column) = (
+        id_column(&table.header),
+        table.header.iter().position(|name| name.eq_ignore_ascii_case(field)),
+    );
     let mut values = BTreeMap::new();
     table.rows(|line, cells| {
         let ids = ids.ok_or_else(|| bad("has no header with cluster_id".into()))?;
         let id = cells.get(ids).and_then(|id| id.parse().ok());
         let value = column.and_then(|column| cells.get(column)).unwrap_or(&"");
-        values.insert(id.ok_or_else(|| bad(format!("has no cluster id on line {line}")))?, value.to_string());
+        values.insert(
+            id.ok_or_else(|| bad(format!("has no cluster id on line {line}")))?,
+            value.to_string(),
+        );
         Ok(())
     })?;
     Ok(column.map(|_| values))
@@ -108,36 +134,56 @@ fn read_column(path: &Path, field: &str) -> Result<Option<BTreeMap<i64, String>>
 
 /// Early versions of Phy wrote `id`.
 fn id_column(names: &[String]) -> Option<usize> {
-    names.iter().position(|name| ["cluster_id", "cluster", "id"].contains(&name.as_str())).filter(|_| names.len() > 1)
+    names
+        .iter()
+        .position(|name| ["cluster_id", "cluster", "id"].contains(&name.as_str()))
+        .filter(|_| names.len() > 1)
 }
 
 fn write_fields(report: &Report, folder: &Path, clusters: &Clusters) -> Result<()> {
     let write = |field: &str, cell: &dyn Fn(&Unit) -> String| {
         let (field, cells) = (
             format!("spikestab_{field}"),
-            clusters.iter().map(|(&id, unit)| (id, unit.map_or_else(String::new, cell))),
+            clusters
+                .iter()
+                .map(|(&id, unit)| (id, unit.map_or_else(String::new, cell))),
         );
         let is_needed =
             cells.clone().any(|cell| !cell.1.is_empty()) || folder.join(format!("cluster_{field}.tsv")).exists();
-        if is_needed { write_table(folder, &field, cells) } else { Ok(()) }
+        if is_needed {
+            write_table(folder, &field, cells)
+        } else {
+            Ok(())
+        }
     };
     let rounded = |value: Option<f64>| csv::optional(value.map(|value| format!("{value:.4}")));
     write("verdict", &|unit| unit.verdict.to_string())?;
     write("score", &|unit| rounded(unit.score))?;
-    crate::Scheme::ALL.into_iter().try_for_each(|scheme| write(scheme.name(), &|unit| rounded(unit.median(scheme))))?;
+    crate::Scheme::ALL
+        .into_iter()
+        .try_for_each(|scheme| write(scheme.name(), &|unit| rounded(unit.median(scheme))))?;
     write("flags", &Unit::flag_names)?;
     write("note", &|unit| csv::optional(unit.mark.note.as_deref().map(csv::inert)))?;
     write("label", &|unit| csv::optional(unit.mark.label))?;
-    let is_renumbered = clusters.iter().any(|(&id, unit)| unit.is_some_and(|unit| unit.facts.id != UnitId::Number(id)));
-    write("unit", &|unit| if is_renumbered { csv::id(&unit.facts.id) } else { String::new() })?;
+    let is_renumbered = clusters
+        .iter()
+        .any(|(&id, unit)| unit.is_some_and(|unit| unit.facts.id != UnitId::Number(id)));
+    write("unit", &|unit| {
+        if is_renumbered {
+            csv::id(&unit.facts.id)
+        } else {
+            String::new()
+        }
+    })?;
     write("run", &|_| csv::inert(&report.run().name))
 }
 
 /// Puts the labels into `cluster_group.tsv`. A label that a person gave in Phy stays unless `overwrite`.
 fn write_groups(folder: &Path, clusters: &Clusters, overwrite: bool) -> Result<Vec<String>> {
     let path = folder.join("cluster_group.tsv");
-    let before =
-        read_column(&path, "group")?.or(read_column(&folder.join("cluster_groups.csv"), "group")?).unwrap_or_default();
+    let before = read_column(&path, "group")?
+        .or(read_column(&folder.join("cluster_groups.csv"), "group")?)
+        .unwrap_or_default();
     let record = folder.join(WRITTEN_GROUPS);
     let mut written = read_column(&record, "group")?.unwrap_or_default();
     written.retain(|id, label| before.get(id) == Some(label));
@@ -147,7 +193,10 @@ fn write_groups(folder: &Path, clusters: &Clusters, overwrite: bool) -> Result<V
         let wanted = unit.and_then(|unit| unit.mark.label).map(|label| label.to_string());
         // A label that an earlier export wrote follows the run, and is not the person's.
         let is_free = unit.is_some() && written.contains_key(id) || ["", UNSORTED].contains(&group.as_str());
-        match wanted.or(is_free.then(|| UNSORTED.into())).filter(|wanted| wanted != group) {
+        match wanted
+            .or(is_free.then(|| UNSORTED.into()))
+            .filter(|wanted| wanted != group)
+        {
             Some(wanted) if is_free || overwrite => {
                 written.insert(*id, wanted.clone());
                 (*group, changed) = (wanted, true);
@@ -162,7 +211,10 @@ fn write_groups(folder: &Path, clusters: &Clusters, overwrite: bool) -> Result<V
             // Kilosort's opinion keeps its own table.
             let opinion = read_column(&path, "KSLabel")?.filter(|_| !folder.join("cluster_KSLabel.tsv").exists());
             opinion.map_or(Ok(()), |opinion| write_table(folder, "KSLabel", opinion.into_iter()))?;
-            notes.push(format!("the earlier cluster_group.tsv is kept as {}", disk::back_up(&path)?.display()));
+            notes.push(format!(
+                "the earlier cluster_group.tsv is kept as {}",
+                disk::back_up(&path)?.display()
+            ));
         }
         write_table(folder, "group", groups.into_iter())?;
         disk::write(&record, table("group", written.into_iter()).as_bytes())?;

@@ -35,7 +35,10 @@ pub(super) fn samples(summary: &Summary, thresholds: Thresholds) -> String {
             x(low),
             x(high) - x(low)
         );
-        summary.samples.iter().for_each(|&sample| svg += &mark(x(sample), 11.0, sample < FLOOR, 2.2));
+        summary
+            .samples
+            .iter()
+            .for_each(|&sample| svg += &mark(x(sample), 11.0, sample < FLOOR, 2.2));
         svg += &format!(r#"<rect x="{:.1}" y="3" width="2" height="16"/></g>"#, x(median) - 1.0);
     }
     format!(r#"<svg width="160" height="22" aria-hidden="true">{svg}</svg>"#)
@@ -43,7 +46,13 @@ pub(super) fn samples(summary: &Summary, thresholds: Thresholds) -> String {
 
 fn mark(x: f64, y: f64, is_off_scale: bool, size: f64) -> String {
     if is_off_scale {
-        format!(r#"<path d="M{:.1} {:.1}h{}l-{size} {}z" opacity=".7"/>"#, x - size, y - size, 2.0 * size, 2.0 * size)
+        format!(
+            r#"<path d="M{:.1} {:.1}h{}l-{size} {}z" opacity=".7"/>"#,
+            x - size,
+            y - size,
+            2.0 * size,
+            2.0 * size
+        )
     } else {
         format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{size}" opacity=".7"/>"#)
     }
@@ -51,10 +60,15 @@ fn mark(x: f64, y: f64, is_off_scale: bool, size: f64) -> String {
 
 /// Each unit's median, from the most stable unit to the least.
 pub(super) fn ranked(report: &Report, scheme: Scheme) -> String {
-    let mut units: Vec<_> = report.units.iter().filter_map(|unit| Some((unit.median(scheme)?, unit))).collect();
+    let mut units: Vec<_> = report
+        .units
+        .iter()
+        .filter_map(|unit| Some((unit.median(scheme)?, unit)))
+        .collect();
     units.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let (thresholds, y) =
-        (report.spec.criteria.of(scheme), |value: f64| 12.0 + 200.0 * (1.0 - value.max(FLOOR)) / (1.0 - FLOOR));
+    let (thresholds, y) = (report.spec.criteria.of(scheme), |value: f64| {
+        12.0 + 200.0 * (1.0 - value.max(FLOOR)) / (1.0 - FLOOR)
+    });
     let mut svg = String::new();
     for tick in [0.0, 0.5, 1.0] {
         svg += &format!(
@@ -85,7 +99,10 @@ pub(super) fn ranked(report: &Report, scheme: Scheme) -> String {
 
 /// Row fractions of the summed confusion table.
 pub(super) fn confusion(report: &Report) -> String {
-    let flows = Flows::sum(report.units.len(), report.trials.iter().map(|(_, result)| &result.outcome.confusion));
+    let flows = Flows::sum(
+        report.units.len(),
+        report.trials.iter().map(|(_, result)| &result.outcome.confusion),
+    );
     let share =
         |unit: usize, target: Target| flows.rows[unit].count(target) as f64 / flows.rows[unit].spikes.max(1) as f64;
     let elsewhere = |unit: usize| 1.0 - share(unit, Target::Unit(unit)) - share(unit, Target::NoMatch);
@@ -102,7 +119,10 @@ pub(super) fn confusion(report: &Report) -> String {
     let mut svg = String::new();
     for (column, (target, label)) in columns.iter().enumerate() {
         let x = 44 + 15 * column;
-        svg += &format!(r#"<text transform="translate({} 36) rotate(-90)">{label}</text>"#, x + 11);
+        svg += &format!(
+            r#"<text transform="translate({} 36) rotate(-90)">{label}</text>"#,
+            x + 11
+        );
         for (row, &unit) in units.iter().enumerate().filter(|pair| share(*pair.1, *target) >= 0.002) {
             let (y, share) = (40 + 15 * row, share(unit, *target));
             svg += &format!(
@@ -114,7 +134,11 @@ pub(super) fn confusion(report: &Report) -> String {
         }
     }
     units.iter().enumerate().for_each(|(row, &unit)| {
-        svg += &format!(r#"<text x="40" y="{}" text-anchor="end">{}</text>"#, 51 + 15 * row, name(unit))
+        svg += &format!(
+            r#"<text x="40" y="{}" text-anchor="end">{}</text>"#,
+            51 + 15 * row,
+            name(unit)
+        )
     });
     let which = if units.len() < report.units.len() {
         format!(", for the {CONFUSED_UNITS} most confused units")

@@ -26,12 +26,22 @@ pub(crate) fn cell(report: &Report, unit: usize, scheme: Scheme) -> Option<f64> 
 }
 
 pub(crate) fn table(name: &str, reports: &[Report]) -> String {
-    let Some(first) = reports.first() else { return String::new() };
-    let mut out = format!("{}: {} on {}\n", text::clean_line(name), first.sorter(), first.spec.input.describe());
+    let Some(first) = reports.first() else {
+        return String::new();
+    };
+    let mut out = format!(
+        "{}: {} on {}\n",
+        text::clean_line(name),
+        first.sorter(),
+        first.spec.input.describe()
+    );
     for &scheme in &first.spec.settings.schemes {
         let places =
             (1..=reports.iter().map(|report| report.units.len()).max().unwrap_or(0)).map(|place| format!("#{place}"));
-        let header = [setting(first).0, "state".into(), "stable".into()].into_iter().chain(places).collect();
+        let header = [setting(first).0, "state".into(), "stable".into()]
+            .into_iter()
+            .chain(places)
+            .collect();
         let row = |report: &Report| {
             let start = [
                 setting(report).1,
@@ -54,8 +64,10 @@ pub(crate) fn table(name: &str, reports: &[Report]) -> String {
 pub(crate) fn json(name: &str, reports: &[Report]) -> Value {
     let run = |report: &Report| {
         let mut run = super::json::run(report);
-        (run["value"], run["stable_units"]) =
-            (json!(report.spec.sweep.as_ref().map(|sweep| &sweep.value)), json!(report.count(Verdict::Stable)));
+        (run["value"], run["stable_units"]) = (
+            json!(report.spec.sweep.as_ref().map(|sweep| &sweep.value)),
+            json!(report.count(Verdict::Stable)),
+        );
         run
     };
     let states = || reports.iter().map(|report| report.overview.status.state);
@@ -70,9 +82,16 @@ pub(crate) fn json(name: &str, reports: &[Report]) -> Value {
 pub(crate) fn csv(reports: &[Report]) -> String {
     let rows = reports.iter().enumerate().flat_map(|(index, report)| {
         let (parameter, value) = setting(report);
-        let value = if value.parse::<f64>().is_ok() { value } else { csv::inert(&value) };
+        let value = if value.parse::<f64>().is_ok() {
+            value
+        } else {
+            csv::inert(&value)
+        };
         let firsts = [csv::inert(&parameter)].into_iter().chain(std::iter::repeat(value));
-        firsts.zip(csv::rows(report)).map(|(first, row)| [vec![first], row].concat()).skip(usize::from(index > 0))
+        firsts
+            .zip(csv::rows(report))
+            .map(|(first, row)| [vec![first], row].concat())
+            .skip(usize::from(index > 0))
     });
     csv::write(rows, b',')
 }

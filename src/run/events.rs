@@ -39,8 +39,11 @@ impl TryFrom<String> for Task {
 
     fn try_from(name: String) -> Result<Self, Error> {
         let (scheme, sample) = name.split_once('-').unwrap_or((&name, "1"));
-        let trial =
-            scheme.parse().ok().zip(sample.parse().ok()).map(|(scheme, sample)| Self::Trial(Trial { scheme, sample }));
+        let trial = scheme
+            .parse()
+            .ok()
+            .zip(sample.parse().ok())
+            .map(|(scheme, sample)| Self::Trial(Trial { scheme, sample }));
         let known = trial.or((name == "baseline").then_some(Self::Baseline));
         known.ok_or_else(|| Error::input(format!("{name} is neither baseline nor a trial such as addition-03")))
     }
@@ -94,7 +97,10 @@ pub(crate) struct Ending {
 
 impl Ending {
     pub(crate) fn plain(state: State) -> Self {
-        Self { state, ..Self::default() }
+        Self {
+            state,
+            ..Self::default()
+        }
     }
 }
 
@@ -230,7 +236,9 @@ impl Status {
                 self.active.retain(|task, _| !tasks.contains(task));
             }
             Event::Blocked { ending } => self.blocked = Some(ending),
-            Event::Warned { text } => self.warnings.extend(Some(text).filter(|text| !self.warnings.contains(text))),
+            Event::Warned { text } => self
+                .warnings
+                .extend(Some(text).filter(|text| !self.warnings.contains(text))),
             Event::Ended { ending } => {
                 (self.state, self.request, self.ending) = (ending.state, None, Some(ending));
                 self.active.clear();

@@ -26,7 +26,13 @@ pub(crate) struct Lock(pub File);
 impl Lock {
     /// None if someone else holds it.
     pub(crate) fn exclusive(path: &Path) -> Result<Option<Self>> {
-        let file = File::options().create(true).truncate(false).read(true).write(true).open(path).writing(path)?;
+        let file = File::options()
+            .create(true)
+            .truncate(false)
+            .read(true)
+            .write(true)
+            .open(path)
+            .writing(path)?;
         Self::taken(file.try_lock(), file, path)
     }
 
@@ -65,7 +71,10 @@ pub(crate) struct Run {
 
 impl Run {
     pub(crate) fn at(folder: PathBuf) -> Self {
-        Self { name: folder.file_name().unwrap_or_default().to_string_lossy().into_owned(), folder }
+        Self {
+            name: folder.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            folder,
+        }
     }
 
     /// Makes the folder appear whole, under the first of `names` that is free.
@@ -79,12 +88,23 @@ impl Run {
     ) -> Result<Self> {
         let runs = home.runs_folder();
         disk::create_folder(&runs)?;
-        let temporary = tempfile::Builder::new().prefix(disk::TEMPORARY_PREFIX).tempdir_in(&runs).writing(&runs)?;
+        let temporary = tempfile::Builder::new()
+            .prefix(disk::TEMPORARY_PREFIX)
+            .tempdir_in(&runs)
+            .writing(&runs)?;
         let draft = Self::at(temporary.path().into());
         write_json(&draft.folder.join("spec.json"), spec)?;
         draft.store_environment(environment)?;
-        disk::write(&draft.events_path(), &encode(&Entry { time: now(), event: queued })?)?;
-        [draft.labels_path(), draft.owner_path()].iter().try_for_each(|path| disk::write(path, b""))?;
+        disk::write(
+            &draft.events_path(),
+            &encode(&Entry {
+                time: now(),
+                event: queued,
+            })?,
+        )?;
+        [draft.labels_path(), draft.owner_path()]
+            .iter()
+            .try_for_each(|path| disk::write(path, b""))?;
         baseline.map_or(Ok(()), |sorting| draft.store_sorting(Task::Baseline, sorting))?;
         let mut last = String::new();
         for name in names {
@@ -172,8 +192,10 @@ impl Run {
     /// Appends the events that `decide` gives for the present status, with nothing else in between. Gives the new status.
     pub(crate) fn update(&self, decide: impl FnOnce(&Status) -> Result<Vec<Event>>) -> Result<Status> {
         let mut journal = Journal::to_write(&self.events_path())?;
-        let entries: Vec<Entry> =
-            decide(&self.fold(&journal)?)?.into_iter().map(|event| Entry { time: now(), event }).collect();
+        let entries: Vec<Entry> = decide(&self.fold(&journal)?)?
+            .into_iter()
+            .map(|event| Entry { time: now(), event })
+            .collect();
         journal.append(&entries).or_else(|error| {
             let has_room = error.kind == ErrorKind::DiskFull && fs::remove_file(self.folder.join("reserve")).is_ok();
             if has_room { journal.append(&entries) } else { Err(error) }
@@ -197,6 +219,10 @@ impl Run {
     pub(crate) fn hold_reserve(&self, hold: bool) {
         let path = self.folder.join("reserve");
         // Without it a full disk shows as an interrupted run rather than a paused one, and nothing is lost either way.
-        let _ = if hold { fs::write(path, vec![b'\n'; RESERVE_BYTES]) } else { fs::remove_file(path) };
+        let _ = if hold {
+            fs::write(path, vec![b'\n'; RESERVE_BYTES])
+        } else {
+            fs::remove_file(path)
+        };
     }
 }

@@ -28,7 +28,10 @@ impl Home {
     }
 
     pub(crate) fn at(folder: &Path) -> Self {
-        Self { state: folder.into(), config: folder.into() }
+        Self {
+            state: folder.into(),
+            config: folder.into(),
+        }
     }
 
     pub(crate) fn runs_folder(&self) -> PathBuf {
@@ -41,9 +44,16 @@ impl Home {
 
     /// In name order.
     pub(crate) fn runs(&self) -> Vec<Run> {
-        let folders = std::fs::read_dir(self.runs_folder()).into_iter().flatten().flatten().map(|entry| entry.path());
-        let mut runs: Vec<Run> =
-            folders.filter(|folder| folder.is_dir()).map(Run::at).filter(|run| !run.name.starts_with('.')).collect();
+        let folders = std::fs::read_dir(self.runs_folder())
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
+        let mut runs: Vec<Run> = folders
+            .filter(|folder| folder.is_dir())
+            .map(Run::at)
+            .filter(|run| !run.name.starts_with('.'))
+            .collect();
         runs.sort_by(|a, b| a.name.cmp(&b.name));
         runs
     }
@@ -62,8 +72,12 @@ impl Home {
     /// The runs of the sweep called `name`, in the order of its values; none if there is no such sweep.
     pub(crate) fn sweep(&self, name: &str) -> Vec<Run> {
         let member = |run: Run| Some((run.spec().ok()?.sweep.filter(|sweep| sweep.name == name)?.index, run));
-        let mut members: Vec<(usize, Run)> =
-            self.runs().into_iter().filter(|run| run.name.starts_with(name)).filter_map(member).collect();
+        let mut members: Vec<(usize, Run)> = self
+            .runs()
+            .into_iter()
+            .filter(|run| run.name.starts_with(name))
+            .filter_map(member)
+            .collect();
         members.sort_by_key(|member| member.0);
         members.into_iter().map(|member| member.1).collect()
     }

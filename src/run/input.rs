@@ -36,7 +36,10 @@ impl Part {
 
     /// The file's number for a column of the part.
     pub(crate) fn file_column(&self, column: usize) -> usize {
-        self.columns.as_ref().and_then(|columns| columns.get(column).copied()).unwrap_or(column)
+        self.columns
+            .as_ref()
+            .and_then(|columns| columns.get(column).copied())
+            .unwrap_or(column)
     }
 
     /// For a baseline that covers only `span`, in samples of the part: that in words, and the flags that choose it.
@@ -53,7 +56,10 @@ impl Part {
         if self.is_whole(&whole.layout) {
             return Ok(whole);
         }
-        whole.part(self.samples.clone(), self.columns.clone().unwrap_or_else(|| (0..whole.channels()).collect()))
+        whole.part(
+            self.samples.clone(),
+            self.columns.clone().unwrap_or_else(|| (0..whole.channels()).collect()),
+        )
     }
 }
 
@@ -74,11 +80,16 @@ impl Input {
 
     /// Of the part, without touching the file; none for clips.
     pub(crate) fn layout(&self) -> Option<Layout> {
-        let Self::Recording { file, part } = self else { return None };
+        let Self::Recording { file, part } = self else {
+            return None;
+        };
         Some(
             file.layout.part(
                 part.samples.clone(),
-                &part.columns.clone().unwrap_or_else(|| (0..file.layout.channels).collect()),
+                &part
+                    .columns
+                    .clone()
+                    .unwrap_or_else(|| (0..file.layout.channels).collect()),
             ),
         )
     }
@@ -95,7 +106,12 @@ impl Input {
     pub(crate) fn plain_file(&self) -> Option<(&Path, u64)> {
         match self {
             Self::Recording {
-                file: StoredRecording { path, storage: Storage::Interleaved { offset }, layout },
+                file:
+                    StoredRecording {
+                        path,
+                        storage: Storage::Interleaved { offset },
+                        layout,
+                    },
                 part,
             } if part.is_whole(layout) => Some((path, *offset)),
             _ => None,
@@ -104,7 +120,16 @@ impl Input {
 
     pub(crate) fn describe(&self) -> String {
         match (self, self.layout()) {
-            (Self::Clips { file: ClipsFile { shape: [clips, samples, channels], .. } }, _) => {
+            (
+                Self::Clips {
+                    file:
+                        ClipsFile {
+                            shape: [clips, samples, channels],
+                            ..
+                        },
+                },
+                _,
+            ) => {
                 format!(
                     "{} of {samples} samples on {}",
                     text::counted(*clips, "clip"),
@@ -128,12 +153,18 @@ impl Input {
 
     /// Whether a stored input can be used without indexing outside it.
     pub(super) fn is_sound(&self) -> bool {
-        let Self::Recording { file, part } = self else { return true };
+        let Self::Recording { file, part } = self else {
+            return true;
+        };
         file.layout.check("").is_ok()
             && file.layout.samples < 1 << 44
             && part.samples.start < part.samples.end
             && part.samples.end <= file.layout.samples
-            && part.columns.iter().flatten().all(|&column| column < file.layout.channels)
+            && part
+                .columns
+                .iter()
+                .flatten()
+                .all(|&column| column < file.layout.channels)
     }
 }
 
@@ -160,7 +191,11 @@ impl Fingerprint {
             file.read_exact_at(&mut piece, at).reading(path)?;
             crc.update(&piece);
         }
-        Ok(Self { bytes, modified: super::seconds(metadata.modified().reading(path)?), sampled: crc.sum() })
+        Ok(Self {
+            bytes,
+            modified: super::seconds(metadata.modified().reading(path)?),
+            sampled: crc.sum(),
+        })
     }
 
     pub(crate) fn same_content(&self, other: &Self) -> bool {

@@ -39,17 +39,27 @@ impl Journal {
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).reading(path)?;
         bytes.truncate(bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1));
-        Ok(Self { file, path: path.into(), bytes })
+        Ok(Self {
+            file,
+            path: path.into(),
+            bytes,
+        })
     }
 
     pub(super) fn entries<T: DeserializeOwned>(&self) -> Result<Vec<T>> {
-        let lines = self.bytes.split(|&byte| byte == b'\n').filter(|line| !line.trim_ascii().is_empty());
+        let lines = self
+            .bytes
+            .split(|&byte| byte == b'\n')
+            .filter(|line| !line.trim_ascii().is_empty());
         lines.map(|line| decode(&self.path, line)).collect()
     }
 
     /// Once this returns the entries outlast a power cut.
     pub(super) fn append<T: Serialize>(&mut self, entries: &[T]) -> Result<()> {
-        let (lines, end) = (entries.iter().map(encode).collect::<Result<Vec<_>>>()?.concat(), self.bytes.len() as u64);
+        let (lines, end) = (
+            entries.iter().map(encode).collect::<Result<Vec<_>>>()?.concat(),
+            self.bytes.len() as u64,
+        );
         if lines.is_empty() {
             return Ok(());
         }
@@ -58,7 +68,9 @@ impl Journal {
             .set_len(end)
             .and_then(|()| self.file.write_all_at(&lines, end))
             .and_then(|()| self.file.sync_data());
-        written.inspect_err(|_| drop(self.file.set_len(end))).writing(&self.path)?;
+        written
+            .inspect_err(|_| drop(self.file.set_len(end)))
+            .writing(&self.path)?;
         self.bytes.extend(lines);
         Ok(())
     }

@@ -90,8 +90,10 @@ impl Run {
     ) -> Result<(Labels, Vec<Change>)> {
         let mut journal = Journal::to_write(&self.labels_path())?;
         let mut labels = fold(&journal)?;
-        let entries: Vec<Entry> =
-            choose(&labels).into_iter().map(|(unit, set)| Entry { time: now(), unit, set }).collect();
+        let entries: Vec<Entry> = choose(&labels)
+            .into_iter()
+            .map(|(unit, set)| Entry { time: now(), unit, set })
+            .collect();
         journal.append(&entries)?;
         let apply =
             |Entry { unit, set, .. }: Entry| (unit.clone(), set.clone(), labels.entry(unit).or_default().apply(set));

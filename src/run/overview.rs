@@ -44,16 +44,26 @@ pub(crate) struct Overview {
 impl Run {
     /// For watchers only, so it need not outlast a crash.
     pub(crate) fn report_progress(&self, task: Task, step: Step, fraction: Option<f64>) -> Result<()> {
-        let (path, line) = (self.task_folder(task).join("progress.json"), encode(&Progress { step, fraction })?);
-        disk::replace_with(&path, |mut file| std::io::Write::write_all(&mut file, &line).writing(&path))
+        let (path, line) = (
+            self.task_folder(task).join("progress.json"),
+            encode(&Progress { step, fraction })?,
+        );
+        disk::replace_with(&path, |mut file| {
+            std::io::Write::write_all(&mut file, &line).writing(&path)
+        })
     }
 }
 
 impl Overview {
     /// `spec` saves reading it again.
     pub(crate) fn of(run: Run, spec: Option<std::sync::Arc<Spec>>) -> Self {
-        let loaded = spec.map_or_else(|| run.spec().map(Into::into), Ok).and_then(|spec| Ok((spec, run.status()?)));
-        let status = Status { state: State::Failed, ..Status::default() };
+        let loaded = spec
+            .map_or_else(|| run.spec().map(Into::into), Ok)
+            .and_then(|spec| Ok((spec, run.status()?)));
+        let status = Status {
+            state: State::Failed,
+            ..Status::default()
+        };
         let blank = Self {
             run,
             spec: None,
@@ -66,11 +76,24 @@ impl Overview {
         };
         let (spec, status) = match loaded {
             Ok(loaded) => loaded,
-            Err(error) => return Self { problem: Some(error.to_string()), ..blank },
+            Err(error) => {
+                return Self {
+                    problem: Some(error.to_string()),
+                    ..blank
+                };
+            }
         };
         let (run, mut plan) = (&blank.run, spec.settings.plan());
-        plan.truncate(status.ending.as_ref().and_then(|ending| ending.trials).unwrap_or(usize::MAX));
-        let tasks = [Task::Baseline].into_iter().chain(plan.iter().copied().map(Task::Trial));
+        plan.truncate(
+            status
+                .ending
+                .as_ref()
+                .and_then(|ending| ending.trials)
+                .unwrap_or(usize::MAX),
+        );
+        let tasks = [Task::Baseline]
+            .into_iter()
+            .chain(plan.iter().copied().map(Task::Trial));
         let open: Vec<Task> = tasks.filter(|&task| !run.is_finished(task)).collect();
 
         let calls = |task: &Task| match task {
@@ -100,8 +123,12 @@ impl Overview {
                 stalled,
             }
         };
-        let activities: Vec<Activity> =
-            status.active.iter().filter(|_| status.state == State::Running).map(activity).collect();
+        let activities: Vec<Activity> = status
+            .active
+            .iter()
+            .filter(|_| status.state == State::Running)
+            .map(activity)
+            .collect();
         let seconds_left = per_call.filter(|_| status.state == State::Running).map(|per_call| {
             let spent = |task: &Task| {
                 activities
@@ -116,7 +143,15 @@ impl Overview {
             (left.sum::<f64>() / activities.len().max(1) as f64).round()
         });
         let trials_done = plan.len() - open.iter().filter(|&&task| task != Task::Baseline).count();
-        Self { spec: Some(spec), status, trials_done, trials_total: plan.len(), activities, seconds_left, ..blank }
+        Self {
+            spec: Some(spec),
+            status,
+            trials_done,
+            trials_total: plan.len(),
+            activities,
+            seconds_left,
+            ..blank
+        }
     }
 
     /// In the order in which they run.
@@ -137,7 +172,11 @@ impl Overview {
     /// Such as "41 min left"; "at most" that where the run may stop early.
     pub(crate) fn time_left(&self) -> Option<String> {
         let early = self.spec.as_ref()?.settings.stop_early;
-        Some(format!("{}{} left", if early { "at most " } else { "" }, text::duration(self.seconds_left?)))
+        Some(format!(
+            "{}{} left",
+            if early { "at most " } else { "" },
+            text::duration(self.seconds_left?)
+        ))
     }
 
     /// One line on what it is doing, or why it is not.
@@ -146,19 +185,37 @@ impl Overview {
         let mut parts: Vec<String> = status
             .request
             .iter()
-            .map(|request| if *request == Request::Cancel { "cancelling" } else { "pausing" }.into())
+            .map(|request| {
+                if *request == Request::Cancel {
+                    "cancelling"
+                } else {
+                    "pausing"
+                }
+                .into()
+            })
             .collect();
-        if let Some(activity) =
-            self.activities.iter().max_by_key(|activity| (activity.stalled, std::cmp::Reverse(activity.task)))
+        if let Some(activity) = self
+            .activities
+            .iter()
+            .max_by_key(|activity| (activity.stalled, std::cmp::Reverse(activity.task)))
         {
-            let step = activity.step.map_or("starting".into(), |step| format!("{step:?}").to_lowercase());
-            let percent = activity.fraction.map_or(String::new(), |fraction| format!(" {:.0}%", 100.0 * fraction));
+            let step = activity
+                .step
+                .map_or("starting".into(), |step| format!("{step:?}").to_lowercase());
+            let percent = activity
+                .fraction
+                .map_or(String::new(), |fraction| format!(" {:.0}%", 100.0 * fraction));
             parts.push(format!("{} {step}{percent}", activity.task));
-            let silence = activity.silent_seconds.filter(|&silent| silent >= 5.0).map(text::duration);
-            parts.extend(
-                silence
-                    .map(|silence| format!("{}silent for {silence}", if activity.stalled { "stalled? " } else { "" })),
-            );
+            let silence = activity
+                .silent_seconds
+                .filter(|&silent| silent >= 5.0)
+                .map(text::duration);
+            parts.extend(silence.map(|silence| {
+                format!(
+                    "{}silent for {silence}",
+                    if activity.stalled { "stalled? " } else { "" }
+                )
+            }));
             parts.extend((self.activities.len() > 1).then(|| format!("{} more", self.activities.len() - 1)));
         }
         let waiting: Vec<&str> = status
@@ -173,7 +230,11 @@ impl Overview {
                 .filter(|_| status.state == State::Running)
                 .map(|state| format!("{} {state}", text::counted(waiting.len(), "job"))),
         );
-        parts.extend(self.reason().and_then(|reason| reason.lines().next()).map(text::clean_line));
+        parts.extend(
+            self.reason()
+                .and_then(|reason| reason.lines().next())
+                .map(text::clean_line),
+        );
         let failed = status.failed.keys().filter(|&&task| task != Task::Baseline).count();
         parts.extend((failed > 0).then(|| format!("{} failed", text::counted(failed, "trial"))));
         parts.extend((status.state == State::Interrupted).then(|| "its worker is gone; resume it".into()));

@@ -47,7 +47,11 @@ pub(crate) struct Results {
 impl Run {
     /// A task's last file is written last, and its being there is what makes the task finished.
     fn last_file(&self, task: Task) -> std::path::PathBuf {
-        self.task_folder(task).join(if task == Task::Baseline { "units.json" } else { "result.json" })
+        self.task_folder(task).join(if task == Task::Baseline {
+            "units.json"
+        } else {
+            "result.json"
+        })
     }
 
     pub(crate) fn is_finished(&self, task: Task) -> bool {
@@ -75,7 +79,9 @@ impl Results {
         if self.units.is_none() && run.is_finished(Task::Baseline) {
             self.units = Some(Arc::new(read_json::<Units>(&run.last_file(Task::Baseline))?.units));
         }
-        let Some(count) = self.units.as_ref().map(|units| units.len()) else { return Ok(false) };
+        let Some(count) = self.units.as_ref().map(|units| units.len()) else {
+            return Ok(false);
+        };
         for trial in spec.settings.plan() {
             if !self.trials.contains_key(&trial) && run.is_finished(Task::Trial(trial)) {
                 let path = run.last_file(Task::Trial(trial));
@@ -91,7 +97,11 @@ impl Results {
 
     /// The finished trials that count, in the plan's order. With several jobs, some may have run beyond the stopping point.
     pub(crate) fn counted(&self, spec: &Spec, status: &Status) -> Vec<(Trial, Arc<TrialResult>)> {
-        let limit = status.ending.as_ref().and_then(|ending| ending.trials).unwrap_or(usize::MAX);
+        let limit = status
+            .ending
+            .as_ref()
+            .and_then(|ending| ending.trials)
+            .unwrap_or(usize::MAX);
         spec.settings
             .plan()
             .into_iter()

@@ -29,12 +29,18 @@ pub(crate) struct Spec {
 impl Spec {
     /// Refuses an input that is gone or is no longer the one that the run began with.
     pub(crate) fn check_input(&self, status: &Status) -> crate::Result<()> {
-        status.trusted_input.unwrap_or(self.fingerprint).check(self.input.path())
+        status
+            .trusted_input
+            .unwrap_or(self.fingerprint)
+            .check(self.input.path())
     }
 
     /// The baseline, then the trials in order.
     pub(crate) fn tasks(&self) -> Vec<Task> {
-        [Task::Baseline].into_iter().chain(self.settings.plan().into_iter().map(Task::Trial)).collect()
+        [Task::Baseline]
+            .into_iter()
+            .chain(self.settings.plan().into_iter().map(Task::Trial))
+            .collect()
     }
 }
 

@@ -30,12 +30,25 @@ fn checksum(bytes: &[u8]) -> u32 {
 
 fn write(path: &Path, head: impl Serialize, body: &[u8]) -> Result<()> {
     disk::create_folder(disk::parent(path))?;
-    disk::write(path, &[&encode(&Framed { checksum: checksum(body), head })?, body].concat())
+    disk::write(
+        path,
+        &[
+            &encode(&Framed {
+                checksum: checksum(body),
+                head,
+            })?,
+            body,
+        ]
+        .concat(),
+    )
 }
 
 fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<u8>)> {
     let mut bytes = std::fs::read(path).reading(path)?;
-    let end = bytes.iter().position(|&byte| byte == b'\n').map_or(bytes.len(), |end| end + 1);
+    let end = bytes
+        .iter()
+        .position(|&byte| byte == b'\n')
+        .map_or(bytes.len(), |end| end + 1);
     let framed: Framed<T> = decode(path, &bytes[..end])?;
     bytes.drain(..end);
     if checksum(&bytes) == framed.checksum {
@@ -79,7 +92,10 @@ impl Run {
     }
 
     pub(crate) fn store_sorting(&self, task: Task, sorting: &Sorting) -> Result<()> {
-        let whole_steps = sorting.times.iter().all(|&time| time >= 0.0 && time as u64 as f64 == time);
+        let whole_steps = sorting
+            .times
+            .iter()
+            .all(|&time| time >= 0.0 && time as u64 as f64 == time);
         let (mut body, mut last) = (Vec::with_capacity(4 * sorting.len()), 0);
         for (time, unit) in sorting.iter() {
             body.extend((unit as u16).to_le_bytes());
@@ -94,7 +110,14 @@ impl Run {
                 body.extend(time.to_le_bytes());
             }
         }
-        write(&self.task_folder(task).join("sorting.bin"), SortingHead { ids: sorting.ids.clone(), whole_steps }, &body)
+        write(
+            &self.task_folder(task).join("sorting.bin"),
+            SortingHead {
+                ids: sorting.ids.clone(),
+                whole_steps,
+            },
+            &body,
+        )
     }
 
     pub(crate) fn sorting(&self, task: Task) -> Result<Sorting> {
@@ -103,14 +126,25 @@ impl Run {
         let (mut times, mut units, mut rest, mut last) = (Vec::new(), Vec::new(), &body[..], 0u64);
         while let Some((unit, after)) = rest.split_first_chunk() {
             let len = if whole_steps {
-                after.iter().position(|byte| byte & 0x80 == 0).map_or(usize::MAX, |end| end + 1)
+                after
+                    .iter()
+                    .position(|byte| byte & 0x80 == 0)
+                    .map_or(usize::MAX, |end| end + 1)
             } else {
                 8
             };
-            let (time, after) = after.split_at_checked(len).ok_or_else(|| damaged(&path, "it ends too early"))?;
-            last = last.wrapping_add(time.iter().rev().fold(0, |step, byte| step << 7 | u64::from(byte & 0x7f)));
+            let (time, after) = after
+                .split_at_checked(len)
+                .ok_or_else(|| damaged(&path, "it ends too early"))?;
+            last = last.wrapping_add(
+                time.iter()
+                    .rev()
+                    .fold(0, |step, byte| step << 7 | u64::from(byte & 0x7f)),
+            );
             times.push(
-                time.first_chunk().filter(|_| !whole_steps).map_or(last as f64, |bytes| f64::from_le_bytes(*bytes)),
+                time.first_chunk()
+                    .filter(|_| !whole_steps)
+                    .map_or(last as f64, |bytes| f64::from_le_bytes(*bytes)),
             );
             units.push(u16::from_le_bytes(*unit).into());
             rest = after;
@@ -122,23 +156,43 @@ impl Run {
         let (head, values): (ModelHead, Vec<f32>) = match model {
             Model::Series(_, templates) => {
                 let groups = templates.shapes.iter().map(|shape| shape.groups.clone()).collect();
-                let values = templates.shapes.iter().flat_map(|shape| &shape.values).chain(&templates.amplitudes);
-                (ModelHead::Templates { templates: templates.clone(), groups }, values.copied().collect())
+                let values = templates
+                    .shapes
+                    .iter()
+                    .flat_map(|shape| &shape.values)
+                    .chain(&templates.amplitudes);
+                (
+                    ModelHead::Templates {
+                        templates: templates.clone(),
+                        groups,
+                    },
+                    values.copied().collect(),
+                )
             }
             Model::Clips(_, means) => (ModelHead::Means { shape: means.dim() }, means.iter().copied().collect()),
         };
-        write(&self.task_folder(Task::Baseline).join("model.bin"), head, bytemuck::cast_slice(&values))
+        write(
+            &self.task_folder(Task::Baseline).join("model.bin"),
+            head,
+            bytemuck::cast_slice(&values),
+        )
     }
 
     /// The model of a baseline with `units` units.
     pub(crate) fn waveforms(&self, units: usize) -> Result<Waveforms> {
         let path = self.task_folder(Task::Baseline).join("model.bin");
         let (head, body) = read(&path)?;
-        let values: Vec<f32> = body.as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes)).collect();
+        let values: Vec<f32> = body
+            .as_chunks()
+            .0
+            .iter()
+            .map(|bytes| f32::from_le_bytes(*bytes))
+            .collect();
         let waveforms = match head {
-            ModelHead::Means { shape } => {
-                Array2::from_shape_vec(shape, values).ok().filter(|_| shape.0 == units).map(Waveforms::Means)
-            }
+            ModelHead::Means { shape } => Array2::from_shape_vec(shape, values)
+                .ok()
+                .filter(|_| shape.0 == units)
+                .map(Waveforms::Means),
             ModelHead::Templates { templates, groups } => {
                 with_shapes(templates, groups, &values, units).map(Waveforms::Templates)
             }
@@ -172,11 +226,21 @@ fn with_shapes(
         && window.len < 1 << 16
         && [templates.peaks.len(), templates.segments.len()] == [units; 2]
         && groups.len() >= units
-        && groups.iter().flatten().all(|&group| group < columns.div_ceil(crate::signal::LANES))
-        && templates.segments.iter().flatten().all(|segment| (segment.1 as usize) < groups.len());
+        && groups
+            .iter()
+            .flatten()
+            .all(|&group| group < columns.div_ceil(crate::signal::LANES))
+        && templates
+            .segments
+            .iter()
+            .flatten()
+            .all(|segment| (segment.1 as usize) < groups.len());
     sound.then_some(())?;
     let shape = |groups: Vec<usize>| {
-        Some(Shape { values: values.split_off(..groups.len() * Shape::stride(window.len))?.to_vec(), groups })
+        Some(Shape {
+            values: values.split_off(..groups.len() * Shape::stride(window.len))?.to_vec(),
+            groups,
+        })
     };
     templates.shapes = Arc::new(groups.into_iter().map(shape).collect::<Option<_>>()?);
     templates.amplitudes = values.to_vec();
@@ -191,7 +255,10 @@ mod tests {
     fn sortings_come_back_exactly_and_damage_is_noticed() {
         let folder = tempfile::tempdir().unwrap();
         let run = Run::at(folder.path().into());
-        for times in [vec![0.0, 127.0, 255.0, 255.0, 2f64.powi(40)], vec![0.25, 1.0, 2.0, 3.0, 5e9 + 1.0 / 3.0]] {
+        for times in [
+            vec![0.0, 127.0, 255.0, 255.0, 2f64.powi(40)],
+            vec![0.25, 1.0, 2.0, 3.0, 5e9 + 1.0 / 3.0],
+        ] {
             let sorting = Sorting::new(times, &[5, -1, 900_000, 5, 5]).unwrap();
             run.store_sorting(Task::Baseline, &sorting).unwrap();
             assert_eq!(run.sorting(Task::Baseline).unwrap(), sorting);

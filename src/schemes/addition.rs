@@ -31,11 +31,18 @@ pub(super) fn perturb(
 ) -> Result<Perturbed> {
     let trains = baseline.trains();
     let draw = |(unit, train): (usize, &Vec<f64>)| {
-        added_times(train, &recording.layout, settings, &mut random(derive_seed(seed, unit as u64)))
+        added_times(
+            train,
+            &recording.layout,
+            settings,
+            &mut random(derive_seed(seed, unit as u64)),
+        )
     };
     let added: Vec<Vec<f64>> = trains.par_iter().enumerate().map(draw).collect();
-    let mut spikes: Vec<(f64, u32)> =
-        (0..).zip(&added).flat_map(|(unit, times)| times.iter().map(move |&time| (time, unit))).collect();
+    let mut spikes: Vec<(f64, u32)> = (0..)
+        .zip(&added)
+        .flat_map(|(unit, times)| times.iter().map(move |&time| (time, unit)))
+        .collect();
     spikes.par_sort_by(|a, b| a.0.total_cmp(&b.0));
 
     let mut forward = templates.forward_of(spikes.iter().map(|&(time, unit)| (time, unit as usize, 1.0)));
@@ -51,7 +58,12 @@ pub(super) fn perturb(
         )?;
     }
     let (data, clipped) = forward.added_to(recording, 1.0);
-    Ok(Perturbed { data: Data::Series(data), expected: Arc::new(baseline.with_spikes(&spikes)), added, clipped })
+    Ok(Perturbed {
+        data: Data::Series(data),
+        expected: Arc::new(baseline.with_spikes(&spikes)),
+        added,
+        clipped,
+    })
 }
 
 /// Ascending. Spikes stay clear of the recording's ends, where no sorter could find them.
@@ -59,7 +71,11 @@ fn added_times(train: &[f64], layout: &Layout, settings: &Settings, rng: &mut Ra
     let per_ms = layout.rate / 1e3;
     let (span, burst) = (
         3.0 * per_ms..layout.samples as f64 - 3.0 * per_ms,
-        if settings.added_times == AddedTimes::Bursts { BURST_SPIKES } else { 1 },
+        if settings.added_times == AddedTimes::Bursts {
+            BURST_SPIKES
+        } else {
+            1
+        },
     );
     let events =
         Poisson::new(settings.beta * train.len() as f64 / burst as f64).map_or(0.0, |poisson| rng.sample(poisson));
@@ -67,7 +83,9 @@ fn added_times(train: &[f64], layout: &Layout, settings: &Settings, rng: &mut Ra
     for _ in 0..if span.is_empty() { 0 } else { events as usize } {
         let is_free = |&time: &f64| {
             let (from, to) = ((time - REFRACTORY_MS * per_ms).max(0.0), time + REFRACTORY_MS * per_ms);
-            let own = train.get(train.partition_point(|&other| other < from)).is_some_and(|&other| other <= to);
+            let own = train
+                .get(train.partition_point(|&other| other < from))
+                .is_some_and(|&other| other <= to);
             // Positive floats order as their bits do.
             span.contains(&time) && !own && times.range(from.to_bits()..=to.to_bits()).next().is_none()
         };
@@ -96,13 +114,22 @@ fn add_deviations(
     residual: &Recording,
     rng: &mut Random,
 ) -> Result<()> {
-    let pick = |i: usize| (i / INSTANCES, trains[i / INSTANCES][rng.random_range(0..trains[i / INSTANCES].len())]);
+    let pick = |i: usize| {
+        (
+            i / INSTANCES,
+            trains[i / INSTANCES][rng.random_range(0..trains[i / INSTANCES].len())],
+        )
+    };
     let picks: Vec<(usize, f64)> = (0..trains.len() * INSTANCES).map(pick).collect();
     let first = forward.shapes.len();
     Arc::make_mut(&mut forward.shapes).extend(templates.deviations(residual, &picks)?);
     for &(time, unit) in spikes {
         let shape = (first + unit as usize * INSTANCES + rng.random_range(0..INSTANCES)) as u32;
-        forward.events.push(Event { time, shape, scale: 1.0 });
+        forward.events.push(Event {
+            time,
+            shape,
+            scale: 1.0,
+        });
     }
     forward.events.sort_by(|a, b| a.time.total_cmp(&b.time));
     Ok(())
@@ -120,13 +147,21 @@ pub(super) fn score(
 ) {
     let (own, found) = rayon::join(|| baseline.trains(), || found.trains());
     let unit = |unit: usize| {
-        let (row, n, a) = (&outcome.confusion.rows[unit], own[unit].len() as f64, added[unit].len() as f64);
+        let (row, n, a) = (
+            &outcome.confusion.rows[unit],
+            own[unit].len() as f64,
+            added[unit].len() as f64,
+        );
         let gained = (outcome.confusion.partner_spikes(unit) as f64 - n).max(0.0);
         // Only what the partner has beyond the baseline's spikes can be an added one.
-        let new =
-            row.partner.map_or_else(Vec::new, |column| unmatched(&own[unit], &found[column], tolerance_samples).1);
+        let new = row.partner.map_or_else(Vec::new, |column| {
+            unmatched(&own[unit], &found[column], tolerance_samples).1
+        });
         let recovered = count_matches(&added[unit], &new, tolerance_samples) as f64 / a;
-        ((a > 0.0).then(|| 2.0 * (row.matched as f64 - n) / (a + gained)), (a > 0.0).then_some(recovered))
+        (
+            (a > 0.0).then(|| 2.0 * (row.matched as f64 - n) / (a + gained)),
+            (a > 0.0).then_some(recovered),
+        )
     };
     (outcome.stability, outcome.recovered) = (0..own.len()).into_par_iter().map(unit).unzip();
 }

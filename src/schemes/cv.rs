@@ -45,13 +45,18 @@ pub(super) fn run(
     outcome.stability.push(None);
     outcome.confusion.rows.push(Default::default());
     let row = |mean: usize| a.ids.binary_search(&UnitId::Number(mean as i64)).unwrap_or(a.ids.len());
-    let rows: Vec<Option<usize>> =
-        nearest_assignment(baseline_means, &first).into_iter().map(|mean| mean.map(row)).collect();
+    let rows: Vec<Option<usize>> = nearest_assignment(baseline_means, &first)
+        .into_iter()
+        .map(|mean| mean.map(row))
+        .collect();
     Ok(outcome.reported_under(&rows))
 }
 
 fn squared_distance(a: ArrayView1<f32>, b: ArrayView1<f32>) -> f32 {
-    let (a, b) = (a.to_slice().expect("rows are contiguous"), b.to_slice().expect("rows are contiguous"));
+    let (a, b) = (
+        a.to_slice().expect("rows are contiguous"),
+        b.to_slice().expect("rows are contiguous"),
+    );
     let difference: Vec<f32> = a.iter().zip(b).map(|(a, b)| a - b).collect();
     crate::signal::dot(&difference, &difference)
 }
@@ -60,18 +65,32 @@ fn squared_distance(a: ArrayView1<f32>, b: ArrayView1<f32>) -> f32 {
 fn classify(clips: &Clips, means: &Array2<f32>) -> Result<Sorting> {
     let nearest = |clip: ArrayView1<f32>| {
         let distances = means.outer_iter().map(|mean| squared_distance(clip, mean));
-        (0..).zip(distances).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0)
+        (0..)
+            .zip(distances)
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(0, |best| best.0)
     };
     let label = |block| Ok(clips.rows(block)?.outer_iter().map(nearest).collect());
-    Sorting::of_clips(&clips.blocks().into_par_iter().map(label).collect::<Result<Vec<Vec<i64>>>>()?.concat())
+    Sorting::of_clips(
+        &clips
+            .blocks()
+            .into_par_iter()
+            .map(label)
+            .collect::<Result<Vec<Vec<i64>>>>()?
+            .concat(),
+    )
 }
 
 /// For each row of `a`, its row of `b` in the pairing with the least summed squared distance.
 fn nearest_assignment(a: &Array2<f32>, b: &Array2<f32>) -> Vec<Option<usize>> {
-    let distances: Vec<f32> =
-        a.outer_iter().flat_map(|a| b.outer_iter().map(move |b| squared_distance(a, b))).collect();
+    let distances: Vec<f32> = a
+        .outer_iter()
+        .flat_map(|a| b.outer_iter().map(move |b| squared_distance(a, b)))
+        .collect();
     let largest = distances.iter().copied().fold(f32::MIN_POSITIVE, f32::max);
-    let closeness: Vec<u32> =
-        distances.iter().map(|distance| 1 + ((1.0 - distance / largest) * DISTANCE_STEPS) as u32).collect();
+    let closeness: Vec<u32> = distances
+        .iter()
+        .map(|distance| 1 + ((1.0 - distance / largest) * DISTANCE_STEPS) as u32)
+        .collect();
     assign(&closeness, a.nrows(), b.nrows())
 }

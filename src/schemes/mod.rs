@@ -101,28 +101,50 @@ pub(crate) struct Outcome {
 impl Outcome {
     fn of(confusion: Confusion) -> Self {
         let stability = (0..confusion.rows.len()).map(|row| confusion.stability(row)).collect();
-        Self { stability, confusion, recovered: Vec::new(), slopes: Vec::new(), shifts: Vec::new(), clipped: 0 }
+        Self {
+            stability,
+            confusion,
+            recovered: Vec::new(),
+            slopes: Vec::new(),
+            shifts: Vec::new(),
+            clipped: 0,
+        }
     }
 
     /// Whether a stored outcome can be indexed safely as one of `units` units.
     pub(crate) fn is_sound(&self, units: usize) -> bool {
         self.stability.len() == units
             && self.confusion.is_sound(units)
-            && [self.recovered.len(), self.slopes.len()].iter().all(|len| [0, units].contains(len))
+            && [self.recovered.len(), self.slopes.len()]
+                .iter()
+                .all(|len| [0, units].contains(len))
     }
 
     /// The outcome of comparing two other sortings, where `rows` gives each baseline unit's row among the first.
     /// A baseline unit that the first sorting does not have scores 0.
     fn reported_under(self, rows: &[Option<usize>]) -> Self {
-        let stability = rows.iter().map(|row| row.map_or(Some(0.0), |row| self.stability[row])).collect();
-        let table =
-            rows.iter().map(|row| row.map_or_else(Row::default, |row| self.confusion.rows[row].clone())).collect();
+        let stability = rows
+            .iter()
+            .map(|row| row.map_or(Some(0.0), |row| self.stability[row]))
+            .collect();
+        let table = rows
+            .iter()
+            .map(|row| row.map_or_else(Row::default, |row| self.confusion.rows[row].clone()))
+            .collect();
         let shifts = self
             .shifts
             .iter()
             .filter_map(|&(row, ms)| Some((rows.iter().position(|&other| other == Some(row))?, ms)))
             .collect();
-        Self { stability, confusion: Confusion { rows: table, ..self.confusion }, shifts, ..self }
+        Self {
+            stability,
+            confusion: Confusion {
+                rows: table,
+                ..self.confusion
+            },
+            shifts,
+            ..self
+        }
     }
 }
 
@@ -148,7 +170,10 @@ impl Baseline {
                 Model::Clips(clips, Arc::new(means))
             }
         };
-        Ok(Self { sorting: Arc::new(sorting), model })
+        Ok(Self {
+            sorting: Arc::new(sorting),
+            model,
+        })
     }
 
     pub(crate) fn data(&self) -> Data {
@@ -159,7 +184,12 @@ impl Baseline {
     }
 
     fn unchanged(&self, data: Data) -> Perturbed {
-        Perturbed { data, expected: self.sorting.clone(), added: Vec::new(), clipped: Arc::default() }
+        Perturbed {
+            data,
+            expected: self.sorting.clone(),
+            added: Vec::new(),
+            clipped: Arc::default(),
+        }
     }
 
     /// `rerun` and `cv` leave the data as they are.

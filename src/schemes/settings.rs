@@ -44,13 +44,19 @@ impl Scheme {
     }
 
     fn fits(self, clips: bool) -> bool {
-        if clips { self != Self::Addition } else { !matches!(self, Self::Cv | Self::Blur) }
+        if clips {
+            self != Self::Addition
+        } else {
+            !matches!(self, Self::Cv | Self::Blur)
+        }
     }
 
     pub(super) fn misfit(self, clips: bool) -> Error {
         let input = if clips { "clips" } else { "a recording" };
-        Error::input(format!("the scheme {self} does not apply to {input}"))
-            .hint(format!("use {}", text::listed(Self::ALL.into_iter().filter(|scheme| scheme.fits(clips)), "or")))
+        Error::input(format!("the scheme {self} does not apply to {input}")).hint(format!(
+            "use {}",
+            text::listed(Self::ALL.into_iter().filter(|scheme| scheme.fits(clips)), "or")
+        ))
     }
 }
 
@@ -64,7 +70,9 @@ impl FromStr for Scheme {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let known = Self::ALL.into_iter().find(|scheme| scheme.name().eq_ignore_ascii_case(name.trim()));
+        let known = Self::ALL
+            .into_iter()
+            .find(|scheme| scheme.name().eq_ignore_ascii_case(name.trim()));
         known.ok_or_else(|| Error::input(format!("the schemes are {}", text::listed(Self::ALL, "and"))))
     }
 }
@@ -144,8 +152,15 @@ impl Settings {
 
     /// The defaults.
     pub(crate) fn recommended(clips: bool) -> Self {
-        let refinements = Refinements { least_squares: !clips, ..Refinements::default() };
-        Self { stop_early: true, refinements, ..Self::paper(clips) }
+        let refinements = Refinements {
+            least_squares: !clips,
+            ..Refinements::default()
+        };
+        Self {
+            stop_early: true,
+            refinements,
+            ..Self::paper(clips)
+        }
     }
 
     pub(crate) fn check(&self, clips: bool) -> Result<()> {
@@ -156,12 +171,18 @@ impl Settings {
         {
             return Err(Error::input("name at least one scheme, and each only once"));
         }
-        let ranges =
-            [("samples", self.samples.into(), 1000.0), ("gamma", self.gamma, 100.0), ("beta", self.beta, 10.0)];
-        match ranges.into_iter().find(|&(_, value, most)| !(value > 0.0 && value <= most)) {
-            Some((name, value, most)) => {
-                Err(Error::input(format!("{name} is {value}, but must be above 0 and at most {most}")))
-            }
+        let ranges = [
+            ("samples", self.samples.into(), 1000.0),
+            ("gamma", self.gamma, 100.0),
+            ("beta", self.beta, 10.0),
+        ];
+        match ranges
+            .into_iter()
+            .find(|&(_, value, most)| !(value > 0.0 && value <= most))
+        {
+            Some((name, value, most)) => Err(Error::input(format!(
+                "{name} is {value}, but must be above 0 and at most {most}"
+            ))),
             None => crate::compare::check_tolerance(self.tolerance_ms),
         }
     }
@@ -169,8 +190,13 @@ impl Settings {
     /// The trials in the order that says most soonest: reversal, which needs only one, then a sample of each other scheme in turn.
     pub(crate) fn plan(&self) -> Vec<Trial> {
         let round = |sample: u32| self.schemes.iter().map(move |&scheme| Trial { scheme, sample });
-        let random = (1..=self.samples).flat_map(round).filter(|trial| trial.scheme.is_random());
-        round(1).filter(|trial| !trial.scheme.is_random()).chain(random).collect()
+        let random = (1..=self.samples)
+            .flat_map(round)
+            .filter(|trial| trial.scheme.is_random());
+        round(1)
+            .filter(|trial| !trial.scheme.is_random())
+            .chain(random)
+            .collect()
     }
 
     pub(crate) fn sorter_calls(&self, trial: Trial) -> u32 {

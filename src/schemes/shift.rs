@@ -25,9 +25,18 @@ pub(super) fn compare(expected: &Sorting, found: Sorting, rate_hz: f64, settings
     if shifted.is_empty() || !settings.follow_shifts {
         return (Outcome { shifts, ..outcome }, found);
     }
-    let times = found.iter().map(|(time, column)| time - shifted.get(&column).map_or(0.0, |shift| shift.1)).collect();
+    let times = found
+        .iter()
+        .map(|(time, column)| time - shifted.get(&column).map_or(0.0, |shift| shift.1))
+        .collect();
     let found = Sorting::indexed(times, found.units, found.ids).expect("moving spikes keeps a sorting valid");
-    (Outcome { shifts, ..Outcome::of(Confusion::of_spikes(expected, &found, tolerance)) }, found)
+    (
+        Outcome {
+            shifts,
+            ..Outcome::of(Confusion::of_spikes(expected, &found, tolerance))
+        },
+        found,
+    )
 }
 
 /// By column: the row that it is a moved copy of, and the lag in samples.
@@ -45,8 +54,9 @@ fn shifted_units(
         .filter(|&row| !is_lost(row))
         .filter_map(|row| rows[row].partner)
         .for_each(|column| is_new[column] = false);
-    let lost: Vec<usize> =
-        (0..rows.len()).filter(|&row| is_lost(row) && rows[row].spikes >= MIN_SPIKES as u64).collect();
+    let lost: Vec<usize> = (0..rows.len())
+        .filter(|&row| is_lost(row) && rows[row].spikes >= MIN_SPIKES as u64)
+        .collect();
     if lost.is_empty() || !is_new.contains(&true) {
         return BTreeMap::new();
     }
@@ -54,7 +64,9 @@ fn shifted_units(
     let search = |&row: &usize| {
         let mut lags: Vec<(u32, f64)> = Vec::new();
         for &time in own[row].iter().step_by(own[row].len().div_ceil(PROBES)) {
-            let near = found.between(time - reach, time + reach).filter(|&i| is_new[found.units[i] as usize]);
+            let near = found
+                .between(time - reach, time + reach)
+                .filter(|&i| is_new[found.units[i] as usize]);
             lags.extend(near.map(|i| (found.units[i], found.times[i] - time)));
         }
         lags.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
@@ -71,5 +83,9 @@ fn shifted_units(
         };
         (agreement(&moved) > AGREEMENT && agreement(&own[row]) < AGREEMENT).then_some((column as usize, (row, lag)))
     };
-    lost.par_iter().filter_map(search).collect::<Vec<_>>().into_iter().collect()
+    lost.par_iter()
+        .filter_map(search)
+        .collect::<Vec<_>>()
+        .into_iter()
+        .collect()
 }

@@ -29,18 +29,36 @@ impl HighPass {
         let gain = |bin: usize| (1.0 + (3.0 * (bin as f64 * rate_hz / len as f64 / cutoff_hz - 1.0)).tanh()) / 2.0;
         let mut spectrum: Vec<_> = (0..=len / 2).map(|bin| (gain(bin) / len as f64).into()).collect();
         let mut kernel = vec![0.0; len];
-        planner.plan_fft_inverse(len).process(&mut spectrum, &mut kernel).expect("lengths match the plan");
+        planner
+            .plan_fft_inverse(len)
+            .process(&mut spectrum, &mut kernel)
+            .expect("lengths match the plan");
         kernel[margin + 1..len - margin].fill(0.0);
 
         // a(0) is 0.0025, which would let through several counts of a raw offset. Take that out with a smooth bump.
-        let bump = |i: usize| (PI / 2.0 * (i.min(len - i) as f64 / margin as f64).min(1.0)).cos().powi(2);
+        let bump = |i: usize| {
+            (PI / 2.0 * (i.min(len - i) as f64 / margin as f64).min(1.0))
+                .cos()
+                .powi(2)
+        };
         let leak = kernel.iter().sum::<f64>() / (0..len).map(bump).sum::<f64>();
-        kernel.iter_mut().enumerate().for_each(|(i, tap)| *tap -= leak * bump(i));
-        planner.plan_fft_forward(len).process(&mut kernel, &mut spectrum).expect("lengths match the plan");
+        kernel
+            .iter_mut()
+            .enumerate()
+            .for_each(|(i, tap)| *tap -= leak * bump(i));
+        planner
+            .plan_fft_forward(len)
+            .process(&mut kernel, &mut spectrum)
+            .expect("lengths match the plan");
 
         let mut planner = RealFftPlanner::<f32>::new();
         let gains = spectrum.iter().map(|gain| (gain.re / len as f64) as f32).collect();
-        Self { margin, gains, forward: planner.plan_fft_forward(len), inverse: planner.plan_fft_inverse(len) }
+        Self {
+            margin,
+            gains,
+            forward: planner.plan_fft_forward(len),
+            inverse: planner.plan_fft_inverse(len),
+        }
     }
 
     /// The longest stretch that one transform filters; multiples of it waste no work.
@@ -56,7 +74,9 @@ impl HighPass {
     /// Filters waveforms, shaped (channels, samples), that are zero beyond their ends.
     pub(crate) fn waveforms(&self, rows: &Array2<f32>) -> Array2<f32> {
         let mut padded = Array2::zeros((rows.nrows(), rows.ncols() + 2 * self.margin));
-        padded.slice_mut(s![.., self.margin..self.margin + rows.ncols()]).assign(rows);
+        padded
+            .slice_mut(s![.., self.margin..self.margin + rows.ncols()])
+            .assign(rows);
         self.apply(&padded)
     }
 
@@ -68,15 +88,26 @@ impl HighPass {
             (self.forward.make_scratch_vec(), self.inverse.make_scratch_vec());
         for (row, mut filtered) in rows.outer_iter().zip(out.outer_iter_mut()) {
             let row = row.as_slice().expect("rows are contiguous");
-            let pieces = filtered.as_slice_mut().expect("rows are contiguous").chunks_mut(self.step());
+            let pieces = filtered
+                .as_slice_mut()
+                .expect("rows are contiguous")
+                .chunks_mut(self.step());
             for (start, piece) in (0..).step_by(self.step()).zip(pieces) {
                 let used = piece.len() + 2 * self.margin;
                 segment[..used].copy_from_slice(&row[start..start + used]);
                 segment[used..].fill(0.0);
-                let done = self.forward.process_with_scratch(&mut segment, &mut spectrum, &mut forward_scratch);
-                spectrum.iter_mut().zip(&self.gains).for_each(|(bin, gain)| *bin *= gain);
-                done.and(self.inverse.process_with_scratch(&mut spectrum, &mut segment, &mut inverse_scratch))
-                    .expect("lengths match the plan and samples are finite");
+                let done = self
+                    .forward
+                    .process_with_scratch(&mut segment, &mut spectrum, &mut forward_scratch);
+                spectrum
+                    .iter_mut()
+                    .zip(&self.gains)
+                    .for_each(|(bin, gain)| *bin *= gain);
+                done.and(
+                    self.inverse
+                        .process_with_scratch(&mut spectrum, &mut segment, &mut inverse_scratch),
+                )
+                .expect("lengths match the plan and samples are finite");
                 piece.copy_from_slice(&segment[self.margin..self.margin + piece.len()]);
             }
         }
@@ -100,7 +131,10 @@ mod tests {
             let out = filter.read(&sine(hz, 30_000.0), &[0], 5_000, 10_000).unwrap();
             let amplitude = (2.0 * out.mapv(|v| f64::from(v).powi(2)).mean().unwrap()).sqrt();
             let expected = 100.0 * (1.0 + ((hz - 300.0) / 100.0).tanh()) / 2.0;
-            assert!((amplitude - expected).abs() < 0.3, "{hz} Hz: {amplitude} against {expected}");
+            assert!(
+                (amplitude - expected).abs() < 0.3,
+                "{hz} Hz: {amplitude} against {expected}"
+            );
         }
     }
 
@@ -110,7 +144,11 @@ mod tests {
         let whole = filter.read(&recording, &[0], 0, 20_000).unwrap();
         for first in (0..20_000).step_by(625) {
             let block = filter.read(&recording, &[0], first as i64, 625).unwrap();
-            assert!((&block - &whole.slice(s![.., first..first + 625])).iter().all(|d| d.abs() < 1e-3));
+            assert!(
+                (&block - &whole.slice(s![.., first..first + 625]))
+                    .iter()
+                    .all(|d| d.abs() < 1e-3)
+            );
         }
     }
 }

@@ -36,10 +36,18 @@ impl Shift {
         let floor = position.floor();
         // Just below zero, the fraction can round up to 1.
         if floor == position || position - floor == 1.0 {
-            return Self { first: position.round() as i64, weights: [1.0; 2 * HALF_WIDTH], taps: 1 };
+            return Self {
+                first: position.round() as i64,
+                weights: [1.0; 2 * HALF_WIDTH],
+                taps: 1,
+            };
         }
         let weights = kernel(position - floor);
-        Self { first: floor as i64 + 1 - HALF_WIDTH as i64, weights, taps: 2 * HALF_WIDTH }
+        Self {
+            first: floor as i64 + 1 - HALF_WIDTH as i64,
+            weights,
+            taps: 2 * HALF_WIDTH,
+        }
     }
 
     /// One weight per sample from `first` on; a single 1 at a whole position.
@@ -53,8 +61,11 @@ impl Shift {
     pub(crate) fn add(&self, out: &mut [f32], scale: f32, signal: &[f32], width: usize) {
         for (row, &weight) in (self.first..).zip(self.weights()) {
             let skip = row.unsigned_abs() as usize * width;
-            let (to, from) =
-                if row < 0 { (out.get_mut(skip..), Some(signal)) } else { (Some(&mut *out), signal.get(skip..)) };
+            let (to, from) = if row < 0 {
+                (out.get_mut(skip..), Some(signal))
+            } else {
+                (Some(&mut *out), signal.get(skip..))
+            };
             if let (Some(to), Some(from)) = (to, from) {
                 add_scaled(to, scale * weight, from);
             }
@@ -73,7 +84,11 @@ mod tests {
         for position in [10.0, 10.1, 12.5, 17.9] {
             let mut out = [0.0; 20];
             Shift::to(position).add(&mut out, 1.0, &signal, 1);
-            assert!(out.iter().enumerate().all(|(i, &v)| (f64::from(v) - wave(position + i as f64)).abs() < 3e-3));
+            assert!(
+                out.iter()
+                    .enumerate()
+                    .all(|(i, &v)| (f64::from(v) - wave(position + i as f64)).abs() < 3e-3)
+            );
         }
     }
 

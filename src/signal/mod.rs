@@ -34,11 +34,16 @@ pub(crate) fn add_scaled(to: &mut [f32], scale: f32, from: &[f32]) {
 
 /// From the least value to the greatest; negative if there are none.
 pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> f64 {
-    let (low, high) = values.into_iter().fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
+    let (low, high) = values
+        .into_iter()
+        .fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
     high - low
 }
 
 /// The value furthest from zero, with its index.
 pub(crate) fn extremum(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
-    values.into_iter().enumerate().fold((0, 0.0), |best, next| if next.1.abs() > best.1.abs() { next } else { best })
+    values.into_iter().enumerate().fold(
+        (0, 0.0),
+        |best, next| if next.1.abs() > best.1.abs() { next } else { best },
+    )
 }

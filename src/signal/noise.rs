@@ -11,7 +11,10 @@ pub(crate) fn filtered_stretches(recording: &Recording, filter: &HighPass, count
     let columns: Vec<usize> = recording.layout.probe.columns().collect();
     let len = filter.step().min(recording.samples() as usize);
     let starts: Vec<u64> = recording.spread(count, len).collect();
-    starts.par_iter().map(|&first| filter.read(recording, &columns, first as i64, len)).collect()
+    starts
+        .par_iter()
+        .map(|&first| filter.read(recording, &columns, first as i64, len))
+        .collect()
 }
 
 /// The standard deviation of zero-mean Gaussian noise, from its median magnitude, which spikes barely move.
@@ -38,12 +41,23 @@ impl Noise {
     pub(crate) fn of(stretches: &[Array2<f32>]) -> Vec<Self> {
         let level = |row: usize| {
             // A gap that the rig filled with a constant is not quiet noise.
-            let live =
-                || stretches.iter().map(move |stretch| stretch.row(row)).filter(|row| row.iter().any(|&v| v != 0.0));
-            let (energy, len) =
-                live().fold((0.0, 0), |(sum, len), row| (sum + f64::from(row.dot(&row)), len + row.len()));
-            Self { sd: robust_sd(live().flatten().copied()), rms: (energy / len.max(1) as f64).sqrt() as f32 }
+            let live = || {
+                stretches
+                    .iter()
+                    .map(move |stretch| stretch.row(row))
+                    .filter(|row| row.iter().any(|&v| v != 0.0))
+            };
+            let (energy, len) = live().fold((0.0, 0), |(sum, len), row| {
+                (sum + f64::from(row.dot(&row)), len + row.len())
+            });
+            Self {
+                sd: robust_sd(live().flatten().copied()),
+                rms: (energy / len.max(1) as f64).sqrt() as f32,
+            }
         };
-        (0..stretches.first().map_or(0, Array2::nrows)).into_par_iter().map(level).collect()
+        (0..stretches.first().map_or(0, Array2::nrows))
+            .into_par_iter()
+            .map(level)
+            .collect()
     }
 }

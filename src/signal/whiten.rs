@@ -16,11 +16,16 @@ const VARIANCE_FLOOR: f64 = 0.01;
 /// It is the symmetric inverse root of the correlation matrix. The paper's Cholesky factor whitens equally well, but
 /// depends on the order of the channels and does not exist for re-referenced data.
 pub(crate) fn whitening_matrix(stretches: &[Array2<f32>], piece_samples: usize) -> Array2<f32> {
-    let gains: Vec<f32> =
-        Noise::of(stretches).iter().map(|noise| if noise.sd > 0.0 { noise.sd.recip() } else { 0.0 }).collect();
+    let gains: Vec<f32> = Noise::of(stretches)
+        .iter()
+        .map(|noise| if noise.sd > 0.0 { noise.sd.recip() } else { 0.0 })
+        .collect();
     let channels = gains.len();
     let scale = Array2::from_diag(&ndarray::arr1(&gains));
-    let (mut quiet, mut all) = ((Array2::<f32>::zeros(scale.dim()), 0), (Array2::<f32>::zeros(scale.dim()), 0));
+    let (mut quiet, mut all) = (
+        (Array2::<f32>::zeros(scale.dim()), 0),
+        (Array2::<f32>::zeros(scale.dim()), 0),
+    );
     for stretch in stretches {
         let scaled = scale.dot(stretch);
         for first in (0..scaled.ncols()).step_by(piece_samples) {
@@ -40,10 +45,13 @@ pub(crate) fn whitening_matrix(stretches: &[Array2<f32>], piece_samples: usize) 
     let floor = (VARIANCE_FLOOR * eigen.eigenvalues.mean()).max(f64::MIN_POSITIVE);
     let roots = DMatrix::from_diagonal(&eigen.eigenvalues.map(|variance| variance.max(floor).sqrt().recip()));
     let matrix = &eigen.eigenvectors * roots * eigen.eigenvectors.transpose();
-    Array2::from_shape_fn(
-        scale.dim(),
-        |(i, j)| if gains[i] > 0.0 { (matrix[(i, j)] * f64::from(gains[j])) as f32 } else { 0.0 },
-    )
+    Array2::from_shape_fn(scale.dim(), |(i, j)| {
+        if gains[i] > 0.0 {
+            (matrix[(i, j)] * f64::from(gains[j])) as f32
+        } else {
+            0.0
+        }
+    })
 }
 
 #[cfg(test)]

@@ -21,7 +21,15 @@ pub(crate) fn clips(plan: &Plan, count: usize, samples: usize) -> Result<(Clips,
     let (neurons, probe) = (neuron::neurons(plan), neuron::probe(plan.channels));
     let mut means = vec![0.0; neurons.len() * samples * plan.channels];
     for (neuron, mean) in neurons.iter().zip(means.chunks_mut(samples * plan.channels)) {
-        let (waves, columns) = neuron.waveform(&probe, Window { before: samples / 2, len: samples }, plan.rate_hz, 0.0);
+        let (waves, columns) = neuron.waveform(
+            &probe,
+            Window {
+                before: samples / 2,
+                len: samples,
+            },
+            plan.rate_hz,
+            0.0,
+        );
         waves
             .indexed_iter()
             .for_each(|((sample, index), &value)| mean[sample * plan.channels + columns[index]] = value);
@@ -32,14 +40,27 @@ pub(crate) fn clips(plan: &Plan, count: usize, samples: usize) -> Result<(Clips,
     let units: Vec<u32> = (0..count).map(|_| rng.sample(&by_rate) as u32).collect();
     let truth = Sorting::of_clips(&units.iter().map(|&unit| unit.into()).collect::<Vec<_>>())?;
     let clean = Clips::from_values(means, [neurons.len(), samples, plan.channels])?.select(units);
-    Ok((noisy(&clean, 1, NOISE_SD, plan.amplitude_variation as f32, plan.rate_hz, derive_seed(plan.seed, 2)), truth))
+    Ok((
+        noisy(
+            &clean,
+            1,
+            NOISE_SD,
+            plan.amplitude_variation as f32,
+            plan.rate_hz,
+            derive_seed(plan.seed, 2),
+        ),
+        truth,
+    ))
 }
 
 /// `factor` copies of the whole set, one after another, each clip with its own time-correlated noise.
 pub(crate) fn grow(clips: &Clips, factor: usize, noise_sd: f32, rate_hz: f64, seed: u64) -> Result<Clips> {
     if clips.len().saturating_mul(factor) > MAX_SPIKES {
-        return Err(Error::input(format!("that would make more than {} clips", crate::text::grouped(MAX_SPIKES)))
-            .hint("use a smaller --factor"));
+        return Err(Error::input(format!(
+            "that would make more than {} clips",
+            crate::text::grouped(MAX_SPIKES)
+        ))
+        .hint("use a smaller --factor"));
     }
     Ok(noisy(clips, factor, noise_sd, 0.0, rate_hz, seed))
 }
@@ -48,7 +69,13 @@ fn noisy(clips: &Clips, factor: usize, noise_sd: f32, amplitude_variation: f32, 
     let correlation = (-1e3 / (CORRELATION_MS * rate_hz)).exp() as f32;
     clips.with_source(
         clips.len() * factor,
-        Arc::new(Noisy { clips: clips.clone(), noise_sd, amplitude_variation, correlation, seed }),
+        Arc::new(Noisy {
+            clips: clips.clone(),
+            noise_sd,
+            amplitude_variation,
+            correlation,
+            seed,
+        }),
     )
 }
 

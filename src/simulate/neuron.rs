@@ -88,8 +88,11 @@ impl Neuron {
             .max_by(|a, b| strength(a, 0.0).total_cmp(&strength(b, 0.0)))
             .expect("a probe has contacts");
         let gain = |contact: &Contact| self.trough * strength(contact, drift_um) / strength(nearest, 0.0);
-        let seen: Vec<&Contact> =
-            probe.contacts.iter().filter(|contact| gain(contact) > 0.05 * f64::from(NOISE_SD)).collect();
+        let seen: Vec<&Contact> = probe
+            .contacts
+            .iter()
+            .filter(|contact| gain(contact) > 0.05 * f64::from(NOISE_SD))
+            .collect();
         let bell = |ms: f64, width_ms: f64| (-0.5 * (ms / width_ms).powi(2)).exp();
         let (height, delay_ms, width_ms) = self.rebound;
         let wave = |ms: f64| {
@@ -101,7 +104,10 @@ impl Neuron {
             (gain(seen[index]) * wave((sample as f64 - window.before as f64) * 1e3 / rate_hz - delay_ms) / -wave(0.0))
                 as f32
         };
-        (Array2::from_shape_fn((window.len, seen.len()), value), seen.iter().map(|contact| contact.column).collect())
+        (
+            Array2::from_shape_fn((window.len, seen.len()), value),
+            seen.iter().map(|contact| contact.column).collect(),
+        )
     }
 
     /// Each spike's time in seconds and its relative amplitude.
@@ -111,7 +117,11 @@ impl Neuron {
             time += REFRACTORY_MS / 1e3
                 + rng.sample::<f64, _>(Exp1) * (mean_burst / self.firing_hz - REFRACTORY_MS / 1e3).max(0.0);
             for position in 0..if self.bursts { rng.random_range(1..=3) } else { 1 } {
-                time += if position > 0 { rng.random_range(0.004..0.008) } else { 0.0 };
+                time += if position > 0 {
+                    rng.random_range(0.004..0.008)
+                } else {
+                    0.0
+                };
                 let variation = 1.0 + plan.amplitude_variation * rng.sample::<f64, _>(StandardNormal);
                 spikes.push((time, (0.88f64.powi(position) * variation.max(0.1)) as f32));
             }

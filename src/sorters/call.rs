@@ -62,8 +62,11 @@ impl Call<'_> {
             |path: &Path, value: &serde_json::Value| std::fs::write(path, format!("{value:#}\n")).writing(path);
         let mut info = match data {
             Data::Series(recording) => {
-                let (input, probe, layout) =
-                    (folder.join("recording.bin"), folder.join("probe.json"), &recording.layout);
+                let (input, probe, layout) = (
+                    folder.join("recording.bin"),
+                    folder.join("probe.json"),
+                    &recording.layout,
+                );
                 write::recording(recording, &input, &progress)?;
                 write_json(&probe, &probeinterface::to_json(&layout.probe))?;
                 let contacts = || layout.probe.contacts.iter();
@@ -90,7 +93,10 @@ impl Call<'_> {
         let mut values = self.sorter.params.clone();
         for name in ["input", "output", "seed", "info", "channels", "rate", "dtype", "probe"] {
             // A whole rate has no ".0", so that it reads as an integer too.
-            let text = info[name].as_str().map(str::to_owned).or(info[name].as_f64().map(|number| number.to_string()));
+            let text = info[name]
+                .as_str()
+                .map(str::to_owned)
+                .or(info[name].as_f64().map(|number| number.to_string()));
             values.extend(text.map(|text| (name.to_owned(), text)));
         }
         Ok(values)
@@ -101,14 +107,20 @@ impl Call<'_> {
         let words = self.words(values)?;
         let mut command = self.environment.command(&words[0]);
         // Python holds output back when it is not on a terminal, which would look like a stall.
-        command.args(&words[1..]).env("TMPDIR", self.scratch.join("tmp")).env("PYTHONUNBUFFERED", "1");
+        command
+            .args(&words[1..])
+            .env("TMPDIR", self.scratch.join("tmp"))
+            .env("PYTHONUNBUFFERED", "1");
         let mut log = Log::open(self.log)?;
-        log.announce(&format!("$ {}", shell_words::join(&words))).writing(self.log)?;
+        log.announce(&format!("$ {}", shell_words::join(&words)))
+            .writing(self.log)?;
         process::supervise(command, self, &mut log)?;
         (self.watch)(Step::Scoring, None)?;
         self.read_output(data).map_err(|mut error| {
             error.message = error.message.replace(&self.output().display().to_string(), "{output}");
-            let error = error.context("the sorter ended without a usable result").with_kind(ErrorKind::Failed);
+            let error = error
+                .context("the sorter ended without a usable result")
+                .with_kind(ErrorKind::Failed);
             diagnose::with_output(error, &log.last_lines())
         })
     }
@@ -138,8 +150,11 @@ impl Call<'_> {
                 let flags = ["seed", "channels", "rate", "dtype", "probe"]
                     .into_iter()
                     .filter_map(|name| Some([format!("--{name}"), values.get(name)?.clone()]));
-                let params =
-                    self.sorter.params.iter().map(|(name, value)| ["--param".into(), format!("{name}={value}")]);
+                let params = self
+                    .sorter
+                    .params
+                    .iter()
+                    .map(|(name, value)| ["--param".into(), format!("{name}={value}")]);
                 start.into_iter().chain(flags.chain(params).flatten()).collect()
             }
         })

@@ -11,10 +11,16 @@ pub(super) fn exit(status: ExitStatus) -> Error {
         signal_hook::low_level::signal_name(signal).map_or_else(|| format!("signal {signal}"), str::to_owned)
     };
     // A shell reports a child's death by signal as 128 plus its number.
-    let signal = status.signal().or(status.code().filter(|code| (129..160).contains(code)).map(|code| code - 128));
+    let signal = status.signal().or(status
+        .code()
+        .filter(|code| (129..160).contains(code))
+        .map(|code| code - 128));
     let error = Error::new(match (status.code(), signal) {
         (Some(code), Some(signal)) => {
-            format!("the sorter exited with status {code}, which stands for {}", name(signal))
+            format!(
+                "the sorter exited with status {code}, which stands for {}",
+                name(signal)
+            )
         }
         (code, None) => format!("the sorter exited with status {}", code.unwrap_or(-1)),
         (None, Some(signal)) => format!("the sorter was killed by {}", name(signal)),
@@ -32,10 +38,17 @@ pub(super) fn exit(status: ExitStatus) -> Error {
 pub(super) fn with_output(mut error: Error, lines: &[String]) -> Error {
     let lines: Vec<&String> = lines.iter().filter(|line| !line.trim().is_empty()).collect();
     let last = |count: usize| &lines[lines.len().saturating_sub(count)..];
-    let recent = last(40).iter().map(|line| line.to_lowercase()).collect::<Vec<_>>().join("\n");
+    let recent = last(40)
+        .iter()
+        .map(|line| line.to_lowercase())
+        .collect::<Vec<_>>()
+        .join("\n");
     let says = |phrases: &[&str]| phrases.iter().any(|phrase| recent.contains(phrase));
     if says(&["no space left on device", "disk quota exceeded"]) {
-        error = error.context("the disk is full").with_kind(ErrorKind::DiskFull).hint("free some space");
+        error = error
+            .context("the disk is full")
+            .with_kind(ErrorKind::DiskFull)
+            .hint("free some space");
     } else if says(&[
         "cuda out of memory",
         "cuda error: out of memory",
@@ -56,7 +69,10 @@ pub(super) fn with_output(mut error: Error, lines: &[String]) -> Error {
     match last(SHOWN_LINES) {
         [] => error.message += ", and printed nothing",
         shown => {
-            error.message += &shown.iter().map(|line| format!("\n  | {}", text::cut(line, 300))).collect::<String>()
+            error.message += &shown
+                .iter()
+                .map(|line| format!("\n  | {}", text::cut(line, 300)))
+                .collect::<String>()
         }
     }
     error

@@ -44,8 +44,15 @@ fn stat(pid: i32) -> Option<Stat> {
 
 impl Leader {
     pub(crate) fn of(pid: i32) -> Option<Self> {
-        let boot_id = fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?.trim().to_owned();
-        Some(Self { pid, started: stat(pid)?.started, boot_id })
+        let boot_id = fs::read_to_string("/proc/sys/kernel/random/boot_id")
+            .ok()?
+            .trim()
+            .to_owned();
+        Some(Self {
+            pid,
+            started: stat(pid)?.started,
+            boot_id,
+        })
     }
 
     /// Its session, if the very same process still exists.
@@ -67,19 +74,25 @@ fn members(session: Option<i32>, mark: &str) -> Vec<Pid> {
         .filter_map(|entry| entry.file_name().to_str()?.parse().ok());
     let is_member =
         |&pid: &i32| stat(pid).is_some_and(|stat| !stat.is_zombie && (Some(stat.session) == session || is_marked(pid)));
-    pids.filter(|&pid| pid != std::process::id() as i32).filter(is_member).filter_map(Pid::from_raw).collect()
+    pids.filter(|&pid| pid != std::process::id() as i32)
+        .filter(is_member)
+        .filter_map(Pid::from_raw)
+        .collect()
 }
 
 /// TERM, a grace period, then KILL. Gives how many processes there were.
 pub(crate) fn end(session: Option<i32>, mark: &str) -> usize {
     let (start, mut left) = (Instant::now(), members(session, mark));
     let count = left.len();
-    left.iter().for_each(|&pid| _ = kill_process(pid, Signal::TERM).and(kill_process(pid, Signal::CONT)));
+    left.iter()
+        .for_each(|&pid| _ = kill_process(pid, Signal::TERM).and(kill_process(pid, Signal::CONT)));
     // One that is stuck in a driver or on a dead mount outlives even KILL, and must not hold up the queue.
     while !left.is_empty() && start.elapsed() < 4 * GRACE {
         std::thread::sleep(Duration::from_millis(20));
         left = members(session, mark);
-        left.iter().filter(|_| start.elapsed() > GRACE).for_each(|&pid| _ = kill_process(pid, Signal::KILL));
+        left.iter()
+            .filter(|_| start.elapsed() > GRACE)
+            .for_each(|&pid| _ = kill_process(pid, Signal::KILL));
     }
     count
 }
@@ -92,11 +105,22 @@ mod tests {
 
     #[test]
     fn a_reused_pid_is_left_alone() {
-        let mut child = crate::sorters::in_new_session(Command::new("sleep").arg("60")).spawn().unwrap();
+        let mut child = crate::sorters::in_new_session(Command::new("sleep").arg("60"))
+            .spawn()
+            .unwrap();
         let leader = Leader::of(child.id() as i32).unwrap();
-        let earlier = Leader { started: leader.started - 1, ..leader.clone() };
-        let before_reboot = Leader { boot_id: "another".into(), ..leader.clone() };
-        assert_eq!([earlier, before_reboot].map(|stale| end(stale.verified_session(), "no such mark")), [0, 0]);
+        let earlier = Leader {
+            started: leader.started - 1,
+            ..leader.clone()
+        };
+        let before_reboot = Leader {
+            boot_id: "another".into(),
+            ..leader.clone()
+        };
+        assert_eq!(
+            [earlier, before_reboot].map(|stale| end(stale.verified_session(), "no such mark")),
+            [0, 0]
+        );
         assert!(child.try_wait().unwrap().is_none());
         assert_eq!(end(leader.verified_session(), "no such mark"), 1);
         assert!(!child.wait().unwrap().success());

@@ -19,7 +19,13 @@ pub(super) struct Log {
 
 impl Log {
     pub(super) fn open(path: &Path) -> Result<Self> {
-        let file = File::options().create(true).truncate(false).read(true).write(true).open(path).writing(path)?;
+        let file = File::options()
+            .create(true)
+            .truncate(false)
+            .read(true)
+            .write(true)
+            .open(path)
+            .writing(path)?;
         let len = file.metadata().writing(path)?.len();
         Ok(Self { file, len, start: len })
     }
@@ -53,7 +59,10 @@ impl Log {
 fn lines(file: &File, from: u64, to: u64) -> Vec<String> {
     let mut bytes = vec![0; (to - from) as usize];
     let read = file.read_at(&mut bytes, from).unwrap_or(0);
-    String::from_utf8_lossy(&bytes[..read]).lines().map(text::clean_line).collect()
+    String::from_utf8_lossy(&bytes[..read])
+        .lines()
+        .map(text::clean_line)
+        .collect()
 }
 
 /// The cleaned lines in the last `bytes` of a log; none if there is no such log.

@@ -81,7 +81,11 @@ impl Environment {
 
     pub(crate) fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> std::process::Command {
         let mut command = std::process::Command::new(program);
-        command.env_clear().envs(&self.variables).current_dir(&self.folder).stdin(std::process::Stdio::null());
+        command
+            .env_clear()
+            .envs(&self.variables)
+            .current_dir(&self.folder)
+            .stdin(std::process::Stdio::null());
         command
     }
 }

@@ -66,11 +66,14 @@ impl Catalogue<'_> {
             .unwrap_or_default();
         let base = preset.preset.as_deref().unwrap_or(name).to_lowercase();
         let program = match &preset.command {
-            Some(command) => Program::Command { words: command::split(command)? },
+            Some(command) => Program::Command {
+                words: command::split(command)?,
+            },
             None if base == BUILTIN => Program::Builtin,
-            None if script(&base).is_some() => {
-                Program::Adapter { preset: base, python: self.find_python(preset.python.as_deref())? }
-            }
+            None if script(&base).is_some() => Program::Adapter {
+                preset: base,
+                python: self.find_python(preset.python.as_deref())?,
+            },
             None => {
                 return Err(Error::input(format!("there is no sorter called {base}")).hint(format!(
                     "use {}; spikeinterface:NAME reaches others, and --sorter-cmd any program",
@@ -101,7 +104,13 @@ impl Catalogue<'_> {
 impl Sorter {
     pub(crate) fn of_command(command: &str, params: BTreeMap<String, String>) -> Result<Self> {
         let words = command::split(command)?;
-        let file = |word: &String| Path::new(word).file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let file = |word: &String| {
+            Path::new(word)
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned()
+        };
         // "python sort.py" is better known by its script.
         let script = words
             .iter()
@@ -120,14 +129,25 @@ impl Sorter {
     pub(crate) fn adapter_scratch_bytes(&self, layout: &Layout) -> u64 {
         let is_mountainsort = matches!(&self.program, Program::Adapter { preset, .. } if preset == "mountainsort5");
         let saves_copy = is_mountainsort && self.params.get("scheme").is_none_or(|scheme| scheme.trim() != "1");
-        if saves_copy { 4 * layout.samples * layout.probe.len() as u64 } else { 0 }
+        if saves_copy {
+            4 * layout.samples * layout.probe.len() as u64
+        } else {
+            0
+        }
     }
 
     /// Refuses what cannot work on a recording of `layout`, or on clips if there is none. Learns the version.
     pub(crate) fn check(&mut self, layout: Option<&Layout>, environment: &Environment) -> Result<()> {
         match &self.program {
             Program::Builtin => {
-                Params::parse(&self.params, if layout.is_some() { Task::SortRecording } else { Task::SortClips })?;
+                Params::parse(
+                    &self.params,
+                    if layout.is_some() {
+                        Task::SortRecording
+                    } else {
+                        Task::SortClips
+                    },
+                )?;
                 layout.map_or(Ok(()), builtin::check_size)?;
                 self.version = Some(env!("CARGO_PKG_VERSION").into());
             }
@@ -140,7 +160,9 @@ impl Sorter {
                     .hint("use builtin, or --sorter-cmd"));
             }
             Program::Adapter { preset, python } => {
-                let twins = layout.and_then(|layout| layout.probe.twins()).filter(|_| preset != "kilosort4");
+                let twins = layout
+                    .and_then(|layout| layout.probe.twins())
+                    .filter(|_| preset != "kilosort4");
                 if let Some([x, y]) = twins {
                     return Err(Error::input(format!(
                         "{preset} needs each channel in a place of its own, but two are at ({x}, {y}) µm"
@@ -157,14 +179,19 @@ impl Sorter {
 
 /// The sorters that SpikeInterface can run with this Python.
 pub(crate) fn spikeinterface_sorters(python: &Path, environment: &Environment) -> Result<Vec<String>> {
-    Ok(ask(SPIKEINTERFACE, python, environment, &["list"])?.split_whitespace().map(str::to_owned).collect())
+    Ok(ask(SPIKEINTERFACE, python, environment, &["list"])?
+        .split_whitespace()
+        .map(str::to_owned)
+        .collect())
 }
 
 fn script(preset: &str) -> Option<&'static str> {
     match preset {
         "kilosort4" => Some(include_str!("adapters/run_kilosort4.py")),
         "mountainsort5" => Some(include_str!("adapters/run_mountainsort5.py")),
-        _ => preset.starts_with(SPIKEINTERFACE).then_some(include_str!("adapters/run_spikeinterface.py")),
+        _ => preset
+            .starts_with(SPIKEINTERFACE)
+            .then_some(include_str!("adapters/run_spikeinterface.py")),
     }
 }
 
@@ -178,16 +205,31 @@ pub(super) fn write_adapter(preset: &str, folder: &Path) -> Result<PathBuf> {
 /// Runs an adapter for its one-line answer. Packages print what they like on import, so the line is marked.
 fn ask(preset: &str, python: &Path, environment: &Environment, arguments: &[&str]) -> Result<String> {
     let folder = tempfile::tempdir().writing(&std::env::temp_dir())?;
-    let output = environment.command(python).arg(write_adapter(preset, folder.path())?).args(arguments).output();
+    let output = environment
+        .command(python)
+        .arg(write_adapter(preset, folder.path())?)
+        .args(arguments)
+        .output();
     let output =
         output.map_err(|error| Error::input(format!("cannot start {}: {}", python.display(), describe(&error))))?;
-    let (printed, errors) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-    let line = |mark: &str| printed.lines().find_map(|line| line.strip_prefix(mark)).map(text::clean_line);
+    let (printed, errors) = (
+        String::from_utf8_lossy(&output.stdout),
+        String::from_utf8_lossy(&output.stderr),
+    );
+    let line = |mark: &str| {
+        printed
+            .lines()
+            .find_map(|line| line.strip_prefix(mark))
+            .map(text::clean_line)
+    };
     line("spikestab-answer: ").ok_or_else(|| {
         let cause = line("spikestab-error: ")
             .unwrap_or_else(|| text::clean_line(errors.lines().last().unwrap_or("it gave no answer")));
-        let error =
-            Error::input(format!("{} cannot run with {}: {cause}", preset.trim_end_matches(':'), python.display()));
+        let error = Error::input(format!(
+            "{} cannot run with {}: {cause}",
+            preset.trim_end_matches(':'),
+            python.display()
+        ));
         error.hint(
             line("spikestab-hint: ")
                 .unwrap_or("activate the sorter's environment, or set python in config.toml".into()),

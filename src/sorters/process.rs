@@ -31,9 +31,15 @@ pub(super) fn supervise(mut command: Command, call: &Call, log: &mut Log) -> Res
     };
     // One pipe for both streams keeps their lines in order.
     let (reader, writer) = std::io::pipe().map_err(cannot_start)?;
-    command.stdout(writer.try_clone().map_err(cannot_start)?).stderr(writer).env(family::MARK_VARIABLE, call.mark);
+    command
+        .stdout(writer.try_clone().map_err(cannot_start)?)
+        .stderr(writer)
+        .env(family::MARK_VARIABLE, call.mark);
     super::in_new_session(&mut command);
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(cannot_start)?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .map_err(cannot_start)?;
     runtime.block_on(async {
         let mut output = tokio::process::ChildStdout::from_std(OwnedFd::from(reader).into()).map_err(cannot_start)?;
         let mut child = tokio::process::Command::from(command).spawn().map_err(cannot_start)?;

@@ -103,7 +103,9 @@ impl App {
                 match Filter::parse(&editor.text(), &units.report.spec.settings.schemes) {
                     Ok(filter) => {
                         // Triage starts at the top of what a new filter shows.
-                        units.selected = units.selected.filter(|_| filter.text.is_empty() || filter == units.filter);
+                        units.selected = units
+                            .selected
+                            .filter(|_| filter.text.is_empty() || filter == units.filter);
                         units.filter = filter;
                         units.arrange();
                         if code == KeyCode::Enter {
@@ -116,7 +118,9 @@ impl App {
             }
             (Purpose::Note(unit), KeyCode::Enter) => {
                 let note = Some(editor.text()).filter(|note| !note.is_empty());
-                let Err(error) = self.edit(vec![unit.clone()], &Edit::Note(note)) else { return Ok(()) };
+                let Err(error) = self.edit(vec![unit.clone()], &Edit::Note(note)) else {
+                    return Ok(());
+                };
                 remark = error.to_string();
             }
             (Purpose::Export, KeyCode::Enter) if !editor.text().is_empty() => {
@@ -127,14 +131,24 @@ impl App {
                     Some(extension) if extension == "csv" => "--csv=",
                     _ => "--phy=",
                 };
-                let arguments = ["export".into(), name.into(), OsString::from_iter([flag.as_ref(), path.as_os_str()])];
-                self.in_background("exporting…", move |_, _| call_self(&arguments).map(|printed| printed.1));
+                let arguments = [
+                    "export".into(),
+                    name.into(),
+                    OsString::from_iter([flag.as_ref(), path.as_os_str()]),
+                ];
+                self.in_background("exporting…", move |_, _| {
+                    call_self(&arguments).map(|printed| printed.1)
+                });
                 return Ok(());
             }
             (Purpose::Export, KeyCode::Tab) => remark = editor.complete().join("  "),
             _ => editor.press(key),
         }
-        self.dialog = Some(Dialog::Prompt { purpose, editor, remark });
+        self.dialog = Some(Dialog::Prompt {
+            purpose,
+            editor,
+            remark,
+        });
         Ok(())
     }
 
@@ -173,7 +187,9 @@ impl App {
             let (home, sender) = (self.home.clone(), self.sender.clone());
             self.said = meanwhile.into();
             self.errands.retain(|errand| !errand.is_finished());
-            self.errands.push(std::thread::spawn(move || drop(sender.send(Message::Finished(work(&home, &run))))));
+            self.errands.push(std::thread::spawn(move || {
+                drop(sender.send(Message::Finished(work(&home, &run))))
+            }));
         }
     }
 
@@ -193,7 +209,13 @@ impl App {
         }
         let Some(place) = self.place() else { return Ok(()) };
         let name = &self.runs[place].run.name;
-        let confirm = |question: String| Some(Dialog::Confirm { question, action, units: Vec::new() });
+        let confirm = |question: String| {
+            Some(Dialog::Confirm {
+                question,
+                action,
+                units: Vec::new(),
+            })
+        };
         match action {
             Action::Rows(rows) => self.select_run(Some(self.runs[moved(place, rows, self.runs.len())].run.clone())),
             Action::Reorder(step) => {
@@ -204,7 +226,11 @@ impl App {
             Action::Pause => self.stop(Request::Pause),
             Action::Resume => self.in_background("", |home, run| {
                 let state = control::resume(home, run, false, &|_| Ok(()))?.state;
-                Ok(format!("{} {}", run.name, if state == State::Done { "is done" } else { "goes on" }))
+                Ok(format!(
+                    "{} {}",
+                    run.name,
+                    if state == State::Done { "is done" } else { "goes on" }
+                ))
             }),
             Action::Cancel => self.dialog = confirm(format!("Cancel {name}? The trial in flight is lost.")),
             Action::Remove => self.dialog = confirm(format!("Remove {name}, with its results and labels, for good?")),
@@ -228,18 +254,27 @@ impl App {
     }
 
     fn act_on_log(&mut self, action: Action) {
-        let (scroll, Some(log)) = (&self.scroll, &self.log) else { return };
+        let (scroll, Some(log)) = (&self.scroll, &self.log) else {
+            return;
+        };
         match action {
             Action::Rows(rows) => {
                 let (top, last) = (scroll.log_top.get(), log.lines.len().saturating_sub(scroll.page.get()));
-                scroll.log.set(Some(top.saturating_add_signed(rows)).filter(|&top| top < last));
+                scroll
+                    .log
+                    .set(Some(top.saturating_add_signed(rows)).filter(|&top| top < last));
                 // What is being read must not be replaced by the next trial's log.
                 self.log_task = self.log_task.or(scroll.log.get().map(|_| log.task));
                 scroll.log_top.set(scroll.log.get().unwrap_or(last));
             }
-            Action::Columns(step) => scroll.sideways.set(moved(scroll.sideways.get(), step * SIDEWAYS_COLUMNS, 4096)),
+            Action::Columns(step) => scroll
+                .sideways
+                .set(moved(scroll.sideways.get(), step * SIDEWAYS_COLUMNS, 4096)),
             Action::Step(step) => {
-                let mut tasks = self.overview().and_then(|run| Some(run.spec.as_ref()?.tasks())).unwrap_or_default();
+                let mut tasks = self
+                    .overview()
+                    .and_then(|run| Some(run.spec.as_ref()?.tasks()))
+                    .unwrap_or_default();
                 tasks.retain(|&task| log.run.log_path(task).exists());
                 self.log_task = (!tasks.is_empty()).then(|| cycled(&tasks, &self.log_task.unwrap_or(log.task), step));
                 scroll.log.set(None);
@@ -249,7 +284,13 @@ impl App {
     }
 
     fn act_on_sweep(&mut self, action: Action) {
-        let Some(place) = self.sweep.iter().position(|report| Some(report.run()) == self.run.as_ref()) else { return };
+        let Some(place) = self
+            .sweep
+            .iter()
+            .position(|report| Some(report.run()) == self.run.as_ref())
+        else {
+            return;
+        };
         let schemes = self.sweep[place].spec.settings.schemes.len() as isize;
         match action {
             Action::Rows(rows) => self.select_run(Some(self.sweep[moved(place, rows, self.sweep.len())].run().clone())),
@@ -264,15 +305,22 @@ impl App {
 
     fn act_on_units(&mut self, action: Action) -> Result<()> {
         let Some(units) = &mut self.units else { return Ok(()) };
-        let prompt =
-            |purpose, text: &str| Some(Dialog::Prompt { purpose, editor: Editor::new(text), remark: String::new() });
+        let prompt = |purpose, text: &str| {
+            Some(Dialog::Prompt {
+                purpose,
+                editor: Editor::new(text),
+                remark: String::new(),
+            })
+        };
         match (action, units.unit().map(|unit| unit.facts.id.clone())) {
             (Action::Rows(rows), _) => units.move_by(rows),
             (Action::Step(step), _) => units.step_trial(step),
             (Action::Columns(step), _) if self.view == View::Traces => units.spike += step,
             (Action::Columns(step), _) => {
                 let axis = units.axis();
-                let place = axis.iter().position(|&unit| Some(unit) == units.column.or(units.selected));
+                let place = axis
+                    .iter()
+                    .position(|&unit| Some(unit) == units.column.or(units.selected));
                 units.column = axis.get(moved(place.unwrap_or(0), step, axis.len())).copied();
             }
             (Action::Open, _) => {
@@ -288,7 +336,11 @@ impl App {
                 units.arrange();
             }
             (Action::Sort | Action::Reverse, _) => {
-                units.sort = cycled(&Field::sortable(&units.report), &units.sort, (action == Action::Sort).into());
+                units.sort = cycled(
+                    &Field::sortable(&units.report),
+                    &units.sort,
+                    (action == Action::Sort).into(),
+                );
                 (units.descending, units.selected) = (units.descending ^ (action == Action::Reverse), None);
                 units.arrange();
             }
@@ -299,13 +351,18 @@ impl App {
                 None => self.said = "every unit shown has a label".into(),
             },
             (Action::Note, Some(id)) => {
-                self.dialog =
-                    prompt(Purpose::Note(id), units.unit().and_then(|unit| unit.mark.note.as_deref()).unwrap_or(""));
+                self.dialog = prompt(
+                    Purpose::Note(id),
+                    units.unit().and_then(|unit| unit.mark.note.as_deref()).unwrap_or(""),
+                );
             }
             (Action::Label(label), Some(id)) => {
                 // Taken first, since the label may move the unit or filter it out.
-                let next =
-                    units.place().and_then(|place| units.shown.get(place + 1)).copied().filter(|_| label.is_some());
+                let next = units
+                    .place()
+                    .and_then(|place| units.shown.get(place + 1))
+                    .copied()
+                    .filter(|_| label.is_some());
                 self.edit(vec![id], &Edit::Label(label))?;
                 self.units.iter_mut().filter(|_| next.is_some()).for_each(|units| {
                     units.select(next);
@@ -315,15 +372,18 @@ impl App {
             (Action::LabelAll(label), Some(_)) => {
                 let shown = || units.shown.iter().map(|&unit| &units.report.units[unit]);
                 let count = text::counted(shown().count(), "unit");
-                let what =
-                    label.map_or(format!("Clear the labels of {count}?"), |label| format!("Label {count} {label}?"));
-                let question =
-                    match shown().filter(|unit| unit.mark.label.is_some() && unit.mark.label != label).count() {
-                        lost @ 1.. if label.is_some() => {
-                            format!("{what} That replaces {}.", text::counted(lost, "other label"))
-                        }
-                        _ => what,
-                    };
+                let what = label.map_or(format!("Clear the labels of {count}?"), |label| {
+                    format!("Label {count} {label}?")
+                });
+                let question = match shown()
+                    .filter(|unit| unit.mark.label.is_some() && unit.mark.label != label)
+                    .count()
+                {
+                    lost @ 1.. if label.is_some() => {
+                        format!("{what} That replaces {}.", text::counted(lost, "other label"))
+                    }
+                    _ => what,
+                };
                 self.dialog = Some(Dialog::Confirm {
                     question,
                     action,
@@ -336,14 +396,24 @@ impl App {
     }
 
     fn edit(&mut self, ids: Vec<UnitId>, edit: &Edit) -> Result<()> {
-        let Some(report) = self.units.as_ref().map(|units| &units.report) else { return Ok(()) };
+        let Some(report) = self.units.as_ref().map(|units| &units.report) else {
+            return Ok(());
+        };
         let said = match edit {
             Edit::Label(label) => {
-                format!("{}: {}", named(&ids), label.map_or("no label".into(), |label| label.to_string()))
+                format!(
+                    "{}: {}",
+                    named(&ids),
+                    label.map_or("no label".into(), |label| label.to_string())
+                )
             }
             Edit::Note(_) => format!("{}: noted", named(&ids)),
         };
-        let labels = self.histories.entry(report.spec.id.clone()).or_default().apply(report.run(), ids, edit);
+        let labels = self
+            .histories
+            .entry(report.spec.id.clone())
+            .or_default()
+            .apply(report.run(), ids, edit);
         self.show_labels(&labels.map_err(|error| error.context("that was not stored"))?);
         self.said = said;
         Ok(())
@@ -351,17 +421,26 @@ impl App {
 
     fn revert(&mut self, is_redo: bool) -> Result<()> {
         let Some(units) = &mut self.units else { return Ok(()) };
-        let (verb, history) =
-            (if is_redo { "redo" } else { "undo" }, self.histories.entry(units.report.spec.id.clone()));
+        let (verb, history) = (
+            if is_redo { "redo" } else { "undo" },
+            self.histories.entry(units.report.spec.id.clone()),
+        );
         let Some(reverted) = history.or_default().revert(units.report.run(), is_redo)? else {
             self.said = format!("there is nothing to {verb}");
             return Ok(());
         };
         self.said = match reverted.kept {
             0 => format!("{verb}ne for {}", named(&reverted.units)),
-            kept => format!("{} changed elsewhere since, and left alone", text::counted(kept, "unit")),
+            kept => format!(
+                "{} changed elsewhere since, and left alone",
+                text::counted(kept, "unit")
+            ),
         };
-        let first = units.report.units.iter().position(|unit| Some(&unit.facts.id) == reverted.units.first());
+        let first = units
+            .report
+            .units
+            .iter()
+            .position(|unit| Some(&unit.facts.id) == reverted.units.first());
         units.report.set_labels(&reverted.labels);
         units.arrange();
         units.select(first.filter(|unit| units.shown.contains(unit)).or(units.selected));
@@ -370,5 +449,9 @@ impl App {
 }
 
 fn named(ids: &[UnitId]) -> String {
-    if let [id] = ids { format!("unit {id}") } else { text::counted(ids.len(), "unit") }
+    if let [id] = ids {
+        format!("unit {id}")
+    } else {
+        text::counted(ids.len(), "unit")
+    }
 }

@@ -37,8 +37,15 @@ pub(super) enum View {
 }
 
 impl View {
-    pub(super) const ALL: [Self; 7] =
-        [Self::Queue, Self::Units, Self::Confusion, Self::Log, Self::Detail, Self::Traces, Self::Sweep];
+    pub(super) const ALL: [Self; 7] = [
+        Self::Queue,
+        Self::Units,
+        Self::Confusion,
+        Self::Log,
+        Self::Detail,
+        Self::Traces,
+        Self::Sweep,
+    ];
 }
 
 pub(super) enum Message {
@@ -185,7 +192,10 @@ impl App {
         let mut watcher = Watcher::default();
         // The first look may only tell which run to select.
         for _ in 0..2 {
-            watcher.poll(&self.home, &self.interest()).into_iter().for_each(|news| self.learn(news));
+            watcher
+                .poll(&self.home, &self.interest())
+                .into_iter()
+                .for_each(|news| self.learn(news));
         }
         let ((interests, received), home, sender) = (mpsc::channel(), self.home.clone(), self.sender.clone());
         std::thread::spawn(move || watcher.follow(&home, &received, &sender));
@@ -195,7 +205,12 @@ impl App {
 
     fn interest(&self) -> Interest {
         let log = (self.view == View::Log).then_some(self.log_task);
-        Interest { run: self.run.clone(), visit: self.visits, sweep: self.view == View::Sweep, log }
+        Interest {
+            run: self.run.clone(),
+            visit: self.visits,
+            sweep: self.view == View::Sweep,
+            log,
+        }
     }
 
     /// Tells the other threads what is now on screen.
@@ -221,12 +236,17 @@ impl App {
 
     /// The selected run's row in the queue.
     pub(super) fn place(&self) -> Option<usize> {
-        self.runs.iter().position(|overview| Some(&overview.run) == self.run.as_ref())
+        self.runs
+            .iter()
+            .position(|overview| Some(&overview.run) == self.run.as_ref())
     }
 
     pub(super) fn views(&self) -> Vec<View> {
         let has_sweep = self.overview().is_some_and(|overview| overview.sweep().is_some());
-        View::ALL.into_iter().filter(|&view| view != View::Sweep || has_sweep).collect()
+        View::ALL
+            .into_iter()
+            .filter(|&view| view != View::Sweep || has_sweep)
+            .collect()
     }
 
     /// The plots, unless they are still those of another unit.
@@ -269,7 +289,11 @@ impl App {
     }
 
     fn submitted(&mut self, answer: Result<(String, String)>) {
-        let form = if let Some(Dialog::Form(form)) = &mut self.dialog { Some(form) } else { None };
+        let form = if let Some(Dialog::Form(form)) = &mut self.dialog {
+            Some(form)
+        } else {
+            None
+        };
         match (answer, form.filter(|form| form.checking)) {
             (Err(error), Some(form)) => (form.checking, form.error) = (false, Some(error.to_string())),
             (Err(error), None) => self.notify(error.to_string(), true),
@@ -306,7 +330,10 @@ impl App {
                         self.dialog.take_if(|dialog| !matches!(dialog, Dialog::Form(_)));
                     }
                     let live = || self.runs.iter().position(|run| run.status.state.is_live());
-                    let next = place.or_else(live).and_then(|place| self.runs.get(place)).or(self.runs.last());
+                    let next = place
+                        .or_else(live)
+                        .and_then(|place| self.runs.get(place))
+                        .or(self.runs.last());
                     self.select_run(next.map(|overview| overview.run.clone()));
                 }
             }
@@ -314,7 +341,11 @@ impl App {
             News::Report(_, Err(error)) => (self.units, self.problem) = (None, Some(error.to_string())),
             News::Report(_, Ok(loaded)) => {
                 let (report, flows) = *loaded;
-                match self.units.as_mut().filter(|units| units.report.spec.id == report.spec.id) {
+                match self
+                    .units
+                    .as_mut()
+                    .filter(|units| units.report.spec.id == report.spec.id)
+                {
                     Some(units) => units.update(report, flows),
                     None => self.units = Some(Units::new(report, flows)),
                 }

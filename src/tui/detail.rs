@@ -55,7 +55,10 @@ pub(super) struct Request {
 
 impl Request {
     pub(super) fn of(units: &Units, with_traces: bool) -> Option<Self> {
-        let (report, trial) = (&units.report, units.telling_trial().map(|index| &units.report.trials[index]));
+        let (report, trial) = (
+            &units.report,
+            units.telling_trial().map(|index| &units.report.trials[index]),
+        );
         let other = units.partners().get(units.overlay.saturating_sub(1)).copied();
         let subject = Subject {
             run_id: report.spec.id.clone(),
@@ -120,10 +123,17 @@ pub(super) fn serve(requests: &Receiver<Request>, answers: &Sender<Message>) {
     let (mut store, mut revisit, mut next) = (None::<Store>, Revisit::default(), requests.recv().ok());
     while let Some(first) = next.take() {
         let request = requests.try_iter().last().unwrap_or(first);
-        let loaded = store.take().filter(|store| store.id == request.spec.id).map_or_else(|| Store::load(&request), Ok);
+        let loaded = store
+            .take()
+            .filter(|store| store.id == request.spec.id)
+            .map_or_else(|| Store::load(&request), Ok);
         let plots = loaded.and_then(|loaded| store.insert(loaded).plots(&request));
         let answer = |revisited| {
-            let detail = Detail { subject: request.subject.clone(), plots: plots.clone(), revisited };
+            let detail = Detail {
+                subject: request.subject.clone(),
+                plots: plots.clone(),
+                revisited,
+            };
             drop(answers.send(Message::Detail(Box::new(detail))));
         };
         answer(None);
@@ -139,8 +149,18 @@ impl Store {
     fn load(Request { overview, spec, .. }: &Request) -> Result<Self> {
         let sorting: Sorting = overview.run.sorting(Task::Baseline)?;
         let (waveforms, trains) = (overview.run.waveforms(sorting.ids.len())?, sorting.trains());
-        let channels = if let Input::Clips { file } = &spec.input { file.shape[2] } else { 0 };
-        Ok(Self { id: spec.id.clone(), layout: spec.input.layout(), trains, waveforms, channels })
+        let channels = if let Input::Clips { file } = &spec.input {
+            file.shape[2]
+        } else {
+            0
+        };
+        Ok(Self {
+            id: spec.id.clone(),
+            layout: spec.input.layout(),
+            trains,
+            waveforms,
+            channels,
+        })
     }
 
     fn plots(&self, Request { subject, spec, .. }: &Request) -> Result<Plots> {
@@ -168,11 +188,25 @@ impl Store {
                     correlogram(train, &self.trains[other], LAG_BIN_MS * layout.rate / 1e3, LAG_BINS / 2)
                 };
                 let (auto, cross) = (against(unit), other.map(against).unwrap_or_default());
-                Ok(Plots { wave: wave(unit), other_wave: other.map(wave), sites, samples, auto, cross })
+                Ok(Plots {
+                    wave: wave(unit),
+                    other_wave: other.map(wave),
+                    sites,
+                    samples,
+                    auto,
+                    cross,
+                })
             }
             (Waveforms::Means(means), None, _) if means.ncols() >= self.channels.max(1) => {
                 let size = |column: usize| {
-                    extremum(means.slice(ndarray::s![unit, column..;self.channels]).into_iter().copied()).1.abs()
+                    extremum(
+                        means
+                            .slice(ndarray::s![unit, column..;self.channels])
+                            .into_iter()
+                            .copied(),
+                    )
+                    .1
+                    .abs()
                 };
                 let site = |column: usize| Site {
                     column,
@@ -184,7 +218,13 @@ impl Store {
                 sites.truncate(CHANNELS);
                 let wave = |unit: usize| self.clip_on(means.row(unit), &sites);
                 let (wave, other_wave) = (wave(unit), other.map(wave));
-                Ok(Plots { samples: 0..wave.ncols(), wave, other_wave, sites, ..Plots::default() })
+                Ok(Plots {
+                    samples: 0..wave.ncols(),
+                    wave,
+                    other_wave,
+                    sites,
+                    ..Plots::default()
+                })
             }
             _ => Err(misfit()),
         }

@@ -16,7 +16,10 @@ pub(super) struct Editor {
 
 impl Editor {
     pub(super) fn new(text: &str) -> Self {
-        Self { before: text::clean_line(text), after: String::new() }
+        Self {
+            before: text::clean_line(text),
+            after: String::new(),
+        }
     }
 
     pub(super) fn text(&self) -> String {
@@ -55,16 +58,26 @@ impl Editor {
     /// Extends the path before the cursor as far as is certain. Gives the names that it could still become.
     pub(super) fn complete(&mut self) -> Vec<String> {
         let (folder, start) = self.before.split_at(self.before.rfind('/').map_or(0, |at| at + 1));
-        let entries = std::fs::read_dir(expanded(if folder.is_empty() { "." } else { folder })).into_iter().flatten();
+        let entries = std::fs::read_dir(expanded(if folder.is_empty() { "." } else { folder }))
+            .into_iter()
+            .flatten();
         let name = |entry: std::fs::DirEntry| {
-            let name = entry.file_name().into_string().ok().filter(|name| text::clean_line(name) == *name)?;
+            let name = entry
+                .file_name()
+                .into_string()
+                .ok()
+                .filter(|name| text::clean_line(name) == *name)?;
             let fits = name.starts_with(start) && (!name.starts_with('.') || start.starts_with('.'));
             fits.then(|| name + if entry.path().is_dir() { "/" } else { "" })
         };
         let mut names: Vec<String> = entries.flatten().filter_map(name).collect();
         names.sort();
         if let (Some(first), Some(last)) = (names.first(), names.last()) {
-            let shared = first.chars().zip(last.chars()).take_while(|pair| pair.0 == pair.1).map(|pair| pair.0);
+            let shared = first
+                .chars()
+                .zip(last.chars())
+                .take_while(|pair| pair.0 == pair.1)
+                .map(|pair| pair.0);
             self.before = folder.chars().chain(shared).collect();
         }
         if names.len() > 1 { names } else { Vec::new() }

@@ -35,14 +35,23 @@ impl Field {
     /// In the order in which the sort key steps through them.
     pub(super) fn all(schemes: &[Scheme]) -> Vec<Self> {
         use Field::*;
-        let rest = [Verdict, Score, Spikes, Channel, Snr, Rate, Amplitude, Presence, Violations, Label, Flag, Note];
-        [Unit].into_iter().chain(schemes.iter().copied().map(Stability)).chain(rest).collect()
+        let rest = [
+            Verdict, Score, Spikes, Channel, Snr, Rate, Amplitude, Presence, Violations, Label, Flag, Note,
+        ];
+        [Unit]
+            .into_iter()
+            .chain(schemes.iter().copied().map(Stability))
+            .chain(rest)
+            .collect()
     }
 
     /// Those that some unit of the run has a value for.
     pub(super) fn sortable(report: &Report) -> Vec<Self> {
         let has_value = |field: &Self| *field == Self::Unit || report.units.iter().any(|unit| field.of(unit).is_some());
-        Self::all(&report.spec.settings.schemes).into_iter().filter(has_value).collect()
+        Self::all(&report.spec.settings.schemes)
+            .into_iter()
+            .filter(has_value)
+            .collect()
     }
 
     pub(super) fn name(self) -> String {
@@ -93,7 +102,11 @@ impl Field {
             Self::Label => unit.mark.label.map_or("none".into(), |label| label.to_string()) == word,
             Self::Flag if word == "none" => unit.flags.is_empty(),
             Self::Flag => unit.flags.iter().any(|flag| flag.name() == word),
-            Self::Note => unit.mark.note.as_ref().is_some_and(|note| note.to_lowercase().contains(word)),
+            Self::Note => unit
+                .mark
+                .note
+                .as_ref()
+                .is_some_and(|note| note.to_lowercase().contains(word)),
             _ => unit.facts.id.to_string().to_lowercase() == word,
         }
     }
@@ -142,14 +155,18 @@ impl Filter {
             Some(at) => comparison(&term[..at], &term[at..], schemes),
             None => bare(term),
         };
-        Ok(Self { text: text.trim().into(), terms: terms.iter().map(term).collect::<Result<_, _>>()? })
+        Ok(Self {
+            text: text.trim().into(),
+            terms: terms.iter().map(term).collect::<Result<_, _>>()?,
+        })
     }
 
     pub(super) fn passes(&self, unit: &Unit) -> bool {
         self.terms.iter().all(|term| match term {
-            Term::Number(field, orders, bound) => {
-                field.of(unit).and_then(|value| value.partial_cmp(bound)).is_some_and(|order| orders.contains(&order))
-            }
+            Term::Number(field, orders, bound) => field
+                .of(unit)
+                .and_then(|value| value.partial_cmp(bound))
+                .is_some_and(|order| orders.contains(&order)),
             Term::Word(field, wanted, words) => words.iter().any(|word| field.is(unit, word)) == *wanted,
         })
     }
@@ -157,8 +174,13 @@ impl Filter {
 
 fn bare(word: &str) -> Result<Term, String> {
     let word = if word.starts_with("unlabel") { "none" } else { word };
-    let field = [Field::Verdict, Field::Label, Field::Flag].into_iter().find(|field| field.words().contains(&word));
-    let field = field.or(word.split(',').all(|id| id.parse::<i64>().is_ok()).then_some(Field::Unit));
+    let field = [Field::Verdict, Field::Label, Field::Flag]
+        .into_iter()
+        .find(|field| field.words().contains(&word));
+    let field = field.or(word
+        .split(',')
+        .all(|id| id.parse::<i64>().is_ok())
+        .then_some(Field::Unit));
     let field = field.ok_or_else(|| format!("{word} is no verdict, label, flag, unit or term such as spikes>500"))?;
     Ok(Term::Word(field, true, word.split(',').map(str::to_owned).collect()))
 }
@@ -169,10 +191,15 @@ fn comparison(name: &str, rest: &str, schemes: &[Scheme]) -> Result<Term, String
         .iter()
         .find(|field| field.name() == name || (name, **field) == ("id", Field::Unit))
         .ok_or_else(|| {
-            format!("there is no field {name:?}; use {}", text::listed(fields.iter().map(|field| field.name()), "or"))
+            format!(
+                "there is no field {name:?}; use {}",
+                text::listed(fields.iter().map(|field| field.name()), "or")
+            )
         })?;
-    let (orders, value) = (OPERATORS.iter().find_map(|(sign, orders)| Some((*orders, rest.strip_prefix(sign)?))))
-        .ok_or_else(|| "compare with <, <=, >, >=, = or !=".to_owned())?;
+    let (orders, value) = (OPERATORS
+        .iter()
+        .find_map(|(sign, orders)| Some((*orders, rest.strip_prefix(sign)?))))
+    .ok_or_else(|| "compare with <, <=, >, >=, = or !=".to_owned())?;
     let is_equality = orders.contains(&Ordering::Less) == orders.contains(&Ordering::Greater);
     let words: Vec<String> = value.split(',').map(str::to_owned).collect();
     let fits = field.words().is_empty() || words.iter().all(|word| field.words().contains(&word.as_str()));
@@ -181,12 +208,15 @@ fn comparison(name: &str, rest: &str, schemes: &[Scheme]) -> Result<Term, String
             Ok(Term::Word(field, orders == [Ordering::Equal], words))
         }
         Field::Note => Err("write note=WORD".into()),
-        Field::Verdict | Field::Label | Field::Flag => {
-            Err(format!("write {name}= or {name}!= with {}", text::listed(field.words(), "or")))
-        }
+        Field::Verdict | Field::Label | Field::Flag => Err(format!(
+            "write {name}= or {name}!= with {}",
+            text::listed(field.words(), "or")
+        )),
         // Read as a decimal comma, 1,000 would silently be 1.
         Field::Spikes if value.contains(',') => Err("write the spike count without commas".into()),
-        _ => number(value).map(|bound| Term::Number(field, orders, bound)).ok_or(format!("{name} needs a number")),
+        _ => number(value)
+            .map(|bound| Term::Number(field, orders, bound))
+            .ok_or(format!("{name} needs a number")),
     }
 }
 
@@ -217,18 +247,41 @@ mod tests {
 
     #[test]
     fn every_term_must_hold() {
-        for filter in ["", "addition<0.6 spikes>500", "Spikes >= 600", "addition<-0,4", "unlabelled", "41", "unit=3,41"]
-        {
+        for filter in [
+            "",
+            "addition<0.6 spikes>500",
+            "Spikes >= 600",
+            "addition<-0,4",
+            "unlabelled",
+            "41",
+            "unit=3,41",
+        ] {
             assert_eq!(passes(filter), Ok(true), "{filter}");
         }
-        for filter in ["addition<0.6 spikes>600", "stable", "label!=none", "snr<5", "snr>=5", "4", "note=x"] {
+        for filter in [
+            "addition<0.6 spikes>600",
+            "stable",
+            "label!=none",
+            "snr<5",
+            "snr>=5",
+            "4",
+            "note=x",
+        ] {
             assert_eq!(passes(filter), Ok(false), "{filter}");
         }
     }
 
     #[test]
     fn a_slip_is_an_error_and_not_an_empty_table() {
-        for filter in ["blur<1", "spikes>", "spikes>1,000", "verdict=good", "label<good", "stabel", "spikes=>3"] {
+        for filter in [
+            "blur<1",
+            "spikes>",
+            "spikes>1,000",
+            "verdict=good",
+            "label<good",
+            "stabel",
+            "spikes=>3",
+        ] {
             assert!(passes(filter).is_err(), "{filter}");
         }
     }

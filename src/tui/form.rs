@@ -39,7 +39,11 @@ impl Form {
     pub(super) fn new(sorters: Vec<String>) -> Self {
         let mut values: [Editor; FIELDS.len()] = Default::default();
         values[SORTER] = Editor::new(&sorters[0]);
-        Self { values, sorters, ..Self::default() }
+        Self {
+            values,
+            sorters,
+            ..Self::default()
+        }
     }
 
     pub(super) fn press(&mut self, key: Key) {
@@ -73,10 +77,21 @@ impl Form {
         let mut words: Vec<OsString> = vec!["run".into(), "--detach".into()];
         for (index, (value, (_, flag, _))) in self.values.iter().zip(FIELDS).enumerate() {
             if !(flag.is_empty() || value.text().is_empty() || index == SORTER && has_command) {
-                words.extend([flag.into(), if index == PROBE { value.path().into() } else { value.text().into() }]);
+                words.extend([
+                    flag.into(),
+                    if index == PROBE {
+                        value.path().into()
+                    } else {
+                        value.text().into()
+                    },
+                ]);
             }
         }
-        words.extend(more.into_iter().map(Into::into).chain(["--".into(), self.values[INPUT].path().into()]));
+        words.extend(
+            more.into_iter()
+                .map(Into::into)
+                .chain(["--".into(), self.values[INPUT].path().into()]),
+        );
         Ok(words)
     }
 }
@@ -91,5 +106,7 @@ pub(super) fn call_self(arguments: &[OsString]) -> Result<(String, String)> {
     if output.status.success() {
         return Ok((printed, said));
     }
-    Err(Error::new(said.split("\n\n").next().unwrap_or("").replacen("error: ", "", 1)))
+    Err(Error::new(
+        said.split("\n\n").next().unwrap_or("").replacen("error: ", "", 1),
+    ))
 }

@@ -60,7 +60,14 @@ const ALL: &[View] = &View::ALL;
 const END: isize = 1 << 30;
 
 /// The fields of a `Binding`, with its keys as words.
-type Row = (Action, &'static str, &'static str, &'static [View], &'static str, &'static str);
+type Row = (
+    Action,
+    &'static str,
+    &'static str,
+    &'static [View],
+    &'static str,
+    &'static str,
+);
 
 /// In the order of the key bar, which drops entries from the end as it narrows.
 #[rustfmt::skip]
@@ -172,22 +179,36 @@ impl Key {
     }
 
     pub(super) fn parse(text: &str) -> Result<Self, String> {
-        let after =
-            |prefix: &str| text.split_at_checked(prefix.len()).filter(|pair| pair.0.eq_ignore_ascii_case(prefix));
+        let after = |prefix: &str| {
+            text.split_at_checked(prefix.len())
+                .filter(|pair| pair.0.eq_ignore_ascii_case(prefix))
+        };
         let (modifiers, name) = match (after("ctrl+"), after("alt+")) {
             (Some((_, name)), _) => (KeyModifiers::CONTROL, name.to_lowercase()),
             (_, Some((_, name))) => (KeyModifiers::ALT, name.to_owned()),
             _ => (KeyModifiers::NONE, text.to_owned()),
         };
-        let function = name.strip_prefix(['f', 'F']).and_then(|n| n.parse().ok()).filter(|n| (1..=12).contains(n));
-        let named = NAMED.iter().find(|pair| pair.0.eq_ignore_ascii_case(&name)).map(|pair| pair.1);
+        let function = name
+            .strip_prefix(['f', 'F'])
+            .and_then(|n| n.parse().ok())
+            .filter(|n| (1..=12).contains(n));
+        let named = NAMED
+            .iter()
+            .find(|pair| pair.0.eq_ignore_ascii_case(&name))
+            .map(|pair| pair.1);
         let single = name.parse().ok().filter(|c: &char| !c.is_control()).map(KeyCode::Char);
-        match named.or(function.map(KeyCode::F)).or(single).map(|code| Self::with(modifiers, code)) {
-            Some(key) if ['c', 'i', 'j', 'm', '['].map(Self::ctrl).contains(&key) => {
-                Err(format!("{text} cannot be bound, since terminals give it another meaning"))
-            }
+        match named
+            .or(function.map(KeyCode::F))
+            .or(single)
+            .map(|code| Self::with(modifiers, code))
+        {
+            Some(key) if ['c', 'i', 'j', 'm', '['].map(Self::ctrl).contains(&key) => Err(format!(
+                "{text} cannot be bound, since terminals give it another meaning"
+            )),
             Some(key) => Ok(key),
-            None => Err(format!("{text:?} is not a key such as g, G, ctrl+g, alt+g, f2, space or pagedown")),
+            None => Err(format!(
+                "{text:?} is not a key such as g, G, ctrl+g, alt+g, f2, space or pagedown"
+            )),
         }
     }
 }
@@ -195,7 +216,10 @@ impl Key {
 impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let prefixes = [(KeyModifiers::CONTROL, "ctrl+"), (KeyModifiers::ALT, "alt+")];
-        prefixes.iter().filter(|pair| self.modifiers.contains(pair.0)).try_for_each(|pair| f.write_str(pair.1))?;
+        prefixes
+            .iter()
+            .filter(|pair| self.modifiers.contains(pair.0))
+            .try_for_each(|pair| f.write_str(pair.1))?;
         match NAMED.iter().find(|pair| pair.1 == self.code) {
             Some((name, _)) => f.write_str(name),
             None => self.code.fmt(f),
@@ -208,24 +232,43 @@ pub(super) struct Keymap(Vec<Binding>);
 impl Keymap {
     pub(super) fn load(config: &Config) -> Result<Self> {
         let binding = |&(action, name, keys, views, short, help): &Row| {
-            let keys = keys.split(' ').map(|key| Key::parse(key).expect("the default keys are valid")).collect();
-            Binding { action, name, keys, views, short, help }
+            let keys = keys
+                .split(' ')
+                .map(|key| Key::parse(key).expect("the default keys are valid"))
+                .collect();
+            Binding {
+                action,
+                name,
+                keys,
+                views,
+                short,
+                help,
+            }
         };
         let mut bindings: Vec<Binding> = TABLE.iter().map(binding).collect();
         let mut changed = Vec::new();
         for (name, value) in &config.keys {
             let refusal = |cause: String| config.source.error(value.span(), cause);
-            let index = bindings.iter().position(|binding| binding.name == name).ok_or_else(|| {
-                let names = crate::text::listed(TABLE.iter().map(|row| row.1), "and");
-                refusal(format!("there is no action {name}; there are {names}"))
-            })?;
-            let listed = value.get_ref().as_array().map_or(std::slice::from_ref(value.get_ref()), Vec::as_slice);
+            let index = bindings
+                .iter()
+                .position(|binding| binding.name == name)
+                .ok_or_else(|| {
+                    let names = crate::text::listed(TABLE.iter().map(|row| row.1), "and");
+                    refusal(format!("there is no action {name}; there are {names}"))
+                })?;
+            let listed = value
+                .get_ref()
+                .as_array()
+                .map_or(std::slice::from_ref(value.get_ref()), Vec::as_slice);
             let keys = listed.iter().map(|key| Key::parse(&crate::config::as_text(key)));
             bindings[index].keys = keys.collect::<Result<_, _>>().map_err(refusal)?;
             changed.push((index, value.span()));
         }
         let keymap = Self(bindings);
-        match changed.into_iter().find_map(|(index, span)| Some((keymap.clash(index)?, span))) {
+        match changed
+            .into_iter()
+            .find_map(|(index, span)| Some((keymap.clash(index)?, span)))
+        {
             Some(((key, other), span)) => Err(config
                 .source
                 .error(span, format!("{key} is also the key of {other}"))
@@ -237,23 +280,35 @@ impl Keymap {
     /// A key of one binding that another has in the same view, with that one's name.
     fn clash(&self, index: usize) -> Option<(Key, &'static str)> {
         let own = &self.0[index];
-        let others = own.views.iter().flat_map(|&view| self.of(view)).filter(|other| other.name != own.name);
-        others.into_iter().find_map(|other| Some((*other.keys.iter().find(|key| own.keys.contains(key))?, other.name)))
+        let others = own
+            .views
+            .iter()
+            .flat_map(|&view| self.of(view))
+            .filter(|other| other.name != own.name);
+        others
+            .into_iter()
+            .find_map(|other| Some((*other.keys.iter().find(|key| own.keys.contains(key))?, other.name)))
     }
 
     /// Those that have a key in `view`.
     pub(super) fn of(&self, view: View) -> impl Iterator<Item = &Binding> {
-        self.0.iter().filter(move |binding| binding.views.contains(&view) && !binding.keys.is_empty())
+        self.0
+            .iter()
+            .filter(move |binding| binding.views.contains(&view) && !binding.keys.is_empty())
     }
 
     pub(super) fn action(&self, view: View, key: Key) -> Option<Action> {
-        self.of(view).find(|binding| binding.keys.contains(&key)).map(|binding| binding.action)
+        self.of(view)
+            .find(|binding| binding.keys.contains(&key))
+            .map(|binding| binding.action)
     }
 
     /// For a sentence such as "n starts a run".
     pub(super) fn key_of(&self, action: Action) -> String {
         let binding = self.0.iter().find(|binding| binding.action == action);
-        binding.and_then(|binding| binding.keys.first()).map_or(String::new(), Key::to_string)
+        binding
+            .and_then(|binding| binding.keys.first())
+            .map_or(String::new(), Key::to_string)
     }
 }
 
@@ -270,6 +325,12 @@ mod tests {
     #[test]
     fn the_manual_names_every_action() {
         let manual = include_str!("../../docs/dashboard.md");
-        assert_eq!(TABLE.iter().map(|row| row.1).find(|name| !manual.contains(&format!("`{name}`"))), None);
+        assert_eq!(
+            TABLE
+                .iter()
+                .map(|row| row.1)
+                .find(|name| !manual.contains(&format!("`{name}`"))),
+            None
+        );
     }
 }

@@ -54,7 +54,10 @@ pub(crate) fn check(home: &Home, config: &Config, look: &Look) -> Result<()> {
 pub(crate) fn run(home: Home, look: &Look, name: Option<&str>) -> Result<()> {
     let config = Config::load(&home)?;
     let (theme, keys) = (Theme::load(&home, &config, look)?, Keymap::load(&config)?);
-    let first = name.map(|name| home.run_or_sweep(name)).transpose()?.and_then(|runs| runs.into_iter().next());
+    let first = name
+        .map(|name| home.run_or_sweep(name))
+        .transpose()?
+        .and_then(|runs| runs.into_iter().next());
     if !has_terminal() {
         return Err(Error::input("the dashboard needs a terminal")
             .hint("use ssh -t, or `spikestab status` and `spikestab show RUN` for plain text"));
@@ -68,7 +71,10 @@ pub(crate) fn run(home: Home, look: &Look, name: Option<&str>) -> Result<()> {
     app.errands.drain(..).for_each(|errand| drop(errand.join()));
     if let Some(live) = app.overview().filter(|run| run.status.state.is_live()) {
         let name = text::clean_line(&live.run.name);
-        let line = format!("{name} goes on; `spikestab open {}` returns to it.\n", shell_words::quote(&name));
+        let line = format!(
+            "{name} goes on; `spikestab open {}` returns to it.\n",
+            shell_words::quote(&name)
+        );
         let _ = std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes());
     }
     Ok(())

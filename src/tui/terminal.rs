@@ -46,10 +46,19 @@ impl Screen {
         let screen = Self { shown: None };
         terminal::enable_raw_mode().map_err(refusal)?;
         // Pasted text must not be taken for a burst of labels.
-        execute!(io::stdout(), terminal::EnterAlternateScreen, cursor::Hide, event::EnableBracketedPaste)
-            .map_err(refusal)?;
+        execute!(
+            io::stdout(),
+            terminal::EnterAlternateScreen,
+            cursor::Hide,
+            event::EnableBracketedPaste
+        )
+        .map_err(refusal)?;
         let quit = sender.clone();
-        std::thread::spawn(move || signals.forever().try_for_each(|_| quit.send(Message::Quit).map_err(drop)));
+        std::thread::spawn(move || {
+            signals
+                .forever()
+                .try_for_each(|_| quit.send(Message::Quit).map_err(drop))
+        });
         // Never joined: once the terminal is gone, a read may not return.
         std::thread::spawn(move || {
             loop {
@@ -73,7 +82,11 @@ impl Screen {
     pub(super) fn show(&mut self, draw: impl FnOnce(&mut Buffer)) -> io::Result<()> {
         let size = terminal::window_size()?;
         // A serial line or a fresh container reports no size at all.
-        let (width, height) = if (size.columns, size.rows) == (0, 0) { (80, 24) } else { (size.columns, size.rows) };
+        let (width, height) = if (size.columns, size.rows) == (0, 0) {
+            (80, 24)
+        } else {
+            (size.columns, size.rows)
+        };
         let (area, mut bytes) = (Rect::new(0, 0, width.min(LARGEST.0), height.min(LARGEST.1)), Vec::new());
         let mut next = Buffer::empty(area);
         draw(&mut next);
@@ -97,7 +110,12 @@ impl Drop for Screen {
 /// Errors are ignored, since the terminal may be gone.
 fn restore() {
     let _ = terminal::disable_raw_mode();
-    let _ = execute!(io::stdout(), event::DisableBracketedPaste, terminal::LeaveAlternateScreen, cursor::Show);
+    let _ = execute!(
+        io::stdout(),
+        event::DisableBracketedPaste,
+        terminal::LeaveAlternateScreen,
+        cursor::Show
+    );
 }
 
 /// Turns `shown` into `next`. The terminal's style is plain before and after.
@@ -122,10 +140,17 @@ fn paint(shown: &Buffer, next: &Buffer, out: &mut Vec<u8>) -> io::Result<()> {
 }
 
 fn style_code(cell: &Cell) -> String {
-    let modifiers =
-        [(Modifier::BOLD, ";1"), (Modifier::DIM, ";2"), (Modifier::ITALIC, ";3"), (Modifier::UNDERLINED, ";4")];
+    let modifiers = [
+        (Modifier::BOLD, ";1"),
+        (Modifier::DIM, ";2"),
+        (Modifier::ITALIC, ";3"),
+        (Modifier::UNDERLINED, ";4"),
+    ];
     let modifiers = modifiers.into_iter().chain([(Modifier::REVERSED, ";7")]);
-    let modifiers: String = modifiers.filter(|pair| cell.modifier.contains(pair.0)).map(|pair| pair.1).collect();
+    let modifiers: String = modifiers
+        .filter(|pair| cell.modifier.contains(pair.0))
+        .map(|pair| pair.1)
+        .collect();
     let colour = |colour: Color, base: usize| match (colour, BASIC.iter().position(|basic| basic.0 == colour)) {
         (_, Some(index)) => format!(";{}", base + index % 8 + index / 8 * 60),
         (Color::Indexed(index), _) => format!(";{};5;{index}", base + 8),
@@ -155,6 +180,9 @@ mod tests {
         let rows: Vec<String> = terminal.screen().rows(0, 12).map(|row| row.trim_end().into()).collect();
         assert_eq!(rows, [" a元b", "   x"]);
         assert_eq!(terminal.screen().cell(0, 1).unwrap().bgcolor(), vt100::Color::Idx(2));
-        assert_eq!(terminal.screen().cell(1, 3).unwrap().fgcolor(), vt100::Color::Rgb(1, 2, 3));
+        assert_eq!(
+            terminal.screen().cell(1, 3).unwrap().fgcolor(),
+            vt100::Color::Rgb(1, 2, 3)
+        );
     }
 }

@@ -99,24 +99,37 @@ impl Theme {
         };
         // The Linux console's font has no Braille.
         let lacks_glyphs = ["linux", "dumb"].contains(&term.as_str()) || term.starts_with("vt");
-        Ok(Self { ascii: look.ascii || config.ascii || lacks_glyphs, ..theme })
+        Ok(Self {
+            ascii: look.ascii || config.ascii || lacks_glyphs,
+            ..theme
+        })
     }
 
     /// Dark, then the built-in theme of that name, then the user's file of that name, each over the one before.
     fn named(folder: &Path, name: &str, depth: Depth) -> Result<Option<Self>> {
-        let built_in = BUILT_IN.iter().find(|theme| theme.0.eq_ignore_ascii_case(&name.replace("colour", "color")));
-        let (mut theme, own) =
-            (Self::default(), Some(folder.join(format!("{name}.toml"))).filter(|path| path.exists()));
+        let built_in = BUILT_IN
+            .iter()
+            .find(|theme| theme.0.eq_ignore_ascii_case(&name.replace("colour", "color")));
+        let (mut theme, own) = (
+            Self::default(),
+            Some(folder.join(format!("{name}.toml"))).filter(|path| path.exists()),
+        );
         for (name, text) in BUILT_IN[..1].iter().chain(built_in) {
             theme.apply(&Source::new(Path::new(name), text), depth)?;
         }
-        own.iter().try_for_each(|path| theme.apply(&Source::read(path)?, depth))?;
+        own.iter()
+            .try_for_each(|path| theme.apply(&Source::read(path)?, depth))?;
         Ok((built_in.is_some() || own.is_some()).then_some(theme))
     }
 
     fn apply(&mut self, source: &Source, depth: Depth) -> Result<()> {
         for (name, value) in source.parse::<BTreeMap<String, Spanned<String>>>()? {
-            let no_slot = || format!("there is no style {name}; there are {}", text::listed(Self::NAMES, "and"));
+            let no_slot = || {
+                format!(
+                    "there is no style {name}; there are {}",
+                    text::listed(Self::NAMES, "and")
+                )
+            };
             *self.slot(&name).ok_or_else(|| source.error(value.span(), no_slot()))? =
                 style(value.get_ref(), depth).map_err(|cause| source.error(value.span(), cause))?;
         }
@@ -134,7 +147,10 @@ impl Theme {
 }
 
 fn unknown(name: &str) -> String {
-    format!("there is no theme {name}; built in are {}", text::listed(BUILT_IN.map(|theme| theme.0), "and"))
+    format!(
+        "there is no theme {name}; built in are {}",
+        text::listed(BUILT_IN.map(|theme| theme.0), "and")
+    )
 }
 
 fn style(text: &str, depth: Depth) -> Result<Style, String> {
@@ -164,7 +180,9 @@ fn reduced(colour: Color, depth: Depth) -> Color {
     let distance = |other: [u8; 3]| (0..3).map(|i| u32::from(rgb[i].abs_diff(other[i])).pow(2)).sum::<u32>();
     let nearest = match depth {
         Depth::Basic => BASIC.iter().min_by_key(|basic| distance(basic.1)).map(|basic| basic.0),
-        _ => (16..=255).min_by_key(|&index| distance(indexed_rgb(index))).map(Color::Indexed),
+        _ => (16..=255)
+            .min_by_key(|&index| distance(indexed_rgb(index)))
+            .map(Color::Indexed),
     };
     nearest.unwrap_or(colour)
 }
@@ -194,7 +212,9 @@ mod tests {
 
     #[test]
     fn the_plain_theme_has_no_colour() {
-        let mut theme = Theme::named(Path::new("/nowhere"), "none", Depth::True).unwrap().unwrap();
+        let mut theme = Theme::named(Path::new("/nowhere"), "none", Depth::True)
+            .unwrap()
+            .unwrap();
         for name in Theme::NAMES {
             let style = theme.slot(name).unwrap();
             assert_eq!((style.fg, style.bg), (None, None), "{name}");
@@ -203,6 +223,9 @@ mod tests {
 
     #[test]
     fn a_colour_of_the_cube_maps_to_its_index() {
-        assert_eq!(reduced(Color::Rgb(255, 135, 0), Depth::Indexed), Color::Indexed(16 + 36 * 5 + 6 * 2));
+        assert_eq!(
+            reduced(Color::Rgb(255, 135, 0), Depth::Indexed),
+            Color::Indexed(16 + 36 * 5 + 6 * 2)
+        );
     }
 }

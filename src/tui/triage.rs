@@ -32,13 +32,22 @@ impl History {
 
     /// None if there is nothing to take back.
     pub(super) fn revert(&mut self, run: &Run, is_redo: bool) -> Result<Option<Reverted>> {
-        let (from, to) = if is_redo { (&mut self.undone, &mut self.done) } else { (&mut self.done, &mut self.undone) };
+        let (from, to) = if is_redo {
+            (&mut self.undone, &mut self.done)
+        } else {
+            (&mut self.done, &mut self.undone)
+        };
         let Some(last) = from.last() else { return Ok(None) };
         let (labels, change) = run.edit_labels(|labels| {
-            let still_ours = last.iter().filter(|(unit, set, _)| labels.get(unit).is_some_and(|mark| mark.has(set)));
+            let still_ours = last
+                .iter()
+                .filter(|(unit, set, _)| labels.get(unit).is_some_and(|mark| mark.has(set)));
             still_ours.map(|(unit, _, back)| (unit.clone(), back.clone())).collect()
         })?;
-        let (kept, units) = (last.len() - change.len(), change.iter().map(|edit| edit.0.clone()).collect());
+        let (kept, units) = (
+            last.len() - change.len(),
+            change.iter().map(|edit| edit.0.clone()).collect(),
+        );
         from.pop();
         to.extend(Some(change).filter(|change| !change.is_empty()));
         Ok(Some(Reverted { labels, units, kept }))

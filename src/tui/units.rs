@@ -64,9 +64,17 @@ impl Units {
     /// Filters and sorts anew. The selection stays on its unit, or else at its place.
     pub(super) fn arrange(&mut self) {
         let (units, place) = (&self.report.units, self.place().unwrap_or(0));
-        self.shown = (0..units.len()).filter(|&unit| self.filter.passes(&units[unit])).collect();
+        self.shown = (0..units.len())
+            .filter(|&unit| self.filter.passes(&units[unit]))
+            .collect();
         // The report is in the order of the ids, which may be text. Missing values go last either way.
-        let key = |unit: usize| if self.sort == Field::Unit { Some(unit as f64) } else { self.sort.of(&units[unit]) };
+        let key = |unit: usize| {
+            if self.sort == Field::Unit {
+                Some(unit as f64)
+            } else {
+                self.sort.of(&units[unit])
+            }
+        };
         let signed = |unit: usize| key(unit).map_or(f64::INFINITY, |key| if self.descending { -key } else { key });
         self.shown.sort_by(|&a, &b| signed(a).total_cmp(&signed(b)));
         if self.place().is_none() {
@@ -103,13 +111,18 @@ impl Units {
     }
 
     pub(super) fn move_by(&mut self, rows: isize) {
-        self.select(self.place().map(|place| self.shown[moved(place, rows, self.shown.len())]));
+        self.select(
+            self.place()
+                .map(|place| self.shown[moved(place, rows, self.shown.len())]),
+        );
     }
 
     /// The first one after the selection, going round.
     pub(super) fn next_unlabelled(&self) -> Option<usize> {
         let round = self.shown.iter().cycle().skip(self.place()? + 1).take(self.shown.len());
-        round.copied().find(|&unit| self.report.units[unit].mark.label.is_none())
+        round
+            .copied()
+            .find(|&unit| self.report.units[unit].mark.label.is_none())
     }
 
     /// The units that the selected one exchanges spikes with, most first.
@@ -119,23 +132,38 @@ impl Units {
 
     pub(super) fn step_trial(&mut self, step: isize) {
         let is_summed = |scheme: &&Scheme| self.report.outcomes(**scheme).count() > 1;
-        let sums =
-            self.report.spec.settings.schemes.iter().filter(is_summed).map(|&scheme| Trial { scheme, sample: 0 });
+        let sums = self
+            .report
+            .spec
+            .settings
+            .schemes
+            .iter()
+            .filter(is_summed)
+            .map(|&scheme| Trial { scheme, sample: 0 });
         let trials = self.report.trials.iter().map(|pair| pair.0).chain(sums);
         let choices: Vec<Option<Trial>> = [None].into_iter().chain(trials.map(Some)).collect();
         (self.chosen, self.chosen_flows, self.spike) = (cycled(&choices, &self.chosen, step), OnceCell::new(), 0);
     }
 
     fn is_chosen(&self, trial: Trial) -> bool {
-        self.chosen.is_none_or(|chosen| chosen == trial || chosen == Trial { sample: 0, ..trial })
+        self.chosen
+            .is_none_or(|chosen| chosen == trial || chosen == Trial { sample: 0, ..trial })
     }
 
     /// The confusion table that is chosen, and what to call it.
     pub(super) fn table(&self) -> (&Flows, String) {
         let trials = || self.report.trials.iter().filter(|pair| self.is_chosen(pair.0));
-        let sum = || Flows::sum(self.report.units.len(), trials().map(|(_, result)| &result.outcome.confusion));
+        let sum = || {
+            Flows::sum(
+                self.report.units.len(),
+                trials().map(|(_, result)| &result.outcome.confusion),
+            )
+        };
         match self.chosen {
-            None => (&self.flows, format!("sum of {}", crate::text::counted(trials().count(), "trial"))),
+            None => (
+                &self.flows,
+                format!("sum of {}", crate::text::counted(trials().count(), "trial")),
+            ),
             Some(Trial { scheme, sample: 0 }) => (self.chosen_flows.get_or_init(sum), format!("sum of {scheme}")),
             Some(trial) => (self.chosen_flows.get_or_init(sum), trial.to_string()),
         }
@@ -157,9 +185,17 @@ impl Units {
     /// worst scheme in which it did no better than its median.
     pub(super) fn telling_trial(&self) -> Option<usize> {
         let (unit, worst) = (self.selected?, self.report.worst_scheme(self.selected?));
-        let chosen = self.report.trials.iter().enumerate().filter(|(_, pair)| self.is_chosen(pair.0));
+        let chosen = self
+            .report
+            .trials
+            .iter()
+            .enumerate()
+            .filter(|(_, pair)| self.is_chosen(pair.0));
         let telling = chosen.min_by_key(|(_, (trial, result))| {
-            let (own, median) = (result.outcome.stability[unit], self.report.units[unit].median(trial.scheme));
+            let (own, median) = (
+                result.outcome.stability[unit],
+                self.report.units[unit].median(trial.scheme),
+            );
             (Some(trial.scheme) != worst, own.is_none() || own > median)
         });
         telling.map(|pair| pair.0)

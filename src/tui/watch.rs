@@ -73,7 +73,9 @@ impl Watcher {
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }
-            self.poll(home, &interest).into_iter().for_each(|news| drop(sender.send(Message::News(news))));
+            self.poll(home, &interest)
+                .into_iter()
+                .for_each(|news| drop(sender.send(Message::News(news))));
         }
     }
 
@@ -97,7 +99,8 @@ impl Watcher {
         if interest.sweep {
             news.extend(self.sweep_news(&overview));
         } else {
-            self.results.retain(|id, _| overview.spec.as_ref().is_some_and(|spec| spec.id == *id));
+            self.results
+                .retain(|id, _| overview.spec.as_ref().is_some_and(|spec| spec.id == *id));
         }
         news
     }
@@ -125,7 +128,12 @@ impl Watcher {
         let has_worker = !is_waiting || worker::lives(home, &host());
         (renew(&mut self.queue, Some(has_worker)) || changed || !before.is_empty()).then(|| {
             let mut runs: Vec<Overview> = self.runs.values().map(|pair| pair.1.clone()).collect();
-            runs.sort_by(|a, b| a.status.rank.total_cmp(&b.status.rank).then(a.run.name.cmp(&b.run.name)));
+            runs.sort_by(|a, b| {
+                a.status
+                    .rank
+                    .total_cmp(&b.status.rank)
+                    .then(a.run.name.cmp(&b.run.name))
+            });
             News::Queue(runs, has_worker)
         })
     }
@@ -143,11 +151,23 @@ impl Watcher {
         let failed = status.failed.keys().next().filter(|_| status.state == State::Failed);
         let has_log = |task: &Task| run.log_path(*task).exists();
         let last = || overview.spec.as_ref()?.tasks().into_iter().rfind(has_log);
-        let task = chosen.or(status.active.keys().copied().find(has_log)).or(failed.copied()).or_else(last);
+        let task = chosen
+            .or(status.active.keys().copied().find(has_log))
+            .or(failed.copied())
+            .or_else(last);
         let task = task.unwrap_or(Task::Baseline);
-        let revision = run.log_path(task).metadata().and_then(|log| Ok((log.len(), log.modified()?))).ok();
-        renew(&mut self.log, Some((run.clone(), task, revision)))
-            .then(|| News::Log(LogTail { run: run.clone(), task, lines: log::tail(&run.log_path(task), LOG_BYTES) }))
+        let revision = run
+            .log_path(task)
+            .metadata()
+            .and_then(|log| Ok((log.len(), log.modified()?)))
+            .ok();
+        renew(&mut self.log, Some((run.clone(), task, revision))).then(|| {
+            News::Log(LogTail {
+                run: run.clone(),
+                task,
+                lines: log::tail(&run.log_path(task), LOG_BYTES),
+            })
+        })
     }
 
     fn sweep_news(&mut self, overview: &Overview) -> Option<News> {
@@ -155,8 +175,11 @@ impl Watcher {
         let is_member = |pair: &&(Revision, Overview)| pair.1.sweep().is_some_and(|sweep| sweep.name == *name);
         let mut members: Vec<(Revision, Overview)> = self.runs.values().filter(is_member).cloned().collect();
         members.sort_by_key(|pair| pair.1.sweep().map(|sweep| sweep.index));
-        renew(&mut self.sweep, members.iter().map(|pair| (pair.1.run.clone(), pair.0)).collect())
-            .then(|| News::Sweep(members.iter().filter_map(|pair| self.load(&pair.1).ok()).collect()))
+        renew(
+            &mut self.sweep,
+            members.iter().map(|pair| (pair.1.run.clone(), pair.0)).collect(),
+        )
+        .then(|| News::Sweep(members.iter().filter_map(|pair| self.load(&pair.1).ok()).collect()))
     }
 }
 

@@ -6,41 +6,77 @@ use crate::rig::*;
 
 fn truth(rig: &Rig, name: &str) -> Vec<(i64, i32)> {
     let times: Vec<i64> = read_npy(rig.path(&format!("{name}/truth/spike_times.npy")));
-    times.into_iter().zip(read_npy(rig.path(&format!("{name}/truth/spike_clusters.npy")))).collect()
+    times
+        .into_iter()
+        .zip(read_npy(rig.path(&format!("{name}/truth/spike_clusters.npy"))))
+        .collect()
 }
 
 #[test]
 fn a_given_baseline_keeps_its_ids_and_a_part_only_its_spikes() {
     let rig = Rig::new();
-    let spikes: Vec<(i64, i32)> = truth(&rig, "rec").into_iter().map(|(time, unit)| (time, 40 + unit)).collect();
+    let spikes: Vec<(i64, i32)> = truth(&rig, "rec")
+        .into_iter()
+        .map(|(time, unit)| (time, 40 + unit))
+        .collect();
     write_sorting(rig.path("mine"), &spikes);
-    let flags =
-        format!("--baseline mine --scheme reversal --start 1 --duration 2 {}", rig.sorter("wc -c < \"$1\" > size"));
+    let flags = format!(
+        "--baseline mine --scheme reversal --start 1 --duration 2 {}",
+        rig.sorter("wc -c < \"$1\" > size")
+    );
     let needs = rig.json(&format!("run rec {flags} --dry-run"));
-    assert_eq!((&needs["sorter_calls"], &needs["scratch_bytes"]), (&json!(1), &json!(240_000)));
+    assert_eq!(
+        (&needs["sorter_calls"], &needs["scratch_bytes"]),
+        (&json!(1), &json!(240_000))
+    );
     let report = rig.json(&format!("run rec {flags}"));
-    let inside = |id| spikes.iter().filter(|spike| spike.1 == id && (15_000..45_000).contains(&spike.0)).count() as f64;
+    let inside = |id| {
+        spikes
+            .iter()
+            .filter(|spike| spike.1 == id && (15_000..45_000).contains(&spike.0))
+            .count() as f64
+    };
     assert_eq!(
         (column(&report, "/id"), column(&report, "/spikes")),
         (vec![40.0, 41.0, 42.0], [40, 41, 42].map(inside).to_vec())
     );
-    assert_eq!((rig.calls(), rig.read("size").trim()), (vec!["reversal-01".into()], "240000"));
+    assert_eq!(
+        (rig.calls(), rig.read("size").trim()),
+        (vec!["reversal-01".into()], "240000")
+    );
     assert!(column(&report, "/stability/reversal/mean")[0] > 0.95);
 
-    write_npy(rig.path("mine/spike_templates.npy"), &[spikes.len() as u64], &vec![1i32; spikes.len()]);
+    write_npy(
+        rig.path("mine/spike_templates.npy"),
+        &[spikes.len() as u64],
+        &vec![1i32; spikes.len()],
+    );
     has(&rig.call("run rec --baseline mine --dry-run").err, &["merged or split"]);
-    write_sorting(rig.path("long"), &spikes.iter().map(|spike| (3 * spike.0, spike.1)).collect::<Vec<_>>());
+    write_sorting(
+        rig.path("long"),
+        &spikes.iter().map(|spike| (3 * spike.0, spike.1)).collect::<Vec<_>>(),
+    );
     rig.fails("run rec --baseline long", 2, &["does not fit"]);
 }
 
 #[test]
 fn a_baseline_that_starts_late_is_refused_with_the_flags_that_fit() {
     let rig = Rig::new();
-    let late: Vec<_> = truth(&rig, "rec").into_iter().filter(|spike| spike.0 >= 15_000).collect();
+    let late: Vec<_> = truth(&rig, "rec")
+        .into_iter()
+        .filter(|spike| spike.0 >= 15_000)
+        .collect();
     write_sorting(rig.path("late"), &late);
-    has(&rig.call("run rec --baseline late --dry-run").err, &["warning", "only from 1"]);
+    has(
+        &rig.call("run rec --baseline late --dry-run").err,
+        &["warning", "only from 1"],
+    );
     let answer = rig.call(&format!("run rec --baseline late {}", rig.sorter("")));
-    assert!(answer.code == Some(2) && answer.err.contains("does not fit"), "{}", answer.err);
+    assert!(
+        answer.code == Some(2) && answer.err.contains("does not fit"),
+        "{}",
+        answer.err
+    );
     // Reversal turns the spikes that the baseline lacks upside down, so only addition can show them.
     assert_eq!(rig.calls(), ["reversal-01", "addition-01"]);
     assert_eq!(rig.status("rec")["trials_done"], 1);
@@ -56,7 +92,10 @@ fn a_baseline_that_starts_late_stands_if_the_sorter_does_too() {
     let rig = Rig::new();
     write_sorting(
         rig.path("late"),
-        &truth(&rig, "rec").into_iter().filter(|spike| spike.0 >= 15_000).collect::<Vec<_>>(),
+        &truth(&rig, "rec")
+            .into_iter()
+            .filter(|spike| spike.0 >= 15_000)
+            .collect::<Vec<_>>(),
     );
     let sorter = "--sorter-cmd 'cp late/spike_times.npy late/spike_clusters.npy {output}'";
     let report = rig.json(&format!("run rec --baseline late --scheme reversal {sorter}"));
@@ -67,9 +106,20 @@ fn a_baseline_that_starts_late_stands_if_the_sorter_does_too() {
 fn the_sorting_of_another_recording_is_warned_of_and_refused_after_one_call() {
     let rig = Rig::new();
     rig.ok("simulate --out other --channels 4 --rate 15000 --duration 4 --units 3 --firing 20..30 --seed 9");
-    assert!(!rig.call("run rec --baseline rec/truth --dry-run").err.contains("warning"));
-    has(&rig.call("run rec --baseline other/truth --dry-run").err, &["warning", "another recording"]);
-    rig.fails(&format!("run rec --baseline other/truth {}", rig.sorter("")), 2, &["does not fit", "no waveform"]);
+    assert!(
+        !rig.call("run rec --baseline rec/truth --dry-run")
+            .err
+            .contains("warning")
+    );
+    has(
+        &rig.call("run rec --baseline other/truth --dry-run").err,
+        &["warning", "another recording"],
+    );
+    rig.fails(
+        &format!("run rec --baseline other/truth {}", rig.sorter("")),
+        2,
+        &["does not fit", "no waveform"],
+    );
     assert_eq!(rig.calls().len(), 1);
 }
 

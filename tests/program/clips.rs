@@ -20,7 +20,10 @@ fn a_gaussian_cut_in_two_by_an_outside_executable_scores_as_in_the_paper() {
     let report = rig.json("run gaussian.npy --sorter-cmd './cut.sh {input} {output}' --samples 2");
     for (scheme, expected) in [("blur", 0.817), ("reversal", 0.889)] {
         let means = column(&report, &format!("/stability/{scheme}/mean"));
-        assert!(means.len() == 2 && means.iter().all(|mean| (mean - expected).abs() < 0.005), "{scheme}: {means:?}");
+        assert!(
+            means.len() == 2 && means.iter().all(|mean| (mean - expected).abs() < 0.005),
+            "{scheme}: {means:?}"
+        );
     }
 }
 
@@ -30,9 +33,16 @@ fn clips_cut_from_a_recording_run_under_all_four_schemes() {
     rig.ok("clips rec --out clips.npy");
     let report = rig.json("run clips.npy --scheme rerun,cv,blur,reversal --samples 2 --param k=3 --pairs --blur-slope");
     for scheme in ["rerun", "cv", "blur", "reversal"] {
-        assert!(column(&report, &format!("/stability/{scheme}/mean"))[0] > 0.9, "{scheme}");
+        assert!(
+            column(&report, &format!("/stability/{scheme}/mean"))[0] > 0.9,
+            "{scheme}"
+        );
     }
-    assert!(column(&report, "/stability/blur/slope").iter().all(|&slope| slope <= 0.0));
+    assert!(
+        column(&report, "/stability/blur/slope")
+            .iter()
+            .all(|&slope| slope <= 0.0)
+    );
     rig.fails("run clips.npy --scheme addition", 2, &["rerun, cv, blur or reversal"]);
 }
 
@@ -42,8 +52,15 @@ fn labels_of_the_wrong_length_or_kind_are_an_error() {
     rig.ok("simulate --out set --clips 50 --channels 2 --clip-samples 20 --units 2");
     write_npy(rig.path("short.npy"), &[49], &[1i64; 49]);
     write_npy(rig.path("halves.npy"), &[50], &[0.5f64; 50]);
-    for (file, cause) in [("short.npy", "49 labels for 50 clips"), ("halves.npy", "must be integers")] {
-        rig.fails(&format!("run set/clips.npy --sorter-cmd 'cp {file} {{output}}/labels.npy'"), 1, &[cause]);
+    for (file, cause) in [
+        ("short.npy", "49 labels for 50 clips"),
+        ("halves.npy", "must be integers"),
+    ] {
+        rig.fails(
+            &format!("run set/clips.npy --sorter-cmd 'cp {file} {{output}}/labels.npy'"),
+            1,
+            &[cause],
+        );
     }
 }
 
@@ -54,7 +71,11 @@ fn a_grown_set_has_noise_with_the_papers_autocorrelation() {
     rig.ok("simulate --grow flat.npy --factor 400 --noise 2 --rate 20000 --out big");
     let values: Vec<f32> = read_npy(rig.path("big/clips.npy"));
     let covariance = |lag: usize| {
-        values.chunks(100).map(|clip| f64::from((clip[40] - 5.0) * (clip[40 + lag] - 5.0))).sum::<f64>() / 4000.0
+        values
+            .chunks(100)
+            .map(|clip| f64::from((clip[40] - 5.0) * (clip[40 + lag] - 5.0)))
+            .sum::<f64>()
+            / 4000.0
     };
     // τ is 0.5 ms, or ten samples.
     assert!(

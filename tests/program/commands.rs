@@ -8,27 +8,45 @@ use crate::rig::*;
 fn the_demo_gives_a_mix_of_verdicts_in_the_promised_json() {
     let rig = Rig::empty();
     let report = rig.json("demo --samples 4");
-    assert_eq!((&report["format"], &report["name"], &report["state"]), (&json!(1), &json!("demo"), &json!("done")));
+    assert_eq!(
+        (&report["format"], &report["name"], &report["state"]),
+        (&json!(1), &json!("demo"), &json!("done"))
+    );
     for verdict in ["stable", "marginal", "unstable"] {
-        assert!(list(&report["units"]).iter().any(|unit| unit["verdict"] == verdict), "{verdict}");
+        assert!(
+            list(&report["units"]).iter().any(|unit| unit["verdict"] == verdict),
+            "{verdict}"
+        );
     }
     for unit in list(&report["units"]) {
         let addition = &unit["stability"]["addition"];
-        let mut samples: Vec<f64> = list(&addition["samples"]).iter().map(|sample| sample.as_f64().unwrap()).collect();
+        let mut samples: Vec<f64> = list(&addition["samples"])
+            .iter()
+            .map(|sample| sample.as_f64().unwrap())
+            .collect();
         samples.sort_by(f64::total_cmp);
-        let [a, b, c, d] = samples[..] else { panic!("{samples:?}") };
+        let [a, b, c, d] = samples[..] else {
+            panic!("{samples:?}")
+        };
         let expected = [
             ("mean", (a + b + c + d) / 4.0),
             ("median", (b + c) / 2.0),
             ("q25", (a + 3.0 * b) / 4.0),
             ("q75", (3.0 * c + d) / 4.0),
         ];
-        assert!(expected.iter().all(|(name, value)| (addition[name].as_f64().unwrap() - value).abs() < 1e-12));
+        assert!(
+            expected
+                .iter()
+                .all(|(name, value)| (addition[name].as_f64().unwrap() - value).abs() < 1e-12)
+        );
         assert!(unit["label"].is_null() && list(&unit["stability"]["reversal"]["samples"]).len() == 1);
         assert!((0.0..=1.0).contains(&unit["score"].as_f64().unwrap()));
     }
     assert_eq!(report, rig.json("show demo"));
-    assert_eq!((&rig.status("demo")["trials_done"], &rig.status("demo")["trials_total"]), (&json!(5), &json!(5)));
+    assert_eq!(
+        (&rig.status("demo")["trials_done"], &rig.status("demo")["trials_total"]),
+        (&json!(5), &json!(5))
+    );
 }
 
 #[test]
@@ -36,8 +54,9 @@ fn one_seed_gives_the_same_numbers_and_stopping_point_on_any_threads_and_jobs() 
     let units = |threads: &str, flags: &str| {
         let mut rig = Rig::new();
         rig.set("RAYON_NUM_THREADS", threads);
-        rig.json(&format!("run rec --scheme reversal,addition,rerun --least-squares --amplitudes --instances {flags}"))
-            ["units"]
+        rig.json(&format!(
+            "run rec --scheme reversal,addition,rerun --least-squares --amplitudes --instances {flags}"
+        ))["units"]
             .clone()
     };
     let single = units("1", "--seed 7");
@@ -49,7 +68,11 @@ fn one_seed_gives_the_same_numbers_and_stopping_point_on_any_threads_and_jobs() 
 fn clear_verdicts_stop_early_unless_samples_or_the_paper_is_asked_for() {
     let rig = Rig::empty();
     rig.ok("simulate --out rec --channels 4 --rate 15000 --duration 4 --units 2 --firing 30 --amplitudes 14..20");
-    let trials = |flags: &str| rig.json(&format!("run rec --param k=2 {flags}"))["trials_done"].as_u64().unwrap();
+    let trials = |flags: &str| {
+        rig.json(&format!("run rec --param k=2 {flags}"))["trials_done"]
+            .as_u64()
+            .unwrap()
+    };
     assert!(trials("") <= 5);
     assert_eq!((trials("--samples 7"), trials("--paper")), (8, 21));
 }
@@ -58,19 +81,31 @@ fn clear_verdicts_stop_early_unless_samples_or_the_paper_is_asked_for() {
 fn bad_input_is_refused_at_once_with_its_cause() {
     let rig = Rig::new();
     rig.write("odd.bin", vec![0; 2 * 385 * 1001]);
-    rig.write("nan.bin", bytemuck::cast_slice(&[[0.0f32; 999].as_slice(), &[f32::NAN]].concat()));
+    rig.write(
+        "nan.bin",
+        bytemuck::cast_slice(&[[0.0f32; 999].as_slice(), &[f32::NAN]].concat()),
+    );
     rig.write("empty.bin", "");
     let cases: [(&str, &[&str]); 13] = [
         ("run gone.bin --channels 4 --rate 30000", &["gone.bin does not exist"]),
         ("run odd.bin", &["--channels"]),
         ("run odd.bin --channels 384 --rate 30000", &["770,770 bytes", "385"]),
-        ("run odd.bin --channels 385 --rate 30000", &["up to 64 channels", "kilosort4"]),
+        (
+            "run odd.bin --channels 385 --rate 30000",
+            &["up to 64 channels", "kilosort4"],
+        ),
         ("run odd.bin --channels 5 --rate 30", &["30000, not 30"]),
-        ("run nan.bin --channels 4 --rate 30000 --dtype float32", &["NaN at sample 249, channel 3"]),
+        (
+            "run nan.bin --channels 4 --rate 30000 --dtype float32",
+            &["NaN at sample 249, channel 3"],
+        ),
         ("run empty.bin --channels 4 --rate 30000", &["no samples"]),
         ("run rec --scheme blur", &["rerun, reversal or addition"]),
         ("run rec --param kk=3", &["kk"]),
-        ("run rec --sorter-cmd 'no-such-sorter {input}'", &["no-such-sorter", "PATH"]),
+        (
+            "run rec --sorter-cmd 'no-such-sorter {input}'",
+            &["no-such-sorter", "PATH"],
+        ),
         ("run rec --sorter-cmd 'true {inptu}'", &["{inptu}"]),
         ("run rec --start 1h", &["lasts 4.0 s"]),
         ("show nothing", &["no run called nothing"]),
@@ -86,10 +121,28 @@ fn every_sample_type_gives_the_same_units() {
     let values = || bytes.as_chunks().0.iter().map(|pair| i16::from_le_bytes(*pair));
     let files: [(&str, Vec<u8>); 5] = [
         ("int16", bytes.clone()),
-        ("uint16", values().flat_map(|value| (value as u16 ^ 0x8000).to_le_bytes()).collect()),
-        ("int32", values().flat_map(|value| (i32::from(value) + 1_000_000_000).to_le_bytes()).collect()),
-        ("float32", values().flat_map(|value| (f32::from(value) * 1e-6).to_le_bytes()).collect()),
-        ("float64", values().flat_map(|value| f64::from(value).to_le_bytes()).collect()),
+        (
+            "uint16",
+            values()
+                .flat_map(|value| (value as u16 ^ 0x8000).to_le_bytes())
+                .collect(),
+        ),
+        (
+            "int32",
+            values()
+                .flat_map(|value| (i32::from(value) + 1_000_000_000).to_le_bytes())
+                .collect(),
+        ),
+        (
+            "float32",
+            values()
+                .flat_map(|value| (f32::from(value) * 1e-6).to_le_bytes())
+                .collect(),
+        ),
+        (
+            "float64",
+            values().flat_map(|value| f64::from(value).to_le_bytes()).collect(),
+        ),
     ];
     let reports = files.map(|(dtype, content)| {
         rig.write(dtype, [b"header".as_slice(), &content].concat());
@@ -106,11 +159,17 @@ fn every_sample_type_gives_the_same_units() {
 #[test]
 fn compare_gives_the_promised_json_beyond_32_bit_times() {
     let (rig, late) = (Rig::empty(), 1 << 33);
-    write_sorting(rig.path("a"), &[(late + 152, 3), (late + 164, 3), (late + 167, 3), (5000, 9)]);
+    write_sorting(
+        rig.path("a"),
+        &[(late + 152, 3), (late + 164, 3), (late + 167, 3), (5000, 9)],
+    );
     write_sorting(rig.path("b"), &[(late + 117, 7), (late + 160, 7), (late + 169, 7)]);
     let units = &rig.json("compare a b --rate 24000")["units"];
     let facts = |unit: usize| json!(["id", "spikes", "match", "matched", "stability"].map(|name| &units[unit][name]));
-    assert_eq!((facts(0), facts(1)), (json!([3, 3, 7, 2, 4.0 / 6.0]), json!([9, 1, null, 0, 0.0])));
+    assert_eq!(
+        (facts(0), facts(1)),
+        (json!([3, 3, 7, 2, 4.0 / 6.0]), json!([9, 1, null, 0, 0.0]))
+    );
     rig.fails("compare a b", 2, &["--rate"]);
     has(&rig.call("compare a b --rate 24").err, &["warning", "0.012 samples"]);
 }
@@ -131,17 +190,33 @@ fn perturb_copies_the_sync_channel_and_reverses_the_noise() {
             .collect::<Vec<_>>()
     });
     assert!(before.len() == after.len() && before.iter().zip(&after).skip(4).step_by(5).all(|(a, b)| a == b));
-    let reversed = before.iter().zip(&after).step_by(5).filter(|(a, b)| (*a + *b).abs() <= 3).count();
+    let reversed = before
+        .iter()
+        .zip(&after)
+        .step_by(5)
+        .filter(|(a, b)| (*a + *b).abs() <= 3)
+        .count();
     assert!(reversed > 60_000 * 8 / 10);
-    rig.fails(&format!("perturb rec --sorting rec/truth --scheme addition --out {input}"), 2, &["never written to"]);
+    rig.fails(
+        &format!("perturb rec --sorting rec/truth --scheme addition --out {input}"),
+        2,
+        &["never written to"],
+    );
     // Before anything is read: the sorting does not exist either.
-    rig.fails("perturb rec --sorting none --scheme reversal --out no/out.bin", 2, &["no/out.bin: no such file"]);
+    rig.fails(
+        "perturb rec --sorting none --scheme reversal --out no/out.bin",
+        2,
+        &["no/out.bin: no such file"],
+    );
 }
 
 #[test]
 fn a_sorter_gets_its_placeholders_as_plain_words() {
     let rig = Rig::new();
-    rig.script("s.sh", &format!("echo \"$3|$4|$5|$6|$7\" >> calls; cp \"$8\" probe.json; cp \"$9\" info.json\n{SORT}"));
+    rig.script(
+        "s.sh",
+        &format!("echo \"$3|$4|$5|$6|$7\" >> calls; cp \"$8\" probe.json; cp \"$9\" info.json\n{SORT}"),
+    );
     rig.write(
         "home/config.toml",
         "[sorters.mine]\ncommand = './s.sh {input} {output} {seed} {channels} {rate} {dtype} {x} {probe} {info}'\n",
@@ -153,14 +228,20 @@ fn a_sorter_gets_its_placeholders_as_plain_words() {
         .map(|call| call.strip_suffix("|4|15000|int16|$(touch pwned); a b").unwrap().into())
         .collect();
     assert!(seeds.len() == 3 && !rig.path("pwned").exists());
-    assert_eq!(rig.json("inspect probe.json")["positions"], rig.json("inspect rec")["positions"]);
+    assert_eq!(
+        rig.json("inspect probe.json")["positions"],
+        rig.json("inspect rec")["positions"]
+    );
     has(&rig.read("info.json"), &["\"samples\": 60000"]);
 }
 
 #[test]
 fn a_shank_or_some_channels_are_all_that_the_sorter_gets() {
     let rig = Rig::new();
-    rig.write("two.prb", "channel_groups = {0: {'channels': [0, 1]}, 1: {'channels': [2, 3]}}");
+    rig.write(
+        "two.prb",
+        "channel_groups = {0: {'channels': [0, 1]}, 1: {'channels': [2, 3]}}",
+    );
     let channels = |flags: &str| {
         let report = rig.json(&format!("run rec --probe two.prb --scheme reversal {flags}"));
         (report["input"]["used_channels"].clone(), column(&report, "/channel"))
@@ -175,12 +256,19 @@ fn mains_hum_and_merged_neurons_are_flagged_although_stable() {
     let rig = Rig::new();
     let hum = (1..199).map(|i| (300 * i, 1));
     let two_neurons = (1..199).flat_map(|i| [(300 * i + i * i % 211, 2), (300 * i + i * i * 7 % 199, 2)]);
-    write_sorting(rig.path("fixed"), &hum.chain(two_neurons).chain([(500, 3)]).collect::<Vec<_>>());
+    write_sorting(
+        rig.path("fixed"),
+        &hum.chain(two_neurons).chain([(500, 3)]).collect::<Vec<_>>(),
+    );
     let units = &rig.json("run rec --scheme reversal --sorter-cmd 'cp -r fixed/. {output}'")["units"];
     let facts = |unit: usize| json!([units[unit]["verdict"], units[unit]["flags"]]);
     assert_eq!(
         [0, 1, 2].map(facts),
-        [json!(["stable", ["hum"]]), json!(["stable", ["merged"]]), json!(["unknown", []])]
+        [
+            json!(["stable", ["hum"]]),
+            json!(["stable", ["merged"]]),
+            json!(["unknown", []])
+        ]
     );
 }
 
@@ -189,7 +277,10 @@ fn a_sweep_is_one_run_per_value_and_a_grid() {
     let rig = Rig::new();
     let sweep = rig.json("run rec --sweep k=1..3 --scheme reversal");
     for (k, run) in (1..=3).zip(list(&sweep["runs"])) {
-        let stable = list(&run["units"]).iter().filter(|unit| unit["verdict"] == "stable").count();
+        let stable = list(&run["units"])
+            .iter()
+            .filter(|unit| unit["verdict"] == "stable")
+            .count();
         assert_eq!(
             (list(&run["units"]).len(), &run["stable_units"], &run["value"]),
             (k, &json!(stable), &json!(k.to_string()))
@@ -202,5 +293,7 @@ fn a_sweep_is_one_run_per_value_and_a_grid() {
 #[test]
 fn completions_and_the_manual_page_name_the_commands() {
     let rig = Rig::empty();
-    ["completions bash", "completions zsh", "man"].iter().for_each(|line| has(&rig.ok(line), &["perturb", "export"]));
+    ["completions bash", "completions zsh", "man"]
+        .iter()
+        .for_each(|line| has(&rig.ok(line), &["perturb", "export"]));
 }

@@ -15,16 +15,34 @@ fn finished() -> Rig {
 }
 
 fn labels(rig: &Rig) -> Value {
-    list(&rig.json("show rec")["units"]).iter().map(|unit| unit["label"].clone()).collect()
+    list(&rig.json("show rec")["units"])
+        .iter()
+        .map(|unit| unit["label"].clone())
+        .collect()
 }
 
 #[test]
 fn watch_triage_quit_reopen_and_export() {
     let rig = Rig::new();
-    let mut first = Terminal::open(&rig, &format!("run rec --samples 2 {}", rig.sorter_held_in("addition-01")));
-    first.shows("running 1/3").shows("Unit 1 ·").press("4").shows("waiting").press("2g").shows("unit 1: good");
+    let mut first = Terminal::open(
+        &rig,
+        &format!("run rec --samples 2 {}", rig.sorter_held_in("addition-01")),
+    );
+    first
+        .shows("running 1/3")
+        .shows("Unit 1 ·")
+        .press("4")
+        .shows("waiting")
+        .press("2g")
+        .shows("unit 1: good");
     assert_eq!(labels(&rig), json!(["good", null, null]));
-    first.press("\x1bm").shows("2/3 labelled").press("aodd shape\r").shows("Note: odd shape").press("q").ends();
+    first
+        .press("\x1bm")
+        .shows("2/3 labelled")
+        .press("aodd shape\r")
+        .shows("Note: odd shape")
+        .press("q")
+        .ends();
     first.shows("rec goes on");
 
     rig.write("go", "");
@@ -37,15 +55,29 @@ fn watch_triage_quit_reopen_and_export() {
         .press("u")
         .shows("undone for unit 3");
     assert_eq!(labels(&rig), json!(["good", "mua", null]));
-    second.press("U").shows("redone").press("ephy\r").shows("wrote phy").press("q").ends();
-    assert_eq!(rig.read("phy/cluster_group.tsv"), "cluster_id\tgroup\n1\tgood\n2\tmua\n3\tnoise\n");
+    second
+        .press("U")
+        .shows("redone")
+        .press("ephy\r")
+        .shows("wrote phy")
+        .press("q")
+        .ends();
+    assert_eq!(
+        rig.read("phy/cluster_group.tsv"),
+        "cluster_id\tgroup\n1\tgood\n2\tmua\n3\tnoise\n"
+    );
     assert_eq!(rig.json("show rec")["units"][2]["note"], "odd shape");
 }
 
 #[test]
 fn the_demo_opens_on_units_with_bars() {
     let rig = Rig::empty();
-    Terminal::open(&rig, "demo").shows("█████").shows("stable").shows("── unit 1").press("q").ends();
+    Terminal::open(&rig, "demo")
+        .shows("█████")
+        .shows("stable")
+        .shows("── unit 1")
+        .press("q")
+        .ends();
 }
 
 #[test]
@@ -62,7 +94,10 @@ fn two_dashboards_see_and_respect_each_others_labels() {
 fn a_filter_labels_in_bulk_and_a_paste_labels_nothing() {
     let rig = finished();
     let mut terminal = Terminal::open(&rig, "open rec");
-    terminal.shows("0/3").press("\x1b[200~going mad now\x1b[201~/stabel\r").shows("stabel is no verdict");
+    terminal
+        .shows("0/3")
+        .press("\x1b[200~going mad now\x1b[201~/stabel\r")
+        .shows("stabel is no verdict");
     terminal
         .press("\x15unit>1\r")
         .shows("2 of 3")
@@ -71,7 +106,11 @@ fn a_filter_labels_in_bulk_and_a_paste_labels_nothing() {
         .press("y")
         .shows("2/3 labelled");
     assert_eq!(labels(&rig), json!([null, "mua", "mua"]));
-    terminal.press("u").shows("0/3 labelled").press("/\x15unlabelled\rgg").shows("1 of 3");
+    terminal
+        .press("u")
+        .shows("0/3 labelled")
+        .press("/\x15unlabelled\rgg")
+        .shows("1 of 3");
     assert_eq!(labels(&rig), json!(["good", "good", null]));
 }
 
@@ -87,8 +126,19 @@ fn the_plots_and_the_confusion_table_follow_the_selection() {
         .shows("Autocorrelogram")
         .shows("·· in ")
         .shows("full height");
-    terminal.press("\r").shows("1 of ").shows("original").shows("perturbed").press("l").shows("2 of ");
-    terminal.press("3").shows("sum of 4 trials").shows("no match").press("]").shows("reversal-01");
+    terminal
+        .press("\r")
+        .shows("1 of ")
+        .shows("original")
+        .shows("perturbed")
+        .press("l")
+        .shows("2 of ");
+    terminal
+        .press("3")
+        .shows("sum of 4 trials")
+        .shows("no match")
+        .press("]")
+        .shows("reversal-01");
     terminal
         .shows(&format!("of unit 3's {spikes} spikes stay"))
         .press("%")
@@ -100,11 +150,24 @@ fn the_plots_and_the_confusion_table_follow_the_selection() {
 #[test]
 fn the_queue_starts_reorders_pauses_resumes_cancels_and_removes() {
     let rig = Rig::new();
-    rig.ok(&format!("run rec --name busy --detach {}", rig.sorter_held_in("baseline")));
+    rig.ok(&format!(
+        "run rec --name busy --detach {}",
+        rig.sorter_held_in("baseline")
+    ));
     rig.ok("run rec --name other --detach");
     let mut terminal = Terminal::open(&rig, "");
-    terminal.shows("running").press("nnowhere\r").shows("does not exist").press("\x15re\t").shows("rec/");
-    terminal.press("\x1b[B\x1b[C").shows("kilosort4").press("\x1b[D\tfresh\r").shows("▸fresh").press("K");
+    terminal
+        .shows("running")
+        .press("nnowhere\r")
+        .shows("does not exist")
+        .press("\x15re\t")
+        .shows("rec/");
+    terminal
+        .press("\x1b[B\x1b[C")
+        .shows("kilosort4")
+        .press("\x1b[D\tfresh\r")
+        .shows("▸fresh")
+        .press("K");
     until("the new order", || rig.json("status")["runs"][1]["name"] == "fresh");
     terminal
         .press("p")
@@ -116,7 +179,14 @@ fn the_queue_starts_reorders_pauses_resumes_cancels_and_removes() {
         .press("y");
     rig.await_state("busy", "cancelled");
     rig.await_state("fresh", "done");
-    terminal.shows("cancelled").press("d").shows("Remove busy").press("n").hides("Remove").press("dy").shows("2 runs");
+    terminal
+        .shows("cancelled")
+        .press("d")
+        .shows("Remove busy")
+        .press("n")
+        .hides("Remove")
+        .press("dy")
+        .shows("2 runs");
     assert!(rig.status("busy").is_null());
 }
 
@@ -140,15 +210,39 @@ fn no_size_breaks_any_view() {
     rig.ok("run rec --sweep k=2,3 --samples 1 --name sweep");
     let mut terminal = Terminal::open(&rig, "open sweep");
     terminal.shows("#3");
-    for keys in ["1", "n", "\x032", "/", "\x03G", "\x03?", "\x033", "4", "\x1b[F2\x1b[F5", "6", "7"] {
+    for keys in [
+        "1",
+        "n",
+        "\x032",
+        "/",
+        "\x03G",
+        "\x03?",
+        "\x033",
+        "4",
+        "\x1b[F2\x1b[F5",
+        "6",
+        "7",
+    ] {
         terminal.press(keys);
-        for (columns, rows) in
-            [(0, 0), (1, 1), (0, 9), (29, 7), (30, 8), (31, 9), (45, 12), (200, 8), (30, 90), (100, 11), (141, 45)]
-        {
+        for (columns, rows) in [
+            (0, 0),
+            (1, 1),
+            (0, 9),
+            (29, 7),
+            (30, 8),
+            (31, 9),
+            (45, 12),
+            (200, 8),
+            (30, 90),
+            (100, 11),
+            (141, 45),
+        ] {
             let before = terminal.bytes().len();
             terminal.master.resize(size(columns, rows)).unwrap();
             // So that this size is drawn before the next comes.
-            until("a frame", || terminal.bytes().len() > before || terminal.child.try_wait().unwrap().is_some());
+            until("a frame", || {
+                terminal.bytes().len() > before || terminal.child.try_wait().unwrap().is_some()
+            });
         }
     }
     terminal.press("q").ends();
@@ -167,15 +261,27 @@ fn ascii_no_color_and_sixteen_colours_keep_to_what_the_terminal_has() {
             .shows("original")
             .press("3")
             .shows("no match");
-        terminal.press("?").shows("quartile").press("x1").shows("folder").press("q").ends();
+        terminal
+            .press("?")
+            .shows("quartile")
+            .press("x1")
+            .shows("folder")
+            .press("q")
+            .ends();
         String::from_utf8(terminal.bytes()).unwrap()
     };
     let codes = |text: &str| -> Vec<u32> {
         let styles = text
             .split("\x1b[")
-            .filter(|rest| rest.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';').starts_with('m'))
+            .filter(|rest| {
+                rest.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';')
+                    .starts_with('m')
+            })
             .map(|rest| rest.split('m').next().unwrap());
-        styles.flat_map(|style| style.split(';')).map(|code| code.parse().unwrap()).collect()
+        styles
+            .flat_map(|style| style.split(';'))
+            .map(|code| code.parse().unwrap())
+            .collect()
     };
     assert!(tour(&rig, "--ascii").is_ascii());
     rig.set("TERM", "xterm");
@@ -190,7 +296,11 @@ fn ascii_no_color_and_sixteen_colours_keep_to_what_the_terminal_has() {
 fn rebound_keys_work_and_show_in_the_key_bar() {
     let rig = finished();
     rig.write("home/config.toml", "[keys]\ngood = \"y\"\n");
-    Terminal::open(&rig, "open rec").shows("y good").press("gy").shows("unit 1: good").shows("1/3 labelled");
+    Terminal::open(&rig, "open rec")
+        .shows("y good")
+        .press("gy")
+        .shows("unit 1: good")
+        .shows("1/3 labelled");
 }
 
 #[test]
@@ -205,7 +315,10 @@ fn a_signal_gives_the_terminal_back() {
 
 #[test]
 fn the_dashboard_exits_when_its_terminal_vanishes_without_a_signal() {
-    let (rig, pty) = (Rig::empty(), portable_pty::native_pty_system().openpty(size(80, 24)).unwrap());
+    let (rig, pty) = (
+        Rig::empty(),
+        portable_pty::native_pty_system().openpty(size(80, 24)).unwrap(),
+    );
     // Not its controlling terminal, so no hang-up is sent.
     let end = || {
         std::fs::File::from(
@@ -227,7 +340,10 @@ fn the_dashboard_exits_when_its_terminal_vanishes_without_a_signal() {
 #[test]
 fn escapes_in_a_log_or_a_note_never_reach_the_terminal() {
     let rig = Rig::new();
-    rig.ok(&format!("run rec --scheme reversal {}", rig.sorter(r"printf '\033]0;title\007\033[41mred\ttext\n'")));
+    rig.ok(&format!(
+        "run rec --scheme reversal {}",
+        rig.sorter(r"printf '\033]0;title\007\033[41mred\ttext\n'")
+    ));
     rig.ok("label rec 1 good --note 'a\x1b]0;title\x07b'");
     let mut terminal = Terminal::open(&rig, "open rec");
     terminal.shows("Note: ab").press("4").shows("red text");

@@ -16,7 +16,10 @@ fn scratch_holds_one_trial_and_nothing_else_there_is_touched() {
             .all(|line| line.starts_with(rig.path("fast").to_str().unwrap()) && line.ends_with(" 2"))
     );
     assert_eq!(
-        (std::fs::read_dir(rig.path("fast")).unwrap().count(), rig.read("fast/spikestab-of-mine/keep")),
+        (
+            std::fs::read_dir(rig.path("fast")).unwrap().count(),
+            rig.read("fast/spikestab-of-mine/keep")
+        ),
         (1, "mine".into())
     );
     assert!(
@@ -31,7 +34,12 @@ struct Mount(std::path::PathBuf);
 impl Mount {
     fn new(rig: &Rig, folder: &str, size: &str) -> Self {
         std::fs::create_dir_all(rig.path(folder)).unwrap();
-        assert!(rig.program("mount", &format!("-t tmpfs -o size={size} tmpfs {folder}")).status().unwrap().success());
+        assert!(
+            rig.program("mount", &format!("-t tmpfs -o size={size} tmpfs {folder}"))
+                .status()
+                .unwrap()
+                .success()
+        );
         Self(rig.path(folder))
     }
 }
@@ -47,7 +55,11 @@ impl Drop for Mount {
 fn too_small_a_disk_is_refused_before_starting() {
     let rig = Rig::new();
     let _disk = Mount::new(&rig, "small", "256k");
-    rig.fails("run rec --scratch small", 2, &["too full", "480.00 kB are needed", "--scratch"]);
+    rig.fails(
+        "run rec --scratch small",
+        2,
+        &["too full", "480.00 kB are needed", "--scratch"],
+    );
 }
 
 #[test]
@@ -57,13 +69,21 @@ fn a_disk_that_fills_pauses_the_run_and_costs_no_number() {
     for (folder, flags) in [("small", "--scratch small"), ("home", "")] {
         let rig = Rig::new();
         let _disk = Mount::new(&rig, folder, "3m");
-        let sorter =
-            rig.sorter(&format!("if [ $task = addition-01 -a ! -e go ]; then cat /dev/zero > {folder}/filler; fi"));
-        rig.fails(&format!("run rec --samples 2 {flags} {sorter}"), 1, &["paused", "resume"]);
+        let sorter = rig.sorter(&format!(
+            "if [ $task = addition-01 -a ! -e go ]; then cat /dev/zero > {folder}/filler; fi"
+        ));
+        rig.fails(
+            &format!("run rec --samples 2 {flags} {sorter}"),
+            1,
+            &["paused", "resume"],
+        );
         assert_eq!(rig.status("rec")["trials_done"], 1);
         std::fs::remove_file(rig.path(&format!("{folder}/filler"))).unwrap();
         rig.write("go", "");
-        assert_eq!(rig.json("resume rec")["units"], rig.json(&format!("run rec --samples 2 {sorter}"))["units"]);
+        assert_eq!(
+            rig.json("resume rec")["units"],
+            rig.json(&format!("run rec --samples 2 {sorter}"))["units"]
+        );
     }
 }
 

@@ -9,12 +9,19 @@ use crate::rig::*;
 
 /// The tasks whose last file is there.
 fn finished(rig: &Rig, run: &str) -> Vec<String> {
-    let trials = std::fs::read_dir(rig.path(&format!("home/runs/{run}/trials"))).into_iter().flatten().flatten();
+    let trials = std::fs::read_dir(rig.path(&format!("home/runs/{run}/trials")))
+        .into_iter()
+        .flatten()
+        .flatten();
     let trials = trials
         .filter(|trial| trial.path().join("result.json").exists())
         .map(|trial| trial.file_name().into_string().unwrap());
     trials
-        .chain(rig.path(&format!("home/runs/{run}/baseline/units.json")).exists().then(|| "baseline".into()))
+        .chain(
+            rig.path(&format!("home/runs/{run}/baseline/units.json"))
+                .exists()
+                .then(|| "baseline".into()),
+        )
         .collect()
 }
 
@@ -30,11 +37,18 @@ fn a_hundred_kills_repeat_no_finished_trial_and_change_no_number() {
         runs += 1;
         let (name, mut done) = (format!("r{runs}"), Vec::new());
         rig.write("calls", "");
-        rig.ok(&format!("run rec --name {name} --detach --jobs {} {flags}", 1 + runs % 2));
+        rig.ok(&format!(
+            "run rec --name {name} --detach --jobs {} {flags}",
+            1 + runs % 2
+        ));
         loop {
             std::thread::sleep(per_task.mul_f64(rng.random_range(0.0..2.5)));
             rig.kill_worker();
-            assert!(!rig.calls().iter().any(|call| done.contains(call)), "{:?} after {done:?}", rig.calls());
+            assert!(
+                !rig.calls().iter().any(|call| done.contains(call)),
+                "{:?} after {done:?}",
+                rig.calls()
+            );
             match rig.status(&name)["state"].as_str().unwrap() {
                 "done" => break,
                 "interrupted" => kills += 1,
@@ -67,7 +81,10 @@ fn resume_stops_the_orphaned_sorter() {
 #[test]
 fn after_a_reboot_a_stranger_with_the_sorters_pid_is_spared() {
     let rig = Rig::new();
-    rig.ok(&format!("run rec --samples 1 --detach {}", rig.sorter_held_in("reversal-01")));
+    rig.ok(&format!(
+        "run rec --samples 1 --detach {}",
+        rig.sorter_held_in("reversal-01")
+    ));
     let (sorter, record) = (rig.held(), "home/runs/rec/trials/reversal-01/process.json");
     until("the record", || rig.read(record).ends_with('}'));
     rig.kill_worker();
@@ -83,7 +100,10 @@ fn after_a_reboot_a_stranger_with_the_sorters_pid_is_spared() {
             stat.split(' ').nth(21).unwrap()
         ),
     );
-    rig.write("home/runs/rec/events.jsonl", rig.read("home/runs/rec/events.jsonl") + "{\"format\":1,\"ti");
+    rig.write(
+        "home/runs/rec/events.jsonl",
+        rig.read("home/runs/rec/events.jsonl") + "{\"format\":1,\"ti",
+    );
     rig.write("go", "");
     assert_eq!(rig.json("resume rec")["state"], "done");
     assert!(lives(stranger.id() as i32));
@@ -93,7 +113,10 @@ fn after_a_reboot_a_stranger_with_the_sorters_pid_is_spared() {
 #[test]
 fn a_pause_keeps_the_trial_in_flight() {
     let rig = Rig::new();
-    rig.ok(&format!("run rec --samples 2 --detach {}", rig.sorter_held_in("addition-01")));
+    rig.ok(&format!(
+        "run rec --samples 2 --detach {}",
+        rig.sorter_held_in("addition-01")
+    ));
     rig.held();
     rig.ok("pause rec");
     rig.write("go", "");

@@ -8,19 +8,27 @@ use crate::{
 /// Runs a check from `tests/python`, which asserts for itself.
 #[track_caller]
 fn check(rig: &Rig, line: &str) {
-    let output = rig.program("python3", &format!("{}/{line}", in_project("tests/python"))).output().unwrap();
+    let output = rig
+        .program("python3", &format!("{}/{line}", in_project("tests/python")))
+        .output()
+        .unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }
 
 fn best(report: &serde_json::Value) -> f64 {
-    column(report, "/stability/reversal/mean").into_iter().fold(0.0, f64::max)
+    column(report, "/stability/reversal/mean")
+        .into_iter()
+        .fold(0.0, f64::max)
 }
 
 #[test]
 #[ignore = "needs Python with mountainsort5, and ../shared/data"]
 fn mountainsort5_keeps_its_best_unit_of_the_locust_tetrode() {
     let report = Rig::empty().json(&format!("run {} --sorter mountainsort5 --samples 1", locust()));
-    assert!(best(&report) >= 0.99 && report["sorter"]["version"].as_str().unwrap().starts_with("0.5"), "{report}");
+    assert!(
+        best(&report) >= 0.99 && report["sorter"]["version"].as_str().unwrap().starts_with("0.5"),
+        "{report}"
+    );
 }
 
 #[test]
@@ -43,7 +51,10 @@ fn kilosort4_is_validated_and_exported_into_its_own_folder() {
     rig.ok(&format!("label rec {} good", report["units"][0]["id"]));
     rig.ok("export rec --phy home/runs/rec/baseline/output --curation curation.json");
     rig.write("report.json", rig.ok("show rec --json"));
-    check(&rig, "load_exports.py report.json home/runs/rec/baseline/output curation.json");
+    check(
+        &rig,
+        "load_exports.py report.json home/runs/rec/baseline/output curation.json",
+    );
     println!("{}", rig.ok("show rec"));
 }
 
@@ -51,19 +62,46 @@ fn kilosort4_is_validated_and_exported_into_its_own_folder() {
 #[ignore = "needs Python with mountainsort5"]
 fn a_missing_package_or_an_unknown_parameter_is_refused_at_submission() {
     let rig = Rig::new();
-    rig.fails("run rec --sorter mountainsort5 --param detect_treshold=5", 2, &["did you mean detect_threshold"]);
+    rig.fails(
+        "run rec --sorter mountainsort5 --param detect_treshold=5",
+        2,
+        &["did you mean detect_threshold"],
+    );
     rig.fails("run rec --sorter spikeinterface:nothing", 2, &["tridesclous2"]);
-    rig.fails("run rec --sorter spikeinterface:tridesclous2 --param job_kwargs.njobs=2", 2, &["job_kwargs.n_jobs"]);
+    rig.fails(
+        "run rec --sorter spikeinterface:tridesclous2 --param job_kwargs.njobs=2",
+        2,
+        &["job_kwargs.n_jobs"],
+    );
     rig.fails("run rec --sorter mountainsort5 --param freq_min=7000", 2, &["no band"]);
-    rig.fails("run rec --sorter mountainsort5 --param snippet_T1=20.5", 2, &["whole number"]);
+    rig.fails(
+        "run rec --sorter mountainsort5 --param snippet_T1=20.5",
+        2,
+        &["whole number"],
+    );
     rig.write("geom.csv", "0,0\n0,20\n0,0\n0,40\n");
-    rig.fails("run rec --sorter mountainsort5 --probe geom.csv", 2, &["two are at (0, 0)"]);
+    rig.fails(
+        "run rec --sorter mountainsort5 --probe geom.csv",
+        2,
+        &["two are at (0, 0)"],
+    );
     // Its 60,000 frames of four int16 channels, and the same as float32.
-    assert_eq!(rig.json("run rec --sorter mountainsort5 --dry-run")["scratch_bytes"], 60_000 * 4 * (2 + 4));
-    assert!(rig.program("python3", "-m venv --without-pip bare").status().unwrap().success());
+    assert_eq!(
+        rig.json("run rec --sorter mountainsort5 --dry-run")["scratch_bytes"],
+        60_000 * 4 * (2 + 4)
+    );
+    assert!(
+        rig.program("python3", "-m venv --without-pip bare")
+            .status()
+            .unwrap()
+            .success()
+    );
     rig.write("home/config.toml", "python = 'bare/bin/python'\n");
     rig.fails("run rec --sorter kilosort4", 2, &["pip install kilosort"]);
-    has(&rig.ok("sorters"), &["builtin", "pip install mountainsort5", "pip install spikeinterface"]);
+    has(
+        &rig.ok("sorters"),
+        &["builtin", "pip install mountainsort5", "pip install spikeinterface"],
+    );
     assert!(list(&rig.json("status")["runs"]).is_empty());
 }
 
@@ -75,8 +113,14 @@ fn the_example_sorter_runs_on_the_locust_tetrode() {
         in_project("examples/outside_sorter.py")
     );
     let report = Rig::empty().json(&format!("run {} --sorter-cmd '{command}' --samples 1", locust()));
-    let verdicts: Vec<_> = list(&report["units"]).iter().map(|unit| unit["verdict"].as_str().unwrap()).collect();
-    assert!(verdicts.contains(&"stable") && verdicts.contains(&"unstable"), "{verdicts:?}");
+    let verdicts: Vec<_> = list(&report["units"])
+        .iter()
+        .map(|unit| unit["verdict"].as_str().unwrap())
+        .collect();
+    assert!(
+        verdicts.contains(&"stable") && verdicts.contains(&"unstable"),
+        "{verdicts:?}"
+    );
 }
 
 #[test]
@@ -117,7 +161,10 @@ fn phylib_and_spikeinterface_load_a_real_kilosort_folder_after_an_export() {
 #[ignore = "needs Python with scipy, and ../shared/data"]
 fn the_most_stable_unit_of_the_tetrode_clips_is_the_intracellular_cell() {
     let (rig, clips) = (Rig::empty(), data("clips/harris-d533101/d533101.mat"));
-    rig.write("report.json", rig.ok(&format!("run {clips} --param k=3 --scheme reversal --json")));
+    rig.write(
+        "report.json",
+        rig.ok(&format!("run {clips} --param k=3 --scheme reversal --json")),
+    );
     check(&rig, &format!("intracellular_cell.py report.json {clips}"));
 }
 
@@ -127,7 +174,10 @@ fn folders_that_spikeinterface_writes_are_read_back() {
     let rig = Rig::empty();
     check(&rig, "write_folders.py");
     let recording = spikestab::open_recording(rig.path("recording")).unwrap();
-    assert_eq!(recording.read(0..recording.samples()).unwrap(), read_npy::<f32>(rig.path("traces.npy")));
+    assert_eq!(
+        recording.read(0..recording.samples()).unwrap(),
+        read_npy::<f32>(rig.path("traces.npy"))
+    );
     let positions: Vec<f64> = list(&rig.json("inspect recording")["positions"])
         .iter()
         .flat_map(list)
@@ -135,6 +185,10 @@ fn folders_that_spikeinterface_writes_are_read_back() {
         .collect();
     assert_eq!(positions, read_npy::<f64>(rig.path("positions.npy")));
     let same = rig.json("compare sorting sorting.npz");
-    assert!(list(&same["units"]).iter().all(|unit| unit["id"] == unit["match"] && unit["stability"] == 1.0));
+    assert!(
+        list(&same["units"])
+            .iter()
+            .all(|unit| unit["id"] == unit["match"] && unit["stability"] == 1.0)
+    );
     assert_eq!(same["units"][1]["id"], "shank 2/b");
 }

@@ -31,7 +31,10 @@ impl Rig {
         let folder = tempfile::tempdir().unwrap();
         let home = folder.path().join("home").display().to_string();
         fs::create_dir(&home).unwrap();
-        Self { folder, variables: vec![("SPIKESTAB_HOME".into(), home), ("SPIKESTAB".into(), PROGRAM.into())] }
+        Self {
+            folder,
+            variables: vec![("SPIKESTAB_HOME".into(), home), ("SPIKESTAB".into(), PROGRAM.into())],
+        }
     }
 
     /// With `rec`: four seconds of three units on four channels, the smallest of them doubtful.
@@ -66,7 +69,13 @@ impl Rig {
         self.write("draft", format!("#!/bin/sh\n{body}\n"));
         fs::set_permissions(self.path("draft"), fs::Permissions::from_mode(0o755)).unwrap();
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
-        assert!(Command::new("cp").args([self.path("draft"), self.path(name)]).status().unwrap().success());
+        assert!(
+            Command::new("cp")
+                .args([self.path("draft"), self.path(name)])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     /// The flag for a sorter that notes its task in `calls`, runs `body` with that task in `$task`, and then sorts.
@@ -100,7 +109,10 @@ impl Rig {
 
     pub fn program(&self, program: &str, line: &str) -> Command {
         let mut command = Command::new(program);
-        command.args(shell_words::split(line).unwrap()).envs(self.variables.clone()).current_dir(self.folder.path());
+        command
+            .args(shell_words::split(line).unwrap())
+            .envs(self.variables.clone())
+            .current_dir(self.folder.path());
         command.stdin(Stdio::null());
         command
     }
@@ -108,7 +120,11 @@ impl Rig {
     pub fn call(&self, line: &str) -> Answer {
         let output = self.program(PROGRAM, line).output().unwrap();
         let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Answer { code: output.status.code(), out, err }
+        Answer {
+            code: output.status.code(),
+            out,
+            err,
+        }
     }
 
     #[track_caller]
@@ -133,7 +149,11 @@ impl Rig {
 
     /// The run's entry in `status --json`.
     pub fn status(&self, run: &str) -> Value {
-        list(&self.json("status")["runs"]).iter().find(|entry| entry["name"] == run).cloned().unwrap_or_default()
+        list(&self.json("status")["runs"])
+            .iter()
+            .find(|entry| entry["name"] == run)
+            .cloned()
+            .unwrap_or_default()
     }
 
     #[track_caller]
@@ -152,7 +172,11 @@ impl Rig {
             signal(pid, Signal::KILL);
             until("the worker to die", || !lives(pid));
             // Its locks last until its other threads, and any child between fork and exec, have let go too.
-            until("its locks to go", || list(&self.json("status")["runs"]).iter().all(|run| run["state"] != "running"));
+            until("its locks to go", || {
+                list(&self.json("status")["runs"])
+                    .iter()
+                    .all(|run| run["state"] != "running")
+            });
         }
     }
 
@@ -177,14 +201,20 @@ impl Drop for Rig {
 pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
     let started = Instant::now();
     while !holds() {
-        assert!(started.elapsed() < Duration::from_secs(180), "gave up waiting for {what}");
+        assert!(
+            started.elapsed() < Duration::from_secs(180),
+            "gave up waiting for {what}"
+        );
         std::thread::sleep(Duration::from_millis(30));
     }
 }
 
 #[track_caller]
 pub fn has(text: &str, words: &[&str]) {
-    assert!(words.iter().all(|word| text.contains(word)), "not all of {words:?} in:\n{text}");
+    assert!(
+        words.iter().all(|word| text.contains(word)),
+        "not all of {words:?} in:\n{text}"
+    );
 }
 
 #[track_caller]
@@ -195,7 +225,10 @@ pub fn list(value: &Value) -> &Vec<Value> {
 /// One number per unit of a report, such as `/stability/reversal/mean`.
 #[track_caller]
 pub fn column(report: &Value, pointer: &str) -> Vec<f64> {
-    list(&report["units"]).iter().map(|unit| unit.pointer(pointer).and_then(Value::as_f64).unwrap()).collect()
+    list(&report["units"])
+        .iter()
+        .map(|unit| unit.pointer(pointer).and_then(Value::as_f64).unwrap())
+        .collect()
 }
 
 pub fn signal(pid: i32, signal: Signal) {
@@ -204,7 +237,10 @@ pub fn signal(pid: i32, signal: Signal) {
 
 pub fn lives(pid: i32) -> bool {
     // A zombie's other threads may still be on their way out, with its files open.
-    let threads = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    let threads = fs::read_dir(format!("/proc/{pid}/task"))
+        .into_iter()
+        .flatten()
+        .flatten();
     threads
         .into_iter()
         .any(|thread| fs::read_to_string(thread.path().join("stat")).is_ok_and(|stat| !stat.contains(") Z ")))
@@ -229,13 +265,21 @@ pub fn write_npy<T: npyz::AutoSerialize + Copy>(path: PathBuf, shape: &[u64], va
     use npyz::WriterBuilder;
     fs::create_dir_all(path.parent().unwrap()).unwrap();
     let file = std::io::BufWriter::new(fs::File::create(path).unwrap());
-    let mut writer = npyz::WriteOptions::new().default_dtype().shape(shape).writer(file).begin_nd().unwrap();
+    let mut writer = npyz::WriteOptions::new()
+        .default_dtype()
+        .shape(shape)
+        .writer(file)
+        .begin_nd()
+        .unwrap();
     writer.extend(values.iter().copied()).unwrap();
     writer.finish().unwrap();
 }
 
 pub fn read_npy<T: npyz::Deserialize>(path: PathBuf) -> Vec<T> {
-    npyz::NpyFile::new(std::io::BufReader::new(fs::File::open(path).unwrap())).unwrap().into_vec().unwrap()
+    npyz::NpyFile::new(std::io::BufReader::new(fs::File::open(path).unwrap()))
+        .unwrap()
+        .into_vec()
+        .unwrap()
 }
 
 /// A Phy-style sorting of (time, unit).

@@ -13,14 +13,28 @@ fn alone(key: &str) -> String {
 fn submissions_and_workers_at_once_run_each_task_once_and_one_at_a_time() {
     let rig = Rig::new();
     let line = format!("run rec --scheme reversal --detach {}", rig.sorter(&alone("")));
-    let spawn = |line: &str| rig.program(PROGRAM, line).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-    let children: Vec<_> = (0..8).map(|i| spawn(if i % 3 == 2 { "worker --until-idle" } else { &line })).collect();
+    let spawn = |line: &str| {
+        rig.program(PROGRAM, line)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap()
+    };
+    let children: Vec<_> = (0..8)
+        .map(|i| spawn(if i % 3 == 2 { "worker --until-idle" } else { &line }))
+        .collect();
     let names: BTreeSet<String> = children
         .into_iter()
         .map(|child| String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap())
         .collect();
-    names.iter().filter(|name| !name.is_empty()).for_each(|name| rig.await_state(name.trim(), "done"));
-    assert_eq!((names.len() - 1, rig.calls().len(), rig.path("clash").exists()), (6, 12, false));
+    names
+        .iter()
+        .filter(|name| !name.is_empty())
+        .for_each(|name| rig.await_state(name.trim(), "done"));
+    assert_eq!(
+        (names.len() - 1, rig.calls().len(), rig.path("clash").exists()),
+        (6, 12, false)
+    );
 }
 
 #[test]
@@ -50,7 +64,10 @@ fn each_gpu_has_one_trial_at_a_time() {
 fn two_hosts_with_one_home_each_run_their_own_and_can_take_over() {
     let mut rig = Rig::new();
     rig.set("SPIKESTAB_HOST", "left");
-    rig.ok(&format!("run rec --name a --scheme reversal --detach {}", rig.sorter_held_in("reversal-01")));
+    rig.ok(&format!(
+        "run rec --name a --scheme reversal --detach {}",
+        rig.sorter_held_in("reversal-01")
+    ));
     let left = (rig.held(), rig.worker().unwrap()).1;
     rig.set("SPIKESTAB_HOST", "right");
     rig.ok("resume a");
@@ -69,14 +86,31 @@ fn a_foreground_worker_runs_each_job_in_its_submitters_private_environment() {
     let mut worker = rig.program(PROGRAM, "worker").stderr(Stdio::null()).spawn().unwrap();
     until("the worker", || rig.worker() == Some(worker.id() as i32));
     rig.set("LAB_TOKEN", "hunter2");
-    rig.ok(&format!("run rec --scheme reversal {}", rig.sorter("echo $LAB_TOKEN > token")));
+    rig.ok(&format!(
+        "run rec --scheme reversal {}",
+        rig.sorter("echo $LAB_TOKEN > token")
+    ));
     assert_eq!(rig.read("token"), "hunter2\n");
     rig.ok("export rec --html out.html --phy phy --curation out.json --csv out.csv");
-    let found = rig.program("grep", "-rl hunter2 home phy out.html out.json out.csv").output().unwrap().stdout;
+    let found = rig
+        .program("grep", "-rl hunter2 home phy out.html out.json out.csv")
+        .output()
+        .unwrap()
+        .stdout;
     assert_eq!(String::from_utf8(found).unwrap(), "home/runs/rec/environment.json\n");
-    assert_eq!(rig.path("home/runs/rec/environment.json").metadata().unwrap().permissions().mode() & 0o77, 0);
+    assert_eq!(
+        rig.path("home/runs/rec/environment.json")
+            .metadata()
+            .unwrap()
+            .permissions()
+            .mode()
+            & 0o77,
+        0
+    );
     assert!(
-        !["show rec --json", "status --json", "logs rec --events"].iter().any(|line| rig.ok(line).contains("hunter2"))
+        !["show rec --json", "status --json", "logs rec --events"]
+            .iter()
+            .any(|line| rig.ok(line).contains("hunter2"))
     );
     signal(worker.id() as i32, rustix::process::Signal::TERM);
     assert!(worker.wait().unwrap().success());
@@ -88,5 +122,7 @@ fn the_end_of_a_run_is_announced() {
     rig.write("home/config.toml", "notify = \"touch {name}.{state}\"");
     rig.ok("run rec --name 'a; b' --scheme reversal");
     rig.call("run rec --name bad --sorter-cmd 'false {input}'");
-    until("both notices", || rig.path("a; b.done").exists() && rig.path("bad.failed").exists());
+    until("both notices", || {
+        rig.path("a; b.done").exists() && rig.path("bad.failed").exists()
+    });
 }

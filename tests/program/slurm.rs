@@ -40,16 +40,28 @@ impl Cluster {
         rig.set("SLURM_CONF", &format!("{at}/slurm.conf"));
         rig.write("home/config.toml", "[slurm]\npartition = 'main'\ntime = '10'\nmemory = '100M'\npoll_seconds = 1\noptions = ['--comment=mine']\n");
         let spawn = |program: &str, line: &str| {
-            Server(rig.program(program, line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap())
+            Server(
+                rig.program(program, line)
+                    .stdout(Stdio::null())
+                    .stderr(Stdio::null())
+                    .spawn()
+                    .unwrap(),
+            )
         };
         let files = format!(
             "--socket={at}/munge.socket --key-file={at}/munge.key --pid-file={at}/munge.pid --seed-file={at}/seed"
         );
         let munge = spawn("/usr/sbin/munged", &format!("--foreground --force {files}"));
         until("munge", || rig.path("slurm/munge.socket").exists());
-        let servers = vec![spawn("/usr/sbin/slurmd", "-D"), spawn("/usr/sbin/slurmctld", "-D -i"), munge];
+        let servers = vec![
+            spawn("/usr/sbin/slurmd", "-D"),
+            spawn("/usr/sbin/slurmctld", "-D -i"),
+            munge,
+        ];
         let cluster = Self { rig, servers };
-        until("an idle node", || cluster.ask("sinfo", "-h -p main -o %T").trim() == "idle");
+        until("an idle node", || {
+            cluster.ask("sinfo", "-h -p main -o %T").trim() == "idle"
+        });
         cluster
     }
 
@@ -68,7 +80,9 @@ impl Cluster {
     }
 
     fn recovers_from(&self, cause: &str) {
-        until(cause, || self.rig.json("show rec")["warnings"].to_string().contains(cause));
+        until(cause, || {
+            self.rig.json("show rec")["warnings"].to_string().contains(cause)
+        });
         self.rig.write("go", "");
         self.rig.await_state("rec", "done");
     }
@@ -94,10 +108,15 @@ fn a_job_array_gives_the_numbers_of_a_local_run() {
     let flags = format!("--seed 5 {}", rig.sorter("echo $SLURM_ARRAY_JOB_ID $1 >> jobs"));
     let report = rig.json(&format!("run rec --executor slurm {flags}"));
     let (jobs, home) = (rig.read("jobs"), rig.path("home").display().to_string());
-    let arrays: std::collections::BTreeSet<u32> =
-        jobs.lines().map(|line| line.split(' ').next().unwrap().parse().unwrap()).collect();
+    let arrays: std::collections::BTreeSet<u32> = jobs
+        .lines()
+        .map(|line| line.split(' ').next().unwrap().parse().unwrap())
+        .collect();
     assert!(arrays.len() == 2 && !jobs.contains(&home), "{jobs}");
-    has(&cluster.ask("squeue", "-h -t all -o '%k %l %m %P'"), &["mine 10:00 100M main"]);
+    has(
+        &cluster.ask("squeue", "-h -t all -o '%k %l %m %P'"),
+        &["mine 10:00 100M main"],
+    );
     assert_eq!(report["units"], rig.json(&format!("run rec {flags}"))["units"]);
 }
 
@@ -132,10 +151,16 @@ fn cancel_ends_the_jobs_and_resume_submits_only_what_is_left() {
 #[ignore = "needs Slurm and root"]
 fn a_pending_job_says_why_and_the_scheduler_is_asked_ever_less_often() {
     let mut cluster = Cluster::start();
+    cluster.rig.script(
+        "bin/squeue",
+        &format!(
+            "echo >> {}; exec /usr/bin/squeue \"$@\"",
+            cluster.rig.path("asked").display()
+        ),
+    );
     cluster
         .rig
-        .script("bin/squeue", &format!("echo >> {}; exec /usr/bin/squeue \"$@\"", cluster.rig.path("asked").display()));
-    cluster.rig.set("PATH", &format!("{}:/usr/bin:/bin", cluster.rig.path("bin").display()));
+        .set("PATH", &format!("{}:/usr/bin:/bin", cluster.rig.path("bin").display()));
     let (rig, started) = (&cluster.rig, std::time::Instant::now());
     rig.write("home/config.toml", "[slurm]\npartition = 'closed'\n");
     rig.ok("run rec --executor slurm --detach");
@@ -149,7 +174,10 @@ fn a_pending_job_says_why_and_the_scheduler_is_asked_ever_less_often() {
 fn a_preempted_job_is_told_apart_and_submitted_again() {
     let cluster = Cluster::start();
     cluster.held_job();
-    cluster.ask("sbatch", "--partition=urgent --exclusive --output=/dev/null --wrap=true");
+    cluster.ask(
+        "sbatch",
+        "--partition=urgent --exclusive --output=/dev/null --wrap=true",
+    );
     cluster.recovers_from("was preempted");
 }
 
@@ -158,7 +186,10 @@ fn a_preempted_job_is_told_apart_and_submitted_again() {
 fn a_job_that_times_out_is_told_apart_and_submitted_again() {
     let cluster = Cluster::start();
     // Limits are in whole minutes, so the job's end is moved instead.
-    cluster.ask("scontrol", &format!("update JobId={} EndTime=now+2", cluster.held_job()));
+    cluster.ask(
+        "scontrol",
+        &format!("update JobId={} EndTime=now+2", cluster.held_job()),
+    );
     cluster.recovers_from("timed out");
 }
 

@@ -7,13 +7,25 @@ use crate::rig::*;
 #[test]
 fn each_failure_names_its_cause_and_shows_the_logs_end() {
     let cases: [(&str, &[&str]); 7] = [
-        ("echo early; echo 'bad probe' >&2; exit 3", &["status 3", "| early", "| bad probe"]),
+        (
+            "echo early; echo 'bad probe' >&2; exit 3",
+            &["status 3", "| early", "| bad probe"],
+        ),
         ("kill -KILL $$", &["SIGKILL", "out of memory"]),
         ("kill -SEGV $$", &["SIGSEGV", "memory"]),
-        ("echo 'torch.OutOfMemoryError: CUDA out of memory.'; exit 1", &["out of GPU memory", "--gpus"]),
-        ("printf 'Overwrite? '; read answer < /dev/tty || exit 1", &["ask for input", "Overwrite?"]),
+        (
+            "echo 'torch.OutOfMemoryError: CUDA out of memory.'; exit 1",
+            &["out of GPU memory", "--gpus"],
+        ),
+        (
+            "printf 'Overwrite? '; read answer < /dev/tty || exit 1",
+            &["ask for input", "Overwrite?"],
+        ),
         ("read answer; exit 0", &["without a usable result", "printed nothing"]),
-        ("echo junk > $2/spike_times.npy; echo junk > $2/spike_clusters.npy; exit 0", &["spike_times.npy"]),
+        (
+            "echo junk > $2/spike_times.npy; echo junk > $2/spike_clusters.npy; exit 0",
+            &["spike_times.npy"],
+        ),
     ];
     for (body, words) in cases {
         let rig = Rig::new();
@@ -25,15 +37,28 @@ fn each_failure_names_its_cause_and_shows_the_logs_end() {
 #[test]
 fn a_hang_shows_as_silence_and_ends_at_the_timeout() {
     let rig = Rig::new();
-    rig.ok(&format!("run rec --detach --scheme reversal {}", rig.sorter_held_in("baseline")));
-    until("silence", || rig.status("rec")["active"][0]["silent_seconds"].is_number());
-    let log = std::fs::File::options().write(true).open(rig.path("home/runs/rec/baseline/sorter.log")).unwrap();
+    rig.ok(&format!(
+        "run rec --detach --scheme reversal {}",
+        rig.sorter_held_in("baseline")
+    ));
+    until("silence", || {
+        rig.status("rec")["active"][0]["silent_seconds"].is_number()
+    });
+    let log = std::fs::File::options()
+        .write(true)
+        .open(rig.path("home/runs/rec/baseline/sorter.log"))
+        .unwrap();
     until("a stall", || {
-        log.set_modified(std::time::SystemTime::now() - std::time::Duration::from_secs(3600)).unwrap();
+        log.set_modified(std::time::SystemTime::now() - std::time::Duration::from_secs(3600))
+            .unwrap();
         rig.ok("status").contains("stalled? silent for 60 min")
     });
     rig.ok("pause rec --now");
-    rig.fails("resume rec --timeout 1 --wait", 1, &["timed out after 1 s", "| waiting"]);
+    rig.fails(
+        "resume rec --timeout 1 --wait",
+        1,
+        &["timed out after 1 s", "| waiting"],
+    );
     assert!(!lives(rig.held()));
 }
 
@@ -47,7 +72,10 @@ fn a_trial_is_tried_twice_and_then_left_out_while_the_others_go_on() {
         rig.calls().join(" "),
         "baseline reversal-01 addition-01 addition-01 addition-02 addition-02 addition-03"
     );
-    assert_eq!((&report["state"], &report["failed_trials"][0]["trial"]), (&json!("done"), &json!("addition-02")));
+    assert_eq!(
+        (&report["state"], &report["failed_trials"][0]["trial"]),
+        (&json!("done"), &json!("addition-02"))
+    );
     assert_eq!(list(&report["units"][0]["stability"]["addition"]["samples"]).len(), 2);
     rig.write("go", "");
     assert_eq!(rig.json("resume rec")["trials_done"], 4);
@@ -79,7 +107,10 @@ fn cancelling_ends_a_whole_group_that_ignores_the_first_signal() {
 #[test]
 fn a_flood_of_output_is_cut_to_its_start_and_its_end() {
     let rig = Rig::new();
-    rig.ok(&format!("run rec --scheme reversal {}", rig.sorter("echo first; yes flood | head -c 40000000; echo last")));
+    rig.ok(&format!(
+        "run rec --scheme reversal {}",
+        rig.sorter("echo first; yes flood | head -c 40000000; echo last")
+    ));
     assert!(rig.path("home/runs/rec/baseline/sorter.log").metadata().unwrap().len() < 5 << 20);
     has(&rig.ok("logs rec --trial baseline"), &["first", "left out", "last"]);
 }
@@ -100,11 +131,21 @@ fn stray_spikes_are_sorted_dropped_counted_and_warned_of() {
     let rig = Rig::new();
     write_sorting(
         rig.path("fixed"),
-        &(1..50).rev().map(|i| (1000 * i, 4)).chain([(-10, 4), (70_722, 4)]).collect::<Vec<_>>(),
+        &(1..50)
+            .rev()
+            .map(|i| (1000 * i, 4))
+            .chain([(-10, 4), (70_722, 4)])
+            .collect::<Vec<_>>(),
     );
     let report = rig.json("run rec --scheme reversal --sorter-cmd 'cp -r fixed/. {output}'");
-    assert_eq!((column(&report, "/spikes"), column(&report, "/stability/reversal/mean")), (vec![49.0], vec![1.0]));
-    has(&report["warnings"].to_string(), &["dropped 2 spikes of the baseline", "dropped 2 spikes of the trials"]);
+    assert_eq!(
+        (column(&report, "/spikes"), column(&report, "/stability/reversal/mean")),
+        (vec![49.0], vec![1.0])
+    );
+    has(
+        &report["warnings"].to_string(),
+        &["dropped 2 spikes of the baseline", "dropped 2 spikes of the trials"],
+    );
 }
 
 #[test]
@@ -120,5 +161,9 @@ fn a_part_beyond_32_bits_of_samples_is_read_at_the_right_place() {
         column(&rig.json("run rec --samples 1"), "/stability/addition/mean")
     );
     rig.ok("export long --phy phy");
-    assert!(read_npy::<i64>(rig.path("phy/spike_times.npy")).iter().all(|&time| time as u64 >= first));
+    assert!(
+        read_npy::<i64>(rig.path("phy/spike_times.npy"))
+            .iter()
+            .all(|&time| time as u64 >= first)
+    );
 }

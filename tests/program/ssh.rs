@@ -23,7 +23,12 @@ pub fn free_port() -> u16 {
 fn a_dropped_connection_ends_the_dashboard_and_not_the_run() {
     let (rig, port) = (Rig::new(), free_port());
     for key in ["host", "user"] {
-        assert!(rig.program("ssh-keygen", &format!("-q -t ed25519 -N '' -f {key}")).status().unwrap().success());
+        assert!(
+            rig.program("ssh-keygen", &format!("-q -t ed25519 -N '' -f {key}"))
+                .status()
+                .unwrap()
+                .success()
+        );
     }
     let folder = rig.path("").display().to_string();
     let settings =
@@ -36,19 +41,31 @@ fn a_dropped_connection_ends_the_dashboard_and_not_the_run() {
     // As root, sshd needs this folder, which only its service would make.
     let _ = std::fs::create_dir("/run/sshd");
     let _server = Server(
-        rig.program("/usr/sbin/sshd", &format!("-D -E {folder}sshd.log -f {folder}sshd_config")).spawn().unwrap(),
+        rig.program(
+            "/usr/sbin/sshd",
+            &format!("-D -E {folder}sshd.log -f {folder}sshd_config"),
+        )
+        .spawn()
+        .unwrap(),
     );
     until("sshd", || TcpStream::connect(("127.0.0.1", port)).is_ok());
 
-    let run = format!("exec {PROGRAM} run rec --samples 2 {}", rig.sorter_held_in("addition-01"));
+    let run = format!(
+        "exec {PROGRAM} run rec --samples 2 {}",
+        rig.sorter_held_in("addition-01")
+    );
     rig.script(
         "login.sh",
         &format!("cd {folder}; echo $$ > dashboard; export SPIKESTAB_HOME=home SPIKESTAB={PROGRAM}\n{run}"),
     );
     let options =
         "-F none -o IdentitiesOnly=yes -o IdentityAgent=none -o StrictHostKeyChecking=no -o UserKnownHostsFile=known";
-    let mut client =
-        Terminal::of(&rig, "ssh", &format!("-t {options} -i user -p {port} 127.0.0.1 {folder}login.sh"), (80, 24));
+    let mut client = Terminal::of(
+        &rig,
+        "ssh",
+        &format!("-t {options} -i user -p {port} 127.0.0.1 {folder}login.sh"),
+        (80, 24),
+    );
     client.shows("running 1/3").press("g").shows("1/3 labelled");
     let (dashboard, sorter) = (rig.pid_in("dashboard"), rig.held());
     signal(client.child.process_id().unwrap() as i32, rustix::process::Signal::KILL);
@@ -56,5 +73,8 @@ fn a_dropped_connection_ends_the_dashboard_and_not_the_run() {
     assert!(lives(sorter));
     rig.write("go", "");
     rig.await_state("rec", "done");
-    assert_eq!((rig.calls().len(), rig.json("show rec")["units"][0]["label"].as_str()), (4, Some("good")));
+    assert_eq!(
+        (rig.calls().len(), rig.json("show rec")["units"][0]["label"].as_str()),
+        (4, Some("good"))
+    );
 }

@@ -23,7 +23,11 @@ fn a_home_of_format_1_opens_whole() {
     for name in ["recording", "clips"] {
         let then: Value = serde_json::from_str(&rig.read(&format!("home/{name}.json"))).unwrap();
         assert!(contains(&rig.json(&format!("show {name}")), &then), "{name}");
-        Terminal::open(&rig, &format!("open {name}")).shows("── unit 1").shows("Note: kept").press("q").ends();
+        Terminal::open(&rig, &format!("open {name}"))
+            .shows("── unit 1")
+            .shows("Note: kept")
+            .press("q")
+            .ends();
     }
     rig.ok("export recording --phy phy --html page.html");
     has(&rig.read("phy/cluster_group.tsv"), &["1\tgood"]);
@@ -35,19 +39,42 @@ fn a_damaged_or_newer_run_shows_its_problem_and_the_others_work() {
     rig.ok("run rec --name sound --samples 1");
     type Harm = fn(String) -> String;
     let harms: [(&str, &str, Harm, &str); 4] = [
-        ("newer", "spec.json", |text| text.replacen("\"format\":1", "\"format\":2", 1), "newer spikestab"),
+        (
+            "newer",
+            "spec.json",
+            |text| text.replacen("\"format\":1", "\"format\":2", 1),
+            "newer spikestab",
+        ),
         ("cut", "spec.json", |text| text[..50].into(), "spec.json is damaged"),
-        ("garbled", "events.jsonl", |text| format!("rubbish\n{text}"), "events.jsonl is damaged"),
-        ("result", "trials/reversal-01/result.json", |_| "{}".into(), "result.json is damaged"),
+        (
+            "garbled",
+            "events.jsonl",
+            |text| format!("rubbish\n{text}"),
+            "events.jsonl is damaged",
+        ),
+        (
+            "result",
+            "trials/reversal-01/result.json",
+            |_| "{}".into(),
+            "result.json is damaged",
+        ),
     ];
     for (name, file, harm, problem) in harms {
         copy_folder(rig.path("home/runs/sound"), rig.path(&format!("home/runs/{name}")));
-        rig.write(&format!("home/runs/{name}/{file}"), harm(rig.read(&format!("home/runs/{name}/{file}"))));
+        rig.write(
+            &format!("home/runs/{name}/{file}"),
+            harm(rig.read(&format!("home/runs/{name}/{file}"))),
+        );
         rig.fails(&format!("show {name}"), 2, &[problem]);
         Terminal::of(&rig, PROGRAM, &format!("open {name}"), (200, 24)).shows(problem);
     }
     has(&rig.ok("status"), &["newer spikestab", "is damaged"]);
-    assert_eq!(rig.json("run rec --samples 1")["units"], rig.json("show sound")["units"]);
-    harms.iter().for_each(|harm| drop(rig.ok(&format!("remove {}", harm.0))));
+    assert_eq!(
+        rig.json("run rec --samples 1")["units"],
+        rig.json("show sound")["units"]
+    );
+    harms
+        .iter()
+        .for_each(|harm| drop(rig.ok(&format!("remove {}", harm.0))));
     assert_eq!(list(&rig.json("status")["runs"]).len(), 2);
 }

@@ -18,7 +18,11 @@ pub struct Terminal {
 }
 
 pub fn size(cols: u16, rows: u16) -> PtySize {
-    PtySize { rows, cols, ..PtySize::default() }
+    PtySize {
+        rows,
+        cols,
+        ..PtySize::default()
+    }
 }
 
 impl Terminal {
@@ -31,12 +35,17 @@ impl Terminal {
         let mut command = CommandBuilder::new(program);
         command.args(shell_words::split(line).unwrap());
         command.cwd(rig.path(""));
-        ["NO_COLOR", "COLORTERM"].iter().for_each(|name| command.env_remove(name));
+        ["NO_COLOR", "COLORTERM"]
+            .iter()
+            .for_each(|name| command.env_remove(name));
         command.env("TERM", "xterm-256color");
         rig.variables.iter().for_each(|(name, value)| command.env(name, value));
         let child = pty.slave.spawn_command(command).unwrap();
         let parser = vt100::Parser::new(rows.try_into().unwrap(), cols.try_into().unwrap(), 0);
-        let (seen, mut reader) = (Arc::new(Mutex::new((parser, Vec::new()))), pty.master.try_clone_reader().unwrap());
+        let (seen, mut reader) = (
+            Arc::new(Mutex::new((parser, Vec::new()))),
+            pty.master.try_clone_reader().unwrap(),
+        );
         let (shared, mut block) = (seen.clone(), [0; 8192]);
         std::thread::spawn(move || {
             while let Ok(len @ 1..) = reader.read(&mut block) {
@@ -45,11 +54,23 @@ impl Terminal {
                 seen.1.extend(&block[..len]);
             }
         });
-        Self { child, keyboard: pty.master.take_writer().unwrap(), master: pty.master, seen }
+        Self {
+            child,
+            keyboard: pty.master.take_writer().unwrap(),
+            master: pty.master,
+            seen,
+        }
     }
 
     pub fn screen(&self) -> String {
-        self.seen.lock().unwrap().0.screen().rows(0, 1000).collect::<Vec<_>>().join("\n")
+        self.seen
+            .lock()
+            .unwrap()
+            .0
+            .screen()
+            .rows(0, 1000)
+            .collect::<Vec<_>>()
+            .join("\n")
     }
 
     pub fn bytes(&self) -> Vec<u8> {
@@ -78,7 +99,9 @@ impl Terminal {
     pub fn ends(&mut self) {
         until("the exit", || self.child.try_wait().unwrap().is_some());
         assert!(self.child.wait().unwrap().success());
-        until("the normal screen", || !self.seen.lock().unwrap().0.screen().alternate_screen());
+        until("the normal screen", || {
+            !self.seen.lock().unwrap().0.screen().alternate_screen()
+        });
         until("the cursor", || !self.seen.lock().unwrap().0.screen().hide_cursor());
         assert!(format!("{:?}", self.master.get_termios().unwrap().local_flags).contains("ICANON"));
     }

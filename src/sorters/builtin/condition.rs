@@ -43,10 +43,17 @@ pub(super) struct Block {
 impl Signal {
     pub(super) fn new(recording: &Recording, params: &Params) -> Result<Self> {
         super::check_size(&recording.layout)?;
-        let (filter, probe) = (HighPass::new(recording.rate_hz(), params.highpass_hz), &recording.layout.probe);
+        let (filter, probe) = (
+            HighPass::new(recording.rate_hz(), params.highpass_hz),
+            &recording.layout.probe,
+        );
         let stretches = filtered_stretches(recording, &filter, 40)?;
         let piece = recording.layout.samples_in(NOISE_PIECE_MS);
-        let mut mixing = if params.whiten { whitening_matrix(&stretches, piece) } else { Array2::eye(probe.len()) };
+        let mut mixing = if params.whiten {
+            whitening_matrix(&stretches, piece)
+        } else {
+            Array2::eye(probe.len())
+        };
         let mixed: Vec<Array2<f32>> = stretches.iter().map(|stretch| mixing.dot(stretch)).collect();
         for (mut row, noise) in mixing.outer_iter_mut().zip(Noise::of(&mixed)) {
             // Made-up data may have no noise at all between its spikes.
@@ -58,7 +65,9 @@ impl Signal {
             let is_near = |other: &crate::data::Contact| {
                 contact.distance_um(other) <= NEIGHBOUR_UM || other.shank == contact.shank && nearest.contains(other)
             };
-            (0..probe.len()).filter(|&channel| is_near(&probe.contacts[channel])).collect()
+            (0..probe.len())
+                .filter(|&channel| is_near(&probe.contacts[channel]))
+                .collect()
         });
         Ok(Self {
             recording: recording.clone(),
@@ -75,7 +84,9 @@ impl Signal {
 
     /// Shaped (channels, samples).
     pub(super) fn read(&self, first: i64, len: usize) -> Result<Array2<f32>> {
-        Ok(self.mixing.dot(&self.filter.read(&self.recording, &self.columns, first, len)?))
+        Ok(self
+            .mixing
+            .dot(&self.filter.read(&self.recording, &self.columns, first, len)?))
     }
 
     /// The first sample of each block.
@@ -97,9 +108,15 @@ impl Signal {
         let (margin, done) = (self.layout().samples_in(MARGIN_MS), AtomicUsize::new(0));
         let block = |&start: &u64| {
             progress(done.fetch_add(1, Relaxed) as f64 / starts.len() as f64)?;
-            let (len, origin) =
-                (self.block_len().min((self.recording.samples() - start) as usize), start as i64 - margin as i64);
-            Ok(work(Block { traces: self.read(origin, len + 2 * margin)?, origin, core: margin..margin + len }))
+            let (len, origin) = (
+                self.block_len().min((self.recording.samples() - start) as usize),
+                start as i64 - margin as i64,
+            );
+            Ok(work(Block {
+                traces: self.read(origin, len + 2 * margin)?,
+                origin,
+                core: margin..margin + len,
+            }))
         };
         starts.par_iter().map(block).collect()
     }

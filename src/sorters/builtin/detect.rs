@@ -67,11 +67,16 @@ pub(super) fn peaks(
 fn aligned(traces: &Array2<f32>, peak: Peak, polarity: Polarity) -> f64 {
     let height = |time: f64| {
         let shift = Shift::to(time);
-        polarity
-            .height(dot(shift.weights(), &row(traces, peak.channel)[shift.first as usize..][..shift.weights().len()]))
+        polarity.height(dot(
+            shift.weights(),
+            &row(traces, peak.channel)[shift.first as usize..][..shift.weights().len()],
+        ))
     };
     let times = [-1.0, 0.0, 1.0].map(|step| peak.sample as f64 + step / UPSAMPLING as f64);
-    times.into_iter().max_by(|&a, &b| height(a).total_cmp(&height(b))).expect("there are three")
+    times
+        .into_iter()
+        .max_by(|&a, &b| height(a).total_cmp(&height(b)))
+        .expect("there are three")
 }
 
 /// Shaped (spikes, channels, samples), from blocks all over the recording. Channels far from a spike are zero.
@@ -88,7 +93,11 @@ pub(super) fn snippets(signal: &Signal, params: &Params, progress: Progress) -> 
         );
         peaks.sort_by_key(|peak| peak.sample);
         let mut values = Vec::new();
-        for (index, &peak) in peaks.iter().enumerate().filter(|(_, peak)| block.core.contains(&peak.sample)) {
+        for (index, &peak) in peaks
+            .iter()
+            .enumerate()
+            .filter(|(_, peak)| block.core.contains(&peak.sample))
+        {
             let near = peaks.partition_point(|other| other.sample + exclusion < peak.sample)
                 ..peaks.partition_point(|other| other.sample <= peak.sample + exclusion);
             let neighbours = &signal.neighbours[peak.channel];
@@ -97,8 +106,10 @@ pub(super) fn snippets(signal: &Signal, params: &Params, progress: Progress) -> 
             }) {
                 continue;
             }
-            let (shift, first) =
-                (Shift::to(aligned(&block.traces, peak, params.polarity) - window.before as f64), values.len());
+            let (shift, first) = (
+                Shift::to(aligned(&block.traces, peak, params.polarity) - window.before as f64),
+                values.len(),
+            );
             values.resize(first + channels * window.len, 0.0);
             for &channel in neighbours {
                 shift.add(
@@ -119,8 +130,13 @@ pub(super) fn snippets(signal: &Signal, params: &Params, progress: Progress) -> 
         if done >= 1.0 {
             break;
         }
-        signal.each_block(some, &|_| progress(done), cut)?.into_iter().for_each(|block| values.extend(block));
+        signal
+            .each_block(some, &|_| progress(done), cut)?
+            .into_iter()
+            .for_each(|block| values.extend(block));
     }
-    Ok(Array3::from_shape_vec((values.len() / (channels * window.len), channels, window.len), values)
-        .expect("snippets are whole"))
+    Ok(
+        Array3::from_shape_vec((values.len() / (channels * window.len), channels, window.len), values)
+            .expect("snippets are whole"),
+    )
 }

@@ -28,12 +28,21 @@ pub(crate) fn extract_clips(recording: &Recording, params: &Params, progress: Pr
     let (longest, clear) = (layout.samples_in(LONGEST_MS), layout.samples_in(CLEAR_MS));
     let times = |Block { traces, origin, core }: Block| {
         let highest = |sample: usize| {
-            let peak =
-                |channel: usize| Peak { sample, channel, height: params.polarity.height(traces[[channel, sample]]) };
-            (0..traces.nrows()).map(peak).max_by(|a, b| a.height.total_cmp(&b.height)).expect("there is a channel")
+            let peak = |channel: usize| Peak {
+                sample,
+                channel,
+                height: params.polarity.height(traces[[channel, sample]]),
+            };
+            (0..traces.nrows())
+                .map(peak)
+                .max_by(|a, b| a.height.total_cmp(&b.height))
+                .expect("there is a channel")
         };
         let mut triggers: Vec<(Range<usize>, Peak)> = Vec::new();
-        for peak in (0..traces.ncols()).map(highest).filter(|peak| peak.height > params.threshold) {
+        for peak in (0..traces.ncols())
+            .map(highest)
+            .filter(|peak| peak.height > params.threshold)
+        {
             match triggers.last_mut() {
                 Some((span, best)) if span.end == peak.sample => {
                     (span.end, *best) = (span.end + 1, if peak.height > best.height { peak } else { *best })
@@ -63,19 +72,40 @@ pub(crate) fn extract_clips(recording: &Recording, params: &Params, progress: Pr
     }
     let half = (HALF_CLIP_MS * layout.rate / 1e3 * UPSAMPLING as f64) as usize;
     let shape = [times.len(), 2 * half + 1, layout.probe.len()];
-    Ok((Clips::new(&recording.name, shape, Arc::new(Cutter { signal, times: times.clone(), half }))?, times))
+    Ok((
+        Clips::new(
+            &recording.name,
+            shape,
+            Arc::new(Cutter {
+                signal,
+                times: times.clone(),
+                half,
+            }),
+        )?,
+        times,
+    ))
 }
 
 /// Where, on the upsampled grid, a trigger is highest. Between samples that may be on another channel than on them.
 fn centre(traces: &Array2<f32>, span: &Range<usize>, polarity: Polarity) -> f64 {
     let height = |time: f64| {
         let shift = Shift::to(time);
-        let value =
-            |channel| dot(shift.weights(), &row(traces, channel)[shift.first as usize..][..shift.weights().len()]);
-        (0..traces.nrows()).map(|channel| polarity.height(value(channel))).fold(f32::MIN, f32::max)
+        let value = |channel| {
+            dot(
+                shift.weights(),
+                &row(traces, channel)[shift.first as usize..][..shift.weights().len()],
+            )
+        };
+        (0..traces.nrows())
+            .map(|channel| polarity.height(value(channel)))
+            .fold(f32::MIN, f32::max)
     };
     let times = ((span.start - 1) * UPSAMPLING..=span.end * UPSAMPLING).map(|step| step as f64 / UPSAMPLING as f64);
-    times.map(|time| (time, height(time))).max_by(|a, b| a.1.total_cmp(&b.1)).expect("a trigger has a sample").0
+    times
+        .map(|time| (time, height(time)))
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .expect("a trigger has a sample")
+        .0
 }
 
 struct Cutter {
@@ -95,8 +125,10 @@ impl Source for Cutter {
                 let shift =
                     Shift::to(time.fract() + reach as f64 + (step as f64 - self.half as f64) / UPSAMPLING as f64);
                 for (channel, value) in frame.iter_mut().enumerate() {
-                    *value =
-                        dot(shift.weights(), &row(&traces, channel)[shift.first as usize..][..shift.weights().len()]);
+                    *value = dot(
+                        shift.weights(),
+                        &row(&traces, channel)[shift.first as usize..][..shift.weights().len()],
+                    );
                 }
             }
         }

@@ -51,24 +51,38 @@ pub(super) fn fit(signal: &Signal, means: &[Array2<f32>], params: &Params, progr
     let templates: Vec<Template> = means.iter().map(|mean| template(mean, params)).collect();
     let fit_block = |Block { traces, origin, core }: Block| {
         let (search, dead) = (layout.samples_in(SEARCH_MS), layout.samples_in(DEAD_MS) * UPSAMPLING);
-        let mut fitter =
-            Fitter { residual: traces, templates: &templates, params, window, search, dead, spikes: Vec::new() };
+        let mut fitter = Fitter {
+            residual: traces,
+            templates: &templates,
+            params,
+            window,
+            search,
+            dead,
+            spikes: Vec::new(),
+        };
         fitter.run();
-        let times = fitter
-            .spikes
-            .iter()
-            .map(|spike| (spike.position as f64 / UPSAMPLING as f64 + window.before as f64, spike.unit));
+        let times = fitter.spikes.iter().map(|spike| {
+            (
+                spike.position as f64 / UPSAMPLING as f64 + window.before as f64,
+                spike.unit,
+            )
+        });
         let own = times.filter(|spike| core.contains(&(spike.0.round() as usize)));
-        own.map(|(time, unit)| ((time + origin as f64).max(0.0), unit as i64 + 1)).collect::<Vec<_>>()
+        own.map(|(time, unit)| ((time + origin as f64).max(0.0), unit as i64 + 1))
+            .collect::<Vec<_>>()
     };
-    let (times, units): (Vec<f64>, Vec<i64>) =
-        signal.each_block(&signal.starts(), progress, fit_block)?.into_iter().flatten().unzip();
+    let (times, units): (Vec<f64>, Vec<i64>) = signal
+        .each_block(&signal.starts(), progress, fit_block)?
+        .into_iter()
+        .flatten()
+        .unzip();
     Sorting::new(times, &units)
 }
 
 fn template(mean: &Array2<f32>, params: &Params) -> Template {
-    let channels: Vec<usize> =
-        (0..mean.nrows()).filter(|&channel| mean.row(channel).iter().any(|value| value.abs() > SUPPORT_SD)).collect();
+    let channels: Vec<usize> = (0..mean.nrows())
+        .filter(|&channel| mean.row(channel).iter().any(|value| value.abs() > SUPPORT_SD))
+        .collect();
     let waves = mean.select(Axis(0), &channels);
     let phase = |phase: usize| {
         let waves = delayed(&waves, phase as f64 / UPSAMPLING as f64);
@@ -76,14 +90,20 @@ fn template(mean: &Array2<f32>, params: &Params) -> Template {
         (waves, energy)
     };
     let peak = |wave: ndarray::ArrayView1<f32>| {
-        wave.iter().map(|&value| params.polarity.height(value)).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))
+        wave.iter()
+            .map(|&value| params.polarity.height(value))
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
     };
     let peaks: Vec<(usize, f32)> = mean.outer_iter().filter_map(peak).collect();
     let largest = peaks.iter().fold(0f32, |most, peak| most.max(peak.1));
     Template {
         channels,
         phases: std::array::from_fn(phase),
-        peak_at: peaks.iter().map(|peak| (peak.1 >= 0.5 * largest).then_some(peak.0)).collect(),
+        peak_at: peaks
+            .iter()
+            .map(|peak| (peak.1 >= 0.5 * largest).then_some(peak.0))
+            .collect(),
     }
 }
 
@@ -92,7 +112,10 @@ fn gain(residual: &Array2<f32>, template: &Template, position: usize) -> f32 {
     let (waves, energy) = &template.phases[position % UPSAMPLING];
     let mut product = 0.0;
     for (index, &channel) in template.channels.iter().enumerate() {
-        product += dot(row(waves, index), &row(residual, channel)[position / UPSAMPLING..][..waves.ncols()]);
+        product += dot(
+            row(waves, index),
+            &row(residual, channel)[position / UPSAMPLING..][..waves.ncols()],
+        );
     }
     2.0 * product - energy
 }
@@ -115,8 +138,10 @@ impl Fitter<'_> {
         let mut span = vec![whole];
         for _ in 0..SWEEPS {
             let all = 0..self.residual.nrows();
-            let mut peaks: Vec<Peak> =
-                span.iter().flat_map(|span| self.peaks(all.clone(), span.clone(), LENIENCE_SD)).collect();
+            let mut peaks: Vec<Peak> = span
+                .iter()
+                .flat_map(|span| self.peaks(all.clone(), span.clone(), LENIENCE_SD))
+                .collect();
             peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
             let known = self.spikes.len();
             peaks.into_iter().for_each(|peak| self.explain(peak));
@@ -138,7 +163,13 @@ impl Fitter<'_> {
         if span.is_empty() {
             Vec::new()
         } else {
-            detect::peaks(&self.residual, channels, span, self.params.polarity, self.params.threshold - lenience)
+            detect::peaks(
+                &self.residual,
+                channels,
+                span,
+                self.params.polarity,
+                self.params.threshold - lenience,
+            )
         }
     }
 
@@ -150,7 +181,11 @@ impl Fitter<'_> {
     fn subtract(&mut self, spike: &Spike, times: f32) {
         let template = &self.templates[spike.unit];
         for (index, &channel) in template.channels.iter().enumerate() {
-            let trace = self.residual.row_mut(channel).into_slice().expect("rows are contiguous");
+            let trace = self
+                .residual
+                .row_mut(channel)
+                .into_slice()
+                .expect("rows are contiguous");
             add_scaled(
                 &mut trace[spike.position / UPSAMPLING..],
                 -times,
@@ -174,7 +209,10 @@ impl Fitter<'_> {
             .map(at)
             .reduce(better)
             .expect("the range holds its centre");
-        [coarse.position.saturating_sub(1), coarse.position + 1].map(at).into_iter().fold(coarse, better)
+        [coarse.position.saturating_sub(1), coarse.position + 1]
+            .map(at)
+            .into_iter()
+            .fold(coarse, better)
     }
 
     /// Each template that could have made `peak`, at its best place, best first.
@@ -228,7 +266,9 @@ impl Fitter<'_> {
         self.subtract(&first, 1.0);
         let channels = &self.templates[first.unit].channels;
         let is_clean = channels.iter().all(|&channel| {
-            row(&self.residual, channel)[self.span(&first)].iter().all(|value| value.abs() < self.params.threshold)
+            row(&self.residual, channel)[self.span(&first)]
+                .iter()
+                .all(|value| value.abs() < self.params.threshold)
         });
         let left = self
             .peaks(channels.iter().copied(), self.span(&first), LENIENCE_SD)
@@ -236,7 +276,9 @@ impl Fitter<'_> {
             .max_by(|a, b| a.height.total_cmp(&b.height));
         let distinct =
             |second: &Spike| second.unit != first.unit || second.position.abs_diff(first.position) >= self.dead;
-        let second = left.filter(|_| !is_clean).and_then(|peak| self.options(peak).into_iter().find(distinct));
+        let second = left
+            .filter(|_| !is_clean)
+            .and_then(|peak| self.options(peak).into_iter().find(distinct));
         self.subtract(&first, -1.0);
         let pair = second.map(|mut second| {
             // Each is placed anew with the other gone, since the overlap moved their peaks.
@@ -251,7 +293,11 @@ impl Fitter<'_> {
                 - self.params.threshold.powi(2);
             (worth, vec![first, second])
         });
-        (self.worth(&first), pair.filter(|pair| pair.1.iter().all(|spike| self.worth(spike) > 0.0)), is_clean)
+        (
+            self.worth(&first),
+            pair.filter(|pair| pair.1.iter().all(|spike| self.worth(spike) > 0.0)),
+            is_clean,
+        )
     }
 
     /// Chooses again for each spike that overlaps one from index `new` on, now that its neighbours are subtracted.
@@ -268,8 +314,13 @@ impl Fitter<'_> {
             self.subtract(&spike, -1.0);
             self.spikes[index].gain = 0.0;
             let own = &self.templates[spike.unit].peak_at;
-            let rivals = (0..self.templates.len())
-                .filter(|&unit| self.templates[unit].peak_at.iter().zip(own).any(|pair| pair.0.and(*pair.1).is_some()));
+            let rivals = (0..self.templates.len()).filter(|&unit| {
+                self.templates[unit]
+                    .peak_at
+                    .iter()
+                    .zip(own)
+                    .any(|pair| pair.0.and(*pair.1).is_some())
+            });
             let choices = rivals
                 .map(|unit| self.place(unit, spike.position))
                 .filter(|choice| self.worth(choice) > 0.0 && !self.repeats(choice));

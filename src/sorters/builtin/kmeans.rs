@@ -15,19 +15,28 @@ const MAX_ITERATIONS: usize = 1000;
 
 /// The cluster of each row of `points`. Some of the `k` may be empty.
 pub(super) fn cluster(points: &Array2<f32>, k: usize, repeats: usize, seed: u64) -> Vec<u32> {
-    let Some(mean) = points.mean_axis(Axis(0)) else { return Vec::new() };
+    let Some(mean) = points.mean_axis(Axis(0)) else {
+        return Vec::new();
+    };
     let points = Points::new((points - &mean).as_standard_layout().into_owned());
     let attempt = |repeat: usize| {
         let mut centres = points.seeds(k, derive_seed(seed, repeat as u64));
         (points.improve(&mut centres, ROUGH_GAIN).0, repeat, centres)
     };
-    let best = (0..repeats).into_par_iter().map(attempt).min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-    points.improve(&mut best.expect("there is at least one repeat").2, f64::NEG_INFINITY).1
+    let best = (0..repeats)
+        .into_par_iter()
+        .map(attempt)
+        .min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    points
+        .improve(&mut best.expect("there is at least one repeat").2, f64::NEG_INFINITY)
+        .1
 }
 
 /// The row of `centres` nearest to each row of `points`.
 pub(super) fn nearest_centres(points: &Array2<f32>, centres: &Array2<f32>) -> Vec<u32> {
-    Points::new(points.as_standard_layout().into_owned()).nearest(&centres.iter().copied().collect::<Vec<f32>>()).0
+    Points::new(points.as_standard_layout().into_owned())
+        .nearest(&centres.iter().copied().collect::<Vec<f32>>())
+        .0
 }
 
 struct Points {
@@ -81,7 +90,12 @@ impl Points {
             let (next, distances) = self.nearest(centres);
             let mut moved = false;
             // Few points change sides in a late iteration, so the sums are updated rather than made anew.
-            for (point, (&old, &new)) in labels.iter().zip(&next).enumerate().filter(|(_, pair)| pair.0 != pair.1) {
+            for (point, (&old, &new)) in labels
+                .iter()
+                .zip(&next)
+                .enumerate()
+                .filter(|(_, pair)| pair.0 != pair.1)
+            {
                 for (label, sign) in [(old, -1), (new, 1)].into_iter().filter(|change| change.0 != u32::MAX) {
                     let sums = &mut sums[label as usize * dimensions..][..dimensions];
                     sums.iter_mut()
@@ -93,13 +107,20 @@ impl Points {
             }
             let before = std::mem::replace(
                 &mut cost,
-                distances.chunks(BATCH).map(|batch| f64::from(batch.iter().sum::<f32>())).sum(),
+                distances
+                    .chunks(BATCH)
+                    .map(|batch| f64::from(batch.iter().sum::<f32>()))
+                    .sum(),
             );
             labels = next;
             if !moved || before - cost < least_gain * cost {
                 break;
             }
-            for (i, centre) in centres.iter_mut().enumerate().filter(|(i, _)| counts[i / dimensions] > 0) {
+            for (i, centre) in centres
+                .iter_mut()
+                .enumerate()
+                .filter(|(i, _)| counts[i / dimensions] > 0)
+            {
                 *centre = (sums[i] / counts[i / dimensions] as f64) as f32;
             }
         }

@@ -60,8 +60,11 @@ pub(crate) fn sort_clips(clips: &Clips, params: &Params, seed: u64) -> Result<Ve
         pca::project(sample.view(), &axes)
     } else {
         drop(sample);
-        let blocks: Vec<Array2<f32>> =
-            clips.blocks().into_par_iter().map(|block| Ok(clips.rows(block)?.dot(&axes))).collect::<Result<_>>()?;
+        let blocks: Vec<Array2<f32>> = clips
+            .blocks()
+            .into_par_iter()
+            .map(|block| Ok(clips.rows(block)?.dot(&axes)))
+            .collect::<Result<_>>()?;
         ndarray::concatenate(Axis(0), &blocks.iter().map(|block| block.view()).collect::<Vec<_>>())
             .expect("the blocks are equally wide")
     };
@@ -70,9 +73,15 @@ pub(crate) fn sort_clips(clips: &Clips, params: &Params, seed: u64) -> Result<Ve
         None => cluster::assign_all(&features, &cluster::automatic(&features, 20, params.repeats, seed)),
     };
     let unordered = Sorting::of_clips(&clusters.iter().map(|&cluster| cluster.into()).collect::<Vec<_>>())?;
-    let norms: Vec<f32> = clip_means(clips, &unordered, &unwatched)?.outer_iter().map(|mean| mean.dot(&mean)).collect();
-    let rank =
-        |unit: usize| 1 + (0..norms.len()).filter(|&other| (norms[other], unit) > (norms[unit], other)).count() as i64;
+    let norms: Vec<f32> = clip_means(clips, &unordered, &unwatched)?
+        .outer_iter()
+        .map(|mean| mean.dot(&mean))
+        .collect();
+    let rank = |unit: usize| {
+        1 + (0..norms.len())
+            .filter(|&other| (norms[other], unit) > (norms[unit], other))
+            .count() as i64
+    };
     let ranks: Vec<i64> = (0..norms.len()).map(rank).collect();
     Ok(unordered.iter().map(|(_, unit)| ranks[unit]).collect())
 }

@@ -46,7 +46,15 @@ pub(crate) struct Params {
 
 impl Params {
     pub(crate) fn parse(given: &BTreeMap<String, String>, task: Task) -> Result<Self> {
-        const NAMES: [&str; 7] = ["k", "repeats", "features", "threshold", "polarity", "whiten", "highpass"];
+        const NAMES: [&str; 7] = [
+            "k",
+            "repeats",
+            "features",
+            "threshold",
+            "polarity",
+            "whiten",
+            "highpass",
+        ];
         let (known, repeats, threshold) = match task {
             Task::SortRecording => (&NAMES[..], 10, 4.5),
             Task::SortClips => (&NAMES[..3], 100, 0.0),
@@ -76,8 +84,10 @@ impl Params {
                     .filter(|value| (low..=high).contains(value))
                     .ok_or_else(|| bad(&format!("from {low} to {high}")))
             };
-            match (known.iter().find(|known| known.eq_ignore_ascii_case(name)).copied(), value.to_lowercase().as_str())
-            {
+            match (
+                known.iter().find(|known| known.eq_ignore_ascii_case(name)).copied(),
+                value.to_lowercase().as_str(),
+            ) {
                 (Some("k"), _) => params.k = Some(count(1000)?),
                 (Some("repeats"), _) => params.repeats = count(10_000)?,
                 (Some("features"), _) => params.features = Some(count(256)?),

@@ -35,17 +35,23 @@ pub(super) fn axes(rows: ArrayView2<f32>, count: usize) -> Array2<f32> {
 
 pub(super) fn project(rows: ArrayView2<f32>, axes: &Array2<f32>) -> Array2<f32> {
     let mut features = Array2::zeros((rows.nrows(), axes.ncols()));
-    let tasks: Vec<_> =
-        features.axis_chunks_iter_mut(Axis(0), ROWS).zip(rows.axis_chunks_iter(Axis(0), ROWS)).collect();
-    tasks.into_par_iter().for_each(|(mut features, rows)| features.assign(&rows.dot(axes)));
+    let tasks: Vec<_> = features
+        .axis_chunks_iter_mut(Axis(0), ROWS)
+        .zip(rows.axis_chunks_iter(Axis(0), ROWS))
+        .collect();
+    tasks
+        .into_par_iter()
+        .for_each(|(mut features, rows)| features.assign(&rows.dot(axes)));
     features
 }
 
 /// AᵀA · `basis`, scaled so that it cannot overflow.
 fn gram_times(rows: ArrayView2<f32>, basis: &Array2<f32>) -> Array2<f32> {
     let blocks: Vec<ArrayView2<f32>> = rows.axis_chunks_iter(Axis(0), ROWS).collect();
-    let parts: Vec<Array2<f32>> =
-        blocks.par_iter().map(|block| block.t().dot(&(block.dot(basis) / rows.nrows() as f32))).collect();
+    let parts: Vec<Array2<f32>> = blocks
+        .par_iter()
+        .map(|block| block.t().dot(&(block.dot(basis) / rows.nrows() as f32)))
+        .collect();
     parts.iter().fold(Array2::zeros(basis.dim()), |sum, part| sum + part)
 }
 

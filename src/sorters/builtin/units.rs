@@ -20,8 +20,13 @@ pub(super) fn templates(snippets: &Array3<f32>, layout: &Layout, params: &Params
     // The middle of a snippet tells units apart; its ends mostly hold noise and other spikes.
     let middle = Window::of(layout, 0.5, 0.9);
     let first = detect::window(layout).before - middle.before;
-    let rows = snippets.slice(s![.., .., first..first + middle.len]).as_standard_layout().into_owned();
-    let rows = rows.into_shape_with_order((count, channels * middle.len)).expect("the array is contiguous");
+    let rows = snippets
+        .slice(s![.., .., first..first + middle.len])
+        .as_standard_layout()
+        .into_owned();
+    let rows = rows
+        .into_shape_with_order((count, channels * middle.len))
+        .expect("the array is contiguous");
     let axes = pca::axes(
         rows.slice(s![..;count.div_ceil(PCA_SNIPPETS), ..]),
         params.features.unwrap_or((3 * channels / 2).clamp(10, 64)),
@@ -37,14 +42,19 @@ pub(super) fn templates(snippets: &Array3<f32>, layout: &Layout, params: &Params
     let mean = |members: &Vec<usize>| {
         let sum = members
             .iter()
-            .fold(Array2::zeros((channels, snippets.dim().2)), |sum, &i| sum + snippets.index_axis(Axis(0), i));
+            .fold(Array2::zeros((channels, snippets.dim().2)), |sum, &i| {
+                sum + snippets.index_axis(Axis(0), i)
+            });
         (members.len(), sum / members.len() as f32)
     };
     let mut means: Vec<(usize, Array2<f32>)> = clusters.iter().map(mean).collect();
     means.sort_by_key(|mean| std::cmp::Reverse(mean.0));
     let mut templates: Vec<Array2<f32>> = Vec::new();
     for (_, mean) in means {
-        if params.k.is_some() || !templates.iter().any(|other| same_shape(other, &mean, layout.samples_in(MAX_LAG_MS)))
+        if params.k.is_some()
+            || !templates
+                .iter()
+                .any(|other| same_shape(other, &mean, layout.samples_in(MAX_LAG_MS)))
         {
             templates.push(mean);
         }
@@ -61,15 +71,27 @@ pub(super) fn energy(waves: &Array2<f32>) -> f32 {
 pub(super) fn delayed(waves: &Array2<f32>, lag: f64) -> Array2<f32> {
     let (mut out, shift) = (Array2::zeros(waves.dim()), Shift::to(-lag));
     for (channel, mut out) in out.outer_iter_mut().enumerate() {
-        shift.add(out.as_slice_mut().expect("rows are contiguous"), 1.0, super::condition::row(waves, channel), 1);
+        shift.add(
+            out.as_slice_mut().expect("rows are contiguous"),
+            1.0,
+            super::condition::row(waves, channel),
+            1,
+        );
     }
     out
 }
 
 fn same_shape(a: &Array2<f32>, b: &Array2<f32>, max_lag: usize) -> bool {
     let by_channel = |waves: &Array2<f32>| waves.map_axis(Axis(1), |wave| wave.dot(&wave).sqrt());
-    let (limit, steps) = (SAME_SHAPE.powi(2) * energy(a).min(energy(b)), (max_lag * detect::UPSAMPLING) as i64);
+    let (limit, steps) = (
+        SAME_SHAPE.powi(2) * energy(a).min(energy(b)),
+        (max_lag * detect::UPSAMPLING) as i64,
+    );
     // No lag can make up for different amplitudes per channel, and this is far cheaper to see.
-    (by_channel(a) - by_channel(b)).iter().map(|value| value * value).sum::<f32>() < limit
+    (by_channel(a) - by_channel(b))
+        .iter()
+        .map(|value| value * value)
+        .sum::<f32>()
+        < limit
         && (-steps..=steps).any(|step| energy(&(delayed(b, step as f64 / detect::UPSAMPLING as f64) - a)) < limit)
 }

@@ -21,12 +21,18 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
     let scope = units
         .selected
         .filter(|_| units.is_focused())
-        .map_or(String::new(), |unit| format!("unit {} and its partners", units.name(unit)));
+        .map_or(String::new(), |unit| {
+            format!("unit {} and its partners", units.name(unit))
+        });
     let inner = pen.frame(area, &format!("Confusion · {source} · {kind}"), &scope);
     let Some(selected) = units.selected.filter(|_| !units.report.trials.is_empty()) else {
         return pen.notice(
             inner,
-            if units.selected.is_some() { "No trial has finished yet." } else { "No unit passes the filter." },
+            if units.selected.is_some() {
+                "No trial has finished yet."
+            } else {
+                "No unit passes the filter."
+            },
         );
     };
     let [grid, footer] = Layout::vertical([Fill(1), Length(1)]).areas(inner);
@@ -39,7 +45,10 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
     // None stands for all the units that have no column here, so that each row still adds up.
     let mut targets: Vec<Option<Target>> = columns.iter().map(|&unit| Some(Target::Unit(unit))).collect();
     targets.extend(
-        (columns.len() < flows.rows.len()).then_some(None).into_iter().chain([Target::New, Target::NoMatch].map(Some)),
+        (columns.len() < flows.rows.len())
+            .then_some(None)
+            .into_iter()
+            .chain([Target::New, Target::NoMatch].map(Some)),
     );
     let width = |target: Option<Target>| CELL_WIDTH + if target == Some(Target::NoMatch) { 4 } else { 0 };
 
@@ -52,12 +61,18 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
         };
         span(
             format!("{name:>0$}", width(target)),
-            if target == Some(Target::Unit(cursor)) { theme.key } else { theme.dim },
+            if target == Some(Target::Unit(cursor)) {
+                theme.key
+            } else {
+                theme.dim
+            },
         )
     };
     pen.line(
         row(grid, 0),
-        [span(format!("{:NAME_WIDTH$}", " from \\ to"), theme.dim)].into_iter().chain(targets.iter().map(heading)),
+        [span(format!("{:NAME_WIDTH$}", " from \\ to"), theme.dim)]
+            .into_iter()
+            .chain(targets.iter().map(heading)),
     );
     for (line, unit) in (1..).zip(rows.iter().copied().map(Some).chain([None])) {
         let flow = unit.map_or(&flows.unmatched, |unit| &flows.rows[unit]);
@@ -77,7 +92,11 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
             let hidden = || flow.spikes - targets.iter().flatten().map(|&target| flow.count(target)).sum::<u64>();
             let count = target.map_or_else(hidden, |target| flow.count(target));
             // A spike that only the trial has is weighed against the unit that it went to.
-            let whole = if let (None, Some(Target::Unit(to))) = (unit, target) { &flows.rows[to] } else { flow };
+            let whole = if let (None, Some(Target::Unit(to))) = (unit, target) {
+                &flows.rows[to]
+            } else {
+                flow
+            };
             let style = match target {
                 Some(Target::Unit(to)) if unit == Some(selected) && to == cursor => theme.selected.patch(theme.title),
                 // It may hold the unit's own column, scrolled away, which is no confusion.
@@ -86,7 +105,10 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
             };
             [
                 span(" ", theme.text),
-                span(format!("{:>1$}", number(count, flow, units.fractions), width(target) - 1), style),
+                span(
+                    format!("{:>1$}", number(count, flow, units.fractions), width(target) - 1),
+                    style,
+                ),
             ]
         };
         pen.line(row(grid, line), [name].into_iter().chain(targets.iter().flat_map(cell)));
@@ -94,10 +116,22 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
     let (flow, name) = (&flows.rows[selected], units.name(selected));
     let (count, fate) = (
         flow.count(Target::Unit(cursor)),
-        if cursor == selected { "stay".into() } else { format!("go to {}", units.name(cursor)) },
+        if cursor == selected {
+            "stay".into()
+        } else {
+            format!("go to {}", units.name(cursor))
+        },
     );
-    let counts = format!("{} of unit {name}'s {}", text::grouped(count), text::counted(flow.spikes, "spike"));
-    pen.text(footer, &format!(" {counts} {fate}. {}.", units.report.reason(selected)), theme.text);
+    let counts = format!(
+        "{} of unit {name}'s {}",
+        text::grouped(count),
+        text::counted(flow.spikes, "spike")
+    );
+    pen.text(
+        footer,
+        &format!(" {counts} {fate}. {}.", units.report.reason(selected)),
+        theme.text,
+    );
 }
 
 fn heat(theme: &Theme, count: u64, flow: &Flow, is_diagonal: bool) -> Style {

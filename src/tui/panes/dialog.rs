@@ -25,12 +25,20 @@ const HELP_COLUMN: u16 = 38;
 pub(super) fn draw(pen: &mut Pen, app: &App, dialog: &Dialog, area: Rect) {
     match dialog {
         Dialog::Help(top) => help(pen, app, *top, area),
-        Dialog::Confirm { question, .. } => {
-            message(pen, area, ["Confirm", "y yes · any other key no"], question, app.theme.text)
-        }
+        Dialog::Confirm { question, .. } => message(
+            pen,
+            area,
+            ["Confirm", "y yes · any other key no"],
+            question,
+            app.theme.text,
+        ),
         Dialog::Notice { text, is_error: true } => message(pen, area, ["Error", "esc closes"], text, app.theme.error),
         Dialog::Notice { text, .. } => message(pen, area, ["Note", "any key closes"], text, app.theme.text),
-        Dialog::Prompt { purpose, editor, remark } => prompt(pen, purpose, editor, remark, area),
+        Dialog::Prompt {
+            purpose,
+            editor,
+            remark,
+        } => prompt(pen, purpose, editor, remark, area),
         Dialog::Form(form) => self::form(pen, form, area),
     }
 }
@@ -50,7 +58,15 @@ fn popup(pen: &mut Pen, screen: Rect, [title, aside]: [&str; 2], width: u16, hei
 /// Enough for `text` when it is wrapped at words.
 fn rows_for(text: &str, width: u16) -> usize {
     let width = usize::from(width);
-    text.lines().map(|line| if line.width() <= width { 1 } else { line.width().div_ceil(width.max(2) * 3 / 4) }).sum()
+    text.lines()
+        .map(|line| {
+            if line.width() <= width {
+                1
+            } else {
+                line.width().div_ceil(width.max(2) * 3 / 4)
+            }
+        })
+        .sum()
 }
 
 fn message(pen: &mut Pen, screen: Rect, titles: [&str; 2], text: &str, style: Style) {
@@ -60,21 +76,46 @@ fn message(pen: &mut Pen, screen: Rect, titles: [&str; 2], text: &str, style: St
 }
 
 fn help(pen: &mut Pen, app: &App, top: usize, screen: Rect) {
-    let bindings: Vec<_> = app.keys.of(app.view).filter(|binding| !binding.help.is_empty()).collect();
-    let legend = if matches!(app.view, View::Queue | View::Log) { &LEGEND[..0] } else { &LEGEND };
+    let bindings: Vec<_> = app
+        .keys
+        .of(app.view)
+        .filter(|binding| !binding.help.is_empty())
+        .collect();
+    let legend = if matches!(app.view, View::Queue | View::Log) {
+        &LEGEND[..0]
+    } else {
+        &LEGEND
+    };
     let columns = ((screen.width - 4) / HELP_COLUMN).clamp(1, 2);
     let rows = bindings.len().div_ceil(columns.into());
     let total = rows + legend.len() + usize::from(!legend.is_empty());
-    let inner =
-        popup(pen, screen, [&format!("Keys · {:?}", app.view), "up and down scroll"], columns * HELP_COLUMN + 4, total);
+    let inner = popup(
+        pen,
+        screen,
+        [&format!("Keys · {:?}", app.view), "up and down scroll"],
+        columns * HELP_COLUMN + 4,
+        total,
+    );
     app.scroll.page.set(total.saturating_sub(inner.height.into()) + 1);
     let top = top.min(app.scroll.page.get() - 1);
     for (index, binding) in bindings.iter().enumerate().filter(|pair| pair.0 % rows >= top) {
         let keys: Vec<String> = binding.keys.iter().map(ToString::to_string).collect();
-        let keys = Some(keys.join(" ")).filter(|all| all.width() < 11).unwrap_or(keys[0].clone());
+        let keys = Some(keys.join(" "))
+            .filter(|all| all.width() < 11)
+            .unwrap_or(keys[0].clone());
         let line = row(inner, index % rows - top);
-        let area = Rect { x: line.x + HELP_COLUMN * (index / rows) as u16, ..line }.intersection(line);
-        pen.line(area, [span(fitted(&keys, 11), app.theme.key), span(binding.help, app.theme.text)]);
+        let area = Rect {
+            x: line.x + HELP_COLUMN * (index / rows) as u16,
+            ..line
+        }
+        .intersection(line);
+        pen.line(
+            area,
+            [
+                span(fitted(&keys, 11), app.theme.key),
+                span(binding.help, app.theme.text),
+            ],
+        );
     }
     for (index, line) in (rows + 1..).zip(legend).filter(|pair| pair.0 >= top) {
         pen.text(row(inner, index - top), line, app.theme.dim);
@@ -86,23 +127,35 @@ fn typed(pen: &Pen, editor: &Editor, width: u16) -> [Span<'static>; 3] {
     let (mut before, mut after) = (editor.before.chars(), editor.after.chars());
     let mut over = (editor.before.width() + 2).saturating_sub(width.into());
     while over > 0 {
-        over = before.next().map_or(0, |dropped| over.saturating_sub(dropped.width().unwrap_or(0)));
+        over = before
+            .next()
+            .map_or(0, |dropped| over.saturating_sub(dropped.width().unwrap_or(0)));
     }
     let cursor = after.next().unwrap_or(' ').to_string();
-    [span(before.as_str(), pen.theme.text), span(cursor, pen.theme.selected), span(after.as_str(), pen.theme.text)]
+    [
+        span(before.as_str(), pen.theme.text),
+        span(cursor, pen.theme.selected),
+        span(after.as_str(), pen.theme.text),
+    ]
 }
 
 fn prompt(pen: &mut Pen, purpose: &Purpose, editor: &Editor, remark: &str, screen: Rect) {
     let (name, hint) = match purpose {
-        Purpose::Filter(_) => {
-            ("Filter: ".into(), "such as addition<0.6 spikes>500, marginal, unlabelled, label=mua or 41")
-        }
+        Purpose::Filter(_) => (
+            "Filter: ".into(),
+            "such as addition<0.6 spikes>500, marginal, unlabelled, label=mua or 41",
+        ),
         Purpose::Note(unit) => (format!("Note on {unit}: "), "enter stores it; an empty note is removed"),
-        Purpose::Export => {
-            ("Export to: ".into(), "a Phy folder, or a .html, .csv or curation .json file; tab completes")
-        }
+        Purpose::Export => (
+            "Export to: ".into(),
+            "a Phy folder, or a .html, .csv or curation .json file; tab completes",
+        ),
     };
-    let (advice, style) = if remark.is_empty() { (hint, pen.theme.dim) } else { (remark, pen.theme.marginal) };
+    let (advice, style) = if remark.is_empty() {
+        (hint, pen.theme.dim)
+    } else {
+        (remark, pen.theme.marginal)
+    };
     let [_, above, line] =
         Layout::vertical([Fill(1), Length(rows_for(advice, screen.width).min(4) as u16), Length(1)]).areas(screen);
     clear(pen, above.union(line));
@@ -119,11 +172,19 @@ fn form(pen: &mut Pen, form: &Form, screen: Rect) {
         Some(error) => (error.clone(), theme.error),
         None => (String::new(), theme.dim),
     };
-    let inner =
-        popup(pen, screen, ["New run", "enter starts · up and down move · esc closes"], width, FIELDS.len() + 7);
+    let inner = popup(
+        pen,
+        screen,
+        ["New run", "enter starts · up and down move · esc closes"],
+        width,
+        FIELDS.len() + 7,
+    );
     let [fields, below] = Layout::vertical([Length(FIELDS.len() as u16 + 1), Fill(1)]).areas(inner);
     for (index, ((name, _, hint), value)) in FIELDS.iter().zip(&form.values).enumerate() {
-        let mut spans = vec![span(fitted(name, 12), if index == form.field { theme.key } else { theme.text })];
+        let mut spans = vec![span(
+            fitted(name, 12),
+            if index == form.field { theme.key } else { theme.text },
+        )];
         if index == form.field {
             spans.extend(typed(pen, value, inner.width.saturating_sub(12)));
         } else {

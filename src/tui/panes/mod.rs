@@ -33,7 +33,13 @@ const SMALLEST: (u16, u16) = (30, 8);
 const SIDE_BY_SIDE: u16 = 100;
 
 pub(super) fn draw(app: &App, buffer: &mut Buffer) {
-    let (area, mut pen) = (buffer.area, Pen { buffer, theme: &app.theme });
+    let (area, mut pen) = (
+        buffer.area,
+        Pen {
+            buffer,
+            theme: &app.theme,
+        },
+    );
     pen.buffer.set_style(area, app.theme.text);
     if area.width < SMALLEST.0 || area.height < SMALLEST.1 {
         pen.paragraph(area, "The window is too small", app.theme.text);
@@ -41,7 +47,9 @@ pub(super) fn draw(app: &App, buffer: &mut Buffer) {
         let body = chrome::draw(&mut pen, app, area);
         view(&mut pen, app, body);
         chrome::remark(&mut pen, app, body);
-        app.dialog.iter().for_each(|open| dialog::draw(&mut pen, app, open, area));
+        app.dialog
+            .iter()
+            .for_each(|open| dialog::draw(&mut pen, app, open, area));
     }
     if app.theme.ascii {
         ascii::convert(buffer);
@@ -49,7 +57,10 @@ pub(super) fn draw(app: &App, buffer: &mut Buffer) {
 }
 
 fn view(pen: &mut Pen, app: &App, area: Rect) {
-    match (app.view, app.units.as_ref().filter(|units| !units.report.units.is_empty())) {
+    match (
+        app.view,
+        app.units.as_ref().filter(|units| !units.report.units.is_empty()),
+    ) {
         (View::Queue, _) => queue::draw(pen, app, area),
         (View::Log, _) => log::draw(pen, app, area),
         (View::Sweep, _) => sweep::draw(pen, app, area),
@@ -77,7 +88,10 @@ fn units_view(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
 
 fn why_no_units(app: &App) -> String {
     let Some(run) = app.overview() else {
-        return format!("There are no runs yet. In the queue, {} starts one.", app.keys.key_of(Action::New));
+        return format!(
+            "There are no runs yet. In the queue, {} starts one.",
+            app.keys.key_of(Action::New)
+        );
     };
     match (app.problem.as_deref().or(run.reason()), run.status.state) {
         (Some(problem), _) => problem.into(),

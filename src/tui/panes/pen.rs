@@ -44,7 +44,12 @@ pub(super) fn fitted(text: &str, width: usize) -> String {
 
 /// Row `index` of `area`; empty beyond its end.
 pub(super) fn row(area: Rect, index: usize) -> Rect {
-    Rect { y: area.y.saturating_add(index.min(9999) as u16), height: 1, ..area }.intersection(area)
+    Rect {
+        y: area.y.saturating_add(index.min(9999) as u16),
+        height: 1,
+        ..area
+    }
+    .intersection(area)
 }
 
 pub(super) fn mark(verdict: Verdict) -> &'static str {
@@ -82,7 +87,10 @@ impl Pen<'_> {
     }
 
     pub(super) fn text(&mut self, area: Rect, text: &str, style: Style) {
-        self.line(area, [span(text::cut(&text::clean_line(text), area.width.into()), style)]);
+        self.line(
+            area,
+            [span(text::cut(&text::clean_line(text), area.width.into()), style)],
+        );
     }
 
     pub(super) fn right(&mut self, area: Rect, text: &str, style: Style) {
@@ -94,11 +102,21 @@ impl Pen<'_> {
     /// Text from column `x` of a row on, moved left if it would not fit.
     pub(super) fn at(&mut self, area: Rect, x: u16, text: &str, style: Style) {
         let x = x.min(area.width.saturating_sub(text.width() as u16));
-        self.text(Rect { x: area.x + x, width: area.width - x, ..area }, text, style);
+        self.text(
+            Rect {
+                x: area.x + x,
+                width: area.width - x,
+                ..area
+            },
+            text,
+            style,
+        );
     }
 
     pub(super) fn lines(&mut self, area: Rect, lines: Vec<Line>) {
-        Paragraph::new(lines).wrap(Wrap { trim: false }).render(area, self.buffer);
+        Paragraph::new(lines)
+            .wrap(Wrap { trim: false })
+            .render(area, self.buffer);
     }
 
     pub(super) fn paragraph(&mut self, area: Rect, text: &str, style: Style) {
@@ -107,26 +125,41 @@ impl Pen<'_> {
 
     /// Says why a pane is empty.
     pub(super) fn notice(&mut self, area: Rect, text: &str) {
-        self.paragraph(area.inner(ratatui::layout::Margin::new(1, u16::from(area.height > 5))), text, self.theme.dim);
+        self.paragraph(
+            area.inner(ratatui::layout::Margin::new(1, u16::from(area.height > 5))),
+            text,
+            self.theme.dim,
+        );
     }
 
     /// A border with a title, and an aside if there is room for both. Gives the inside.
     pub(super) fn frame(&mut self, area: Rect, title: &str, aside: &str) -> Rect {
-        let (block, room) =
-            (Block::bordered().border_style(self.theme.border), usize::from(area.width.saturating_sub(4)));
+        let (block, room) = (
+            Block::bordered().border_style(self.theme.border),
+            usize::from(area.width.saturating_sub(4)),
+        );
         let (inner, title) = (block.inner(area), text::cut(&text::clean_line(title), room));
         block.render(area, self.buffer);
         let top = row(area, 0).inner(ratatui::layout::Margin::new(1, 0));
-        self.text(top, &format!(" {title} "), Style::reset().patch(self.theme.text).patch(self.theme.title));
+        self.text(
+            top,
+            &format!(" {title} "),
+            Style::reset().patch(self.theme.text).patch(self.theme.title),
+        );
         if !aside.is_empty() && title.width() + aside.width() + 3 <= room {
-            self.right(top, &format!(" {aside} "), Style::reset().patch(self.theme.text).patch(self.theme.dim));
+            self.right(
+                top,
+                &format!(" {aside} "),
+                Style::reset().patch(self.theme.text).patch(self.theme.dim),
+            );
         }
         inner
     }
 
     /// One style over a whole row, so that it stands out as one band.
     pub(super) fn highlight(&mut self, area: Rect) {
-        self.buffer.set_style(area, Style::reset().patch(self.theme.text).patch(self.theme.selected));
+        self.buffer
+            .set_style(area, Style::reset().patch(self.theme.text).patch(self.theme.selected));
     }
 
     /// Later curves are drawn over earlier ones.
@@ -138,7 +171,10 @@ impl Pen<'_> {
                 if *dotted {
                     let dots = (0..=area.width)
                         .map(|dot| point((f64::from(dot) / f64::from(area.width) * last).round() as usize));
-                    context.draw(&canvas::Points { coords: &dots.collect::<Vec<_>>(), color });
+                    context.draw(&canvas::Points {
+                        coords: &dots.collect::<Vec<_>>(),
+                        color,
+                    });
                 } else {
                     for ((x1, y1), (x2, y2)) in (1..values.len()).map(|i| (point(i - 1), point(i))) {
                         context.draw(&canvas::Line { x1, y1, x2, y2, color });
@@ -148,7 +184,11 @@ impl Pen<'_> {
         };
         if !area.is_empty() && bounds[0] < bounds[1] {
             let canvas = Canvas::default().background_color(self.theme.text.bg.unwrap_or_default());
-            canvas.x_bounds([0.0, 1.0]).y_bounds(bounds).paint(paint).render(area, self.buffer);
+            canvas
+                .x_bounds([0.0, 1.0])
+                .y_bounds(bounds)
+                .paint(paint)
+                .render(area, self.buffer);
         }
     }
 

@@ -32,7 +32,9 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
     let inner = pen.frame(area, &title, &format!("{labelled}/{} labelled", report.units.len()));
     let columns = columns(units, usize::from(inner.width).saturating_sub(2));
     let heading = |&(column, width): &(Column, usize)| {
-        let Column::Field(field) = column else { return span(format!(" {:width$}", "wave"), theme.dim) };
+        let Column::Field(field) = column else {
+            return span(format!(" {:width$}", "wave"), theme.dim);
+        };
         let (arrow, style) = if field == units.sort {
             (if units.descending { "↓" } else { "↑" }, theme.title)
         } else {
@@ -47,10 +49,20 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
             style,
         )
     };
-    pen.line(row(inner, 0), [span("  ", theme.dim)].into_iter().chain(columns.iter().map(heading)));
+    pen.line(
+        row(inner, 0),
+        [span("  ", theme.dim)].into_iter().chain(columns.iter().map(heading)),
+    );
     app.scroll.page.set(usize::from(inner.height.saturating_sub(1)));
-    let Some(place) = units.place() else { return pen.text(row(inner, 1), "  No unit passes the filter.", theme.dim) };
-    for (line, index) in (1..).zip(window(&app.scroll.units, place, units.shown.len(), app.scroll.page.get())) {
+    let Some(place) = units.place() else {
+        return pen.text(row(inner, 1), "  No unit passes the filter.", theme.dim);
+    };
+    for (line, index) in (1..).zip(window(
+        &app.scroll.units,
+        place,
+        units.shown.len(),
+        app.scroll.page.get(),
+    )) {
         let (unit, area) = (&report.units[units.shown[index]], row(inner, line));
         let start = [
             span(if index == place { "▸" } else { " " }, theme.key),
@@ -58,13 +70,24 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
         ];
         pen.line(
             area,
-            start.into_iter().chain(columns.iter().map(|&(column, width)| cell(app, units, unit, column, width))),
+            start.into_iter().chain(
+                columns
+                    .iter()
+                    .map(|&(column, width)| cell(app, units, unit, column, width)),
+            ),
         );
         // Only the id and the count are reversed, since a reversed bar would read as its opposite.
         if index == place {
-            let width = columns.iter().take_while(|pair| matches!(pair.0, Column::Field(Field::Unit | Field::Spikes)));
+            let width = columns
+                .iter()
+                .take_while(|pair| matches!(pair.0, Column::Field(Field::Unit | Field::Spikes)));
             pen.highlight(
-                Rect { x: area.x + 2, width: width.map(|pair| pair.1 as u16 + 1).sum(), ..area }.intersection(area),
+                Rect {
+                    x: area.x + 2,
+                    width: width.map(|pair| pair.1 as u16 + 1).sum(),
+                    ..area
+                }
+                .intersection(area),
             );
         }
     }
@@ -73,18 +96,41 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
 /// Each with its width. The less needed ones come in as there is room, and the bars take the rest.
 fn columns(units: &Units, room: usize) -> Vec<(Column, usize)> {
     let (report, available) = (&units.report, Field::sortable(&units.report));
-    let longest = report.units.iter().map(|unit| unit.facts.id.to_string().width()).max().unwrap_or(0);
+    let longest = report
+        .units
+        .iter()
+        .map(|unit| unit.facts.id.to_string().width())
+        .max()
+        .unwrap_or(0);
     let field = |field: Field| (Column::Field(field), field.name().len().max(5));
-    let bars =
-        report.spec.settings.schemes.iter().map(|&scheme| (Column::Field(Field::Stability(scheme)), BAR_TRIM + 6));
+    let bars = report
+        .spec
+        .settings
+        .schemes
+        .iter()
+        .map(|&scheme| (Column::Field(Field::Stability(scheme)), BAR_TRIM + 6));
     let mut all = vec![
         (Column::Field(Field::Unit), longest.clamp(4, 12)),
         (Column::Field(Field::Spikes), 7),
         (Column::Wave, WAVE_CELLS),
     ];
-    let measures =
-        [Field::Score, Field::Snr, Field::Rate, Field::Channel, Field::Violations, Field::Amplitude, Field::Presence];
-    all.extend(bars.chain(measures.into_iter().filter(|measure| available.contains(measure)).map(field)));
+    let measures = [
+        Field::Score,
+        Field::Snr,
+        Field::Rate,
+        Field::Channel,
+        Field::Violations,
+        Field::Amplitude,
+        Field::Presence,
+    ];
+    all.extend(
+        bars.chain(
+            measures
+                .into_iter()
+                .filter(|measure| available.contains(measure))
+                .map(field),
+        ),
+    );
     all.push((Column::Field(Field::Label), 8));
     let need = |column: Column| match column {
         Column::Field(Field::Unit | Field::Label | Field::Stability(_)) => 0,
@@ -107,8 +153,12 @@ fn columns(units: &Units, room: usize) -> Vec<(Column, usize)> {
         }
         all.remove(least);
     }
-    let change = (room as isize - used(&all) as isize).div_euclid(bars as isize).clamp(-6, 14);
-    all.iter_mut().filter(|pair| is_bar(pair.0)).for_each(|pair| pair.1 = pair.1.saturating_add_signed(change));
+    let change = (room as isize - used(&all) as isize)
+        .div_euclid(bars as isize)
+        .clamp(-6, 14);
+    all.iter_mut()
+        .filter(|pair| is_bar(pair.0))
+        .for_each(|pair| pair.1 = pair.1.saturating_add_signed(change));
     all
 }
 
@@ -122,9 +172,14 @@ fn cell(app: &App, units: &Units, unit: &Unit, column: Column, width: usize) -> 
             let verdict = median
                 .filter(|_| unit.verdict != Verdict::Unknown)
                 .map(|median| units.report.spec.criteria.of(scheme).verdict(median));
-            let drawn =
-                unit.summary(scheme).map(|summary| stability_bar(summary, width - BAR_TRIM)).unwrap_or_default();
-            (format!("{drawn}{:>6}", stability_text(median)), theme.verdict(verdict.unwrap_or(Verdict::Unknown)))
+            let drawn = unit
+                .summary(scheme)
+                .map(|summary| stability_bar(summary, width - BAR_TRIM))
+                .unwrap_or_default();
+            (
+                format!("{drawn}{:>6}", stability_text(median)),
+                theme.verdict(verdict.unwrap_or(Verdict::Unknown)),
+            )
         }
         Column::Field(Field::Label) => {
             let signs = [(!unit.flags.is_empty(), '!'), (unit.mark.note.is_some(), '*')]
@@ -145,10 +200,16 @@ fn cell(app: &App, units: &Units, unit: &Unit, column: Column, width: usize) -> 
                 Field::Snr | Field::Rate => 1,
                 _ => 2,
             };
-            (field.of(unit).map_or("-".into(), |value| format!("{value:.decimals$}")), theme.text)
+            (
+                field.of(unit).map_or("-".into(), |value| format!("{value:.decimals$}")),
+                theme.text,
+            )
         }
     };
-    span(format!(" {}{text}", " ".repeat(width.saturating_sub(text.width()))), style)
+    span(
+        format!(" {}{text}", " ".repeat(width.saturating_sub(text.width()))),
+        style,
+    )
 }
 
 /// A sign for values below zero, then `cells` from 0 to 1: solid to the lower quartile and shaded to the upper.
@@ -164,7 +225,11 @@ fn stability_bar(summary: &Summary, cells: usize) -> String {
         ' '
     };
     let [solid, shaded] = [low, high].map(|value| (value.clamp(0.0, 1.0) * cells as f64).round() as usize);
-    let drawn = if shaded > solid { "█".repeat(solid) + &"▒".repeat(shaded - solid) } else { bar(median, cells) };
+    let drawn = if shaded > solid {
+        "█".repeat(solid) + &"▒".repeat(shaded - solid)
+    } else {
+        bar(median, cells)
+    };
     format!("{sign}{drawn:cells$}")
 }
 
@@ -173,8 +238,13 @@ fn sparkline(wave: &[i8]) -> String {
         .chunks(wave.len().div_ceil(WAVE_CELLS).max(1))
         .map(|part| extremum(part.iter().map(|&value| f32::from(value))).1)
         .collect();
-    let (low, high) = points.iter().fold((-40f32, 40f32), |(low, high), &point| (low.min(point), high.max(point)));
-    points.iter().map(|point| level(f64::from(1.0 + 6.0 * (point - low) / (high - low)) / 8.0)).collect()
+    let (low, high) = points
+        .iter()
+        .fold((-40f32, 40f32), |(low, high), &point| (low.min(point), high.max(point)));
+    points
+        .iter()
+        .map(|point| level(f64::from(1.0 + 6.0 * (point - low) / (high - low)) / 8.0))
+        .collect()
 }
 
 #[cfg(test)]

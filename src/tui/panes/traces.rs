@@ -21,9 +21,13 @@ use crate::{
 const CHANNEL_ROWS: u16 = 2;
 
 pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
-    let (Some(unit), theme) = (units.unit(), pen.theme) else { return unit::in_full(pen, app, units, area) };
+    let (Some(unit), theme) = (units.unit(), pen.theme) else {
+        return unit::in_full(pen, app, units, area);
+    };
     let detail = app.detail().filter(|detail| detail.subject.spike.is_some());
-    let trial = detail.and_then(|detail| detail.subject.trial).map_or(String::new(), |trial| trial.to_string());
+    let trial = detail
+        .and_then(|detail| detail.subject.trial)
+        .map_or(String::new(), |trial| trial.to_string());
     let inner = pen.frame(area, &unit::title(unit), &trial).inner(Margin::new(1, 0));
     let (sites, revisited) = match detail.map(|detail| (&detail.plots, &detail.revisited)) {
         Some((Ok(plots), Some(Ok(revisited)))) => (&plots.sites, revisited),
@@ -32,18 +36,34 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
         _ => return,
     };
     let Some(traces) = &revisited.traces else {
-        return pen.notice(inner, &format!("The baseline and {trial} agree on every spike of this unit."));
+        return pen.notice(
+            inner,
+            &format!("The baseline and {trial} agree on every spike of this unit."),
+        );
     };
     let [sentence, upper, lower, axis] = Layout::vertical([Length(1), Fill(1), Fill(1), Length(1)]).areas(inner);
     let which = format!("{} of {} disputed", traces.place + 1, text::grouped(revisited.disputed));
-    pen.text(sentence, &format!("{which}: {}", describe(traces, &units.report.spec.input)), theme.title);
-    let shown = usize::from(upper.height.min(lower.height).saturating_sub(1) / CHANNEL_ROWS).min(6).min(sites.len());
+    pen.text(
+        sentence,
+        &format!("{which}: {}", describe(traces, &units.report.spec.input)),
+        theme.title,
+    );
+    let shown = usize::from(upper.height.min(lower.height).saturating_sub(1) / CHANNEL_ROWS)
+        .min(6)
+        .min(sites.len());
     let mut order: Vec<usize> = (0..shown).collect();
     order.sort_by(|&a, &b| {
-        sites[b].position[1].total_cmp(&sites[a].position[1]).then(sites[a].column.cmp(&sites[b].column))
+        sites[b].position[1]
+            .total_cmp(&sites[a].position[1])
+            .then(sites[a].column.cmp(&sites[b].column))
     });
-    let values =
-        || traces.data.iter().flat_map(|pair| pair.0.outer_iter().take(shown).flatten()).map(|&value| f64::from(value));
+    let values = || {
+        traces
+            .data
+            .iter()
+            .flat_map(|pair| pair.0.outer_iter().take(shown).flatten())
+            .map(|&value| f64::from(value))
+    };
     let bounds = [values().fold(0.0, f64::min), values().fold(0.0, f64::max)];
     let margin = |area: Rect| Layout::horizontal([Length(10), Fill(1)]).areas::<2>(area);
     let halves = [(upper, "original", theme.plot), (lower, "perturbed", theme.overlay)];
@@ -55,19 +75,37 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
         for (place, &site) in (0..).zip(&order) {
             let y = plot.y + 1 + place * height;
             let values = data.row(site).iter().map(|&value| value.into()).collect();
-            pen.curves(Rect { y, height, ..plot }, bounds, &[Curve { values, style, dotted: false }]);
-            pen.right(Rect { y, height: 1, ..names }, &format!("{} ", sites[site].channel), theme.dim);
+            pen.curves(
+                Rect { y, height, ..plot },
+                bounds,
+                &[Curve {
+                    values,
+                    style,
+                    dotted: false,
+                }],
+            );
+            pen.right(
+                Rect { y, height: 1, ..names },
+                &format!("{} ", sites[site].channel),
+                theme.dim,
+            );
         }
     }
     if matches!(units.report.spec.input, Input::Recording { .. }) {
-        pen.axis(margin(axis)[1], [&format!("-{TRACE_MS} ms"), "0", &format!("+{TRACE_MS} ms")]);
+        pen.axis(
+            margin(axis)[1],
+            [&format!("-{TRACE_MS} ms"), "0", &format!("+{TRACE_MS} ms")],
+        );
     }
 }
 
 fn describe(traces: &Traces, input: &Input) -> String {
     let place = match input {
         Input::Recording { file, part } => {
-            format!("at {:.4} s", (part.samples.start as f64 + traces.time) / file.layout.rate)
+            format!(
+                "at {:.4} s",
+                (part.samples.start as f64 + traces.time) / file.layout.rate
+            )
         }
         Input::Clips { .. } => format!("in clip {}", traces.time),
     };
@@ -86,7 +124,16 @@ fn label(pen: &mut Pen, units: &Units, tags: &[Tag], area: Rect) {
         let text = format!("{}{name}", if tag.is_added { "+" } else { "▼" });
         // Spikes at one time stand side by side.
         let x = ((tag.at * f64::from(area.width)) as u16).max(free);
-        pen.at(area, x, &text, if tag.unit == units.selected { pen.theme.selected } else { pen.theme.text });
+        pen.at(
+            area,
+            x,
+            &text,
+            if tag.unit == units.selected {
+                pen.theme.selected
+            } else {
+                pen.theme.text
+            },
+        );
         free = x.saturating_add(text.chars().count() as u16);
     }
 }
