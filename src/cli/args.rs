@@ -54,7 +54,7 @@ impl Params {
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Input, where the file does not say")]
-pub(super) struct Layout {
+pub(super) struct InputFlags {
     /// Channels in the file, sync channels included
     #[arg(long, value_name = "N")]
     pub channels: Option<usize>,
@@ -75,7 +75,7 @@ pub(super) struct Layout {
     stream: Option<String>,
 }
 
-impl Layout {
+impl InputFlags {
     pub(super) fn hints(&self) -> Hints {
         Hints {
             channels: self.channels,

@@ -26,7 +26,7 @@ pub(super) struct Args {
     #[command(flatten)]
     params: args::Params,
     #[command(flatten)]
-    layout: args::Layout,
+    layout: args::InputFlags,
     #[command(flatten)]
     selection: args::Selection,
 }

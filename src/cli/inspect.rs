@@ -20,7 +20,7 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    layout: args::Layout,
+    layout: args::InputFlags,
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {

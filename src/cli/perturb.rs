@@ -30,7 +30,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "DIR")]
     expected: Option<PathBuf>,
     #[command(flatten)]
-    layout: args::Layout,
+    layout: args::InputFlags,
     #[command(flatten)]
     method: args::Method,
 }

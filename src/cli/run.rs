@@ -30,7 +30,7 @@ pub(super) struct Args {
     #[arg(long)]
     pub dry_run: bool,
     #[command(flatten)]
-    pub layout: args::Layout,
+    pub layout: args::InputFlags,
     #[command(flatten)]
     pub selection: args::Selection,
     #[command(flatten)]

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{
-    args::{Layout, positive},
+    args::{InputFlags, positive},
     note, with_progress,
 };
 use crate::{
@@ -142,7 +142,7 @@ pub(super) fn write_recording(plan: &Plan, folder: &Path) -> Result<()> {
 
 fn write_clips(args: &Args, plan: &Plan, folder: &Path) -> Result<()> {
     let clips = if let Some(path) = &args.grow {
-        let Data::Clips(clips) = Layout::default().input(path)?.0.open()? else {
+        let Data::Clips(clips) = InputFlags::default().input(path)?.0.open()? else {
             return Err(Error::file(path, "holds no clips").hint("`spikestab clips` makes some"));
         };
         let sample = clips.rows(0..clips.len().min(2000))?;

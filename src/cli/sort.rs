@@ -27,7 +27,7 @@ pub(super) struct Args {
     #[command(flatten)]
     params: args::Params,
     #[command(flatten)]
-    layout: args::Layout,
+    layout: args::InputFlags,
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {

@@ -1,11 +1,11 @@
 //! `config.toml`. An unknown key is an error with its line, since a misspelt setting would otherwise do nothing.
 
-mod source;
+mod toml_file;
 
 use std::{collections::BTreeMap, path::PathBuf};
 
 use serde::Deserialize;
-pub(crate) use source::Source;
+pub(crate) use toml_file::{TomlFile, TomlFile as Source};
 use toml::Spanned;
 
 use crate::{
@@ -38,19 +38,19 @@ pub(crate) struct Config {
     /// From an action to one key or a list of them.
     pub keys: BTreeMap<String, Spanned<toml::Value>>,
     #[serde(skip)]
-    pub source: Source,
+    pub source: TomlFile,
 }
 
 impl Config {
     pub(crate) fn load(home: &Home) -> Result<Self> {
         let path = home.config.join("config.toml");
         let source = if path.exists() {
-            Source::read(&path)?
+            TomlFile::read(&path)?
         } else {
-            Source::new(&path, "")
+            TomlFile::new(&path, "")
         };
         let mut config = Self {
-            source: Source::default(),
+            source: TomlFile::default(),
             ..source.parse()?
         };
         if let Some(bad) = config.thresholds.values().find(|pair| {

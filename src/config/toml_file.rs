@@ -13,12 +13,12 @@ use crate::{
 };
 
 #[derive(Debug, Default)]
-pub(crate) struct Source {
+pub(crate) struct TomlFile {
     pub path: PathBuf,
     text: String,
 }
 
-impl Source {
+impl TomlFile {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         Ok(Self::new(path, &text_file::read(path, text_file::SIDECAR_LIMIT)?))
     }
@@ -117,7 +117,7 @@ mod tests {
     use super::*;
 
     fn parsed(text: &str) -> Result<Table> {
-        Source::new("config.toml".as_ref(), text).parse()
+        TomlFile::new("config.toml".as_ref(), text).parse()
     }
 
     #[test]
