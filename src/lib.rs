@@ -57,6 +57,8 @@ mod config;
 
 mod queue;
 
+mod submit;
+
 mod report;
 
 mod tui;

@@ -6,7 +6,6 @@ mod compare;
 mod control;
 mod demo;
 mod export;
-mod given;
 mod inspect;
 mod label;
 mod logs;
@@ -16,7 +15,6 @@ mod show;
 mod simulate;
 mod sort;
 mod sorters;
-mod submit;
 mod wait;
 
 use std::{
@@ -32,6 +30,7 @@ use crate::{
     error::{ErrorKind, IoContext},
     queue,
     run::{Home, Request},
+    submit::given,
     text, tui,
 };
 
@@ -141,7 +140,7 @@ fn dispatch(cli: Cli) -> Result<()> {
     };
     match command {
         Command::Demo(args) => demo::run(args, &look),
-        Command::Run(args) => run::run(*args, &look),
+        Command::Run(args) => run::run(&args, &look),
         Command::Open { run } => tui::run(Home::locate()?, &look, Some(&run)),
         Command::Status { json } => show::status(json),
         Command::Show(args) => show::run(&args),

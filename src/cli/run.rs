@@ -1,70 +1,91 @@
 //! `spikestab run`.
 
-use std::path::PathBuf;
+use std::path::Path;
 
-use super::{args, submit::Submission, wait};
-use crate::{Result, config::Config, run::Home, tui};
+use serde_json::json;
 
-#[derive(clap::Args, Default)]
-pub(super) struct Args {
-    /// A recording's data file, sidecar or folder, or a 3-D array of clips
-    pub input: PathBuf,
-    /// A preset, as `spikestab sorters` lists them [default: builtin]
-    #[arg(long, value_name = "NAME")]
-    pub sorter: Option<String>,
-    /// Any program, with {input}, {output}, {seed}, {channels}, {rate}, {dtype}, {probe} and {info} filled in
-    #[arg(long, value_name = "CMD", conflicts_with = "sorter")]
-    pub sorter_cmd: Option<String>,
-    #[command(flatten)]
-    pub params: args::Params,
-    /// One run per value of a parameter: k=2..12, k=2..12:2 or threshold=4,5.5
-    #[arg(long, value_name = "KEY=VALUES", value_parser = args::key_and_value)]
-    pub sweep: Option<(String, String)>,
-    /// Judge the units of this sorting instead of sorting the input first
-    #[arg(long, value_name = "PATH", conflicts_with = "sweep")]
-    pub baseline: Option<PathBuf>,
-    /// [default: the input's name]
-    #[arg(long, value_name = "RUN")]
-    pub name: Option<String>,
-    /// Check everything, and print the sorter calls and scratch space needed
-    #[arg(long)]
-    pub dry_run: bool,
-    #[command(flatten)]
-    pub layout: args::InputFlags,
-    #[command(flatten)]
-    pub selection: args::Selection,
-    #[command(flatten)]
-    pub trials: args::Trials,
-    #[command(flatten)]
-    pub method: args::Method,
-    #[command(flatten)]
-    pub resources: args::Resources,
-    #[command(flatten)]
-    pub watch: args::Watch,
+use super::{note, print, print_json, wait};
+pub(super) use crate::submit::RunFlags as Args;
+use crate::{
+    Result,
+    config::Config,
+    run::Home,
+    submit::{Needs, Submission},
+    text, tui,
+};
+
+pub(super) fn run(args: &Args, look: &tui::Look) -> Result<()> {
+    start(args, look, None)
 }
 
-pub(super) fn run(args: Args, look: &tui::Look) -> Result<()> {
-    start(&args, look, None)
-}
-
-/// `default_name` stands in for the input's name.
+/// Queues a run and follows it as the flags ask. Without `--name` it is called `default_name`, or after its input.
 pub(super) fn start(args: &Args, look: &tui::Look, default_name: Option<&str>) -> Result<()> {
     let home = Home::locate()?;
     let config = Config::load(&home)?;
-    let opens_dashboard = !(args.watch.wait || args.watch.json || args.watch.detach) && tui::has_terminal();
+    let watch = &args.watch;
+    let opens_dashboard = !(watch.wait || watch.json || watch.detach) && tui::has_terminal();
     if opens_dashboard {
         tui::check(&home, &config, look)?;
     }
-    let submission = Submission::new(args, &home, &config)?;
+
+    let submission = Submission::resolve(args, &home, &config)?;
+    warn(&submission.warnings());
     if args.dry_run {
-        return submission.print_needs(&home, args.watch.json);
+        let needs = submission.needs(&home);
+        return if watch.json {
+            print_needs_as_json(&needs)
+        } else {
+            print_needs(&needs)
+        };
     }
-    let name = submission.queue(&home, args.name.as_deref(), default_name)?;
-    if args.watch.detach {
-        super::print(format!("{name}\n"))
+
+    let queued = submission.queue(&home, default_name)?;
+    warn(&queued.warnings);
+    if watch.detach {
+        print(format!("{}\n", queued.name))
     } else if opens_dashboard {
-        tui::run(home, look, Some(&name))
+        tui::run(home, look, Some(&queued.name))
     } else {
-        wait::until_ended(&home, &name, args.watch.json)
+        wait::until_ended(&home, &queued.name, watch.json)
     }
+}
+
+fn warn(warnings: &[String]) {
+    for warning in warnings {
+        note(format!("warning: {warning}"));
+    }
+}
+
+fn print_needs(needs: &Needs) -> Result<()> {
+    let proviso = if needs.may_stop_early {
+        " at most; fewer once the verdicts settle"
+    } else {
+        ""
+    };
+    let place = match &needs.local_scratch {
+        Some(folder) => {
+            let free = needs.free_bytes.map_or("?".into(), text::bytes);
+            format!("in {} ({free} free)", folder.display())
+        }
+        None => "on each node".into(),
+    };
+    let scratch_size = text::bytes(needs.scratch_bytes);
+
+    let lines = [
+        format!("input: {}", needs.input),
+        format!("sorter calls: {}{proviso}", needs.sorter_calls),
+        format!("scratch space: {scratch_size} {place}, and whatever the sorter writes"),
+    ];
+    print(text::clean(&lines.join("\n")) + "\n")
+}
+
+fn print_needs_as_json(needs: &Needs) -> Result<()> {
+    print_json(&json!({
+        "runs": needs.runs,
+        "sorter_calls": needs.sorter_calls,
+        "may_stop_early": needs.may_stop_early,
+        "scratch_bytes": needs.scratch_bytes,
+        "scratch": needs.local_scratch.as_deref().map(Path::to_string_lossy),
+        "free_bytes": needs.free_bytes,
+    }))
 }

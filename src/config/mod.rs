@@ -5,8 +5,8 @@ mod toml_file;
 use std::{collections::BTreeMap, path::PathBuf};
 
 use serde::Deserialize;
-pub(crate) use toml_file::{TomlFile, TomlFile as Source};
 use toml::Spanned;
+pub(crate) use toml_file::{TomlFile, TomlFile as Source};
 
 use crate::{
     Result,

@@ -104,3 +104,8 @@ pub(crate) fn in_new_session(command: &mut std::process::Command) -> &mut std::p
     // SAFETY: setsid is async-signal-safe, and the closure touches no memory.
     unsafe { command.pre_exec(|| Ok(rustix::process::setsid().map(drop)?)) }
 }
+
+/// Whether the rate that a sorting states is the recording's. A nominal rate and a calibrated one differ by under 0.1%.
+pub(crate) fn is_same_rate(stated_hz: f64, recording_hz: f64) -> bool {
+    (stated_hz - recording_hz).abs() <= 1e-3 * recording_hz
+}

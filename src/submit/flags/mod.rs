@@ -1,0 +1,108 @@
+//! What was typed: the flags of `run` in groups, several of which other subcommands share.
+//!
+//! The doc comment of a flag is its line in `--help`.
+
+mod input;
+mod method;
+mod resources;
+mod selection;
+mod values;
+
+use std::{collections::BTreeMap, ffi::OsString, path::PathBuf};
+
+use clap::{Args, FromArgMatches};
+pub(crate) use input::InputFlags;
+pub(crate) use method::{Method, Trials};
+pub(crate) use resources::Resources;
+pub(crate) use selection::Selection;
+pub(crate) use values::{Assignment, positive};
+
+use crate::{Error, Result};
+
+/// Everything that can follow `spikestab run`.
+#[derive(Args, Default)]
+pub(crate) struct RunFlags {
+    /// A recording's data file, sidecar or folder, or a 3-D array of clips
+    pub input: PathBuf,
+    /// A preset, as `spikestab sorters` lists them [default: builtin]
+    #[arg(long, value_name = "NAME")]
+    pub sorter: Option<String>,
+    /// Any program, with {input}, {output}, {seed}, {channels}, {rate}, {dtype}, {probe} and {info} filled in
+    #[arg(long, value_name = "CMD", conflicts_with = "sorter")]
+    pub sorter_cmd: Option<String>,
+    #[command(flatten)]
+    pub params: Params,
+    /// One run per value of a parameter: k=2..12, k=2..12:2 or threshold=4,5.5
+    #[arg(long, value_name = "KEY=VALUES")]
+    pub sweep: Option<Assignment>,
+    /// Judge the units of this sorting instead of sorting the input first
+    #[arg(long, value_name = "PATH", conflicts_with = "sweep")]
+    pub baseline: Option<PathBuf>,
+    /// [default: the input's name]
+    #[arg(long, value_name = "RUN")]
+    pub name: Option<String>,
+    /// Check everything, and print the sorter calls and scratch space needed
+    #[arg(long)]
+    pub dry_run: bool,
+    #[command(flatten)]
+    pub layout: InputFlags,
+    #[command(flatten)]
+    pub selection: Selection,
+    #[command(flatten)]
+    pub trials: Trials,
+    #[command(flatten)]
+    pub method: Method,
+    #[command(flatten)]
+    pub resources: Resources,
+    #[command(flatten)]
+    pub watch: Watch,
+}
+
+impl RunFlags {
+    /// Reads the words that would follow `spikestab run`.
+    pub(super) fn parse(words: &[OsString]) -> Result<Self> {
+        let command = clap::Command::new("run").no_binary_name(true).disable_help_flag(true);
+        let matches = Self::augment_args(command)
+            .try_get_matches_from(words)
+            .map_err(without_usage)?;
+        Self::from_arg_matches(&matches).map_err(without_usage)
+    }
+}
+
+/// The first paragraph of clap's error, which names the slip.
+fn without_usage(error: clap::Error) -> Error {
+    let whole = error.to_string();
+    let paragraph = whole.split("\n\n").next().unwrap_or_default();
+    Error::input(paragraph.trim_start_matches("error: ").trim_end())
+}
+
+/// The sorter's own parameters.
+#[derive(Args, Default)]
+pub(crate) struct Params {
+    /// A sorter parameter; give it once for each
+    #[arg(long = "param", value_name = "KEY=VALUE")]
+    given: Vec<Assignment>,
+}
+
+impl Params {
+    /// The values by key. Of two for one key, the later counts.
+    pub(crate) fn map(&self) -> BTreeMap<String, String> {
+        let pairs = self.given.iter().map(|param| (param.key.clone(), param.value.clone()));
+        pairs.collect()
+    }
+}
+
+/// What the command does once the run is queued.
+#[derive(Args, Default)]
+#[command(next_help_heading = "Output")]
+pub(crate) struct Watch {
+    /// Show progress instead of the dashboard, then print the result
+    #[arg(long)]
+    pub wait: bool,
+    /// Print the run's name and return
+    #[arg(long, conflicts_with_all = ["wait", "json"])]
+    pub detach: bool,
+    /// Wait, then print what `show --json` prints
+    #[arg(long)]
+    pub json: bool,
+}

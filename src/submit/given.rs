@@ -1,0 +1,195 @@
+//! A sorting that the user brings, checked against the input.
+
+use std::path::Path;
+
+use crate::{
+    Error, Result, UnitId,
+    data::{Recording, Sorting, unwatched},
+    error::ErrorKind,
+    formats::{self, StoredRecording, npy},
+    model::{Refinements, Templates},
+    quality::fit,
+    run::{Input, Part},
+    schemes::Data,
+    sorters, text,
+};
+
+/// How much of a recording is averaged at submission: 11 s of a Neuropixels probe.
+const GLANCE_BYTES: usize = 256 << 20;
+/// A sorting with fewer spikes may end early by chance.
+const MIN_SPIKES_TO_JUDGE_END: usize = 50;
+
+/// A sorting of the whole input, checked against it and cut to the part that is used.
+///
+/// One that `is_judged` will be compared with the sorter's own, and so must be like it.
+pub(crate) fn read(
+    path: &Path,
+    input: &Input,
+    data: &Data,
+    is_judged: bool,
+    warnings: &mut Vec<String>,
+) -> Result<Sorting> {
+    let Input::Recording { file, part } = input else {
+        return read_clip_labels(path, data);
+    };
+    let found = formats::find_sorting(path, Some(file.layout.rate))?;
+    let claim = Claim { path, file, part };
+
+    claim.check_rate(found.rate)?;
+    let outside = claim.spikes_outside(&found.sorting)?;
+    if is_judged {
+        claim.check_end(&found.sorting)?;
+    }
+    let sorting = claim.cut_to_part(found.sorting)?;
+
+    if outside > 0 {
+        let spikes = text::counted(outside, "spike");
+        warnings.push(format!("dropped {spikes} of the baseline from outside the recording"));
+    }
+    if is_judged {
+        warnings.extend(claim.doubts(&sorting, found.curated)?);
+    }
+    warnings.extend(found.notes);
+    Ok(sorting)
+}
+
+/// One label per clip, from a `.npy` file or a folder with `labels.npy`.
+fn read_clip_labels(path: &Path, clips: &Data) -> Result<Sorting> {
+    let file = if path.is_dir() {
+        path.join("labels.npy")
+    } else {
+        path.into()
+    };
+    let labels = Sorting::of_clips(&npy::labels(&file)?)?;
+    match clips.admit(labels) {
+        Ok((sorting, _)) => Ok(sorting),
+        Err(error) => Err(error.context(path.display()).with_kind(ErrorKind::BadInput)),
+    }
+}
+
+/// The user's word that the sorting at `path` is of `file`.
+struct Claim<'a> {
+    /// The sorting's file or folder.
+    path: &'a Path,
+    file: &'a StoredRecording,
+    /// What the run uses of `file`.
+    part: &'a Part,
+}
+
+impl Claim<'_> {
+    fn misfit(&self, cause: &str) -> Error {
+        Error::file(self.path, format!("does not fit {}: {cause}", self.file.path.display()))
+            .hint("give the sorting of this very recording, with its times in samples from the start")
+    }
+
+    fn check_rate(&self, stated_hz: Option<f64>) -> Result<()> {
+        let rate_hz = self.file.layout.rate;
+        match stated_hz {
+            Some(stated_hz) if !sorters::is_same_rate(stated_hz, rate_hz) => {
+                Err(self.misfit(&format!("it was sorted at {stated_hz} Hz, not {rate_hz} Hz")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// How many spikes lie outside the recording. More than five, and more than 2%, are refused.
+    fn spikes_outside(&self, sorting: &Sorting) -> Result<usize> {
+        let inside = sorting.between(0.0, self.file.layout.samples as f64).len();
+        let outside = sorting.len() - inside;
+        if outside > (sorting.len() / 50).max(5) {
+            let spikes = text::counted(sorting.len(), "spike");
+            return Err(self.misfit(&format!(
+                "{} of its {spikes} lie outside the recording",
+                text::grouped(outside)
+            )));
+        }
+        Ok(outside)
+    }
+
+    /// Refuses a sorting that ends in the first half of the part.
+    /// The sorter would find the rest in every trial, and every unit would look unstable.
+    fn check_end(&self, sorting: &Sorting) -> Result<()> {
+        let samples = &self.part.samples;
+        let last_spike = sorting.times.last().copied().unwrap_or(0.0);
+        let middle = (samples.start + samples.end) as f64 / 2.0;
+        if sorting.len() >= MIN_SPIKES_TO_JUDGE_END && last_spike < middle {
+            let last_seconds = last_spike / self.file.layout.rate;
+            let end_seconds = samples.end as f64 / self.file.layout.rate;
+            let cause = format!("it ends at {last_seconds:.1} s of {end_seconds:.1} s (--duration validates a part)");
+            return Err(self.misfit(&cause));
+        }
+        Ok(())
+    }
+
+    fn part_samples(&self) -> u64 {
+        self.part.samples.end - self.part.samples.start
+    }
+
+    /// The spikes within the part, timed from its start.
+    fn cut_to_part(&self, whole: Sorting) -> Result<Sorting> {
+        let sorting = whole.within(self.part.samples.start, self.part_samples());
+        if sorting.len() == 0 {
+            return Err(self.misfit("it has no spike there"));
+        }
+        Ok(sorting)
+    }
+
+    /// Signs that `sorting`, which is cut to the part, is not the sorter's own work on all of it.
+    /// The first trial puts a short span and missing waveforms to the test.
+    fn doubts(&self, sorting: &Sorting, is_curated: bool) -> Result<Vec<String>> {
+        let rate_hz = self.file.layout.rate;
+        let mut doubts = Vec::new();
+
+        if is_curated {
+            doubts.push(
+                "the baseline has been merged or split in Phy; the sorter will not repeat that, \
+                 so those units will look unstable"
+                    .into(),
+            );
+        }
+        if sorting.ids.contains(&UnitId::Number(-1)) {
+            doubts.push(
+                "the baseline's unit -1 is judged like any other, though it often means unassigned spikes".into(),
+            );
+        }
+        if let Some(span) = fit::short_span(sorting, self.part_samples()) {
+            let (cause, flags) = self.part.covered(&span, rate_hz);
+            doubts.push(format!(
+                "{cause}; the run stops if its units fire beyond that, and {flags} avoids it"
+            ));
+        }
+        if let Some(pause) = fit::long_pause(sorting, self.part_samples()) {
+            let seconds = |sample: f64| (self.part.samples.start as f64 + sample) / rate_hz;
+            doubts.push(format!(
+                "the baseline has no spike from {:.1} to {:.1} s; if the sorter finds some there, \
+                 units will look less stable",
+                seconds(pause.start),
+                seconds(pause.end)
+            ));
+        }
+        if self.lacks_waveforms(self.file.open()?, sorting)? {
+            doubts.push(format!(
+                "{}; the run stops if the sorter finds none of its units",
+                fit::NO_WAVEFORMS
+            ));
+        }
+        Ok(doubts)
+    }
+
+    /// Whether the units of `sorting` average to nothing, on all channels of a stretch from the middle of the part.
+    fn lacks_waveforms(&self, whole: Recording, sorting: &Sorting) -> Result<bool> {
+        let glance_samples = self
+            .part_samples()
+            .min((GLANCE_BYTES / whole.layout.frame_bytes()) as u64);
+        let skipped_samples = (self.part_samples() - glance_samples) / 2;
+        let first = self.part.samples.start + skipped_samples;
+        let glance = Part {
+            samples: first..first + glance_samples,
+            columns: None,
+        };
+
+        let spikes = sorting.stretch(skipped_samples, glance_samples);
+        let templates = Templates::estimate(&glance.of(whole)?, &spikes, Refinements::default(), &unwatched)?;
+        Ok(fit::lacks_waveforms(&spikes, &templates.peaks))
+    }
+}
