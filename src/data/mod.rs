@@ -1,16 +1,19 @@
 //! Plain types with no file formats: recordings, clips, sortings and probes.
 
 mod clips;
+mod layout;
 mod probe;
 mod recording;
 mod sample;
 mod seed;
 mod sorting;
+mod source;
 
 pub use clips::Clips;
 pub(crate) use probe::{Contact, Probe};
 pub use recording::Recording;
-pub(crate) use recording::{Layout, MAX_CHANNELS, RATES_HZ, Source};
+pub(crate) use layout::{Layout, MAX_CHANNELS, RATES_HZ};
+pub(crate) use source::Source;
 pub(crate) use sample::{Buffer, Sample, SampleType, with_sample_type};
 pub(crate) use seed::{Random, derive_seed, random};
 pub(crate) use sorting::MAX_SPIKES;

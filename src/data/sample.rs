@@ -7,6 +7,10 @@ use serde::{Deserialize, Serialize};
 #[cfg(target_endian = "big")]
 compile_error!("samples are little-endian on disk and are used in place");
 
+/// Beyond this, sums of squares overflow a float32; no voltage comes near it in any unit.
+pub(super) const LARGEST_VALUE: f64 = 1e15;
+
+/// The type of a recording's stored values, always little-endian.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum SampleType {
