@@ -114,7 +114,9 @@ impl Layout {
         let refusal = |cause: &str| Error::input(format!("{name} {cause}"));
         let Self { channels, rate, .. } = *self;
         if !(1..=MAX_CHANNELS).contains(&channels) {
-            return Err(refusal(&format!("has {channels} channels; the range is 1 to {MAX_CHANNELS}")));
+            return Err(refusal(&format!(
+                "has {channels} channels; the range is 1 to {MAX_CHANNELS}"
+            )));
         }
         if !RATES_HZ.contains(&rate) {
             let cause = format!("has a sample rate of {rate} Hz, at which spikes cannot be sorted");

@@ -10,14 +10,14 @@ mod sorting;
 mod source;
 
 pub use clips::Clips;
+pub(crate) use layout::{Layout, MAX_CHANNELS, RATES_HZ};
 pub(crate) use probe::{Contact, Probe};
 pub use recording::Recording;
-pub(crate) use layout::{Layout, MAX_CHANNELS, RATES_HZ};
-pub(crate) use source::Source;
 pub(crate) use sample::{Buffer, Sample, SampleType, with_sample_type};
 pub(crate) use seed::{Random, derive_seed, random};
 pub(crate) use sorting::MAX_SPIKES;
 pub use sorting::{Sorting, UnitId};
+pub(crate) use source::Source;
 
 /// Told the finished fraction of a long step. An error from it stops the step.
 pub(crate) type Progress<'a> = &'a (dyn Fn(f64) -> crate::Result<()> + Sync);

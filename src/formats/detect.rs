@@ -16,7 +16,23 @@ const SEARCH_DEPTH: usize = 4;
 const SEARCHED_FOLDERS: usize = 2_000;
 const CONVERT: &str = "convert it with SpikeInterface: recording.save(folder=...)";
 
-fn extension(path: &Path) -> String {
+pub(super) const FOREIGN: [&str; 13] = [
+    "nwb",
+    "h5",
+    "hdf5",
+    "rhd",
+    "rhs",
+    "ns5",
+    "ns6",
+    "plx",
+    "pl2",
+    "ncs",
+    "continuous",
+    "rec",
+    "wav",
+];
+
+pub(super) fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
@@ -230,7 +246,7 @@ fn detect(path: &Path, hints: &Hints) -> Result<Found> {
     }
 }
 
-fn in_file(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
+pub(super) fn in_file(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
     let several = |files: Result<Vec<RecordingFile>>| Ok(files?.into_iter().map(Found::Recording).collect());
     if let Some(sorting) = sorting_by_name(path) {
         return Ok(vec![Found::Sorting(sorting?)]);

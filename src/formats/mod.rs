@@ -20,6 +20,7 @@ mod positions;
 mod prb;
 pub(crate) mod probeinterface;
 mod raw;
+mod recognise;
 mod spike_table;
 mod spikeglx;
 mod spikeinterface;
@@ -39,6 +40,7 @@ use std::{
 
 pub(crate) use detect::{find, find_input, find_sorting};
 pub(crate) use hints::Hints;
+pub(crate) use recognise::{Content, recognise, sidecars};
 pub(crate) use spikeglx::write_meta as write_spikeglx_meta;
 pub(crate) use spikeinterface::write_binary_json;
 pub(crate) use storage::{ClipsFile, Storage, StoredRecording};

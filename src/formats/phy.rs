@@ -103,6 +103,23 @@ fn sample_rate(folder: &Path, notes: &mut Vec<String>) -> Result<Option<f64>> {
     Ok(rate)
 }
 
+/// The recording's columns that the sorter used, if it left a `channel_map.npy`. `sorting` is the folder or a file in it.
+pub(crate) fn channel_map(sorting: &Path) -> Result<Option<Vec<usize>>> {
+    let folder = if sorting.is_dir() {
+        sorting
+    } else {
+        disk::parent(sorting)
+    };
+    let Some(path) = child(folder, "channel_map.npy") else {
+        return Ok(None);
+    };
+    let columns = npy::vector(&path)?.into_iter().map(super::whole).collect::<Option<_>>();
+    match columns {
+        Some(columns) => Ok(Some(columns)),
+        None => Err(text_file::lacks(&path, "list of channels")),
+    }
+}
+
 /// A cluster id for each unit: its own if Phy, which keeps arrays as long as the largest id, can take them all.
 pub(crate) fn numbers(sorting: &Sorting) -> Vec<i32> {
     let own = |id: &UnitId| {
