@@ -59,6 +59,11 @@ pub(crate) struct Row {
 }
 
 impl Row {
+    /// The partner, unless it shares spikes only by chance.
+    pub(crate) fn true_partner(&self) -> Option<usize> {
+        if self.by_chance { None } else { self.partner }
+    }
+
     /// Every non-zero cell as (column, count), the diagonal first.
     pub(crate) fn cells(&self) -> impl Iterator<Item = (usize, u64)> + '_ {
         self.partner

@@ -24,7 +24,7 @@ const BATCH: usize = 256;
 const MEAN_STEP: usize = 5;
 
 /// What to average for one unit.
-pub(super) struct Request<'a> {
+pub(super) struct Selection<'a> {
     /// Ascending, and inside the recording.
     pub times: &'a [f64],
     pub groups: &'a [usize],
@@ -32,7 +32,7 @@ pub(super) struct Request<'a> {
     pub segments: usize,
 }
 
-impl Request<'_> {
+impl Selection<'_> {
     pub(super) fn segment(&self, index: usize) -> Range<usize> {
         index * self.times.len() / self.segments..(index + 1) * self.times.len() / self.segments
     }
@@ -46,20 +46,20 @@ pub(super) struct Averages {
 }
 
 struct Sum<'a> {
-    request: &'a Request<'a>,
+    selection: &'a Selection<'a>,
     next: usize,
     batch: Vec<f32>,
     totals: Vec<Array2<f32>>,
 }
 
 impl<'a> Sum<'a> {
-    fn new(request: &'a Request, window: Window) -> Self {
-        let zeros = Array2::zeros((window.len, request.groups.len() * LANES));
+    fn new(selection: &'a Selection, window: Window) -> Self {
+        let zeros = Array2::zeros((window.len, selection.groups.len() * LANES));
         Self {
-            request,
+            selection,
             next: 0,
             batch: vec![0.0; zeros.len()],
-            totals: vec![zeros; request.segments],
+            totals: vec![zeros; selection.segments],
         }
     }
 }
@@ -67,17 +67,17 @@ impl<'a> Sum<'a> {
 /// With `with_means` every sample is read; otherwise only those near a spike.
 pub(super) fn average(
     recording: &Recording,
-    requests: &[Request],
+    selections: &[Selection],
     window: Window,
     with_means: bool,
     progress: Progress,
 ) -> Result<Averages> {
-    with_sample_type!(recording.layout.dtype, T => average_as::<T>(recording, requests, window, with_means, progress))
+    with_sample_type!(recording.layout.dtype, T => average_as::<T>(recording, selections, window, with_means, progress))
 }
 
 fn average_as<T: Sample>(
     recording: &Recording,
-    requests: &[Request],
+    selections: &[Selection],
     window: Window,
     with_means: bool,
     progress: Progress,
@@ -88,7 +88,7 @@ fn average_as<T: Sample>(
         window.widened(HALF_WIDTH),
     );
     let step = (STRETCH_BYTES / recording.layout.frame_bytes()).max(4 * reach.len);
-    let mut sums: Vec<Sum> = requests.iter().map(|request| Sum::new(request, window)).collect();
+    let mut sums: Vec<Sum> = selections.iter().map(|selection| Sum::new(selection, window)).collect();
     // The last group may reach past the last column, into the next frame; those lanes are never used.
     let mut frames = long_list((step + reach.len) * channels + LANES);
     frames.resize((step + reach.len) * channels + LANES, T::zeroed());
@@ -103,7 +103,7 @@ fn average_as<T: Sample>(
         } else {
             let due = sums
                 .iter()
-                .flat_map(|sum| sum.request.times[sum.next..].iter().take_while(|&&time| time < end));
+                .flat_map(|sum| sum.selection.times[sum.next..].iter().take_while(|&&time| time < end));
             let mut rows: Vec<usize> = due.map(|&time| (time as i64 - start) as usize).collect();
             rows.sort_unstable();
             for row in rows {
@@ -200,11 +200,11 @@ fn add_spikes<T: Sample>(
     window: Window,
     snippet: &mut Vec<f32>,
 ) {
-    let Request {
+    let Selection {
         times,
         groups,
         segments,
-    } = *sum.request;
+    } = *sum.selection;
     let width = groups.len() * LANES;
     while let Some(&time) = times.get(sum.next).filter(|&&time| time < end) {
         let shift = Shift::to(time);
@@ -219,7 +219,7 @@ fn add_spikes<T: Sample>(
         }
         sum.next += 1;
         let index = (sum.next * segments - 1) / times.len();
-        let segment = sum.request.segment(index);
+        let segment = sum.selection.segment(index);
         if sum.next == segment.end || sum.next.is_multiple_of(BATCH) {
             for (total, value) in sum.totals[index]
                 .as_slice_mut()

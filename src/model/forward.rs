@@ -22,8 +22,9 @@ use crate::{
 /// Frames rendered at a time.
 const TILE: usize = 128;
 
+/// One shape, put into the recording at one time.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Event {
+pub(crate) struct Placement {
     /// In samples.
     pub time: f64,
     pub shape: u32,
@@ -35,7 +36,7 @@ pub(crate) struct Forward {
     pub window: Window,
     pub shapes: Arc<Vec<Shape>>,
     /// In time order.
-    pub events: Vec<Event>,
+    pub events: Vec<Placement>,
 }
 
 impl Forward {

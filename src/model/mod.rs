@@ -12,7 +12,7 @@ mod templates;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use forward::{Event, Forward};
+pub(crate) use forward::{Forward, Placement, Placement as Event};
 pub(crate) use means::clip_means;
 use serde::{Deserialize, Serialize};
 pub(crate) use shape::{Shape, Window};
@@ -27,4 +27,21 @@ pub(crate) struct Refinements {
     pub amplitudes: bool,
     /// Templates follow drift.
     pub moving: bool,
+}
+
+impl Refinements {
+    /// Those that are on, as phrases for the methods paragraph.
+    pub(crate) fn phrases(self) -> Vec<&'static str> {
+        let mut phrases = Vec::new();
+        if self.least_squares {
+            phrases.push("least-squares templates");
+        }
+        if self.amplitudes {
+            phrases.push("a fitted amplitude per spike");
+        }
+        if self.moving {
+            phrases.push("templates from a moving window");
+        }
+        phrases
+    }
 }

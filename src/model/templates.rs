@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Event, Forward, Refinements, Shape, Window, amplitude,
-    average::{Request, average},
+    Forward, Placement, Refinements, Shape, Window, amplitude,
+    average::{Selection, average},
     channels,
     detrend::Detrend,
     least_squares::{self, Mean},
@@ -72,32 +72,33 @@ impl Templates {
         } else {
             1
         };
-        let requests: Vec<Request> = (trains.iter().zip(&groups))
-            .map(|(times, groups)| Request {
+        let selections: Vec<Selection> = (trains.iter().zip(&groups))
+            .map(|(times, groups)| Selection {
                 times,
                 groups,
                 segments: most_segments.min(times.len() / SEGMENT_SPIKES).max(1),
             })
             .collect();
         let share = if refinements.amplitudes { 0.5 } else { 1.0 };
-        let averages = average(recording, &requests, detrend.padded, true, &|done| {
+        let averages = average(recording, &selections, detrend.padded, true, &|done| {
             progress(share * done)
         })?;
 
-        let overall = |(request, segments): (&Request, &Vec<Array2<f32>>)| {
+        let overall = |(selection, segments): (&Selection, &Vec<Array2<f32>>)| {
             let mut mean = Array2::zeros(segments[0].dim());
             for (index, segment) in segments.iter().enumerate() {
                 mean.scaled_add(
-                    request.segment(index).len() as f32 / request.times.len() as f32,
+                    selection.segment(index).len() as f32 / selection.times.len() as f32,
                     segment,
                 );
             }
             detrend.template(&mean)
         };
-        let means: Vec<Array2<f32>> = requests.par_iter().zip(&averages.units).map(overall).collect();
-        let choose = |(request, mean): (&Request, &Array2<f32>)| kept_columns(request, &detrend.filtered(mean), &noise);
+        let means: Vec<Array2<f32>> = selections.par_iter().zip(&averages.units).map(overall).collect();
+        let choose =
+            |(selection, mean): (&Selection, &Array2<f32>)| kept_columns(selection, &detrend.filtered(mean), &noise);
         let (peaks, columns): (Vec<Peak>, Vec<Vec<Option<usize>>>) =
-            requests.par_iter().zip(&means).map(choose).unzip();
+            selections.par_iter().zip(&means).map(choose).unzip();
         let overlaps = refinements.least_squares.then(|| {
             let means: Vec<Mean> = means
                 .iter()
@@ -116,7 +117,7 @@ impl Templates {
             .enumerate()
             .map(|(unit, mean)| shape(unit, mean))
             .collect();
-        let mut segments = vec![Vec::new(); requests.len()];
+        let mut segments = vec![Vec::new(); selections.len()];
         for (unit, parts) in averages
             .units
             .into_iter()
@@ -124,7 +125,7 @@ impl Templates {
             .filter(|(_, parts)| parts.len() > 1)
         {
             for (index, part) in parts.iter().enumerate() {
-                let times = &trains[unit][requests[unit].segment(index)];
+                let times = &trains[unit][selections[unit].segment(index)];
                 segments[unit].push((times.iter().sum::<f64>() / times.len() as f64, shapes.len() as u32));
                 shapes.push(shape(unit, &detrend.template(part)));
             }
@@ -188,18 +189,18 @@ impl Templates {
             ) {
                 (Some((from, earlier)), Some((to, later))) => {
                     let weight = ((time - from) / (to - from)) as f32;
-                    events.push(Event {
+                    events.push(Placement {
                         time,
                         shape: earlier,
                         scale: scale * (1.0 - weight),
                     });
-                    events.push(Event {
+                    events.push(Placement {
                         time,
                         shape: later,
                         scale: scale * weight,
                     });
                 }
-                (earlier, later) => events.push(Event {
+                (earlier, later) => events.push(Placement {
                     time,
                     shape: earlier.or(later).map_or(unit as u32, |only| only.1),
                     scale,
@@ -219,16 +220,16 @@ impl Templates {
     pub(crate) fn deviations(&self, residual: &Recording, picks: &[(usize, f64)]) -> Result<Vec<Shape>> {
         let detrend = Detrend::new(&residual.layout);
         let columns: Vec<Vec<usize>> = self.shapes[..self.peaks.len()].iter().map(Shape::columns).collect();
-        let requests: Vec<Request> = (picks.iter())
-            .map(|(unit, time)| Request {
+        let selections: Vec<Selection> = (picks.iter())
+            .map(|(unit, time)| Selection {
                 times: std::slice::from_ref(time),
                 groups: &self.shapes[*unit].groups,
                 segments: 1,
             })
             .collect();
         let mut shapes = Vec::new();
-        for (requests, picks) in requests.chunks(512).zip(picks.chunks(512)) {
-            for (snippet, (unit, _)) in average(residual, requests, detrend.padded, false, &unwatched)?
+        for (selections, picks) in selections.chunks(512).zip(picks.chunks(512)) {
+            for (snippet, (unit, _)) in average(residual, selections, detrend.padded, false, &unwatched)?
                 .units
                 .iter()
                 .zip(picks)
@@ -262,7 +263,7 @@ fn noise_by_column(recording: &Recording) -> Result<Vec<Noise>> {
 }
 
 /// The peak, and for each lane its column if the template keeps it.
-fn kept_columns(request: &Request, filtered: &Array2<f32>, noise: &[Noise]) -> (Peak, Vec<Option<usize>>) {
+fn kept_columns(selection: &Selection, filtered: &Array2<f32>, noise: &[Noise]) -> (Peak, Vec<Option<usize>>) {
     let peak = |(column, wave): (usize, ndarray::ArrayView1<f32>)| {
         (noise[column].rms > 0.0).then(|| Peak {
             column,
@@ -270,15 +271,15 @@ fn kept_columns(request: &Request, filtered: &Array2<f32>, noise: &[Noise]) -> (
             noise_sd: noise[column].sd,
         })
     };
-    let peaks: Vec<Option<Peak>> = lanes(request.groups).zip(filtered.columns()).map(peak).collect();
+    let peaks: Vec<Option<Peak>> = lanes(selection.groups).zip(filtered.columns()).map(peak).collect();
     let stands_out =
-        |peak: &Peak| peak.value.abs() * (request.times.len() as f32).sqrt() > KEPT_SD * noise[peak.column].rms;
+        |peak: &Peak| peak.value.abs() * (selection.times.len() as f32).sqrt() > KEPT_SD * noise[peak.column].rms;
     let largest = peaks
         .iter()
         .flatten()
         .max_by(|a, b| (stands_out(a).cmp(&stands_out(b))).then(a.value.abs().total_cmp(&b.value.abs())));
     let largest = largest.copied().unwrap_or(Peak {
-        column: request.groups[0] * LANES,
+        column: selection.groups[0] * LANES,
         ..Peak::default()
     });
     (
@@ -298,7 +299,7 @@ pub(crate) fn mean_snippet(recording: &Recording, times: &[f64], columns: &[usiz
     let (detrend, groups) = (Detrend::new(&recording.layout), groups_of(columns.iter().copied()));
     let averages = average(
         recording,
-        &[Request {
+        &[Selection {
             times,
             groups: &groups,
             segments: 1,

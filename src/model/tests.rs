@@ -117,8 +117,8 @@ fn moving_templates_follow_drift() {
 fn the_tiled_forward_model_equals_a_plain_sum_in_blocks_of_any_size() {
     let (channels, samples, window, mut rng) = (19, 700, Window { before: 10, len: 30 }, random(2));
     let waves = Array2::from_shape_fn((window.len, channels), |_| rng.random_range(-50.0..50.0));
-    let mut events: Vec<Event> = (0..40)
-        .map(|i| Event {
+    let mut events: Vec<Placement> = (0..40)
+        .map(|i| Placement {
             time: rng.random_range(0..700 * 4) as f64 / 4.0,
             shape: 0,
             scale: 1.0 + i as f32 / 40.0,
@@ -164,12 +164,12 @@ fn the_streamed_average_equals_a_plain_one() {
         truth.train(0).iter().map(|time| time.floor()).collect(),
         Window { before: 9, len: 25 },
     );
-    let request = average::Request {
+    let selection = average::Selection {
         times: &times,
         groups: &[1],
         segments: 1,
     };
-    let streamed = &average::average(&recording, &[request], window, true, &unwatched)
+    let streamed = &average::average(&recording, &[selection], window, true, &unwatched)
         .unwrap()
         .units[0][0];
     let mut plain = Array2::<f32>::zeros((25, 8));

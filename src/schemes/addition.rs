@@ -6,12 +6,15 @@ use rand::RngExt;
 use rand_distr::Poisson;
 use rayon::prelude::*;
 
-use super::{AddedTimes, Data, Outcome, Perturbed, Settings};
+use super::{
+    AddedTimes, Baseline, Data, Model, Outcome, Perturbed, Settings, Sort, Trial,
+    definition::{Definition, Figure, Scored, Thresholds},
+};
 use crate::{
     Result,
-    compare::{count_matches, unmatched},
+    compare::{count_matches, tolerance_samples, unmatched},
     data::{Layout, Random, Recording, Sorting, derive_seed, random},
-    model::{Event, Forward, Templates},
+    model::{Forward, Placement, Templates},
 };
 
 const REFRACTORY_MS: f64 = 2.5;
@@ -22,7 +25,101 @@ const TRIES: usize = 30;
 /// Real spikes per unit that one trial's added spikes are drawn from.
 const INSTANCES: usize = 16;
 
-pub(super) fn perturb(
+pub(super) struct Addition;
+
+impl Definition for Addition {
+    fn name(&self) -> &'static str {
+        "addition"
+    }
+
+    fn phrase(&self, settings: &Settings) -> String {
+        format!("spike addition at β = {}", settings.beta)
+    }
+
+    fn seed_stream(&self) -> u64 {
+        5
+    }
+
+    fn is_random(&self) -> bool {
+        true
+    }
+
+    /// Fitted by the study in `examples/study`.
+    fn thresholds_for_recordings(&self) -> Option<Thresholds> {
+        Some(Thresholds {
+            stable: 0.84,
+            unstable: 0.47,
+        })
+    }
+
+    fn thresholds_for_clips(&self) -> Option<Thresholds> {
+        None
+    }
+
+    fn added_share(&self, settings: &Settings) -> f64 {
+        settings.beta
+    }
+
+    fn figures(&self, _: &Settings) -> Vec<Figure> {
+        vec![Figure {
+            name: "recovered",
+            value: |outcome, unit| *outcome.recovered.get(unit)?,
+            describe: |share| format!("{:.0}% of added spikes found", 100.0 * share),
+        }]
+    }
+
+    fn departures(&self, settings: &Settings) -> Vec<&'static str> {
+        let mut departures = Vec::new();
+        if settings.added_times != AddedTimes::Poisson {
+            departures.push("added spikes that respect the refractory period");
+        }
+        if settings.added_times == AddedTimes::Bursts {
+            departures.push("added spikes in bursts");
+        }
+        if settings.instances {
+            departures.push("real spikes as added spikes");
+        }
+        departures.push("a denominator that keeps spike addition's stability at or below 1");
+        departures
+    }
+
+    fn perturb(&self, baseline: &Baseline, settings: &Settings, trial: Trial) -> Result<Perturbed> {
+        let Model::Series(recording, templates) = &baseline.model else {
+            return Err(trial.scheme.misfit(true));
+        };
+        add_spikes(
+            recording,
+            &baseline.sorting,
+            templates,
+            settings,
+            settings.trial_seed(trial),
+        )
+    }
+
+    fn run(&self, baseline: &Baseline, settings: &Settings, trial: Trial, sort: Sort) -> Result<Scored> {
+        let Model::Series(recording, _) = &baseline.model else {
+            return Err(trial.scheme.misfit(true));
+        };
+        let perturbed = self.perturb(baseline, settings, trial)?;
+        let mut compared = baseline.sort_and_compare(&perturbed, settings, trial, sort)?;
+
+        let tolerance = tolerance_samples(settings.tolerance_ms, recording.rate_hz());
+        score(
+            &mut compared.outcome,
+            &baseline.sorting,
+            &perturbed.added,
+            &compared.found,
+            tolerance,
+        );
+        Ok(Scored {
+            outcome: compared.outcome,
+            found: Some(compared.found),
+        })
+    }
+}
+
+/// Equation 18: the recording plus the forward model of spikes at random times.
+fn add_spikes(
     recording: &Recording,
     baseline: &Sorting,
     templates: &Templates,
@@ -125,7 +222,7 @@ fn add_deviations(
     Arc::make_mut(&mut forward.shapes).extend(templates.deviations(residual, &picks)?);
     for &(time, unit) in spikes {
         let shape = (first + unit as usize * INSTANCES + rng.random_range(0..INSTANCES)) as u32;
-        forward.events.push(Event {
+        forward.events.push(Placement {
             time,
             shape,
             scale: 1.0,
@@ -138,13 +235,7 @@ fn add_deviations(
 /// With n baseline spikes, a added, n′ in the partner and q shared: f = 2(q − n) / (a + max(n′ − n, 0)).
 ///
 /// The paper has n′ − n without the bound. A vanished unit then makes both parts negative, and scores above 1.
-pub(super) fn score(
-    outcome: &mut Outcome,
-    baseline: &Sorting,
-    added: &[Vec<f64>],
-    found: &Sorting,
-    tolerance_samples: f64,
-) {
+fn score(outcome: &mut Outcome, baseline: &Sorting, added: &[Vec<f64>], found: &Sorting, tolerance_samples: f64) {
     let (own, found) = rayon::join(|| baseline.trains(), || found.trains());
     let unit = |unit: usize| {
         let (row, n, a) = (

@@ -1,23 +1,74 @@
-//! Rerunning as the paper does it: two new sortings, compared with each other.
-//!
-//! The default, one new sorting against the baseline, needs nothing beyond the common path.
+//! Rerunning: the same data, sorted with another seed.
 
-use super::{Baseline, Outcome, Settings, Sort, Trial};
-use crate::{Result, data::Sorting};
+use super::{
+    Baseline, Perturbed, Settings, Sort, Trial,
+    definition::{Definition, Scored, Thresholds},
+};
+use crate::Result;
 
-pub(super) fn pair(baseline: &Baseline, settings: &Settings, trial: Trial, sort: Sort) -> Result<(Outcome, Sorting)> {
-    let data = baseline.data();
-    let (to_baseline, first) = baseline.compare(
-        settings,
-        &baseline.sorting,
-        sort(&data, settings.sorter_seed(trial, 0))?,
-    );
-    let (outcome, second) = baseline.compare(settings, &first, sort(&data, settings.sorter_seed(trial, 1))?);
-    let rows: Vec<Option<usize>> = to_baseline
-        .confusion
-        .rows
-        .iter()
-        .map(|row| row.partner.filter(|_| !row.by_chance))
-        .collect();
-    Ok((outcome.reported_under(&rows), second))
+pub(super) struct Rerun;
+
+impl Definition for Rerun {
+    fn name(&self) -> &'static str {
+        "rerun"
+    }
+
+    fn phrase(&self, settings: &Settings) -> String {
+        if settings.pairs {
+            "independent pairs of reruns".into()
+        } else {
+            "rerunning".into()
+        }
+    }
+
+    fn seed_stream(&self) -> u64 {
+        1
+    }
+
+    fn is_random(&self) -> bool {
+        true
+    }
+
+    fn thresholds_for_recordings(&self) -> Option<Thresholds> {
+        Some(Thresholds::STRICT)
+    }
+
+    fn thresholds_for_clips(&self) -> Option<Thresholds> {
+        Some(Thresholds::STRICT)
+    }
+
+    fn sorter_calls(&self, settings: &Settings) -> u32 {
+        if settings.pairs { 2 } else { 1 }
+    }
+
+    fn options(&self) -> &'static [&'static str] {
+        &["--pairs"]
+    }
+
+    fn perturb(&self, baseline: &Baseline, _: &Settings, _: Trial) -> Result<Perturbed> {
+        Ok(baseline.expected_in(baseline.data()))
+    }
+
+    /// Compares one new sorting with the baseline or, as the paper does, two new sortings with each other.
+    fn run(&self, baseline: &Baseline, settings: &Settings, trial: Trial, sort: Sort) -> Result<Scored> {
+        let unchanged = self.perturb(baseline, settings, trial)?;
+        let first = baseline.sort_and_compare(&unchanged, settings, trial, sort)?;
+        if !settings.pairs {
+            return Ok(Scored {
+                outcome: first.outcome,
+                found: Some(first.found),
+            });
+        }
+
+        let found = sort(&unchanged.data, settings.sorter_seed(trial, 1))?;
+        let second = baseline.compare(settings, &first.found, found);
+
+        // The rows of the second table are the first sorting's units. Each stands for the baseline unit that it continues.
+        let to_baseline = &first.outcome.confusion;
+        let row_of_unit: Vec<Option<usize>> = to_baseline.rows.iter().map(|row| row.true_partner()).collect();
+        Ok(Scored {
+            outcome: second.outcome.reported_under(&row_of_unit),
+            found: Some(second.found),
+        })
+    }
 }

@@ -1,86 +1,25 @@
 //! Which trials a run consists of, and the seed of each.
 
-use std::{fmt, str::FromStr};
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result, compare::DEFAULT_TOLERANCE_MS, data::derive_seed, model::Refinements, text};
+use super::Scheme;
+use crate::{
+    Error, Result,
+    compare::{DEFAULT_TOLERANCE_MS, check_tolerance},
+    data::derive_seed,
+    model::Refinements,
+};
 
 /// The paper's number of samples, and the most that are drawn when none is asked for.
 pub(crate) const MAX_SAMPLES: u32 = 20;
 
-/// One way to perturb the data and score what comes back.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Scheme {
-    /// Sorts the same data again with another seed.
-    Rerun,
-    /// Three-way cross-validation; clips only.
-    Cv,
-    /// Adds to each clip the noise of another of its unit; clips only.
-    Blur,
-    /// Turns the noise upside down.
-    Reversal,
-    /// Adds spikes at known times; recordings only.
-    Addition,
-}
-
-impl Scheme {
-    pub(crate) const ALL: [Self; 5] = [Self::Rerun, Self::Cv, Self::Blur, Self::Reversal, Self::Addition];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Rerun => "rerun",
-            Self::Cv => "cv",
-            Self::Blur => "blur",
-            Self::Reversal => "reversal",
-            Self::Addition => "addition",
-        }
-    }
-
-    pub(crate) fn is_random(self) -> bool {
-        self != Self::Reversal
-    }
-
-    fn fits(self, clips: bool) -> bool {
-        if clips {
-            self != Self::Addition
-        } else {
-            !matches!(self, Self::Cv | Self::Blur)
-        }
-    }
-
-    pub(super) fn misfit(self, clips: bool) -> Error {
-        let input = if clips { "clips" } else { "a recording" };
-        Error::input(format!("the scheme {self} does not apply to {input}")).hint(format!(
-            "use {}",
-            text::listed(Self::ALL.into_iter().filter(|scheme| scheme.fits(clips)), "or")
-        ))
-    }
-}
-
-impl fmt::Display for Scheme {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Scheme {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        let known = Self::ALL
-            .into_iter()
-            .find(|scheme| scheme.name().eq_ignore_ascii_case(name.trim()));
-        known.ok_or_else(|| Error::input(format!("the schemes are {}", text::listed(Self::ALL, "and"))))
-    }
-}
-
+/// One sample of one scheme.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Trial {
     pub scheme: Scheme,
-    /// From 1.
+    /// Its number among the scheme's trials, from 1.
     pub sample: u32,
 }
 
@@ -111,12 +50,17 @@ pub(crate) struct Settings {
     pub samples: u32,
     /// Ends the run once its verdicts have settled.
     pub stop_early: bool,
+    /// Every perturbation and every sorter's seed follows from this one.
     pub seed: u64,
+    /// The strength of blur, γ in equation 8.
     pub gamma: f64,
+    /// Added spikes as a share of each unit's own, the paper's β.
     pub beta: f64,
+    /// How far apart two spikes may be and still match, ε in equation 10.
     pub tolerance_ms: f64,
     /// `rerun` compares two new sortings with each other.
     pub pairs: bool,
+    /// `blur` also estimates the slope of stability at γ = 0.
     pub blur_slope: bool,
     pub refinements: Refinements,
     pub added_times: AddedTimes,
@@ -163,69 +107,85 @@ impl Settings {
         }
     }
 
+    /// Refuses schemes that do not apply to the input, which is clips or else a recording, and values out of range.
     pub(crate) fn check(&self, clips: bool) -> Result<()> {
-        if let Some(scheme) = self.schemes.iter().find(|scheme| !scheme.fits(clips)) {
+        if let Some(scheme) = self.schemes.iter().find(|scheme| !scheme.applies_to(clips)) {
             return Err(scheme.misfit(clips));
-        } else if self.schemes.is_empty()
-            || (1..self.schemes.len()).any(|i| self.schemes[..i].contains(&self.schemes[i]))
-        {
+        }
+        let has_repeat = (1..self.schemes.len()).any(|i| self.schemes[..i].contains(&self.schemes[i]));
+        if self.schemes.is_empty() || has_repeat {
             return Err(Error::input("name at least one scheme, and each only once"));
         }
-        let ranges = [
-            ("samples", self.samples.into(), 1000.0),
-            ("gamma", self.gamma, 100.0),
-            ("beta", self.beta, 10.0),
-        ];
-        match ranges
-            .into_iter()
-            .find(|&(_, value, most)| !(value > 0.0 && value <= most))
-        {
-            Some((name, value, most)) => Err(Error::input(format!(
-                "{name} is {value}, but must be above 0 and at most {most}"
-            ))),
-            None => crate::compare::check_tolerance(self.tolerance_ms),
-        }
+        check_range("samples", self.samples.into(), 1000.0)?;
+        check_range("gamma", self.gamma, 100.0)?;
+        check_range("beta", self.beta, 10.0)?;
+        check_tolerance(self.tolerance_ms)
     }
 
-    /// The trials in the order that says most soonest: reversal, which needs only one, then a sample of each other scheme in turn.
+    /// Refuses a command-line `option`, such as `--pairs`, that belongs to a scheme which the run lacks.
+    pub(crate) fn check_option(&self, option: &str) -> Result<()> {
+        for scheme in Scheme::ALL {
+            if scheme.definition().options().contains(&option) && !self.schemes.contains(&scheme) {
+                let cause = format!("{option} belongs to the scheme {scheme}, which this run lacks");
+                return Err(Error::input(cause).hint(format!("add {scheme} to --scheme")));
+            }
+        }
+        Ok(())
+    }
+
+    /// How the run departs from the paper, as phrases for the methods paragraph.
+    pub(crate) fn departures(&self) -> Vec<&'static str> {
+        let mut departures = self.refinements.phrases();
+        if self.follow_shifts {
+            departures.push("compensation for constant time shifts");
+        }
+        for scheme in &self.schemes {
+            departures.extend(scheme.definition().departures(self));
+        }
+        departures
+    }
+
+    /// The trials in the order that says most soonest: the schemes that need only one, then a sample of each other in turn.
     pub(crate) fn plan(&self) -> Vec<Trial> {
-        let round = |sample: u32| self.schemes.iter().map(move |&scheme| Trial { scheme, sample });
-        let random = (1..=self.samples)
-            .flat_map(round)
-            .filter(|trial| trial.scheme.is_random());
-        round(1)
-            .filter(|trial| !trial.scheme.is_random())
-            .chain(random)
-            .collect()
-    }
-
-    pub(crate) fn sorter_calls(&self, trial: Trial) -> u32 {
-        match trial.scheme {
-            Scheme::Cv => 2,
-            Scheme::Rerun => 1 + u32::from(self.pairs),
-            Scheme::Blur => 1 + u32::from(self.blur_slope),
-            Scheme::Reversal | Scheme::Addition => 1,
+        let mut trials = Vec::new();
+        for &scheme in self.schemes.iter().filter(|scheme| !scheme.is_random()) {
+            trials.push(Trial { scheme, sample: 1 });
         }
+        for sample in 1..=self.samples {
+            for &scheme in self.schemes.iter().filter(|scheme| scheme.is_random()) {
+                trials.push(Trial { scheme, sample });
+            }
+        }
+        trials
     }
 
-    /// Stored runs resume with these seeds, so the numbering must never change.
+    /// How often `trial` calls the sorter.
+    pub(crate) fn sorter_calls(&self, trial: Trial) -> u32 {
+        trial.scheme.definition().sorter_calls(self)
+    }
+
+    /// The seed of the perturbation of `trial`. Stored runs resume with these, so the derivation must never change.
     pub(super) fn trial_seed(&self, trial: Trial) -> u64 {
-        let stream = match trial.scheme {
-            Scheme::Rerun => 1,
-            Scheme::Cv => 2,
-            Scheme::Blur => 3,
-            Scheme::Reversal => 4,
-            Scheme::Addition => 5,
-        };
-        derive_seed(derive_seed(self.seed, stream), trial.sample.into())
+        let scheme_seed = derive_seed(self.seed, trial.scheme.definition().seed_stream());
+        derive_seed(scheme_seed, trial.sample.into())
     }
 
-    /// 31 bits, which every language's generator takes.
+    /// The seed for the sorter's `call` (from 0) in `trial`. It has 31 bits, which every language's generator takes.
     pub(super) fn sorter_seed(&self, trial: Trial, call: u64) -> u32 {
         (derive_seed(self.trial_seed(trial), u64::MAX - call) >> 33) as u32
     }
 
+    /// The sorter's seed for the baseline.
     pub(crate) fn baseline_seed(&self) -> u32 {
         (derive_seed(self.seed, 0) >> 33) as u32
     }
+}
+
+fn check_range(name: &str, value: f64, most: f64) -> Result<()> {
+    if value > 0.0 && value <= most {
+        return Ok(());
+    }
+    Err(Error::input(format!(
+        "{name} is {value}, but must be above 0 and at most {most}"
+    )))
 }

@@ -4,88 +4,132 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::{Outcome, Settings};
+use super::{Outcome, Settings, outcome::Compared};
 use crate::{
     compare::{Confusion, count_matches, tolerance_samples},
     data::Sorting,
 };
 
 const MAX_SHIFT_MS: f64 = 3.0;
-/// Spikes of a lost unit that are looked up among the new units.
-const PROBES: usize = 100;
-const MIN_SPIKES: usize = 10;
-/// Below this agreement a unit counts as lost, and above it as found again.
+/// So many spikes of a lost unit are looked up among the new units.
+const LOOKUPS: usize = 100;
+/// A lost unit with fewer spikes is not searched for.
+const MIN_SPIKES: u64 = 10;
+/// Below this stability a unit counts as lost, and above it as found again.
 const AGREEMENT: f64 = 0.5;
 
-pub(super) fn compare(expected: &Sorting, found: Sorting, rate_hz: f64, settings: &Settings) -> (Outcome, Sorting) {
-    let tolerance = tolerance_samples(settings.tolerance_ms, rate_hz);
-    let outcome = Outcome::of(Confusion::of_spikes(expected, &found, tolerance));
-    let shifted = shifted_units(&outcome, expected, &found, tolerance, MAX_SHIFT_MS * rate_hz / 1e3);
-    let shifts = shifted.values().map(|&(row, lag)| (row, lag * 1e3 / rate_hz)).collect();
-    if shifted.is_empty() || !settings.follow_shifts {
-        return (Outcome { shifts, ..outcome }, found);
-    }
-    let times = found
-        .iter()
-        .map(|(time, column)| time - shifted.get(&column).map_or(0.0, |shift| shift.1))
-        .collect();
-    let found = Sorting::indexed(times, found.units, found.ids).expect("moving spikes keeps a sorting valid");
-    (
-        Outcome {
-            shifts,
-            ..Outcome::of(Confusion::of_spikes(expected, &found, tolerance))
-        },
-        found,
-    )
+/// An expected unit that came back moved.
+struct MovedUnit {
+    /// The expected unit.
+    row: usize,
+    /// The found unit that is its moved copy.
+    column: usize,
+    /// How much later the copy fires.
+    lag_samples: f64,
 }
 
-/// By column: the row that it is a moved copy of, and the lag in samples.
-fn shifted_units(
+/// How far a spike of a found unit lies after one of an expected unit.
+#[derive(Clone, Copy)]
+struct Lag {
+    column: usize,
+    samples: f64,
+}
+
+/// Compares two sortings of a recording and notes the units that moved. With `follow_shifts` they are moved back first.
+pub(super) fn compare(expected: &Sorting, found: Sorting, rate_hz: f64, settings: &Settings) -> Compared {
+    let tolerance = tolerance_samples(settings.tolerance_ms, rate_hz);
+    let outcome = Outcome::of(Confusion::of_spikes(expected, &found, tolerance));
+    let moved = moved_units(&outcome, expected, &found, tolerance, MAX_SHIFT_MS * rate_hz / 1e3);
+
+    let mut compared = Compared { outcome, found };
+    if settings.follow_shifts && !moved.is_empty() {
+        compared.found = moved_back(compared.found, &moved);
+        compared.outcome = Outcome::of(Confusion::of_spikes(expected, &compared.found, tolerance));
+    }
+    for unit in moved.values() {
+        let shift_ms = unit.lag_samples * 1e3 / rate_hz;
+        compared.outcome.shifts.push((unit.row, shift_ms));
+    }
+    compared
+}
+
+fn moved_back(mut found: Sorting, moved: &BTreeMap<usize, MovedUnit>) -> Sorting {
+    for (time, &column) in found.times.iter_mut().zip(&found.units) {
+        if let Some(unit) = moved.get(&(column as usize)) {
+            *time -= unit.lag_samples;
+        }
+    }
+    Sorting::indexed(found.times, found.units, found.ids).expect("moving spikes keeps a sorting valid")
+}
+
+/// By column, the found units that are moved copies of lost ones. `tolerance` and `reach` are in samples.
+fn moved_units(
     outcome: &Outcome,
     expected: &Sorting,
     found: &Sorting,
     tolerance: f64,
     reach: f64,
-) -> BTreeMap<usize, (usize, f64)> {
-    let is_lost = |row: usize| outcome.stability[row].is_none_or(|stability| stability < AGREEMENT);
+) -> BTreeMap<usize, MovedUnit> {
+    let mut lost_rows = Vec::new();
     let mut is_new = vec![true; found.ids.len()];
-    let rows = &outcome.confusion.rows;
-    (0..rows.len())
-        .filter(|&row| !is_lost(row))
-        .filter_map(|row| rows[row].partner)
-        .for_each(|column| is_new[column] = false);
-    let lost: Vec<usize> = (0..rows.len())
-        .filter(|&row| is_lost(row) && rows[row].spikes >= MIN_SPIKES as u64)
-        .collect();
-    if lost.is_empty() || !is_new.contains(&true) {
+    for (index, row) in outcome.confusion.rows.iter().enumerate() {
+        let is_lost = outcome.stability[index].is_none_or(|stability| stability < AGREEMENT);
+        if is_lost && row.spikes >= MIN_SPIKES {
+            lost_rows.push(index);
+        }
+        if !is_lost && let Some(column) = row.partner {
+            is_new[column] = false;
+        }
+    }
+    if lost_rows.is_empty() || !is_new.contains(&true) {
         return BTreeMap::new();
     }
-    let (own, other) = rayon::join(|| expected.trains(), || found.trains());
+
+    let (expected_trains, found_trains) = rayon::join(|| expected.trains(), || found.trains());
     let search = |&row: &usize| {
-        let mut lags: Vec<(u32, f64)> = Vec::new();
-        for &time in own[row].iter().step_by(own[row].len().div_ceil(PROBES)) {
-            let near = found
-                .between(time - reach, time + reach)
-                .filter(|&i| is_new[found.units[i] as usize]);
-            lags.extend(near.map(|i| (found.units[i], found.times[i] - time)));
-        }
-        lags.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        // The fullest window of lags, no wider than the tolerance, within one column.
-        let width = |first: usize| {
-            lags[first..].partition_point(|lag| lag.0 == lags[first].0 && lag.1 - lags[first].1 <= tolerance)
-        };
-        let first = (0..lags.len()).max_by_key(|&first| width(first))?;
-        let (column, lag) = lags[first + width(first) / 2];
-        let moved: Vec<f64> = own[row].iter().map(|time| time + lag).collect();
-        let partner = &other[column as usize];
-        let agreement = |times: &[f64]| {
-            2.0 * count_matches(times, partner, tolerance) as f64 / (times.len() + partner.len()) as f64
-        };
-        (agreement(&moved) > AGREEMENT && agreement(&own[row]) < AGREEMENT).then_some((column as usize, (row, lag)))
+        let train = &expected_trains[row];
+        let lag = commonest_lag(lags_to_new_units(train, found, &is_new, reach), tolerance)?;
+        let candidate = &found_trains[lag.column];
+        let moved_train: Vec<f64> = train.iter().map(|time| time + lag.samples).collect();
+        let agrees_only_when_moved = agreement(&moved_train, candidate, tolerance) > AGREEMENT
+            && agreement(train, candidate, tolerance) < AGREEMENT;
+        agrees_only_when_moved.then_some(MovedUnit {
+            row,
+            column: lag.column,
+            lag_samples: lag.samples,
+        })
     };
-    lost.par_iter()
-        .filter_map(search)
-        .collect::<Vec<_>>()
-        .into_iter()
-        .collect()
+    let moved: Vec<MovedUnit> = lost_rows.par_iter().filter_map(search).collect();
+    moved.into_iter().map(|unit| (unit.column, unit)).collect()
+}
+
+/// The lags, up to `reach` samples either way, from some spikes of `train` to the spikes of the new units of `found`.
+fn lags_to_new_units(train: &[f64], found: &Sorting, is_new: &[bool], reach: f64) -> Vec<Lag> {
+    let mut lags = Vec::new();
+    for &time in train.iter().step_by(train.len().div_ceil(LOOKUPS)) {
+        for spike in found.between(time - reach, time + reach) {
+            let column = found.units[spike] as usize;
+            if is_new[column] {
+                let samples = found.times[spike] - time;
+                lags.push(Lag { column, samples });
+            }
+        }
+    }
+    lags
+}
+
+/// The middle one of the most lags that belong to one column and lie within `tolerance` of each other.
+fn commonest_lag(mut lags: Vec<Lag>, tolerance: f64) -> Option<Lag> {
+    lags.sort_by(|a, b| a.column.cmp(&b.column).then(a.samples.total_cmp(&b.samples)));
+    let count_from = |first: usize| {
+        let start = lags[first];
+        lags[first..].partition_point(|lag| lag.column == start.column && lag.samples - start.samples <= tolerance)
+    };
+    let first = (0..lags.len()).max_by_key(|&first| count_from(first))?;
+    Some(lags[first + count_from(first) / 2])
+}
+
+/// The stability of equation 7 between two trains.
+fn agreement(a: &[f64], b: &[f64], tolerance: f64) -> f64 {
+    2.0 * count_matches(a, b, tolerance) as f64 / (a.len() + b.len()) as f64
 }

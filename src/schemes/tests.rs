@@ -3,7 +3,8 @@ use rand_distr::StandardNormal;
 
 use super::*;
 use crate::{
-    data::{random, unwatched},
+    Result,
+    data::{Clips, Recording, Sorting, random, unwatched},
     signal::HighPass,
     simulate::{self, Plan},
     testing::distance,
