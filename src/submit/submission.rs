@@ -68,7 +68,7 @@ impl Submission {
             given_baseline: flags.baseline.as_ref().map(|path| environment.folder.join(path)),
             settings,
             sweep: None,
-            warnings,
+            warnings: warnings.into_iter().map(Into::into).collect(),
         };
         let mut specs = match &flags.sweep {
             Some(values) => sweep::members(&spec, values)?,
