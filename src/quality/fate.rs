@@ -1,163 +1,170 @@
-//! Where each unit's spikes went, in the baseline's own ids, and one sentence that says so.
+//! What befell one unit in one trial, and the words for it.
 
 use std::collections::BTreeMap;
 
 use crate::compare::Confusion;
 
-/// A column of the confusion table, under the name of the baseline unit that it continues.
+/// A unit that loses this share of its spikes to noise has vanished.
+const VANISHED_SHARE: f64 = 0.75;
+/// A unit that gives this share to a new one has split, and below it has only shed spikes.
+const SPLIT_SHARE: f64 = 0.2;
+
+/// The main way in which a unit fell short in a trial. The numbers are indices of other baseline units.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Target {
-    Unit(usize),
-    /// Any unit that the baseline does not have.
-    New,
-    NoMatch,
-}
-
-/// One row of such a table.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Flow {
-    pub spikes: u64,
-    pub cells: BTreeMap<Target, u64>,
-}
-
-impl Flow {
-    pub(crate) fn count(&self, target: Target) -> u64 {
-        self.cells.get(&target).copied().unwrap_or(0)
-    }
-
-    fn add(&mut self, target: Target, count: u64) {
-        if count > 0 {
-            *self.cells.entry(target).or_default() += count;
-            self.spikes += count;
-        }
-    }
-}
-
-/// The sum of some trials' confusion tables.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Flows {
-    /// Per baseline unit.
-    pub rows: Vec<Flow>,
-    /// The "no match" row: spikes that the trials found and the baseline does not have.
-    pub unmatched: Flow,
-}
-
-impl Flows {
-    pub(crate) fn sum<'a>(units: usize, tables: impl IntoIterator<Item = &'a Confusion>) -> Self {
-        let mut flows = Self {
-            rows: vec![Flow::default(); units],
-            unmatched: Flow::default(),
-        };
-        for table in tables {
-            let owners = table.owners();
-            let target = |column: usize| owners[column].map_or(Target::New, Target::Unit);
-            for (flow, row) in flows.rows.iter_mut().zip(&table.rows) {
-                let chance = if row.by_chance { row.matched } else { 0 };
-                row.cells()
-                    .skip(usize::from(row.by_chance))
-                    .for_each(|(column, count)| flow.add(target(column), count));
-                flow.add(Target::NoMatch, row.unmatched() + chance);
-            }
-            table
-                .column_unmatched()
-                .into_iter()
-                .enumerate()
-                .for_each(|(column, count)| flows.unmatched.add(target(column), count));
-        }
-        flows
-    }
-
-    /// The other units that `unit` exchanges spikes with, most first.
-    pub(crate) fn partners(&self, unit: usize) -> Vec<usize> {
-        let exchanged =
-            |other: usize| self.rows[unit].count(Target::Unit(other)) + self.rows[other].count(Target::Unit(unit));
-        let mut partners: Vec<usize> = (0..self.rows.len())
-            .filter(|&other| other != unit && exchanged(other) > 0)
-            .collect();
-        partners.sort_by_cached_key(|&other| std::cmp::Reverse(exchanged(other)));
-        partners
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Fate {
+pub(super) enum Fate {
+    /// Its own spikes came back, but not those that the trial added.
+    MissesAdded,
+    /// Some of its spikes were in no unit.
     Loses,
+    /// It held spikes that were in no unit before.
     Gains,
     Trades(usize),
+    /// It took more than half its own number of spikes from a larger unit.
     Takes(usize),
+    Sheds,
     Splits,
     Merges(usize),
     Vanishes,
 }
 
-/// What befell a unit in one trial that it did not come through whole, and the share of its spikes concerned.
-fn fate(table: &Confusion, unit: usize) -> (Fate, f64) {
-    let (row, owners) = (&table.rows[unit], table.owners());
-    let share = |count: u64| count as f64 / row.spikes.max(1) as f64;
-    let partner = row.partner.filter(|_| !row.by_chance);
-    let (mut exchanged, mut gained) = (BTreeMap::<usize, u64>::new(), 0);
-    // What comes from a far larger unit can outnumber this one, and is then no share of its spikes.
-    let (mut split, mut taken) = (0, (0, Fate::Loses));
-    for &(column, count) in &row.others {
-        match owners[column] {
-            Some(other) if 2 * count > row.spikes => return (Fate::Merges(other), share(count)),
-            Some(other) => *exchanged.entry(other).or_default() += count,
-            None => split += count,
-        }
-    }
-    for (other, cells) in table.rows.iter().enumerate() {
-        for &(_, count) in cells.others.iter().filter(|cell| Some(cell.0) == partner) {
-            if 2 * count > cells.spikes && 10 * count > row.spikes {
-                return (Fate::Merges(other), share(count));
-            }
-            if 2 * count > row.spikes {
-                taken = taken.max((count, Fate::Takes(other)));
-            } else {
-                *exchanged.entry(other).or_default() += count;
-            }
-            gained += count;
-        }
-    }
-    let kept = partner.map_or(0, |_| row.matched);
-    let lost = row.unmatched() + row.matched - kept;
-    if 4 * lost >= 3 * row.spikes {
-        return (Fate::Vanishes, share(lost));
-    }
-    let from_noise = partner.map_or(0, |column| table.column_spikes[column].saturating_sub(kept + gained));
-    let trades = exchanged.into_iter().map(|(other, count)| (count, Fate::Trades(other)));
-    let (count, fate) = trades
-        .chain([taken, (split, Fate::Splits), (from_noise, Fate::Gains)])
-        .fold((lost, Fate::Loses), Ord::max);
-    (fate, share(count))
+/// A fate, and the share of the unit's spikes that it concerns.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Mishap {
+    pub fate: Fate,
+    pub share: f64,
 }
 
-/// One sentence on `unit`, from the tables of the trials that it fell short in, out of `trials` in all.
-pub(crate) fn explain(unit: usize, name: &dyn Fn(usize) -> String, short: &[&Confusion], trials: usize) -> String {
-    let mut shares = BTreeMap::<Fate, Vec<f64>>::new();
-    for (fate, share) in short.iter().map(|table| fate(table, unit)) {
-        shares.entry(fate).or_default().push(share);
+/// The spikes that a trial added to a unit, which its row of the table counts along with its own.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Added {
+    pub spikes: f64,
+    /// How many of them did not come back in the unit.
+    pub missed: f64,
+}
+
+/// One unit's row and its partner's column of a confusion table, by where the spikes went or came from.
+#[derive(Default)]
+struct Ledger {
+    /// Its own spikes that no unit had in the trial.
+    lost: f64,
+    /// Its own spikes that went to units which the baseline does not have.
+    to_new: f64,
+    /// Its own spikes that went to each other unit.
+    given: BTreeMap<usize, f64>,
+    /// The spikes that it received from each other unit.
+    received: BTreeMap<usize, f64>,
+    from_noise: f64,
+}
+
+impl Ledger {
+    fn of(table: &Confusion, unit: usize, added: Added) -> Self {
+        let row = &table.rows[unit];
+        let partner = if row.by_chance { None } else { row.partner };
+        let kept = if partner.is_some() { row.matched } else { 0 };
+        // The table does not say where the added spikes went, so each way out is taken to hold its share of them.
+        let gone = (row.spikes - kept.min(row.spikes)) as f64;
+        let own_share = if gone > 0.0 {
+            (1.0 - added.missed / gone).max(0.0)
+        } else {
+            1.0
+        };
+
+        let mut ledger = Self {
+            lost: own_share * (row.unmatched() + row.matched - kept) as f64,
+            ..Self::default()
+        };
+        let owners = table.owners();
+        for (column, count) in row.cells().filter(|&(column, _)| Some(column) != row.partner) {
+            match owners[column] {
+                Some(other) => *ledger.given.entry(other).or_default() += own_share * count as f64,
+                None => ledger.to_new += own_share * count as f64,
+            }
+        }
+        let Some(partner) = partner else { return ledger };
+        for (other, other_row) in table.rows.iter().enumerate() {
+            for (column, count) in other_row.cells() {
+                if column == partner && other_row.partner != Some(partner) {
+                    ledger.received.insert(other, count as f64);
+                }
+            }
+        }
+        let received: f64 = ledger.received.values().sum();
+        ledger.from_noise = (table.column_spikes[partner] as f64 - kept as f64 - received).max(0.0);
+        ledger
     }
-    let Some((fate, shares)) = shares.into_iter().max_by_key(|(_, shares)| shares.len()) else {
-        return "Comes back in every trial".into();
+}
+
+/// What befell `unit` in a trial that it did not come through whole.
+pub(super) fn mishap(table: &Confusion, unit: usize, added: Added) -> Mishap {
+    let ledger = Ledger::of(table, unit, added);
+    let own_spikes = table.rows[unit].spikes as f64 - added.spikes;
+    let of_own = |fate: Fate, count: f64| Mishap {
+        fate,
+        share: count / own_spikes.max(1.0),
     };
-    let percent = format!(
-        "{:.0}%",
-        (100.0 * shares.iter().sum::<f64>() / shares.len() as f64).max(1.0)
-    );
-    let what = match fate {
-        Fate::Loses => format!("Loses {percent} of its spikes to noise"),
-        Fate::Gains => format!("Gains {percent} more spikes from noise"),
-        Fate::Trades(other) => format!("Trades {percent} of its spikes with {}", name(other)),
-        Fate::Takes(other) => format!("Gains {percent} more spikes from {}", name(other)),
-        Fate::Splits if shares.iter().any(|&share| share >= 0.2) => "Splits in two".into(),
-        Fate::Splits => format!("Sheds {percent} of its spikes to a new unit"),
-        Fate::Merges(other) => format!("Merges with {}", name(other)),
-        Fate::Vanishes => "Vanishes".into(),
-    };
-    if shares.len() < trials {
-        format!("{what} in {} of {trials} trials", shares.len())
+
+    for (&other, &count) in &ledger.given {
+        if 2.0 * count > own_spikes {
+            return of_own(Fate::Merges(other), count);
+        }
+    }
+    for (&other, &count) in &ledger.received {
+        if 2.0 * count > table.rows[other].spikes as f64 && 10.0 * count > own_spikes {
+            return of_own(Fate::Merges(other), count);
+        }
+    }
+    if ledger.lost >= VANISHED_SHARE * own_spikes {
+        return of_own(Fate::Vanishes, ledger.lost);
+    }
+
+    let has_split = ledger.to_new >= SPLIT_SHARE * own_spikes;
+    let mut candidates = vec![
+        of_own(Fate::Loses, ledger.lost),
+        of_own(Fate::Gains, ledger.from_noise),
+        of_own(if has_split { Fate::Splits } else { Fate::Sheds }, ledger.to_new),
+    ];
+    let mut traded = ledger.given;
+    for (other, count) in ledger.received {
+        // What comes from a far larger unit can outnumber this one, and is then no share of its spikes.
+        if 2.0 * count > own_spikes {
+            candidates.push(of_own(Fate::Takes(other), count));
+        } else {
+            *traded.entry(other).or_default() += count;
+        }
+    }
+    for (other, count) in traded {
+        candidates.push(of_own(Fate::Trades(other), count));
+    }
+    let largest = candidates
+        .into_iter()
+        .max_by(|a, b| a.share.total_cmp(&b.share).then(a.fate.cmp(&b.fate)))
+        .expect("there are three candidates or more");
+
+    if added.missed > largest.share * own_spikes {
+        Mishap {
+            fate: Fate::MissesAdded,
+            share: added.missed / added.spikes,
+        }
     } else {
-        what
+        largest
+    }
+}
+
+impl Mishap {
+    /// Such as "Trades 14% of its spikes with 7". `name` gives a unit's id from its index.
+    pub(super) fn words(self, name: &dyn Fn(usize) -> String) -> String {
+        let percent = format!("{:.0}%", (100.0 * self.share).max(1.0));
+        match self.fate {
+            Fate::MissesAdded => format!("Misses {percent} of the added spikes"),
+            Fate::Loses => format!("Loses {percent} of its spikes to noise"),
+            Fate::Gains => format!("Gains {percent} more spikes from noise"),
+            Fate::Trades(other) => format!("Trades {percent} of its spikes with {}", name(other)),
+            Fate::Takes(other) => format!("Gains {percent} more spikes from {}", name(other)),
+            Fate::Sheds => format!("Sheds {percent} of its spikes to a new unit"),
+            Fate::Splits => "Splits in two".into(),
+            Fate::Merges(other) => format!("Merges with {}", name(other)),
+            Fate::Vanishes => "Vanishes".into(),
+        }
     }
 }
 
@@ -166,16 +173,17 @@ mod tests {
     use super::*;
     use crate::data::Sorting;
 
+    /// 200 spikes, far apart. `label` gives the unit of spike i, if it has one.
+    fn sorting(label: impl Fn(i64) -> Option<i64>) -> Sorting {
+        let (times, units): (Vec<f64>, Vec<i64>) = (0..200).filter_map(|i| Some((i as f64 * 1e4, label(i)?))).unzip();
+        Sorting::new(times, &units).unwrap()
+    }
+
     /// Units 10 and 20 fire alternately, 100 times each; `relabel` says what the trial made of spike i.
     fn sentences(relabel: impl Fn(i64) -> Option<i64>) -> [String; 2] {
-        let sorting = |label: &dyn Fn(i64) -> Option<i64>| {
-            let (times, units): (Vec<f64>, Vec<i64>) =
-                (0..200).filter_map(|i| Some((i as f64 * 1e4, label(i)?))).unzip();
-            Sorting::new(times, &units).unwrap()
-        };
-        let baseline = sorting(&|i| Some(10 + i % 2 * 10));
-        let table = Confusion::of_spikes(&baseline, &sorting(&relabel), 15.0);
-        [0, 1].map(|unit| explain(unit, &|other| baseline.ids[other].to_string(), &[&table], 1))
+        let baseline = sorting(|i| Some(10 + i % 2 * 10));
+        let table = Confusion::of_spikes(&baseline, &sorting(relabel), 15.0);
+        [0, 1].map(|unit| mishap(&table, unit, Added::default()).words(&|other| baseline.ids[other].to_string()))
     }
 
     #[test]
@@ -198,15 +206,23 @@ mod tests {
 
     #[test]
     fn a_small_unit_that_takes_from_a_large_one_gains_rather_than_trades() {
-        let sorting = |small: i64| {
-            let units: Vec<i64> = (0..200).map(|i| i64::from(i >= small)).collect();
-            Sorting::new((0..200).map(|i| f64::from(i) * 1e4).collect(), &units).unwrap()
-        };
-        let table = Confusion::of_spikes(&sorting(20), &sorting(50), 15.0);
-        let sentences = [0, 1].map(|unit| explain(unit, &|other| other.to_string(), &[&table], 1));
+        let with_small_unit = |spikes: i64| sorting(|i| Some(i64::from(i >= spikes)));
+        let table = Confusion::of_spikes(&with_small_unit(20), &with_small_unit(50), 15.0);
+        let sentences = [0, 1].map(|unit| mishap(&table, unit, Added::default()).words(&|other| other.to_string()));
         assert_eq!(
             sentences,
             ["Gains 150% more spikes from 1", "Trades 17% of its spikes with 0"]
         );
+    }
+
+    #[test]
+    fn added_spikes_that_are_missed_do_not_count_as_the_units_own() {
+        // Of 200 expected spikes, 40 are added ones.
+        let sentence = |found: i64, missed: f64| {
+            let table = Confusion::of_spikes(&sorting(|_| Some(0)), &sorting(|i| (i < found).then_some(0)), 15.0);
+            mishap(&table, 0, Added { spikes: 40.0, missed }).words(&|other| other.to_string())
+        };
+        assert_eq!(sentence(160, 40.0), "Misses 100% of the added spikes");
+        assert_eq!(sentence(150, 10.0), "Loses 25% of its spikes to noise");
     }
 }

@@ -1,5 +1,7 @@
 //! The usual quality measures of a unit, by SpikeInterface's definitions and defaults.
 
+use std::f64::consts::TAU;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{data::Layout, model::Peak};
@@ -13,7 +15,7 @@ const MAINS_HZ: [f64; 4] = [50.0, 60.0, 100.0, 120.0];
 const HUM_LOCKING: f64 = 0.7;
 const HUM_INTERVALS: usize = 30;
 
-/// All none for clips, which have no time or noise level.
+/// What a unit's spike times and template say of it. All are none for clips, which have no time or noise level.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Measures {
     pub rate_hz: Option<f64>,
@@ -57,49 +59,62 @@ impl Flag {
 impl Measures {
     /// `train` is ascending, in samples, and not empty.
     pub(crate) fn of(train: &[f64], peak: Peak, layout: &Layout) -> Self {
-        let (spikes, seconds, amplitude) = (train.len() as f64, layout.seconds(), f64::from(peak.value.abs()));
-        let intervals_s = || train.windows(2).map(|pair| (pair[1] - pair[0]) / layout.rate);
-        let violations = intervals_s().filter(|&interval| interval < REFRACTORY_MS / 1e3).count();
-        let bin_samples = (PRESENCE_BIN_SECONDS * layout.rate) as u64;
-        let whole_bins = layout.samples / bin_samples;
-        let mut bins: Vec<u64> = train
+        let spikes = train.len() as f64;
+        let seconds = layout.seconds();
+        let amplitude = f64::from(peak.value.abs());
+        let intervals_s: Vec<f64> = train.windows(2).map(|pair| (pair[1] - pair[0]) / layout.rate).collect();
+        let violations = intervals_s
             .iter()
-            .map(|&time| time as u64 / bin_samples)
-            .filter(|&bin| bin < whole_bins)
-            .collect();
-        bins.dedup();
-        let locking = |hz: f64| {
-            // Intervals within a burst are all near zero periods, which would look like locking.
-            let phases: Vec<f64> = intervals_s()
-                .filter(|interval| interval * hz > 0.5)
-                .take(2000)
-                .map(|interval| (std::f64::consts::TAU * interval * hz).cos())
-                .collect();
-            (phases.len() >= HUM_INTERVALS).then(|| phases.iter().sum::<f64>() / phases.len() as f64)
-        };
+            .filter(|&&interval| interval < REFRACTORY_MS / 1e3)
+            .count();
+        let lockings = MAINS_HZ.into_iter().filter_map(|hz| locking(&intervals_s, hz));
         Self {
             rate_hz: Some(spikes / seconds),
             snr: (peak.noise_sd > 0.0).then(|| amplitude / f64::from(peak.noise_sd)),
             amplitude: Some(amplitude),
-            amplitude_uv: layout.uv_per_bit.map(|scale| amplitude * scale),
-            presence_ratio: (whole_bins > 0).then(|| bins.len() as f64 / whole_bins as f64),
+            amplitude_uv: layout.uv_per_bit_of(peak.column).map(|scale| amplitude * scale),
+            presence_ratio: presence_ratio(train, layout),
+            // Hill, Mehta and Kleinfeld's estimate of the rate of foreign spikes, over the unit's own.
             isi_violations_ratio: Some(violations as f64 * seconds / (2.0 * spikes * spikes * REFRACTORY_MS / 1e3)),
             isi_violations_count: Some(violations as u64),
-            mains_locking: MAINS_HZ.into_iter().filter_map(locking).reduce(f64::max),
+            mains_locking: lockings.reduce(f64::max),
         }
     }
 
     pub(crate) fn flags(&self) -> Vec<Flag> {
-        let merged =
-            self.isi_violations_ratio >= Some(MERGED_RATIO) && self.isi_violations_count >= Some(MERGED_VIOLATIONS);
-        [
-            merged.then_some(Flag::Merged),
-            (self.mains_locking > Some(HUM_LOCKING)).then_some(Flag::Hum),
-        ]
-        .into_iter()
-        .flatten()
-        .collect()
+        let mut flags = Vec::new();
+        if self.isi_violations_ratio >= Some(MERGED_RATIO) && self.isi_violations_count >= Some(MERGED_VIOLATIONS) {
+            flags.push(Flag::Merged);
+        }
+        if self.mains_locking > Some(HUM_LOCKING) {
+            flags.push(Flag::Hum);
+        }
+        flags
     }
+}
+
+/// The share of the recording's whole minutes that hold a spike; none if it has no whole minute.
+fn presence_ratio(train: &[f64], layout: &Layout) -> Option<f64> {
+    let bin_samples = (PRESENCE_BIN_SECONDS * layout.rate) as u64;
+    let whole_bins = layout.samples / bin_samples;
+    if whole_bins == 0 {
+        return None;
+    }
+    let mut bins: Vec<u64> = train.iter().map(|&time| time as u64 / bin_samples).collect();
+    bins.retain(|&bin| bin < whole_bins);
+    bins.dedup();
+    Some(bins.len() as f64 / whole_bins as f64)
+}
+
+/// The mean cosine of the intervals' phases at `hz`: 1 if all are whole periods. None with too few intervals.
+fn locking(intervals_s: &[f64], hz: f64) -> Option<f64> {
+    // Intervals within a burst are all near zero periods, which would look like locking.
+    let periods = intervals_s
+        .iter()
+        .map(|interval| interval * hz)
+        .filter(|&periods| periods > 0.5);
+    let cosines: Vec<f64> = periods.take(2000).map(|periods| (TAU * periods).cos()).collect();
+    (cosines.len() >= HUM_INTERVALS).then(|| cosines.iter().sum::<f64>() / cosines.len() as f64)
 }
 
 #[cfg(test)]

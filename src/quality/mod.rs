@@ -3,15 +3,19 @@
 mod correlogram;
 mod fate;
 pub(crate) mod fit;
+mod flows;
 mod measures;
 mod score;
 mod settle;
+mod trials;
 mod verdict;
 
 pub(crate) use correlogram::correlogram;
-pub(crate) use fate::{Flow, Flows, Target, explain};
+pub(crate) use flows::{Flow, Flows, Target};
 pub(crate) use measures::{Flag, Measures};
-pub(crate) use score::score;
 pub(crate) use settle::is_settled;
+pub(crate) use trials::Trials;
 pub use verdict::Verdict;
-pub(crate) use verdict::{Criteria, Summary, Thresholds, samples_of};
+pub(crate) use verdict::{Criteria, Summary, samples_of};
+
+pub(crate) use crate::schemes::Thresholds;

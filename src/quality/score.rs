@@ -2,10 +2,23 @@
 //!
 //! It is a logistic regression, fitted on simulations by `examples/study/calibrate.py`.
 
-use super::Measures;
+use super::{Measures, Trials};
+use crate::schemes::Scheme;
+
+impl Trials<'_> {
+    /// The score of a unit with so many `spikes`; none without both default schemes, or with too few spikes.
+    pub(crate) fn score(&self, unit: usize, spikes: u64, measures: &Measures) -> Option<f64> {
+        if spikes < self.criteria.min_spikes {
+            return None;
+        }
+        let reversal = self.summary(Scheme::Reversal, unit).median?;
+        let addition = self.summary(Scheme::Addition, unit).median?;
+        score(reversal, addition, measures)
+    }
+}
 
 /// From the medians of the two schemes. None where a measure is missing, as for clips.
-pub(crate) fn score(reversal: f64, addition: f64, measures: &Measures) -> Option<f64> {
+fn score(reversal: f64, addition: f64, measures: &Measures) -> Option<f64> {
     // The last hundredths of stability say the most, and all values below −1 say the same.
     let lost = |stability: f64| (1.01 - stability.clamp(-1.0, 1.0)).ln();
     let log_odds = -5.730 - 1.230 * lost(reversal) - 1.191 * lost(addition)

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     data::quantile,
-    schemes::{Outcome, Scheme, Trial},
+    schemes::{Outcome, Scheme, Thresholds, Trial},
 };
 
 /// What the trials say about a unit. Stability is necessary for accuracy, but not sufficient.
@@ -14,7 +14,7 @@ use crate::{
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Verdict {
-    /// It has no samples yet, or too few spikes to judge.
+    /// It has no samples yet, too few spikes to judge, or no samples of some scheme although the run has ended.
     Unknown,
     /// Some scheme's median is below that scheme's lower threshold.
     Unstable,
@@ -52,19 +52,22 @@ pub(crate) struct Summary {
 
 impl Summary {
     pub(crate) fn of(samples: Vec<f64>) -> Self {
+        if samples.is_empty() {
+            return Self::default();
+        }
         let mut sorted = samples.clone();
         sorted.sort_by(f64::total_cmp);
-        let [q25, median, q75] = [0.25, 0.5, 0.75].map(|q| quantile(&sorted, q));
         Self {
-            mean: median.map(|_| samples.iter().sum::<f64>() / samples.len() as f64),
-            median,
-            q25,
-            q75,
+            mean: Some(samples.iter().sum::<f64>() / samples.len() as f64),
+            median: quantile(&sorted, 0.5),
+            q25: quantile(&sorted, 0.25),
+            q75: quantile(&sorted, 0.75),
             samples,
         }
     }
 }
 
+/// The stabilities of the baseline unit with the index `unit`, in those `outcomes` that are of `scheme`.
 pub(crate) fn samples_of<'a>(
     outcomes: impl IntoIterator<Item = (Trial, &'a Outcome)>,
     scheme: Scheme,
@@ -74,33 +77,15 @@ pub(crate) fn samples_of<'a>(
     Summary::of(own.filter_map(|(_, outcome)| outcome.stability[unit]).collect())
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Thresholds {
-    /// Stable from this median on.
-    pub stable: f64,
-    /// Unstable below this one.
-    pub unstable: f64,
-}
-
 impl Thresholds {
-    fn default_for(scheme: Scheme, clips: bool) -> Self {
-        let (stable, unstable) = match scheme {
-            // Fitted by the study in examples/study.
-            Scheme::Reversal if !clips => (0.95, 0.84),
-            Scheme::Addition => (0.84, 0.47),
-            // Above what the halves of a cut Gaussian score: 0.889 under reversal, and 0.817 under blur.
-            Scheme::Rerun | Scheme::Cv | Scheme::Reversal => (0.95, 0.90),
-            Scheme::Blur => (0.90, 0.85),
-        };
-        Self { stable, unstable }
-    }
-
+    /// What one scheme alone says of a unit with this `stability`.
     pub(crate) fn verdict(self, stability: f64) -> Verdict {
-        match stability {
-            f if f >= self.stable => Verdict::Stable,
-            f if f >= self.unstable => Verdict::Marginal,
-            _ => Verdict::Unstable,
+        if stability >= self.stable {
+            Verdict::Stable
+        } else if stability >= self.unstable {
+            Verdict::Marginal
+        } else {
+            Verdict::Unstable
         }
     }
 }
@@ -114,21 +99,20 @@ pub(crate) struct Criteria {
 }
 
 impl Criteria {
+    /// The defaults for clips, or else for a recording.
     pub(crate) fn recommended(clips: bool) -> Self {
+        let thresholds = Scheme::ALL.map(|scheme| (scheme, scheme.default_thresholds(clips)));
         Self {
-            thresholds: Scheme::ALL
-                .into_iter()
-                .map(|scheme| (scheme, Thresholds::default_for(scheme, clips)))
-                .collect(),
+            thresholds: thresholds.into(),
             min_spikes: 20,
         }
     }
 
     pub(crate) fn of(&self, scheme: Scheme) -> Thresholds {
-        self.thresholds
-            .get(&scheme)
-            .copied()
-            .unwrap_or_else(|| Thresholds::default_for(scheme, false))
+        match self.thresholds.get(&scheme) {
+            Some(thresholds) => *thresholds,
+            None => scheme.default_thresholds(false),
+        }
     }
 
     /// The worst verdict among the schemes that have samples.
@@ -137,13 +121,13 @@ impl Criteria {
         spikes: u64,
         summaries: impl IntoIterator<Item = (Scheme, &'a Summary)>,
     ) -> Verdict {
+        if spikes < self.min_spikes {
+            return Verdict::Unknown;
+        }
         let verdicts = summaries
             .into_iter()
             .filter_map(|(scheme, summary)| Some(self.of(scheme).verdict(summary.median?)));
-        verdicts
-            .min()
-            .filter(|_| spikes >= self.min_spikes)
-            .unwrap_or(Verdict::Unknown)
+        verdicts.min().unwrap_or(Verdict::Unknown)
     }
 }
 

@@ -1,7 +1,7 @@
 //! One row per unit, for spreadsheets and data frames.
 
-use super::Report;
-use crate::{data::UnitId, schemes::Scheme, text};
+use super::{Report, columns::Columns};
+use crate::{data::UnitId, text};
 
 /// Text that a spreadsheet will not take for a formula.
 pub(super) fn inert(text: &str) -> String {
@@ -13,6 +13,7 @@ pub(super) fn inert(text: &str) -> String {
     }
 }
 
+/// A unit's id as a cell.
 pub(super) fn id(id: &UnitId) -> String {
     if let UnitId::Name(name) = id {
         inert(name)
@@ -21,60 +22,67 @@ pub(super) fn id(id: &UnitId) -> String {
     }
 }
 
+/// A missing value is an empty cell.
 pub(super) fn optional(value: Option<impl ToString>) -> String {
     value.map_or_else(String::new, |value| value.to_string())
 }
 
+/// The text of `rows`, quoted where need be.
 pub(super) fn write(rows: impl IntoIterator<Item = Vec<String>>, delimiter: u8) -> String {
     let mut writer = csv::WriterBuilder::new()
         .delimiter(delimiter)
         .flexible(true)
         .from_writer(Vec::new());
-    rows.into_iter()
-        .for_each(|row| writer.write_record(row).expect("writing to memory cannot fail"));
+    for row in rows {
+        writer.write_record(row).expect("writing to memory cannot fail");
+    }
     String::from_utf8_lossy(&writer.into_inner().expect("writing to memory cannot fail")).into_owned()
 }
 
 /// The header, then the units.
 pub(super) fn rows(report: &Report) -> Vec<Vec<String>> {
-    let (units, mut rows) = (&report.units, vec![Vec::new(); 1 + report.units.len()]);
-    let mut add = |name: &str, cell: &dyn Fn(usize) -> String| {
-        rows.iter_mut()
-            .zip([name.to_owned()].into_iter().chain((0..units.len()).map(cell)))
-            .for_each(|(row, cell)| row.push(cell));
-    };
-    add("id", &|i| id(&units[i].facts.id));
-    add("spikes", &|i| units[i].facts.spikes.to_string());
-    add("channel", &|i| units[i].facts.channel.to_string());
-    add("verdict", &|i| units[i].verdict.to_string());
-    add("score", &|i| optional(units[i].score));
-    add("label", &|i| optional(units[i].mark.label));
-    for (index, &scheme) in report.spec.settings.schemes.iter().enumerate() {
-        let summary = |i: usize| &units[i].stability[index].1;
-        add(&format!("{scheme}_mean"), &|i| optional(summary(i).mean));
-        add(&format!("{scheme}_median"), &|i| optional(summary(i).median));
-        add(&format!("{scheme}_q25"), &|i| optional(summary(i).q25));
-        add(&format!("{scheme}_q75"), &|i| optional(summary(i).q75));
-        add(&format!("{scheme}_samples"), &|i| summary(i).samples.len().to_string());
-        match scheme {
-            Scheme::Addition => add("addition_recovered", &|i| optional(report.recovered(i).mean)),
-            Scheme::Blur if report.spec.settings.blur_slope => add("blur_slope", &|i| optional(report.slope(i).mean)),
-            _ => {}
+    let units = &report.units;
+    let settings = &report.spec.settings;
+    let mut columns = Columns::new(units.len());
+    columns.add("id", |unit| id(&units[unit].facts.id));
+    columns.add("spikes", |unit| units[unit].facts.spikes.to_string());
+    columns.add("channel", |unit| units[unit].facts.channel.to_string());
+    columns.add("verdict", |unit| units[unit].verdict.to_string());
+    columns.add("score", |unit| optional(units[unit].score));
+    columns.add("label", |unit| optional(units[unit].mark.label));
+
+    for &scheme in &settings.schemes {
+        let summary = |unit: usize| units[unit].summary(scheme).expect("a unit has every scheme of its run");
+        columns.add(format!("{scheme}_mean"), |unit| optional(summary(unit).mean));
+        columns.add(format!("{scheme}_median"), |unit| optional(summary(unit).median));
+        columns.add(format!("{scheme}_q25"), |unit| optional(summary(unit).q25));
+        columns.add(format!("{scheme}_q75"), |unit| optional(summary(unit).q75));
+        columns.add(format!("{scheme}_samples"), |unit| {
+            summary(unit).samples.len().to_string()
+        });
+        for figure in scheme.figures(settings) {
+            let name = format!("{scheme}_{}", figure.name);
+            columns.add(name, |unit| optional(report.figure(scheme, figure, unit)));
         }
     }
-    let measures = |i: usize| &units[i].facts.measures;
-    add("rate_hz", &|i| optional(measures(i).rate_hz));
-    add("snr", &|i| optional(measures(i).snr));
-    add("amplitude", &|i| optional(measures(i).amplitude));
-    add("amplitude_uv", &|i| optional(measures(i).amplitude_uv));
-    add("presence_ratio", &|i| optional(measures(i).presence_ratio));
-    add("isi_violations_ratio", &|i| optional(measures(i).isi_violations_ratio));
-    add("flags", &|i| units[i].flag_names());
-    add("reason", &|i| report.reason(i));
-    add("note", &|i| optional(units[i].mark.note.as_deref().map(inert)));
-    rows
+
+    let measures = |unit: usize| &units[unit].facts.measures;
+    columns.add("rate_hz", |unit| optional(measures(unit).rate_hz));
+    columns.add("snr", |unit| optional(measures(unit).snr));
+    columns.add("amplitude", |unit| optional(measures(unit).amplitude));
+    columns.add("amplitude_uv", |unit| optional(measures(unit).amplitude_uv));
+    columns.add("presence_ratio", |unit| optional(measures(unit).presence_ratio));
+    columns.add("isi_violations_ratio", |unit| {
+        optional(measures(unit).isi_violations_ratio)
+    });
+    columns.add("flags", |unit| units[unit].flag_names());
+    columns.add("reason", |unit| report.reason(unit));
+    columns.add("note", |unit| optional(units[unit].mark.note.as_deref().map(inert)));
+    columns.add("provisional", |unit| units[unit].provisional().to_string());
+    columns.into_rows()
 }
 
+/// The whole file for one run.
 pub(crate) fn run(report: &Report) -> String {
     write(rows(report), b',')
 }

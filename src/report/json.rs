@@ -3,47 +3,62 @@
 use serde_json::{Map, Value, json};
 
 use super::Report;
-use crate::{
-    run::{FORMAT, Input, Overview, Task},
-    schemes::Scheme,
-};
+use crate::run::{FORMAT, Input, Overview, Task};
 
+/// What `show --json` prints.
 pub(crate) fn run(report: &Report) -> Value {
-    let (overview, spec) = (&report.overview, &report.spec);
-    let input = match &spec.input {
-        Input::Recording { file, part } => json!({
-            "kind": "recording", "path": file.path, "channels": file.layout.channels, "rate": file.layout.rate,
-            "first_sample": part.samples.start, "samples": part.samples.end - part.samples.start, "used_channels": part.columns,
-        }),
-        Input::Clips { file } => json!({"kind": "clips", "path": file.path, "shape": file.shape}),
-    };
-    let failed = overview.status.failed.iter().filter(|pair| *pair.0 != Task::Baseline);
+    let overview = &report.overview;
+    let spec = &report.spec;
     json!({
         "format": FORMAT,
         "name": overview.run.name,
         "state": overview.status.state,
         "error": overview.reason(),
         "folder": overview.run.folder.to_string_lossy(),
-        "input": input,
+        "input": input(&spec.input),
         "sorter": {"name": spec.sorter.name, "version": spec.sorter.version, "params": spec.sorter.params},
         "settings": spec.settings,
         "thresholds": spec.criteria.thresholds,
         "trials_done": report.trials.len(),
         "trials_total": overview.trials_total,
-        "failed_trials": failed.map(|(task, error)| json!({"trial": task, "error": error})).collect::<Value>(),
+        "failed_trials": failed_trials(overview),
         "warnings": report.warnings(),
         "units": (0..report.units.len()).map(|index| unit(report, index)).collect::<Value>(),
     })
 }
 
+fn input(input: &Input) -> Value {
+    match input {
+        Input::Recording { file, part } => json!({
+            "kind": "recording",
+            "path": file.path,
+            "channels": file.layout.channels,
+            "rate": file.layout.rate,
+            "first_sample": part.samples.start,
+            "samples": part.samples.end - part.samples.start,
+            "used_channels": part.columns,
+        }),
+        Input::Clips { file } => json!({"kind": "clips", "path": file.path, "shape": file.shape}),
+    }
+}
+
+fn failed_trials(overview: &Overview) -> Vec<Value> {
+    let mut failed = Vec::new();
+    for (task, error) in &overview.status.failed {
+        if *task != Task::Baseline {
+            failed.push(json!({"trial": task, "error": error}));
+        }
+    }
+    failed
+}
+
 fn unit(report: &Report, index: usize) -> Value {
-    let (unit, mut stability) = (&report.units[index], Map::new());
+    let unit = &report.units[index];
+    let mut stability = Map::new();
     for (scheme, summary) in &unit.stability {
         let mut entry = json!(summary);
-        match scheme {
-            Scheme::Addition => entry["recovered"] = json!(report.recovered(index).mean),
-            Scheme::Blur if report.spec.settings.blur_slope => entry["slope"] = json!(report.slope(index).mean),
-            _ => {}
+        for figure in scheme.figures(&report.spec.settings) {
+            entry[figure.name] = json!(report.figure(*scheme, figure, index));
         }
         stability.insert(scheme.to_string(), entry);
     }
@@ -52,6 +67,7 @@ fn unit(report: &Report, index: usize) -> Value {
         "spikes": unit.facts.spikes,
         "channel": unit.facts.channel,
         "verdict": unit.verdict,
+        "provisional": unit.provisional(),
         "score": unit.score,
         "flags": unit.flags,
         "reason": report.reason(index),
@@ -63,21 +79,28 @@ fn unit(report: &Report, index: usize) -> Value {
     })
 }
 
+/// What `status --json` prints.
 pub(crate) fn status(worker_pid: Option<u32>, runs: &[Overview]) -> Value {
-    let run = |run: &Overview| {
-        json!({
-            "name": run.run.name,
-            "state": run.status.state,
-            "trials_done": run.trials_done,
-            "trials_total": run.trials_total,
-            "trials_failed": run.status.failed.keys().filter(|&&task| task != Task::Baseline).count(),
-            "step": run.step(),
-            "active": run.activities,
-            "jobs": run.status.jobs,
-            "seconds_left": run.seconds_left,
-            "host": run.spec.as_ref().map(|_| &run.status.host),
-            "error": run.reason(),
-        })
-    };
-    json!({"format": FORMAT, "worker": worker_pid.map(|pid| json!({"pid": pid})), "runs": runs.iter().map(run).collect::<Value>()})
+    json!({
+        "format": FORMAT,
+        "worker": worker_pid.map(|pid| json!({"pid": pid})),
+        "runs": runs.iter().map(queue_entry).collect::<Value>(),
+    })
+}
+
+fn queue_entry(run: &Overview) -> Value {
+    json!({
+        "name": run.run.name,
+        "state": run.status.state,
+        "trials_done": run.trials_done,
+        "trials_total": run.trials_total,
+        "trials_failed": failed_trials(run).len(),
+        "step": run.step(),
+        "active": run.activities,
+        "jobs": run.status.jobs,
+        "seconds_left": run.seconds_left,
+        // A run that cannot be read has no host.
+        "host": run.spec.is_some().then_some(&run.status.host),
+        "error": run.reason(),
+    })
 }

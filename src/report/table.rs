@@ -2,36 +2,44 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Report, stability_text};
-use crate::{run::Overview, text};
+use super::{Report, Unit, columns::Columns, stability_text};
+use crate::{
+    run::{Overview, State, host},
+    text,
+};
 
 /// Lines up `rows`, the first of which is the header. A column of numbers is set to the right.
 pub(crate) fn aligned(rows: &[Vec<String>]) -> String {
     let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
-    let cells = |column: usize| rows.iter().filter_map(move |row| row.get(column));
-    let widths: Vec<usize> = (0..columns)
-        .map(|column| cells(column).map(|cell| cell.width()).max().unwrap_or(0))
-        .collect();
-    let is_number = |cell: &String| cell.chars().all(|c| c.is_ascii_digit() || "-+.,/%".contains(c));
-    let numeric: Vec<bool> = (0..columns)
-        .map(|column| cells(column).skip(1).all(is_number))
-        .collect();
-    let line = |row: &Vec<String>| {
-        let padded = row.iter().enumerate().map(|(column, cell)| {
+    let mut widths = vec![0; columns];
+    let mut is_numeric = vec![true; columns];
+    for (index, row) in rows.iter().enumerate() {
+        for (column, cell) in row.iter().enumerate() {
+            widths[column] = widths[column].max(cell.width());
+            is_numeric[column] &= index == 0 || cell.chars().all(|c| c.is_ascii_digit() || "-+.,/%".contains(c));
+        }
+    }
+
+    let mut out = String::new();
+    for row in rows {
+        let mut line = String::new();
+        for (column, cell) in row.iter().enumerate() {
             let padding = " ".repeat(widths[column] - cell.width());
-            if numeric[column] {
-                padding + cell
+            if is_numeric[column] {
+                line += &format!("{padding}{cell}  ");
             } else {
-                format!("{cell}{padding}")
+                line += &format!("{cell}{padding}  ");
             }
-        });
-        padded.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
+        }
+        out += line.trim_end();
+        out.push('\n');
+    }
+    out
 }
 
+/// What `show` prints.
 pub(crate) fn run(report: &Report) -> String {
-    let (overview, settings) = (&report.overview, &report.spec.settings);
+    let overview = &report.overview;
     let mut out = format!(
         "{}: {}, {} of {}; {} on {}\n",
         text::clean_line(&overview.run.name),
@@ -42,78 +50,88 @@ pub(crate) fn run(report: &Report) -> String {
         report.spec.input.describe(),
     );
     if !report.units.is_empty() {
-        let optional =
-            |value: Option<f64>, decimals: usize| value.map_or("-".into(), |value| format!("{value:.decimals$}"));
-        let mut columns: Vec<(String, Vec<String>)> = Vec::new();
-        let mut add = |name: &str, cell: &dyn Fn(usize) -> String| {
-            columns.push((name.into(), (0..report.units.len()).map(cell).collect()))
-        };
-        let units = &report.units;
-        add("unit", &|i| units[i].facts.id.to_string());
-        add("spikes", &|i| units[i].facts.spikes.to_string());
-        add("snr", &|i| optional(units[i].facts.measures.snr, 1));
-        settings
-            .schemes
-            .iter()
-            .for_each(|&scheme| add(scheme.name(), &|i| stability_text(units[i].median(scheme))));
-        add("slope", &|i| optional(report.slope(i).mean, 2));
-        add("verdict", &|i| units[i].verdict.to_string());
-        add("score", &|i| optional(units[i].score, 2));
-        add("label", &|i| {
-            units[i].mark.label.map_or("-".into(), |label| label.to_string())
-        });
-        add("flags", &|i| {
-            Some(units[i].flag_names())
-                .filter(|names| !names.is_empty())
-                .unwrap_or("-".into())
-        });
-        add("what happens", &|i| report.reason(i));
-        columns.retain(|(name, cells)| name.parse::<crate::Scheme>().is_ok() || cells.iter().any(|cell| cell != "-"));
-        let header = columns.iter().map(|column| column.0.clone()).collect();
-        let rows = (0..units.len()).map(|i| columns.iter().map(|column| column.1[i].clone()).collect());
-        out += &format!(
-            "\n{}\n{}. Stabilities are medians over trials.\n",
-            aligned(&[header].into_iter().chain(rows).collect::<Vec<_>>()),
-            report.tally().join(", ")
-        );
-        if units.iter().any(|unit| unit.score.is_some()) {
-            out += "The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.\n";
-        }
+        out += &format!("\n{}\n", aligned(&unit_rows(report)));
+        out += &format!("{}. Stabilities are medians over trials.\n", report.tally().join(", "));
     }
-    report
-        .warnings()
-        .iter()
-        .for_each(|warning| out += &format!("warning: {warning}\n"));
+    if report.units.iter().any(|unit| unit.provisional()) {
+        out += "A verdict with a ? is provisional: one of the run's schemes has not judged that unit yet.\n";
+    }
+    if report.units.iter().any(|unit| unit.score.is_some()) {
+        out += "The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.\n";
+    }
+    for warning in report.warnings() {
+        out += &format!("warning: {warning}\n");
+    }
     out
 }
 
+fn unit_rows(report: &Report) -> Vec<Vec<String>> {
+    let units = &report.units;
+    let settings = &report.spec.settings;
+    let mut columns = Columns::new(units.len());
+    columns.add("unit", |unit| units[unit].facts.id.to_string());
+    columns.add("spikes", |unit| units[unit].facts.spikes.to_string());
+    columns.add_if_any("snr", |unit| decimals(units[unit].facts.measures.snr, 1));
+    for &scheme in &settings.schemes {
+        columns.add(scheme.name(), |unit| stability_text(units[unit].median(scheme)));
+    }
+    // A figure that takes sorter calls of its own has been asked for. The others are for JSON and CSV.
+    for &scheme in &settings.schemes {
+        for figure in scheme
+            .figures(settings)
+            .into_iter()
+            .filter(|figure| figure.name == "slope")
+        {
+            columns.add_if_any(figure.name, |unit| decimals(report.figure(scheme, figure, unit), 2));
+        }
+    }
+    columns.add("verdict", |unit| verdict_text(&units[unit]));
+    columns.add_if_any("score", |unit| decimals(units[unit].score, 2));
+    columns.add_if_any("label", |unit| Some(units[unit].mark.label?.to_string()));
+    columns.add_if_any("flags", |unit| {
+        Some(units[unit].flag_names()).filter(|names| !names.is_empty())
+    });
+    columns.add("what happens", |unit| report.reason(unit));
+    columns.into_rows()
+}
+
+fn decimals(value: Option<f64>, places: usize) -> Option<String> {
+    value.map(|value| format!("{value:.places$}"))
+}
+
+fn verdict_text(unit: &Unit) -> String {
+    let mark = if unit.provisional() { "?" } else { "" };
+    format!("{}{mark}", unit.verdict)
+}
+
+/// What `status` prints.
 pub(crate) fn status(worker_pid: Option<u32>, runs: &[Overview]) -> String {
     if runs.is_empty() {
         return "There are no runs. Start one with `spikestab run`, or try `spikestab demo`.\n".into();
     }
-    let row = |run: &Overview| {
-        let notes = [Some(run.step()), run.time_left()]
-            .into_iter()
-            .flatten()
-            .filter(|note| !note.is_empty());
-        vec![
+    let mut rows = vec![["run", "state", "trials", ""].map(String::from).to_vec()];
+    for run in runs {
+        let mut notes = vec![run.step()];
+        notes.extend(run.time_left());
+        notes.retain(|note| !note.is_empty());
+        rows.push(vec![
             text::clean_line(&run.run.name),
             run.status.state.to_string(),
             format!("{}/{}", run.trials_done, run.trials_total),
-            notes.collect::<Vec<_>>().join(", "),
-        ]
-    };
-    let header = ["run", "state", "trials", ""].map(String::from).to_vec();
-    let stranded = runs
-        .iter()
-        .find(|run| run.status.state == crate::run::State::Queued && run.status.host == crate::run::host());
-    aligned(&[header].into_iter().chain(runs.iter().map(row)).collect::<Vec<_>>())
-        + &match (worker_pid, stranded) {
-            (Some(pid), _) => format!("The worker is process {pid}.\n"),
-            (None, Some(run)) => format!(
-                "No worker lives; `spikestab resume {}` starts one.\n",
-                shell_words::quote(&text::clean_line(&run.run.name))
-            ),
-            (None, None) => String::new(),
-        }
+            notes.join(", "),
+        ]);
+    }
+
+    let mut out = aligned(&rows);
+    let waits_here = |run: &&Overview| run.status.state == State::Queued && run.status.host == host();
+    if let Some(pid) = worker_pid {
+        out += &format!("The worker is process {pid}.\n");
+    } else if let Some(run) = runs.iter().find(waits_here) {
+        let name = text::clean_line(&run.run.name);
+        out += &format!(
+            "No worker lives; `spikestab resume {}` starts one.\n",
+            shell_words::quote(&name)
+        );
+    }
+    out
 }
