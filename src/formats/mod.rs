@@ -91,7 +91,10 @@ impl RecordingFile {
 #[derive(Debug)]
 pub(crate) struct SortingFile {
     pub format: &'static str,
+    pub path: PathBuf,
     pub sorting: Sorting,
+    /// The ids as SpikeInterface lists them: in its order, with units that have no spikes, and with text kept as text.
+    pub listed_ids: Option<Vec<crate::UnitId>>,
     /// Hz, where the file says.
     pub rate: Option<f64>,
     /// Units were merged or split after sorting.
@@ -105,7 +108,9 @@ impl SortingFile {
         let rate = rate.filter(|rate| rate.is_finite() && *rate > 0.0);
         Ok(Self {
             format,
+            path: path.into(),
             sorting,
+            listed_ids: None,
             rate,
             curated: false,
             notes: Vec::new(),

@@ -147,12 +147,9 @@ pub(super) fn sorting_folder(folder: &Path) -> Result<SortingFile> {
         .map(|index| if index < 0.0 { u32::MAX } else { index as u32 })
         .collect();
     let sorting = Sorting::indexed(column("sample_index")?, units, ids);
-    SortingFile::new(
-        "SpikeInterface folder",
-        folder,
-        sorting,
-        info["sampling_frequency"].as_f64(),
-    )
+    let mut file = SortingFile::new("SpikeInterface folder", folder, sorting, info["sampling_frequency"].as_f64())?;
+    file.listed_ids = serde_json::from_value(info["unit_ids"].clone()).ok();
+    Ok(file)
 }
 
 pub(super) fn npz(path: &Path) -> Result<SortingFile> {
@@ -208,7 +205,21 @@ pub(super) fn npz(path: &Path) -> Result<SortingFile> {
         }
         _ => Sorting::new(times, &array::whole_ids(path, values((header, bytes))?)?),
     };
-    SortingFile::new("SpikeInterface .npz", path, sorting, rate.first().copied())
+    let mut file = SortingFile::new("SpikeInterface .npz", path, sorting, rate.first().copied())?;
+    if let Ok((header, bytes)) = member("unit_ids") {
+        let letters = header.descr.as_str().and_then(|descr| descr.strip_prefix("<U")?.parse::<u16>().ok());
+        file.listed_ids = Some(match letters {
+            Some(letters @ 1..) => {
+                let name = |label: &[u8]| {
+                    let codes = label.as_chunks().0.iter().map(|code| u32::from_le_bytes(*code));
+                    UnitId::Name(codes.take_while(|&code| code != 0).filter_map(char::from_u32).collect())
+                };
+                bytes.chunks(4 * usize::from(letters)).map(name).collect()
+            }
+            _ => array::whole_ids(path, values((header, bytes))?)?.into_iter().map(UnitId::Number).collect(),
+        });
+    }
+    Ok(file)
 }
 
 /// Describes a recording as a binary folder does. Gives the path that its samples belong at.
