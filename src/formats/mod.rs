@@ -1,34 +1,15 @@
 //! The files that labs have: one module per format, and the detection that picks one.
 
-mod array;
-pub(crate) mod cells;
-mod chanmap;
+mod containers;
 mod detect;
-mod geom;
 mod hints;
-mod klusters;
-mod literal;
-mod mat;
-mod mda;
-mod mtscomp;
-mod neuroscope;
-pub(crate) mod npy;
-mod open_ephys;
-mod open_ephys_settings;
-pub(crate) mod phy;
-mod positions;
-mod prb;
-pub(crate) mod probeinterface;
-mod raw;
+mod probes;
 mod recognise;
-mod spike_table;
-mod spikeglx;
-mod spikeinterface;
-mod storage;
-pub(crate) mod table;
+mod recordings;
+mod sortings;
 #[cfg(test)]
 mod tests;
-pub(crate) mod text_file;
+mod text;
 #[cfg(test)]
 mod text_tests;
 pub(crate) mod write;
@@ -38,12 +19,19 @@ use std::{
     path::{Path, PathBuf},
 };
 
+pub(crate) use containers::{array, mat, mda, npy};
 pub(crate) use detect::{find, find_input, find_sorting};
 pub(crate) use hints::Hints;
+pub(crate) use probes::{chanmap, geom, positions, prb, probeinterface};
 pub(crate) use recognise::{Content, recognise, sidecars};
+pub(crate) use recordings::{
+    mtscomp, neuroscope, open_ephys, open_ephys_settings, raw, spikeglx, spikeinterface, storage,
+};
+pub(crate) use sortings::{klusters, phy, spike_table};
 pub(crate) use spikeglx::write_meta as write_spikeglx_meta;
 pub(crate) use spikeinterface::write_binary_json;
 pub(crate) use storage::{ClipsFile, Storage, StoredRecording};
+pub(crate) use text::{cells, literal, table, text_file};
 
 use crate::{
     Error, Result,

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::{
+use crate::formats::{
     ProbeFile, mat,
     text_file::{lacks, numbers, optional, unreadable},
     whole,
@@ -14,7 +14,7 @@ use crate::{
     data::{Contact, Probe},
 };
 
-pub(super) fn from_mat(path: &Path, variables: &[mat::Variable]) -> Result<ProbeFile> {
+pub(crate) fn from_mat(path: &Path, variables: &[mat::Variable]) -> Result<ProbeFile> {
     let list = |name: &str| {
         Ok(variables
             .iter()
@@ -24,7 +24,7 @@ pub(super) fn from_mat(path: &Path, variables: &[mat::Variable]) -> Result<Probe
     read(path, &list, 1.0, ["xcoords", "ycoords"])
 }
 
-pub(super) fn from_json(path: &Path, document: &Value) -> Result<ProbeFile> {
+pub(crate) fn from_json(path: &Path, document: &Value) -> Result<ProbeFile> {
     read(path, &|name| optional(path, document, name, numbers), 0.0, ["xc", "yc"])
 }
 

@@ -6,7 +6,7 @@ use std::{io::Read, path::Path};
 
 use serde_json::Value;
 
-use super::{
+use crate::formats::{
     Found, Hints,
     array::{self, Array, NumberType, checked_len},
     literal,
@@ -15,9 +15,9 @@ use super::{
 };
 use crate::{Error, Result, disk, error::IoContext};
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 
-pub(super) struct Header {
+pub(crate) struct Header {
     /// A type string, or a list of (name, type string) for records.
     pub descr: Value,
     pub shape: Vec<usize>,
@@ -26,7 +26,7 @@ pub(super) struct Header {
 }
 
 impl Header {
-    pub(super) fn read(path: &Path, mut reader: impl Read) -> Result<Self> {
+    pub(crate) fn read(path: &Path, mut reader: impl Read) -> Result<Self> {
         let bad = || lacks(path, ".npy header");
         let mut start = [0; 12];
         reader
@@ -52,7 +52,7 @@ impl Header {
         })
     }
 
-    pub(super) fn number(&self, path: &Path) -> Result<NumberType> {
+    pub(crate) fn number(&self, path: &Path) -> Result<NumberType> {
         self.descr.as_str().and_then(NumberType::parse).ok_or_else(|| {
             Error::file(path, format!("holds values of type {}, not plain numbers", self.descr))
                 .hint("save an array of integers, float32 or float64")
@@ -60,7 +60,7 @@ impl Header {
     }
 }
 
-pub(super) fn array(path: &Path) -> Result<Array> {
+pub(crate) fn array(path: &Path) -> Result<Array> {
     let (file, len) = array::open(path)?;
     let header = Header::read(path, file)?;
     let number = header.number(path)?;
@@ -99,7 +99,7 @@ pub(crate) fn labels(path: &Path) -> Result<Vec<i64>> {
 }
 
 /// A 2-D array is a recording, and a 3-D one is clips.
-pub(super) fn read(path: &Path, hints: &Hints) -> Result<Found> {
+pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Found> {
     let array = array(path)?;
     match array.shape[..] {
         [clips, samples, channels] => array.clips(path, [clips, samples, channels], array.column_major),

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::{table::Table, text_file::number};
+use crate::formats::{table::Table, text_file::number};
 use crate::{Error, Result, text};
 
 /// The number in `column` of a row.
-pub(super) fn cell(path: &Path, line: u64, cells: &[&str], column: usize) -> Result<f64> {
+pub(crate) fn cell(path: &Path, line: u64, cells: &[&str], column: usize) -> Result<f64> {
     let cell = cells.get(column).copied().unwrap_or("");
     number(cell).ok_or_else(|| {
         let found = if cell.is_empty() {
@@ -40,14 +40,14 @@ pub(crate) fn may_be_thousands(number: &str) -> bool {
 
 /// What a column's values usually are, which bears on how `1,060` is read.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Usually {
+pub(crate) enum Usually {
     Whole,
     Fractional,
     Either,
 }
 
 /// Reads cells with either mark as a decimal one, and keeps the evidence for that.
-pub(super) struct Numbers<'a> {
+pub(crate) struct Numbers<'a> {
     table: &'a Table,
     /// For the point, then the comma: some value shows it to mark decimals.
     is_decimal: [bool; 2],
@@ -58,7 +58,7 @@ pub(super) struct Numbers<'a> {
 }
 
 impl<'a> Numbers<'a> {
-    pub(super) fn of(table: &'a Table) -> Self {
+    pub(crate) fn of(table: &'a Table) -> Self {
         Self {
             table,
             is_decimal: [false; 2],
@@ -67,7 +67,7 @@ impl<'a> Numbers<'a> {
         }
     }
 
-    pub(super) fn read(&mut self, line: u64, cells: &[&str], column: usize) -> Result<f64> {
+    pub(crate) fn read(&mut self, line: u64, cells: &[&str], column: usize) -> Result<f64> {
         let value = cell(&self.table.path, line, cells, column)?;
         self.is_ungrouped |= value.abs() >= 1000.0;
         if let Some(mark) = ['.', ','].iter().position(|&mark| cells[column].contains(mark)) {
@@ -81,7 +81,7 @@ impl<'a> Numbers<'a> {
     }
 
     /// Refuses the table if a value that was read may mean a thousand times as much.
-    pub(super) fn finish(self, usually: Usually) -> Result<()> {
+    pub(crate) fn finish(self, usually: Usually) -> Result<()> {
         // Semicolons come from the places that group thousands with points.
         let groups_by_habit = [self.table.delimiter == b';', true];
         let is_open = |&mark: &usize| {

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, io::Read, path::Path};
 
 use serde_json::Value;
 
-use super::{
+use crate::formats::{
     RecordingFile, SortingFile, Storage,
     array::{self, NumberType, checked_len},
     channel_count, child, npy, probeinterface, raw,
@@ -22,7 +22,7 @@ use crate::{
 const MAX_MEMBER_BYTES: u64 = 8_100_000_000;
 
 /// One recording per segment.
-pub(super) fn segments(binary_json: &Path) -> Result<Vec<RecordingFile>> {
+pub(crate) fn segments(binary_json: &Path) -> Result<Vec<RecordingFile>> {
     let (document, folder) = (text_file::json(binary_json)?, disk::parent(binary_json));
     let (fields, bad) = (&document["kwargs"], |what: &str| lacks(binary_json, what));
     let channels = fields["num_channels"]
@@ -104,7 +104,7 @@ fn several_segments(path: &Path) -> Error {
     Error::file(path, "holds the spikes of several segments").hint("save one: select_segment_sorting(sorting, 0)")
 }
 
-pub(super) fn sorting_folder(folder: &Path) -> Result<SortingFile> {
+pub(crate) fn sorting_folder(folder: &Path) -> Result<SortingFile> {
     let (info_path, path) = (folder.join("numpysorting_info.json"), folder.join("spikes.npy"));
     let info = text_file::json(&info_path)?;
     let id = |id: &Value| {
@@ -147,12 +147,17 @@ pub(super) fn sorting_folder(folder: &Path) -> Result<SortingFile> {
         .map(|index| if index < 0.0 { u32::MAX } else { index as u32 })
         .collect();
     let sorting = Sorting::indexed(column("sample_index")?, units, ids);
-    let mut file = SortingFile::new("SpikeInterface folder", folder, sorting, info["sampling_frequency"].as_f64())?;
+    let mut file = SortingFile::new(
+        "SpikeInterface folder",
+        folder,
+        sorting,
+        info["sampling_frequency"].as_f64(),
+    )?;
     file.listed_ids = serde_json::from_value(info["unit_ids"].clone()).ok();
     Ok(file)
 }
 
-pub(super) fn npz(path: &Path) -> Result<SortingFile> {
+pub(crate) fn npz(path: &Path) -> Result<SortingFile> {
     let mut archive = zip::ZipArchive::new(array::open(path)?.0).map_err(|_| lacks(path, "zip archive"))?;
     if archive.index_for_name("spike_indexes_seg1.npy").is_some() {
         return Err(several_segments(path));
@@ -207,7 +212,10 @@ pub(super) fn npz(path: &Path) -> Result<SortingFile> {
     };
     let mut file = SortingFile::new("SpikeInterface .npz", path, sorting, rate.first().copied())?;
     if let Ok((header, bytes)) = member("unit_ids") {
-        let letters = header.descr.as_str().and_then(|descr| descr.strip_prefix("<U")?.parse::<u16>().ok());
+        let letters = header
+            .descr
+            .as_str()
+            .and_then(|descr| descr.strip_prefix("<U")?.parse::<u16>().ok());
         file.listed_ids = Some(match letters {
             Some(letters @ 1..) => {
                 let name = |label: &[u8]| {
@@ -216,7 +224,10 @@ pub(super) fn npz(path: &Path) -> Result<SortingFile> {
                 };
                 bytes.chunks(4 * usize::from(letters)).map(name).collect()
             }
-            _ => array::whole_ids(path, values((header, bytes))?)?.into_iter().map(UnitId::Number).collect(),
+            _ => array::whole_ids(path, values((header, bytes))?)?
+                .into_iter()
+                .map(UnitId::Number)
+                .collect(),
         });
     }
     Ok(file)

@@ -4,14 +4,14 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::{
+use crate::formats::{
     ProbeFile, literal, positions,
     text_file::{self, lacks, member, numbers},
     whole,
 };
 use crate::{Error, Result, data::Probe};
 
-pub(super) fn read(path: &Path) -> Result<ProbeFile> {
+pub(crate) fn read(path: &Path) -> Result<ProbeFile> {
     let variables = literal::assignments(&text_file::read(path, text_file::SIDECAR_LIMIT)?).map_err(|line| {
         Error::file(
             path,

@@ -7,7 +7,7 @@ const MAX_VALUES: usize = 2_000_000;
 const MAX_DEPTH: usize = 32;
 
 /// The value of one expression. Tuples become arrays and keys become text.
-pub(super) fn expression(source: &str) -> Option<Value> {
+pub(crate) fn expression(source: &str) -> Option<Value> {
     let mut parser = Parser::new(source);
     let value = parser.value(0)?;
     parser.skip_space();
@@ -15,7 +15,7 @@ pub(super) fn expression(source: &str) -> Option<Value> {
 }
 
 /// The variables of a file of `name = literal` statements, by lower-case name, or the first line that is not one.
-pub(super) fn assignments(source: &str) -> Result<Map<String, Value>, usize> {
+pub(crate) fn assignments(source: &str) -> Result<Map<String, Value>, usize> {
     let mut parser = Parser::new(source);
     loop {
         parser.skip_space();

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::ProbeFile;
+use crate::formats::ProbeFile;
 use crate::{
     Error, Result,
     data::{Contact, Probe},
@@ -12,7 +12,7 @@ use crate::{
 /// `contacts` are (column, shank, coordinates in µm).
 ///
 /// Of three axes the shortest is dropped, not the last: probeinterface stands a flat probe in the x-z plane.
-pub(super) fn probe(
+pub(crate) fn probe(
     format: &'static str,
     path: &Path,
     contacts: impl IntoIterator<Item = (usize, u32, Vec<f64>)>,

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::{
+use crate::formats::{
     RecordingFile, channel_count, open_ephys_settings, raw,
     text_file::{self, lacks, member},
 };
@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Every stream of one recording.
-pub(super) fn streams(oebin: &Path) -> Result<Vec<RecordingFile>> {
+pub(crate) fn streams(oebin: &Path) -> Result<Vec<RecordingFile>> {
     let structure = text_file::json(oebin)?;
     let streams = member(&structure, "continuous")
         .as_array()
@@ -24,13 +24,13 @@ pub(super) fn streams(oebin: &Path) -> Result<Vec<RecordingFile>> {
 }
 
 /// The `structure.oebin` of a `continuous.dat` or of its folder.
-pub(super) fn structure_above(path: &Path) -> Option<PathBuf> {
+pub(crate) fn structure_above(path: &Path) -> Option<PathBuf> {
     let continuous = path
         .ancestors()
         .skip(1)
         .take(2)
         .find(|folder| folder.ends_with("continuous"))?;
-    super::child(disk::parent(continuous), "structure.oebin")
+    crate::formats::child(disk::parent(continuous), "structure.oebin")
 }
 
 fn is_neural(channel: &Value) -> bool {

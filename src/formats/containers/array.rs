@@ -8,7 +8,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{ClipsFile, Found, Hints, RecordingFile, Storage, channel_count};
+use crate::formats::{ClipsFile, Found, Hints, RecordingFile, Storage, channel_count};
 use crate::{
     Error, Result,
     data::{Layout, MAX_SPIKES, SampleType, long_list},
@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// Opens a regular file and gives its length. Opening a pipe would wait for ever.
-pub(super) fn open(path: &Path) -> Result<(File, u64)> {
+pub(crate) fn open(path: &Path) -> Result<(File, u64)> {
     let metadata = path.metadata().reading(path)?;
     if !metadata.is_file() {
         return Err(Error::file(path, "is not a regular file").hint("name a file on disk"));
@@ -34,7 +34,7 @@ pub(crate) struct NumberType {
 }
 
 impl NumberType {
-    pub(super) const fn little(kind: char, bytes: usize) -> Self {
+    pub(crate) const fn little(kind: char, bytes: usize) -> Self {
         Self {
             kind,
             bytes,
@@ -43,7 +43,7 @@ impl NumberType {
     }
 
     /// From a type string such as `<i2`.
-    pub(super) fn parse(descr: &str) -> Option<Self> {
+    pub(crate) fn parse(descr: &str) -> Option<Self> {
         let mut chars = descr.trim_start_matches(['<', '>', '|', '=']).chars();
         let (kind, bytes) = (chars.next()?, chars.as_str().parse().ok()?);
         matches!((kind, bytes), ('i' | 'u', 1 | 2 | 4 | 8) | ('f', 4 | 8) | ('b', 1)).then_some(Self {
@@ -53,7 +53,7 @@ impl NumberType {
         })
     }
 
-    pub(super) fn sample_type(self) -> Option<SampleType> {
+    pub(crate) fn sample_type(self) -> Option<SampleType> {
         let kind = match self.kind {
             'i' => "int",
             'u' => "uint",
@@ -69,7 +69,7 @@ impl NumberType {
     ///
     /// An unsigned 64-bit value is read as signed: a sorter that stores −10 in one means −10.
     #[inline]
-    pub(super) fn append<T>(self, bytes: &[u8], stride: usize, out: &mut Vec<T>, mut convert: impl FnMut(f64) -> T) {
+    pub(crate) fn append<T>(self, bytes: &[u8], stride: usize, out: &mut Vec<T>, mut convert: impl FnMut(f64) -> T) {
         macro_rules! read {
             ($T:ty) => {
                 if stride == self.bytes && !self.big_endian {
@@ -104,7 +104,7 @@ impl NumberType {
         }
     }
 
-    pub(super) fn decode(self, bytes: &[u8], stride: usize) -> Vec<f64> {
+    pub(crate) fn decode(self, bytes: &[u8], stride: usize) -> Vec<f64> {
         let mut values = Vec::with_capacity(bytes.len().div_ceil(stride));
         self.append(bytes, stride, &mut values, |value| value);
         values
@@ -112,7 +112,7 @@ impl NumberType {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Array {
+pub(crate) struct Array {
     pub number: NumberType,
     pub shape: Vec<usize>,
     /// The first axis varies fastest.
@@ -122,7 +122,7 @@ pub(super) struct Array {
 }
 
 /// The number of elements in `shape`, once it is known that `available` bytes hold them.
-pub(super) fn checked_len(path: &Path, shape: &[usize], element_bytes: usize, available: u64) -> Result<usize> {
+pub(crate) fn checked_len(path: &Path, shape: &[usize], element_bytes: usize, available: u64) -> Result<usize> {
     let len = shape.iter().try_fold(1usize, |len, &size| len.checked_mul(size));
     len.filter(|len| {
         len.checked_mul(element_bytes)
@@ -140,7 +140,7 @@ pub(super) fn checked_len(path: &Path, shape: &[usize], element_bytes: usize, av
 
 impl Array {
     /// Every number in stored order, through `convert`.
-    pub(super) fn read<T>(&self, path: &Path, mut convert: impl FnMut(f64) -> T) -> Result<Vec<T>> {
+    pub(crate) fn read<T>(&self, path: &Path, mut convert: impl FnMut(f64) -> T) -> Result<Vec<T>> {
         let len: usize = self.shape.iter().product();
         if len > MAX_SPIKES {
             return Err(Error::file(
@@ -160,7 +160,7 @@ impl Array {
     }
 
     /// A 2-D array as a recording whose channels lie along `channel_axis`.
-    pub(super) fn recording(
+    pub(crate) fn recording(
         &self,
         format: &'static str,
         path: &Path,
@@ -186,12 +186,12 @@ impl Array {
     }
 
     /// A 3-D array as clips of `shape`, which is (clips, samples, channels).
-    pub(super) fn clips(&self, path: &Path, shape: [usize; 3], clips_vary_fastest: bool) -> Result<Found> {
+    pub(crate) fn clips(&self, path: &Path, shape: [usize; 3], clips_vary_fastest: bool) -> Result<Found> {
         ClipsFile::array(path, shape, self.number, self.offset, clips_vary_fastest).map(Found::Clips)
     }
 }
 
-pub(super) fn unsortable_type(path: &Path) -> Error {
+pub(crate) fn unsortable_type(path: &Path) -> Error {
     Error::file(path, "gives its samples no type that sorters take").hint(format!(
         "save them as little-endian {}",
         text::listed(SampleType::ALL, "or")
@@ -199,7 +199,7 @@ pub(super) fn unsortable_type(path: &Path) -> Error {
 }
 
 /// Unit ids, which must be whole numbers however they are stored.
-pub(super) fn whole_ids(path: &Path, values: Vec<f64>) -> Result<Vec<i64>> {
+pub(crate) fn whole_ids(path: &Path, values: Vec<f64>) -> Result<Vec<i64>> {
     match values
         .iter()
         .find(|&&value| value as i64 as f64 != value || value.abs() >= 2f64.powi(53))

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use roxmltree::Node;
 
-use super::{
+use crate::formats::{
     RecordingFile, channel_count, check_contacts, raw, sidecar,
     text_file::{self, lacks, number},
     whole,
@@ -19,11 +19,11 @@ fn named<'a, 'b>(node: Node<'a, 'b>, name: &'static str) -> impl Iterator<Item =
         .filter(move |node| node.tag_name().name().eq_ignore_ascii_case(name))
 }
 
-pub(super) fn is_sidecar(xml: &Path) -> bool {
+pub(crate) fn is_sidecar(xml: &Path) -> bool {
     text_file::read(xml, text_file::SIDECAR_LIMIT).is_ok_and(|text| text.to_lowercase().contains("<acquisitionsystem"))
 }
 
-pub(super) fn read(xml: &Path, data: Option<&Path>) -> Result<RecordingFile> {
+pub(crate) fn read(xml: &Path, data: Option<&Path>) -> Result<RecordingFile> {
     let text = text_file::read(xml, text_file::SIDECAR_LIMIT)?;
     let document = text_file::xml(xml, &text)?;
     let system = named(document.root(), "acquisitionSystem")

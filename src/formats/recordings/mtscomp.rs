@@ -11,7 +11,7 @@ use std::{
 
 use serde::Deserialize;
 
-use super::{RecordingFile, Storage, array, channel_count, sidecar, spikeglx, text_file};
+use crate::formats::{RecordingFile, Storage, array, channel_count, sidecar, spikeglx, text_file};
 use crate::{
     Error, Result,
     data::{Buffer, Layout, SampleType, Source},
@@ -68,7 +68,7 @@ impl Header {
 }
 
 /// `path` is the `.cbin` or the `.ch`. A SpikeGLX `.meta` beside them gives the geometry and the sync channels.
-pub(super) fn read(path: &Path) -> Result<RecordingFile> {
+pub(crate) fn read(path: &Path) -> Result<RecordingFile> {
     let header = sidecar(path, "ch").ok_or_else(|| {
         Error::file(path, "has no .ch file beside it").hint("mtscomp writes the two together; copy both")
     })?;
@@ -99,7 +99,7 @@ pub(super) fn read(path: &Path) -> Result<RecordingFile> {
 
 type Chunk = Arc<OnceLock<Result<Vec<u8>>>>;
 
-pub(super) struct Reader {
+pub(crate) struct Reader {
     file: File,
     path: PathBuf,
     header: Header,
@@ -108,7 +108,7 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub(super) fn open(path: &Path, header_path: &Path, expected: &Layout) -> Result<Self> {
+    pub(crate) fn open(path: &Path, header_path: &Path, expected: &Layout) -> Result<Self> {
         let ((header, layout), (file, len)) = (Header::read(header_path)?, array::open(path)?);
         if (layout.channels, layout.samples, layout.dtype) != (expected.channels, expected.samples, expected.dtype) {
             return Err(Error::file(header_path, "has changed").hint("start a new run on the file as it is now"));

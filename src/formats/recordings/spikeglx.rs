@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{
+use crate::formats::{
     RecordingFile, channel_count, check_contacts, mtscomp, raw, sidecar,
     text_file::{self, lacks, number, unreadable},
     whole,
@@ -26,7 +26,7 @@ const NUMBERS: [&str; 6] = [
     "imAiRangeMax",
 ];
 
-pub(super) fn read(meta_path: &Path, data: Option<&Path>) -> Result<RecordingFile> {
+pub(crate) fn read(meta_path: &Path, data: Option<&Path>) -> Result<RecordingFile> {
     let data = data.map(Path::to_path_buf).or_else(|| sidecar(meta_path, "bin"));
     if data.is_none() && sidecar(meta_path, "cbin").is_some() {
         return mtscomp::read(meta_path);
@@ -54,20 +54,20 @@ pub(super) fn read(meta_path: &Path, data: Option<&Path>) -> Result<RecordingFil
     Ok(file)
 }
 
-pub(super) struct Meta {
+pub(crate) struct Meta {
     path: PathBuf,
     /// By lower-case key, without the `~` of tables.
     values: HashMap<String, String>,
 }
 
-pub(super) struct Described {
+pub(crate) struct Described {
     pub layout: Layout,
     pub notes: Vec<String>,
     pub obstacle: Option<Error>,
 }
 
 impl Meta {
-    pub(super) fn read(path: &Path) -> Result<Self> {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
         let text = text_file::read(path, text_file::SIDECAR_LIMIT)?;
         let is_padding = |c: char| c.is_whitespace() || c == '"' || c == ';';
         let pairs = text.lines().filter_map(|line| line.split_once('='));
@@ -104,7 +104,7 @@ impl Meta {
         )
     }
 
-    pub(super) fn describe(&self) -> Result<Described> {
+    pub(crate) fn describe(&self) -> Result<Described> {
         let need = |key: &str| self.number(key).ok_or_else(|| lacks(&self.path, key));
         for key in NUMBERS {
             if let Some(text) = self.text(key).filter(|text| !text.is_empty() && number(text).is_none()) {

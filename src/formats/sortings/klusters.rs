@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{SortingFile, array, cells, child, entries, file_name, neuroscope, text_file};
+use crate::formats::{SortingFile, array, cells, child, entries, file_name, neuroscope, text_file};
 use crate::{Error, Result, data::Sorting, disk};
 
 /// The NAME and N of a `.res.N` or `.clu.N` file.
-pub(super) fn name_and_shank(path: &Path) -> Option<(String, u32)> {
+pub(crate) fn name_and_shank(path: &Path) -> Option<(String, u32)> {
     let name = file_name(path);
     let [shank, kind, base] = name.rsplitn(3, '.').collect::<Vec<_>>()[..] else {
         return None;
@@ -55,7 +55,7 @@ fn rate(folder: &Path, name: &str) -> Option<f64> {
 }
 
 /// One shank, with its own ids and every cluster.
-pub(super) fn read(path: &Path) -> Result<SortingFile> {
+pub(crate) fn read(path: &Path) -> Result<SortingFile> {
     let (name, number) = name_and_shank(path).ok_or_else(|| Error::file(path, "is not named like a Klusters file"))?;
     let folder = disk::parent(path);
     let (times, labels) = shank(folder, &name, number)?;
@@ -66,13 +66,13 @@ pub(super) fn read(path: &Path) -> Result<SortingFile> {
 }
 
 /// The `.res.N` files of a folder.
-pub(super) fn shanks_in(folder: &Path) -> Vec<PathBuf> {
+pub(crate) fn shanks_in(folder: &Path) -> Vec<PathBuf> {
     let is_res = |path: &PathBuf| name_and_shank(path).is_some() && file_name(path).to_lowercase().contains(".res.");
     entries(folder).into_iter().filter(is_res).collect()
 }
 
 /// Every shank as one sorting, numbered as SpikeInterface does: clusters count on from 1, and noise is then left out.
-pub(super) fn read_folder(folder: &Path) -> Result<SortingFile> {
+pub(crate) fn read_folder(folder: &Path) -> Result<SortingFile> {
     let mut shanks: Vec<(String, u32)> = shanks_in(folder)
         .iter()
         .filter_map(|path| name_and_shank(path))

@@ -4,7 +4,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::text_file::{self, number};
+use crate::formats::text_file::{self, number};
 use crate::{Error, Result, text};
 
 /// Rows at either end that are searched for the header and for the delimiter.
@@ -57,7 +57,7 @@ impl TopRow {
 }
 
 /// The words of a column's name.
-pub(super) fn words(name: &str) -> impl Iterator<Item = &str> {
+pub(crate) fn words(name: &str) -> impl Iterator<Item = &str> {
     name.split(|c: char| !c.is_alphanumeric())
         .filter(|word| !word.is_empty())
 }
@@ -178,7 +178,7 @@ impl Table {
     }
 
     /// For a row with more cells than it should have, or fewer.
-    pub(super) fn ragged(&self, line: u64, found: usize, expected: usize) -> Error {
+    pub(crate) fn ragged(&self, line: u64, found: usize, expected: usize) -> Error {
         let cause = format!("has {} on line {line}, not {expected}", text::counted(found, "column"));
         Error::file(&self.path, cause).hint(if found > expected && self.delimiter == b',' {
             "correct that line; decimal commas need semicolons between columns"

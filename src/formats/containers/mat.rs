@@ -2,7 +2,7 @@
 
 use std::{io::Read, path::Path};
 
-use super::{
+use crate::formats::{
     array::{self, NumberType, checked_len},
     text_file::lacks,
 };
@@ -13,7 +13,7 @@ const MAX_BYTES: u64 = 4_000_000_000;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 
-pub(super) struct Variable {
+pub(crate) struct Variable {
     pub name: String,
     pub shape: Vec<usize>,
     pub number: NumberType,
@@ -22,12 +22,12 @@ pub(super) struct Variable {
 }
 
 impl Variable {
-    pub(super) fn values(&self) -> Vec<f64> {
+    pub(crate) fn values(&self) -> Vec<f64> {
         self.number.decode(&self.bytes, self.number.bytes)
     }
 }
 
-pub(super) fn read(path: &Path) -> Result<Vec<Variable>> {
+pub(crate) fn read(path: &Path) -> Result<Vec<Variable>> {
     let (mut file, len) = array::open(path)?;
     let mut header = [0; 128];
     file.read_exact(&mut header).reading(path)?;

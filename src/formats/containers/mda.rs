@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, io::Read, path::Path};
 
-use super::{
+use crate::formats::{
     Found, Hints, SortingFile,
     array::{self, Array, NumberType, checked_len},
     child, file_name, geom,
@@ -52,7 +52,7 @@ fn rate_beside(path: &Path) -> Result<Option<f64>> {
     optional(&params, &text_file::json(&params)?, "samplerate", rate)
 }
 
-pub(super) fn read(path: &Path, hints: &Hints) -> Result<Found> {
+pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Found> {
     let array = array(path)?;
     match array.shape[..] {
         [channels, samples, clips] => array.clips(path, [clips, samples, channels], false),
@@ -83,7 +83,7 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<Found> {
 }
 
 /// By the name, or else by the start of the file: doubles with rising times in the second row and a few labels in the third.
-pub(super) fn holds_firings(path: &Path) -> bool {
+pub(crate) fn holds_firings(path: &Path) -> bool {
     let look = || {
         let whole = array(path).ok().filter(|array| array.number.bytes == 8)?;
         let [rows @ 3..=64, spikes @ (20..)] = whole.shape[..] else {
@@ -102,12 +102,12 @@ pub(super) fn holds_firings(path: &Path) -> bool {
     is_named_firings(path) || look() == Some(true)
 }
 
-pub(super) fn is_named_firings(path: &Path) -> bool {
+pub(crate) fn is_named_firings(path: &Path) -> bool {
     file_name(path).to_lowercase().contains("firings")
 }
 
 /// Times are taken as stored: writers disagree on counting from 0 or 1, and one sample is far inside any tolerance.
-pub(super) fn firings(path: &Path) -> Result<SortingFile> {
+pub(crate) fn firings(path: &Path) -> Result<SortingFile> {
     let array = array(path)?;
     let [rows @ 3..=64, _] = array.shape[..] else {
         return Err(

@@ -5,7 +5,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde_json::Value;
 
-use super::array::open;
+use crate::formats::array::open;
 use crate::{Error, Result, error::IoContext, text};
 
 /// The largest real sidecar is under 2 MB.
@@ -77,7 +77,7 @@ pub(crate) fn json(path: &Path) -> Result<Value> {
 }
 
 /// The member of a JSON object called `key` in any letter case, or null.
-pub(super) fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
+pub(crate) fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
     let mut members = object.as_object().into_iter().flatten();
     object
         .get(key)
@@ -90,7 +90,7 @@ pub(super) fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
 }
 
 /// A member that may be absent or null. One that `read` cannot make out is an error, never a default.
-pub(super) fn optional<'a, T>(
+pub(crate) fn optional<'a, T>(
     path: &Path,
     object: &'a Value,
     key: &str,
@@ -102,7 +102,7 @@ pub(super) fn optional<'a, T>(
         .transpose()
 }
 
-pub(super) fn unreadable(path: &Path, key: &str, value: &str) -> Error {
+pub(crate) fn unreadable(path: &Path, key: &str, value: &str) -> Error {
     Error::file(
         path,
         format!("gives {key} as {}, which is not valid", text::cut(value, 60)),
@@ -111,7 +111,7 @@ pub(super) fn unreadable(path: &Path, key: &str, value: &str) -> Error {
 }
 
 /// Every number in a JSON value, however it is nested; none if it holds anything else.
-pub(super) fn numbers(value: &Value) -> Option<Vec<f64>> {
+pub(crate) fn numbers(value: &Value) -> Option<Vec<f64>> {
     match value {
         Value::Array(items) => Some(items.iter().map(numbers).collect::<Option<Vec<_>>>()?.concat()),
         Value::Bool(flag) => Some(vec![f64::from(*flag)]),
@@ -119,7 +119,7 @@ pub(super) fn numbers(value: &Value) -> Option<Vec<f64>> {
     }
 }
 
-pub(super) fn lacks(path: &Path, what: &str) -> Error {
+pub(crate) fn lacks(path: &Path, what: &str) -> Error {
     if path
         .metadata()
         .is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0)
@@ -130,7 +130,7 @@ pub(super) fn lacks(path: &Path, what: &str) -> Error {
 }
 
 /// Parses XML. The parser recurses, so absurd nesting is refused first.
-pub(super) fn xml<'a>(path: &Path, text: &'a str) -> Result<roxmltree::Document<'a>> {
+pub(crate) fn xml<'a>(path: &Path, text: &'a str) -> Result<roxmltree::Document<'a>> {
     let mut depth = 0i32;
     for pair in text.as_bytes().windows(2) {
         depth += match pair {

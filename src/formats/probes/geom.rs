@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, path::Path};
 
-use super::{
+use crate::formats::{
     ProbeFile,
     cells::{Numbers, Usually},
     positions,
@@ -51,11 +51,11 @@ fn axes(header: &[String]) -> Vec<usize> {
     columns
 }
 
-pub(super) fn is_header(names: &[String]) -> bool {
+pub(crate) fn is_header(names: &[String]) -> bool {
     axes(names).len() > 1
 }
 
-pub(super) fn read(path: &Path) -> Result<ProbeFile> {
+pub(crate) fn read(path: &Path) -> Result<ProbeFile> {
     let table = Table::read(path, text_file::SIDECAR_LIMIT, is_header)?;
     let header = &table.header;
     let [channel, shank] =

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use roxmltree::Node;
 
-use super::{
+use crate::formats::{
     check_contacts, child, file_name,
     text_file::{self, number},
 };
@@ -28,7 +28,7 @@ fn probe_name(stream: &str) -> &str {
 /// The geometry of the `neural` columns of the stream in `folder`; none if it is not a Neuropixels probe.
 ///
 /// Where the file leaves any doubt the geometry is given up, with the reason: wrong positions mislead a sorter.
-pub(super) fn geometry(oebin: &Path, folder: &str, neural: &[usize]) -> Result<Option<Probe>> {
+pub(crate) fn geometry(oebin: &Path, folder: &str, neural: &[usize]) -> Result<Option<Probe>> {
     let oebin = std::path::absolute(oebin).unwrap_or(oebin.into());
     let Some((experiment, node)) = oebin.ancestors().nth(2).zip(oebin.ancestors().nth(3)) else {
         return Ok(None);

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::{
+use crate::formats::{
     ProbeFile, positions,
     text_file::{lacks, member, numbers, optional},
     whole,
@@ -15,7 +15,7 @@ use crate::{
     text,
 };
 
-pub(super) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
+pub(crate) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
     let probes = member(document, "probes")
         .as_array()
         .ok_or_else(|| lacks(path, "list of probes"))?;

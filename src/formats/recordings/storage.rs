@@ -9,7 +9,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{
+use crate::formats::{
     array::{self, NumberType},
     mat, mtscomp,
     text_file::lacks,
@@ -88,7 +88,7 @@ enum ClipStorage {
 }
 
 impl ClipsFile {
-    pub(super) fn array(
+    pub(crate) fn array(
         path: &Path,
         shape: [usize; 3],
         number: NumberType,
@@ -107,7 +107,7 @@ impl ClipsFile {
         .checked()
     }
 
-    pub(super) fn matlab(path: &Path, variable: &mat::Variable) -> Result<Self> {
+    pub(crate) fn matlab(path: &Path, variable: &mat::Variable) -> Result<Self> {
         let shape = [variable.shape[2], variable.shape[1], variable.shape[0]];
         Self {
             path: path.into(),

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use super::{Hints, RecordingFile, Storage, array, channel_count};
+use crate::formats::{Hints, RecordingFile, Storage, array, channel_count};
 use crate::{
     Error, Result,
     data::{Layout, SampleType},
     text,
 };
 
-pub(super) fn read(path: &Path, hints: &Hints) -> Result<RecordingFile> {
+pub(crate) fn read(path: &Path, hints: &Hints) -> Result<RecordingFile> {
     let (_, len) = array::open(path)?;
     let (Some(channels), Some(rate)) = (hints.channels, hints.rate) else {
         return Err(Error::file(path, "has no header or sidecar that gives its layout")
@@ -54,7 +54,7 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<RecordingFile> {
 }
 
 /// The data file that a sidecar describes. Its length comes from the file, and it may be absent.
-pub(super) fn described(format: &'static str, path: &Path, offset: u64, layout: Layout) -> RecordingFile {
+pub(crate) fn described(format: &'static str, path: &Path, offset: u64, layout: Layout) -> RecordingFile {
     let frame_bytes = layout.frame_bytes() as u64;
     let mut file = RecordingFile::new(format, path, Storage::Interleaved { offset }, layout);
     match array::open(path) {
@@ -64,7 +64,7 @@ pub(super) fn described(format: &'static str, path: &Path, offset: u64, layout: 
             if bytes % frame_bytes > 0 {
                 file.notes.push(format!(
                     "{} ends within a frame, so it may be cut short; that frame is left out",
-                    super::file_name(path)
+                    crate::formats::file_name(path)
                 ));
             }
         }

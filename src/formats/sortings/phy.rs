@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, path::Path};
 
-use super::{
+use crate::formats::{
     SortingFile, cells, child, literal, npy,
     text_file::{self, number},
 };
@@ -113,7 +113,10 @@ pub(crate) fn channel_map(sorting: &Path) -> Result<Option<Vec<usize>>> {
     let Some(path) = child(folder, "channel_map.npy") else {
         return Ok(None);
     };
-    let columns = npy::vector(&path)?.into_iter().map(super::whole).collect::<Option<_>>();
+    let columns = npy::vector(&path)?
+        .into_iter()
+        .map(crate::formats::whole)
+        .collect::<Option<_>>();
     match columns {
         Some(columns) => Ok(Some(columns)),
         None => Err(text_file::lacks(&path, "list of channels")),

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{
+use crate::formats::{
     SortingFile,
     cells::{Numbers, Usually},
     table::{Table, words},
@@ -94,7 +94,7 @@ fn candidates(header: &[String], kinds: &[&[&str]]) -> Vec<usize> {
     columns
 }
 
-pub(super) fn is_header(names: &[String]) -> bool {
+pub(crate) fn is_header(names: &[String]) -> bool {
     let units = candidates(names, OF_UNITS);
     candidates(names, OF_TIMES)
         .iter()
@@ -155,7 +155,7 @@ fn unit_id(table: &Table, line: u64, cell: &str) -> Result<UnitId> {
     }
 }
 
-pub(super) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
+pub(crate) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
     let (path, (time_column, unit_column)) = (&table.path, columns(table)?);
     let segment_column = table.header.iter().position(|name| name == "segment_index");
     let (mut times, mut units, mut ids) = (Vec::new(), Vec::new(), Vec::new());
