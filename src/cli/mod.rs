@@ -1,4 +1,4 @@
-//! The command line: one file per subcommand, and the flags that several share.
+//! The command line: one file per subcommand.
 
 mod args;
 mod clips;
@@ -9,6 +9,7 @@ mod export;
 mod inspect;
 mod label;
 mod logs;
+mod output;
 mod perturb;
 mod run;
 mod show;
@@ -18,20 +19,20 @@ mod sorters;
 mod wait;
 
 use std::{
-    io::{IsTerminal, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::ExitCode,
 };
 
 use clap::{CommandFactory, Parser, Subcommand};
+use output::{note, print, print_json, with_progress};
 
 use crate::{
-    Result,
+    Result, disk,
     error::{ErrorKind, IoContext},
     queue,
     run::{Home, Request},
     submit::given,
-    text, tui,
+    tui,
 };
 
 /// Tells you which spike-sorted units to trust, by perturbing the data and rerunning your sorter.
@@ -160,64 +161,29 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Sorters(args) => sorters::run(&args),
         Command::Worker { until_idle } => queue::worker::serve(&Home::locate()?, until_idle),
         Command::Task { folder, index } => queue::slurm::perform_task(&folder, index),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "spikestab", &mut script);
-            print(String::from_utf8_lossy(&script))
-        }
-        Command::Man { out: Some(folder) } => crate::disk::create_folder(&folder)
-            .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder).writing(&folder)),
-        Command::Man { out: None } => {
-            let mut page = Vec::new();
-            clap_mangen::Man::new(Cli::command())
-                .render(&mut page)
-                .writing("the manual page".as_ref())?;
-            print(String::from_utf8_lossy(&page))
-        }
+        Command::Completions { shell } => print_completions(shell),
+        Command::Man { out: Some(folder) } => write_manual_pages(&folder),
+        Command::Man { out: None } => print_manual_page(),
     }
 }
 
-/// Writes a result. A reader that has had enough, such as `head`, ends the program quietly.
-fn print(text: impl AsRef<str>) -> Result<()> {
-    let mut out = std::io::stdout().lock();
-    match out.write_all(text.as_ref().as_bytes()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => std::process::exit(0),
-        written => written.writing("standard output".as_ref()),
-    }
+fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "spikestab", &mut script);
+    print(String::from_utf8_lossy(&script))
 }
 
-fn print_json(value: &serde_json::Value) -> Result<()> {
-    print(format!("{value:#}\n"))
+fn print_manual_page() -> Result<()> {
+    let mut page = Vec::new();
+    let manual = clap_mangen::Man::new(Cli::command());
+    manual.render(&mut page).writing("the manual page".as_ref())?;
+    print(String::from_utf8_lossy(&page))
 }
 
-/// Writes a line that is not the result.
-fn note(text: impl AsRef<str>) {
-    let _ = writeln!(std::io::stderr(), "{}", text::clean(text.as_ref()));
-}
-
-/// Runs a long step with a bar on a terminal, and otherwise with a line every few seconds.
-fn with_progress<T>(step: &str, work: impl FnOnce(crate::data::Progress) -> Result<T>) -> Result<T> {
-    let style = indicatif::ProgressStyle::with_template("{msg} {bar:30} {percent}%, {eta} left")
-        .expect("the template is valid");
-    let bar = indicatif::ProgressBar::new(1000)
-        .with_style(style)
-        .with_message(step.to_owned());
-    let (last_line, is_terminal) = (
-        std::sync::Mutex::new(std::time::Instant::now()),
-        std::io::stderr().is_terminal(),
-    );
-    let result = work(&|done| {
-        bar.set_position(bar.position().max((1000.0 * done) as u64));
-        if let (false, Ok(mut last)) = (is_terminal, last_line.try_lock())
-            && last.elapsed().as_secs() >= 5
-        {
-            *last = std::time::Instant::now();
-            note(format!("{step} {:.0}%", 100.0 * done));
-        }
-        Ok(())
-    });
-    bar.finish_and_clear();
-    result
+/// Writes one page for each subcommand.
+fn write_manual_pages(folder: &Path) -> Result<()> {
+    disk::create_folder(folder)?;
+    clap_mangen::generate_to(Cli::command(), folder).writing(folder)
 }
 
 #[cfg(test)]

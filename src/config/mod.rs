@@ -1,5 +1,6 @@
 //! `config.toml`. An unknown key is an error with its line, since a misspelt setting would otherwise do nothing.
 
+mod spelling;
 mod toml_file;
 
 use std::{collections::BTreeMap, path::PathBuf};
@@ -8,6 +9,7 @@ use serde::Deserialize;
 use toml::Spanned;
 pub(crate) use toml_file::{TomlFile, TomlFile as Source};
 
+pub(crate) use crate::sorters::presets::as_text;
 use crate::{
     Result,
     formats::text_file,
@@ -20,28 +22,43 @@ use crate::{
     },
 };
 
+/// The most sorters that may run at a time.
+pub(crate) const MAX_JOBS: usize = 256;
+
+/// The user's settings. A value that is checked after parsing is `Spanned`, so that its error can give the line.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Config {
+    /// The Python for presets that name none of their own.
     pub python: Option<PathBuf>,
+    /// Where perturbed copies go on this machine.
     pub scratch: Option<PathBuf>,
+    /// Sorters at a time on this machine.
     pub jobs: Option<Spanned<usize>>,
+    /// Values for `CUDA_VISIBLE_DEVICES`, as numbers or as text.
     pub gpus: Vec<toml::Value>,
-    pub timeout: Option<Spanned<toml::Value>>,
+    /// The limit on one sorter call: seconds, or text such as "3h".
+    timeout: Option<Spanned<toml::Value>>,
+    /// A command to run when a run ends.
     notify: Option<Spanned<String>>,
+    /// A unit with fewer spikes gets no verdict.
     pub min_spikes: Option<u64>,
     pub theme: Option<Spanned<String>>,
+    /// Whether the dashboard is drawn in ASCII only.
     pub ascii: bool,
     pub thresholds: BTreeMap<Scheme, Spanned<Thresholds>>,
+    /// The user's presets, by name.
     pub sorters: BTreeMap<String, Preset>,
     pub slurm: Slurm,
-    /// From an action to one key or a list of them.
+    /// From a dashboard action to one key or a list of them.
     pub keys: BTreeMap<String, Spanned<toml::Value>>,
+    /// The file that all this was read from.
     #[serde(skip)]
     pub source: TomlFile,
 }
 
 impl Config {
+    /// Reads and checks the file in `home`. Without one, every setting has its default.
     pub(crate) fn load(home: &Home) -> Result<Self> {
         let path = home.config.join("config.toml");
         let source = if path.exists() {
@@ -49,65 +66,84 @@ impl Config {
         } else {
             TomlFile::new(&path, "")
         };
-        let mut config = Self {
-            source: TomlFile::default(),
-            ..source.parse()?
-        };
-        if let Some(bad) = config.thresholds.values().find(|pair| {
-            !(pair.get_ref().unstable <= pair.get_ref().stable
-                && pair.get_ref().stable <= 1.0
-                && pair.get_ref().unstable.is_finite())
-        }) {
-            return Err(source.error(bad.span(), "thresholds need unstable ≤ stable ≤ 1"));
-        } else if let Some(jobs) = config
-            .jobs
-            .as_ref()
-            .filter(|jobs| !(1..=MAX_JOBS).contains(jobs.get_ref()))
-        {
-            return Err(source.error(jobs.span(), format!("jobs must be from 1 to {MAX_JOBS}")));
-        }
-        let presets = config.sorters.values_mut().map(|preset| &mut preset.python);
-        for path in presets.chain([&mut config.python, &mut config.scratch]).flatten() {
-            if let (Ok(rest), Some(user)) = (path.strip_prefix("~"), std::env::home_dir()) {
-                *path = user.join(rest);
+
+        let mut config: Self = source.parse()?;
+        config.source = source;
+        config.check()?;
+        config.expand_tildes();
+        Ok(config)
+    }
+
+    /// Refuses values that have the right type and yet make no sense.
+    fn check(&self) -> Result<()> {
+        for thresholds in self.thresholds.values() {
+            let Thresholds { stable, unstable } = *thresholds.get_ref();
+            let is_ordered = unstable.is_finite() && unstable <= stable && stable <= 1.0;
+            if !is_ordered {
+                return Err(self
+                    .source
+                    .error(thresholds.span(), "thresholds need unstable ≤ stable ≤ 1"));
             }
         }
-        config.source = source;
-        config.timeout_seconds().and(config.notify_words()).map(|_| config)
+        if let Some(jobs) = &self.jobs
+            && !(1..=MAX_JOBS).contains(jobs.get_ref())
+        {
+            return Err(self
+                .source
+                .error(jobs.span(), format!("jobs must be from 1 to {MAX_JOBS}")));
+        }
+        self.timeout_seconds()?;
+        self.notify_words()?;
+        Ok(())
+    }
+
+    /// Reads a leading `~` as the user's home folder, in the paths that are on this machine.
+    fn expand_tildes(&mut self) {
+        let Some(user_home) = std::env::home_dir() else {
+            return;
+        };
+        let mut paths = vec![&mut self.python, &mut self.scratch];
+        paths.extend(self.sorters.values_mut().map(|preset| &mut preset.python));
+        for path in paths.into_iter().flatten() {
+            if let Ok(rest) = path.strip_prefix("~") {
+                *path = user_home.join(rest);
+            }
+        }
     }
 
     /// The notify command; no words for none.
     pub(crate) fn notify_words(&self) -> Result<Vec<String>> {
-        let Some(command) = self
-            .notify
-            .as_ref()
-            .filter(|command| !command.get_ref().trim().is_empty())
-        else {
-            return Ok(Vec::new());
-        };
-        sorters::split(command.get_ref()).map_err(|error| self.source.locate(command.span(), error))
-    }
-
-    pub(crate) fn timeout_seconds(&self) -> Result<Option<f64>> {
-        let parse = |value: &Spanned<toml::Value>| {
-            seconds(&as_text(value.get_ref())).map_err(|cause| self.source.error(value.span(), cause))
-        };
-        self.timeout.as_ref().map(parse).transpose()
-    }
-
-    pub(crate) fn criteria(&self, clips: bool) -> Criteria {
-        let mut criteria = Criteria::recommended(clips);
-        criteria.thresholds.extend(
-            self.thresholds
-                .iter()
-                .map(|(scheme, thresholds)| (*scheme, *thresholds.get_ref())),
-        );
-        Criteria {
-            min_spikes: self.min_spikes.unwrap_or(criteria.min_spikes),
-            ..criteria
+        match &self.notify {
+            Some(command) if !command.get_ref().trim().is_empty() => {
+                sorters::split(command.get_ref()).map_err(|error| self.source.locate(command.span(), error))
+            }
+            _ => Ok(Vec::new()),
         }
     }
 
+    pub(crate) fn timeout_seconds(&self) -> Result<Option<f64>> {
+        let Some(timeout) = &self.timeout else {
+            return Ok(None);
+        };
+        match seconds(&as_text(timeout.get_ref())) {
+            Ok(seconds) => Ok(Some(seconds)),
+            Err(cause) => Err(self.source.error(timeout.span(), cause)),
+        }
+    }
+
+    /// What verdicts go by: the user's settings over those recommended for a recording, or for `clips`.
+    pub(crate) fn criteria(&self, clips: bool) -> Criteria {
+        let mut criteria = Criteria::recommended(clips);
+        for (scheme, thresholds) in &self.thresholds {
+            criteria.thresholds.insert(*scheme, *thresholds.get_ref());
+        }
+        if let Some(min_spikes) = self.min_spikes {
+            criteria.min_spikes = min_spikes;
+        }
+        criteria
+    }
+
+    /// The sorters that can be named, with programs looked for in `environment`.
     pub(crate) fn catalogue<'a>(&'a self, environment: &'a Environment) -> Catalogue<'a> {
         Catalogue {
             presets: &self.sorters,
@@ -117,16 +153,11 @@ impl Config {
     }
 }
 
-pub(crate) const MAX_JOBS: usize = 256;
-
-pub(crate) fn as_text(value: &toml::Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
-}
-
 /// A length of time such as `90`, `90s`, `10m` or `2h`, in seconds.
 pub(crate) fn seconds(text: &str) -> Result<f64, String> {
-    let text = text.trim().to_lowercase();
-    let units = [
+    /// Some thirty years.
+    const MAX_SECONDS: f64 = 1e9;
+    let seconds_per_unit = [
         ("ms", 1e-3),
         ("min", 60.0),
         ("s", 1.0),
@@ -134,10 +165,14 @@ pub(crate) fn seconds(text: &str) -> Result<f64, String> {
         ("h", 3600.0),
         ("", 1.0),
     ];
-    let value = units
-        .iter()
-        .find_map(|(unit, scale)| Some(text_file::number(text.strip_suffix(unit)?)? * scale));
-    value
-        .filter(|seconds| (0.0..1e9).contains(seconds))
-        .ok_or_else(|| "a time is given like 90, 90s, 10m or 2h".into())
+
+    let text = text.trim().to_lowercase();
+    for (unit, unit_seconds) in seconds_per_unit {
+        if let Some(count) = text.strip_suffix(unit).and_then(text_file::number)
+            && (0.0..MAX_SECONDS).contains(&(count * unit_seconds))
+        {
+            return Ok(count * unit_seconds);
+        }
+    }
+    Err("a time is given like 90, 90s, 10m or 2h".into())
 }

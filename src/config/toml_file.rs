@@ -7,111 +7,78 @@ use std::{
 
 use serde::de::DeserializeOwned;
 
-use crate::{
-    Error, Result,
-    formats::{cells::may_be_thousands, text_file},
-};
+use super::spelling;
+use crate::{Error, Result, formats::text_file};
 
+/// A file of settings or a theme. A span is a range of bytes in it, as `toml::Spanned` gives them.
 #[derive(Debug, Default)]
 pub(crate) struct TomlFile {
     pub path: PathBuf,
+    /// With its spelling mended, line for line.
     text: String,
 }
 
 impl TomlFile {
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        Ok(Self::new(path, &text_file::read(path, text_file::SIDECAR_LIMIT)?))
+        let text = text_file::read(path, text_file::SIDECAR_LIMIT)?;
+        Ok(Self::new(path, &text))
     }
 
-    /// Keys may be in any letter case, but for a sorter's parameters, which are the sorter's own.
+    /// From `text` that is at hand. `path` only names it in errors.
     pub(crate) fn new(path: &Path, text: &str) -> Self {
-        let (mut in_params, mut in_string) = (false, false);
-        let line = |line: &str| {
-            let line = if in_string { line.into() } else { respelt(line) };
-            let is_header = line.trim_start().starts_with('[') && !line.contains(['=', ',']);
-            let name = if is_header {
-                line.find(']')
-            } else {
-                line.find('=').filter(|_| !in_params)
-            };
-            let name = name
-                .filter(|&end| !in_string && (is_header || !line[..end].contains(['"', '\'', '#'])))
-                .unwrap_or(0);
-            let lower = line[..name].to_ascii_lowercase();
-            let name = lower.find("params.").map_or(name, |at| at + "params.".len());
-            in_params = if is_header && !in_string {
-                lower.trim_end().ends_with(".params")
-            } else {
-                in_params
-            };
-            in_string ^= (line.matches("\"\"\"").count() + line.matches("'''").count()) % 2 == 1;
-            format!("{}{}\n", &lower[..name], &line[name..])
-        };
         Self {
             path: path.into(),
-            text: text.lines().map(line).collect(),
+            text: spelling::mended(text),
         }
     }
 
     pub(crate) fn parse<T: DeserializeOwned>(&self) -> Result<T> {
-        toml::from_str(&self.text).map_err(|error| {
-            let span = error.span().unwrap_or(0..0);
-            let line = self.text.lines().nth(self.line_number(&span) - 1).unwrap_or("");
-            let has_comma_in_number = |at: &[u8]| at[0].is_ascii_digit() && at[1] == b',' && at[2].is_ascii_digit();
-            let error = self.error(span, error.message().trim());
-            // A title cannot be told from a setting that has lost its `=`, so it is not skipped.
-            if line.chars().any(char::is_alphabetic) && !line.contains(['=', '[', '"', '\'']) {
-                error.hint("a setting is written key = value; start a title or a remark with #")
-            } else if line.as_bytes().windows(3).any(has_comma_in_number) && !line.contains(['[', '"', '\'']) {
-                error.hint("write numbers with a decimal point, and without thousands separators")
-            } else {
-                error
-            }
-        })
+        toml::from_str(&self.text).map_err(|error| self.explain(&error))
     }
 
+    /// The parser's error with its line, and with the way out where the slip is a common one.
+    fn explain(&self, parse_error: &toml::de::Error) -> Error {
+        let span = parse_error.span().unwrap_or(0..0);
+        let line = self.text.lines().nth(self.line_number(&span) - 1).unwrap_or("");
+        let error = self.error(span, parse_error.message().trim());
+
+        if line.contains(['[', '"', '\'']) {
+            error
+        } else if line.contains(char::is_alphabetic) && !line.contains('=') {
+            // A title cannot be told from a setting that has lost its `=`, so it is not skipped.
+            error.hint("a setting is written key = value; start a title or a remark with #")
+        } else if has_comma_between_digits(line) {
+            error.hint("write numbers with a decimal point, and without thousands separators")
+        } else {
+            error
+        }
+    }
+
+    /// The line on which `span` starts, counted from 1.
     fn line_number(&self, span: &Range<usize>) -> usize {
         1 + self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count()
     }
 
+    /// An error about the setting at `span`.
     pub(crate) fn error(&self, span: Range<usize>, cause: impl std::fmt::Display) -> Error {
-        self.locate(
-            span,
-            Error::input(cause.to_string()).hint("correct or remove that line"),
-        )
+        let error = Error::input(cause.to_string()).hint("correct or remove that line");
+        self.locate(span, error)
     }
 
+    /// Puts this file and the line of `span` in front of an error that has a hint of its own.
     pub(crate) fn locate(&self, span: Range<usize>, error: Error) -> Error {
         error.context(format!("{}, line {}", self.path.display(), self.line_number(&span)))
     }
 }
 
-/// Mends what is not TOML yet has one meaning: `0,97`, `True`, a closing semicolon, a no-break space beside the `=`.
-fn respelt(line: &str) -> String {
-    let Some((key, value)) = line.split_once('=').filter(|(key, _)| !key.contains(['"', '\'', '#'])) else {
-        return line.into();
-    };
-    let value = value.trim_start();
-    let value = if !value.contains(['"', '\'']) {
-        let bare = value.split('#').next().unwrap_or("").trim_end().trim_end_matches(';');
-        if ["true", "false"].iter().any(|flag| bare.eq_ignore_ascii_case(flag)) {
-            bare.to_lowercase()
-        } else if !bare.ends_with(',') && text_file::number(bare).is_some() && !may_be_thousands(bare) {
-            bare.replace(',', ".")
-        } else {
-            bare.into()
-        }
-    } else if value.contains("\"\"\"") || value.contains("'''") {
-        value.into()
-    } else {
-        value.trim_end().trim_end_matches(';').into()
-    };
-    format!("{} = {value}", key.trim())
+fn has_comma_between_digits(line: &str) -> bool {
+    let mut triples = line.as_bytes().windows(3);
+    triples.any(|triple| matches!(triple, [b'0'..=b'9', b',', b'0'..=b'9']))
 }
 
 #[cfg(test)]
 mod tests {
-    use proptest::prelude::*;
+    use proptest::{prelude::*, sample::Index};
     use toml::Table;
 
     use super::*;
@@ -139,22 +106,29 @@ mod tests {
         assert_eq!(parsed(VALID).unwrap(), VALID.parse::<Table>().unwrap());
     }
 
+    /// One character of `VALID` to replace, and what with.
+    fn change() -> impl Strategy<Value = (Index, char)> {
+        let awkward = vec!['é', '\u{a0}', '=', '\n', '"', '[', ']', ';', ','];
+        (any::<Index>(), prop::sample::select(awkward))
+    }
+
     proptest! {
         #![proptest_config(crate::testing::seeded(2000))]
         #[test]
         fn a_cut_or_mutated_file_is_read_or_refused_with_a_line(
-            cut: prop::sample::Index,
-            changes in prop::collection::vec(
-                (any::<prop::sample::Index>(), prop::sample::select(vec!['é', '\u{a0}', '=', '\n', '"', '[', ']', ';', ','])),
-                0..4,
-            ),
+            cut: Index,
+            changes in prop::collection::vec(change(), 0..4),
         ) {
             let mut chars: Vec<char> = VALID.chars().collect();
-            changes.iter().for_each(|(at, new)| *at.get_mut(&mut chars) = *new);
+            for (at, new) in changes {
+                *at.get_mut(&mut chars) = new;
+            }
             let text: String = chars[..=cut.index(chars.len())].iter().collect();
+
+            let strict = text.parse::<Table>();
             match parsed(&text) {
-                Ok(table) => prop_assert!(text.parse::<Table>().map_or(true, |plain| plain.len() == table.len())),
-                Err(error) => prop_assert!(error.message.starts_with("config.toml, line ") && text.parse::<Table>().is_err()),
+                Ok(table) => prop_assert!(strict.map_or(true, |strict| strict.len() == table.len())),
+                Err(error) => prop_assert!(error.message.starts_with("config.toml, line ") && strict.is_err()),
             }
         }
     }

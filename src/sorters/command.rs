@@ -4,95 +4,115 @@ use std::collections::BTreeMap;
 
 use crate::{Error, Result, text};
 
+/// The placeholders that every input has.
 const COMMON: [&str; 4] = ["input", "output", "seed", "info"];
+/// The placeholders that clips lack.
 const OF_RECORDINGS: [&str; 4] = ["channels", "rate", "dtype", "probe"];
+/// Words that only a shell would understand.
+const SHELL_OPERATORS: [&str; 7] = ["|", "&&", "||", ">", ">>", "<", "2>&1"];
 
+/// The words of a command, at least one, with quotes read as a shell reads them.
 pub(crate) fn split(command: &str) -> Result<Vec<String>> {
     let words = shell_words::split(command)
         .map_err(|error| Error::input(format!("the command {command} cannot be split into words: {error}")))?;
-    if let Some(operator) = words
-        .iter()
-        .find(|word| ["|", "&&", "||", ">", ">>", "<", "2>&1"].contains(&word.as_str()))
-    {
+    if words.is_empty() {
+        return Err(Error::input("the command is empty"));
+    }
+    if let Some(operator) = words.iter().find(|word| SHELL_OPERATORS.contains(&word.as_str())) {
         return Err(
             Error::input(format!("the command holds {operator}, but no shell runs it"))
                 .hint("put the steps in a script, and name that"),
         );
     }
-    Some(words)
-        .filter(|words| !words.is_empty())
-        .ok_or_else(|| Error::input("the command is empty"))
+    Ok(words)
 }
 
 /// Replaces each `{name}` that `values` has. `{{name}}` gives `{name}`; other braces, and `${name}`, stay as they are.
 pub(crate) fn fill(word: &str, values: &BTreeMap<String, String>) -> String {
-    let (mut out, mut rest) = (String::new(), word);
-    while let Some((before, after)) = rest.split_once('{') {
-        out.push_str(before);
-        let known = after
-            .split_once('}')
-            .and_then(|(name, after)| Some((name, values.get(name)?, after)));
-        rest = match known.filter(|_| !out.ends_with('$')) {
-            Some((name, _, after)) if out.ends_with('{') && after.starts_with('}') => {
-                out.push_str(name);
-                after
+    let mut filled = String::new();
+    let mut rest = word;
+    while let Some((before, after_opening)) = rest.split_once('{') {
+        filled.push_str(before);
+        let is_shell_variable = filled.ends_with('$');
+
+        match after_opening.split_once('}') {
+            Some((name, after_closing)) if values.contains_key(name) && !is_shell_variable => {
+                let is_doubled = filled.ends_with('{') && after_closing.starts_with('}');
+                filled.push_str(if is_doubled { name } else { &values[name] });
+                rest = after_closing;
             }
-            Some((_, value, after)) => {
-                out.push_str(value);
-                after
+            _ => {
+                filled.push('{');
+                rest = after_opening;
             }
-            None => {
-                out.push('{');
-                after
-            }
-        };
+        }
     }
-    out + rest
+    filled + rest
+}
+
+/// Whether the command has the placeholder `{name}`.
+pub(super) fn uses(words: &[String], name: &str) -> bool {
+    let placeholder = format!("{{{name}}}");
+    words.iter().any(|word| word.contains(&placeholder))
 }
 
 /// Refuses a misspelt placeholder, and a parameter that would never reach the sorter.
 pub(super) fn check(words: &[String], params: &BTreeMap<String, String>, clips: bool) -> Result<()> {
-    let own = COMMON
-        .iter()
-        .chain(if clips { &[][..] } else { &OF_RECORDINGS })
-        .copied();
-    let known: Vec<&str> = own.chain(params.keys().map(String::as_str)).collect();
-    // A word with spaces is a script, whose braces are its own.
-    for word in words.iter().filter(|word| !word.contains(char::is_whitespace)) {
-        let pieces: Vec<&str> = word.split('{').collect();
-        for pair in pieces
-            .windows(2)
-            .filter(|pair| !pair[0].ends_with('$') && !word.contains("{{"))
-        {
-            let name = pair[1].split_once('}').map_or("", |split| split.0);
-            if name.starts_with(char::is_alphabetic)
-                && name.chars().all(|c| c.is_alphanumeric() || c == '_')
-                && !known.contains(&name)
-            {
-                let known = text::listed(known.iter().map(|name| format!("{{{name}}}")), "and");
-                return Err(Error::input(format!(
-                    "the command has the placeholder {{{name}}}, which has no value"
-                ))
-                .hint(format!("this input has {known}; --param {name}=VALUE adds one")));
-            }
+    let param_names: Vec<&str> = params.keys().map(String::as_str).collect();
+    let mut known = COMMON.to_vec();
+    if !clips {
+        known.extend(OF_RECORDINGS);
+    }
+    known.extend(&param_names);
+
+    let mut placeholders = words.iter().flat_map(|word| placeholders_in(word));
+    if let Some(name) = placeholders.find(|name| !known.contains(name)) {
+        let known = text::listed(known.iter().map(|name| format!("{{{name}}}")), "and");
+        return Err(Error::input(format!(
+            "the command has the placeholder {{{name}}}, which has no value"
+        ))
+        .hint(format!("this input has {known}; --param {name}=VALUE adds one")));
+    }
+
+    for name in param_names {
+        if COMMON.contains(&name) || OF_RECORDINGS.contains(&name) {
+            return Err(
+                Error::input(format!("the parameter {name} has the name of a placeholder"))
+                    .hint("call it something else"),
+            );
+        }
+        if !uses(words, name) && !uses(words, "info") {
+            return Err(
+                Error::input(format!("the parameter {name} would never reach the sorter"))
+                    .hint(format!("put {{{name}}} or {{info}} in its command")),
+            );
         }
     }
-    let uses = |name: &str| words.iter().any(|word| word.contains(&format!("{{{name}}}")));
-    if let Some(name) = params
-        .keys()
-        .find(|name| COMMON.contains(&name.as_str()) || OF_RECORDINGS.contains(&name.as_str()))
-    {
-        return Err(
-            Error::input(format!("the parameter {name} has the name of a placeholder")).hint("call it something else"),
-        );
+    Ok(())
+}
+
+/// The names in `word` that are clearly meant as placeholders.
+fn placeholders_in(word: &str) -> Vec<&str> {
+    // A word with spaces is a script, whose braces are its own. Doubled braces ask for literal ones.
+    if word.contains(char::is_whitespace) || word.contains("{{") {
+        return Vec::new();
     }
-    match params.keys().find(|name| !uses(name) && !uses("info")) {
-        Some(name) => Err(
-            Error::input(format!("the parameter {name} would never reach the sorter"))
-                .hint(format!("put {{{name}}} or {{info}} in its command")),
-        ),
-        None => Ok(()),
+
+    let mut names = Vec::new();
+    for (opening, _) in word.match_indices('{') {
+        let is_shell_variable = word[..opening].ends_with('$');
+        if let Some((name, _)) = word[opening + 1..].split_once('}')
+            && is_identifier(name)
+            && !is_shell_variable
+        {
+            names.push(name);
+        }
     }
+    names
+}
+
+fn is_identifier(name: &str) -> bool {
+    name.starts_with(char::is_alphabetic) && name.chars().all(|c| c.is_alphanumeric() || c == '_')
 }
 
 #[cfg(test)]
@@ -101,40 +121,28 @@ mod tests {
 
     #[test]
     fn values_are_filled_in_once_and_stay_one_word() {
-        let values = [("input", "a b; {seed}"), ("seed", "7")]
-            .map(|(name, value)| (name.to_owned(), value.to_owned()))
-            .into();
-        let filled: Vec<String> = split(r#"run --in={input} '{"s":{seed} }' ${seed} {{seed}} {x"#)
-            .unwrap()
-            .iter()
-            .map(|word| fill(word, &values))
-            .collect();
+        let values = BTreeMap::from([("input".into(), "a b; {seed}".into()), ("seed".into(), "7".into())]);
+        let words = split(r#"run --in={input} '{"s":{seed} }' ${seed} {{seed}} {x"#).unwrap();
+        let filled: Vec<String> = words.iter().map(|word| fill(word, &values)).collect();
         assert_eq!(
             filled,
             ["run", "--in=a b; {seed}", r#"{"s":7 }"#, "${seed}", "{seed}", "{x"]
         );
     }
 
+    /// Why a command with at most one parameter is refused, if it is.
+    fn refusal(command: &str, param: Option<&str>, clips: bool) -> Option<String> {
+        let params = param.iter().map(|name| (name.to_string(), "1".into())).collect();
+        let checked = split(command).and_then(|words| check(&words, &params, clips));
+        checked.err().map(|error| error.message)
+    }
+
     #[test]
     fn slips_are_caught_before_anything_runs() {
-        let verdict = |command: &str, param: Option<&str>, clips| {
-            let params = param.iter().map(|name| (name.to_string(), "1".into())).collect();
-            split(command)
-                .and_then(|words| check(&words, &params, clips))
-                .map_err(|error| error.message)
-        };
-        assert!(verdict("s {inptu}", None, false).unwrap_err().contains("{inptu}"));
-        assert!(verdict("s {rate}", None, true).unwrap_err().contains("{rate}"));
-        assert!(
-            verdict("s {input}", Some("k"), false)
-                .unwrap_err()
-                .contains("never reach")
-        );
-        assert!(
-            verdict("s {input} > log", None, false)
-                .unwrap_err()
-                .contains("no shell")
-        );
-        assert_eq!(verdict("s {k} 'print(f\"{x} \")' ${HOME}", Some("k"), false), Ok(()));
+        assert!(refusal("s {inptu}", None, false).unwrap().contains("{inptu}"));
+        assert!(refusal("s {rate}", None, true).unwrap().contains("{rate}"));
+        assert!(refusal("s {input}", Some("k"), false).unwrap().contains("never reach"));
+        assert!(refusal("s {input} > log", None, false).unwrap().contains("no shell"));
+        assert_eq!(refusal("s {k} 'print(f\"{x} \")' ${HOME}", Some("k"), false), None);
     }
 }

@@ -1,80 +1,156 @@
 //! Runs one sorter process to its end, and leaves none of its children behind.
 
 use std::{
+    io,
     os::fd::OwnedFd,
     process::Command,
     time::{Duration, Instant},
 };
 
-use tokio::io::AsyncReadExt;
+use tokio::{
+    io::AsyncReadExt,
+    process::{Child, ChildStdout},
+    time::timeout,
+};
 
 use super::{
-    Call, Step, diagnose,
+    diagnose,
     family::{self, Leader},
+    in_new_session,
     log::Log,
 };
 use crate::{
     Error, Result,
-    error::{ErrorKind, IoContext, describe},
+    error::{ErrorKind, describe},
     text,
 };
 
+/// How often the time limit and `on_tick` are looked at.
 const TICK: Duration = Duration::from_millis(100);
+/// What a pipe holds, unless it has been enlarged.
+const PIPE_BYTES: usize = 64 << 10;
+/// Reads after the sorter's end: enough for a pipe of the largest size, 1 MB.
+const LAST_READS: usize = 16;
 
-pub(super) fn supervise(mut command: Command, call: &Call, log: &mut Log) -> Result<()> {
-    let program = command.get_program().to_string_lossy().into_owned();
-    let cannot_start = |error: std::io::Error| {
-        Error::new(format!("cannot start {program}: {}", describe(&error))).hint(format!(
-            "it, its interpreter and the folder {} must exist on this machine",
-            call.environment.folder.display()
-        ))
-    };
-    // One pipe for both streams keeps their lines in order.
-    let (reader, writer) = std::io::pipe().map_err(cannot_start)?;
-    command
-        .stdout(writer.try_clone().map_err(cannot_start)?)
-        .stderr(writer)
-        .env(family::MARK_VARIABLE, call.mark);
-    super::in_new_session(&mut command);
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .map_err(cannot_start)?;
-    runtime.block_on(async {
-        let mut output = tokio::process::ChildStdout::from_std(OwnedFd::from(reader).into()).map_err(cannot_start)?;
-        let mut child = tokio::process::Command::from(command).spawn().map_err(cannot_start)?;
-        let (session, started) = (child.id().map(|pid| pid as i32), Instant::now());
-        let (mut buffer, mut is_open, mut ticks) = (vec![0; 1 << 16], true, tokio::time::interval(TICK));
-        let watched = async {
-            session.and_then(Leader::of).map_or(Ok(()), |leader| (call.on_start)(leader))?;
-            loop {
-                tokio::select! {
-                    status = child.wait() => {
-                        let status = status.map_err(cannot_start)?;
-                        return if status.success() { Ok(()) } else { Err(diagnose::exit(status)) };
-                    }
-                    read = output.read(&mut buffer), if is_open => match read {
-                        Ok(len @ 1..) => log.append(&buffer[..len]).writing(call.log)?,
-                        _ => is_open = false,
-                    },
-                    _ = ticks.tick() => {
-                        (call.watch)(Step::Sorting, None)?;
-                        if let Some(limit) = call.timeout.filter(|&limit| started.elapsed() > limit) {
-                            return Err(Error::new(format!("the sorter timed out after {}", text::duration(limit.as_secs_f64())))
-                                .hint("see in its log where it hangs, or resume with a longer --timeout"));
-                        }
-                    }
+/// The terms on which a sorter runs.
+pub(super) struct Supervisor<'a> {
+    /// Put in the sorter's environment, so that its children can be found.
+    pub mark: &'a str,
+    pub timeout: Option<Duration>,
+    /// Told the process as soon as there is one. An error from it ends the sorter.
+    pub on_start: &'a dyn Fn(Leader) -> Result<()>,
+    /// Called several times a second. An error from it ends the sorter.
+    pub on_tick: &'a dyn Fn() -> Result<()>,
+}
+
+/// A sorter that has been started.
+struct Process {
+    child: Child,
+    /// Both of its streams, in one pipe so that their lines keep their order.
+    output: ChildStdout,
+}
+
+impl Supervisor<'_> {
+    /// Runs `command` with its output in `log`. It is an error unless the command exits with status 0.
+    pub(super) fn run(&self, command: Command, log: &mut Log) -> Result<()> {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .map_err(cannot_watch)?;
+        runtime.block_on(self.supervise(command, log))
+    }
+
+    async fn supervise(&self, command: Command, log: &mut Log) -> Result<()> {
+        let program = command.get_program().to_string_lossy().into_owned();
+        let folder = command.get_current_dir().unwrap_or(".".as_ref()).display().to_string();
+        let mut process = Process::start(command, self.mark).map_err(|error| {
+            Error::new(format!("cannot start {program}: {}", describe(&error))).hint(format!(
+                "it, its interpreter and the folder {folder} must exist on this machine"
+            ))
+        })?;
+        // The sorter leads a session of its own, which has its pid for a number.
+        let session = process.child.id().map(|pid| pid as i32);
+
+        let result = self.follow(&mut process, session, log).await;
+        family::end(session, self.mark);
+        process.finish(log).await?;
+
+        match result {
+            Err(error) if error.kind == ErrorKind::Failed => Err(diagnose::with_output(error, &log.last_lines())),
+            other => other,
+        }
+    }
+
+    /// Copies the output to `log` until the sorter exits, runs out of time or is to be stopped.
+    async fn follow(&self, process: &mut Process, pid: Option<i32>, log: &mut Log) -> Result<()> {
+        let started = Instant::now();
+        if let Some(leader) = pid.and_then(Leader::of) {
+            (self.on_start)(leader)?;
+        }
+
+        let mut buffer = vec![0; PIPE_BYTES];
+        let mut is_pipe_open = true;
+        let mut ticks = tokio::time::interval(TICK);
+        loop {
+            tokio::select! {
+                status = process.child.wait() => return match status {
+                    Ok(status) if status.success() => Ok(()),
+                    Ok(status) => Err(diagnose::exit(status)),
+                    Err(error) => Err(cannot_watch(error)),
+                },
+                read = process.output.read(&mut buffer), if is_pipe_open => match read {
+                    Ok(0) | Err(_) => is_pipe_open = false,
+                    Ok(len) => log.append(&buffer[..len])?,
+                },
+                _ = ticks.tick() => {
+                    (self.on_tick)()?;
+                    self.check_time(started)?;
                 }
             }
-        };
-        let result = watched.await;
-        family::end(session, call.mark);
-        let _ = tokio::time::timeout(TICK, child.wait()).await;
-        // A pipe holds 64 kB, so a few reads get whatever was printed last.
-        for _ in 0..16 {
-            let Ok(Ok(len @ 1..)) = tokio::time::timeout(TICK, output.read(&mut buffer)).await else { break };
-            log.append(&buffer[..len]).writing(call.log)?;
         }
-        result.map_err(|error| if error.kind == ErrorKind::Failed { diagnose::with_output(error, &log.last_lines()) } else { error })
-    })
+    }
+
+    fn check_time(&self, started: Instant) -> Result<()> {
+        match self.timeout {
+            Some(limit) if started.elapsed() > limit => {
+                let limit = text::duration(limit.as_secs_f64());
+                Err(Error::new(format!("the sorter timed out after {limit}"))
+                    .hint("see in its log where it hangs, or resume with a longer --timeout"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn cannot_watch(error: io::Error) -> Error {
+    Error::new(format!("cannot watch the sorter: {}", describe(&error)))
+}
+
+impl Process {
+    fn start(mut command: Command, mark: &str) -> io::Result<Self> {
+        let (reader, writer) = io::pipe()?;
+        command
+            .stdout(writer.try_clone()?)
+            .stderr(writer)
+            .env(family::MARK_VARIABLE, mark);
+        in_new_session(&mut command);
+
+        let output = ChildStdout::from_std(OwnedFd::from(reader).into())?;
+        let child = tokio::process::Command::from(command).spawn()?;
+        Ok(Self { child, output })
+    }
+
+    /// Reaps a sorter that has been ended, and logs what it printed last. Nothing here waits for long.
+    async fn finish(mut self, log: &mut Log) -> Result<()> {
+        let _ = timeout(TICK, self.child.wait()).await;
+
+        let mut buffer = vec![0; PIPE_BYTES];
+        for _ in 0..LAST_READS {
+            match timeout(TICK, self.output.read(&mut buffer)).await {
+                Ok(Ok(len)) if len > 0 => log.append(&buffer[..len])?,
+                _ => break,
+            }
+        }
+        Ok(())
+    }
 }

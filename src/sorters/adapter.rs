@@ -1,0 +1,131 @@
+//! The Python scripts behind the presets, and how they are asked and started.
+//!
+//! `adapters/spikestab_adapter.py` is the other side of this exchange.
+
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
+
+use super::{Environment, Sorter};
+use crate::{
+    Error, Result,
+    data::Layout,
+    error::{IoContext, describe},
+    text,
+};
+
+pub(super) const KILOSORT: &str = "kilosort4";
+pub(super) const MOUNTAINSORT: &str = "mountainsort5";
+/// Followed by the name of any sorter that SpikeInterface runs.
+const SPIKEINTERFACE: &str = "spikeinterface:";
+
+/// What every script imports.
+const SHARED_MODULE: &str = include_str!("adapters/spikestab_adapter.py");
+
+/// The source of a preset's script; none if the preset has no adapter.
+fn script(preset: &str) -> Option<&'static str> {
+    match preset {
+        KILOSORT => Some(include_str!("adapters/run_kilosort4.py")),
+        MOUNTAINSORT => Some(include_str!("adapters/run_mountainsort5.py")),
+        _ if preset.starts_with(SPIKEINTERFACE) => Some(include_str!("adapters/run_spikeinterface.py")),
+        _ => None,
+    }
+}
+
+pub(super) fn exists(preset: &str) -> bool {
+    script(preset).is_some()
+}
+
+/// A preset's script, with the Python that runs it.
+pub(super) struct Adapter<'a> {
+    pub preset: &'a str,
+    pub python: &'a Path,
+}
+
+impl Adapter<'_> {
+    /// Has the script import its sorter and look at the parameters. Gives the sorter's version.
+    pub(super) fn check(&self, params: &BTreeMap<String, String>, environment: &Environment) -> Result<String> {
+        let params = serde_json::json!(params).to_string();
+        self.ask(&["check", self.preset, &params], environment)
+    }
+
+    /// Writes the script into `folder`, and gives the command that sorts what the file `info` describes.
+    pub(super) fn sort_command(&self, folder: &Path, info: &str) -> Result<Vec<String>> {
+        let script = self.write_script(folder)?;
+        Ok(vec![
+            self.python.display().to_string(),
+            script.display().to_string(),
+            "sort".into(),
+            self.preset.into(),
+            info.into(),
+        ])
+    }
+
+    fn write_script(&self, folder: &Path) -> Result<PathBuf> {
+        let Some(source) = script(self.preset) else {
+            return Err(Error::new(format!("this version has no preset {}", self.preset)));
+        };
+        let shared_path = folder.join("spikestab_adapter.py");
+        let script_path = folder.join("run_sorter.py");
+        std::fs::write(&shared_path, SHARED_MODULE).writing(&shared_path)?;
+        std::fs::write(&script_path, source).writing(&script_path)?;
+        Ok(script_path)
+    }
+
+    /// Runs the script for its answer. A refusal, or no answer at all, is an error.
+    fn ask(&self, arguments: &[&str], environment: &Environment) -> Result<String> {
+        let python = self.python.display();
+        let folder = tempfile::tempdir().writing(&std::env::temp_dir())?;
+        let script = self.write_script(folder.path())?;
+        let output = environment
+            .command(self.python)
+            .arg(script)
+            .args(arguments)
+            .output()
+            .map_err(|error| Error::input(format!("cannot start {python}: {}", describe(&error))))?;
+
+        let printed = String::from_utf8_lossy(&output.stdout);
+        if let Some(answer) = marked_line(&printed, "answer") {
+            return Ok(answer);
+        }
+
+        let traceback = String::from_utf8_lossy(&output.stderr);
+        let last_words = text::clean_line(traceback.lines().last().unwrap_or("it gave no answer"));
+        let cause = marked_line(&printed, "error").unwrap_or(last_words);
+        let hint = marked_line(&printed, "hint")
+            .unwrap_or("activate the sorter's environment, or set python in config.toml".into());
+        let name = self.preset.trim_end_matches(':');
+        Err(Error::input(format!("{name} cannot run with {python}: {cause}")).hint(hint))
+    }
+}
+
+/// The text after `spikestab-KIND: `. Packages print what they like on import, so a script marks its own lines.
+fn marked_line(printed: &str, kind: &str) -> Option<String> {
+    let mark = format!("spikestab-{kind}: ");
+    let line = printed.lines().find_map(|line| line.strip_prefix(&mark))?;
+    Some(text::clean_line(line))
+}
+
+/// The sorters that SpikeInterface can run with this Python.
+pub(crate) fn spikeinterface_sorters(python: &Path, environment: &Environment) -> Result<Vec<String>> {
+    let adapter = Adapter {
+        preset: SPIKEINTERFACE,
+        python,
+    };
+    let names = adapter.ask(&["list"], environment)?;
+    Ok(names.split_whitespace().map(str::to_owned).collect())
+}
+
+impl Sorter {
+    /// What a preset's adapter is known to write beside its input: MountainSort5's filtered float32 copy.
+    pub(crate) fn adapter_scratch_bytes(&self, layout: &Layout) -> u64 {
+        // Scheme 1 reads the recording only once, and filters it on the way.
+        let is_scheme_1 = self.params.get("scheme").is_some_and(|scheme| scheme.trim() == "1");
+        if self.adapter_preset() == Some(MOUNTAINSORT) && !is_scheme_1 {
+            size_of::<f32>() as u64 * layout.samples * layout.probe.len() as u64
+        } else {
+            0
+        }
+    }
+}
