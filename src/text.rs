@@ -1,37 +1,20 @@
 //! Numbers and untrusted text, made fit to show.
 
+use anstyle_parse::{DefaultCharAccumulator, Params, Parser, Perform};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-/// One line as a terminal would leave it, without escapes or other control characters.
+const TAB_STOP: usize = 4;
+
+/// `text` on one line, with all of its words and without escape sequences or other control characters.
 ///
-/// Progress bars redraw themselves after a carriage return, so only the last drawing is kept.
-pub(crate) fn clean_line(line: &str) -> String {
-    let last = line.split('\r').rev().find(|part| !part.is_empty()).unwrap_or("");
-    let mut out = String::with_capacity(last.len());
-    let mut chars = last.chars();
-    while let Some(c) = chars.next() {
-        match c {
-            '\x1b' => match chars.next() {
-                Some('[') => drop(chars.find(|c| ('@'..='~').contains(c))),
-                Some(']' | 'P' | '_' | '^') => {
-                    // It ends with a bell, or with an escape and one more character.
-                    let end = chars.find(|&c| c == '\x07' || c == '\x1b');
-                    if end == Some('\x1b') {
-                        chars.next();
-                    }
-                }
-                Some('(' | ')') => drop(chars.next()),
-                _ => {}
-            },
-            '\t' => out.extend(std::iter::repeat_n(' ', 4 - out.len() % 4)),
-            '\n' => out.push(' '),
-            // Direction overrides would reorder the text around them.
-            '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {}
-            c if c.is_control() => {}
-            c => out.push(c),
-        }
+/// This is the cleaner for names, notes and messages. Line breaks of every kind become spaces.
+pub(crate) fn clean_line(text: &str) -> String {
+    let text = text.trim_matches('\r').replace("\r\n", "\n");
+    let mut line = String::with_capacity(text.len());
+    for character in without_escapes(&text).chars() {
+        push_printable(&mut line, character);
     }
-    out
+    line
 }
 
 /// [`clean_line`] on every line.
@@ -39,51 +22,125 @@ pub(crate) fn clean(text: &str) -> String {
     text.lines().map(clean_line).collect::<Vec<_>>().join("\n")
 }
 
+/// One line of a program's output, as a terminal would leave it.
+///
+/// Progress bars redraw themselves after a carriage return, so only the last drawing is kept. That would lose words
+/// of anything that a person wrote, which goes through [`clean_line`].
+pub(crate) fn clean_log_line(line: &str) -> String {
+    let last_drawing = line.rsplit('\r').find(|drawing| !drawing.is_empty());
+    clean_line(last_drawing.unwrap_or(""))
+}
+
+/// Appends `character`, or the spaces that stand for it, or nothing if it could act on a terminal.
+fn push_printable(line: &mut String, character: char) {
+    match character {
+        '\t' => line.push_str(&" ".repeat(TAB_STOP - line.len() % TAB_STOP)),
+        '\n' | '\r' | '\x0b' | '\x0c' | '\u{85}' => line.push(' '),
+        // Direction overrides would reorder the text around them.
+        '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {}
+        _ if character.is_control() => {}
+        _ => line.push(character),
+    }
+}
+
+/// `text` less its complete escape sequences. Single control characters stay.
+fn without_escapes(text: &str) -> String {
+    if !text.contains('\x1b') {
+        return text.to_owned();
+    }
+    let mut parser = Parser::<DefaultCharAccumulator>::new();
+    let mut stripper = EscapeStripper::default();
+    for byte in text.bytes() {
+        stripper.pending.push(byte);
+        parser.advance(&mut stripper, byte);
+    }
+    // A sequence that never ends would otherwise swallow every word after it.
+    stripper.kept + &String::from_utf8_lossy(&stripper.pending)
+}
+
+/// Takes what a terminal's parser recognises, and keeps all but the escape sequences.
+#[derive(Default)]
+struct EscapeStripper {
+    kept: String,
+    /// The bytes since the last complete character or sequence.
+    pending: Vec<u8>,
+}
+
+impl Perform for EscapeStripper {
+    fn print(&mut self, character: char) {
+        self.kept.push(character);
+        self.pending.clear();
+    }
+
+    fn execute(&mut self, control: u8) {
+        self.print(control.into());
+    }
+
+    fn esc_dispatch(&mut self, _intermediates: &[u8], _ignore: bool, _action: u8) {
+        self.pending.clear();
+    }
+
+    fn csi_dispatch(&mut self, _params: &Params, _intermediates: &[u8], _ignore: bool, _action: u8) {
+        self.pending.clear();
+    }
+
+    fn osc_dispatch(&mut self, _params: &[&[u8]], _bell_terminated: bool) {
+        self.pending.clear();
+    }
+}
+
 /// `text` cut to `width` terminal columns, with an ellipsis if anything went.
 pub(crate) fn cut(text: &str, width: usize) -> String {
     if text.width() <= width {
         return text.to_owned();
     }
+    let mut kept = String::new();
     let mut used = 0;
-    let fits = |c: &char| {
-        used += c.width().unwrap_or(0);
-        used < width
-    };
-    text.chars()
-        .take_while(fits)
-        .chain((width > 0).then_some('…'))
-        .collect()
+    for character in text.chars() {
+        used += character.width().unwrap_or(0);
+        if used >= width {
+            break;
+        }
+        kept.push(character);
+    }
+    if width > 0 {
+        kept.push('…');
+    }
+    kept
 }
 
 /// 1234567 as "1,234,567".
-pub(crate) fn grouped(n: impl TryInto<u64>) -> String {
-    indicatif::HumanCount(n.try_into().unwrap_or(u64::MAX)).to_string()
+pub(crate) fn grouped(number: impl TryInto<u64>) -> String {
+    indicatif::HumanCount(number.try_into().unwrap_or(u64::MAX)).to_string()
 }
 
 /// "1 unit", "2 units".
-pub(crate) fn counted(n: impl TryInto<u64>, noun: &str) -> String {
-    let n = n.try_into().unwrap_or(u64::MAX);
-    format!("{} {noun}{}", grouped(n), if n == 1 { "" } else { "s" })
+pub(crate) fn counted(count: impl TryInto<u64>, noun: &str) -> String {
+    let count = count.try_into().unwrap_or(u64::MAX);
+    let plural = if count == 1 { "" } else { "s" };
+    format!("{} {noun}{plural}", grouped(count))
 }
 
-pub(crate) fn bytes(n: u64) -> String {
-    indicatif::DecimalBytes(n).to_string()
+/// A size such as "1.50 GB".
+pub(crate) fn bytes(count: u64) -> String {
+    indicatif::DecimalBytes(count).to_string()
 }
 
+/// "5 s", "10 min" or "2 h 00 min".
 pub(crate) fn duration(seconds: f64) -> String {
-    match seconds.max(0.0).round() as u64 {
-        s @ 0..90 => format!("{s} s"),
-        s @ 90..5400 => format!("{} min", (s + 30) / 60),
-        s => format!("{} h {:02} min", (s + 30) / 3600, (s + 30) / 60 % 60),
+    let seconds = seconds.max(0.0).round() as u64;
+    let minutes = seconds.saturating_add(30) / 60;
+    match seconds {
+        0..90 => format!("{seconds} s"),
+        90..5400 => format!("{minutes} min"),
+        _ => format!("{} h {:02} min", minutes / 60, minutes % 60),
     }
 }
 
 /// Seconds since 1970 as "2016-05-01 13:00:00 UTC".
 pub(crate) fn utc(seconds: f64) -> String {
-    jiff::Timestamp::from_second(seconds as i64)
-        .unwrap_or_default()
-        .strftime("%F %T UTC")
-        .to_string()
+    let moment = jiff::Timestamp::from_second(seconds as i64).unwrap_or_default();
+    moment.strftime("%F %T UTC").to_string()
 }
 
 /// "a, b and c", or with another last word.
@@ -97,16 +154,38 @@ pub(crate) fn listed<T: ToString>(items: impl IntoIterator<Item = T>, last_word:
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
 
     #[test]
     fn escapes_and_redrawn_progress_bars_are_removed() {
-        assert_eq!(
-            clean_line("\x1b[31mred\x1b[0m \x1b]0;title\x07ok\x1b]8;;x\x1b\\!"),
-            "red ok!"
-        );
-        assert_eq!(clean_line(" 10%\r 50%\r100%\r"), "100%");
-        assert_eq!(clean_line("a\tb\u{9b}\u{202e}\0"), "a   b");
+        for cleaner in [clean_line, clean_log_line] {
+            assert_eq!(
+                cleaner("\x1b[31mred\x1b[0m \x1b]0;title\x07ok\x1b]8;;x\x1b\\!"),
+                "red ok!"
+            );
+            assert_eq!(cleaner("a\tb\u{9b}\u{202e}\0"), "a   b");
+        }
+        assert_eq!(clean_log_line(" 10%\r 50%\r100%\r"), "100%");
+    }
+
+    #[test]
+    fn a_persons_text_keeps_every_word() {
+        assert_eq!(clean_line("first\rsecond"), "first second");
+        assert_eq!(clean_line("first\r\nsecond\x0cthird\r"), "first second third");
+        assert_eq!(clean("first\rsecond\r\nthird"), "first second\nthird");
+        assert_eq!(clean_line("神経\x1b[1m細胞\x1b]never ended"), "神経細胞]never ended");
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(500))]
+        #[test]
+        fn no_control_character_survives(text in "[\\x00-\\x1f\\x1b\\x1b\\x7f-\\x9f\\[\\]P_;0mé神 ]{0,12}") {
+            let cleaned = clean_line(&text);
+            prop_assert!(!cleaned.contains(char::is_control));
+            prop_assert_eq!(clean_line(&cleaned), cleaned);
+        }
     }
 
     #[test]
