@@ -59,6 +59,8 @@ mod queue;
 
 mod submit;
 
+mod output;
+
 mod report;
 
 mod tui;

@@ -1,11 +1,11 @@
 //! `spikestab clips`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{args, note, with_progress};
 use crate::{
     Error, Result, disk,
-    formats::{npy, write},
+    output::{Guard, OutputFile, Payload},
     run::Input,
     schemes::Data,
     sorters::builtin::{Params, Task, extract_clips},
@@ -33,31 +33,36 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<()> {
     let (mut input, notes) = args.layout.input(&args.input)?;
-    notes.iter().for_each(|text| super::note(format!("note: {text}")));
-    args.selection.apply(&mut input)?;
-    for path in [Some(&args.out), args.times.as_ref()].into_iter().flatten() {
-        disk::check_output(path, &[input.path(), &args.input])?;
-        if path.extension().is_none_or(|extension| extension != "npy") {
-            return Err(Error::file(path, "would hold a NumPy array").hint("end its name in .npy"));
-        }
+    for text in notes {
+        note(format!("note: {text}"));
     }
+    args.selection.apply(&mut input)?;
+
+    disk::remove_drafts_on_signals();
+    let mut guard = Guard::new()
+        .reading_input(&input)
+        .reading([&args.input])
+        .reading(args.layout.hints().probe);
+    let clips_output = array_output(&mut guard, &args.out)?;
+    let times_output = match &args.times {
+        Some(path) => Some(array_output(&mut guard, path)?),
+        None => None,
+    };
+
     let (Data::Series(recording), Input::Recording { part, .. }) = (input.open()?, &input) else {
         return Err(Error::file(input.path(), "already holds clips").hint("name a recording"));
     };
     let params = Params::parse(&args.params.map(), Task::ExtractClips)?;
     let (clips, times) = with_progress("detecting", |progress| extract_clips(&recording, &params, progress))?;
-    with_progress("writing", |progress| write::clips(&clips, &args.out, progress))?;
-    if let Some(path) = &args.times {
-        npy::write(
-            path,
-            &[times.len()],
-            &times
-                .iter()
-                .map(|time| time + part.samples.start as f64)
-                .collect::<Vec<f64>>(),
-        )?;
-    }
     let [count, samples, channels] = clips.shape();
+
+    with_progress("writing", |progress| {
+        clips_output.write_data(&Data::Clips(clips), progress)
+    })?;
+    if let Some(output) = times_output {
+        let times_in_file: Vec<f64> = times.iter().map(|time| time + part.samples.start as f64).collect();
+        output.write_vector(&times_in_file)?;
+    }
     note(format!(
         "wrote {} of {samples} samples on {} to {}",
         text::counted(count, "clip"),
@@ -65,4 +70,13 @@ pub(super) fn run(args: &Args) -> Result<()> {
         args.out.display()
     ));
     Ok(())
+}
+
+/// A file that is to hold a NumPy array must be named so, since its name is how it is recognised.
+fn array_output(guard: &mut Guard, path: &Path) -> Result<OutputFile> {
+    let output = guard.file(path, Payload::Array)?;
+    if !output.is_stream() && path.extension().is_none_or(|extension| extension != "npy") {
+        return Err(Error::file(path, "would hold a NumPy array").hint("end its name in .npy"));
+    }
+    Ok(output)
 }

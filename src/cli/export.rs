@@ -1,13 +1,16 @@
 //! `spikestab export`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::note;
+use super::{note, with_progress};
 use crate::{
     Error, Result, disk,
-    report::{self, Report},
-    run::{Home, Run, State, Task},
-    schemes::Scheme,
+    report::{
+        Report,
+        export::{self, Targets},
+    },
+    run::{Home, Task},
+    schemes::Trial,
 };
 
 #[derive(clap::Args)]
@@ -40,55 +43,38 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> Result<()> {
     let run = Home::locate()?.run(&args.run)?;
     let report = Report::load(&run)?.with_units()?;
-    if report.overview.status.state != State::Done && args.perturbed.is_none() {
-        note(format!(
-            "warning: {} is {}, so its verdicts may still change",
-            run.name, report.overview.status.state
-        ));
-    }
-    let done = |path: &Path, notes: Vec<String>| {
-        [format!("wrote {}", path.display())]
-            .into_iter()
-            .chain(notes.iter().map(|text| format!("note: {text}")))
-            .for_each(note)
+    let perturbed = match (&args.trial, &args.perturbed) {
+        (Some(name), Some(path)) => Some((trial_called(name, &report)?, path.clone())),
+        _ => None,
     };
-    if let Some(folder) = &args.phy {
-        done(folder, report::phy::export(&report, folder, args.overwrite_labels)?);
+    let targets = Targets {
+        phy: args.phy.clone(),
+        overwrite_labels: args.overwrite_labels,
+        curation: args.curation.clone(),
+        csv: args.csv.clone(),
+        html: args.html.clone(),
+        perturbed,
+    };
+
+    disk::remove_drafts_on_signals();
+    let mut lines = Vec::new();
+    let written = with_progress("writing", |progress| {
+        export::write(&report, &targets, progress, &mut lines)
+    });
+    for line in lines {
+        note(line);
     }
-    // Only now, since these may go into the new Phy folder.
-    [&args.curation, &args.csv, &args.html, &args.perturbed]
-        .into_iter()
-        .flatten()
-        .try_for_each(|path| disk::check_output(path, &[report.spec.input.path()]))?;
-    if let Some(path) = &args.curation {
-        done(path, report::curation::export(&report, path)?);
-    }
-    if let Some(path) = &args.csv {
-        disk::write(path, report::csv::run(&report).as_bytes())?;
-        done(path, Vec::new());
-    }
-    if let Some(path) = &args.html {
-        disk::write(path, report::html::page(&report).as_bytes())?;
-        done(path, Vec::new());
-    }
-    if let (Some(path), Some(trial)) = (&args.perturbed, &args.trial) {
-        write_perturbed(&run, &report, trial.clone().try_into()?, path)?;
-        done(path, Vec::new());
-    }
-    Ok(())
+    written
 }
 
-fn write_perturbed(run: &Run, report: &Report, task: Task, path: &Path) -> Result<()> {
-    let spec = &report.spec;
-    let trial = match task {
-        Task::Trial(trial) if spec.tasks().contains(&task) && trial.scheme != Scheme::Cv => trial,
+/// The run's trial called `name`, if it has one input that can be written.
+fn trial_called(name: &str, report: &Report) -> Result<Trial> {
+    let task = Task::try_from(name.to_owned())?;
+    match task {
+        Task::Trial(trial) if report.spec.tasks().contains(&task) && trial.scheme.has_one_input() => Ok(trial),
         _ => {
-            return Err(
-                Error::input(format!("{} has no perturbed input called {task}", run.name))
-                    .hint("name one of its reversal, addition or blur trials"),
-            );
+            let message = format!("{} has no perturbed input called {task}", report.run().name);
+            Err(Error::input(message).hint("name one of its reversal, addition or blur trials"))
         }
-    };
-    spec.check_input(&report.overview.status)?;
-    super::perturb::write(&run.baseline(spec.input.open()?)?.perturb(&spec.settings, trial)?, path)
+    }
 }

@@ -1,16 +1,13 @@
 //! `spikestab perturb`.
 
-use std::{
-    path::{Path, PathBuf},
-    sync::atomic::Ordering::Relaxed,
-};
+use std::path::PathBuf;
 
 use super::{args, given, note, with_progress};
 use crate::{
     Error, Result, disk,
-    formats::{phy, write},
-    schemes::{Baseline, Data, Perturbed, Scheme, Trial},
-    text,
+    formats::phy,
+    output::{Guard, Payload},
+    schemes::{Baseline, Scheme, Trial},
 };
 
 #[derive(clap::Args)]
@@ -36,35 +33,39 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let ((input, mut warnings), scheme) = (args.layout.input(&args.input)?, args.scheme.parse::<Scheme>()?);
-    disk::check_output(&args.out, &[input.path(), &args.input, &args.sorting])?;
-    let (data, layout) = (input.open()?, input.layout());
+    let (input, mut warnings) = args.layout.input(&args.input)?;
+    let layout = input.layout();
+    let scheme: Scheme = args.scheme.parse()?;
+
+    disk::remove_drafts_on_signals();
+    let mut guard = Guard::new()
+        .reading_input(&input)
+        .reading([&args.input, &args.sorting])
+        .reading(args.layout.hints().probe);
+    let output = guard.file(&args.out, Payload::copy_of(&input))?;
+    if let Some(folder) = &args.expected {
+        if layout.is_none() {
+            return Err(Error::input("clips keep their labels, so --expected does not apply").hint("leave it out"));
+        }
+        guard.new_folder(folder)?;
+    }
+
+    let data = input.open()?;
     let settings = args.method.settings(&args::Trials::of(scheme), layout.is_none())?;
     let sorting = given::read(&args.sorting, &input, &data, false, &mut warnings)?;
-    warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
+    for warning in warnings {
+        note(format!("warning: {warning}"));
+    }
+
     let baseline = with_progress("averaging", |progress| {
         Baseline::new(data, sorting, &settings, progress)
     })?;
     let perturbed = baseline.perturb(&settings, Trial { scheme, sample: 1 })?;
-    if let Some(folder) = &args.expected {
-        let rate = layout
-            .ok_or_else(|| Error::input("clips keep their labels, so --expected does not apply").hint("leave it out"))?
-            .rate;
-        disk::new_folder(folder, |draft| phy::write(draft, &perturbed.expected, rate))?;
+    if let (Some(folder), Some(layout)) = (&args.expected, layout) {
+        disk::new_folder(folder, |draft| phy::write(draft, &perturbed.expected, layout.rate))?;
     }
-    write(&perturbed, &args.out)
-}
-
-pub(super) fn write(perturbed: &Perturbed, path: &Path) -> Result<()> {
-    with_progress("writing", |progress| match &perturbed.data {
-        Data::Series(recording) => write::recording(recording, path, progress),
-        Data::Clips(clips) => write::clips(clips, path, progress),
-    })?;
-    if let clipped @ 1.. = perturbed.clipped.load(Relaxed) {
-        note(format!(
-            "warning: clipped {} that did not fit the recording's type",
-            text::counted(clipped, "sample")
-        ));
+    if let Some(warning) = with_progress("writing", |progress| output.write_perturbed(&perturbed, progress))? {
+        note(warning);
     }
     Ok(())
 }

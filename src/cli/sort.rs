@@ -1,11 +1,12 @@
 //! `spikestab sort`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{args, note, with_progress};
 use crate::{
-    Result, disk,
+    Result, Sorting, disk,
     formats::{npy, phy},
+    output::Guard,
     schemes::Data,
     sorters::builtin::{self, Params, Task},
     text,
@@ -32,32 +33,22 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<()> {
     let (input, notes) = args.layout.input(&args.input)?;
-    notes.iter().for_each(|text| note(format!("note: {text}")));
+    for text in notes {
+        note(format!("note: {text}"));
+    }
     let data = input.open()?;
-    let params = Params::parse(
-        &args.params.map(),
-        if input.layout().is_some() {
-            Task::SortRecording
-        } else {
-            Task::SortClips
-        },
-    )?;
-    // Never into a folder that has files: it could be another sorting, with a person's labels.
+    let mode = match data {
+        Data::Series(_) => Task::SortRecording,
+        Data::Clips(_) => Task::SortClips,
+    };
+    let params = Params::parse(&args.params.map(), mode)?;
+
+    disk::remove_drafts_on_signals();
+    Guard::new().new_folder(&args.out)?;
+
     disk::new_folder(&args.out, |draft| {
         note(format!("sorting {}", input.describe()));
-        let sorting = match &data {
-            Data::Series(recording) => {
-                let sorting = with_progress("sorting", |progress| {
-                    builtin::sort_recording(recording, &params, args.seed, progress)
-                })?;
-                phy::write(draft, &sorting, recording.rate_hz()).map(|()| sorting)?
-            }
-            Data::Clips(clips) => {
-                let labels = builtin::sort_clips(clips, &params, args.seed)?;
-                npy::write(&draft.join("labels.npy"), &[labels.len()], &labels)?;
-                crate::Sorting::of_clips(&labels)?
-            }
-        };
+        let sorting = sort_into(draft, &data, &params, args.seed)?;
         note(format!(
             "found {} in {}",
             text::counted(sorting.len(), "spike"),
@@ -65,4 +56,22 @@ pub(super) fn run(args: &Args) -> Result<()> {
         ));
         Ok(())
     })
+}
+
+/// Sorts `data`, and leaves in `folder` what any sorter must.
+fn sort_into(folder: &Path, data: &Data, params: &Params, seed: u64) -> Result<Sorting> {
+    match data {
+        Data::Series(recording) => {
+            let sorting = with_progress("sorting", |progress| {
+                builtin::sort_recording(recording, params, seed, progress)
+            })?;
+            phy::write(folder, &sorting, recording.rate_hz())?;
+            Ok(sorting)
+        }
+        Data::Clips(clips) => {
+            let labels = builtin::sort_clips(clips, params, seed)?;
+            npy::write(&folder.join("labels.npy"), &[labels.len()], &labels)?;
+            Sorting::of_clips(&labels)
+        }
+    }
 }

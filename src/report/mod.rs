@@ -3,6 +3,7 @@
 mod columns;
 pub(crate) mod csv;
 pub(crate) mod curation;
+pub(crate) mod export;
 pub(crate) mod html;
 pub(crate) mod json;
 pub(crate) mod phy;

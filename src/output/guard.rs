@@ -1,0 +1,234 @@
+//! Decides whether a command may write to a path.
+
+use std::{
+    os::unix::fs::{FileTypeExt, MetadataExt},
+    path::{Path, PathBuf},
+};
+
+use super::{
+    file::{OutputFile, Writing},
+    ledger::Ledger,
+    occupant::Occupant,
+};
+use crate::{
+    Error, Result, disk, formats,
+    run::{Home, Input, Spec},
+};
+
+const ANOTHER_NAME: &str = "choose another name";
+
+/// What a command is about to write to a file.
+#[derive(Clone, Copy)]
+pub(crate) enum Payload {
+    /// A table, a page or a curation.
+    Text,
+    /// A headerless recording of this size.
+    Samples { bytes: u64 },
+    /// A `.npy`, whose size is not known before the work is done.
+    Array,
+}
+
+impl Payload {
+    /// That of a perturbed copy of `input`.
+    pub(crate) fn copy_of(input: &Input) -> Self {
+        match input {
+            Input::Recording { .. } => Self::Samples {
+                bytes: input.copy_bytes(),
+            },
+            Input::Clips { .. } => Self::Array,
+        }
+    }
+
+    /// Whether the file at `path` may already hold exactly this, as far as can be told before the work is done.
+    fn may_be_in(self, path: &Path) -> bool {
+        match self {
+            Self::Text => false,
+            Self::Samples { bytes } => path.metadata().is_ok_and(|metadata| metadata.len() == bytes),
+            Self::Array => true,
+        }
+    }
+}
+
+/// Keeps one command's outputs off its inputs, off runs' folders, off other people's data and off one another.
+///
+/// Ask it before the long work, so that a refusal costs nothing.
+pub(crate) struct Guard {
+    /// None if there is no home folder, which only the commands on runs need.
+    home: Option<Home>,
+    /// The files and folders that the command reads.
+    inputs: Vec<PathBuf>,
+    /// The real path of each output so far.
+    outputs: Vec<PathBuf>,
+}
+
+impl Guard {
+    /// For a command that reads nothing yet.
+    pub(crate) fn new() -> Self {
+        Self {
+            home: Home::locate().ok(),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+        }
+    }
+
+    /// Adds a recording or clips, with the files that describe it.
+    pub(crate) fn reading_input(self, input: &Input) -> Self {
+        self.reading([input.path()]).reading(formats::sidecars(input.path()))
+    }
+
+    /// Adds other files or folders that the command reads, such as a sorting or a probe file.
+    pub(crate) fn reading(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        self.inputs.extend(paths.into_iter().map(Into::into));
+        self
+    }
+
+    /// Refuses two outputs on one path, for a command that must write one before it can check the others.
+    pub(crate) fn check_distinct<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+        let mut outputs = Vec::new();
+        for path in paths {
+            claim(&mut outputs, path)?;
+        }
+        Ok(())
+    }
+
+    /// Checks a folder that is to be made, or filled if it is empty.
+    pub(crate) fn new_folder(&mut self, path: &Path) -> Result<()> {
+        self.folder(path)?;
+        disk::check_vacant(path)
+    }
+
+    /// Checks a folder that is to be made or added to. What is in it is for the caller to judge.
+    pub(crate) fn folder(&mut self, path: &Path) -> Result<()> {
+        let target = disk::follow_links(path)?;
+        claim(&mut self.outputs, path)?;
+        self.check_outside_runs(path, &target)?;
+        disk::remove_leftovers(disk::parent(&target));
+        disk::remove_leftovers(&target);
+        Ok(())
+    }
+
+    /// Checks a file that is to be made or replaced, or a stream such as `/dev/stdout`.
+    pub(crate) fn file(&mut self, path: &Path, payload: Payload) -> Result<OutputFile> {
+        let target = disk::follow_links(path)?;
+        claim(&mut self.outputs, path)?;
+        if self.inputs.iter().any(|input| is_same_file(input, &target)) {
+            return Err(Error::file(path, "is an input, which is never written to").hint(ANOTHER_NAME));
+        }
+
+        let writing = if is_stream(&target) {
+            Writing::Stream
+        } else {
+            self.check_outside_runs(path, &target)?;
+            disk::check_writable(&target)?;
+            disk::remove_leftovers(disk::parent(&target));
+            self.writing_over(path, &target, payload)?
+        };
+        Ok(OutputFile {
+            path: path.into(),
+            target,
+            writing,
+        })
+    }
+
+    /// How `payload` may be written over whatever file is at `target`, which the user named as `path`.
+    fn writing_over(&self, path: &Path, target: &Path, payload: Payload) -> Result<Writing> {
+        let ledger = self.home.as_ref().map(Ledger::of);
+        let occupant = if ledger.as_ref().is_some_and(|ledger| ledger.lists(target)) {
+            Occupant::Dispensable
+        } else {
+            Occupant::of(path, target)?
+        };
+
+        let is_not_replaced = |what: &str| {
+            Error::file(path, format!("{what}, so it is not replaced"))
+                .hint("choose another name, or delete that file if you no longer need it")
+        };
+        let refusal = match occupant {
+            Occupant::Known(what) => return Err(is_not_replaced(&format!("belongs to {what}"))),
+            Occupant::Sidecar => return Err(is_not_replaced("describes a recording or a sorting")),
+            Occupant::Numbers => return Err(is_not_replaced("holds numbers that may be a sorting or a probe")),
+            Occupant::Binary => is_not_replaced("holds data that may be a recording, clips or a sorting"),
+            Occupant::Dispensable => match self.run_that_reads(target) {
+                Some(run) => Error::file(path, format!("is an input of the run {run}, and is never written to"))
+                    .hint("choose another name, or remove that run"),
+                None => return Ok(Writing::Replace(ledger)),
+            },
+        };
+        if payload.may_be_in(target) {
+            Ok(Writing::OnlyIfSame(refusal))
+        } else {
+            Err(refusal)
+        }
+    }
+
+    /// The name of a stored run whose input or given baseline is the file at `target`.
+    fn run_that_reads(&self, target: &Path) -> Option<String> {
+        if !target.exists() {
+            return None;
+        }
+        let reads_it = |spec: Spec| {
+            is_same_file(spec.input.path(), target)
+                || spec
+                    .given_baseline
+                    .is_some_and(|baseline| is_same_file(&baseline, target))
+        };
+        let runs = self.home.as_ref()?.runs();
+        let reader = runs.into_iter().find(|run| run.spec().is_ok_and(reads_it))?;
+        Some(reader.name)
+    }
+
+    /// Refuses a place among the runs, of this home or another. A sorter's kept output is a sorting like any other.
+    fn check_outside_runs(&self, path: &Path, target: &Path) -> Result<()> {
+        let real = disk::real_path(target);
+        let is_inside = match real.ancestors().find(|folder| is_run_folder(folder)) {
+            Some(run) => {
+                let kept_output = run.join("baseline/output");
+                !(real.starts_with(&kept_output) && kept_output.is_dir())
+            }
+            None => {
+                let runs = self.home.as_ref().map(|home| disk::real_path(&home.runs_folder()));
+                runs.is_some_and(|runs| real.starts_with(runs))
+            }
+        };
+        if is_inside {
+            return Err(
+                Error::file(path, "is among the files that spikestab keeps for its runs")
+                    .hint("choose a place outside them"),
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Adds the real path of an output to `outputs`, unless it is there already.
+fn claim(outputs: &mut Vec<PathBuf>, path: &Path) -> Result<()> {
+    let real = disk::real_path(&disk::follow_links(path)?);
+    if outputs.contains(&real) {
+        return Err(
+            Error::file(path, "is named for two outputs, and one would replace the other")
+                .hint("give each a name of its own"),
+        );
+    }
+    outputs.push(real);
+    Ok(())
+}
+
+fn is_run_folder(folder: &Path) -> bool {
+    folder.join("spec.json").exists() && folder.join("events.jsonl").exists()
+}
+
+/// Whether both paths lead to one existing file, through whatever links.
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    match (a.metadata(), b.metadata()) {
+        (Ok(a), Ok(b)) => a.is_file() && a.dev() == b.dev() && a.ino() == b.ino(),
+        _ => false,
+    }
+}
+
+/// Whether `target` takes bytes one after another and cannot be replaced: an open file, a pipe or a terminal.
+fn is_stream(target: &Path) -> bool {
+    let Ok(metadata) = target.metadata() else {
+        return false;
+    };
+    disk::descriptor(target).is_some() || metadata.file_type().is_fifo() || metadata.file_type().is_char_device()
+}

@@ -1,0 +1,9 @@
+//! The one check on everything that a command writes where it is told, and the writing itself.
+
+mod file;
+mod guard;
+mod ledger;
+mod occupant;
+
+pub(crate) use file::OutputFile;
+pub(crate) use guard::{Guard, Payload};

@@ -1,0 +1,44 @@
+//! SpikeInterface's curation JSON, format 2.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::{Report, Unit};
+use crate::{Result, quality::Verdict, run::Label};
+
+/// The text of the file.
+pub(super) fn document(report: &Report, _phy_folder: Option<&Path>, _notes: &mut Vec<String>) -> Result<String> {
+    let mut unit_ids = Vec::new();
+    let mut manual_labels = Vec::new();
+    for unit in &report.units {
+        manual_labels.push(json!({"unit_id": unit.facts.id, "labels": labels(unit)}));
+        unit_ids.push(&unit.facts.id);
+    }
+
+    let document = json!({
+        "format_version": "2",
+        "unit_ids": unit_ids,
+        "label_definitions": {
+            "quality": {"name": "quality", "label_options": ["good", "noise", "MUA"], "exclusive": true},
+            "stability": {"name": "stability", "label_options": Verdict::ALL, "exclusive": true},
+        },
+        "manual_labels": manual_labels,
+        "removed": [],
+        "merges": [],
+        "splits": [],
+    });
+    Ok(format!("{document:#}\n"))
+}
+
+/// The unit's verdict as `stability`, and its label, if it has one, as `quality`.
+fn labels(unit: &Unit) -> Value {
+    let mut labels = json!({"stability": [unit.verdict]});
+    match unit.mark.label {
+        // Spelt as SpikeInterface's own viewer does.
+        Some(Label::Mua) => labels["quality"] = json!(["MUA"]),
+        Some(label) => labels["quality"] = json!([label]),
+        None => {}
+    }
+    labels
+}
