@@ -7,7 +7,6 @@ pub(crate) mod export;
 pub(crate) mod html;
 pub(crate) mod json;
 pub(crate) mod phy;
-mod phy_new;
 mod plots;
 pub(crate) mod sweep;
 pub(crate) mod table;

@@ -1,0 +1,87 @@
+//! The columns `spikestab_…` that Phy shows beside each cluster.
+//!
+//! Each has a table of its own, named as Phy itself names it when it saves, so no stale twin can arise. Each table has
+//! a row for every cluster, since SpikeInterface silently drops a unit that any table lacks.
+
+use std::path::Path;
+
+use super::{
+    clusters::Clusters,
+    table::{self, ClusterTable, Column},
+};
+use crate::{
+    Result, Scheme,
+    data::UnitId,
+    report::{Report, Unit, csv},
+};
+
+/// The column that names the run which the others are from.
+const RUN_FIELD: &str = "spikestab_run";
+
+/// Writes the run's columns in place of any that are there. `notes` gets what the user should know.
+pub(super) fn write(report: &Report, folder: &Path, clusters: &Clusters, notes: &mut Vec<String>) -> Result<()> {
+    let run = csv::inert(&report.run().name);
+    if let Some(earlier) = last_exported_run(folder)
+        && earlier != run
+    {
+        notes.push(format!("the spikestab_ columns were those of the run {earlier}"));
+    }
+
+    let write = |name: &str, cell: &dyn Fn(&Unit) -> String| {
+        let values = column(clusters, |_, unit| cell(unit));
+        write_unless_blank(folder, &format!("spikestab_{name}"), &values)
+    };
+    write("verdict", &|unit| unit.verdict.to_string())?;
+    write("score", &|unit| rounded(unit.score))?;
+    for scheme in Scheme::ALL {
+        write(scheme.name(), &|unit| rounded(unit.median(scheme)))?;
+    }
+    write("flags", &Unit::flag_names)?;
+    write("note", &|unit| csv::optional(unit.mark.note.as_deref().map(csv::inert)))?;
+    write("label", &|unit| csv::optional(unit.mark.label))?;
+    if is_renumbered(clusters) {
+        write("unit", &|unit| csv::id(&unit.facts.id))?;
+    } else {
+        write("unit", &|_| String::new())?;
+    }
+
+    // Phy gives a merged or split cluster a new id and its parent's columns. This one then differs from its id.
+    table::write_field(folder, "spikestab_id", &column(clusters, |id, _| id.to_string()))?;
+    table::write_field(folder, RUN_FIELD, &column(clusters, |_, _| run.clone()))
+}
+
+/// The name of the run whose columns the folder has, as [`csv::inert`] writes it.
+pub(super) fn last_exported_run(folder: &Path) -> Option<String> {
+    // A damaged table is about to be replaced anyway.
+    let table = ClusterTable::read(&table::path_of(folder, RUN_FIELD)).ok()?;
+    table.column(RUN_FIELD)?.into_values().find(|name| !name.is_empty())
+}
+
+/// The `cell` of each cluster that the run has judged, from its id and its unit, and blanks for the others.
+fn column(clusters: &Clusters, cell: impl Fn(i64, &Unit) -> String) -> Column {
+    let mut values = Column::new();
+    for (&id, unit) in clusters {
+        values.insert(id, unit.map_or_else(String::new, |unit| cell(id, unit)));
+    }
+    values
+}
+
+/// A column of blanks is written only to clear that of an earlier export.
+fn write_unless_blank(folder: &Path, field: &str, values: &Column) -> Result<()> {
+    let is_blank = values.values().all(String::is_empty);
+    if is_blank && !table::path_of(folder, field).exists() {
+        return Ok(());
+    }
+    table::write_field(folder, field, values)
+}
+
+/// Whether some cluster's id is not that of its unit.
+fn is_renumbered(clusters: &Clusters) -> bool {
+    clusters
+        .iter()
+        .any(|(&id, unit)| unit.is_some_and(|unit| unit.facts.id != UnitId::Number(id)))
+}
+
+fn rounded(value: Option<f64>) -> String {
+    value.map_or_else(String::new, |value| format!("{value:.4}"))
+}
