@@ -123,3 +123,91 @@ fn labels_written_at_once_are_all_kept() {
                 .all(|unit| unit["label"] == "mua")
     );
 }
+
+/// Two finished runs, `a` and `b`, of the sorting in `rec/truth`, whose units are 0, 1 and 2.
+fn two_runs_of_one_sorting() -> Rig {
+    let rig = Rig::new();
+    let sorter = "--sorter-cmd 'cp rec/truth/spike_times.npy rec/truth/spike_clusters.npy {output}'";
+    for name in ["a", "b"] {
+        rig.ok(&format!(
+            "run rec --name {name} --baseline rec/truth --scheme reversal {sorter}"
+        ));
+    }
+    rig
+}
+
+/// `cluster_group.tsv` must give the clusters 0, 1 and 2 these labels, and hold nothing else.
+#[track_caller]
+fn assert_groups(rig: &Rig, [first, second, third]: [&str; 3]) {
+    let expected = format!("cluster_id\tgroup\n0\t{first}\n1\t{second}\n2\t{third}\n");
+    assert_eq!(rig.read("rec/truth/cluster_group.tsv"), expected);
+}
+
+#[test]
+fn a_run_clears_only_the_labels_that_it_exported_itself() {
+    let rig = two_runs_of_one_sorting();
+    rig.ok("label a 0,1,2 good");
+    rig.ok("export a --phy rec/truth");
+    rig.ok("export b --phy rec/truth");
+    assert_groups(&rig, ["good", "good", "good"]);
+
+    rig.ok("label b 1 noise");
+    has(&rig.call("export b --phy rec/truth").err, &["another run's", "1 unit"]);
+    assert_groups(&rig, ["good", "noise", "good"]);
+
+    rig.ok("label a 0,1 none");
+    rig.ok("export a --phy rec/truth");
+    assert_groups(&rig, ["unsorted", "noise", "good"]);
+}
+
+#[test]
+fn labels_on_record_without_their_run_belong_to_the_run_that_exported_last() {
+    let rig = two_runs_of_one_sorting();
+    let labels = "cluster_id\tgroup\n0\tgood\n1\tgood\n2\tgood\n";
+    for (run, expected) in [("b", "good"), ("a", "unsorted")] {
+        rig.write("rec/truth/cluster_group.tsv", labels);
+        rig.write("rec/truth/.spikestab_groups", labels);
+        rig.write(
+            "rec/truth/cluster_spikestab_run.tsv",
+            "cluster_id\tspikestab_run\n0\ta\n1\ta\n2\ta\n",
+        );
+        rig.ok(&format!("export {run} --phy rec/truth"));
+        assert_groups(&rig, [expected; 3]);
+    }
+}
+
+#[test]
+fn other_columns_of_the_labels_table_are_kept_and_ids_may_be_floats() {
+    let rig = two_runs_of_one_sorting();
+    rig.write(
+        "rec/truth/cluster_group.tsv",
+        "My Comment\tcluster_id\tgroup\tdepth\nmine, \"really\"\t0.0\tmua\t20\n\t1.0\t\t40\n",
+    );
+    rig.ok("label a 1 good");
+    rig.ok("export a --phy rec/truth");
+    assert_eq!(
+        rig.read("rec/truth/cluster_group.tsv"),
+        "cluster_id\tgroup\tMy Comment\tdepth\n0\tmua\t\"mine, \"\"really\"\"\"\t20\n1\tgood\t\t40\n2\tunsorted\t\t\n"
+    );
+}
+
+#[test]
+fn kilosorts_opinion_moves_to_its_own_table() {
+    let rig = two_runs_of_one_sorting();
+    let opinion = "cluster_id\tKSLabel\n0\tgood\n1\tmua\n2\tmua\n";
+    rig.write("rec/truth/cluster_group.tsv", opinion);
+    rig.ok("label a 1 good");
+    rig.ok("export a --phy rec/truth");
+    assert_groups(&rig, ["unsorted", "good", "unsorted"]);
+    assert_eq!(rig.read("rec/truth/cluster_KSLabel.tsv"), opinion);
+}
+
+#[test]
+fn each_cluster_carries_the_id_that_was_validated() {
+    let rig = two_runs_of_one_sorting();
+    rig.ok("export a --phy rec/truth");
+    assert_eq!(
+        rig.read("rec/truth/cluster_spikestab_id.tsv"),
+        "cluster_id\tspikestab_id\n0\t0\n1\t1\n2\t2\n"
+    );
+}

@@ -8,6 +8,7 @@ mod dashboard;
 mod disk;
 mod exports;
 mod interruptions;
+mod outputs;
 mod python;
 mod real_data;
 mod rig;
