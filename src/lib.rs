@@ -74,6 +74,6 @@ pub use api::{
 #[doc(hidden)]
 pub use cli::main;
 pub use data::{Clips, Recording, Sorting, UnitId};
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use quality::Verdict;
 pub use schemes::Scheme;
