@@ -7,11 +7,13 @@ use crate::{
     Result,
     config::Config,
     queue::control,
-    run::{Home, Request, State},
+    run::{Execution, Home, Request, Run, State},
 };
 
 /// Long enough for a sorter's grace period, and for a scheduler to end its jobs.
-const STOP_WAIT: Duration = Duration::from_secs(60);
+const HALT_WAIT: Duration = Duration::from_secs(60);
+/// A pause that lets the work in flight finish may take an hour, so it is only waited for in case there is none.
+const PAUSE_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 pub(super) struct Resume {
@@ -29,32 +31,18 @@ pub(super) struct Resume {
     resources: args::Resources,
 }
 
+/// Pauses or cancels the run called `name`, or those runs of that sweep that have not stopped.
 pub(super) fn stop(name: &str, request: Request) -> Result<()> {
     let home = Home::locate()?;
     let mut runs = home.run_or_sweep(name)?;
-    runs.retain(|run| {
-        run.name == name
-            || run
-                .status()
-                .is_ok_and(|status| status.state.is_live() || status.state == State::Interrupted)
-    });
+    runs.retain(|run| run.name == name || is_under_way(run));
+
     // The last first, so that the worker does not start one that is about to be stopped.
-    runs.iter()
-        .rev()
-        .try_for_each(|run| control::stop(&home, run, request).map(drop))?;
+    for run in runs.iter().rev() {
+        control::stop(&home, run, request)?;
+    }
     for run in &runs {
-        let (started, patience) = (
-            Instant::now(),
-            if request == Request::Pause {
-                Duration::from_secs(2)
-            } else {
-                STOP_WAIT
-            },
-        );
-        while run.status()?.state == State::Running && started.elapsed() < patience {
-            std::thread::sleep(Duration::from_millis(50));
-        }
-        note(match run.status()?.state {
+        note(match state_once_stopped(run, request)? {
             State::Running if request == Request::Pause => {
                 format!(
                     "{} pauses once the work in flight is done; --now drops that work",
@@ -68,27 +56,49 @@ pub(super) fn stop(name: &str, request: Request) -> Result<()> {
     Ok(())
 }
 
+fn is_under_way(run: &Run) -> bool {
+    run.status()
+        .is_ok_and(|status| status.state.is_live() || status.state == State::Interrupted)
+}
+
+/// Gives the worker a while to act on `request`. The run may still be running after that.
+fn state_once_stopped(run: &Run, request: Request) -> Result<State> {
+    let limit = if request == Request::Pause {
+        PAUSE_WAIT
+    } else {
+        HALT_WAIT
+    };
+    let started = Instant::now();
+    loop {
+        let state = run.status()?.state;
+        if state != State::Running || started.elapsed() >= limit {
+            return Ok(state);
+        }
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
 pub(super) fn resume(args: &Resume) -> Result<()> {
     let home = Home::locate()?;
     let config = Config::load(&home)?;
     for run in home.run_or_sweep(&args.run)? {
         let environment = run.environment()?;
-        let status = control::resume(&home, &run, args.trust_input, &|execution| {
-            args.resources.adjust(execution, &config, &environment)
-        })?;
+        let adjust = |execution: &mut Execution| args.resources.adjust(execution, &config, &environment);
+        let status = control::resume(&home, &run, args.trust_input, &adjust)?;
         note(format!("{} is {}", run.name, status.state));
     }
     if args.wait || args.json {
-        wait::until_ended(&home, &args.run, args.json)
-    } else {
-        Ok(())
+        wait::until_ended(&home, &args.run, args.json)?;
     }
+    Ok(())
 }
 
 pub(super) fn remove(name: &str) -> Result<()> {
     let home = Home::locate()?;
-    home.run_or_sweep(name)?
-        .iter()
-        .rev()
-        .try_for_each(|run| control::remove(&home, run).map(|()| note(format!("removed {}", run.name))))
+    // The last first, so that the worker does not start one that is about to go.
+    for run in home.run_or_sweep(name)?.iter().rev() {
+        control::remove(&home, run)?;
+        note(format!("removed {}", run.name));
+    }
+    Ok(())
 }

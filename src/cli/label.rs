@@ -8,12 +8,26 @@ use crate::{
     text,
 };
 
+/// A hint lists a run's units if it has no more than these.
+const MAX_LISTED_UNITS: usize = 12;
+
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Choice {
+enum LabelWord {
     Good,
     Mua,
     Noise,
     None,
+}
+
+impl LabelWord {
+    fn label(self) -> Option<Label> {
+        match self {
+            Self::Good => Some(Label::Good),
+            Self::Mua => Some(Label::Mua),
+            Self::Noise => Some(Label::Noise),
+            Self::None => None,
+        }
+    }
 }
 
 #[derive(clap::Args)]
@@ -23,7 +37,7 @@ pub(super) struct Args {
     #[arg(allow_negative_numbers = true)]
     unit: String,
     #[arg(ignore_case = true)]
-    label: Choice,
+    label: LabelWord,
     /// Set the unit's note too; an empty one clears it
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     note: Option<String>,
@@ -32,38 +46,39 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let run = Home::locate()?.run(&args.run)?;
     let report = Report::load(&run)?.with_units()?;
+
+    let mut edits = Vec::new();
+    for unit in find_units(&report, &args.unit)? {
+        edits.push((unit.clone(), Edit::Label(args.label.label())));
+        match args.note.as_deref() {
+            Some("") => edits.push((unit, Edit::Note(None))),
+            Some(note) => edits.push((unit, Edit::Note(Some(note.into())))),
+            None => {}
+        }
+    }
+    run.edit_labels(|_| edits)?;
+    Ok(())
+}
+
+/// The units that `names` has between its commas, or the one whose id is all of it.
+fn find_units(report: &Report, names: &str) -> Result<Vec<UnitId>> {
+    match find_unit(report, names) {
+        Ok(unit) => Ok(vec![unit]),
+        Err(_) => names.split(',').map(|name| find_unit(report, name)).collect(),
+    }
+}
+
+fn find_unit(report: &Report, name: &str) -> Result<UnitId> {
+    let wanted = UnitId::parse(name.trim());
     let ids: Vec<&UnitId> = report.units.iter().map(|unit| &unit.facts.id).collect();
-    let find = |name: &str| {
-        let known = if ids.len() <= 12 {
-            format!("its units are {}", text::listed(&ids, "and"))
-        } else {
-            format!("`spikestab show {}` lists its units", run.name)
-        };
-        Some(UnitId::parse(name.trim()))
-            .filter(|id| ids.contains(&id))
-            .ok_or_else(|| Error::input(format!("{} has no unit {name}", run.name)).hint(known))
+    if ids.contains(&&wanted) {
+        return Ok(wanted);
+    }
+    let run_name = &report.run().name;
+    let hint = if ids.len() <= MAX_LISTED_UNITS {
+        format!("its units are {}", text::listed(&ids, "and"))
+    } else {
+        format!("`spikestab show {run_name}` lists its units")
     };
-    let units = find(&args.unit)
-        .map(|id| vec![id])
-        .or_else(|_| args.unit.split(',').map(find).collect::<Result<_>>())?;
-    let label = match args.label {
-        Choice::Good => Some(Label::Good),
-        Choice::Mua => Some(Label::Mua),
-        Choice::Noise => Some(Label::Noise),
-        Choice::None => None,
-    };
-    let edits: Vec<Edit> = [Edit::Label(label)]
-        .into_iter()
-        .chain(
-            args.note
-                .map(|note| Edit::Note(Some(note).filter(|note| !note.is_empty()))),
-        )
-        .collect();
-    run.edit_labels(|_| {
-        units
-            .iter()
-            .flat_map(|unit| edits.iter().map(|edit| (unit.clone(), edit.clone())))
-            .collect()
-    })
-    .map(drop)
+    Err(Error::input(format!("{run_name} has no unit {name}")).hint(hint))
 }

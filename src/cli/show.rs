@@ -1,10 +1,12 @@
 //! `spikestab show` and `spikestab status`.
 
 use crate::{
-    Result,
+    Error, Result,
+    error::ErrorKind,
     queue::worker,
     report::{self, Report},
-    run::{Home, Overview},
+    run::{Home, Overview, State},
+    text,
 };
 
 #[derive(clap::Args)]
@@ -19,6 +21,7 @@ pub(super) struct Args {
     csv: bool,
 }
 
+/// The forms in which a result is printed.
 #[derive(Clone, Copy)]
 pub(super) enum Style {
     Table,
@@ -27,50 +30,69 @@ pub(super) enum Style {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let (home, style) = (
-        Home::locate()?,
-        if args.json {
-            Style::Json
-        } else if args.csv {
-            Style::Csv
-        } else {
-            Style::Table
-        },
-    );
-    print(&home, &args.run, style)?;
-    for run in home
-        .run_or_sweep(&args.run)?
-        .into_iter()
-        .map(|run| Overview::of(run, None))
-        .filter(|run| run.reason().is_some() && !args.json)
-    {
-        super::note(super::wait::why_not_done(&run).to_string());
+    let home = Home::locate()?;
+    if args.json {
+        // Its "error" says why a run is not done.
+        return print(&home, &args.run, Style::Json);
+    }
+    print(&home, &args.run, if args.csv { Style::Csv } else { Style::Table })?;
+
+    for run in home.run_or_sweep(&args.run)? {
+        let overview = Overview::of(run, None);
+        if overview.reason().is_some() {
+            super::note(why_not_done(&overview).to_string());
+        }
     }
     Ok(())
 }
 
+/// Prints the result of the run or the sweep called `name`.
 pub(super) fn print(home: &Home, name: &str, style: Style) -> Result<()> {
-    let reports: Vec<Report> = home
-        .run_or_sweep(name)?
-        .iter()
-        .map(Report::load)
-        .collect::<Result<_>>()?;
-    match (style, reports.first().filter(|report| report.run().name == name)) {
-        (Style::Table, Some(report)) => super::print(report::table::run(report)),
-        (Style::Json, Some(report)) => super::print_json(&report::json::run(report)),
-        (Style::Csv, Some(report)) => super::print(report::csv::run(report)),
-        (Style::Table, None) => super::print(report::sweep::table(name, &reports)),
-        (Style::Json, None) => super::print_json(&report::sweep::json(name, &reports)),
-        (Style::Csv, None) => super::print(report::sweep::csv(&reports)),
+    let runs = home.run_or_sweep(name)?;
+    let reports: Vec<Report> = runs.iter().map(Report::load).collect::<Result<_>>()?;
+    match reports.as_slice() {
+        [report] if report.run().name == name => match style {
+            Style::Table => super::print(report::table::run(report)),
+            Style::Json => super::print_json(&report::json::run(report)),
+            Style::Csv => super::print(report::csv::run(report)),
+        },
+        members => match style {
+            Style::Table => super::print(report::sweep::table(name, members)),
+            Style::Json => super::print_json(&report::sweep::json(name, members)),
+            Style::Csv => super::print(report::sweep::csv(members)),
+        },
     }
+}
+
+/// Says how a run stopped short, and what to do about it.
+pub(super) fn why_not_done(overview: &Overview) -> Error {
+    let name = shell_words::quote(&overview.run.name);
+    let state = overview.status.state;
+    let error = Error::new(match overview.reason().map(text::clean) {
+        Some(reason) if state == State::Failed => format!("{name} failed: {reason}"),
+        Some(reason) => format!("{name} is {state}: {reason}"),
+        None => format!("{name} is {state}"),
+    });
+
+    // The reasons for bad input and for damage end in hints of their own.
+    if overview.status.ending.as_ref().is_some_and(|ending| ending.bad_input) {
+        return error.with_kind(ErrorKind::BadInput);
+    }
+    if overview.problem.is_some() {
+        return error;
+    }
+    error.hint(format!(
+        "`spikestab logs {name}` has the sorter's output, and `spikestab resume {name}` goes on with the same parameters"
+    ))
 }
 
 pub(super) fn status(as_json: bool) -> Result<()> {
     let home = Home::locate()?;
-    let (runs, pid) = (Overview::all(&home), worker::pid(&home));
+    let runs = Overview::all(&home);
+    let worker_pid = worker::pid(&home);
     if as_json {
-        super::print_json(&report::json::status(pid, &runs))
+        super::print_json(&report::json::status(worker_pid, &runs))
     } else {
-        super::print(report::table::status(pid, &runs))
+        super::print(report::table::status(worker_pid, &runs))
     }
 }

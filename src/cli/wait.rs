@@ -1,90 +1,88 @@
 //! Follows a run or a sweep without the dashboard. Interrupting this stops nothing.
 
-use std::{io::IsTerminal, time::Duration};
+use std::{io::IsTerminal, sync::Arc, time::Duration};
+
+use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{note, show};
 use crate::{
-    Error, Result,
-    error::ErrorKind,
+    Result,
     queue::worker,
-    run::{Home, Overview, State, host},
-    text,
+    run::{Home, Overview, Run, State, Task, host},
 };
 
+const LOOK_EVERY: Duration = Duration::from_millis(50);
+
+/// Shows progress until the run or sweep called `name` has ended, and prints its result. An error unless it is done.
 pub(super) fn until_ended(home: &Home, name: &str, as_json: bool) -> Result<()> {
-    let style = indicatif::ProgressStyle::with_template("{bar:24} {wide_msg}").expect("the template is valid");
-    let (bar, mut last) = (indicatif::ProgressBar::new(1).with_style(style), None);
+    let style = ProgressStyle::with_template("{bar:24} {wide_msg}").expect("the template is valid");
+    let bar = ProgressBar::new(1).with_style(style);
     let mut ended = Vec::new();
     for run in home.run_or_sweep(name)? {
-        let spec = Some(run.spec()?.into());
-        loop {
-            let now = Overview::of(run.clone(), Option::clone(&spec));
-            if !now.status.state.is_live() {
-                ended.push(now);
-                break;
-            } else if now.status.state == State::Queued && now.status.host == host() {
-                worker::ensure(home)?;
-            }
-            let parts = [
-                Some(format!(
-                    "{}: {}, {}/{} trials",
-                    run.name, now.status.state, now.trials_done, now.trials_total
-                )),
-                Some(now.step()),
-                now.time_left(),
-            ];
-            let line = parts
-                .into_iter()
-                .flatten()
-                .filter(|part| !part.is_empty())
-                .collect::<Vec<_>>()
-                .join(", ");
-            let milestone = Some((
-                run.name.clone(),
-                now.trials_done,
-                now.activities
-                    .iter()
-                    .map(|activity| (activity.task, activity.stalled))
-                    .collect::<Vec<_>>(),
-            ));
-            if std::io::stderr().is_terminal() {
-                bar.set_length(now.trials_total as u64);
-                bar.set_position(now.trials_done as u64);
-                bar.set_message(line);
-            } else if milestone != last {
-                note(line);
-            }
-            last = milestone;
-            std::thread::sleep(Duration::from_millis(50));
-        }
+        ended.push(follow(home, &run, &bar)?);
     }
     bar.finish_and_clear();
-    show::print(home, name, if as_json { show::Style::Json } else { show::Style::Table })?;
-    ended
-        .iter()
-        .find(|run| run.status.state != State::Done)
-        .map_or(Ok(()), |run| Err(why_not_done(run)))
+
+    let style = if as_json { show::Style::Json } else { show::Style::Table };
+    show::print(home, name, style)?;
+    match ended.iter().find(|overview| overview.status.state != State::Done) {
+        Some(overview) => Err(show::why_not_done(overview)),
+        None => Ok(()),
+    }
 }
 
-pub(super) fn why_not_done(run: &Overview) -> Error {
-    let (name, state) = (shell_words::quote(&run.run.name), run.status.state);
-    let is_bad_input = run.status.ending.as_ref().is_some_and(|ending| ending.bad_input);
-    let error = match run.reason() {
-        Some(reason) => Error::new(format!(
-            "{name} {}{state}: {}",
-            if state == State::Failed { "" } else { "is " },
-            text::clean(reason)
-        )),
-        None => Error::new(format!("{name} is {state}")),
-    };
-    let error = if is_bad_input {
-        error.with_kind(ErrorKind::BadInput)
-    } else {
-        error
-    };
-    if is_bad_input || run.problem.is_some() {
-        error
-    } else {
-        error.hint(format!("`spikestab logs {name}` has the sorter's output, and `spikestab resume {name}` goes on with the same parameters"))
+/// Shows a run's progress, on `bar` if there is a terminal and otherwise in lines. Gives the run as it ended.
+fn follow(home: &Home, run: &Run, bar: &ProgressBar) -> Result<Overview> {
+    let spec = Arc::new(run.spec()?);
+    let mut last_milestone = None;
+    loop {
+        let overview = Overview::of(run.clone(), Some(spec.clone()));
+        if !overview.status.state.is_live() {
+            return Ok(overview);
+        }
+        if overview.status.state == State::Queued && overview.status.host == host() {
+            worker::ensure(home)?;
+        }
+
+        let milestone = Some(Milestone::of(&overview));
+        if std::io::stderr().is_terminal() {
+            bar.set_length(overview.trials_total as u64);
+            bar.set_position(overview.trials_done as u64);
+            bar.set_message(progress_line(&overview));
+        } else if milestone != last_milestone {
+            note(progress_line(&overview));
+        }
+        last_milestone = milestone;
+        std::thread::sleep(LOOK_EVERY);
     }
+}
+
+/// What must change for a new line to be worth printing to a file.
+#[derive(PartialEq)]
+struct Milestone {
+    trials_done: usize,
+    in_flight: Vec<Task>,
+    stalled: Vec<bool>,
+}
+
+impl Milestone {
+    fn of(overview: &Overview) -> Self {
+        Self {
+            trials_done: overview.trials_done,
+            in_flight: overview.activities.iter().map(|activity| activity.task).collect(),
+            stalled: overview.activities.iter().map(|activity| activity.stalled).collect(),
+        }
+    }
+}
+
+/// Such as "m12: running, 2/21 trials, addition-02 sorting, at most 41 min left".
+fn progress_line(overview: &Overview) -> String {
+    let mut parts = vec![
+        format!("{}: {}", overview.run.name, overview.status.state),
+        format!("{}/{} trials", overview.trials_done, overview.trials_total),
+        overview.step(),
+    ];
+    parts.extend(overview.time_left());
+    parts.retain(|part| !part.is_empty());
+    parts.join(", ")
 }

@@ -3,13 +3,9 @@
 //! Each sign has an innocent cause too, such as a stretch that the rig left blank. So a sign alone is a warning, and
 //! it takes a trial that bears it out to refuse the sorting.
 
-use std::ops::Range;
+use std::{cmp::Reverse, ops::Range};
 
-use crate::{
-    compare::{Confusion, Row},
-    data::Sorting,
-    model::Peak,
-};
+use crate::{compare::Confusion, data::Sorting, model::Peak};
 
 /// Fewer spikes say too little, in a unit or in a stretch.
 const ENOUGH_SPIKES: u64 = 20;
@@ -23,25 +19,26 @@ const HARMFUL_BLANK: f64 = 0.03;
 /// A partner stands for a unit if this share of its spikes match: the rest are too few to reach half its rate.
 const PURE_SHARE: f64 = 0.75;
 
-/// How the warning of a short span starts.
-pub(crate) const SHORT_SPAN: &str = "the baseline has spikes only";
-
+/// What to tell the user of a sorting that [`lacks_waveforms`].
 pub(crate) const NO_WAVEFORMS: &str = "no unit's waveform stands out from the noise, as if the sorting were of \
     another recording, or not counted in samples from the start of this one";
 
-/// No unit's average is more than noise. `peaks` has one entry per unit.
+/// Whether no unit's average is more than noise. `peaks` has one entry per unit.
 pub(crate) fn lacks_waveforms(sorting: &Sorting, peaks: &[Peak]) -> bool {
     let mut units: Vec<(u64, &Peak)> = sorting.counts().into_iter().zip(peaks).collect();
     units.retain(|(spikes, peak)| *spikes >= ENOUGH_SPIKES && peak.noise_sd > 0.0);
-    units.sort_by_key(|unit| std::cmp::Reverse(unit.0));
-    let is_noise = |(spikes, peak): &(u64, &Peak)| {
-        let snr = f64::from(peak.value.abs() / peak.noise_sd);
-        snr < REAL_SNR && snr * (*spikes as f64).sqrt() < REAL_SNR_TIMES_ROOT_N
-    };
-    !units.is_empty() && units.iter().take(BUSIEST_UNITS).all(is_noise)
+    units.sort_by_key(|(spikes, _)| Reverse(*spikes));
+    units.truncate(BUSIEST_UNITS);
+    !units.is_empty() && units.iter().all(|(spikes, peak)| is_noise(*spikes, peak))
 }
 
-/// No unit met half of its spikes again.
+/// Whether an average of that many spikes, with that peak, could be of noise alone.
+fn is_noise(spikes: u64, peak: &Peak) -> bool {
+    let snr = f64::from(peak.value.abs() / peak.noise_sd);
+    snr < REAL_SNR && snr * (spikes as f64).sqrt() < REAL_SNR_TIMES_ROOT_N
+}
+
+/// Whether no unit met half of its spikes again in a trial.
 pub(crate) fn none_came_back(table: &Confusion) -> bool {
     table
         .rows
@@ -49,28 +46,38 @@ pub(crate) fn none_came_back(table: &Confusion) -> bool {
         .all(|row| row.spikes < ENOUGH_SPIKES || row.matched * 2 < row.spikes)
 }
 
-/// Too long to be harmless, and to be chance at the sorting's rate elsewhere.
+/// Whether a blank in a recording of `samples` is too long to be harmless, and to be chance at the sorting's rate elsewhere.
 fn is_suspect(blank_samples: f64, sorting: &Sorting, samples: u64) -> bool {
-    let expected_spikes = sorting.len() as f64 * blank_samples / (samples as f64 - blank_samples).max(1.0);
+    let other_samples = (samples as f64 - blank_samples).max(1.0);
+    let expected_spikes = sorting.len() as f64 * blank_samples / other_samples;
     blank_samples >= HARMFUL_BLANK * samples as f64 && expected_spikes >= ENOUGH_SPIKES as f64
 }
 
 /// The samples from the first spike to the last, if those stop well short of the recording's ends.
 pub(crate) fn short_span(sorting: &Sorting, samples: u64) -> Option<Range<f64>> {
-    let span = *sorting.times.first()?..sorting.times.last()? + 1.0;
-    is_suspect(samples as f64 - (span.end - span.start), sorting, samples).then_some(span)
+    let start = *sorting.times.first()?;
+    let end = sorting.times.last()? + 1.0;
+    let blank_samples = samples as f64 - (end - start);
+    is_suspect(blank_samples, sorting, samples).then_some(start..end)
 }
 
 /// The samples of the longest stretch between two spikes, if that is suspiciously long.
 pub(crate) fn long_pause(sorting: &Sorting, samples: u64) -> Option<Range<f64>> {
-    let longest = sorting
-        .times
-        .windows(2)
-        .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])))?;
-    is_suspect(longest[1] - longest[0], sorting, samples).then_some(longest[0]..longest[1])
+    let length = |pause: &Range<f64>| pause.end - pause.start;
+    let pauses = sorting.times.windows(2).map(|pair| pair[0]..pair[1]);
+    let longest = pauses.max_by(|a, b| length(a).total_cmp(&length(b)))?;
+    is_suspect(length(&longest), sorting, samples).then_some(longest)
 }
 
-/// In a trial's sorting, the baseline's units fire outside `span` at half their rate inside it or more.
+/// How many spikes lie inside a span, and how many outside it.
+#[derive(Clone, Copy, Default)]
+struct SpanCounts {
+    inside: f64,
+    outside: f64,
+}
+
+/// Whether the baseline's units fire outside `span` at half their rate inside it or more, in the sorting that a trial
+/// `found`. `table` compares the two sortings.
 ///
 /// `added_share` is β where the trial added spikes, which land outside the span too.
 pub(crate) fn fire_outside(
@@ -80,27 +87,32 @@ pub(crate) fn fire_outside(
     found: &Sorting,
     added_share: f64,
 ) -> bool {
-    let mut counts = vec![(0.0, 0.0); found.ids.len()];
+    let mut found_counts = vec![SpanCounts::default(); found.ids.len()];
     for (time, unit) in found.iter() {
-        *(if span.contains(&time) {
-            &mut counts[unit].0
+        if span.contains(&time) {
+            found_counts[unit].inside += 1.0;
         } else {
-            &mut counts[unit].1
-        }) += 1.0;
+            found_counts[unit].outside += 1.0;
+        }
     }
-    let own_counts = |row: &Row| {
-        let counts = counts[found.ids.binary_search(&table.column_ids[row.partner?]).ok()?];
+
+    let mut total = SpanCounts::default();
+    for row in &table.rows {
+        let Some(column) = row.partner else { continue };
+        let Ok(partner) = found.ids.binary_search(&table.column_ids[column]) else {
+            continue;
+        };
+        let counts = found_counts[partner];
         // A partner that has swallowed another neuron fires whenever that one does.
-        (!row.by_chance && row.matched as f64 >= PURE_SHARE * counts.0).then_some(counts)
-    };
-    let (inside, outside) = table
-        .rows
-        .iter()
-        .filter_map(own_counts)
-        .fold((0.0, 0.0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
-    let len = span.end - span.start;
-    let at_the_inner_rate = inside * (samples as f64 - len) / len;
-    outside > at_the_inner_rate * (0.5 + added_share) / (1.0 + added_share)
+        if !row.by_chance && row.matched as f64 >= PURE_SHARE * counts.inside {
+            total.inside += counts.inside;
+            total.outside += counts.outside;
+        }
+    }
+
+    let span_samples = span.end - span.start;
+    let outside_at_inner_rate = total.inside * (samples as f64 - span_samples) / span_samples;
+    total.outside > outside_at_inner_rate * (0.5 + added_share) / (1.0 + added_share)
 }
 
 #[cfg(test)]

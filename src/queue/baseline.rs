@@ -2,213 +2,231 @@
 
 use std::collections::BTreeSet;
 
-use ndarray::ArrayView1;
+use ndarray::{Array2, ArrayView1, s};
 
-use super::task::{Bench, Work};
+use super::{
+    attempt::{Attempt, Sorted, TaskContext},
+    scratch,
+};
 use crate::{
     Error, Result,
-    data::{Progress, Recording, Sorting},
+    data::{Clips, Progress, Recording, Sorting},
+    error::ErrorKind,
     model::{Refinements, Templates},
     quality::{Measures, fit},
-    run::{Event, Input, Part, Spec, Task, UnitFacts},
-    schemes::{Baseline, Model, Outcome, Scheme, Trial},
+    run::{Input, Part, Run, Task, UnitFacts, WarningKind},
+    schemes::{Baseline, Data, Model},
     signal::extremum,
     sorters::Step,
     text,
 };
 
-/// The stretch around a waveform's peak that a table row shows.
-const WAVE_MS: (f64, f64) = (0.6, 1.4);
+/// The stretch around a waveform's peak that a table row shows, and in how many points.
+const WAVE_BEFORE_MS: f64 = 0.6;
+const WAVE_AFTER_MS: f64 = 1.4;
 const WAVE_POINTS: usize = 24;
 
-pub(super) fn make(work: &Work) -> Result<()> {
-    let Bench { run, spec, status, .. } = *work.bench;
+/// Makes and stores the baseline. A sorting that is already stored, the user's or an earlier try's, is not made again.
+pub(super) fn make(attempt: &Attempt) -> Result<()> {
+    let TaskContext { run, spec, status, .. } = *attempt.context;
     spec.check_input(status)?;
-    let (data, warn) = (spec.input.open()?, |text: String| {
-        run.record(Event::Warned { text }).map(drop)
-    });
-    if !run.has_sorting(Task::Baseline) {
-        let (sorting, dropped) = work.sort(
-            &data,
-            spec.settings.baseline_seed(),
-            Some(&run.task_folder(Task::Baseline).join("output")),
-        )?;
-        if dropped > 0 {
-            warn(format!(
-                "dropped {} of the baseline from outside the recording",
-                text::counted(dropped, "spike")
-            ))?;
-        }
-        run.store_sorting(Task::Baseline, &sorting)?;
+    let data = spec.input.open()?;
+    if spec.given_baseline.is_none() && !run.has_sorting(Task::Baseline) {
+        sort_and_store(attempt, &data)?;
     }
-    let (mut sorting, progress) = (run.sorting(Task::Baseline)?, |done| {
-        work.watch(Step::Averaging, Some(done))
-    });
-    if let (
-        Some(_),
-        Input::Recording {
-            file,
-            part: Part {
-                samples,
-                columns: Some(columns),
-            },
-        },
-    ) = (&spec.given_baseline, &spec.input)
-    {
-        let every_channel = Part {
-            samples: samples.clone(),
-            columns: None,
-        }
-        .of(file.open()?)?;
-        let (before, kept) = (
-            sorting.ids.len(),
-            units_on(&every_channel, sorting, columns, &progress)?,
-        );
-        if kept.ids.len() < before {
-            warn(format!(
-                "left out {} of the baseline that lie on other channels",
-                text::counted(before - kept.ids.len(), "unit")
-            ))?;
-        }
-        run.store_sorting(Task::Baseline, &kept)?;
-        sorting = kept;
+
+    let progress = |done| attempt.report(Step::Averaging, Some(done));
+    let mut sorting = run.sorting(Task::Baseline)?;
+    if spec.given_baseline.is_some() {
+        sorting = narrow_to_chosen_channels(run, &spec.input, sorting, &progress)?;
     }
     let baseline = Baseline::new(data, sorting, &spec.settings, &progress)?;
     spec.check_input(status)?;
-    let units = facts(&baseline, &spec.input);
+
+    let units = facts_of_units(&baseline, &spec.input);
     if units.is_empty() {
-        warn("the sorter found no units, so there is nothing to judge".into())?;
+        run.warn("the sorter found no units, so there is nothing to judge")?;
     } else if let Model::Series(_, templates) = &baseline.model
         && fit::lacks_waveforms(&baseline.sorting, &templates.peaks)
-        && !spec
-            .warnings
-            .iter()
-            .any(|warning| warning.starts_with(fit::NO_WAVEFORMS))
+        && !spec.has_warning(WarningKind::NoWaveforms)
     {
-        warn(fit::NO_WAVEFORMS.into())?;
+        run.warn(fit::NO_WAVEFORMS)?;
     }
     run.store_model(&baseline.model)?;
     run.store_units(units)
 }
 
-/// Refuses a baseline from the user once a trial, which `found` some sorting, bears out a sign that it does not fit.
-/// Every unit would otherwise look unstable, through no fault of its own.
-pub(super) fn check_fit(
-    spec: &Spec,
-    baseline: &Baseline,
-    trial: Trial,
-    outcome: &Outcome,
-    found: &Sorting,
-) -> Result<()> {
-    let (Some(path), Input::Recording { file, part }, Model::Series(recording, templates)) =
-        (&spec.given_baseline, &spec.input, &baseline.model)
-    else {
-        return Ok(());
+/// Calls the sorter, stores its sorting, and then keeps its own files if there is room for them.
+///
+/// The sorting is small and has cost an hour. The sorter's files can be gigabytes, and no number depends on them.
+fn sort_and_store(attempt: &Attempt, data: &Data) -> Result<()> {
+    let TaskContext { run, spec, .. } = *attempt.context;
+    let Sorted {
+        sorting,
+        dropped,
+        output,
+        scratch,
+    } = attempt.sort(data, spec.settings.baseline_seed())?;
+
+    // Scratch may share its disk with the run's folder.
+    scratch.clear_all_but(&output);
+    let not_kept = match run.store_sorting(Task::Baseline, &sorting) {
+        Ok(()) => scratch::move_folder(&output, &run.task_folder(Task::Baseline).join("output")).err(),
+        Err(error) if error.kind == ErrorKind::DiskFull => {
+            drop(scratch);
+            run.store_sorting(Task::Baseline, &sorting)?;
+            Some(error)
+        }
+        Err(error) => return Err(error),
     };
-    let misfit = |cause: &str| Error::file(path, format!("does not fit {}: {cause}", file.path.display()));
-    let (table, samples) = (&outcome.confusion, recording.samples());
-    let added_share = if trial.scheme == Scheme::Addition {
-        spec.settings.beta
-    } else {
-        0.0
-    };
-    if fit::none_came_back(table) && fit::lacks_waveforms(&baseline.sorting, &templates.peaks) {
-        Err(
-            misfit("its units have no waveform there, and the sorter finds none of them")
-                .hint("give the sorting of this very recording, with its times in samples from the start of the file"),
-        )
-    } else if let Some(span) = fit::short_span(&baseline.sorting, samples)
-        // The few units on chosen channels may well fall silent where the whole sorting does not.
-        && spec.warnings.iter().any(|warning| warning.starts_with(fit::SHORT_SPAN))
-        && fit::fire_outside(&span, samples, table, found, added_share)
-    {
-        let (cause, flags) = part.covered(&span, recording.rate_hz());
-        Err(misfit(&format!("{cause}, yet the sorter finds its units beyond that"))
-            .hint(format!("run it again with {flags}")))
-    } else {
-        Ok(())
+
+    if dropped > 0 {
+        run.warn(format!(
+            "dropped {} of the baseline from outside the recording",
+            text::counted(dropped, "spike")
+        ))?;
     }
+    if let Some(error) = not_kept {
+        run.warn(format!(
+            "the baseline's sorting is stored, but not the sorter's own files: {}",
+            error.message
+        ))?;
+    }
+    Ok(())
 }
 
-/// Only the units that are largest on one of `columns`. The others would vanish from a part, through no fault of theirs.
-fn units_on(recording: &Recording, sorting: Sorting, columns: &[usize], progress: Progress) -> Result<Sorting> {
-    let peaks = Templates::estimate(recording, &sorting, Refinements::default(), progress)?.peaks;
-    if !peaks.iter().any(|peak| columns.binary_search(&peak.column).is_ok()) {
-        let theirs: BTreeSet<usize> = peaks.iter().map(|peak| peak.column).collect();
-        let shanks: BTreeSet<u32> = theirs
-            .iter()
-            .filter_map(|&column| Some(recording.layout.probe.contact(column)?.shank))
-            .collect();
-        return Err(
-            Error::input("no unit of the baseline is largest on one of the chosen channels").hint(format!(
-                "they lie on channels {} to {}, of shank {}; both count from 0",
-                theirs.first().unwrap_or(&0),
-                theirs.last().unwrap_or(&0),
-                text::listed(shanks, "and")
-            )),
-        );
+/// Where only some channels are validated, leaves out and warns of the units that are largest on another.
+/// Those would vanish from every trial, through no fault of theirs.
+fn narrow_to_chosen_channels(run: &Run, input: &Input, sorting: Sorting, progress: Progress) -> Result<Sorting> {
+    let Input::Recording { file, part } = input else {
+        return Ok(sorting);
+    };
+    let Some(chosen) = &part.columns else {
+        return Ok(sorting);
+    };
+    let all_channels = Part {
+        samples: part.samples.clone(),
+        columns: None,
     }
-    let (times, units) = sorting
+    .of(file.open()?)?;
+    let peaks = Templates::estimate(&all_channels, &sorting, Refinements::default(), progress)?.peaks;
+    let is_kept: Vec<bool> = peaks
         .iter()
-        .filter(|spike| columns.binary_search(&peaks[spike.1].column).is_ok())
-        .map(|(time, unit)| (time, unit as u32))
-        .unzip();
-    Sorting::indexed(times, units, sorting.ids)
+        .map(|peak| chosen.binary_search(&peak.column).is_ok())
+        .collect();
+    if !is_kept.contains(&true) {
+        return Err(no_unit_on_chosen_channels(
+            &all_channels,
+            peaks.iter().map(|peak| peak.column).collect(),
+        ));
+    }
+
+    let mut times = Vec::new();
+    let mut units = Vec::new();
+    for (time, unit) in sorting.iter() {
+        if is_kept[unit] {
+            times.push(time);
+            units.push(unit as u32);
+        }
+    }
+    let kept = Sorting::indexed(times, units, sorting.ids.clone())?;
+
+    let left_out = sorting.ids.len() - kept.ids.len();
+    if left_out > 0 {
+        run.warn(format!(
+            "left out {} of the baseline that lie on other channels",
+            text::counted(left_out, "unit")
+        ))?;
+    }
+    run.store_sorting(Task::Baseline, &kept)?;
+    Ok(kept)
 }
 
-fn facts(baseline: &Baseline, input: &Input) -> Vec<UnitFacts> {
-    let describe = |(unit, train): (usize, &Vec<f64>)| {
-        let (channel, wave, measures) = match &baseline.model {
-            Model::Series(recording, templates) => {
-                let (peak, layout) = (templates.peaks[unit], &recording.layout);
-                let wave = templates.shapes[unit].on(&[peak.column], templates.window);
-                let channel = if let Input::Recording { part, .. } = input {
-                    part.file_column(peak.column)
-                } else {
-                    peak.column
-                };
-                (
-                    channel,
-                    coarse(wave.row(0), layout.samples_in(WAVE_MS.0), layout.samples_in(WAVE_MS.1)),
-                    Measures::of(train, peak, layout),
-                )
-            }
-            Model::Clips(clips, means) => {
-                let [_, samples, channels] = clips.shape();
-                let channel = extremum(means.row(unit).iter().copied()).0 % channels;
-                (
-                    channel,
-                    coarse(
-                        means.slice(ndarray::s![unit, channel..;channels]),
-                        samples / 4,
-                        samples / 2,
-                    ),
-                    Measures::default(),
-                )
-            }
+/// The refusal of chosen channels, for a baseline whose units are largest on `peak_columns`.
+fn no_unit_on_chosen_channels(recording: &Recording, peak_columns: BTreeSet<usize>) -> Error {
+    let contacts = peak_columns
+        .iter()
+        .filter_map(|&column| recording.layout.probe.contact(column));
+    let shanks: BTreeSet<u32> = contacts.map(|contact| contact.shank).collect();
+    Error::input("no unit of the baseline is largest on one of the chosen channels").hint(format!(
+        "they lie on channels {} to {}, of shank {}; both count from 0",
+        peak_columns.first().unwrap_or(&0),
+        peak_columns.last().unwrap_or(&0),
+        text::listed(shanks, "and")
+    ))
+}
+
+/// What is stored of each unit, in the baseline's order.
+fn facts_of_units(baseline: &Baseline, input: &Input) -> Vec<UnitFacts> {
+    let mut units = Vec::new();
+    for (unit, train) in baseline.sorting.trains().iter().enumerate() {
+        let PeakWave { column, wave } = match &baseline.model {
+            Model::Series(recording, templates) => PeakWave::of_template(recording, templates, unit),
+            Model::Clips(clips, means) => PeakWave::of_mean_clip(clips, means, unit),
         };
-        UnitFacts {
-            id: baseline.sorting.ids[unit].clone(),
+        let measures = match &baseline.model {
+            Model::Series(recording, templates) => Measures::of(train, templates.peaks[unit], &recording.layout),
+            Model::Clips(..) => Measures::default(),
+        };
+        let channel = match input {
+            Input::Recording { part, .. } => part.file_column(column),
+            Input::Clips { .. } => column,
+        };
+        let id = baseline.sorting.ids[unit].clone();
+        units.push(UnitFacts {
+            id,
             spikes: train.len() as u64,
             channel,
             wave,
             measures,
-        }
-    };
-    baseline.sorting.trains().iter().enumerate().map(describe).collect()
+        });
+    }
+    units
 }
 
-/// The samples around the peak in a few points, each the largest of those that it stands for.
-fn coarse(wave: ArrayView1<f32>, before: usize, after: usize) -> Vec<i8> {
-    let (at, peak) = extremum(wave.iter().copied());
-    let (first, len) = (
-        at.saturating_sub(before),
-        (at + after + 1).min(wave.len()) - at.saturating_sub(before),
-    );
-    let point = |i: usize| {
-        extremum((i * len / WAVE_POINTS..((i + 1) * len).div_ceil(WAVE_POINTS)).map(|sample| wave[first + sample])).1
-    };
-    (0..WAVE_POINTS)
-        .map(|i| (100.0 * point(i) / peak.abs()).round() as i8)
-        .collect()
+/// The column of the data on which a unit is largest, and its coarse waveform there.
+struct PeakWave {
+    column: usize,
+    wave: Vec<i8>,
+}
+
+impl PeakWave {
+    fn of_template(recording: &Recording, templates: &Templates, unit: usize) -> Self {
+        let column = templates.peaks[unit].column;
+        let template = templates.shapes[unit].on(&[column], templates.window);
+        let before_samples = recording.layout.samples_in(WAVE_BEFORE_MS);
+        let after_samples = recording.layout.samples_in(WAVE_AFTER_MS);
+        Self {
+            column,
+            wave: coarse_wave(template.row(0), before_samples, after_samples),
+        }
+    }
+
+    /// A row of `means` is a clip with its channels interleaved.
+    fn of_mean_clip(clips: &Clips, means: &Array2<f32>, unit: usize) -> Self {
+        let [_, samples, channels] = clips.shape();
+        let (peak_index, _) = extremum(means.row(unit).iter().copied());
+        let column = peak_index % channels;
+        let mean = means.slice(s![unit, column..;channels]);
+        Self {
+            column,
+            wave: coarse_wave(mean, samples / 4, samples / 2),
+        }
+    }
+}
+
+/// The samples around a wave's peak in a few points, each the largest of those that it stands for. The peak is ±100.
+fn coarse_wave(wave: ArrayView1<f32>, before_samples: usize, after_samples: usize) -> Vec<i8> {
+    let (peak_sample, peak) = extremum(wave.iter().copied());
+    let first = peak_sample.saturating_sub(before_samples);
+    let len = (peak_sample + after_samples + 1).min(wave.len()) - first;
+
+    let mut points = Vec::new();
+    for point in 0..WAVE_POINTS {
+        let start = first + point * len / WAVE_POINTS;
+        let end = first + ((point + 1) * len).div_ceil(WAVE_POINTS);
+        let (_, largest) = extremum((start..end).map(|sample| wave[sample]));
+        points.push((100.0 * largest / peak.abs()).round() as i8);
+    }
+    points
 }

@@ -1,60 +1,59 @@
 //! Pause, resume, cancel, reorder and remove. Each leaves an event, which the run's worker acts on if it has one.
 
-use super::{TICK, scratch, slurm_commands::Scheduler, worker};
+use super::{scratch, slurm, waiting::TICK, worker};
 use crate::{
     Error, Result, disk,
     error::IoContext,
-    run::{Ending, Event, Execution, Fingerprint, Home, Lock, Request, Run, State, Status, host},
+    run::{Ending, Event, Execution, Fingerprint, Home, Lock, Request, Run, Spec, State, Status, host},
 };
 
-fn refusal(run: &Run, state: State, verb: &str) -> Error {
-    Error::input(format!("{} is {state}, so there is nothing to {verb}", run.name))
-}
+/// A worker keeps a run's lock a moment after the run has ended, and an onlooker takes it for an instant.
+const LOCK_TRIES: u32 = 20;
 
 /// Asks a running run to stop, and stops any other itself.
 pub(crate) fn stop(home: &Home, run: &Run, request: Request) -> Result<Status> {
-    let (wanted, verb) = if request == Request::Cancel {
-        (State::Cancelled, "cancel")
-    } else {
-        (State::Paused, "pause")
-    };
     // With no worker to do it, whatever a dead one left is cleared here.
-    let before = run.status()?;
-    if !matches!(before.state, State::Running | State::Done) {
-        let _lock = Lock::shared(&run.owner_path())?
-            .map(|lock| clear(home, run).map(|()| lock))
-            .transpose()?;
+    if !matches!(run.status()?.state, State::Running | State::Done)
+        && let Some(_lock) = Lock::shared(&run.owner_path())?
+    {
+        clear_jobs_and_leftovers(home, run)?;
     }
+
+    let wanted = request.wanted_state();
+    let end_now = vec![Event::Ended {
+        ending: Ending::plain(wanted),
+    }];
     run.update(|status| match status.state {
         state if state == wanted => Ok(Vec::new()),
         State::Running if status.request == Some(Request::Cancel) => Ok(Vec::new()),
         State::Running => Ok(vec![Event::Requested { request: Some(request) }]),
-        State::Queued | State::Interrupted => Ok(vec![Event::Ended {
-            ending: Ending::plain(wanted),
-        }]),
-        State::Paused | State::Failed if request == Request::Cancel => Ok(vec![Event::Ended {
-            ending: Ending::plain(wanted),
-        }]),
-        state => Err(refusal(run, state, verb)),
+        State::Queued | State::Interrupted => Ok(end_now),
+        State::Paused | State::Failed if request == Request::Cancel => Ok(end_now),
+        state => {
+            let verb = if request == Request::Cancel { "cancel" } else { "pause" };
+            Err(Error::input(format!(
+                "{} is {state}, so there is nothing to {verb}",
+                run.name
+            )))
+        }
     })
 }
 
 /// The caller holds a lock on the run, so no worker has it.
-fn clear(home: &Home, run: &Run) -> Result<()> {
-    let (spec, mut status) = (run.spec()?, run.status()?);
-    if !std::mem::take(&mut status.jobs).is_empty() {
-        Scheduler {
-            run,
-            spec: &spec,
-            environment: run.environment()?,
-        }
-        .cancel(false)?;
+fn clear_jobs_and_leftovers(home: &Home, run: &Run) -> Result<()> {
+    let spec = run.spec()?;
+    let mut status = run.status()?;
+    if !status.jobs.is_empty() {
+        slurm::Scheduler::of(run, &spec, &status)?.cancel_all()?;
+        status.jobs.clear();
     }
     scratch::clear_leftovers(home, run, &spec, &status);
     Ok(())
 }
 
-/// Queues the run for this machine, with `adjust` applied to how it executes. A run that is done has its failed trials tried again.
+/// Queues the run for this machine, with `adjust` applied to how it executes.
+///
+/// A running run has its pause withdrawn. One that is done has its failed trials tried again, and lost work redone.
 pub(crate) fn resume(
     home: &Home,
     run: &Run,
@@ -62,39 +61,24 @@ pub(crate) fn resume(
     adjust: &dyn Fn(&mut Execution) -> Result<()>,
 ) -> Result<Status> {
     let spec = run.spec()?;
+    let has_lost_work = has_lost_work(run, &spec)?;
+
     let status = run.update(|status| {
         let mut execution = status.execution.clone();
         adjust(&mut execution)?;
-        if status.state == State::Running {
-            if execution != status.execution {
-                return Err(Error::input(format!("{} is running", run.name))
-                    .hint("pause it first, then resume with the new options"));
+        match status.state {
+            State::Running => withdraw_pause(run, status, &execution),
+            State::Done if status.failed.is_empty() && !has_lost_work => Ok(Vec::new()),
+            _ => {
+                check_jobs_stay_in_sight(run, status, &execution)?;
+                let mut events = accept_input(&spec, status, trust_input)?;
+                events.push(Event::Queued {
+                    host: host(),
+                    execution: Box::new(execution),
+                });
+                Ok(events)
             }
-            return Ok(status
-                .request
-                .filter(|&request| request != Request::Cancel)
-                .map(|_| Event::Requested { request: None })
-                .into_iter()
-                .collect());
-        } else if status.state == State::Done && status.failed.is_empty() {
-            return Ok(Vec::new());
-        } else if !status.jobs.is_empty() && execution.slurm.is_none() {
-            return Err(Error::input(format!("{} still has jobs on the cluster", run.name))
-                .hint("pause it first, which ends them"));
         }
-        let present = Fingerprint::of(spec.input.path())
-            .ok()
-            .filter(|present| trust_input && present.same_content(&spec.fingerprint));
-        present.map_or_else(|| spec.check_input(status), |_| Ok(()))?;
-        let queued = Event::Queued {
-            host: host(),
-            execution: Box::new(execution),
-        };
-        Ok(present
-            .map(|fingerprint| Event::InputTrusted { fingerprint })
-            .into_iter()
-            .chain([queued])
-            .collect())
     })?;
     if status.state == State::Queued {
         worker::ensure(home)?;
@@ -102,39 +86,87 @@ pub(crate) fn resume(
     Ok(status)
 }
 
+/// Whether a stopped run has finished work to redo. A loss that cannot be redone is an error.
+fn has_lost_work(run: &Run, spec: &Spec) -> Result<bool> {
+    let status = run.status()?;
+    if status.state.is_live() {
+        return Ok(false);
+    }
+    let losses = run.losses(spec, &status)?;
+    match losses.iter().find(|loss| !loss.can_be_redone) {
+        Some(loss) => Err(loss.error()),
+        None => Ok(!losses.is_empty()),
+    }
+}
+
+/// The events that resume a running run, whose `execution` cannot change.
+fn withdraw_pause(run: &Run, status: &Status, execution: &Execution) -> Result<Vec<Event>> {
+    if *execution != status.execution {
+        return Err(
+            Error::input(format!("{} is running", run.name)).hint("pause it first, then resume with the new options")
+        );
+    }
+    match status.request {
+        Some(Request::Pause | Request::PauseNow) => Ok(vec![Event::Requested { request: None }]),
+        Some(Request::Cancel) | None => Ok(Vec::new()),
+    }
+}
+
+/// Refuses a new `execution` under which the run's jobs would go on unwatched.
+fn check_jobs_stay_in_sight(run: &Run, status: &Status, execution: &Execution) -> Result<()> {
+    let clusters = |execution: &Execution| execution.slurm.as_ref().map(slurm::chosen_clusters);
+    if status.jobs.is_empty() || clusters(execution) == clusters(&status.execution) {
+        return Ok(());
+    }
+    Err(Error::input(format!("{} still has jobs on the cluster", run.name)).hint("pause it first, which ends them"))
+}
+
+/// Refuses a changed input. With `trust_input`, gives the event that accepts one whose time alone has changed.
+fn accept_input(spec: &Spec, status: &Status, trust_input: bool) -> Result<Vec<Event>> {
+    if trust_input
+        && let Ok(fingerprint) = Fingerprint::of(spec.input.path())
+        && fingerprint.same_content(&spec.fingerprint)
+    {
+        return Ok(vec![Event::InputTrusted { fingerprint }]);
+    }
+    spec.check_input(status)?;
+    Ok(Vec::new())
+}
+
 /// Swaps two runs' places in the queue.
 pub(crate) fn swap(a: &Run, b: &Run) -> Result<()> {
-    let ranks = (a.status()?.rank, b.status()?.rank);
-    a.record(Event::Moved { rank: ranks.1 })?;
-    b.record(Event::Moved { rank: ranks.0 }).map(drop)
+    let rank_of_a = a.status()?.rank;
+    let rank_of_b = b.status()?.rank;
+    a.record(Event::Moved { rank: rank_of_b })?;
+    b.record(Event::Moved { rank: rank_of_a })
 }
 
 /// Deletes the run's folder. A damaged run can be removed too.
 pub(crate) fn remove(home: &Home, run: &Run) -> Result<()> {
-    let mut lock = None;
-    // A worker keeps the lock a moment after the run has ended, and an onlooker takes it for an instant.
-    for _ in 0..20 {
-        let is_running = run.status().is_ok_and(|status| status.state == State::Running);
-        lock = if is_running {
+    let _lock = lock_unless_running(run)?;
+    if run.spec().is_ok() && run.status().is_ok() {
+        clear_jobs_and_leftovers(home, run)?;
+    }
+
+    // Out of sight first, so that nobody meets half a run.
+    let hidden = run
+        .folder
+        .with_file_name(format!("{}removed-{}", disk::TEMPORARY_PREFIX, std::process::id()));
+    scratch::remove(&hidden);
+    std::fs::rename(&run.folder, &hidden).writing(&run.folder)?;
+    scratch::remove(&hidden);
+    Ok(())
+}
+
+fn lock_unless_running(run: &Run) -> Result<Lock> {
+    for _ in 0..LOCK_TRIES {
+        if run.status().is_ok_and(|status| status.state == State::Running) {
             break;
-        } else {
-            Lock::exclusive(&run.owner_path())?
-        };
-        if lock.is_some() {
-            break;
+        }
+        if let Some(lock) = Lock::exclusive(&run.owner_path())? {
+            return Ok(lock);
         }
         std::thread::sleep(TICK);
     }
-    let _lock = lock.ok_or_else(|| Error::input(format!("{} is running", run.name)).hint("cancel it first"))?;
-    if run.spec().is_ok() && run.status().is_ok() {
-        clear(home, run)?;
-    }
-    // Out of sight first, so that nobody meets half a run.
-    let doomed = run
-        .folder
-        .with_file_name(format!("{}removed-{}", disk::TEMPORARY_PREFIX, std::process::id()));
-    scratch::remove(&doomed);
-    std::fs::rename(&run.folder, &doomed).writing(&run.folder)?;
-    scratch::remove(&doomed);
-    Ok(())
+    Err(Error::input(format!("{} is running", run.name)).hint("cancel it first"))
 }

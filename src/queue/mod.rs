@@ -1,34 +1,21 @@
 //! The worker, its slots, and where trials execute.
+//!
+//! From the top down: the [`worker`] claims a queued run, and [`drive`] takes it to its end through an executor,
+//! [`local`] or [`slurm`]. Both learn from the [`claimed`] run which tasks come next, and have each done by [`task`].
+//! That makes an [`attempt`] or two at the [`baseline`] or at a [`trial`].
 
+mod attempt;
 mod baseline;
+mod child;
+mod claimed;
 pub(crate) mod control;
 mod drive;
 mod local;
 pub(crate) mod logind;
+mod notify;
 pub(crate) mod scratch;
 pub(crate) mod slurm;
-mod slurm_commands;
 mod task;
+mod trial;
+mod waiting;
 pub(crate) mod worker;
-
-use std::{
-    sync::{Arc, atomic::AtomicBool},
-    time::Duration,
-};
-
-/// How often a waiting thread looks at the folders.
-const TICK: Duration = Duration::from_millis(100);
-
-/// Becomes true when the process is told to end. A hang-up is ignored, since work must outlast its terminal.
-fn termination_flag() -> Arc<AtomicBool> {
-    use signal_hook::{consts, flag::register};
-    let flag = Arc::new(AtomicBool::new(false));
-    for (signal, flag) in [
-        (consts::SIGTERM, flag.clone()),
-        (consts::SIGINT, flag.clone()),
-        (consts::SIGHUP, Arc::default()),
-    ] {
-        register(signal, flag).expect("these signals can be caught");
-    }
-    flag
-}

@@ -2,42 +2,57 @@
 
 use std::{
     collections::HashMap,
+    fmt::Display,
     fs::{self, File},
     io::Write,
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::{Command, Stdio},
     sync::atomic::{AtomicBool, Ordering::Relaxed},
     thread::{ScopedJoinHandle, sleep},
-    time::{Duration, Instant, SystemTime},
+    time::{Duration, Instant},
 };
 
-use super::{TICK, drive::drive, scratch};
+use super::{
+    drive::drive,
+    scratch,
+    waiting::{TICK, termination_flag},
+};
 use crate::{
     Error, Result, disk,
     error::{IoContext, describe},
-    run::{Event, HOME_VARIABLE, Home, Lock, Run, State, Status, host},
+    run::{Event, HOME_VARIABLE, Home, Lock, Revision, Run, State, Status, host, now},
     sorters, text,
 };
 
+/// How long a new worker is watched for taking its lock.
+const START_WAIT: Duration = Duration::from_secs(10);
+
 /// Hosts that share a home folder each have their own worker, for the runs queued from them.
-fn file(home: &Home, host: &str, extension: &str) -> PathBuf {
+fn worker_file(home: &Home, host: &str, extension: &str) -> PathBuf {
     home.state.join("workers").join(format!("{host}.{extension}"))
 }
 
-pub(crate) fn lives(home: &Home, host: &str) -> bool {
-    Lock::is_held(&file(home, host, "lock"))
+/// The file that the worker of `host` locks, and writes its pid to.
+fn lock_path(home: &Home, host: &str) -> PathBuf {
+    worker_file(home, host, "lock")
 }
 
-/// Of this machine's worker.
+/// Whether `host` has a worker.
+pub(crate) fn lives(home: &Home, host: &str) -> bool {
+    Lock::is_held(&lock_path(home, host))
+}
+
+/// The process id of this machine's worker, if one lives.
 pub(crate) fn pid(home: &Home) -> Option<u32> {
     // A new worker writes its pid just after taking the lock.
-    for _ in (0..20).take_while(|_| lives(home, &host())) {
-        let written = fs::read_to_string(file(home, &host(), "lock"))
-            .ok()?
-            .trim()
-            .parse()
-            .ok();
-        if let Some(pid) = written.filter(|pid| PathBuf::from(format!("/proc/{pid}")).exists()) {
+    for _ in 0..20 {
+        if !lives(home, &host()) {
+            break;
+        }
+        let written = fs::read_to_string(lock_path(home, &host())).ok()?;
+        if let Ok(pid) = written.trim().parse()
+            && Path::new(&format!("/proc/{pid}")).exists()
+        {
             return Some(pid);
         }
         sleep(TICK / 10);
@@ -51,9 +66,14 @@ pub(crate) fn ensure(home: &Home) -> Result<()> {
     if lives(home, &host()) {
         return Ok(());
     }
-    let path = file(home, &host(), "log");
-    disk::create_folder(disk::parent(&path))?;
-    let log = File::options().create(true).append(true).open(&path).writing(&path)?;
+    let log_path = worker_file(home, &host(), "log");
+    disk::create_folder(disk::parent(&log_path))?;
+    let log = File::options()
+        .create(true)
+        .append(true)
+        .open(&log_path)
+        .writing(&log_path)?;
+
     let mut command = Command::new(sorters::own_program());
     command
         .args(["worker", "--until-idle"])
@@ -63,36 +83,40 @@ pub(crate) fn ensure(home: &Home) -> Result<()> {
     let mut child = sorters::in_new_session(&mut command)
         .spawn()
         .map_err(|error| Error::new(format!("cannot start a worker: {}", describe(&error))))?;
+
     let started = Instant::now();
-    while !lives(home, &host()) && started.elapsed() < Duration::from_secs(10) {
+    while !lives(home, &host()) && started.elapsed() < START_WAIT {
         match child.try_wait() {
             Ok(None) => sleep(TICK / 20),
             Ok(Some(exit)) if exit.success() => return Ok(()),
-            _ => return Err(Error::new("the worker did not start").hint(format!("{} says why", path.display()))),
+            _ => return Err(Error::new("the worker did not start").hint(format!("{} says why", log_path.display()))),
         }
     }
+    // A dashboard may outlive the worker, which would otherwise stay a zombie.
     std::thread::spawn(move || child.wait());
     Ok(())
 }
 
-fn say(message: impl std::fmt::Display) {
+/// Adds a line to the worker's log.
+fn log(message: impl Display) {
     // The terminal of a foreground worker may be gone.
     let _ = writeln!(
         std::io::stderr(),
         "{} {}",
-        text::utc(crate::run::now()),
+        text::utc(now()),
         text::clean(&message.to_string())
     );
 }
 
-/// Someone who only looks whether a worker lives holds the lock for an instant, hence the tries.
+/// Makes this process the machine's worker; none if another is.
 fn take_lock(home: &Home) -> Result<Option<Lock>> {
-    let path = file(home, &host(), "lock");
+    let path = lock_path(home, &host());
     disk::create_folder(disk::parent(&path))?;
+    // Someone who only looks whether a worker lives holds the lock for an instant.
     for _ in 0..25 {
         if let Some(lock) = Lock::exclusive(&path)? {
             // Overwritten in place, which works on a full disk too.
-            let _ = write!(&lock.0, "{:<10}", std::process::id());
+            let _ = write!(&lock.file, "{:<10}", std::process::id());
             return Ok(Some(lock));
         }
         sleep(TICK / 10);
@@ -102,26 +126,29 @@ fn take_lock(home: &Home) -> Result<Option<Lock>> {
 
 /// Works through the queue. Unless `until_idle`, it waits for its turn and then stays.
 pub(crate) fn serve(home: &Home, until_idle: bool) -> Result<()> {
-    let (terminating, mut queue) = (
-        super::termination_flag(),
-        Queue {
-            home,
-            seen: HashMap::new(),
-        },
-    );
-    let mut said_waiting = false;
+    let terminating = termination_flag();
+    let mut queue = Queue {
+        home,
+        passed_over: HashMap::new(),
+    };
+    let mut has_said_it_waits = false;
     while !terminating.load(Relaxed) {
         let Some(lock) = take_lock(home)? else {
             if until_idle {
                 break;
-            } else if !std::mem::replace(&mut said_waiting, true) {
-                say("another worker lives on this machine; this one takes over when that is idle");
+            }
+            if !has_said_it_waits {
+                log("another worker lives on this machine; this one takes over when that is idle");
+                has_said_it_waits = true;
             }
             continue;
         };
-        say(format!("worker {} started", std::process::id()));
-        home.runs().iter().for_each(|run| clear_if_interrupted(home, run));
-        work(&mut queue, until_idle, &terminating);
+        log(format!("worker {} started", std::process::id()));
+        for run in home.runs() {
+            clear_if_interrupted(home, &run);
+        }
+        work_through(&mut queue, until_idle, &terminating);
+
         drop(lock);
         if queue.waiting().is_empty() {
             break;
@@ -130,91 +157,136 @@ pub(crate) fn serve(home: &Home, until_idle: bool) -> Result<()> {
     Ok(())
 }
 
+/// Clears what this machine's last worker left of a run, if it died while working on it.
 fn clear_if_interrupted(home: &Home, run: &Run) {
     // Shared, so that the run goes on showing as interrupted, and cannot be claimed meanwhile.
-    if let (Ok(Some(_lock)), Ok(status), Ok(spec)) = (Lock::shared(&run.owner_path()), run.status(), run.spec())
+    if let Ok(Some(_lock)) = Lock::shared(&run.owner_path())
+        && let Ok(status) = run.status()
         && status.state == State::Interrupted
         && status.host == host()
+        && let Ok(spec) = run.spec()
     {
         scratch::clear_leftovers(home, run, &spec, &status);
     }
 }
 
+/// The runs of a home, as this machine's worker sees them.
 struct Queue<'a> {
     home: &'a Home,
-    /// The revision at which each run was found to have nothing for this worker.
-    seen: HashMap<String, Option<(u64, SystemTime)>>,
+    /// By name, the revision at which each run was found to have nothing for this worker.
+    passed_over: HashMap<String, Revision>,
+}
+
+struct WaitingRun {
+    run: Run,
+    rank: f64,
+    is_local: bool,
 }
 
 impl Queue<'_> {
     /// The runs queued for this machine, first to last.
-    fn waiting(&mut self) -> Vec<(Run, Status)> {
+    fn waiting(&mut self) -> Vec<WaitingRun> {
         let mut waiting = Vec::new();
         for run in self.home.runs() {
             let revision = run.revision();
-            if self.seen.get(&run.name) != Some(&revision) {
-                match run
-                    .status()
-                    .ok()
-                    .filter(|status| status.state == State::Queued && status.host == host() && run.spec().is_ok())
-                {
-                    Some(status) => waiting.push((run, status)),
-                    None => drop(self.seen.insert(run.name, revision)),
+            if self.passed_over.get(&run.name) == Some(&revision) {
+                continue;
+            }
+            match run.status() {
+                Ok(status) if is_queued_here(&status) && run.spec().is_ok() => {
+                    waiting.push(WaitingRun {
+                        run,
+                        rank: status.rank,
+                        is_local: status.execution.slurm.is_none(),
+                    });
+                }
+                _ => {
+                    self.passed_over.insert(run.name, revision);
                 }
             }
         }
-        waiting.sort_by(|a, b| a.1.rank.total_cmp(&b.1.rank));
+        waiting.sort_by(|a, b| a.rank.total_cmp(&b.rank));
         waiting
     }
 }
 
-fn claim(run: &Run) -> Result<Option<Lock>> {
-    let Some(lock) = Lock::exclusive(&run.owner_path())? else {
-        return Ok(None);
-    };
-    let mut claimed = false;
-    run.update(|status| {
-        claimed = status.state == State::Queued && status.host == host();
-        Ok(claimed.then_some(Event::Claimed).into_iter().collect())
-    })?;
-    Ok(claimed.then_some(lock))
+fn is_queued_here(status: &Status) -> bool {
+    status.state == State::Queued && status.host == host()
 }
 
-/// One local run at a time. A run on a cluster only needs watching, so any number go on beside it.
-fn work(queue: &mut Queue, until_idle: bool, terminating: &AtomicBool) {
+/// A thread that drives one run.
+struct Driver<'scope> {
+    thread: ScopedJoinHandle<'scope, ()>,
+    is_local: bool,
+}
+
+/// Drives one local run at a time. A run on a cluster only needs watching, so any number go on beside it.
+fn work_through(queue: &mut Queue, until_idle: bool, terminating: &AtomicBool) {
     let home = queue.home;
     std::thread::scope(|scope| {
-        let mut busy: Vec<(bool, ScopedJoinHandle<()>)> = Vec::new();
+        let mut drivers: Vec<Driver> = Vec::new();
         while !terminating.load(Relaxed) {
-            busy.retain(|(_, thread)| !thread.is_finished());
+            drivers.retain(|driver| !driver.thread.is_finished());
             let waiting = queue.waiting();
-            if until_idle && busy.is_empty() && waiting.is_empty() {
+            if until_idle && drivers.is_empty() && waiting.is_empty() {
                 break;
             }
-            let mut slot_is_free = !busy.iter().any(|(is_local, _)| *is_local);
-            for (run, status) in waiting {
-                let is_local = status.execution.slurm.is_none();
-                if is_local && !std::mem::take(&mut slot_is_free) {
+
+            let mut machine_is_taken = drivers.iter().any(|driver| driver.is_local);
+            for WaitingRun { run, is_local, .. } in waiting {
+                if is_local && machine_is_taken {
                     continue;
                 }
-                let work_on = move |run: Run, _lock: Lock| {
-                    say(format!("{} is running", run.name));
-                    match drive(home, &run, terminating).and_then(|()| run.status()) {
-                        Ok(status) if status.state == State::Running => say(format!("{} is interrupted", run.name)),
-                        Ok(status) => say(format!("{}: {}", run.name, status.state)),
-                        Err(error) => say(error.context(&run.name)),
+                // Even if the claim fails for now, so that no later run overtakes this one.
+                machine_is_taken |= is_local;
+                match claim(home, &run) {
+                    Ok(Some(lock)) => {
+                        let thread = scope.spawn(move || drive_and_log(home, &run, lock, terminating));
+                        drivers.push(Driver { thread, is_local });
                     }
-                };
-                match claim(&run) {
-                    Ok(Some(lock)) => busy.push((is_local, scope.spawn(move || work_on(run, lock)))),
                     Ok(None) => {}
                     Err(error) => {
-                        say(error.context(&run.name));
-                        queue.seen.insert(run.name.clone(), run.revision());
+                        log(error.context(&run.name));
+                        queue.passed_over.insert(run.name.clone(), run.revision());
                     }
                 }
             }
             sleep(TICK);
         }
     });
+}
+
+/// Takes a run's lock and records it as running; none if someone holds the lock, or the run is not queued here after all.
+fn claim(home: &Home, run: &Run) -> Result<Option<Lock>> {
+    let Some(lock) = Lock::exclusive(&run.owner_path())? else {
+        return Ok(None);
+    };
+    let mut is_claimed = false;
+    run.update(|status| {
+        if !is_queued_here(status) {
+            return Ok(Vec::new());
+        }
+        if status.is_copy {
+            // After the claim, the records of the original's sorters would pass for the copy's own.
+            scratch::clear_leftovers(home, run, &run.spec()?, status);
+        }
+        let work_id = match &status.claim {
+            Some(earlier) if !status.is_copy => earlier.work_id,
+            _ => Some(rand::random()),
+        };
+        // JSON cannot hold a path that is not UTF-8.
+        let folder = run.folder.to_str().map(PathBuf::from);
+        is_claimed = true;
+        Ok(vec![Event::Claimed { folder, work_id }])
+    })?;
+    Ok(is_claimed.then_some(lock))
+}
+
+fn drive_and_log(home: &Home, run: &Run, _lock: Lock, terminating: &AtomicBool) {
+    log(format!("{} is running", run.name));
+    match drive(home, run, terminating).and_then(|()| run.status()) {
+        Ok(status) if status.state == State::Running => log(format!("{} is interrupted", run.name)),
+        Ok(status) => log(format!("{}: {}", run.name, status.state)),
+        Err(error) => log(error.context(&run.name)),
+    }
 }

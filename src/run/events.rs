@@ -1,54 +1,12 @@
-//! What happens to a run, and the state that follows from it.
+//! What can happen to a run, as its log stores it.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    fmt,
-    path::PathBuf,
-};
+use std::{fmt, path::PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Execution, Fingerprint};
-use crate::{Error, schemes::Trial};
+use super::{Execution, Fingerprint, Task};
 
-/// One unit of work.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(into = "String", try_from = "String")]
-pub(crate) enum Task {
-    Baseline,
-    Trial(Trial),
-}
-
-impl fmt::Display for Task {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Baseline => f.write_str("baseline"),
-            Self::Trial(trial) => trial.fmt(f),
-        }
-    }
-}
-
-impl From<Task> for String {
-    fn from(task: Task) -> Self {
-        task.to_string()
-    }
-}
-
-impl TryFrom<String> for Task {
-    type Error = Error;
-
-    fn try_from(name: String) -> Result<Self, Error> {
-        let (scheme, sample) = name.split_once('-').unwrap_or((&name, "1"));
-        let trial = scheme
-            .parse()
-            .ok()
-            .zip(sample.parse().ok())
-            .map(|(scheme, sample)| Self::Trial(Trial { scheme, sample }));
-        let known = trial.or((name == "baseline").then_some(Self::Baseline));
-        known.ok_or_else(|| Error::input(format!("{name} is neither baseline nor a trial such as addition-03")))
-    }
-}
-
+/// Where a run stands.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum State {
@@ -64,6 +22,7 @@ pub(crate) enum State {
 }
 
 impl State {
+    /// Whether the run goes on without anyone's help.
     pub(crate) fn is_live(self) -> bool {
         matches!(self, Self::Queued | Self::Running)
     }
@@ -75,31 +34,52 @@ impl fmt::Display for State {
     }
 }
 
+/// What a person asks of a running run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Request {
-    /// Once the trials in flight are scored.
+    /// Pause once the trials in flight are scored.
     Pause,
+    /// Pause, and drop the trials in flight.
     PauseNow,
     Cancel,
+}
+
+impl Request {
+    /// The state in which the request leaves the run.
+    pub(crate) fn wanted_state(self) -> State {
+        match self {
+            Self::Pause | Self::PauseNow => State::Paused,
+            Self::Cancel => State::Cancelled,
+        }
+    }
 }
 
 /// How a run stopped.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Ending {
     pub state: State,
+    /// Why, unless the run is done or was asked to stop.
     pub reason: Option<String>,
     /// The cause is the user's input rather than the work.
     pub bad_input: bool,
-    /// For a run that is done: how much of the plan counts.
+    /// For a run that is done: how many trials count, from the start of the plan.
     pub trials: Option<usize>,
 }
 
 impl Ending {
+    /// An ending that needs no reason.
     pub(crate) fn plain(state: State) -> Self {
         Self {
             state,
             ..Self::default()
+        }
+    }
+
+    pub(crate) fn because(state: State, reason: impl ToString) -> Self {
+        Self {
+            reason: Some(reason.to_string()),
+            ..Self::plain(state)
         }
     }
 }
@@ -107,6 +87,7 @@ impl Ending {
 /// A task's job on a cluster.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Job {
+    /// The id of the job array that it is an element of.
     pub id: u64,
     /// In words, such as "pending (Resources)".
     pub state: String,
@@ -116,138 +97,43 @@ pub(crate) struct Job {
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum Event {
     /// Submitted or resumed, for the worker of `host`.
-    Queued {
-        host: String,
-        execution: Box<Execution>,
+    Queued { host: String, execution: Box<Execution> },
+    /// A worker has taken the run.
+    Claimed {
+        /// Where the run's folder was, by which a copy of it can tell that it is one.
+        #[serde(default)]
+        folder: Option<PathBuf>,
+        /// See [`Status::work_id`](super::Status::work_id).
+        #[serde(default)]
+        work_id: Option<u64>,
     },
-    Claimed,
-    /// None withdraws a request.
-    Requested {
-        request: Option<Request>,
-    },
-    /// Lower ranks run first.
-    Moved {
-        rank: f64,
-    },
-    InputTrusted {
-        fingerprint: Fingerprint,
-    },
-    Started {
-        task: Task,
-    },
-    Finished {
-        task: Task,
-        seconds: f64,
-    },
+    /// A person has asked the run to stop. None withdraws that.
+    Requested { request: Option<Request> },
+    /// The run has another place in the queue. Lower ranks run first.
+    Moved { rank: f64 },
+    /// A person has vouched for an input whose modification time had changed.
+    InputTrusted { fingerprint: Fingerprint },
+    /// A try at the task has begun.
+    Started { task: Task },
+    /// The task's result is stored, after a try of `seconds`.
+    Finished { task: Task, seconds: f64 },
     /// One try failed. After the `last` one the task stays failed.
-    TryFailed {
-        task: Task,
-        error: String,
-        last: bool,
-    },
-    /// None means that the tasks have no job any more.
-    JobChanged {
-        tasks: Vec<Task>,
-        job: Option<Job>,
-    },
+    TryFailed { task: Task, error: String, last: bool },
+    /// The tasks' cluster job is new or in another state. None means that they have no job any more.
+    JobChanged { tasks: Vec<Task>, job: Option<Job> },
     /// A cluster task met something that must end the whole run.
-    Blocked {
-        ending: Ending,
-    },
-    Warned {
-        text: String,
-    },
-    Ended {
-        ending: Ending,
-    },
+    Blocked { ending: Ending },
+    /// Something that the person should know, and that stops nothing.
+    Warned { text: String },
+    /// The run has stopped, until it is resumed.
+    Ended { ending: Ending },
 }
 
+/// One line of the event log.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Entry {
+pub(crate) struct TimedEvent {
     /// Seconds since 1970.
     pub time: f64,
     #[serde(flatten)]
     pub event: Event,
-}
-
-/// The events so far, folded.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Status {
-    pub state: State,
-    pub host: String,
-    pub execution: Execution,
-    /// Every scratch setting that the run has had, for clearing leftovers.
-    pub scratches: BTreeSet<Option<PathBuf>>,
-    pub rank: f64,
-    pub request: Option<Request>,
-    /// The last ending, unless the run was resumed since.
-    pub ending: Option<Ending>,
-    pub blocked: Option<Ending>,
-    pub trusted_input: Option<Fingerprint>,
-    /// With the time at which each started.
-    pub active: BTreeMap<Task, f64>,
-    pub durations: BTreeMap<Task, f64>,
-    /// Failed tries since the run was last queued.
-    pub tries: BTreeMap<Task, u32>,
-    pub failed: BTreeMap<Task, String>,
-    pub jobs: BTreeMap<Task, Job>,
-    pub warnings: Vec<String>,
-}
-
-impl Status {
-    pub(super) fn apply(&mut self, Entry { time, event }: Entry) {
-        match event {
-            Event::Queued { host, execution } => {
-                if self.scratches.is_empty() {
-                    self.rank = time;
-                }
-                self.scratches.insert(execution.scratch.clone());
-                (self.state, self.host, self.execution) = (State::Queued, host, *execution);
-                (self.request, self.ending, self.blocked) = (None, None, None);
-                self.tries.clear();
-                self.failed.clear();
-                // Cluster jobs outlive a worker; local tasks do not.
-                self.active.retain(|task, _| self.jobs.contains_key(task));
-            }
-            Event::Claimed => self.state = State::Running,
-            Event::Requested { request } => self.request = request,
-            Event::Moved { rank } => self.rank = rank,
-            Event::InputTrusted { fingerprint } => self.trusted_input = Some(fingerprint),
-            Event::Started { task } => drop(self.active.insert(task, time)),
-            Event::Finished { task, seconds } => {
-                self.active.remove(&task);
-                self.jobs.remove(&task);
-                self.failed.remove(&task);
-                self.durations.insert(task, seconds);
-            }
-            Event::TryFailed { task, error, last } => {
-                self.active.remove(&task);
-                *self.tries.entry(task).or_default() += 1;
-                if last {
-                    self.jobs.remove(&task);
-                    self.failed.insert(task, error);
-                }
-            }
-            Event::JobChanged { tasks, job: Some(job) } => {
-                self.jobs.extend(tasks.into_iter().map(|task| (task, job.clone())))
-            }
-            Event::JobChanged { tasks, job: None } => {
-                self.jobs.retain(|task, _| !tasks.contains(task));
-                self.active.retain(|task, _| !tasks.contains(task));
-            }
-            Event::Blocked { ending } => self.blocked = Some(ending),
-            Event::Warned { text } => self
-                .warnings
-                .extend(Some(text).filter(|text| !self.warnings.contains(text))),
-            Event::Ended { ending } => {
-                (self.state, self.request, self.ending) = (ending.state, None, Some(ending));
-                self.active.clear();
-                self.jobs.clear();
-            }
-        }
-    }
-
-    pub(crate) fn reason(&self) -> Option<&str> {
-        self.ending.as_ref()?.reason.as_deref()
-    }
 }

@@ -1,68 +1,28 @@
-//! The paths, locks and event log of one run.
+//! The paths and the event log of one run.
 
 use std::{
-    fs::{self, File, TryLockError},
+    fs,
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
+    time::SystemTime,
 };
 
 use super::{
-    Event, Home, Spec, State, Status, Task, damaged, encode, events::Entry, journal::Journal, now, read_json,
-    write_json,
+    Event, Lock, Spec, State, Status, Task,
+    events::TimedEvent,
+    journal::Journal,
+    now,
+    versioned::{damaged, encode, read_json, write_json},
 };
-use crate::{
-    Error, Result,
-    data::Sorting,
-    disk,
-    error::{ErrorKind, IoContext},
-    sorters::Environment,
-};
+use crate::{Result, disk, error::ErrorKind, sorters::Environment};
 
-/// Deleted when the disk is full, to make room for the event that says so.
+/// The size of a file that is deleted when the disk is full, to make room for the event that says so.
 const RESERVE_BYTES: usize = 64 << 10;
 
-/// An advisory lock on a file. The system releases it when its holder dies, however that happens.
-pub(crate) struct Lock(pub File);
+/// The event log's length and modification time; none if it cannot be reached.
+pub(crate) type Revision = Option<(u64, SystemTime)>;
 
-impl Lock {
-    /// None if someone else holds it.
-    pub(crate) fn exclusive(path: &Path) -> Result<Option<Self>> {
-        let file = File::options()
-            .create(true)
-            .truncate(false)
-            .read(true)
-            .write(true)
-            .open(path)
-            .writing(path)?;
-        Self::taken(file.try_lock(), file, path)
-    }
-
-    /// None if someone holds it exclusively.
-    pub(crate) fn shared(path: &Path) -> Result<Option<Self>> {
-        let file = File::open(path).reading(path)?;
-        Self::taken(file.try_lock_shared(), file, path)
-    }
-
-    fn taken(answer: Result<(), TryLockError>, file: File, path: &Path) -> Result<Option<Self>> {
-        match answer {
-            Ok(()) => Ok(Some(Self(file))),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(error)) => Err(Error::new(format!("cannot lock {}: {error}", path.display()))
-                .hint("set SPIKESTAB_HOME to a folder on a file system that has locks")),
-        }
-    }
-
-    pub(crate) fn is_held(path: &Path) -> bool {
-        matches!(Self::shared(path), Ok(None))
-    }
-}
-
-impl Drop for Lock {
-    /// Closing is not enough: a child that another thread has just forked still shares the lock.
-    fn drop(&mut self) {
-        let _ = self.0.unlock();
-    }
-}
-
+/// A run's name and folder. Everything else is read from there when it is asked for.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Run {
     pub name: String,
@@ -71,76 +31,37 @@ pub(crate) struct Run {
 
 impl Run {
     pub(crate) fn at(folder: PathBuf) -> Self {
-        Self {
-            name: folder.file_name().unwrap_or_default().to_string_lossy().into_owned(),
-            folder,
-        }
+        let name = folder.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        Self { name, folder }
     }
 
-    /// Makes the folder appear whole, under the first of `names` that is free.
-    pub(crate) fn create(
-        home: &Home,
-        names: impl IntoIterator<Item = String>,
-        spec: &Spec,
-        environment: &Environment,
-        baseline: Option<&Sorting>,
-        queued: Event,
-    ) -> Result<Self> {
-        let runs = home.runs_folder();
-        disk::create_folder(&runs)?;
-        let temporary = tempfile::Builder::new()
-            .prefix(disk::TEMPORARY_PREFIX)
-            .tempdir_in(&runs)
-            .writing(&runs)?;
-        let draft = Self::at(temporary.path().into());
-        write_json(&draft.folder.join("spec.json"), spec)?;
-        draft.store_environment(environment)?;
+    /// Writes the files that every run starts with. `queued` is its first event.
+    pub(super) fn write_first_files(&self, spec: &Spec, environment: &Environment, queued: Event) -> Result<()> {
+        write_json(&self.spec_path(), spec)?;
+        disk::write_private(&self.environment_path(), &encode(environment)?)?;
         disk::write(
-            &draft.events_path(),
-            &encode(&Entry {
+            &self.events_path(),
+            &encode(&TimedEvent {
                 time: now(),
                 event: queued,
             })?,
         )?;
-        [draft.labels_path(), draft.owner_path()]
-            .iter()
-            .try_for_each(|path| disk::write(path, b""))?;
-        baseline.map_or(Ok(()), |sorting| draft.store_sorting(Task::Baseline, sorting))?;
-        let mut last = String::new();
-        for name in names {
-            // Renaming onto a folder that has files fails, so of two submissions at once only one gets the name.
-            match fs::rename(&draft.folder, runs.join(&name)) {
-                Ok(()) => {
-                    disk::sync_folder(&runs);
-                    return Ok(Self::at(runs.join(name)));
-                }
-                Err(_) if runs.join(&name).exists() => last = name,
-                Err(error) => return Err(error).writing(&runs.join(name)),
-            }
-        }
-        Err(Error::input(format!("there is already a run called {last}"))
-            .hint("choose another --name, or remove that run"))
+        disk::write(&self.labels_path(), b"")?;
+        disk::write(&self.owner_path(), b"")
     }
 
     pub(crate) fn spec(&self) -> Result<Spec> {
-        let path = self.folder.join("spec.json");
+        let path = self.spec_path();
         let spec: Spec = read_json(&path)?;
-        // The id goes into the names of folders that are later deleted.
-        let sound =
-            spec.id.len() >= 16 && spec.id.bytes().all(|byte| byte.is_ascii_hexdigit()) && spec.input.is_sound();
-        if sound && spec.settings.check(spec.input.layout().is_none()).is_ok() {
-            Ok(spec)
-        } else {
-            Err(damaged(&path, "its values do not fit together"))
+        if !spec.is_sound() {
+            return Err(damaged(&path, "its values do not fit together"));
         }
+        Ok(spec)
     }
 
+    /// The submitter's variables and working folder.
     pub(crate) fn environment(&self) -> Result<Environment> {
-        read_json(&self.folder.join("environment.json"))
-    }
-
-    fn store_environment(&self, environment: &Environment) -> Result<()> {
-        disk::write_private(&self.folder.join("environment.json"), &encode(environment)?)
+        read_json(&self.environment_path())
     }
 
     pub(crate) fn task_folder(&self, task: Task) -> PathBuf {
@@ -150,11 +71,12 @@ impl Run {
         }
     }
 
+    /// The file that holds what the task's sorter printed.
     pub(crate) fn log_path(&self, task: Task) -> PathBuf {
         self.task_folder(task).join("sorter.log")
     }
 
-    /// Locked exclusively by the worker for as long as it works on the run.
+    /// The file that the worker locks exclusively for as long as it works on the run.
     pub(crate) fn owner_path(&self) -> PathBuf {
         self.folder.join("owner.lock")
     }
@@ -163,12 +85,24 @@ impl Run {
         self.folder.join("labels.jsonl")
     }
 
+    fn spec_path(&self) -> PathBuf {
+        self.folder.join("spec.json")
+    }
+
+    fn environment_path(&self) -> PathBuf {
+        self.folder.join("environment.json")
+    }
+
     fn events_path(&self) -> PathBuf {
         self.folder.join("events.jsonl")
     }
 
-    /// Changes with every event, and costs one `stat`.
-    pub(crate) fn revision(&self) -> Option<(u64, std::time::SystemTime)> {
+    fn reserve_path(&self) -> PathBuf {
+        self.folder.join("reserve")
+    }
+
+    /// A value that changes with every event, and costs one `stat`.
+    pub(crate) fn revision(&self) -> Revision {
         let metadata = self.events_path().metadata().ok()?;
         Some((metadata.len(), metadata.modified().ok()?))
     }
@@ -180,49 +114,87 @@ impl Run {
     /// The log is locked meanwhile, so an owner cannot end the run between the reading and the look at its lock.
     fn fold(&self, journal: &Journal) -> Result<Status> {
         let mut status = Status::default();
-        journal.entries()?.into_iter().for_each(|entry| status.apply(entry));
-        if status.scratches.is_empty() {
+        for event in journal.entries()? {
+            status.apply(event);
+        }
+        if !status.was_submitted() {
             return Err(damaged(&self.events_path(), "it has no events"));
-        } else if status.state == State::Running && !Lock::is_held(&self.owner_path()) {
+        }
+
+        if status.state == State::Running && !Lock::is_held(&self.owner_path()) {
             status.state = State::Interrupted;
         }
+        let claimed_folder = status.claim.as_ref().and_then(|claim| claim.folder.as_deref());
+        if claimed_folder.is_some_and(|folder| self.is_copy_of(folder)) {
+            status.is_copy = true;
+            status.forget_work_in_flight();
+        }
         Ok(status)
+    }
+
+    /// Whether `original` is another folder that holds the same run. A run that was only moved or renamed is no copy.
+    fn is_copy_of(&self, original: &Path) -> bool {
+        if original == self.folder {
+            return false;
+        }
+        let (Ok(own), Ok(other)) = (self.folder.metadata(), original.metadata()) else {
+            return false;
+        };
+        if own.dev() == other.dev() && own.ino() == other.ino() {
+            return false;
+        }
+        fs::read(self.spec_path()).ok() == fs::read(Self::at(original.into()).spec_path()).ok()
     }
 
     /// Appends the events that `decide` gives for the present status, with nothing else in between. Gives the new status.
     pub(crate) fn update(&self, decide: impl FnOnce(&Status) -> Result<Vec<Event>>) -> Result<Status> {
         let mut journal = Journal::to_write(&self.events_path())?;
-        let entries: Vec<Entry> = decide(&self.fold(&journal)?)?
+        let events = decide(&self.fold(&journal)?)?;
+        let entries: Vec<TimedEvent> = events
             .into_iter()
-            .map(|event| Entry { time: now(), event })
+            .map(|event| TimedEvent { time: now(), event })
             .collect();
-        journal.append(&entries).or_else(|error| {
-            let has_room = error.kind == ErrorKind::DiskFull && fs::remove_file(self.folder.join("reserve")).is_ok();
-            if has_room { journal.append(&entries) } else { Err(error) }
-        })?;
+
+        if let Err(error) = journal.append(&entries) {
+            let has_made_room = error.kind == ErrorKind::DiskFull && fs::remove_file(self.reserve_path()).is_ok();
+            if !has_made_room {
+                return Err(error);
+            }
+            journal.append(&entries)?;
+        }
         self.fold(&journal)
     }
 
-    pub(crate) fn record(&self, event: Event) -> Result<Status> {
-        self.update(|_| Ok(vec![event]))
+    /// Appends one event, whatever the status.
+    pub(crate) fn record(&self, event: Event) -> Result<()> {
+        self.update(|_| Ok(vec![event]))?;
+        Ok(())
+    }
+
+    /// Records a warning, unless the run has that one already.
+    pub(crate) fn warn(&self, text: impl Into<String>) -> Result<()> {
+        let text = text.into();
+        self.update(|status| {
+            if status.warnings.contains(&text) {
+                return Ok(Vec::new());
+            }
+            Ok(vec![Event::Warned { text }])
+        })?;
+        Ok(())
     }
 
     /// Every event with its time.
-    pub(crate) fn history(&self) -> Result<Vec<(f64, Event)>> {
-        Ok(Journal::to_read(&self.events_path())?
-            .entries::<Entry>()?
-            .into_iter()
-            .map(|entry| (entry.time, entry.event))
-            .collect())
+    pub(crate) fn history(&self) -> Result<Vec<TimedEvent>> {
+        Journal::to_read(&self.events_path())?.entries()
     }
 
-    pub(crate) fn hold_reserve(&self, hold: bool) {
-        let path = self.folder.join("reserve");
-        // Without it a full disk shows as an interrupted run rather than a paused one, and nothing is lost either way.
-        let _ = if hold {
-            fs::write(path, vec![b'\n'; RESERVE_BYTES])
-        } else {
-            fs::remove_file(path)
-        };
+    /// Sets a little of the disk aside. Without it a full disk shows as an interrupted run rather than a paused one,
+    /// and nothing is lost either way.
+    pub(crate) fn hold_reserve(&self) {
+        let _ = fs::write(self.reserve_path(), vec![b'\n'; RESERVE_BYTES]);
+    }
+
+    pub(crate) fn release_reserve(&self) {
+        let _ = fs::remove_file(self.reserve_path());
     }
 }

@@ -1,32 +1,45 @@
 //! Where runs and settings live.
 
-use std::path::{Path, PathBuf};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
-use super::Run;
-use crate::{Error, Result, error::IoContext, text};
+use super::{Event, Run, Spec, Task};
+use crate::{Error, Result, data::Sorting, disk, error::IoContext, sorters::Environment, text};
 
+/// The variable that overrides both of a [`Home`]'s folders.
 pub(crate) const HOME_VARIABLE: &str = "SPIKESTAB_HOME";
 
+/// One user's two folders.
 #[derive(Debug, Clone)]
 pub(crate) struct Home {
+    /// Holds the runs, the workers' locks and the default scratch.
     pub state: PathBuf,
+    /// Holds `config.toml`.
     pub config: PathBuf,
 }
 
 impl Home {
+    /// The home of whoever started this process.
     pub(crate) fn locate() -> Result<Self> {
-        if let Some(folder) = std::env::var_os(HOME_VARIABLE).filter(|folder| !folder.is_empty()) {
+        if let Some(folder) = std::env::var_os(HOME_VARIABLE)
+            && !folder.is_empty()
+        {
             return Ok(Self::at(&std::path::absolute(&folder).reading(folder.as_ref())?));
         }
-        let folders = directories::ProjectDirs::from("", "", "spikestab").ok_or_else(|| {
-            Error::input("there is no home folder").hint(format!("set {HOME_VARIABLE} to a folder for runs"))
-        })?;
+        let Some(folders) = directories::ProjectDirs::from("", "", "spikestab") else {
+            return Err(
+                Error::input("there is no home folder").hint(format!("set {HOME_VARIABLE} to a folder for runs"))
+            );
+        };
         Ok(Self {
             state: folders.state_dir().unwrap_or(folders.data_local_dir()).into(),
             config: folders.config_dir().into(),
         })
     }
 
+    /// A home with everything in one folder.
     pub(crate) fn at(folder: &Path) -> Self {
         Self {
             state: folder.into(),
@@ -42,69 +55,120 @@ impl Home {
         self.state.join("scratch")
     }
 
-    /// In name order.
+    /// Every run, in the order of their names.
     pub(crate) fn runs(&self) -> Vec<Run> {
-        let folders = std::fs::read_dir(self.runs_folder())
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path());
-        let mut runs: Vec<Run> = folders
-            .filter(|folder| folder.is_dir())
-            .map(Run::at)
-            .filter(|run| !run.name.starts_with('.'))
-            .collect();
+        let Ok(entries) = fs::read_dir(self.runs_folder()) else {
+            return Vec::new();
+        };
+        let mut runs: Vec<Run> = entries.flatten().map(|entry| Run::at(entry.path())).collect();
+        runs.retain(|run| !run.name.starts_with('.') && run.folder.is_dir());
         runs.sort_by(|a, b| a.name.cmp(&b.name));
         runs
     }
 
+    /// The run called `name`.
     pub(crate) fn run(&self, name: &str) -> Result<Run> {
         let runs = self.runs();
-        runs.iter().find(|run| run.name == name).cloned().ok_or_else(|| {
-            Error::input(format!("there is no run called {name}")).hint(match runs.len() {
-                0 => "there are no runs yet; start one with spikestab run".into(),
-                1..=8 => format!("there is {}", text::listed(runs.iter().map(|run| &run.name), "and")),
-                _ => "spikestab status lists them".into(),
-            })
-        })
+        if let Some(run) = runs.iter().find(|run| run.name == name) {
+            return Ok(run.clone());
+        }
+        let hint = match runs.len() {
+            0 => "there are no runs yet; start one with spikestab run".into(),
+            1..=8 => format!("there is {}", text::listed(runs.iter().map(|run| &run.name), "and")),
+            _ => "spikestab status lists them".into(),
+        };
+        Err(Error::input(format!("there is no run called {name}")).hint(hint))
     }
 
     /// The runs of the sweep called `name`, in the order of its values; none if there is no such sweep.
     pub(crate) fn sweep(&self, name: &str) -> Vec<Run> {
-        let member = |run: Run| Some((run.spec().ok()?.sweep.filter(|sweep| sweep.name == name)?.index, run));
-        let mut members: Vec<(usize, Run)> = self
-            .runs()
-            .into_iter()
-            .filter(|run| run.name.starts_with(name))
-            .filter_map(member)
-            .collect();
-        members.sort_by_key(|member| member.0);
-        members.into_iter().map(|member| member.1).collect()
+        let mut members = Vec::new();
+        for run in self.runs() {
+            if run.name.starts_with(name)
+                && let Ok(Spec { sweep: Some(sweep), .. }) = run.spec()
+                && sweep.name == name
+            {
+                members.push((sweep.index, run));
+            }
+        }
+        members.sort_by_key(|(index, _)| *index);
+        members.into_iter().map(|(_, run)| run).collect()
     }
 
     /// The run called `name`, or the runs of the sweep of that name.
     pub(crate) fn run_or_sweep(&self, name: &str) -> Result<Vec<Run>> {
-        self.run(name)
-            .map(|run| vec![run])
-            .or_else(|error| Some(self.sweep(name)).filter(|runs| !runs.is_empty()).ok_or(error))
+        let no_such_run = match self.run(name) {
+            Ok(run) => return Ok(vec![run]),
+            Err(error) => error,
+        };
+        let members = self.sweep(name);
+        if members.is_empty() {
+            Err(no_such_run)
+        } else {
+            Ok(members)
+        }
     }
 }
 
-/// A name becomes a folder's name and a word on command lines.
+impl Run {
+    /// Makes a new run's folder appear whole, under the first of `names` that is free. `queued` is its first event.
+    pub(crate) fn create(
+        home: &Home,
+        names: impl IntoIterator<Item = String>,
+        spec: &Spec,
+        environment: &Environment,
+        baseline: Option<&Sorting>,
+        queued: Event,
+    ) -> Result<Self> {
+        let runs_folder = home.runs_folder();
+        disk::create_folder(&runs_folder)?;
+        let temporary = tempfile::Builder::new()
+            .prefix(disk::TEMPORARY_PREFIX)
+            .tempdir_in(&runs_folder)
+            .writing(&runs_folder)?;
+
+        let draft = Self::at(temporary.path().into());
+        draft.write_first_files(spec, environment, queued)?;
+        if let Some(sorting) = baseline {
+            draft.store_sorting(Task::Baseline, sorting)?;
+        }
+
+        let mut taken_name = String::new();
+        for name in names {
+            let folder = runs_folder.join(&name);
+            // Renaming onto a folder that has files fails, so of two submissions at once only one gets the name.
+            match fs::rename(&draft.folder, &folder) {
+                Ok(()) => {
+                    disk::sync_folder(&runs_folder);
+                    return Ok(Self::at(folder));
+                }
+                Err(_) if folder.exists() => taken_name = name,
+                Err(error) => return Err(error).writing(&folder),
+            }
+        }
+        Err(Error::input(format!("there is already a run called {taken_name}"))
+            .hint("choose another --name, or remove that run"))
+    }
+}
+
+/// Refuses a name for a run unless it can be a folder's name and a word on command lines.
 pub(crate) fn check_name(name: &str) -> Result<()> {
     let fits = (1..=150).contains(&name.len())
         && !name.starts_with(['.', '-'])
         && !name.contains('/')
         && text::clean_line(name) == name;
-    fits.then_some(()).ok_or_else(|| {
-        Error::input(format!("{name:?} cannot name a run"))
-            .hint("use up to 150 characters, without / or control characters, not starting with . or -")
-    })
+    if fits {
+        return Ok(());
+    }
+    Err(Error::input(format!("{name:?} cannot name a run"))
+        .hint("use up to 150 characters, without / or control characters, not starting with . or -"))
 }
 
 /// This machine's name. Containers get a new one each time, so `SPIKESTAB_HOST` overrides it.
 pub(crate) fn host() -> String {
-    let name = std::env::var("SPIKESTAB_HOST")
-        .unwrap_or_else(|_| rustix::system::uname().nodename().to_string_lossy().into_owned());
+    let name = match std::env::var("SPIKESTAB_HOST") {
+        Ok(name) => name,
+        Err(_) => rustix::system::uname().nodename().to_string_lossy().into_owned(),
+    };
     name.replace(|c: char| !c.is_alphanumeric() && !".-_".contains(c), "_")
 }

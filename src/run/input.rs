@@ -1,18 +1,19 @@
-//! A run's input, and how a change to it is noticed.
+//! A run's input: a file, and the part of it that is validated.
 
-use std::{fs::File, ops::Range, os::unix::fs::FileExt, path::Path};
+use std::{ops::Range, path::Path};
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Error, Result,
+    Result,
     data::{Layout, Recording},
-    error::IoContext,
     formats::{ClipsFile, Storage, StoredRecording},
-    quality::fit::SHORT_SPAN,
     schemes::Data,
     text,
 };
+
+/// No recording is this long, so a stored length beyond it is damage, and would overflow sizes in bytes.
+const MAX_SAMPLES: u64 = 1 << 44;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
@@ -24,46 +25,53 @@ pub(crate) enum Input {
 /// What is validated of a recording.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Part {
+    /// The stretch, counted from the start of the file.
     pub samples: Range<u64>,
-    /// Ascending; none is all.
+    /// The file's columns that are used, ascending; none is all.
     pub columns: Option<Vec<usize>>,
 }
 
 impl Part {
+    /// Whether this is all of a file with that layout.
     pub(crate) fn is_whole(&self, layout: &Layout) -> bool {
         self.samples == (0..layout.samples) && self.columns.is_none()
     }
 
     /// The file's number for a column of the part.
     pub(crate) fn file_column(&self, column: usize) -> usize {
-        self.columns
-            .as_ref()
-            .and_then(|columns| columns.get(column).copied())
-            .unwrap_or(column)
+        match &self.columns {
+            Some(columns) => columns.get(column).copied().unwrap_or(column),
+            None => column,
+        }
+    }
+
+    /// The columns that are used of a file with `channels` of them.
+    fn used_columns(&self, channels: usize) -> Vec<usize> {
+        self.columns.clone().unwrap_or_else(|| (0..channels).collect())
     }
 
     /// For a baseline that covers only `span`, in samples of the part: that in words, and the flags that choose it.
     pub(crate) fn covered(&self, span: &Range<f64>, rate_hz: f64) -> (String, String) {
-        let hundredths = |sample: f64| (self.samples.start as f64 + sample) / rate_hz * 100.0;
-        let (from, to) = (hundredths(span.start).floor(), hundredths(span.end).ceil());
-        (
-            format!("{SHORT_SPAN} from {} to {} s", from / 100.0, to / 100.0),
-            format!("--start {} --duration {}", from / 100.0, (to - from) / 100.0),
-        )
+        let hundredths_of_second = |sample: f64| (self.samples.start as f64 + sample) / rate_hz * 100.0;
+        let from = hundredths_of_second(span.start).floor();
+        let to = hundredths_of_second(span.end).ceil();
+
+        let words = format!("the baseline has spikes only from {} to {} s", from / 100.0, to / 100.0);
+        let flags = format!("--start {} --duration {}", from / 100.0, (to - from) / 100.0);
+        (words, flags)
     }
 
+    /// This part of the `whole` recording.
     pub(crate) fn of(&self, whole: Recording) -> Result<Recording> {
         if self.is_whole(&whole.layout) {
             return Ok(whole);
         }
-        whole.part(
-            self.samples.clone(),
-            self.columns.clone().unwrap_or_else(|| (0..whole.channels()).collect()),
-        )
+        whole.part(self.samples.clone(), self.used_columns(whole.channels()))
     }
 }
 
 impl Input {
+    /// The file that holds the samples.
     pub(crate) fn path(&self) -> &Path {
         match self {
             Self::Recording { file, .. } => &file.path,
@@ -71,6 +79,7 @@ impl Input {
         }
     }
 
+    /// Opens the part that is validated.
     pub(crate) fn open(&self) -> Result<Data> {
         match self {
             Self::Recording { file, part } => part.of(file.open()?).map(Data::Series),
@@ -78,76 +87,52 @@ impl Input {
         }
     }
 
-    /// Of the part, without touching the file; none for clips.
+    /// The layout of the part, without touching the file; none for clips.
     pub(crate) fn layout(&self) -> Option<Layout> {
-        let Self::Recording { file, part } = self else {
-            return None;
-        };
-        Some(
-            file.layout.part(
-                part.samples.clone(),
-                &part
-                    .columns
-                    .clone()
-                    .unwrap_or_else(|| (0..file.layout.channels).collect()),
-            ),
-        )
+        match self {
+            Self::Recording { file, part } => Some(layout_of_part(file, part)),
+            Self::Clips { .. } => None,
+        }
     }
 
     /// The size of the copy that a sorter is given.
     pub(crate) fn copy_bytes(&self) -> u64 {
         match self {
-            Self::Recording { .. } => self.layout().map_or(0, |layout| layout.bytes()),
-            Self::Clips { file } => 4 * file.shape.iter().product::<usize>() as u64,
+            Self::Recording { file, part } => layout_of_part(file, part).bytes(),
+            Self::Clips { file } => (size_of::<f32>() * file.shape.iter().product::<usize>()) as u64,
         }
     }
 
     /// The file and its header's size, if it holds just what a sorter is given.
     pub(crate) fn plain_file(&self) -> Option<(&Path, u64)> {
-        match self {
-            Self::Recording {
-                file:
-                    StoredRecording {
-                        path,
-                        storage: Storage::Interleaved { offset },
-                        layout,
-                    },
-                part,
-            } if part.is_whole(layout) => Some((path, *offset)),
+        let Self::Recording { file, part } = self else {
+            return None;
+        };
+        match file.storage {
+            Storage::Interleaved { offset } if part.is_whole(&file.layout) => Some((&file.path, offset)),
             _ => None,
         }
     }
 
+    /// Such as "10 min of 384 channels at 30000 Hz".
     pub(crate) fn describe(&self) -> String {
-        match (self, self.layout()) {
-            (
-                Self::Clips {
-                    file:
-                        ClipsFile {
-                            shape: [clips, samples, channels],
-                            ..
-                        },
-                },
-                _,
-            ) => {
-                format!(
-                    "{} of {samples} samples on {}",
-                    text::counted(*clips, "clip"),
-                    text::counted(*channels, "channel")
-                )
+        match self {
+            Self::Recording { file, part } => {
+                let layout = layout_of_part(file, part);
+                let length = if layout.seconds() < 1.0 {
+                    format!("{:.0} ms", layout.seconds() * 1e3)
+                } else {
+                    text::duration(layout.seconds())
+                };
+                let channels = text::counted(layout.probe.len(), "channel");
+                format!("{length} of {channels} at {} Hz", layout.rate.round())
             }
-            (_, layout) => layout.map_or_else(String::new, |layout| {
-                format!(
-                    "{} of {} at {} Hz",
-                    if layout.seconds() < 1.0 {
-                        format!("{:.0} ms", layout.seconds() * 1e3)
-                    } else {
-                        text::duration(layout.seconds())
-                    },
-                    text::counted(layout.probe.len(), "channel"),
-                    layout.rate.round()
-                )
-            }),
+            Self::Clips { file } => {
+                let [clips, samples, channels] = file.shape;
+                let clips = text::counted(clips, "clip");
+                let channels = text::counted(channels, "channel");
+                format!("{clips} of {samples} samples on {channels}")
+            }
         }
     }
 
@@ -156,62 +141,17 @@ impl Input {
         let Self::Recording { file, part } = self else {
             return true;
         };
-        file.layout.check("").is_ok()
-            && file.layout.samples < 1 << 44
+        let layout = &file.layout;
+        let mut columns = part.columns.iter().flatten();
+        layout.check("").is_ok()
+            && layout.samples < MAX_SAMPLES
             && part.samples.start < part.samples.end
-            && part.samples.end <= file.layout.samples
-            && part
-                .columns
-                .iter()
-                .flatten()
-                .all(|&column| column < file.layout.channels)
+            && part.samples.end <= layout.samples
+            && columns.all(|&column| column < layout.channels)
     }
 }
 
-/// Enough of a file to notice that it was replaced or edited, without reading all 80 GB.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Fingerprint {
-    bytes: u64,
-    modified: f64,
-    /// CRC-32 of pieces spread over the file.
-    sampled: u32,
-}
-
-impl Fingerprint {
-    const PIECES: u64 = 32;
-    const PIECE_BYTES: u64 = 16 << 10;
-
-    pub(crate) fn of(path: &Path) -> Result<Self> {
-        let file = File::open(path).reading(path)?;
-        let metadata = file.metadata().reading(path)?;
-        let (bytes, mut crc) = (metadata.len(), flate2::Crc::new());
-        let mut piece = vec![0; Self::PIECE_BYTES.min(bytes) as usize];
-        for index in 0..Self::PIECES {
-            let at = (bytes - piece.len() as u64) * index / (Self::PIECES - 1);
-            file.read_exact_at(&mut piece, at).reading(path)?;
-            crc.update(&piece);
-        }
-        Ok(Self {
-            bytes,
-            modified: super::seconds(metadata.modified().reading(path)?),
-            sampled: crc.sum(),
-        })
-    }
-
-    pub(crate) fn same_content(&self, other: &Self) -> bool {
-        (self.bytes, self.sampled) == (other.bytes, other.sampled)
-    }
-
-    pub(crate) fn check(&self, path: &Path) -> Result<()> {
-        let now =
-            Self::of(path).map_err(|error| error.context("the input is gone").hint("bring it back, then resume"))?;
-        let changed = || Error::file(path, "has changed since the run began");
-        if !self.same_content(&now) {
-            Err(changed().hint("restore it and resume, or start a new run"))
-        } else if self.modified != now.modified {
-            Err(changed().hint("if it was only touched or copied back, resume with --trust-input"))
-        } else {
-            Ok(())
-        }
-    }
+fn layout_of_part(file: &StoredRecording, part: &Part) -> Layout {
+    file.layout
+        .part(part.samples.clone(), &part.used_columns(file.layout.channels))
 }

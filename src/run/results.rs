@@ -1,14 +1,17 @@
 //! What the baseline and the trials have found so far.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Run, Spec, Status, Task, damaged, read_json, write_json};
+use super::{
+    Run, Spec, Status, Task,
+    versioned::{damaged, is_damage, mendable, read_json, write_json},
+};
 use crate::{
-    Result,
+    Error, Result,
     data::UnitId,
-    quality::{Measures, is_settled},
+    quality::Measures,
     schemes::{Outcome, Trial},
 };
 
@@ -17,18 +20,20 @@ use crate::{
 pub(crate) struct UnitFacts {
     pub id: UnitId,
     pub spikes: u64,
-    /// Where it is largest, as the input file counts.
+    /// The channel on which the unit is largest, as the input file counts.
     pub channel: usize,
-    /// Its waveform there, coarsely, scaled to ±100.
+    /// The unit's waveform on that channel, coarsely, scaled to ±100.
     pub wave: Vec<i8>,
     pub measures: Measures,
 }
 
+/// The content of the baseline's `units.json`.
 #[derive(Serialize, Deserialize)]
-struct Units {
+struct StoredUnits {
     units: Vec<UnitFacts>,
 }
 
+/// The content of a trial's `result.json`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct TrialResult {
     pub outcome: Outcome,
@@ -36,93 +41,125 @@ pub(crate) struct TrialResult {
     pub dropped: u64,
 }
 
-/// Finished work never changes, so a refresh reads only what is new. Cloning is cheap.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Results {
-    /// None until the baseline is done.
-    pub units: Option<Arc<Vec<UnitFacts>>>,
-    pub trials: BTreeMap<Trial, Arc<TrialResult>>,
-}
-
 impl Run {
-    /// A task's last file is written last, and its being there is what makes the task finished.
-    fn last_file(&self, task: Task) -> std::path::PathBuf {
-        self.task_folder(task).join(if task == Task::Baseline {
-            "units.json"
-        } else {
-            "result.json"
-        })
+    /// The file that a task writes last. Its being there is what makes the task finished.
+    pub(super) fn result_path(&self, task: Task) -> PathBuf {
+        let name = match task {
+            Task::Baseline => "units.json",
+            Task::Trial(_) => "result.json",
+        };
+        self.task_folder(task).join(name)
     }
 
     pub(crate) fn is_finished(&self, task: Task) -> bool {
-        self.last_file(task).exists()
+        self.result_path(task).exists()
     }
 
+    /// Finishes the baseline.
     pub(crate) fn store_units(&self, units: Vec<UnitFacts>) -> Result<()> {
-        write_json(&self.last_file(Task::Baseline), &Units { units })
+        write_json(&self.result_path(Task::Baseline), &StoredUnits { units })
     }
 
-    pub(crate) fn store_result(&self, trial: Trial, result: &TrialResult) -> Result<()> {
-        write_json(&self.last_file(Task::Trial(trial)), result)
+    pub(super) fn units(&self) -> Result<Vec<UnitFacts>> {
+        let stored: StoredUnits = read_json(&self.result_path(Task::Baseline)).map_err(mendable)?;
+        Ok(stored.units)
     }
+
+    /// Finishes a trial.
+    pub(crate) fn store_result(&self, trial: Trial, result: &TrialResult) -> Result<()> {
+        write_json(&self.result_path(Task::Trial(trial)), result)
+    }
+
+    /// A trial's result. It must fit a baseline of `unit_count` units, where that is known.
+    pub(super) fn result(&self, trial: Trial, unit_count: Option<usize>) -> Result<TrialResult> {
+        let path = self.result_path(Task::Trial(trial));
+        let result: TrialResult = read_json(&path)?;
+        if unit_count.is_some_and(|count| !result.outcome.is_sound(count)) {
+            return Err(damaged(&path, "it does not fit the baseline"));
+        }
+        Ok(result)
+    }
+}
+
+/// A run's results in memory. Finished work never changes, so a refresh reads only what is new. Cloning is cheap.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Results {
+    /// The baseline's units; none until the baseline is done.
+    pub units: Option<Arc<Vec<UnitFacts>>>,
+    pub trials: BTreeMap<Trial, Arc<TrialResult>>,
+    /// The trials whose results are damaged, with what is wrong. They are not among `trials`.
+    damaged: BTreeMap<Trial, String>,
 }
 
 impl Results {
     pub(crate) fn load(run: &Run, spec: &Spec) -> Result<Self> {
         let mut results = Self::default();
-        results.refresh(run, spec).map(|_| results)
+        results.refresh(run, spec)?;
+        Ok(results)
     }
 
-    /// Whether there was anything new.
-    pub(crate) fn refresh(&mut self, run: &Run, spec: &Spec) -> Result<bool> {
-        let before = (self.units.is_some(), self.trials.len());
+    /// Reads what has been finished or mended since the last time.
+    pub(crate) fn refresh(&mut self, run: &Run, spec: &Spec) -> Result<()> {
         if self.units.is_none() && run.is_finished(Task::Baseline) {
-            self.units = Some(Arc::new(read_json::<Units>(&run.last_file(Task::Baseline))?.units));
+            self.units = Some(Arc::new(run.units()?));
         }
-        let Some(count) = self.units.as_ref().map(|units| units.len()) else {
-            return Ok(false);
+        let Some(units) = &self.units else {
+            return Ok(());
         };
+
+        self.damaged.clear();
         for trial in spec.settings.plan() {
-            if !self.trials.contains_key(&trial) && run.is_finished(Task::Trial(trial)) {
-                let path = run.last_file(Task::Trial(trial));
-                let result: TrialResult = read_json(&path)?;
-                if !result.outcome.is_sound(count) {
-                    return Err(damaged(&path, "it does not fit the baseline"));
+            if self.trials.contains_key(&trial) || !run.is_finished(Task::Trial(trial)) {
+                continue;
+            }
+            match run.result(trial, Some(units.len())) {
+                Ok(result) => {
+                    self.trials.insert(trial, Arc::new(result));
                 }
-                self.trials.insert(trial, Arc::new(result));
+                Err(error) if is_damage(&error) => {
+                    self.damaged.insert(trial, error.message);
+                }
+                Err(error) => return Err(error),
             }
         }
-        Ok(before != (true, self.trials.len()))
+        Ok(())
+    }
+
+    /// Refuses results of which one is damaged.
+    pub(crate) fn check_undamaged(&self) -> Result<()> {
+        match self.damaged.values().next() {
+            Some(cause) => Err(Error::new(cause)),
+            None => Ok(()),
+        }
     }
 
     /// The finished trials that count, in the plan's order. With several jobs, some may have run beyond the stopping point.
     pub(crate) fn counted(&self, spec: &Spec, status: &Status) -> Vec<(Trial, Arc<TrialResult>)> {
-        let limit = status
-            .ending
-            .as_ref()
-            .and_then(|ending| ending.trials)
-            .unwrap_or(usize::MAX);
-        spec.settings
-            .plan()
-            .into_iter()
-            .take(limit)
-            .filter_map(|trial| Some((trial, self.trials.get(&trial)?.clone())))
-            .collect()
-    }
-
-    /// How much of the plan counts, once that is decided: the shortest start of it that settles the verdicts, or all.
-    pub(crate) fn stopping_point(&self, spec: &Spec, status: &Status) -> Option<usize> {
-        let spikes: Vec<u64> = self.units.as_ref()?.iter().map(|unit| unit.spikes).collect();
-        let (plan, mut outcomes) = (spec.settings.plan(), Vec::new());
-        for (done, trial) in plan.iter().enumerate() {
-            if spikes.is_empty() || is_settled(&spec.settings, &spec.criteria, &spikes, done, &outcomes) {
-                return Some(done);
-            }
-            match self.trials.get(trial) {
-                Some(result) => outcomes.push((*trial, &result.outcome)),
-                None => drop(status.failed.get(&Task::Trial(*trial))?),
+        let mut counted = Vec::new();
+        for trial in status.counted_plan(spec) {
+            if let Some(result) = self.trials.get(&trial) {
+                counted.push((trial, result.clone()));
             }
         }
-        Some(plan.len())
+        counted
+    }
+
+    /// A warning for each trial that was finished, but whose result is damaged or missing.
+    ///
+    /// `status` must have been read before the results. A live run has none, since its worker redoes such trials.
+    pub(crate) fn losses(&self, spec: &Spec, status: &Status) -> Vec<String> {
+        if status.state.is_live() || self.units.is_none() {
+            return Vec::new();
+        }
+        let mut warnings = Vec::new();
+        for task in status.finished_tasks(spec) {
+            if let Task::Trial(trial) = task
+                && !self.trials.contains_key(&trial)
+            {
+                let cause = self.damaged.get(&trial).map_or("its result is missing", String::as_str);
+                warnings.push(format!("{trial} is left out until the run is resumed: {cause}"));
+            }
+        }
+        warnings
     }
 }

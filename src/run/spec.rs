@@ -1,21 +1,22 @@
-//! What a run was asked to do, and where and how it executes.
+//! What a run was asked to do.
 
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Fingerprint, Input, Status, Task};
+use super::{Fingerprint, Input, Task, Warning, WarningKind};
 use crate::{quality::Criteria, schemes::Settings, sorters::Sorter};
 
 /// Everything that decides a run's numbers.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Spec {
-    /// Random. It marks the run's processes, scratch folders and cluster jobs.
+    /// Random hexadecimal digits, which tell the run from an earlier one of the same name.
     pub id: String,
-    /// Seconds since 1970.
+    /// When the run was submitted, in seconds since 1970.
     pub created: f64,
     pub spikestab_version: String,
     pub input: Input,
+    /// The input's file as it was at submission.
     pub fingerprint: Fingerprint,
     pub sorter: Sorter,
     /// Where the baseline came from, if the user gave one.
@@ -23,71 +24,42 @@ pub(crate) struct Spec {
     pub settings: Settings,
     pub criteria: Criteria,
     pub sweep: Option<Sweep>,
+    /// What the submission warned of.
     pub warnings: Vec<String>,
 }
 
 impl Spec {
-    /// Refuses an input that is gone or is no longer the one that the run began with.
-    pub(crate) fn check_input(&self, status: &Status) -> crate::Result<()> {
-        status
-            .trusted_input
-            .unwrap_or(self.fingerprint)
-            .check(self.input.path())
-    }
-
     /// The baseline, then the trials in order.
     pub(crate) fn tasks(&self) -> Vec<Task> {
-        [Task::Baseline]
-            .into_iter()
-            .chain(self.settings.plan().into_iter().map(Task::Trial))
-            .collect()
+        let mut tasks = vec![Task::Baseline];
+        tasks.extend(self.settings.plan().into_iter().map(Task::Trial));
+        tasks
+    }
+
+    /// Whether the submission warned of something of this kind.
+    pub(crate) fn has_warning(&self, kind: WarningKind) -> bool {
+        self.warnings
+            .iter()
+            .any(|text| Warning::of_stored_text(text.clone()).kind == kind)
+    }
+
+    /// Whether a stored spec is safe to act on.
+    pub(super) fn is_sound(&self) -> bool {
+        // The id goes into the names of folders that are later deleted.
+        let is_plain_id = self.id.len() >= 16 && self.id.bytes().all(|byte| byte.is_ascii_hexdigit());
+        is_plain_id && self.input.is_sound() && self.settings.check(self.input.layout().is_none()).is_ok()
     }
 }
 
 /// A run's place in a sweep.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sweep {
+    /// The name that the sweep's runs share.
     pub name: String,
+    /// The sorter's parameter that differs between them.
     pub parameter: String,
+    /// This run's value of it.
     pub value: String,
+    /// That value's place among the sweep's, from 0.
     pub index: usize,
-}
-
-/// None of this changes a number, so a resume may change any of it.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Execution {
-    /// None is the state folder locally, and the node's temporary folder on a cluster.
-    pub scratch: Option<PathBuf>,
-    /// None is one, or one per GPU, locally, and no limit on a cluster.
-    pub jobs: Option<usize>,
-    pub gpus: Vec<String>,
-    pub timeout_seconds: Option<f64>,
-    /// Words with placeholders; empty for no notification.
-    pub notify: Vec<String>,
-    pub slurm: Option<Slurm>,
-}
-
-impl Execution {
-    pub(crate) fn local_jobs(&self) -> usize {
-        self.jobs.unwrap_or(self.gpus.len()).max(1)
-    }
-}
-
-/// The `[slurm]` table of `config.toml`.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Slurm {
-    pub partition: Option<String>,
-    pub time: Option<String>,
-    pub memory: Option<String>,
-    pub cpus: Option<u32>,
-    pub gpus: Option<u32>,
-    /// More words for `sbatch`.
-    pub options: Vec<String>,
-    /// The longest wait between two questions to the scheduler.
-    pub poll_seconds: Option<u32>,
-    /// On the nodes.
-    pub scratch: Option<PathBuf>,
-    /// spikestab as the nodes see it.
-    pub program: Option<PathBuf>,
 }

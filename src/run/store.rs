@@ -1,11 +1,20 @@
 //! The two large things in a run's folder: sortings and the model. Each file is a line of JSON, then binary data.
 
-use std::{path::Path, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use ndarray::Array2;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{
+    Deserialize, Serialize,
+    de::{DeserializeOwned, IgnoredAny},
+};
 
-use super::{Run, Task, damaged, decode, encode};
+use super::{
+    Run, Task,
+    versioned::{damaged, decode, encode, mendable},
+};
 use crate::{
     Result,
     data::{Sorting, UnitId},
@@ -13,13 +22,26 @@ use crate::{
     error::IoContext,
     model::{Shape, Templates},
     schemes::{Baseline, Data, Model},
+    signal::LANES,
 };
 
+/// No template is this long, so a stored length beyond it is damage.
+const MAX_WINDOW_SAMPLES: usize = 1 << 16;
+/// In a step between spikes, the bit of a byte that says that another byte follows.
+const MORE_BYTES: u8 = 0x80;
+
+/// A file's first line.
 #[derive(Serialize, Deserialize)]
-struct Framed<T> {
+struct FirstLine<T> {
     /// CRC-32 of the binary part.
     checksum: u32,
     head: T,
+}
+
+/// A file's content: the binary `body`, and the `head` that says how to read it.
+struct Content<T> {
+    head: T,
+    body: Vec<u8>,
 }
 
 fn checksum(bytes: &[u8]) -> u32 {
@@ -29,36 +51,38 @@ fn checksum(bytes: &[u8]) -> u32 {
 }
 
 fn write(path: &Path, head: impl Serialize, body: &[u8]) -> Result<()> {
+    let mut bytes = encode(&FirstLine {
+        checksum: checksum(body),
+        head,
+    })?;
+    bytes.extend_from_slice(body);
     disk::create_folder(disk::parent(path))?;
-    disk::write(
-        path,
-        &[
-            &encode(&Framed {
-                checksum: checksum(body),
-                head,
-            })?,
-            body,
-        ]
-        .concat(),
-    )
+    disk::write(path, &bytes)
 }
 
-fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<u8>)> {
+fn read<T: DeserializeOwned>(path: &Path) -> Result<Content<T>> {
     let mut bytes = std::fs::read(path).reading(path)?;
-    let end = bytes
-        .iter()
-        .position(|&byte| byte == b'\n')
-        .map_or(bytes.len(), |end| end + 1);
-    let framed: Framed<T> = decode(path, &bytes[..end])?;
-    bytes.drain(..end);
-    if checksum(&bytes) == framed.checksum {
-        Ok((framed.head, bytes))
-    } else {
-        Err(damaged(path, "its checksum is wrong"))
+    let line_end = bytes.iter().position(|&byte| byte == b'\n');
+    let body_start = line_end.map_or(bytes.len(), |end| end + 1);
+    let first_line: FirstLine<T> = decode(path, &bytes[..body_start])?;
+
+    bytes.drain(..body_start);
+    if checksum(&bytes) != first_line.checksum {
+        return Err(damaged(path, "its checksum is wrong"));
     }
+    Ok(Content {
+        head: first_line.head,
+        body: bytes,
+    })
 }
 
-/// Per spike: the unit's index in two bytes, then the time.
+/// Refuses a stored sorting or model that does not match its checksum.
+pub(super) fn verify(path: &Path) -> Result<()> {
+    read::<IgnoredAny>(path)?;
+    Ok(())
+}
+
+/// The head of a sorting. The body has, per spike, the unit's index in two bytes and then the time.
 #[derive(Serialize, Deserialize)]
 struct SortingHead {
     ids: Vec<UnitId>,
@@ -66,29 +90,37 @@ struct SortingHead {
     whole_steps: bool,
 }
 
-/// The float32 values follow.
+/// The head of a model. The body is float32 values.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum ModelHead {
-    /// The shapes, each on its `groups`, then the amplitudes.
+    /// The values are the shapes, each on its `groups` of channels, and then the amplitudes.
     Templates {
         templates: Templates,
         groups: Vec<Vec<usize>>,
     },
-    Means {
-        shape: (usize, usize),
-    },
+    /// The values are the mean clips, shaped (units, values in a clip).
+    Means { shape: (usize, usize) },
 }
 
 /// A model without its data.
 pub(crate) enum Waveforms {
     Templates(Templates),
+    /// The mean clips, shaped (units, values in a clip).
     Means(Array2<f32>),
 }
 
 impl Run {
+    pub(super) fn sorting_path(&self, task: Task) -> PathBuf {
+        self.task_folder(task).join("sorting.bin")
+    }
+
+    pub(super) fn model_path(&self) -> PathBuf {
+        self.task_folder(Task::Baseline).join("model.bin")
+    }
+
     pub(crate) fn has_sorting(&self, task: Task) -> bool {
-        self.task_folder(task).join("sorting.bin").exists()
+        self.sorting_path(task).exists()
     }
 
     pub(crate) fn store_sorting(&self, task: Task, sorting: &Sorting) -> Result<()> {
@@ -96,116 +128,80 @@ impl Run {
             .times
             .iter()
             .all(|&time| time >= 0.0 && time as u64 as f64 == time);
-        let (mut body, mut last) = (Vec::with_capacity(4 * sorting.len()), 0);
+        let mut body = Vec::with_capacity(4 * sorting.len());
+        let mut last_sample = 0;
         for (time, unit) in sorting.iter() {
             body.extend((unit as u16).to_le_bytes());
             if whole_steps {
-                let mut step = time as u64 - std::mem::replace(&mut last, time as u64);
-                while step >= 0x80 {
-                    body.push(step as u8 | 0x80);
-                    step >>= 7;
-                }
-                body.push(step as u8);
+                push_step(&mut body, time as u64 - last_sample);
+                last_sample = time as u64;
             } else {
                 body.extend(time.to_le_bytes());
             }
         }
-        write(
-            &self.task_folder(task).join("sorting.bin"),
-            SortingHead {
-                ids: sorting.ids.clone(),
-                whole_steps,
-            },
-            &body,
-        )
+        let head = SortingHead {
+            ids: sorting.ids.clone(),
+            whole_steps,
+        };
+        write(&self.sorting_path(task), head, &body)
     }
 
     pub(crate) fn sorting(&self, task: Task) -> Result<Sorting> {
-        let path = self.task_folder(task).join("sorting.bin");
-        let (SortingHead { ids, whole_steps }, body) = read(&path)?;
-        let (mut times, mut units, mut rest, mut last) = (Vec::new(), Vec::new(), &body[..], 0u64);
-        while let Some((unit, after)) = rest.split_first_chunk() {
-            let len = if whole_steps {
-                after
-                    .iter()
-                    .position(|byte| byte & 0x80 == 0)
-                    .map_or(usize::MAX, |end| end + 1)
-            } else {
-                8
-            };
-            let (time, after) = after
-                .split_at_checked(len)
-                .ok_or_else(|| damaged(&path, "it ends too early"))?;
-            last = last.wrapping_add(
-                time.iter()
-                    .rev()
-                    .fold(0, |step, byte| step << 7 | u64::from(byte & 0x7f)),
-            );
-            times.push(
-                time.first_chunk()
-                    .filter(|_| !whole_steps)
-                    .map_or(last as f64, |bytes| f64::from_le_bytes(*bytes)),
-            );
-            units.push(u16::from_le_bytes(*unit).into());
-            rest = after;
+        let path = self.sorting_path(task);
+        match task {
+            Task::Baseline => read_sorting(&path),
+            Task::Trial(_) => read_sorting(&path).map_err(mendable),
         }
-        Sorting::indexed(times, units, ids).map_err(|error| damaged(&path, error.message))
     }
 
     pub(crate) fn store_model(&self, model: &Model) -> Result<()> {
-        let (head, values): (ModelHead, Vec<f32>) = match model {
+        let mut values: Vec<f32> = Vec::new();
+        let head = match model {
             Model::Series(_, templates) => {
-                let groups = templates.shapes.iter().map(|shape| shape.groups.clone()).collect();
-                let values = templates
-                    .shapes
-                    .iter()
-                    .flat_map(|shape| &shape.values)
-                    .chain(&templates.amplitudes);
-                (
-                    ModelHead::Templates {
-                        templates: templates.clone(),
-                        groups,
-                    },
-                    values.copied().collect(),
-                )
+                let mut groups = Vec::new();
+                for shape in templates.shapes.iter() {
+                    groups.push(shape.groups.clone());
+                    values.extend(&shape.values);
+                }
+                values.extend(&templates.amplitudes);
+                ModelHead::Templates {
+                    templates: templates.clone(),
+                    groups,
+                }
             }
-            Model::Clips(_, means) => (ModelHead::Means { shape: means.dim() }, means.iter().copied().collect()),
+            Model::Clips(_, means) => {
+                values.extend(means.iter());
+                ModelHead::Means { shape: means.dim() }
+            }
         };
-        write(
-            &self.task_folder(Task::Baseline).join("model.bin"),
-            head,
-            bytemuck::cast_slice(&values),
-        )
+        write(&self.model_path(), head, bytemuck::cast_slice(&values))
     }
 
-    /// The model of a baseline with `units` units.
-    pub(crate) fn waveforms(&self, units: usize) -> Result<Waveforms> {
-        let path = self.task_folder(Task::Baseline).join("model.bin");
-        let (head, body) = read(&path)?;
-        let values: Vec<f32> = body
-            .as_chunks()
-            .0
-            .iter()
-            .map(|bytes| f32::from_le_bytes(*bytes))
-            .collect();
+    /// The model of a baseline with `unit_count` units.
+    pub(crate) fn waveforms(&self, unit_count: usize) -> Result<Waveforms> {
+        let path = self.model_path();
+        let Content { head, body } = read(&path).map_err(mendable)?;
+        let (words, _) = body.as_chunks();
+        let values: Vec<f32> = words.iter().map(|word| f32::from_le_bytes(*word)).collect();
+
         let waveforms = match head {
-            ModelHead::Means { shape } => Array2::from_shape_vec(shape, values)
-                .ok()
-                .filter(|_| shape.0 == units)
-                .map(Waveforms::Means),
+            ModelHead::Means { shape: (rows, _) } if rows != unit_count => None,
+            ModelHead::Means { shape } => Array2::from_shape_vec(shape, values).ok().map(Waveforms::Means),
+            ModelHead::Templates { templates, groups } if !are_sound(&templates, &groups, unit_count) => None,
             ModelHead::Templates { templates, groups } => {
-                with_shapes(templates, groups, &values, units).map(Waveforms::Templates)
+                with_values(templates, groups, &values).map(Waveforms::Templates)
             }
         };
         waveforms.ok_or_else(|| damaged(&path, "it does not fit the baseline"))
     }
 
+    /// The stored baseline, joined to the `data` that it is of.
     pub(crate) fn baseline(&self, data: Data) -> Result<Baseline> {
         let sorting = Arc::new(self.sorting(Task::Baseline)?);
         let model = match (data, self.waveforms(sorting.ids.len())?) {
             (Data::Series(recording), Waveforms::Templates(templates)) => Model::Series(recording, templates),
             (Data::Clips(clips), Waveforms::Means(means))
-                if (means.ncols(), sorting.len()) == (clips.width(), clips.len()) =>
+                if means.ncols() == clips.width() && sorting.len() == clips.len() =>
             {
                 Model::Clips(clips, Arc::new(means))
             }
@@ -215,34 +211,78 @@ impl Run {
     }
 }
 
-fn with_shapes(
-    mut templates: Templates,
-    groups: Vec<Vec<usize>>,
-    mut values: &[f32],
-    units: usize,
-) -> Option<Templates> {
-    let (window, columns) = (templates.window, templates.baselines.len());
-    let sound = window.before < window.len
-        && window.len < 1 << 16
-        && [templates.peaks.len(), templates.segments.len()] == [units; 2]
-        && groups.len() >= units
-        && groups
-            .iter()
-            .flatten()
-            .all(|&group| group < columns.div_ceil(crate::signal::LANES))
-        && templates
-            .segments
-            .iter()
-            .flatten()
-            .all(|segment| (segment.1 as usize) < groups.len());
-    sound.then_some(())?;
-    let shape = |groups: Vec<usize>| {
-        Some(Shape {
-            values: values.split_off(..groups.len() * Shape::stride(window.len))?.to_vec(),
+fn read_sorting(path: &Path) -> Result<Sorting> {
+    let Content { head, body } = read::<SortingHead>(path)?;
+    let cut_short = || damaged(path, "it ends too early");
+
+    let mut times = Vec::new();
+    let mut units = Vec::new();
+    let mut rest = body.as_slice();
+    let mut last_sample = 0u64;
+    while let Some(unit) = take_bytes(&mut rest) {
+        units.push(u16::from_le_bytes(unit).into());
+        if head.whole_steps {
+            last_sample = last_sample.wrapping_add(take_step(&mut rest).ok_or_else(cut_short)?);
+            times.push(last_sample as f64);
+        } else {
+            times.push(f64::from_le_bytes(take_bytes(&mut rest).ok_or_else(cut_short)?));
+        }
+    }
+    Sorting::indexed(times, units, head.ids).map_err(|error| damaged(path, error.message))
+}
+
+/// Appends a number seven bits to a byte, the lowest first.
+fn push_step(bytes: &mut Vec<u8>, mut step: u64) {
+    while step >= MORE_BYTES.into() {
+        bytes.push(step as u8 | MORE_BYTES);
+        step >>= 7;
+    }
+    bytes.push(step as u8);
+}
+
+/// Takes what [`push_step`] wrote off the front of `bytes`.
+fn take_step(bytes: &mut &[u8]) -> Option<u64> {
+    let last = bytes.iter().position(|byte| byte & MORE_BYTES == 0)?;
+    let mut step = 0;
+    for byte in bytes.split_off(..=last)?.iter().rev() {
+        step = step << 7 | u64::from(byte & !MORE_BYTES);
+    }
+    Some(step)
+}
+
+fn take_bytes<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    let (first, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some(*first)
+}
+
+/// Whether stored templates, whose shapes lie on `groups`, can be indexed safely as those of `unit_count` units.
+fn are_sound(templates: &Templates, groups: &[Vec<usize>], unit_count: usize) -> bool {
+    let window = templates.window;
+    let group_count = templates.baselines.len().div_ceil(LANES);
+    let shape_count = groups.len();
+    let mut segments = templates.segments.iter().flatten();
+    window.before < window.len
+        && window.len < MAX_WINDOW_SAMPLES
+        && templates.peaks.len() == unit_count
+        && templates.segments.len() == unit_count
+        && shape_count >= unit_count
+        && groups.iter().flatten().all(|&group| group < group_count)
+        && segments.all(|&(_, shape)| (shape as usize) < shape_count)
+}
+
+/// Gives stored templates their shapes and amplitudes back. None if there are too few values.
+fn with_values(mut templates: Templates, groups: Vec<Vec<usize>>, mut values: &[f32]) -> Option<Templates> {
+    let values_per_group = Shape::stride(templates.window.len);
+    let mut shapes = Vec::new();
+    for groups in groups {
+        let own_values = values.split_off(..groups.len() * values_per_group)?;
+        shapes.push(Shape {
+            values: own_values.to_vec(),
             groups,
-        })
-    };
-    templates.shapes = Arc::new(groups.into_iter().map(shape).collect::<Option<_>>()?);
+        });
+    }
+    templates.shapes = Arc::new(shapes);
     templates.amplitudes = values.to_vec();
     Some(templates)
 }

@@ -1,0 +1,73 @@
+//! A trial's task: perturb, sort, score, and store the result.
+
+use super::attempt::{Attempt, TaskContext};
+use crate::{
+    Error, Result,
+    data::Sorting,
+    quality::fit,
+    run::{Input, Spec, Task, TrialResult, WarningKind},
+    schemes::{Baseline, Data, Model, Outcome, Scheme, Trial},
+};
+
+pub(super) fn make(attempt: &Attempt, trial: Trial, baseline: &Baseline) -> Result<()> {
+    let TaskContext { run, spec, status, .. } = *attempt.context;
+    let mut dropped = 0;
+    let mut sort = |data: &Data, seed: u32| {
+        let sorted = attempt.sort(data, seed)?;
+        dropped += sorted.dropped;
+        Ok(sorted.sorting)
+    };
+    let (outcome, found) = baseline.run(&spec.settings, trial, &mut sort)?;
+
+    match found {
+        Some(found) => {
+            check_given_baseline(spec, baseline, trial, &outcome, &found)?;
+            run.store_sorting(Task::Trial(trial), &found)?;
+        }
+        // Cross-validation has no one sorting, and reads the input again after its sorter calls.
+        None => spec.check_input(status)?,
+    }
+    run.store_result(trial, &TrialResult { outcome, dropped })
+}
+
+/// Refuses a baseline from the user once a trial, which `found` some sorting, bears out a sign that it does not fit.
+/// Every unit would otherwise look unstable, through no fault of its own.
+fn check_given_baseline(
+    spec: &Spec,
+    baseline: &Baseline,
+    trial: Trial,
+    outcome: &Outcome,
+    found: &Sorting,
+) -> Result<()> {
+    let Some(path) = &spec.given_baseline else {
+        return Ok(());
+    };
+    let (Input::Recording { file, part }, Model::Series(recording, templates)) = (&spec.input, &baseline.model) else {
+        return Ok(());
+    };
+    let misfit = |cause: &str| Error::file(path, format!("does not fit {}: {cause}", file.path.display()));
+    let table = &outcome.confusion;
+
+    if fit::none_came_back(table) && fit::lacks_waveforms(&baseline.sorting, &templates.peaks) {
+        return Err(
+            misfit("its units have no waveform there, and the sorter finds none of them")
+                .hint("give the sorting of this very recording, with its times in samples from the start of the file"),
+        );
+    }
+
+    // The submission saw the whole sorting. The few units on chosen channels may well fall silent where that does not.
+    let added_share = if trial.scheme == Scheme::Addition {
+        spec.settings.beta
+    } else {
+        0.0
+    };
+    if spec.has_warning(WarningKind::ShortSpan)
+        && let Some(span) = fit::short_span(&baseline.sorting, recording.samples())
+        && fit::fire_outside(&span, recording.samples(), table, found, added_share)
+    {
+        let (cause, flags) = part.covered(&span, recording.rate_hz());
+        return Err(misfit(&format!("{cause}, yet the sorter finds its units beyond that"))
+            .hint(format!("run it again with {flags}")));
+    }
+    Ok(())
+}
