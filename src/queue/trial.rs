@@ -6,7 +6,7 @@ use crate::{
     data::Sorting,
     quality::fit,
     run::{Input, Spec, Task, TrialResult, WarningKind},
-    schemes::{Baseline, Data, Model, Outcome, Scheme, Trial},
+    schemes::{Baseline, Data, Model, Outcome, Trial},
 };
 
 pub(super) fn make(attempt: &Attempt, trial: Trial, baseline: &Baseline) -> Result<()> {
@@ -56,11 +56,7 @@ fn check_given_baseline(
     }
 
     // The submission saw the whole sorting. The few units on chosen channels may well fall silent where that does not.
-    let added_share = if trial.scheme == Scheme::Addition {
-        spec.settings.beta
-    } else {
-        0.0
-    };
+    let added_share = trial.scheme.added_share(&spec.settings);
     if spec.has_warning(WarningKind::ShortSpan)
         && let Some(span) = fit::short_span(&baseline.sorting, recording.samples())
         && fit::fire_outside(&span, recording.samples(), table, found, added_share)

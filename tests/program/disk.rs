@@ -101,3 +101,18 @@ fn a_label_that_cannot_be_stored_is_not_shown_as_stored() {
         .shows("not stored")
         .shows("0/3 labelled");
 }
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
+fn output_too_bulky_for_the_home_folder_costs_no_sort() {
+    let rig = Rig::new();
+    let _disk = Mount::new(&rig, "home", "1m");
+    let sorter = rig.sorter("head -c 2000000 /dev/zero > $2/features.bin");
+    let report = rig.json(&format!("run rec --scheme reversal --scratch roomy {sorter}"));
+    assert_eq!(rig.calls(), ["baseline", "reversal-01"]);
+    has(
+        &report["warnings"].to_string(),
+        &["not the sorter's own files", "no space left"],
+    );
+    assert!(!rig.path("home/runs/rec/baseline/output").exists());
+}

@@ -149,3 +149,24 @@ fn an_input_that_changes_or_goes_stops_the_run() {
         );
     }
 }
+
+#[test]
+fn a_scheme_that_always_fails_stops_the_run_at_once() {
+    let cases = [
+        ("reversal", "baseline reversal-01 reversal-01"),
+        (
+            "addition",
+            "baseline reversal-01 addition-01 addition-01 addition-02 addition-02",
+        ),
+    ];
+    for (scheme, calls) in cases {
+        let rig = Rig::new();
+        let sorter = rig.sorter(&format!("case $task in {scheme}-*) exit 1;; esac"));
+        rig.fails(
+            &format!("run rec {sorter}"),
+            1,
+            &[&format!("every {scheme} trial failed")],
+        );
+        assert_eq!(rig.calls().join(" "), calls);
+    }
+}

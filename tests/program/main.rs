@@ -14,6 +14,7 @@ mod real_data;
 mod rig;
 mod sharing;
 mod slurm;
+mod slurm_faults;
 mod sorter_faults;
 mod ssh;
 mod stored_runs;

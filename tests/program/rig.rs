@@ -117,6 +117,15 @@ impl Rig {
         command
     }
 
+    /// Runs another program, which must succeed.
+    #[track_caller]
+    pub fn succeeds(&self, program: &str, line: &str) {
+        assert!(
+            self.program(program, line).status().unwrap().success(),
+            "{program} {line}"
+        );
+    }
+
     pub fn call(&self, line: &str) -> Answer {
         let output = self.program(PROGRAM, line).output().unwrap();
         let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());

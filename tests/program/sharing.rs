@@ -126,3 +126,44 @@ fn the_end_of_a_run_is_announced() {
         rig.path("a; b.done").exists() && rig.path("bad.failed").exists()
     });
 }
+
+#[test]
+fn whatever_is_done_to_a_copy_of_a_live_run_leaves_the_original_alone() {
+    let mut rig = Rig::new();
+    let sorter =
+        rig.sorter("[ $task != reversal-01 -o -e held ] || { echo $$ > held; until [ -e go ]; do sleep 0.05; done; }");
+    rig.ok(&format!("run rec --scheme reversal --detach {sorter}"));
+    let original_sorter = rig.held();
+    until("the sorter to be on record", || {
+        rig.status("rec")["active"][0]["step"] == "sorting"
+    });
+    for copy in ["removed", "cancelled", "resumed"] {
+        copy_folder(rig.path("home/runs/rec"), rig.path(&format!("home/runs/{copy}")));
+    }
+
+    rig.ok("remove removed");
+    rig.ok("cancel cancelled");
+    // Another host's worker, since this one's is busy with the original.
+    rig.set("SPIKESTAB_HOST", "other");
+    assert_eq!(rig.json("resume resumed")["state"], "done");
+    assert!(lives(original_sorter));
+
+    rig.write("go", "");
+    rig.await_state("rec", "done");
+    assert!(!rig.ok("logs rec --events").contains("failed"));
+}
+
+#[test]
+fn a_renamed_run_still_ends_its_orphaned_sorter() {
+    let rig = Rig::new();
+    rig.ok(&format!(
+        "run rec --scheme reversal --detach {}",
+        rig.sorter_held_in("reversal-01")
+    ));
+    let orphan = rig.held();
+    rig.kill_worker();
+    std::fs::rename(rig.path("home/runs/rec"), rig.path("home/runs/renamed")).unwrap();
+    rig.ok("remove renamed");
+    assert!(!lives(orphan));
+    assert!(rig.is_empty("home/scratch"));
+}

@@ -33,38 +33,68 @@ fn a_home_of_format_1_opens_whole() {
     has(&rig.read("phy/cluster_group.tsv"), &["1\tgood"]);
 }
 
+/// Replaces a file of the run `name` with what `harm` makes of its text.
+fn damage(rig: &Rig, name: &str, file: &str, harm: impl Fn(&str) -> String) {
+    let path = format!("home/runs/{name}/{file}");
+    rig.write(&path, harm(&rig.read(&path)));
+}
+
+/// A rig with the finished run `rec` of two trials, in which unit 1 is good and unit 2 noise.
+fn rig_with_labelled_run() -> Rig {
+    let rig = Rig::new();
+    rig.ok(&format!("run rec --samples 1 {}", rig.sorter("")));
+    rig.ok("label rec 1 good");
+    rig.ok("label rec 2 noise");
+    until("the worker to go", || rig.worker().is_none());
+    rig
+}
+
 #[test]
 fn a_damaged_or_newer_run_shows_its_problem_and_the_others_work() {
+    struct Case {
+        name: &'static str,
+        file: &'static str,
+        harm: fn(&str) -> String,
+        problem: &'static str,
+    }
+    let cases = [
+        Case {
+            name: "newer",
+            file: "spec.json",
+            harm: |text| text.replacen("\"format\":1", "\"format\":2", 1),
+            problem: "newer spikestab",
+        },
+        Case {
+            name: "cut",
+            file: "spec.json",
+            harm: |text| text[..50].into(),
+            problem: "spec.json is damaged",
+        },
+        Case {
+            name: "garbled",
+            file: "events.jsonl",
+            harm: |text| format!("rubbish\n{text}"),
+            problem: "events.jsonl is damaged",
+        },
+        Case {
+            name: "units",
+            file: "baseline/units.json",
+            harm: |_| "{}".into(),
+            problem: "units.json is damaged",
+        },
+    ];
+
     let rig = Rig::new();
     rig.ok("run rec --name sound --samples 1");
-    type Harm = fn(String) -> String;
-    let harms: [(&str, &str, Harm, &str); 4] = [
-        (
-            "newer",
-            "spec.json",
-            |text| text.replacen("\"format\":1", "\"format\":2", 1),
-            "newer spikestab",
-        ),
-        ("cut", "spec.json", |text| text[..50].into(), "spec.json is damaged"),
-        (
-            "garbled",
-            "events.jsonl",
-            |text| format!("rubbish\n{text}"),
-            "events.jsonl is damaged",
-        ),
-        (
-            "result",
-            "trials/reversal-01/result.json",
-            |_| "{}".into(),
-            "result.json is damaged",
-        ),
-    ];
-    for (name, file, harm, problem) in harms {
+    for Case {
+        name,
+        file,
+        harm,
+        problem,
+    } in &cases
+    {
         copy_folder(rig.path("home/runs/sound"), rig.path(&format!("home/runs/{name}")));
-        rig.write(
-            &format!("home/runs/{name}/{file}"),
-            harm(rig.read(&format!("home/runs/{name}/{file}"))),
-        );
+        damage(&rig, name, file, harm);
         rig.fails(&format!("show {name}"), 2, &[problem]);
         Terminal::of(&rig, PROGRAM, &format!("open {name}"), (200, 24)).shows(problem);
     }
@@ -73,8 +103,69 @@ fn a_damaged_or_newer_run_shows_its_problem_and_the_others_work() {
         rig.json("run rec --samples 1")["units"],
         rig.json("show sound")["units"]
     );
-    harms
-        .iter()
-        .for_each(|harm| drop(rig.ok(&format!("remove {}", harm.0))));
+
+    for case in &cases {
+        rig.ok(&format!("remove {}", case.name));
+    }
     assert_eq!(list(&rig.json("status")["runs"]).len(), 2);
+}
+
+#[test]
+fn lost_work_is_shown_and_resume_redoes_just_that() {
+    let rig = rig_with_labelled_run();
+    let whole = rig.json("show rec");
+    let harms = [
+        (
+            "rm -r trials/addition-01",
+            "addition-01/result.json is missing",
+            vec!["addition-01"],
+        ),
+        (
+            "truncate -s 20 trials/reversal-01/result.json",
+            "result.json is damaged",
+            vec!["reversal-01"],
+        ),
+        ("truncate -s -4 baseline/model.bin", "model.bin is damaged", vec![]),
+        ("rm baseline/units.json", "units.json is missing", vec![]),
+    ];
+    for (harm, problem, calls) in harms {
+        rig.succeeds("sh", &format!("-c 'cd home/runs/rec && {harm}'"));
+        let status = rig.status("rec");
+        assert_eq!(status["state"], "failed");
+        assert_eq!(status["trials_done"], 2 - calls.len());
+        has(&status["error"].to_string(), &[problem, "resume"]);
+        let shown = rig.call("show rec");
+        assert_eq!(shown.code, Some(0));
+        has(&shown.err, &[problem]);
+
+        rig.write("calls", "");
+        assert_eq!(rig.json("resume rec"), whole);
+        assert_eq!(rig.calls(), calls);
+    }
+}
+
+#[test]
+fn a_lost_baseline_is_never_sorted_anew_under_the_old_trials_and_labels() {
+    let rig = rig_with_labelled_run();
+    std::fs::remove_file(rig.path("home/runs/rec/baseline/sorting.bin")).unwrap();
+    rig.fails("resume rec", 2, &["sorting.bin is missing", "start a new run"]);
+    assert_eq!(rig.calls().len(), 3);
+}
+
+#[test]
+fn damaged_labels_block_nothing() {
+    let rig = rig_with_labelled_run();
+    damage(&rig, "rec", "labels.jsonl", |text| {
+        text[..text.len() - 9].to_owned() + "\n"
+    });
+    has(&rig.ok("status"), &["done", "its labels are damaged"]);
+    rig.ok("label rec 3 mua");
+    rig.ok("export rec --phy phy");
+
+    let report = rig.json("show rec");
+    let labels: Vec<Option<&str>> = list(&report["units"])
+        .iter()
+        .map(|unit| unit["label"].as_str())
+        .collect();
+    assert_eq!(labels, [Some("good"), None, Some("mua")]);
 }
