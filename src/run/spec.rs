@@ -25,7 +25,7 @@ pub(crate) struct Spec {
     pub criteria: Criteria,
     pub sweep: Option<Sweep>,
     /// What the submission warned of.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Spec {
@@ -38,9 +38,7 @@ impl Spec {
 
     /// Whether the submission warned of something of this kind.
     pub(crate) fn has_warning(&self, kind: WarningKind) -> bool {
-        self.warnings
-            .iter()
-            .any(|text| Warning::of_stored_text(text.clone()).kind == kind)
+        self.warnings.iter().any(|warning| warning.kind == kind)
     }
 
     /// Whether a stored spec is safe to act on.

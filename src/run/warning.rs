@@ -33,7 +33,7 @@ impl Warning {
     }
 
     /// A warning that was stored as its text alone. Release 0.1 stored all so, and these are its very words.
-    pub(super) fn of_stored_text(text: String) -> Self {
+    fn of_stored_text(text: String) -> Self {
         let kind = if text.starts_with("the baseline has spikes only") {
             WarningKind::ShortSpan
         } else if text.starts_with("no unit's waveform stands out from the noise") {
