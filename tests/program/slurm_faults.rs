@@ -103,7 +103,7 @@ fn a_failed_scancel_is_a_warning() {
     assert_eq!(report["state"], "done");
     has(
         &report["warnings"].to_string(),
-        &["scancel --name=spikestab-", "Socket timed out"],
+        &["scancel '--name=spikestab-", "Socket timed out"],
     );
 }
 
