@@ -1,223 +1,185 @@
-//! The fields that units are sorted and filtered by, and the filter's small language.
+//! The filter's small language: terms such as `spikes>500`, `label=good,mua` or `stable`, which must all hold.
 
-use std::cmp::Ordering;
+use std::cmp::Ordering::{self, Equal, Greater, Less};
 
-use crate::{
-    Scheme, UnitId, Verdict,
-    formats::text_file::number,
-    report::{Report, Unit},
-    text,
+use super::{
+    field::{Field, Syntax},
+    fields,
 };
+use crate::{Scheme, formats::text_file::number, report::Unit, text};
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Field {
-    Unit,
-    Stability(Scheme),
-    Verdict,
-    Score,
-    Spikes,
-    Channel,
-    Snr,
-    Rate,
-    Amplitude,
-    Presence,
-    Violations,
-    Label,
-    Flag,
-    Note,
-}
+/// Each sign, with the orders of value against bound that it accepts. The longer of two that start alike comes first.
+const OPERATORS: [(&str, &[Ordering]); 7] = [
+    ("<=", &[Less, Equal]),
+    (">=", &[Greater, Equal]),
+    ("!=", &[Less, Greater]),
+    ("==", &[Equal]),
+    ("<", &[Less]),
+    (">", &[Greater]),
+    ("=", &[Equal]),
+];
 
-const LABELS: [&str; 4] = ["good", "mua", "noise", "none"];
-const FLAGS: [&str; 3] = ["merged", "hum", "none"];
-const VERDICTS: [&str; 4] = ["stable", "marginal", "unstable", "unknown"];
-
-impl Field {
-    /// In the order in which the sort key steps through them.
-    pub(super) fn all(schemes: &[Scheme]) -> Vec<Self> {
-        use Field::*;
-        let rest = [
-            Verdict, Score, Spikes, Channel, Snr, Rate, Amplitude, Presence, Violations, Label, Flag, Note,
-        ];
-        [Unit]
-            .into_iter()
-            .chain(schemes.iter().copied().map(Stability))
-            .chain(rest)
-            .collect()
-    }
-
-    /// Those that some unit of the run has a value for.
-    pub(super) fn sortable(report: &Report) -> Vec<Self> {
-        let has_value = |field: &Self| *field == Self::Unit || report.units.iter().any(|unit| field.of(unit).is_some());
-        Self::all(&report.spec.settings.schemes)
-            .into_iter()
-            .filter(has_value)
-            .collect()
-    }
-
-    pub(super) fn name(self) -> String {
-        match self {
-            Self::Stability(scheme) => scheme.to_string(),
-            other => format!("{other:?}").to_lowercase(),
-        }
-    }
-
-    pub(super) fn of(self, unit: &Unit) -> Option<f64> {
-        let measures = &unit.facts.measures;
-        match self {
-            Self::Unit => {
-                if let UnitId::Number(id) = unit.facts.id {
-                    Some(id as f64)
-                } else {
-                    None
-                }
-            }
-            Self::Stability(scheme) => unit.median(scheme),
-            Self::Verdict => (unit.verdict != Verdict::Unknown).then_some(f64::from(unit.verdict as u8)),
-            Self::Score => unit.score,
-            Self::Spikes => Some(unit.facts.spikes as f64),
-            Self::Channel => Some(unit.facts.channel as f64),
-            Self::Snr => measures.snr,
-            Self::Rate => measures.rate_hz,
-            Self::Amplitude => measures.amplitude_uv.or(measures.amplitude),
-            Self::Presence => measures.presence_ratio,
-            Self::Violations => measures.isi_violations_ratio,
-            Self::Label => unit.mark.label.map(|label| f64::from(label as u8)),
-            Self::Flag | Self::Note => None,
-        }
-    }
-
-    /// The words that it can be compared with; none for a number or free text.
-    fn words(self) -> &'static [&'static str] {
-        match self {
-            Self::Verdict => &VERDICTS,
-            Self::Label => &LABELS,
-            Self::Flag => &FLAGS,
-            _ => &[],
-        }
-    }
-
-    fn is(self, unit: &Unit, word: &str) -> bool {
-        match self {
-            Self::Verdict => unit.verdict.to_string() == word,
-            Self::Label => unit.mark.label.map_or("none".into(), |label| label.to_string()) == word,
-            Self::Flag if word == "none" => unit.flags.is_empty(),
-            Self::Flag => unit.flags.iter().any(|flag| flag.name() == word),
-            Self::Note => unit
-                .mark
-                .note
-                .as_ref()
-                .is_some_and(|note| note.to_lowercase().contains(word)),
-            _ => unit.facts.id.to_string().to_lowercase() == word,
-        }
-    }
-}
-
-#[derive(Debug, Clone, PartialEq)]
-enum Term {
-    /// Holds where the field's order against the number is one of these. A unit without the value never passes.
-    Number(Field, &'static [Ordering], f64),
-    /// Holds where the field's being one of the words equals the flag.
-    Word(Field, bool, Vec<String>),
-}
-
-/// Terms that must all hold.
-#[derive(Debug, Clone, Default, PartialEq)]
+/// Terms that must all hold. The default has none, so every unit passes it.
+#[derive(Clone, Default)]
 pub(super) struct Filter {
+    /// As it was typed.
     pub text: String,
     terms: Vec<Term>,
 }
 
-/// The longer of two that start alike comes first.
-const OPERATORS: [(&str, &[Ordering]); 7] = {
-    use Ordering::*;
-    [
-        ("<=", &[Less, Equal]),
-        (">=", &[Greater, Equal]),
-        ("!=", &[Less, Greater]),
-        ("==", &[Equal]),
-        ("<", &[Less]),
-        (">", &[Greater]),
-        ("=", &[Equal]),
-    ]
-};
+#[derive(Clone)]
+enum Term {
+    /// The field's number stands in one of the `accepted` orders to `bound`. A unit without the number never passes.
+    Comparison {
+        field: Field,
+        accepted: &'static [Ordering],
+        bound: f64,
+    },
+    /// One of the words describes the unit; or, if it is negated, none does.
+    AnyOf {
+        syntax: Syntax,
+        words: Vec<String>,
+        is_negated: bool,
+    },
+}
 
 impl Filter {
+    /// The error is a sentence for the person who is typing.
     pub(super) fn parse(text: &str, schemes: &[Scheme]) -> Result<Self, String> {
-        let is_sign = |c: char| "<>=!".contains(c);
-        let mut terms: Vec<String> = Vec::new();
-        for word in text.to_lowercase().split_whitespace().filter(|&word| word != "and") {
-            match terms.last_mut() {
-                Some(last) if last.ends_with(is_sign) || word.starts_with(is_sign) => *last += word,
-                _ => terms.push(word.into()),
-            }
+        let mut fields = fields::all(schemes);
+        fields.retain(|field| field.syntax.is_some());
+
+        let mut terms = Vec::new();
+        for term in split_terms(text) {
+            terms.push(match term.find(is_sign) {
+                Some(sign) => parse_comparison(&term[..sign], &term[sign..], &fields)?,
+                None => parse_word(&term, &fields)?,
+            });
         }
-        let term = |term: &String| match term.find(is_sign) {
-            Some(at) => comparison(&term[..at], &term[at..], schemes),
-            None => bare(term),
-        };
         Ok(Self {
             text: text.trim().into(),
-            terms: terms.iter().map(term).collect::<Result<_, _>>()?,
+            terms,
         })
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.text.is_empty()
     }
 
     pub(super) fn passes(&self, unit: &Unit) -> bool {
-        self.terms.iter().all(|term| match term {
-            Term::Number(field, orders, bound) => field
-                .of(unit)
-                .and_then(|value| value.partial_cmp(bound))
-                .is_some_and(|order| orders.contains(&order)),
-            Term::Word(field, wanted, words) => words.iter().any(|word| field.is(unit, word)) == *wanted,
-        })
+        self.terms.iter().all(|term| term.holds(unit))
     }
 }
 
-fn bare(word: &str) -> Result<Term, String> {
-    let word = if word.starts_with("unlabel") { "none" } else { word };
-    let field = [Field::Verdict, Field::Label, Field::Flag]
-        .into_iter()
-        .find(|field| field.words().contains(&word));
-    let field = field.or(word
-        .split(',')
-        .all(|id| id.parse::<i64>().is_ok())
-        .then_some(Field::Unit));
-    let field = field.ok_or_else(|| format!("{word} is no verdict, label, flag, unit or term such as spikes>500"))?;
-    Ok(Term::Word(field, true, word.split(',').map(str::to_owned).collect()))
-}
-
-fn comparison(name: &str, rest: &str, schemes: &[Scheme]) -> Result<Term, String> {
-    let fields = Field::all(schemes);
-    let field = *fields
-        .iter()
-        .find(|field| field.name() == name || (name, **field) == ("id", Field::Unit))
-        .ok_or_else(|| {
-            format!(
-                "there is no field {name:?}; use {}",
-                text::listed(fields.iter().map(|field| field.name()), "or")
-            )
-        })?;
-    let (orders, value) = (OPERATORS
-        .iter()
-        .find_map(|(sign, orders)| Some((*orders, rest.strip_prefix(sign)?))))
-    .ok_or_else(|| "compare with <, <=, >, >=, = or !=".to_owned())?;
-    let is_equality = orders.contains(&Ordering::Less) == orders.contains(&Ordering::Greater);
-    let words: Vec<String> = value.split(',').map(str::to_owned).collect();
-    let fits = field.words().is_empty() || words.iter().all(|word| field.words().contains(&word.as_str()));
-    match field {
-        Field::Unit | Field::Note | Field::Verdict | Field::Label | Field::Flag if is_equality && fits => {
-            Ok(Term::Word(field, orders == [Ordering::Equal], words))
+impl Term {
+    fn any_of(syntax: Syntax, list: &str, is_negated: bool) -> Self {
+        Self::AnyOf {
+            syntax,
+            words: list.split(',').map(str::to_owned).collect(),
+            is_negated,
         }
-        Field::Note => Err("write note=WORD".into()),
-        Field::Verdict | Field::Label | Field::Flag => Err(format!(
-            "write {name}= or {name}!= with {}",
-            text::listed(field.words(), "or")
-        )),
-        // Read as a decimal comma, 1,000 would silently be 1.
-        Field::Spikes if value.contains(',') => Err("write the spike count without commas".into()),
-        _ => number(value)
-            .map(|bound| Term::Number(field, orders, bound))
-            .ok_or(format!("{name} needs a number")),
     }
+
+    fn holds(&self, unit: &Unit) -> bool {
+        match self {
+            Self::Comparison { field, accepted, bound } => {
+                let order = field.of(unit).and_then(|value| value.partial_cmp(bound));
+                order.is_some_and(|order| accepted.contains(&order))
+            }
+            Self::AnyOf {
+                syntax,
+                words,
+                is_negated,
+            } => words.iter().any(|word| describes(word, *syntax, unit)) != *is_negated,
+        }
+    }
+}
+
+/// Whether `word`, which is in lower case, is true of `unit`.
+fn describes(word: &str, syntax: Syntax, unit: &Unit) -> bool {
+    match syntax {
+        Syntax::Id => unit.facts.id.to_string().to_lowercase() == word,
+        Syntax::Choice { holds, .. } => holds(unit, word),
+        Syntax::FreeText(text_of) => text_of(unit).is_some_and(|text| text.to_lowercase().contains(word)),
+        Syntax::Number | Syntax::Count => false,
+    }
+}
+
+fn is_sign(character: char) -> bool {
+    "<>=!".contains(character)
+}
+
+/// The terms of `text` in lower case. Spaces part them, except beside a sign, and "and" is passed over.
+fn split_terms(text: &str) -> Vec<String> {
+    let mut terms: Vec<String> = Vec::new();
+    for word in text.to_lowercase().split_whitespace().filter(|&word| word != "and") {
+        match terms.last_mut() {
+            Some(last) if last.ends_with(is_sign) || word.starts_with(is_sign) => *last += word,
+            _ => terms.push(word.into()),
+        }
+    }
+    terms
+}
+
+/// A term without a sign: one of some field's words, or a list of unit ids.
+fn parse_word(word: &str, fields: &[Field]) -> Result<Term, String> {
+    let word = if word.starts_with("unlabel") { "none" } else { word };
+    for syntax in fields.iter().filter_map(|field| field.syntax) {
+        if matches!(syntax, Syntax::Choice { words, .. } if words.contains(&word)) {
+            return Ok(Term::any_of(syntax, word, false));
+        }
+    }
+    if word.split(',').all(|id| id.parse::<i64>().is_ok()) {
+        return Ok(Term::any_of(Syntax::Id, word, false));
+    }
+    Err(format!(
+        "{word} is no verdict, label, flag, unit or term such as spikes>500"
+    ))
+}
+
+/// A term with a sign, as the field's `name` and the `rest` from the sign on.
+fn parse_comparison(name: &str, rest: &str, fields: &[Field]) -> Result<Term, String> {
+    let field = field_called(name, fields)?;
+    let (accepted, value) = split_operator(rest)?;
+    let is_negated = accepted == [Less, Greater];
+    let is_equality = is_negated || accepted == [Equal];
+
+    match field.syntax {
+        Some(syntax @ (Syntax::Id | Syntax::FreeText(_))) if is_equality => Ok(Term::any_of(syntax, value, is_negated)),
+        Some(Syntax::FreeText(_)) => Err(format!("write {name}=WORD")),
+        Some(syntax @ Syntax::Choice { words, .. }) => {
+            if is_equality && value.split(',').all(|word| words.contains(&word)) {
+                Ok(Term::any_of(syntax, value, is_negated))
+            } else {
+                Err(format!("write {name}= or {name}!= with {}", text::listed(words, "or")))
+            }
+        }
+        // Read as a decimal comma, 1,000 would silently be 1.
+        Some(Syntax::Count) if value.contains(',') => Err("write the spike count without commas".into()),
+        _ => Ok(Term::Comparison {
+            field: field.clone(),
+            accepted,
+            bound: number(value).ok_or_else(|| format!("{name} needs a number"))?,
+        }),
+    }
+}
+
+fn field_called<'a>(name: &str, fields: &'a [Field]) -> Result<&'a Field, String> {
+    let is_it = |field: &&Field| field.name == name || (name == "id" && field.is_id());
+    fields.iter().find(is_it).ok_or_else(|| {
+        let names = text::listed(fields.iter().map(|field| &field.name), "or");
+        format!("there is no field {name:?}; use {names}")
+    })
+}
+
+/// The orders that the sign at the start of `text` accepts, and what follows the sign.
+fn split_operator(text: &str) -> Result<(&'static [Ordering], &str), String> {
+    for (sign, accepted) in OPERATORS {
+        if let Some(value) = text.strip_prefix(sign) {
+            return Ok((accepted, value));
+        }
+    }
+    Err("compare with <, <=, >, >=, = or !=".into())
 }
 
 #[cfg(test)]
@@ -225,7 +187,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::{quality::Summary, run::UnitFacts};
+    use crate::{UnitId, Verdict, quality::Summary, run::UnitFacts};
 
     fn passes(filter: &str) -> Result<bool, String> {
         let unit = Unit {

@@ -4,109 +4,203 @@ use std::ffi::OsString;
 
 use crossterm::event::KeyCode;
 
-use super::{editor::Editor, keys::Key, units::cycled};
+use super::{
+    editor::Editor,
+    keys::Key,
+    scroll::{cycled, wrapped},
+};
 use crate::{Error, Result, sorters};
 
-/// Each field's name, its flag, and what it says while empty.
-pub(super) const FIELDS: [(&str, &str, &str); 7] = [
-    ("Input", "", "a data file, its sidecar or its folder; tab completes"),
-    ("Sorter", "--sorter", ""),
-    ("Name", "--name", "the input's name"),
-    ("Channels", "--channels", "for a headerless file"),
-    ("Rate, Hz", "--rate", "for a headerless file"),
-    ("Probe", "--probe", "a geometry file, if the input has none"),
-    ("More flags", "", "such as --duration 10m --param k=8"),
-];
-const INPUT: usize = 0;
-pub(super) const SORTER: usize = 1;
-const PROBE: usize = 5;
-const MORE: usize = 6;
+/// What a row of the form holds, and how that goes onto the command line.
+#[derive(Clone, Copy, PartialEq)]
+enum Answer {
+    /// The path of the input.
+    Input,
+    /// The name of a preset.
+    Sorter,
+    /// The value of this flag.
+    Text(&'static str),
+    /// The value of this flag, which is a path.
+    Path(&'static str),
+    /// Any flags, as they would be typed in a shell.
+    Flags,
+}
 
-#[derive(Default)]
+/// One row of the form.
+pub(super) struct Question {
+    pub name: &'static str,
+    answer: Answer,
+    /// What it says while it is empty.
+    placeholder: &'static str,
+    pub editor: Editor,
+}
+
+impl Question {
+    fn new(name: &'static str, answer: Answer, placeholder: &'static str) -> Self {
+        Self {
+            name,
+            answer,
+            placeholder,
+            editor: Editor::default(),
+        }
+    }
+
+    /// What to show after the typed text.
+    pub(super) fn hint(&self) -> &'static str {
+        if self.answer == Answer::Sorter {
+            "  ← → choose"
+        } else if self.editor.text().is_empty() {
+            self.placeholder
+        } else {
+            ""
+        }
+    }
+
+    /// Whether tab completes a path here. In an optional row that is empty, it moves on.
+    fn completes(&self) -> bool {
+        match self.answer {
+            Answer::Input => true,
+            Answer::Path(_) => !self.editor.text().is_empty(),
+            Answer::Sorter | Answer::Text(_) | Answer::Flags => false,
+        }
+    }
+}
+
 pub(super) struct Form {
-    pub values: [Editor; FIELDS.len()],
-    pub field: usize,
+    pub questions: Vec<Question>,
+    /// The index of the question that keys go to.
+    pub focus: usize,
+    /// The presets to choose from.
     sorters: Vec<String>,
     /// What a path could be completed to.
-    pub candidates: Vec<String>,
+    pub completions: Vec<String>,
+    /// Why it was refused when it was last sent.
     pub error: Option<String>,
     /// It has been sent, and the answer is not in yet.
-    pub checking: bool,
+    pub is_checking: bool,
 }
 
 impl Form {
     /// `sorters` starts with the default.
     pub(super) fn new(sorters: Vec<String>) -> Self {
-        let mut values: [Editor; FIELDS.len()] = Default::default();
-        values[SORTER] = Editor::new(&sorters[0]);
+        let questions = vec![
+            Question::new(
+                "Input",
+                Answer::Input,
+                "a data file, its sidecar or its folder; tab completes",
+            ),
+            Question {
+                editor: Editor::new(&sorters[0]),
+                ..Question::new("Sorter", Answer::Sorter, "")
+            },
+            Question::new("Name", Answer::Text("--name"), "the input's name"),
+            Question::new("Channels", Answer::Text("--channels"), "for a headerless file"),
+            Question::new("Rate, Hz", Answer::Text("--rate"), "for a headerless file"),
+            Question::new(
+                "Probe",
+                Answer::Path("--probe"),
+                "a geometry file, if the input has none",
+            ),
+            Question::new("More flags", Answer::Flags, "such as --duration 10m --param k=8"),
+        ];
         Self {
-            values,
+            questions,
+            focus: 0,
             sorters,
-            ..Self::default()
+            completions: Vec::new(),
+            error: None,
+            is_checking: false,
         }
+    }
+
+    pub(super) fn focused_editor(&mut self) -> &mut Editor {
+        &mut self.questions[self.focus].editor
     }
 
     pub(super) fn press(&mut self, key: Key) {
-        let (editor, before) = (&mut self.values[self.field], std::mem::take(&mut self.candidates));
-        let mut step = 0;
+        let last_completions = std::mem::take(&mut self.completions);
+        let question = &self.questions[self.focus];
         match key.code {
-            KeyCode::Tab if self.field == INPUT || self.field == PROBE && !editor.text().is_empty() => {
-                let typed = editor.text();
-                self.candidates = editor.complete();
-                // A tab that has nothing more to show moves on.
-                step = usize::from(editor.text() == typed && self.candidates == before);
-            }
-            KeyCode::Tab | KeyCode::Down => step = 1,
-            KeyCode::BackTab | KeyCode::Up => step = FIELDS.len() - 1,
-            KeyCode::Left | KeyCode::Right if self.field == SORTER => {
-                let step = if key.code == KeyCode::Left { -1 } else { 1 };
-                *editor = Editor::new(&cycled(&self.sorters, &editor.text(), step));
-            }
-            _ => editor.press(key),
+            KeyCode::Tab if question.completes() => self.complete(&last_completions),
+            KeyCode::Tab | KeyCode::Down => self.move_focus(1),
+            KeyCode::BackTab | KeyCode::Up => self.move_focus(-1),
+            KeyCode::Left if question.answer == Answer::Sorter => self.step_sorter(-1),
+            KeyCode::Right if question.answer == Answer::Sorter => self.step_sorter(1),
+            _ => self.focused_editor().press(key),
         }
-        self.field = (self.field + step) % FIELDS.len();
     }
 
+    fn move_focus(&mut self, step: isize) {
+        self.focus = wrapped(self.focus, step, self.questions.len());
+    }
+
+    /// A tab that has nothing more to show moves on.
+    fn complete(&mut self, last_completions: &[String]) {
+        let typed = self.focused_editor().text();
+        self.completions = self.focused_editor().complete();
+        if self.focused_editor().text() == typed && self.completions == last_completions {
+            self.move_focus(1);
+        }
+    }
+
+    fn step_sorter(&mut self, step: isize) {
+        let current = self.focused_editor().text();
+        *self.focused_editor() = Editor::new(&cycled(&self.sorters, &current, step));
+    }
+
+    fn editor_of(&self, answer: Answer) -> &Editor {
+        let question = self.questions.iter().find(|question| question.answer == answer);
+        &question.expect("the form asks for it").editor
+    }
+
+    /// The words that would follow `spikestab run`.
     pub(super) fn arguments(&self) -> Result<Vec<OsString>> {
-        if self.values[INPUT].text().is_empty() {
+        let input = self.editor_of(Answer::Input);
+        if input.text().is_empty() {
             return Err(Error::input("name an input"));
         }
-        let more = shell_words::split(&self.values[MORE].text())
+        let more_flags = shell_words::split(&self.editor_of(Answer::Flags).text())
             .map_err(|_| Error::input("a quote among the flags is not closed"))?;
-        let has_command = more.iter().any(|word| word.starts_with("--sorter-cmd"));
-        let mut words: Vec<OsString> = vec!["run".into(), "--detach".into()];
-        for (index, (value, (_, flag, _))) in self.values.iter().zip(FIELDS).enumerate() {
-            if !(flag.is_empty() || value.text().is_empty() || index == SORTER && has_command) {
-                words.extend([
-                    flag.into(),
-                    if index == PROBE {
-                        value.path().into()
-                    } else {
-                        value.text().into()
-                    },
-                ]);
+        let has_sorter_command = more_flags.iter().any(|word| word.starts_with("--sorter-cmd"));
+
+        let mut words: Vec<OsString> = Vec::new();
+        for Question { answer, editor, .. } in &self.questions {
+            match *answer {
+                _ if editor.text().is_empty() => {}
+                Answer::Sorter if !has_sorter_command => words.extend(["--sorter".into(), editor.text().into()]),
+                Answer::Text(flag) => words.extend([flag.into(), editor.text().into()]),
+                Answer::Path(flag) => words.extend([flag.into(), editor.path().into()]),
+                Answer::Input | Answer::Sorter | Answer::Flags => {}
             }
         }
-        words.extend(
-            more.into_iter()
-                .map(Into::into)
-                .chain(["--".into(), self.values[INPUT].path().into()]),
-        );
+        words.extend(more_flags.into_iter().map(OsString::from));
+        words.extend(["--".into(), input.path().into()]);
         Ok(words)
     }
 }
 
+/// A run or sweep that has been queued.
+pub(super) struct Queued {
+    pub name: String,
+    /// What was said about it, warnings included.
+    pub notes: String,
+}
+
+pub(super) fn submit(arguments: &[OsString]) -> Result<Queued> {
+    call_self(&[&["run".into(), "--detach".into()], arguments].concat())
+}
+
 /// Runs this program with `arguments`, and gives what it printed on its two streams.
-pub(super) fn call_self(arguments: &[OsString]) -> Result<(String, String)> {
+pub(super) fn call_self(arguments: &[OsString]) -> Result<Queued> {
     let mut command = std::process::Command::new(sorters::own_program());
     // In a session of its own, an export is not cut short by a dropped connection.
     let output = sorters::in_new_session(command.args(arguments).stdin(std::process::Stdio::null())).output();
     let output = output.map_err(|error| Error::new(format!("cannot start spikestab: {error}")))?;
-    let [printed, said] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).trim().to_owned());
+    let [name, notes] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).trim().to_owned());
     if output.status.success() {
-        return Ok((printed, said));
+        return Ok(Queued { name, notes });
     }
     Err(Error::new(
-        said.split("\n\n").next().unwrap_or("").replacen("error: ", "", 1),
+        notes.split("\n\n").next().unwrap_or("").replacen("error: ", "", 1),
     ))
 }

@@ -15,18 +15,36 @@ use crossterm::{
 };
 use ratatui::{
     buffer::{Buffer, Cell},
-    layout::Rect,
+    layout::{Position, Rect, Size},
     style::{Color, Modifier},
 };
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use signal_hook::{
+    consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM},
+    iterator::Signals,
+};
 use unicode_width::UnicodeWidthStr;
 
-use super::{app::Message, theme::BASIC};
+use super::{colour::basic_index, message::Message};
 use crate::{Error, Result, error::describe};
 
 /// A terminal may report any size; nothing is drawn beyond this.
-const LARGEST: (u16, u16) = (1000, 500);
+const LARGEST: Size = Size::new(1000, 500);
+/// For a serial line or a fresh container, which reports no size at all.
+const ASSUMED: Size = Size::new(80, 24);
 
+/// Each modifier with its number in an escape sequence.
+const MODIFIER_CODES: [(Modifier, u8); 5] = [
+    (Modifier::BOLD, 1),
+    (Modifier::DIM, 2),
+    (Modifier::ITALIC, 3),
+    (Modifier::UNDERLINED, 4),
+    (Modifier::REVERSED, 7),
+];
+/// The numbers of black text and of a black background, from which those of the other colours count.
+const FOREGROUND: usize = 30;
+const BACKGROUND: usize = 40;
+
+/// The terminal while the dashboard has it. Dropping this gives it back.
 pub(super) struct Screen {
     /// What the terminal shows, if that is known.
     shown: Option<Buffer>,
@@ -36,13 +54,10 @@ impl Screen {
     /// Keys and signals arrive through `sender` from here on.
     pub(super) fn open(sender: Sender<Message>) -> Result<Self> {
         let refusal = |error: io::Error| Error::new(format!("cannot use the terminal: {}", describe(&error)));
-        let mut signals = signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM]).map_err(refusal)?;
-        let report_panic = std::panic::take_hook();
-        std::panic::set_hook(Box::new(move |panic| {
-            restore();
-            report_panic(panic);
-            std::process::exit(101);
-        }));
+        let signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM]).map_err(refusal)?;
+        restore_on_panic();
+
+        // Made first, so that a failure below gives the terminal back too.
         let screen = Self { shown: None };
         terminal::enable_raw_mode().map_err(refusal)?;
         // Pasted text must not be taken for a burst of labels.
@@ -53,51 +68,39 @@ impl Screen {
             event::EnableBracketedPaste
         )
         .map_err(refusal)?;
-        let quit = sender.clone();
-        std::thread::spawn(move || {
-            signals
-                .forever()
-                .try_for_each(|_| quit.send(Message::Quit).map_err(drop))
-        });
+
+        let signal_sender = sender.clone();
+        std::thread::spawn(move || forward_signals(signals, &signal_sender));
         // Never joined: once the terminal is gone, a read may not return.
-        std::thread::spawn(move || {
-            loop {
-                let message = match event::read() {
-                    Ok(Event::Key(key)) if key.kind != KeyEventKind::Release => Message::Key(key.into()),
-                    Ok(Event::Paste(text)) => Message::Paste(text),
-                    Ok(Event::Resize(..)) => Message::Repaint,
-                    Ok(_) => continue,
-                    Err(_) => return sender.send(Message::Quit).map_err(drop),
-                };
-                sender.send(message).map_err(drop)?;
-            }
-        });
+        std::thread::spawn(move || forward_input(&sender));
         Ok(screen)
     }
 
+    /// Makes the next frame send every cell.
     pub(super) fn forget(&mut self) {
         self.shown = None;
     }
 
+    /// Has `draw` fill a blank frame, and sends the cells in which that differs from the last.
     pub(super) fn show(&mut self, draw: impl FnOnce(&mut Buffer)) -> io::Result<()> {
-        let size = terminal::window_size()?;
-        // A serial line or a fresh container reports no size at all.
-        let (width, height) = if (size.columns, size.rows) == (0, 0) {
-            (80, 24)
-        } else {
-            (size.columns, size.rows)
-        };
-        let (area, mut bytes) = (Rect::new(0, 0, width.min(LARGEST.0), height.min(LARGEST.1)), Vec::new());
+        let area = drawable_area()?;
         let mut next = Buffer::empty(area);
         draw(&mut next);
-        let shown = match self.shown.take().filter(|shown| shown.area == area) {
-            Some(shown) => shown,
-            None => queue!(bytes, terminal::Clear(terminal::ClearType::All)).map(|()| Buffer::empty(area))?,
+
+        let mut bytes = Vec::new();
+        let shown = match self.shown.take() {
+            Some(shown) if shown.area == area => shown,
+            _ => {
+                queue!(bytes, terminal::Clear(terminal::ClearType::All))?;
+                Buffer::empty(area)
+            }
         };
         paint(&shown, &next, &mut bytes)?;
         self.shown = Some(next);
+
         let mut out = io::stdout().lock();
-        out.write_all(&bytes).and_then(|()| out.flush())
+        out.write_all(&bytes)?;
+        out.flush()
     }
 }
 
@@ -118,11 +121,57 @@ fn restore() {
     );
 }
 
-/// Turns `shown` into `next`. The terminal's style is plain before and after.
+/// Makes a panic on any thread give the terminal back, print its message there, and end the program.
+fn restore_on_panic() {
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        restore();
+        report_panic(panic);
+        std::process::exit(101);
+    }));
+}
+
+fn forward_signals(mut signals: Signals, sender: &Sender<Message>) {
+    for _ in signals.forever() {
+        if sender.send(Message::Quit).is_err() {
+            return;
+        }
+    }
+}
+
+fn forward_input(sender: &Sender<Message>) {
+    while let Ok(event) = event::read() {
+        let message = match event {
+            Event::Key(key) if key.kind != KeyEventKind::Release => Message::Key(key.into()),
+            Event::Paste(text) => Message::Paste(text),
+            Event::Resize(..) => Message::Repaint,
+            _ => continue,
+        };
+        if sender.send(message).is_err() {
+            return;
+        }
+    }
+    let _ = sender.send(Message::Quit);
+}
+
+fn drawable_area() -> io::Result<Rect> {
+    let window = terminal::window_size()?;
+    let mut size = Size::new(window.columns, window.rows);
+    if size == Size::ZERO {
+        size = ASSUMED;
+    }
+    let width = size.width.min(LARGEST.width);
+    let height = size.height.min(LARGEST.height);
+    Ok(Rect::new(0, 0, width, height))
+}
+
+/// Appends to `out` what turns `shown` into `next`. The terminal's style is plain before and after.
 fn paint(shown: &Buffer, next: &Buffer, out: &mut Vec<u8>) -> io::Result<()> {
-    let (mut at, mut style) = (None, style_code(&Cell::EMPTY));
+    let plain = style_code(&Cell::EMPTY);
+    let mut style = plain.clone();
+    let mut cursor = None;
     for (x, y, cell) in shown.diff(next) {
-        if at != Some((x, y)) {
+        if cursor != Some(Position::new(x, y)) {
             queue!(out, cursor::MoveTo(x, y))?;
         }
         let wanted = style_code(cell);
@@ -131,33 +180,35 @@ fn paint(shown: &Buffer, next: &Buffer, out: &mut Vec<u8>) -> io::Result<()> {
             style = wanted;
         }
         out.extend(cell.symbol().as_bytes());
-        at = Some((x + cell.symbol().width() as u16, y));
+        cursor = Some(Position::new(x + cell.symbol().width() as u16, y));
     }
-    if style != style_code(&Cell::EMPTY) {
-        out.extend(style_code(&Cell::EMPTY).as_bytes());
+    if style != plain {
+        out.extend(plain.as_bytes());
     }
     Ok(())
 }
 
+/// The escape sequence that resets the style and then sets that of `cell`.
 fn style_code(cell: &Cell) -> String {
-    let modifiers = [
-        (Modifier::BOLD, ";1"),
-        (Modifier::DIM, ";2"),
-        (Modifier::ITALIC, ";3"),
-        (Modifier::UNDERLINED, ";4"),
-    ];
-    let modifiers = modifiers.into_iter().chain([(Modifier::REVERSED, ";7")]);
-    let modifiers: String = modifiers
-        .filter(|pair| cell.modifier.contains(pair.0))
-        .map(|pair| pair.1)
-        .collect();
-    let colour = |colour: Color, base: usize| match (colour, BASIC.iter().position(|basic| basic.0 == colour)) {
-        (_, Some(index)) => format!(";{}", base + index % 8 + index / 8 * 60),
-        (Color::Indexed(index), _) => format!(";{};5;{index}", base + 8),
-        (Color::Rgb(r, g, b), _) => format!(";{};2;{r};{g};{b}", base + 8),
-        _ => String::new(),
-    };
-    format!("\x1b[0{modifiers}{}{}m", colour(cell.fg, 30), colour(cell.bg, 40))
+    let mut code = String::from("\x1b[0");
+    for (modifier, number) in MODIFIER_CODES {
+        if cell.modifier.contains(modifier) {
+            code += &format!(";{number}");
+        }
+    }
+    code + &colour_code(cell.fg, FOREGROUND) + &colour_code(cell.bg, BACKGROUND) + "m"
+}
+
+/// The part of that sequence for one colour; empty for the terminal's own. `black` says whether it is the text's.
+fn colour_code(colour: Color, black: usize) -> String {
+    let extended = black + 8;
+    match (basic_index(colour), colour) {
+        (Some(dark @ ..8), _) => format!(";{}", black + dark),
+        (Some(bright), _) => format!(";{}", black + 60 + (bright - 8)),
+        (None, Color::Indexed(index)) => format!(";{extended};5;{index}"),
+        (None, Color::Rgb(red, green, blue)) => format!(";{extended};2;{red};{green};{blue}"),
+        (None, _) => String::new(),
+    }
 }
 
 #[cfg(test)]
@@ -169,10 +220,13 @@ mod tests {
     #[test]
     fn an_independent_terminal_shows_what_was_painted() {
         let blank = Buffer::empty(Rect::new(0, 0, 12, 2));
-        let (mut first, mut second, mut bytes) = (blank.clone(), blank.clone(), Vec::new());
+        let mut first = blank.clone();
+        let mut second = blank.clone();
         first.set_string(0, 0, "单元 wide", Style::new().fg(Color::LightRed).reversed());
         second.set_string(1, 0, "a元b", Style::new().bg(Color::Green));
         second.set_string(3, 1, "x", Style::new().fg(Color::Rgb(1, 2, 3)).bold());
+
+        let mut bytes = Vec::new();
         paint(&blank, &first, &mut bytes).unwrap();
         paint(&first, &second, &mut bytes).unwrap();
         let mut terminal = vt100::Parser::new(2.try_into().unwrap(), 12.try_into().unwrap(), 0);

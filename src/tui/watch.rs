@@ -2,13 +2,13 @@
 
 use std::{
     collections::HashMap,
-    sync::mpsc::{Receiver, RecvTimeoutError, Sender},
+    path::Path,
+    sync::mpsc::{Receiver, RecvTimeoutError},
     time::{Duration, SystemTime},
 };
 
-use super::app::Message;
 use crate::{
-    Result,
+    Error, Result,
     quality::Flows,
     queue::worker,
     report::Report,
@@ -16,171 +16,239 @@ use crate::{
     sorters::log,
 };
 
+/// The least wait between two looks at the folders.
 const INTERVAL: Duration = Duration::from_millis(250);
 /// The wait grows with the number of runs, so that a long history stays cheap to watch.
-const PER_RUN: Duration = Duration::from_millis(2);
+const INTERVAL_PER_RUN: Duration = Duration::from_millis(2);
+/// How much of the end of a log is read.
 const LOG_BYTES: u64 = 256 << 10;
 
+/// A file's length and time of change; none if it is missing.
 type Revision = Option<(u64, SystemTime)>;
 
 /// What the dashboard is showing, beyond the queue.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(super) struct Interest {
+    /// The selected run.
     pub run: Option<Run>,
     /// Differs each time a run is selected, so that one that was left for an instant is reported anew.
     pub visit: u64,
-    pub sweep: bool,
-    /// Whose log; the inner none follows the run.
-    pub log: Option<Option<Task>>,
+    pub shows_sweep: bool,
+    pub shows_log: bool,
+    /// Whose log; none follows the run from task to task.
+    pub log_task: Option<Task>,
 }
 
+/// The last lines that the sorter printed in one task, cleaned.
 pub(super) struct LogTail {
     pub run: Run,
     pub task: Task,
     pub lines: Vec<String>,
 }
 
+/// A run's results, without its labels. The dashboard reads those itself, so that a stale copy never replaces a newer.
+pub(super) struct LoadedRun {
+    pub report: Report,
+    /// Summed over every trial.
+    pub flows: Flows,
+}
+
+/// Something that has changed since it was last reported.
 pub(super) enum News {
-    /// Every run in the queue's order, and whether this machine has a worker.
-    Queue(Vec<Overview>, bool),
-    /// Without its labels, which the dashboard reads itself so that a stale copy never replaces a newer one.
-    Report(Run, Result<Box<(Report, Flows)>>),
+    Queue {
+        /// In the queue's order.
+        runs: Vec<Overview>,
+        /// False if a run is waiting and this machine has no worker.
+        has_worker: bool,
+    },
+    Results(Run, Result<Box<LoadedRun>>),
     LabelsChanged,
     Log(LogTail),
+    /// The runs of the selected run's sweep, in its order.
     Sweep(Vec<Report>),
 }
 
+/// A run as it was at the last look.
+#[derive(Clone)]
+struct SeenRun {
+    /// That of its event log.
+    revision: Revision,
+    overview: Overview,
+}
+
+/// What each kind of news was last made from.
 #[derive(Default)]
-pub(super) struct Watcher {
-    runs: HashMap<String, (Revision, Overview)>,
-    /// By the run's random id, since a name can be used again.
-    results: HashMap<String, Results>,
-    // What each kind of news was last made from.
-    queue: Option<bool>,
-    report: Option<(u64, Revision)>,
-    labels: u64,
+struct Reported {
+    has_worker: Option<bool>,
+    /// The visit, and the selected run's revision.
+    results: Option<(u64, Revision)>,
+    labels_revision: u64,
     log: Option<(Run, Task, Revision)>,
     sweep: Vec<(Run, Revision)>,
 }
 
+/// Remembers what it saw in the folders, so that it reads and reports only what is new.
+#[derive(Default)]
+pub(super) struct Watcher {
+    /// By name.
+    runs: HashMap<String, SeenRun>,
+    /// By the run's random id, since a name can be used again.
+    results: HashMap<String, Results>,
+    reported: Reported,
+}
+
 impl Watcher {
-    /// Returns once the dashboard is gone.
-    pub(super) fn follow(mut self, home: &Home, interests: &Receiver<Interest>, sender: &Sender<Message>) {
+    /// Looks at intervals and whenever the interest changes, and hands the news to `tell`, until the dashboard is gone.
+    pub(super) fn follow(mut self, home: &Home, interests: &Receiver<Interest>, tell: impl Fn(News)) {
         let mut interest = Interest::default();
         loop {
-            match interests.recv_timeout(INTERVAL + PER_RUN * self.runs.len() as u32) {
+            match interests.recv_timeout(INTERVAL + INTERVAL_PER_RUN * self.runs.len() as u32) {
                 Ok(first) => interest = interests.try_iter().last().unwrap_or(first),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }
-            self.poll(home, &interest)
-                .into_iter()
-                .for_each(|news| drop(sender.send(Message::News(news))));
+            for news in self.poll(home, &interest) {
+                tell(news);
+            }
         }
     }
 
+    /// Looks once.
     pub(super) fn poll(&mut self, home: &Home, interest: &Interest) -> Vec<News> {
-        let mut news: Vec<News> = self.queue_news(home).into_iter().collect();
-        let Some((revision, overview)) = interest.run.as_ref().and_then(|run| self.runs.get(&run.name)).cloned() else {
-            self.report = None;
+        let mut news = Vec::new();
+        news.extend(self.queue_news(home));
+
+        let selected = interest.run.as_ref().and_then(|run| self.runs.get(&run.name));
+        let Some(SeenRun { revision, overview }) = selected.cloned() else {
+            self.reported.results = None;
             return news;
         };
-        let run = &overview.run;
-        if renew(&mut self.report, Some((interest.visit, revision))) {
-            let with_flows = |report: Report| {
-                let tables = report.trials.iter().map(|(_, result)| &result.outcome.confusion);
-                let flows = Flows::sum(report.units.len(), tables);
-                Box::new((report, flows))
-            };
-            news.push(News::Report(run.clone(), self.load(&overview).map(with_flows)));
+        if renew(&mut self.reported.results, Some((interest.visit, revision))) {
+            let loaded = self.load(&overview).map(with_flows);
+            news.push(News::Results(overview.run.clone(), loaded));
         }
-        news.extend(renew(&mut self.labels, run.labels_revision()).then_some(News::LabelsChanged));
-        news.extend(interest.log.and_then(|task| self.log_news(&overview, task)));
-        if interest.sweep {
+        if renew(&mut self.reported.labels_revision, overview.run.labels_revision()) {
+            news.push(News::LabelsChanged);
+        }
+        if interest.shows_log {
+            news.extend(self.log_news(&overview, interest.log_task));
+        }
+        if interest.shows_sweep {
             news.extend(self.sweep_news(&overview));
         } else {
-            self.results
-                .retain(|id, _| overview.spec.as_ref().is_some_and(|spec| spec.id == *id));
+            // Only a sweep's grid needs the results of other runs.
+            let selected_id = overview.spec.as_ref().map(|spec| &spec.id);
+            self.results.retain(|id, _| Some(id) == selected_id);
         }
         news
     }
 
     fn queue_news(&mut self, home: &Home) -> Option<News> {
-        let (mut before, mut changed) = (std::mem::take(&mut self.runs), false);
+        let runs_changed = self.refresh_runs(home);
+        let is_waiting = self.overviews().any(|run| run.status.state == State::Queued);
+        let has_worker = !is_waiting || worker::lives(home, &host());
+        let worker_changed = renew(&mut self.reported.has_worker, Some(has_worker));
+        if !runs_changed && !worker_changed {
+            return None;
+        }
+
+        let mut runs: Vec<Overview> = self.overviews().cloned().collect();
+        runs.sort_by(|a, b| {
+            let by_rank = a.status.rank.total_cmp(&b.status.rank);
+            by_rank.then(a.run.name.cmp(&b.run.name))
+        });
+        Some(News::Queue { runs, has_worker })
+    }
+
+    fn overviews(&self) -> impl Iterator<Item = &Overview> {
+        self.runs.values().map(|seen| &seen.overview)
+    }
+
+    /// Reads again the runs that may have changed. Says whether any did, came or went.
+    fn refresh_runs(&mut self, home: &Home) -> bool {
+        let mut before = std::mem::take(&mut self.runs);
+        let mut changed = false;
         for run in home.runs() {
-            let (name, revision) = (run.name.clone(), run.revision());
-            let overview = match before.remove(&name).filter(|old| old.0 == revision) {
+            let name = run.name.clone();
+            let revision = run.revision();
+            let overview = match before.remove(&name).filter(|old| old.revision == revision) {
                 // A running run also changes with no event: by progress, by silence, or by its worker's death.
-                Some((_, old)) if old.status.state == State::Running => {
-                    let new = Overview::of(run, old.spec.clone());
-                    changed |= new != old;
+                Some(old) if old.overview.status.state == State::Running => {
+                    let new = Overview::of(run, old.overview.spec.clone());
+                    changed |= new != old.overview;
                     new
                 }
-                Some((_, old)) => old,
+                Some(old) => old.overview,
                 None => {
                     changed = true;
                     Overview::of(run, None)
                 }
             };
-            self.runs.insert(name, (revision, overview));
+            self.runs.insert(name, SeenRun { revision, overview });
         }
-        let is_waiting = self.runs.values().any(|pair| pair.1.status.state == State::Queued);
-        let has_worker = !is_waiting || worker::lives(home, &host());
-        (renew(&mut self.queue, Some(has_worker)) || changed || !before.is_empty()).then(|| {
-            let mut runs: Vec<Overview> = self.runs.values().map(|pair| pair.1.clone()).collect();
-            runs.sort_by(|a, b| {
-                a.status
-                    .rank
-                    .total_cmp(&b.status.rank)
-                    .then(a.run.name.cmp(&b.run.name))
-            });
-            News::Queue(runs, has_worker)
-        })
+        changed || !before.is_empty()
     }
 
+    /// A run's report without labels. Only the trials that are new are read.
     fn load(&mut self, overview: &Overview) -> Result<Report> {
-        let unreadable = || crate::Error::new(overview.problem.clone().unwrap_or_default());
-        let spec = overview.spec.clone().ok_or_else(unreadable)?;
+        let Some(spec) = overview.spec.clone() else {
+            return Err(Error::new(overview.problem.clone().unwrap_or_default()));
+        };
         let results = self.results.entry(spec.id.clone()).or_default();
         results.refresh(&overview.run, &spec)?;
         Ok(Report::new(overview.clone(), spec, results, &Labels::new()))
     }
 
     fn log_news(&mut self, overview: &Overview, chosen: Option<Task>) -> Option<News> {
-        let (run, status) = (&overview.run, &overview.status);
-        let failed = status.failed.keys().next().filter(|_| status.state == State::Failed);
-        let has_log = |task: &Task| run.log_path(*task).exists();
-        let last = || overview.spec.as_ref()?.tasks().into_iter().rfind(has_log);
-        let task = chosen
-            .or(status.active.keys().copied().find(has_log))
-            .or(failed.copied())
-            .or_else(last);
-        let task = task.unwrap_or(Task::Baseline);
-        let revision = run
-            .log_path(task)
-            .metadata()
-            .and_then(|log| Ok((log.len(), log.modified()?)))
-            .ok();
-        renew(&mut self.log, Some((run.clone(), task, revision))).then(|| {
-            News::Log(LogTail {
-                run: run.clone(),
-                task,
-                lines: log::tail(&run.log_path(task), LOG_BYTES),
-            })
-        })
+        let run = overview.run.clone();
+        let task = chosen.or_else(|| task_to_follow(overview)).unwrap_or(Task::Baseline);
+        let path = run.log_path(task);
+        if !renew(&mut self.reported.log, Some((run.clone(), task, revision_of(&path)))) {
+            return None;
+        }
+        let lines = log::tail(&path, LOG_BYTES);
+        Some(News::Log(LogTail { run, task, lines }))
     }
 
     fn sweep_news(&mut self, overview: &Overview) -> Option<News> {
         let name = &overview.sweep()?.name;
-        let is_member = |pair: &&(Revision, Overview)| pair.1.sweep().is_some_and(|sweep| sweep.name == *name);
-        let mut members: Vec<(Revision, Overview)> = self.runs.values().filter(is_member).cloned().collect();
-        members.sort_by_key(|pair| pair.1.sweep().map(|sweep| sweep.index));
-        renew(
-            &mut self.sweep,
-            members.iter().map(|pair| (pair.1.run.clone(), pair.0)).collect(),
-        )
-        .then(|| News::Sweep(members.iter().filter_map(|pair| self.load(&pair.1).ok()).collect()))
+        let is_member = |seen: &&SeenRun| seen.overview.sweep().is_some_and(|sweep| sweep.name == *name);
+        let mut members: Vec<SeenRun> = self.runs.values().filter(is_member).cloned().collect();
+        members.sort_by_key(|seen| seen.overview.sweep().map(|sweep| sweep.index));
+
+        let revisions = members.iter().map(|seen| (seen.overview.run.clone(), seen.revision));
+        if !renew(&mut self.reported.sweep, revisions.collect()) {
+            return None;
+        }
+        let reports = members.iter().filter_map(|seen| self.load(&seen.overview).ok());
+        Some(News::Sweep(reports.collect()))
     }
+}
+
+fn with_flows(report: Report) -> Box<LoadedRun> {
+    let tables = report.trials.iter().map(|(_, result)| &result.outcome.confusion);
+    let flows = Flows::sum(report.units.len(), tables);
+    Box::new(LoadedRun { report, flows })
+}
+
+/// The task whose log says most about a run: one in flight, else one that made it fail, else the last to print.
+fn task_to_follow(overview: &Overview) -> Option<Task> {
+    let status = &overview.status;
+    let has_log = |task: &Task| overview.run.log_path(*task).exists();
+    if let Some(active) = status.active.keys().copied().find(has_log) {
+        return Some(active);
+    }
+    if status.state == State::Failed
+        && let Some(&failed) = status.failed.keys().next()
+    {
+        return Some(failed);
+    }
+    overview.spec.as_ref()?.tasks().into_iter().rfind(has_log)
+}
+
+fn revision_of(path: &Path) -> Revision {
+    let metadata = path.metadata().ok()?;
+    Some((metadata.len(), metadata.modified().ok()?))
 }
 
 /// Stores `new`, and says whether it differs from what was there.

@@ -4,12 +4,15 @@ mod chrome;
 mod confusion;
 mod correlograms;
 mod dialog;
+mod glyphs;
+mod help;
 mod log;
 mod pen;
 mod queue;
 mod samples;
 mod sweep;
 mod table;
+mod table_layout;
 mod traces;
 mod unit;
 mod waveform;
@@ -17,50 +20,42 @@ mod waveform;
 use pen::Pen;
 use ratatui::{
     buffer::Buffer,
-    layout::{Constraint::*, Layout, Rect},
+    layout::{Constraint::*, Layout, Rect, Size},
 };
 
-use super::{
-    app::{App, View},
-    ascii,
-    keys::Action,
-    units::Units,
-};
+use super::{app::App, ascii, keys::Action, unit_list::UnitList, view::View};
 use crate::run::State;
 
-const SMALLEST: (u16, u16) = (30, 8);
+const SMALLEST: Size = Size::new(30, 8);
 /// From this width on, the selected unit is beside the table rather than under it.
 const SIDE_BY_SIDE: u16 = 100;
 
+/// Draws one whole frame into a blank `buffer`.
 pub(super) fn draw(app: &App, buffer: &mut Buffer) {
-    let (area, mut pen) = (
-        buffer.area,
-        Pen {
-            buffer,
-            theme: &app.theme,
-        },
-    );
-    pen.buffer.set_style(area, app.theme.text);
-    if area.width < SMALLEST.0 || area.height < SMALLEST.1 {
-        pen.paragraph(area, "The window is too small", app.theme.text);
+    let area = buffer.area;
+    let theme = &app.theme;
+    buffer.set_style(area, theme.text);
+
+    let mut pen = Pen { buffer, theme };
+    if area.width < SMALLEST.width || area.height < SMALLEST.height {
+        pen.paragraph(area, "The window is too small", theme.text);
     } else {
         let body = chrome::draw(&mut pen, app, area);
-        view(&mut pen, app, body);
-        chrome::remark(&mut pen, app, body);
-        app.dialog
-            .iter()
-            .for_each(|open| dialog::draw(&mut pen, app, open, area));
+        draw_view(&mut pen, app, body);
+        chrome::draw_remark(&mut pen, app, body);
+        if let Some(open) = &app.dialog {
+            dialog::draw(&mut pen, app, open, area);
+        }
     }
-    if app.theme.ascii {
+
+    if theme.ascii {
         ascii::convert(buffer);
     }
 }
 
-fn view(pen: &mut Pen, app: &App, area: Rect) {
-    match (
-        app.view,
-        app.units.as_ref().filter(|units| !units.report.units.is_empty()),
-    ) {
+fn draw_view(pen: &mut Pen, app: &App, area: Rect) {
+    let units = app.units.as_ref().filter(|units| !units.report.units.is_empty());
+    match (app.view, units) {
         (View::Queue, _) => queue::draw(pen, app, area),
         (View::Log, _) => log::draw(pen, app, area),
         (View::Sweep, _) => sweep::draw(pen, app, area),
@@ -68,35 +63,38 @@ fn view(pen: &mut Pen, app: &App, area: Rect) {
             let inner = pen.frame(area, &format!("{view:?}"), "");
             pen.notice(inner, &why_no_units(app));
         }
-        (View::Units, Some(units)) => units_view(pen, app, units, area),
+        (View::Units, Some(units)) => draw_table_and_unit(pen, app, units, area),
         (View::Confusion, Some(units)) => confusion::draw(pen, app, units, area),
-        (View::Detail, Some(units)) => unit::in_full(pen, app, units, area),
+        (View::Detail, Some(units)) => unit::draw_in_full(pen, app, units, area),
         (View::Traces, Some(units)) => traces::draw(pen, app, units, area),
     }
 }
 
-fn units_view(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
-    let [list, selected] = if area.width >= SIDE_BY_SIDE {
-        Layout::horizontal([Fill(1), Length((area.width * 3 / 10).clamp(36, 64))]).areas(area)
+fn draw_table_and_unit(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
+    let layout = if area.width >= SIDE_BY_SIDE {
+        let unit_width = (area.width * 3 / 10).clamp(36, 64);
+        Layout::horizontal([Fill(1), Length(unit_width)])
     } else {
-        let needed = units.report.units.len().min(500) as u16 + 3;
-        Layout::vertical([Length(needed.min(area.height - area.height * 4 / 9)), Fill(1)]).areas(area)
+        let least_unit_height = area.height * 4 / 9;
+        let table_height = pen::table_height(units.report.units.len()).min(area.height - least_unit_height);
+        Layout::vertical([Length(table_height), Fill(1)])
     };
-    table::draw(pen, app, units, list);
-    unit::in_brief(pen, app, units, selected);
+    let [table_area, unit_area] = layout.areas(area);
+    table::draw(pen, app, units, table_area);
+    unit::draw_in_brief(pen, app, units, unit_area);
 }
 
 fn why_no_units(app: &App) -> String {
     let Some(run) = app.overview() else {
-        return format!(
-            "There are no runs yet. In the queue, {} starts one.",
-            app.keys.key_of(Action::New)
-        );
+        let key = app.keys.key_of(Action::New);
+        return format!("There are no runs yet. In the queue, {key} starts one.");
     };
-    match (app.problem.as_deref().or(run.reason()), run.status.state) {
-        (Some(problem), _) => problem.into(),
+    if let Some(problem) = app.problem.as_deref().or(run.reason()) {
+        return problem.into();
+    }
+    match run.status.state {
         _ if app.units.is_none() => "Reading…".into(),
-        (_, State::Done) => "The sorter found no units.".into(),
-        (_, state) => format!("Units appear once the baseline is sorted. The run is {state}."),
+        State::Done => "The sorter found no units.".into(),
+        state => format!("Units appear once the baseline is sorted. The run is {state}."),
     }
 }

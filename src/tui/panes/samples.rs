@@ -1,95 +1,148 @@
 //! Every sample of each scheme on one axis, and one trial's agreement over the length of the input.
 
-use ratatui::layout::{Constraint::*, Layout, Rect};
-
-use super::pen::{Pen, row, span};
-use crate::{
-    report::stability_text,
-    text,
-    tui::{app::App, revisit::TIME_BINS, units::Units},
+use ratatui::{
+    layout::{Constraint::*, Layout, Rect},
+    text::Span,
 };
 
-/// A cell shows how many samples it holds: a dot for one, then a digit. The ticks are the scheme's thresholds.
-pub(super) fn strips(pen: &mut Pen, units: &Units, unit: usize, area: Rect) {
-    let (theme, stability) = (pen.theme, &units.report.units[unit].stability);
-    let [names, strips, numbers] = Layout::horizontal([Length(9), Fill(1), Length(6)]).areas(area);
-    let lowest = stability
-        .iter()
-        .flat_map(|pair| &pair.1.samples)
-        .fold(0.0, |lowest: f64, &sample| lowest.min(sample))
-        .floor();
-    // Negative samples get the first third, however far they reach, so that the rest stays readable.
-    let (last, zero) = (
-        f64::from(strips.width.saturating_sub(1)),
-        if lowest < 0.0 { f64::from(strips.width / 3) } else { 0.0 },
-    );
-    let cell = |value: f64| match value {
-        ..0.0 => (zero * (1.0 - value / lowest)).floor() as usize,
-        _ => (zero + value * (last - zero)).round() as usize,
-    };
-    for (line, (scheme, summary)) in stability.iter().enumerate() {
-        let thresholds = units.report.spec.criteria.of(*scheme);
-        let mark = |index: usize| {
-            let here: Vec<f64> = summary
-                .samples
-                .iter()
-                .copied()
-                .filter(|&sample| cell(sample) == index)
-                .collect();
-            let style = here
-                .iter()
-                .copied()
-                .reduce(f64::min)
-                .map(|least| theme.verdict(thresholds.verdict(least)));
-            let symbol = match here.len() {
-                0 if [thresholds.unstable, thresholds.stable].map(cell).contains(&index) => "┼".into(),
-                0 => "─".into(),
-                1 => "•".into(),
-                10.. => "#".into(),
-                count => count.to_string(),
-            };
-            span(symbol, style.map_or(theme.border, |style| style.patch(theme.title)))
-        };
-        pen.text(row(names, line), scheme.name(), theme.text);
-        pen.line(row(strips, line), (0..usize::from(strips.width)).map(mark));
-        pen.right(row(numbers, line), &stability_text(summary.median), theme.text);
-    }
-    let axis = row(strips, stability.len());
-    pen.axis(axis, [&format!("{:.0}", lowest + 0.0), "", "1"]);
-    pen.at(axis, zero as u16, "0", theme.dim);
+use super::pen::{Bar, Pen, row, span};
+use crate::{
+    quality::Thresholds,
+    report::{Unit, stability_text},
+    text,
+    tui::{
+        app::App,
+        detail::{Agreement, TIME_BINS},
+        theme::Theme,
+        unit_list::UnitList,
+    },
+};
+
+/// With fewer spikes than this per column, neighbouring columns of the agreement share a stretch.
+const SPIKES_PER_STRETCH: usize = 16;
+/// Agreement below this is drawn as unstable.
+const POOR_AGREEMENT: f64 = 0.8;
+
+/// Where stabilities lie along a strip.
+///
+/// Negative ones get the first third, however far they reach, so that the rest stays readable.
+struct StripScale {
+    /// The stability at the left end, a whole number that is 0 or less.
+    lowest: f64,
+    /// The cells of stabilities 0 and 1.
+    zero_cell: f64,
+    last_cell: f64,
 }
 
-pub(super) fn agreement(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
-    let Some((detail, trial)) = app.detail().and_then(|detail| Some((detail, detail.subject.trial?))) else {
-        return;
+impl StripScale {
+    fn new(unit: &Unit, width: u16) -> Self {
+        let samples = unit.stability.iter().flat_map(|(_, summary)| &summary.samples);
+        let least = samples.copied().fold(0.0, f64::min);
+        let is_negative = least < 0.0;
+        Self {
+            lowest: if is_negative { least.floor() } else { 0.0 },
+            zero_cell: if is_negative { f64::from(width / 3) } else { 0.0 },
+            last_cell: f64::from(width.saturating_sub(1)),
+        }
+    }
+
+    fn cell(&self, stability: f64) -> usize {
+        if stability < 0.0 {
+            (self.zero_cell * (1.0 - stability / self.lowest)).floor() as usize
+        } else {
+            (self.zero_cell + stability * (self.last_cell - self.zero_cell)).round() as usize
+        }
+    }
+}
+
+/// One row per scheme, with its name, its samples and their median, and an axis under them.
+pub(super) fn draw_strips(pen: &mut Pen, units: &UnitList, unit: usize, area: Rect) {
+    let theme = pen.theme;
+    let unit = &units.report.units[unit];
+    let [names, strips, medians] = Layout::horizontal([Length(9), Fill(1), Length(6)]).areas(area);
+    let scale = StripScale::new(unit, strips.width);
+
+    for (line, (scheme, summary)) in unit.stability.iter().enumerate() {
+        let thresholds = units.report.spec.criteria.of(*scheme);
+        let mark = |cell| strip_mark(theme, cell, &summary.samples, &thresholds, &scale);
+        pen.text(row(names, line), scheme.name(), theme.text);
+        pen.line(row(strips, line), (0..usize::from(strips.width)).map(mark));
+        pen.text_right(row(medians, line), &stability_text(summary.median), theme.text);
+    }
+
+    let axis = row(strips, unit.stability.len());
+    pen.axis(axis, &format!("{:.0}", scale.lowest), "", "1");
+    pen.text_at(axis, scale.zero_cell as u16, "0", theme.dim);
+}
+
+/// A cell shows how many samples it holds: a dot for one, then a digit. An empty one may have a threshold's tick.
+fn strip_mark(
+    theme: &Theme,
+    cell: usize,
+    samples: &[f64],
+    thresholds: &Thresholds,
+    scale: &StripScale,
+) -> Span<'static> {
+    let is_here = |stability: &f64| scale.cell(*stability) == cell;
+    let here: Vec<f64> = samples.iter().copied().filter(is_here).collect();
+    let Some(least) = here.iter().copied().reduce(f64::min) else {
+        let has_threshold = is_here(&thresholds.unstable) || is_here(&thresholds.stable);
+        return span(if has_threshold { "┼" } else { "─" }, theme.border);
     };
-    let ([title, plot, axis], theme) = (Layout::vertical([Length(1), Fill(1), Length(1)]).areas(area), pen.theme);
+    let symbol = match here.len() {
+        1 => "•".into(),
+        10.. => "#".into(),
+        count => count.to_string(),
+    };
+    span(symbol, theme.verdict(thresholds.verdict(least)).patch(theme.title))
+}
+
+/// The share of spikes that the selected unit and its partner in one trial agree on, from start to end.
+pub(super) fn draw_agreement(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
+    let Some(detail) = app.detail() else { return };
+    let Some(trial) = detail.subject.trial else { return };
+    let theme = pen.theme;
+    let [title, plot, axis] = Layout::vertical([Length(1), Fill(1), Length(1)]).areas(area);
     pen.text(title, &format!("Agreement over time in {trial}"), theme.title);
+
     let bins = match &detail.revisited {
         Some(Ok(revisited)) => &revisited.agreement,
         Some(Err(error)) => return pen.paragraph(plot.union(axis), &error.to_string(), theme.dim),
         None => return,
     };
-    let width = usize::from(plot.width);
-    // With few spikes, neighbouring columns share a bin.
-    let count = (bins.iter().map(|bin| bin.0).sum::<u64>() as usize / 16).clamp(1, width.clamp(1, TIME_BINS));
-    let column = |x: usize| {
-        let bin = x * count / width;
-        let part = &bins[bin * TIME_BINS / count..(bin + 1) * TIME_BINS / count];
-        let (spikes, missed) = part.iter().fold((0, 0), |sum, bin| (sum.0 + bin.0, sum.1 + bin.1));
-        let share = if spikes == 0 {
-            0.0
-        } else {
-            (1.0 - missed as f64 / spikes as f64).max(0.01)
-        };
-        (share, if share < 0.8 { theme.unstable } else { theme.plot })
+    pen.histogram(plot, &agreement_bars(theme, bins, plot.width.into()));
+
+    let end = match units.report.spec.input.layout() {
+        Some(layout) => text::duration(layout.seconds()),
+        None => "last clip".into(),
     };
-    pen.histogram(plot, &(0..width).map(column).collect::<Vec<_>>());
-    let end = units
-        .report
-        .spec
-        .input
-        .layout()
-        .map_or("last clip".into(), |layout| text::duration(layout.seconds()));
-    pen.axis(axis, ["0", "full height is 100%", &end]);
+    pen.axis(axis, "0", "full height is 100%", &end);
+}
+
+/// Pools the [`TIME_BINS`] `bins` into `width` bars.
+fn agreement_bars(theme: &Theme, bins: &[Agreement], width: usize) -> Vec<Bar> {
+    let spikes: u64 = bins.iter().map(|bin| bin.spikes).sum();
+    let stretches = (spikes as usize / SPIKES_PER_STRETCH).clamp(1, width.clamp(1, TIME_BINS));
+    let mut bars = Vec::new();
+    for column in 0..width {
+        let stretch = column * stretches / width;
+        let share = agreed_share(&bins[stretch * TIME_BINS / stretches..(stretch + 1) * TIME_BINS / stretches]);
+        let style = if share < POOR_AGREEMENT {
+            theme.unstable
+        } else {
+            theme.plot
+        };
+        bars.push(Bar { share, style });
+    }
+    bars
+}
+
+/// Zero only without spikes, so that a stretch where all are disputed still shows.
+fn agreed_share(bins: &[Agreement]) -> f64 {
+    let spikes: u64 = bins.iter().map(|bin| bin.spikes).sum();
+    let disputed: u64 = bins.iter().map(|bin| bin.disputed).sum();
+    if spikes == 0 {
+        return 0.0;
+    }
+    (1.0 - disputed as f64 / spikes as f64).max(0.01)
 }

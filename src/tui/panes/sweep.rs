@@ -1,90 +1,83 @@
 //! The paper's grid: stability by parameter value and unit.
 
-use ratatui::layout::Rect;
+use ratatui::{layout::Rect, text::Span};
 
 use super::{
     chrome::state_style,
-    pen::{Pen, fitted, mark, row, span, window},
+    glyphs::{pointer, verdict_sign},
+    pen::{Pen, fitted, row, span},
 };
 use crate::{
-    Verdict,
-    report::{stability_text, sweep},
-    tui::app::App,
+    Scheme, Verdict,
+    report::{Report, stability_text, sweep},
+    tui::{app::App, scroll::visible, theme::Theme},
 };
 
+const CELL_WIDTH: usize = 6;
+
 pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) {
-    let (Some(place), theme) = (
-        app.sweep
-            .iter()
-            .position(|report| Some(report.run()) == app.run.as_ref()),
-        pen.theme,
-    ) else {
+    let theme = pen.theme;
+    let Some(place) = app.sweep_place() else {
         pen.frame(area, "Sweep", "");
         return;
     };
     let schemes = &app.sweep[place].spec.settings.schemes;
     let scheme = schemes[app.sweep_scheme % schemes.len()];
-    let inner = pen.frame(
-        area,
-        &format!("Sweep · mean {scheme} stability"),
-        "units in the order of their ids",
-    );
+    let title = format!("Sweep · mean {scheme} stability");
+    let inner = pen.frame(area, &title, "units in the order of their ids");
+
     let parameter = sweep::setting(&app.sweep[place]).0;
-    let width = app
-        .sweep
-        .iter()
-        .map(|report| sweep::setting(report).1.len())
-        .fold(parameter.len(), usize::max)
-        .clamp(3, 16);
-    let widest = app.sweep.iter().map(|report| report.units.len()).max().unwrap_or(0);
-    let places = || (app.scroll.places.get()..widest).take(usize::from(inner.width) / 6);
-    let numbers: String = places()
-        .map(|place| format!("{:>6}", format!("#{}", place + 1)))
-        .collect();
-    pen.text(
-        row(inner, 0),
-        &format!(" {} {:>9} {numbers}", fitted(&parameter, width), "stable"),
-        theme.dim,
-    );
-    app.scroll.page.set(usize::from(inner.height.saturating_sub(1)));
-    for (line, index) in (1..).zip(window(&app.scroll.rows, place, app.sweep.len(), app.scroll.page.get())) {
-        let (report, area) = (&app.sweep[index], row(inner, line));
-        let state = report.overview.status.state;
-        let tally = if report.trials.is_empty() {
-            state.to_string()
-        } else {
-            format!("{}/{}", report.count(Verdict::Stable), report.units.len())
-        };
-        let start = [
-            span(
-                format!(
-                    "{}{} ",
-                    if index == place { "▸" } else { " " },
-                    fitted(&sweep::setting(report).1, width)
-                ),
-                theme.text,
-            ),
-            span(format!("{tally:>9} "), state_style(theme, state)),
+    let value_lengths = app.sweep.iter().map(|report| sweep::setting(report).1.len());
+    let value_width = value_lengths.fold(parameter.len(), usize::max).clamp(3, 16);
+    let first_unit = app.scroll.sweep_column.get();
+    let end_unit = app
+        .sweep_columns()
+        .min(first_unit + usize::from(inner.width) / CELL_WIDTH);
+
+    let mut headings = format!(" {} {:>9} ", fitted(&parameter, value_width), "stable");
+    for unit in first_unit..end_unit {
+        headings += &format!("{:>CELL_WIDTH$}", format!("#{}", unit + 1));
+    }
+    pen.text(row(inner, 0), &headings, theme.dim);
+
+    let room = usize::from(inner.height.saturating_sub(1));
+    app.scroll.page.set(room);
+    for (line, index) in (1..).zip(visible(&app.scroll.grid_row, place, app.sweep.len(), room)) {
+        let report = &app.sweep[index];
+        let is_selected = index == place;
+        let value = fitted(&sweep::setting(report).1, value_width);
+        let mut spans = vec![
+            span(format!("{}{value} ", pointer(is_selected)), theme.text),
+            tally(theme, report),
         ];
-        let cell = |unit: usize| {
-            let mean = sweep::cell(report, unit, scheme);
-            let verdict = mean.map_or(Verdict::Unknown, |mean| report.spec.criteria.of(scheme).verdict(mean));
-            span(
-                format!("{:>6.6}", format!("{}{}", mark(verdict), stability_text(mean))),
-                theme.verdict(verdict),
-            )
-        };
-        pen.line(
-            area,
-            start
-                .into_iter()
-                .chain(places().take_while(|&unit| unit < report.units.len()).map(cell)),
-        );
-        if index == place {
-            pen.highlight(Rect {
-                width: area.width.min(width as u16 + 2),
-                ..area
-            });
+        for unit in first_unit..end_unit.min(report.units.len()) {
+            spans.push(cell(theme, report, unit, scheme));
+        }
+        pen.line(row(inner, line), spans);
+        if is_selected {
+            pen.highlight(row(inner, line), value_width + 2);
         }
     }
+}
+
+/// How many of a run's units are stable; before its first trial, its state.
+fn tally(theme: &Theme, report: &Report) -> Span<'static> {
+    let state = report.overview.status.state;
+    let text = if report.trials.is_empty() {
+        state.to_string()
+    } else {
+        format!("{}/{}", report.count(Verdict::Stable), report.units.len())
+    };
+    span(format!("{text:>9} "), state_style(theme, state))
+}
+
+/// A unit's mean stability, after the sign of the verdict that it would give.
+fn cell(theme: &Theme, report: &Report, unit: usize, scheme: Scheme) -> Span<'static> {
+    let mean = sweep::cell(report, unit, scheme);
+    let verdict = match mean {
+        Some(mean) => report.spec.criteria.of(scheme).verdict(mean),
+        None => Verdict::Unknown,
+    };
+    let text = format!("{}{}", verdict_sign(verdict), stability_text(mean));
+    span(format!("{text:>CELL_WIDTH$.CELL_WIDTH$}"), theme.verdict(verdict))
 }

@@ -1,10 +1,12 @@
 //! The data around a spike that two sortings disagree on: the original above, the perturbed below.
 
-use ndarray::Array2;
-use ratatui::layout::{Constraint::*, Layout, Margin, Rect};
+use ratatui::{
+    layout::{Constraint::*, Layout, Rect},
+    style::Style,
+};
 
 use super::{
-    pen::{Curve, Pen, row},
+    pen::{Bounds, Curve, Pen, padded, row},
     unit,
 };
 use crate::{
@@ -12,128 +14,146 @@ use crate::{
     text,
     tui::{
         app::App,
-        revisit::{TRACE_MS, Tag, Traces},
-        units::Units,
+        detail::{Excerpt, Site, SpikeTag, TRACE_MS, Traces},
+        unit_list::UnitList,
     },
 };
 
-/// Rows for one channel, at least.
-const CHANNEL_ROWS: u16 = 2;
+const LEAST_ROWS_PER_SITE: u16 = 2;
+const MOST_SITES: usize = 6;
+/// The width of the names and channel numbers to the left of the traces.
+const NAME_WIDTH: u16 = 10;
 
-pub(super) fn draw(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
-    let (Some(unit), theme) = (units.unit(), pen.theme) else {
-        return unit::in_full(pen, app, units, area);
+/// What the two halves share, so that they can be compared by eye.
+struct TracePlot<'a> {
+    units: &'a UnitList,
+    sites: &'a [Site],
+    /// The indices of the sites that are shown, from the top of the probe.
+    order: Vec<usize>,
+    rows_per_site: u16,
+    bounds: Bounds,
+}
+
+pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
+    let Some(unit) = units.unit() else {
+        return unit::draw_in_full(pen, app, units, area);
     };
-    let detail = app.detail().filter(|detail| detail.subject.spike.is_some());
-    let trial = detail
-        .and_then(|detail| detail.subject.trial)
-        .map_or(String::new(), |trial| trial.to_string());
-    let inner = pen.frame(area, &unit::title(unit), &trial).inner(Margin::new(1, 0));
-    let (sites, revisited) = match detail.map(|detail| (&detail.plots, &detail.revisited)) {
-        Some((Ok(plots), Some(Ok(revisited)))) => (&plots.sites, revisited),
-        Some((Err(error), _) | (_, Some(Err(error)))) => return pen.notice(inner, &error.to_string()),
-        _ if units.report.trials.is_empty() => return pen.notice(inner, "No trial has finished yet."),
-        _ => return,
+    let detail = app.detail().filter(|detail| detail.subject.disputed_spike.is_some());
+    let trial = detail.and_then(|detail| detail.subject.trial);
+    let trial = trial.map(|trial| trial.to_string()).unwrap_or_default();
+    let inner = padded(pen.frame(area, &unit::title(unit), &trial));
+
+    match detail.map(|detail| (&detail.plots, &detail.revisited)) {
+        Some((Ok(plots), Some(Ok(revisited)))) => match &revisited.traces {
+            Some(traces) => draw_traces(pen, units, &plots.sites, traces, revisited.disputed, inner),
+            None => pen.notice(
+                inner,
+                &format!("The baseline and {trial} agree on every spike of this unit."),
+            ),
+        },
+        Some((Err(error), _) | (_, Some(Err(error)))) => pen.notice(inner, &error.to_string()),
+        _ if units.report.trials.is_empty() => pen.notice(inner, "No trial has finished yet."),
+        // They are still being read.
+        _ => {}
+    }
+}
+
+fn draw_traces(pen: &mut Pen, units: &UnitList, sites: &[Site], traces: &Traces, disputed: usize, area: Rect) {
+    let theme = pen.theme;
+    let input = &units.report.spec.input;
+    let [heading, upper, lower, axis] = Layout::vertical([Length(1), Fill(1), Fill(1), Length(1)]).areas(area);
+    let which = format!("{} of {} disputed", traces.place + 1, text::grouped(disputed));
+    pen.text(heading, &format!("{which}: {}", describe(traces, input)), theme.title);
+
+    // The first row of each half has the spikes' units.
+    let rows = upper.height.min(lower.height).saturating_sub(1);
+    let shown = usize::from(rows / LEAST_ROWS_PER_SITE).min(MOST_SITES).min(sites.len());
+    let original = traces.original.values.outer_iter().take(shown);
+    let perturbed = traces.perturbed.values.outer_iter().take(shown);
+    let plot = TracePlot {
+        units,
+        sites,
+        order: from_the_top(&sites[..shown]),
+        rows_per_site: rows / shown.max(1) as u16,
+        bounds: Bounds::around(original.chain(perturbed).flatten()),
     };
-    let Some(traces) = &revisited.traces else {
-        return pen.notice(
-            inner,
-            &format!("The baseline and {trial} agree on every spike of this unit."),
-        );
-    };
-    let [sentence, upper, lower, axis] = Layout::vertical([Length(1), Fill(1), Fill(1), Length(1)]).areas(inner);
-    let which = format!("{} of {} disputed", traces.place + 1, text::grouped(revisited.disputed));
-    pen.text(
-        sentence,
-        &format!("{which}: {}", describe(traces, &units.report.spec.input)),
-        theme.title,
-    );
-    let shown = usize::from(upper.height.min(lower.height).saturating_sub(1) / CHANNEL_ROWS)
-        .min(6)
-        .min(sites.len());
-    let mut order: Vec<usize> = (0..shown).collect();
+    plot.draw_half(pen, "original", &traces.original, theme.plot, upper);
+    plot.draw_half(pen, "perturbed", &traces.perturbed, theme.overlay, lower);
+
+    if matches!(input, Input::Recording { .. }) {
+        let [_, axis] = split_names(axis);
+        pen.axis(axis, &format!("-{TRACE_MS} ms"), "0", &format!("+{TRACE_MS} ms"));
+    }
+}
+
+fn split_names(area: Rect) -> [Rect; 2] {
+    Layout::horizontal([Length(NAME_WIDTH), Fill(1)]).areas(area)
+}
+
+/// The indices of `sites`, from the top of the probe down.
+fn from_the_top(sites: &[Site]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..sites.len()).collect();
     order.sort_by(|&a, &b| {
-        sites[b].position[1]
-            .total_cmp(&sites[a].position[1])
-            .then(sites[a].column.cmp(&sites[b].column))
+        let by_height = sites[b].position[1].total_cmp(&sites[a].position[1]);
+        by_height.then(sites[a].column.cmp(&sites[b].column))
     });
-    let values = || {
-        traces
-            .data
-            .iter()
-            .flat_map(|pair| pair.0.outer_iter().take(shown).flatten())
-            .map(|&value| f64::from(value))
-    };
-    let bounds = [values().fold(0.0, f64::min), values().fold(0.0, f64::max)];
-    let margin = |area: Rect| Layout::horizontal([Length(10), Fill(1)]).areas::<2>(area);
-    let halves = [(upper, "original", theme.plot), (lower, "perturbed", theme.overlay)];
-    for ((area, name, style), (data, tags)) in halves.into_iter().zip(&traces.data) {
-        let ([names, plot], data): (_, &Array2<f32>) = (margin(area), data);
-        let height = upper.height.min(lower.height).saturating_sub(1) / shown.max(1) as u16;
-        pen.text(row(names, 0), name, style.patch(theme.title));
-        label(pen, units, tags, row(plot, 0));
-        for (place, &site) in (0..).zip(&order) {
-            let y = plot.y + 1 + place * height;
-            let values = data.row(site).iter().map(|&value| value.into()).collect();
-            pen.curves(
-                Rect { y, height, ..plot },
-                bounds,
-                &[Curve {
-                    values,
-                    style,
-                    dotted: false,
-                }],
-            );
-            pen.right(
-                Rect { y, height: 1, ..names },
-                &format!("{} ", sites[site].channel),
-                theme.dim,
-            );
-        }
-    }
-    if matches!(units.report.spec.input, Input::Recording { .. }) {
-        pen.axis(
-            margin(axis)[1],
-            [&format!("-{TRACE_MS} ms"), "0", &format!("+{TRACE_MS} ms")],
-        );
-    }
+    order
 }
 
 fn describe(traces: &Traces, input: &Input) -> String {
+    let time = traces.dispute.time;
     let place = match input {
         Input::Recording { file, part } => {
-            format!(
-                "at {:.4} s",
-                (part.samples.start as f64 + traces.time) / file.layout.rate
-            )
+            let seconds = (part.samples.start as f64 + time) / file.layout.rate;
+            format!("at {seconds:.4} s")
         }
-        Input::Clips { .. } => format!("in clip {}", traces.time),
+        Input::Clips { .. } => format!("in clip {time}"),
     };
-    match (traces.is_lost, traces.is_added) {
-        (true, true) => format!("the trial misses the spike added {place}"),
-        (true, false) => format!("the trial takes the spike {place} from this unit"),
-        (false, _) => format!("only the trial gives this unit a spike {place}"),
+    if traces.is_added {
+        format!("the trial misses the spike added {place}")
+    } else if traces.dispute.is_lost {
+        format!("the trial takes the spike {place} from this unit")
+    } else {
+        format!("only the trial gives this unit a spike {place}")
     }
 }
 
-/// Each spike's unit at its time. An added spike has a plus.
-fn label(pen: &mut Pen, units: &Units, tags: &[Tag], area: Rect) {
-    let mut free = 0;
-    for tag in tags {
-        let name = tag.unit.map_or("new".into(), |unit| units.name(unit));
-        let text = format!("{}{name}", if tag.is_added { "+" } else { "▼" });
-        // Spikes at one time stand side by side.
-        let x = ((tag.at * f64::from(area.width)) as u16).max(free);
-        pen.at(
-            area,
-            x,
-            &text,
-            if tag.unit == units.selected {
+impl TracePlot<'_> {
+    fn draw_half(&self, pen: &mut Pen, name: &str, excerpt: &Excerpt, style: Style, area: Rect) {
+        let theme = pen.theme;
+        let [names, plot] = split_names(area);
+        pen.text(row(names, 0), name, style.patch(theme.title));
+        self.draw_tags(pen, &excerpt.spikes, row(plot, 0));
+
+        let height = self.rows_per_site;
+        for (place, &site) in (0..).zip(&self.order) {
+            let y = plot.y + 1 + place * height;
+            let curve = Curve::solid(excerpt.values.row(site), style);
+            pen.curves(Rect { y, height, ..plot }, self.bounds, &[curve]);
+            let channel = format!("{} ", self.sites[site].channel);
+            pen.text_right(Rect { y, height: 1, ..names }, &channel, theme.dim);
+        }
+    }
+
+    /// Each spike's unit at its time. An added spike has a plus.
+    fn draw_tags(&self, pen: &mut Pen, tags: &[SpikeTag], area: Rect) {
+        let mut first_free = 0;
+        for tag in tags {
+            let sign = if tag.is_added { "+" } else { "▼" };
+            let text = match tag.unit {
+                Some(unit) => format!("{sign}{}", self.units.name(unit)),
+                None => format!("{sign}new"),
+            };
+            let is_selected = tag.unit == self.units.selected;
+            let style = if is_selected {
                 pen.theme.selected
             } else {
                 pen.theme.text
-            },
-        );
-        free = x.saturating_add(text.chars().count() as u16);
+            };
+            // Spikes at one time stand side by side.
+            let x = ((tag.at * f64::from(area.width)) as u16).max(first_free);
+            pen.text_at(area, x, &text, style);
+            first_free = x.saturating_add(text.chars().count() as u16);
+        }
     }
 }

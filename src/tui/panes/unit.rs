@@ -1,147 +1,155 @@
 //! The selected unit: in brief beside the table, and in full as a view of its own.
 
 use ratatui::{
-    layout::{Constraint::*, Layout, Margin, Rect},
+    layout::{Constraint::*, Layout, Rect},
     text::Line,
 };
 
 use super::{
     correlograms,
-    pen::{Pen, mark, span},
+    glyphs::verdict_sign,
+    pen::{Pen, padded, span},
     samples, waveform,
 };
 use crate::{
-    Scheme,
-    report::Unit,
+    report::{Report, Unit},
     text,
-    tui::{app::App, units::Units},
+    tui::{app::App, theme::Theme, unit_list::UnitList},
 };
 
-/// Such as "Unit 41 · marginal · good".
+/// From this width on, the brief pane has the waveform beside the words rather than under them.
+const SIDE_BY_SIDE: u16 = 64;
+/// From this height on, a narrow brief pane has the correlograms and the agreement too.
+const TALL: u16 = 30;
+/// From this height on, the parts of the full view have a blank row between them.
+const ROOMY: u16 = 28;
+
+/// Such as "Unit 41 · ◐ marginal · good".
 pub(super) fn title(unit: &Unit) -> String {
-    let label = unit.mark.label.map_or(String::new(), |label| format!(" · {label}"));
-    format!(
-        "Unit {} · {} {}{label}",
+    let mut title = format!(
+        "Unit {} · {} {}",
         unit.facts.id,
-        mark(unit.verdict),
+        verdict_sign(unit.verdict),
         unit.verdict
-    )
-}
-
-/// The frame of a unit's pane. Gives the unit and the inside, unless none is selected.
-fn framed(pen: &mut Pen, units: &Units, area: Rect) -> Option<(usize, Rect)> {
-    let place = units
-        .place()
-        .map_or(String::new(), |place| format!("{}/{}", place + 1, units.shown.len()));
-    let inner = pen.frame(
-        area,
-        &units.unit().map_or("No unit passes the filter".into(), title),
-        &place,
     );
-    Some((units.selected?, inner.inner(Margin::new(1, 0))))
+    if let Some(label) = unit.mark.label {
+        title += &format!(" · {label}");
+    }
+    title
 }
 
-pub(super) fn in_brief(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
-    let Some((unit, inner)) = framed(pen, units, area) else {
+pub(super) fn draw_in_brief(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
+    let inner = draw_frame(pen, units, area);
+    let Some(unit) = units.selected else { return };
+    let facts = facts(pen.theme, &units.report, unit);
+
+    if inner.width >= SIDE_BY_SIDE {
+        let [wave, right] = split_waveform(inner);
+        let [words, strips] = Layout::vertical([Fill(1), Length(strip_rows(units))]).areas(right);
+        waveform::draw(pen, app, units, wave);
+        pen.lines(words, facts);
+        samples::draw_strips(pen, units, unit, strips);
         return;
-    };
-    let schemes = units.report.spec.settings.schemes.len() as u16;
-    if inner.width >= 64 {
-        let [left, right] = Layout::horizontal([Percentage(42), Fill(1)]).spacing(2).areas(inner);
-        let [words, strips] = Layout::vertical([Fill(1), Length(schemes + 1)]).areas(right);
-        waveform::draw(pen, app, units, left);
-        pen.lines(words, facts(app, units, unit, false));
-        return samples::strips(pen, units, unit, strips);
     }
-    let plots = if inner.height >= 30 { 6 } else { 0 };
-    let [words, wave, strips, lags, time] = Layout::vertical([
+
+    let lag_rows = if inner.height >= TALL { 6 } else { 0 };
+    let agreement_rows = if inner.height >= TALL { 4 } else { 0 };
+    let [words, wave, strips, lags, agreement] = Layout::vertical([
         Length(6),
         Fill(1),
-        Length(schemes + 1),
-        Length(plots),
-        Length(plots * 2 / 3),
+        Length(strip_rows(units)),
+        Length(lag_rows),
+        Length(agreement_rows),
     ])
     .areas(inner);
-    pen.lines(words, facts(app, units, unit, false));
+    pen.lines(words, facts);
     waveform::draw(pen, app, units, wave);
-    samples::strips(pen, units, unit, strips);
+    samples::draw_strips(pen, units, unit, strips);
     correlograms::draw(pen, app, units, lags);
-    samples::agreement(pen, app, units, time);
+    samples::draw_agreement(pen, app, units, agreement);
 }
 
-pub(super) fn in_full(pen: &mut Pen, app: &App, units: &Units, area: Rect) {
-    let Some((unit, inner)) = framed(pen, units, area) else {
-        return;
-    };
-    let schemes = units.report.spec.settings.schemes.len() as u16;
-    let [wave, right] = Layout::horizontal([Percentage(42), Fill(1)]).spacing(2).areas(inner);
-    let [words, strips, time, lags] = Layout::vertical([Length(7), Length(schemes + 1), Fill(1), Fill(1)])
-        .spacing(u16::from(inner.height >= 28))
+pub(super) fn draw_in_full(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
+    let inner = draw_frame(pen, units, area);
+    let Some(unit) = units.selected else { return };
+    let mut facts = facts(pen.theme, &units.report, unit);
+    facts.extend(joined(pen.theme, findings(&units.report, unit)));
+
+    let [wave, right] = split_waveform(inner);
+    let [words, strips, agreement, lags] = Layout::vertical([Length(7), Length(strip_rows(units)), Fill(1), Fill(1)])
+        .spacing(u16::from(inner.height >= ROOMY))
         .areas(right);
     waveform::draw(pen, app, units, wave);
-    pen.lines(words, facts(app, units, unit, true));
-    samples::strips(pen, units, unit, strips);
-    samples::agreement(pen, app, units, time);
+    pen.lines(words, facts);
+    samples::draw_strips(pen, units, unit, strips);
+    samples::draw_agreement(pen, app, units, agreement);
     correlograms::draw(pen, app, units, lags);
 }
 
-fn facts(app: &App, units: &Units, index: usize, in_full: bool) -> Vec<Line<'static>> {
-    let (theme, report) = (&app.theme, &units.report);
-    let (unit, measures) = (&report.units[index], &report.units[index].facts.measures);
-    let mut lines = vec![span(report.reason(index), theme.verdict(unit.verdict).patch(theme.title)).into()];
-    lines.extend(
-        unit.flags
-            .iter()
-            .map(|flag| span(flag.sentence(), theme.marginal).into()),
-    );
-    lines.extend(
-        unit.mark
-            .note
-            .iter()
-            .map(|note| span(format!("Note: {note}"), theme.label).into()),
-    );
-    let amplitude = measures
-        .amplitude_uv
-        .map(|uv| format!("{uv:.0} µV"))
-        .or(measures.amplitude.map(|size| format!("amplitude {size:.0}")));
-    let first = [
-        measures.rate_hz.map(|hz| format!("{hz:.1} Hz")),
-        measures.snr.map(|snr| format!("SNR {snr:.1}")),
-        amplitude,
-    ];
-    let second = [
-        measures.presence_ratio.map(|ratio| format!("presence {ratio:.2}")),
-        measures
-            .isi_violations_ratio
-            .map(|ratio| format!("violations {ratio:.2}")),
-    ];
-    let recovered = report
-        .recovered(index)
-        .mean
-        .filter(|_| unit.summary(Scheme::Addition).is_some());
-    let third = [Some(format!(
-        "{} on channel {}",
-        text::counted(unit.facts.spikes, "spike"),
-        unit.facts.channel
-    ))];
-    let fourth = [
-        unit.score.map(|score| format!("score {score:.2}")),
-        recovered.map(|share| format!("{:.0}% of added spikes found", 100.0 * share)),
-        report.slope(index).mean.map(|slope| format!("blur slope {slope:.2}")),
-    ];
-    let groups = [&first[..], &second, &third, &fourth];
-    for group in groups
-        .into_iter()
-        .take(if in_full { 4 } else { 3 })
-        .filter(|group| group.iter().any(Option::is_some))
-    {
-        lines.push(
-            span(
-                group.iter().flatten().cloned().collect::<Vec<_>>().join(" · "),
-                theme.text,
-            )
-            .into(),
-        );
+/// Gives the inside.
+fn draw_frame(pen: &mut Pen, units: &UnitList, area: Rect) -> Rect {
+    let (Some(unit), Some(place)) = (units.unit(), units.place()) else {
+        return padded(pen.frame(area, "No unit passes the filter", ""));
+    };
+    padded(pen.frame(area, &title(unit), &format!("{}/{}", place + 1, units.shown.len())))
+}
+
+/// The waveform's area, and that to its right.
+fn split_waveform(area: Rect) -> [Rect; 2] {
+    Layout::horizontal([Percentage(42), Fill(1)]).spacing(2).areas(area)
+}
+
+/// One for each scheme, and one for their axis.
+fn strip_rows(units: &UnitList) -> u16 {
+    units.schemes().len() as u16 + 1
+}
+
+/// What happens to the unit, what is suspect about it, its note, and its measures.
+fn facts(theme: &Theme, report: &Report, index: usize) -> Vec<Line<'static>> {
+    let unit = &report.units[index];
+    let reason_style = theme.verdict(unit.verdict).patch(theme.title);
+    let mut lines = vec![span(report.reason(index), reason_style).into()];
+    for flag in &unit.flags {
+        lines.push(span(flag.sentence(), theme.marginal).into());
     }
+    if let Some(note) = &unit.mark.note {
+        lines.push(span(format!("Note: {note}"), theme.label).into());
+    }
+
+    let measures = &unit.facts.measures;
+    let rate = measures.rate_hz.map(|hz| format!("{hz:.1} Hz"));
+    let snr = measures.snr.map(|snr| format!("SNR {snr:.1}"));
+    let amplitude = match measures.amplitude_uv {
+        Some(uv) => Some(format!("{uv:.0} µV")),
+        None => measures.amplitude.map(|size| format!("amplitude {size:.0}")),
+    };
+    lines.extend(joined(theme, [rate, snr, amplitude]));
+
+    let presence = measures.presence_ratio.map(|ratio| format!("presence {ratio:.2}"));
+    let violations = measures
+        .isi_violations_ratio
+        .map(|ratio| format!("violations {ratio:.2}"));
+    lines.extend(joined(theme, [presence, violations]));
+
+    let spikes = text::counted(unit.facts.spikes, "spike");
+    lines.push(span(format!("{spikes} on channel {}", unit.facts.channel), theme.text).into());
     lines
+}
+
+/// The unit's score, and whatever each scheme measures beside stability.
+fn findings(report: &Report, unit: usize) -> Vec<Option<String>> {
+    let settings = &report.spec.settings;
+    let mut findings = vec![report.units[unit].score.map(|score| format!("score {score:.2}"))];
+    for &scheme in &settings.schemes {
+        for figure in scheme.figures(settings) {
+            findings.push(report.figure(scheme, figure, unit).map(figure.describe));
+        }
+    }
+    findings
+}
+
+/// Those of `phrases` that exist, on one line; none if none does.
+fn joined(theme: &Theme, phrases: impl IntoIterator<Item = Option<String>>) -> Option<Line<'static>> {
+    let phrases: Vec<String> = phrases.into_iter().flatten().collect();
+    (!phrases.is_empty()).then(|| span(phrases.join(" · "), theme.text).into())
 }

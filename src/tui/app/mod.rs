@@ -1,0 +1,229 @@
+//! The dashboard's state. Each file beside this one adds one way in which it changes.
+//!
+//! `news` takes every message, and `dispatch` the keys among them. A key goes to the open dialog (`on_dialog`), or as
+//! an action to the open view (`on_queue`, `on_units`, `on_log`, `on_sweep`). `labelling` stores labels and notes, and
+//! `threads` hands out whatever could keep the keyboard waiting.
+
+mod dispatch;
+mod labelling;
+mod news;
+mod on_dialog;
+mod on_log;
+mod on_queue;
+mod on_sweep;
+mod on_units;
+mod threads;
+
+use std::{collections::HashMap, sync::mpsc::Sender};
+
+use threads::Threads;
+
+use super::{
+    detail::{Detail, DetailQuery},
+    dialog::Dialog,
+    keys::Keymap,
+    message::Message,
+    scroll::Scroll,
+    theme::Theme,
+    triage::History,
+    unit_list::UnitList,
+    view::View,
+    watch::{Interest, LogTail, Watcher},
+};
+use crate::{
+    Result,
+    config::Config,
+    report::Report,
+    run::{Home, Overview, Run, Task},
+    sorters::presets,
+};
+
+/// Everything that a frame is drawn from.
+pub(super) struct App {
+    home: Home,
+    pub theme: Theme,
+    pub keys: Keymap,
+    /// The presets that the form offers, the default first.
+    sorters: Vec<String>,
+    threads: Threads,
+    pub quitting: bool,
+
+    pub view: View,
+    pub dialog: Option<Dialog>,
+    /// One line on what the last key did.
+    pub remark: String,
+    pub scroll: Scroll,
+
+    /// Every run, in the queue's order.
+    pub runs: Vec<Overview>,
+    /// False if a run is waiting and this machine has no worker.
+    pub has_worker: bool,
+    /// The run that every view is about.
+    pub run: Option<Run>,
+    /// How often the selected run has changed.
+    visits: u64,
+    /// The name of a run or sweep that has just been submitted, to select once it shows up.
+    awaited: Option<String>,
+
+    /// The selected run's units, once they have been read.
+    pub units: Option<UnitList>,
+    /// Why there are no `units`, if the run cannot be read.
+    pub problem: Option<String>,
+    /// The plots that were loaded last, which may be another unit's.
+    last_detail: Option<Box<Detail>>,
+    /// What can be undone in each run, by its random id.
+    histories: HashMap<String, History>,
+
+    /// The log that was read last, which may be another run's.
+    pub log: Option<LogTail>,
+    /// The task whose log the user chose; none follows the run.
+    pub log_task: Option<Task>,
+
+    /// The runs of the sweep that was shown last.
+    pub sweep: Vec<Report>,
+    /// Which of the sweep's schemes its grid shows.
+    pub sweep_scheme: usize,
+}
+
+impl App {
+    /// The threads that it starts answer through `sender`.
+    pub(super) fn new(home: Home, config: &Config, theme: Theme, keys: Keymap, sender: Sender<Message>) -> Self {
+        Self {
+            home,
+            theme,
+            keys,
+            sorters: presets::names(&config.sorters),
+            threads: Threads::new(sender),
+            quitting: false,
+            view: View::Queue,
+            dialog: None,
+            remark: String::new(),
+            scroll: Scroll::default(),
+            runs: Vec::new(),
+            has_worker: true,
+            run: None,
+            visits: 0,
+            awaited: None,
+            units: None,
+            problem: None,
+            last_detail: None,
+            histories: HashMap::new(),
+            log: None,
+            log_task: None,
+            sweep: Vec::new(),
+            sweep_scheme: 0,
+        }
+    }
+
+    /// Opens on `view` of `run`. The folders are read here first, so that keys typed ahead meet a whole dashboard.
+    pub(super) fn start(&mut self, view: View, run: Option<Run>) {
+        self.view = view;
+        self.run = run;
+
+        let mut watcher = Watcher::default();
+        // The first look may only tell which run to select.
+        for _ in 0..2 {
+            for news in watcher.poll(&self.home, &self.interest()) {
+                self.learn(news);
+            }
+        }
+        self.threads.keep_watching(watcher, self.home.clone());
+        self.tell_threads();
+    }
+
+    /// Tells the other threads what is on screen, so that they load it.
+    pub(super) fn tell_threads(&mut self) {
+        self.threads.watch(self.interest());
+
+        if matches!(self.view, View::Units | View::Detail | View::Traces)
+            && let Some(units) = &self.units
+            && let Some(query) = DetailQuery::of(units, self.view == View::Traces)
+        {
+            self.threads.load_detail(query);
+        }
+    }
+
+    fn interest(&self) -> Interest {
+        Interest {
+            run: self.run.clone(),
+            visit: self.visits,
+            shows_sweep: self.view == View::Sweep,
+            shows_log: self.view == View::Log,
+            log_task: self.log_task,
+        }
+    }
+
+    /// Has `command` done to the selected run on another thread. What it gives is shown when it ends.
+    ///
+    /// Ending a sorter or asking a scheduler takes seconds, which the keyboard must not wait for.
+    fn in_background(&mut self, command: impl FnOnce(&Home, &Run) -> Result<String> + Send + 'static) {
+        let Some(run) = self.run.clone() else {
+            return;
+        };
+        let home = self.home.clone();
+        self.threads
+            .start_command(move || Message::Finished(command(&home, &run)));
+    }
+
+    /// Waits for the commands in the background, so that quitting leaves none half done.
+    pub(super) fn finish_background_commands(&mut self) {
+        self.threads.finish_commands();
+    }
+
+    /// The selected run as the queue shows it.
+    pub(super) fn overview(&self) -> Option<&Overview> {
+        self.runs.get(self.queue_place()?)
+    }
+
+    /// The selected run's row in the queue.
+    pub(super) fn queue_place(&self) -> Option<usize> {
+        let selected = self.run.as_ref()?;
+        self.runs.iter().position(|overview| overview.run == *selected)
+    }
+
+    /// The selected run's row in its sweep's grid.
+    pub(super) fn sweep_place(&self) -> Option<usize> {
+        let selected = self.run.as_ref()?;
+        self.sweep.iter().position(|report| report.run() == selected)
+    }
+
+    /// The columns of the sweep's grid: the most units that any of its runs has.
+    pub(super) fn sweep_columns(&self) -> usize {
+        self.sweep.iter().map(|report| report.units.len()).max().unwrap_or(0)
+    }
+
+    /// The views that the selected run has.
+    pub(super) fn views(&self) -> Vec<View> {
+        let has_sweep = self.overview().is_some_and(|overview| overview.sweep().is_some());
+        let exists = |&view: &View| view != View::Sweep || has_sweep;
+        View::ALL.into_iter().filter(exists).collect()
+    }
+
+    /// The selected unit's plots, once they have been loaded.
+    pub(super) fn detail(&self) -> Option<&Detail> {
+        let units = self.units.as_ref()?;
+        let detail = self.last_detail.as_deref()?;
+        let is_current = detail.subject.run_id == units.report.spec.id && Some(detail.subject.unit) == units.selected;
+        is_current.then_some(detail)
+    }
+
+    fn select_run(&mut self, run: Option<Run>) {
+        if self.run == run {
+            return;
+        }
+        self.run = run;
+        self.visits += 1;
+        self.units = None;
+        self.problem = None;
+        self.log_task = None;
+        self.scroll.log_line.set(None);
+    }
+
+    /// Opens a notice. What is being typed is never thrown away for one, so it may become a remark instead.
+    fn notify(&mut self, text: String, is_error: bool) {
+        match self.dialog {
+            Some(Dialog::Prompt(_) | Dialog::Form(_)) => self.remark = text,
+            _ => self.dialog = Some(Dialog::Notice { text, is_error }),
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! How messages from the other threads change the state.
+
+use super::App;
+use crate::{
+    Error, Result,
+    run::Overview,
+    tui::{
+        dialog::Dialog,
+        form::Queued,
+        message::Message,
+        unit_list::UnitList,
+        view::View,
+        watch::{LoadedRun, News},
+    },
+};
+
+impl App {
+    pub(in crate::tui) fn receive(&mut self, message: Message) {
+        match message {
+            Message::Key(key) => self.press(key),
+            Message::Paste(text) => self.paste(&text),
+            Message::Repaint => {}
+            Message::Quit => self.quitting = true,
+            Message::News(news) => self.learn(news),
+            Message::Detail(detail) => self.last_detail = Some(detail),
+            Message::Finished(Ok(text)) if text.contains('\n') => self.notify(text, false),
+            Message::Finished(Ok(line)) => self.remark = line,
+            Message::Finished(Err(error)) => self.notify(error.to_string(), true),
+            Message::Submitted(answer) => self.take_submission(answer),
+        }
+    }
+
+    pub(super) fn learn(&mut self, news: News) {
+        match news {
+            News::Queue { runs, has_worker } => {
+                self.has_worker = has_worker;
+                self.take_queue(runs);
+            }
+            News::Results(run, _) if self.run.as_ref() != Some(&run) => {}
+            News::Results(_, Ok(loaded)) => self.take_results(*loaded),
+            News::Results(_, Err(error)) => self.show_problem(&error),
+            News::LabelsChanged => self.read_labels(),
+            News::Log(log) => self.log = Some(log),
+            News::Sweep(reports) => self.sweep = reports,
+        }
+    }
+
+    /// If that leaves no run selected, it selects the one in the old one's place, else a live one, else the last.
+    fn take_queue(&mut self, runs: Vec<Overview>) {
+        let old_place = self.queue_place();
+        self.runs = runs;
+        self.select_awaited();
+        if self.queue_place().is_some() {
+            return;
+        }
+
+        // Keys meant for a run that was removed must not land on another's units.
+        if self.run.is_some() {
+            self.view = View::Queue;
+            self.dialog.take_if(|dialog| !matches!(dialog, Dialog::Form(_)));
+        }
+        let first_live = self.runs.iter().position(|run| run.status.state.is_live());
+        let in_place = old_place.or(first_live).and_then(|place| self.runs.get(place));
+        let next = in_place.or(self.runs.last());
+        self.select_run(next.map(|overview| overview.run.clone()));
+    }
+
+    fn take_results(&mut self, LoadedRun { report, flows }: LoadedRun) {
+        match &mut self.units {
+            Some(units) if units.report.spec.id == report.spec.id => units.update(report, flows),
+            _ => self.units = Some(UnitList::new(report, flows)),
+        }
+        self.read_labels();
+    }
+
+    fn read_labels(&mut self) {
+        let Some(units) = &mut self.units else {
+            return;
+        };
+        match units.report.run().labels() {
+            Ok(labels) => units.set_labels(&labels),
+            Err(error) => self.show_problem(&error),
+        }
+    }
+
+    /// Shows why the selected run cannot be read, in place of its units.
+    fn show_problem(&mut self, error: &Error) {
+        self.units = None;
+        self.problem = Some(error.to_string());
+    }
+
+    /// A form that is still waiting shows the error, or closes and has the new run selected.
+    fn take_submission(&mut self, answer: Result<Queued>) {
+        let waiting_form = match &mut self.dialog {
+            Some(Dialog::Form(form)) if form.is_checking => Some(form),
+            _ => None,
+        };
+        match (answer, waiting_form) {
+            (Err(error), Some(form)) => {
+                form.is_checking = false;
+                form.error = Some(error.to_string());
+            }
+            (Err(error), None) => self.notify(error.to_string(), true),
+            (Ok(queued), Some(_)) => {
+                self.dialog = None;
+                self.remark = format!("queued {}", queued.name);
+                self.awaited = Some(queued.name);
+                self.select_awaited();
+                if queued.notes.contains('\n') {
+                    self.notify(queued.notes, false);
+                }
+            }
+            (Ok(queued), None) => self.remark = format!("queued {}", queued.name),
+        }
+    }
+
+    /// Selects the run that was just submitted, or the first of its sweep, if the queue has it yet.
+    fn select_awaited(&mut self) {
+        let Some(name) = &self.awaited else {
+            return;
+        };
+        let is_it = |run: &&Overview| run.run.name == *name || run.sweep().is_some_and(|sweep| sweep.name == *name);
+        if let Some(overview) = self.runs.iter().find(is_it) {
+            self.awaited = None;
+            self.select_run(Some(overview.run.clone()));
+        }
+    }
+}

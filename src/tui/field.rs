@@ -1,0 +1,139 @@
+//! What a field is: something about a unit that can be sorted by, filtered on, or shown as a column.
+//!
+//! The fields themselves are listed in `fields`.
+
+use std::rc::Rc;
+
+use ratatui::style::Style;
+
+use super::theme::Theme;
+use crate::{Scheme, report::Unit};
+
+/// Reads a number from a unit, which may lack it.
+type NumberOf = Rc<dyn Fn(&Unit) -> Option<f64>>;
+
+/// Two fields of one name are the same field.
+#[derive(Clone)]
+pub(super) struct Field {
+    /// Its heading in the table, and its name in a filter.
+    pub name: String,
+    number_of: NumberOf,
+    /// None for a field that filters do not know.
+    pub syntax: Option<Syntax>,
+    /// None for a field that the table does not show.
+    pub column: Option<Column>,
+}
+
+/// How a field is written in a filter.
+#[derive(Clone, Copy)]
+pub(super) enum Syntax {
+    /// `snr>5`.
+    Number,
+    /// `spikes>500`, where a comma is refused.
+    Count,
+    /// `unit=3,41`, `unit>3`, or the id alone.
+    Id,
+    /// `label=good,mua`, or one of the words alone.
+    Choice {
+        words: &'static [&'static str],
+        holds: fn(&Unit, &str) -> bool,
+    },
+    /// `note=drift`, which looks for the word anywhere in the text.
+    FreeText(fn(&Unit) -> Option<&str>),
+}
+
+/// How a field shows in the unit table.
+#[derive(Clone, Copy)]
+pub(super) struct Column {
+    /// Columns stand from left to right in the order of these numbers.
+    pub position: u16,
+    pub priority: Priority,
+    pub content: Content,
+}
+
+/// Which columns stay as the table narrows. The greatest goes first, but never the one that is sorted by.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Priority {
+    Always,
+    /// Shown if it fits.
+    Major(u8),
+    /// Shown if it fits beside stability bars of a good length.
+    Minor(u8),
+}
+
+/// What a column's cells hold.
+#[derive(Clone, Copy)]
+pub(super) enum Content {
+    /// The unit's id.
+    Id,
+    /// The field's number, which is a whole one of up to seven digits.
+    Count,
+    /// The field's number. The column is left out if no unit has one.
+    Number { decimals: usize },
+    /// The unit's waveform in a few blocks.
+    Sparkline,
+    /// The quartiles and the median of the unit's stability. These columns share the room that is left.
+    Bar(Scheme),
+    /// Any text, from the left.
+    Text {
+        width: usize,
+        text: fn(&Unit) -> String,
+        style: fn(&Theme, &Unit) -> Style,
+    },
+}
+
+impl PartialEq for Field {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Field {
+    /// A field that can be sorted by and compared with a number.
+    pub(super) fn numeric(name: &str, number_of: impl Fn(&Unit) -> Option<f64> + 'static) -> Self {
+        Self {
+            name: name.into(),
+            number_of: Rc::new(number_of),
+            syntax: Some(Syntax::Number),
+            column: None,
+        }
+    }
+
+    /// A field that cannot be sorted by, and that filters know only once it is given a syntax.
+    pub(super) fn unordered(name: &str) -> Self {
+        Self {
+            syntax: None,
+            ..Self::numeric(name, |_| None)
+        }
+    }
+
+    pub(super) fn with_syntax(self, syntax: Syntax) -> Self {
+        Self {
+            syntax: Some(syntax),
+            ..self
+        }
+    }
+
+    pub(super) fn with_column(self, position: u16, priority: Priority, content: Content) -> Self {
+        let column = Some(Column {
+            position,
+            priority,
+            content,
+        });
+        Self { column, ..self }
+    }
+
+    /// Its number for `unit`, if that has one.
+    pub(super) fn of(&self, unit: &Unit) -> Option<f64> {
+        (self.number_of)(unit)
+    }
+
+    pub(super) fn is_id(&self) -> bool {
+        matches!(self.syntax, Some(Syntax::Id))
+    }
+
+    /// Whether sorting `units` by it means anything.
+    pub(super) fn can_sort(&self, units: &[Unit]) -> bool {
+        self.is_id() || units.iter().any(|unit| self.of(unit).is_some())
+    }
+}

@@ -1,0 +1,51 @@
+//! What a key can ask for.
+
+use crate::{run::Label, tui::view::View};
+
+/// A number is a step: positive goes down, right or on, and negative goes up, left or back.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(in crate::tui) enum Action {
+    /// Gives the selected unit this label, or clears it.
+    Label(Option<Label>),
+    /// Does the same to every unit that the filter shows.
+    LabelAll(Option<Label>),
+    Undo,
+    Redo,
+    Note,
+    NextUnlabelled,
+    Filter,
+    /// Sorts the units by the next field.
+    Sort,
+    /// Reverses the order of the units.
+    Reverse,
+    /// Draws another waveform over the selected unit's.
+    Overlay,
+    /// Switches the confusion table between counts and fractions of a row.
+    Fractions,
+    /// Switches the confusion table between all units and the selected one's partners.
+    Focus,
+    Export,
+    /// Opens the form for a new run.
+    New,
+    Pause,
+    Resume,
+    Cancel,
+    Remove,
+    /// Moves the selected run within the queue.
+    Reorder(isize),
+    /// Opens the end of the log of whatever is running.
+    Follow,
+    /// Goes to another trial, or in a sweep to another scheme.
+    Step(isize),
+    /// Goes one level deeper: from a run to its units, to one unit, to its traces.
+    Open,
+    Back,
+    Rows(isize),
+    Pages(isize),
+    Columns(isize),
+    Show(View),
+    NextView(isize),
+    Repaint,
+    Help,
+    Quit,
+}

@@ -1,0 +1,108 @@
+//! The one table of keys, before `config.toml` rebinds any.
+
+use super::action::Action;
+use crate::{
+    run::Label,
+    tui::view::View::{self, Confusion, Detail, Log, Queue, Sweep, Traces, Units},
+};
+
+/// The views that are about the selected unit.
+const UNIT: &[View] = &[Units, Confusion, Detail, Traces];
+const ALL: &[View] = &View::ALL;
+/// Far enough to reach either end of any list.
+const END: isize = 1 << 30;
+
+/// An action, where it works, and what it is called.
+pub(in crate::tui) struct Shortcut {
+    pub action: Action,
+    /// Its key under `[keys]` in `config.toml`.
+    pub name: &'static str,
+    /// Parted by spaces.
+    pub default_keys: &'static str,
+    pub views: &'static [View],
+    /// Its word in the key bar, which leaves it out if this is empty.
+    pub caption: &'static str,
+    /// Its line in the help, which leaves it out if this is empty.
+    pub help: &'static str,
+}
+
+const fn row(
+    action: Action,
+    name: &'static str,
+    default_keys: &'static str,
+    views: &'static [View],
+    caption: &'static str,
+    help: &'static str,
+) -> Shortcut {
+    Shortcut {
+        action,
+        name,
+        default_keys,
+        views,
+        caption,
+        help,
+    }
+}
+
+/// In the order of the key bar, which drops entries from the end as it narrows.
+#[rustfmt::skip]
+pub(super) const SHORTCUTS: &[Shortcut] = &[
+    row(Action::Columns(1), "next_spike", "right l", &[Traces], "next spike", "next disputed spike"),
+    row(Action::Columns(-1), "previous_spike", "left h", &[Traces], "", "previous disputed spike"),
+    row(Action::Open, "jump", "enter", &[Confusion], "go to unit", "go to the column's unit"),
+    row(Action::Fractions, "fractions", "%", &[Confusion], "fractions", "counts or row fractions"),
+    row(Action::Focus, "focus", "f", &[Confusion], "focus", "all units, or partners only"),
+    row(Action::Step(1), "next_trial", "]", &[Confusion, Detail, Traces, Log], "trial", "next trial"),
+    row(Action::Step(-1), "previous_trial", "[", &[Confusion, Detail, Traces, Log], "", "previous trial"),
+    row(Action::Step(1), "next_scheme", "]", &[Sweep], "scheme", "next scheme"),
+    row(Action::Step(-1), "previous_scheme", "[", &[Sweep], "", "previous scheme"),
+    row(Action::Label(Some(Label::Good)), "good", "g alt+g", UNIT, "good", "label good, and go on"),
+    row(Action::Label(Some(Label::Mua)), "mua", "m alt+m", UNIT, "mua", "label mua, and go on"),
+    row(Action::Label(Some(Label::Noise)), "noise", "n alt+n", UNIT, "noise", "label noise, and go on"),
+    row(Action::Undo, "undo", "u ctrl+z", UNIT, "undo", "undo"),
+    row(Action::Filter, "filter", "/", &[Units], "filter", "filter the units"),
+    row(Action::Sort, "sort", "s", &[Units], "sort", "sort by the next field"),
+    row(Action::Reverse, "reverse", "S", &[Units], "", "reverse the order"),
+    row(Action::Open, "detail", "enter", &[Units], "detail", "the unit in detail"),
+    row(Action::Open, "traces", "enter", &[Detail], "traces", "traces of a disputed spike"),
+    row(Action::Overlay, "overlay", "o", &[Units, Detail], "overlay", "overlay another waveform"),
+    row(Action::NextUnlabelled, "next_unlabelled", "space", UNIT, "unlabelled", "next unlabelled unit"),
+    row(Action::Note, "note", "a", UNIT, "note", "add a note"),
+    row(Action::Label(None), "clear", "x alt+u", UNIT, "clear", "clear the label"),
+    row(Action::Redo, "redo", "U ctrl+y", UNIT, "", "redo"),
+    row(Action::LabelAll(Some(Label::Good)), "all_good", "G", &[Units], "", "label all shown good"),
+    row(Action::LabelAll(Some(Label::Mua)), "all_mua", "M", &[Units], "", "label all shown mua"),
+    row(Action::LabelAll(Some(Label::Noise)), "all_noise", "N", &[Units], "", "label all shown noise"),
+    row(Action::LabelAll(None), "all_clear", "X", &[Units], "", "clear all shown"),
+    row(Action::Export, "export", "e", UNIT, "export", "export"),
+    row(Action::Open, "open", "enter", &[Queue, Sweep], "units", "the run's units"),
+    row(Action::New, "new_run", "n", &[Queue], "new", "start a run"),
+    row(Action::Pause, "pause", "p", &[Queue], "pause", "pause after this trial"),
+    row(Action::Resume, "resume", "r", &[Queue], "resume", "resume"),
+    row(Action::Cancel, "cancel", "c", &[Queue], "cancel", "cancel"),
+    row(Action::Remove, "remove", "d delete", &[Queue], "remove", "remove"),
+    row(Action::Follow, "follow", "f", &[Queue, Log], "follow log", "follow the sorter's log"),
+    row(Action::Reorder(-1), "earlier", "K", &[Queue], "earlier", "move up the queue"),
+    row(Action::Reorder(1), "later", "J", &[Queue], "later", "move down the queue"),
+    row(Action::Rows(1), "down", "down j", ALL, "", "down"),
+    row(Action::Rows(-1), "up", "up k", ALL, "", "up"),
+    row(Action::Columns(1), "right", "right l", &[Confusion, Log, Sweep], "", "right"),
+    row(Action::Columns(-1), "left", "left h", &[Confusion, Log, Sweep], "", "left"),
+    row(Action::Pages(1), "page_down", "pagedown ctrl+d", ALL, "", "a page down"),
+    row(Action::Pages(-1), "page_up", "pageup ctrl+u", ALL, "", "a page up"),
+    row(Action::Rows(-END), "first", "home", ALL, "", "to the first"),
+    row(Action::Rows(END), "last", "end", ALL, "", "to the last"),
+    row(Action::Show(Queue), "view_queue", "1", ALL, "", ""),
+    row(Action::Show(Units), "view_units", "2", ALL, "", ""),
+    row(Action::Show(Confusion), "view_confusion", "3", ALL, "", ""),
+    row(Action::Show(Log), "view_log", "4", ALL, "", ""),
+    row(Action::Show(Detail), "view_detail", "5", ALL, "", ""),
+    row(Action::Show(Traces), "view_traces", "6", ALL, "", ""),
+    row(Action::Show(Sweep), "view_sweep", "7", ALL, "", ""),
+    row(Action::NextView(1), "next_view", "tab", ALL, "", "next view"),
+    row(Action::NextView(-1), "previous_view", "backtab", ALL, "", "previous view"),
+    row(Action::Back, "back", "esc", ALL, "", "back, or clear the filter"),
+    row(Action::Repaint, "repaint", "ctrl+l", ALL, "", "repaint the screen"),
+    row(Action::Help, "help", "?", ALL, "help", "this help"),
+    row(Action::Quit, "quit", "q", ALL, "quit", "quit; runs go on"),
+];

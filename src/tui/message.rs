@@ -1,0 +1,20 @@
+//! What the other threads tell the one that holds the state and draws.
+
+use super::{detail::Detail, form::Queued, keys::Key, watch::News};
+use crate::Result;
+
+pub(super) enum Message {
+    Key(Key),
+    Paste(String),
+    /// What the terminal shows is in doubt, so every cell must be sent again.
+    Repaint,
+    Quit,
+    /// Something changed in the run folders.
+    News(News),
+    /// A unit's plots have been loaded.
+    Detail(Box<Detail>),
+    /// How a command that ran in the background went, in words for the user.
+    Finished(Result<String>),
+    /// How the form for a new run was received.
+    Submitted(Result<Queued>),
+}
