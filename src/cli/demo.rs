@@ -1,7 +1,9 @@
 //! `spikestab demo`.
 
+use std::path::PathBuf;
+
 use super::{args, run, simulate::write_recording};
-use crate::{Result, disk, run::Home, simulate::Plan, tui};
+use crate::{Result, disk, run::Home, simulate::Plan, submit::RunFlags, tui};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -16,39 +18,37 @@ pub(super) struct Args {
     watch: args::Watch,
 }
 
-pub(super) fn run(
-    Args {
-        name,
-        trials,
-        method,
-        watch,
-    }: Args,
-    look: &tui::Look,
-) -> Result<()> {
-    // Written once and then shared, since a rewritten input would stop an earlier demo's run.
-    let input = Home::locate()?.state.join("demo-recording");
-    if !input.exists() {
-        let plan = Plan {
-            seconds: 40.0,
-            units: 14,
-            amplitudes_sd: (3.2, 16.0),
-            amplitude_variation: 0.08,
-            seed: 1,
-            ..Plan::default()
-        };
-        disk::new_folder(&input, |draft| write_recording(&plan, draft))
-            .or_else(|error| if input.exists() { Ok(()) } else { Err(error) })?;
+pub(super) fn run(args: Args, look: &tui::Look) -> Result<()> {
+    let flags = RunFlags {
+        input: recording()?,
+        name: args.name,
+        trials: args.trials,
+        method: args.method,
+        watch: args.watch,
+        ..RunFlags::default()
+    };
+    run::start(&flags, look, Some("demo"))
+}
+
+/// The folder of the demo's recording.
+///
+/// It is written once and then shared, since a rewritten input would stop an earlier demo's run.
+fn recording() -> Result<PathBuf> {
+    let folder = Home::locate()?.state.join("demo-recording");
+    if folder.exists() {
+        return Ok(folder);
     }
-    run::start(
-        &run::Args {
-            input,
-            name,
-            trials,
-            method,
-            watch,
-            ..run::Args::default()
-        },
-        look,
-        Some("demo"),
-    )
+    let plan = Plan {
+        seconds: 40.0,
+        units: 14,
+        amplitudes_sd: (3.2, 16.0),
+        amplitude_variation: 0.08,
+        seed: 1,
+        ..Plan::default()
+    };
+    match disk::new_folder(&folder, |draft| write_recording(&plan, draft)) {
+        Err(error) if !folder.exists() => Err(error),
+        // If that failed and yet the folder is there, another demo wrote it meanwhile.
+        _ => Ok(folder),
+    }
 }

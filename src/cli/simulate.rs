@@ -7,7 +7,9 @@ use super::{
     note, with_progress,
 };
 use crate::{
-    Error, Result, disk,
+    Error, Result,
+    data::Clips,
+    disk,
     formats::{self, npy, phy, write},
     queue::scratch::check_room,
     schemes::Data,
@@ -15,18 +17,28 @@ use crate::{
     simulate::{self, Plan},
 };
 
+const LOWEST_RATE_HZ: f64 = 4000.0;
+const MOST_SPIKES: f64 = 2e8;
+/// The noise of a clip set is measured on this many clips at most.
+const CLIPS_FOR_NOISE: usize = 2000;
+
+/// Reads "3..20" as its two ends, and "10" as 10..10.
 fn span(text: &str) -> Result<(f64, f64), String> {
     let (low, high) = text.split_once("..").unwrap_or((text, text));
-    Some((positive(low)?, positive(high)?))
-        .filter(|span| span.0 <= span.1 && span.1 <= 300.0)
-        .ok_or_else(|| "it must look like 3..20, and end by 300".into())
+    let low = positive(low)?;
+    let high = positive(high)?;
+    if low > high || high > 300.0 {
+        return Err("it must look like 3..20, and end by 300".into());
+    }
+    Ok((low, high))
 }
 
+/// Reads a number from 0 to `MOST`.
 fn up_to<const MOST: u32>(text: &str) -> Result<f64, String> {
-    text.parse()
-        .ok()
-        .filter(|value| (0.0..=MOST.into()).contains(value))
-        .ok_or_else(|| format!("it must be from 0 to {MOST}"))
+    match text.parse() {
+        Ok(value) if (0.0..=MOST.into()).contains(&value) => Ok(value),
+        _ => Err(format!("it must be from 0 to {MOST}")),
+    }
 }
 
 #[derive(clap::Args)]
@@ -81,92 +93,114 @@ pub(super) struct Args {
     noise: Option<f64>,
 }
 
-pub(super) fn run(args: &Args) -> Result<()> {
-    let makes_clips = args.clips.is_some() || args.grow.is_some();
-    let plan = Plan {
-        channels: args.channels.into(),
-        sync: args.spikeglx,
-        rate_hz: args.rate.unwrap_or(if makes_clips { 60_000.0 } else { 30_000.0 }),
-        seconds: args.duration,
-        units: args.units.into(),
-        amplitudes_sd: args.amplitudes,
-        firing_hz: args.firing,
-        drift_um: args.drift,
-        bursts: args.bursts,
-        amplitude_variation: args.amplitude_variation,
-        seed: args.seed,
-    };
-    if plan.rate_hz < 4000.0 || plan.seconds * plan.units as f64 * plan.firing_hz.1 > 2e8 {
-        return Err(Error::input("that is too low a sample rate or too many spikes")
-            .hint("use --rate 4000 or more, and at most 200 million spikes"));
-    }
-    disk::new_folder(&args.out, |draft| {
-        if makes_clips {
-            write_clips(args, &plan, draft)
-        } else {
-            write_recording(&plan, draft)
+impl Args {
+    fn plan(&self) -> Result<Plan> {
+        let makes_clips = self.clips.is_some() || self.grow.is_some();
+        let usual_rate_hz = if makes_clips { 60_000.0 } else { 30_000.0 };
+        let plan = Plan {
+            channels: self.channels.into(),
+            sync: self.spikeglx,
+            rate_hz: self.rate.unwrap_or(usual_rate_hz),
+            seconds: self.duration,
+            units: self.units.into(),
+            amplitudes_sd: self.amplitudes,
+            firing_hz: self.firing,
+            drift_um: self.drift,
+            bursts: self.bursts,
+            amplitude_variation: self.amplitude_variation,
+            seed: self.seed,
+        };
+
+        let (_, highest_firing_hz) = plan.firing_hz;
+        let most_spikes = plan.seconds * plan.units as f64 * highest_firing_hz;
+        if plan.rate_hz < LOWEST_RATE_HZ || most_spikes > MOST_SPIKES {
+            return Err(Error::input("that is too low a sample rate or too many spikes")
+                .hint("use --rate 4000 or more, and at most 200 million spikes"));
         }
-    })?;
-    let (input, truth) = if makes_clips {
-        (args.out.join("clips.npy"), "labels.npy")
+        Ok(plan)
+    }
+}
+
+pub(super) fn run(args: &Args) -> Result<()> {
+    let plan = args.plan()?;
+    let out = &args.out;
+    if let Some(originals) = &args.grow {
+        disk::new_folder(out, |draft| write_clips(&grown_clips(originals, args, &plan)?, draft))?;
+        say_what_is_next(&out.join("clips.npy"), None);
+    } else if let Some(count) = args.clips {
+        disk::new_folder(out, |draft| {
+            write_labelled_clips(&plan, count, args.clip_samples, draft)
+        })?;
+        say_what_is_next(&out.join("clips.npy"), Some(&out.join("labels.npy")));
     } else {
-        (args.out.clone(), "truth")
-    };
-    let truth = if args.grow.is_some() {
-        String::new()
-    } else {
-        format!("the true units are in {}; ", args.out.join(truth).display())
-    };
-    note(format!(
-        "{truth}next: spikestab run {}",
-        shell_words::quote(&input.to_string_lossy())
-    ));
+        disk::new_folder(out, |draft| write_recording(&plan, draft))?;
+        say_what_is_next(out, Some(&out.join("truth")));
+    }
     Ok(())
 }
 
+fn say_what_is_next(input: &Path, truth: Option<&Path>) {
+    let next = format!("next: spikestab run {}", shell_words::quote(&input.to_string_lossy()));
+    match truth {
+        Some(truth) => note(format!("the true units are in {}; {next}", truth.display())),
+        None => note(next),
+    }
+}
+
+/// Writes the plan's recording into `folder`, with its sidecar and its true sorting.
 pub(super) fn write_recording(plan: &Plan, folder: &Path) -> Result<()> {
-    check_room(
-        folder,
-        (2.0 * plan.seconds * plan.rate_hz * plan.channels as f64) as u64,
-    )
-    .map_err(|error| error.hint("simulate less, or free some space"))?;
+    let values = plan.seconds * plan.rate_hz * plan.channels as f64;
+    require_room(folder, (values * size_of::<i16>() as f64) as u64)?;
+
     let (recording, truth) = simulate::recording(plan)?;
-    let data = if plan.sync {
+    let data_file = if plan.sync {
         formats::write_spikeglx_meta(folder, &recording.layout)?
     } else {
         formats::write_binary_json(folder, &recording.layout)?
     };
-    with_progress("simulating", |progress| write::recording(&recording, &data, progress))?;
+    with_progress("simulating", |progress| {
+        write::recording(&recording, &data_file, progress)
+    })?;
     phy::write(&folder.join("truth"), &truth, plan.rate_hz)
 }
 
-fn write_clips(args: &Args, plan: &Plan, folder: &Path) -> Result<()> {
-    let clips = if let Some(path) = &args.grow {
-        let Data::Clips(clips) = InputFlags::default().input(path)?.0.open()? else {
-            return Err(Error::file(path, "holds no clips").hint("`spikestab clips` makes some"));
-        };
-        let sample = clips.rows(0..clips.len().min(2000))?;
-        let edge_sd = || robust_sd(sample.slice(ndarray::s![.., ..clips.shape()[2]]).into_iter().copied());
-        simulate::grow(
-            &clips,
-            args.factor.unwrap_or(1) as usize,
-            args.noise.map_or_else(edge_sd, |sd| sd as f32),
-            plan.rate_hz,
-            plan.seed,
-        )?
-    } else {
-        let (clips, truth) = simulate::clips(plan, args.clips.unwrap_or(0), args.clip_samples)?;
-        let numbers = phy::numbers(&truth);
-        npy::write(
-            &folder.join("labels.npy"),
-            &[truth.len()],
-            &truth.iter().map(|(_, unit)| numbers[unit]).collect::<Vec<i32>>(),
-        )?;
-        clips
+fn write_labelled_clips(plan: &Plan, count: usize, samples: usize, folder: &Path) -> Result<()> {
+    let (clips, truth) = simulate::clips(plan, count, samples)?;
+    let numbers = phy::numbers(&truth);
+    let labels: Vec<i32> = truth.iter().map(|(_, unit)| numbers[unit]).collect();
+    npy::write(&folder.join("labels.npy"), &[labels.len()], &labels)?;
+    write_clips(&clips, folder)
+}
+
+/// The clips in `path`, grown as `--factor` and `--noise` say.
+fn grown_clips(path: &Path, args: &Args, plan: &Plan) -> Result<Clips> {
+    let (input, _warnings) = InputFlags::default().input(path)?;
+    let Data::Clips(clips) = input.open()? else {
+        return Err(Error::file(path, "holds no clips").hint("`spikestab clips` makes some"));
     };
-    check_room(folder, 4 * (clips.len() * clips.width()) as u64)
-        .map_err(|error| error.hint("simulate less, or free some space"))?;
+    let noise_sd = match args.noise {
+        Some(sd) => sd as f32,
+        None => noise_before_spikes(&clips)?,
+    };
+    let factor = args.factor.unwrap_or(1) as usize;
+    simulate::grow(&clips, factor, noise_sd, plan.rate_hz, plan.seed)
+}
+
+/// The deviation of the clips' first samples, which the spike has not reached yet.
+fn noise_before_spikes(clips: &Clips) -> Result<f32> {
+    let [count, _, channels] = clips.shape();
+    let rows = clips.rows(0..count.min(CLIPS_FOR_NOISE))?;
+    let first_samples = rows.slice(ndarray::s![.., ..channels]);
+    Ok(robust_sd(first_samples.iter().copied()))
+}
+
+fn write_clips(clips: &Clips, folder: &Path) -> Result<()> {
+    require_room(folder, (clips.len() * clips.width() * size_of::<f32>()) as u64)?;
     with_progress("simulating", |progress| {
-        write::clips(&clips, &folder.join("clips.npy"), progress)
+        write::clips(clips, &folder.join("clips.npy"), progress)
     })
+}
+
+fn require_room(folder: &Path, bytes: u64) -> Result<()> {
+    check_room(folder, bytes).map_err(|error| error.hint("simulate less, or free some space"))
 }
