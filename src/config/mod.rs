@@ -7,7 +7,7 @@ use std::{collections::BTreeMap, path::PathBuf};
 
 use serde::Deserialize;
 use toml::Spanned;
-pub(crate) use toml_file::{TomlFile, TomlFile as Source};
+pub(crate) use toml_file::TomlFile;
 
 pub(crate) use crate::sorters::presets::as_text;
 use crate::{

@@ -12,7 +12,7 @@ mod templates;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use forward::{Forward, Placement, Placement as Event};
+pub(crate) use forward::{Forward, Placement};
 pub(crate) use means::clip_means;
 use serde::{Deserialize, Serialize};
 pub(crate) use shape::{Shape, Window};

@@ -4,7 +4,7 @@ use std::{
     collections::HashMap,
     path::Path,
     sync::mpsc::{Receiver, RecvTimeoutError},
-    time::{Duration, SystemTime},
+    time::Duration,
 };
 
 use crate::{
@@ -12,7 +12,7 @@ use crate::{
     quality::Flows,
     queue::worker,
     report::Report,
-    run::{Home, Labels, Overview, Results, Run, State, Task, host},
+    run::{Home, Labels, Overview, Results, Revision, Run, State, Task, host},
     sorters::log,
 };
 
@@ -22,9 +22,6 @@ const INTERVAL: Duration = Duration::from_millis(250);
 const INTERVAL_PER_RUN: Duration = Duration::from_millis(2);
 /// How much of the end of a log is read.
 const LOG_BYTES: u64 = 256 << 10;
-
-/// A file's length and time of change; none if it is missing.
-type Revision = Option<(u64, SystemTime)>;
 
 /// What the dashboard is showing, beyond the queue.
 #[derive(Debug, Clone, Default, PartialEq)]
