@@ -9,7 +9,7 @@ use super::{
     keys::Key,
     scroll::{cycled, wrapped},
 };
-use crate::{Error, Result, sorters};
+use crate::{Error, Result};
 
 /// What a row of the form holds, and how that goes onto the command line.
 #[derive(Clone, Copy, PartialEq)]
@@ -177,30 +177,4 @@ impl Form {
         words.extend(["--".into(), input.path().into()]);
         Ok(words)
     }
-}
-
-/// A run or sweep that has been queued.
-pub(super) struct Queued {
-    pub name: String,
-    /// What was said about it, warnings included.
-    pub notes: String,
-}
-
-pub(super) fn submit(arguments: &[OsString]) -> Result<Queued> {
-    call_self(&[&["run".into(), "--detach".into()], arguments].concat())
-}
-
-/// Runs this program with `arguments`, and gives what it printed on its two streams.
-pub(super) fn call_self(arguments: &[OsString]) -> Result<Queued> {
-    let mut command = std::process::Command::new(sorters::own_program());
-    // In a session of its own, an export is not cut short by a dropped connection.
-    let output = sorters::in_new_session(command.args(arguments).stdin(std::process::Stdio::null())).output();
-    let output = output.map_err(|error| Error::new(format!("cannot start spikestab: {error}")))?;
-    let [name, notes] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).trim().to_owned());
-    if output.status.success() {
-        return Ok(Queued { name, notes });
-    }
-    Err(Error::new(
-        notes.split("\n\n").next().unwrap_or("").replacen("error: ", "", 1),
-    ))
 }

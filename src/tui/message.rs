@@ -1,7 +1,7 @@
 //! What the other threads tell the one that holds the state and draws.
 
-use super::{detail::Detail, form::Queued, keys::Key, watch::News};
-use crate::Result;
+use super::{detail::Detail, keys::Key, watch::News};
+use crate::{Result, submit::Queued};
 
 pub(super) enum Message {
     Key(Key),

@@ -4,9 +4,9 @@ use super::App;
 use crate::{
     Error, Result,
     run::Overview,
+    submit::Queued,
     tui::{
         dialog::Dialog,
-        form::Queued,
         message::Message,
         unit_list::UnitList,
         view::View,
@@ -106,8 +106,9 @@ impl App {
                 self.remark = format!("queued {}", queued.name);
                 self.awaited = Some(queued.name);
                 self.select_awaited();
-                if queued.notes.contains('\n') {
-                    self.notify(queued.notes, false);
+                if !queued.warnings.is_empty() {
+                    let lines: Vec<String> = queued.warnings.iter().map(|text| format!("warning: {text}")).collect();
+                    self.notify(lines.join("\n"), false);
                 }
             }
             (Ok(queued), None) => self.remark = format!("queued {}", queued.name),

@@ -1,17 +1,23 @@
 //! What keys do while a dialog is open.
 
-use std::{ffi::OsString, path::PathBuf};
+use std::path::PathBuf;
 
 use crossterm::event::KeyCode;
 
 use super::App;
 use crate::{
     Result,
+    data::unwatched,
+    report::{
+        Report,
+        export::{self, Targets},
+    },
     run::Edit,
+    submit,
     tui::{
         dialog::{Confirmable, Dialog, Prompt, Purpose},
         filter::Filter,
-        form::{self, Form},
+        form::Form,
         keys::{Action, Key},
         message::Message,
         scroll::moved,
@@ -80,8 +86,9 @@ impl App {
             Ok(arguments) => {
                 form.is_checking = true;
                 form.error = None;
-                self.threads
-                    .start_command(move || Message::Submitted(form::submit(&arguments)));
+                let home = self.home.clone();
+                let submit = move || Message::Submitted(submit::queue_words(&home, &arguments));
+                self.threads.start_command(submit);
             }
             Err(error) => form.error = Some(error.to_string()),
         }
@@ -127,15 +134,20 @@ impl App {
     /// Exports the selected run in the format that the ending of `path` names.
     fn export(&mut self, path: PathBuf) {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let flag = match extension.to_str() {
-            Some("html") => "--html=",
-            Some("json") => "--curation=",
-            Some("csv") => "--csv=",
-            _ => "--phy=",
-        };
-        let target = OsString::from_iter([flag.as_ref(), path.as_os_str()]);
+        let mut targets = Targets::default();
+        match extension.to_str() {
+            Some("html") => targets.html = Some(path),
+            Some("json") => targets.curation = Some(path),
+            Some("csv") => targets.csv = Some(path),
+            _ => targets.phy = Some(path),
+        }
         self.remark = "exporting…".into();
-        self.in_background(move |_, run| Ok(form::call_self(&["export".into(), (&run.name).into(), target])?.notes));
+        self.in_background(move |_, run| {
+            let report = Report::load(run)?.with_units()?;
+            let mut lines = Vec::new();
+            export::write(&report, &targets, &unwatched, &mut lines)?;
+            Ok(lines.join("\n"))
+        });
     }
 }
 

@@ -1,6 +1,7 @@
 //! The threads that work for the dashboard. They all answer with a message.
 
 use std::{
+    io::Write,
     sync::mpsc::{self, Sender},
     thread::{self, JoinHandle},
 };
@@ -93,7 +94,12 @@ impl Threads {
         }));
     }
 
+    /// Waits for the commands that are still running. One may take a while, so it says why nothing happens.
     pub(super) fn finish_commands(&mut self) {
+        if self.commands.iter().any(|running| !running.is_finished()) {
+            // The terminal may be gone.
+            let _ = writeln!(std::io::stderr(), "finishing what was started in the dashboard…");
+        }
         for running in self.commands.drain(..) {
             let _ = running.join();
         }
