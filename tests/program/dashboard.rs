@@ -70,6 +70,32 @@ fn watch_triage_quit_reopen_and_export() {
 }
 
 #[test]
+fn a_verdict_is_marked_as_provisional_until_every_scheme_has_a_trial() {
+    let mut rig = Rig::new();
+    rig.set("NO_COLOR", "1");
+    let sorter = rig.sorter_held_in("addition-01");
+    let mut terminal = Terminal::open(&rig, &format!("run rec --samples 1 {sorter}"));
+    terminal
+        .shows("●…")
+        .shows("stable so far")
+        .shows("Provisional: no addition yet");
+
+    rig.write("go", "");
+    terminal
+        .shows("done 2/2")
+        .hides("●…")
+        .hides("so far")
+        .hides("Provisional");
+}
+
+#[test]
+fn a_note_keeps_what_came_before_a_carriage_return() {
+    let rig = finished();
+    rig.ok("label rec 1 good --note 'first\rsecond'");
+    Terminal::open(&rig, "open rec").shows("Note: first second");
+}
+
+#[test]
 fn the_demo_opens_on_units_with_bars() {
     let rig = Rig::empty();
     Terminal::open(&rig, "demo")

@@ -9,6 +9,8 @@ const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"]
 pub(super) const SPARKLINE_WIDTH: usize = 8;
 /// A sparkline spans at least this much of a stored waveform on each side of zero, so that zero never lies at an edge.
 const SPARKLINE_LEAST_REACH: f32 = 40.0;
+/// Follows the sign of a verdict that still lacks one of the run's schemes.
+pub(super) const PROVISIONAL_SIGN: &str = "…";
 
 pub(super) fn verdict_sign(verdict: Verdict) -> &'static str {
     match verdict {

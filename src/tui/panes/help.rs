@@ -8,6 +8,7 @@ use crate::tui::{app::App, keys::Binding, view::View};
 
 const LEGEND: &[&str] = &[
     "● stable  ◐ marginal  ○ unstable  ? unknown  ! suspect  * has a note",
+    "●… provisional: the trials of a scheme are still to come",
     "██▒▒ solid to the lower quartile, shaded to the upper  ◀ below zero",
     "score: chance of 80% accuracy or more, calibrated on simulations only",
 ];

@@ -4,7 +4,7 @@ use ratatui::{layout::Rect, style::Style, text::Span};
 use unicode_width::UnicodeWidthStr;
 
 use super::{
-    glyphs::{pointer, sparkline, stability_bar, verdict_sign},
+    glyphs::{PROVISIONAL_SIGN, pointer, sparkline, stability_bar, verdict_sign},
     pen::{Pen, fitted, from_column, row, span},
     table_layout::{self, BAR_TRIM, PlacedColumn},
 };
@@ -77,6 +77,10 @@ fn draw_row(pen: &mut Pen, report: &Report, unit: &Unit, columns: &[PlacedColumn
     ];
     spans.extend(columns.iter().map(|column| cell(theme, report, unit, column)));
     pen.line(area, spans);
+    if unit.provisional() {
+        // In the space before the first column, so that nothing moves when the verdict becomes final.
+        pen.text(from_column(area, MARGIN), PROVISIONAL_SIGN, theme.verdict(unit.verdict));
+    }
 
     // Only the id and the count are reversed, since a reversed bar would read as its opposite.
     if is_selected {

@@ -24,7 +24,7 @@ const TALL: u16 = 30;
 /// From this height on, the parts of the full view have a blank row between them.
 const ROOMY: u16 = 28;
 
-/// Such as "Unit 41 · ◐ marginal · good".
+/// Such as "Unit 41 · ◐ marginal · good", or "Unit 7 · ● stable so far".
 pub(super) fn title(unit: &Unit) -> String {
     let mut title = format!(
         "Unit {} · {} {}",
@@ -32,6 +32,9 @@ pub(super) fn title(unit: &Unit) -> String {
         verdict_sign(unit.verdict),
         unit.verdict
     );
+    if unit.provisional() {
+        title += " so far";
+    }
     if let Some(label) = unit.mark.label {
         title += &format!(" · {label}");
     }
@@ -109,6 +112,11 @@ fn facts(theme: &Theme, report: &Report, index: usize) -> Vec<Line<'static>> {
     let unit = &report.units[index];
     let reason_style = theme.verdict(unit.verdict).patch(theme.title);
     let mut lines = vec![span(report.reason(index), reason_style).into()];
+    if unit.provisional() {
+        let awaited = unit.stability.iter().filter(|(_, summary)| summary.samples.is_empty());
+        let schemes = text::listed(awaited.map(|(scheme, _)| scheme), "or");
+        lines.push(span(format!("Provisional: no {schemes} yet"), theme.marginal).into());
+    }
     for flag in &unit.flags {
         lines.push(span(flag.sentence(), theme.marginal).into());
     }
