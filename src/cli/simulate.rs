@@ -11,6 +11,7 @@ use crate::{
     data::Clips,
     disk,
     formats::{self, npy, phy, write},
+    output::Guard,
     queue::scratch::check_room,
     schemes::Data,
     signal::robust_sd,
@@ -124,6 +125,9 @@ impl Args {
 pub(super) fn run(args: &Args) -> Result<()> {
     let plan = args.plan()?;
     let out = &args.out;
+    disk::remove_drafts_on_signals();
+    Guard::new().new_folder(out)?;
+
     if let Some(originals) = &args.grow {
         disk::new_folder(out, |draft| write_clips(&grown_clips(originals, args, &plan)?, draft))?;
         say_what_is_next(&out.join("clips.npy"), None);
