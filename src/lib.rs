@@ -68,8 +68,8 @@ mod tui;
 mod cli;
 
 pub use api::{
-    Match, Options, UnitStability, compare, open_clips, open_headerless, open_recording, open_sorting, validate,
-    validate_clips,
+    Electrode, Match, Options, UnitStability, compare, open_clips, open_headerless, open_recording, open_sorting,
+    validate, validate_clips,
 };
 #[doc(hidden)]
 pub use cli::main;

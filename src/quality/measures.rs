@@ -2,9 +2,14 @@
 
 use std::f64::consts::TAU;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::{data::Layout, model::Peak};
+use crate::{
+    data::Layout,
+    model::Peak,
+    schemes::{Baseline, Model},
+};
 
 const REFRACTORY_MS: f64 = 1.5;
 const PRESENCE_BIN_SECONDS: f64 = 60.0;
@@ -57,6 +62,18 @@ impl Flag {
 }
 
 impl Measures {
+    /// One per unit of the baseline.
+    pub(crate) fn of_units(baseline: &Baseline) -> Vec<Self> {
+        let Model::Series(recording, templates) = &baseline.model else {
+            return vec![Self::default(); baseline.sorting.ids.len()];
+        };
+        let trains = baseline.sorting.trains();
+        let units = trains.par_iter().zip(&templates.peaks);
+        units
+            .map(|(train, &peak)| Self::of(train, peak, &recording.layout))
+            .collect()
+    }
+
     /// `train` is ascending, in samples, and not empty.
     pub(crate) fn of(train: &[f64], peak: Peak, layout: &Layout) -> Self {
         let spikes = train.len() as f64;

@@ -15,7 +15,6 @@ pub(crate) use correlogram::correlogram;
 pub(crate) use flows::{Flow, Flows, Target};
 pub(crate) use measures::{Flag, Measures};
 pub(crate) use schedule::{Next, TrialState, next_trials};
-pub(crate) use settle::is_settled;
 pub(crate) use trials::Trials;
 pub use verdict::Verdict;
 pub(crate) use verdict::{Criteria, Summary, samples_of};

@@ -159,14 +159,11 @@ fn no_unit_on_chosen_channels(recording: &Recording, peak_columns: BTreeSet<usiz
 /// What is stored of each unit, in the baseline's order.
 fn facts_of_units(baseline: &Baseline, input: &Input) -> Vec<UnitFacts> {
     let mut units = Vec::new();
-    for (unit, train) in baseline.sorting.trains().iter().enumerate() {
+    let spikes = baseline.sorting.counts();
+    for (unit, measures) in Measures::of_units(baseline).into_iter().enumerate() {
         let PeakWave { column, wave } = match &baseline.model {
             Model::Series(recording, templates) => PeakWave::of_template(recording, templates, unit),
             Model::Clips(clips, means) => PeakWave::of_mean_clip(clips, means, unit),
-        };
-        let measures = match &baseline.model {
-            Model::Series(recording, templates) => Measures::of(train, templates.peaks[unit], &recording.layout),
-            Model::Clips(..) => Measures::default(),
         };
         let channel = match input {
             Input::Recording { part, .. } => part.file_column(column),
@@ -175,7 +172,7 @@ fn facts_of_units(baseline: &Baseline, input: &Input) -> Vec<UnitFacts> {
         let id = baseline.sorting.ids[unit].clone();
         units.push(UnitFacts {
             id,
-            spikes: train.len() as u64,
+            spikes: spikes[unit],
             channel,
             wave,
             measures,

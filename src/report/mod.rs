@@ -29,6 +29,10 @@ pub(crate) struct Report {
     pub trials: Vec<(Trial, Arc<TrialResult>)>,
     /// The baseline's units. Methods that take a `unit` take its index here.
     pub units: Vec<Unit>,
+    /// A warning for each finished trial whose result can no longer be read.
+    losses: Vec<String>,
+    /// A warning where some of the labels can no longer be read.
+    label_damage: Option<String>,
 }
 
 /// Everything known about one unit of the baseline.
@@ -79,6 +83,8 @@ impl Report {
     pub(crate) fn new(overview: Overview, spec: Arc<Spec>, results: &Results, labels: &Labels) -> Self {
         let mut report = Self {
             trials: results.counted(&spec, &overview.status),
+            losses: results.losses(&spec, &overview.status),
+            label_damage: None,
             overview,
             spec,
             units: Vec::new(),
@@ -121,6 +127,7 @@ impl Report {
     }
 
     pub(crate) fn set_labels(&mut self, labels: &Labels) {
+        self.label_damage.clone_from(&labels.damage);
         for unit in &mut self.units {
             unit.mark = labels.get(&unit.facts.id).cloned().unwrap_or_default();
         }
@@ -207,7 +214,9 @@ impl Report {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let status = &self.overview.status;
         let mut warnings: Vec<String> = self.spec.warnings.iter().map(ToString::to_string).collect();
-        warnings.extend(status.warnings.iter().map(ToString::to_string));
+        warnings.extend(status.warnings.iter().cloned());
+        warnings.extend(self.losses.iter().cloned());
+        warnings.extend(self.label_damage.clone());
 
         let dropped: u64 = self.trials.iter().map(|(_, result)| result.dropped).sum();
         if dropped > 0 {

@@ -1,0 +1,10 @@
+//! The public functions. Whatever is here is a promise, so there is little.
+
+mod compare;
+mod open;
+mod validate;
+
+pub(crate) use compare::matches;
+pub use compare::{Match, compare};
+pub use open::{Electrode, open_clips, open_headerless, open_recording, open_sorting};
+pub use validate::{Options, UnitStability, validate, validate_clips};
