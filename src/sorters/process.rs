@@ -1,4 +1,4 @@
-//! Runs one sorter process to its end, and leaves none of its children behind.
+//! Runs one sorter process to its end, and then ends the children that it leaves.
 
 use std::{
     io,
@@ -15,7 +15,7 @@ use tokio::{
 
 use super::{
     diagnose,
-    family::{self, Leader},
+    family::{self, Family, Leader},
     in_new_session,
     log::Log,
 };
@@ -48,6 +48,8 @@ struct Process {
     child: Child,
     /// Both of its streams, in one pipe so that their lines keep their order.
     output: ChildStdout,
+    /// What tells that pipe from all others.
+    pipe_inode: u64,
 }
 
 impl Supervisor<'_> {
@@ -72,7 +74,12 @@ impl Supervisor<'_> {
         let session = process.child.id().map(|pid| pid as i32);
 
         let result = self.follow(&mut process, session, log).await;
-        family::end(session, self.mark);
+        let family = Family {
+            session,
+            mark: self.mark,
+            pipe_inode: Some(process.pipe_inode),
+        };
+        family.end();
         process.finish(log).await?;
 
         match result {
@@ -135,9 +142,10 @@ impl Process {
             .env(family::MARK_VARIABLE, mark);
         in_new_session(&mut command);
 
+        let pipe_inode = rustix::fs::fstat(&reader)?.st_ino;
         let output = ChildStdout::from_std(OwnedFd::from(reader).into())?;
         let child = tokio::process::Command::from(command).spawn()?;
-        Ok(Self { child, output })
+        Ok(Self { child, output, pipe_inode })
     }
 
     /// Reaps a sorter that has been ended, and logs what it printed last. Nothing here waits for long.

@@ -92,6 +92,26 @@ fn children_end_with_their_sorter_even_outside_its_session() {
 }
 
 #[test]
+fn a_child_with_a_session_and_an_environment_of_its_own_is_known_by_its_output() {
+    let rig = Rig::new();
+    let sorter = rig.sorter("(setsid env -i sh -c 'echo $$ > child; exec sleep 600' &); until [ -s child ]; do sleep 0.05; done");
+    rig.ok(&format!("run rec --baseline rec/truth --scheme reversal {sorter}"));
+    assert!(!lives(rig.pid_in("child")));
+}
+
+#[test]
+fn a_silent_child_that_shares_nothing_is_known_by_its_parent_even_after_that_has_gone() {
+    let rig = Rig::new();
+    rig.script("child.sh", "trap '' TERM; echo $$ > child; exec sleep 600");
+    let sorter = rig.sorter("setsid env -i ./child.sh > /dev/null 2>&1 & wait");
+    rig.ok(&format!("run rec --detach {sorter}"));
+    let child = rig.pid_in("child");
+
+    rig.ok("cancel rec");
+    assert!(!lives(child));
+}
+
+#[test]
 fn cancelling_ends_a_whole_group_that_ignores_the_first_signal() {
     let rig = Rig::new();
     rig.ok(&format!(
