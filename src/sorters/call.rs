@@ -18,6 +18,7 @@ use super::{
     log::Log,
     own_program,
     process::Supervisor,
+    temporary::TemporaryFolder,
 };
 use crate::{
     Error, Result,
@@ -134,11 +135,9 @@ impl Call<'_> {
     }
 
     fn execute(&self, words: &[String], log: &mut Log) -> Result<()> {
-        let temporary = self.scratch.join("tmp");
-        disk::create_folder(&temporary)?;
-
+        let temporary = TemporaryFolder::create(self.scratch)?;
         let mut command = self.environment.command(&words[0]);
-        command.args(&words[1..]).env("TMPDIR", temporary);
+        command.args(&words[1..]).env("TMPDIR", &temporary.path);
         // Python holds output back when it is not on a terminal, which would look like a stall.
         command.env("PYTHONUNBUFFERED", "1");
 

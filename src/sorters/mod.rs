@@ -16,9 +16,11 @@ pub(crate) mod log;
 pub(crate) mod presets;
 mod process;
 mod sorter;
+mod temporary;
 
 pub(crate) use adapter::spikeinterface_sorters;
 pub(crate) use call::{Call, Step, is_same_rate};
 pub(crate) use command::{fill, split};
 pub(crate) use environment::{Environment, in_new_session, own_program};
 pub(crate) use sorter::{Program, Sorter};
+pub(crate) use temporary::remove_tmpdir_link;

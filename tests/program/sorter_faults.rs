@@ -1,5 +1,7 @@
 //! Sorters that misbehave.
 
+use std::path::Path;
+
 use serde_json::json;
 
 use crate::rig::*;
@@ -122,6 +124,35 @@ fn cancelling_ends_a_whole_group_that_ignores_the_first_signal() {
     rig.fails("remove rec", 2, &["cancel it first"]);
     rig.ok("cancel rec");
     assert!(rig.status("rec")["state"] == "cancelled" && !pids.into_iter().any(lives) && rig.is_empty("home/scratch"));
+}
+
+#[test]
+fn temporary_files_land_in_scratch_under_a_short_name_that_goes_with_the_call() {
+    let rig = Rig::new();
+    let scratch = "deep".repeat(30);
+    let sorter = rig.sorter("echo $TMPDIR >> names; realpath $(mktemp) >> files");
+    rig.ok(&format!("run rec --scheme reversal --scratch {scratch} {sorter}"));
+
+    assert_eq!(rig.read("names").lines().count(), 2);
+    for name in rig.read("names").lines() {
+        assert!(name.len() <= 32 && !Path::new(name).is_symlink(), "{name}");
+    }
+    assert_eq!(rig.read("files").matches(&scratch).count(), 2);
+    assert!(rig.is_empty(&scratch));
+}
+
+#[test]
+fn a_killed_workers_name_for_temporary_files_goes_with_its_scratch() {
+    let rig = Rig::new();
+    let sorter = rig.sorter("echo $TMPDIR > name; echo $$ > held; sleep 600");
+    rig.ok(&format!("run rec --detach {sorter}"));
+    rig.held();
+    rig.kill_worker();
+    let link = rig.read("name");
+    assert!(Path::new(link.trim()).is_symlink());
+
+    rig.ok("remove rec");
+    assert!(!Path::new(link.trim()).is_symlink());
 }
 
 #[test]
