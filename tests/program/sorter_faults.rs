@@ -200,6 +200,19 @@ fn stray_spikes_are_sorted_dropped_counted_and_warned_of() {
 }
 
 #[test]
+fn a_sorting_that_states_another_rate_fails_but_a_calibrated_one_passes() {
+    let rig = Rig::new();
+    let spikes: Vec<_> = (1..50).map(|i| (1000 * i, 4)).collect();
+    write_sorting(rig.path("fixed"), &spikes);
+    let run = "run rec --scheme reversal --sorter-cmd 'cp -r fixed/. {output}'";
+
+    rig.write("fixed/params.py", "sample_rate = 7500.0\n");
+    rig.fails(run, 1, &["without a usable result", "7500 Hz", "15000 Hz"]);
+    rig.write("fixed/params.py", "sample_rate = 15000.3\n");
+    rig.ok(run);
+}
+
+#[test]
 fn a_part_beyond_32_bits_of_samples_is_read_at_the_right_place() {
     let rig = Rig::new();
     // A sparse file, with the recording after 300,000 s of silence.
