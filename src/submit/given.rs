@@ -10,7 +10,7 @@ use crate::{
     model::{Refinements, Templates},
     quality::fit,
     run::{Input, Part},
-    schemes::Data,
+    schemes::{self, Data},
     sorters, text,
 };
 
@@ -92,11 +92,11 @@ impl Claim<'_> {
         }
     }
 
-    /// How many spikes lie outside the recording. More than five, and more than 2%, are refused.
+    /// How many spikes lie outside the recording. More than a few strays are refused.
     fn spikes_outside(&self, sorting: &Sorting) -> Result<usize> {
         let inside = sorting.between(0.0, self.file.layout.samples as f64).len();
         let outside = sorting.len() - inside;
-        if outside > (sorting.len() / 50).max(5) {
+        if outside > schemes::most_strays(sorting.len()) {
             let spikes = text::counted(sorting.len(), "spike");
             return Err(self.misfit(&format!(
                 "{} of its {spikes} lie outside the recording",

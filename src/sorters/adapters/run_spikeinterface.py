@@ -1,4 +1,7 @@
-"""Any sorter that SpikeInterface runs. A nested parameter is named with dots, as in job_kwargs.n_jobs."""
+"""Any sorter that SpikeInterface runs. A nested parameter is named with dots, as in job_kwargs.n_jobs.
+
+Besides the two usual commands it has `list`, which answers with the sorters that can run.
+"""
 
 from __future__ import annotations
 
@@ -21,54 +24,97 @@ NEEDS = {
     "lupin": ["numba", "sklearn"],
     "simple": ["numba", "sklearn"],
 }
+# The parameters by which sorters take a seed.
 SEEDS = ["seed", "whitening_seed"]
 
 
+def sorter_name(preset: str) -> str:
+    return preset.removeprefix("spikeinterface:")
+
+
+def missing_packages(name: str) -> list[str]:
+    """What one of SpikeInterface's own sorters lacks, by the names that pip knows."""
+    modules = [module for module in NEEDS.get(name, []) if not find_spec(module)]
+    return ["scikit-learn" if module == "sklearn" else module for module in modules]
+
+
+def installed_sorter(name: str) -> Any:
+    """SpikeInterface's class for a sorter that can run here."""
+    from spikeinterface import sorters
+
+    if name not in sorters.sorter_dict:
+        raise adapter.Refusal(f"SpikeInterface has no sorter {name}", f"it has {', '.join(sorters.sorter_dict)}")
+    missing = missing_packages(name)
+    if missing:
+        raise adapter.Refusal(f"it needs {' and '.join(missing)}", f"pip install {' '.join(missing)}")
+    sorter = sorters.sorter_dict[name]
+    if not sorter.is_installed():
+        raise adapter.Refusal("it is not installed", " ".join(sorter.installation_mesg.split()))
+    return sorter
+
+
 def flattened(params: Params, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every parameter under its dotted name: a table, and then each of its entries."""
     for name, value in params.items():
         yield prefix + name, value
         if isinstance(value, dict):
             yield from flattened(value, f"{prefix}{name}.")
 
 
-def check(preset: str, params: Params) -> str:
-    from spikeinterface import sorters
+def accepted_params(defaults: Params, given: Params) -> Params:
+    """Every dotted name that may be given, with a value of the right type, or None where any will do."""
     from spikeinterface.core.job_tools import job_keys
 
-    name = preset.partition(":")[2]
-    if name not in sorters.sorter_dict:
-        raise adapter.Refusal(f"SpikeInterface has no sorter {name}", f"it has {', '.join(sorters.sorter_dict)}")
-    sorter = sorters.sorter_dict[name]
-    missing = [package.replace("sklearn", "scikit-learn") for package in NEEDS.get(name, []) if not find_spec(package)]
-    if missing:
-        raise adapter.Refusal(f"it needs {' and '.join(missing)}", f"pip install {' '.join(missing)}")
-    if not sorter.is_installed():
-        raise adapter.Refusal("it is not installed", " ".join(sorter.installation_mesg.split()))
-    defaults = dict(flattened(sorter.default_params()))
+    accepted = dict(flattened(defaults))
+    if "job_kwargs" in defaults:
+        for key in job_keys:
+            accepted.setdefault(f"job_kwargs.{key}", None)
+
     # An empty table of options takes any name, but for job_kwargs, whose names SpikeInterface fixes.
-    tables = {key for key, value in defaults.items() if value == {} and key != "job_kwargs"}
-    open_ended = {key: None for key in params if key.rpartition(".")[0] in tables}
-    jobs = {f"job_kwargs.{key}": None for key in job_keys if "job_kwargs" in defaults}
-    seeds = {seed: 0 for seed in SEEDS if seed in defaults}
-    adapter.check_params(params, {**jobs, **defaults, **open_ended, **seeds})
+    for name in given:
+        table = name.rpartition(".")[0]
+        if accepted.get(table) == {} and table != "job_kwargs":
+            accepted[name] = None
+
+    # A seed's default is often None, which would let text through.
+    for seed in SEEDS:
+        if seed in defaults:
+            accepted[seed] = 0
+    return accepted
+
+
+def check(preset: str, params: Params) -> str:
+    sorter = installed_sorter(sorter_name(preset))
+    adapter.check_params(params, accepted_params(sorter.default_params(), params))
     return f"{sorter.get_sorter_version()} (SpikeInterface {version('spikeinterface')})"
+
+
+def nested(params: Params, defaults: Params) -> Params:
+    """Dotted parameters as the sorter takes them. A table in which one entry is set keeps its other defaults."""
+    chosen: Params = {}
+    for name, value in params.items():
+        outermost, *inner = name.split(".")
+        if inner:
+            table = chosen.setdefault(outermost, defaults[outermost])
+            for part in inner[:-1]:
+                table = table[part]
+            table[inner[-1]] = value
+        elif isinstance(defaults[name], str) and type(value) is int:
+            # Text that happens to be digits, such as MountainSort5's scheme, was read as a number.
+            chosen[name] = str(value)
+        else:
+            chosen[name] = value
+    return chosen
 
 
 def sort(preset: str, params: Params, info: Info) -> None:
     from spikeinterface import sorters
 
-    name = preset.partition(":")[2]
+    name = sorter_name(preset)
     defaults = sorters.get_default_sorter_params(name)
-    chosen: Params = {seed: info["seed"] for seed in SEEDS if seed in defaults}
-    for key, value in params.items():
-        first, *inner = key.split(".")
-        if inner:
-            table: Any = chosen.setdefault(first, defaults[first])
-            for part in inner[:-1]:
-                table = table[part]
-            table[inner[-1]] = value
-        else:
-            chosen[key] = str(value) if isinstance(defaults[key], str) and type(value) is int else value
+    seeds = {seed: info["seed"] for seed in SEEDS if seed in defaults}
+    chosen = {**seeds, **nested(params, defaults)}
+
     folder = Path(tempfile.mkdtemp()) / "sorter"
     sorting = sorters.run_sorter(name, adapter.read_recording(info), folder=folder, verbose=True, **chosen)
     adapter.write_sorting(sorting, info)
@@ -78,10 +124,11 @@ def list_installed() -> None:
     try:
         from spikeinterface import sorters
     except ImportError as error:
-        print(f"\nspikestab-error: {error}\nspikestab-hint: {INSTALL}")
+        adapter.tell("error", str(error))
+        adapter.tell("hint", INSTALL)
         return
-    ready = [name for name in sorters.installed_sorters() if all(map(find_spec, NEEDS.get(name, [])))]
-    print(f"\nspikestab-answer: {' '.join(ready)}")
+    ready = [name for name in sorters.installed_sorters() if not missing_packages(name)]
+    adapter.tell("answer", " ".join(ready))
 
 
 if __name__ == "__main__":

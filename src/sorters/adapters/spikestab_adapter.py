@@ -1,4 +1,12 @@
-"""What the adapters share: their command line, parameters, and the recording as SpikeInterface sees it."""
+"""What the adapters share: their command line, parameters, and the recording as SpikeInterface sees it.
+
+An adapter is started in one of two ways:
+
+    check PRESET PARAMS    at submission, with the parameters as JSON; it answers with the sorter's version
+    sort PRESET INFO       for each sorter call, with the path of info.json
+
+Packages print what they like on import, so each line that is meant for spikestab starts with "spikestab-KIND: ".
+"""
 
 from __future__ import annotations
 
@@ -9,8 +17,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+# A sorter's parameters by name, as Python values.
 Params = dict[str, Any]
+# The content of info.json, which src/sorters/info.rs defines.
 Info = dict[str, Any]
+
+REFUSED_STATUS = 2
 
 
 class Refusal(Exception):
@@ -21,17 +33,28 @@ class Refusal(Exception):
         self.hint = hint
 
 
+def tell(kind: str, text: str) -> None:
+    """Prints a marked line. The break before it ends whatever a package left unfinished."""
+    print(f"\nspikestab-{kind}: {text}")
+
+
 def parse_value(text: str) -> Any:
     """Reads JSON, and Python's spelling of its constants. Anything else stays text; nothing is evaluated."""
     constants = {"true": True, "false": False, "none": None}
+    if text.lower() in constants:
+        return constants[text.lower()]
     try:
-        return constants[text.lower()] if text.lower() in constants else json.loads(text)
+        return json.loads(text)
     except ValueError:
         return text
 
 
+def parse_params(typed: dict[str, str]) -> Params:
+    return {name: parse_value(text) for name, text in typed.items()}
+
+
 def check_params(params: Params, defaults: Params, reserved: Iterable[str] = ()) -> None:
-    """Refuses unknown names, and text where the default is a number or a flag."""
+    """Refuses unknown or reserved names, and text where the default is a number or a flag."""
     known = sorted(set(defaults) - set(reserved))
     for name, value in params.items():
         if name not in known:
@@ -43,7 +66,7 @@ def check_params(params: Params, defaults: Params, reserved: Iterable[str] = ())
 
 
 def read_recording(info: Info) -> Any:
-    """The neural channels with their geometry."""
+    """The neural channels with their geometry, as a SpikeInterface recording of a signed type."""
     import probeinterface
     import spikeinterface.core as core
 
@@ -56,11 +79,14 @@ def read_recording(info: Info) -> Any:
         offset_to_uV=0.0,
     )
     recording = recording.select_channels(info["neural_columns"])
+
     probe = probeinterface.read_probeinterface(info["probe"]).probes[0]
     probe.set_device_channel_indices(range(probe.get_contact_count()))
     # Versions differ in whether this changes the recording or returns a new one.
     wired = recording.set_probe(probe)
-    recording = recording if wired is None else wired
+    if wired is not None:
+        recording = wired
+
     if info["dtype"].startswith("uint"):
         from spikeinterface.preprocessing import unsigned_to_signed
 
@@ -69,34 +95,47 @@ def read_recording(info: Info) -> Any:
 
 
 def write_sorting(sorting: Any, info: Info) -> None:
-    """Leaves a SpikeInterface sorting as the two arrays of a Phy folder."""
+    """Leaves a SpikeInterface sorting as the two arrays of a Phy folder. Units that have names are numbered."""
     import numpy as np
 
+    if all(str(unit).isdigit() for unit in sorting.unit_ids):
+        numbers = np.array([int(unit) for unit in sorting.unit_ids], dtype="int64")
+    else:
+        numbers = np.arange(len(sorting.unit_ids), dtype="int64")
+
     spikes = sorting.to_spike_vector()
-    numeric = all(str(unit).isdigit() for unit in sorting.unit_ids)
-    ids = np.array([int(unit) if numeric else index for index, unit in enumerate(sorting.unit_ids)], dtype="int64")
-    np.save(Path(info["output"]) / "spike_times.npy", spikes["sample_index"].astype("int64"))
-    np.save(Path(info["output"]) / "spike_clusters.npy", ids[spikes["unit_index"]])
+    output = Path(info["output"])
+    np.save(output / "spike_times.npy", spikes["sample_index"].astype("int64"))
+    np.save(output / "spike_clusters.npy", numbers[spikes["unit_index"]])
+
+
+def check_version(version: str, info: Info) -> None:
+    """Refuses a sorter that was upgraded during the run, whose trials would differ from the baseline for that alone."""
+    began_with = info["sorter_version"]
+    if began_with is not None and version != began_with:
+        cause = f"its version is now {version}, but the run began with {began_with}"
+        raise Refusal(cause, "install that version again, or start a new run")
 
 
 def main(install: str, check: Callable[[str, Params], str], sort: Callable[[str, Params, Info], None]) -> None:
-    """Serves `check PRESET PARAMS` and `sort PRESET INFO`. `check` gives the sorter's version."""
-    verb, preset, argument = sys.argv[1:]
-    info: Info = json.loads(Path(argument).read_text(encoding="utf-8")) if verb == "sort" else {}
-    given = info["params"] if verb == "sort" else json.loads(argument)
-    params = {name: parse_value(text) for name, text in given.items()}
-    try:
+    """Serves the command line. `check` gives the sorter's version, and `install` is the hint for a missing package."""
+
+    def checked(preset: str, params: Params) -> str:
         try:
-            version = check(preset, params)
+            return check(preset, params)
         except ImportError as error:
             raise Refusal(str(error).splitlines()[0], install) from error
-        if verb == "sort" and info["sorter_version"] not in (None, version):
-            cause = f"its version is now {version}, but the run began with {info['sorter_version']}"
-            raise Refusal(cause, "install that version again, or start a new run")
+
+    verb, preset, argument = sys.argv[1:]
+    try:
+        if verb == "check":
+            tell("answer", checked(preset, parse_params(json.loads(argument))))
+        else:
+            info: Info = json.loads(Path(argument).read_text(encoding="utf-8"))
+            params = parse_params(info["params"])
+            check_version(checked(preset, params), info)
+            sort(preset, params, info)
     except Refusal as refusal:
-        print(f"\nspikestab-error: {refusal}\nspikestab-hint: {refusal.hint}")
-        sys.exit(2)
-    if verb == "sort":
-        sort(preset, params, info)
-    else:
-        print(f"\nspikestab-answer: {version}")
+        tell("error", str(refusal))
+        tell("hint", refusal.hint)
+        sys.exit(REFUSED_STATUS)

@@ -67,10 +67,10 @@ impl Method {
         overrule(&mut settings.follow_shifts, trials.follow_shifts);
 
         if trials.pairs {
-            require_scheme(&settings, "--pairs", Scheme::Rerun)?;
+            settings.check_option("--pairs")?;
         }
         if trials.blur_slope {
-            require_scheme(&settings, "--blur-slope", Scheme::Blur)?;
+            settings.check_option("--blur-slope")?;
         }
         settings.check(clips)?;
         Ok(settings)
@@ -94,17 +94,6 @@ fn overrule<T>(setting: &mut T, given: Option<T>) {
     if let Some(value) = given {
         *setting = value;
     }
-}
-
-/// Refuses a `flag` that would do nothing, since the run lacks its `scheme`.
-fn require_scheme(settings: &Settings, flag: &str, scheme: Scheme) -> Result<()> {
-    if settings.schemes.contains(&scheme) {
-        return Ok(());
-    }
-    Err(
-        Error::input(format!("{flag} belongs to the scheme {scheme}, which this run lacks"))
-            .hint(format!("add {scheme} to --scheme")),
-    )
 }
 
 /// Which trials are made, and how they are scored.
