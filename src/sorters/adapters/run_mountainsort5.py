@@ -42,6 +42,7 @@ def own_params(params: Params) -> Params:
 
 
 def check(_preset: str, params: Params) -> str:
+    adapter.check_spikeinterface()
     own = own_params(params)
     scheme = own["scheme"]
     if scheme not in (1, 2, 3):

@@ -84,6 +84,7 @@ def accepted_params(defaults: Params, given: Params) -> Params:
 
 
 def check(preset: str, params: Params) -> str:
+    adapter.check_spikeinterface()
     sorter = installed_sorter(sorter_name(preset))
     adapter.check_params(params, accepted_params(sorter.default_params(), params))
     return f"{sorter.get_sorter_version()} (SpikeInterface {version('spikeinterface')})"
@@ -115,8 +116,9 @@ def sort(preset: str, params: Params, info: Info) -> None:
     seeds = {seed: info["seed"] for seed in SEEDS if seed in defaults}
     chosen = {**seeds, **nested(params, defaults)}
 
+    # The folder goes by position, since SpikeInterface 0.100 has another name for it.
     folder = Path(tempfile.mkdtemp()) / "sorter"
-    sorting = sorters.run_sorter(name, adapter.read_recording(info), folder=folder, verbose=True, **chosen)
+    sorting = sorters.run_sorter(name, adapter.read_recording(info), folder, verbose=True, **chosen)
     adapter.write_sorting(sorting, info)
 
 

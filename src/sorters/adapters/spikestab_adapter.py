@@ -12,8 +12,10 @@ from __future__ import annotations
 
 import difflib
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,7 @@ Params = dict[str, Any]
 Info = dict[str, Any]
 
 REFUSED_STATUS = 2
+OLDEST_SPIKEINTERFACE = (0, 100)
 
 
 class Refusal(Exception):
@@ -65,6 +68,19 @@ def check_params(params: Params, defaults: Params, reserved: Iterable[str] = ())
             raise Refusal(f"the parameter {name} is {value!r}", f"give a value like its default, {defaults[name]}")
 
 
+def check_spikeinterface() -> None:
+    """Refuses a release that is older than any that these adapters were tried with, before it is imported."""
+    try:
+        installed = metadata.version("spikeinterface")
+    except metadata.PackageNotFoundError:
+        # Importing it says better what is missing.
+        return
+    release = tuple(int(number) for number in re.findall(r"\d+", installed)[:2])
+    if release < OLDEST_SPIKEINTERFACE:
+        oldest = ".".join(map(str, OLDEST_SPIKEINTERFACE))
+        raise Refusal(f"it has SpikeInterface {installed}, and needs {oldest}", "pip install --upgrade spikeinterface")
+
+
 def read_recording(info: Info) -> Any:
     """The neural channels with their geometry, as a SpikeInterface recording of a signed type."""
     import probeinterface
@@ -78,7 +94,9 @@ def read_recording(info: Info) -> Any:
         gain_to_uV=info["uv_per_bit"] or 1.0,
         offset_to_uV=0.0,
     )
-    recording = recording.select_channels(info["neural_columns"])
+    # SpikeInterface 0.100 has this under another name.
+    select_channels = getattr(recording, "select_channels", None) or recording.channel_slice
+    recording = select_channels(info["neural_columns"])
 
     probe = probeinterface.read_probeinterface(info["probe"]).probes[0]
     probe.set_device_channel_indices(range(probe.get_contact_count()))
