@@ -43,9 +43,17 @@ pub(super) struct Adapter<'a> {
     pub python: &'a Path,
 }
 
+/// What a script that had no objection printed.
+pub(super) struct Reply {
+    /// To a check, the sorter's version.
+    pub answer: String,
+    /// Why the sorter gets no seed of its own in each call, as a clause; none if it does.
+    pub why_unseeded: Option<String>,
+}
+
 impl Adapter<'_> {
-    /// Has the script import its sorter and look at the parameters. Gives the sorter's version.
-    pub(super) fn check(&self, params: &BTreeMap<String, String>, environment: &Environment) -> Result<String> {
+    /// Has the script import its sorter and look at the parameters.
+    pub(super) fn check(&self, params: &BTreeMap<String, String>, environment: &Environment) -> Result<Reply> {
         let params = serde_json::json!(params).to_string();
         self.ask(&["check", self.preset, &params], environment)
     }
@@ -74,7 +82,7 @@ impl Adapter<'_> {
     }
 
     /// Runs the script for its answer. A refusal, or no answer at all, is an error.
-    fn ask(&self, arguments: &[&str], environment: &Environment) -> Result<String> {
+    fn ask(&self, arguments: &[&str], environment: &Environment) -> Result<Reply> {
         let python = self.python.display();
         let folder = tempfile::tempdir().writing(&std::env::temp_dir())?;
         let script = self.write_script(folder.path())?;
@@ -87,7 +95,8 @@ impl Adapter<'_> {
 
         let printed = String::from_utf8_lossy(&output.stdout);
         if let Some(answer) = marked_line(&printed, "answer") {
-            return Ok(answer);
+            let why_unseeded = marked_line(&printed, "unseeded");
+            return Ok(Reply { answer, why_unseeded });
         }
 
         let traceback = String::from_utf8_lossy(&output.stderr);
@@ -113,7 +122,7 @@ pub(crate) fn spikeinterface_sorters(python: &Path, environment: &Environment) -
         preset: SPIKEINTERFACE,
         python,
     };
-    let names = adapter.ask(&["list"], environment)?;
+    let names = adapter.ask(&["list"], environment)?.answer;
     Ok(names.split_whitespace().map(str::to_owned).collect())
 }
 

@@ -84,7 +84,7 @@ impl Call<'_> {
             output: self.output(),
             seed,
             info: folder.join("info.json"),
-            params: self.sorter.params.clone(),
+            params: self.sorter.params_as_passed(),
             sorter_version: self.sorter.version.as_deref(),
         };
         info.write()?;

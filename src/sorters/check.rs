@@ -8,27 +8,67 @@ use super::{
     builtin::{self, Params, Task},
     command,
 };
-use crate::{Error, Result, data::Layout};
+use crate::{Error, Result, data::{Layout, Probe}};
+
+/// Whether one call of a sorter is seeded differently from the next.
+pub(crate) enum Seeding {
+    PerCall,
+    /// `reason` is a clause, such as "it has no parameter for one".
+    Unseeded { reason: String },
+}
 
 impl Sorter {
     /// Refuses what cannot work on a recording of `layout`, or on clips if there is none. Learns the version.
-    pub(crate) fn check(&mut self, layout: Option<&Layout>, environment: &Environment) -> Result<()> {
+    pub(crate) fn check(&mut self, layout: Option<&Layout>, environment: &Environment) -> Result<Seeding> {
         match &self.program {
             Program::Builtin => {
                 self.check_builtin(layout)?;
                 self.version = Some(env!("CARGO_PKG_VERSION").into());
+                Ok(Seeding::PerCall)
             }
             Program::Command { words } => {
                 command::check(words, &self.params, layout.is_none())?;
                 environment.locate(Path::new(&words[0]))?;
+                if command::uses(words, "seed") || command::uses(words, "info") {
+                    return Ok(Seeding::PerCall);
+                }
+                let reason = "its command has neither {seed} nor {info}".into();
+                Ok(Seeding::Unseeded { reason })
             }
             Program::Adapter { preset, python } => {
                 let Some(layout) = layout else {
                     return Err(Error::input(format!("{} sorts recordings, not clips", self.name))
                         .hint("use builtin, or --sorter-cmd"));
                 };
-                check_positions(preset, layout)?;
-                self.version = Some(Adapter { preset, python }.check(&self.params, environment)?);
+                if preset == adapter::KILOSORT {
+                    self.check_positions_on_each_shank(&layout.probe)?;
+                } else {
+                    check_positions(preset, &layout.probe)?;
+                }
+
+                let reply = Adapter { preset, python }.check(&self.params_as_passed(), environment)?;
+                self.version = Some(reply.answer);
+                match reply.why_unseeded {
+                    Some(reason) => Ok(Seeding::Unseeded { reason }),
+                    None => Ok(Seeding::PerCall),
+                }
+            }
+        }
+    }
+
+    /// Kilosort would make two channels in one place copies of each other. Its adapter moves shanks apart, which does
+    /// not help within one.
+    fn check_positions_on_each_shank(&self, probe: &Probe) -> Result<()> {
+        let bad_columns = self.renumbered_bad_channels();
+        for shank in probe.shanks() {
+            let mut contacts = probe.contacts.clone();
+            contacts.retain(|contact| contact.shank == shank && !bad_columns.contains(&contact.column));
+            if let Some([x, y]) = Probe::new(contacts).twins() {
+                let cause = format!(
+                    "Kilosort needs each channel of a shank in a place of its own, \
+                     but two of shank {shank} are at ({x}, {y}) µm"
+                );
+                return Err(Error::input(cause).hint("give them different positions or shanks in the file given to --probe"));
             }
         }
         Ok(())
@@ -46,13 +86,10 @@ impl Sorter {
 }
 
 /// Refuses two channels in one place, which SpikeInterface does not take.
-fn check_positions(preset: &str, layout: &Layout) -> Result<()> {
-    match layout.probe.twins() {
-        Some([x, y]) if preset != adapter::KILOSORT => {
-            let cause = format!("{preset} needs each channel in a place of its own, but two are at ({x}, {y}) µm");
-            Err(Error::input(cause)
-                .hint("move the shanks apart in the file given to --probe, or choose one with --shank"))
-        }
-        _ => Ok(()),
-    }
+fn check_positions(preset: &str, probe: &Probe) -> Result<()> {
+    let Some([x, y]) = probe.twins() else {
+        return Ok(());
+    };
+    let cause = format!("{preset} needs each channel in a place of its own, but two are at ({x}, {y}) µm");
+    Err(Error::input(cause).hint("move the shanks apart in the file given to --probe, or choose one with --shank"))
 }

@@ -4,6 +4,7 @@
 //! trial, a [`Call`] writes the sorter's input to scratch, runs it, and reads what it leaves.
 
 mod adapter;
+mod bad_channels;
 pub(crate) mod builtin;
 mod call;
 mod check;
@@ -20,6 +21,7 @@ mod temporary;
 
 pub(crate) use adapter::spikeinterface_sorters;
 pub(crate) use call::{Call, Step, is_same_rate};
+pub(crate) use check::Seeding;
 pub(crate) use command::{fill, split};
 pub(crate) use environment::{Environment, in_new_session, own_program};
 pub(crate) use sorter::{Program, Sorter};

@@ -82,6 +82,7 @@ impl Catalogue<'_> {
             name: name.into(),
             program: self.program(name, &preset)?,
             params,
+            renumbered_params: BTreeMap::new(),
             version: preset.version,
         })
     }

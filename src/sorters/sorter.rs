@@ -20,6 +20,9 @@ pub(crate) struct Sorter {
     pub program: Program,
     /// The values as the user typed them.
     pub params: BTreeMap<String, String>,
+    /// What the sorter gets in place of those `params` that name channels, since its input numbers them otherwise.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) renumbered_params: BTreeMap<String, String>,
     /// What the sorter reported at submission, or what its preset in `config.toml` states.
     pub version: Option<String>,
 }
@@ -44,8 +47,16 @@ impl Sorter {
             name: name_of_command(&words),
             program: Program::Command { words },
             params,
+            renumbered_params: BTreeMap::new(),
             version: None,
         })
+    }
+
+    /// The parameters as the sorter gets them.
+    pub(super) fn params_as_passed(&self) -> BTreeMap<String, String> {
+        let mut params = self.params.clone();
+        params.extend(self.renumbered_params.clone());
+        params
     }
 
     /// The built-in preset whose adapter runs this sorter, if one does.

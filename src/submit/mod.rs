@@ -4,6 +4,7 @@
 //! and [`Submission::queue`] stores the runs and makes sure of a worker. Nothing here prints or reads the terminal, so
 //! the command line and the dashboard share all of it.
 
+mod channel_map;
 pub(crate) mod flags;
 pub(crate) mod given;
 mod names;

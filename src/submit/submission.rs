@@ -1,15 +1,15 @@
 //! What was resolved: runs that have passed every check and only wait to be queued.
 
-use super::{flags::RunFlags, given, names, needs::Needs, sweep};
+use super::{channel_map, flags::RunFlags, given, names, needs::Needs, sweep};
 use crate::{
     Result,
     config::Config,
     data::Sorting,
     error::IoContext,
     queue::{logind, worker},
-    run::{self, Event, Execution, Fingerprint, Home, Run, Spec},
-    schemes::Data,
-    sorters::{Environment, Sorter, presets},
+    run::{self, Event, Execution, Fingerprint, Home, Input, Run, Spec},
+    schemes::{Data, Scheme},
+    sorters::{Environment, Seeding, Sorter, presets},
 };
 
 /// A run, or the runs of a sweep, checked and ready for the queue.
@@ -45,8 +45,7 @@ impl Submission {
         let (mut input, mut warnings) = flags.layout.input(&path)?;
         flags.selection.apply(&mut input)?;
         let data = input.open()?;
-        let layout = input.layout();
-        let is_clips = layout.is_none();
+        let is_clips = input.layout().is_none();
 
         let settings = flags.method.settings(&flags.trials, is_clips)?;
         let execution = flags.resources.execution(config, &environment)?;
@@ -75,7 +74,7 @@ impl Submission {
             None => vec![spec],
         };
         for spec in &mut specs {
-            spec.sorter.check(layout.as_ref(), &environment)?;
+            check_sorter(spec, &environment)?;
         }
 
         Ok(Self {
@@ -89,7 +88,15 @@ impl Submission {
 
     /// What was assumed or looks doubtful, without a "warning:" in front. The runs store these too.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        self.specs[0].warnings.iter().map(ToString::to_string).collect()
+        // The runs of a sweep mostly share theirs.
+        let mut distinct = Vec::new();
+        for warning in self.specs.iter().flat_map(|spec| &spec.warnings) {
+            let text = warning.to_string();
+            if !distinct.contains(&text) {
+                distinct.push(text);
+            }
+        }
+        distinct
     }
 
     pub(crate) fn needs(&self, home: &Home) -> Needs {
@@ -170,6 +177,32 @@ fn chosen_sorter(flags: &RunFlags, config: &Config, environment: &Environment) -
     }
     let name = flags.sorter.as_deref().unwrap_or(presets::BUILTIN);
     config.catalogue(environment).sorter(name, params)
+}
+
+/// Fits a run's sorter to its input and tries it. Warns of what would make the trials mean less than they seem to.
+fn check_sorter(spec: &mut Spec, environment: &Environment) -> Result<()> {
+    if let Input::Recording { file, part } = &spec.input {
+        spec.sorter.renumber_bad_channels(&file.layout, part.columns.as_deref())?;
+
+        if let Some(baseline) = &spec.given_baseline {
+            let bad_channels = spec.sorter.bad_channels()?;
+            let differences = channel_map::differences(baseline, &file.layout.probe, part, &bad_channels);
+            spec.warnings.extend(differences.into_iter().map(Into::into));
+        }
+    }
+
+    let seeding = spec.sorter.check(spec.input.layout().as_ref(), environment)?;
+    if let Seeding::Unseeded { reason } = seeding
+        && spec.settings.schemes.contains(&Scheme::Rerun)
+    {
+        let warning = format!(
+            "{} is given no seed, since {reason}; unless it draws one itself, rerun repeats one sorting \
+             and every unit looks stable under it",
+            spec.sorter.name
+        );
+        spec.warnings.push(warning.into());
+    }
+    Ok(())
 }
 
 /// Reads pieces of floating-point input, which finds a wrong sample type and most NaNs.

@@ -252,6 +252,38 @@ fn a_shank_or_some_channels_are_all_that_the_sorter_gets() {
 }
 
 #[test]
+fn rerun_warns_of_a_command_that_is_given_no_seed() {
+    let rig = Rig::new();
+    let warns = |flags: &str| {
+        let answer = rig.call(&format!("run rec --dry-run {flags}"));
+        assert_eq!(answer.code, Some(0), "{}", answer.err);
+        answer.err.contains("is given no seed")
+    };
+    assert!(warns("--scheme reversal,rerun --sorter-cmd 'true {input} {output}'"));
+    assert!(!warns("--scheme reversal --sorter-cmd 'true {input} {output}'"));
+    assert!(!warns("--scheme rerun --sorter-cmd 'true --seed={seed}'"));
+    assert!(!warns("--scheme rerun --sorter-cmd 'true {info}'"));
+    assert!(!warns("--scheme rerun"));
+}
+
+#[test]
+fn a_baseline_sorted_on_other_channels_is_warned_of_with_a_way_out_that_works() {
+    let rig = Rig::new();
+    let warnings = |flags: &str| {
+        let answer = rig.call(&format!("run rec --baseline rec/truth --dry-run {flags}"));
+        assert_eq!(answer.code, Some(0), "{}", answer.err);
+        answer.err
+    };
+    write_npy(rig.path("rec/truth/channel_map.npy"), &[3], &[3, 0, 1]);
+    has(&warnings(""), &["will sort channel 2,", "--use-channels 0-1,3 "]);
+    assert!(!warnings("--use-channels 0-1,3").contains("channel_map"));
+    has(&warnings("--use-channels 0-1"), &["will not sort channel 3,"]);
+
+    rig.write("rec/truth/channel_map.npy", "junk");
+    has(&warnings(""), &["channels are not checked", "channel_map.npy"]);
+}
+
+#[test]
 fn mains_hum_and_merged_neurons_are_flagged_although_stable() {
     let rig = Rig::new();
     let hum = (1..199).map(|i| (300 * i, 1));

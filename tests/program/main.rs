@@ -9,6 +9,7 @@ mod disk;
 mod exports;
 mod interruptions;
 mod outputs;
+mod kilosort;
 mod python;
 mod real_data;
 mod rig;

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import spikestab_adapter as adapter
-from spikestab_adapter import Info, Params
+from spikestab_adapter import Checked, Info, Params
 
 # This adapter's own parameters with their defaults. All others go to MountainSort5.
 OWN: Params = {"scheme": 2, "freq_min": 300.0, "freq_max": 6000.0, "whiten": True, "block_duration_sec": 1800.0}
@@ -41,7 +41,7 @@ def own_params(params: Params) -> Params:
     return {name: params.get(name, default) for name, default in OWN.items()}
 
 
-def check(_preset: str, params: Params) -> str:
+def check(_preset: str, params: Params) -> Checked:
     adapter.check_spikeinterface()
     own = own_params(params)
     scheme = own["scheme"]
@@ -60,7 +60,9 @@ def check(_preset: str, params: Params) -> str:
     high_hz = own["freq_max"]
     if not (low_hz and high_hz and 0 < low_hz < high_hz):
         raise adapter.Refusal(f"there is no band from {low_hz} to {high_hz} Hz", "give 0 < freq_min < freq_max")
-    return version("mountainsort5")
+
+    why_unseeded = None if own["whiten"] else "only its whitening takes one, and that is turned off"
+    return Checked(version("mountainsort5"), why_unseeded)
 
 
 def preprocessed(own: Params, info: Info) -> Any:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import spikestab_adapter as adapter
-from spikestab_adapter import Info, Params
+from spikestab_adapter import Checked, Info, Params
 
 INSTALL = "pip install spikeinterface"
 # SpikeInterface reports its own sorters as installed, and they fail only once they reach these imports.
@@ -25,7 +25,7 @@ NEEDS = {
     "simple": ["numba", "sklearn"],
 }
 # The parameters by which sorters take a seed.
-SEEDS = ["seed", "whitening_seed"]
+SEEDS = ["seed", "whitening_seed", "cluster_init_seed"]
 
 
 def sorter_name(preset: str) -> str:
@@ -83,11 +83,22 @@ def accepted_params(defaults: Params, given: Params) -> Params:
     return accepted
 
 
-def check(preset: str, params: Params) -> str:
+def why_unseeded(defaults: Params, given: Params) -> str | None:
+    seeds = [seed for seed in SEEDS if seed in defaults]
+    if not seeds:
+        return "it has no parameter for one"
+    if all(seed in given for seed in seeds):
+        return f"the parameter {seeds[0]} is set for every call"
+    return None
+
+
+def check(preset: str, params: Params) -> Checked:
     adapter.check_spikeinterface()
     sorter = installed_sorter(sorter_name(preset))
-    adapter.check_params(params, accepted_params(sorter.default_params(), params))
-    return f"{sorter.get_sorter_version()} (SpikeInterface {version('spikeinterface')})"
+    defaults = sorter.default_params()
+    adapter.check_params(params, accepted_params(defaults, params))
+    versions = f"{sorter.get_sorter_version()} (SpikeInterface {version('spikeinterface')})"
+    return Checked(versions, why_unseeded(defaults, params))
 
 
 def nested(params: Params, defaults: Params) -> Params:

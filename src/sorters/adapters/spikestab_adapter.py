@@ -15,6 +15,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,15 @@ class Refusal(Exception):
     def __init__(self, cause: str, hint: str) -> None:
         super().__init__(cause)
         self.hint = hint
+
+
+@dataclass
+class Checked:
+    """What is learnt of a sorter that can run."""
+
+    version: str
+    # Why it gets no seed of its own in each call, as a clause; None if it does.
+    why_unseeded: str | None
 
 
 def tell(kind: str, text: str) -> None:
@@ -135,10 +145,10 @@ def check_version(version: str, info: Info) -> None:
         raise Refusal(cause, "install that version again, or start a new run")
 
 
-def main(install: str, check: Callable[[str, Params], str], sort: Callable[[str, Params, Info], None]) -> None:
-    """Serves the command line. `check` gives the sorter's version, and `install` is the hint for a missing package."""
+def main(install: str, check: Callable[[str, Params], Checked], sort: Callable[[str, Params, Info], None]) -> None:
+    """Serves the command line. `install` is the hint for a missing package."""
 
-    def checked(preset: str, params: Params) -> str:
+    def check_installed(preset: str, params: Params) -> Checked:
         try:
             return check(preset, params)
         except ImportError as error:
@@ -147,11 +157,14 @@ def main(install: str, check: Callable[[str, Params], str], sort: Callable[[str,
     verb, preset, argument = sys.argv[1:]
     try:
         if verb == "check":
-            tell("answer", checked(preset, parse_params(json.loads(argument))))
+            checked = check_installed(preset, parse_params(json.loads(argument)))
+            tell("answer", checked.version)
+            if checked.why_unseeded:
+                tell("unseeded", checked.why_unseeded)
         else:
             info: Info = json.loads(Path(argument).read_text(encoding="utf-8"))
             params = parse_params(info["params"])
-            check_version(checked(preset, params), info)
+            check_version(check_installed(preset, params).version, info)
             sort(preset, params, info)
     except Refusal as refusal:
         tell("error", str(refusal))
