@@ -100,7 +100,7 @@ impl Adapter<'_> {
         }
 
         let traceback = String::from_utf8_lossy(&output.stderr);
-        let last_words = text::clean_line(traceback.lines().last().unwrap_or("it gave no answer"));
+        let last_words = text::clean_log_line(traceback.lines().last().unwrap_or("it gave no answer"));
         let cause = marked_line(&printed, "error").unwrap_or(last_words);
         let hint = marked_line(&printed, "hint")
             .unwrap_or("activate the sorter's environment, or set python in config.toml".into());

@@ -94,5 +94,5 @@ fn cleaned_lines(file: &File, range: Range<u64>) -> Vec<String> {
     let mut bytes = vec![0; (range.end - range.start) as usize];
     let read = file.read_at(&mut bytes, range.start).unwrap_or(0);
     let printed = String::from_utf8_lossy(&bytes[..read]);
-    printed.lines().map(text::clean_line).collect()
+    printed.lines().map(text::clean_log_line).collect()
 }
