@@ -1,52 +1,66 @@
 //! The command line and its JSON, on a simulated recording.
 
-use serde_json::json;
+use std::{collections::BTreeSet, path::PathBuf};
+
+use serde_json::{Value, json};
 
 use crate::rig::*;
+
+/// The samples of a headerless int16 file.
+fn read_int16(path: PathBuf) -> Vec<i16> {
+    let bytes = std::fs::read(path).unwrap();
+    let (pairs, _) = bytes.as_chunks();
+    pairs.iter().map(|pair| i16::from_le_bytes(*pair)).collect()
+}
+
+/// A file's content, with each sample in some type of `BYTES` bytes.
+fn encoded<const BYTES: usize>(samples: &[i16], encode: fn(i16) -> [u8; BYTES]) -> Vec<u8> {
+    samples.iter().copied().flat_map(encode).collect()
+}
+
+/// Holds the mean and the quartiles of a scheme's stability to its four samples.
+#[track_caller]
+fn assert_summarises_four_samples(stability: &Value) {
+    let mut samples: Vec<f64> = serde_json::from_value(stability["samples"].clone()).unwrap();
+    samples.sort_by(f64::total_cmp);
+    let [a, b, c, d] = samples[..] else {
+        panic!("{samples:?}")
+    };
+
+    let expected = [
+        ("mean", (a + b + c + d) / 4.0),
+        ("median", (b + c) / 2.0),
+        ("q25", (a + 3.0 * b) / 4.0),
+        ("q75", (3.0 * c + d) / 4.0),
+    ];
+    for (name, value) in expected {
+        assert!((stability[name].as_f64().unwrap() - value).abs() < 1e-12, "{name}");
+    }
+}
 
 #[test]
 fn the_demo_gives_a_mix_of_verdicts_in_the_promised_json() {
     let rig = Rig::empty();
     let report = rig.json("demo --samples 4");
-    assert_eq!(
-        (&report["format"], &report["name"], &report["state"]),
-        (&json!(1), &json!("demo"), &json!("done"))
-    );
+    assert_eq!(report["format"], 1);
+    assert_eq!(report["name"], "demo");
+    assert_eq!(report["state"], "done");
+
+    let units = list(&report["units"]);
     for verdict in ["stable", "marginal", "unstable"] {
-        assert!(
-            list(&report["units"]).iter().any(|unit| unit["verdict"] == verdict),
-            "{verdict}"
-        );
+        assert!(units.iter().any(|unit| unit["verdict"] == verdict), "{verdict}");
     }
-    for unit in list(&report["units"]) {
-        let addition = &unit["stability"]["addition"];
-        let mut samples: Vec<f64> = list(&addition["samples"])
-            .iter()
-            .map(|sample| sample.as_f64().unwrap())
-            .collect();
-        samples.sort_by(f64::total_cmp);
-        let [a, b, c, d] = samples[..] else {
-            panic!("{samples:?}")
-        };
-        let expected = [
-            ("mean", (a + b + c + d) / 4.0),
-            ("median", (b + c) / 2.0),
-            ("q25", (a + 3.0 * b) / 4.0),
-            ("q75", (3.0 * c + d) / 4.0),
-        ];
-        assert!(
-            expected
-                .iter()
-                .all(|(name, value)| (addition[name].as_f64().unwrap() - value).abs() < 1e-12)
-        );
-        assert!(unit["label"].is_null() && list(&unit["stability"]["reversal"]["samples"]).len() == 1);
+    for unit in units {
+        assert_summarises_four_samples(&unit["stability"]["addition"]);
+        assert_eq!(list(&unit["stability"]["reversal"]["samples"]).len(), 1);
+        assert!(unit["label"].is_null());
         assert!((0.0..=1.0).contains(&unit["score"].as_f64().unwrap()));
     }
+
     assert_eq!(report, rig.json("show demo"));
-    assert_eq!(
-        (&rig.status("demo")["trials_done"], &rig.status("demo")["trials_total"]),
-        (&json!(5), &json!(5))
-    );
+    let status = rig.status("demo");
+    assert_eq!(status["trials_done"], 5);
+    assert_eq!(status["trials_total"], 5);
 }
 
 #[test]
@@ -54,10 +68,8 @@ fn one_seed_gives_the_same_numbers_and_stopping_point_on_any_threads_and_jobs() 
     let units = |threads: &str, flags: &str| {
         let mut rig = Rig::new();
         rig.set("RAYON_NUM_THREADS", threads);
-        rig.json(&format!(
-            "run rec --scheme reversal,addition,rerun --least-squares --amplitudes --instances {flags}"
-        ))["units"]
-            .clone()
+        let method = "--scheme reversal,addition,rerun --least-squares --amplitudes --instances";
+        rig.json(&format!("run rec {method} {flags}"))["units"].clone()
     };
     let single = units("1", "--seed 7");
     assert_eq!(single, units("2", "--seed 7 --jobs 3"));
@@ -74,7 +86,8 @@ fn clear_verdicts_stop_early_unless_samples_or_the_paper_is_asked_for() {
             .unwrap()
     };
     assert!(trials("") <= 5);
-    assert_eq!((trials("--samples 7"), trials("--paper")), (8, 21));
+    assert_eq!(trials("--samples 7"), 8);
+    assert_eq!(trials("--paper"), 21);
 }
 
 #[test]
@@ -110,40 +123,24 @@ fn bad_input_is_refused_at_once_with_its_cause() {
         ("run rec --start 1h", &["lasts 4.0 s"]),
         ("show nothing", &["no run called nothing"]),
     ];
-    cases.iter().for_each(|(line, words)| rig.fails(line, 2, words));
+    for (line, words) in cases {
+        rig.fails(line, 2, words);
+    }
     assert_eq!(rig.json("status"), json!({"format": 1, "worker": null, "runs": []}));
 }
 
 #[test]
 fn every_sample_type_gives_the_same_units() {
     let rig = Rig::new();
-    let bytes = std::fs::read(rig.path("rec/recording.bin")).unwrap();
-    let values = || bytes.as_chunks().0.iter().map(|pair| i16::from_le_bytes(*pair));
-    let files: [(&str, Vec<u8>); 5] = [
-        ("int16", bytes.clone()),
-        (
-            "uint16",
-            values()
-                .flat_map(|value| (value as u16 ^ 0x8000).to_le_bytes())
-                .collect(),
-        ),
-        (
-            "int32",
-            values()
-                .flat_map(|value| (i32::from(value) + 1_000_000_000).to_le_bytes())
-                .collect(),
-        ),
-        (
-            "float32",
-            values()
-                .flat_map(|value| (f32::from(value) * 1e-6).to_le_bytes())
-                .collect(),
-        ),
-        (
-            "float64",
-            values().flat_map(|value| f64::from(value).to_le_bytes()).collect(),
-        ),
+    let samples = read_int16(rig.path("rec/recording.bin"));
+    let files = [
+        ("int16", encoded(&samples, i16::to_le_bytes)),
+        ("uint16", encoded(&samples, |value| (value as u16 ^ 0x8000).to_le_bytes())),
+        ("int32", encoded(&samples, |value| (i32::from(value) + 1_000_000_000).to_le_bytes())),
+        ("float32", encoded(&samples, |value| (f32::from(value) * 1e-6).to_le_bytes())),
+        ("float64", encoded(&samples, |value| f64::from(value).to_le_bytes())),
     ];
+
     let reports = files.map(|(dtype, content)| {
         rig.write(dtype, [b"header".as_slice(), &content].concat());
         rig.json(&format!(
@@ -158,7 +155,8 @@ fn every_sample_type_gives_the_same_units() {
 
 #[test]
 fn compare_gives_the_promised_json_beyond_32_bit_times() {
-    let (rig, late) = (Rig::empty(), 1 << 33);
+    let rig = Rig::empty();
+    let late = 1 << 33;
     write_sorting(
         rig.path("a"),
         &[(late + 152, 3), (late + 164, 3), (late + 167, 3), (5000, 9)],
@@ -166,10 +164,9 @@ fn compare_gives_the_promised_json_beyond_32_bit_times() {
     write_sorting(rig.path("b"), &[(late + 117, 7), (late + 160, 7), (late + 169, 7)]);
     let units = &rig.json("compare a b --rate 24000")["units"];
     let facts = |unit: usize| json!(["id", "spikes", "match", "matched", "stability"].map(|name| &units[unit][name]));
-    assert_eq!(
-        (facts(0), facts(1)),
-        (json!([3, 3, 7, 2, 4.0 / 6.0]), json!([9, 1, null, 0, 0.0]))
-    );
+    assert_eq!(facts(0), json!([3, 3, 7, 2, 4.0 / 6.0]));
+    assert_eq!(facts(1), json!([9, 1, null, 0, 0.0]));
+
     rig.fails("compare a b", 2, &["--rate"]);
     has(&rig.call("compare a b --rate 24").err, &["warning", "0.012 samples"]);
 }
@@ -180,23 +177,20 @@ fn perturb_copies_the_sync_channel_and_reverses_the_noise() {
     rig.ok("simulate --out rec --channels 4 --duration 2 --units 2 --spikeglx");
     let input = rig.json("inspect rec")["path"].as_str().unwrap().to_owned();
     rig.ok("perturb rec --sorting rec/truth --scheme reversal --out out.bin");
-    let [before, after] = [input.as_str(), "out.bin"].map(|name| {
-        std::fs::read(rig.path(name))
-            .unwrap()
-            .as_chunks()
-            .0
-            .iter()
-            .map(|pair| i16::from_le_bytes(*pair))
-            .collect::<Vec<_>>()
-    });
-    assert!(before.len() == after.len() && before.iter().zip(&after).skip(4).step_by(5).all(|(a, b)| a == b));
-    let reversed = before
-        .iter()
-        .zip(&after)
-        .step_by(5)
-        .filter(|(a, b)| (*a + *b).abs() <= 3)
-        .count();
-    assert!(reversed > 60_000 * 8 / 10);
+    let before = read_int16(rig.path(&input));
+    let after = read_int16(rig.path("out.bin"));
+    assert_eq!(before.len(), after.len());
+
+    // A frame has four neural channels, and then the sync channel.
+    let mut reversed_samples = 0;
+    for (frame_before, frame_after) in before.chunks(5).zip(after.chunks(5)) {
+        assert_eq!(frame_before[4], frame_after[4]);
+        if (frame_before[0] + frame_after[0]).abs() <= 3 {
+            reversed_samples += 1;
+        }
+    }
+    assert!(reversed_samples > 60_000 * 8 / 10);
+
     rig.fails(
         &format!("perturb rec --sorting rec/truth --scheme addition --out {input}"),
         2,
@@ -222,12 +216,13 @@ fn a_sorter_gets_its_placeholders_as_plain_words() {
         "[sorters.mine]\ncommand = './s.sh {input} {output} {seed} {channels} {rate} {dtype} {x} {probe} {info}'\n",
     );
     rig.ok("run rec --sorter mine --param 'x=$(touch pwned); a b' --scheme rerun --samples 2");
-    let seeds: std::collections::BTreeSet<String> = rig
+    let seeds: BTreeSet<String> = rig
         .calls()
         .iter()
         .map(|call| call.strip_suffix("|4|15000|int16|$(touch pwned); a b").unwrap().into())
         .collect();
-    assert!(seeds.len() == 3 && !rig.path("pwned").exists());
+    assert_eq!(seeds.len(), 3);
+    assert!(!rig.path("pwned").exists());
     assert_eq!(
         rig.json("inspect probe.json")["positions"],
         rig.json("inspect rec")["positions"]
@@ -242,13 +237,14 @@ fn a_shank_or_some_channels_are_all_that_the_sorter_gets() {
         "two.prb",
         "channel_groups = {0: {'channels': [0, 1]}, 1: {'channels': [2, 3]}}",
     );
-    let channels = |flags: &str| {
-        let report = rig.json(&format!("run rec --probe two.prb --scheme reversal {flags}"));
-        (report["input"]["used_channels"].clone(), column(&report, "/channel"))
-    };
-    let (used, peaks) = channels("--shank 1");
-    assert!(used == json!([2, 3]) && !peaks.is_empty() && peaks.iter().all(|&channel| channel >= 2.0));
-    assert_eq!(channels("--use-channels 0,2-3").0, json!([0, 2, 3]));
+    let run = |flags: &str| rig.json(&format!("run rec --probe two.prb --scheme reversal {flags}"));
+
+    let shank = run("--shank 1");
+    assert_eq!(shank["input"]["used_channels"], json!([2, 3]));
+    let peaks = column(&shank, "/channel");
+    assert!(!peaks.is_empty() && peaks.iter().all(|&channel| channel >= 2.0));
+
+    assert_eq!(run("--use-channels 0,2-3")["input"]["used_channels"], json!([0, 2, 3]));
 }
 
 #[test]
@@ -294,14 +290,9 @@ fn mains_hum_and_merged_neurons_are_flagged_although_stable() {
     );
     let units = &rig.json("run rec --scheme reversal --sorter-cmd 'cp -r fixed/. {output}'")["units"];
     let facts = |unit: usize| json!([units[unit]["verdict"], units[unit]["flags"]]);
-    assert_eq!(
-        [0, 1, 2].map(facts),
-        [
-            json!(["stable", ["hum"]]),
-            json!(["stable", ["merged"]]),
-            json!(["unknown", []])
-        ]
-    );
+    assert_eq!(facts(0), json!(["stable", ["hum"]]));
+    assert_eq!(facts(1), json!(["stable", ["merged"]]));
+    assert_eq!(facts(2), json!(["unknown", []]));
 }
 
 #[test]
@@ -309,14 +300,11 @@ fn a_sweep_is_one_run_per_value_and_a_grid() {
     let rig = Rig::new();
     let sweep = rig.json("run rec --sweep k=1..3 --scheme reversal");
     for (k, run) in (1..=3).zip(list(&sweep["runs"])) {
-        let stable = list(&run["units"])
-            .iter()
-            .filter(|unit| unit["verdict"] == "stable")
-            .count();
-        assert_eq!(
-            (list(&run["units"]).len(), &run["stable_units"], &run["value"]),
-            (k, &json!(stable), &json!(k.to_string()))
-        );
+        let units = list(&run["units"]);
+        let stable_units = units.iter().filter(|unit| unit["verdict"] == "stable").count();
+        assert_eq!(units.len(), k);
+        assert_eq!(run["stable_units"], stable_units);
+        assert_eq!(run["value"], k.to_string());
     }
     has(&rig.ok("show rec"), &["Mean reversal stability", "#3"]);
     rig.fails("run rec --sweep k=5..2", 2, &["2..12"]);
@@ -325,7 +313,7 @@ fn a_sweep_is_one_run_per_value_and_a_grid() {
 #[test]
 fn completions_and_the_manual_page_name_the_commands() {
     let rig = Rig::empty();
-    ["completions bash", "completions zsh", "man"]
-        .iter()
-        .for_each(|line| has(&rig.ok(line), &["perturb", "export"]));
+    for line in ["completions bash", "completions zsh", "man"] {
+        has(&rig.ok(line), &["perturb", "export"]);
+    }
 }

@@ -15,7 +15,8 @@ fn check(rig: &Rig, line: &str) {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }
 
-fn best(report: &serde_json::Value) -> f64 {
+/// The highest mean stability under reversal of any unit.
+fn best_reversal(report: &serde_json::Value) -> f64 {
     column(report, "/stability/reversal/mean")
         .into_iter()
         .fold(0.0, f64::max)
@@ -25,10 +26,8 @@ fn best(report: &serde_json::Value) -> f64 {
 #[ignore = "needs Python with mountainsort5, and ../shared/data"]
 fn mountainsort5_keeps_its_best_unit_of_the_locust_tetrode() {
     let report = Rig::empty().json(&format!("run {} --sorter mountainsort5 --samples 1", locust()));
-    assert!(
-        best(&report) >= 0.99 && report["sorter"]["version"].as_str().unwrap().starts_with("0.5"),
-        "{report}"
-    );
+    assert!(best_reversal(&report) >= 0.99, "{report}");
+    assert!(report["sorter"]["version"].as_str().unwrap().starts_with("0.5"), "{report}");
 }
 
 #[test]
@@ -37,7 +36,7 @@ fn tridesclous2_keeps_large_units_past_a_sync_channel() {
     let rig = Rig::empty();
     rig.ok("simulate --out rec --spikeglx --channels 4 --duration 15 --units 3 --amplitudes 10..20 --firing 10..15");
     let report = rig.json("run rec --sorter spikeinterface:tridesclous2 --param detect_threshold=6 --scheme reversal");
-    assert!(best(&report) >= 0.98, "{report}");
+    assert!(best_reversal(&report) >= 0.98, "{report}");
 }
 
 #[test]
@@ -47,7 +46,7 @@ fn kilosort4_is_validated_and_exported_into_its_own_folder() {
     // Kilosort leaves neighbouring neurons merged when each has only a few hundred spikes.
     rig.ok("simulate --out rec --spikeglx --channels 24 --duration 30 --units 3 --amplitudes 10..20 --firing 40..50");
     let report = rig.json("run rec --name rec --sorter kilosort4 --param nblocks=0 --samples 1");
-    assert!(best(&report) >= 0.98, "{report}");
+    assert!(best_reversal(&report) >= 0.98, "{report}");
     rig.ok(&format!("label rec {} good", report["units"][0]["id"]));
     rig.ok("export rec --phy home/runs/rec/baseline/output --curation curation.json");
     rig.write("report.json", rig.ok("show rec --json"));
@@ -90,12 +89,9 @@ fn a_missing_package_or_an_unknown_parameter_is_refused_at_submission() {
         rig.json("run rec --sorter mountainsort5 --dry-run")["scratch_bytes"],
         60_000 * 4 * (2 + 4)
     );
-    assert!(
-        rig.program("python3", "-m venv --without-pip bare")
-            .status()
-            .unwrap()
-            .success()
-    );
+
+    let made_bare_python = rig.program("python3", "-m venv --without-pip bare").status().unwrap();
+    assert!(made_bare_python.success());
     rig.write("home/config.toml", "python = 'bare/bin/python'\n");
     rig.fails("run rec --sorter kilosort4", 2, &["pip install kilosort"]);
     has(
@@ -160,7 +156,8 @@ fn phylib_and_spikeinterface_load_a_real_kilosort_folder_after_an_export() {
 #[test]
 #[ignore = "needs Python with scipy, and ../shared/data"]
 fn the_most_stable_unit_of_the_tetrode_clips_is_the_intracellular_cell() {
-    let (rig, clips) = (Rig::empty(), data("clips/harris-d533101/d533101.mat"));
+    let rig = Rig::empty();
+    let clips = data("clips/harris-d533101/d533101.mat");
     rig.write(
         "report.json",
         rig.ok(&format!("run {clips} --param k=3 --scheme reversal --json")),
@@ -185,10 +182,9 @@ fn folders_that_spikeinterface_writes_are_read_back() {
         .collect();
     assert_eq!(positions, read_npy::<f64>(rig.path("positions.npy")));
     let same = rig.json("compare sorting sorting.npz");
-    assert!(
-        list(&same["units"])
-            .iter()
-            .all(|unit| unit["id"] == unit["match"] && unit["stability"] == 1.0)
-    );
+    for unit in list(&same["units"]) {
+        assert_eq!(unit["id"], unit["match"]);
+        assert_eq!(unit["stability"], 1.0);
+    }
     assert_eq!(same["units"][1]["id"], "shank 2/b");
 }

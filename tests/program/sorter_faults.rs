@@ -1,8 +1,11 @@
 //! Sorters that misbehave.
 
-use std::path::Path;
-
-use serde_json::json;
+use std::{
+    fs::{self, File},
+    os::unix::fs::FileExt,
+    path::Path,
+    time::{Duration, SystemTime},
+};
 
 use crate::rig::*;
 
@@ -32,26 +35,25 @@ fn each_failure_names_its_cause_and_shows_the_logs_end() {
     for (body, words) in cases {
         let rig = Rig::new();
         rig.fails(&format!("run rec {}", rig.sorter(body)), 1, words);
-        assert_eq!((rig.calls().len(), &rig.status("rec")["state"]), (2, &json!("failed")));
+        assert_eq!(rig.calls().len(), 2);
+        assert_eq!(rig.status("rec")["state"], "failed");
     }
 }
 
 #[test]
 fn a_hang_shows_as_silence_and_ends_at_the_timeout() {
     let rig = Rig::new();
-    rig.ok(&format!(
-        "run rec --detach --scheme reversal {}",
-        rig.sorter_held_in("baseline")
-    ));
+    let sorter = rig.sorter_held_in("baseline");
+    rig.ok(&format!("run rec --detach --scheme reversal {sorter}"));
     until("silence", || {
         rig.status("rec")["active"][0]["silent_seconds"].is_number()
     });
-    let log = std::fs::File::options()
+    let log = File::options()
         .write(true)
         .open(rig.path("home/runs/rec/baseline/sorter.log"))
         .unwrap();
     until("a stall", || {
-        log.set_modified(std::time::SystemTime::now() - std::time::Duration::from_secs(3600))
+        log.set_modified(SystemTime::now() - Duration::from_secs(3600))
             .unwrap();
         rig.ok("status").contains("stalled? silent for 60 min")
     });
@@ -74,10 +76,8 @@ fn a_trial_is_tried_twice_and_then_left_out_while_the_others_go_on() {
         rig.calls().join(" "),
         "baseline reversal-01 addition-01 addition-01 addition-02 addition-02 addition-03"
     );
-    assert_eq!(
-        (&report["state"], &report["failed_trials"][0]["trial"]),
-        (&json!("done"), &json!("addition-02"))
-    );
+    assert_eq!(report["state"], "done");
+    assert_eq!(report["failed_trials"][0]["trial"], "addition-02");
     assert_eq!(list(&report["units"][0]["stability"]["addition"]["samples"]).len(), 2);
     rig.write("go", "");
     assert_eq!(rig.json("resume rec")["trials_done"], 4);
@@ -86,10 +86,8 @@ fn a_trial_is_tried_twice_and_then_left_out_while_the_others_go_on() {
 #[test]
 fn children_end_with_their_sorter_even_outside_its_session() {
     let rig = Rig::new();
-    rig.ok(&format!(
-        "run rec --scheme reversal {}",
-        rig.sorter("sleep 600 & echo $! > a; setsid sleep 600 & echo $! > b")
-    ));
+    let sorter = rig.sorter("sleep 600 & echo $! > a; setsid sleep 600 & echo $! > b");
+    rig.ok(&format!("run rec --scheme reversal {sorter}"));
     assert!(!lives(rig.pid_in("a")) && !lives(rig.pid_in("b")));
 }
 
@@ -116,14 +114,14 @@ fn a_silent_child_that_shares_nothing_is_known_by_its_parent_even_after_that_has
 #[test]
 fn cancelling_ends_a_whole_group_that_ignores_the_first_signal() {
     let rig = Rig::new();
-    rig.ok(&format!(
-        "run rec --detach {}",
-        rig.sorter("trap '' TERM; env -i sleep 600 & echo $! > child; echo $$ > held; wait")
-    ));
+    let sorter = rig.sorter("trap '' TERM; env -i sleep 600 & echo $! > child; echo $$ > held; wait");
+    rig.ok(&format!("run rec --detach {sorter}"));
     let pids = [rig.held(), rig.pid_in("child")];
     rig.fails("remove rec", 2, &["cancel it first"]);
     rig.ok("cancel rec");
-    assert!(rig.status("rec")["state"] == "cancelled" && !pids.into_iter().any(lives) && rig.is_empty("home/scratch"));
+    assert_eq!(rig.status("rec")["state"], "cancelled");
+    assert!(!pids.into_iter().any(lives));
+    assert!(rig.is_empty("home/scratch"));
 }
 
 #[test]
@@ -158,10 +156,8 @@ fn a_killed_workers_name_for_temporary_files_goes_with_its_scratch() {
 #[test]
 fn a_flood_of_output_is_cut_to_its_start_and_its_end() {
     let rig = Rig::new();
-    rig.ok(&format!(
-        "run rec --scheme reversal {}",
-        rig.sorter("echo first; yes flood | head -c 40000000; echo last")
-    ));
+    let sorter = rig.sorter("echo first; yes flood | head -c 40000000; echo last");
+    rig.ok(&format!("run rec --scheme reversal {sorter}"));
     assert!(rig.path("home/runs/rec/baseline/sorter.log").metadata().unwrap().len() < 5 << 20);
     has(&rig.ok("logs rec --trial baseline"), &["first", "left out", "last"]);
 }
@@ -169,30 +165,22 @@ fn a_flood_of_output_is_cut_to_its_start_and_its_end() {
 #[test]
 fn a_sorter_that_wrecks_its_input_cannot_reach_the_recording() {
     let rig = Rig::new();
-    let (before, body) = (
-        std::fs::read(rig.path("rec/recording.bin")).unwrap(),
-        format!("({SORT}); echo wrecked > $1; rm -r $(dirname $1); exit 0"),
-    );
+    let before = fs::read(rig.path("rec/recording.bin")).unwrap();
+    let body = format!("({SORT}); echo wrecked > $1; rm -r $(dirname $1); exit 0");
     rig.ok(&format!("run rec --samples 1 {}", rig.sorter(&body)));
-    assert!(std::fs::read(rig.path("rec/recording.bin")).unwrap() == before);
+    assert!(fs::read(rig.path("rec/recording.bin")).unwrap() == before);
 }
 
 #[test]
 fn stray_spikes_are_sorted_dropped_counted_and_warned_of() {
     let rig = Rig::new();
-    write_sorting(
-        rig.path("fixed"),
-        &(1..50)
-            .rev()
-            .map(|i| (1000 * i, 4))
-            .chain([(-10, 4), (70_722, 4)])
-            .collect::<Vec<_>>(),
-    );
+    let mut spikes: Vec<_> = (1..50).rev().map(|i| (1000 * i, 4)).collect();
+    spikes.extend([(-10, 4), (70_722, 4)]);
+    write_sorting(rig.path("fixed"), &spikes);
+
     let report = rig.json("run rec --scheme reversal --sorter-cmd 'cp -r fixed/. {output}'");
-    assert_eq!(
-        (column(&report, "/spikes"), column(&report, "/stability/reversal/mean")),
-        (vec![49.0], vec![1.0])
-    );
+    assert_eq!(column(&report, "/spikes"), [49.0]);
+    assert_eq!(column(&report, "/stability/reversal/mean"), [1.0]);
     has(
         &report["warnings"].to_string(),
         &["dropped 2 spikes of the baseline", "dropped 2 spikes of the trials"],
@@ -216,18 +204,17 @@ fn a_sorting_that_states_another_rate_fails_but_a_calibrated_one_passes() {
 fn a_part_beyond_32_bits_of_samples_is_read_at_the_right_place() {
     let rig = Rig::new();
     // A sparse file, with the recording after 300,000 s of silence.
-    let (file, first) = (std::fs::File::create(rig.path("long.bin")).unwrap(), 4_500_000_000);
-    std::os::unix::fs::FileExt::write_all_at(&file, &std::fs::read(rig.path("rec/recording.bin")).unwrap(), 8 * first)
-        .unwrap();
+    let first_sample = 4_500_000_000;
+    let frame_bytes = 8;
+    let recording = fs::read(rig.path("rec/recording.bin")).unwrap();
+    let long = File::create(rig.path("long.bin")).unwrap();
+    long.write_all_at(&recording, frame_bytes * first_sample).unwrap();
+
     let late = rig.json("run long.bin --channels 4 --rate 15000 --probe rec/probe.json --start 300000 --samples 1");
-    assert_eq!(
-        column(&late, "/stability/addition/mean"),
-        column(&rig.json("run rec --samples 1"), "/stability/addition/mean")
-    );
+    let early = rig.json("run rec --samples 1");
+    assert_eq!(column(&late, "/stability/addition/mean"), column(&early, "/stability/addition/mean"));
+
     rig.ok("export long --phy phy");
-    assert!(
-        read_npy::<i64>(rig.path("phy/spike_times.npy"))
-            .iter()
-            .all(|&time| time as u64 >= first)
-    );
+    let times = read_npy::<i64>(rig.path("phy/spike_times.npy"));
+    assert!(times.iter().all(|&time| time as u64 >= first_sample));
 }
