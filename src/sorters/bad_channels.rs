@@ -40,8 +40,10 @@ impl Sorter {
         }
         let bad = self.bad_channels()?;
         if let Some(beyond) = bad.iter().find(|&&channel| channel >= file.channels) {
-            return Err(Error::input(format!("{PARAM} names channel {beyond}, which the recording lacks"))
-                .hint(format!("its channels are 0 to {}", file.channels - 1)));
+            return Err(
+                Error::input(format!("{PARAM} names channel {beyond}, which the recording lacks"))
+                    .hint(format!("its channels are 0 to {}", file.channels - 1)),
+            );
         }
 
         let is_neural = |column: &usize| file.probe.contact(*column).is_some();

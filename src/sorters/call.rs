@@ -162,7 +162,10 @@ impl Call<'_> {
         let found = formats::find_sorting(&self.output(), Some(recording.rate_hz()))?;
         match found.rate {
             Some(stated_hz) if !is_same_rate(stated_hz, recording.rate_hz()) => {
-                let cause = format!("it states {stated_hz} Hz, but the recording has {} Hz", recording.rate_hz());
+                let cause = format!(
+                    "it states {stated_hz} Hz, but the recording has {} Hz",
+                    recording.rate_hz()
+                );
                 Err(Error::new(cause).hint("give the sorter {rate}, and have it count times in samples of its input"))
             }
             _ => Ok(found.sorting),

@@ -8,13 +8,18 @@ use super::{
     builtin::{self, Params, Task},
     command,
 };
-use crate::{Error, Result, data::{Layout, Probe}};
+use crate::{
+    Error, Result,
+    data::{Layout, Probe},
+};
 
 /// Whether one call of a sorter is seeded differently from the next.
 pub(crate) enum Seeding {
     PerCall,
     /// `reason` is a clause, such as "it has no parameter for one".
-    Unseeded { reason: String },
+    Unseeded {
+        reason: String,
+    },
 }
 
 impl Sorter {
@@ -68,7 +73,9 @@ impl Sorter {
                     "Kilosort needs each channel of a shank in a place of its own, \
                      but two of shank {shank} are at ({x}, {y}) µm"
                 );
-                return Err(Error::input(cause).hint("give them different positions or shanks in the file given to --probe"));
+                return Err(
+                    Error::input(cause).hint("give them different positions or shanks in the file given to --probe")
+                );
             }
         }
         Ok(())

@@ -146,7 +146,9 @@ impl Family<'_> {
         let mut members = Members::new();
         let mut strangers = Vec::new();
         for process in ProcessStat::of_others() {
-            let was_member = before.get(&process.pid).is_some_and(|known| known.started == process.started);
+            let was_member = before
+                .get(&process.pid)
+                .is_some_and(|known| known.started == process.started);
             if was_member || self.recognises(&process) {
                 members.insert(process.pid, process);
             } else {
@@ -156,7 +158,9 @@ impl Family<'_> {
 
         // A process that is older than its supposed parent is the child of an earlier owner of that pid.
         let is_child = |process: &ProcessStat, members: &Members| {
-            members.get(&process.parent).is_some_and(|parent| parent.started <= process.started)
+            members
+                .get(&process.parent)
+                .is_some_and(|parent| parent.started <= process.started)
         };
         while let Some(index) = strangers.iter().position(|process| is_child(process, &members)) {
             let child = strangers.swap_remove(index);
@@ -172,7 +176,9 @@ impl Family<'_> {
     fn has_mark(&self, pid: i32) -> bool {
         let marked = format!("{MARK_VARIABLE}={}", self.mark);
         let variables = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
-        variables.split(|&byte| byte == 0).any(|variable| variable == marked.as_bytes())
+        variables
+            .split(|&byte| byte == 0)
+            .any(|variable| variable == marked.as_bytes())
     }
 
     /// Only the two standard streams count. Whatever this process starts holds all of its pipes for an instant, under
@@ -182,7 +188,8 @@ impl Family<'_> {
             return false;
         };
         let pipe = format!("pipe:[{inode}]");
-        let is_pipe = |fd: i32| fs::read_link(format!("/proc/{pid}/fd/{fd}")).is_ok_and(|file| file == Path::new(&pipe));
+        let is_pipe =
+            |fd: i32| fs::read_link(format!("/proc/{pid}/fd/{fd}")).is_ok_and(|file| file == Path::new(&pipe));
         is_pipe(1) || is_pipe(2)
     }
 }

@@ -145,7 +145,11 @@ impl Process {
         let pipe_inode = rustix::fs::fstat(&reader)?.st_ino;
         let output = ChildStdout::from_std(OwnedFd::from(reader).into())?;
         let child = tokio::process::Command::from(command).spawn()?;
-        Ok(Self { child, output, pipe_inode })
+        Ok(Self {
+            child,
+            output,
+            pipe_inode,
+        })
     }
 
     /// Reaps a sorter that has been ended, and logs what it printed last. Nothing here waits for long.

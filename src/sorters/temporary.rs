@@ -29,7 +29,9 @@ impl<'a> TemporaryFolder<'a> {
         remove_tmpdir_link(scratch);
 
         // Making a link fails where the name is taken, so somebody else's is never used.
-        let link = link_paths(&folder).into_iter().find(|link| symlink(&folder, link).is_ok());
+        let link = link_paths(&folder)
+            .into_iter()
+            .find(|link| symlink(&folder, link).is_ok());
         Ok(Self {
             scratch,
             path: link.unwrap_or(folder),

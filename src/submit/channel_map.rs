@@ -21,7 +21,9 @@ pub(super) fn differences(baseline: &Path, probe: &Probe, part: &Part, bad_chann
     };
 
     let is_in_part = |column: &usize| part.columns.as_ref().is_none_or(|chosen| chosen.contains(column));
-    let in_trials = probe.columns().filter(|column| is_in_part(column) && !bad_channels.contains(column));
+    let in_trials = probe
+        .columns()
+        .filter(|column| is_in_part(column) && !bad_channels.contains(column));
     compare(&in_baseline, &in_trials.collect())
 }
 

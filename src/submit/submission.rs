@@ -182,7 +182,8 @@ fn chosen_sorter(flags: &RunFlags, config: &Config, environment: &Environment) -
 /// Fits a run's sorter to its input and tries it. Warns of what would make the trials mean less than they seem to.
 fn check_sorter(spec: &mut Spec, environment: &Environment) -> Result<()> {
     if let Input::Recording { file, part } = &spec.input {
-        spec.sorter.renumber_bad_channels(&file.layout, part.columns.as_deref())?;
+        spec.sorter
+            .renumber_bad_channels(&file.layout, part.columns.as_deref())?;
 
         if let Some(baseline) = &spec.given_baseline {
             let bad_channels = spec.sorter.bad_channels()?;

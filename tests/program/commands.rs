@@ -135,9 +135,18 @@ fn every_sample_type_gives_the_same_units() {
     let samples = read_int16(rig.path("rec/recording.bin"));
     let files = [
         ("int16", encoded(&samples, i16::to_le_bytes)),
-        ("uint16", encoded(&samples, |value| (value as u16 ^ 0x8000).to_le_bytes())),
-        ("int32", encoded(&samples, |value| (i32::from(value) + 1_000_000_000).to_le_bytes())),
-        ("float32", encoded(&samples, |value| (f32::from(value) * 1e-6).to_le_bytes())),
+        (
+            "uint16",
+            encoded(&samples, |value| (value as u16 ^ 0x8000).to_le_bytes()),
+        ),
+        (
+            "int32",
+            encoded(&samples, |value| (i32::from(value) + 1_000_000_000).to_le_bytes()),
+        ),
+        (
+            "float32",
+            encoded(&samples, |value| (f32::from(value) * 1e-6).to_le_bytes()),
+        ),
         ("float64", encoded(&samples, |value| f64::from(value).to_le_bytes())),
     ];
 

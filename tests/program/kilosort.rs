@@ -13,7 +13,10 @@ const TWIN_SHANKS: &str = "x,y,shank\n0,0,0\n20,25,0\n0,0,1\n20,25,1\n";
 fn rig_with_kilosort(version: &str, settings: &str) -> Rig {
     let mut rig = Rig::new();
     copy_folder(in_project("tests/python/stand_ins"), rig.path("packages"));
-    rig.write("packages/kilosort/parameters.py", format!("DEFAULT_SETTINGS = {settings}\n"));
+    rig.write(
+        "packages/kilosort/parameters.py",
+        format!("DEFAULT_SETTINGS = {settings}\n"),
+    );
     rig.write(
         &format!("packages/kilosort-{version}.dist-info/METADATA"),
         format!("Name: kilosort\nVersion: {version}\n"),
@@ -60,7 +63,10 @@ fn shanks_are_moved_apart_only_if_they_share_a_position() {
 fn bad_channels_are_the_files_own_under_a_choice_of_channels() {
     let rig = rig_with_seeded_kilosort();
     rig.write("twins.csv", TWIN_SHANKS);
-    let (_, calls) = run(&rig, "--probe twins.csv --shank 1 --param bad_channels=[0,3] --scheme reversal");
+    let (_, calls) = run(
+        &rig,
+        "--probe twins.csv --shank 1 --param bad_channels=[0,3] --scheme reversal",
+    );
     assert_eq!(calls.len(), 2);
     for call in calls {
         assert_eq!(call["chanMap"], json!([0, 1]));
@@ -74,7 +80,10 @@ fn bad_channels_are_the_files_own_under_a_choice_of_channels() {
 #[ignore = "needs Python with numpy"]
 fn each_call_has_its_own_seed_or_rerun_warns() {
     let seeds = |calls: &[Value]| -> BTreeSet<Option<u64>> {
-        calls.iter().map(|call| call["settings"]["cluster_init_seed"].as_u64()).collect()
+        calls
+            .iter()
+            .map(|call| call["settings"]["cluster_init_seed"].as_u64())
+            .collect()
     };
     let rig = rig_with_seeded_kilosort();
     let (warnings, calls) = run(&rig, "--scheme rerun --samples 2");
@@ -115,5 +124,9 @@ fn a_baseline_that_left_out_the_bad_channels_raises_no_warning() {
     has(&rig.call(dry_run).err, &["will sort channel 2,"]);
 
     let answer = rig.call(&format!("{dry_run} --param bad_channels=[2]"));
-    assert!(answer.code == Some(0) && !answer.err.contains("channel_map"), "{}", answer.err);
+    assert!(
+        answer.code == Some(0) && !answer.err.contains("channel_map"),
+        "{}",
+        answer.err
+    );
 }

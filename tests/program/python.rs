@@ -27,7 +27,10 @@ fn best_reversal(report: &serde_json::Value) -> f64 {
 fn mountainsort5_keeps_its_best_unit_of_the_locust_tetrode() {
     let report = Rig::empty().json(&format!("run {} --sorter mountainsort5 --samples 1", locust()));
     assert!(best_reversal(&report) >= 0.99, "{report}");
-    assert!(report["sorter"]["version"].as_str().unwrap().starts_with("0.5"), "{report}");
+    assert!(
+        report["sorter"]["version"].as_str().unwrap().starts_with("0.5"),
+        "{report}"
+    );
 }
 
 #[test]
@@ -99,6 +102,34 @@ fn a_missing_package_or_an_unknown_parameter_is_refused_at_submission() {
         &["builtin", "pip install mountainsort5", "pip install spikeinterface"],
     );
     assert!(list(&rig.json("status")["runs"]).is_empty());
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn a_spikeinterface_that_is_too_old_is_refused_at_submission() {
+    let mut rig = Rig::new();
+    rig.write(
+        "packages/spikeinterface-0.99.1.dist-info/METADATA",
+        "Name: spikeinterface\nVersion: 0.99.1\n",
+    );
+    rig.set("PYTHONPATH", "packages");
+    for preset in ["mountainsort5", "spikeinterface:simple"] {
+        rig.fails(
+            &format!("run rec --sorter {preset}"),
+            2,
+            &["0.99.1", "needs 0.100", "--upgrade"],
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn a_sorter_can_start_a_multiprocessing_manager_below_a_deep_scratch_folder() {
+    let rig = Rig::new();
+    let sorter = rig.sorter("python3 -c 'import multiprocessing; multiprocessing.Manager().list()' || exit 1");
+    let scratch = "deep".repeat(30);
+    rig.ok(&format!("run rec --scheme reversal --scratch {scratch} {sorter}"));
+    assert!(rig.is_empty(&scratch));
 }
 
 #[test]

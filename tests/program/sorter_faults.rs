@@ -53,8 +53,7 @@ fn a_hang_shows_as_silence_and_ends_at_the_timeout() {
         .open(rig.path("home/runs/rec/baseline/sorter.log"))
         .unwrap();
     until("a stall", || {
-        log.set_modified(SystemTime::now() - Duration::from_secs(3600))
-            .unwrap();
+        log.set_modified(SystemTime::now() - Duration::from_secs(3600)).unwrap();
         rig.ok("status").contains("stalled? silent for 60 min")
     });
     rig.ok("pause rec --now");
@@ -94,7 +93,8 @@ fn children_end_with_their_sorter_even_outside_its_session() {
 #[test]
 fn a_child_with_a_session_and_an_environment_of_its_own_is_known_by_its_output() {
     let rig = Rig::new();
-    let sorter = rig.sorter("(setsid env -i sh -c 'echo $$ > child; exec sleep 600' &); until [ -s child ]; do sleep 0.05; done");
+    let sorter = rig
+        .sorter("(setsid env -i sh -c 'echo $$ > child; exec sleep 600' &); until [ -s child ]; do sleep 0.05; done");
     rig.ok(&format!("run rec --baseline rec/truth --scheme reversal {sorter}"));
     assert!(!lives(rig.pid_in("child")));
 }
@@ -212,7 +212,10 @@ fn a_part_beyond_32_bits_of_samples_is_read_at_the_right_place() {
 
     let late = rig.json("run long.bin --channels 4 --rate 15000 --probe rec/probe.json --start 300000 --samples 1");
     let early = rig.json("run rec --samples 1");
-    assert_eq!(column(&late, "/stability/addition/mean"), column(&early, "/stability/addition/mean"));
+    assert_eq!(
+        column(&late, "/stability/addition/mean"),
+        column(&early, "/stability/addition/mean")
+    );
 
     rig.ok("export long --phy phy");
     let times = read_npy::<i64>(rig.path("phy/spike_times.npy"));
