@@ -4,20 +4,20 @@ use std::path::Path;
 
 use crate::{
     Error, Result, UnitId,
-    data::{Recording, Sorting, unwatched},
+    data::Sorting,
     error::ErrorKind,
     formats::{self, StoredRecording, npy},
-    model::{Refinements, Templates},
-    quality::fit,
     run::{Input, Part},
     schemes::{self, Data},
     sorters, text,
 };
 
-/// How much of a recording is averaged at submission: 11 s of a Neuropixels probe.
-const GLANCE_BYTES: usize = 256 << 20;
 /// A sorting with fewer spikes may end early by chance.
 const MIN_SPIKES_TO_JUDGE_END: usize = 50;
+
+const CURATED: &str =
+    "the baseline has been merged or split in Phy; the sorter will not repeat that, so those units will look unstable";
+const UNASSIGNED: &str = "the baseline's unit -1 is judged like any other, though it often means unassigned spikes";
 
 /// A sorting of the whole input, checked against it and cut to the part that is used.
 ///
@@ -46,8 +46,11 @@ pub(crate) fn read(
         let spikes = text::counted(outside, "spike");
         warnings.push(format!("dropped {spikes} of the baseline from outside the recording"));
     }
-    if is_judged {
-        warnings.extend(claim.doubts(&sorting, found.curated)?);
+    if is_judged && found.curated {
+        warnings.push(CURATED.into());
+    }
+    if is_judged && sorting.ids.contains(&UnitId::Number(-1)) {
+        warnings.push(UNASSIGNED.into());
     }
     warnings.extend(found.notes);
     Ok(sorting)
@@ -121,75 +124,13 @@ impl Claim<'_> {
         Ok(())
     }
 
-    fn part_samples(&self) -> u64 {
-        self.part.samples.end - self.part.samples.start
-    }
-
     /// The spikes within the part, timed from its start.
     fn cut_to_part(&self, whole: Sorting) -> Result<Sorting> {
-        let sorting = whole.within(self.part.samples.start, self.part_samples());
+        let samples = &self.part.samples;
+        let sorting = whole.within(samples.start, samples.end - samples.start);
         if sorting.len() == 0 {
             return Err(self.misfit("it has no spike there"));
         }
         Ok(sorting)
-    }
-
-    /// Signs that `sorting`, which is cut to the part, is not the sorter's own work on all of it.
-    /// The first trial puts a short span and missing waveforms to the test.
-    fn doubts(&self, sorting: &Sorting, is_curated: bool) -> Result<Vec<String>> {
-        let rate_hz = self.file.layout.rate;
-        let mut doubts = Vec::new();
-
-        if is_curated {
-            doubts.push(
-                "the baseline has been merged or split in Phy; the sorter will not repeat that, \
-                 so those units will look unstable"
-                    .into(),
-            );
-        }
-        if sorting.ids.contains(&UnitId::Number(-1)) {
-            doubts.push(
-                "the baseline's unit -1 is judged like any other, though it often means unassigned spikes".into(),
-            );
-        }
-        if let Some(span) = fit::short_span(sorting, self.part_samples()) {
-            let (cause, flags) = self.part.covered(&span, rate_hz);
-            doubts.push(format!(
-                "{cause}; the run stops if its units fire beyond that, and {flags} avoids it"
-            ));
-        }
-        if let Some(pause) = fit::long_pause(sorting, self.part_samples()) {
-            let seconds = |sample: f64| (self.part.samples.start as f64 + sample) / rate_hz;
-            doubts.push(format!(
-                "the baseline has no spike from {:.1} to {:.1} s; if the sorter finds some there, \
-                 units will look less stable",
-                seconds(pause.start),
-                seconds(pause.end)
-            ));
-        }
-        if self.lacks_waveforms(self.file.open()?, sorting)? {
-            doubts.push(format!(
-                "{}; the run stops if the sorter finds none of its units",
-                fit::NO_WAVEFORMS
-            ));
-        }
-        Ok(doubts)
-    }
-
-    /// Whether the units of `sorting` average to nothing, on all channels of a stretch from the middle of the part.
-    fn lacks_waveforms(&self, whole: Recording, sorting: &Sorting) -> Result<bool> {
-        let glance_samples = self
-            .part_samples()
-            .min((GLANCE_BYTES / whole.layout.frame_bytes()) as u64);
-        let skipped_samples = (self.part_samples() - glance_samples) / 2;
-        let first = self.part.samples.start + skipped_samples;
-        let glance = Part {
-            samples: first..first + glance_samples,
-            columns: None,
-        };
-
-        let spikes = sorting.stretch(skipped_samples, glance_samples);
-        let templates = Templates::estimate(&glance.of(whole)?, &spikes, Refinements::default(), &unwatched)?;
-        Ok(fit::lacks_waveforms(&spikes, &templates.peaks))
     }
 }

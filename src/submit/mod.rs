@@ -5,6 +5,7 @@
 //! the command line and the dashboard share all of it.
 
 mod channel_map;
+mod doubts;
 pub(crate) mod flags;
 pub(crate) mod given;
 mod names;

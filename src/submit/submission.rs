@@ -1,13 +1,13 @@
 //! What was resolved: runs that have passed every check and only wait to be queued.
 
-use super::{channel_map, flags::RunFlags, given, names, needs::Needs, sweep};
+use super::{channel_map, doubts, flags::RunFlags, given, names, needs::Needs, sweep};
 use crate::{
     Result,
     config::Config,
     data::Sorting,
     error::IoContext,
     queue::{logind, worker},
-    run::{self, Event, Execution, Fingerprint, Home, Input, Run, Spec},
+    run::{self, Event, Execution, Fingerprint, Home, Input, Run, Spec, Warning},
     schemes::{Data, Scheme},
     sorters::{Environment, Seeding, Sorter, presets},
 };
@@ -42,7 +42,7 @@ impl Submission {
         let environment = Environment::current()?;
 
         let path = std::path::absolute(&flags.input).reading(&flags.input)?;
-        let (mut input, mut warnings) = flags.layout.input(&path)?;
+        let (mut input, mut notes) = flags.layout.input(&path)?;
         flags.selection.apply(&mut input)?;
         let data = input.open()?;
         let is_clips = input.layout().is_none();
@@ -51,9 +51,13 @@ impl Submission {
         let execution = flags.resources.execution(config, &environment)?;
         read_a_sample(&data)?;
         let baseline = match &flags.baseline {
-            Some(path) => Some(given::read(path, &input, &data, true, &mut warnings)?),
+            Some(path) => Some(given::read(path, &input, &data, true, &mut notes)?),
             None => None,
         };
+        let mut warnings: Vec<Warning> = notes.into_iter().map(Warning::from).collect();
+        if let Some(baseline) = &baseline {
+            warnings.extend(doubts::about(baseline, &input)?);
+        }
         let sorter = chosen_sorter(flags, config, &environment)?;
 
         let spec = Spec {
@@ -67,7 +71,7 @@ impl Submission {
             given_baseline: flags.baseline.as_ref().map(|path| environment.folder.join(path)),
             settings,
             sweep: None,
-            warnings: warnings.into_iter().map(Into::into).collect(),
+            warnings,
         };
         let mut specs = match &flags.sweep {
             Some(values) => sweep::members(&spec, values)?,
