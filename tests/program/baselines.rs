@@ -1,49 +1,44 @@
 //! Runs that judge a sorting which the user brings.
 
-use serde_json::json;
-
 use crate::rig::*;
 
-fn truth(rig: &Rig, name: &str) -> Vec<(i64, i32)> {
-    let times: Vec<i64> = read_npy(rig.path(&format!("{name}/truth/spike_times.npy")));
-    times
-        .into_iter()
-        .zip(read_npy(rig.path(&format!("{name}/truth/spike_clusters.npy"))))
-        .collect()
+/// The (time, unit) of each true spike of `rec`.
+fn true_spikes(rig: &Rig) -> Vec<(i64, i32)> {
+    let times: Vec<i64> = read_npy(rig.path("rec/truth/spike_times.npy"));
+    let units: Vec<i32> = read_npy(rig.path("rec/truth/spike_clusters.npy"));
+    times.into_iter().zip(units).collect()
+}
+
+/// Writes the sorting `late`, which is the truth less its first second, and gives how many spikes it has.
+fn write_late_sorting(rig: &Rig) -> usize {
+    let mut spikes = true_spikes(rig);
+    spikes.retain(|&(time, _)| time >= 15_000);
+    write_sorting(rig.path("late"), &spikes);
+    spikes.len()
 }
 
 #[test]
 fn a_given_baseline_keeps_its_ids_and_a_part_only_its_spikes() {
     let rig = Rig::new();
-    let spikes: Vec<(i64, i32)> = truth(&rig, "rec")
+    let spikes: Vec<(i64, i32)> = true_spikes(&rig)
         .into_iter()
         .map(|(time, unit)| (time, 40 + unit))
         .collect();
     write_sorting(rig.path("mine"), &spikes);
-    let flags = format!(
-        "--baseline mine --scheme reversal --start 1 --duration 2 {}",
-        rig.sorter("wc -c < \"$1\" > size")
-    );
+    let sorter = rig.sorter("wc -c < \"$1\" > size");
+    let flags = format!("--baseline mine --scheme reversal --start 1 --duration 2 {sorter}");
+
     let needs = rig.json(&format!("run rec {flags} --dry-run"));
-    assert_eq!(
-        (&needs["sorter_calls"], &needs["scratch_bytes"]),
-        (&json!(1), &json!(240_000))
-    );
+    assert_eq!(needs["sorter_calls"], 1);
+    assert_eq!(needs["scratch_bytes"], 240_000);
+
     let report = rig.json(&format!("run rec {flags}"));
-    let inside = |id| {
-        spikes
-            .iter()
-            .filter(|spike| spike.1 == id && (15_000..45_000).contains(&spike.0))
-            .count() as f64
-    };
-    assert_eq!(
-        (column(&report, "/id"), column(&report, "/spikes")),
-        (vec![40.0, 41.0, 42.0], [40, 41, 42].map(inside).to_vec())
-    );
-    assert_eq!(
-        (rig.calls(), rig.read("size").trim()),
-        (vec!["reversal-01".into()], "240000")
-    );
+    let in_part = spikes.iter().filter(|(time, _)| (15_000..45_000).contains(time));
+    let count_in_part = |id| in_part.clone().filter(|(_, unit)| *unit == id).count() as f64;
+    assert_eq!(column(&report, "/id"), [40.0, 41.0, 42.0]);
+    assert_eq!(column(&report, "/spikes"), [40, 41, 42].map(count_in_part));
+    assert_eq!(rig.calls(), ["reversal-01"]);
+    assert_eq!(rig.read("size").trim(), "240000");
     assert!(column(&report, "/stability/reversal/mean")[0] > 0.95);
 
     write_npy(
@@ -52,51 +47,38 @@ fn a_given_baseline_keeps_its_ids_and_a_part_only_its_spikes() {
         &vec![1i32; spikes.len()],
     );
     has(&rig.call("run rec --baseline mine --dry-run").err, &["merged or split"]);
-    write_sorting(
-        rig.path("long"),
-        &spikes.iter().map(|spike| (3 * spike.0, spike.1)).collect::<Vec<_>>(),
-    );
+
+    let stretched: Vec<(i64, i32)> = spikes.iter().map(|&(time, unit)| (3 * time, unit)).collect();
+    write_sorting(rig.path("long"), &stretched);
     rig.fails("run rec --baseline long", 2, &["does not fit"]);
 }
 
 #[test]
 fn a_baseline_that_starts_late_is_refused_with_the_flags_that_fit() {
     let rig = Rig::new();
-    let late: Vec<_> = truth(&rig, "rec")
-        .into_iter()
-        .filter(|spike| spike.0 >= 15_000)
-        .collect();
-    write_sorting(rig.path("late"), &late);
+    let late_spikes = write_late_sorting(&rig);
     has(
         &rig.call("run rec --baseline late --dry-run").err,
         &["warning", "only from 1"],
     );
+
     let answer = rig.call(&format!("run rec --baseline late {}", rig.sorter("")));
-    assert!(
-        answer.code == Some(2) && answer.err.contains("does not fit"),
-        "{}",
-        answer.err
-    );
+    assert_eq!(answer.code, Some(2), "{}", answer.err);
+    has(&answer.err, &["does not fit"]);
     // Reversal turns the spikes that the baseline lacks upside down, so only addition can show them.
     assert_eq!(rig.calls(), ["reversal-01", "addition-01"]);
     assert_eq!(rig.status("rec")["trials_done"], 1);
 
     let flags = answer.err.rsplit("run it again with ").next().unwrap().trim();
     let report = rig.json(&format!("run rec --baseline late --scheme reversal {flags}"));
-    assert_eq!(column(&report, "/spikes").iter().sum::<f64>(), late.len() as f64);
+    assert_eq!(column(&report, "/spikes").iter().sum::<f64>(), late_spikes as f64);
     assert!(column(&report, "/stability/reversal/mean")[0] > 0.95);
 }
 
 #[test]
 fn a_baseline_that_starts_late_stands_if_the_sorter_does_too() {
     let rig = Rig::new();
-    write_sorting(
-        rig.path("late"),
-        &truth(&rig, "rec")
-            .into_iter()
-            .filter(|spike| spike.0 >= 15_000)
-            .collect::<Vec<_>>(),
-    );
+    write_late_sorting(&rig);
     let sorter = "--sorter-cmd 'cp late/spike_times.npy late/spike_clusters.npy {output}'";
     let report = rig.json(&format!("run rec --baseline late --scheme reversal {sorter}"));
     assert_eq!(column(&report, "/stability/reversal/mean"), [1.0; 3]);

@@ -10,43 +10,36 @@ fn scratch_holds_one_trial_and_nothing_else_there_is_touched() {
     rig.write("fast/spikestab-of-mine/keep", "mine");
     let sorter = rig.sorter("echo $TMPDIR $(ls fast | wc -l) >> seen; touch $TMPDIR/bulk; ln -s $PWD/rec $TMPDIR/link");
     rig.ok(&format!("run rec --samples 1 --scratch fast {sorter}"));
-    assert!(
-        rig.read("seen")
-            .lines()
-            .all(|line| line.starts_with(rig.path("fast").to_str().unwrap()) && line.ends_with(" 2"))
-    );
-    assert_eq!(
-        (
-            std::fs::read_dir(rig.path("fast")).unwrap().count(),
-            rig.read("fast/spikestab-of-mine/keep")
-        ),
-        (1, "mine".into())
-    );
-    assert!(
-        rig.path("home/runs/rec/baseline/output/spike_times.npy").exists() && rig.path("rec/recording.bin").exists()
-    );
+
+    for line in rig.read("seen").lines() {
+        assert!(line.starts_with(rig.path("fast").to_str().unwrap()), "{line}");
+        assert!(line.ends_with(" 2"), "{line}");
+    }
+    assert_eq!(std::fs::read_dir(rig.path("fast")).unwrap().count(), 1);
+    assert_eq!(rig.read("fast/spikestab-of-mine/keep"), "mine");
+    assert!(rig.path("rec/recording.bin").exists());
+    assert!(rig.path("home/runs/rec/baseline/output/spike_times.npy").exists());
     assert!(!rig.path("home/runs/rec/trials/reversal-01/output").exists());
 }
 
-/// A small disk of its own.
-struct Mount(std::path::PathBuf);
+/// A small disk of its own, for as long as this lives.
+struct Mount {
+    folder: std::path::PathBuf,
+}
 
 impl Mount {
     fn new(rig: &Rig, folder: &str, size: &str) -> Self {
         std::fs::create_dir_all(rig.path(folder)).unwrap();
-        assert!(
-            rig.program("mount", &format!("-t tmpfs -o size={size} tmpfs {folder}"))
-                .status()
-                .unwrap()
-                .success()
-        );
-        Self(rig.path(folder))
+        rig.succeeds("mount", &format!("-t tmpfs -o size={size} tmpfs {folder}"));
+        Self {
+            folder: rig.path(folder),
+        }
     }
 }
 
 impl Drop for Mount {
     fn drop(&mut self) {
-        let _ = Command::new("umount").arg("--lazy").arg(&self.0).status();
+        let _ = Command::new("umount").arg("--lazy").arg(&self.folder).status();
     }
 }
 

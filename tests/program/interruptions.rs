@@ -8,53 +8,54 @@ use rustix::process::Signal;
 use crate::rig::*;
 
 /// The tasks whose last file is there.
-fn finished(rig: &Rig, run: &str) -> Vec<String> {
-    let trials = std::fs::read_dir(rig.path(&format!("home/runs/{run}/trials")))
-        .into_iter()
-        .flatten()
-        .flatten();
-    let trials = trials
-        .filter(|trial| trial.path().join("result.json").exists())
-        .map(|trial| trial.file_name().into_string().unwrap());
-    trials
-        .chain(
-            rig.path(&format!("home/runs/{run}/baseline/units.json"))
-                .exists()
-                .then(|| "baseline".into()),
-        )
-        .collect()
+fn finished_tasks(rig: &Rig, run: &str) -> Vec<String> {
+    let folder = rig.path(&format!("home/runs/{run}"));
+    let mut tasks = Vec::new();
+    if folder.join("baseline/units.json").exists() {
+        tasks.push("baseline".into());
+    }
+    for trial in std::fs::read_dir(folder.join("trials")).into_iter().flatten().flatten() {
+        if trial.path().join("result.json").exists() {
+            tasks.push(trial.file_name().into_string().unwrap());
+        }
+    }
+    tasks
 }
 
 #[test]
 fn a_hundred_kills_repeat_no_finished_trial_and_change_no_number() {
-    let (rig, mut rng) = (Rig::new(), rand_chacha::ChaCha8Rng::seed_from_u64(6));
+    let rig = Rig::new();
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(6);
     let flags = format!("--scheme reversal,addition,rerun {}", rig.sorter(""));
+
     let started = Instant::now();
     let whole = rig.json(&format!("run rec --name whole {flags}"));
     let per_task = started.elapsed() / rig.calls().len() as u32;
-    let (mut kills, mut runs) = (0, 0);
+
+    let mut kills = 0;
+    let mut runs = 0;
     while kills < 100 {
         runs += 1;
-        let (name, mut done) = (format!("r{runs}"), Vec::new());
+        let name = format!("r{runs}");
+        let jobs = 1 + runs % 2;
         rig.write("calls", "");
-        rig.ok(&format!(
-            "run rec --name {name} --detach --jobs {} {flags}",
-            1 + runs % 2
-        ));
+        rig.ok(&format!("run rec --name {name} --detach --jobs {jobs} {flags}"));
+
+        let mut finished = Vec::new();
         loop {
             std::thread::sleep(per_task.mul_f64(rng.random_range(0.0..2.5)));
             rig.kill_worker();
+            let calls = rig.calls();
             assert!(
-                !rig.calls().iter().any(|call| done.contains(call)),
-                "{:?} after {done:?}",
-                rig.calls()
+                !calls.iter().any(|call| finished.contains(call)),
+                "{calls:?} after {finished:?}"
             );
             match rig.status(&name)["state"].as_str().unwrap() {
                 "done" => break,
                 "interrupted" => kills += 1,
                 state => assert_eq!(state, "queued"),
             }
-            done = finished(&rig, &name);
+            finished = finished_tasks(&rig, &name);
             rig.write("calls", "");
             rig.ok(&format!("resume {name}"));
         }
@@ -72,9 +73,13 @@ fn resume_stops_the_orphaned_sorter() {
     ));
     let orphan = rig.held();
     rig.kill_worker();
-    assert!(rig.status("rec")["state"] == "interrupted" && lives(orphan) && !rig.is_empty("home/scratch"));
+    assert_eq!(rig.status("rec")["state"], "interrupted");
+    assert!(lives(orphan));
+    assert!(!rig.is_empty("home/scratch"));
+
     rig.ok("resume rec --wait");
-    assert!(!lives(orphan) && rig.is_empty("home/scratch"));
+    assert!(!lives(orphan));
+    assert!(rig.is_empty("home/scratch"));
     assert_eq!(rig.calls().join(" "), "baseline reversal-01 addition-01 addition-01");
 }
 
@@ -85,25 +90,25 @@ fn after_a_reboot_a_stranger_with_the_sorters_pid_is_spared() {
         "run rec --samples 1 --detach {}",
         rig.sorter_held_in("reversal-01")
     ));
-    let (sorter, record) = (rig.held(), "home/runs/rec/trials/reversal-01/process.json");
+    let sorter = rig.held();
+    let record = "home/runs/rec/trials/reversal-01/process.json";
     until("the record", || rig.read(record).ends_with('}'));
     rig.kill_worker();
     signal(sorter, Signal::KILL);
-    // The same pid and start time, in another boot. A power cut also tears the log's last line.
+
+    // The same pid and start time, in another boot.
     let mut stranger = rig.program("setsid", "sleep 600").spawn().unwrap();
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", stranger.id())).unwrap();
+    let pid = stranger.id();
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+    let started = stat.split(' ').nth(21).unwrap();
     rig.write(
         record,
-        format!(
-            r#"{{"pid": {}, "started": {}, "boot_id": "earlier"}}"#,
-            stranger.id(),
-            stat.split(' ').nth(21).unwrap()
-        ),
+        format!(r#"{{"pid": {pid}, "started": {started}, "boot_id": "earlier"}}"#),
     );
-    rig.write(
-        "home/runs/rec/events.jsonl",
-        rig.read("home/runs/rec/events.jsonl") + "{\"format\":1,\"ti",
-    );
+    // A power cut also tears the log's last line.
+    let events = "home/runs/rec/events.jsonl";
+    rig.write(events, rig.read(events) + r#"{"format":1,"ti"#);
+
     rig.write("go", "");
     assert_eq!(rig.json("resume rec")["state"], "done");
     assert!(lives(stranger.id() as i32));
@@ -137,7 +142,8 @@ fn an_input_that_changes_or_goes_stops_the_run() {
         let original = std::fs::read(rig.path("rec/recording.bin")).unwrap();
         let sorter = rig.sorter(&format!("if [ $task = addition-01 -a ! -e go ]; then {harm}; fi"));
         rig.fails(&format!("run rec --samples 3 {sorter}"), 1, &[cause]);
-        assert!(rig.calls().last().unwrap() == "addition-01" && rig.call("resume rec").code != Some(0));
+        assert_eq!(rig.calls().last().unwrap(), "addition-01");
+        assert_ne!(rig.call("resume rec").code, Some(0));
 
         std::thread::sleep(Duration::from_millis(20));
         rig.write("rec/recording.bin", original);

@@ -15,11 +15,14 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_spikestab");
 /// The last line of a sorter script that works.
 pub const SORT: &str = r#"exec "$SPIKESTAB" sort "$1" --channels 4 --rate 15000 --out "$2" --seed "$3" --param k=3"#;
 
+/// Paths and command lines are taken relative to its folder, which is also where its sorters run.
 pub struct Rig {
     folder: tempfile::TempDir,
+    /// What every program gets beside the test's own environment.
     pub variables: Vec<(String, String)>,
 }
 
+/// A finished program's exit status and what it printed.
 pub struct Answer {
     pub code: Option<i32>,
     pub out: String,
@@ -27,6 +30,7 @@ pub struct Answer {
 }
 
 impl Rig {
+    /// A rig without a recording.
     pub fn empty() -> Self {
         let folder = tempfile::tempdir().unwrap();
         let home = folder.path().join("home").display().to_string();
@@ -37,7 +41,7 @@ impl Rig {
         }
     }
 
-    /// With `rec`: four seconds of three units on four channels, the smallest of them doubtful.
+    /// A rig with the recording `rec`: four seconds of three units on four channels, the smallest of them doubtful.
     pub fn new() -> Self {
         let rig = Self::empty();
         rig.ok(
@@ -46,6 +50,7 @@ impl Rig {
         rig
     }
 
+    /// Sets a variable for every program from here on.
     pub fn set(&mut self, name: &str, value: &str) {
         self.variables.push((name.into(), value.into()));
     }
@@ -59,23 +64,20 @@ impl Rig {
         fs::write(self.path(name), content).unwrap();
     }
 
-    /// Empty if there is no such file.
+    /// A file's text; empty if there is no such file.
     pub fn read(&self, name: &str) -> String {
         fs::read_to_string(self.path(name)).unwrap_or_default()
     }
 
+    /// Writes a shell script that can be run.
     pub fn script(&self, name: &str, body: &str) {
-        // Written by another process: a child forked here meanwhile would hold the file open, and make it too busy to run.
         self.write("draft", format!("#!/bin/sh\n{body}\n"));
         fs::set_permissions(self.path("draft"), fs::Permissions::from_mode(0o755)).unwrap();
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
-        assert!(
-            Command::new("cp")
-                .args([self.path("draft"), self.path(name)])
-                .status()
-                .unwrap()
-                .success()
-        );
+
+        // Written by another process: a child forked here meanwhile would hold the file open, and make it too busy to run.
+        let copied = Command::new("cp").arg(self.path("draft")).arg(self.path(name)).status();
+        assert!(copied.unwrap().success());
     }
 
     /// The flag for a sorter that notes its task in `calls`, runs `body` with that task in `$task`, and then sorts.
@@ -94,19 +96,23 @@ impl Rig {
         ))
     }
 
+    /// Waits for a sorter to be held, and gives its pid.
     pub fn held(&self) -> i32 {
         self.pid_in("held")
     }
 
+    /// Waits for a pid to be written to the file `name`, and gives it.
     pub fn pid_in(&self, name: &str) -> i32 {
         until(name, || self.read(name).ends_with('\n'));
         self.read(name).trim().parse().unwrap()
     }
 
+    /// The task of each call that a sorter from [`Self::sorter`] has had.
     pub fn calls(&self) -> Vec<String> {
         self.read("calls").lines().map(String::from).collect()
     }
 
+    /// A command for any program, with `line` split as a shell would.
     pub fn program(&self, program: &str, line: &str) -> Command {
         let mut command = Command::new(program);
         command
@@ -126,16 +132,17 @@ impl Rig {
         );
     }
 
+    /// Runs spikestab to its end.
     pub fn call(&self, line: &str) -> Answer {
         let output = self.program(PROGRAM, line).output().unwrap();
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         Answer {
             code: output.status.code(),
-            out,
-            err,
+            out: String::from_utf8(output.stdout).unwrap(),
+            err: String::from_utf8(output.stderr).unwrap(),
         }
     }
 
+    /// Runs spikestab, which must succeed, and gives its standard output.
     #[track_caller]
     pub fn ok(&self, line: &str) -> String {
         let answer = self.call(line);
@@ -143,12 +150,13 @@ impl Rig {
         answer.out
     }
 
+    /// Like [`Self::ok`], with `--json`.
     #[track_caller]
     pub fn json(&self, line: &str) -> Value {
         serde_json::from_str(&self.ok(&format!("{line} --json"))).unwrap()
     }
 
-    /// It must end with `code`, and say all of `words`.
+    /// Runs spikestab, which must end with `code` and say all of `words` on standard error.
     #[track_caller]
     pub fn fails(&self, line: &str, code: i32, words: &[&str]) {
         let answer = self.call(line);
@@ -170,25 +178,28 @@ impl Rig {
         until(&format!("{run} to be {state}"), || self.status(run)["state"] == state);
     }
 
+    /// The worker's pid, if one lives.
     pub fn worker(&self) -> Option<i32> {
-        serde_json::from_str::<Value>(&self.call("status --json").out).ok()?["worker"]["pid"]
-            .as_i64()
-            .map(|pid| pid as i32)
+        let status: Value = serde_json::from_str(&self.call("status --json").out).ok()?;
+        Some(status["worker"]["pid"].as_i64()? as i32)
     }
 
+    /// Kills the worker, if one lives, and waits until its runs show that.
     pub fn kill_worker(&self) {
-        if let Some(pid) = self.worker() {
-            signal(pid, Signal::KILL);
-            until("the worker to die", || !lives(pid));
-            // Its locks last until its other threads, and any child between fork and exec, have let go too.
-            until("its locks to go", || {
-                list(&self.json("status")["runs"])
-                    .iter()
-                    .all(|run| run["state"] != "running")
-            });
-        }
+        let Some(pid) = self.worker() else {
+            return;
+        };
+        signal(pid, Signal::KILL);
+        until("the worker to die", || !lives(pid));
+
+        // Its locks last until its other threads, and any child between fork and exec, have let go too.
+        until("its locks to go", || {
+            let status = self.json("status");
+            list(&status["runs"]).iter().all(|run| run["state"] != "running")
+        });
     }
 
+    /// Whether a folder is empty or absent.
     pub fn is_empty(&self, folder: &str) -> bool {
         fs::read_dir(self.path(folder)).map_or(true, |mut entries| entries.next().is_none())
     }
@@ -201,11 +212,13 @@ impl Drop for Rig {
             eprintln!("{}", self.call("status").out);
         }
         let _ = fs::write(self.path("go"), "");
-        self.worker().into_iter().for_each(|pid| signal(pid, Signal::TERM));
+        if let Some(pid) = self.worker() {
+            signal(pid, Signal::TERM);
+        }
     }
 }
 
-/// The limit only keeps a broken test from hanging.
+/// Waits for a condition. The limit only keeps a broken test from hanging.
 #[track_caller]
 pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
     let started = Instant::now();
@@ -218,6 +231,7 @@ pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
     }
 }
 
+/// Asserts that `text` has all of `words`.
 #[track_caller]
 pub fn has(text: &str, words: &[&str]) {
     assert!(
@@ -244,30 +258,29 @@ pub fn signal(pid: i32, signal: Signal) {
     let _ = kill_process(Pid::from_raw(pid).unwrap(), signal);
 }
 
+/// Whether a process has a thread that is not a zombie.
 pub fn lives(pid: i32) -> bool {
     // A zombie's other threads may still be on their way out, with its files open.
-    let threads = fs::read_dir(format!("/proc/{pid}/task"))
-        .into_iter()
+    let Ok(threads) = fs::read_dir(format!("/proc/{pid}/task")) else {
+        return false;
+    };
+    let mut stats = threads
         .flatten()
-        .flatten();
-    threads
-        .into_iter()
-        .any(|thread| fs::read_to_string(thread.path().join("stat")).is_ok_and(|stat| !stat.contains(") Z ")))
+        .filter_map(|thread| fs::read_to_string(thread.path().join("stat")).ok());
+    stats.any(|stat| !stat.contains(") Z "))
 }
 
+/// The full path of a file of the repository.
 pub fn in_project(path: &str) -> String {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path).display().to_string()
 }
 
 pub fn copy_folder(from: impl AsRef<Path>, to: impl AsRef<Path>) {
-    assert!(
-        Command::new("cp")
-            .args(["-r", "--no-preserve=mode"])
-            .args([from.as_ref(), to.as_ref()])
-            .status()
-            .unwrap()
-            .success()
-    );
+    let mut copy = Command::new("cp");
+    copy.args(["-r", "--no-preserve=mode"])
+        .arg(from.as_ref())
+        .arg(to.as_ref());
+    assert!(copy.status().unwrap().success());
 }
 
 pub fn write_npy<T: npyz::AutoSerialize + Copy>(path: PathBuf, shape: &[u64], values: &[T]) {

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, os::unix::fs::PermissionsExt, process::Stdio};
 
 use crate::rig::*;
 
-/// Fails a sorter that meets another with the same key.
+/// Lines for a sorter, which make the file `clash` if it meets another with the same key.
 fn alone(key: &str) -> String {
     format!("mkdir busy{key} || touch clash; sleep 0.1; rmdir busy{key}")
 }
@@ -13,28 +13,24 @@ fn alone(key: &str) -> String {
 fn submissions_and_workers_at_once_run_each_task_once_and_one_at_a_time() {
     let rig = Rig::new();
     let line = format!("run rec --scheme reversal --detach {}", rig.sorter(&alone("")));
-    let spawn = |line: &str| {
-        rig.program(PROGRAM, line)
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap()
-    };
-    let children: Vec<_> = (0..8)
-        .map(|i| spawn(if i % 3 == 2 { "worker --until-idle" } else { &line }))
-        .collect();
-    let names: BTreeSet<String> = children
-        .into_iter()
-        .map(|child| String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap())
-        .collect();
-    names
-        .iter()
-        .filter(|name| !name.is_empty())
-        .for_each(|name| rig.await_state(name.trim(), "done"));
-    assert_eq!(
-        (names.len() - 1, rig.calls().len(), rig.path("clash").exists()),
-        (6, 12, false)
-    );
+    let mut children = Vec::new();
+    for index in 0..8 {
+        let mut command = rig.program(PROGRAM, if index % 3 == 2 { "worker --until-idle" } else { &line });
+        children.push(command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
+    }
+
+    // A submission prints its run's name, and a worker nothing.
+    let mut names = BTreeSet::new();
+    for child in children {
+        let printed = String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap();
+        names.extend(printed.lines().map(String::from));
+    }
+    for name in &names {
+        rig.await_state(name, "done");
+    }
+    assert_eq!(names.len(), 6);
+    assert_eq!(rig.calls().len(), 12);
+    assert!(!rig.path("clash").exists());
 }
 
 #[test]
@@ -68,12 +64,16 @@ fn two_hosts_with_one_home_each_run_their_own_and_can_take_over() {
         "run rec --name a --scheme reversal --detach {}",
         rig.sorter_held_in("reversal-01")
     ));
-    let left = (rig.held(), rig.worker().unwrap()).1;
+    rig.held();
+    let left_worker = rig.worker().unwrap();
+
     rig.set("SPIKESTAB_HOST", "right");
     rig.ok("resume a");
     assert_eq!(rig.json("run rec --name b --scheme reversal")["state"], "done");
-    assert!(rig.status("a")["host"] == "left" && rig.calls().len() == 2);
-    signal(left, rustix::process::Signal::KILL);
+    assert_eq!(rig.status("a")["host"], "left");
+    assert_eq!(rig.calls().len(), 2);
+
+    signal(left_worker, rustix::process::Signal::KILL);
     rig.await_state("a", "interrupted");
     rig.write("go", "");
     assert_eq!(rig.json("resume a")["state"], "done");
@@ -92,26 +92,15 @@ fn a_foreground_worker_runs_each_job_in_its_submitters_private_environment() {
     ));
     assert_eq!(rig.read("token"), "hunter2\n");
     rig.ok("export rec --html out.html --phy phy --curation out.json --csv out.csv");
-    let found = rig
-        .program("grep", "-rl hunter2 home phy out.html out.json out.csv")
-        .output()
-        .unwrap()
-        .stdout;
-    assert_eq!(String::from_utf8(found).unwrap(), "home/runs/rec/environment.json\n");
-    assert_eq!(
-        rig.path("home/runs/rec/environment.json")
-            .metadata()
-            .unwrap()
-            .permissions()
-            .mode()
-            & 0o77,
-        0
-    );
-    assert!(
-        !["show rec --json", "status --json", "logs rec --events"]
-            .iter()
-            .any(|line| rig.ok(line).contains("hunter2"))
-    );
+    let mut grep = rig.program("grep", "-rl hunter2 home phy out.html out.json out.csv");
+    let files_with_token = String::from_utf8(grep.output().unwrap().stdout).unwrap();
+    assert_eq!(files_with_token, "home/runs/rec/environment.json\n");
+    let metadata = rig.path("home/runs/rec/environment.json").metadata().unwrap();
+    assert_eq!(metadata.permissions().mode() & 0o77, 0);
+    for line in ["show rec --json", "status --json", "logs rec --events"] {
+        assert!(!rig.ok(line).contains("hunter2"), "{line}");
+    }
+
     signal(worker.id() as i32, rustix::process::Signal::TERM);
     assert!(worker.wait().unwrap().success());
 }

@@ -1,70 +1,105 @@
 //! A real Slurm of one node, on loopback, started by each test for itself.
 
-use std::{os::unix::fs::PermissionsExt, process::Stdio};
+use std::{
+    collections::BTreeSet,
+    fs,
+    os::unix::fs::PermissionsExt,
+    time::{Duration, Instant},
+};
 
 use crate::{
     rig::*,
     ssh::{Server, free_port},
 };
 
+/// A rig with its own Slurm. The servers end in the order of the fields, and before the rig.
 struct Cluster {
+    _node: Server,
+    /// None while it is being restarted.
+    controller: Option<Server>,
+    _munge: Server,
     rig: Rig,
-    servers: Vec<Server>,
+}
+
+/// The text of `slurm.conf` for servers that keep their files in `folder`.
+fn slurm_conf(folder: &str) -> String {
+    let node_name = rustix::system::uname().nodename().to_string_lossy().into_owned();
+    let host = node_name.split('.').next().unwrap();
+    let controller_port = free_port();
+    let node_port = free_port();
+    format!(
+        "ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={controller_port}
+SlurmdPort={node_port}
+SlurmUser=root
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+AuthInfo=socket={folder}/munge.socket
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+JobAcctGatherType=jobacct_gather/none
+MpiDefault=none
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/ctld.pid
+SlurmdPidFile={folder}/d.pid
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+ReturnToService=2
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=1000
+PartitionName=main Nodes=ALL Default=YES PriorityTier=1
+PartitionName=urgent Nodes=ALL PriorityTier=2
+PartitionName=closed Nodes=ALL State=DOWN
+"
+    )
+}
+
+/// Starts the server by which Slurm's programs know each other, with its files in the rig's folder `slurm`.
+fn start_munge(rig: &Rig) -> Server {
+    rig.write("slurm/munge.key", [7; 128]);
+    fs::set_permissions(rig.path("slurm/munge.key"), fs::Permissions::from_mode(0o600)).unwrap();
+    let at = rig.path("slurm").display().to_string();
+    let files =
+        format!("--socket={at}/munge.socket --key-file={at}/munge.key --pid-file={at}/munge.pid --seed-file={at}/seed");
+    let munge = Server::start(rig, "/usr/sbin/munged", &format!("--foreground --force {files}"));
+    until("munge", || rig.path("slurm/munge.socket").exists());
+    munge
 }
 
 impl Cluster {
     fn start() -> Self {
         let mut rig = Rig::new();
-        let (at, host) = (
-            rig.path("slurm").display().to_string(),
-            rustix::system::uname().nodename().to_string_lossy().into_owned(),
-        );
-        let host = host.split('.').next().unwrap();
-        rig.write("slurm/munge.key", [7; 128]);
-        std::fs::set_permissions(rig.path("slurm/munge.key"), std::fs::Permissions::from_mode(0o600)).unwrap();
-        let settings = format!(
-            "ClusterName=test SlurmctldHost={host}(127.0.0.1) SlurmctldPort={} SlurmdPort={} SlurmUser=root \
-             CommunicationParameters=NoCtldInAddrAny,NoInAddrAny AuthInfo=socket={at}/munge.socket \
-             ProctrackType=proctrack/linuxproc TaskPlugin=task/none JobAcctGatherType=jobacct_gather/none MpiDefault=none \
-             StateSaveLocation={at}/state SlurmdSpoolDir={at}/spool SlurmctldPidFile={at}/ctld.pid SlurmdPidFile={at}/d.pid \
-             SelectType=select/cons_tres SelectTypeParameters=CR_CPU SlurmdParameters=config_overrides ReturnToService=2 \
-             PreemptType=preempt/partition_prio PreemptMode=CANCEL SchedulerParameters=batch_sched_delay=0,sched_interval=1",
-            free_port(),
-            free_port()
-        );
-        let places = format!(
-            "NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=1000\nPartitionName=main Nodes=ALL Default=YES PriorityTier=1\n\
-             PartitionName=urgent Nodes=ALL PriorityTier=2\nPartitionName=closed Nodes=ALL State=DOWN\n"
-        );
-        rig.write("slurm/slurm.conf", settings.replace(' ', "\n") + "\n" + &places);
-        rig.set("SLURM_CONF", &format!("{at}/slurm.conf"));
-        rig.write("home/config.toml", "[slurm]\npartition = 'main'\ntime = '10'\nmemory = '100M'\npoll_seconds = 1\noptions = ['--comment=mine']\n");
-        let spawn = |program: &str, line: &str| {
-            Server(
-                rig.program(program, line)
-                    .stdout(Stdio::null())
-                    .stderr(Stdio::null())
-                    .spawn()
-                    .unwrap(),
-            )
+        let folder = rig.path("slurm").display().to_string();
+        rig.write("slurm/slurm.conf", slurm_conf(&folder));
+        rig.set("SLURM_CONF", &format!("{folder}/slurm.conf"));
+        let config = "[slurm]\npartition = 'main'\ntime = '10'\nmemory = '100M'\n\
+            poll_seconds = 1\noptions = ['--comment=mine']\n";
+        rig.write("home/config.toml", config);
+
+        let cluster = Self {
+            _munge: start_munge(&rig),
+            _node: Server::start(&rig, "/usr/sbin/slurmd", "-D"),
+            controller: Some(Server::start(&rig, "/usr/sbin/slurmctld", "-D -i")),
+            rig,
         };
-        let files = format!(
-            "--socket={at}/munge.socket --key-file={at}/munge.key --pid-file={at}/munge.pid --seed-file={at}/seed"
-        );
-        let munge = spawn("/usr/sbin/munged", &format!("--foreground --force {files}"));
-        until("munge", || rig.path("slurm/munge.socket").exists());
-        let servers = vec![
-            spawn("/usr/sbin/slurmd", "-D"),
-            spawn("/usr/sbin/slurmctld", "-D -i"),
-            munge,
-        ];
-        let cluster = Self { rig, servers };
         until("an idle node", || {
             cluster.ask("sinfo", "-h -p main -o %T").trim() == "idle"
         });
         cluster
     }
 
+    /// Restarts the controller without its memory of past jobs, once none is left in the queue.
+    fn forget_jobs(&mut self) {
+        until("the jobs to end", || self.ask("squeue", "-h").is_empty());
+        self.controller = None;
+        self.controller = Some(Server::start(&self.rig, "/usr/sbin/slurmctld", "-D -c"));
+    }
+
+    /// What one of Slurm's commands prints.
     fn ask(&self, program: &str, line: &str) -> String {
         String::from_utf8(self.rig.program(program, line).output().unwrap().stdout).unwrap()
     }
@@ -79,6 +114,7 @@ impl Cluster {
         self.rig.status("rec")["jobs"]["reversal-01"]["id"].to_string()
     }
 
+    /// The run must warn of `cause`, and then finish.
     fn recovers_from(&self, cause: &str) {
         until(cause, || {
             self.rig.json("show rec")["warnings"].to_string().contains(cause)
@@ -93,10 +129,12 @@ impl Drop for Cluster {
         self.rig.write("go", "");
         self.rig.kill_worker();
         self.ask("scancel", "--me");
-        (0..100)
-            .take_while(|_| !self.ask("squeue", "-h").is_empty())
-            .for_each(|_| std::thread::sleep(std::time::Duration::from_millis(100)));
-        self.servers.clear();
+        for _ in 0..100 {
+            if self.ask("squeue", "-h").is_empty() {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(100));
+        }
     }
 }
 
@@ -107,12 +145,14 @@ fn a_job_array_gives_the_numbers_of_a_local_run() {
     let rig = &cluster.rig;
     let flags = format!("--seed 5 {}", rig.sorter("echo $SLURM_ARRAY_JOB_ID $1 >> jobs"));
     let report = rig.json(&format!("run rec --executor slurm {flags}"));
-    let (jobs, home) = (rig.read("jobs"), rig.path("home").display().to_string());
-    let arrays: std::collections::BTreeSet<u32> = jobs
+
+    let jobs = rig.read("jobs");
+    let arrays: BTreeSet<u32> = jobs
         .lines()
         .map(|line| line.split(' ').next().unwrap().parse().unwrap())
         .collect();
-    assert!(arrays.len() == 2 && !jobs.contains(&home), "{jobs}");
+    assert_eq!(arrays.len(), 2, "{jobs}");
+    assert!(!jobs.contains(rig.path("home").to_str().unwrap()), "{jobs}");
     has(
         &cluster.ask("squeue", "-h -t all -o '%k %l %m %P'"),
         &["mine 10:00 100M main"],
@@ -124,7 +164,8 @@ fn a_job_array_gives_the_numbers_of_a_local_run() {
 #[ignore = "needs Slurm and root"]
 fn a_restarted_worker_finds_its_jobs_again() {
     let cluster = Cluster::start();
-    let (job, rig) = (cluster.held_job(), &cluster.rig);
+    let rig = &cluster.rig;
+    let job = cluster.held_job();
     rig.kill_worker();
     rig.ok("resume rec");
     rig.await_state("rec", "running");
@@ -139,9 +180,13 @@ fn a_restarted_worker_finds_its_jobs_again() {
 #[ignore = "needs Slurm and root"]
 fn cancel_ends_the_jobs_and_resume_submits_only_what_is_left() {
     let cluster = Cluster::start();
-    let (_, rig) = (cluster.held_job(), &cluster.rig);
+    let rig = &cluster.rig;
+    cluster.held_job();
     rig.ok("cancel rec");
-    assert!(rig.status("rec")["state"] == "cancelled" && !lives(rig.held()) && cluster.ask("squeue", "-h").is_empty());
+    assert_eq!(rig.status("rec")["state"], "cancelled");
+    assert!(!lives(rig.held()));
+    assert_eq!(cluster.ask("squeue", "-h"), "");
+
     rig.write("go", "");
     rig.ok("resume rec --wait");
     assert_eq!(rig.calls(), ["baseline", "reversal-01", "reversal-01"]);
@@ -151,17 +196,12 @@ fn cancel_ends_the_jobs_and_resume_submits_only_what_is_left() {
 #[ignore = "needs Slurm and root"]
 fn a_pending_job_says_why_and_the_scheduler_is_asked_ever_less_often() {
     let mut cluster = Cluster::start();
-    cluster.rig.script(
-        "bin/squeue",
-        &format!(
-            "echo >> {}; exec /usr/bin/squeue \"$@\"",
-            cluster.rig.path("asked").display()
-        ),
-    );
-    cluster
-        .rig
-        .set("PATH", &format!("{}:/usr/bin:/bin", cluster.rig.path("bin").display()));
-    let (rig, started) = (&cluster.rig, std::time::Instant::now());
+    let rig = &mut cluster.rig;
+    let asked = rig.path("asked").display().to_string();
+    rig.script("bin/squeue", &format!("echo >> {asked}; exec /usr/bin/squeue \"$@\""));
+    rig.set("PATH", &format!("{}:/usr/bin:/bin", rig.path("bin").display()));
+
+    let started = Instant::now();
     rig.write("home/config.toml", "[slurm]\npartition = 'closed'\n");
     rig.ok("run rec --executor slurm --detach");
     until("the reason", || rig.ok("status").contains("pending (PartitionDown)"));
@@ -200,20 +240,7 @@ fn a_job_that_the_scheduler_forgets_is_told_apart_and_submitted_again() {
     let job = cluster.held_job();
     cluster.rig.kill_worker();
     cluster.ask("scancel", &job);
-    until("the job to end", || cluster.ask("squeue", "-h").is_empty());
-    drop(cluster.servers.remove(1));
-    cluster.servers.insert(
-        1,
-        Server(
-            cluster
-                .rig
-                .program("/usr/sbin/slurmctld", "-D -c")
-                .stderr(Stdio::null())
-                .stdout(Stdio::null())
-                .spawn()
-                .unwrap(),
-        ),
-    );
+    cluster.forget_jobs();
     cluster.rig.ok("resume rec");
     cluster.recovers_from("vanished");
 }
