@@ -244,3 +244,15 @@ fn a_job_that_the_scheduler_forgets_is_told_apart_and_submitted_again() {
     cluster.rig.ok("resume rec");
     cluster.recovers_from("vanished");
 }
+
+#[test]
+#[ignore = "needs Slurm and root"]
+fn a_timeout_that_the_scheduler_has_forgotten_is_read_from_the_jobs_log() {
+    let mut cluster = Cluster::start();
+    let job = cluster.held_job();
+    cluster.rig.kill_worker();
+    cluster.ask("scontrol", &format!("update JobId={job} EndTime=now+2"));
+    cluster.forget_jobs();
+    cluster.rig.ok("resume rec");
+    cluster.recovers_from("timed out");
+}
