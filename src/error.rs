@@ -171,9 +171,6 @@ fn write_failure(path: &Path, error: &io::Error) -> Error {
 
 /// The system's words without the trailing "(os error N)".
 pub(crate) fn describe(error: &io::Error) -> String {
-    if error.kind() == io::ErrorKind::NotFound && error.get_ref().is_none() {
-        return "no such file or directory".into();
-    }
     let text = error.to_string();
     text.split(" (os error").next().unwrap_or(&text).to_lowercase()
 }

@@ -102,7 +102,7 @@ impl LogCursor {
         self.printed_bytes = end;
         String::from_utf8_lossy(new_bytes)
             .lines()
-            .map(|line| text::clean_line(line) + "\n")
+            .map(|line| text::clean_log_line(line) + "\n")
             .collect()
     }
 }
