@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     Error, Result, disk,
-    error::{IoContext, describe},
+    error::{ErrorKind, IoContext, describe},
     run::{Event, HOME_VARIABLE, Home, Lock, Revision, Run, State, Status, host, now},
     sorters, text,
 };
@@ -200,6 +200,8 @@ impl Queue<'_> {
                         is_local: status.execution.slurm.is_none(),
                     });
                 }
+                // The disk may answer at the next look, with the revision unchanged.
+                Err(error) if error.kind == ErrorKind::Unavailable => {}
                 _ => {
                     self.passed_over.insert(run.name, revision);
                 }
