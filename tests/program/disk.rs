@@ -100,7 +100,7 @@ fn a_label_that_cannot_be_stored_is_not_shown_as_stored() {
 fn output_too_bulky_for_the_home_folder_costs_no_sort() {
     let rig = Rig::new();
     let _disk = Mount::new(&rig, "home", "1m");
-    let sorter = rig.sorter("head -c 2000000 /dev/zero > $2/features.bin");
+    let sorter = rig.sorter(&format!("({SORT}); head -c 2000000 /dev/zero > $2/features.bin; exit"));
     let report = rig.json(&format!("run rec --scheme reversal --scratch roomy {sorter}"));
     assert_eq!(rig.calls(), ["baseline", "reversal-01"]);
     has(

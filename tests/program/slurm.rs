@@ -151,7 +151,10 @@ fn a_job_array_gives_the_numbers_of_a_local_run() {
         .lines()
         .map(|line| line.split(' ').next().unwrap().parse().unwrap())
         .collect();
-    assert_eq!(arrays.len(), 2, "{jobs}");
+    // One array for the baseline, one for the first four trials, and one for each trial after those.
+    let trials = report["trials_done"].as_u64().unwrap() as usize;
+    assert_eq!(arrays.len(), 2 + (trials - 4), "{jobs}");
+    assert_eq!(jobs.lines().count(), 1 + trials, "{jobs}");
     assert!(!jobs.contains(rig.path("home").to_str().unwrap()), "{jobs}");
     has(
         &cluster.ask("squeue", "-h -t all -o '%k %l %m %P'"),
