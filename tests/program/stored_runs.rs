@@ -137,6 +137,9 @@ fn lost_work_is_shown_and_resume_redoes_just_that() {
         let shown = rig.call("show rec");
         assert_eq!(shown.code, Some(0));
         has(&shown.err, &[problem]);
+        for trial in &calls {
+            has(&rig.json("show rec")["warnings"].to_string(), &[trial, "is left out"]);
+        }
 
         rig.write("calls", "");
         assert_eq!(rig.json("resume rec"), whole);
@@ -168,4 +171,5 @@ fn damaged_labels_block_nothing() {
         .map(|unit| unit["label"].as_str())
         .collect();
     assert_eq!(labels, [Some("good"), None, Some("mua")]);
+    has(&report["warnings"].to_string(), &["labels.jsonl is damaged on line 2"]);
 }
