@@ -12,7 +12,10 @@ use crate::{
     Error, Result, disk,
     error::{ErrorKind, IoContext},
     run::{Home, Run, Spec, Status, Task},
-    sorters::family::{self, Leader},
+    sorters::{
+        family::{self, Leader},
+        remove_tmpdir_link,
+    },
     text,
 };
 
@@ -121,7 +124,9 @@ pub(super) fn clear_leftovers(home: &Home, run: &Run, spec: &Spec, status: &Stat
                 family::end(session, &mark);
             }
             for root in &status.scratches {
-                remove(&root.clone().unwrap_or_else(|| home.default_scratch()).join(&mark));
+                let folder = root.clone().unwrap_or_else(|| home.default_scratch()).join(&mark);
+                remove_tmpdir_link(&folder);
+                remove(&folder);
             }
         }
         clear_task_folder(run, task);
