@@ -8,7 +8,7 @@ use crate::{
     output::{Guard, OutputFile, Payload},
     run::Input,
     schemes::Data,
-    sorters::builtin::{Params, Task, extract_clips},
+    sorters::builtin::{Operation, Params, extract_clips},
     text,
 };
 
@@ -52,7 +52,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     let (Data::Series(recording), Input::Recording { part, .. }) = (input.open()?, &input) else {
         return Err(Error::file(input.path(), "already holds clips").hint("name a recording"));
     };
-    let params = Params::parse(&args.params.map(), Task::ExtractClips)?;
+    let params = Params::parse(&args.params.map(), Operation::ExtractClips)?;
     let (clips, times) = with_progress("detecting", |progress| extract_clips(&recording, &params, progress))?;
     let [count, samples, channels] = clips.shape();
 

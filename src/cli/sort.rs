@@ -8,7 +8,7 @@ use crate::{
     formats::{npy, phy},
     output::Guard,
     schemes::Data,
-    sorters::builtin::{self, Params, Task},
+    sorters::builtin::{self, Operation, Params},
     text,
 };
 
@@ -37,11 +37,11 @@ pub(super) fn run(args: &Args) -> Result<()> {
         note(format!("note: {text}"));
     }
     let data = input.open()?;
-    let mode = match data {
-        Data::Series(_) => Task::SortRecording,
-        Data::Clips(_) => Task::SortClips,
+    let operation = match data {
+        Data::Series(_) => Operation::SortRecording,
+        Data::Clips(_) => Operation::SortClips,
     };
-    let params = Params::parse(&args.params.map(), mode)?;
+    let params = Params::parse(&args.params.map(), operation)?;
 
     disk::remove_drafts_on_signals();
     Guard::new().new_folder(&args.out)?;

@@ -6,137 +6,168 @@ use ndarray::{Array2, Array3};
 use rand::seq::SliceRandom;
 
 use super::{
-    Params,
-    condition::{Block, Signal, row},
-    params::Polarity,
+    condition::{Conditioned, TraceBlock},
+    params::{Params, Polarity},
+    waves::{UPSAMPLING, interpolated, row},
 };
 use crate::{
     Result,
     data::{Layout, Progress, random},
     model::Window,
-    signal::{Shift, dot},
+    signal::Shift,
 };
 
-pub(super) const UPSAMPLING: usize = 3;
-/// A peak is a spike's own if nothing nearby in time and space is larger.
+/// A snippet reaches this far before and after its spike.
+const BEFORE_MS: f64 = 1.2;
+const AFTER_MS: f64 = 2.0;
+/// A crest is a spike's own if nothing this near in time, on a neighbouring channel, is higher.
 const EXCLUSION_MS: f64 = 1.0;
-/// Enough spikes to learn the units from, per channel and in all.
+/// Enough spikes to learn the units from: so many per channel, within limits for the whole probe.
 const SNIPPETS_PER_CHANNEL: usize = 1500;
-const SNIPPETS: std::ops::RangeInclusive<usize> = 10_000..=20_000;
+const MIN_SNIPPETS: usize = 10_000;
+const MAX_SNIPPETS: usize = 20_000;
+/// Blocks that are cut at a time, before the snippets are counted again.
+const BLOCKS_PER_ROUND: usize = 8;
+/// Samples that are tested at once for being quiet.
+const PIECE_SAMPLES: usize = 32;
 
+/// A local maximum of one channel, in the direction of a spike.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Peak {
+pub(super) struct Crest {
+    /// An index into the block's traces.
     pub sample: usize,
     pub channel: usize,
+    /// In noise standard deviations.
     pub height: f32,
 }
 
+/// The samples around a spike that its snippet, and so its template, covers.
 pub(super) fn window(layout: &Layout) -> Window {
-    Window::of(layout, 1.2, 2.0)
+    Window::of(layout, BEFORE_MS, AFTER_MS)
 }
 
-/// Every channel's local maxima above `threshold` within `samples`, which leaves a sample free at both ends.
-pub(super) fn peaks(
+/// The crests above `threshold_sd`, channel by channel. `samples` must leave a sample free at both ends of `traces`.
+pub(super) fn crests(
     traces: &Array2<f32>,
     channels: impl Iterator<Item = usize>,
     samples: Range<usize>,
     polarity: Polarity,
-    threshold: f32,
-) -> Vec<Peak> {
-    let mut peaks = Vec::new();
+    threshold_sd: f32,
+) -> Vec<Crest> {
+    let mut crests = Vec::new();
     for channel in channels {
         let trace = row(traces, channel);
-        for (start, piece) in samples.clone().step_by(32).zip(trace[samples.clone()].chunks(32)) {
-            // Nearly every piece is quiet, and this test of it vectorises.
-            if piece.iter().fold(false, |any, value| any | (value.abs() > threshold)) {
-                let height = |sample: usize| polarity.height(trace[sample]);
-                let is_peak =
-                    |&i: &usize| height(i) > threshold && height(i) > height(i - 1) && height(i) >= height(i + 1);
-                peaks.extend((start..start + piece.len()).filter(is_peak).map(|sample| Peak {
-                    sample,
-                    channel,
-                    height: height(sample),
-                }));
+        let height_at = |sample: usize| polarity.height(trace[sample]);
+        for (index, piece) in trace[samples.clone()].chunks(PIECE_SAMPLES).enumerate() {
+            // Nearly every piece is quiet, and this test of it vectorises, as `any` would not.
+            let is_loud = piece
+                .iter()
+                .fold(false, |any, value| any | (value.abs() > threshold_sd));
+            if !is_loud {
+                continue;
+            }
+            let start = samples.start + index * PIECE_SAMPLES;
+            for sample in start..start + piece.len() {
+                let height = height_at(sample);
+                if height > threshold_sd && height > height_at(sample - 1) && height >= height_at(sample + 1) {
+                    crests.push(Crest {
+                        sample,
+                        channel,
+                        height,
+                    });
+                }
             }
         }
     }
-    peaks
+    crests
 }
 
-/// The peak's time on the upsampled grid, in samples.
-fn aligned(traces: &Array2<f32>, peak: Peak, polarity: Polarity) -> f64 {
-    let height = |time: f64| {
-        let shift = Shift::to(time);
-        polarity.height(dot(
-            shift.weights(),
-            &row(traces, peak.channel)[shift.first as usize..][..shift.weights().len()],
-        ))
-    };
-    let times = [-1.0, 0.0, 1.0].map(|step| peak.sample as f64 + step / UPSAMPLING as f64);
-    times
-        .into_iter()
-        .max_by(|&a, &b| height(a).total_cmp(&height(b)))
-        .expect("there are three")
-}
+/// Aligned spikes from blocks all over the recording, shaped (spikes, channels, samples of [`window`]).
+///
+/// Channels far from a spike are zero.
+pub(super) fn snippets(signal: &Conditioned, params: &Params, progress: Progress) -> Result<Array3<f32>> {
+    let channels = signal.channels();
+    let samples = window(signal.layout()).len;
+    let wanted_snippets = (SNIPPETS_PER_CHANNEL * channels).clamp(MIN_SNIPPETS, MAX_SNIPPETS);
+    let wanted_values = wanted_snippets * channels * samples;
 
-/// Shaped (spikes, channels, samples), from blocks all over the recording. Channels far from a spike are zero.
-pub(super) fn snippets(signal: &Signal, params: &Params, progress: Progress) -> Result<Array3<f32>> {
-    let (window, channels) = (window(signal.layout()), signal.neighbours.len());
-    let exclusion = signal.layout().samples_in(EXCLUSION_MS);
-    let cut = |block: Block| {
-        let mut peaks = peaks(
-            &block.traces,
-            0..channels,
-            block.core.start - exclusion..block.core.end + exclusion,
-            params.polarity,
-            params.threshold,
-        );
-        peaks.sort_by_key(|peak| peak.sample);
-        let mut values = Vec::new();
-        for (index, &peak) in peaks
-            .iter()
-            .enumerate()
-            .filter(|(_, peak)| block.core.contains(&peak.sample))
-        {
-            let near = peaks.partition_point(|other| other.sample + exclusion < peak.sample)
-                ..peaks.partition_point(|other| other.sample <= peak.sample + exclusion);
-            let neighbours = &signal.neighbours[peak.channel];
-            if near.into_iter().any(|other| {
-                (peaks[other].height, index) > (peak.height, other) && neighbours.contains(&peaks[other].channel)
-            }) {
-                continue;
-            }
-            let (shift, first) = (
-                Shift::to(aligned(&block.traces, peak, params.polarity) - window.before as f64),
-                values.len(),
-            );
-            values.resize(first + channels * window.len, 0.0);
-            for &channel in neighbours {
-                shift.add(
-                    &mut values[first + channel * window.len..][..window.len],
-                    1.0,
-                    row(&block.traces, channel),
-                    1,
-                );
-            }
-        }
-        values
-    };
-    let wanted = (SNIPPETS_PER_CHANNEL * channels).clamp(*SNIPPETS.start(), *SNIPPETS.end()) * channels * window.len;
-    let (mut starts, mut values) = (signal.starts(), Vec::new());
+    let mut starts = signal.block_starts();
     starts.shuffle(&mut random(0));
-    for (round, some) in starts.chunks(8).enumerate() {
-        let done = (values.len() as f64 / wanted as f64).max(8.0 * round as f64 / starts.len() as f64);
+    let mut values = Vec::new();
+    for (round, round_starts) in starts.chunks(BLOCKS_PER_ROUND).enumerate() {
+        let share_found = values.len() as f64 / wanted_values as f64;
+        let share_read = (BLOCKS_PER_ROUND * round) as f64 / starts.len() as f64;
+        let done = share_found.max(share_read);
         if done >= 1.0 {
             break;
         }
-        signal
-            .each_block(some, &|_| progress(done), cut)?
-            .into_iter()
-            .for_each(|block| values.extend(block));
+        let cut = |block| cut_snippets(&block, signal, params);
+        for block_values in signal.each_block(round_starts, &|_| progress(done), cut)? {
+            values.extend(block_values);
+        }
     }
-    Ok(
-        Array3::from_shape_vec((values.len() / (channels * window.len), channels, window.len), values)
-            .expect("snippets are whole"),
-    )
+
+    let shape = (values.len() / (channels * samples), channels, samples);
+    Ok(Array3::from_shape_vec(shape, values).expect("snippets are whole"))
+}
+
+/// The values of the block's snippets, one snippet after another.
+fn cut_snippets(block: &TraceBlock, signal: &Conditioned, params: &Params) -> Vec<f32> {
+    let window = window(signal.layout());
+    let mut values = Vec::new();
+    for crest in spike_crests(block, signal, params) {
+        let start = values.len();
+        values.resize(start + signal.channels() * window.len, 0.0);
+        let snippet = &mut values[start..];
+
+        let shift = Shift::to(aligned_time(&block.traces, crest, params.polarity) - window.before as f64);
+        for &channel in &signal.neighbours[crest.channel] {
+            let wave = &mut snippet[channel * window.len..][..window.len];
+            shift.add(wave, 1.0, row(&block.traces, channel), 1);
+        }
+    }
+    values
+}
+
+/// One crest for each spike in the block's core, in time order: the highest of those that the spike makes.
+fn spike_crests(block: &TraceBlock, signal: &Conditioned, params: &Params) -> Vec<Crest> {
+    let exclusion = signal.layout().samples_in(EXCLUSION_MS);
+    let searched = block.core.start - exclusion..block.core.end + exclusion;
+    let mut all = crests(
+        &block.traces,
+        0..signal.channels(),
+        searched,
+        params.polarity,
+        params.threshold_sd,
+    );
+    all.sort_by_key(|crest| crest.sample);
+
+    let mut highest = Vec::new();
+    for (index, crest) in all.iter().enumerate() {
+        if !block.core.contains(&crest.sample) {
+            continue;
+        }
+        let first_near = all.partition_point(|other| other.sample + exclusion < crest.sample);
+        let end_near = all.partition_point(|other| other.sample <= crest.sample + exclusion);
+        let outdoes_it = |other_index: usize| {
+            let other = &all[other_index];
+            let is_higher = other.height > crest.height || other.height == crest.height && other_index < index;
+            is_higher && signal.neighbours[crest.channel].contains(&other.channel)
+        };
+        if !(first_near..end_near).any(outdoes_it) {
+            highest.push(*crest);
+        }
+    }
+    highest
+}
+
+/// Where on the upsampled grid the crest is highest, in samples of `traces`.
+fn aligned_time(traces: &Array2<f32>, crest: Crest, polarity: Polarity) -> f64 {
+    let trace = row(traces, crest.channel);
+    let height_at = |time: f64| polarity.height(interpolated(trace, &Shift::to(time)));
+    let times = [-1.0, 0.0, 1.0].map(|step| crest.sample as f64 + step / UPSAMPLING as f64);
+    times
+        .into_iter()
+        .max_by(|&a, &b| height_at(a).total_cmp(&height_at(b)))
+        .expect("there are three")
 }
