@@ -2,12 +2,11 @@
 
 mod columns;
 pub(crate) mod csv;
-pub(crate) mod curation;
+mod curation;
 pub(crate) mod export;
-pub(crate) mod html;
+mod html;
 pub(crate) mod json;
-pub(crate) mod phy;
-mod plots;
+mod phy;
 pub(crate) mod sweep;
 pub(crate) mod table;
 

@@ -1,4 +1,4 @@
-//! The paper's grid: stability by parameter value and unit.
+//! The paper's grid: stability by parameter value and unit. A sweep is one run for each value.
 
 use serde_json::{Value, json};
 
@@ -10,88 +10,114 @@ use crate::{
     text,
 };
 
-/// The swept parameter and this run's value of it.
-pub(crate) fn setting(report: &Report) -> (String, String) {
-    report
-        .spec
-        .sweep
-        .as_ref()
-        .map(|sweep| (text::clean_line(&sweep.parameter), text::clean_line(&sweep.value)))
-        .unwrap_or_default()
+/// The name of the swept parameter; empty for a run that is in no sweep.
+pub(crate) fn parameter(report: &Report) -> String {
+    match &report.spec.sweep {
+        Some(sweep) => text::clean_line(&sweep.parameter),
+        None => String::new(),
+    }
 }
 
-/// The paper's grid shows means.
+/// This run's value of the swept parameter; empty for a run that is in no sweep.
+pub(crate) fn value(report: &Report) -> String {
+    match &report.spec.sweep {
+        Some(sweep) => text::clean_line(&sweep.value),
+        None => String::new(),
+    }
+}
+
+/// The swept parameter and this run's value of it.
+pub(crate) fn setting(report: &Report) -> (String, String) {
+    (parameter(report), value(report))
+}
+
+/// The mean stability of the unit at index `unit`. The paper's grid shows means, where verdicts go by medians.
 pub(crate) fn cell(report: &Report, unit: usize, scheme: Scheme) -> Option<f64> {
     report.units[unit].summary(scheme)?.mean
 }
 
+/// One grid for each scheme, as text.
 pub(crate) fn table(name: &str, reports: &[Report]) -> String {
     let Some(first) = reports.first() else {
         return String::new();
     };
-    let mut out = format!(
-        "{}: {} on {}\n",
-        text::clean_line(name),
-        first.sorter(),
-        first.spec.input.describe()
-    );
+    let most_units = reports.iter().map(|report| report.units.len()).max().unwrap_or(0);
+    let mut header = vec![parameter(first), "state".into(), "stable".into()];
+    header.extend((1..=most_units).map(|place| format!("#{place}")));
+
+    let name = text::clean_line(name);
+    let mut out = format!("{name}: {} on {}\n", first.sorter(), first.spec.input.describe());
     for &scheme in &first.spec.settings.schemes {
-        let places =
-            (1..=reports.iter().map(|report| report.units.len()).max().unwrap_or(0)).map(|place| format!("#{place}"));
-        let header = [setting(first).0, "state".into(), "stable".into()]
-            .into_iter()
-            .chain(places)
-            .collect();
-        let row = |report: &Report| {
-            let start = [
-                setting(report).1,
-                report.overview.status.state.to_string(),
-                format!("{}/{}", report.count(Verdict::Stable), report.units.len()),
-            ];
-            start
-                .into_iter()
-                .chain((0..report.units.len()).map(|unit| stability_text(cell(report, unit, scheme))))
-                .collect()
-        };
-        out += &format!(
-            "\nMean {scheme} stability, with each run's units in the order of their ids\n{}",
-            aligned(&[header].into_iter().chain(reports.iter().map(row)).collect::<Vec<_>>())
-        );
+        let mut rows = vec![header.clone()];
+        rows.extend(reports.iter().map(|report| grid_row(report, scheme)));
+        out += &format!("\nMean {scheme} stability, with each run's units in the order of their ids\n");
+        out += &aligned(&rows);
     }
     out
 }
 
-pub(crate) fn json(name: &str, reports: &[Report]) -> Value {
-    let run = |report: &Report| {
-        let mut run = super::json::run(report);
-        (run["value"], run["stable_units"]) = (
-            json!(report.spec.sweep.as_ref().map(|sweep| &sweep.value)),
-            json!(report.count(Verdict::Stable)),
-        );
-        run
-    };
-    let states = || reports.iter().map(|report| report.overview.status.state);
-    let state = states()
-        .find(|&state| state == State::Running)
-        .or(states().find(|&state| state != State::Done))
-        .unwrap_or(State::Done);
-    json!({"format": FORMAT, "name": name, "state": state, "sweep": reports.first().map(|first| setting(first).0), "runs": reports.iter().map(run).collect::<Value>()})
+fn grid_row(report: &Report, scheme: Scheme) -> Vec<String> {
+    let mut row = vec![
+        value(report),
+        report.overview.status.state.to_string(),
+        format!("{}/{}", report.count(Verdict::Stable), report.units.len()),
+    ];
+    for unit in 0..report.units.len() {
+        row.push(stability_text(cell(report, unit, scheme)));
+    }
+    row
 }
 
-/// Every run's table, one under another, with the value in front.
+/// Every run's JSON, each with its `value` and its number of `stable_units`.
+pub(crate) fn json(name: &str, reports: &[Report]) -> Value {
+    let mut runs = Vec::new();
+    for report in reports {
+        let mut run = super::json::run(report);
+        run["value"] = json!(report.spec.sweep.as_ref().map(|sweep| &sweep.value));
+        run["stable_units"] = json!(report.count(Verdict::Stable));
+        runs.push(run);
+    }
+    json!({
+        "format": FORMAT,
+        "name": name,
+        "state": overall_state(reports),
+        "sweep": reports.first().map(parameter),
+        "runs": runs,
+    })
+}
+
+/// Running if any run is, and otherwise the state of the first that is not done.
+fn overall_state(reports: &[Report]) -> State {
+    let states: Vec<State> = reports.iter().map(|report| report.overview.status.state).collect();
+    if states.contains(&State::Running) {
+        return State::Running;
+    }
+    let unfinished = states.into_iter().find(|&state| state != State::Done);
+    unfinished.unwrap_or(State::Done)
+}
+
+/// Every run's table under one header, with the value in front.
 pub(crate) fn csv(reports: &[Report]) -> String {
-    let rows = reports.iter().enumerate().flat_map(|(index, report)| {
-        let (parameter, value) = setting(report);
-        let value = if value.parse::<f64>().is_ok() {
-            value
-        } else {
-            csv::inert(&value)
-        };
-        let firsts = [csv::inert(&parameter)].into_iter().chain(std::iter::repeat(value));
-        firsts
-            .zip(csv::rows(report))
-            .map(|(first, row)| [vec![first], row].concat())
-            .skip(usize::from(index > 0))
-    });
-    csv::write(rows, b',')
+    let mut lines = Vec::new();
+    for report in reports {
+        let mut rows = csv::rows(report);
+        let header = rows.remove(0);
+        if lines.is_empty() {
+            lines.push([vec![csv::inert(&parameter(report))], header].concat());
+        }
+        for row in rows {
+            lines.push([vec![value_cell(report)], row].concat());
+        }
+    }
+    csv::write(lines, b',')
+}
+
+/// A negative number stays a number, although it starts as a formula would.
+fn value_cell(report: &Report) -> String {
+    let value = value(report);
+    if value.parse::<f64>().is_ok() {
+        value
+    } else {
+        csv::inert(&value)
+    }
 }

@@ -8,7 +8,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::table::Column;
+use super::table::ClusterColumn;
 use crate::{
     Result, disk,
     formats::text_file,
@@ -81,7 +81,7 @@ impl Authors {
     }
 
     /// Forgets the labels that `groups` does not have, since somebody has changed them.
-    pub(super) fn forget_all_but(&mut self, groups: &Column) {
+    pub(super) fn forget_all_but(&mut self, groups: &ClusterColumn) {
         for (id, entries) in &mut self.exported {
             entries.retain(|entry| groups.get(id) == Some(&entry.group));
         }
@@ -97,7 +97,7 @@ impl Authors {
     }
 
     /// Adds labels that this run is about to write.
-    pub(super) fn add_own(&mut self, groups: &Column) {
+    pub(super) fn add_own(&mut self, groups: &ClusterColumn) {
         for (&id, group) in groups {
             self.exported.entry(id).or_default().push(Exported {
                 group: group.clone(),

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::{
     clusters::Clusters,
-    table::{self, ClusterTable, Column},
+    table::{self, ClusterColumn, ClusterTable},
 };
 use crate::{
     Result, Scheme,
@@ -58,8 +58,8 @@ pub(super) fn last_exported_run(folder: &Path) -> Option<String> {
 }
 
 /// The `cell` of each cluster that the run has judged, from its id and its unit, and blanks for the others.
-fn column(clusters: &Clusters, cell: impl Fn(i64, &Unit) -> String) -> Column {
-    let mut values = Column::new();
+fn column(clusters: &Clusters, cell: impl Fn(i64, &Unit) -> String) -> ClusterColumn {
+    let mut values = ClusterColumn::new();
     for (&id, unit) in clusters {
         values.insert(id, unit.map_or_else(String::new, |unit| cell(id, unit)));
     }
@@ -67,7 +67,7 @@ fn column(clusters: &Clusters, cell: impl Fn(i64, &Unit) -> String) -> Column {
 }
 
 /// A column of blanks is written only to clear that of an earlier export.
-fn write_unless_blank(folder: &Path, field: &str, values: &Column) -> Result<()> {
+fn write_unless_blank(folder: &Path, field: &str, values: &ClusterColumn) -> Result<()> {
     let is_blank = values.values().all(String::is_empty);
     if is_blank && !table::path_of(folder, field).exists() {
         return Ok(());

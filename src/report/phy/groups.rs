@@ -10,7 +10,7 @@ use super::{
     authors::{Author, Authors},
     clusters::Clusters,
     columns,
-    table::{self, ClusterTable, Column},
+    table::{self, ClusterColumn, ClusterTable},
 };
 use crate::{Result, disk, report::Report, text};
 
@@ -26,7 +26,7 @@ const EXAMPLES: usize = 8;
 #[derive(Default)]
 struct Relabelling {
     /// The new label of each cluster whose label changes.
-    changes: Column,
+    changes: ClusterColumn,
     /// Clusters whose label from Phy stays, although the run has another.
     kept_from_phy: Vec<i64>,
     /// Clusters whose label from another run is replaced.
@@ -85,13 +85,13 @@ pub(super) fn write(
 }
 
 /// The labels in `cluster_groups.csv`, where Phy 1 kept them.
-fn groups_of_early_phy(folder: &Path) -> Result<Column> {
+fn groups_of_early_phy(folder: &Path) -> Result<ClusterColumn> {
     let table = ClusterTable::read(&folder.join("cluster_groups.csv"))?;
     Ok(table.column(GROUP).unwrap_or_default())
 }
 
 /// Applies the rules at the top of this file to `groups`, the labels as they are.
-fn relabel(clusters: &Clusters, groups: &Column, authors: &Authors, overwrite: bool) -> Relabelling {
+fn relabel(clusters: &Clusters, groups: &ClusterColumn, authors: &Authors, overwrite: bool) -> Relabelling {
     let mut relabelling = Relabelling::default();
     for (&id, unit) in clusters {
         let Some(unit) = unit else { continue };

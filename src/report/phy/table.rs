@@ -15,7 +15,7 @@ use crate::{
 const ID_NAMES: [&str; 3] = ["cluster_id", "cluster", "id"];
 
 /// One value for each of some clusters, by id.
-pub(super) type Column = BTreeMap<i64, String>;
+pub(super) type ClusterColumn = BTreeMap<i64, String>;
 
 /// A whole table, so that rewriting one column loses no other.
 #[derive(Clone, Default, PartialEq)]
@@ -32,7 +32,7 @@ pub(super) fn path_of(folder: &Path, field: &str) -> PathBuf {
 }
 
 /// Writes a table of the one column `field` to where Phy saves it.
-pub(super) fn write_field(folder: &Path, field: &str, values: &Column) -> Result<()> {
+pub(super) fn write_field(folder: &Path, field: &str, values: &ClusterColumn) -> Result<()> {
     let mut table = ClusterTable::default();
     table.set_column(field, values);
     table.write(&path_of(folder, field))
@@ -73,7 +73,7 @@ impl ClusterTable {
     }
 
     /// The column called `name` in any letter case, if there is one.
-    pub(in crate::report) fn column(&self, name: &str) -> Option<Column> {
+    pub(in crate::report) fn column(&self, name: &str) -> Option<ClusterColumn> {
         let position = self.position(name)?;
         Some(self.rows.iter().map(|(&id, row)| (id, row[position].clone())).collect())
     }
@@ -88,7 +88,7 @@ impl ClusterTable {
     }
 
     /// Makes `values` the first column, in place of any of that name. Rows are added as needed.
-    pub(super) fn set_column(&mut self, name: &str, values: &Column) {
+    pub(super) fn set_column(&mut self, name: &str, values: &ClusterColumn) {
         self.remove_column(name);
         for &id in values.keys() {
             self.rows

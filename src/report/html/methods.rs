@@ -1,0 +1,77 @@
+//! A paragraph for a paper's methods section.
+
+use crate::{report::Report, schemes::Scheme, sorters::Program, text};
+
+/// Plain text, which says all that decides the run's numbers.
+pub(super) fn paragraph(report: &Report) -> String {
+    let spec = &report.spec;
+    let settings = &spec.settings;
+    let mut sentences = vec![measurement(report), sorter(report)];
+    if spec.given_baseline.is_some() {
+        sentences.push("The units judged were those of an existing sorting.".into());
+    }
+
+    let schemes = settings
+        .schemes
+        .iter()
+        .map(|&scheme| scheme_with_limits(report, scheme));
+    sentences.push(format!("The schemes were {}.", text::listed(schemes, "and")));
+    if settings.stop_early {
+        sentences.push(format!(
+            "Sampling ended once the verdicts had settled, at {} trials per scheme at most.",
+            settings.samples
+        ));
+    }
+    if spec.input.layout().is_some() {
+        sentences.push(format!("Spikes matched within {} ms.", settings.tolerance_ms));
+    }
+
+    let departures = text::listed(settings.departures(), "and");
+    if !departures.is_empty() {
+        sentences.push(format!("Beyond the published method, it used {departures}."));
+    }
+    sentences.push(format!(
+        "Each unit has the verdict of its worst scheme's median; those with fewer than {} spikes were not judged.",
+        spec.criteria.min_spikes
+    ));
+    sentences.join(" ")
+}
+
+/// The sentence on what was measured, and by whose method.
+fn measurement(report: &Report) -> String {
+    let spec = &report.spec;
+    format!(
+        "Unit stability was measured on {file} ({input}) with spikestab {version} (seed {seed}), following Barnett, \
+         Magland and Greengard (2016), Journal of Neuroscience Methods 264, 65–77.",
+        file = spec.input.path().file_name().unwrap_or_default().display(),
+        input = spec.input.describe(),
+        version = spec.spikestab_version,
+        seed = spec.settings.seed,
+    )
+}
+
+/// The sentence on the sorter and its parameters.
+fn sorter(report: &Report) -> String {
+    let sorter = &report.spec.sorter;
+    let mut sentence = format!("The sorter was {}", report.sorter());
+    if let Program::Command { words } = &sorter.program {
+        sentence += &format!(", run as {}", shell_words::join(words));
+    }
+    if sorter.params.is_empty() {
+        return sentence + ", with default parameters.";
+    }
+    let params = sorter.params.iter().map(|(name, value)| format!("{name} = {value}"));
+    format!("{sentence}, with {}.", text::listed(params, "and"))
+}
+
+/// Such as "noise reversal (1 trial; stable from 0.9, unstable below 0.7)".
+fn scheme_with_limits(report: &Report, scheme: Scheme) -> String {
+    let thresholds = report.spec.criteria.of(scheme);
+    format!(
+        "{} ({}; stable from {}, unstable below {})",
+        scheme.phrase(&report.spec.settings),
+        text::counted(report.outcomes(scheme).count(), "trial"),
+        thresholds.stable,
+        thresholds.unstable
+    )
+}
