@@ -1,5 +1,7 @@
 //! Labels from a script, and what the exports do to files that are already there.
 
+use serde_json::{Value, json};
+
 use crate::rig::*;
 
 fn labelled() -> Rig {
@@ -210,4 +212,36 @@ fn each_cluster_carries_the_id_that_was_validated() {
         rig.read("rec/truth/cluster_spikestab_id.tsv"),
         "cluster_id\tspikestab_id\n0\t0\n1\t1\n2\t2\n"
     );
+}
+
+#[test]
+fn a_curation_keeps_the_ids_of_spikeinterfaces_phy_folder_and_says_when_the_baseline_is_gone() {
+    let rig = two_runs_of_one_sorting();
+    rig.write(
+        "rec/truth/cluster_si_unit_ids.tsv",
+        "cluster_id\tsi_unit_id\n0\t30\n1\t10\n2\t20\n",
+    );
+    rig.ok("label a 1 noise");
+    let curation = || serde_json::from_str::<Value>(&rig.read("curation.json")).unwrap();
+
+    rig.ok("export a --curation curation.json");
+    assert_eq!(curation()["unit_ids"], json!([30, 10, 20]));
+    assert_eq!(curation()["manual_labels"][1]["unit_id"], 10);
+    assert_eq!(curation()["manual_labels"][1]["labels"]["quality"], json!(["noise"]));
+
+    std::fs::remove_dir_all(rig.path("rec/truth")).unwrap();
+    has(
+        &rig.call("export a --curation curation.json").err,
+        &["rec/truth", "only the run's units"],
+    );
+    assert_eq!(curation()["unit_ids"], json!([0, 1, 2]));
+}
+
+#[test]
+#[ignore = "needs Python with spikeinterface"]
+fn spikeinterface_applies_a_curation_whatever_its_ids_are() {
+    let rig = Rig::new();
+    let script = in_project("tests/python/curation_ids.py");
+    let output = rig.program("python3", &script).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }

@@ -1,5 +1,7 @@
 //! SpikeInterface's curation JSON, format 2.
 
+mod ids;
+
 use std::path::Path;
 
 use serde_json::{Value, json};
@@ -7,13 +9,16 @@ use serde_json::{Value, json};
 use super::{Report, Unit};
 use crate::{Result, quality::Verdict, run::Label};
 
-/// The text of the file.
-pub(super) fn document(report: &Report, _phy_folder: Option<&Path>, _notes: &mut Vec<String>) -> Result<String> {
+/// The text of the file. `phy_folder` is one that the run has just been exported to, and `notes` gets what the user
+/// should know.
+pub(super) fn document(report: &Report, phy_folder: Option<&Path>, notes: &mut Vec<String>) -> Result<String> {
     let mut unit_ids = Vec::new();
     let mut manual_labels = Vec::new();
-    for unit in &report.units {
-        manual_labels.push(json!({"unit_id": unit.facts.id, "labels": labels(unit)}));
-        unit_ids.push(&unit.facts.id);
+    for listed in ids::as_spikeinterface_lists(report, phy_folder, notes)? {
+        if let Some(unit) = report.units.iter().find(|unit| unit.facts.id == listed.in_run) {
+            manual_labels.push(json!({"unit_id": listed.in_spikeinterface, "labels": labels(unit)}));
+        }
+        unit_ids.push(listed.in_spikeinterface);
     }
 
     let document = json!({

@@ -10,6 +10,7 @@ mod table;
 use std::path::Path;
 
 pub(super) use clusters::first_difference;
+pub(super) use table::{ClusterTable, whole_number};
 
 use super::Report;
 use crate::{
