@@ -9,6 +9,7 @@ pub(crate) mod json;
 mod phy;
 pub(crate) mod sweep;
 pub(crate) mod table;
+mod verdict;
 
 use std::sync::Arc;
 

@@ -245,3 +245,21 @@ fn spikeinterface_applies_a_curation_whatever_its_ids_are() {
     let output = rig.program("python3", &script).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }
+
+#[test]
+fn a_provisional_verdict_is_not_exported_as_a_final_one() {
+    let rig = Rig::new();
+    rig.ok(&format!(
+        "run rec --samples 1 --detach {}",
+        rig.sorter_held_in("addition-01")
+    ));
+    rig.held();
+    rig.ok("export rec --phy phy --html page.html --curation curation.json");
+
+    has(&rig.read("phy/cluster_spikestab_verdict.tsv"), &["\tstable?\n"]);
+    has(&rig.read("page.html"), &[">stable?<", "provisional"]);
+    let curation: Value = serde_json::from_str(&rig.read("curation.json")).unwrap();
+    for unit in list(&curation["manual_labels"]) {
+        assert_eq!(unit["labels"]["stability"], json!(["unknown"]));
+    }
+}

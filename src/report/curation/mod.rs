@@ -38,7 +38,13 @@ pub(super) fn document(report: &Report, phy_folder: Option<&Path>, notes: &mut V
 
 /// The unit's verdict as `stability`, and its label, if it has one, as `quality`.
 fn labels(unit: &Unit) -> Value {
-    let mut labels = json!({"stability": [unit.verdict]});
+    // The format has no way to mark a verdict as provisional.
+    let verdict = if unit.provisional() {
+        Verdict::Unknown
+    } else {
+        unit.verdict
+    };
+    let mut labels = json!({"stability": [verdict]});
     match unit.mark.label {
         // Spelt as SpikeInterface's own viewer does.
         Some(Label::Mua) => labels["quality"] = json!(["MUA"]),

@@ -7,7 +7,7 @@ mod plots;
 
 use escape::escape;
 
-use super::{Report, csv, stability_text};
+use super::{Report, csv, stability_text, verdict::verdict_text};
 use crate::text;
 
 /// The whole document.
@@ -75,7 +75,7 @@ fn row(report: &Report, index: usize) -> String {
         cells.push(cell(&format!("{plot} {}", stability_text(summary.median))));
     }
     cells.extend([
-        cell_of_class(&unit.verdict.to_string(), &unit.verdict.to_string()),
+        cell_of_class(&unit.verdict.to_string(), &verdict_text(unit)),
         cell(&score.unwrap_or_default()),
         cell(&csv::optional(unit.mark.label)),
         cell(&escape(&what_happens(report, index))),
@@ -87,6 +87,9 @@ fn row(report: &Report, index: usize) -> String {
 fn what_happens(report: &Report, index: usize) -> String {
     let unit = &report.units[index];
     let mut sentences = vec![report.reason(index) + "."];
+    if unit.provisional() {
+        sentences.push("The verdict is provisional: one of the run's schemes has not judged it yet.".into());
+    }
     for flag in &unit.flags {
         sentences.push(flag.sentence().into());
     }

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     Result, Scheme,
     data::UnitId,
-    report::{Report, Unit, csv},
+    report::{Report, Unit, csv, verdict::verdict_text},
 };
 
 /// The column that names the run which the others are from.
@@ -31,7 +31,7 @@ pub(super) fn write(report: &Report, folder: &Path, clusters: &Clusters, notes: 
         let values = column(clusters, |_, unit| cell(unit));
         write_unless_blank(folder, &format!("spikestab_{name}"), &values)
     };
-    write("verdict", &|unit| unit.verdict.to_string())?;
+    write("verdict", &verdict_text)?;
     write("score", &|unit| rounded(unit.score))?;
     for scheme in Scheme::ALL {
         write(scheme.name(), &|unit| rounded(unit.median(scheme)))?;
