@@ -1,9 +1,12 @@
 //! Labels from a script, and what the exports do to files that are already there.
 
+use std::collections::HashMap;
+
 use serde_json::{Value, json};
 
 use crate::rig::*;
 
+/// With a finished run `rec` of the units 1, 2 and 3: the first good, with a hostile note, and the second noise.
 fn labelled() -> Rig {
     let rig = Rig::new();
     rig.ok("run rec --param k=3 --samples 2 --seed 41");
@@ -77,33 +80,24 @@ fn the_folder_of_another_sorting_is_refused_untouched() {
 fn a_note_is_neither_a_formula_nor_markup() {
     let rig = labelled();
     let table = rig.ok("show rec --csv");
-    let rows: Vec<std::collections::HashMap<String, String>> = csv::Reader::from_reader(table.as_bytes())
-        .deserialize()
-        .flatten()
-        .collect();
-    assert!(rows.len() == 3 && rows[0]["note"].starts_with("'=") && rows[1]["label"] == "noise");
+    let mut reader = csv::Reader::from_reader(table.as_bytes());
+    let rows: Vec<HashMap<String, String>> = reader.deserialize().flatten().collect();
+    assert_eq!(rows.len(), 3);
+    assert!(rows[0]["note"].starts_with("'="));
+    assert_eq!(rows[1]["label"], "noise");
     assert_eq!(
         rows[2]["addition_median"].parse::<f64>().unwrap(),
         column(&rig.json("show rec"), "/stability/addition/median")[2]
     );
+
     rig.ok("export rec --html page.html --csv table.csv");
+    assert_eq!(rig.read("table.csv"), table);
     let page = rig.read("page.html");
-    has(
-        &page,
-        &[
-            "&lt;script&gt;",
-            "<svg",
-            "seed 41",
-            "k = 3",
-            concat!("builtin ", env!("CARGO_PKG_VERSION")),
-        ],
-    );
-    assert!(
-        !["<script", "src=", "href="]
-            .iter()
-            .any(|outside| page.contains(outside))
-            && rig.read("table.csv") == table
-    );
+    let sorter = concat!("builtin ", env!("CARGO_PKG_VERSION"));
+    has(&page, &["&lt;script&gt;", "<svg", "seed 41", "k = 3", sorter]);
+    for outside in ["<script", "src=", "href="] {
+        assert!(!page.contains(outside), "{outside}");
+    }
 }
 
 #[test]
@@ -111,19 +105,16 @@ fn labels_written_at_once_are_all_kept() {
     let rig = Rig::new();
     rig.ok("run rec --param k=8 --scheme reversal");
     let ids = column(&rig.json("show rec"), "/id");
-    let writers: Vec<_> = ids
-        .iter()
-        .map(|id| rig.program(PROGRAM, &format!("label rec {id} mua")).spawn().unwrap())
-        .collect();
-    writers
-        .into_iter()
-        .for_each(|mut writer| assert!(writer.wait().unwrap().success()));
-    assert!(
-        ids.len() > 3
-            && list(&rig.json("show rec")["units"])
-                .iter()
-                .all(|unit| unit["label"] == "mua")
-    );
+    assert!(ids.len() > 3);
+
+    let start_writer = |id| rig.program(PROGRAM, &format!("label rec {id} mua")).spawn().unwrap();
+    let writers: Vec<_> = ids.iter().map(start_writer).collect();
+    for mut writer in writers {
+        assert!(writer.wait().unwrap().success());
+    }
+    for unit in list(&rig.json("show rec")["units"]) {
+        assert_eq!(unit["label"], "mua");
+    }
 }
 
 /// Two finished runs, `a` and `b`, of the sorting in `rec/truth`, whose units are 0, 1 and 2.

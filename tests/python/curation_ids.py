@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from probeinterface import read_probeinterface
 from spikeinterface.core import (
     BaseSorting,
     NpzSortingExtractor,
@@ -22,7 +23,6 @@ from spikeinterface.core import (
 from spikeinterface.curation import apply_curation, load_curation
 from spikeinterface.exporters import export_to_phy
 from spikeinterface.extractors import read_phy
-from probeinterface import read_probeinterface
 
 RATE_HZ = 15000.0
 SORTER = "cp rec/truth/spike_times.npy rec/truth/spike_clusters.npy {output}"

@@ -1,4 +1,7 @@
-"""phylib and SpikeInterface must find every unit, verdict and label of a report in its exports."""
+"""phylib and SpikeInterface must find every unit, verdict and label of a report in its exports.
+
+Usage: load_exports.py REPORT.json PHY_FOLDER CURATION.json
+"""
 
 import json
 import shutil
@@ -34,3 +37,4 @@ with tempfile.TemporaryDirectory() as scratch:
     for id, unit in units.items():
         assert model.metadata["group"][id] == (unit["label"] or "unsorted")
         assert model.metadata["spikestab_verdict"][id] == unit["verdict"]
+        assert model.metadata["spikestab_id"][id] == id
