@@ -103,7 +103,7 @@ def units_on_other_channels() -> None:
         curated = apply_curation(sorting, load_curation("subset.json"))
         on_channel = np.count_nonzero(curated.get_property("stability") != "")
         assert 0 < on_channel < 3
-        judged += on_channel
+        judged += int(on_channel)
     assert judged == 3
 
 
