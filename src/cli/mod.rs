@@ -31,7 +31,7 @@ use crate::{
     error::{ErrorKind, IoContext},
     queue,
     run::{Home, Request},
-    submit::given,
+    submit::{RunFlags, given},
     tui,
 };
 
@@ -57,7 +57,7 @@ enum Command {
     /// Simulate a recording and validate the built-in sorter on it
     Demo(demo::Args),
     /// Validate a sorter on a recording or on clips
-    Run(Box<run::Args>),
+    Run(Box<RunFlags>),
     /// Open the dashboard on a run's units
     Open { run: String },
     /// List the runs

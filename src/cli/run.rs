@@ -5,32 +5,31 @@ use std::path::Path;
 use serde_json::json;
 
 use super::{note, print, print_json, wait};
-pub(super) use crate::submit::RunFlags as Args;
 use crate::{
     Result,
     config::Config,
     run::Home,
-    submit::{Needs, Submission},
+    submit::{Needs, RunFlags, Submission},
     text, tui,
 };
 
-pub(super) fn run(args: &Args, look: &tui::Look) -> Result<()> {
-    start(args, look, None)
+pub(super) fn run(flags: &RunFlags, look: &tui::Look) -> Result<()> {
+    start(flags, look, None)
 }
 
 /// Queues a run and follows it as the flags ask. Without `--name` it is called `default_name`, or after its input.
-pub(super) fn start(args: &Args, look: &tui::Look, default_name: Option<&str>) -> Result<()> {
+pub(super) fn start(flags: &RunFlags, look: &tui::Look, default_name: Option<&str>) -> Result<()> {
     let home = Home::locate()?;
     let config = Config::load(&home)?;
-    let watch = &args.watch;
+    let watch = &flags.watch;
     let opens_dashboard = !(watch.wait || watch.json || watch.detach) && tui::has_terminal();
     if opens_dashboard {
         tui::check(&home, &config, look)?;
     }
 
-    let submission = Submission::resolve(args, &home, &config)?;
+    let submission = Submission::resolve(flags, &home, &config)?;
     warn(&submission.warnings());
-    if args.dry_run {
+    if flags.dry_run {
         let needs = submission.needs(&home);
         return if watch.json {
             print_needs_as_json(&needs)
