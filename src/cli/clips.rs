@@ -24,7 +24,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE")]
     times: Option<PathBuf>,
     #[command(flatten)]
-    params: args::Params,
+    params: args::ParamFlags,
     #[command(flatten)]
     layout: args::InputFlags,
     #[command(flatten)]

@@ -26,7 +26,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
-    params: args::Params,
+    params: args::ParamFlags,
     #[command(flatten)]
     layout: args::InputFlags,
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{
     Environment, Program, Sorter,
     adapter::{self, Adapter},
-    builtin::{self, Params, Task},
+    builtin::{self, Operation, Params},
     command,
 };
 use crate::{
@@ -84,10 +84,10 @@ impl Sorter {
     fn check_builtin(&self, layout: Option<&Layout>) -> Result<()> {
         match layout {
             Some(layout) => {
-                Params::parse(&self.params, Task::SortRecording)?;
+                Params::parse(&self.params, Operation::SortRecording)?;
                 builtin::check_size(layout)
             }
-            None => Params::parse(&self.params, Task::SortClips).map(drop),
+            None => Params::parse(&self.params, Operation::SortClips).map(drop),
         }
     }
 }

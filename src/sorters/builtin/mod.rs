@@ -22,7 +22,7 @@ mod waves;
 pub(crate) use clips::sort_clips;
 pub(crate) use condition::check_size;
 pub(crate) use extract::extract_clips;
-pub(crate) use params::{Operation, Operation as Task, Params};
+pub(crate) use params::{Operation, Params};
 
 use crate::{
     Result,

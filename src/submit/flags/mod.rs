@@ -31,7 +31,7 @@ pub(crate) struct RunFlags {
     #[arg(long, value_name = "CMD", conflicts_with = "sorter")]
     pub sorter_cmd: Option<String>,
     #[command(flatten)]
-    pub params: Params,
+    pub params: ParamFlags,
     /// One run per value of a parameter: k=2..12, k=2..12:2 or threshold=4,5.5
     #[arg(long, value_name = "KEY=VALUES")]
     pub sweep: Option<Assignment>,
@@ -78,13 +78,13 @@ fn without_usage(error: clap::Error) -> Error {
 
 /// The sorter's own parameters.
 #[derive(Args, Default)]
-pub(crate) struct Params {
+pub(crate) struct ParamFlags {
     /// A sorter parameter; give it once for each
     #[arg(long = "param", value_name = "KEY=VALUE")]
     given: Vec<Assignment>,
 }
 
-impl Params {
+impl ParamFlags {
     /// The values by key. Of two for one key, the later counts.
     pub(crate) fn map(&self) -> BTreeMap<String, String> {
         let pairs = self.given.iter().map(|param| (param.key.clone(), param.value.clone()));
