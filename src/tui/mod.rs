@@ -20,6 +20,7 @@ mod form;
 mod keys;
 mod message;
 mod panes;
+mod run_key;
 mod scroll;
 mod terminal;
 mod theme;

@@ -7,6 +7,7 @@ use std::{
     time::Duration,
 };
 
+use super::run_key::RunKey;
 use crate::{
     Error, Result,
     quality::Flows,
@@ -89,8 +90,7 @@ struct Reported {
 pub(super) struct Watcher {
     /// By name.
     runs: HashMap<String, SeenRun>,
-    /// By the run's random id, since a name can be used again.
-    results: HashMap<String, Results>,
+    results: HashMap<RunKey, Results>,
     reported: Reported,
 }
 
@@ -134,8 +134,8 @@ impl Watcher {
             news.extend(self.sweep_news(&overview));
         } else {
             // Only a sweep's grid needs the results of other runs.
-            let selected_id = overview.spec.as_ref().map(|spec| &spec.id);
-            self.results.retain(|id, _| Some(id) == selected_id);
+            let selected = overview.spec.as_ref().map(|spec| RunKey::new(&overview.run, spec));
+            self.results.retain(|key, _| Some(key) == selected.as_ref());
         }
         news
     }
@@ -191,7 +191,7 @@ impl Watcher {
         let Some(spec) = overview.spec.clone() else {
             return Err(Error::new(overview.problem.clone().unwrap_or_default()));
         };
-        let results = self.results.entry(spec.id.clone()).or_default();
+        let results = self.results.entry(RunKey::new(&overview.run, &spec)).or_default();
         results.refresh(&overview.run, &spec)?;
         Ok(Report::new(overview.clone(), spec, results, &Labels::new()))
     }

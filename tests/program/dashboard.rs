@@ -117,6 +117,21 @@ fn two_dashboards_see_and_respect_each_others_labels() {
 }
 
 #[test]
+fn undo_in_a_copy_of_a_run_does_not_reach_what_was_done_in_the_original() {
+    let rig = finished();
+    let mut terminal = Terminal::open(&rig, "open rec");
+    terminal.shows("0/3").press("g").shows("1/3 labelled");
+
+    let mut copy = rig.program("cp", "-r home/runs/rec home/runs/twin");
+    assert!(copy.status().unwrap().success());
+    terminal.press("1").shows("2 runs").press("j").shows("▸twin").press("2");
+    terminal
+        .shows("1/3 labelled")
+        .press("u")
+        .shows("there is nothing to undo");
+}
+
+#[test]
 fn a_filter_labels_in_bulk_and_a_paste_labels_nothing() {
     let rig = finished();
     let mut terminal = Terminal::open(&rig, "open rec");

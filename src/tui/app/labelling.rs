@@ -8,6 +8,7 @@ use crate::{
     text,
     tui::{
         dialog::{Confirmable, Dialog},
+        run_key::RunKey,
         triage::Reversion,
     },
 };
@@ -60,7 +61,7 @@ impl App {
             Edit::Label(None) => format!("{}: no label", named(&ids)),
             Edit::Note(_) => format!("{}: noted", named(&ids)),
         };
-        let history = self.histories.entry(units.report.spec.id.clone()).or_default();
+        let history = self.histories.entry(RunKey::of(&units.report)).or_default();
         let labels = history
             .apply(units.report.run(), ids, edit)
             .map_err(|error| error.context("that was not stored"))?;
@@ -78,7 +79,7 @@ impl App {
             Reversion::Undo => "undo",
             Reversion::Redo => "redo",
         };
-        let history = self.histories.entry(units.report.spec.id.clone()).or_default();
+        let history = self.histories.entry(RunKey::of(&units.report)).or_default();
         let Some(reverted) = history.revert(units.report.run(), reversion)? else {
             self.remark = format!("there is nothing to {verb}");
             return Ok(());

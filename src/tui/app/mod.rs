@@ -23,6 +23,7 @@ use super::{
     dialog::Dialog,
     keys::Keymap,
     message::Message,
+    run_key::RunKey,
     scroll::Scroll,
     theme::Theme,
     triage::History,
@@ -71,8 +72,8 @@ pub(super) struct App {
     pub problem: Option<String>,
     /// The plots that were loaded last, which may be another unit's.
     last_detail: Option<Box<Detail>>,
-    /// What can be undone in each run, by its random id.
-    histories: HashMap<String, History>,
+    /// What can be undone in each run.
+    histories: HashMap<RunKey, History>,
 
     /// The log that was read last, which may be another run's.
     pub log: Option<LogTail>,
@@ -203,7 +204,7 @@ impl App {
     pub(super) fn detail(&self) -> Option<&Detail> {
         let units = self.units.as_ref()?;
         let detail = self.last_detail.as_deref()?;
-        let is_current = detail.subject.run_id == units.report.spec.id && Some(detail.subject.unit) == units.selected;
+        let is_current = detail.subject.run == RunKey::of(&units.report) && Some(detail.subject.unit) == units.selected;
         is_current.then_some(detail)
     }
 

@@ -8,6 +8,7 @@ use crate::{
     tui::{
         dialog::Dialog,
         message::Message,
+        run_key::RunKey,
         unit_list::UnitList,
         view::View,
         watch::{LoadedRun, News},
@@ -67,7 +68,7 @@ impl App {
 
     fn take_results(&mut self, LoadedRun { report, flows }: LoadedRun) {
         match &mut self.units {
-            Some(units) if units.report.spec.id == report.spec.id => units.update(report, flows),
+            Some(units) if RunKey::of(&units.report) == RunKey::of(&report) => units.update(report, flows),
             _ => self.units = Some(UnitList::new(report, flows)),
         }
         self.read_labels();

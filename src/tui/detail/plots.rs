@@ -12,6 +12,7 @@ use crate::{
     quality::correlogram,
     run::{Input, Part, Task, Waveforms},
     signal::{DEFAULT_CUTOFF_HZ, HighPass, extremum},
+    tui::run_key::RunKey,
 };
 
 /// This many of the channels nearest to a unit's largest are loaded.
@@ -60,7 +61,7 @@ impl Plots {
 
 /// A run's baseline sorting and waveforms, kept between queries.
 pub(super) struct BaselinePlotter {
-    run_id: String,
+    run: RunKey,
     /// None for clips.
     pub layout: Option<Layout>,
     /// Each unit's spike times in samples.
@@ -73,7 +74,7 @@ pub(super) struct BaselinePlotter {
 impl BaselinePlotter {
     /// The plotter of the query's run: the one in `cache`, or else a new one that replaces it.
     pub(super) fn cached<'a>(cache: &'a mut Option<Self>, query: &DetailQuery) -> Result<&'a Self> {
-        let kept = cache.take().filter(|plotter| plotter.run_id == query.spec.id);
+        let kept = cache.take().filter(|plotter| plotter.run == query.subject.run);
         let plotter = match kept {
             Some(plotter) => plotter,
             None => Self::load(query)?,
@@ -89,7 +90,7 @@ impl BaselinePlotter {
             Input::Recording { .. } => 0,
         };
         Ok(Self {
-            run_id: query.spec.id.clone(),
+            run: query.subject.run.clone(),
             layout: query.spec.input.layout(),
             waveforms: run.waveforms(sorting.ids.len())?,
             trains: sorting.trains(),

@@ -5,14 +5,13 @@ use std::sync::Arc;
 use crate::{
     run::{Overview, Spec, TrialResult},
     schemes::Trial,
-    tui::unit_list::UnitList,
+    tui::{run_key::RunKey, unit_list::UnitList},
 };
 
 /// What a set of plots is about. Equal subjects have equal plots.
 #[derive(Debug, Clone, PartialEq)]
 pub(in crate::tui) struct Subject {
-    /// The run's random id.
-    pub run_id: String,
+    pub run: RunKey,
     /// An index into the baseline's units.
     pub unit: usize,
     /// A unit that it is confused with, for the cross-correlogram.
@@ -40,7 +39,7 @@ impl DetailQuery {
         let (trial, result) = units.telling_trial().cloned().unzip();
         let other = units.partners().get(units.overlaid_partner.unwrap_or(0)).copied();
         let subject = Subject {
-            run_id: report.spec.id.clone(),
+            run: RunKey::of(report),
             unit: units.selected?,
             other,
             overlays_other: units.overlaid_partner.is_some() && other.is_some(),

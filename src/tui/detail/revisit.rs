@@ -13,6 +13,7 @@ use crate::{
     data::Sorting,
     run::Task,
     schemes::{Baseline, Perturbed, Trial},
+    tui::run_key::RunKey,
 };
 
 /// The input is cut into this many equal stretches for the plot of agreement over time.
@@ -48,7 +49,7 @@ pub(super) struct Revisitor {
 }
 
 struct OpenRun {
-    id: String,
+    key: RunKey,
     baseline: Baseline,
     /// The latest used is last.
     trials: Vec<RemadeTrial>,
@@ -107,12 +108,12 @@ impl Revisitor {
     /// The query's run, which is opened unless it is the one that is open.
     fn open(&mut self, query: &DetailQuery) -> Result<&mut OpenRun> {
         let spec = &query.spec;
-        if let Some(run) = self.open.take().filter(|run| run.id == spec.id) {
+        if let Some(run) = self.open.take().filter(|run| run.key == query.subject.run) {
             return Ok(self.open.insert(run));
         }
         spec.check_input(&query.overview.status)?;
         Ok(self.open.insert(OpenRun {
-            id: spec.id.clone(),
+            key: query.subject.run.clone(),
             baseline: query.overview.run.baseline(spec.input.open()?)?,
             trials: Vec::new(),
         }))
