@@ -15,7 +15,7 @@ use crate::{
     queue::scratch::check_room,
     schemes::Data,
     signal::robust_sd,
-    simulate::{self, Plan},
+    simulate::{self, Fault, Plan},
 };
 
 const LOWEST_RATE_HZ: f64 = 4000.0;
@@ -92,12 +92,64 @@ pub(super) struct Args {
     /// The deviation of that noise [default: that of the clips' first samples]
     #[arg(long, value_name = "SD", requires = "grow", value_parser = positive)]
     noise: Option<f64>,
+    #[command(flatten)]
+    tissue: TissueFlags,
+}
+
+// What makes a recording more like one of real tissue. Clap would take a doc comment for the command's own.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Like tissue")]
+#[group(multiple = true, conflicts_with_all = ["clips", "grow"])]
+struct TissueFlags {
+    /// Add this many small neurons, which the truth leaves out
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u16).range(..=5000))]
+    background: u16,
+    /// The smallest and the largest of them, in noise deviations
+    #[arg(long, value_name = "LOW..HIGH", default_value = "0.5..3", value_parser = span, requires = "background")]
+    background_amplitudes: (f64, f64),
+    /// Let the probe move in this many equal jumps, rather than steadily
+    #[arg(long, value_name = "N", default_value_t = 0, requires = "drift")]
+    drift_jumps: u16,
+    /// How much less the top of the probe moves than its tip: at 1 it rests, at 2 it moves the other way
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = up_to::<2>, requires = "drift")]
+    drift_unevenness: f64,
+    /// The share of the units that fall silent for 30 to 70% of the recording
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = up_to::<1>)]
+    silent: f64,
+    /// Pairs of units that are near and alike, and take turns
+    #[arg(long, value_name = "PAIRS", default_value_t = 0)]
+    twins: u16,
+    /// How often the two of a pair change over
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..), requires = "twins")]
+    handovers: u16,
+    /// The share of the units whose spikes point up
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = up_to::<1>)]
+    upward: f64,
+    /// Add a slow wave of this size, in noise deviations
+    #[arg(long, value_name = "SD", default_value_t = 0.0, value_parser = up_to::<300>)]
+    field_potential: f64,
+    /// Add noise of this size that is the same on every channel, in noise deviations
+    #[arg(long, value_name = "SD", default_value_t = 0.0, value_parser = up_to::<300>)]
+    common_noise: f64,
+    /// Stretches in which every channel stays at one end of its range
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    saturations: u16,
+    /// Stretches of zeros
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    gaps: u16,
+    /// The length of each saturation and gap
+    #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = crate::config::seconds)]
+    outage: f64,
+    /// Brief transients on every channel, far larger than any spike
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    artefacts: u16,
 }
 
 impl Args {
     fn plan(&self) -> Result<Plan> {
         let makes_clips = self.clips.is_some() || self.grow.is_some();
         let usual_rate_hz = if makes_clips { 60_000.0 } else { 30_000.0 };
+        let tissue = &self.tissue;
         let plan = Plan {
             channels: self.channels.into(),
             sync: self.spikeglx,
@@ -110,10 +162,24 @@ impl Args {
             bursts: self.bursts,
             amplitude_variation: self.amplitude_variation,
             seed: self.seed,
+            background_neurons: tissue.background.into(),
+            background_amplitudes_sd: tissue.background_amplitudes,
+            drift_jumps: tissue.drift_jumps.into(),
+            drift_unevenness: tissue.drift_unevenness,
+            silent_share: tissue.silent,
+            twin_pairs: tissue.twins.into(),
+            handovers: tissue.handovers.into(),
+            upward_share: tissue.upward,
+            field_potential_sd: tissue.field_potential,
+            common_noise_sd: tissue.common_noise,
+            saturations: tissue.saturations.into(),
+            artefacts: tissue.artefacts.into(),
+            gaps: tissue.gaps.into(),
+            outage_seconds: tissue.outage,
         };
 
         let (_, highest_firing_hz) = plan.firing_hz;
-        let most_spikes = plan.seconds * plan.units as f64 * highest_firing_hz;
+        let most_spikes = plan.seconds * (plan.units + plan.background_neurons) as f64 * highest_firing_hz;
         if plan.rate_hz < LOWEST_RATE_HZ || most_spikes > MOST_SPIKES {
             return Err(Error::input("that is too low a sample rate or too many spikes")
                 .hint("use --rate 4000 or more, and at most 200 million spikes"));
@@ -165,7 +231,22 @@ pub(super) fn write_recording(plan: &Plan, folder: &Path) -> Result<()> {
     with_progress("simulating", |progress| {
         write::recording(&recording, &data_file, progress)
     })?;
-    phy::write(&folder.join("truth"), &truth, plan.rate_hz)
+    phy::write(&folder.join("truth"), &truth, plan.rate_hz)?;
+
+    let faults = simulate::faults(plan)?;
+    if !faults.is_empty() {
+        disk::write(&folder.join("truth/faults.txt"), fault_table(&faults).as_bytes())?;
+    }
+    Ok(())
+}
+
+/// One row per fault, parted by tabs, with its first sample and the one after its last.
+fn fault_table(faults: &[Fault]) -> String {
+    let mut table = String::from("kind\tstart\tend\n");
+    for fault in faults {
+        table += &format!("{}\t{}\t{}\n", fault.kind, fault.samples.start, fault.samples.end);
+    }
+    table
 }
 
 fn write_labelled_clips(plan: &Plan, count: usize, samples: usize, folder: &Path) -> Result<()> {

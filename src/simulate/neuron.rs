@@ -27,7 +27,9 @@ pub(super) struct Neuron {
     pub position_um: [f64; 3],
     /// The depth of its trough on the nearest contact, in counts.
     pub trough: f64,
-    pub time_course: TimeCourse,
+    /// Whether its spike is upside down, so that the trough is a peak.
+    pub is_upward: bool,
+    time_course: TimeCourse,
     /// How much later the spike comes for each µm up the probe.
     conduction_ms_per_um: f64,
     pub firing_hz: f64,
@@ -37,7 +39,7 @@ pub(super) struct Neuron {
 
 /// A spike as three bells: a small rise, the trough, and a rebound. Widths are standard deviations.
 #[derive(Clone)]
-pub(super) struct TimeCourse {
+struct TimeCourse {
     trough_width_ms: f64,
     /// As a share of the trough.
     rebound_height: f64,
@@ -98,6 +100,7 @@ impl Neuron {
                 distance_um,
             ],
             trough: f64::from(NOISE_SD) * trough_sd,
+            is_upward: false,
             time_course,
             conduction_ms_per_um,
             firing_hz,
@@ -115,9 +118,10 @@ impl Neuron {
         let seen: Vec<&Contact> = probe.contacts.iter().filter(is_seen).collect();
 
         let depth = -self.time_course.at(0.0);
+        let polarity = if self.is_upward { -1.0 } else { 1.0 };
         let mut waves = Array2::zeros((window.len, seen.len()));
         for (mut wave, contact) in waves.columns_mut().into_iter().zip(&seen) {
-            let trough = trough_on(contact);
+            let trough = polarity * trough_on(contact);
             let delay_ms = self.conduction_ms_per_um * (contact.position[1] - nearest.position[1]);
             for (sample, value) in wave.iter_mut().enumerate() {
                 let ms = (sample as f64 - window.before as f64) * 1e3 / rate_hz - delay_ms;

@@ -1,6 +1,6 @@
 //! What to simulate, and the random streams that it is drawn from.
 
-use crate::data::derive_seed;
+use crate::{Error, Result, data::derive_seed, text};
 
 /// The standard deviation of the noise of every simulation, in counts.
 pub(super) const NOISE_SD: f32 = 20.0;
@@ -28,6 +28,33 @@ pub(crate) struct Plan {
     /// Standard deviation of a spike's amplitude, as a share of its mean.
     pub amplitude_variation: f64,
     pub seed: u64,
+
+    /// Small neurons that the truth leaves out.
+    pub background_neurons: usize,
+    /// Their troughs, in noise deviations, are drawn evenly in logarithm between these.
+    pub background_amplitudes_sd: (f64, f64),
+    /// The drift comes in this many equal jumps; with 0 it is steady.
+    pub drift_jumps: usize,
+    /// The share by which the drift at the top of the probe is less than that at its tip.
+    pub drift_unevenness: f64,
+    /// The share of the units that fall silent for part of the recording.
+    pub silent_share: f64,
+    /// Pairs of units that are near and alike, and take turns.
+    pub twin_pairs: usize,
+    /// How often one of a pair stops and the other starts.
+    pub handovers: usize,
+    /// The share of the units whose spikes point up.
+    pub upward_share: f64,
+    /// The standard deviation of a slow wave on all channels, in noise deviations.
+    pub field_potential_sd: f64,
+    /// The same of a fast noise that is equal on all channels.
+    pub common_noise_sd: f64,
+    /// The numbers of each kind of fault.
+    pub saturations: usize,
+    pub artefacts: usize,
+    pub gaps: usize,
+    /// The length of each saturation and each gap.
+    pub outage_seconds: f64,
 }
 
 impl Default for Plan {
@@ -44,6 +71,20 @@ impl Default for Plan {
             bursts: false,
             amplitude_variation: 0.0,
             seed: 0,
+            background_neurons: 0,
+            background_amplitudes_sd: (0.5, 3.0),
+            drift_jumps: 0,
+            drift_unevenness: 0.0,
+            silent_share: 0.0,
+            twin_pairs: 0,
+            handovers: 1,
+            upward_share: 0.0,
+            field_potential_sd: 0.0,
+            common_noise_sd: 0.0,
+            saturations: 0,
+            artefacts: 0,
+            gaps: 0,
+            outage_seconds: 0.25,
         }
     }
 }
@@ -56,9 +97,35 @@ pub(super) enum Draws {
     Neurons = 0,
     Firing = 1,
     Noise = 2,
+    Background = 3,
+    Upward = 4,
+    Twins = 5,
+    Silence = 6,
+    FieldPotential = 7,
+    CommonNoise = 8,
+    Faults = 9,
 }
 
 impl Plan {
+    /// Refuses a plan that asks more of its units than there are.
+    pub(super) fn check(&self) -> Result<()> {
+        let needed = 2 * self.twin_pairs + self.share_of_units(self.silent_share);
+        if needed > self.units {
+            let needed = text::counted(needed, "unit");
+            return Err(Error::input(format!(
+                "the twins and the silent units would take {needed}, of {}",
+                self.units
+            ))
+            .hint("raise --units, or lower --twins or --silent"));
+        }
+        Ok(())
+    }
+
+    /// The number of units that is nearest to `share` of them.
+    pub(super) fn share_of_units(&self, share: f64) -> usize {
+        (share * self.units as f64).round() as usize
+    }
+
     pub(super) fn seed_of(&self, draws: Draws) -> u64 {
         derive_seed(self.seed, draws as u64)
     }

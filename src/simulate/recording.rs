@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use super::{
-    firing::{self, Firing},
-    neuron::{self, Neuron},
+    drift,
+    faults::{self, Fault},
+    interference,
     noise::EmptyTissue,
-    plan::{Draws, Plan, UV_PER_BIT},
+    plan::{Plan, UV_PER_BIT},
+    population::{self, ActiveNeuron},
     probe::probe,
 };
 use crate::{
     Result,
-    data::{Layout, Recording, SampleType, Sorting, derive_seed, random},
+    data::{Layout, Recording, SampleType, Sorting},
     model::{Forward, Placement, Shape, Window},
 };
 
@@ -23,6 +25,8 @@ const DRIFT_STEP_UM: f64 = 4.0;
 
 /// The recording and its true sorting, in which unit 0 is the largest.
 pub(crate) fn recording(plan: &Plan) -> Result<(Recording, Sorting)> {
+    plan.check()?;
+    let faults = faults::faults(plan)?;
     let layout = Layout {
         uv_per_bit: Some(UV_PER_BIT),
         probe: probe(plan.channels),
@@ -30,21 +34,32 @@ pub(crate) fn recording(plan: &Plan) -> Result<(Recording, Sorting)> {
     };
     let noise = Recording::new("the simulation", layout, Arc::new(EmptyTissue::new(plan)))?;
 
+    let units = population::units(plan);
     let mut model = ModelBuilder::new(plan, &noise.layout);
+    for active in units.iter().chain(&population::background(plan)) {
+        model.add(active);
+    }
+    let (with_spikes, _clipped) = model.finish().added_to(&noise, 1.0);
+
+    let truth = truth(plan, &units, &faults)?;
+    let with_interference = interference::added_to(with_spikes, plan);
+    Ok((faults::applied_to(with_interference, faults), truth))
+}
+
+/// The spikes of `units` that can be seen in the recording.
+fn truth(plan: &Plan, units: &[ActiveNeuron], faults: &[Fault]) -> Result<Sorting> {
     let mut times = Vec::new();
-    let mut units = Vec::new();
-    for (unit, neuron) in neuron::neurons(plan).iter().enumerate() {
-        let mut rng = random(derive_seed(plan.seed_of(Draws::Firing), unit as u64));
-        let train = firing::train(neuron, plan, &mut rng);
-        model.add(neuron, &train);
-        for spike in train {
-            times.push(spike.seconds * plan.rate_hz);
-            units.push(unit as i64);
+    let mut labels = Vec::new();
+    for (label, unit) in (0i64..).zip(units) {
+        for spike in &unit.train {
+            let time = spike.seconds * plan.rate_hz;
+            if !faults::erase(faults, time.round() as u64) {
+                times.push(time);
+                labels.push(label);
+            }
         }
     }
-
-    let (recording, _clipped) = model.finish().added_to(&noise, 1.0);
-    Ok((recording, Sorting::new(times, &units)?))
+    Sorting::new(times, &labels)
 }
 
 /// Gathers neurons and their spikes into the paper's forward model, a sum of waveforms at given times.
@@ -68,13 +83,13 @@ impl<'a> ModelBuilder<'a> {
     }
 
     /// Adds the neuron's waveform at each step of the drift, and each spike as a blend of the two steps around it.
-    fn add(&mut self, neuron: &Neuron, train: &[Firing]) {
+    fn add(&mut self, ActiveNeuron { neuron, train }: &ActiveNeuron) {
         let plan = self.plan;
         let steps = (plan.drift_um / DRIFT_STEP_UM).ceil() as u32;
         let first_shape = self.shapes.len() as u32;
         for step in 0..=steps {
-            // The probe passes its resting place half way through.
-            let drift_um = plan.drift_um * (f64::from(step) / f64::from(steps.max(1)) - 0.5);
+            let progress = f64::from(step) / f64::from(steps.max(1));
+            let drift_um = drift::displacement_um(plan, neuron, progress);
             let footprint = neuron.footprint(&self.layout.probe, self.window, plan.rate_hz, drift_um);
             let columns = footprint.columns.into_iter().map(Some);
             self.shapes.push(Shape::new(footprint.waves.view(), columns));
@@ -82,7 +97,7 @@ impl<'a> ModelBuilder<'a> {
 
         for spike in train {
             let time = spike.seconds * plan.rate_hz;
-            let step = spike.seconds / plan.seconds * f64::from(steps);
+            let step = drift::progress(plan, spike.seconds) * f64::from(steps);
             let shape = first_shape + step as u32;
             let share_of_next = step.fract() as f32;
             self.place(time, shape, spike.scale * (1.0 - share_of_next));
