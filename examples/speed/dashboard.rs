@@ -2,109 +2,158 @@
 
 use std::{
     io::{Read, Write},
-    sync::mpsc,
+    sync::mpsc::{self, Receiver},
     time::{Duration, Instant},
 };
 
-use portable_pty::{CommandBuilder, PtySize};
+use portable_pty::{Child, CommandBuilder, PtyPair, PtySize};
 
-use crate::Bench;
+use crate::support::Workspace;
 
+const ROWS: u16 = 50;
+const COLUMNS: u16 = 200;
 /// Output that pauses for this long is a whole frame.
 const QUIET: Duration = Duration::from_millis(3);
+/// After a pause of this long, the plots that follow a key have come too.
 const SETTLED: Duration = Duration::from_millis(150);
 const IDLE: Duration = Duration::from_secs(10);
+/// How often each key is timed.
+const PRESSES: usize = 41;
 
-pub fn measure(bench: &Bench) {
-    bench.call("spikestab simulate --out wide --channels 384 --units 1000 --duration 10 --firing 5..20");
+/// Some bytes that the dashboard sent, and when they came.
+struct Output {
+    at: Instant,
+    bytes: Vec<u8>,
+}
+
+/// An open dashboard.
+struct Session {
+    /// Kept, since closing it would hang up.
+    _terminal: PtyPair,
+    child: Box<dyn Child + Send + Sync>,
+    started: Instant,
+    keyboard: Box<dyn Write + Send>,
+    output: Receiver<Output>,
+}
+
+pub fn measure(workspace: &Workspace) {
+    workspace.call("spikestab simulate --out wide --channels 384 --units 1000 --duration 10 --firing 5..20");
     let sorter = "--sorter-cmd 'cp wide/truth/spike_times.npy wide/truth/spike_clusters.npy {output}'";
-    bench.call(&format!("spikestab run wide --samples 20 {sorter}"));
+    workspace.call(&format!("spikestab run wide --samples 20 {sorter}"));
 
-    let size = PtySize {
-        rows: 50,
-        cols: 200,
-        ..PtySize::default()
-    };
-    let pty = portable_pty::native_pty_system()
-        .openpty(size)
-        .expect("a terminal opens");
-    let plain = bench.command("spikestab open wide");
-    let mut command = CommandBuilder::new(plain.get_program());
-    command.args(plain.get_args());
-    command.env("TERM", "xterm-256color");
-    plain
-        .get_envs()
-        .for_each(|(name, value)| command.env(name, value.unwrap_or_default()));
-    let (mut reader, (sender, output)) = (pty.master.try_clone_reader().expect("it can be read"), mpsc::channel());
-    std::thread::spawn(move || {
-        let mut block = vec![0; 1 << 16];
-        while let Ok(len @ 1..) = reader.read(&mut block) {
-            let _ = sender.send((Instant::now(), block[..len].to_vec()));
-        }
-    });
-    let (started, mut screen) = (Instant::now(), vt100::Parser::default());
-    screen.screen_mut().set_size(
-        size.rows.try_into().expect("not 0"),
-        size.cols.try_into().expect("not 0"),
-    );
-    let mut child = pty.slave.spawn_command(command).expect("the dashboard starts");
-    let opened = output.iter().find(|(_, bytes)| {
-        screen.process(bytes);
-        screen.screen().contents().contains("── unit")
-    });
-    println!(
-        "  opening: {:.0} ms",
-        1e3 * (opened.expect("it shows units").0 - started).as_secs_f64()
-    );
+    let mut session = Session::open(workspace, "spikestab open wide");
+    println!("  opening: {:.0} ms", session.ms_until_shown("── unit"));
 
-    let until_quiet = |pause: Duration| std::iter::from_fn(|| output.recv_timeout(pause).ok()).last();
-    let mut keyboard = pty.master.take_writer().expect("it can be written");
     for (action, view, key) in [
         ("next unit", "2", "j"),
         ("label", "2", "g"),
         ("sort", "2", "s"),
         ("confusion", "3", "j"),
     ] {
-        keyboard.write_all(view.as_bytes()).expect("the dashboard lives");
-        let mut press = || {
-            until_quiet(SETTLED);
-            let pressed = Instant::now();
-            keyboard.write_all(key.as_bytes()).expect("the dashboard lives");
-            let first = output.recv().expect("a key draws a frame").0;
-            1e3 * (until_quiet(QUIET).map_or(first, |last| last.0) - pressed).as_secs_f64()
-        };
-        let mut times: Vec<f64> = (0..41).map(|_| press()).collect();
-        times.sort_by(f64::total_cmp);
-        println!(
-            "  key to frame, {action}: median {:.1} ms, worst {:.1} ms",
-            times[20], times[40]
-        );
+        session.press(view);
+        let mut times_ms: Vec<f64> = (0..PRESSES).map(|_| session.ms_to_frame(key)).collect();
+        times_ms.sort_by(f64::total_cmp);
+        let median = times_ms[PRESSES / 2];
+        let worst = times_ms[PRESSES - 1];
+        println!("  key to frame, {action}: median {median:.1} ms, worst {worst:.1} ms");
     }
 
-    until_quiet(Duration::from_secs(8));
-    let before = cpu_seconds(child.process_id());
+    session.last_before_pause(Duration::from_secs(8));
+    let before = session.cpu_seconds();
     std::thread::sleep(IDLE);
-    let share = 100.0 * (cpu_seconds(child.process_id()) - before) / IDLE.as_secs_f64();
-    println!(
-        "  idle: {} bytes, {share:.2}% of a core",
-        output.try_iter().map(|block| block.1.len()).sum::<usize>()
-    );
-    child.kill().expect("the dashboard lives");
+    let percent = 100.0 * (session.cpu_seconds() - before) / IDLE.as_secs_f64();
+    let bytes: usize = session.output.try_iter().map(|output| output.bytes.len()).sum();
+    println!("  idle: {bytes} bytes, {percent:.2}% of a core");
+    session.child.kill().expect("the dashboard lives");
 }
 
-fn cpu_seconds(pid: Option<u32>) -> f64 {
-    let threads = std::fs::read_dir(format!("/proc/{}/task", pid.expect("it has a pid"))).expect("it lives");
-    let nanoseconds = |thread: std::fs::DirEntry| -> Option<f64> {
-        std::fs::read_to_string(thread.path().join("schedstat"))
-            .ok()?
-            .split(' ')
-            .next()?
-            .parse()
-            .ok()
-    };
-    threads
-        .flatten()
-        .map(|thread| nanoseconds(thread).expect("the kernel keeps schedstat"))
-        .sum::<f64>()
-        / 1e9
+impl Session {
+    fn open(workspace: &Workspace, line: &str) -> Self {
+        let size = PtySize {
+            rows: ROWS,
+            cols: COLUMNS,
+            ..PtySize::default()
+        };
+        let terminal = portable_pty::native_pty_system()
+            .openpty(size)
+            .expect("a terminal opens");
+
+        let plain = workspace.command(line);
+        let mut command = CommandBuilder::new(plain.get_program());
+        command.args(plain.get_args());
+        command.env("TERM", "xterm-256color");
+        for (name, value) in plain.get_envs() {
+            command.env(name, value.unwrap_or_default());
+        }
+
+        Self {
+            output: timed_output(terminal.master.try_clone_reader().expect("it can be read")),
+            keyboard: terminal.master.take_writer().expect("it can be written"),
+            started: Instant::now(),
+            child: terminal.slave.spawn_command(command).expect("the dashboard starts"),
+            _terminal: terminal,
+        }
+    }
+
+    /// From the start of the program until `text` is on its screen.
+    fn ms_until_shown(&self, text: &str) -> f64 {
+        let rows = ROWS.try_into().expect("not 0");
+        let columns = COLUMNS.try_into().expect("not 0");
+        let mut emulator = vt100::Parser::new(rows, columns, 0);
+        loop {
+            let output = self.output.recv().expect("it shows units");
+            emulator.process(&output.bytes);
+            if emulator.screen().contents().contains(text) {
+                return 1e3 * (output.at - self.started).as_secs_f64();
+            }
+        }
+    }
+
+    fn press(&mut self, key: &str) {
+        self.keyboard.write_all(key.as_bytes()).expect("the dashboard lives");
+    }
+
+    /// From a key to the end of the frame that it draws.
+    fn ms_to_frame(&mut self, key: &str) -> f64 {
+        self.last_before_pause(SETTLED);
+        let pressed = Instant::now();
+        self.press(key);
+        let first = self.output.recv().expect("a key draws a frame");
+        let last = self.last_before_pause(QUIET).unwrap_or(first);
+        1e3 * (last.at - pressed).as_secs_f64()
+    }
+
+    /// Reads until nothing has come for `pause`.
+    fn last_before_pause(&self, pause: Duration) -> Option<Output> {
+        std::iter::from_fn(|| self.output.recv_timeout(pause).ok()).last()
+    }
+
+    /// The processor time of all of the dashboard's threads so far.
+    fn cpu_seconds(&self) -> f64 {
+        let pid = self.child.process_id().expect("it has a pid");
+        let mut nanoseconds = 0.0;
+        for thread in std::fs::read_dir(format!("/proc/{pid}/task"))
+            .expect("it lives")
+            .flatten()
+        {
+            let figures = std::fs::read_to_string(thread.path().join("schedstat")).expect("the kernel keeps schedstat");
+            let on_processor = figures.split(' ').next().unwrap_or("");
+            nanoseconds += on_processor.parse::<f64>().expect("it starts with nanoseconds");
+        }
+        nanoseconds / 1e9
+    }
+}
+
+/// Reads on a thread of its own, so that the times are those of arrival.
+fn timed_output(mut reader: Box<dyn Read + Send>) -> Receiver<Output> {
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || {
+        let mut block = vec![0; 1 << 16];
+        while let Ok(len @ 1..) = reader.read(&mut block) {
+            let at = Instant::now();
+            let bytes = block[..len].to_vec();
+            let _ = sender.send(Output { at, bytes });
+        }
+    });
+    receiver
 }
