@@ -1,6 +1,9 @@
 //! The dashboard, driven by keys in a pseudo-terminal.
 
-use rustix::process::Signal;
+use rustix::{
+    fs::{Mode, OFlags},
+    process::Signal,
+};
 use serde_json::{Value, json};
 
 use crate::{
@@ -8,12 +11,14 @@ use crate::{
     terminal::{Terminal, size},
 };
 
+/// A rig with one finished run of three units, called rec.
 fn finished() -> Rig {
     let rig = Rig::new();
     rig.ok("run rec --param k=3 --samples 3");
     rig
 }
 
+/// The label of each unit of that run, as `show` gives it.
 fn labels(rig: &Rig) -> Value {
     list(&rig.json("show rec")["units"])
         .iter()
@@ -109,7 +114,8 @@ fn the_demo_opens_on_units_with_bars() {
 #[test]
 fn two_dashboards_see_and_respect_each_others_labels() {
     let rig = finished();
-    let (mut a, mut b) = (Terminal::open(&rig, "open rec"), Terminal::open(&rig, "open rec"));
+    let mut a = Terminal::open(&rig, "open rec");
+    let mut b = Terminal::open(&rig, "open rec");
     a.shows("0/3").press("g").shows("1/3 labelled");
     b.shows("1/3 labelled").press("nm").shows("2/3 labelled");
     a.shows("2/3 labelled").press("u").shows("changed elsewhere");
@@ -289,6 +295,19 @@ fn no_size_breaks_any_view() {
     terminal.press("q").ends();
 }
 
+/// The numbers in all of the escape sequences of `sent` that set a style.
+fn style_codes(sent: &str) -> Vec<u32> {
+    let mut codes = Vec::new();
+    for sequence in sent.split("\x1b[") {
+        if let Some((numbers, _)) = sequence.split_once('m')
+            && numbers.chars().all(|c| c.is_ascii_digit() || c == ';')
+        {
+            codes.extend(numbers.split(';').map(|code| code.parse::<u32>().unwrap()));
+        }
+    }
+    codes
+}
+
 #[test]
 fn ascii_no_color_and_sixteen_colours_keep_to_what_the_terminal_has() {
     let mut rig = finished();
@@ -311,25 +330,12 @@ fn ascii_no_color_and_sixteen_colours_keep_to_what_the_terminal_has() {
             .ends();
         String::from_utf8(terminal.bytes()).unwrap()
     };
-    let codes = |text: &str| -> Vec<u32> {
-        let styles = text
-            .split("\x1b[")
-            .filter(|rest| {
-                rest.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';')
-                    .starts_with('m')
-            })
-            .map(|rest| rest.split('m').next().unwrap());
-        styles
-            .flat_map(|style| style.split(';'))
-            .map(|code| code.parse().unwrap())
-            .collect()
-    };
     assert!(tour(&rig, "--ascii").is_ascii());
     rig.set("TERM", "xterm");
-    let basic = codes(&tour(&rig, "--theme colorblind"));
+    let basic = style_codes(&tour(&rig, "--theme colorblind"));
     assert!(basic.iter().any(|&code| code >= 30) && !basic.contains(&38) && !basic.contains(&48));
     rig.set("NO_COLOR", "1");
-    let plain = codes(&tour(&rig, ""));
+    let plain = style_codes(&tour(&rig, ""));
     assert!(plain.contains(&7) && plain.iter().all(|&code| code < 10));
 }
 
@@ -356,21 +362,11 @@ fn a_signal_gives_the_terminal_back() {
 
 #[test]
 fn the_dashboard_exits_when_its_terminal_vanishes_without_a_signal() {
-    let (rig, pty) = (
-        Rig::empty(),
-        portable_pty::native_pty_system().openpty(size(80, 24)).unwrap(),
-    );
+    let rig = Rig::empty();
+    let pty = portable_pty::native_pty_system().openpty(size(80, 24)).unwrap();
     // Not its controlling terminal, so no hang-up is sent.
-    let end = || {
-        std::fs::File::from(
-            rustix::fs::open(
-                pty.master.tty_name().unwrap(),
-                rustix::fs::OFlags::RDWR | rustix::fs::OFlags::NOCTTY | rustix::fs::OFlags::CLOEXEC,
-                rustix::fs::Mode::empty(),
-            )
-            .unwrap(),
-        )
-    };
+    let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
+    let end = || rustix::fs::open(pty.master.tty_name().unwrap(), flags, Mode::empty()).unwrap();
     let mut child = rig.program(PROGRAM, "").stdin(end()).stdout(end()).spawn().unwrap();
     std::io::Read::read_exact(&mut pty.master.try_clone_reader().unwrap(), &mut [0; 200]).unwrap();
     drop(pty);

@@ -2,19 +2,25 @@
 
 use std::{
     io::{Read, Write},
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, MutexGuard},
 };
 
 use portable_pty::{Child, CommandBuilder, MasterPty, PtySize};
 
 use crate::rig::{PROGRAM, Rig, until};
 
+/// The program is killed when this is dropped. A test that is failing then prints the screen.
 pub struct Terminal {
     pub child: Box<dyn Child + Send + Sync>,
     pub master: Box<dyn MasterPty + Send>,
     keyboard: Box<dyn Write + Send>,
-    /// The emulator, and every byte that it was sent.
-    pub seen: Arc<Mutex<(vt100::Parser, Vec<u8>)>>,
+    received: Arc<Mutex<Received>>,
+}
+
+/// What the program has sent so far.
+struct Received {
+    emulator: vt100::Parser,
+    bytes: Vec<u8>,
 }
 
 pub fn size(cols: u16, rows: u16) -> PtySize {
@@ -26,55 +32,53 @@ pub fn size(cols: u16, rows: u16) -> PtySize {
 }
 
 impl Terminal {
+    /// Starts spikestab with the arguments in `line`, at 80 by 24.
     pub fn open(rig: &Rig, line: &str) -> Self {
         Self::of(rig, PROGRAM, line, (80, 24))
     }
 
+    /// Starts any program, in the rig's folder and with its variables.
     pub fn of(rig: &Rig, program: &str, line: &str, (cols, rows): (u16, u16)) -> Self {
         let pty = portable_pty::native_pty_system().openpty(size(cols, rows)).unwrap();
         let mut command = CommandBuilder::new(program);
         command.args(shell_words::split(line).unwrap());
         command.cwd(rig.path(""));
-        ["NO_COLOR", "COLORTERM"]
-            .iter()
-            .for_each(|name| command.env_remove(name));
+        command.env_remove("NO_COLOR");
+        command.env_remove("COLORTERM");
         command.env("TERM", "xterm-256color");
-        rig.variables.iter().for_each(|(name, value)| command.env(name, value));
+        for (name, value) in &rig.variables {
+            command.env(name, value);
+        }
         let child = pty.slave.spawn_command(command).unwrap();
-        let parser = vt100::Parser::new(rows.try_into().unwrap(), cols.try_into().unwrap(), 0);
-        let (seen, mut reader) = (
-            Arc::new(Mutex::new((parser, Vec::new()))),
-            pty.master.try_clone_reader().unwrap(),
-        );
-        let (shared, mut block) = (seen.clone(), [0; 8192]);
-        std::thread::spawn(move || {
-            while let Ok(len @ 1..) = reader.read(&mut block) {
-                let mut seen = shared.lock().unwrap();
-                seen.0.process(&block[..len]);
-                seen.1.extend(&block[..len]);
-            }
-        });
+
+        let received = Arc::new(Mutex::new(Received {
+            emulator: vt100::Parser::new(rows.try_into().unwrap(), cols.try_into().unwrap(), 0),
+            bytes: Vec::new(),
+        }));
+        let reader = pty.master.try_clone_reader().unwrap();
+        let shared = received.clone();
+        std::thread::spawn(move || receive(reader, &shared));
         Self {
             child,
             keyboard: pty.master.take_writer().unwrap(),
             master: pty.master,
-            seen,
+            received,
         }
     }
 
-    pub fn screen(&self) -> String {
-        self.seen
-            .lock()
-            .unwrap()
-            .0
-            .screen()
-            .rows(0, 1000)
-            .collect::<Vec<_>>()
-            .join("\n")
+    fn received(&self) -> MutexGuard<'_, Received> {
+        self.received.lock().unwrap()
     }
 
+    /// The text on the screen, row by row.
+    pub fn screen(&self) -> String {
+        let rows: Vec<String> = self.received().emulator.screen().rows(0, 1000).collect();
+        rows.join("\n")
+    }
+
+    /// Every byte that the program has sent.
     pub fn bytes(&self) -> Vec<u8> {
-        self.seen.lock().unwrap().1.clone()
+        self.received().bytes.clone()
     }
 
     pub fn press(&mut self, keys: &str) -> &mut Self {
@@ -82,12 +86,14 @@ impl Terminal {
         self
     }
 
+    /// Waits until `text` is on the screen.
     #[track_caller]
     pub fn shows(&mut self, text: &str) -> &mut Self {
         until(text, || self.screen().contains(text));
         self
     }
 
+    /// Waits until `text` is not on the screen.
     #[track_caller]
     pub fn hides(&mut self, text: &str) -> &mut Self {
         until(&format!("no {text}"), || !self.screen().contains(text));
@@ -100,10 +106,20 @@ impl Terminal {
         until("the exit", || self.child.try_wait().unwrap().is_some());
         assert!(self.child.wait().unwrap().success());
         until("the normal screen", || {
-            !self.seen.lock().unwrap().0.screen().alternate_screen()
+            !self.received().emulator.screen().alternate_screen()
         });
-        until("the cursor", || !self.seen.lock().unwrap().0.screen().hide_cursor());
+        until("the cursor", || !self.received().emulator.screen().hide_cursor());
         assert!(format!("{:?}", self.master.get_termios().unwrap().local_flags).contains("ICANON"));
+    }
+}
+
+/// Takes what the program sends, until its terminal closes.
+fn receive(mut reader: impl Read, received: &Mutex<Received>) {
+    let mut block = [0; 8192];
+    while let Ok(len @ 1..) = reader.read(&mut block) {
+        let mut received = received.lock().unwrap();
+        received.emulator.process(&block[..len]);
+        received.bytes.extend(&block[..len]);
     }
 }
 
