@@ -21,7 +21,7 @@ pub(super) struct Field {
     /// None for a field that filters do not know.
     pub syntax: Option<Syntax>,
     /// None for a field that the table does not show.
-    pub column: Option<Column>,
+    pub column: Option<TableColumn>,
 }
 
 /// How a field is written in a filter.
@@ -44,11 +44,11 @@ pub(super) enum Syntax {
 
 /// How a field shows in the unit table.
 #[derive(Clone, Copy)]
-pub(super) struct Column {
+pub(super) struct TableColumn {
     /// Columns stand from left to right in the order of these numbers.
     pub position: u16,
     pub priority: Priority,
-    pub content: Content,
+    pub content: CellContent,
 }
 
 /// Which columns stay as the table narrows. The greatest goes first, but never the one that is sorted by.
@@ -63,7 +63,7 @@ pub(super) enum Priority {
 
 /// What a column's cells hold.
 #[derive(Clone, Copy)]
-pub(super) enum Content {
+pub(super) enum CellContent {
     /// The unit's id.
     Id,
     /// The field's number, which is a whole one of up to seven digits.
@@ -114,8 +114,8 @@ impl Field {
         }
     }
 
-    pub(super) fn with_column(self, position: u16, priority: Priority, content: Content) -> Self {
-        let column = Some(Column {
+    pub(super) fn with_column(self, position: u16, priority: Priority, content: CellContent) -> Self {
+        let column = Some(TableColumn {
             position,
             priority,
             content,

@@ -1,7 +1,7 @@
 //! The one list of fields. The unit table, the sort key and the filter all read it.
 
 use super::field::{
-    Content, Field,
+    CellContent, Field,
     Priority::{Always, Major, Minor},
     Syntax,
 };
@@ -11,7 +11,7 @@ use crate::{Scheme, UnitId, Verdict, report::Unit};
 ///
 /// A word alone in a filter belongs to the first field that has it.
 pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
-    let decimals = |decimals| Content::Number { decimals };
+    let decimals = |decimals| CellContent::Number { decimals };
 
     let mut fields = vec![id()];
     fields.extend(schemes.iter().copied().map(stability));
@@ -23,8 +23,8 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
         Field::numeric("score", |unit| unit.score).with_column(50, Major(2), decimals(2)),
         Field::numeric("spikes", |unit| Some(unit.facts.spikes as f64))
             .with_syntax(Syntax::Count)
-            .with_column(20, Major(1), Content::Count),
-        Field::unordered("wave").with_column(30, Major(3), Content::Sparkline),
+            .with_column(20, Major(1), CellContent::Count),
+        Field::unordered("wave").with_column(30, Major(3), CellContent::Sparkline),
         Field::numeric("channel", |unit| Some(unit.facts.channel as f64)).with_column(80, Minor(3), decimals(0)),
         Field::numeric("snr", |unit| unit.facts.measures.snr).with_column(60, Minor(1), decimals(1)),
         Field::numeric("rate", |unit| unit.facts.measures.rate_hz).with_column(70, Minor(2), decimals(1)),
@@ -49,12 +49,12 @@ pub(super) fn id() -> Field {
     };
     Field::numeric("unit", number)
         .with_syntax(Syntax::Id)
-        .with_column(10, Always, Content::Id)
+        .with_column(10, Always, CellContent::Id)
 }
 
 /// The median stability under `scheme`.
 fn stability(scheme: Scheme) -> Field {
-    Field::numeric(scheme.name(), move |unit| unit.median(scheme)).with_column(40, Always, Content::Bar(scheme))
+    Field::numeric(scheme.name(), move |unit| unit.median(scheme)).with_column(40, Always, CellContent::Bar(scheme))
 }
 
 fn label() -> Field {
@@ -65,7 +65,7 @@ fn label() -> Field {
             None => word == "none",
         },
     };
-    let content = Content::Text {
+    let content = CellContent::Text {
         width: 8,
         text: label_between_signs,
         style: |theme, _| theme.label,

@@ -15,7 +15,7 @@ pub(super) use plots::{LAG_BIN_MS, Plots, Site};
 pub(super) use query::{DetailQuery, Subject};
 use revisit::Revisitor;
 pub(super) use revisit::{Agreement, Revisited, TIME_BINS};
-pub(super) use traces::{Excerpt, SpikeTag, TRACE_MS, Traces};
+pub(super) use traces::{SpikeTag, TRACE_MS, TraceExcerpt, Traces};
 
 use crate::Result;
 

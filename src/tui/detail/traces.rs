@@ -36,12 +36,12 @@ pub(in crate::tui) struct Traces {
     pub dispute: Dispute,
     /// Whether it is a spike that the trial added and the sorter then missed.
     pub is_added: bool,
-    pub original: Excerpt,
-    pub perturbed: Excerpt,
+    pub original: TraceExcerpt,
+    pub perturbed: TraceExcerpt,
 }
 
 /// A short stretch of data, with the spikes that one sorting puts in it.
-pub(in crate::tui) struct Excerpt {
+pub(in crate::tui) struct TraceExcerpt {
     /// Shaped (sites, samples).
     pub values: Array2<f32>,
     pub spikes: Vec<SpikeTag>,
@@ -96,11 +96,11 @@ impl Scene<'_> {
     /// The traces around `dispute`, which is number `place` of the unit's.
     pub(super) fn traces(&self, place: usize, dispute: Dispute) -> Result<Traces> {
         let centre = dispute.time;
-        let original = Excerpt {
+        let original = TraceExcerpt {
             values: self.read_around(&self.baseline.data(), centre)?,
             spikes: self.expected_spikes(centre),
         };
-        let perturbed = Excerpt {
+        let perturbed = TraceExcerpt {
             values: self.read_around(&self.perturbed.data, centre)?,
             spikes: self.found_spikes(centre),
         };

@@ -12,7 +12,7 @@ use crate::{
     Scheme, Verdict,
     report::{Report, Unit, stability_text},
     text,
-    tui::{app::App, field::Content, scroll::visible, theme::Theme, unit_list::UnitList},
+    tui::{app::App, field::CellContent, scroll::visible, theme::Theme, unit_list::UnitList},
 };
 
 /// The pointer and the verdict's sign, before the first column.
@@ -61,10 +61,10 @@ fn heading(theme: &Theme, units: &UnitList, column: &PlacedColumn) -> Span<'stat
     let width = column.width;
     let text = match column.content {
         // The arrow may take the place of the space before the column.
-        Content::Id | Content::Count | Content::Number { .. } => format!("{name:>0$}", width + 1),
-        Content::Sparkline => format!(" {name:width$}"),
+        CellContent::Id | CellContent::Count | CellContent::Number { .. } => format!("{name:>0$}", width + 1),
+        CellContent::Sparkline => format!(" {name:width$}"),
         // These cells start with a sign.
-        Content::Bar(_) | Content::Text { .. } => format!(" {}", fitted(&format!(" {name}"), width)),
+        CellContent::Bar(_) | CellContent::Text { .. } => format!(" {}", fitted(&format!(" {name}"), width)),
     };
     span(text, style)
 }
@@ -84,7 +84,7 @@ fn draw_row(pen: &mut Pen, report: &Report, unit: &Unit, columns: &[PlacedColumn
 
     // Only the id and the count are reversed, since a reversed bar would read as its opposite.
     if is_selected {
-        let is_plain = |column: &&PlacedColumn| matches!(column.content, Content::Id | Content::Count);
+        let is_plain = |column: &&PlacedColumn| matches!(column.content, CellContent::Id | CellContent::Count);
         let width = table_layout::total_width(columns.iter().take_while(is_plain));
         pen.highlight(from_column(area, MARGIN), width);
     }
@@ -102,15 +102,15 @@ fn cell(theme: &Theme, report: &Report, unit: &Unit, column: &PlacedColumn) -> S
     };
 
     match column.content {
-        Content::Id => aligned(&text::cut(&unit.facts.id.to_string(), width), theme.text),
-        Content::Count => aligned(&number(0), theme.text),
-        Content::Number { decimals } => aligned(&number(decimals), theme.text),
-        Content::Sparkline => aligned(&sparkline(&unit.facts.wave), theme.plot),
-        Content::Bar(scheme) => {
+        CellContent::Id => aligned(&text::cut(&unit.facts.id.to_string(), width), theme.text),
+        CellContent::Count => aligned(&number(0), theme.text),
+        CellContent::Number { decimals } => aligned(&number(decimals), theme.text),
+        CellContent::Sparkline => aligned(&sparkline(&unit.facts.wave), theme.plot),
+        CellContent::Bar(scheme) => {
             let style = theme.verdict(verdict_under(scheme, unit, report));
             aligned(&bar_with_median(unit, scheme, width), style)
         }
-        Content::Text { text, style, .. } => aligned(&fitted(&text(unit), width), style(theme, unit)),
+        CellContent::Text { text, style, .. } => aligned(&fitted(&text(unit), width), style(theme, unit)),
     }
 }
 

@@ -6,7 +6,7 @@ use super::glyphs::SPARKLINE_WIDTH;
 use crate::{
     report::Unit,
     tui::{
-        field::{Content, Field, Priority},
+        field::{CellContent, Field, Priority},
         fields,
         unit_list::UnitList,
     },
@@ -22,14 +22,14 @@ const LONGEST_BAR: usize = 20;
 /// A column on screen. A space comes before each.
 pub(super) struct PlacedColumn {
     pub field: Field,
-    pub content: Content,
+    pub content: CellContent,
     pub width: usize,
     priority: Priority,
 }
 
 impl PlacedColumn {
     fn is_bar(&self) -> bool {
-        matches!(self.content, Content::Bar(_))
+        matches!(self.content, CellContent::Bar(_))
     }
 }
 
@@ -72,7 +72,7 @@ fn all_columns(units: &UnitList) -> Vec<PlacedColumn> {
     let mut columns = Vec::new();
     for field in fields {
         let Some(column) = field.column else { continue };
-        if matches!(column.content, Content::Number { .. }) && !field.can_sort(all_units) {
+        if matches!(column.content, CellContent::Number { .. }) && !field.can_sort(all_units) {
             continue;
         }
         let is_sorted_by = field == units.sorted_by;
@@ -90,16 +90,16 @@ fn all_columns(units: &UnitList) -> Vec<PlacedColumn> {
     columns
 }
 
-fn usual_width(field: &Field, content: Content, units: &[Unit]) -> usize {
+fn usual_width(field: &Field, content: CellContent, units: &[Unit]) -> usize {
     match content {
-        Content::Id => {
+        CellContent::Id => {
             let widths = units.iter().map(|unit| unit.facts.id.to_string().width());
             widths.max().unwrap_or(0).clamp(4, 12)
         }
-        Content::Count => 7,
-        Content::Number { .. } => field.name.len().max(5),
-        Content::Sparkline => SPARKLINE_WIDTH,
-        Content::Bar(_) => BAR_TRIM + USUAL_BAR,
-        Content::Text { width, .. } => width,
+        CellContent::Count => 7,
+        CellContent::Number { .. } => field.name.len().max(5),
+        CellContent::Sparkline => SPARKLINE_WIDTH,
+        CellContent::Bar(_) => BAR_TRIM + USUAL_BAR,
+        CellContent::Text { width, .. } => width,
     }
 }

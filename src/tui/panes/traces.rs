@@ -14,7 +14,7 @@ use crate::{
     text,
     tui::{
         app::App,
-        detail::{Excerpt, Site, SpikeTag, TRACE_MS, Traces},
+        detail::{Site, SpikeTag, TRACE_MS, TraceExcerpt, Traces},
         unit_list::UnitList,
     },
 };
@@ -119,7 +119,7 @@ fn describe(traces: &Traces, input: &Input) -> String {
 }
 
 impl TracePlot<'_> {
-    fn draw_half(&self, pen: &mut Pen, name: &str, excerpt: &Excerpt, style: Style, area: Rect) {
+    fn draw_half(&self, pen: &mut Pen, name: &str, excerpt: &TraceExcerpt, style: Style, area: Rect) {
         let theme = pen.theme;
         let [names, plot] = split_names(area);
         pen.text(row(names, 0), name, style.patch(theme.title));
