@@ -26,11 +26,6 @@ pub(crate) fn value(report: &Report) -> String {
     }
 }
 
-/// The swept parameter and this run's value of it.
-pub(crate) fn setting(report: &Report) -> (String, String) {
-    (parameter(report), value(report))
-}
-
 /// The mean stability of the unit at index `unit`. The paper's grid shows means, where verdicts go by medians.
 pub(crate) fn cell(report: &Report, unit: usize, scheme: Scheme) -> Option<f64> {
     report.units[unit].summary(scheme)?.mean

@@ -26,8 +26,8 @@ pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) {
     let title = format!("Sweep · mean {scheme} stability");
     let inner = pen.frame(area, &title, "units in the order of their ids");
 
-    let parameter = sweep::setting(&app.sweep[place]).0;
-    let value_lengths = app.sweep.iter().map(|report| sweep::setting(report).1.len());
+    let parameter = sweep::parameter(&app.sweep[place]);
+    let value_lengths = app.sweep.iter().map(|report| sweep::value(report).len());
     let value_width = value_lengths.fold(parameter.len(), usize::max).clamp(3, 16);
     let first_unit = app.scroll.sweep_column.get();
     let end_unit = app
@@ -45,7 +45,7 @@ pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) {
     for (line, index) in (1..).zip(visible(&app.scroll.grid_row, place, app.sweep.len(), room)) {
         let report = &app.sweep[index];
         let is_selected = index == place;
-        let value = fitted(&sweep::setting(report).1, value_width);
+        let value = fitted(&sweep::value(report), value_width);
         let mut spans = vec![
             span(format!("{}{value} ", pointer(is_selected)), theme.text),
             tally(theme, report),
