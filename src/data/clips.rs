@@ -4,7 +4,7 @@ use std::{fmt, ops::Range, sync::Arc};
 
 use ndarray::Array2;
 
-use super::{MAX_SPIKES, Source};
+use super::{MAX_SPIKES, Source, sample::LARGEST_VALUE};
 use crate::{Error, Result, text};
 
 /// Values in one clip: 1,024 channels of 1,024 samples.
@@ -14,8 +14,9 @@ const MAX_CLIP_VALUES: usize = 1 << 20;
 #[derive(Clone)]
 pub struct Clips {
     shape: [usize; 3],
+    /// What to call the set in messages.
     name: Arc<str>,
-    /// Gives float32.
+    /// Gives each clip as a record of float32 values.
     source: Arc<dyn Source>,
 }
 
@@ -27,40 +28,34 @@ impl fmt::Debug for Clips {
 
 impl Clips {
     pub(crate) fn new(name: &str, shape: [usize; 3], source: Arc<dyn Source>) -> Result<Self> {
-        Self::check_shape(name, shape).map(|()| Self {
+        Self::check_shape(name, shape)?;
+        Ok(Self {
             shape,
             name: name.into(),
             source,
         })
     }
 
+    /// Refuses a set that is empty or absurdly large; `name` is the set's.
     pub(crate) fn check_shape(name: &str, shape: [usize; 3]) -> Result<()> {
-        if shape.contains(&0) || shape[0] > MAX_SPIKES || shape[1].saturating_mul(shape[2]) > MAX_CLIP_VALUES {
-            let [count, samples, channels] = shape;
-            return Err(Error::input(format!(
-                "{name} holds {count} clips of {samples} samples on {channels} channels"
-            ))
-            .hint(format!(
-                "a clip has 1 to {} values; check the order of the axes",
-                text::grouped(MAX_CLIP_VALUES)
-            )));
+        let [count, samples, channels] = shape;
+        if (1..=MAX_SPIKES).contains(&count) && (1..=MAX_CLIP_VALUES).contains(&samples.saturating_mul(channels)) {
+            return Ok(());
         }
-        Ok(())
+        let limit = text::grouped(MAX_CLIP_VALUES);
+        let message = format!("{name} holds {count} clips of {samples} samples on {channels} channels");
+        Err(Error::input(message).hint(format!("a clip has 1 to {limit} values; check the order of the axes")))
     }
 
     /// Clips in memory. `values` is in C order for `shape`, which is (clips, samples, channels).
     pub fn from_values(values: Vec<f32>, shape: [usize; 3]) -> Result<Self> {
-        if shape.iter().try_fold(1usize, |n, &size| n.checked_mul(size)) != Some(values.len()) {
-            return Err(Error::input(format!(
-                "{} values do not fill the shape {shape:?}",
-                values.len()
-            )));
+        let [count, samples, channels] = shape;
+        let width = samples.saturating_mul(channels);
+        if count.checked_mul(width) != Some(values.len()) {
+            let message = format!("{} values do not fill the shape {shape:?}", values.len());
+            return Err(Error::input(message));
         }
-        Self::new(
-            "the clip set",
-            shape,
-            Arc::new((values, shape[1].saturating_mul(shape[2]))),
-        )
+        Self::new("the clip set", shape, Arc::new((values, width)))
     }
 
     /// (clips, samples, channels).
@@ -73,9 +68,11 @@ impl Clips {
         if range.start > range.end || range.end > self.len() {
             return Err(Error::input(format!("{} has no clips {range:?}", self.name)));
         }
-        Ok(self.rows(range)?.into_raw_vec_and_offset().0)
+        let (values, _) = self.rows(range)?.into_raw_vec_and_offset();
+        Ok(values)
     }
 
+    /// The number of clips.
     pub(crate) fn len(&self) -> usize {
         self.shape[0]
     }
@@ -96,31 +93,23 @@ impl Clips {
 
     /// The clips at `indices`, in that order.
     pub(crate) fn select(&self, indices: Vec<u32>) -> Self {
-        self.with_source(
-            indices.len(),
-            Arc::new(Selection {
-                whole: self.clone(),
-                indices,
-            }),
-        )
+        let count = indices.len();
+        let whole = self.clone();
+        self.with_source(count, Arc::new(ChosenClips { whole, indices }))
     }
 
+    /// Fills `out` with whole clips from the clip `first` on, and refuses NaN and infinity.
     pub(crate) fn read_into(&self, first: usize, out: &mut [f32]) -> Result<()> {
         self.source.read(first as u64, bytemuck::cast_slice_mut(out))?;
-        if out.iter().fold(true, |all, value| all & (value.abs() < 1e15)) {
+        let is_sane = |value: &f32| value.abs() < LARGEST_VALUE as f32;
+        // Without an early exit, this pass vectorises.
+        if out.iter().fold(true, |all, value| all & is_sane(value)) {
             return Ok(());
         }
-        let at = out
-            .iter()
-            .position(|value| value.is_nan() || value.abs() >= 1e15)
-            .unwrap_or(0);
-        Err(Error::input(format!(
-            "{} holds {:e} in clip {}",
-            self.name,
-            out[at],
-            first + at / self.width()
-        ))
-        .hint("leave out the clips that have gaps"))
+        let index = out.iter().take_while(|value| is_sane(value)).count();
+        let clip = first + index / self.width();
+        let message = format!("{} holds {:e} in clip {clip}", self.name, out[index]);
+        Err(Error::input(message).hint("leave out the clips that have gaps"))
     }
 
     /// The clips in `range`, one to a row.
@@ -132,7 +121,8 @@ impl Clips {
 
     /// Consecutive ranges of a few megabytes that cover every clip.
     pub(crate) fn blocks(&self) -> Vec<Range<usize>> {
-        let step = ((1 << 19) / self.width()).max(1);
+        const BLOCK_VALUES: usize = 1 << 19;
+        let step = (BLOCK_VALUES / self.width()).max(1);
         (0..self.len())
             .step_by(step)
             .map(|first| first..self.len().min(first + step))
@@ -140,15 +130,18 @@ impl Clips {
     }
 }
 
-struct Selection {
+/// The clips of another set that are at `indices`.
+struct ChosenClips {
     whole: Clips,
     indices: Vec<u32>,
 }
 
-impl Source for Selection {
+impl Source for ChosenClips {
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
         let rows = bytemuck::cast_slice_mut::<u8, f32>(out).chunks_mut(self.whole.width());
-        rows.zip(&self.indices[first as usize..])
-            .try_for_each(|(row, &i)| self.whole.read_into(i as usize, row))
+        for (row, &index) in rows.zip(&self.indices[first as usize..]) {
+            self.whole.read_into(index as usize, row)?;
+        }
+        Ok(())
     }
 }

@@ -41,6 +41,7 @@ macro_rules! with_sample_type {
 pub(crate) use with_sample_type;
 
 impl SampleType {
+    /// Every type, the commonest first.
     pub(crate) const ALL: [Self; 7] = [
         Self::Int16,
         Self::Uint16,
@@ -51,6 +52,7 @@ impl SampleType {
         Self::Float64,
     ];
 
+    /// The size of one value.
     pub(crate) fn bytes(self) -> usize {
         with_sample_type!(self, T => size_of::<T>())
     }
@@ -95,10 +97,14 @@ pub(crate) trait Sample: bytemuck::Pod + Send + Sync {
     /// A float that holds every value of the type exactly.
     type Wide: Copy + Send + Sync;
 
+    /// `value` in the wide type.
     fn wide(value: f64) -> Self::Wide;
+
     fn to_f64(self) -> f64;
+
     /// `self - centre`. Subtracting first keeps small spikes on a large offset from being rounded away.
     fn minus(self, centre: Self::Wide) -> f32;
+
     /// `sign * self + bias + delta`, rounded and saturated, and whether it had to be saturated.
     fn mixed(self, sign: f32, bias: Self::Wide, delta: f32) -> (Self, bool);
 
@@ -114,12 +120,14 @@ pub(crate) trait Sample: bytemuck::Pod + Send + Sync {
         let mut lanes = *values;
         for lane in 0..N {
             let (value, saturated) = lanes[lane].mixed(sign, biases[lane], deltas[lane]);
-            (lanes[lane], counts[lane]) = (value, counts[lane] + u32::from(saturated));
+            lanes[lane] = value;
+            counts[lane] += u32::from(saturated);
         }
         *values = lanes;
     }
 }
 
+/// Implements [`Sample`] for `$T`. `$store` turns the wide value `$x`, which lies in range, into the nearest `$T`.
 macro_rules! sample {
     ($T:ty, $Wide:ty, |$x:ident| $store:expr) => {
         impl Sample for $T {
@@ -163,15 +171,17 @@ sample!(f64, f64, |x| x);
 
 /// Reusable bytes, aligned for any sample type.
 #[derive(Default)]
-pub(crate) struct Buffer(Vec<u64>);
+pub(crate) struct Buffer {
+    words: Vec<u64>,
+}
 
 impl Buffer {
     /// `len` bytes with whatever they held before.
     pub(crate) fn bytes(&mut self, len: usize) -> &mut [u8] {
-        if self.0.len() * 8 < len {
-            self.0 = vec![0; len.div_ceil(8)];
+        if self.words.len() * 8 < len {
+            self.words = vec![0; len.div_ceil(8)];
         }
-        &mut bytemuck::cast_slice_mut(&mut self.0)[..len]
+        &mut bytemuck::cast_slice_mut(&mut self.words)[..len]
     }
 }
 

@@ -5,6 +5,7 @@ use rand::SeedableRng;
 /// ChaCha's output is fixed by its definition, whereas `StdRng` may change between versions of `rand`.
 pub(crate) type Random = rand_chacha::ChaCha8Rng;
 
+/// The stream that `seed` stands for.
 pub(crate) fn random(seed: u64) -> Random {
     Random::seed_from_u64(seed)
 }
