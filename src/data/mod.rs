@@ -2,6 +2,7 @@
 
 mod clips;
 mod layout;
+mod memory;
 mod probe;
 mod recording;
 mod sample;
@@ -11,11 +12,12 @@ mod source;
 
 pub use clips::Clips;
 pub(crate) use layout::{Layout, MAX_CHANNELS, RATES_HZ};
+pub(crate) use memory::{check_memory, long_list, try_long_list};
 pub(crate) use probe::{Contact, Probe};
 pub use recording::Recording;
 pub(crate) use sample::{Buffer, Sample, SampleType, with_sample_type};
 pub(crate) use seed::{Random, derive_seed, random};
-pub(crate) use sorting::MAX_SPIKES;
+pub(crate) use sorting::{MAX_SPIKES, MAX_UNITS};
 pub use sorting::{Sorting, UnitId};
 pub(crate) use source::Source;
 
@@ -30,23 +32,7 @@ pub(crate) fn unwatched(_: f64) -> crate::Result<()> {
 /// The value that a fraction `q` of `sorted` lies below, interpolated linearly as NumPy does.
 pub(crate) fn quantile(sorted: &[f64], q: f64) -> Option<f64> {
     let position = q * sorted.len().checked_sub(1)? as f64;
-    let (low, high) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    let low = sorted[position.floor() as usize];
+    let high = sorted[position.ceil() as usize];
     Some(low + (high - low) * position.fract())
-}
-
-/// An empty vector with room for `len` values, in huge pages where Linux has them.
-///
-/// Lists of millions of spikes otherwise cost more in page faults than in arithmetic.
-pub(crate) fn long_list<T>(len: usize) -> Vec<T> {
-    const HUGE_PAGE: usize = 2 << 20;
-    let mut list = Vec::<T>::with_capacity(len);
-    let start = list.as_mut_ptr().cast::<u8>();
-    let skipped = start.align_offset(HUGE_PAGE);
-    #[cfg(target_os = "linux")]
-    if let Some(bytes @ HUGE_PAGE..) = (len * size_of::<T>()).checked_sub(skipped) {
-        let (start, bytes) = (start.wrapping_add(skipped).cast(), bytes - bytes % HUGE_PAGE);
-        // SAFETY: the range lies inside the vector's allocation, and this advice changes no contents.
-        let _ = unsafe { rustix::mm::madvise(start, bytes, rustix::mm::Advice::LinuxHugepage) };
-    }
-    list
 }

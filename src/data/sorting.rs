@@ -1,16 +1,22 @@
 //! Spikes and the units that fired them.
 
-use std::{collections::HashMap, fmt};
+use std::{collections::HashMap, fmt, mem::take};
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::{check_memory, try_long_list};
 use crate::{Error, Result, text};
 
 /// Comparing two sortings needs a table of units × units.
 pub(crate) const MAX_UNITS: usize = 10_000;
 /// Spikes are counted in 32 bits.
 pub(crate) const MAX_SPIKES: usize = 1_000_000_000;
+
+/// Up to here a float holds every whole number of samples.
+const MAX_TIME: f64 = (1u64 << 52) as f64;
+/// Ids within so narrow a range are indexed by subtraction, which is far quicker than by looking them up.
+const DENSE_ID_RANGE: u64 = 1 << 16;
 
 /// A unit's id as its sorter gave it.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -45,95 +51,118 @@ impl fmt::Display for UnitId {
 /// Spike times in samples, in time order, each with its unit. For clips, a spike's time is its clip's index.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Sorting {
+    /// Ascending, and possibly fractional.
     pub(crate) times: Vec<f64>,
-    /// Index into `ids`, per spike.
+    /// Each spike's unit, as an index into `ids`.
     pub(crate) units: Vec<u32>,
-    /// Ascending; each has at least one spike.
+    /// The units, ascending. Each has at least one spike.
     pub(crate) ids: Vec<UnitId>,
 }
 
 impl Sorting {
     /// From each spike's time in samples (fractions allowed, in any order) and the id of its unit.
     pub fn new(times: Vec<f64>, unit_ids: &[i64]) -> Result<Self> {
-        let (low, high) = unit_ids
-            .iter()
-            .fold((i64::MAX, i64::MIN), |(low, high), &id| (low.min(id), high.max(id)));
-        if !unit_ids.is_empty() && high.abs_diff(low) < 1 << 16 {
-            let mut units = super::long_list(unit_ids.len());
-            units.extend(unit_ids.iter().map(|&id| (id - low) as u32));
-            return Self::indexed(times, units, (low..=high).map(UnitId::Number).collect());
+        let mut units = try_long_list(unit_ids.len())?;
+        let lowest = unit_ids.iter().copied().min().unwrap_or(0);
+        let highest = unit_ids.iter().copied().max().unwrap_or(0);
+        if highest.abs_diff(lowest) < DENSE_ID_RANGE {
+            units.extend(unit_ids.iter().map(|&id| (id - lowest) as u32));
+            return Self::indexed(times, units, (lowest..=highest).map(UnitId::Number).collect());
         }
-        let mut seen = HashMap::new();
+
         let mut ids = Vec::new();
-        let index = |&id: &i64| {
-            *seen.entry(id).or_insert_with(|| {
+        let mut index_of = HashMap::new();
+        for &id in unit_ids {
+            let index = *index_of.entry(id).or_insert(ids.len());
+            if index == ids.len() {
                 ids.push(UnitId::Number(id));
-                ids.len() as u32 - 1
-            })
-        };
-        let units = unit_ids.iter().map(index).collect();
+            }
+            if ids.len() > MAX_UNITS {
+                return Err(too_many_units());
+            }
+            units.push(index as u32);
+        }
         Self::indexed(times, units, ids)
     }
 
     /// One label per clip.
     pub(crate) fn of_clips(labels: &[i64]) -> Result<Self> {
-        Self::new((0..labels.len()).map(|i| i as f64).collect(), labels)
+        let mut clip_indices = try_long_list(labels.len())?;
+        clip_indices.extend((0..labels.len()).map(|index| index as f64));
+        Self::new(clip_indices, labels)
     }
 
     /// `units` indexes `ids`, which may be in any order and may list units without spikes.
-    pub(crate) fn indexed(mut times: Vec<f64>, mut units: Vec<u32>, ids: Vec<UnitId>) -> Result<Self> {
-        if times.len() != units.len() {
-            let (times, units) = (
-                text::counted(times.len(), "spike time"),
-                text::counted(units.len(), "unit label"),
-            );
+    pub(crate) fn indexed(times: Vec<f64>, units: Vec<u32>, ids: Vec<UnitId>) -> Result<Self> {
+        let mut sorting = Self { times, units, ids };
+        sorting.check_spikes()?;
+        sorting.order_units()?;
+        sorting.order_spikes()?;
+        Ok(sorting)
+    }
+
+    fn check_spikes(&self) -> Result<()> {
+        if self.times.len() != self.units.len() {
+            let times = text::counted(self.times.len(), "spike time");
+            let units = text::counted(self.units.len(), "unit label");
             return Err(Error::input(format!("there are {times} but {units}")).hint("each spike needs one of each"));
         }
-        if times.len() > MAX_SPIKES {
-            return Err(Error::input(format!(
-                "there are more than {} spikes",
-                text::grouped(MAX_SPIKES)
-            )));
+        if self.times.len() > MAX_SPIKES {
+            let limit = text::grouped(MAX_SPIKES);
+            return Err(Error::input(format!("there are more than {limit} spikes")));
         }
-        if let Some(time) = times.iter().find(|time| time.is_nan() || time.abs() > 2f64.powi(52)) {
+        if let Some(time) = self.times.iter().find(|time| time.is_nan() || time.abs() > MAX_TIME) {
             return Err(Error::input(format!("a spike time is {time:e}")).hint("times are counted in samples"));
         }
-        let mut used = vec![false; ids.len()];
-        for &unit in &units {
-            *used
-                .get_mut(unit as usize)
-                .ok_or_else(|| Error::input("a spike belongs to no listed unit"))? = true;
+        Ok(())
+    }
+
+    /// Drops the ids without spikes, sorts the rest, and renumbers the spikes to match.
+    fn order_units(&mut self) -> Result<()> {
+        let ids = &self.ids;
+        let mut has_spikes = vec![false; ids.len()];
+        for &unit in &self.units {
+            let Some(flag) = has_spikes.get_mut(unit as usize) else {
+                return Err(Error::input("a spike belongs to no listed unit"));
+            };
+            *flag = true;
         }
-        let mut order: Vec<usize> = (0..ids.len()).filter(|&unit| used[unit]).collect();
+        let mut order: Vec<usize> = (0..ids.len()).filter(|&unit| has_spikes[unit]).collect();
         if order.len() > MAX_UNITS {
-            let (units, limit) = (text::grouped(order.len()), text::grouped(MAX_UNITS));
-            return Err(
-                Error::input(format!("there are {units} units, and the limit is {limit}"))
-                    .hint("check that times and units are not swapped"),
-            );
+            return Err(too_many_units());
         }
         order.sort_by_key(|&unit| &ids[unit]);
         if let Some(pair) = order.windows(2).find(|pair| ids[pair[0]] == ids[pair[1]]) {
             return Err(Error::input(format!("two units have the id {}", ids[pair[0]])));
         }
+
         if order.iter().enumerate().any(|(new, &old)| new != old) {
-            let mut renumbered = vec![0; ids.len()];
-            order
-                .iter()
-                .enumerate()
-                .for_each(|(new, &old)| renumbered[old] = new as u32);
-            units.iter_mut().for_each(|unit| *unit = renumbered[*unit as usize]);
+            let mut new_index = vec![0; ids.len()];
+            for (new, &old) in order.iter().enumerate() {
+                new_index[old] = new as u32;
+            }
+            for unit in &mut self.units {
+                *unit = new_index[*unit as usize];
+            }
         }
-        if !times.is_sorted() {
-            let mut spikes: Vec<(f64, u32)> = times.into_iter().zip(units).collect();
-            spikes.par_sort_by(|a, b| a.0.total_cmp(&b.0));
-            (times, units) = spikes.into_iter().unzip();
+        self.ids = order.into_iter().map(|unit| ids[unit].clone()).collect();
+        Ok(())
+    }
+
+    /// Puts the spikes in time order. Simultaneous ones keep theirs.
+    fn order_spikes(&mut self) -> Result<()> {
+        if self.times.is_sorted() {
+            return Ok(());
         }
-        Ok(Self {
-            times,
-            units,
-            ids: order.into_iter().map(|unit| ids[unit].clone()).collect(),
-        })
+        let mut spikes: Vec<(f64, u32)> = try_long_list(self.len())?;
+        spikes.extend(take(&mut self.times).into_iter().zip(take(&mut self.units)));
+        // A stable sort needs as much again.
+        check_memory(size_of_val(&spikes[..]))?;
+        spikes.par_sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        let (times, units) = spikes.into_iter().unzip();
+        self.times = times;
+        self.units = units;
+        Ok(())
     }
 
     /// The units that have spikes, in ascending order.
@@ -154,6 +183,7 @@ impl Sorting {
             .map(|(&time, &unit)| (time, unit as usize))
     }
 
+    /// The number of spikes.
     pub(crate) fn len(&self) -> usize {
         self.times.len()
     }
@@ -161,28 +191,33 @@ impl Sorting {
     /// Spikes per unit.
     pub(crate) fn counts(&self) -> Vec<u64> {
         let mut counts = vec![0; self.ids.len()];
-        self.units.iter().for_each(|&unit| counts[unit as usize] += 1);
+        for &unit in &self.units {
+            counts[unit as usize] += 1;
+        }
         counts
     }
 
     /// Each unit's times.
     pub(crate) fn trains(&self) -> Vec<Vec<f64>> {
         let mut trains: Vec<Vec<f64>> = self.counts().iter().map(|&n| Vec::with_capacity(n as usize)).collect();
-        self.iter().for_each(|(time, unit)| trains[unit].push(time));
+        for (time, unit) in self.iter() {
+            trains[unit].push(time);
+        }
         trains
     }
 
+    /// The times of the unit with the index `unit`.
     pub(crate) fn train(&self, unit: usize) -> Vec<f64> {
-        self.iter()
-            .filter(|spike| spike.1 == unit)
-            .map(|spike| spike.0)
-            .collect()
+        let own_spikes = self.iter().filter(|&(_, owner)| owner == unit);
+        own_spikes.map(|(time, _)| time).collect()
     }
 
     /// With more `spikes` of the same units, given as (time, unit index) in time order.
     pub(crate) fn with_spikes(&self, spikes: &[(f64, u32)]) -> Self {
         let len = self.len() + spikes.len();
-        let (mut times, mut units, mut copied) = (Vec::with_capacity(len), Vec::with_capacity(len), 0);
+        let mut times = Vec::with_capacity(len);
+        let mut units = Vec::with_capacity(len);
+        let mut copied = 0;
         for &(time, unit) in spikes {
             while self.times.get(copied).is_some_and(|&own| own <= time) {
                 times.push(self.times[copied]);
@@ -203,7 +238,9 @@ impl Sorting {
 
     /// Indices of the spikes with `from <= time < to`.
     pub(crate) fn between(&self, from: f64, to: f64) -> std::ops::Range<usize> {
-        self.times.partition_point(|&time| time < from)..self.times.partition_point(|&time| time < to)
+        let start = self.times.partition_point(|&time| time < from);
+        let end = self.times.partition_point(|&time| time < to);
+        start..end
     }
 
     /// Only the spikes in the `samples` samples from `first` on, with times counted from there.
@@ -224,6 +261,12 @@ impl Sorting {
             .collect();
         Self::indexed(times, self.units[kept].to_vec(), self.ids.clone()).expect("part of a valid sorting is valid")
     }
+}
+
+fn too_many_units() -> Error {
+    let limit = text::grouped(MAX_UNITS);
+    Error::input(format!("there are more than {limit} units, which is the limit"))
+        .hint("check that times and units are not swapped")
 }
 
 #[cfg(test)]
@@ -250,17 +293,8 @@ mod tests {
 
     #[test]
     fn nan_times_and_unequal_lengths_are_refused() {
-        assert!(
-            Sorting::new(vec![f64::NAN], &[1])
-                .unwrap_err()
-                .to_string()
-                .contains("NaN")
-        );
-        assert!(
-            Sorting::new(vec![1.0], &[1, 2])
-                .unwrap_err()
-                .to_string()
-                .contains("1 spike time but 2 unit labels")
-        );
+        let refusal = |times: Vec<f64>, units: &[i64]| Sorting::new(times, units).unwrap_err().to_string();
+        assert!(refusal(vec![f64::NAN], &[1]).contains("NaN"));
+        assert!(refusal(vec![1.0], &[1, 2]).contains("1 spike time but 2 unit labels"));
     }
 }
