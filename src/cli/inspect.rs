@@ -7,8 +7,9 @@ use serde_json::{Value, json};
 use super::args;
 use crate::{
     Result,
-    data::Probe,
-    formats::{self, Found},
+    data::{Layout, Probe},
+    formats::{self, ClipsFile, Found, ProbeFile, RecordingFile, SortingFile},
+    run::Input,
     signal, text,
 };
 
@@ -24,137 +25,175 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let (facts, lines) = describe(formats::find(&args.path, &args.layout.hints())?)?;
+    let description = match formats::find(&args.path, &args.layout.hints())? {
+        Found::Recording(file) => describe_recording(file),
+        Found::Clips(file) => describe_clips(file)?,
+        Found::Sorting(file) => describe_sorting(file),
+        Found::Probe(file) => describe_probe(file),
+    };
     if args.json {
-        return super::print_json(&facts);
+        return super::print_json(&description.facts);
     }
-    let notes = facts["notes"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(Value::as_str)
-        .map(|note| format!("note: {note}"));
-    super::print(text::clean(&lines.into_iter().chain(notes).collect::<Vec<_>>().join("\n")) + "\n")
+    let mut lines = description.lines;
+    lines.extend(description.notes.iter().map(|note| format!("note: {note}")));
+    super::print(text::clean(&lines.join("\n")) + "\n")
 }
 
-fn with_probe(mut facts: Value, probe: &Probe) -> (Value, String) {
-    let contacts = || probe.contacts.iter();
-    (facts["neural_channels"], facts["neural_columns"]) = (json!(probe.len()), probe.columns().collect());
-    (facts["positions"], facts["positions_assumed"]) = (
-        contacts().map(|contact| json!(contact.position)).collect(),
-        json!(probe.assumed),
-    );
-    facts["shanks"] = contacts().map(|contact| contact.shank).collect();
-    let extent = |axis: usize| signal::extent(contacts().map(|contact| contact.position[axis]));
-    let size = if probe.assumed || probe.len() == 0 {
-        String::new()
-    } else {
-        format!(", over {} × {} µm", extent(0), extent(1))
+/// What a file was taken to be.
+struct Description {
+    /// For `--json`, with the notes among them.
+    facts: Value,
+    /// For a person, without the notes.
+    lines: Vec<String>,
+    notes: Vec<String>,
+}
+
+fn describe_recording(file: RecordingFile) -> Description {
+    let path = &file.stored.path;
+    let layout = &file.stored.layout;
+    let problem = file.open().err();
+    let rate = (layout.rate > 0.0).then_some(layout.rate);
+    let samples = (layout.samples > 0 || path.exists()).then_some(layout.samples);
+
+    let mut facts = json!({
+        "kind": "recording",
+        "format": file.format.to_string(),
+        "path": path.to_string_lossy(),
+        "channels": layout.channels,
+        "rate": rate,
+        "samples": samples,
+        "dtype": layout.dtype,
+        "uv_per_bit": layout.uv_per_bit,
+        "problem": problem.as_ref().map(|problem| &problem.message),
+        "notes": file.notes,
+    });
+    add_probe_facts(&mut facts, &layout.probe);
+    facts["neural_uv_per_bit"] = layout
+        .probe
+        .columns()
+        .map(|column| layout.uv_per_bit_of(column))
+        .collect();
+
+    let length = match samples {
+        None => format!("{} Hz", layout.rate),
+        Some(samples) if rate.is_none() => text::counted(samples, "sample"),
+        Some(samples) => format!(
+            "{} at {} Hz ({:.1} s)",
+            text::counted(samples, "sample"),
+            layout.rate,
+            layout.seconds()
+        ),
     };
-    let shanks = if probe.shanks().len() > 1 {
-        format!(", on shanks {}", text::listed(probe.shanks(), "and"))
-    } else {
-        String::new()
-    };
-    (
+    let channels = text::counted(layout.channels, "channel");
+    let mut lines = vec![
+        format!("recording ({}): {}", file.format, path.display()),
+        format!("{channels} of {}{}", layout.dtype, gain_in_words(layout)),
+        probe_in_words(&layout.probe) + &other_channels_in_words(layout),
+        length,
+    ];
+    if let Some(problem) = problem {
+        lines.push(format!("cannot be sorted: {problem}"));
+    }
+    Description {
         facts,
-        format!("{}{shanks}{size}", text::counted(probe.len(), "neural channel")),
-    )
+        lines,
+        notes: file.notes,
+    }
 }
 
-/// As JSON, and in words.
-fn describe(found: Found) -> Result<(Value, Vec<String>)> {
-    Ok(match found {
-        Found::Recording(file) => {
-            let (path, layout, problem) = (&file.stored.path, &file.stored.layout, file.open().err());
-            let (rate, samples) = (
-                Some(layout.rate).filter(|&rate| rate > 0.0),
-                Some(layout.samples).filter(|&samples| samples > 0 || path.exists()),
-            );
-            let facts = json!({
-                "kind": "recording", "format": file.format, "path": path.to_string_lossy(), "channels": layout.channels, "rate": rate, "samples": samples,
-                "dtype": layout.dtype, "uv_per_bit": layout.uv_per_bit, "problem": problem.as_ref().map(|problem| &problem.message), "notes": file.notes,
-            });
-            let (facts, probe) = with_probe(facts, &layout.probe);
-            let scale = layout
-                .uv_per_bit
-                .map_or(String::new(), |scale| format!(", {} µV per count", scale as f32));
-            let length = match (samples, rate) {
-                (Some(samples), Some(rate)) => {
-                    format!(
-                        "{} at {rate} Hz ({:.1} s)",
-                        text::counted(samples, "sample"),
-                        layout.seconds()
-                    )
-                }
-                (Some(samples), None) => text::counted(samples, "sample"),
-                (None, _) => format!("{} Hz", layout.rate),
-            };
-            let others: Vec<usize> = (0..layout.channels)
-                .filter(|&column| layout.probe.contact(column).is_none())
-                .collect();
-            let probe = match others.len() {
-                0 => probe,
-                1..=16 => format!("{probe}; not neural, counting from 0: {}", text::listed(others, "and")),
-                count => format!("{probe}; {count} are not neural"),
-            };
-            let lines = [
-                format!("recording ({}): {}", file.format, path.display()),
-                format!(
-                    "{} of {}{scale}",
-                    text::counted(layout.channels, "channel"),
-                    layout.dtype
-                ),
-                probe,
-                length,
-            ];
-            (
-                facts,
-                lines
-                    .into_iter()
-                    .chain(problem.map(|problem| format!("cannot be sorted: {problem}")))
-                    .collect(),
-            )
-        }
-        Found::Clips(file) => {
-            let [clips, samples, channels] = file.open()?.shape();
-            let facts = json!({"kind": "clips", "clips": clips, "samples": samples, "channels": channels});
-            (
-                facts,
-                vec![format!("clips: {}", crate::run::Input::Clips { file }.describe())],
-            )
-        }
-        Found::Sorting(mut file) => {
-            file.notes
-                .extend(file.curated.then(|| "units have been merged or split in Phy".into()));
-            let sorting = &file.sorting;
-            let facts = json!({
-                "kind": "sorting", "format": file.format, "spikes": sorting.len(), "units": sorting.ids.len(), "rate": file.rate, "unit_ids": sorting.ids,
-                "spikes_per_unit": sorting.counts(), "first_time": sorting.times.first(), "last_time": sorting.times.last(), "curated": file.curated, "notes": file.notes,
-            });
-            let rate = file
-                .rate
-                .map_or("; no sample rate is given".into(), |rate| format!(" at {rate} Hz"));
-            let span = sorting
-                .times
-                .first()
-                .zip(sorting.times.last())
-                .map(|(first, last)| format!("from sample {first:.0} to {last:.0}{rate}"));
-            let counts = format!(
-                "sorting ({}): {} in {}",
-                file.format,
-                text::counted(sorting.len(), "spike"),
-                text::counted(sorting.ids.len(), "unit")
-            );
-            (facts, [counts].into_iter().chain(span).collect())
-        }
-        Found::Probe(mut file) => {
-            file.notes.extend(file.probe.assumption());
-            let (facts, probe) = with_probe(
-                json!({"kind": "probe", "format": file.format, "notes": file.notes}),
-                &file.probe,
-            );
-            (facts, vec![format!("probe ({}): {probe}", file.format)])
-        }
+/// The end of a sentence about the channels; empty if no gain is known.
+fn gain_in_words(layout: &Layout) -> String {
+    let gains = layout.probe.columns().filter_map(|column| layout.uv_per_bit_of(column));
+    let mut gains: Vec<f32> = gains.chain(layout.uv_per_bit).map(|gain| gain as f32).collect();
+    gains.sort_by(f32::total_cmp);
+    gains.dedup();
+    match gains[..] {
+        [] => String::new(),
+        [gain] => format!(", {gain} µV per count"),
+        [least, .., most] => format!(", {least} to {most} µV per count"),
+    }
+}
+
+/// The end of a sentence about the neural channels; empty if there are no others.
+fn other_channels_in_words(layout: &Layout) -> String {
+    let others: Vec<usize> = (0..layout.channels)
+        .filter(|&column| layout.probe.contact(column).is_none())
+        .collect();
+    match others.len() {
+        0 => String::new(),
+        1..=16 => format!("; not neural, counting from 0: {}", text::listed(others, "and")),
+        count => format!("; {count} are not neural"),
+    }
+}
+
+fn describe_clips(file: ClipsFile) -> Result<Description> {
+    let [clips, samples, channels] = file.open()?.shape();
+    Ok(Description {
+        facts: json!({"kind": "clips", "clips": clips, "samples": samples, "channels": channels}),
+        lines: vec![format!("clips: {}", Input::Clips { file }.describe())],
+        notes: Vec::new(),
     })
+}
+
+fn describe_sorting(file: SortingFile) -> Description {
+    let sorting = &file.sorting;
+    let mut notes = file.notes;
+    if file.curated {
+        notes.push("units have been merged or split in Phy".into());
+    }
+    let facts = json!({
+        "kind": "sorting",
+        "format": file.format,
+        "spikes": sorting.len(),
+        "units": sorting.ids.len(),
+        "rate": file.rate,
+        "unit_ids": sorting.ids,
+        "spikes_per_unit": sorting.counts(),
+        "first_time": sorting.times.first(),
+        "last_time": sorting.times.last(),
+        "curated": file.curated,
+        "notes": notes,
+    });
+
+    let spikes = text::counted(sorting.len(), "spike");
+    let units = text::counted(sorting.ids.len(), "unit");
+    let mut lines = vec![format!("sorting ({}): {spikes} in {units}", file.format)];
+    if let Some(first) = sorting.times.first()
+        && let Some(last) = sorting.times.last()
+    {
+        lines.push(match file.rate {
+            Some(rate) => format!("from sample {first:.0} to {last:.0} at {rate} Hz"),
+            None => format!("from sample {first:.0} to {last:.0}; no sample rate is given"),
+        });
+    }
+    Description { facts, lines, notes }
+}
+
+fn describe_probe(file: ProbeFile) -> Description {
+    let mut notes = file.notes;
+    notes.extend(file.probe.assumption());
+    let mut facts = json!({"kind": "probe", "format": file.format, "notes": notes});
+    add_probe_facts(&mut facts, &file.probe);
+    let lines = vec![format!("probe ({}): {}", file.format, probe_in_words(&file.probe))];
+    Description { facts, lines, notes }
+}
+
+fn add_probe_facts(facts: &mut Value, probe: &Probe) {
+    facts["neural_channels"] = json!(probe.len());
+    facts["neural_columns"] = probe.columns().collect();
+    facts["positions"] = probe.contacts.iter().map(|contact| json!(contact.position)).collect();
+    facts["positions_assumed"] = json!(probe.assumed);
+    facts["shanks"] = probe.contacts.iter().map(|contact| contact.shank).collect();
+}
+
+fn probe_in_words(probe: &Probe) -> String {
+    let mut words = text::counted(probe.len(), "neural channel");
+    if probe.shanks().len() > 1 {
+        words += &format!(", on shanks {}", text::listed(probe.shanks(), "and"));
+    }
+    if !probe.assumed && probe.len() > 0 {
+        let extent_um = |axis: usize| signal::extent(probe.contacts.iter().map(|contact| contact.position[axis]));
+        words += &format!(", over {} × {} µm", extent_um(0), extent_um(1));
+    }
+    words
 }

@@ -9,7 +9,7 @@ use std::{
 
 use rayon::prelude::*;
 
-use super::npy;
+use super::containers::npy;
 use crate::{
     Result,
     data::{Buffer, Clips, Progress, Recording},
@@ -19,73 +19,73 @@ use crate::{
 
 /// Small enough to stay in a core's cache between reading, arithmetic and writing.
 const BLOCK_BYTES: usize = 1 << 19;
+/// Wide records still come this many to a block, as long as it stays within [`MAX_BLOCK_BYTES`].
+const MIN_BLOCK_RECORDS: usize = 256;
+const MAX_BLOCK_BYTES: usize = 16 << 20;
 
-/// Headerless interleaved samples in the recording's own type.
+/// Writes headerless interleaved samples in the recording's own type.
 pub(crate) fn recording(recording: &Recording, path: &Path, progress: Progress) -> Result<()> {
-    let fill = |first: u64, out: &mut [u8]| {
-        recording.read_into(first, out)?;
-        recording.check_finite(first, out)
+    let records = Records {
+        header: &[],
+        count: recording.samples(),
+        record_bytes: recording.layout.frame_bytes(),
+        fill: &|first, out| {
+            recording.read_into(first, out)?;
+            recording.check_finite(first, out)
+        },
     };
-    disk::replace_with(path, |file| {
-        blocks(
-            file,
-            path,
-            &[],
-            recording.samples(),
-            recording.layout.frame_bytes(),
-            &fill,
-            progress,
-        )
-    })
+    disk::replace_with(path, |file| records.write(file, path, progress))
 }
 
-/// A float32 `.npy` shaped (clips, samples, channels).
+/// Writes a float32 `.npy` shaped (clips, samples, channels).
 pub(crate) fn clips(clips: &Clips, path: &Path, progress: Progress) -> Result<()> {
-    let fill = |first: u64, out: &mut [u8]| clips.read_into(first as usize, bytemuck::cast_slice_mut(out));
-    let header = npy::header::<f32>(&clips.shape());
-    disk::replace_with(path, |file| {
-        blocks(
-            file,
-            path,
-            &header,
-            clips.len() as u64,
-            4 * clips.width(),
-            &fill,
-            progress,
-        )
-    })
+    let records = Records {
+        header: &npy::header::<f32>(&clips.shape()),
+        count: clips.len() as u64,
+        record_bytes: size_of::<f32>() * clips.width(),
+        fill: &|first, out| clips.read_into(first as usize, bytemuck::cast_slice_mut(out)),
+    };
+    disk::replace_with(path, |file| records.write(file, path, progress))
 }
 
-/// Every thread takes the next block in turn, so the disk sees near-sequential access and one computes while another writes.
-fn blocks(
-    file: &File,
-    path: &Path,
-    header: &[u8],
-    records: u64,
+/// The content of a file: a header, then frames or clips of equal size.
+struct Records<'a> {
+    header: &'a [u8],
+    count: u64,
     record_bytes: usize,
-    fill: &(dyn Fn(u64, &mut [u8]) -> Result<()> + Sync),
-    progress: Progress,
-) -> Result<()> {
-    file.write_all_at(header, 0).writing(path)?;
-    let step = (BLOCK_BYTES / record_bytes)
-        .max(256.min((16 << 20) / record_bytes))
-        .max(1) as u64;
-    let (next, failed) = (AtomicU64::new(0), AtomicBool::new(false));
-    let work = || {
-        let mut buffer = Buffer::default();
-        loop {
-            let first = next.fetch_add(step, Relaxed);
-            if first >= records || failed.load(Relaxed) {
-                return Ok(());
+    /// Fills a block with the records from the given one on.
+    fill: &'a (dyn Fn(u64, &mut [u8]) -> Result<()> + Sync),
+}
+
+impl Records<'_> {
+    fn per_block(&self) -> u64 {
+        let least = MIN_BLOCK_RECORDS.min(MAX_BLOCK_BYTES / self.record_bytes).max(1);
+        (BLOCK_BYTES / self.record_bytes).max(least) as u64
+    }
+
+    /// Every thread takes the next block in turn, so the disk sees near-sequential access, and one thread computes
+    /// while another writes.
+    fn write(&self, file: &File, path: &Path, progress: Progress) -> Result<()> {
+        file.write_all_at(self.header, 0).writing(path)?;
+
+        let per_block = self.per_block();
+        let next_record = AtomicU64::new(0);
+        let has_failed = AtomicBool::new(false);
+        let write_blocks = || {
+            let mut buffer = Buffer::default();
+            loop {
+                let first = next_record.fetch_add(per_block, Relaxed);
+                if first >= self.count || has_failed.load(Relaxed) {
+                    return Ok(());
+                }
+                let block = buffer.bytes(per_block.min(self.count - first) as usize * self.record_bytes);
+                (self.fill)(first, block)?;
+                let offset = self.header.len() as u64 + first * self.record_bytes as u64;
+                file.write_all_at(block, offset).writing(path)?;
+                progress(first as f64 / self.count as f64)?;
             }
-            let out = buffer.bytes(step.min(records - first) as usize * record_bytes);
-            fill(first, out)?;
-            file.write_all_at(out, header.len() as u64 + first * record_bytes as u64)
-                .writing(path)?;
-            progress(first as f64 / records as f64)?;
-        }
-    };
-    (0..rayon::current_num_threads())
-        .into_par_iter()
-        .try_for_each(|_| work().inspect_err(|_| failed.store(true, Relaxed)))
+        };
+        let threads = (0..rayon::current_num_threads()).into_par_iter();
+        threads.try_for_each(|_| write_blocks().inspect_err(|_| has_failed.store(true, Relaxed)))
+    }
 }

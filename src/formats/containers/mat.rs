@@ -1,118 +1,216 @@
 //! The numeric variables of a MATLAB version 5 file, which is what `save` writes up to `-v7`.
+//!
+//! The file is a header and a row of elements, each a tag (type and length) and its data. A variable is a matrix
+//! element, which may lie inside a compressed one, and holds four more: flags, shape, name and values.
 
-use std::{io::Read, path::Path};
-
-use crate::formats::{
-    array::{self, NumberType, checked_len},
-    text_file::lacks,
+use std::{
+    fs::File,
+    io::{self, BufReader, Cursor, Read, Seek, SeekFrom},
+    ops::RangeInclusive,
+    path::Path,
 };
-use crate::{Error, Result, error::IoContext, text};
 
-/// The format itself stops at 2 GB a variable.
-const MAX_BYTES: u64 = 4_000_000_000;
+use flate2::bufread::ZlibDecoder;
+
+use super::{array::checked_len, number::NumberType};
+use crate::{
+    Error, Result,
+    error::IoContext,
+    formats::{checks::lacks, files},
+};
+
+const HEADER_BYTES: usize = 128;
+/// How the header ends: the version, and the mark of the byte order.
+const LITTLE_ENDIAN_V5: &[u8] = b"\0\x01IM";
+const TAG_BYTES: u64 = 8;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+/// The classes of array from double to uint64.
+const NUMERIC_CLASSES: RangeInclusive<u8> = 6..=15;
+const COMPLEX_FLAG: u8 = 0x08;
+/// More than any flags, shape or name take.
+const MAX_FIELD_BYTES: u32 = 4096;
 
+/// A real, full, numeric array. Its values are read only when asked for.
 pub(crate) struct Variable {
     pub name: String,
     pub shape: Vec<usize>,
-    pub number: NumberType,
-    /// Column-major.
-    pub bytes: Vec<u8>,
+    number: NumberType,
+    /// Where its outermost element starts in the file.
+    offset: u64,
 }
 
 impl Variable {
-    pub(crate) fn values(&self) -> Vec<f64> {
-        self.number.decode(&self.bytes, self.number.bytes)
+    /// The number of values.
+    pub(crate) fn len(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    /// The values in column-major order, through `convert`. `path` is the file that listed the variable.
+    pub(crate) fn read<T>(&self, path: &Path, convert: impl FnMut(f64) -> T) -> Result<Vec<T>> {
+        let (file, _) = files::open(path)?;
+        let Ok(Some(mut matrix)) = open_matrix(&file, self.offset) else {
+            return Err(lacks(path, "MATLAB variable"));
+        };
+        let values = self.number.read(path, &mut matrix.values, self.len(), convert)?;
+        // Reading on through the padding has zlib verify its checksum.
+        io::copy(&mut matrix.values.take(2 * TAG_BYTES), &mut io::sink())
+            .map_err(|_| lacks(path, "compressed data"))?;
+        Ok(values)
     }
 }
 
-pub(crate) fn read(path: &Path) -> Result<Vec<Variable>> {
-    let (mut file, len) = array::open(path)?;
-    let mut header = [0; 128];
+/// Lists the numeric variables. Text, cells, structs, and sparse or complex arrays are passed over.
+pub(crate) fn variables(path: &Path) -> Result<Vec<Variable>> {
+    let (mut file, file_bytes) = files::open(path)?;
+    let mut header = [0; HEADER_BYTES];
     file.read_exact(&mut header).reading(path)?;
-    if header[124..] != *b"\0\x01IM" {
+    if !header.ends_with(LITTLE_ENDIAN_V5) {
         return Err(Error::file(path, "is not a little-endian MATLAB version 5 file")
             .hint("save it again in MATLAB with save(..., '-v7')"));
     }
-    let too_large = || {
-        Error::file(path, format!("holds more than {}", text::bytes(MAX_BYTES))).hint("save the clips as .npy or .mda")
-    };
-    let mut budget = MAX_BYTES.checked_sub(len).map(|_| MAX_BYTES).ok_or_else(too_large)?;
-    let mut bytes = Vec::new();
-    file.read_to_end(&mut bytes).reading(path)?;
-    let (mut rest, mut variables) = (&bytes[..], Vec::new());
-    while !rest.is_empty() {
-        let mut inflated = Vec::new();
-        let mut found = element(&mut rest);
-        if let Some((COMPRESSED, stream)) = found {
-            let done = flate2::read::ZlibDecoder::new(stream)
-                .take(budget + 1)
-                .read_to_end(&mut inflated);
-            budget = budget
-                .checked_sub(done.map_err(|_| lacks(path, "compressed data"))? as u64)
-                .ok_or_else(too_large)?;
-            found = element(&mut &inflated[..]);
+
+    let damaged = || lacks(path, "MATLAB variable");
+    let mut variables = Vec::new();
+    let mut offset = HEADER_BYTES as u64;
+    while offset < file_bytes {
+        file.seek(SeekFrom::Start(offset)).reading(path)?;
+        let tag = Tag::read(&mut file).map_err(|_| damaged())?;
+        if tag.inline.is_none() && offset + TAG_BYTES + u64::from(tag.bytes) > file_bytes {
+            return Err(damaged());
         }
-        if let (MATRIX, body) = found.ok_or_else(|| lacks(path, "MATLAB variable"))?
-            && let Some(variable) = numeric(body)
-        {
+        if let Some(matrix) = open_matrix(&file, offset).map_err(|_| damaged())? {
             checked_len(
                 path,
-                &variable.shape,
-                variable.number.bytes,
-                variable.bytes.len() as u64,
+                &matrix.variable.shape,
+                matrix.variable.number.bytes,
+                matrix.value_bytes,
             )?;
-            variables.push(variable);
+            variables.push(matrix.variable);
         }
+        offset += TAG_BYTES + tag.bytes_after();
     }
     Ok(variables)
 }
 
-/// Takes one data element off `rest`: its type and its bytes.
-fn element<'a>(rest: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
-    let (tag, after) = rest.split_first_chunk::<8>()?;
-    let (kind, len) = (
-        u32::from_le_bytes(*tag.first_chunk()?),
-        u32::from_le_bytes(*tag.last_chunk()?) as usize,
-    );
-    // Up to four bytes are packed into the tag itself.
-    if kind >> 16 != 0 {
-        *rest = after;
-        return Some((kind & 0xffff, tag[4..].get(..(kind >> 16) as usize)?));
-    }
-    *rest = after
-        .get(
-            if kind == COMPRESSED {
-                len
-            } else {
-                len.next_multiple_of(8)
-            }..,
-        )
-        .unwrap_or_default();
-    Some((kind, after.get(..len)?))
+/// The start of an element.
+struct Tag {
+    kind: u32,
+    /// The length of the data.
+    bytes: u32,
+    /// Data of up to four bytes are packed into the tag itself.
+    inline: Option<[u8; 4]>,
 }
 
-/// None for text, cells, structs, and sparse or complex arrays.
-fn numeric(mut body: &[u8]) -> Option<Variable> {
-    let flags = element(&mut body)?.1;
-    if !(6..=15).contains(flags.first()?) || flags.get(1)? & 0x08 != 0 {
-        return None;
+impl Tag {
+    fn read(reader: &mut dyn Read) -> io::Result<Self> {
+        let mut halves = [[0; 4]; 2];
+        reader.read_exact(halves.as_flattened_mut())?;
+        let [first, second] = halves.map(u32::from_le_bytes);
+        Ok(match first >> 16 {
+            0 => Self {
+                kind: first,
+                bytes: second,
+                inline: None,
+            },
+            bytes => Self {
+                kind: first & 0xffff,
+                bytes: bytes.min(4),
+                inline: Some(halves[1]),
+            },
+        })
     }
-    let shape = NumberType::little('u', 4)
-        .decode(element(&mut body)?.1, 4)
-        .into_iter()
-        .map(|size| size as usize);
-    let name = String::from_utf8_lossy(element(&mut body)?.1).into_owned();
-    let (kind, bytes) = element(&mut body)?;
-    let descr = [
-        "", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "", "f8", "", "", "i8", "u8",
-    ]
-    .get(kind as usize)?;
-    Some(Variable {
-        name,
-        shape: shape.collect(),
-        number: NumberType::parse(descr)?,
-        bytes: bytes.to_vec(),
+
+    /// From the end of the tag to the next element. All but compressed data are padded.
+    fn bytes_after(&self) -> u64 {
+        if self.inline.is_some() {
+            0
+        } else if self.kind == COMPRESSED {
+            u64::from(self.bytes)
+        } else {
+            u64::from(self.bytes).next_multiple_of(8)
+        }
+    }
+}
+
+/// A numeric matrix that has been read up to its values.
+struct Matrix<'a> {
+    variable: Variable,
+    value_bytes: u64,
+    values: Box<dyn Read + 'a>,
+}
+
+/// Opens the element at `offset`; none unless it is a numeric matrix.
+fn open_matrix(mut file: &File, offset: u64) -> io::Result<Option<Matrix<'_>>> {
+    file.seek(SeekFrom::Start(offset))?;
+    let mut tag = Tag::read(&mut file)?;
+    let data = BufReader::new(file.take(tag.bytes_after()));
+    let mut body: Box<dyn Read> = if tag.kind == COMPRESSED {
+        let mut inflated = ZlibDecoder::new(data);
+        tag = Tag::read(&mut inflated)?;
+        Box::new(inflated)
+    } else {
+        Box::new(data)
+    };
+    if tag.kind != MATRIX || tag.bytes == 0 {
+        return Ok(None);
+    }
+
+    let [class, flags, ..] = read_field(&mut body)?[..] else {
+        return Ok(None);
+    };
+    if !NUMERIC_CLASSES.contains(&class) || flags & COMPLEX_FLAG != 0 {
+        return Ok(None);
+    }
+    let sizes = NumberType::little('u', 4).decode(&read_field(&mut body)?);
+    let name = String::from_utf8_lossy(&read_field(&mut body)?).into_owned();
+    let values = Tag::read(&mut body)?;
+    let Some(number) = number_type(values.kind) else {
+        return Ok(None);
+    };
+    Ok(Some(Matrix {
+        variable: Variable {
+            name,
+            shape: sizes.into_iter().map(|size| size as usize).collect(),
+            number,
+            offset,
+        },
+        value_bytes: u64::from(values.bytes.min(tag.bytes)),
+        values: match values.inline {
+            Some(bytes) => Box::new(Cursor::new(bytes)),
+            None => body,
+        },
+    }))
+}
+
+/// The data of one of the short elements that describe a matrix.
+fn read_field(body: &mut dyn Read) -> io::Result<Vec<u8>> {
+    let tag = Tag::read(body)?;
+    if let Some(bytes) = tag.inline {
+        return Ok(bytes[..tag.bytes as usize].to_vec());
+    }
+    if tag.bytes > MAX_FIELD_BYTES {
+        return Err(io::ErrorKind::InvalidData.into());
+    }
+    let mut data = vec![0; tag.bytes_after() as usize];
+    body.read_exact(&mut data)?;
+    data.truncate(tag.bytes as usize);
+    Ok(data)
+}
+
+/// The type that an element's values are stored in, which may be smaller than that of the variable.
+fn number_type(kind: u32) -> Option<NumberType> {
+    NumberType::parse(match kind {
+        1 => "i1",
+        2 => "u1",
+        3 => "i2",
+        4 => "u2",
+        5 => "i4",
+        6 => "u4",
+        7 => "f4",
+        9 => "f8",
+        12 => "i8",
+        13 => "u8",
+        _ => return None,
     })
 }

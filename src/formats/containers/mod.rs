@@ -1,4 +1,12 @@
+//! Binary files of numbers, whatever the numbers mean.
+//!
+//! Every size in a header is checked against the file, and against the memory at hand, before anything is allocated.
+
 pub(crate) mod array;
+pub(crate) mod cbin;
+pub(crate) mod flat;
 pub(crate) mod mat;
 pub(crate) mod mda;
 pub(crate) mod npy;
+pub(crate) mod npz;
+pub(crate) mod number;

@@ -1,57 +1,70 @@
-//! NumPy's `.npy`.
+//! NumPy's `.npy`, read and written.
 //!
 //! The header is parsed here because its sizes must be checked against the file before anything is allocated.
 
-use std::{io::Read, path::Path};
+use std::{
+    io::{Read, Write},
+    path::Path,
+};
 
 use serde_json::Value;
 
-use crate::formats::{
-    Found, Hints,
-    array::{self, Array, NumberType, checked_len},
-    literal,
-    text_file::{lacks, numbers},
-    whole,
+use super::{
+    array::{Array, checked_len},
+    number::{NumberType, whole_ids},
 };
-use crate::{Error, Result, disk, error::IoContext};
+use crate::{
+    Error, Result, disk,
+    error::IoContext,
+    formats::{
+        checks::{all_whole, lacks},
+        files,
+        text::{json, literal},
+    },
+};
 
-pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
+const MAGIC: &[u8] = b"\x93NUMPY";
+const MAX_HEADER_BYTES: u64 = 1 << 20;
 
-pub(crate) struct Header {
+/// What an `.npy` says about its array.
+pub(crate) struct NpyHeader {
     /// A type string, or a list of (name, type string) for records.
     pub descr: Value,
     pub shape: Vec<usize>,
     pub fortran_order: bool,
+    /// Bytes before the first element.
     pub offset: u64,
 }
 
-impl Header {
+impl NpyHeader {
+    /// Leaves `reader`, which reads the file at `path`, at the first element.
     pub(crate) fn read(path: &Path, mut reader: impl Read) -> Result<Self> {
-        let bad = || lacks(path, ".npy header");
-        let mut start = [0; 12];
-        reader
-            .read_exact(&mut start[..10])
-            .ok()
-            .filter(|()| start.starts_with(MAGIC))
-            .ok_or_else(bad)?;
-        let prefix = if start[6] == 1 { 10 } else { 12 };
-        reader.read_exact(&mut start[10..prefix]).reading(path)?;
-        let len = u32::from_le_bytes([start[8], start[9], start[10], start[11]]);
-        let mut source = Vec::new();
-        reader
-            .take(u64::from(len).min(1 << 20))
-            .read_to_end(&mut source)
-            .reading(path)?;
-        let fields = literal::expression(&String::from_utf8_lossy(&source)).ok_or_else(bad)?;
-        let shape = numbers(&fields["shape"]).and_then(|sizes| sizes.into_iter().map(whole).collect());
+        let damaged = || lacks(path, ".npy header");
+        let mut magic_and_version = [0; 8];
+        if reader.read_exact(&mut magic_and_version).is_err() || !magic_and_version.starts_with(MAGIC) {
+            return Err(damaged());
+        }
+        let major_version = magic_and_version[MAGIC.len()];
+        let length_bytes = if major_version == 1 { 2 } else { 4 };
+        let mut length = [0; 4];
+        reader.read_exact(&mut length[..length_bytes]).map_err(|_| damaged())?;
+        let length = u64::from(u32::from_le_bytes(length));
+
+        let mut dictionary = Vec::new();
+        let mut reader = reader.take(length.min(MAX_HEADER_BYTES));
+        reader.read_to_end(&mut dictionary).reading(path)?;
+        let fields = literal::expression(&String::from_utf8_lossy(&dictionary)).ok_or_else(damaged)?;
         Ok(Self {
             descr: fields["descr"].clone(),
-            shape: shape.ok_or_else(bad)?,
-            fortran_order: fields["fortran_order"].as_bool().ok_or_else(bad)?,
-            offset: prefix as u64 + u64::from(len),
+            shape: json::numbers(&fields["shape"])
+                .and_then(all_whole)
+                .ok_or_else(damaged)?,
+            fortran_order: fields["fortran_order"].as_bool().ok_or_else(damaged)?,
+            offset: (magic_and_version.len() + length_bytes) as u64 + length,
         })
     }
 
+    /// The type of the elements, unless they are text, records or objects.
     pub(crate) fn number(&self, path: &Path) -> Result<NumberType> {
         self.descr.as_str().and_then(NumberType::parse).ok_or_else(|| {
             Error::file(path, format!("holds values of type {}, not plain numbers", self.descr))
@@ -61,10 +74,15 @@ impl Header {
 }
 
 pub(crate) fn array(path: &Path) -> Result<Array> {
-    let (file, len) = array::open(path)?;
-    let header = Header::read(path, file)?;
+    let (file, file_bytes) = files::open(path)?;
+    let header = NpyHeader::read(path, file)?;
     let number = header.number(path)?;
-    checked_len(path, &header.shape, number.bytes, len.saturating_sub(header.offset))?;
+    checked_len(
+        path,
+        &header.shape,
+        number.bytes,
+        file_bytes.saturating_sub(header.offset),
+    )?;
     Ok(Array {
         number,
         shape: header.shape,
@@ -73,53 +91,35 @@ pub(crate) fn array(path: &Path) -> Result<Array> {
     })
 }
 
-/// A list of numbers, stored flat or as one row or column.
+/// An array that is a list of numbers, stored flat or as one row or column.
 fn list(path: &Path) -> Result<Array> {
     let array = array(path)?;
-    if array.shape.iter().filter(|&&size| size > 1).count() > 1 {
-        return Err(
-            Error::file(path, format!("has shape {:?}, not one value per spike", array.shape))
-                .hint("save a one-dimensional array"),
-        );
+    let long_axes = array.shape.iter().filter(|&&size| size > 1).count();
+    if long_axes > 1 {
+        let cause = format!("has shape {:?}, not one value per spike", array.shape);
+        return Err(Error::file(path, cause).hint("save a one-dimensional array"));
     }
     Ok(array)
 }
 
+/// Reads a list of numbers.
 pub(crate) fn vector(path: &Path) -> Result<Vec<f64>> {
     list(path)?.read(path, |value| value)
 }
 
+/// Reads a list of whole numbers, such as each spike's unit.
 pub(crate) fn labels(path: &Path) -> Result<Vec<i64>> {
     let array = list(path)?;
     // Small integers, as nearly all sorters write, need no check.
     if array.number.kind != 'f' && array.number.bytes <= 4 {
         return array.read(path, |value| value as i64);
     }
-    array::whole_ids(path, array.read(path, |value| value)?)
-}
-
-/// A 2-D array is a recording, and a 3-D one is clips.
-pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Found> {
-    let array = array(path)?;
-    match array.shape[..] {
-        [clips, samples, channels] => array.clips(path, [clips, samples, channels], array.column_major),
-        [rows, columns] => {
-            let by_hint = [columns, rows].iter().position(|&size| Some(size) == hints.channels);
-            let channel_axis = by_hint.map_or(usize::from(columns <= rows), |position| 1 - position);
-            let mut file = array.recording("NumPy", path, channel_axis, hints)?;
-            file.notes.push(format!(
-                "the axes are taken as {}",
-                ["(channels, samples)", "(samples, channels)"][channel_axis]
-            ));
-            Ok(Found::Recording(file))
-        }
-        _ => Err(Error::file(path, format!("has shape {:?}", array.shape))
-            .hint("a recording has two axes and clips have three; for a sorting, name its folder")),
-    }
+    whole_ids(path, array.read(path, |value| value)?)
 }
 
 /// A number that can be written.
 pub(crate) trait Element: bytemuck::Pod {
+    /// NumPy's type string.
     const DESCR: &str;
 }
 
@@ -130,26 +130,37 @@ elements!(i32 => "<i4", i64 => "<i8", f32 => "<f4", f64 => "<f8");
 
 /// The bytes before the data of a C-order array.
 pub(crate) fn header<T: Element>(shape: &[usize]) -> Vec<u8> {
+    const VERSION: &[u8] = &[1, 0];
+    /// The magic, the version, the length and the closing line end.
+    const FIXED_BYTES: usize = 11;
+
+    let descr = T::DESCR;
     let shape: String = shape.iter().map(|size| format!("{size}, ")).collect();
-    let fields = format!(
-        "{{'descr': '{}', 'fortran_order': False, 'shape': ({shape}), }}",
-        T::DESCR
-    );
-    let width = (fields.len() + 11).next_multiple_of(64) - 11;
-    [
-        MAGIC,
-        &[1, 0],
-        &(width as u16 + 1).to_le_bytes(),
-        format!("{fields:width$}\n").as_bytes(),
-    ]
-    .concat()
+    let fields = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}");
+    // Spaces pad the header so that the data are aligned.
+    let width = (fields.len() + FIXED_BYTES).next_multiple_of(64) - FIXED_BYTES;
+    let line = format!("{fields:width$}\n");
+    [MAGIC, VERSION, &(line.len() as u16).to_le_bytes(), line.as_bytes()].concat()
 }
 
+/// Writes `values`, which are in C order for `shape`.
 pub(crate) fn write<T: Element>(path: &Path, shape: &[usize], values: &[T]) -> Result<()> {
     disk::replace_with(path, |mut file| {
-        use std::io::Write;
-        file.write_all(&header::<T>(shape))
-            .and_then(|()| file.write_all(bytemuck::cast_slice(values)))
-            .writing(path)
+        file.write_all(&header::<T>(shape)).writing(path)?;
+        file.write_all(bytemuck::cast_slice(values)).writing(path)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn written_arrays_open_in_an_independent_reader() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.npy");
+        super::write(&path, &[2, 2], &[1i64, -2, 3, 1 << 40]).unwrap();
+
+        let read = npyz::NpyFile::new(std::fs::File::open(path).unwrap()).unwrap();
+        assert_eq!(read.shape(), [2, 2]);
+        assert_eq!(read.into_vec::<i64>().unwrap(), [1, -2, 3, 1 << 40]);
+    }
 }

@@ -4,65 +4,93 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::formats::{
-    ProbeFile, mat,
-    text_file::{lacks, numbers, optional, unreadable},
-    whole,
-};
+use super::file::ProbeFile;
 use crate::{
     Result,
     data::{Contact, Probe},
+    formats::{
+        checks::{lacks, unreadable, whole},
+        containers::mat::Variable,
+        text::{json, text_file},
+    },
 };
 
-pub(crate) fn from_mat(path: &Path, variables: &[mat::Variable]) -> Result<ProbeFile> {
-    let list = |name: &str| {
-        Ok(variables
-            .iter()
-            .find(|variable| variable.name.eq_ignore_ascii_case(name))
-            .map(mat::Variable::values))
-    };
-    read(path, &list, 1.0, ["xcoords", "ycoords"])
+/// Where the two forms differ.
+struct Dialect {
+    /// The number of the first channel, and of the first shank.
+    counts_from: f64,
+    x_name: &'static str,
+    y_name: &'static str,
 }
 
-pub(crate) fn from_json(path: &Path, document: &Value) -> Result<ProbeFile> {
-    read(path, &|name| optional(path, document, name, numbers), 0.0, ["xc", "yc"])
+const MATLAB: Dialect = Dialect {
+    counts_from: 1.0,
+    x_name: "xcoords",
+    y_name: "ycoords",
+};
+const JSON: Dialect = Dialect {
+    counts_from: 0.0,
+    x_name: "xc",
+    y_name: "yc",
+};
+
+fn variable<'a>(variables: &'a [Variable], name: &str) -> Option<&'a Variable> {
+    variables
+        .iter()
+        .find(|variable| variable.name.eq_ignore_ascii_case(name))
 }
 
-fn read(
-    path: &Path,
-    list: &dyn Fn(&str) -> Result<Option<Vec<f64>>>,
-    first_channel: f64,
-    [x, y]: [&str; 2],
-) -> Result<ProbeFile> {
-    let map = list("chanMap")?.ok_or_else(|| lacks(path, "chanMap"))?;
-    let per_channel = |name: &str, default: Option<f64>| {
-        let values = list(name)?.or_else(|| Some(vec![default?; map.len()]));
-        values
-            .filter(|values| values.len() == map.len())
-            .ok_or_else(|| lacks(path, &format!("{name}, one per entry of chanMap")))
+/// Whether a `.mat` with these `variables` is a channel map.
+pub(crate) fn is_among(variables: &[Variable]) -> bool {
+    variable(variables, "chanMap").is_some()
+}
+
+pub(crate) fn from_mat(path: &Path, variables: &[Variable]) -> Result<ProbeFile> {
+    read(path, MATLAB, |name| match variable(variables, name) {
+        Some(list) if list.len() > text_file::MAX_VALUES => Err(text_file::too_many_values(path)),
+        Some(list) => list.read(path, |value| value).map(Some),
+        None => Ok(None),
+    })
+}
+
+pub(super) fn from_json(path: &Path, document: &Value) -> Result<ProbeFile> {
+    read(path, JSON, |name| json::optional(path, document, name, json::numbers))
+}
+
+/// `list` gives the file's list of that name, if it has one.
+fn read(path: &Path, dialect: Dialect, list: impl Fn(&str) -> Result<Option<Vec<f64>>>) -> Result<ProbeFile> {
+    let Dialect {
+        counts_from,
+        x_name,
+        y_name,
+    } = dialect;
+    let channels = list("chanMap")?.ok_or_else(|| lacks(path, "chanMap"))?;
+    let per_channel = |name: &str, default: Option<f64>| match (list(name)?, default) {
+        (Some(values), _) if values.len() == channels.len() => Ok(values),
+        (None, Some(default)) => Ok(vec![default; channels.len()]),
+        _ => Err(lacks(path, &format!("{name}, one per entry of chanMap"))),
     };
-    let (xs, ys) = (per_channel(x, None)?, per_channel(y, None)?);
-    let (connected, shanks) = (
-        per_channel("connected", Some(1.0))?,
-        per_channel("kcoords", Some(first_channel))?,
-    );
-    let used = || (0..map.len()).filter(|&i| connected[i] != 0.0);
+    let xs = per_channel(x_name, None)?;
+    let ys = per_channel(y_name, None)?;
+    let connected = per_channel("connected", Some(1.0))?;
+    let shanks = per_channel("kcoords", Some(counts_from))?;
+
+    let used: Vec<usize> = (0..channels.len()).filter(|&entry| connected[entry] != 0.0).collect();
     // Shanks count from 0 everywhere else.
-    let first_shank = used().map(|i| shanks[i]).fold(first_channel, f64::min);
-    let contact = |i: usize| {
-        let column = whole(map[i] - first_channel)
-            .ok_or_else(|| lacks(path, &format!("chanMap, counting from {first_channel}")))?;
-        let shank = whole(shanks[i] - first_shank).and_then(|shank| u32::try_from(shank).ok());
-        let shank = shank.ok_or_else(|| unreadable(path, "an entry of kcoords", &shanks[i].to_string()))?;
-        Ok(Contact {
+    let first_shank = used.iter().map(|&entry| shanks[entry]).fold(counts_from, f64::min);
+    let mut contacts = Vec::new();
+    for entry in used {
+        let Some(column) = whole(channels[entry] - counts_from) else {
+            return Err(lacks(path, &format!("chanMap, counting from {counts_from}")));
+        };
+        let Some(Ok(shank)) = whole(shanks[entry] - first_shank).map(u32::try_from) else {
+            return Err(unreadable(path, "an entry of kcoords", &shanks[entry].to_string()));
+        };
+        contacts.push(Contact {
             column,
-            position: [xs[i], ys[i]],
+            position: [xs[entry], ys[entry]],
             shank,
-        })
-    };
-    ProbeFile::new(
-        "Kilosort channel map",
-        path,
-        Probe::new(used().map(contact).collect::<Result<_>>()?),
-    )
+        });
+    }
+    ProbeFile::new("Kilosort channel map", path, Probe::new(contacts))
 }

@@ -4,96 +4,147 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::formats::{
-    ProbeFile, positions,
-    text_file::{lacks, member, numbers, optional},
-    whole,
-};
+use super::file::{ProbeFile, Site};
 use crate::{
     Error, Result,
     data::{Contact, Probe},
+    formats::{
+        checks::{lacks, whole},
+        text::{
+            json::{member, numbers, optional, required},
+            vocabulary::um_per,
+        },
+    },
     text,
 };
 
+const MAX_SHANKS: usize = 1024;
+/// The channel of a contact that is not recorded.
+const UNWIRED: f64 = -1.0;
+
+/// A shank as the file names it.
+#[derive(PartialEq)]
+struct ShankName<'a> {
+    probe_index: usize,
+    id: &'a Value,
+}
+
+/// The contacts of a file's probes, gathered one probe after another.
+#[derive(Default)]
+struct Gathered<'a> {
+    /// The wired contacts. Their shanks are indices into `shanks`.
+    sites: Vec<Site>,
+    shanks: Vec<ShankName<'a>>,
+    /// Contacts so far, wired or not.
+    listed: usize,
+    /// Some probe gives no wiring at all.
+    lacks_wiring: bool,
+}
+
+/// `document` is the content of the file at `path`.
 pub(crate) fn read(path: &Path, document: &Value) -> Result<ProbeFile> {
-    let probes = member(document, "probes")
-        .as_array()
-        .ok_or_else(|| lacks(path, "list of probes"))?;
-    let (mut contacts, mut shanks, mut listed, mut unwired) = (Vec::new(), Vec::new(), 0, false);
-    for (index, probe) in probes.iter().enumerate() {
-        let to_um = match optional(path, probe, "si_units", Value::as_str)?
-            .unwrap_or("um")
-            .to_lowercase()
-            .as_str()
-        {
-            "um" | "µm" | "μm" => 1.0,
-            "mm" => 1e3,
-            "m" => 1e6,
-            _ => return Err(lacks(path, "si_units (um, mm or m)")),
-        };
-        let positions = member(probe, "contact_positions")
-            .as_array()
-            .ok_or_else(|| lacks(path, "contact_positions"))?;
-        let columns = match member(probe, "device_channel_indices") {
-            Value::Null => {
-                unwired = true;
-                Some((listed..listed + positions.len()).map(|column| column as f64).collect())
-            }
-            wiring => numbers(wiring).filter(|columns| columns.len() == positions.len()),
-        };
-        let columns = columns.ok_or_else(|| lacks(path, "device_channel_indices, one per contact"))?;
-        let one_each = |ids: &Value| {
-            ids.as_array()
-                .filter(|ids| [0, positions.len()].contains(&ids.len()))
-                .map(drop)
-        };
-        optional(path, probe, "shank_ids", one_each)?;
-        let axes = optional(path, probe, "ndim", Value::as_u64)?;
-        listed += positions.len();
-        for (i, (position, &column)) in positions
-            .iter()
-            .zip(&columns)
-            .enumerate()
-            .filter(|(_, pair)| *pair.1 != -1.0)
-        {
-            let place = numbers(position).filter(|place| axes.is_none_or(|axes| place.len() as u64 == axes));
-            let place = place.ok_or_else(|| {
-                Error::file(
-                    path,
-                    format!(
-                        "has {} as entry {i} of contact_positions",
-                        text::cut(&position.to_string(), 40)
-                    ),
-                )
-                .hint("a position is as many plain numbers as ndim says, with decimal points")
-            })?;
-            let shank = (index, &member(probe, "shank_ids")[i]);
-            shanks.extend(Some(shank).filter(|shank| !shanks.contains(shank)));
-            let column = whole(column)
-                .filter(|_| shanks.len() <= 1024)
-                .ok_or_else(|| lacks(path, "wiring of up to 1,024 shanks"))?;
-            contacts.push((column, shank, place.iter().map(|value| value * to_um).collect()));
+    let Value::Array(probes) = member(document, "probes") else {
+        return Err(lacks(path, "list of probes"));
+    };
+    let mut gathered = Gathered::default();
+    for (probe_index, probe) in probes.iter().enumerate() {
+        gathered.add(path, probe_index, probe)?;
+    }
+
+    // One probe's numeric shank ids are what its user calls them. Anything else stays numbered in order.
+    let own_numbers: Option<Vec<u32>> = gathered.shanks.iter().map(|shank| shank_number(shank.id)).collect();
+    if let Some(own_numbers) = own_numbers
+        && probes.len() == 1
+    {
+        for site in &mut gathered.sites {
+            site.shank = own_numbers[site.shank as usize];
         }
     }
-    // One probe's numeric shank ids are what its user calls them. Anything else is numbered in order.
-    let numeric = |id: &Value| {
-        id.as_u64()
-            .or_else(|| id.as_str()?.parse().ok())
-            .and_then(|id| u32::try_from(id).ok())
-    };
-    let keep_ids = probes.len() == 1 && shanks.iter().all(|shank| numeric(shank.1).is_some());
-    let numbered = contacts.into_iter().map(|(column, shank, place)| {
-        let in_order = shanks.iter().position(|other| *other == shank).unwrap_or(0) as u32;
-        (column, numeric(shank.1).filter(|_| keep_ids).unwrap_or(in_order), place)
-    });
-    let mut file = positions::probe("probeinterface", path, numbered)?;
-    if unwired {
-        file.notes
-            .push("the probe is not wired to a device: its contacts are taken to be in channel order".into());
+
+    let mut file = ProbeFile::of_sites("probeinterface", path, &gathered.sites)?;
+    if gathered.lacks_wiring {
+        let note = "the probe is not wired to a device: its contacts are taken to be in channel order";
+        file.notes.push(note.into());
     }
     Ok(file)
 }
 
+impl<'a> Gathered<'a> {
+    fn add(&mut self, path: &Path, probe_index: usize, probe: &'a Value) -> Result<()> {
+        let unit = optional(path, probe, "si_units", Value::as_str)?.unwrap_or("um");
+        let um_per_unit = um_per(&unit.to_lowercase()).ok_or_else(|| lacks(path, "si_units (um, mm or m)"))?;
+        let positions = required(path, probe, "contact_positions", Value::as_array)?;
+        let channels = self.channels(path, probe, positions.len())?;
+        let is_one_each = |ids: &&Vec<Value>| ids.is_empty() || ids.len() == positions.len();
+        let shank_ids = optional(path, probe, "shank_ids", |ids| ids.as_array().filter(is_one_each))?;
+        let axes = optional(path, probe, "ndim", Value::as_u64)?;
+
+        for (entry, (position, channel)) in positions.iter().zip(channels).enumerate() {
+            if channel == UNWIRED {
+                continue;
+            }
+            let coordinates = coordinates(path, entry, position, axes)?;
+            let id = shank_ids.and_then(|ids| ids.get(entry)).unwrap_or(&Value::Null);
+            let shank = self.shank_index(ShankName { probe_index, id });
+            let Some(column) = whole(channel).filter(|_| shank < MAX_SHANKS) else {
+                return Err(lacks(path, "wiring of up to 1,024 shanks"));
+            };
+            self.sites.push(Site {
+                column,
+                shank: shank as u32,
+                coordinates_um: coordinates.iter().map(|value| value * um_per_unit).collect(),
+            });
+        }
+        self.listed += positions.len();
+        Ok(())
+    }
+
+    /// The channel of each of the probe's `contacts`.
+    fn channels(&mut self, path: &Path, probe: &Value, contacts: usize) -> Result<Vec<f64>> {
+        let wiring = member(probe, "device_channel_indices");
+        if wiring.is_null() {
+            self.lacks_wiring = true;
+            return Ok((self.listed..self.listed + contacts)
+                .map(|channel| channel as f64)
+                .collect());
+        }
+        match numbers(wiring) {
+            Some(channels) if channels.len() == contacts => Ok(channels),
+            _ => Err(lacks(path, "device_channel_indices, one per contact")),
+        }
+    }
+
+    fn shank_index(&mut self, name: ShankName<'a>) -> usize {
+        if let Some(index) = self.shanks.iter().position(|known| *known == name) {
+            return index;
+        }
+        self.shanks.push(name);
+        self.shanks.len() - 1
+    }
+}
+
+/// The numbers of one entry of `contact_positions`, which must be as many as `axes` if that is given.
+fn coordinates(path: &Path, entry: usize, position: &Value, axes: Option<u64>) -> Result<Vec<f64>> {
+    match numbers(position) {
+        Some(coordinates) if axes.is_none_or(|axes| coordinates.len() as u64 == axes) => Ok(coordinates),
+        _ => {
+            let position = text::cut(&position.to_string(), 40);
+            Err(
+                Error::file(path, format!("has {position} as entry {entry} of contact_positions"))
+                    .hint("a position is as many plain numbers as ndim says, with decimal points"),
+            )
+        }
+    }
+}
+
+fn shank_number(id: &Value) -> Option<u32> {
+    match id {
+        Value::String(text) => text.parse().ok(),
+        number => u32::try_from(number.as_u64()?).ok(),
+    }
+}
+
+/// The document that describes `probe`. Contacts have no shape here, so each is a small circle.
 pub(crate) fn to_json(probe: &Probe) -> Value {
     let each = |value: &dyn Fn(&Contact) -> Value| probe.contacts.iter().map(value).collect::<Value>();
     json!({

@@ -1,8 +1,20 @@
-pub(crate) mod mtscomp;
-pub(crate) mod neuroscope;
-pub(crate) mod open_ephys;
-pub(crate) mod open_ephys_settings;
-pub(crate) mod raw;
-pub(crate) mod spikeglx;
-pub(crate) mod spikeinterface;
-pub(crate) mod storage;
+//! Recordings: where a format keeps its samples, and what its header or sidecar says about them.
+
+mod file;
+pub(super) mod headerless;
+pub(super) mod mda;
+mod misfit;
+pub(super) mod mtscomp;
+pub(super) mod neuroscope;
+pub(super) mod npy;
+pub(super) mod open_ephys;
+pub(super) mod phy_data;
+pub(super) mod reconcile;
+pub(super) mod spikeglx;
+pub(super) mod spikeinterface;
+mod storage;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use file::RecordingFile;
+pub(crate) use storage::{Storage, StoredRecording};

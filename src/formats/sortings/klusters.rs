@@ -1,105 +1,147 @@
 //! Klusters: per shank, `NAME.res.N` with a time per line and `NAME.clu.N` with a label per line.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeSet,
+    path::{Path, PathBuf},
+};
 
-use crate::formats::{SortingFile, array, cells, child, entries, file_name, neuroscope, text_file};
-use crate::{Error, Result, data::Sorting, disk};
+use super::file::SortingFile;
+use crate::{
+    Error, Result,
+    data::Sorting,
+    disk,
+    formats::{
+        checks::{check_memory, list_for},
+        containers::number::whole_ids,
+        files::{child, entries, file_name},
+        recordings::neuroscope,
+        text::{cells, text_file},
+    },
+};
 
-/// The NAME and N of a `.res.N` or `.clu.N` file.
-pub(crate) fn name_and_shank(path: &Path) -> Option<(String, u32)> {
-    let name = file_name(path);
-    let [shank, kind, base] = name.rsplitn(3, '.').collect::<Vec<_>>()[..] else {
-        return None;
-    };
-    ["res", "clu"]
-        .contains(&kind.to_lowercase().as_str())
-        .then_some((base.to_owned(), shank.parse().ok()?))
+const FORMAT: &str = "Klusters";
+const NOISE_CLUSTER: i64 = 0;
+
+/// The pair of files of one shank.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct ShankFiles {
+    /// The NAME that they start with.
+    session: String,
+    shank: u32,
+    folder: PathBuf,
 }
 
-fn column(path: &Path) -> Result<Vec<f64>> {
-    let text = text_file::read(path, text_file::TABLE_LIMIT)?;
-    let lines = (1..).zip(text.lines()).filter(|line| !line.1.trim().is_empty());
-    lines
-        .map(|(number, line)| cells::cell(path, number, &[line], 0))
-        .collect()
-}
+impl ShankFiles {
+    /// The pair that `path` is one of, if it is named like a `.res.N` or `.clu.N` file.
+    pub(crate) fn of(path: &Path) -> Option<Self> {
+        let name = file_name(path);
+        let (stem, shank) = name.rsplit_once('.')?;
+        let (session, kind) = stem.rsplit_once('.')?;
+        if !["res", "clu"].contains(&kind.to_lowercase().as_str()) {
+            return None;
+        }
+        Some(Self {
+            session: session.into(),
+            shank: shank.parse().ok()?,
+            folder: disk::parent(path).into(),
+        })
+    }
 
-fn shank(folder: &Path, name: &str, shank: u32) -> Result<(Vec<f64>, Vec<i64>)> {
-    let [res, clu] = ["res", "clu"]
-        .map(|kind| format!("{name}.{kind}.{shank}"))
-        .map(|name| child(folder, &name).unwrap_or(folder.join(name)));
-    let (times, labels) = (column(&res)?, column(&clu)?);
-    if labels.len() != times.len() + 1 {
-        return Err(Error::file(
-            &clu,
-            format!(
+    fn path(&self, kind: &str) -> PathBuf {
+        let name = format!("{}.{kind}.{}", self.session, self.shank);
+        child(&self.folder, &name).unwrap_or(self.folder.join(name))
+    }
+
+    fn times_and_labels(&self) -> Result<(Vec<f64>, Vec<i64>)> {
+        let res = self.path("res");
+        let clu = self.path("clu");
+        let times = read_numbers(&res)?;
+        let mut labels = read_numbers(&clu)?;
+        if labels.len() != times.len() + 1 {
+            let cause = format!(
                 "has {} lines for the {} spikes of {}",
                 labels.len(),
                 times.len(),
                 file_name(&res)
-            ),
-        )
-        .hint("it needs the number of clusters, then one label per spike"));
+            );
+            return Err(Error::file(&clu, cause).hint("it needs the number of clusters, then one label per spike"));
+        }
+        let _cluster_count = labels.remove(0);
+        Ok((times, whole_ids(&clu, labels)?))
     }
-    Ok((times, array::whole_ids(&clu, labels[1..].to_vec())?))
+
+    /// The sample rate in the session's Neuroscope file.
+    fn rate_hz(&self) -> Option<f64> {
+        let xml = child(&self.folder, &format!("{}.xml", self.session))?;
+        let recording = neuroscope::read(&xml, None).ok()?;
+        Some(recording.stored.layout.rate)
+    }
+
+    /// This shank alone, with its own ids and every cluster. `path` is the one of its files that the user named.
+    pub(crate) fn read(&self, path: &Path) -> Result<SortingFile> {
+        let (times, labels) = self.times_and_labels()?;
+        let mut file = SortingFile::new(FORMAT, path, Sorting::new(times, &labels), self.rate_hz())?;
+        file.notes
+            .push("by convention cluster 0 is noise and cluster 1 is multi-unit".into());
+        Ok(file)
+    }
 }
 
-fn rate(folder: &Path, name: &str) -> Option<f64> {
-    Some(
-        neuroscope::read(&child(folder, &format!("{name}.xml"))?, None)
-            .ok()?
-            .stored
-            .layout
-            .rate,
-    )
+/// A file with one number on each line.
+fn read_numbers(path: &Path) -> Result<Vec<f64>> {
+    let text = text_file::read(path, text_file::TABLE_LIMIT)?;
+    let mut numbers = list_for(path, text.lines().count())?;
+    for (line_number, line) in (1..).zip(text.lines()) {
+        if !line.trim().is_empty() {
+            numbers.push(cells::number_in(path, line_number, &[line], 0)?);
+        }
+    }
+    Ok(numbers)
 }
 
-/// One shank, with its own ids and every cluster.
-pub(crate) fn read(path: &Path) -> Result<SortingFile> {
-    let (name, number) = name_and_shank(path).ok_or_else(|| Error::file(path, "is not named like a Klusters file"))?;
-    let folder = disk::parent(path);
-    let (times, labels) = shank(folder, &name, number)?;
-    let mut file = SortingFile::new("Klusters", path, Sorting::new(times, &labels), rate(folder, &name))?;
-    file.notes
-        .push("by convention cluster 0 is noise and cluster 1 is multi-unit".into());
-    Ok(file)
-}
-
-/// The `.res.N` files of a folder.
-pub(crate) fn shanks_in(folder: &Path) -> Vec<PathBuf> {
-    let is_res = |path: &PathBuf| name_and_shank(path).is_some() && file_name(path).to_lowercase().contains(".res.");
-    entries(folder).into_iter().filter(is_res).collect()
+/// The shanks that have a `.res.N` file in `folder`, by session and number.
+pub(crate) fn shanks_in(folder: &Path) -> Vec<ShankFiles> {
+    let mut paths = entries(folder);
+    paths.retain(|path| file_name(path).to_lowercase().contains(".res."));
+    let mut shanks: Vec<ShankFiles> = paths.iter().filter_map(|path| ShankFiles::of(path)).collect();
+    shanks.sort();
+    shanks
 }
 
 /// Every shank as one sorting, numbered as SpikeInterface does: clusters count on from 1, and noise is then left out.
 pub(crate) fn read_folder(folder: &Path) -> Result<SortingFile> {
-    let mut shanks: Vec<(String, u32)> = shanks_in(folder)
-        .iter()
-        .filter_map(|path| name_and_shank(path))
-        .collect();
-    shanks.sort();
-    let Some((name, _)) = shanks
-        .first()
-        .filter(|first| shanks.iter().all(|other| other.0 == first.0))
-    else {
+    let shanks = shanks_in(folder);
+    if shanks.is_empty() || shanks.iter().any(|shank| shank.session != shanks[0].session) {
         return Err(Error::file(folder, "holds the Klusters files of several sessions").hint("name one .res file"));
-    };
-    let (mut times, mut ids, mut next) = (Vec::new(), Vec::new(), 1);
-    for (_, number) in &shanks {
-        let (shank_times, labels) = shank(folder, name, *number)?;
-        let clusters: Vec<i64> = labels
-            .iter()
-            .copied()
-            .collect::<std::collections::BTreeSet<_>>()
-            .into_iter()
-            .collect();
-        for (time, label) in shank_times.into_iter().zip(labels).filter(|spike| spike.1 != 0) {
-            times.push(time);
-            ids.push(next + clusters.partition_point(|&cluster| cluster < label) as i64);
-        }
-        next += clusters.len() as i64;
     }
-    let mut file = SortingFile::new("Klusters", folder, Sorting::new(times, &ids), rate(folder, name))?;
-    file.notes.push("clusters are renumbered across shanks, without each shank's noise cluster 0; name one .res file to keep its ids".into());
+
+    let mut times = Vec::new();
+    let mut ids = Vec::new();
+    let mut first_id = 1;
+    for shank in &shanks {
+        let (shank_times, labels) = shank.times_and_labels()?;
+        check_memory(
+            folder,
+            (times.len() + labels.len()) * (size_of::<f64>() + size_of::<i64>()),
+        )?;
+        times.reserve_exact(labels.len());
+        ids.reserve_exact(labels.len());
+
+        let mut clusters = BTreeSet::<i64>::new();
+        clusters.extend(&labels);
+        let clusters = Vec::from_iter(clusters);
+        for (time, label) in shank_times.into_iter().zip(labels) {
+            if label != NOISE_CLUSTER {
+                times.push(time);
+                ids.push(first_id + clusters.partition_point(|&cluster| cluster < label) as i64);
+            }
+        }
+        first_id += clusters.len() as i64;
+    }
+
+    let mut file = SortingFile::new(FORMAT, folder, Sorting::new(times, &ids), shanks[0].rate_hz())?;
+    let note = "clusters are renumbered across shanks, without each shank's noise cluster 0; \
+        name one .res file to keep its ids";
+    file.notes.push(note.into());
     Ok(file)
 }

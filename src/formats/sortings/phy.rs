@@ -2,102 +2,132 @@
 
 use std::{collections::HashMap, path::Path};
 
-use crate::formats::{
-    SortingFile, cells, child, literal, npy,
-    text_file::{self, number},
-};
+use super::file::SortingFile;
 use crate::{
     Error, Result,
     data::{Sorting, UnitId},
-    disk, text,
+    disk,
+    formats::{
+        checks::{all_whole, lacks},
+        containers::npy,
+        files::child,
+        text::params_py::ParamsPy,
+    },
+    text,
 };
 
+const TIMES: &str = "spike_times.npy";
+/// Each spike's unit as it stands, after any curation.
+const CLUSTERS: &str = "spike_clusters.npy";
+/// Each spike's unit as the sorter gave it.
+const TEMPLATES: &str = "spike_templates.npy";
 /// Times with their fractions, which the built-in sorter leaves beside the whole numbers that Phy needs.
 const EXACT_TIMES: &str = "exact_times.npy";
 
+pub(crate) fn is_folder(path: &Path) -> bool {
+    path.is_dir() && child(path, TIMES).is_some()
+}
+
+/// Whether a file of this `name`, in lower case, stands for the folder that it lies in.
+pub(crate) fn stands_for_folder(name: &str) -> bool {
+    [TIMES, CLUSTERS, TEMPLATES, "params.py"].contains(&name)
+}
+
 pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
-    let times_path = child(folder, "spike_times.npy").unwrap_or_else(|| folder.join("spike_times.npy"));
-    let (clusters, templates) = (
-        child(folder, "spike_clusters.npy"),
-        child(folder, "spike_templates.npy"),
-    );
-    let units_path = clusters.clone().or(templates.clone()).ok_or_else(|| {
-        Error::file(folder, "has no spike_clusters.npy or spike_templates.npy")
-            .hint("save each spike's unit beside spike_times.npy")
-    })?;
-    let (times, units) = rayon::join(|| npy::vector(&times_path), || npy::labels(&units_path));
-    let (mut times, units) = (times?, units?);
+    let times_path = child(folder, TIMES).unwrap_or_else(|| folder.join(TIMES));
+    let (times, units) = rayon::join(|| npy::vector(&times_path), || read_units(folder));
+    let times = times?;
+    let units = units?;
     if looks_like_seconds(&times, &units) {
-        return Err(Error::file(
-            &times_path,
-            "holds fractional times so close together that they must be seconds",
-        )
-        .hint("save times in samples: multiply by the sample rate"));
+        let cause = "holds fractional times so close together that they must be seconds";
+        return Err(Error::file(&times_path, cause).hint("save times in samples: multiply by the sample rate"));
     }
-    if let Some(exact) = child(folder, EXACT_TIMES).map(|path| npy::vector(&path)).transpose()?
-        && exact.len() == times.len()
-        && exact
-            .iter()
-            .zip(&times)
-            .all(|(exact, rounded)| (exact - rounded).abs() <= 0.5)
-    {
-        times = exact;
-    }
-    let curated = match templates.filter(|_| clusters.is_some()) {
-        Some(templates) => was_curated(folder, &npy::labels(&templates)?, &units),
-        None => false,
-    };
+    let times = with_fractions(folder, times)?;
+
     let mut notes = Vec::new();
-    let file = SortingFile::new(
-        "Phy",
-        folder,
-        Sorting::new(times, &units),
-        sample_rate(folder, &mut notes)?,
-    )?;
-    notes.extend(file.notes);
+    let curated = was_curated(folder, &units).unwrap_or_else(|error| {
+        notes.push(format!(
+            "{}, so merges and splits made in Phy cannot be told",
+            error.message
+        ));
+        false
+    });
+    let rate = sample_rate(folder, &mut notes)?;
+    let file = SortingFile::new("Phy", folder, Sorting::new(times, &units), rate)?;
     Ok(SortingFile { curated, notes, ..file })
+}
+
+/// Each spike's cluster, or its template if the folder has no clusters.
+fn read_units(folder: &Path) -> Result<Vec<i64>> {
+    match (child(folder, CLUSTERS), child(folder, TEMPLATES)) {
+        (Some(clusters), Some(templates)) if npy::array(&clusters).is_err() && npy::array(&templates).is_ok() => {
+            let hint =
+                format!("restore it; or move it away, since {TEMPLATES} still has the units from before curation");
+            npy::labels(&clusters).map_err(|error| error.hint(hint))
+        }
+        (Some(path), _) | (None, Some(path)) => npy::labels(&path),
+        (None, None) => Err(Error::file(folder, format!("has no {CLUSTERS} or {TEMPLATES}"))
+            .hint(format!("save each spike's unit beside {TIMES}"))),
+    }
 }
 
 /// In samples, a unit's spikes are tens to thousands apart. In seconds, most are less than 2 apart.
 fn looks_like_seconds(times: &[f64], units: &[i64]) -> bool {
-    let (mut last, mut close, mut gaps) = (HashMap::new(), 0, 0);
-    let sample = &times[..times.len().min(10_000)];
-    for (&time, unit) in sample.iter().zip(units) {
-        if let Some(previous) = last.insert(unit, time).filter(|&previous| previous != time) {
-            (close, gaps) = (close + usize::from((time - previous).abs() < 2.0), gaps + 1);
+    const EXAMINED_SPIKES: usize = 10_000;
+    let times = &times[..times.len().min(EXAMINED_SPIKES)];
+    let mut last_time_of = HashMap::new();
+    let mut intervals = 0;
+    let mut short_intervals = 0;
+    for (&time, unit) in times.iter().zip(units) {
+        if let Some(previous) = last_time_of.insert(unit, time)
+            && previous != time
+        {
+            intervals += 1;
+            short_intervals += usize::from((time - previous).abs() < 2.0);
         }
     }
-    sample.iter().any(|time| time.fract() != 0.0) && close * 2 > gaps
+    times.iter().any(|time| time.fract() != 0.0) && 2 * short_intervals > intervals
+}
+
+/// The folder's exact times if it has some that round to `times`, and otherwise `times`.
+fn with_fractions(folder: &Path, times: Vec<f64>) -> Result<Vec<f64>> {
+    let Some(path) = child(folder, EXACT_TIMES) else {
+        return Ok(times);
+    };
+    let exact = npy::vector(&path)?;
+    let rounds_to = |(exact, rounded): (&f64, &f64)| (exact - rounded).abs() <= 0.5;
+    if exact.len() == times.len() && exact.iter().zip(&times).all(rounds_to) {
+        Ok(exact)
+    } else {
+        Ok(times)
+    }
 }
 
 /// Phy gives each merged or split cluster an id above every template's. Kilosort's own merges reuse ids.
-fn was_curated(folder: &Path, templates: &[i64], clusters: &[i64]) -> bool {
-    templates != clusters
-        && (clusters.iter().max() > templates.iter().max() || child(folder, "cluster_info.tsv").is_some())
+fn was_curated(folder: &Path, clusters: &[i64]) -> Result<bool> {
+    let (Some(_), Some(templates)) = (child(folder, CLUSTERS), child(folder, TEMPLATES)) else {
+        return Ok(false);
+    };
+    let templates = npy::labels(&templates)?;
+    if templates == clusters {
+        return Ok(false);
+    }
+    let was_saved_by_phy = child(folder, "cluster_info.tsv").is_some();
+    Ok(was_saved_by_phy || clusters.iter().max() > templates.iter().max())
 }
 
-/// Only this line of `params.py` is looked at, so the others may hold any code.
+/// The rate in `params.py`. One that is there but unreadable is left out, with a note.
 fn sample_rate(folder: &Path, notes: &mut Vec<String>) -> Result<Option<f64>> {
-    let Some(path) = child(folder, "params.py") else {
+    let Some(params) = ParamsPy::in_folder(folder)? else {
         return Ok(None);
     };
-    let text = text_file::read(&path, text_file::SIDECAR_LIMIT)?;
-    let statements = text
-        .lines()
-        .filter_map(|line| line.split('#').next())
-        .flat_map(|line| line.split(';'));
-    let mut pairs = statements.rev().filter_map(|statement| statement.split_once('='));
-    let Some((_, value)) = pairs.find(|pair| pair.0.trim().eq_ignore_ascii_case("sample_rate")) else {
-        return Ok(None);
-    };
-    let value = value.trim().trim_matches(['"', '\'']);
-    let rate = number(value)
-        .or_else(|| literal::expression(value)?.as_f64())
-        .filter(|_| !cells::may_be_thousands(value));
-    if rate.is_none() {
+    let rate = params.number("sample_rate");
+    if let Some(written) = params.written("sample_rate")
+        && rate.is_none()
+    {
+        let written = text::cut(written, 40);
         notes.push(format!(
-            "params.py gives sample_rate as {}, which is not a plain number of Hz",
-            text::cut(value, 40)
+            "params.py gives sample_rate as {written}, which is not a plain number of Hz"
         ));
     }
     Ok(rate)
@@ -113,46 +143,37 @@ pub(crate) fn channel_map(sorting: &Path) -> Result<Option<Vec<usize>>> {
     let Some(path) = child(folder, "channel_map.npy") else {
         return Ok(None);
     };
-    let columns = npy::vector(&path)?
-        .into_iter()
-        .map(crate::formats::whole)
-        .collect::<Option<_>>();
-    match columns {
+    match all_whole(npy::vector(&path)?) {
         Some(columns) => Ok(Some(columns)),
-        None => Err(text_file::lacks(&path, "list of channels")),
+        None => Err(lacks(&path, "list of channels")),
     }
 }
 
 /// A cluster id for each unit: its own if Phy, which keeps arrays as long as the largest id, can take them all.
 pub(crate) fn numbers(sorting: &Sorting) -> Vec<i32> {
-    let own = |id: &UnitId| {
-        if let UnitId::Number(number @ 0..100_000) = id {
-            Some(*number as i32)
-        } else {
-            None
-        }
+    let own_number = |id: &UnitId| match id {
+        UnitId::Number(number @ 0..100_000) => Some(*number as i32),
+        _ => None,
     };
-    sorting
-        .ids
-        .iter()
-        .map(own)
-        .collect::<Option<_>>()
-        .unwrap_or_else(|| (0..sorting.ids.len() as i32).collect())
+    match sorting.ids.iter().map(own_number).collect() {
+        Some(own_numbers) => own_numbers,
+        None => (0..sorting.ids.len() as i32).collect(),
+    }
 }
 
 /// Writes the least that counts as a sorting: times, units and the sample rate.
 pub(crate) fn write(folder: &Path, sorting: &Sorting, rate_hz: f64) -> Result<()> {
-    disk::create_folder(folder)?;
-    let (shape, numbers) = ([sorting.len()], numbers(sorting));
+    let shape = [sorting.len()];
+    let numbers = numbers(sorting);
     let rounded: Vec<i64> = sorting.times.iter().map(|time| time.round() as i64).collect();
-    let units: Vec<i32> = sorting.iter().map(|(_, unit)| numbers[unit]).collect();
-    npy::write(&folder.join("spike_times.npy"), &shape, &rounded)?;
-    npy::write(&folder.join("spike_clusters.npy"), &shape, &units)?;
+    let clusters: Vec<i32> = sorting.iter().map(|(_, unit)| numbers[unit]).collect();
+
+    disk::create_folder(folder)?;
+    npy::write(&folder.join(TIMES), &shape, &rounded)?;
+    npy::write(&folder.join(CLUSTERS), &shape, &clusters)?;
     if sorting.times.iter().any(|time| time.fract() != 0.0) {
         npy::write(&folder.join(EXACT_TIMES), &shape, &sorting.times)?;
     }
-    disk::write(
-        &folder.join("params.py"),
-        format!("sample_rate = {rate_hz:?}\n").as_bytes(),
-    )
+    let params = format!("sample_rate = {rate_hz:?}\n");
+    disk::write(&folder.join("params.py"), params.as_bytes())
 }

@@ -3,145 +3,117 @@
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use serde_json::Value;
 
-use crate::formats::array::open;
-use crate::{Error, Result, error::IoContext, text};
+use crate::{
+    Error, Result,
+    error::IoContext,
+    formats::{checks::check_memory, files},
+    text,
+};
 
-/// The largest real sidecar is under 2 MB.
+/// Bytes in a sidecar, probe or config file. The largest real one is under 2 MB.
 pub(crate) const SIDECAR_LIMIT: u64 = 64_000_000;
-/// Some 200 million spikes.
+/// Bytes in a table of spikes, which is some 200 million of them.
 pub(crate) const TABLE_LIMIT: u64 = 4_000_000_000;
+/// Values in a file that is parsed whole. In memory each takes a hundred times its text, or more.
+pub(crate) const MAX_VALUES: usize = 2_000_000;
+
+const MEANT_ANOTHER: &str = "check that it is the file you meant";
 
 /// The file's text, with `\n` line ends and no byte-order mark.
 pub(crate) fn read(path: &Path, limit_bytes: u64) -> Result<String> {
-    let (_, len) = open(path)?;
-    if len > limit_bytes {
-        let (len, limit) = (text::bytes(len), text::bytes(limit_bytes));
-        return Err(Error::file(
-            path,
-            format!("has {len}, and the limit for such a text file is {limit}"),
-        )
-        .hint("check that it is the file you meant"));
+    let (_, file_bytes) = files::open(path)?;
+    if file_bytes > limit_bytes {
+        let size = text::bytes(file_bytes);
+        let limit = text::bytes(limit_bytes);
+        let cause = format!("has {size}, and the limit for such a text file is {limit}");
+        return Err(Error::file(path, cause).hint(MEANT_ANOTHER));
     }
-    let text = decode(&std::fs::read(path).reading(path)?);
+    check_memory(path, file_bytes as usize)?;
+
+    let text = decode(path, std::fs::read(path).reading(path)?)?;
     if text.contains('\0') {
-        return Err(Error::file(path, "is not a text file").hint("check that it is the file you meant"));
+        return Err(Error::file(path, "is not a text file").hint(MEANT_ANOTHER));
+    }
+    Ok(with_unix_line_ends(text))
+}
+
+/// Reads a sidecar that will be parsed whole, and refuses one with too many values. Each value comes with one of `marks`.
+pub(crate) fn read_bounded(path: &Path, marks: &[u8]) -> Result<String> {
+    let text = read(path, SIDECAR_LIMIT)?;
+    if text.bytes().filter(|byte| marks.contains(byte)).count() > MAX_VALUES {
+        return Err(too_many_values(path));
     }
     Ok(text)
 }
 
-fn decode(bytes: &[u8]) -> String {
+pub(crate) fn too_many_values(path: &Path) -> Error {
+    let limit = text::grouped(MAX_VALUES);
+    Error::file(
+        path,
+        format!("has more than {limit} values, which is the limit for such a file"),
+    )
+    .hint(MEANT_ANOTHER)
+}
+
+fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<String> {
+    let (marked, mark_bytes) = Encoding::for_bom(&bytes).unzip();
+    bytes.drain(..mark_bytes.unwrap_or(0));
     // Without a mark, UTF-16 shows in the zero half of each ASCII character.
-    let guess = match bytes {
+    let mut encoding = marked.unwrap_or(match bytes[..] {
         [1..=255, 0, ..] => UTF_16LE,
         [0, 1..=255, ..] => UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    };
-    let text = Encoding::decode(guess, bytes).0;
-    if text.contains('\r') {
-        text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text.into_owned()
+        _ => UTF_8,
+    });
+    if encoding == UTF_8 {
+        match String::from_utf8(bytes) {
+            Ok(text) => return Ok(text),
+            Err(invalid) => bytes = invalid.into_bytes(),
+        }
+        encoding = marked.unwrap_or(WINDOWS_1252);
     }
+    // A byte may become three.
+    check_memory(path, 3 * bytes.len())?;
+    let (text, _) = encoding.decode_without_bom_handling(&bytes);
+    Ok(text.into_owned())
+}
+
+/// Works in place, since a table may fill most of the memory.
+fn with_unix_line_ends(text: String) -> String {
+    if !text.contains('\r') {
+        return text;
+    }
+    let mut bytes = text.into_bytes();
+    let mut follows_return = false;
+    bytes.retain_mut(|byte| {
+        let ends_crlf = follows_return && *byte == b'\n';
+        follows_return = *byte == b'\r';
+        if follows_return {
+            *byte = b'\n';
+        }
+        !ends_crlf
+    });
+    String::from_utf8(bytes).expect("only ASCII was changed")
 }
 
 /// A finite number with a decimal point or a decimal comma.
 pub(crate) fn number(text: &str) -> Option<f64> {
     let text = text.trim();
-    text.parse()
-        .or_else(|_| text.replacen(',', ".", 1).parse())
-        .ok()
-        .filter(|value: &f64| value.is_finite())
+    let value: f64 = text.parse().or_else(|_| text.replacen(',', ".", 1).parse()).ok()?;
+    value.is_finite().then_some(value)
 }
 
-pub(crate) fn json(path: &Path) -> Result<Value> {
-    let text = read(path, SIDECAR_LIMIT)?;
-    // Lines above the document are a title. They stay as blank ones, so that errors give the right line.
-    let title: Vec<&str> = text
-        .split_inclusive('\n')
-        .take_while(|line| !line.contains(['{', '[', '"']))
-        .collect();
-    let document = &text[title.iter().map(|line| line.len()).sum()..];
-    if document.is_empty() {
-        return Err(lacks(path, "JSON"));
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kind_of_line_end_counts_once() {
+        assert_eq!(with_unix_line_ends("a\r\nµ\r\r\nc\n\rd".into()), "a\nµ\n\nc\n\nd");
     }
-    serde_json::from_str(&("\n".repeat(title.len()) + document)).map_err(|error| {
-        Error::file(path, format!("is not valid JSON: {error}")).hint(if error.is_eof() {
-            "it may be cut short"
-        } else {
-            "correct it there; JSON has no comments, NaN, decimal commas or comma before a closing bracket"
-        })
-    })
-}
 
-/// The member of a JSON object called `key` in any letter case, or null.
-pub(crate) fn member<'a>(object: &'a Value, key: &str) -> &'a Value {
-    let mut members = object.as_object().into_iter().flatten();
-    object
-        .get(key)
-        .or_else(|| {
-            members
-                .find(|(name, _)| name.eq_ignore_ascii_case(key))
-                .map(|pair| pair.1)
-        })
-        .unwrap_or(&Value::Null)
-}
-
-/// A member that may be absent or null. One that `read` cannot make out is an error, never a default.
-pub(crate) fn optional<'a, T>(
-    path: &Path,
-    object: &'a Value,
-    key: &str,
-    read: impl FnOnce(&'a Value) -> Option<T>,
-) -> Result<Option<T>> {
-    let value = Some(member(object, key)).filter(|value| !value.is_null());
-    value
-        .map(|value| read(value).ok_or_else(|| unreadable(path, key, &value.to_string())))
-        .transpose()
-}
-
-pub(crate) fn unreadable(path: &Path, key: &str, value: &str) -> Error {
-    Error::file(
-        path,
-        format!("gives {key} as {}, which is not valid", text::cut(value, 60)),
-    )
-    .hint("correct it; numbers are written plainly, and a list has one entry per channel")
-}
-
-/// Every number in a JSON value, however it is nested; none if it holds anything else.
-pub(crate) fn numbers(value: &Value) -> Option<Vec<f64>> {
-    match value {
-        Value::Array(items) => Some(items.iter().map(numbers).collect::<Option<Vec<_>>>()?.concat()),
-        Value::Bool(flag) => Some(vec![f64::from(*flag)]),
-        _ => Some(vec![value.as_f64()?]),
+    #[test]
+    fn text_that_is_not_unicode_is_read_as_windows_1252() {
+        assert_eq!(decode(Path::new(""), b"x (\xb5m)".to_vec()).unwrap(), "x (µm)");
     }
-}
-
-pub(crate) fn lacks(path: &Path, what: &str) -> Error {
-    if path
-        .metadata()
-        .is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0)
-    {
-        return Error::file(path, "is empty").hint("copy or export it again");
-    }
-    Error::file(path, format!("has no valid {what}")).hint("it may be damaged, cut short, or of another format")
-}
-
-/// Parses XML. The parser recurses, so absurd nesting is refused first.
-pub(crate) fn xml<'a>(path: &Path, text: &'a str) -> Result<roxmltree::Document<'a>> {
-    let mut depth = 0i32;
-    for pair in text.as_bytes().windows(2) {
-        depth += match pair {
-            b"</" | b"/>" => -1,
-            [b'<', next] if !b"?!".contains(next) => 1,
-            _ => 0,
-        };
-        if depth > 200 {
-            return Err(lacks(path, "XML"));
-        }
-    }
-    roxmltree::Document::parse(text.trim_start())
-        .map_err(|error| Error::file(path, format!("is not valid XML: {error}")).hint("it may be cut short"))
 }

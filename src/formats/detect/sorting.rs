@@ -1,0 +1,114 @@
+//! Picks the reader of a sorting, and finds the one that a sorter left somewhere in a folder.
+
+use std::path::{Path, PathBuf};
+
+use crate::{
+    Error, Result, disk,
+    error::IoContext,
+    formats::{
+        files::{entries, extension, file_name, folders_below, relative},
+        probes::geom,
+        sortings::{
+            SortingFile, firings,
+            klusters::{self, ShankFiles},
+            phy, spike_columns, spike_table, spikeinterface,
+        },
+        text::{table::Table, text_file::TABLE_LIMIT},
+    },
+    text,
+};
+
+/// How far below its output folder a sorter may put its result.
+const SEARCH_DEPTH: usize = 2;
+const KNOWN_FORMATS: &str = "a sorting is a Phy folder (spike_times.npy and spike_clusters.npy), firings.mda, \
+    Klusters files, a SpikeInterface folder or .npz, or a CSV of times and units";
+
+/// Reads the sorting that `path` is, belongs to or holds. `rate_hz` converts times that are stored in seconds.
+pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
+    if !path.metadata().reading(path)?.is_dir() {
+        return read_file(path, rate_hz);
+    }
+    if let Some(read) = reader_of_folder(path) {
+        return read(path);
+    }
+    match &candidates_in(path)[..] {
+        [] => Err(Error::file(path, "holds no sorting").hint(KNOWN_FORMATS)),
+        [only] => find_sorting(only, rate_hz),
+        several => {
+            let names = text::listed(several.iter().map(|found| relative(found, path)), "and");
+            Err(Error::file(path, format!("holds several sortings: {names}")).hint("name one of them"))
+        }
+    }
+}
+
+fn read_file(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
+    match extension(path).as_str() {
+        "mda" => firings::read(path),
+        "csv" | "tsv" | "txt" => spike_table::read(&Table::read(path, TABLE_LIMIT, spike_columns::is_header)?, rate_hz),
+        _ => by_name(path)?.ok_or_else(|| Error::file(path, "is not a sorting").hint(KNOWN_FORMATS)),
+    }
+}
+
+/// The sorting that a file belongs to, where its name alone tells.
+pub(super) fn by_name(path: &Path) -> Result<Option<SortingFile>> {
+    let name = file_name(path).to_lowercase();
+    let folder = disk::parent(path);
+    let sorting = if phy::stands_for_folder(&name) {
+        phy::read(folder)?
+    } else if spikeinterface::stands_for_folder(&name) && spikeinterface::is_folder(folder) {
+        spikeinterface::read_folder(folder)?
+    } else if extension(path) == "npz" {
+        spikeinterface::read_npz(path)?
+    } else if let Some(shank) = ShankFiles::of(path) {
+        shank.read(path)?
+    } else {
+        return Ok(None);
+    };
+    Ok(Some(sorting))
+}
+
+type FolderReader = fn(&Path) -> Result<SortingFile>;
+
+/// The reader of a folder that is itself a sorting.
+fn reader_of_folder(folder: &Path) -> Option<FolderReader> {
+    if phy::is_folder(folder) {
+        Some(phy::read)
+    } else if spikeinterface::is_folder(folder) {
+        Some(spikeinterface::read_folder)
+    } else if !klusters::shanks_in(folder).is_empty() {
+        Some(klusters::read_folder)
+    } else {
+        None
+    }
+}
+
+/// The folder itself if it is a sorting, or else the files in it that are sortings by their names.
+pub(super) fn sortings_in(folder: &Path) -> Vec<PathBuf> {
+    if reader_of_folder(folder).is_some() {
+        return vec![folder.into()];
+    }
+    let mut paths = entries(folder);
+    paths.retain(|path| extension(path) == "npz" || extension(path) == "mda" && firings::is_named_so(path));
+    paths
+}
+
+/// The surest sortings within `folder`: the nearest that are named so, or else firings by content, or else tables.
+fn candidates_in(folder: &Path) -> Vec<PathBuf> {
+    for depth in 0..=SEARCH_DEPTH {
+        let named: Vec<PathBuf> = folders_below(folder, depth)
+            .iter()
+            .flat_map(|inner| sortings_in(inner))
+            .collect();
+        if !named.is_empty() {
+            return named;
+        }
+    }
+    let mut unnamed = entries(folder);
+    unnamed.retain(|path| extension(path) == "mda" && firings::are_in(path));
+    if !unnamed.is_empty() {
+        return unnamed;
+    }
+    let mut tables = entries(folder);
+    tables.retain(|path| extension(path) == "csv" && !geom::is_named_so(path));
+    tables
+}

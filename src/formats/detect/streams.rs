@@ -1,0 +1,148 @@
+//! Chooses among the recordings and streams that a file or folder may hold.
+
+use std::path::{Path, PathBuf};
+
+use super::{file, foreign, found::Found};
+use crate::{
+    Error, Result,
+    data::RATES_HZ,
+    disk,
+    error::IoContext,
+    formats::{
+        files::{entries_below, extension, file_name, relative, sidecar},
+        hints::Hints,
+        recordings::{neuroscope, open_ephys, reconcile},
+        sortings::firings,
+    },
+};
+
+/// From a session folder down to Open Ephys's `structure.oebin`.
+pub(super) const SEARCH_DEPTH: usize = 4;
+
+/// The one thing at `path`: that which `--stream` names, or the only one that can hold spikes.
+pub(super) fn choose(path: &Path, hints: &Hints) -> Result<Found> {
+    let is_folder = path.metadata().reading(path)?.is_dir();
+    let folder = if is_folder { path } else { disk::parent(path) };
+    let mut candidates = if let Some(oebin) = open_ephys::structure_above(path) {
+        let mut streams = open_ephys::streams(&oebin)?;
+        streams.retain(|stream| disk::parent(&stream.stored.path).file_name() == folder.file_name());
+        streams.into_iter().map(Found::Recording).collect()
+    } else if is_folder {
+        read_folder(path, hints)?
+    } else {
+        file::read(path, hints)?
+    };
+
+    // In a `.mat`, the flag has named a variable.
+    if let Some(wanted) = &hints.stream
+        && extension(path) != "mat"
+        && !candidates.is_empty()
+    {
+        let wanted = wanted.to_lowercase();
+        let names = listing(&candidates, folder);
+        candidates.retain(|found| name_of(found, folder).to_lowercase().contains(&wanted));
+        if candidates.is_empty() {
+            let cause = format!("has no stream with \"{wanted}\" in its name, only:{names}");
+            return Err(Error::file(path, cause).hint("give --stream part of one of these names"));
+        }
+    }
+    if candidates.iter().any(may_hold_spikes) {
+        candidates.retain(may_hold_spikes);
+    }
+    if candidates.len() > 1 {
+        let cause = format!("holds {} recordings:{}", candidates.len(), listing(&candidates, folder));
+        let hint = "name one of these files, or give --stream a part of its name that no other has";
+        return Err(Error::file(path, cause).hint(hint));
+    }
+
+    match candidates.pop() {
+        Some(Found::Recording(file)) => reconcile::with_hints(file, hints).map(Found::Recording),
+        Some(other) => Ok(other),
+        None => Err(holds_nothing(path)),
+    }
+}
+
+/// Every recording in and below `folder`.
+fn read_folder(folder: &Path, hints: &Hints) -> Result<Vec<Found>> {
+    let paths = recordings_in(folder, SEARCH_DEPTH);
+    let mut all = Vec::new();
+    for path in &paths {
+        // A damaged one may be the one that is meant, so no other is taken in its place.
+        match file::read(path, hints) {
+            Ok(found) => all.extend(found),
+            Err(error) if paths.len() > 1 => return Err(pointing_to_others(error)),
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(all)
+}
+
+fn pointing_to_others(error: Error) -> Error {
+    const OTHERS: &str = "if you mean another recording in this folder, name its file";
+    let hint = match &error.hint {
+        Some(own) => format!("{own}; {OTHERS}"),
+        None => OTHERS.into(),
+    };
+    error.hint(hint)
+}
+
+/// The files, up to `depth` folders below `root`, that each stand for one recording or for several streams.
+pub(super) fn recordings_in(root: &Path, depth: usize) -> Vec<PathBuf> {
+    let mut paths = entries_below(root, depth);
+    paths.retain(|path| match extension(path).as_str() {
+        "oebin" | "meta" => true,
+        "ch" => sidecar(path, "meta").is_none(),
+        "mda" => !firings::are_in(path),
+        "xml" => sidecar(path, "dat").is_some() && neuroscope::is_sidecar(path),
+        _ => file_name(path) == "binary.json",
+    });
+    paths
+}
+
+/// All but a stream without electrodes, or an LFP stream.
+fn may_hold_spikes(found: &Found) -> bool {
+    match found {
+        Found::Recording(file) => file.stored.layout.probe.len() > 0 && file.stored.layout.rate >= *RATES_HZ.start(),
+        Found::Clips(_) | Found::Sorting(_) | Found::Probe(_) => true,
+    }
+}
+
+/// What `--stream` is matched against: the data file's path within `folder`.
+fn name_of(found: &Found, folder: &Path) -> String {
+    match found {
+        Found::Recording(file) => relative(&file.stored.path, folder),
+        Found::Clips(file) => relative(&file.path, folder),
+        Found::Sorting(_) | Found::Probe(_) => String::new(),
+    }
+}
+
+/// The names, each on an indented line.
+fn listing(candidates: &[Found], folder: &Path) -> String {
+    candidates
+        .iter()
+        .map(|found| format!("\n    {}", name_of(found, folder)))
+        .collect()
+}
+
+/// The refusal of a folder without a recording that is read here. It names the format of any other.
+fn holds_nothing(path: &Path) -> Error {
+    if let Some(format) = foreign::format_of(path) {
+        return foreign::refusal(path, format);
+    }
+    let name_the_file = "name the data file itself; a headerless one needs --channels and --rate";
+    let inside = entries_below(path, SEARCH_DEPTH);
+    for entry in &inside {
+        if let Some(format) = foreign::format_of(entry) {
+            let refusal = foreign::refusal(entry, format);
+            // Some systems keep their samples in plain files beside the header.
+            let has_plain_files = inside
+                .iter()
+                .any(|other| matches!(extension(other).as_str(), "dat" | "bin"));
+            return match refusal.hint.clone() {
+                Some(convert) if has_plain_files => refusal.hint(format!("{convert}; or {name_the_file}")),
+                _ => refusal,
+            };
+        }
+    }
+    Error::file(path, "holds no recording of a known format").hint(name_the_file)
+}

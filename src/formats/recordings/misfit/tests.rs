@@ -1,0 +1,150 @@
+use rand_distr::{Distribution, StandardNormal};
+
+use super::*;
+use crate::data::{SampleType, random};
+
+const FRAMES: usize = 24_000;
+
+/// Interleaved noise of 20 counts. Each channel keeps the share `memory` of its last value.
+fn noise(channels: usize, frames: usize, memory: f64) -> Vec<f64> {
+    let mut random = random(1);
+    let mut values = vec![0.0; channels];
+    for index in 0..channels * frames {
+        let fresh: f64 = StandardNormal.sample(&mut random);
+        values.push(memory * values[index] + 20.0 * (1.0 - memory * memory).sqrt() * fresh);
+    }
+    values.split_off(channels)
+}
+
+fn tetrode() -> Vec<f64> {
+    noise(4, FRAMES, 0.6)
+}
+
+fn stored<const N: usize>(values: &[f64], encode: impl Fn(f64) -> [u8; N]) -> Vec<u8> {
+    values.iter().flat_map(|value| encode(value.round())).collect()
+}
+
+fn int16(values: &[f64]) -> Vec<u8> {
+    stored(values, |value| (value as i16).to_le_bytes())
+}
+
+fn evidence(bytes: &[u8], channels: usize, dtype: SampleType) -> Evidence {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(file.path(), bytes).unwrap();
+    let layout = Layout::plain(channels, 30_000.0, 0, dtype);
+    examine(file.path(), 0..bytes.len() as u64, &layout).unwrap()
+}
+
+/// What is said against the layout; empty if nothing is.
+fn warning(bytes: &[u8], channels: usize, dtype: SampleType) -> String {
+    match evidence(bytes, channels, dtype) {
+        Evidence::Against(misfit) => misfit.to_string(),
+        Evidence::For | Evidence::Neither => String::new(),
+    }
+}
+
+#[test]
+fn each_type_is_told_from_every_other() {
+    let values = tetrode();
+    let files = [
+        (SampleType::Int16, int16(&values)),
+        (
+            SampleType::Uint16,
+            stored(&values, |value| ((value + 32_768.0) as u16).to_le_bytes()),
+        ),
+        (SampleType::Int32, stored(&values, |value| (value as i32).to_le_bytes())),
+        (
+            SampleType::Float32,
+            stored(&values, |value| (value as f32 * 0.195e-6).to_le_bytes()),
+        ),
+        (SampleType::Float64, stored(&values, f64::to_le_bytes)),
+    ];
+    for (dtype, bytes) in &files {
+        for (given, _) in &files {
+            let expected = if given == dtype {
+                String::new()
+            } else {
+                format!("--dtype {dtype} fits its values")
+            };
+            assert_eq!(warning(bytes, 4, *given), expected, "{dtype} given as {given}");
+        }
+    }
+}
+
+#[test]
+fn the_other_byte_order_is_noticed() {
+    let integers = stored(&tetrode(), |value| (value as i16).to_be_bytes());
+    assert!(warning(&integers, 4, SampleType::Int16).contains("big-endian int16"));
+    let floats = stored(&tetrode(), |value| (value as f32).to_be_bytes());
+    assert!(warning(&floats, 4, SampleType::Float32).contains("big-endian float32"));
+}
+
+#[test]
+fn the_true_channel_count_is_named() {
+    for (channels, given) in [(5, 4), (4, 5), (4, 8), (8, 4), (385, 384), (64, 385)] {
+        let bytes = int16(&noise(channels, 4 * FRAMES / channels + 400, 0.6));
+        let expected = format!("{channels} channels would fit its samples (--channels {channels})");
+        assert_eq!(warning(&bytes, given, SampleType::Int16), expected, "given as {given}");
+        assert_eq!(evidence(&bytes, channels, SampleType::Int16), Evidence::For);
+    }
+}
+
+#[test]
+fn a_file_written_channel_after_channel_is_noticed() {
+    let values = tetrode();
+    let by_channel: Vec<f64> = (0..4)
+        .flat_map(|channel| values.iter().skip(channel).step_by(4))
+        .copied()
+        .collect();
+    assert!(warning(&int16(&by_channel), 4, SampleType::Int16).contains("channel after channel"));
+}
+
+#[test]
+fn white_noise_fits_any_channel_count() {
+    let bytes = int16(&noise(1, 8 * FRAMES, 0.0));
+    for channels in [1, 2, 4, 32, 385] {
+        assert_eq!(evidence(&bytes, channels, SampleType::Int16), Evidence::Neither);
+    }
+}
+
+#[test]
+fn noise_that_neighbours_or_a_converters_channels_share_is_no_other_layout() {
+    const CHANNELS: usize = 385;
+    for groups in [1, 24] {
+        let shared = noise(groups, 800, 0.0);
+        let mut values = noise(CHANNELS, 800, 0.3);
+        for (index, value) in values.iter_mut().enumerate() {
+            *value += 3.0 * shared[index / CHANNELS * groups + index % CHANNELS % groups];
+        }
+        assert_eq!(
+            warning(&int16(&values), CHANNELS, SampleType::Int16),
+            "",
+            "{groups} groups"
+        );
+    }
+}
+
+#[test]
+fn offsets_and_blank_or_saturated_stretches_are_no_other_layout() {
+    for offset in [0.0, 2_057.0, 16_000.0] {
+        for level in [0.0, 32_767.0, -32_768.0] {
+            let mut values: Vec<f64> = tetrode().iter().map(|value| value + offset).collect();
+            let mut on_one_channel = values.clone();
+            on_one_channel[9_001..70_000]
+                .iter_mut()
+                .step_by(4)
+                .for_each(|value| *value = level);
+            let mut briefly = values.clone();
+            briefly[9_001..9_043].fill(level);
+            values[9_001..30_002].fill(level);
+            for values in [values, on_one_channel, briefly] {
+                assert_eq!(
+                    warning(&int16(&values), 4, SampleType::Int16),
+                    "",
+                    "{level} on {offset}"
+                );
+            }
+        }
+    }
+    assert_eq!(evidence(&[0; 8 * FRAMES], 4, SampleType::Int16), Evidence::Neither);
+}

@@ -1,0 +1,113 @@
+//! A headerless file that the `params.py` beside it names, as Kilosort's `temp_wh.dat` is.
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use super::{file::RecordingFile, headerless};
+use crate::{
+    Result,
+    data::{Contact, Probe},
+    disk,
+    formats::{
+        checks::{all_whole, lacks, whole},
+        containers::{npy, number::sample_type_named},
+        files::{child, file_name},
+        hints::Hints,
+        probes::file::check_contacts,
+        text::params_py::ParamsPy,
+    },
+};
+
+/// None unless a `params.py` in the file's folder names it. The user's flags go first, since that may be stale.
+pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Option<RecordingFile>> {
+    let folder = disk::parent(path);
+    let name = file_name(path);
+    let Some(params) = ParamsPy::in_folder(folder)? else {
+        return Ok(None);
+    };
+    if !params
+        .literal("dat_path")
+        .is_some_and(|dat_path| names_file(&dat_path, &name))
+    {
+        return Ok(None);
+    }
+
+    let mut file = headerless::read(path, &completed(hints, &params)?)?;
+    file.notes.push("the layout is taken from params.py".into());
+    if name.starts_with("temp_wh") {
+        file.notes.push(format!(
+            "{name} is Kilosort's filtered and whitened copy, not the raw recording"
+        ));
+    }
+    let layout = &mut file.stored.layout;
+    if hints.probe.is_none()
+        && let Some(probe) = saved_probe(folder)
+        && probe.columns().all(|column| column < layout.channels)
+    {
+        layout.probe = probe;
+    }
+    Ok(Some(file))
+}
+
+/// Whether `dat_path`, which is a path of any system or a list of them, has a file called `name`.
+fn names_file(dat_path: &Value, name: &str) -> bool {
+    match dat_path {
+        Value::String(path) => path.rsplit(['/', '\\']).next() == Some(name),
+        Value::Array(paths) => paths.iter().any(|path| names_file(path, name)),
+        _ => false,
+    }
+}
+
+/// `hints`, with what they lack taken from `params`.
+fn completed(hints: &Hints, params: &ParamsPy) -> Result<Hints> {
+    let missing = |name: &str| lacks(&params.path, name).hint("give the layout with --channels, --rate and --dtype");
+    let count = |name: &str| params.number(name).and_then(whole).ok_or_else(|| missing(name));
+    let mut hints = hints.clone();
+    if hints.channels.is_none() {
+        hints.channels = Some(count("n_channels_dat")?);
+    }
+    if hints.rate.is_none() {
+        hints.rate = Some(params.number("sample_rate").ok_or_else(|| missing("sample_rate"))?);
+    }
+    if hints.dtype.is_none() {
+        let written = params.literal("dtype").unwrap_or_default();
+        let dtype = written.as_str().and_then(sample_type_named);
+        hints.dtype = Some(dtype.ok_or_else(|| missing("dtype"))?);
+    }
+    // An offset of 0 stays unsaid, since saying it accepts a file that ends within a frame.
+    if hints.offset.is_none() && params.written("offset").is_some() && count("offset")? > 0 {
+        hints.offset = Some(count("offset")? as u64);
+    }
+    Ok(hints)
+}
+
+/// The columns and positions that Phy shows the file with, if the folder has them whole.
+fn saved_probe(folder: &Path) -> Option<Probe> {
+    let columns = all_whole(npy::vector(&child(folder, "channel_map.npy")?).ok()?)?;
+    let positions_path = child(folder, "channel_positions.npy")?;
+    let positions = npy::array(&positions_path).ok()?;
+    if positions.shape != [columns.len(), 2] {
+        return None;
+    }
+    let coordinates = positions.read(&positions_path, |um| um).ok()?;
+    let shanks = child(folder, "channel_shanks.npy")
+        .and_then(|path| npy::labels(&path).ok())
+        .unwrap_or_default();
+
+    let mut contacts = Vec::new();
+    for (row, &column) in columns.iter().enumerate() {
+        let indices = if positions.column_major {
+            [row, columns.len() + row]
+        } else {
+            [2 * row, 2 * row + 1]
+        };
+        contacts.push(Contact {
+            column,
+            position: indices.map(|index| coordinates[index]),
+            shank: u32::try_from(shanks.get(row).copied().unwrap_or(0)).ok()?,
+        });
+    }
+    check_contacts(&positions_path, &contacts).ok()?;
+    Some(Probe::new(contacts))
+}

@@ -1,0 +1,251 @@
+//! Which columns of a spike table hold the times and the units, and what the times are counted in.
+
+use std::{cmp::Ordering, collections::HashSet};
+
+use crate::{
+    Error, Result,
+    formats::text::{
+        table::Table,
+        vocabulary::{
+            MICROSECONDS, MILLISECONDS, NANOSECONDS, OTHER_TIME_UNITS, SAMPLES, SECONDS, has_word, per_second, words,
+        },
+    },
+    text,
+};
+
+type Words = &'static [&'static str];
+
+const TIME: Words = &[
+    "time",
+    "times",
+    "t",
+    "timestamp",
+    "timestamps",
+    "spiketime",
+    "spiketimes",
+];
+const UNIT: Words = &[
+    "unit",
+    "units",
+    "unitid",
+    "cluster",
+    "clusters",
+    "clusterid",
+    "neuron",
+    "cell",
+];
+const LABEL: Words = &["label", "labels", "id", "template"];
+/// Words that do not change what a column holds.
+const FILLERS: Words = &[
+    "spike", "spikes", "id", "ids", "index", "indices", "idx", "number", "num", "nr", "no", "name", "in", "stamp",
+    "stamps", "point", "points", "of",
+];
+/// Words that tell apart columns which hold the same sort of thing.
+const QUALIFIERS: Words = &[
+    "peak", "trough", "ks", "kilosort", "phy", "sorted", "curated", "final", "global",
+];
+
+/// The words that name one of the two columns.
+struct Naming {
+    /// What the column holds, for a message.
+    subject: &'static str,
+    /// Lists of words, the surest first.
+    kinds: &'static [Words],
+    /// The list that leaves a doubt: a `time` has no unit, and a `label` may be good or noise.
+    vague: Words,
+}
+
+const OF_TIMES: Naming = Naming {
+    subject: "times",
+    kinds: &[SAMPLES, TIME, SECONDS, MILLISECONDS, MICROSECONDS, NANOSECONDS],
+    vague: TIME,
+};
+const OF_UNITS: Naming = Naming {
+    subject: "units",
+    kinds: &[UNIT, LABEL],
+    vague: LABEL,
+};
+
+/// How badly a name fits a column. The fields count in their order, and the least rank wins.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct NameRank {
+    /// A bare `id` may as well number the spikes.
+    is_only_filler: bool,
+    /// So `sample_rate` yields to `time_s`.
+    has_unknown_word: bool,
+    /// Index into [`Naming::kinds`].
+    kind: usize,
+    is_qualified: bool,
+    says_label: bool,
+}
+
+/// Whether `word` is in one of the `lists`, or is one that may go with any.
+fn is_known(word: &str, lists: &[Words]) -> bool {
+    lists
+        .iter()
+        .chain(&[FILLERS, QUALIFIERS])
+        .any(|list| list.contains(&word))
+}
+
+fn is_made_of(name: &str, lists: &[Words]) -> bool {
+    words(name).all(|word| is_known(word, lists))
+}
+
+impl Naming {
+    /// None if `name` has no word for this column.
+    fn rank(&self, name: &str) -> Option<NameRank> {
+        Some(NameRank {
+            kind: self.kinds.iter().position(|kind| has_word(name, kind))?,
+            is_only_filler: is_made_of(name, &[]),
+            has_unknown_word: !is_made_of(name, self.kinds),
+            is_qualified: has_word(name, QUALIFIERS),
+            says_label: has_word(name, &["label"]),
+        })
+    }
+
+    /// The columns that fit best. Several mean that only the file's author knows which is meant.
+    fn candidates(&self, header: &[String]) -> Vec<usize> {
+        let ranks: Vec<Option<NameRank>> = header.iter().map(|name| self.rank(name)).collect();
+        let Some(&best) = ranks.iter().flatten().min() else {
+            return Vec::new();
+        };
+        let mut columns: Vec<usize> = (0..header.len())
+            .filter(|&column| ranks[column] == Some(best))
+            .collect();
+        if !best.has_unknown_word && !best.is_qualified {
+            // Two plain names, such as `time_s` and `time_ms`, hold the same.
+            columns.truncate(1);
+        }
+        if is_made_of(&header[columns[0]], &[self.vague]) {
+            // Beside `label`, `my_cluster` or `cell_type` may be what holds the units.
+            columns.extend((0..header.len()).filter(|&column| has_word(&header[column], self.kinds[0])));
+        }
+        columns
+    }
+
+    fn only_column(&self, table: &Table) -> Result<usize> {
+        let candidates = self.candidates(&table.header);
+        if let [column] = candidates[..] {
+            return Ok(column);
+        }
+        let names = candidates.iter().map(|&column| text::cut(&table.header[column], 40));
+        let cause = format!("may have its {} under {}", self.subject, text::listed(names, "or"));
+        Err(unclear(table, &cause))
+    }
+}
+
+/// Whether `names` include one for times and another for units.
+pub(crate) fn is_header(names: &[String]) -> bool {
+    let times = OF_TIMES.candidates(names);
+    let units = OF_UNITS.candidates(names);
+    times.iter().any(|time| units.iter().any(|unit| unit != time))
+}
+
+fn unclear(table: &Table, cause: &str) -> Error {
+    Error::file(&table.path, cause).hint("give it a header such as sample,unit or time_s,unit")
+}
+
+fn unnamed(table: &Table) -> Error {
+    unclear(table, "does not say which columns are times and units")
+}
+
+/// What a table's times are counted in.
+#[derive(Clone, Copy)]
+pub(super) enum TimeUnit {
+    Samples,
+    /// A unit of which so many make a second.
+    PerSecond(f64),
+    /// Whole numbers are then samples.
+    Unstated,
+}
+
+/// The two columns of a spike table that matter.
+pub(super) struct SpikeColumns {
+    pub time: usize,
+    pub unit: usize,
+    pub time_unit: TimeUnit,
+}
+
+impl SpikeColumns {
+    pub(super) fn of(table: &Table) -> Result<Self> {
+        if is_header(&table.header) {
+            let time = OF_TIMES.only_column(table)?;
+            return Ok(Self {
+                time,
+                unit: OF_UNITS.only_column(table)?,
+                time_unit: time_unit(table, &table.header[time])?,
+            });
+        }
+        if table.has_unknown_header || !table.header.is_empty() {
+            return Err(unnamed(table));
+        }
+        let unit = column_that_repeats(table)?;
+        Ok(Self {
+            time: 1 - unit,
+            unit,
+            time_unit: TimeUnit::Unstated,
+        })
+    }
+}
+
+/// The unit in the `name` of the column of times.
+///
+/// An unknown word before "time" says which times they are, as in `event_time`. One after it may be their unit.
+fn time_unit(table: &Table, name: &str) -> Result<TimeUnit> {
+    let unknown = || {
+        let cause = format!(
+            "names its times \"{}\", and that is no unit known here",
+            text::cut(name, 40)
+        );
+        Error::file(&table.path, cause).hint("give them in a column named sample, time_s, time_ms, time_us or time_ns")
+    };
+    if has_word(name, OTHER_TIME_UNITS) {
+        return Err(unknown());
+    }
+    if let Some(scale) = words(name).find_map(per_second) {
+        // As in "time (0.1 ms)".
+        let has_factor = words(name).any(|word| word.starts_with(char::is_numeric));
+        return if has_factor {
+            Err(unknown())
+        } else {
+            Ok(TimeUnit::PerSecond(scale))
+        };
+    }
+    if has_word(name, SAMPLES) {
+        return Ok(TimeUnit::Samples);
+    }
+    let mut from_time_on = words(name).skip_while(|word| !TIME.contains(word));
+    if from_time_on.all(|word| is_known(word, &[TIME])) {
+        Ok(TimeUnit::Unstated)
+    } else {
+        Err(unknown())
+    }
+}
+
+/// Of two unnamed columns, the one with fewer different values, which holds the units.
+fn column_that_repeats(table: &Table) -> Result<usize> {
+    const ENOUGH_VALUES: usize = 100_000;
+    let mut in_first = HashSet::new();
+    let mut in_second = HashSet::new();
+    table.rows(|line, cells| {
+        let [first, second] = cells[..] else {
+            let is_wide_from_the_start = in_first.is_empty() && cells.len() > 2;
+            return Err(if is_wide_from_the_start {
+                unnamed(table)
+            } else {
+                table.ragged(line, cells.len(), 2)
+            });
+        };
+        if in_first.len().max(in_second.len()) < ENOUGH_VALUES {
+            in_first.insert(first.to_owned());
+            in_second.insert(second.to_owned());
+        }
+        Ok(())
+    })?;
+    match in_first.len().cmp(&in_second.len()) {
+        Ordering::Less => Ok(0),
+        Ordering::Greater => Ok(1),
+        Ordering::Equal if in_first.is_empty() => Err(unclear(table, "has no rows of numbers")),
+        Ordering::Equal => Err(unnamed(table)),
+    }
+}
