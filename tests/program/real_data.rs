@@ -20,15 +20,24 @@ fn expected(section: &str) -> serde_json::Map<String, Value> {
     all[section].as_object().unwrap().clone()
 }
 
+/// Whole numbers must be equal, and others nearly so.
+fn same(ours: &Value, theirs: &Value) -> bool {
+    if let (Some(ours), Some(theirs)) = (ours.as_f64(), theirs.as_f64()) {
+        let tolerance = if theirs.fract() == 0.0 {
+            0.0
+        } else {
+            1e-7 * theirs.abs()
+        };
+        return (ours - theirs).abs() <= tolerance;
+    }
+    if let (Some(ours), Some(theirs)) = (ours.as_array(), theirs.as_array()) {
+        return ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(ours, theirs)| same(ours, theirs));
+    }
+    ours == theirs
+}
+
 /// Every difference between fields of ours and theirs. Null means that the readers disagree.
 fn differences(name: &str, ours: &Value, theirs: &Value, fields: &[(&str, &str)]) -> Vec<String> {
-    fn same(a: &Value, b: &Value) -> bool {
-        match (a.as_f64().zip(b.as_f64()), a.as_array().zip(b.as_array())) {
-            (Some((a, b)), _) => (a - b).abs() <= 1e-7 * b.abs() * f64::from(b.fract() != 0.0),
-            (_, Some((a, b))) => a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same(a, b)),
-            _ => a == b,
-        }
-    }
     let differing = fields
         .iter()
         .filter(|(own, other)| !theirs[other].is_null() && !same(&ours[own], &theirs[other]));
@@ -49,7 +58,8 @@ fn shape(positions: &Value) -> Value {
 #[test]
 #[ignore = "needs ../shared/data"]
 fn every_sidecar_and_probe_matches() {
-    let (rig, mut wrong) = (Rig::empty(), Vec::new());
+    let rig = Rig::empty();
+    let mut wrong = Vec::new();
     let fields = [
         ("channels", "n_channels_saved"),
         ("neural_channels", "n_neural_channels"),
@@ -69,7 +79,8 @@ fn every_sidecar_and_probe_matches() {
             } else {
                 "positions_first4"
             };
-            (ours["shape"], theirs["shape4"]) = (shape(&ours["positions"]), shape(&theirs[positions]));
+            ours["shape"] = shape(&ours["positions"]);
+            theirs["shape4"] = shape(&theirs[positions]);
             let fields = if ours["kind"] == "probe" {
                 &[fields[1], fields[5]][..]
             } else {
@@ -93,7 +104,8 @@ fn every_sorting_matches() {
         ("last_time", "last_time"),
         ("rate", "sample_rate"),
     ];
-    let (rig, mut wrong) = (Rig::empty(), Vec::new());
+    let rig = Rig::empty();
+    let mut wrong = Vec::new();
     for (name, theirs) in expected("sortings") {
         wrong.extend(differences(
             &name,
@@ -110,10 +122,8 @@ fn every_sorting_matches() {
 fn every_recording_and_clip_set_matches() {
     let rig = Rig::empty();
     for (name, theirs) in expected("recordings") {
-        let (channels, rate) = (
-            theirs["n_channels_in_file"].as_u64().unwrap_or(8) as usize,
-            theirs["sample_rate"].as_f64().unwrap(),
-        );
+        let channels = theirs["n_channels_in_file"].as_u64().unwrap_or(8) as usize;
+        let rate = theirs["sample_rate"].as_f64().unwrap();
         let ours = rig.json(&format!("inspect {} --channels {channels} --rate {rate}", data(&name)));
         let fields = [
             ("samples", "n_samples"),
@@ -143,8 +153,46 @@ fn every_recording_and_clip_set_matches() {
 
 #[test]
 #[ignore = "needs ../shared/data"]
+fn real_samples_raise_no_doubt_in_their_own_layout_and_name_it_in_another() {
+    let rig = Rig::empty();
+    let files = [
+        ("raw/locust-tetrode/locust_trial_01.raw", 4),
+        ("raw/oe-16ch-5s/oe_16ch_40000Hz_i16.dat", 16),
+        (
+            "spikeglx/np1-noise4sam/Noise4Sam_g0_imec0/Noise4Sam_g0_t0.imec0.ap.bin",
+            385,
+        ),
+        ("spikeglx/np2-no-sync/all_chan_g0_t0.exported.imec0.ap.bin", 384),
+        (
+            "spikeglx/np2-spikewrap/run-001_g0_imec0/run-001_g0_t0.imec0.ap.bin",
+            385,
+        ),
+        (
+            "openephys/v0.4-neural-plus-adc/experiment1/recording1/continuous/Rhythm_FPGA-100.0/continuous.dat",
+            6,
+        ),
+        ("more-formats/intan/rhd-per-signal/amplifier.dat", 64),
+    ];
+    for (name, channels) in files {
+        // A copy has no sidecar.
+        rig.write("samples.bin", std::fs::read(data(name)).unwrap());
+        let notes = &rig.json(&format!("inspect samples.bin --channels {channels} --rate 30000"))["notes"];
+        assert!(!notes.to_string().contains("does not look like"), "{name}: {notes}");
+    }
+
+    rig.write(
+        "samples.bin",
+        std::fs::read(data("raw/oe-16ch-5s/oe_16ch_40000Hz_i16.dat")).unwrap(),
+    );
+    let notes = &rig.json("inspect samples.bin --channels 10 --rate 40000")["notes"];
+    assert!(notes.to_string().contains("--channels 16"), "{notes}");
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
 fn several_streams_are_listed_with_the_way_to_choose() {
-    let (rig, session) = (Rig::empty(), data("openephys/v0.6-np-multistream"));
+    let rig = Rig::empty();
+    let session = data("openephys/v0.6-np-multistream");
     rig.fails(
         &format!("inspect {session}"),
         2,
@@ -175,11 +223,14 @@ fn on_real_recordings_the_largest_unit_is_stable_and_the_smallest_is_not() {
         .into_iter()
         .zip(list(&report["units"]))
         .collect();
-    units.sort_by(|a, b| a.0.total_cmp(&b.0));
+    units.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+    let (_, smallest) = units[0];
+    let (_, largest) = units[units.len() - 1];
     assert!(
-        units[0].1["verdict"] == "unstable" && units[units.len() - 1].1["verdict"] == "stable",
+        smallest["verdict"] == "unstable" && largest["verdict"] == "stable",
         "{report}"
     );
+
     let short = rig.json(&format!(
         "run {} --channels 16 --rate 40000",
         data("raw/oe-16ch-5s/oe_16ch_40000Hz_i16.dat")
@@ -190,7 +241,8 @@ fn on_real_recordings_the_largest_unit_is_stable_and_the_smallest_is_not() {
 #[test]
 #[ignore = "needs ../shared/data"]
 fn the_tetrode_clips_give_what_scikit_learn_does() {
-    let (rig, clips) = (Rig::empty(), data("clips/harris-d533101/d533101.mat"));
+    let rig = Rig::empty();
+    let clips = data("clips/harris-d533101/d533101.mat");
     let report = rig.json(&format!(
         "run {clips} --param k=3 --scheme rerun,cv,blur,reversal --samples 3"
     ));
