@@ -22,9 +22,18 @@ use crate::{
     signal::extent,
 };
 
+const CHANNEL: &[&str] = &["channel", "chan", "ch", "chanmap"];
+const SHANK: &[&str] = &["shank", "kcoords"];
+
 /// Whether `names` are those of a geometry's columns.
 pub(crate) fn is_header(names: &[String]) -> bool {
     axis_columns(names).len() > 1
+}
+
+/// Whether `names` are a header that has channels or shanks, but no two coordinates.
+fn lacks_coordinates(names: &[String]) -> bool {
+    let has_numbering = numbering_column(names, CHANNEL).is_some() || numbering_column(names, SHANK).is_some();
+    has_numbering && names.len() > 1 && !is_header(names)
 }
 
 /// Whether the file's name says that it is a geometry.
@@ -64,8 +73,13 @@ struct ContactRow {
 }
 
 pub(crate) fn read(path: &Path) -> Result<ProbeFile> {
-    let table = Table::read(path, text_file::SIDECAR_LIMIT, is_header)?;
-    let channel_column = numbering_column(&table.header, &["channel", "chan", "ch", "chanmap"]);
+    // Under a header such as `channel,x`, the channels must not be taken for a coordinate.
+    let names_columns = |names: &[String]| is_header(names) || lacks_coordinates(names);
+    let table = Table::read(path, text_file::SIDECAR_LIMIT, names_columns)?;
+    if lacks_coordinates(&table.header) {
+        return Err(Error::file(path, "does not name two coordinates").hint("give it a header such as channel,x,y"));
+    }
+    let channel_column = numbering_column(&table.header, CHANNEL);
     let mut rows = read_rows(&table, channel_column)?;
     if rows.is_empty() {
         return Err(Error::file(path, "has no rows of numbers").hint("it needs x and y for each channel"));
@@ -102,7 +116,7 @@ pub(crate) fn read(path: &Path) -> Result<ProbeFile> {
 
 fn read_rows(table: &Table, channel_column: Option<usize>) -> Result<Vec<ContactRow>> {
     let Table { path, header, .. } = table;
-    let shank_column = numbering_column(header, &["shank", "kcoords"]);
+    let shank_column = numbering_column(header, SHANK);
     // probeinterface's tables repeat the unit of length in every row.
     let unit_column = header.iter().position(|name| name == "si_units");
     let mut axes = axis_columns(header);

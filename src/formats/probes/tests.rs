@@ -132,6 +132,7 @@ fn what_cannot_be_read_for_certain_is_refused_with_its_cause() {
         ("geom.csv", "0,0,2\n0,20,0\n0,40,1", "x,y,channel"),
         ("geom.csv", "x,y,si_units\n0,0,um\n16,20,in", "no known unit on line 3"),
         ("geom.csv", "x,y\n", "no rows"),
+        ("geom.csv", "channel,x\n0,0\n1,16", "two coordinates"),
         ("a.json", "", "is empty"),
         ("a.json", "Title\n{\"xc\": [1,]}", "line 2"),
         (
