@@ -65,12 +65,13 @@ fn share(values: &[f64], test: impl Fn(f64) -> bool) -> Option<f64> {
     Some(telling().filter(|&&value| test(value)).count() as f64 / count as f64)
 }
 
-/// Whether the values are plausible as `number`s, but not when read from half a value later.
+/// Whether the values are plausible as `number`s, but not when read from within a value.
 ///
 /// Narrower numbers on a common offset may pass for wide ones, but they do so from any start.
 fn fits_only_in_step(bytes: &[u8], number: NumberType, is_plausible: impl Fn(f64) -> bool) -> bool {
     let plausible_from = |start: usize| share(&number.decode(&bytes[start..]), &is_plausible).unwrap_or(0.0);
-    plausible_from(0) > 0.99 && plausible_from(number.bytes / 2) < 0.8
+    let mut false_starts = (2..number.bytes).step_by(2);
+    plausible_from(0) > 0.99 && false_starts.all(|start| plausible_from(start) < 0.5)
 }
 
 /// Whether most values crowd both ends of the type's range, as those of the type with the other sign do.

@@ -13,6 +13,8 @@ const CLEARLY_LESS: f64 = 0.9;
 const FAR_LESS: f64 = 0.6;
 /// Multiples of the true lag are as smooth as it is to within this factor, where the samples are white.
 const ABOUT_EQUAL: f64 = 1.05;
+/// A squared step of this many times the mean is an artefact, such as the edge of a short blank.
+const ARTEFACT: f64 = 200.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Period {
@@ -37,7 +39,8 @@ pub(super) fn of(stretches: &[Vec<f64>], given: usize) -> Period {
     let is_dip = |lag: usize| roughness[lag] < margin * roughness[lag - 1].min(roughness[lag + 1]);
     let beats_given = |lag: usize| {
         let needed = if lag.is_multiple_of(given) { FAR_LESS } else { margin };
-        roughness[lag] < needed * roughness[given] && (lag > given || ignores_frames(stretches, lag, given))
+        roughness[lag] < needed * roughness[given]
+            && (lag > given || ignores_frames(stretches, lag, given, roughness[given]))
     };
 
     let rivals: Vec<usize> = (2..max_lag).filter(|&lag| is_dip(lag) && beats_given(lag)).collect();
@@ -62,7 +65,7 @@ fn margin_for(count: usize) -> f64 {
 ///
 /// Neighbours on a probe are alike too, but a pair across the end of a true frame differs both in channel and in time.
 /// It is then no closer than each of the two is to its own channel's other sample.
-fn ignores_frames(stretches: &[Vec<f64>], lag: usize, given: usize) -> bool {
+fn ignores_frames(stretches: &[Vec<f64>], lag: usize, given: usize, roughness_of_given: f64) -> bool {
     let mut across = 0.0;
     let mut within_channels = 0.0;
     let mut pairs = 0;
@@ -71,8 +74,12 @@ fn ignores_frames(stretches: &[Vec<f64>], lag: usize, given: usize) -> bool {
         for (frame, next) in frames.clone().zip(frames.skip(1)) {
             for early in 0..lag {
                 let late = given - lag + early;
-                across += (next[early] - frame[late]).powi(2);
-                within_channels += ((next[early] - frame[early]).powi(2) + (next[late] - frame[late]).powi(2)) / 2.0;
+                let early_step = (next[early] - frame[early]).powi(2);
+                let late_step = (next[late] - frame[late]).powi(2);
+                if early_step.max(late_step) < ARTEFACT * roughness_of_given {
+                    across += (next[early] - frame[late]).powi(2);
+                    within_channels += (early_step + late_step) / 2.0;
+                }
             }
             pairs += 1;
         }

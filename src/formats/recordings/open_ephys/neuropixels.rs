@@ -66,6 +66,11 @@ fn split_shank(name: &str) -> Option<(&str, u32)> {
     }
 }
 
+/// "ProbeA" from "ProbeA-2", as a quad base names its streams.
+fn without_shank(name: &str) -> &str {
+    split_shank(name).map_or(name, |(probe, _)| probe)
+}
+
 /// The one of `probes` that the stream `name` comes from. `names` are those of all the streams, in the probes' order.
 fn probe_called<'a, 'b>(name: &str, names: &[&str], probes: &[Node<'a, 'b>]) -> Option<Node<'a, 'b>> {
     let find = |name: &str, names: &[&str]| {
@@ -78,16 +83,9 @@ fn probe_called<'a, 'b>(name: &str, names: &[&str], probes: &[Node<'a, 'b>]) -> 
             .filter(|_| names.len() == probes.len());
         by_name.or(by_order)
     };
-    let of_quad_base = || {
-        let mut bases: Vec<&str> = names
-            .iter()
-            .map(|&name| split_shank(name).map_or(name, |(base, _)| base))
-            .collect();
-        bases.dedup();
-        let (base, _) = split_shank(name)?;
-        find(base, &bases)
-    };
-    match find(name, names).or_else(of_quad_base) {
+    let mut bases: Vec<&str> = names.iter().copied().map(without_shank).collect();
+    bases.dedup();
+    match find(name, names).or_else(|| find(without_shank(name), &bases)) {
         Some(index) => Some(probes[index]),
         None if probes.len() == 1 => Some(probes[0]),
         None => None,

@@ -83,11 +83,13 @@ impl Stream {
         let counts = meta.counts("snsMnMaXaDw").unwrap_or_default();
         let neural = counts.first().copied().unwrap_or(0);
         if neural == 0 {
+            self.layout.probe = Probe::new(Vec::new());
             self.obstacle = Some(not_sortable(meta, "a National Instruments stream"));
-        } else if counts.iter().sum::<usize>() != self.layout.channels {
+        } else if counts.iter().sum::<usize>() == self.layout.channels {
+            self.layout.probe = Probe::assumed(0..neural);
+        } else {
             return Err(lacks(&meta.path, "snsMnMaXaDw that adds up to nSavedChans"));
         }
-        self.layout.probe = Probe::assumed(0..neural);
         self.layout.uv_per_bit = gains::national_instruments(meta, neural > 0);
         Ok(())
     }
