@@ -107,7 +107,7 @@ def nested(params: Params, defaults: Params) -> Params:
     for name, value in params.items():
         outermost, *inner = name.split(".")
         if inner:
-            table = chosen.setdefault(outermost, defaults[outermost])
+            table: Any = chosen.setdefault(outermost, defaults[outermost])
             for part in inner[:-1]:
                 table = table[part]
             table[inner[-1]] = value
