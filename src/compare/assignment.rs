@@ -1,132 +1,164 @@
-//! The pairing of rows with columns that has the largest sum.
+//! The pairing of rows with columns that has the largest sum (equation 4).
 //!
 //! The `hungarian` crate takes a minute on a messy table of 1,000 units. So clear winners are accepted first, the rest
 //! is split into independent blocks, and only small blocks go to the crate.
 
+/// In place of a row or a column where there is none.
+const NOBODY: usize = usize::MAX;
 /// Largest side of a block that the crate solves in a few milliseconds.
 const CRATE_LIMIT: usize = 64;
+/// Accepting clear winners costs a pass over the table, so it ends once it settles under one in this many open rows.
+const WORTHWHILE_ROWS: usize = 16;
 
-/// For each row of `weights`, shaped (rows, columns), its column in a best pairing. Pairs worth 0 are left out.
-pub(crate) fn assign(weights: &[u32], rows: usize, columns: usize) -> Vec<Option<usize>> {
-    let weight = |row: usize, column: usize| weights[row * columns + column];
-    let mut partners = vec![None; rows];
-    let mut open = Block {
-        rows: (0..rows).collect(),
-        columns: (0..columns).collect(),
-    };
-    // A round costs a pass over the table, so stop once rounds no longer shrink it much.
-    while accept_clear_winners(&weight, &mut open, &mut partners) * 16 > open.rows.len() {}
-    for block in connected_blocks(&weight, open) {
-        let flipped = block.rows.len() > block.columns.len();
-        let (short, long) = if flipped {
-            (&block.columns, &block.rows)
-        } else {
-            (&block.rows, &block.columns)
-        };
-        let cell = |i: usize, j: usize| {
-            if flipped {
-                (long[j], short[i])
-            } else {
-                (short[i], long[j])
-            }
-        };
-        let mut table = Vec::with_capacity(short.len() * long.len());
-        for i in 0..short.len() {
-            table.extend(
-                (0..long.len())
-                    .map(|j| cell(i, j))
-                    .map(|(row, column)| weight(row, column)),
-            );
-        }
-        let solve = if long.len() <= CRATE_LIMIT {
-            by_crate
-        } else {
-            by_augmenting_paths
-        };
-        for (i, j) in solve(&table, short.len(), long.len()).into_iter().enumerate() {
-            let (row, column) = cell(i, j);
-            partners[row] = (weight(row, column) > 0).then_some(column);
-        }
-    }
-    partners
+/// The worth of each pair of a row and a column.
+#[derive(Clone, Copy)]
+struct Weights<'a> {
+    /// Shaped (rows, columns).
+    values: &'a [u32],
+    columns: usize,
 }
 
+impl Weights<'_> {
+    fn get(self, row: usize, column: usize) -> u32 {
+        self.values[row * self.columns + column]
+    }
+}
+
+/// Some rows and columns of the table.
 struct Block {
     rows: Vec<usize>,
     columns: Vec<usize>,
 }
 
+/// For each row of `weights`, shaped (rows, columns), its column in a best pairing. Pairs worth 0 are left out.
+pub(crate) fn assign(weights: &[u32], rows: usize, columns: usize) -> Vec<Option<usize>> {
+    let weights = Weights {
+        values: weights,
+        columns,
+    };
+    let mut partners = vec![None; rows];
+    let mut open = Block {
+        rows: (0..rows).collect(),
+        columns: (0..columns).collect(),
+    };
+    loop {
+        let accepted = accept_clear_winners(weights, &mut open, &mut partners);
+        if accepted * WORTHWHILE_ROWS <= open.rows.len() {
+            break;
+        }
+    }
+    for block in connected_blocks(weights, open) {
+        for (row, column) in best_pairs(weights, &block) {
+            if weights.get(row, column) > 0 {
+                partners[row] = Some(column);
+            }
+        }
+    }
+    partners
+}
+
+/// The best pairing within `block`, as (row, column).
+fn best_pairs(weights: Weights, block: &Block) -> Vec<(usize, usize)> {
+    // The solvers take no more rows than columns, so a tall block is transposed for them.
+    let short_side = block.rows.len().min(block.columns.len());
+    let long_side = block.rows.len().max(block.columns.len());
+    let cell = |short: usize, long: usize| {
+        if block.rows.len() > block.columns.len() {
+            (block.rows[long], block.columns[short])
+        } else {
+            (block.rows[short], block.columns[long])
+        }
+    };
+
+    let mut table = Vec::with_capacity(short_side * long_side);
+    for short in 0..short_side {
+        for long in 0..long_side {
+            let (row, column) = cell(short, long);
+            table.push(weights.get(row, column));
+        }
+    }
+    let choices = if long_side <= CRATE_LIMIT {
+        by_crate(&table, short_side, long_side)
+    } else {
+        by_augmenting_paths(&table, short_side, long_side)
+    };
+    choices
+        .into_iter()
+        .enumerate()
+        .map(|(short, long)| cell(short, long))
+        .collect()
+}
+
+/// The two largest weights of a row or a column.
+#[derive(Clone, Copy, Default)]
+struct Leader {
+    /// Where the largest is, among the open columns or rows.
+    place: usize,
+    best: u32,
+    second: u32,
+}
+
+impl Leader {
+    fn offer(&mut self, place: usize, weight: u32) {
+        if weight <= self.second {
+            return;
+        }
+        self.second = weight.min(self.best);
+        if weight > self.best {
+            self.place = place;
+            self.best = weight;
+        }
+    }
+}
+
 /// Accepts each cell that leads its row and column and is worth both runners-up together, and returns how many.
 ///
 /// A pairing without such a cell loses nothing by giving up the two cells that stand in its way.
-fn accept_clear_winners(
-    weight: &impl Fn(usize, usize) -> u32,
-    open: &mut Block,
-    partners: &mut [Option<usize>],
-) -> usize {
-    #[derive(Clone, Copy, Default)]
-    struct Leader {
-        at: usize,
-        best: u32,
-        second: u32,
-    }
-    impl Leader {
-        fn offer(&mut self, at: usize, value: u32) {
-            if value > self.second {
-                *self = if value > self.best {
-                    Self {
-                        at,
-                        best: value,
-                        second: self.best,
-                    }
-                } else {
-                    Self { second: value, ..*self }
-                };
-            }
+fn accept_clear_winners(weights: Weights, open: &mut Block, partners: &mut [Option<usize>]) -> usize {
+    let mut row_leaders = vec![Leader::default(); open.rows.len()];
+    let mut column_leaders = vec![Leader::default(); open.columns.len()];
+    for (row_place, (&row, in_row)) in open.rows.iter().zip(&mut row_leaders).enumerate() {
+        for (column_place, (&column, in_column)) in open.columns.iter().zip(&mut column_leaders).enumerate() {
+            let weight = weights.get(row, column);
+            in_row.offer(column_place, weight);
+            in_column.offer(row_place, weight);
         }
     }
-    let mut of_rows = vec![Leader::default(); open.rows.len()];
-    let mut of_columns = vec![Leader::default(); open.columns.len()];
-    for (i, (&row, of_row)) in open.rows.iter().zip(&mut of_rows).enumerate() {
-        for (j, (&column, of_column)) in open.columns.iter().zip(&mut of_columns).enumerate() {
-            let value = weight(row, column);
-            of_row.offer(j, value);
-            of_column.offer(i, value);
+
+    let mut is_taken = vec![false; weights.columns];
+    let mut accepted = 0;
+    for (row_place, in_row) in row_leaders.iter().enumerate().filter(|(_, leader)| leader.best > 0) {
+        let in_column = column_leaders[in_row.place];
+        let runners_up = u64::from(in_row.second) + u64::from(in_column.second);
+        if in_column.place == row_place && u64::from(in_row.best) >= runners_up {
+            let column = open.columns[in_row.place];
+            partners[open.rows[row_place]] = Some(column);
+            is_taken[column] = true;
+            accepted += 1;
         }
     }
-    let mut taken = vec![false; open.columns.len()];
-    for (i, of_row) in of_rows.iter().enumerate().filter(|(_, of_row)| of_row.best > 0) {
-        let of_column = of_columns[of_row.at];
-        if of_column.at == i && u64::from(of_row.best) >= u64::from(of_row.second) + u64::from(of_column.second) {
-            (partners[open.rows[i]], taken[of_row.at]) = (Some(open.columns[of_row.at]), true);
-        }
-    }
-    let mut is_taken = taken.iter();
-    open.columns.retain(|_| is_taken.next() == Some(&false));
     open.rows.retain(|&row| partners[row].is_none());
-    taken.len() - open.columns.len()
+    open.columns.retain(|&column| !is_taken[column]);
+    accepted
 }
 
 /// Groups of rows and columns that non-zero cells join.
-fn connected_blocks(weight: &impl Fn(usize, usize) -> u32, mut open: Block) -> Vec<Block> {
+fn connected_blocks(weights: Weights, mut open: Block) -> Vec<Block> {
     let mut blocks = Vec::new();
-    while let Some(seed) = open.rows.pop() {
+    while let Some(first_row) = open.rows.pop() {
         let mut block = Block {
-            rows: vec![seed],
+            rows: vec![first_row],
             columns: Vec::new(),
         };
-        let (mut next_row, mut next_column) = (0, 0);
-        while let Some(&row) = block.rows.get(next_row) {
-            next_row += 1;
-            block
-                .columns
-                .extend(open.columns.extract_if(.., |&mut column| weight(row, column) > 0));
-            for &column in &block.columns[next_column..] {
-                block
-                    .rows
-                    .extend(open.rows.extract_if(.., |&mut row| weight(row, column) > 0));
+        // Each row of the block draws in its columns, and each of those its rows.
+        let mut visited_rows = 0;
+        while let Some(&row) = block.rows.get(visited_rows) {
+            visited_rows += 1;
+            for column in open.columns.extract_if(.., |&mut column| weights.get(row, column) > 0) {
+                block.columns.push(column);
+                let joined_rows = open.rows.extract_if(.., |&mut row| weights.get(row, column) > 0);
+                block.rows.extend(joined_rows);
             }
-            next_column = block.columns.len();
         }
         if !block.columns.is_empty() {
             block.columns.sort_unstable();
@@ -137,7 +169,7 @@ fn connected_blocks(weight: &impl Fn(usize, usize) -> u32, mut open: Block) -> V
     blocks
 }
 
-/// Each row's column, for `rows <= columns`.
+/// Each row's column in a best pairing of `weights`, shaped (rows, columns) with `rows <= columns`, by the `hungarian` crate.
 pub(super) fn by_crate(weights: &[u32], rows: usize, columns: usize) -> Vec<usize> {
     // The crate minimises, and reads negative costs as zero.
     let top = weights.iter().copied().max().map_or(0, i64::from);
@@ -148,49 +180,99 @@ pub(super) fn by_crate(weights: &[u32], rows: usize, columns: usize) -> Vec<usiz
         .collect()
 }
 
-/// Each row's column, for `rows <= columns`: rows join one at a time along the cheapest chain of displacements.
-///
-/// A column's price is what a row must give up to have it, which keeps every step of a chain non-negative, so that
-/// Dijkstra's search finds it.
+/// What [`by_crate`] gives, faster on large tables: the rows join one at a time, each along the cheapest chain of displacements.
 pub(super) fn by_augmenting_paths(weights: &[u32], rows: usize, columns: usize) -> Vec<usize> {
-    const NOBODY: usize = usize::MAX;
-    let (mut prices, mut owners, mut choices) = (vec![0i64; columns], vec![NOBODY; columns], vec![NOBODY; rows]);
+    let mut pairing = Pairing {
+        weights,
+        prices: vec![0; columns],
+        owners: vec![NOBODY; columns],
+        choices: vec![NOBODY; rows],
+    };
     for newcomer in 0..rows {
-        // Per column: the least loss at which it can be reached, and the row that would move into it.
-        let (mut losses, mut movers) = (vec![i64::MAX; columns], vec![NOBODY; columns]);
-        let (mut settled, mut is_settled) = (Vec::new(), vec![false; columns]);
-        let (mut row, mut base) = (newcomer, 0);
-        let free = loop {
-            let (mut nearest, mut least) = (NOBODY, i64::MAX);
-            for (column, &weight) in weights[row * columns..][..columns].iter().enumerate() {
+        let chain = pairing.cheapest_chain(newcomer);
+        pairing.follow(&chain);
+    }
+    pairing.choices
+}
+
+/// The best pairing of the rows that have joined so far.
+struct Pairing<'a> {
+    weights: &'a [u32],
+    /// Per column, what a row must give up to have it. That keeps every step of a chain non-negative, so that
+    /// Dijkstra's search finds the cheapest.
+    prices: Vec<i64>,
+    /// Per column, its row.
+    owners: Vec<usize>,
+    /// Per row, its column.
+    choices: Vec<usize>,
+}
+
+/// What the search for one newcomer found.
+struct Chain {
+    /// Per column, the least loss at which it can be reached.
+    losses: Vec<i64>,
+    /// Per column, the row that would then move into it.
+    movers: Vec<usize>,
+    /// The owned columns whose loss is final.
+    settled: Vec<usize>,
+    /// The column without an owner at which the chain ends.
+    free_column: usize,
+}
+
+impl Pairing<'_> {
+    fn cheapest_chain(&self, newcomer: usize) -> Chain {
+        let columns = self.owners.len();
+        let mut losses = vec![i64::MAX; columns];
+        let mut movers = vec![NOBODY; columns];
+        let mut settled = Vec::new();
+        let mut is_settled = vec![false; columns];
+
+        // The row that looks for a column, and the loss of the chain that displaced it.
+        let mut row = newcomer;
+        let mut loss_so_far = 0;
+        loop {
+            let mut nearest = NOBODY;
+            let mut least = i64::MAX;
+            for (column, &weight) in self.weights[row * columns..][..columns].iter().enumerate() {
                 if is_settled[column] {
                     continue;
                 }
-                let loss = base + prices[column] - i64::from(weight);
+                let loss = loss_so_far + self.prices[column] - i64::from(weight);
                 if loss < losses[column] {
-                    (losses[column], movers[column]) = (loss, row);
+                    losses[column] = loss;
+                    movers[column] = row;
                 }
                 // Small counts tie often, and among equals a free column ends the search.
-                if losses[column] < least || (losses[column] == least && owners[column] == NOBODY) {
-                    (nearest, least) = (column, losses[column]);
+                if losses[column] < least || (losses[column] == least && self.owners[column] == NOBODY) {
+                    nearest = column;
+                    least = losses[column];
                 }
             }
-            if owners[nearest] == NOBODY {
-                break nearest;
+            if self.owners[nearest] == NOBODY {
+                return Chain {
+                    losses,
+                    movers,
+                    settled,
+                    free_column: nearest,
+                };
             }
             is_settled[nearest] = true;
             settled.push(nearest);
-            row = owners[nearest];
-            base = least + i64::from(weights[row * columns + nearest]) - prices[nearest];
-        };
-        settled
-            .into_iter()
-            .for_each(|column| prices[column] += losses[free] - losses[column]);
-        let mut column = free;
-        while column != NOBODY {
-            owners[column] = movers[column];
-            column = std::mem::replace(&mut choices[movers[column]], column);
+            row = self.owners[nearest];
+            loss_so_far = least + i64::from(self.weights[row * columns + nearest]) - self.prices[nearest];
         }
     }
-    choices
+
+    /// Raises the prices of the contested columns, and moves each row of `chain` into its new column.
+    fn follow(&mut self, chain: &Chain) {
+        for &column in &chain.settled {
+            self.prices[column] += chain.losses[chain.free_column] - chain.losses[column];
+        }
+        let mut column = chain.free_column;
+        while column != NOBODY {
+            let mover = chain.movers[column];
+            self.owners[column] = mover;
+            column = std::mem::replace(&mut self.choices[mover], column);
+        }
+    }
 }

@@ -5,140 +5,168 @@ use std::cmp::Reverse;
 use rayon::prelude::*;
 
 use super::{
-    Confusion,
-    matching::{Spikes, count_all_pairs, unmatched},
+    Confusion, Row,
+    all_pairs::{Spikes, count_all_pairs},
+    chance::Chance,
+    matching::unmatched,
 };
-use crate::data::Sorting;
 
-/// Each row has at most this probability of showing any cell that is only coincidence.
-const FALSE_CELL_RATE: f64 = 0.05;
-/// Real neurons fire together more than independent ones, so a cell must also be this many times its expectation.
-const SYNCHRONY_ALLOWANCE: f64 = 3.0;
+/// A cell of the table, with the most spikes that it could hold.
+struct Candidate {
+    row: usize,
+    column: usize,
+    count: u32,
+}
 
-/// How often spikes of unrelated units coincide.
-pub(super) struct Chance {
+/// Rules out cells by their counts alone.
+struct Sieve<'a> {
+    chance: &'a Chance,
+    partners: Vec<Option<usize>>,
+    /// How many spikes the diagonal left in each row, and in each column.
+    left_in_rows: Vec<u64>,
+    left_in_columns: Vec<u64>,
+}
+
+/// The spikes that the diagonal left, of the rows and columns that have a candidate cell. The others are empty.
+struct Leftovers {
+    rows: Vec<Vec<f64>>,
+    columns: Vec<Vec<f64>>,
+}
+
+/// Fills `others` in every row. `counts` holds the matchings of the whole trains `a` and `b`, shaped (rows, columns).
+pub(super) fn pair(
+    table: &mut Confusion,
+    counts: &[u32],
+    a: &[Vec<f64>],
+    b: &[Vec<f64>],
+    chance: &Chance,
     tolerance_samples: f64,
-    /// Probability that two given unrelated spikes match.
-    coincidence: f64,
-    /// Tail probability under which a count is real.
-    level: f64,
-}
-
-impl Chance {
-    pub(super) fn new(a: &Sorting, b: &Sorting, tolerance_samples: f64) -> Self {
-        let ends = [a.times.first(), a.times.last(), b.times.first(), b.times.last()]
-            .into_iter()
-            .flatten();
-        let span = ends.clone().fold(f64::MIN, |a, &b| a.max(b)) - ends.fold(f64::MAX, |a, &b| a.min(b));
-        let coincidence = (2.0 * tolerance_samples + 1.0) / span.max(1.0);
-        Self {
-            tolerance_samples,
-            coincidence,
-            level: FALSE_CELL_RATE / b.ids.len().max(1) as f64,
-        }
-    }
-
-    /// Whether unrelated trains of `a` and `b` spikes could well have `count` matches.
-    pub(super) fn explains(&self, count: u64, a: u64, b: u64) -> bool {
-        let expected = a as f64 * b as f64 * self.coincidence;
-        let n = count as f64;
-        if count == 0 || n < SYNCHRONY_ALLOWANCE * expected {
-            return true;
-        }
-        // The Poisson tail is at most its first term over 1 − λ/(n + 1). Stirling's n! is within 8%, on the safe side.
-        let log_first = n * (expected / n).ln() + n - expected - 0.5 * (std::f64::consts::TAU * n).ln();
-        log_first.exp() / (1.0 - expected / (n + 1.0)) > self.level
-    }
-}
-
-/// Fills `others` in every row. `counts` holds the matchings of the whole trains, shaped (rows, columns).
-pub(super) fn pair(table: &mut Confusion, counts: &[u32], a: &[&[f64]], b: &[&[f64]], chance: &Chance) {
-    let columns = b.len();
-    let left_a: Vec<u64> = table.rows.iter().map(|row| row.spikes - row.matched).collect();
-    let left_b = table.column_unmatched();
-    let real = |count: u32, row: usize, column: usize| {
-        let count = u64::from(count).min(left_a[row]).min(left_b[column]);
-        Some(column) != table.rows[row].partner && !chance.explains(count, left_a[row], left_b[column])
+) {
+    let sieve = Sieve {
+        chance,
+        partners: table.rows.iter().map(|row| row.partner).collect(),
+        left_in_rows: table.rows.iter().map(Row::unmatched).collect(),
+        left_in_columns: table.column_unmatched(),
     };
 
     // Leftovers cannot match more often than whole trains, which rules out nearly every unrelated pair unseen.
-    let (mut open_rows, mut open_columns) = (vec![false; a.len()], vec![false; columns]);
-    for (cell, _) in counts
-        .iter()
-        .enumerate()
-        .filter(|&(cell, &count)| real(count, cell / columns, cell % columns))
-    {
-        (open_rows[cell / columns], open_columns[cell % columns]) = (true, true);
-    }
-    let (mut rest_a, mut rest_b) = (vec![Vec::new(); a.len()], vec![Vec::new(); columns]);
-    let mut untouched = open_columns.clone();
-    let rests: Vec<_> = (table.rows.par_iter().enumerate())
-        .filter(|(i, row)| open_rows[*i] || row.partner.is_some_and(|column| open_columns[column]))
-        .map(|(i, row)| {
-            (
-                i,
-                unmatched(
-                    a[i],
-                    row.partner.map_or(&[], |column| b[column]),
-                    chance.tolerance_samples,
-                ),
-            )
-        })
-        .collect();
-    for (row, (alone_a, alone_b)) in rests {
-        if open_rows[row] {
-            rest_a[row] = alone_a;
-        }
-        if let Some(column) = table.rows[row].partner.filter(|&column| open_columns[column]) {
-            (rest_b[column], untouched[column]) = (alone_b, false);
-        }
-    }
-    (0..columns)
-        .filter(|&column| untouched[column])
-        .for_each(|column| rest_b[column] = b[column].to_vec());
-
-    let ((times_a, units_a), (times_b, units_b)) = rayon::join(|| merged(&rest_a), || merged(&rest_b));
-    let counts = count_all_pairs(
-        Spikes {
-            times: &times_a,
-            units: &units_a,
-            unit_count: a.len(),
-        },
-        Spikes {
-            times: &times_b,
-            units: &units_b,
-            unit_count: columns,
-        },
-        chance.tolerance_samples,
-    );
-    let mut cells: Vec<usize> = (0..counts.len())
-        .filter(|&i| real(counts[i], i / columns, i % columns))
-        .collect();
-    cells.sort_by_key(|&cell| Reverse(counts[cell]));
+    let mut left = Leftovers::of(sieve.candidates(counts), &sieve.partners, a, b, tolerance_samples);
+    let left_counts = left.count_all_pairs(tolerance_samples);
 
     // Largest first, so that a spike with two candidates goes to the pair with more evidence.
-    let mut others = vec![Vec::new(); a.len()];
-    for (row, column) in cells.into_iter().map(|cell| (cell / columns, cell % columns)) {
-        let (alone_a, alone_b) = unmatched(&rest_a[row], &rest_b[column], chance.tolerance_samples);
-        let count = rest_a[row].len() - alone_a.len();
-        if real(count as u32, row, column) {
-            others[row].push((column, count as u64));
-            (rest_a[row], rest_b[column]) = (alone_a, alone_b);
+    let mut candidates: Vec<Candidate> = sieve.candidates(&left_counts).collect();
+    candidates.sort_by_key(|cell| Reverse(cell.count));
+    for Candidate { row, column, .. } in candidates {
+        let row_spikes = &left.rows[row];
+        let column_spikes = &left.columns[column];
+        let (alone_in_row, alone_in_column) = unmatched(row_spikes, column_spikes, tolerance_samples);
+        let count = (row_spikes.len() - alone_in_row.len()) as u64;
+        if sieve.passes(count, row, column) && !chance.explains_at_local_rates(count, row_spikes, column_spikes) {
+            table.rows[row].others.push((column, count));
+            left.rows[row] = alone_in_row;
+            left.columns[column] = alone_in_column;
         }
     }
-    for (row, mut others) in table.rows.iter_mut().zip(others) {
-        others.sort_by_key(|cell| Reverse(cell.1));
-        row.others = others;
+    table.rows.iter_mut().for_each(Row::sort_others);
+}
+
+impl Sieve<'_> {
+    /// Whether the cell is off the diagonal, and `count` is more than chance gives its leftovers at steady rates.
+    fn passes(&self, count: u64, row: usize, column: usize) -> bool {
+        let in_row = self.left_in_rows[row];
+        let in_column = self.left_in_columns[column];
+        let count = count.min(in_row).min(in_column);
+        self.partners[row] != Some(column) && !self.chance.explains_at_steady_rates(count, in_row, in_column)
+    }
+
+    /// The cells of `counts`, shaped (rows, columns), that pass.
+    fn candidates(&self, counts: &[u32]) -> impl Iterator<Item = Candidate> {
+        let columns = self.left_in_columns.len();
+        let cells = counts.iter().enumerate().map(move |(index, &count)| Candidate {
+            row: index / columns,
+            column: index % columns,
+            count,
+        });
+        cells.filter(|cell| self.passes(cell.count.into(), cell.row, cell.column))
     }
 }
 
-/// All trains as one list in time order.
-fn merged(trains: &[Vec<f64>]) -> (Vec<f64>, Vec<u32>) {
-    let mut spikes: Vec<(f64, u32)> = (0..)
-        .zip(trains)
-        .flat_map(|(unit, train)| train.iter().map(move |&time| (time, unit)))
-        .collect();
-    // The order of simultaneous spikes changes no count.
-    spikes.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    spikes.into_iter().unzip()
+impl Leftovers {
+    fn of(
+        candidates: impl Iterator<Item = Candidate>,
+        partners: &[Option<usize>],
+        a: &[Vec<f64>],
+        b: &[Vec<f64>],
+        tolerance_samples: f64,
+    ) -> Self {
+        let mut is_open_row = vec![false; a.len()];
+        let mut is_open_column = vec![false; b.len()];
+        for cell in candidates {
+            is_open_row[cell.row] = true;
+            is_open_column[cell.column] = true;
+        }
+
+        let leftovers_of_pair = |(row, partner): (usize, &Option<usize>)| match *partner {
+            Some(column) if is_open_row[row] || is_open_column[column] => {
+                unmatched(&a[row], &b[column], tolerance_samples)
+            }
+            None if is_open_row[row] => (a[row].clone(), Vec::new()),
+            _ => (Vec::new(), Vec::new()),
+        };
+        let (mut rows, partners_left): (Vec<_>, Vec<_>) =
+            partners.par_iter().enumerate().map(leftovers_of_pair).unzip();
+        for row in (0..a.len()).filter(|&row| !is_open_row[row]) {
+            rows[row].clear();
+        }
+
+        let mut left_by_partner = vec![None; b.len()];
+        for (partner, left) in partners.iter().zip(partners_left) {
+            if let Some(column) = *partner {
+                left_by_partner[column] = Some(left);
+            }
+        }
+        let mut columns = vec![Vec::new(); b.len()];
+        for column in (0..b.len()).filter(|&column| is_open_column[column]) {
+            columns[column] = left_by_partner[column].take().unwrap_or_else(|| b[column].clone());
+        }
+        Self { rows, columns }
+    }
+
+    /// The matches of every row with every column, shaped (rows, columns).
+    fn count_all_pairs(&self, tolerance_samples: f64) -> Vec<u32> {
+        let (rows, columns) = rayon::join(|| Merged::of(&self.rows), || Merged::of(&self.columns));
+        count_all_pairs(rows.spikes(), columns.spikes(), tolerance_samples)
+    }
+}
+
+/// Some trains as one list in time order.
+struct Merged {
+    times: Vec<f64>,
+    units: Vec<u32>,
+    unit_count: usize,
+}
+
+impl Merged {
+    fn of(trains: &[Vec<f64>]) -> Self {
+        let mut spikes: Vec<(f64, u32)> = Vec::new();
+        for (unit, train) in (0..).zip(trains) {
+            spikes.extend(train.iter().map(|&time| (time, unit)));
+        }
+        // The order of simultaneous spikes changes no count.
+        spikes.par_sort_unstable_by(|(a, _), (b, _)| a.total_cmp(b));
+        let (times, units) = spikes.into_iter().unzip();
+        Self {
+            times,
+            units,
+            unit_count: trains.len(),
+        }
+    }
+
+    fn spikes(&self) -> Spikes<'_> {
+        Spikes {
+            times: &self.times,
+            units: &self.units,
+            unit_count: self.unit_count,
+        }
+    }
 }

@@ -1,7 +1,7 @@
 use proptest::{collection::vec, prelude::*};
 use rand::RngExt;
 
-use super::{assignment::*, *};
+use super::{all_pairs::count_all_pairs, assignment::*, *};
 use crate::{data::random, testing::seeded};
 
 fn sorting(spikes: &[(u32, i64)]) -> Sorting {
@@ -89,22 +89,22 @@ proptest! {
 
 #[test]
 fn the_sweep_over_all_pairs_equals_matching_each_pair_alone() {
-    // From no gap at which threads could cut, to mostly gaps; the last is long enough for huge pages.
-    for (spikes, samples) in [(3000, 5000), (3000, 40_000), (600_000, 50_000_000)] {
-        let (a, b) = (
-            sorting(&poisson(5, spikes, samples, 1)),
-            sorting(&poisson(4, spikes, samples, 2)),
-        );
-        let ((times, counts), others) = (matching::Spikes::from(&a).by_unit(), b.trains());
-        assert_eq!(matching::trains(&times, &counts), a.trains());
-        let row = |own: &Vec<f64>| {
-            others
-                .iter()
-                .map(|other| count_matches(own, other, 15.0) as u32)
-                .collect::<Vec<_>>()
-        };
-        let plain: Vec<u32> = a.trains().iter().flat_map(row).collect();
-        assert_eq!(matching::count_all_pairs((&a).into(), (&b).into(), 15.0), plain);
+    // From a crowd at one instant, through no gap at which threads could cut, to mostly gaps.
+    for (spikes, samples) in [
+        (3000, 1),
+        (3000, 1200),
+        (3000, 5000),
+        (3000, 40_000),
+        (600_000, 50_000_000),
+    ] {
+        let a = sorting(&poisson(5, spikes, samples, 1));
+        let b = sorting(&poisson(4, spikes, samples, 2));
+        let others = b.trains();
+        let mut plain = Vec::new();
+        for own in a.trains() {
+            plain.extend(others.iter().map(|other| count_matches(&own, other, 15.0) as u32));
+        }
+        assert_eq!(count_all_pairs((&a).into(), (&b).into(), 15.0), plain);
     }
 }
 
@@ -167,6 +167,31 @@ fn chance_coincidences_are_not_reported_as_confusion() {
         assert!(confused * 20 < spikes as u64, "{confused} of {spikes}");
         assert!(table.rows.iter().filter(|row| row.by_chance).count() > 475);
     }
+}
+
+#[test]
+fn errors_confined_to_one_epoch_give_no_false_partners() {
+    // Forty units agree for 100 s. In 2 s more, the two sortings have unrelated spikes, but for 30 that unit 0 gives to 1.
+    let agreed = poisson(40, 20_000, 3_000_000, 1);
+    let in_epoch = |seed: u64| -> Vec<(u32, i64)> {
+        let spikes = poisson(40, 2000, 60_000, seed);
+        spikes
+            .into_iter()
+            .map(|(time, unit)| (3_000_000 + time, unit))
+            .collect()
+    };
+    let traded = |unit: i64| -> Vec<(u32, i64)> { (0..30).map(|i| (3_000_000 + 1999 * i, unit)).collect() };
+    let a = sorting(&[agreed.clone(), in_epoch(2), traded(0)].concat());
+    let b = sorting(&[agreed, in_epoch(3), traded(1)].concat());
+
+    let table = Confusion::of_spikes(&a, &b, 15.0);
+    assert!(
+        matches!(table.rows[0].others[..], [(1, 27..=36), ..]),
+        "{:?}",
+        table.rows[0]
+    );
+    // Each row has a false cell with a probability of at most 5%.
+    assert!(table.rows[1..].iter().filter(|row| !row.others.is_empty()).count() <= 5);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Averages of the raw recording around spikes, in one streaming pass.
+//! Equation 15: averages of the raw recording around spikes, in one streaming pass.
 //!
 //! One thread at a time adds to a unit's sum, in time order, so the result does not depend on the thread count.
 
@@ -8,248 +8,318 @@ use multiversion::multiversion;
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::{Window, shape::add_interpolated};
+use super::{
+    Window,
+    scan::{Scanner, Screen},
+    segments::{Joiner, Segment},
+    shape::add_interpolated,
+    stretch::{ColumnSums, Stretch},
+};
 use crate::{
     Result,
-    data::{Progress, Recording, Sample, long_list, with_sample_type},
+    data::{Progress, Recording, Sample, unwatched, with_sample_type},
     signal::{HALF_WIDTH, LANES, Shift},
 };
 
-/// Read at a time: it and the sums fit the last-level cache.
-const STRETCH_BYTES: usize = 4 << 20;
-const PIECE_BYTES: usize = 1 << 18;
 /// Spikes summed apart before joining the total, which keeps float32 accurate over millions.
 const BATCH: usize = 256;
-/// Channel means use one frame in this many.
-const MEAN_STEP: usize = 5;
 
 /// What to average for one unit.
 pub(super) struct Selection<'a> {
     /// Ascending, and inside the recording.
     pub times: &'a [f64],
+    /// The groups of columns to average on.
     pub groups: &'a [usize],
-    /// The spikes are cut into this many consecutive, equal segments, each with its own average.
-    pub segments: usize,
+    /// The spikes are cut into this many consecutive, equal runs, each with its own average.
+    pub runs: usize,
+    /// Joins the runs into segments. Without it, each run is a segment.
+    pub joiner: Option<Joiner>,
+    /// Where stretches are screened, a snippet of a larger size is left out.
+    pub most_size: f32,
 }
 
-impl Selection<'_> {
-    pub(super) fn segment(&self, index: usize) -> Range<usize> {
-        index * self.times.len() / self.segments..(index + 1) * self.times.len() / self.segments
-    }
-}
-
-pub(super) struct Averages {
-    /// Per unit and segment, shaped (samples, 8 × groups), up to a constant per column.
-    pub units: Vec<Vec<Array2<f32>>>,
-    /// Per column; empty unless asked for.
-    pub means: Vec<f64>,
-}
-
-struct Sum<'a> {
-    selection: &'a Selection<'a>,
-    next: usize,
-    batch: Vec<f32>,
-    totals: Vec<Array2<f32>>,
-}
-
-impl<'a> Sum<'a> {
-    fn new(selection: &'a Selection, window: Window) -> Self {
-        let zeros = Array2::zeros((window.len, selection.groups.len() * LANES));
+impl<'a> Selection<'a> {
+    /// One average of all the spikes.
+    pub(super) fn plain(times: &'a [f64], groups: &'a [usize]) -> Self {
         Self {
-            selection,
-            next: 0,
-            batch: vec![0.0; zeros.len()],
-            totals: vec![zeros; selection.segments],
+            times,
+            groups,
+            runs: 1,
+            joiner: None,
+            most_size: f32::INFINITY,
         }
+    }
+
+    /// The indices of the spikes in the run that spike `index` belongs to.
+    fn run_of(&self, index: usize) -> Range<usize> {
+        let spikes = self.times.len();
+        let run = ((index + 1) * self.runs - 1) / spikes;
+        run * spikes / self.runs..(run + 1) * spikes / self.runs
     }
 }
 
-/// With `with_means` every sample is read; otherwise only those near a spike.
-pub(super) fn average(
-    recording: &Recording,
-    selections: &[Selection],
-    window: Window,
-    with_means: bool,
-    progress: Progress,
-) -> Result<Averages> {
-    with_sample_type!(recording.layout.dtype, T => average_as::<T>(recording, selections, window, with_means, progress))
+/// The averages of one selection.
+pub(super) struct Averaged {
+    /// Over all spikes that were averaged, shaped (samples, 8 × groups), up to a constant per column.
+    pub mean: Array2<f32>,
+    /// How many those were. With none, the mean is zero.
+    pub spikes: usize,
+    /// The same spikes in parts, in time order; empty if there is only one part.
+    pub segments: Vec<Segment>,
+    /// The indices of the spikes that were left out, ascending.
+    pub left_out: Vec<usize>,
 }
 
-fn average_as<T: Sample>(
+/// What a pass over the whole recording gives.
+pub(super) struct Averages {
+    /// One per selection.
+    pub units: Vec<Averaged>,
+    /// The mean of each column; empty where the scanner gives better ones.
+    pub column_means: Vec<f64>,
+}
+
+/// Reads every sample, and shows each stretch to the `scanner`.
+pub(super) fn average_all(
     recording: &Recording,
-    selections: &[Selection],
+    selections: Vec<Selection>,
     window: Window,
-    with_means: bool,
+    mut scanner: Option<&mut Scanner>,
     progress: Progress,
 ) -> Result<Averages> {
-    let (channels, samples, reach) = (
-        recording.channels(),
-        recording.samples() as i64,
-        window.widened(HALF_WIDTH),
-    );
-    let step = (STRETCH_BYTES / recording.layout.frame_bytes()).max(4 * reach.len);
-    let mut sums: Vec<Sum> = selections.iter().map(|selection| Sum::new(selection, window)).collect();
-    // The last group may reach past the last column, into the next frame; those lanes are never used.
-    let mut frames = long_list((step + reach.len) * channels + LANES);
-    frames.resize((step + reach.len) * channels + LANES, T::zeroed());
-    let (mut means, mut mean_frames) = (vec![0.0; if with_means { channels } else { 0 }], 0);
-    for start in (0..samples).step_by(step) {
-        progress(start as f64 / samples as f64)?;
-        let (len, origin) = (step.min((samples - start) as usize), start - reach.before as i64);
-        let end = (start + len as i64) as f64;
-        let mut wanted: Vec<Range<usize>> = Vec::new();
-        if with_means {
-            wanted.push(0..len + reach.len);
-        } else {
-            let due = sums
-                .iter()
-                .flat_map(|sum| sum.selection.times[sum.next..].iter().take_while(|&&time| time < end));
-            let mut rows: Vec<usize> = due.map(|&time| (time as i64 - start) as usize).collect();
-            rows.sort_unstable();
-            for row in rows {
-                match wanted.last_mut() {
-                    Some(last) if last.end >= row => last.end = row + reach.len,
-                    _ => wanted.push(row..row + reach.len),
-                }
-            }
-        }
-        let counted = if with_means {
-            reach.before..reach.before + len
-        } else {
-            0..0
-        };
-        for (piece_sums, count) in fill(recording, origin, &wanted, counted, &mut frames)? {
-            means.iter_mut().zip(piece_sums).for_each(|(mean, sum)| *mean += sum);
-            mean_frames += count;
-        }
-        sums.par_iter_mut().for_each_init(Vec::new, |snippet, sum| {
-            add_spikes(sum, &frames, channels, start, end, window, snippet)
-        });
-    }
-    means.iter_mut().for_each(|mean| *mean /= mean_frames.max(1) as f64);
+    let needs_means = !scanner.as_ref().is_some_and(|scanner| scanner.gives_means());
+    let mut column_sums = ColumnSums::default();
+    let units = with_sample_type!(recording.layout.dtype, T => {
+        pass::<T>(recording, selections, window, progress, |stretch, _| {
+            stretch.read_all(needs_means.then_some(&mut column_sums))?;
+            Ok(scanner.as_mut().and_then(|scanner| scanner.scan(stretch)))
+        })
+    })?;
     Ok(Averages {
-        units: sums.into_iter().map(|sum| sum.totals).collect(),
-        means,
+        units,
+        column_means: column_sums.means(),
     })
 }
 
-/// Reads the `wanted` rows of `frames`, whose row 0 is sample `origin`. Beyond the recording its edge repeats.
-///
-/// Gives each piece's column sums over some of the `counted` rows, and how many those were.
-fn fill<T: Sample>(
+/// Reads only the samples near the selections' spikes.
+pub(super) fn average_few(recording: &Recording, selections: Vec<Selection>, window: Window) -> Result<Vec<Averaged>> {
+    with_sample_type!(recording.layout.dtype, T => {
+        pass::<T>(recording, selections, window, &unwatched, |stretch, sums| {
+            let end = stretch.own.end;
+            stretch.read_around(sums.iter().flat_map(|sum| sum.due_before(end)))?;
+            Ok(None)
+        })
+    })
+}
+
+/// Walks through the recording. `read` fills each stretch as far as the sums need, and may screen it.
+fn pass<T: Sample>(
     recording: &Recording,
-    origin: i64,
-    wanted: &[Range<usize>],
-    counted: Range<usize>,
-    frames: &mut [T],
-) -> Result<Vec<(Vec<f64>, usize)>> {
-    let (channels, last) = (recording.channels(), recording.samples() as i64 - 1);
-    let piece_rows = (PIECE_BYTES / recording.layout.frame_bytes()).max(64);
-    let (mut pieces, mut rest, mut passed) = (Vec::new(), frames, 0);
-    for rows in wanted {
-        let (these, after) = rest[(rows.start - passed) * channels..].split_at_mut(rows.len() * channels);
-        pieces.extend(
-            rows.clone()
-                .step_by(piece_rows)
-                .zip(these.chunks_mut(piece_rows * channels)),
-        );
-        (rest, passed) = (after, rows.end);
-    }
-    let read = |(row, piece): (usize, &mut [T])| {
-        let (first, len) = (origin + row as i64, piece.len() / channels);
-        let (low, high) = (first.clamp(0, last), (first + len as i64 - 1).clamp(0, last));
-        let (at, inside) = (
-            (low - first).clamp(0, len as i64 - 1) as usize,
-            (high - low + 1) as usize,
-        );
-        let bytes = bytemuck::cast_slice_mut(&mut piece[at * channels..(at + inside) * channels]);
-        recording.read_into(low as u64, bytes)?;
-        recording.check_finite(low as u64, bytes)?;
-        for outside in (0..at).chain(at + inside..len) {
-            let edge = outside.clamp(at, at + inside - 1);
-            piece.copy_within(edge * channels..(edge + 1) * channels, outside * channels);
-        }
-        let rows = counted.start.clamp(row, row + len) - row..counted.end.clamp(row, row + len) - row;
-        Ok((
-            column_sums(&piece[rows.start * channels..rows.end * channels], channels),
-            rows.len().div_ceil(MEAN_STEP),
-        ))
-    };
-    pieces.into_par_iter().map(read).collect()
-}
-
-#[multiversion(targets("x86_64+avx2"))]
-fn column_sums<T: Sample>(frames: &[T], channels: usize) -> Vec<f64> {
-    let mut sums = vec![0.0; channels.min(frames.len())];
-    for frame in frames.chunks(channels).step_by(MEAN_STEP) {
-        for (sum, value) in sums.iter_mut().zip(frame) {
-            *sum += value.to_f64();
-        }
-    }
-    sums
-}
-
-/// Adds the unit's spikes before `end`. Row 0 of `frames` starts the widened window of a spike at sample `start`.
-#[multiversion(targets("x86_64+avx2"))]
-fn add_spikes<T: Sample>(
-    sum: &mut Sum<'_>,
-    frames: &[T],
-    channels: usize,
-    start: i64,
-    end: f64,
+    selections: Vec<Selection>,
     window: Window,
-    snippet: &mut Vec<f32>,
-) {
-    let Selection {
-        times,
-        groups,
-        segments,
-    } = *sum.selection;
-    let width = groups.len() * LANES;
-    while let Some(&time) = times.get(sum.next).filter(|&&time| time < end) {
-        let shift = Shift::to(time);
-        let frames = &frames[(shift.first - start + HALF_WIDTH as i64) as usize * channels..];
-        if shift.weights().len() == 1 {
-            add_rows(&mut sum.batch, frames, channels, groups);
-        } else {
-            snippet.clear();
-            snippet.resize((window.len + 2 * HALF_WIDTH - 1) * width, 0.0);
-            add_rows(snippet, frames, channels, groups);
-            add_interpolated(&mut sum.batch, 1.0, shift.weights(), snippet, width);
+    progress: Progress,
+    mut read: impl FnMut(&mut Stretch<T>, &[Sum]) -> Result<Option<Screen>>,
+) -> Result<Vec<Averaged>> {
+    let mut sums: Vec<Sum> = selections
+        .into_iter()
+        .map(|selection| Sum::new(selection, window))
+        .collect();
+    let mut stretch = Stretch::new(recording, window.widened(HALF_WIDTH));
+    while stretch.advance() {
+        progress(stretch.own.start as f64 / recording.samples() as f64)?;
+        let screen = read(&mut stretch, &sums)?;
+        sums.par_iter_mut().for_each_init(Vec::new, |scratch, sum| {
+            add_spikes(sum, &stretch, screen.as_ref(), scratch)
+        });
+    }
+    Ok(sums.into_par_iter().map(Sum::finish).collect())
+}
+
+/// The average of one selection while it is being summed.
+struct Sum<'a> {
+    selection: Selection<'a>,
+    /// The index of the next spike.
+    next: usize,
+    /// The sum of the latest few spikes, shaped like a mean.
+    batch: Vec<f32>,
+    /// The sum of the run's earlier spikes, divided by the length of the whole run.
+    run_total: Array2<f32>,
+    /// How many of the run's spikes were not left out so far, and the sum of their times.
+    run_spikes: usize,
+    run_time_sum: f64,
+    /// The finished runs, unless the selection's joiner takes them.
+    runs: Vec<Segment>,
+    left_out: Vec<usize>,
+}
+
+impl<'a> Sum<'a> {
+    fn new(selection: Selection<'a>, window: Window) -> Self {
+        let run_total = Array2::zeros((window.len, selection.groups.len() * LANES));
+        Self {
+            selection,
+            next: 0,
+            batch: vec![0.0; run_total.len()],
+            run_total,
+            run_spikes: 0,
+            run_time_sum: 0.0,
+            runs: Vec::new(),
+            left_out: Vec::new(),
         }
-        sum.next += 1;
-        let index = (sum.next * segments - 1) / times.len();
-        let segment = sum.selection.segment(index);
-        if sum.next == segment.end || sum.next.is_multiple_of(BATCH) {
-            for (total, value) in sum.totals[index]
-                .as_slice_mut()
-                .expect("a new array is contiguous")
-                .iter_mut()
-                .zip(&mut sum.batch)
-            {
-                *total += std::mem::take(value) / segment.len() as f32;
+    }
+
+    /// The times of the spikes before sample `end` that are still to be added.
+    fn due_before(&self, end: u64) -> impl Iterator<Item = f64> + use<'a> {
+        let later = self.selection.times[self.next..].iter().copied();
+        later.take_while(move |&time| time < end as f64)
+    }
+
+    /// Passes on from the next spike, which has been added to the batch or left out.
+    #[inline(always)]
+    fn step(&mut self) {
+        let run = self.selection.run_of(self.next);
+        self.next += 1;
+        if self.next == run.end || self.next.is_multiple_of(BATCH) {
+            let totals = self.run_total.as_slice_mut().expect("a new array is contiguous");
+            for (total, value) in totals.iter_mut().zip(&mut self.batch) {
+                *total += std::mem::take(value) / run.len() as f32;
             }
         }
+        if self.next == run.end && self.run_spikes > 0 {
+            self.end_run(run.len());
+        }
     }
+
+    fn end_run(&mut self, run_len: usize) {
+        let zeros = Array2::zeros(self.run_total.dim());
+        let spikes = std::mem::take(&mut self.run_spikes);
+        let time = std::mem::take(&mut self.run_time_sum) / spikes as f64;
+        let run = Segment {
+            mean: std::mem::replace(&mut self.run_total, zeros) * (run_len as f32 / spikes as f32),
+            spikes,
+            first_time: time,
+            last_time: time,
+        };
+        match &mut self.selection.joiner {
+            Some(joiner) => joiner.push(run),
+            None => self.runs.push(run),
+        }
+    }
+
+    fn finish(self) -> Averaged {
+        let mut segments = match self.selection.joiner {
+            Some(joiner) => joiner.finish(),
+            None => self.runs,
+        };
+        let spikes = self.selection.times.len() - self.left_out.len();
+        // Every run has ended, so its total is zero again.
+        let mut mean = self.run_total;
+        for segment in &segments {
+            mean.scaled_add(segment.spikes as f32 / spikes as f32, &segment.mean);
+        }
+        if segments.len() == 1 {
+            segments.clear();
+        }
+        Averaged {
+            mean,
+            spikes,
+            segments,
+            left_out: self.left_out,
+        }
+    }
+}
+
+/// Adds the spikes that belong to `stretch`, less those that the `screen` refuses.
+#[multiversion(targets("x86_64+avx2"))]
+fn add_spikes<T: Sample>(sum: &mut Sum<'_>, stretch: &Stretch<'_, T>, screen: Option<&Screen>, scratch: &mut Vec<f32>) {
+    let groups = sum.selection.groups;
+    let most_size = sum.selection.most_size;
+    for time in sum.due_before(stretch.own.end) {
+        if screen.is_none_or(|screen| screen.admits(stretch.rows_around(time), groups, most_size)) {
+            add_snippet(&mut sum.batch, stretch, time, groups, scratch);
+            sum.run_spikes += 1;
+            sum.run_time_sum += time;
+        } else {
+            sum.left_out.push(sum.next);
+        }
+        sum.step();
+    }
+}
+
+/// Adds the window around `time` on `groups` to `out`, interpolated if the time lies between samples.
+#[inline(always)]
+fn add_snippet<T: Sample>(out: &mut [f32], stretch: &Stretch<T>, time: f64, groups: &[usize], scratch: &mut Vec<f32>) {
+    let shift = Shift::to(time);
+    let first_row = (shift.first - stretch.own.start as i64 + HALF_WIDTH as i64) as usize;
+    let frames = &stretch.frames[first_row * stretch.channels()..];
+    if shift.weights().len() == 1 {
+        add_rows(out, frames, stretch.channels(), groups);
+        return;
+    }
+    let width = groups.len() * LANES;
+    scratch.clear();
+    scratch.resize(out.len() + (shift.weights().len() - 1) * width, 0.0);
+    add_rows(scratch, frames, stretch.channels(), groups);
+    add_interpolated(out, 1.0, shift.weights(), scratch, width);
 }
 
 /// Adds `groups` of each frame, less the first frame, to the rows of `out`.
 #[inline(always)]
 fn add_rows<T: Sample>(out: &mut [f32], frames: &[T], channels: usize, groups: &[usize]) {
-    let lanes = |at: usize| -> &[T; LANES] { frames[at..].first_chunk().expect("the buffer is padded") };
-    let out = out.as_chunks_mut::<LANES>().0;
+    let lanes_at = |index: usize| -> &[T; LANES] { frames[index..].first_chunk().expect("the frames are padded") };
     let centres: Vec<_> = groups
         .iter()
-        .map(|group| lanes(group * LANES).map(|value| T::wide(value.to_f64())))
+        .map(|group| lanes_at(group * LANES).map(|value| T::wide(value.to_f64())))
         .collect();
+    let (out, _) = out.as_chunks_mut::<LANES>();
+
     // Row by row, since the sums of hundreds of units outgrow the cache and must then be met in order.
     for (row, sums) in out.chunks_exact_mut(groups.len()).enumerate() {
         for ((sums, group), centres) in sums.iter_mut().zip(groups).zip(&centres) {
-            let (values, mut next) = (*lanes(row * channels + group * LANES), *sums);
+            // Working on copies lets the compiler keep all lanes in one register.
+            let values = *lanes_at(row * channels + group * LANES);
+            let mut next = *sums;
             for lane in 0..LANES {
                 next[lane] += values[lane].minus(centres[lane]);
             }
             *sums = next;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        simulate::{self, Plan},
+        testing::distance,
+    };
+
+    #[test]
+    fn the_streamed_average_equals_a_plain_one() {
+        let plan = Plan {
+            channels: 20,
+            seconds: 8.0,
+            units: 2,
+            ..Plan::default()
+        };
+        let (recording, truth) = simulate::recording(&plan).unwrap();
+        let times: Vec<f64> = truth.train(0).iter().map(|time| time.floor()).collect();
+        let window = Window { before: 9, len: 25 };
+        let streamed = average_all(
+            &recording,
+            vec![Selection::plain(&times, &[1])],
+            window,
+            None,
+            &unwatched,
+        )
+        .unwrap();
+
+        let mut plain = Array2::<f32>::zeros((25, 8));
+        for &time in &times {
+            let frames = recording.read(time as u64 - 9..time as u64 + 16).unwrap();
+            plain += &Array2::from_shape_fn((25, 8), |(row, lane)| {
+                (frames[row * 20 + 8 + lane] - frames[8 + lane]) / times.len() as f32
+            });
+        }
+        assert!(distance(&streamed.units[0].mean, &plain) < 1e-2);
     }
 }

@@ -3,6 +3,8 @@
 //! A parabola fitted to the flanks is subtracted. Unlike a high-pass filter, that leaves the spike's own shape as it is
 //! in the raw data, so an added spike looks like a real one after the sorter's filter.
 
+use std::f32::consts::FRAC_PI_2;
+
 use nalgebra::DMatrix;
 use ndarray::{Array2, s};
 
@@ -12,66 +14,74 @@ use crate::{
     signal::{DEFAULT_CUTOFF_HZ, HighPass},
 };
 
-/// Generous, since sorters put the time anywhere from the onset to the rebound.
-const BEFORE_MS: f64 = 2.0;
-const AFTER_MS: f64 = 3.0;
+/// The average reaches this far beyond the template at either end.
 const PADDING_MS: f64 = 1.0;
+/// The template falls to zero over this long. These ends and the padding are the flanks.
 const TAPER_MS: f64 = 0.5;
+/// A parabola has this many coefficients.
+const TERMS: usize = 3;
 
+/// The linear maps from an average to a template, and from a template to what a sorter sees of it.
 pub(super) struct Detrend {
-    /// The template's.
+    /// The window of a template.
     pub window: Window,
-    /// The average's.
+    /// The window that is averaged: the template's, plus padding to fit the parabola on.
     pub padded: Window,
-    /// From an average to the parabola's coefficients: (3, padded samples).
+    /// The weight of each sample of a template, shaped (samples, 1).
+    pub taper: Array2<f32>,
+    /// From an average to the parabola's coefficients, shaped (3, padded samples).
     fit: Array2<f32>,
-    /// From those to the parabola: (samples, 3).
+    /// From those coefficients to the parabola in the template's window, shaped (samples, 3).
     basis: Array2<f32>,
-    /// (samples, 1).
-    taper: Array2<f32>,
-    /// (samples, samples).
+    /// The high-pass filter as a matrix, shaped (samples, samples).
     high_pass: Array2<f32>,
 }
 
 impl Detrend {
-    pub(super) fn new(layout: &Layout) -> Self {
-        let (window, padding, edge) = (
-            Window::of(layout, BEFORE_MS, AFTER_MS),
-            layout.samples_in(PADDING_MS),
-            layout.samples_in(TAPER_MS),
-        );
+    /// For templates in `window`.
+    pub(super) fn new(layout: &Layout, window: Window) -> Self {
+        let padding = layout.samples_in(PADDING_MS);
+        let taper_samples = layout.samples_in(TAPER_MS);
         let padded = window.widened(padding);
-        let power = |i: usize, degree: usize| (2.0 * i as f64 / padded.len as f64 - 1.0).powi(degree as i32);
-        let on_flank = |i: usize| i.min(padded.len - 1 - i) < padding + edge;
-        let flanks = DMatrix::from_fn(
-            padded.len,
-            3,
-            |i, degree| if on_flank(i) { power(i, degree) } else { 0.0 },
-        );
-        let fit = (flanks.transpose() * &flanks)
-            .try_inverse()
-            .expect("the flanks have over three samples")
-            * flanks.transpose();
-        let taper = |i: usize| {
-            (std::f32::consts::FRAC_PI_2 * (i.min(window.len - 1 - i) as f32 / edge as f32).min(1.0))
+
+        // The powers of a time that runs from −1 to 1 over the padded window.
+        let power = |sample: usize, degree: usize| (2.0 * sample as f64 / padded.len as f64 - 1.0).powi(degree as i32);
+        let power_on_flanks = |sample: usize, degree: usize| {
+            let is_on_flank = sample.min(padded.len - 1 - sample) < padding + taper_samples;
+            if is_on_flank { power(sample, degree) } else { 0.0 }
+        };
+        let flanks = DMatrix::from_fn(padded.len, TERMS, power_on_flanks);
+        let normal = flanks.transpose() * &flanks;
+        let fit = normal.try_inverse().expect("the flanks have over three samples") * flanks.transpose();
+
+        let taper = |sample: usize| {
+            let from_end = sample.min(window.len - 1 - sample);
+            (FRAC_PI_2 * (from_end as f32 / taper_samples as f32).min(1.0))
                 .sin()
                 .powi(2)
         };
         Self {
             window,
             padded,
-            fit: Array2::from_shape_fn((3, padded.len), |at| fit[at] as f32),
-            basis: Array2::from_shape_fn((window.len, 3), |(i, degree)| power(i + padding, degree) as f32),
-            taper: Array2::from_shape_fn((window.len, 1), |(i, _)| taper(i)),
+            taper: Array2::from_shape_fn((window.len, 1), |(sample, _)| taper(sample)),
+            fit: Array2::from_shape_fn((TERMS, padded.len), |cell| fit[cell] as f32),
+            basis: Array2::from_shape_fn((window.len, TERMS), |(sample, degree)| {
+                power(sample + padding, degree) as f32
+            }),
             high_pass: HighPass::new(layout.rate, DEFAULT_CUTOFF_HZ).waveforms(&Array2::eye(window.len)),
         }
     }
 
-    /// From (padded samples, columns) to (samples, columns).
+    /// Samples by which the averaged window starts before a template's.
+    pub(super) fn padding(&self) -> usize {
+        self.padded.before - self.window.before
+    }
+
+    /// From an average, shaped (padded samples, columns), to its template, shaped (samples, columns).
     pub(super) fn template(&self, average: &Array2<f32>) -> Array2<f32> {
-        let padding = self.padded.before - self.window.before;
-        (&average.slice(s![padding..padding + self.window.len, ..]) - self.basis.dot(&self.fit.dot(average)))
-            * &self.taper
+        let inner = average.slice(s![self.padding()..self.padding() + self.window.len, ..]);
+        let parabola = self.basis.dot(&self.fit.dot(average));
+        (&inner - parabola) * &self.taper
     }
 
     /// A template as a sorter sees it, shaped (samples, columns) like the template.

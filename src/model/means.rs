@@ -1,4 +1,4 @@
-//! The mean clip of each unit: the paper's W.
+//! The mean clip of each unit: W in equation 5.
 
 use ndarray::Array2;
 
@@ -18,7 +18,6 @@ pub(crate) fn clip_means(clips: &Clips, labels: &Sorting, progress: Progress) ->
         }
     }
     let counts = labels.counts();
-    Ok(Array2::from_shape_fn(sums.dim(), |at| {
-        (sums[at] / counts[at.0] as f64) as f32
-    }))
+    let mean = |(unit, index): (usize, usize)| (sums[[unit, index]] / counts[unit] as f64) as f32;
+    Ok(Array2::from_shape_fn(sums.dim(), mean))
 }

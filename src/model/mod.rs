@@ -1,47 +1,68 @@
 //! What the baseline says the data consist of: each unit's mean waveform, and the recording those would make.
+//!
+//! [`estimate`] leads through the steps from a recording and its sorting to [`Templates`]. In each group below, a
+//! module uses only those before it.
+
+// Settings, and what is stored.
+mod refinements;
+
+mod shape;
+
+mod flaws;
+
+// Looks at a few short stretches, before the pass over the recording.
+mod blocks;
+
+mod background;
+
+mod noise;
+
+mod channels;
+
+// The one pass.
+mod stretch;
+
+mod upward;
+
+mod scan;
+
+mod segments;
+
+mod average;
+
+// From averages to templates, and from templates to a recording.
+mod detrend;
+
+mod footprint;
+
+mod least_squares;
+
+mod forward;
+
+mod spare;
+
+mod templates;
+
+mod tracks;
 
 mod amplitude;
-mod average;
-mod channels;
-mod detrend;
-mod forward;
-mod least_squares;
+
+mod estimate;
+
+mod snippets;
+
+// Clips.
 mod means;
-mod shape;
-mod templates;
+
 #[cfg(test)]
 mod tests;
 
+pub(crate) use flaws::Flaws;
+#[allow(unused_imports, reason = "callers may use these through `Flaws` without naming them")]
+pub(crate) use flaws::{Flaw, FlawKind};
+pub(crate) use footprint::Peak;
 pub(crate) use forward::{Forward, Placement};
 pub(crate) use means::clip_means;
-use serde::{Deserialize, Serialize};
+pub(crate) use refinements::{MovingIn, Refinements, Safeguards};
 pub(crate) use shape::{Shape, Window};
-pub(crate) use templates::{Peak, Templates, mean_snippet};
-
-/// Refinements of the paper's forward model. With none of them it is the published one.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Refinements {
-    /// Overlapping or duplicated spikes are not counted twice.
-    pub least_squares: bool,
-    /// Each spike has its own amplitude.
-    pub amplitudes: bool,
-    /// Templates follow drift.
-    pub moving: bool,
-}
-
-impl Refinements {
-    /// Those that are on, as phrases for the methods paragraph.
-    pub(crate) fn phrases(self) -> Vec<&'static str> {
-        let mut phrases = Vec::new();
-        if self.least_squares {
-            phrases.push("least-squares templates");
-        }
-        if self.amplitudes {
-            phrases.push("a fitted amplitude per spike");
-        }
-        if self.moving {
-            phrases.push("templates from a moving window");
-        }
-        phrases
-    }
-}
+pub(crate) use templates::Templates;

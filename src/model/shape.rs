@@ -1,11 +1,13 @@
 //! One waveform on a few channels, stored so that adding it to a recording vectorises.
 
+use std::collections::BTreeSet;
+
 use ndarray::{Array2, ArrayView2};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     data::Layout,
-    signal::{HALF_WIDTH, LANES},
+    signal::{HALF_WIDTH, LANES, add_scaled},
 };
 
 /// Zero samples stored at both ends, so that interpolation needs no bounds.
@@ -16,6 +18,7 @@ pub(super) const MARGIN: usize = 2 * HALF_WIDTH;
 pub(crate) struct Window {
     /// The index of the spike's own time.
     pub before: usize,
+    /// How many samples it has in all.
     pub len: usize,
 }
 
@@ -28,6 +31,7 @@ impl Window {
         }
     }
 
+    /// The same with `samples` more at each end.
     pub(crate) fn widened(self, samples: usize) -> Self {
         Self {
             before: self.before + samples,
@@ -36,10 +40,10 @@ impl Window {
     }
 }
 
-/// Group `g` is the columns from `8g` to `8g + 7`.
+/// A waveform on some groups of columns. Group `g` is the columns from `8g` to `8g + 7`.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Shape {
-    /// Ascending.
+    /// The groups on which it is stored, ascending.
     pub groups: Vec<usize>,
     /// Shaped (groups, margin + samples + margin, 8).
     pub values: Vec<f32>,
@@ -48,7 +52,8 @@ pub(crate) struct Shape {
 impl Shape {
     /// From `waves`, shaped (samples, columns), keeping the columns that are `Some`. These are ascending.
     pub(crate) fn new(waves: ArrayView2<f32>, columns: impl IntoIterator<Item = Option<usize>>) -> Self {
-        let (mut shape, stride) = (Self::default(), Self::stride(waves.nrows()));
+        let stride = Self::stride(waves.nrows());
+        let mut shape = Self::default();
         for (wave, column) in waves.columns().into_iter().zip(columns) {
             let Some(column) = column else { continue };
             if shape.groups.last() != Some(&(column / LANES)) {
@@ -56,11 +61,9 @@ impl Shape {
                 shape.values.resize(shape.groups.len() * stride, 0.0);
             }
             let first = shape.values.len() - stride + MARGIN * LANES + column % LANES;
-            shape.values[first..]
-                .iter_mut()
-                .step_by(LANES)
-                .zip(wave)
-                .for_each(|(to, from)| *to = *from);
+            for (to, from) in shape.values[first..].iter_mut().step_by(LANES).zip(wave) {
+                *to = *from;
+            }
         }
         shape
     }
@@ -72,42 +75,51 @@ impl Shape {
 
     /// Each group with its values, margins included.
     pub(super) fn parts(&self) -> impl Iterator<Item = (usize, &[f32])> {
-        self.groups.iter().copied().zip(
-            self.values
-                .chunks((self.values.len() / self.groups.len().max(1)).max(1)),
-        )
+        let stride = self.values.len() / self.groups.len().max(1);
+        self.groups.iter().copied().zip(self.values.chunks(stride.max(1)))
+    }
+
+    /// The values on `column` from the start of the window on, each [`LANES`] apart; none where it is not stored.
+    fn lane(&self, column: usize) -> Option<&[f32]> {
+        let (_, values) = self.parts().find(|&(group, _)| group == column / LANES)?;
+        Some(&values[MARGIN * LANES + column % LANES..])
+    }
+
+    /// Its value in `row` of the window on `column`; zero where it is not stored.
+    pub(super) fn value(&self, row: usize, column: usize) -> f32 {
+        self.lane(column).map_or(0.0, |values| values[row * LANES])
     }
 
     /// The waveform on `columns`, shaped (columns, samples); zero where it is not stored.
     pub(crate) fn on(&self, columns: &[usize], window: Window) -> Array2<f32> {
         let mut waves = Array2::zeros((columns.len(), window.len));
-        for (mut wave, column) in waves.outer_iter_mut().zip(columns) {
-            if let Some((_, values)) = self.parts().find(|part| part.0 == column / LANES) {
-                let from = values[MARGIN * LANES + column % LANES..].iter().step_by(LANES);
-                wave.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
+        for (mut wave, &column) in waves.outer_iter_mut().zip(columns) {
+            let Some(values) = self.lane(column) else { continue };
+            for (to, from) in wave.iter_mut().zip(values.iter().step_by(LANES)) {
+                *to = *from;
             }
         }
         waves
     }
 
-    /// The columns on which it is not zero.
+    /// The columns on which it is not zero, ascending.
     pub(crate) fn columns(&self) -> Vec<usize> {
-        let used = |(group, values): (usize, &[f32])| {
-            let lanes = (0..LANES).filter(|&lane| values[lane..].iter().step_by(LANES).any(|&value| value != 0.0));
-            lanes.map(|lane| group * LANES + lane).collect::<Vec<_>>()
-        };
-        self.parts().flat_map(used).collect()
+        let mut columns = Vec::new();
+        for (group, values) in self.parts() {
+            for lane in 0..LANES {
+                if values[lane..].iter().step_by(LANES).any(|&value| value != 0.0) {
+                    columns.push(group * LANES + lane);
+                }
+            }
+        }
+        columns
     }
 }
 
-/// The groups that hold `columns`.
+/// The groups that hold `columns`, ascending.
 pub(super) fn groups_of(columns: impl IntoIterator<Item = usize>) -> Vec<usize> {
-    columns
-        .into_iter()
-        .map(|column| column / LANES)
-        .collect::<std::collections::BTreeSet<_>>()
-        .into_iter()
-        .collect()
+    let groups: BTreeSet<usize> = columns.into_iter().map(|column| column / LANES).collect();
+    groups.into_iter().collect()
 }
 
 /// The column of each lane of `groups`.
@@ -119,9 +131,11 @@ pub(super) fn lanes(groups: &[usize]) -> impl Iterator<Item = usize> + '_ {
 #[inline(always)]
 pub(super) fn add_interpolated(out: &mut [f32], scale: f32, weights: &[f32], signal: &[f32], stride: usize) {
     let Ok(weights) = <[f32; 2 * HALF_WIDTH]>::try_from(weights) else {
-        return crate::signal::add_scaled(out, scale, signal);
+        // A whole position has a single weight of 1.
+        return add_scaled(out, scale, signal);
     };
-    let (weights, len) = (weights.map(|weight| scale * weight), out.len());
+    let weights = weights.map(|weight| scale * weight);
+    let len = out.len();
     let rows: [&[f32]; 2 * HALF_WIDTH] = std::array::from_fn(|tap| &signal[tap * stride..][..len]);
     for i in 0..len {
         let term = |tap: usize| weights[tap] * rows[tap][i];

@@ -1,313 +1,170 @@
-//! Each unit's template, estimated from the raw recording and the baseline's times.
+//! Each unit's template, with all else that perturbing a recording needs, as a run stores it.
 
-use std::sync::Arc;
+use std::sync::{Arc, atomic::AtomicU64};
 
-use ndarray::Array2;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Forward, Placement, Refinements, Shape, Window, amplitude,
-    average::{Selection, average},
-    channels,
-    detrend::Detrend,
-    least_squares::{self, Mean},
-    shape::{groups_of, lanes},
+    Flaws, Forward, Peak, Placement, Shape, Window,
+    forward::Mixed,
+    spare::{Spared, event_cutter},
+    upward::UpwardEvent,
 };
 use crate::{
-    Result,
-    data::{Progress, Recording, Sorting, unwatched},
-    signal::{DEFAULT_CUTOFF_HZ, HighPass, LANES, Noise, extremum, filtered_stretches},
+    compare::repeats,
+    data::{Recording, Sorting},
 };
 
-/// A channel belongs to a template where that stands this far above the noise of the average.
-const KEPT_SD: f32 = 4.0;
-/// A moving template is re-estimated from no fewer spikes, no less time, and no more often than this.
-const SEGMENT_SPIKES: usize = 60;
-const SEGMENT_SECONDS: f64 = 10.0;
-const MAX_SEGMENTS: usize = 12;
+/// Far more than any template has, so a longer stored window is damage.
+const MAX_WINDOW_SAMPLES: usize = 1 << 16;
 
-/// Where a unit's high-passed template is largest.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Peak {
-    pub column: usize,
-    /// Signed, in the recording's units.
-    pub value: f32,
-    /// That column's high-passed noise.
-    pub noise_sd: f32,
-}
-
-/// The two large fields are left out of the JSON form, and stored beside it.
+/// The model of a recording. `shapes` and `amplitudes` are left out of the JSON form, and stored beside it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Templates {
+    /// The window of every shape.
     pub window: Window,
-    /// One per unit, then those that `segments` refers to.
+    /// Each unit's fixed template, then the shapes that knots refer to.
     #[serde(skip)]
     pub shapes: Arc<Vec<Shape>>,
+    /// One per unit.
     pub peaks: Vec<Peak>,
-    /// Per unit, the (mean time, shape) of each segment of a moving template; empty for a fixed one.
-    pub segments: Vec<Vec<(f64, u32)>>,
+    /// Per unit, the knots of its template in the model of the recording; empty where that is its fixed one.
+    pub segments: Vec<Vec<Knot>>,
+    /// The same for the spikes that are added to the recording; none where those use `segments`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub added_segments: Option<Vec<Vec<Knot>>>,
     /// Per column, the level about which noise is reversed.
     pub baselines: Vec<f64>,
-    /// Per baseline spike; empty unless fitted.
+    /// Per baseline spike, its size relative to its template; empty unless fitted.
     #[serde(skip)]
     pub amplitudes: Vec<f32>,
+    /// The saturated, blank and artefact stretches, which no template draws on and no scheme perturbs.
+    #[serde(default, skip_serializing_if = "Flaws::is_empty")]
+    pub flaws: Flaws,
+    /// The unclaimed events that reversal leaves as they are, in time order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub upward: Vec<UpwardEvent>,
+    /// A spike within this many samples of the last of its unit is that one again. None where every spike counts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub repeat_samples: Option<f64>,
+}
+
+/// A unit's template at one time. Between two knots it is blended, and beyond the outer ones it stays as it is.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(from = "(f64, u32)", into = "(f64, u32)")]
+pub(crate) struct Knot {
+    /// In samples.
+    pub time: f64,
+    /// An index into [`Templates::shapes`].
+    pub shape: u32,
+}
+
+impl From<(f64, u32)> for Knot {
+    fn from((time, shape): (f64, u32)) -> Self {
+        Self { time, shape }
+    }
+}
+
+impl From<Knot> for (f64, u32) {
+    fn from(knot: Knot) -> Self {
+        (knot.time, knot.shape)
+    }
 }
 
 impl Templates {
-    /// `sorting` lies inside the recording.
-    pub(crate) fn estimate(
-        recording: &Recording,
-        sorting: &Sorting,
-        refinements: Refinements,
-        progress: Progress,
-    ) -> Result<Self> {
-        let (layout, detrend) = (&*recording.layout, Detrend::new(&recording.layout));
-        let (noise, trains) = rayon::join(|| noise_by_column(recording), || sorting.trains());
-        let noise = noise?;
-        let rms: Vec<f32> = noise.iter().map(|noise| noise.rms).collect();
-        let groups = channels::candidates(recording, &trains, &rms, progress)?;
-        let most_segments = if refinements.moving {
-            MAX_SEGMENTS.min((layout.seconds() / SEGMENT_SECONDS) as usize)
-        } else {
-            1
-        };
-        let selections: Vec<Selection> = (trains.iter().zip(&groups))
-            .map(|(times, groups)| Selection {
-                times,
-                groups,
-                segments: most_segments.min(times.len() / SEGMENT_SPIKES).max(1),
-            })
-            .collect();
-        let share = if refinements.amplitudes { 0.5 } else { 1.0 };
-        let averages = average(recording, &selections, detrend.padded, true, &|done| {
-            progress(share * done)
-        })?;
-
-        let overall = |(selection, segments): (&Selection, &Vec<Array2<f32>>)| {
-            let mut mean = Array2::zeros(segments[0].dim());
-            for (index, segment) in segments.iter().enumerate() {
-                mean.scaled_add(
-                    selection.segment(index).len() as f32 / selection.times.len() as f32,
-                    segment,
-                );
-            }
-            detrend.template(&mean)
-        };
-        let means: Vec<Array2<f32>> = selections.par_iter().zip(&averages.units).map(overall).collect();
-        let choose =
-            |(selection, mean): (&Selection, &Array2<f32>)| kept_columns(selection, &detrend.filtered(mean), &noise);
-        let (peaks, columns): (Vec<Peak>, Vec<Vec<Option<usize>>>) =
-            selections.par_iter().zip(&means).map(choose).unzip();
-        let overlaps = refinements.least_squares.then(|| {
-            let means: Vec<Mean> = means
-                .iter()
-                .zip(&columns)
-                .map(|(waves, kept)| Mean { waves, kept })
-                .collect();
-            let noise_sd: Vec<f32> = noise.iter().map(|noise| noise.sd).collect();
-            least_squares::overlaps(sorting, &means, &noise_sd, &detrend)
-        });
-        let shape = |unit: usize, template: &Array2<f32>| {
-            let own = overlaps.as_ref().map(|overlaps| template - &overlaps[unit]);
-            Shape::new(own.as_ref().unwrap_or(template).view(), columns[unit].iter().copied())
-        };
-        let mut shapes: Vec<Shape> = means
-            .par_iter()
-            .enumerate()
-            .map(|(unit, mean)| shape(unit, mean))
-            .collect();
-        let mut segments = vec![Vec::new(); selections.len()];
-        for (unit, parts) in averages
-            .units
-            .into_iter()
-            .enumerate()
-            .filter(|(_, parts)| parts.len() > 1)
-        {
-            for (index, part) in parts.iter().enumerate() {
-                let times = &trains[unit][selections[unit].segment(index)];
-                segments[unit].push((times.iter().sum::<f64>() / times.len() as f64, shapes.len() as u32));
-                shapes.push(shape(unit, &detrend.template(part)));
-            }
-        }
-
-        // The channel's mean includes the spikes' own area, which is not baseline.
-        let mut baselines = averages.means;
-        for (shape, train) in shapes.iter().zip(&trains) {
-            for (group, values) in shape.parts() {
-                for (baseline, lane) in baselines[group * LANES..].iter_mut().zip(0..LANES) {
-                    let area: f32 = values[lane..].iter().step_by(LANES).sum();
-                    *baseline -= f64::from(area) * train.len() as f64 / layout.samples as f64;
-                }
-            }
-        }
-        for (column, baseline) in baselines.iter_mut().enumerate() {
-            *baseline = match layout.probe.contact(column) {
-                None => 0.0,
-                Some(_) if layout.dtype.is_float() => *baseline,
-                // Then 2b − Y is a whole number, and reversal adds no rounding noise between spikes.
-                Some(_) => (2.0 * *baseline).round() / 2.0,
-            };
-        }
-        let mut templates = Self {
-            window: detrend.window,
-            shapes: Arc::new(shapes),
-            peaks,
-            segments,
-            baselines,
-            amplitudes: Vec::new(),
-        };
-        if refinements.amplitudes {
-            let residual = templates.forward(sorting, &[]).added_to(recording, -1.0).0;
-            templates.amplitudes = amplitude::fit(&residual, sorting, &templates, &detrend, &|done| {
-                progress(0.5 + done / 2.0)
-            })?;
-        }
-        Ok(templates)
-    }
-
-    /// The forward model of `spikes`, whose units are the baseline's. `amplitudes` is one per spike, or empty.
+    /// The forward model of the baseline's `spikes`. `amplitudes` has one per spike, or is empty for all 1.
     pub(crate) fn forward(&self, spikes: &Sorting, amplitudes: &[f32]) -> Forward {
-        let scales = amplitudes.iter().copied().chain(std::iter::repeat(1.0));
-        self.forward_of(
-            spikes
-                .iter()
-                .zip(scales)
-                .map(|((time, unit), scale)| (time, unit, scale)),
-        )
-    }
+        let mut repeated = match self.repeat_samples {
+            Some(samples) => repeats(spikes, samples),
+            None => Vec::new(),
+        }
+        .into_iter()
+        .peekable();
 
-    /// The same from (time, unit, amplitude) in time order.
-    pub(crate) fn forward_of(&self, spikes: impl Iterator<Item = (f64, usize, f32)>) -> Forward {
-        let mut events = Vec::with_capacity(spikes.size_hint().0);
-        for (time, unit, scale) in spikes {
-            let segments = &self.segments[unit];
-            let later = segments.partition_point(|segment| segment.0 <= time);
-            match (
-                later.checked_sub(1).map(|earlier| segments[earlier]),
-                segments.get(later).copied(),
-            ) {
-                (Some((from, earlier)), Some((to, later))) => {
-                    let weight = ((time - from) / (to - from)) as f32;
-                    events.push(Placement {
-                        time,
-                        shape: earlier,
-                        scale: scale * (1.0 - weight),
-                    });
-                    events.push(Placement {
-                        time,
-                        shape: later,
-                        scale: scale * weight,
-                    });
-                }
-                (earlier, later) => events.push(Placement {
-                    time,
-                    shape: earlier.or(later).map_or(unit as u32, |only| only.1),
-                    scale,
-                }),
+        let mut forward = self.empty_forward(spikes.len());
+        for (index, (time, unit)) in spikes.iter().enumerate() {
+            if repeated.next_if_eq(&index).is_none() {
+                let scale = amplitudes.get(index).copied().unwrap_or(1.0);
+                place_spike(&mut forward.events, &self.segments[unit], unit, time, scale);
             }
         }
+        forward
+    }
+
+    /// The forward model of new `spikes` of the baseline's units, given as (time, unit) in time order.
+    pub(crate) fn forward_of_added(&self, spikes: &[(f64, u32)]) -> Forward {
+        let segments = self.added_segments.as_ref().unwrap_or(&self.segments);
+        let mut forward = self.empty_forward(spikes.len());
+        for &(time, unit) in spikes {
+            let unit = unit as usize;
+            place_spike(&mut forward.events, &segments[unit], unit, time, 1.0);
+        }
+        forward
+    }
+
+    /// The recording less the model of the baseline's `spikes`, each at amplitude 1.
+    pub(crate) fn residual(&self, recording: &Recording, spikes: &Sorting) -> Recording {
+        let (residual, _) = self.forward(spikes, &[]).added_to(recording, -1.0);
+        residual
+    }
+
+    /// Equation 17: the recording with all that the baseline's `spikes` do not explain turned over, except for flaws
+    /// and upward events. Also gives a count of the samples that reading it has had to clip.
+    pub(crate) fn reversed(&self, recording: &Recording, spikes: &Sorting) -> (Recording, Arc<AtomicU64>) {
+        let forward = Arc::new(self.forward(spikes, &self.amplitudes));
+        let (reversed, clipped) = Mixed::reversal(forward.clone(), recording, &self.baselines).into_recording();
+        if self.flaws.is_empty() && self.upward.is_empty() {
+            return (reversed, clipped);
+        }
+
+        let (residual, _) = Mixed::sum(forward, recording, -1.0).into_recording();
+        let spared = Spared {
+            original: recording.clone(),
+            reversed,
+            residual,
+            flaws: self.flaws.clone(),
+            upward: self.upward.clone(),
+            cutter: event_cutter(&recording.layout),
+        };
+        (recording.with_source(Arc::new(spared)), clipped)
+    }
+
+    /// Whether stored templates can be used safely as those of `units` units, once they have their `shapes` shapes.
+    pub(crate) fn is_sound(&self, units: usize, shapes: usize) -> bool {
+        let are_sound = |segments: &Vec<Vec<Knot>>| {
+            segments.len() == units && segments.iter().flatten().all(|knot| (knot.shape as usize) < shapes)
+        };
+        let upward_samples = self.upward.iter().map(|event| event.sample);
+        self.window.before < self.window.len
+            && self.window.len < MAX_WINDOW_SAMPLES
+            && self.peaks.len() == units
+            && shapes >= units
+            && are_sound(&self.segments)
+            && self.added_segments.as_ref().is_none_or(are_sound)
+            && self.flaws.is_sound()
+            && upward_samples.chain([1 << 62]).is_sorted()
+    }
+
+    fn empty_forward(&self, spikes: usize) -> Forward {
         Forward {
             window: self.window,
             shapes: self.shapes.clone(),
-            events,
+            events: Vec::with_capacity(spikes),
         }
     }
+}
 
-    /// How the spikes of `unit` at `times` differ from its template, each as a shape on the template's channels.
-    ///
-    /// `residual` is the recording less the forward model, so other units' spikes are not carried along.
-    pub(crate) fn deviations(&self, residual: &Recording, picks: &[(usize, f64)]) -> Result<Vec<Shape>> {
-        let detrend = Detrend::new(&residual.layout);
-        let columns: Vec<Vec<usize>> = self.shapes[..self.peaks.len()].iter().map(Shape::columns).collect();
-        let selections: Vec<Selection> = (picks.iter())
-            .map(|(unit, time)| Selection {
-                times: std::slice::from_ref(time),
-                groups: &self.shapes[*unit].groups,
-                segments: 1,
-            })
-            .collect();
-        let mut shapes = Vec::new();
-        for (selections, picks) in selections.chunks(512).zip(picks.chunks(512)) {
-            for (snippet, (unit, _)) in average(residual, selections, detrend.padded, false, &unwatched)?
-                .units
-                .iter()
-                .zip(picks)
-            {
-                let kept =
-                    lanes(&self.shapes[*unit].groups).map(|column| columns[*unit].contains(&column).then_some(column));
-                shapes.push(Shape::new(detrend.template(&snippet[0]).view(), kept));
-            }
+/// Places one spike of `unit`: as a blend of the two `knots` around `time`, the nearest one, or its fixed template.
+fn place_spike(placements: &mut Vec<Placement>, knots: &[Knot], unit: usize, time: f64, scale: f32) {
+    let mut place = |shape: u32, scale: f32| placements.push(Placement { time, shape, scale });
+    let (passed, coming) = knots.split_at(knots.partition_point(|knot| knot.time <= time));
+    match (passed.last(), coming.first()) {
+        (Some(earlier), Some(later)) if earlier.shape != later.shape => {
+            let weight = ((time - earlier.time) / (later.time - earlier.time)) as f32;
+            place(earlier.shape, scale * (1.0 - weight));
+            place(later.shape, scale * weight);
         }
-        Ok(shapes)
+        (Some(nearest), _) | (None, Some(nearest)) => place(nearest.shape, scale),
+        (None, None) => place(unit as u32, scale),
     }
-}
-
-/// Zero on columns that are not neural. Shaped up to a whole group.
-fn noise_by_column(recording: &Recording) -> Result<Vec<Noise>> {
-    // About a second of a tetrode, and a third of that on a large probe, where it would otherwise show in the time taken.
-    let count = (1024 / recording.layout.probe.len()).clamp(3, 32);
-    let levels = Noise::of(&filtered_stretches(
-        recording,
-        &HighPass::new(recording.rate_hz(), DEFAULT_CUTOFF_HZ),
-        count,
-    )?);
-    let mut by_column = vec![Noise::default(); recording.channels().next_multiple_of(LANES)];
-    recording
-        .layout
-        .probe
-        .columns()
-        .zip(levels)
-        .for_each(|(column, noise)| by_column[column] = noise);
-    Ok(by_column)
-}
-
-/// The peak, and for each lane its column if the template keeps it.
-fn kept_columns(selection: &Selection, filtered: &Array2<f32>, noise: &[Noise]) -> (Peak, Vec<Option<usize>>) {
-    let peak = |(column, wave): (usize, ndarray::ArrayView1<f32>)| {
-        (noise[column].rms > 0.0).then(|| Peak {
-            column,
-            value: extremum(wave.iter().copied()).1,
-            noise_sd: noise[column].sd,
-        })
-    };
-    let peaks: Vec<Option<Peak>> = lanes(selection.groups).zip(filtered.columns()).map(peak).collect();
-    let stands_out =
-        |peak: &Peak| peak.value.abs() * (selection.times.len() as f32).sqrt() > KEPT_SD * noise[peak.column].rms;
-    let largest = peaks
-        .iter()
-        .flatten()
-        .max_by(|a, b| (stands_out(a).cmp(&stands_out(b))).then(a.value.abs().total_cmp(&b.value.abs())));
-    let largest = largest.copied().unwrap_or(Peak {
-        column: selection.groups[0] * LANES,
-        ..Peak::default()
-    });
-    (
-        largest,
-        peaks
-            .iter()
-            .map(|peak| {
-                peak.filter(|peak| peak.column == largest.column || stands_out(peak))
-                    .map(|peak| peak.column)
-            })
-            .collect(),
-    )
-}
-
-/// The high-passed mean around `times` on `columns`, shaped (columns, samples), in the window of the templates.
-pub(crate) fn mean_snippet(recording: &Recording, times: &[f64], columns: &[usize]) -> Result<Array2<f32>> {
-    let (detrend, groups) = (Detrend::new(&recording.layout), groups_of(columns.iter().copied()));
-    let averages = average(
-        recording,
-        &[Selection {
-            times,
-            groups: &groups,
-            segments: 1,
-        }],
-        detrend.padded,
-        false,
-        &unwatched,
-    )?;
-    let filtered = detrend.filtered(&detrend.template(&averages.units[0][0]));
-    Ok(Shape::new(filtered.view(), lanes(&groups).map(Some)).on(columns, detrend.window))
 }

@@ -52,6 +52,12 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
     {
         run.warn(fit::NO_WAVEFORMS)?;
     }
+    if let (Model::Series(recording, templates), Input::Recording { part, .. }) = (&baseline.model, &spec.input) {
+        let start_seconds = part.samples.start as f64 / recording.rate_hz();
+        for warning in templates.flaws.warnings(&recording.layout, start_seconds) {
+            run.warn(warning)?;
+        }
+    }
     run.store_model(&baseline.model)?;
     run.store_units(units)
 }

@@ -25,8 +25,6 @@ use crate::{
     signal::LANES,
 };
 
-/// No template is this long, so a stored length beyond it is damage.
-const MAX_WINDOW_SAMPLES: usize = 1 << 16;
 /// In a step between spikes, the bit of a byte that says that another byte follows.
 const MORE_BYTES: u8 = 0x80;
 
@@ -258,17 +256,8 @@ fn take_bytes<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
 
 /// Whether stored templates, whose shapes lie on `groups`, can be indexed safely as those of `unit_count` units.
 fn are_sound(templates: &Templates, groups: &[Vec<usize>], unit_count: usize) -> bool {
-    let window = templates.window;
     let group_count = templates.baselines.len().div_ceil(LANES);
-    let shape_count = groups.len();
-    let mut segments = templates.segments.iter().flatten();
-    window.before < window.len
-        && window.len < MAX_WINDOW_SAMPLES
-        && templates.peaks.len() == unit_count
-        && templates.segments.len() == unit_count
-        && shape_count >= unit_count
-        && groups.iter().flatten().all(|&group| group < group_count)
-        && segments.all(|&(_, shape)| (shape as usize) < shape_count)
+    templates.is_sound(unit_count, groups.len()) && groups.iter().flatten().all(|&group| group < group_count)
 }
 
 /// Gives stored templates their shapes and amplitudes back. None if there are too few values.

@@ -10,7 +10,7 @@ use ndarray::Array2;
 use super::{Data, Outcome, Settings, Sort, Trial, outcome::Compared, shift};
 use crate::{
     Result,
-    compare::Confusion,
+    compare::{Confusion, repeat_samples, without_repeats},
     data::{Clips, Progress, Recording, Sorting},
     model::{Templates, clip_means},
 };
@@ -78,11 +78,31 @@ impl Baseline {
         Ok((scored.outcome, scored.found))
     }
 
+    /// The baseline's spikes as the trials count them.
+    pub(super) fn distinct_spikes(&self, settings: &Settings) -> Arc<Sorting> {
+        match self.less_repeats(&self.sorting, settings) {
+            Some(distinct) => Arc::new(distinct),
+            None => self.sorting.clone(),
+        }
+    }
+
+    /// `sorting` less the spikes that it has twice; none if it has none, or if each counts.
+    ///
+    /// Which spikes a sorter repeats changes from trial to trial, and would look like spikes lost and gained.
+    fn less_repeats(&self, sorting: &Sorting, settings: &Settings) -> Option<Sorting> {
+        match &self.model {
+            Model::Series(recording, _) if settings.refinements.safeguards.repeats => {
+                without_repeats(sorting, repeat_samples(recording.rate_hz()))
+            }
+            Model::Series(..) | Model::Clips(..) => None,
+        }
+    }
+
     /// `data` as the input of a trial that should give back the baseline's own spikes.
-    pub(super) fn expected_in(&self, data: Data) -> Perturbed {
+    pub(super) fn expected_in(&self, data: Data, settings: &Settings) -> Perturbed {
         Perturbed {
             data,
-            expected: self.sorting.clone(),
+            expected: self.distinct_spikes(settings),
             added: Vec::new(),
             clipped: Arc::default(),
         }
@@ -104,6 +124,7 @@ impl Baseline {
 
     /// Compares two sortings of the baseline's kind of data: label by label for clips, and by time for a recording.
     pub(super) fn compare(&self, settings: &Settings, expected: &Sorting, found: Sorting) -> Compared {
+        let found = self.less_repeats(&found, settings).unwrap_or(found);
         match &self.model {
             Model::Clips(..) => Compared {
                 outcome: Outcome::of(Confusion::of_labels(expected, &found)),

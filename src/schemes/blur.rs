@@ -69,7 +69,8 @@ impl Definition for Blur {
     }
 
     fn perturb(&self, baseline: &Baseline, settings: &Settings, trial: Trial) -> Result<Perturbed> {
-        Ok(baseline.expected_in(blurred(baseline, settings.gamma, settings, trial)?))
+        let data = blurred(baseline, settings.gamma, settings, trial)?;
+        Ok(baseline.expected_in(data, settings))
     }
 
     fn run(&self, baseline: &Baseline, settings: &Settings, trial: Trial, sort: Sort) -> Result<Scored> {

@@ -55,9 +55,9 @@ impl Definition for Cv {
     }
 
     /// The clips as they are: a trial only divides them.
-    fn perturb(&self, baseline: &Baseline, _: &Settings, trial: Trial) -> Result<Perturbed> {
+    fn perturb(&self, baseline: &Baseline, settings: &Settings, trial: Trial) -> Result<Perturbed> {
         match baseline.model {
-            Model::Clips(..) => Ok(baseline.expected_in(baseline.data())),
+            Model::Clips(..) => Ok(baseline.expected_in(baseline.data(), settings)),
             Model::Series(..) => Err(trial.scheme.misfit(false)),
         }
     }

@@ -86,6 +86,6 @@ impl Outcome {
 /// An [`Outcome`] with the sorting that its table's columns refer to.
 pub(super) struct Compared {
     pub outcome: Outcome,
-    /// The trial's sorting, with any shifts that were followed undone.
+    /// The trial's sorting, less its repeated spikes and with its shifts undone where the settings say so.
     pub found: Sorting,
 }

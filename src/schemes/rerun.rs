@@ -45,8 +45,8 @@ impl Definition for Rerun {
         &["--pairs"]
     }
 
-    fn perturb(&self, baseline: &Baseline, _: &Settings, _: Trial) -> Result<Perturbed> {
-        Ok(baseline.expected_in(baseline.data()))
+    fn perturb(&self, baseline: &Baseline, settings: &Settings, _: Trial) -> Result<Perturbed> {
+        Ok(baseline.expected_in(baseline.data(), settings))
     }
 
     /// Compares one new sorting with the baseline or, as the paper does, two new sortings with each other.

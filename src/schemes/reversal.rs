@@ -5,12 +5,13 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::{
-    Baseline, Data, Model, Perturbed, Settings, Trial,
-    definition::{Definition, Thresholds},
+    Baseline, Data, Model, Outcome, Perturbed, Settings, Sort, Trial,
+    definition::{Definition, Scored, Thresholds},
 };
 use crate::{
     Result,
     data::{Clips, Sorting, Source},
+    model::Flaws,
 };
 
 pub(super) struct Reversal;
@@ -44,15 +45,25 @@ impl Definition for Reversal {
         Some(Thresholds::STRICT)
     }
 
+    fn departures(&self, settings: &Settings) -> Vec<&'static str> {
+        let mut departures = Vec::new();
+        if settings.refinements.moving_schemes().reversal {
+            departures.push("reversal about templates that follow drift");
+        }
+        if settings.refinements.safeguards.upward {
+            departures.push("no reversal of large unsorted events of the opposite sign");
+        }
+        departures
+    }
+
     /// Equation 17 for a recording, and equation 9 for clips.
-    fn perturb(&self, baseline: &Baseline, _: &Settings, _: Trial) -> Result<Perturbed> {
+    fn perturb(&self, baseline: &Baseline, settings: &Settings, _: Trial) -> Result<Perturbed> {
         match &baseline.model {
             Model::Series(recording, templates) => {
-                let forward = templates.forward(&baseline.sorting, &templates.amplitudes);
-                let (reversed, clipped) = forward.reversed(recording, &templates.baselines);
+                let (reversed, clipped) = templates.reversed(recording, &baseline.sorting);
                 Ok(Perturbed {
                     clipped,
-                    ..baseline.expected_in(Data::Series(reversed))
+                    ..baseline.expected_in(Data::Series(reversed), settings)
                 })
             }
             Model::Clips(clips, means) => {
@@ -62,8 +73,33 @@ impl Definition for Reversal {
                     means: means.clone(),
                 };
                 let reversed = clips.with_source(clips.len(), Arc::new(source));
-                Ok(baseline.expected_in(Data::Clips(reversed)))
+                Ok(baseline.expected_in(Data::Clips(reversed), settings))
             }
+        }
+    }
+
+    fn run(&self, baseline: &Baseline, settings: &Settings, trial: Trial, sort: Sort) -> Result<Scored> {
+        let perturbed = self.perturb(baseline, settings, trial)?;
+        let mut compared = baseline.sort_and_compare(&perturbed, settings, trial, sort)?;
+        if let Model::Series(_, templates) = &baseline.model {
+            withhold_untested(&mut compared.outcome, &perturbed.expected, &templates.flaws);
+        }
+        Ok(Scored {
+            outcome: compared.outcome,
+            found: Some(compared.found),
+        })
+    }
+}
+
+/// Gives no sample to a unit that has most of its `spikes` in or beside `flaws`: unperturbed, they prove nothing.
+fn withhold_untested(outcome: &mut Outcome, spikes: &Sorting, flaws: &Flaws) {
+    let mut untested = vec![0; spikes.ids.len()];
+    for (time, unit) in spikes.iter() {
+        untested[unit] += u64::from(flaws.touches(time));
+    }
+    for (unit, row) in outcome.confusion.rows.iter().enumerate() {
+        if 2 * untested[unit] > row.spikes {
+            outcome.stability[unit] = None;
         }
     }
 }

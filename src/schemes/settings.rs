@@ -96,9 +96,10 @@ impl Settings {
 
     /// The defaults.
     pub(crate) fn recommended(clips: bool) -> Self {
-        let refinements = Refinements {
-            least_squares: !clips,
-            ..Refinements::default()
+        let refinements = if clips {
+            Refinements::default()
+        } else {
+            Refinements::recommended()
         };
         Self {
             stop_early: true,

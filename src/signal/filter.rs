@@ -61,6 +61,11 @@ impl HighPass {
         }
     }
 
+    /// Samples on each side that a filtered value depends on.
+    pub(crate) fn margin(&self) -> usize {
+        self.margin
+    }
+
     /// The longest stretch that one transform filters; multiples of it waste no work.
     pub(crate) fn step(&self) -> usize {
         self.forward.len() - 2 * self.margin

@@ -3,6 +3,7 @@
 use super::values::positive;
 use crate::{
     Error, Options, Result,
+    model::{MovingIn, Safeguards},
     schemes::{AddedTimes, Scheme, Settings},
 };
 
@@ -20,7 +21,7 @@ pub(crate) struct Method {
     #[arg(long, value_name = "B", value_parser = positive)]
     beta: Option<f64>,
     /// The method exactly as published, with 20 samples
-    #[arg(long, conflicts_with_all = ["least_squares", "amplitudes", "moving_templates", "added_times", "instances"])]
+    #[arg(long, conflicts_with_all = ["least_squares", "amplitudes", "moving_templates", "safeguards", "added_times", "instances"])]
     pub paper: bool,
     /// Least-squares templates, which count no overlap twice
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
@@ -28,9 +29,13 @@ pub(crate) struct Method {
     /// Fit an amplitude to each spike
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     amplitudes: Option<bool>,
-    /// Let templates follow drift
-    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
-    moving_templates: Option<bool>,
+    /// Let templates follow drift: true, false, or only in reversal or in addition [default: addition]
+    #[arg(long, value_name = "WHERE", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    moving_templates: Option<MovingIn>,
+    /// Keep perturbations from doing harm of their own: true, false, or some of artefacts, upward, whole, alignment,
+    /// presence and repeats [default: true]
+    #[arg(long, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    safeguards: Option<Safeguards>,
     /// When added spikes fire
     #[arg(long, value_name = "WHEN")]
     added_times: Option<AddedTimes>,
@@ -61,7 +66,10 @@ impl Method {
         settings.blur_slope = trials.blur_slope;
         overrule(&mut settings.refinements.least_squares, self.least_squares);
         overrule(&mut settings.refinements.amplitudes, self.amplitudes);
-        overrule(&mut settings.refinements.moving, self.moving_templates);
+        overrule(&mut settings.refinements.safeguards, self.safeguards);
+        if let Some(schemes) = self.moving_templates {
+            settings.refinements = settings.refinements.with_moving(schemes);
+        }
         overrule(&mut settings.added_times, self.added_times);
         overrule(&mut settings.instances, self.instances);
         overrule(&mut settings.follow_shifts, trials.follow_shifts);
@@ -81,7 +89,8 @@ impl Method {
         let switches = [
             self.least_squares,
             self.amplitudes,
-            self.moving_templates,
+            self.moving_templates.map(MovingIn::any),
+            self.safeguards.map(|chosen| chosen != Safeguards::default()),
             self.instances,
             trials.follow_shifts,
         ];

@@ -9,9 +9,8 @@ use crate::{
     Result,
     compare::Confusion,
     data::Sorting,
-    model::mean_snippet,
     run::Waveforms,
-    schemes::{Baseline, Data, Perturbed},
+    schemes::{Baseline, Data, Model, Perturbed},
     signal::{DEFAULT_CUTOFF_HZ, HighPass},
 };
 
@@ -81,7 +80,10 @@ impl Scene<'_> {
                 // Undoing a shift may have moved a spike past an end.
                 let last_sample = recording.samples() as f64 - 1.0;
                 let times: Vec<f64> = times.map(|time| time.clamp(0.0, last_sample)).collect();
-                let mean = mean_snippet(recording, &times, &self.plots.columns())?;
+                let Model::Series(_, templates) = &self.baseline.model else {
+                    unreachable!("only a recording is perturbed into a recording");
+                };
+                let mean = templates.mean_snippet(recording, &times, &self.plots.columns())?;
                 Ok(mean.slice_move(s![.., self.plots.samples.clone()]))
             }
             Data::Clips(clips) => {
