@@ -5,12 +5,13 @@
 use std::{f64::consts::PI, sync::Arc};
 
 use ndarray::{Array2, s};
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex, num_complex::Complex32};
 
 use crate::{Result, data::Recording};
 
 pub(crate) const DEFAULT_CUTOFF_HZ: f64 = 300.0;
 
+/// The filter for one sample rate and cutoff.
 pub(crate) struct HighPass {
     /// Samples on each side that a filtered value depends on.
     margin: usize,
@@ -25,37 +26,10 @@ impl HighPass {
         // The kernel decays as exp(−π² · cutoff/3 · t): three periods of the cutoff leave 5e-5 of it.
         let margin = (3.0 * rate_hz / cutoff_hz).ceil() as usize;
         let len = (8 * margin).next_power_of_two();
-        let mut planner = RealFftPlanner::<f64>::new();
-        let gain = |bin: usize| (1.0 + (3.0 * (bin as f64 * rate_hz / len as f64 / cutoff_hz - 1.0)).tanh()) / 2.0;
-        let mut spectrum: Vec<_> = (0..=len / 2).map(|bin| (gain(bin) / len as f64).into()).collect();
-        let mut kernel = vec![0.0; len];
-        planner
-            .plan_fft_inverse(len)
-            .process(&mut spectrum, &mut kernel)
-            .expect("lengths match the plan");
-        kernel[margin + 1..len - margin].fill(0.0);
-
-        // a(0) is 0.0025, which would let through several counts of a raw offset. Take that out with a smooth bump.
-        let bump = |i: usize| {
-            (PI / 2.0 * (i.min(len - i) as f64 / margin as f64).min(1.0))
-                .cos()
-                .powi(2)
-        };
-        let leak = kernel.iter().sum::<f64>() / (0..len).map(bump).sum::<f64>();
-        kernel
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, tap)| *tap -= leak * bump(i));
-        planner
-            .plan_fft_forward(len)
-            .process(&mut kernel, &mut spectrum)
-            .expect("lengths match the plan");
-
         let mut planner = RealFftPlanner::<f32>::new();
-        let gains = spectrum.iter().map(|gain| (gain.re / len as f64) as f32).collect();
         Self {
             margin,
-            gains,
+            gains: gains(kernel(rate_hz, cutoff_hz, margin, len)),
             forward: planner.plan_fft_forward(len),
             inverse: planner.plan_fft_inverse(len),
         }
@@ -73,7 +47,8 @@ impl HighPass {
 
     /// `len` filtered samples from `first` on, shaped (columns, samples).
     pub(crate) fn read(&self, recording: &Recording, columns: &[usize], first: i64, len: usize) -> Result<Array2<f32>> {
-        Ok(self.apply(&recording.traces(columns, first - self.margin as i64, len + 2 * self.margin)?))
+        let traces = recording.traces(columns, first - self.margin as i64, len + 2 * self.margin)?;
+        Ok(self.apply(&traces))
     }
 
     /// Filters waveforms, shaped (channels, samples), that are zero beyond their ends.
@@ -88,36 +63,80 @@ impl HighPass {
     /// Overlap-save along each row; the result lacks the margin at both ends.
     fn apply(&self, rows: &Array2<f32>) -> Array2<f32> {
         let mut out = Array2::zeros((rows.nrows(), rows.ncols() - 2 * self.margin));
-        let (mut segment, mut spectrum) = (self.forward.make_input_vec(), self.forward.make_output_vec());
-        let (mut forward_scratch, mut inverse_scratch) =
-            (self.forward.make_scratch_vec(), self.inverse.make_scratch_vec());
+        let mut buffers = Buffers {
+            samples: self.forward.make_input_vec(),
+            spectrum: self.forward.make_output_vec(),
+            forward_scratch: self.forward.make_scratch_vec(),
+            inverse_scratch: self.inverse.make_scratch_vec(),
+        };
         for (row, mut filtered) in rows.outer_iter().zip(out.outer_iter_mut()) {
             let row = row.as_slice().expect("rows are contiguous");
-            let pieces = filtered
-                .as_slice_mut()
-                .expect("rows are contiguous")
-                .chunks_mut(self.step());
-            for (start, piece) in (0..).step_by(self.step()).zip(pieces) {
-                let used = piece.len() + 2 * self.margin;
-                segment[..used].copy_from_slice(&row[start..start + used]);
-                segment[used..].fill(0.0);
-                let done = self
-                    .forward
-                    .process_with_scratch(&mut segment, &mut spectrum, &mut forward_scratch);
-                spectrum
-                    .iter_mut()
-                    .zip(&self.gains)
-                    .for_each(|(bin, gain)| *bin *= gain);
-                done.and(
-                    self.inverse
-                        .process_with_scratch(&mut spectrum, &mut segment, &mut inverse_scratch),
-                )
-                .expect("lengths match the plan and samples are finite");
-                piece.copy_from_slice(&segment[self.margin..self.margin + piece.len()]);
+            let filtered = filtered.as_slice_mut().expect("rows are contiguous");
+            for (start, piece) in (0..).step_by(self.step()).zip(filtered.chunks_mut(self.step())) {
+                self.convolve(&row[start..start + piece.len() + 2 * self.margin], &mut buffers);
+                piece.copy_from_slice(&buffers.samples[self.margin..self.margin + piece.len()]);
             }
         }
         out
     }
+
+    /// Leaves the circular convolution of the kernel with `signal`, padded with zeros, in the buffers' `samples`.
+    fn convolve(&self, signal: &[f32], buffers: &mut Buffers) {
+        buffers.samples[..signal.len()].copy_from_slice(signal);
+        buffers.samples[signal.len()..].fill(0.0);
+        self.forward
+            .process_with_scratch(&mut buffers.samples, &mut buffers.spectrum, &mut buffers.forward_scratch)
+            .expect("lengths match the plan");
+        for (bin, gain) in buffers.spectrum.iter_mut().zip(&self.gains) {
+            *bin *= gain;
+        }
+        self.inverse
+            .process_with_scratch(&mut buffers.spectrum, &mut buffers.samples, &mut buffers.inverse_scratch)
+            .expect("lengths match the plan and samples are finite");
+    }
+}
+
+/// The memory that one transform and its inverse work in.
+struct Buffers {
+    samples: Vec<f32>,
+    spectrum: Vec<Complex32>,
+    forward_scratch: Vec<Complex32>,
+    inverse_scratch: Vec<Complex32>,
+}
+
+/// The filter's taps, cut off beyond `margin` samples either way. They lie on a circle of `len`, centred on index 0.
+fn kernel(rate_hz: f64, cutoff_hz: f64, margin: usize, len: usize) -> Vec<f64> {
+    let gain = |bin: usize| {
+        let hz = bin as f64 * rate_hz / len as f64;
+        (1.0 + (3.0 * (hz / cutoff_hz - 1.0)).tanh()) / 2.0
+    };
+    let mut spectrum: Vec<_> = (0..=len / 2).map(|bin| (gain(bin) / len as f64).into()).collect();
+    let mut kernel = vec![0.0; len];
+    RealFftPlanner::<f64>::new()
+        .plan_fft_inverse(len)
+        .process(&mut spectrum, &mut kernel)
+        .expect("lengths match the plan");
+    kernel[margin + 1..len - margin].fill(0.0);
+
+    // a(0) is 0.0025, which would let through several counts of a raw offset. Take that out with a smooth bump.
+    let bump = |index: usize| {
+        let distance = index.min(len - index) as f64 / margin as f64;
+        (PI / 2.0 * distance.min(1.0)).cos().powi(2)
+    };
+    let leak = kernel.iter().sum::<f64>() / (0..len).map(bump).sum::<f64>();
+    for (index, tap) in kernel.iter_mut().enumerate() {
+        *tap -= leak * bump(index);
+    }
+    kernel
+}
+
+/// The spectrum of a symmetric `kernel`, which is real, divided by its length.
+fn gains(mut kernel: Vec<f64>) -> Vec<f32> {
+    let len = kernel.len();
+    let transform = RealFftPlanner::<f64>::new().plan_fft_forward(len);
+    let mut spectrum = transform.make_output_vec();
+    transform.process(&mut kernel, &mut spectrum).expect("lengths match the plan");
+    spectrum.iter().map(|gain| (gain.re / len as f64) as f32).collect()
 }
 
 #[cfg(test)]
@@ -145,7 +164,8 @@ mod tests {
 
     #[test]
     fn blocks_leave_no_seams() {
-        let (filter, recording) = (HighPass::new(20_000.0, 300.0), sine(333.0, 2_000.0));
+        let filter = HighPass::new(20_000.0, 300.0);
+        let recording = sine(333.0, 2_000.0);
         let whole = filter.read(&recording, &[0], 0, 20_000).unwrap();
         for first in (0..20_000).step_by(625) {
             let block = filter.read(&recording, &[0], first as i64, 625).unwrap();

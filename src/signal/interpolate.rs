@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use realfft::num_complex::Complex64;
+
 use super::add_scaled;
 
 /// The kernel's τ, in samples.
@@ -11,15 +13,23 @@ pub(crate) const HALF_WIDTH: usize = 5;
 ///
 /// From tap to tap the sinc's sine only changes sign and the window turns by a fixed angle, which spares most sines.
 fn kernel(fraction: f64) -> [f32; 2 * HALF_WIDTH] {
-    let (first, step) = (fraction + (HALF_WIDTH - 1) as f64, PI / (2 * HALF_WIDTH) as f64);
-    let mut sine = (PI * fraction.min(1.0 - fraction)).sin() * if HALF_WIDTH % 2 == 1 { 1.0 } else { -1.0 };
-    let ((mut sin, mut cos), (step_sin, step_cos)) = ((step * first).sin_cos(), step.sin_cos());
-    std::array::from_fn(|tap| {
+    let first_t = fraction + (HALF_WIDTH - 1) as f64;
+    let first_sign = if HALF_WIDTH % 2 == 1 { 1.0 } else { -1.0 };
+    let mut sinc_sine = (PI * fraction.min(1.0 - fraction)).sin() * first_sign;
+
+    // The window's cosine is the real part of a point on the unit circle.
+    let angle_per_tap = PI / (2 * HALF_WIDTH) as f64;
+    let turn = Complex64::cis(angle_per_tap).conj();
+    let mut window = Complex64::cis(angle_per_tap * first_t);
+
+    let mut weights = [0.0; 2 * HALF_WIDTH];
+    for (tap, weight) in weights.iter_mut().enumerate() {
         let t = fraction + (HALF_WIDTH as f64 - 1.0 - tap as f64);
-        let weight = sine / (PI * t) * cos * cos;
-        (sine, sin, cos) = (-sine, sin * step_cos - cos * step_sin, cos * step_cos + sin * step_sin);
-        weight as f32
-    })
+        *weight = (sinc_sine / (PI * t) * window.re * window.re) as f32;
+        sinc_sine = -sinc_sine;
+        window *= turn;
+    }
+    weights
 }
 
 /// How to read a signal at one real position, and at whole steps from there.
@@ -28,10 +38,12 @@ pub(crate) struct Shift {
     /// The sample that the first weight applies to.
     pub first: i64,
     weights: [f32; 2 * HALF_WIDTH],
+    /// How many of the weights are in use.
     taps: usize,
 }
 
 impl Shift {
+    /// For reading at `position`, in samples.
     pub(crate) fn to(position: f64) -> Self {
         let floor = position.floor();
         // Just below zero, the fraction can round up to 1.
@@ -61,13 +73,10 @@ impl Shift {
     pub(crate) fn add(&self, out: &mut [f32], scale: f32, signal: &[f32], width: usize) {
         for (row, &weight) in (self.first..).zip(self.weights()) {
             let skip = row.unsigned_abs() as usize * width;
-            let (to, from) = if row < 0 {
-                (out.get_mut(skip..), Some(signal))
+            if row < 0 {
+                add_scaled(out.get_mut(skip..).unwrap_or_default(), scale * weight, signal);
             } else {
-                (Some(&mut *out), signal.get(skip..))
-            };
-            if let (Some(to), Some(from)) = (to, from) {
-                add_scaled(to, scale * weight, from);
+                add_scaled(out, scale * weight, signal.get(skip..).unwrap_or_default());
             }
         }
     }
@@ -102,7 +111,10 @@ mod tests {
                 assert!((f64::from(weight) - plain).abs() < 1e-7, "{position} {sample}");
             }
         }
-        assert_eq!((Shift::to(-1e-20).first, Shift::to(-1e-20).weights()), (0, &[1.0][..]));
+
+        let nearly_zero = Shift::to(-1e-20);
+        assert_eq!(nearly_zero.first, 0);
+        assert_eq!(nearly_zero.weights(), [1.0]);
     }
 
     #[test]

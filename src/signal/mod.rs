@@ -16,7 +16,8 @@ pub(crate) const LANES: usize = 8;
 /// The inner product, in eight running sums so that it vectorises and gives the same bits on every processor.
 #[inline(always)]
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let (a, a_rest) = a.as_chunks::<LANES>();
+    let (b, b_rest) = b.as_chunks::<LANES>();
     let mut sums = [0.0; LANES];
     for (a, b) in a.iter().zip(b) {
         for lane in 0..LANES {
@@ -29,21 +30,31 @@ pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
 /// `to += scale * from`.
 #[inline(always)]
 pub(crate) fn add_scaled(to: &mut [f32], scale: f32, from: &[f32]) {
-    to.iter_mut().zip(from).for_each(|(to, from)| *to += scale * from);
+    for (to, from) in to.iter_mut().zip(from) {
+        *to += scale * from;
+    }
 }
 
 /// From the least value to the greatest; negative if there are none.
 pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> f64 {
-    let (low, high) = values
-        .into_iter()
-        .fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
+    let mut low = f64::MAX;
+    let mut high = f64::MIN;
+    for value in values {
+        low = low.min(value);
+        high = high.max(value);
+    }
     high - low
 }
 
-/// The value furthest from zero, with its index.
+/// The first value that is furthest from zero, as (index, value); zeros if there is none.
 pub(crate) fn extremum(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
-    values.into_iter().enumerate().fold(
-        (0, 0.0),
-        |best, next| if next.1.abs() > best.1.abs() { next } else { best },
-    )
+    let mut place = 0;
+    let mut furthest = 0f32;
+    for (index, value) in values.into_iter().enumerate() {
+        if value.abs() > furthest.abs() {
+            place = index;
+            furthest = value;
+        }
+    }
+    (place, furthest)
 }

@@ -10,48 +10,73 @@ const QUIET_SD: f32 = 5.0;
 /// Directions with less variance than this share of the mean are not amplified further. A common average reference
 /// or a shorted pair leaves one with none at all.
 const VARIANCE_FLOOR: f64 = 0.01;
+/// The quiet pieces are used alone if they have this many samples for each channel. A very busy probe may have fewer.
+const QUIET_SAMPLES_PER_CHANNEL: usize = 50;
 
 /// The matrix, (channels, channels), that makes the noise uncorrelated across channels.
+///
+/// `stretches` are high-passed and shaped (channels, samples). They are judged in pieces of `piece_samples`.
 ///
 /// It is the symmetric inverse root of the correlation matrix. The paper's Cholesky factor whitens equally well, but
 /// depends on the order of the channels and does not exist for re-referenced data.
 pub(crate) fn whitening_matrix(stretches: &[Array2<f32>], piece_samples: usize) -> Array2<f32> {
-    let gains: Vec<f32> = Noise::of(stretches)
-        .iter()
-        .map(|noise| if noise.sd > 0.0 { noise.sd.recip() } else { 0.0 })
-        .collect();
+    let gain = |noise: &Noise| if noise.sd > 0.0 { noise.sd.recip() } else { 0.0 };
+    let gains: Vec<f32> = Noise::of(stretches).iter().map(gain).collect();
+    let decorrelation = inverse_root(noise_correlation(stretches, &gains, piece_samples));
+
+    Array2::from_shape_fn((gains.len(), gains.len()), |(row, column)| {
+        let is_dead = gains[row] == 0.0;
+        if is_dead { 0.0 } else { (decorrelation[(row, column)] * f64::from(gains[column])) as f32 }
+    })
+}
+
+/// The products of each pair of channels, summed over some samples.
+#[derive(Clone)]
+struct Products {
+    sums: Array2<f32>,
+    samples: usize,
+}
+
+impl Products {
+    fn add(&mut self, sums: &Array2<f32>, samples: usize) {
+        self.sums += sums;
+        self.samples += samples;
+    }
+}
+
+/// The covariance of the quiet pieces, once `gains` have given each channel's noise a deviation of 1.
+fn noise_correlation(stretches: &[Array2<f32>], gains: &[f32], piece_samples: usize) -> DMatrix<f64> {
     let channels = gains.len();
-    let scale = Array2::from_diag(&ndarray::arr1(&gains));
-    let (mut quiet, mut all) = (
-        (Array2::<f32>::zeros(scale.dim()), 0),
-        (Array2::<f32>::zeros(scale.dim()), 0),
-    );
+    let scale = Array2::from_diag(&ndarray::arr1(gains));
+    let mut all = Products {
+        sums: Array2::zeros((channels, channels)),
+        samples: 0,
+    };
+    let mut quiet = all.clone();
     for stretch in stretches {
         let scaled = scale.dot(stretch);
         for first in (0..scaled.ncols()).step_by(piece_samples) {
             let piece = scaled.slice(s![.., first..scaled.ncols().min(first + piece_samples)]);
-            let product = piece.dot(&piece.t());
-            let is_quiet = piece.iter().all(|value| value.abs() < QUIET_SD);
-            for (sum, len) in [Some(&mut all), is_quiet.then_some(&mut quiet)].into_iter().flatten() {
-                *sum += &product;
-                *len += piece.ncols();
+            let sums = piece.dot(&piece.t());
+            all.add(&sums, piece.ncols());
+            if piece.iter().all(|value| value.abs() < QUIET_SD) {
+                quiet.add(&sums, piece.ncols());
             }
         }
     }
-    // On a very busy probe there may be too little silence to estimate anything from.
-    let (sum, len) = if quiet.1 >= 50 * channels { quiet } else { all };
-    let eigen =
-        DMatrix::from_fn(channels, channels, |i, j| f64::from(sum[[i, j]]) / len.max(1) as f64).symmetric_eigen();
-    let floor = (VARIANCE_FLOOR * eigen.eigenvalues.mean()).max(f64::MIN_POSITIVE);
-    let roots = DMatrix::from_diagonal(&eigen.eigenvalues.map(|variance| variance.max(floor).sqrt().recip()));
-    let matrix = &eigen.eigenvectors * roots * eigen.eigenvectors.transpose();
-    Array2::from_shape_fn(scale.dim(), |(i, j)| {
-        if gains[i] > 0.0 {
-            (matrix[(i, j)] * f64::from(gains[j])) as f32
-        } else {
-            0.0
-        }
+
+    let used = if quiet.samples >= QUIET_SAMPLES_PER_CHANNEL * channels { quiet } else { all };
+    DMatrix::from_fn(channels, channels, |row, column| {
+        f64::from(used.sums[[row, column]]) / used.samples.max(1) as f64
     })
+}
+
+/// The symmetric inverse root of `covariance`, with its smallest variances raised to the floor.
+fn inverse_root(covariance: DMatrix<f64>) -> DMatrix<f64> {
+    let eigen = covariance.symmetric_eigen();
+    let floor = (VARIANCE_FLOOR * eigen.eigenvalues.mean()).max(f64::MIN_POSITIVE);
+    let roots = eigen.eigenvalues.map(|variance| variance.max(floor).sqrt().recip());
+    &eigen.eigenvectors * DMatrix::from_diagonal(&roots) * eigen.eigenvectors.transpose()
 }
 
 #[cfg(test)]
