@@ -36,10 +36,14 @@ proptest! {
     fn diagonal_equals_brute_force_on_crowded_trains(
         a in vec((0..60u32, 0..4i64), 0..14), b in vec((0..60u32, 0..3i64), 0..11), tolerance in 0..12u32,
     ) {
-        let (a, b, tolerance) = (sorting(&a), sorting(&b), f64::from(tolerance));
-        let (trains_a, trains_b) = (a.trains(), b.trains());
+        let a = sorting(&a);
+        let b = sorting(&b);
+        let tolerance = f64::from(tolerance);
+        let trains_a = a.trains();
+        let trains_b = b.trains();
         let matches = |row: usize, column: usize| {
-            let (a, b) = (&trains_a[row], &trains_b[column]);
+            let a = &trains_a[row];
+            let b = &trains_b[column];
             brute_force(a.len(), b.len(), &|i, j| u64::from((a[i] - b[j]).abs() <= tolerance))
         };
         let table = Confusion::of_spikes(&a, &b, tolerance);
@@ -53,9 +57,9 @@ proptest! {
     #[test]
     fn every_spike_is_in_exactly_one_cell(a in vec((0..200_000u32, 0..4i64, 0..5i64, 0..22u32), 0..300)) {
         let b: Vec<_> = a.iter().map(|&(time, _, unit, jitter)| (time + jitter, unit)).collect();
-        let a: Vec<_> = a.iter().map(|spike| (spike.0, spike.1)).collect();
+        let a: Vec<_> = a.iter().map(|&(time, unit, ..)| (time, unit)).collect();
         let table = Confusion::of_spikes(&sorting(&a), &sorting(&b), 15.0);
-        let paired: u64 = table.rows.iter().flat_map(Row::cells).map(|cell| cell.1).sum();
+        let paired: u64 = table.rows.iter().flat_map(Row::cells).map(|(_, count)| count).sum();
         prop_assert_eq!(paired + table.rows.iter().map(Row::unmatched).sum::<u64>(), a.len() as u64);
         prop_assert_eq!(paired + table.column_unmatched().iter().sum::<u64>(), b.len() as u64);
     }
@@ -72,13 +76,14 @@ proptest! {
         let weights: Vec<u32> = cells[..rows * columns].iter().map(|cell| cell.saturating_sub(floor)).collect();
         let weight = |row: usize, column: usize| u64::from(weights[row * columns + column]);
         let pairs: Vec<_> = assign(&weights, rows, columns).into_iter().enumerate().filter_map(|(row, column)| Some((row, column?))).collect();
-        prop_assert_eq!(pairs.iter().map(|pair| pair.1).collect::<std::collections::HashSet<_>>().len(), pairs.len());
+        prop_assert_eq!(pairs.iter().map(|(_, column)| column).collect::<std::collections::HashSet<_>>().len(), pairs.len());
         prop_assert_eq!(pairs.iter().map(|&(row, column)| weight(row, column)).sum::<u64>(), brute_force(rows, columns, &weight));
     }
 
     #[test]
     fn augmenting_paths_agree_with_the_crate(rows in 1..40usize, extra in 0..9usize, top in 1..2000u32, seed: u64) {
-        let (columns, mut random) = (rows + extra, random(seed));
+        let columns = rows + extra;
+        let mut random = random(seed);
         let weights: Vec<u32> = (0..rows * columns).map(|_| random.random_range(0..=top)).collect();
         let total = |choices: &[usize]| choices.iter().enumerate().map(|(row, column)| weights[row * columns + column]).sum::<u32>();
         let choices = by_augmenting_paths(&weights, rows, columns);
@@ -110,7 +115,9 @@ fn the_sweep_over_all_pairs_equals_matching_each_pair_alone() {
 
 #[test]
 fn a_large_block_with_more_rows_than_columns_is_solved_exactly() {
-    let (rows, columns, mut random) = (110, 90, random(3));
+    let rows = 110;
+    let columns = 90;
+    let mut random = random(3);
     let weights: Vec<u32> = (0..rows * columns).map(|_| random.random_range(0..50)).collect();
     let flipped: Vec<u32> = (0..rows * columns)
         .map(|i| weights[i % rows * columns + i / rows])
@@ -138,32 +145,31 @@ fn the_tolerance_is_inclusive_and_a_spike_matches_once() {
 fn traded_spikes_land_in_the_off_diagonal_cell() {
     let a: Vec<_> = (0..200).map(|i| (i * 1000, i64::from(i % 2))).collect();
     // Ten spikes of unit 0 go to unit 1's partner, and the last five of unit 1 are lost.
-    let b = a.iter().filter(|spike| spike.1 == 0 || spike.0 < 190_000);
+    let b = a.iter().filter(|&&(time, unit)| unit == 0 || time < 190_000);
     let b: Vec<_> = b
         .map(|&(time, unit)| (time + 3, if time < 20_000 { 9 } else { 5 + 4 * unit }))
         .collect();
     let table = Confusion::of_spikes(&sorting(&a), &sorting(&b), 15.0);
-    assert_eq!(
-        (
-            table.rows[0].matched,
-            &table.rows[0].others[..],
-            table.rows[0].unmatched()
-        ),
-        (90, &[(1, 10)][..], 0)
-    );
-    assert_eq!((table.rows[1].matched, table.rows[1].unmatched()), (95, 5));
+    assert_eq!(table.rows[0].matched, 90);
+    assert_eq!(table.rows[0].others, [(1, 10)]);
+    assert_eq!(table.rows[0].unmatched(), 0);
+    assert_eq!(table.rows[1].matched, 95);
+    assert_eq!(table.rows[1].unmatched(), 5);
     assert_eq!(table.stability(1), Some(2.0 * 95.0 / (100.0 + 105.0)));
 }
 
 #[test]
 fn chance_coincidences_are_not_reported_as_confusion() {
     for (spikes, samples) in [(300_000, 3_000_000), (5_000, 50_000)] {
-        let (a, b) = (
-            sorting(&poisson(500, spikes, samples, 1)),
-            sorting(&poisson(500, spikes, samples, 2)),
-        );
+        let a = sorting(&poisson(500, spikes, samples, 1));
+        let b = sorting(&poisson(500, spikes, samples, 2));
         let table = Confusion::of_spikes(&a, &b, 15.0);
-        let confused: u64 = table.rows.iter().flat_map(|row| &row.others).map(|cell| cell.1).sum();
+        let confused: u64 = table
+            .rows
+            .iter()
+            .flat_map(|row| &row.others)
+            .map(|(_, count)| count)
+            .sum();
         assert!(confused * 20 < spikes as u64, "{confused} of {spikes}");
         assert!(table.rows.iter().filter(|row| row.by_chance).count() > 475);
     }
@@ -217,10 +223,8 @@ fn times_beyond_32_bits_keep_single_sample_precision() {
 
 #[test]
 fn clip_labels_are_compared_clip_by_clip() {
-    let (a, b) = (
-        Sorting::of_clips(&[1, 1, 1, 2, 2]).unwrap(),
-        Sorting::of_clips(&[7, 7, 3, 3, 3]).unwrap(),
-    );
+    let a = Sorting::of_clips(&[1, 1, 1, 2, 2]).unwrap();
+    let b = Sorting::of_clips(&[7, 7, 3, 3, 3]).unwrap();
     let table = Confusion::of_labels(&a, &b);
     assert_eq!((table.stability(0), table.stability(1)), (Some(0.8), Some(0.8)));
     assert_eq!(table.rows[0].others, [(0, 1)]);

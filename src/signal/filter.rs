@@ -85,13 +85,21 @@ impl HighPass {
         buffers.samples[..signal.len()].copy_from_slice(signal);
         buffers.samples[signal.len()..].fill(0.0);
         self.forward
-            .process_with_scratch(&mut buffers.samples, &mut buffers.spectrum, &mut buffers.forward_scratch)
+            .process_with_scratch(
+                &mut buffers.samples,
+                &mut buffers.spectrum,
+                &mut buffers.forward_scratch,
+            )
             .expect("lengths match the plan");
         for (bin, gain) in buffers.spectrum.iter_mut().zip(&self.gains) {
             *bin *= gain;
         }
         self.inverse
-            .process_with_scratch(&mut buffers.spectrum, &mut buffers.samples, &mut buffers.inverse_scratch)
+            .process_with_scratch(
+                &mut buffers.spectrum,
+                &mut buffers.samples,
+                &mut buffers.inverse_scratch,
+            )
             .expect("lengths match the plan and samples are finite");
     }
 }
@@ -135,7 +143,9 @@ fn gains(mut kernel: Vec<f64>) -> Vec<f32> {
     let len = kernel.len();
     let transform = RealFftPlanner::<f64>::new().plan_fft_forward(len);
     let mut spectrum = transform.make_output_vec();
-    transform.process(&mut kernel, &mut spectrum).expect("lengths match the plan");
+    transform
+        .process(&mut kernel, &mut spectrum)
+        .expect("lengths match the plan");
     spectrum.iter().map(|gain| (gain.re / len as f64) as f32).collect()
 }
 

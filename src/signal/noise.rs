@@ -45,7 +45,10 @@ impl Noise {
     /// One entry per row of the stretches.
     pub(crate) fn of(stretches: &[Array2<f32>]) -> Vec<Self> {
         let rows = stretches.first().map_or(0, Array2::nrows);
-        (0..rows).into_par_iter().map(|row| Self::of_row(stretches, row)).collect()
+        (0..rows)
+            .into_par_iter()
+            .map(|row| Self::of_row(stretches, row))
+            .collect()
     }
 
     fn of_row(stretches: &[Array2<f32>], row: usize) -> Self {

@@ -26,7 +26,11 @@ pub(crate) fn whitening_matrix(stretches: &[Array2<f32>], piece_samples: usize) 
 
     Array2::from_shape_fn((gains.len(), gains.len()), |(row, column)| {
         let is_dead = gains[row] == 0.0;
-        if is_dead { 0.0 } else { (decorrelation[(row, column)] * f64::from(gains[column])) as f32 }
+        if is_dead {
+            0.0
+        } else {
+            (decorrelation[(row, column)] * f64::from(gains[column])) as f32
+        }
     })
 }
 
@@ -65,7 +69,11 @@ fn noise_correlation(stretches: &[Array2<f32>], gains: &[f32], piece_samples: us
         }
     }
 
-    let used = if quiet.samples >= QUIET_SAMPLES_PER_CHANNEL * channels { quiet } else { all };
+    let used = if quiet.samples >= QUIET_SAMPLES_PER_CHANNEL * channels {
+        quiet
+    } else {
+        all
+    };
     DMatrix::from_fn(channels, channels, |row, column| {
         f64::from(used.sums[[row, column]]) / used.samples.max(1) as f64
     })
