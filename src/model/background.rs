@@ -20,7 +20,8 @@ const MOST_FLAT_SHARE: f64 = 0.1;
 
 /// A constant this far from the channel's level is a rail.
 const RAIL_SIZE: f32 = 10.0;
-/// A channel is loud from this size on, or from a quarter of the largest unit's size.
+/// A channel is loud from this size on, or from a tenth of the largest unit's size. A higher share would let a unit
+/// that the sorter made of an artefact hide it.
 const LOUD_SIZE: f32 = 5.0;
 /// No spike has this size on half of the channels, unless the largest unit has a third of it.
 const GIANT_SIZE: f32 = 50.0;
@@ -121,7 +122,7 @@ impl Background {
 
     /// Judges one of [`Self::blocks`].
     pub(super) fn condition(&self, block: Block, layout: &Layout) -> Condition {
-        let loud_size = LOUD_SIZE.max(self.largest_unit / 4.0);
+        let loud_size = LOUD_SIZE.max(self.largest_unit / 10.0);
         let mut flat = 0u32;
         let mut loud = 0u32;
         for (swing, &inverse) in block.swings().zip(&self.deciding) {
