@@ -10,6 +10,8 @@ use crate::{data::Layout, text};
 const GUARD_MS: f64 = 4.0;
 /// Beyond that, a perturbation fades in over this long. It is slow enough to leave nothing in the spike band.
 const FADE_MS: f64 = 6.0;
+/// If those margins are this share of the recording, enough sound spikes go unperturbed to lift every stability.
+const TELLING_SHARE: f64 = 0.1;
 
 /// What is wrong with a stretch.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -116,12 +118,9 @@ impl Flaws {
             ));
         }
 
-        let spared = self.samples() + 2 * self.reach() * self.stretches.len() as u64;
-        if 4 * spared > layout.samples && self.stretches.len() > 1 {
-            warnings.push(
-                "much of the recording lies in or beside such stretches, so units may look more stable than they are"
-                    .into(),
-            );
+        let margin_samples = 2 * self.reach() * self.stretches.len() as u64;
+        if margin_samples as f64 > TELLING_SHARE * layout.samples as f64 {
+            warnings.push("such stretches are so frequent that units may look more stable than they are".into());
         }
         warnings
     }
