@@ -94,7 +94,7 @@ struct SortingHead {
 enum ModelHead {
     /// The values are the shapes, each on its `groups` of channels, and then the amplitudes.
     Templates {
-        templates: Templates,
+        templates: Box<Templates>,
         groups: Vec<Vec<usize>>,
     },
     /// The values are the mean clips, shaped (units, values in a clip).
@@ -163,7 +163,7 @@ impl Run {
                 }
                 values.extend(&templates.amplitudes);
                 ModelHead::Templates {
-                    templates: templates.clone(),
+                    templates: Box::new(templates.clone()),
                     groups,
                 }
             }
@@ -187,7 +187,7 @@ impl Run {
             ModelHead::Means { shape } => Array2::from_shape_vec(shape, values).ok().map(Waveforms::Means),
             ModelHead::Templates { templates, groups } if !are_sound(&templates, &groups, unit_count) => None,
             ModelHead::Templates { templates, groups } => {
-                with_values(templates, groups, &values).map(Waveforms::Templates)
+                with_values(*templates, groups, &values).map(Waveforms::Templates)
             }
         };
         waveforms.ok_or_else(|| damaged(&path, "it does not fit the baseline"))
