@@ -30,7 +30,7 @@ pub(super) struct Spared {
     pub cutter: Detrend,
 }
 
-/// Cuts an upward event out of raw data as a template is cut out of an average: with no slow wave and no step.
+/// Cuts an upward event out of raw data, with no slow wave and no step.
 pub(super) fn event_cutter(layout: &Layout) -> Detrend {
     Detrend::new(layout, Window::of(layout, EVENT_BEFORE_MS, EVENT_AFTER_MS))
 }
@@ -82,11 +82,10 @@ impl Spared {
             let traces = self
                 .residual
                 .traces(&columns, event.sample as i64 - padded.before as i64, padded.len)?;
-            let waves = self.cutter.template(&traces.reversed_axes());
 
-            for (&column, wave) in columns.iter().zip(waves.columns()) {
+            for (&column, trace) in columns.iter().zip(traces.outer_iter()) {
                 let earlier = self.overlapping(event, &events[..index], column);
-                for (sample, value) in self.samples_of(event).zip(wave) {
+                for (sample, value) in self.samples_of(event).zip(self.cutter.cut_out(trace)) {
                     if !(samples.start as i64..samples.end as i64).contains(&sample) {
                         continue;
                     }

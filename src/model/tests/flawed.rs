@@ -34,6 +34,7 @@ fn flaws_of(recording: &Recording, spikes: &[Spike]) -> Vec<Flaw> {
 
 #[test]
 fn saturation_and_gaps_are_named_and_kept_out_of_templates_noise_and_baselines() {
+    let flawless = estimate(&raw().counts(), &sorting_of(&spikes(1.5)), Refinements::default());
     let with_false_spike = [spikes(1.5), vec![spike(FLAW.start as f64 - 3.0, 0, 1.0)]].concat();
     for (fill, kind, word) in [(32767.0, FlawKind::Saturated, "saturated"), (0.0, FlawKind::Gap, "gap")] {
         let recording = filled_with(fill);
@@ -49,7 +50,7 @@ fn saturation_and_gaps_are_named_and_kept_out_of_templates_noise_and_baselines()
         assert!(templates.flaws.warnings(&recording.layout, 0.0)[0].contains(word));
 
         assert!(template_error(&templates, 0, 0, 1.5, 0.0) < 5.0);
-        assert!((templates.peaks[0].noise_sd - 10.0).abs() < 1.0);
+        assert!((templates.peaks[0].noise_sd / flawless.peaks[0].noise_sd - 1.0).abs() < 0.05);
         assert!(
             templates
                 .baselines
