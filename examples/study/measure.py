@@ -1,10 +1,10 @@
-"""Runs sorters on the study's recordings, and sets each unit's stability beside its true accuracy.
+"""Makes the study's recordings, and validates each sorter on them.
 
-    python examples/study/measure.py WORK options    each refinement against the paper's method, on the fit recordings
-    python examples/study/measure.py WORK defaults   the default method, on all recordings
-    python examples/study/measure.py WORK early      the same with early stopping, on the test recordings
+    python examples/study/measure.py WORK PARTS baselines   sorts each recording once
+    python examples/study/measure.py WORK PARTS default     the default method, on all recordings
+    python examples/study/measure.py WORK PARTS VARIANT     another method, on the recordings that are fitted to
 
-Stop it at any time; started again, it goes on from the trial in flight.
+Stop it at any time; started again, it goes on from the trial in flight. Each run keeps its trials' sortings.
 """
 
 from __future__ import annotations
@@ -13,129 +13,110 @@ import argparse
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
-import tempfile
-from collections.abc import Iterator
+import time
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import warm
-from recordings import RATE_HZ, RECORDINGS, Recording, simulate
+from recipes import ALL_SORTERS, RECIPES, Recipe
+from recordings import simulate
 
-# Each one's preset and parameters.
-SORTERS: dict[str, tuple[str, dict[str, Any]]] = {
-    "builtin": ("builtin", {}),
-    "mountainsort5": ("mountainsort5", {"scheme": 1}),
-    "tridesclous2": ("spikeinterface:tridesclous2", {"job_kwargs.n_jobs": 1, "job_kwargs.progress_bar": False}),
+KILOSORT = shlex.join([sys.executable, str(Path(__file__).with_name("cpu_kilosort.py")), "{info}"])
+SORTER_FLAGS = {
+    "builtin": [],
+    "mountainsort5": ["--sorter", "mountainsort5"],
+    "kilosort4": ["--sorter-cmd", KILOSORT],
 }
-# Early stopping is judged against all 20 samples. Elsewhere the slower sorters get fewer.
-SAMPLES = {
-    "builtin": {"fit": 20, "test": 20},
-    "mountainsort5": {"fit": 5, "test": 20},
-    "tridesclous2": {"fit": 3, "test": 3},
-}
-OPTION_CHANNELS = {"builtin": 32, "mountainsort5": 16, "tridesclous2": 0}
-OPTION_SAMPLES = 3
-PAPER = {
-    "least-squares": "false",
-    "amplitudes": "false",
-    "moving-templates": "false",
-    "instances": "false",
-    "follow-shifts": "false",
-    "added-times": "poisson",
-}
-# By name: the schemes that it bears on, and what it changes.
-OPTIONS = {
-    "paper": ("reversal,addition", {}),
-    "least-squares": ("reversal", {"least-squares": "true"}),
-    "amplitudes": ("reversal", {"amplitudes": "true"}),
-    "moving-templates": ("reversal", {"moving-templates": "true"}),
-    "least-squares+amplitudes": ("reversal", {"least-squares": "true", "amplitudes": "true"}),
-    "least-squares+moving-templates": ("reversal", {"least-squares": "true", "moving-templates": "true"}),
-    "follow-shifts": ("reversal", {"follow-shifts": "true"}),
-    "refractory": ("addition", {"added-times": "refractory"}),
-    "bursts": ("addition", {"added-times": "bursts"}),
-    "instances": ("addition", {"instances": "true"}),
+SAMPLES = {"builtin": 3, "mountainsort5": 1, "kilosort4": 1}
+# By name, the flags of each method that the default is set against.
+VARIANTS = {
+    "fixed": ["--moving-templates=false"],
+    "moving": ["--moving-templates=true"],
 }
 
 
-def cases(stage: str, sorter: str) -> Iterator[tuple[Recording, str, list[str]]]:
-    """Each run of a stage: its recording, the method's name, and its flags."""
-    for recording in RECORDINGS:
-        if stage == "defaults":
-            yield recording, stage, ["--samples", str(SAMPLES[sorter][recording.split])]
-        elif stage == "early" and recording.split == "test" and SAMPLES[sorter]["test"] == 20:
-            yield recording, stage, []
-        elif stage == "options" and recording.split == "fit" and recording.channels <= OPTION_CHANNELS[sorter]:
-            for name, (schemes, changes) in OPTIONS.items():
-                switches = [f"--{flag}={value}" for flag, value in {**PAPER, **changes}.items()]
-                yield recording, name, ["--scheme", schemes, "--samples", str(OPTION_SAMPLES), *switches]
-
-
+@dataclass(frozen=True)
 class Study:
     """One sorter's part of the study. Each has a queue of its own, so that several can be measured at once."""
 
-    def __init__(self, work: Path, program: str, sorter: str) -> None:
-        self.work, self.program, self.sorter = work, program, sorter
-        self.home = work / "homes" / sorter
-        self.listener = warm.listen(self.home / "socket")
-        handover = shlex.join([sys.executable, "-S", warm.__file__, str(self.home / "socket"), "{info}"])
-        self.sorter_flags = [] if sorter == "builtin" else ["--sorter-cmd", handover]
+    work: Path
+    program: str
+    sorter: str
+
+    @property
+    def home(self) -> Path:
+        return self.work / "homes" / self.sorter
+
+    def recording(self, recipe: Recipe) -> Path:
+        return self.work / "recordings" / recipe.name
+
+    def baseline(self, recipe: Recipe) -> Path:
+        return self.work / "baselines" / self.sorter / recipe.name
+
+    def call(self, *words: str | Path) -> str:
+        environment = {**os.environ, "SPIKESTAB_HOME": str(self.home)}
+        done = subprocess.run([self.program, *words], env=environment, capture_output=True, text=True)
+        if done.returncode and not done.stdout:
+            raise SystemExit(done.stderr)
+        return done.stdout
 
     def ask(self, *words: str | Path) -> Any:
-        environment = {**os.environ, "SPIKESTAB_HOME": str(self.home)}
-        with tempfile.TemporaryFile() as printed, (self.home / "progress.log").open("w") as progress:
-            process = subprocess.Popen(
-                [self.program, *words, "--json"], env=environment, stdout=printed, stderr=progress
-            )
-            while process.poll() is None:
-                warm.serve(self.listener, *SORTERS[self.sorter])
-            printed.seek(0)
-            answer = printed.read()
-        if not answer:
-            raise SystemExit((self.home / "progress.log").read_text())
-        return json.loads(answer)
+        return json.loads(self.call(*words, "--json"))
 
-    def measure(self, recording: Recording, method: str, flags: list[str]) -> None:
-        name, data = f"{recording.name}-{method}", self.work / "recordings" / recording.name
-        result = self.work / "results" / self.sorter / f"{name}.json"
-        if result.exists():
+    def sort(self, recipe: Recipe) -> None:
+        """Every method judges one and the same baseline, which is taken from a run that is then cancelled."""
+        if self.baseline(recipe).exists():
             return
-        simulate(recording, self.program, data)
-        # Every method judges one and the same baseline.
-        baseline = next((self.home / "runs").glob(f"{recording.name}-*/baseline/output"), None)
+        name = f"{recipe.name}-baseline"
         if (self.home / "runs" / name).exists():
-            report = self.ask("resume", name)
+            self.call("resume", name)
         else:
-            given = ["--baseline", str(baseline)] if baseline else []
-            report = self.ask("run", data, "--name", name, *self.sorter_flags, *given, *flags)
-        if report["state"] != "done":
-            print(f"{self.sorter} {name}: {report['state']}: {report['error']}", flush=True)
-            return
-        baseline = baseline or Path(report["folder"]) / "baseline/output"
-        truth = self.ask("compare", baseline, data / "truth", "--rate", str(RATE_HZ))["units"]
-        for unit, true in zip(report["units"], truth, strict=True):
-            unit["accuracy"] = true["matched"] / (true["spikes"] + true["match_spikes"] - true["matched"])
-            unit["precision"] = true["matched"] / true["spikes"]
-            unit["recall"] = true["matched"] / max(true["match_spikes"], 1)
-        result.parent.mkdir(parents=True, exist_ok=True)
-        result.with_suffix(".draft").write_text(json.dumps(report))
-        result.with_suffix(".draft").rename(result)
-        print(f"{self.sorter} {name}: {len(truth)} units", flush=True)
+            self.call("run", self.recording(recipe), "--name", name, *SORTER_FLAGS[self.sorter], "--detach")
+        while not (report := self.ask("show", name))["units"]:
+            if report["state"] not in ("queued", "running"):
+                raise SystemExit(f"{self.sorter} {name}: {report['state']}: {report['error']}")
+            time.sleep(1)
+        self.call("cancel", name)
+        self.baseline(recipe).parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(Path(report["folder"]) / "baseline/output", self.baseline(recipe))
+        print(f"{time.strftime('%X')} {self.sorter} {name}: {len(report['units'])} units", flush=True)
+
+    def validate(self, recipe: Recipe, method: str) -> None:
+        name = f"{recipe.name}-{method}"
+        if (self.home / "runs" / name).exists():
+            report = self.ask("show", name)
+            if report["state"] != "done":
+                report = self.ask("resume", name)
+        else:
+            samples = SAMPLES[self.sorter] if method == "default" else 1
+            flags = [*SORTER_FLAGS[self.sorter], "--samples", str(samples), *VARIANTS.get(method, [])]
+            report = self.ask("run", self.recording(recipe), "--name", name, "--baseline", self.baseline(recipe), *flags)
+        print(f"{time.strftime('%X')} {self.sorter} {name}: {report['state']} {report['error'] or ''}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("work", type=Path, help="a folder for recordings and results; about 2 GB")
-    parser.add_argument("stage", choices=["options", "defaults", "early"])
-    parser.add_argument("--sorter", choices=SORTERS, action="append")
+    parser.add_argument("work", type=Path, help="a folder for recordings and results; about 10 GB")
+    parser.add_argument("parts", type=Path, help="the folder of real waveforms, trains and drift")
+    parser.add_argument("stage", choices=["baselines", "default", *VARIANTS])
+    parser.add_argument("--sorter", choices=ALL_SORTERS, action="append")
+    parser.add_argument("--recording", choices=[recipe.name for recipe in RECIPES], action="append")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
-    for sorter in arguments.sorter or SORTERS:
+    for sorter in arguments.sorter or ALL_SORTERS:
         study = Study(arguments.work.absolute(), arguments.program, sorter)
-        for case in cases(arguments.stage, sorter):
-            study.measure(*case)
+        for recipe in RECIPES:
+            is_chosen = arguments.recording is None or recipe.name in arguments.recording
+            is_held_out = recipe.split == "test" and arguments.stage in VARIANTS
+            if sorter not in recipe.sorters or not is_chosen or is_held_out:
+                continue
+            simulate(recipe, arguments.program, arguments.parts, study.recording(recipe))
+            study.sort(recipe)
+            if arguments.stage != "baselines":
+                study.validate(recipe, arguments.stage)
 
 
 if __name__ == "__main__":

@@ -1,111 +1,109 @@
-"""The study's recordings, from two simulators, each written with its true sorting."""
+"""Writes a recipe's recording, by any of the three simulators, with its true sorting."""
 
 from __future__ import annotations
 
-import itertools
 import json
 import shutil
 import subprocess
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import parts
+import probeinterface
+import tissue
 from numpy.typing import NDArray
+from parts import RATE_HZ, Floats
+from recipes import Recipe
 
-RATE_HZ = 20_000
-SECONDS = 60
 FIRING_HZ = (0.5, 30.0)
-UNITS = {4: 8, 8: 12, 16: 16, 32: 24}
-DRIFT_UM = 15
 AMPLITUDE_VARIATION = 0.1
 REFRACTORY_S = 0.0025
-UV_PER_BIT = 0.25
 
 
-@dataclass(frozen=True)
-class Recording:
-    """`split` is "fit" or "test". A hard recording has drift, bursts and amplitude variation."""
-
-    seed: int
-    split: str
-    channels: int
-    simulator: str
-    hard: bool
-
-    @property
-    def name(self) -> str:
-        return f"{self.split}-{self.simulator}-{self.channels}ch-{'hard' if self.hard else 'plain'}"
-
-
-RECORDINGS = [
-    Recording(seed, *kind)
-    for seed, kind in enumerate(itertools.product(["fit", "test"], UNITS, ["own", "si"], [False, True]), start=100)
-]
-
-
-def simulate(recording: Recording, program: str, folder: Path) -> None:
+def simulate(recipe: Recipe, program: str, parts_folder: Path, folder: Path) -> None:
     """Leaves a folder that spikestab reads, with the true sorting in its `truth`."""
     if folder.exists():
         return
-    if recording.simulator == "si":
-        draft = folder.with_suffix(".draft")
-        shutil.rmtree(draft, ignore_errors=True)
-        with_spikeinterface(recording, draft)
-        draft.rename(folder)
-        return
-    flags = f"--channels {recording.channels} --units {UNITS[recording.channels]} --seed {recording.seed}"
-    flags += f" --rate {RATE_HZ} --duration {SECONDS} --firing {FIRING_HZ[0]}..{FIRING_HZ[1]} --amplitudes 3.5..20"
-    if recording.hard:
-        flags += f" --drift {DRIFT_UM} --bursts --amplitude-variation {AMPLITUDE_VARIATION}"
-    subprocess.run([program, "simulate", "--out", folder, *flags.split()], check=True, capture_output=True)
+    draft = folder.with_suffix(".draft")
+    shutil.rmtree(draft, ignore_errors=True)
+    if recipe.simulator == "tissue":
+        made = tissue.Tissue(recipe, parts.load(parts_folder, recipe.split))
+        write(draft, tissue.sites(recipe), made.blocks(), made.trains)
+    elif recipe.simulator == "si":
+        with_spikeinterface(recipe, draft)
+    else:
+        flags = f"--channels {recipe.channels} --units {recipe.neurons} --seed {recipe.seed} --rate {RATE_HZ}"
+        flags += f" --duration {60 * recipe.minutes} --firing {FIRING_HZ[0]}..{FIRING_HZ[1]} --amplitudes 3.5..20"
+        flags += f" --drift {recipe.drift_um} --bursts --amplitude-variation {AMPLITUDE_VARIATION}"
+        subprocess.run([program, "simulate", "--out", draft, *flags.split()], check=True, capture_output=True)
+    draft.rename(folder)
 
 
-def train(rng: np.random.Generator, bursts: bool) -> NDArray[np.float64]:
+def probe_at(sites_um: Floats) -> probeinterface.Probe:
+    probe = probeinterface.Probe(ndim=2)
+    probe.set_contacts(sites_um, shapes="square", shape_params={"width": 12})
+    probe.set_device_channel_indices(np.arange(len(sites_um)))
+    return probe
+
+
+def write(folder: Path, sites_um: Floats, blocks: Iterable[NDArray[np.int16]], trains: list[NDArray[np.int64]]) -> None:
+    (folder / "truth").mkdir(parents=True)
+    with (folder / "recording.bin").open("wb") as file:
+        for block in blocks:
+            block.tofile(file)
+    layout = {"file_paths": ["recording.bin"], "sampling_frequency": RATE_HZ, "num_channels": len(sites_um)}
+    layout |= {"dtype": "int16", "gain_to_uV": tissue.UV_PER_BIT}
+    (folder / "binary.json").write_text(json.dumps({"kwargs": layout}))
+    probeinterface.write_probeinterface(folder / "probe.json", probe_at(sites_um))
+    times = np.concatenate(trains)
+    units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    order = np.argsort(times, kind="stable")
+    np.save(folder / "truth/spike_times.npy", times[order])
+    np.save(folder / "truth/spike_clusters.npy", units[order])
+
+
+def poisson_train(rng: np.random.Generator, seconds: float, bursts: bool) -> Floats:
     """Rows of (seconds, relative amplitude). Spikes shrink within a burst."""
-    mean_interval = (2 if bursts else 1) / np.exp(rng.uniform(*np.log(FIRING_HZ)))
-    time, spikes = 0.01, []
-    while time < SECONDS:
+    mean_interval = (2 if bursts else 1) / tissue.log_uniform(rng, FIRING_HZ)
+    time = 0.01
+    spikes = []
+    while time < seconds:
         time += REFRACTORY_S + rng.exponential(mean_interval)
         for place in range(rng.integers(1, 4) if bursts else 1):
             time += rng.uniform(0.004, 0.008) if place else 0.0
             spikes.append((time, 0.88**place))
-    return np.array([spike for spike in spikes if spike[0] < SECONDS - 0.01])
+    return np.array([spike for spike in spikes if spike[0] < seconds - 0.01])
 
 
-def with_spikeinterface(recording: Recording, folder: Path) -> None:
-    import probeinterface
+def with_spikeinterface(recipe: Recipe, folder: Path) -> None:
     from spikeinterface.core import NumpySorting
     from spikeinterface.generation import generate_drifting_recording
 
-    rng = np.random.default_rng(recording.seed)
-    trains = [train(rng, recording.hard and unit % 2 == 0) for unit in range(UNITS[recording.channels])]
-    units = np.concatenate([np.full(len(spikes), unit) for unit, spikes in enumerate(trains)])
-    seconds, amplitudes = np.concatenate(trains).T
-    order = np.lexsort((units, (seconds * RATE_HZ).astype("int64")))
-    times, units, amplitudes = (seconds[order] * RATE_HZ).astype("int64"), units[order], amplitudes[order]
-    if recording.hard:
-        amplitudes *= rng.normal(1, AMPLITUDE_VARIATION, len(amplitudes))
-    probe = probeinterface.generate_multi_columns_probe(2, recording.channels // 2, xpitch=20, ypitch=20)
-    probe.set_device_channel_indices(np.arange(recording.channels))
-    motion = {"drift_mode": "zigzag", "non_rigid_gradient": None, "t_start_drift": 0.0, "period_s": 2 * SECONDS}
+    rng = np.random.default_rng(recipe.seed)
+    seconds = 60 * recipe.minutes
+    trains = [poisson_train(rng, seconds, unit % 2 == 0) for unit in range(recipe.neurons)]
+    units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    times_s, amplitudes = np.concatenate(trains).T
+    samples = (times_s * RATE_HZ).astype("int64")
+    order = np.lexsort((units, samples))
+    reach_um = max(recipe.drift_um / 2, 1)
+    motion = {"drift_mode": "zigzag", "non_rigid_gradient": None, "t_start_drift": 0.0, "period_s": 2 * seconds}
     still, drifting, _ = generate_drifting_recording(
-        duration=SECONDS,
-        probe=probe,
-        sorting=NumpySorting.from_samples_and_labels([times], [units], RATE_HZ),
+        duration=seconds,
+        probe=probe_at(tissue.sites(recipe)),
+        sorting=NumpySorting.from_samples_and_labels([samples[order]], [units[order]], RATE_HZ),
         generate_displacement_vector_kwargs={
-            "drift_start_um": [0, DRIFT_UM / 2],
-            "drift_stop_um": [0, -DRIFT_UM / 2],
+            "drift_start_um": [0, reach_um],
+            "drift_stop_um": [0, -reach_um],
             "drift_step_um": 1,
             "motion_list": [motion],
         },
-        amplitude_factor=amplitudes,
-        seed=recording.seed,
+        amplitude_factor=amplitudes[order] * rng.normal(1, AMPLITUDE_VARIATION, len(order)),
+        seed=recipe.seed,
     )
-    (folder / "truth").mkdir(parents=True)
-    traces = (drifting if recording.hard else still).get_traces()
-    np.round(traces / UV_PER_BIT).astype("int16").tofile(folder / "recording.bin")
-    layout = {"file_paths": ["recording.bin"], "sampling_frequency": RATE_HZ, "num_channels": recording.channels}
-    (folder / "binary.json").write_text(json.dumps({"kwargs": {**layout, "dtype": "int16", "gain_to_uV": UV_PER_BIT}}))
-    probeinterface.write_probeinterface(folder / "probe.json", probe)
-    np.save(folder / "truth/spike_times.npy", times)
-    np.save(folder / "truth/spike_clusters.npy", units)
+    recording = drifting if recipe.drift_um else still
+    starts = range(0, seconds * RATE_HZ, tissue.BLOCK)
+    traces = (recording.get_traces(start_frame=start, end_frame=start + tissue.BLOCK) for start in starts)
+    blocks = (np.rint(block / tissue.UV_PER_BIT).astype("int16") for block in traces)
+    write(folder, tissue.sites(recipe), blocks, [samples[units == unit] for unit in range(len(trains))])

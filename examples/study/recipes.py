@@ -1,0 +1,69 @@
+"""The study's recordings. Each recipe is made twice, from other seeds and parts: once to fit on, once to report on."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Recipe:
+    # Names the recording within its split.
+    title: str
+    # The row of the results that it counts towards.
+    condition: str
+    # "tissue" (real parts), "own" (`spikestab simulate`) or "si" (SpikeInterface's).
+    simulator: str = "tissue"
+    # "tetrode", "np1" (staggered, 20 µm rows) or "np2" (two columns, 15 µm rows).
+    probe: str = "np1"
+    channels: int = 32
+    minutes: int = 2
+    neurons: int = 32
+    drift_um: float = 0
+    # "slow", "stepped", "uneven" (slow, and twice as far at one end of the probe as at the other) or "measured".
+    drift: str = "slow"
+    # The share of neurons that fire bursts of shrinking spikes.
+    bursting: float = 0.25
+    # The share of neurons that are silent for a part of the recording.
+    silent: float = 0.1
+    # Pairs of similar neighbours of which one starts when the other stops.
+    turns: int = 1
+    # The share of neurons whose spikes point up.
+    upward: float = 0.04
+    # Saturations, artefacts and zero-filled gaps.
+    faults: bool = False
+    sorters: tuple[str, ...] = ("builtin", "mountainsort5")
+    split: str = "fit"
+    seed: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.split}-{self.title}"
+
+
+ALL_SORTERS = ("builtin", "mountainsort5", "kilosort4")
+KINDS = [
+    Recipe("slow30", "drift to 30 µm", drift_um=30, neurons=40, sorters=ALL_SORTERS),
+    Recipe("measured20", "drift to 30 µm", probe="np2", drift_um=20, drift="measured", sorters=ALL_SORTERS),
+    Recipe("bursts", "bursts", bursting=0.7, drift_um=8, neurons=40, sorters=ALL_SORTERS),
+    Recipe("still", "still", channels=16, neurons=18),
+    Recipe("stepped25", "drift to 30 µm", channels=16, neurons=18, drift_um=25, drift="stepped"),
+    Recipe("uneven45", "drift to 60 µm", probe="np2", drift_um=45, drift="uneven", neurons=26),
+    Recipe("slow60", "drift to 60 µm", channels=24, drift_um=60, neurons=24),
+    Recipe("turns", "silence and turns", channels=16, neurons=14, drift_um=5, silent=0.4, turns=3),
+    Recipe("faults", "artefacts, upward spikes", channels=16, neurons=18, drift_um=5, faults=True, upward=0.2),
+    Recipe("tetrode", "tetrodes", probe="tetrode", channels=4, neurons=7, turns=0),
+    Recipe("tetrode-bursts", "tetrodes", probe="tetrode", channels=4, neurons=7, drift_um=10, bursting=0.6, turns=0),
+    Recipe("tetrode-long", "10 to 20 minutes", probe="tetrode", channels=4, minutes=20, neurons=7, drift_um=12),
+    Recipe("long", "10 to 20 minutes", channels=16, minutes=10, neurons=20, drift_um=15, drift="measured"),
+    Recipe("wide", "96 channels", channels=96, neurons=80, drift_um=18, drift="uneven", sorters=("mountainsort5",)),
+    Recipe("own", "other simulators", "own", channels=16, neurons=16),
+    Recipe("own-drift", "other simulators", "own", channels=16, neurons=16, drift_um=30),
+    Recipe("si", "other simulators", "si", channels=16, neurons=16),
+    Recipe("si-drift", "other simulators", "si", neurons=30, drift_um=30),
+]
+RECIPES = [
+    dataclasses.replace(kind, split=split, seed=first_seed + index)
+    for index, kind in enumerate(KINDS)
+    for split, first_seed in [("fit", 1000), ("test", 2000)]
+]
