@@ -45,6 +45,8 @@ mod simulate;
 
 mod schemes;
 
+mod evidence;
+
 mod quality;
 
 mod api;
@@ -75,5 +77,5 @@ pub use api::{
 pub use cli::main;
 pub use data::{Clips, Recording, Sorting, UnitId};
 pub use error::{Error, ErrorKind, Result};
-pub use quality::Verdict;
+pub use quality::{Advice, Verdict};
 pub use schemes::Scheme;

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use crate::{
-    Clips, Recording, Result, Scheme, Sorting, UnitId, Verdict,
+    Advice, Clips, Recording, Result, Scheme, Sorting, UnitId, Verdict,
     data::unwatched,
-    quality::{Criteria, Measures, Next, TrialState, Trials, next_trials},
+    quality::{Criteria, Measured, Next, Subject, TrialState, Trials, next_trials},
     schemes::{Baseline, Data, Outcome, Settings, Sort, Trial},
 };
 
@@ -62,6 +62,10 @@ pub struct UnitStability {
     pub id: UnitId,
     /// Its spikes in the baseline.
     pub spikes: u64,
+    /// What to do with it, which follows from its score and the proposed merges.
+    pub advice: Advice,
+    /// The units that it is proposed to be merged with; empty unless that is the advice.
+    pub merge_with: Vec<UnitId>,
     /// What stability alone says of it, by the default thresholds.
     pub verdict: Verdict,
     /// The estimated probability that it is at least 80% accurate. It needs a recording, reversal and addition.
@@ -119,7 +123,7 @@ fn validate_data(data: Data, options: &Options, sort: Sort) -> Result<Vec<UnitSt
         outcomes: outcomes.iter().map(|(trial, outcome)| (*trial, outcome)).collect(),
         have_ended: true,
     };
-    Ok(judge(&baseline, &trials))
+    Ok(judge(&baseline, &Measured::of(&baseline, &unwatched)?, &trials))
 }
 
 /// Runs the trials that the worker would, one after the other.
@@ -143,22 +147,28 @@ fn run_trials(
     }
 }
 
-fn judge(baseline: &Baseline, trials: &Trials) -> Vec<UnitStability> {
+fn judge(baseline: &Baseline, measured: &Measured, trials: &Trials) -> Vec<UnitStability> {
     let ids = &baseline.sorting.ids;
-    let measures = Measures::of_units(baseline);
+    let name = |unit: usize| ids[unit].to_string();
+    let counts = baseline.sorting.counts();
+    let subject = |(&spikes, measures)| Subject { spikes, measures };
+    let subjects: Vec<Subject> = counts.iter().zip(&measured.measures).map(subject).collect();
+    let assessment = trials.assess(&subjects, measured.evidence.as_ref());
+
     let mut units = Vec::new();
-    for (unit, spikes) in baseline.sorting.counts().into_iter().enumerate() {
+    for (unit, answer) in assessment.answers.iter().enumerate() {
+        let spikes = counts[unit];
         let standing = trials.standing(unit, spikes);
-        let samples = standing
-            .stability
-            .into_iter()
-            .map(|(scheme, summary)| (scheme, summary.samples));
+        let samples = standing.stability.into_iter().map(|(scheme, summary)| (scheme, summary.samples));
+        let partners = assessment.merges.iter().filter_map(|merge| merge.partner_of(unit));
         units.push(UnitStability {
             id: ids[unit].clone(),
             spikes,
+            advice: answer.advice,
+            merge_with: partners.map(|partner| ids[partner].clone()).collect(),
             verdict: standing.verdict,
-            score: trials.score(unit, spikes, &measures[unit]),
-            reason: trials.reason(unit, spikes, &|other| ids[other].to_string()),
+            score: answer.score,
+            reason: answer.finding.sentence(unit, trials.reason(unit, spikes, &name), &name),
             samples: samples.collect(),
         });
     }

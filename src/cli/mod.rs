@@ -5,6 +5,7 @@ mod clips;
 mod compare;
 mod control;
 mod demo;
+mod evidence;
 mod export;
 mod inspect;
 mod label;
@@ -115,6 +116,9 @@ enum Command {
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
     },
+    /// Print the inputs of a run's scores, for the study
+    #[command(hide = true)]
+    Evidence(evidence::Args),
     /// What a cluster job runs
     #[command(hide = true)]
     Task { folder: PathBuf, index: usize },
@@ -160,6 +164,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Inspect(args) => inspect::run(&args),
         Command::Sorters(args) => sorters::run(&args),
         Command::Worker { until_idle } => queue::worker::serve(&Home::locate()?, until_idle),
+        Command::Evidence(args) => evidence::run(&args),
         Command::Task { folder, index } => queue::slurm::perform_task(&folder, index),
         Command::Completions { shell } => print_completions(shell),
         Command::Man { out: Some(folder) } => write_manual_pages(&folder),

@@ -2,26 +2,23 @@
 
 use std::f64::consts::TAU;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    data::Layout,
-    model::Peak,
-    schemes::{Baseline, Model},
-};
+use super::refractory::{REFRACTORY_MS, ShortIntervals, sliding_contamination};
+use crate::{data::Layout, model::Peak};
 
-const REFRACTORY_MS: f64 = 1.5;
 const PRESENCE_BIN_SECONDS: f64 = 60.0;
-/// Two equally active neurons in one unit give a violation ratio of 0.25, and a Poisson train gives 0.5.
-const MERGED_RATIO: f64 = 0.1;
-const MERGED_VIOLATIONS: u64 = 5;
 const MAINS_HZ: [f64; 4] = [50.0, 60.0, 100.0, 120.0];
-const HUM_LOCKING: f64 = 0.7;
-const HUM_INTERVALS: usize = 30;
+/// The least and the most intervals that locking is measured on.
+const LOCKING_INTERVALS: std::ops::Range<usize> = 30..2000;
+/// A slower rhythm explains a unit's locking to the mains if it locks to that this much as well.
+const RHYTHM_SHARE: f64 = 0.7;
+/// The slowest such rhythm, in periods of the mains.
+const LONGEST_RHYTHM: u32 = 1200;
 
 /// What a unit's spike times and template say of it. All are none for clips, which have no time or noise level.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Measures {
     pub rate_hz: Option<f64>,
     /// The high-passed template's extremum over that channel's noise.
@@ -31,82 +28,53 @@ pub(crate) struct Measures {
     pub amplitude_uv: Option<f64>,
     /// The share of whole minutes with a spike; none for a shorter recording.
     pub presence_ratio: Option<f64>,
+    /// Hill's estimate of the rate of foreign spikes, over the unit's own.
     pub isi_violations_ratio: Option<f64>,
     pub isi_violations_count: Option<u64>,
-    /// From about 0 for a neuron to 1 for intervals that are all whole periods of the mains.
+    /// From about 0 for a neuron to 1 for intervals that are all whole periods of the mains, and of no slower rhythm.
     pub mains_locking: Option<f64>,
-}
-
-/// A reason to doubt a unit that stability cannot show.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Flag {
-    Merged,
-    Hum,
-}
-
-impl Flag {
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Merged => "merged",
-            Self::Hum => "hum",
-        }
-    }
-
-    pub(crate) fn sentence(self) -> &'static str {
-        match self {
-            Self::Merged => "Refractory violations point to two merged neurons.",
-            Self::Hum => "Clock-like firing points to mains hum.",
-        }
-    }
+    /// The least contamination that the sliding refractory test rules out; none above 0.35.
+    pub sliding_rp_violation: Option<f64>,
+    /// The share of the neuron's spikes that were too small to be found. It comes from the evidence.
+    pub amplitude_cutoff: Option<f64>,
+    pub short_intervals: Option<ShortIntervals>,
 }
 
 impl Measures {
-    /// One per unit of the baseline.
-    pub(crate) fn of_units(baseline: &Baseline) -> Vec<Self> {
-        let Model::Series(recording, templates) = &baseline.model else {
-            return vec![Self::default(); baseline.sorting.ids.len()];
-        };
-        let trains = baseline.sorting.trains();
-        let units = trains.par_iter().zip(&templates.peaks);
-        units
-            .map(|(train, &peak)| Self::of(train, peak, &recording.layout))
-            .collect()
-    }
-
     /// `train` is ascending, in samples, and not empty.
     pub(crate) fn of(train: &[f64], peak: Peak, layout: &Layout) -> Self {
         let spikes = train.len() as f64;
         let seconds = layout.seconds();
         let amplitude = f64::from(peak.value.abs());
         let intervals_s: Vec<f64> = train.windows(2).map(|pair| (pair[1] - pair[0]) / layout.rate).collect();
-        let violations = intervals_s
-            .iter()
-            .filter(|&&interval| interval < REFRACTORY_MS / 1e3)
-            .count();
-        let lockings = MAINS_HZ.into_iter().filter_map(|hz| locking(&intervals_s, hz));
+        let violations = intervals_s.iter().filter(|&&interval| interval < REFRACTORY_MS / 1e3).count();
+        let lockings = MAINS_HZ.into_iter().filter_map(|hz| mains_locking(&intervals_s, hz));
         Self {
             rate_hz: Some(spikes / seconds),
             snr: (peak.noise_sd > 0.0).then(|| amplitude / f64::from(peak.noise_sd)),
             amplitude: Some(amplitude),
             amplitude_uv: layout.uv_per_bit_of(peak.column).map(|scale| amplitude * scale),
             presence_ratio: presence_ratio(train, layout),
-            // Hill, Mehta and Kleinfeld's estimate of the rate of foreign spikes, over the unit's own.
             isi_violations_ratio: Some(violations as f64 * seconds / (2.0 * spikes * spikes * REFRACTORY_MS / 1e3)),
             isi_violations_count: Some(violations as u64),
             mains_locking: lockings.reduce(f64::max),
+            sliding_rp_violation: sliding_contamination(train, layout),
+            amplitude_cutoff: None,
+            short_intervals: Some(ShortIntervals::of(train, layout)),
         }
     }
 
-    pub(crate) fn flags(&self) -> Vec<Flag> {
-        let mut flags = Vec::new();
-        if self.isi_violations_ratio >= Some(MERGED_RATIO) && self.isi_violations_count >= Some(MERGED_VIOLATIONS) {
-            flags.push(Flag::Merged);
+    /// Where a stored run has only Hill's ratio, chance is that of a steady rate, and duplicates count as violations.
+    pub(super) fn short_intervals(&self) -> ShortIntervals {
+        match (self.short_intervals, self.isi_violations_count, self.isi_violations_ratio) {
+            (Some(intervals), ..) => intervals,
+            (None, Some(violations @ 1..), Some(ratio)) => ShortIntervals {
+                duplicates: 0,
+                violations,
+                by_chance: violations as f64 / (2.0 * ratio),
+            },
+            _ => ShortIntervals::default(),
         }
-        if self.mains_locking > Some(HUM_LOCKING) {
-            flags.push(Flag::Hum);
-        }
-        flags
     }
 }
 
@@ -123,57 +91,29 @@ fn presence_ratio(train: &[f64], layout: &Layout) -> Option<f64> {
     Some(bins.len() as f64 / whole_bins as f64)
 }
 
-/// The mean cosine of the intervals' phases at `hz`: 1 if all are whole periods. None with too few intervals.
-fn locking(intervals_s: &[f64], hz: f64) -> Option<f64> {
+/// How near the intervals are to whole periods of `hz`. None with too few intervals.
+///
+/// Pulses of light at 10 Hz are whole periods of the mains apart too. Hum skips any number of periods, where a neuron
+/// that follows such pulses skips only multiples of one number. It then counts as not locked at all.
+fn mains_locking(intervals_s: &[f64], hz: f64) -> Option<f64> {
     // Intervals within a burst are all near zero periods, which would look like locking.
-    let periods = intervals_s
-        .iter()
-        .map(|interval| interval * hz)
-        .filter(|&periods| periods > 0.5);
-    let cosines: Vec<f64> = periods.take(2000).map(|periods| (TAU * periods).cos()).collect();
-    (cosines.len() >= HUM_INTERVALS).then(|| cosines.iter().sum::<f64>() / cosines.len() as f64)
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::RngExt;
-
-    use super::*;
-    use crate::data::{SampleType, random};
-
-    fn measures(mut train: Vec<f64>) -> Measures {
-        train.sort_by(f64::total_cmp);
-        Measures::of(
-            &train,
-            Peak::default(),
-            &Layout::plain(1, 30_000.0, 18_000_000, SampleType::Int16),
-        )
+    let periods = intervals_s.iter().map(|interval| interval * hz).filter(|&periods| periods > 0.5);
+    let periods: Vec<f64> = periods.take(LOCKING_INTERVALS.end).collect();
+    if periods.len() < LOCKING_INTERVALS.start {
+        return None;
+    }
+    let locking_to = |multiple: u32| {
+        let cosines = periods.iter().map(|periods| (TAU * periods / f64::from(multiple)).cos());
+        cosines.sum::<f64>() / periods.len() as f64
+    };
+    let locking = locking_to(1);
+    if locking < 0.5 {
+        return Some(locking);
     }
 
-    /// About 10 Hz for ten minutes, never closer than 3 ms.
-    fn neuron(seed: u64) -> Vec<f64> {
-        let mut rng = random(seed);
-        let next = |time: &f64| Some(time + 90.0 + 2910.0 * rng.sample::<f64, _>(rand_distr::Exp1));
-        std::iter::successors(Some(0.0), next)
-            .take_while(|&time| time < 18e6)
-            .collect()
-    }
-
-    #[test]
-    fn two_merged_neurons_are_flagged_and_one_is_not() {
-        assert_eq!(measures(neuron(1)).flags(), []);
-        let merged = measures([neuron(1), neuron(2)].concat());
-        assert!((merged.isi_violations_ratio.unwrap() - 0.25).abs() < 0.05, "{merged:?}");
-        assert_eq!(merged.flags(), [Flag::Merged]);
-    }
-
-    #[test]
-    fn hum_is_flagged_though_it_skips_cycles_and_is_off_nominal() {
-        let mut rng = random(3);
-        let cycles = (0..29_000).map(|cycle| f64::from(cycle) * 30_000.0 / 49.96);
-        assert_eq!(
-            measures(cycles.filter(|_| rng.random_bool(0.2)).collect()).flags(),
-            [Flag::Hum]
-        );
-    }
+    let mut shortest_first = periods.clone();
+    shortest_first.sort_by(f64::total_cmp);
+    let short = (shortest_first[periods.len() / 5].round() as u32).min(LONGEST_RHYTHM);
+    let has_rhythm = (2..=short).any(|multiple| locking_to(multiple) > RHYTHM_SHARE * locking);
+    Some(if has_rhythm { 0.0 } else { locking })
 }

@@ -1,20 +1,32 @@
-//! From spikes and trials to what a person reads: summaries, verdicts, the usual quality measures, and reasons.
+//! From spikes and trials to what a person reads: measures, verdicts, scores, advice, and the sentence on each unit.
 
+mod advice;
+pub(crate) mod calibration;
 mod correlogram;
 mod fate;
 pub(crate) mod fit;
+mod flags;
 mod flows;
+mod link;
+mod logistic;
+mod measured;
 mod measures;
+mod refractory;
 mod schedule;
 mod score;
 mod settle;
 mod trials;
 mod verdict;
 
+pub use advice::Advice;
+pub(crate) use advice::{Finding, Merge};
 pub(crate) use correlogram::correlogram;
+pub(crate) use flags::Flag;
 pub(crate) use flows::{Flow, Flows, Target};
-pub(crate) use measures::{Flag, Measures};
+pub(crate) use measured::Measured;
+pub(crate) use measures::Measures;
 pub(crate) use schedule::{Next, TrialState, next_trials};
+pub(crate) use score::{Subject, inputs as score_inputs};
 pub(crate) use trials::Trials;
 pub use verdict::Verdict;
 pub(crate) use verdict::{Criteria, Summary, samples_of};

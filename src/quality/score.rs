@@ -1,59 +1,187 @@
-//! The estimated probability that a unit's accuracy is at least 0.8.
+//! The inputs of the score, which is the estimated probability that a unit's accuracy is at least 0.8.
 //!
-//! It is a logistic regression, fitted on simulations by `examples/study/calibrate.py`.
+//! A unit is accurate if it is pure and whole. Each input stands for one way of being neither.
 
-use super::{Measures, Trials};
-use crate::schemes::Scheme;
+use super::{
+    Flag, Measures, Trials,
+    link::Link,
+    logistic::{Inputs, MODELS},
+};
+use crate::{evidence::Evidence, schemes::Scheme};
 
-impl Trials<'_> {
-    /// The score of a unit with so many `spikes`; none without both default schemes, or with too few spikes.
-    pub(crate) fn score(&self, unit: usize, spikes: u64, measures: &Measures) -> Option<f64> {
-        if spikes < self.criteria.min_spikes {
-            return None;
+/// Violations are shrunk towards this share of chance, as if so many had been expected. Few spikes then say little.
+const PRIOR_SHARE: f64 = 0.1;
+const PRIOR_VIOLATIONS: f64 = 1.0;
+/// A neighbour could be the unit moved by a step of the probe from this cosine on.
+const HEIR_COSINE: f64 = 0.5;
+/// A neighbour counts in full once it holds a third as many spikes, which alone would make the unit inaccurate.
+const HEIR_SHARE: f64 = 1.0 / 3.0;
+/// Units from this many spikes and this size on show how much the sorting as a whole comes and goes.
+const CLEAR_SPIKES: u64 = 50;
+const CLEAR_SIZE: f64 = 8.0;
+/// A unit with more of its spikes in bad stretches is their artefact.
+const ARTEFACT_SHARE: f64 = 0.5;
+/// The study has no unit of mains hum to fit to, so such a unit's score is held below what is kept.
+const HUM_SCORE: f64 = 0.3;
+/// An input is named as a doubt once it costs this much in log-odds.
+const DOUBT_COST: f64 = 1.0;
+
+/// What to say of a unit that the named input counts against most. Each continues "Comes back in every trial, but".
+const DOUBTS: [(&str, &str); 11] = [
+    ("rest", "similar units may hold the rest of its neuron"),
+    ("heir", "a similar unit fires while it is silent"),
+    ("absence", "is silent for part of the recording"),
+    ("unclaimed", "spikes like its own are in no unit"),
+    ("strays", "other units hold spikes like its own"),
+    ("borrowed", "some of its spikes fit another unit better"),
+    ("repeated", "another unit holds many of the same spikes"),
+    ("weakest", "its smallest spikes are close to the noise"),
+    ("mixed", "its spikes differ in shape, as two neurons' would"),
+    ("jump", "its waveform changes abruptly"),
+    ("violations", "breaks the refractory period"),
+];
+
+/// What the baseline's trains and templates say of one unit.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub spikes: u64,
+    pub measures: &'a Measures,
+}
+
+/// A score, and the main reason why it is not higher that the trials do not show.
+#[derive(Default)]
+pub(super) struct Scored {
+    pub score: Option<f64>,
+    pub doubt: Option<&'static str>,
+    pub is_artefact: bool,
+}
+
+/// The inputs of each unit's score. Those of a scheme that has not judged it are missing.
+pub(crate) fn inputs(trials: &Trials, subjects: &[Subject], evidence: Option<&Evidence>, links: &[Link]) -> Vec<Inputs> {
+    let mut all = Vec::new();
+    for (unit, subject) in subjects.iter().enumerate() {
+        let short = subject.measures.short_intervals();
+        let violations = (short.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
+        let mut inputs = Inputs::from([("spikes", (subject.spikes as f64).ln()), ("violations", violations)]);
+        inputs.extend(subject.measures.snr.map(|snr| ("snr", snr.ln())));
+        for scheme in [Scheme::Reversal, Scheme::Addition] {
+            // The last hundredths of stability say the most.
+            let median = trials.summary(scheme, unit).median;
+            inputs.extend(median.map(|stability| (scheme.name(), (1.01 - stability.min(1.0)).ln())));
         }
-        let reversal = self.summary(Scheme::Reversal, unit).median?;
-        let addition = self.summary(Scheme::Addition, unit).median?;
-        score(reversal, addition, measures)
+        all.push(inputs);
+    }
+    if let Some(evidence) = evidence {
+        add_own_evidence(&mut all, subjects, evidence);
+        add_neighbours(&mut all, subjects, links);
+    }
+    all
+}
+
+fn add_own_evidence(all: &mut [Inputs], subjects: &[Subject], evidence: &Evidence) {
+    // Where most units come and go, the sorter is losing them. Where few do, those are neurons that fall silent.
+    let mut absences = Vec::new();
+    for (unit, subject) in evidence.units.iter().zip(subjects) {
+        if subject.spikes >= CLEAR_SPIKES && unit.shape.as_ref().is_some_and(|shape| shape.size >= CLEAR_SIZE) {
+            absences.push(unit.absence);
+        }
+    }
+    let turnover = absences.iter().sum::<f64>() / absences.len().max(1) as f64;
+
+    for (inputs, unit) in all.iter_mut().zip(&evidence.units) {
+        inputs.insert("absence", unit.absence.min(0.4) * turnover);
+        inputs.insert("unclaimed", unit.unclaimed.sqrt());
+        inputs.insert("artefacts", unit.in_bad_stretches);
+        if let Some(shape) = &unit.shape {
+            inputs.insert("weakest", shape.weakest.max(1.0).ln());
+            inputs.insert("mixed", shape.shape_spread);
+            inputs.insert("jump", shape.jump.sqrt());
+            inputs.insert("leaving", unit.absence.min(0.4) * shape.change.max(0.0).sqrt());
+            inputs.insert("x_size_spread", shape.size_spread);
+            inputs.insert("x_bimodality", shape.bimodality);
+            inputs.insert("x_fading", shape.fading);
+            inputs.insert("x_skew", shape.size_skew);
+            inputs.insert("x_over", shape.spread_over_noise);
+        }
     }
 }
 
-/// From the medians of the two schemes. None where a measure is missing, as for clips.
-fn score(reversal: f64, addition: f64, measures: &Measures) -> Option<f64> {
-    // The last hundredths of stability say the most, and all values below −1 say the same.
-    let lost = |stability: f64| (1.01 - stability.clamp(-1.0, 1.0)).ln();
-    let log_odds = -5.730 - 1.230 * lost(reversal) - 1.191 * lost(addition)
-        + 0.561 * measures.snr?.ln()
-        + 0.039 * measures.rate_hz?.ln()
-        - 0.003 * (measures.isi_violations_ratio?.min(1.0) + 0.01).ln();
-    Some(1.0 / (1.0 + (-log_odds).exp()))
+/// What a unit's neighbours hold of its neuron, and it of theirs.
+#[derive(Clone, Default)]
+struct Neighbourhood {
+    /// Each neighbour's share of the two units' spikes, weighted by the probability that they are one neuron.
+    rest: f64,
+    /// From 0 to 1: the best neighbour that looks like it and fires while it does not.
+    heir: f64,
+    /// Neighbours' spikes that fit it better, per spike of its own.
+    strays: f64,
+    /// The share of its spikes that fit a neighbour better.
+    borrowed: f64,
+    /// The largest share of its spikes that one neighbour holds too.
+    repeated: f64,
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
+    let mut neighbourhoods = vec![Neighbourhood::default(); all.len()];
+    for link in links {
+        let [a, b] = &link.pair.sides;
+        let apart = (1.0 - link.pair.together).max(0.0);
+        let alike = ((link.pair.cosine - HEIR_COSINE) / (1.0 - HEIR_COSINE)).clamp(0.0, 1.0);
+        for [own, other] in [[a, b], [b, a]] {
+            let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
+            let around = &mut neighbourhoods[own.unit];
+            around.rest += link.probability * (1.0 - other.shared) * others_per_own / (1.0 + others_per_own);
+            around.heir = around.heir.max(apart * alike * (others_per_own / HEIR_SHARE).min(1.0));
+            around.strays += (other.leaning - other.shared).max(0.0) * others_per_own;
+            around.borrowed += (own.leaning - own.shared).max(0.0);
+            around.repeated = around.repeated.max(own.shared);
+        }
+    }
+    for (inputs, around) in all.iter_mut().zip(neighbourhoods) {
+        inputs.extend([
+            ("rest", around.rest),
+            ("heir", around.heir),
+            ("strays", around.strays),
+            ("borrowed", around.borrowed),
+            ("repeated", around.repeated),
+        ]);
+    }
+}
 
-    #[test]
-    fn the_score_is_a_probability_that_rises_with_either_stability() {
-        let measures = |snr| Measures {
-            snr,
-            rate_hz: Some(5.0),
-            isi_violations_ratio: Some(0.0),
-            ..Measures::default()
+/// The score of a unit with these `inputs`. It has none without both default schemes, or for clips.
+pub(super) fn score(inputs: &Inputs, measures: &Measures) -> Scored {
+    if inputs.get("artefacts").is_some_and(|&share| share > ARTEFACT_SHARE) {
+        return Scored {
+            score: Some(0.0),
+            doubt: None,
+            is_artefact: true,
         };
-        let of = |reversal, addition| score(reversal, addition, &measures(Some(8.0))).unwrap();
-        let rising = [
-            of(0.0, -8.0),
-            of(0.8, -8.0),
-            of(0.8, 0.5),
-            of(0.99, 0.5),
-            of(0.99, 0.9),
-            of(1.0, 1.2),
-        ];
-        assert!(rising.windows(2).all(|pair| pair[0] < pair[1]), "{rising:?}");
-        assert!(0.0 < rising[0] && rising[0] < 0.01 && 0.99 < rising[5] && rising[5] < 1.0);
-        assert_eq!(
-            [None, Some(0.0)].map(|snr| score(1.0, 1.0, &measures(snr))),
-            [None, Some(0.0)]
-        );
+    }
+    let has_evidence = inputs.contains_key("weakest");
+    let model = if has_evidence { &MODELS.score } else { &MODELS.score_without_evidence };
+    let Some(score) = model.probability(inputs) else {
+        return Scored::default();
+    };
+    if measures.flags().contains(&Flag::Hum) {
+        return Scored {
+            score: Some(score.min(HUM_SCORE)),
+            doubt: Some("fires in step with the mains"),
+            is_artefact: false,
+        };
+    }
+
+    let mut doubt = None;
+    let mut highest_cost = DOUBT_COST;
+    for (name, words) in DOUBTS {
+        let cost = model.cost(inputs, name);
+        if cost > highest_cost {
+            highest_cost = cost;
+            doubt = Some(words);
+        }
+    }
+    Scored {
+        score: Some(score),
+        doubt,
+        is_artefact: false,
     }
 }

@@ -10,10 +10,10 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::{Clips, Progress, Recording, Sorting},
+    data::{Clips, Progress, Recording, Sorting, unwatched},
     error::ErrorKind,
     model::{Refinements, Templates},
-    quality::{Measures, fit},
+    quality::{Measured, Measures, fit},
     run::{Input, Part, Run, Task, UnitFacts, WarningKind},
     schemes::{Baseline, Data, Model},
     signal::extremum,
@@ -41,10 +41,10 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
         sorting = narrow_to_chosen_channels(run, &spec.input, sorting, &progress)?;
     }
     let baseline = Baseline::new(data, sorting, &spec.settings, &progress)?;
+    let measured = Measured::of(&baseline, &|done| attempt.report(Step::Measuring, Some(done)))?;
     spec.check_input(status)?;
 
-    let units = facts_of_units(&baseline, &spec.input);
-    if units.is_empty() {
+    if baseline.sorting.ids.is_empty() {
         run.warn("the sorter found no units, so there is nothing to judge")?;
     } else if let Model::Series(_, templates) = &baseline.model
         && fit::lacks_waveforms(&baseline.sorting, &templates.peaks)
@@ -59,7 +59,27 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
         }
     }
     run.store_model(&baseline.model)?;
-    run.store_units(units)
+    store_facts(run, &spec.input, &baseline, measured)
+}
+
+/// Measures a finished baseline again from its input and its stored model, with no sorter call.
+pub(crate) fn measure_again(run: &Run) -> Result<()> {
+    let spec = run.spec()?;
+    spec.check_input(&run.status()?)?;
+    let baseline = run.baseline(spec.input.open()?)?;
+    store_facts(run, &spec.input, &baseline, Measured::of(&baseline, &unwatched)?)
+}
+
+/// Finishes the baseline.
+fn store_facts(run: &Run, input: &Input, baseline: &Baseline, measured: Measured) -> Result<()> {
+    let Measured { measures, mut evidence } = measured;
+    // A person counts time from the start of the file, whatever part of it the run takes.
+    if let (Input::Recording { file, part }, Some(evidence)) = (input, &mut evidence) {
+        for pair in &mut evidence.pairs {
+            pair.meeting_seconds += part.samples.start as f64 / file.layout.rate;
+        }
+    }
+    run.store_units(facts_of_units(baseline, input, measures), evidence)
 }
 
 /// Calls the sorter, stores its sorting, and then keeps its own files if there is room for them.
@@ -163,10 +183,10 @@ fn no_unit_on_chosen_channels(recording: &Recording, peak_columns: BTreeSet<usiz
 }
 
 /// What is stored of each unit, in the baseline's order.
-fn facts_of_units(baseline: &Baseline, input: &Input) -> Vec<UnitFacts> {
+fn facts_of_units(baseline: &Baseline, input: &Input, measures: Vec<Measures>) -> Vec<UnitFacts> {
     let mut units = Vec::new();
     let spikes = baseline.sorting.counts();
-    for (unit, measures) in Measures::of_units(baseline).into_iter().enumerate() {
+    for (unit, measures) in measures.into_iter().enumerate() {
         let PeakWave { column, wave } = match &baseline.model {
             Model::Series(recording, templates) => PeakWave::of_template(recording, templates, unit),
             Model::Clips(clips, means) => PeakWave::of_mean_clip(clips, means, unit),

@@ -19,3 +19,5 @@ mod task;
 mod trial;
 mod waiting;
 pub(crate) mod worker;
+
+pub(crate) use baseline::measure_again;

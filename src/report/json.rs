@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::Report;
-use crate::run::{FORMAT, Input, Overview, Task};
+use crate::{quality::Merge, run::{FORMAT, Input, Overview, Task}};
 
 /// What `show --json` prints.
 pub(crate) fn run(report: &Report) -> Value {
@@ -23,6 +23,8 @@ pub(crate) fn run(report: &Report) -> Value {
         "trials_total": overview.trials_total,
         "failed_trials": failed_trials(overview),
         "warnings": report.warnings(),
+        "outside_calibration": report.outside_calibration(),
+        "merges": report.merges.iter().map(|proposed| merge(report, proposed)).collect::<Value>(),
         "units": (0..report.units.len()).map(|index| unit(report, index)).collect::<Value>(),
     })
 }
@@ -52,6 +54,15 @@ fn failed_trials(overview: &Overview) -> Vec<Value> {
     failed
 }
 
+fn merge(report: &Report, merge: &Merge) -> Value {
+    json!({
+        "units": merge.units.map(|unit| &report.units[unit].facts.id),
+        "probability": merge.probability,
+        "reason": report.merge_reason(merge),
+        "accepted": false,
+    })
+}
+
 fn unit(report: &Report, index: usize) -> Value {
     let unit = &report.units[index];
     let mut stability = Map::new();
@@ -64,11 +75,12 @@ fn unit(report: &Report, index: usize) -> Value {
     }
     json!({
         "id": unit.facts.id,
+        "advice": unit.advice,
+        "score": unit.score,
         "spikes": unit.facts.spikes,
         "channel": unit.facts.channel,
         "verdict": unit.verdict,
         "provisional": unit.provisional(),
-        "score": unit.score,
         "flags": unit.flags,
         "reason": report.reason(index),
         "shift_ms": report.shifts(index).median,

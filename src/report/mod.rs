@@ -15,7 +15,8 @@ use std::sync::Arc;
 
 use crate::{
     Error, Result,
-    quality::{Flag, Summary, Trials, Verdict},
+    evidence::Evidence,
+    quality::{Advice, Finding, Flag, Merge, Subject, Summary, Trials, Verdict, calibration},
     run::{Labels, Mark, Overview, Results, Run, Spec, State, Task, TrialResult, UnitFacts},
     schemes::{Figure, Outcome, Scheme, Trial},
     text,
@@ -29,6 +30,10 @@ pub(crate) struct Report {
     pub trials: Vec<(Trial, Arc<TrialResult>)>,
     /// The baseline's units. Methods that take a `unit` take its index here.
     pub units: Vec<Unit>,
+    /// The proposed merges, the likeliest first.
+    pub merges: Vec<Merge>,
+    /// None for clips, and for a run that was stored without it.
+    pub evidence: Option<Arc<Evidence>>,
     /// A warning for each finished trial whose result can no longer be read.
     losses: Vec<String>,
     /// A warning where some of the labels can no longer be read.
@@ -43,6 +48,9 @@ pub(crate) struct Unit {
     pub verdict: Verdict,
     /// The estimated probability that the unit is at least 80% accurate.
     pub score: Option<f64>,
+    pub advice: Advice,
+    /// What the evidence adds to its sentence.
+    pub finding: Finding,
     pub flags: Vec<Flag>,
     /// The person's label and note.
     pub mark: Mark,
@@ -88,32 +96,41 @@ impl Report {
             overview,
             spec,
             units: Vec::new(),
+            merges: Vec::new(),
+            evidence: results.evidence.clone(),
         };
         if let Some(facts) = &results.units {
-            report.units = report.judge(facts);
+            report.judge(facts);
         }
         report.set_labels(labels);
         report
     }
 
-    fn judge(&self, facts: &[UnitFacts]) -> Vec<Unit> {
+    /// Fills in the units and the merges.
+    fn judge(&mut self, facts: &[UnitFacts]) {
         let trials = self.finished_trials();
+        let subjects: Vec<Subject> = facts.iter().map(UnitFacts::subject).collect();
+        let assessment = trials.assess(&subjects, self.evidence.as_deref());
         let mut units = Vec::new();
-        for (index, facts) in facts.iter().enumerate() {
+        for (index, (facts, answer)) in facts.iter().zip(assessment.answers).enumerate() {
             let standing = trials.standing(index, facts.spikes);
             units.push(Unit {
                 facts: facts.clone(),
                 stability: standing.stability,
                 verdict: standing.verdict,
-                score: trials.score(index, facts.spikes, &facts.measures),
+                score: answer.score,
+                advice: answer.advice,
+                finding: answer.finding,
                 flags: facts.measures.flags(),
                 mark: Mark::default(),
             });
         }
-        units
+        self.units = units;
+        self.merges = assessment.merges;
     }
 
-    fn finished_trials(&self) -> Trials<'_> {
+    /// The trials that count, with the rules that this run judges them by.
+    pub(crate) fn finished_trials(&self) -> Trials<'_> {
         let outcomes = self.trials.iter().map(|(trial, result)| (*trial, &result.outcome));
         Trials {
             settings: &self.spec.settings,
@@ -159,13 +176,58 @@ impl Report {
         self.units.iter().filter(|unit| unit.verdict == verdict).count()
     }
 
-    /// Such as `["212 stable", "58 marginal", "133 unstable"]`.
+    /// Whether the advice says anything. Without scores and merges, as for clips, every unit is up for review.
+    pub(crate) fn has_advice(&self) -> bool {
+        !self.merges.is_empty() || self.units.iter().any(|unit| unit.score.is_some())
+    }
+
+    /// Such as `["212 keep", "34 merge", "58 review"]`, or the verdicts where there is no advice.
     pub(crate) fn tally(&self) -> Vec<String> {
-        Verdict::ALL
-            .into_iter()
-            .filter(|&verdict| self.count(verdict) > 0)
-            .map(|verdict| format!("{} {verdict}", self.count(verdict)))
-            .collect()
+        if !self.has_advice() {
+            return self.verdict_tally();
+        }
+        let count = |advice: Advice| self.units.iter().filter(|unit| unit.advice == advice).count();
+        let given = Advice::ALL.into_iter().filter(|&advice| count(advice) > 0);
+        given.map(|advice| format!("{} {advice}", count(advice))).collect()
+    }
+
+    /// Such as `["212 stable", "58 marginal", "133 unstable"]`.
+    pub(crate) fn verdict_tally(&self) -> Vec<String> {
+        let given = Verdict::ALL.into_iter().filter(|&verdict| self.count(verdict) > 0);
+        given.map(|verdict| format!("{} {verdict}", self.count(verdict))).collect()
+    }
+
+    /// Each way in which the run's settings or data lie outside the study that calibrated the score.
+    pub(crate) fn outside_calibration(&self) -> Vec<String> {
+        match self.spec.input.layout() {
+            Some(layout) if !self.units.is_empty() => {
+                calibration::departures(&self.spec.settings, &layout, self.evidence.is_some())
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// What the score means and how far it can be trusted here, as sentences; none if no unit has one.
+    pub(crate) fn score_notes(&self) -> Vec<String> {
+        let mut notes = Vec::new();
+        if self.units.iter().any(|unit| unit.score.is_some()) {
+            notes.push("The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.".into());
+            let outside = self.outside_calibration();
+            if !outside.is_empty() {
+                notes.push(format!("This run is outside the calibration: it has {}.", outside.join("; ")));
+            }
+        }
+        notes
+    }
+
+    /// The id of the unit with this index, as text.
+    fn name(&self, unit: usize) -> String {
+        self.units[unit].facts.id.to_string()
+    }
+
+    /// One sentence on why two units are proposed to be merged, without a full stop.
+    pub(crate) fn merge_reason(&self, merge: &Merge) -> String {
+        merge.reason(&|unit| self.name(unit))
     }
 
     /// The mean, over the trials of `scheme`, of one of the figures that it gives beside the stability.
@@ -205,9 +267,9 @@ impl Report {
 
     /// One plain sentence on what happens to the unit, without a full stop.
     pub(crate) fn reason(&self, unit: usize) -> String {
-        let name = |other: usize| self.units[other].facts.id.to_string();
-        self.finished_trials()
-            .reason(unit, self.units[unit].facts.spikes, &name)
+        let name = |other: usize| self.name(other);
+        let of_trials = self.finished_trials().reason(unit, self.units[unit].facts.spikes, &name);
+        self.units[unit].finding.sentence(unit, of_trials, &name)
     }
 
     /// Each is one line that is safe to print.
@@ -218,6 +280,11 @@ impl Report {
         warnings.extend(self.losses.iter().cloned());
         warnings.extend(self.label_damage.clone());
 
+        let repeating = self.units.iter().filter(|unit| unit.flags.contains(&Flag::Duplicates)).count();
+        if repeating > 0 {
+            let units = text::counted(repeating, "unit");
+            warnings.push(format!("the sorter reports some spikes twice; see the flag duplicates on {units}"));
+        }
         let dropped: u64 = self.trials.iter().map(|(_, result)| result.dropped).sum();
         if dropped > 0 {
             let spikes = text::counted(dropped, "spike");

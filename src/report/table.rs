@@ -51,13 +51,16 @@ pub(crate) fn run(report: &Report) -> String {
     );
     if !report.units.is_empty() {
         out += &format!("\n{}\n", aligned(&unit_rows(report)));
-        out += &format!("{}. Stabilities are medians over trials.\n", report.tally().join(", "));
+        if report.has_advice() {
+            out += &format!("Advice: {}.\n", report.tally().join(", "));
+        }
+        out += &format!("{}. Stabilities are medians over trials.\n", report.verdict_tally().join(", "));
     }
     if report.units.iter().any(|unit| unit.provisional()) {
         out += "A verdict with a ? is provisional: one of the run's schemes has not judged that unit yet.\n";
     }
-    if report.units.iter().any(|unit| unit.score.is_some()) {
-        out += "The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.\n";
+    for note in report.score_notes() {
+        out += &format!("{note}\n");
     }
     for warning in report.warnings() {
         out += &format!("warning: {warning}\n");
@@ -70,6 +73,10 @@ fn unit_rows(report: &Report) -> Vec<Vec<String>> {
     let settings = &report.spec.settings;
     let mut columns = Columns::new(units.len());
     columns.add("unit", |unit| units[unit].facts.id.to_string());
+    if report.has_advice() {
+        columns.add("advice", |unit| units[unit].advice.to_string());
+        columns.add("score", |unit| stability_text(units[unit].score));
+    }
     columns.add("spikes", |unit| units[unit].facts.spikes.to_string());
     columns.add_if_any("snr", |unit| decimals(units[unit].facts.measures.snr, 1));
     for &scheme in &settings.schemes {
@@ -86,7 +93,6 @@ fn unit_rows(report: &Report) -> Vec<Vec<String>> {
         }
     }
     columns.add("verdict", |unit| verdict_text(&units[unit]));
-    columns.add_if_any("score", |unit| decimals(units[unit].score, 2));
     columns.add_if_any("label", |unit| Some(units[unit].mark.label?.to_string()));
     columns.add_if_any("flags", |unit| {
         Some(units[unit].flag_names()).filter(|names| !names.is_empty())

@@ -109,7 +109,7 @@ impl<'a> Search<'a> {
         let run = self.run;
         let result_path = run.result_path(task);
         if self.unit_count.is_none() && !self.is_trusted(task, &result_path) {
-            self.unit_count = run.units().ok().map(|units| units.len());
+            self.unit_count = run.units().ok().map(|stored| stored.units.len());
         }
         if let Some(loss) = self.loss_of(task, &result_path, || run.result(trial, self.unit_count))? {
             return Ok(Some(loss));

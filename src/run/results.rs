@@ -11,7 +11,8 @@ use super::{
 use crate::{
     Error, Result,
     data::UnitId,
-    quality::Measures,
+    evidence::Evidence,
+    quality::{Measures, Subject},
     schemes::{Outcome, Trial},
 };
 
@@ -27,10 +28,23 @@ pub(crate) struct UnitFacts {
     pub measures: Measures,
 }
 
+impl UnitFacts {
+    /// What its score is computed from, beside the trials and the evidence.
+    pub(crate) fn subject(&self) -> Subject<'_> {
+        Subject {
+            spikes: self.spikes,
+            measures: &self.measures,
+        }
+    }
+}
+
 /// The content of the baseline's `units.json`.
 #[derive(Serialize, Deserialize)]
-struct StoredUnits {
-    units: Vec<UnitFacts>,
+pub(super) struct StoredUnits {
+    pub units: Vec<UnitFacts>,
+    /// None for clips, and in a run that release 0.1 stored.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    evidence: Option<Evidence>,
 }
 
 /// The content of a trial's `result.json`.
@@ -56,13 +70,17 @@ impl Run {
     }
 
     /// Finishes the baseline.
-    pub(crate) fn store_units(&self, units: Vec<UnitFacts>) -> Result<()> {
-        write_json(&self.result_path(Task::Baseline), &StoredUnits { units })
+    pub(crate) fn store_units(&self, units: Vec<UnitFacts>, evidence: Option<Evidence>) -> Result<()> {
+        write_json(&self.result_path(Task::Baseline), &StoredUnits { units, evidence })
     }
 
-    pub(super) fn units(&self) -> Result<Vec<UnitFacts>> {
-        let stored: StoredUnits = read_json(&self.result_path(Task::Baseline)).map_err(mendable)?;
-        Ok(stored.units)
+    pub(super) fn units(&self) -> Result<StoredUnits> {
+        let path = self.result_path(Task::Baseline);
+        let stored: StoredUnits = read_json(&path).map_err(mendable)?;
+        if stored.evidence.as_ref().is_some_and(|evidence| !evidence.is_sound(stored.units.len())) {
+            return Err(mendable(damaged(&path, "its evidence does not fit its units")));
+        }
+        Ok(stored)
     }
 
     /// Finishes a trial.
@@ -86,6 +104,8 @@ impl Run {
 pub(crate) struct Results {
     /// The baseline's units; none until the baseline is done.
     pub units: Option<Arc<Vec<UnitFacts>>>,
+    /// What the baseline's spikes show of those units, where that is stored.
+    pub evidence: Option<Arc<Evidence>>,
     pub trials: BTreeMap<Trial, Arc<TrialResult>>,
     /// The trials whose results are damaged, with what is wrong. They are not among `trials`.
     damaged: BTreeMap<Trial, String>,
@@ -101,7 +121,9 @@ impl Results {
     /// Reads what has been finished or mended since the last time.
     pub(crate) fn refresh(&mut self, run: &Run, spec: &Spec) -> Result<()> {
         if self.units.is_none() && run.is_finished(Task::Baseline) {
-            self.units = Some(Arc::new(run.units()?));
+            let stored = run.units()?;
+            self.units = Some(Arc::new(stored.units));
+            self.evidence = stored.evidence.map(Arc::new);
         }
         let Some(units) = &self.units else {
             return Ok(());

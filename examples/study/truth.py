@@ -1,0 +1,60 @@
+"""Sets a sorting beside the true one, without the program that is being judged."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from parts import RATE_HZ
+
+TOLERANCE_SAMPLES = 0.5e-3 * RATE_HZ
+LAG_SAMPLES = int(1.5e-3 * RATE_HZ)
+ACCURATE = 0.8
+Train = NDArray[np.int64]
+
+
+def read_trains(folder: Path) -> dict[int, Train]:
+    times = np.load(folder / "spike_times.npy").ravel().astype("int64")
+    units = np.load(folder / "spike_clusters.npy").ravel()
+    return {int(unit): np.sort(times[units == unit]) for unit in np.unique(units)}
+
+
+def matched(found: Train, true: Train) -> int:
+    """How many true spikes were found. They are over twice the tolerance apart, so no found spike matches two.
+
+    Sorters differ in which peak they time a spike by, so the commonest lag between the two trains is taken out.
+    """
+    following = found[np.searchsorted(found, true - LAG_SAMPLES).clip(max=len(found) - 1)]
+    lags = following - true
+    lag = np.bincount(lags[np.abs(lags) <= LAG_SAMPLES] + LAG_SAMPLES, minlength=1).argmax() - LAG_SAMPLES
+    first = np.searchsorted(found, true + lag - TOLERANCE_SAMPLES, "left")
+    end = np.searchsorted(found, true + lag + TOLERANCE_SAMPLES, "right")
+    return int(np.sum(end > first))
+
+
+def accuracy(found: Train, true: Train) -> float:
+    count = matched(found, true)
+    return count / (len(found) + len(true) - count)
+
+
+def accuracies(sorting: Path, truth: Path) -> pd.DataFrame:
+    """By unit id: the neuron that gives it most spikes, and its accuracy, precision and recall for that neuron.
+
+    Of several units that hold one neuron, only the best counts as `accurate`.
+    """
+    neurons = read_trains(truth)
+    rows = {}
+    for unit, train in read_trains(sorting).items():
+        counts = {neuron: matched(train, true) for neuron, true in neurons.items()}
+        neuron = max(counts, key=counts.__getitem__)
+        rows[unit] = {
+            "neuron": neuron,
+            "accuracy": accuracy(train, neurons[neuron]),
+            "precision": counts[neuron] / len(train),
+            "recall": counts[neuron] / len(neurons[neuron]),
+        }
+    units = pd.DataFrame.from_dict(rows, orient="index")
+    is_best = units.index.isin(units.groupby("neuron").accuracy.idxmax())
+    return units.assign(accurate=is_best & (units.accuracy >= ACCURATE))

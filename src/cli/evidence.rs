@@ -1,0 +1,37 @@
+//! `spikestab evidence`, for the study: what the score is computed from. It is hidden, and no promise.
+
+use serde_json::{Value, json};
+
+use super::print_json;
+use crate::{Result, quality::{Subject, score_inputs}, queue, report::Report, run::Home};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    run: String,
+    /// Gather it again from the input first, with no sorter call
+    #[arg(long)]
+    again: bool,
+}
+
+pub(super) fn run(args: &Args) -> Result<()> {
+    let run = Home::locate()?.run(&args.run)?;
+    if args.again {
+        queue::measure_again(&run)?;
+    }
+    let report = Report::load(&run)?;
+    let trials = report.finished_trials();
+    let subjects: Vec<Subject> = report.units.iter().map(|unit| unit.facts.subject()).collect();
+    let evidence = report.evidence.as_deref();
+    let links = evidence.map_or_else(Vec::new, |evidence| trials.links(evidence));
+
+    let mut pairs = Vec::new();
+    for link in &links {
+        pairs.push(json!({
+            "units": link.units(),
+            "shared": [link.pair.sides[0].shared, link.pair.sides[1].shared],
+            "inputs": link.inputs,
+        }));
+    }
+    let units = score_inputs(&trials, &subjects, evidence, &links);
+    print_json(&json!({"units": units, "pairs": Value::Array(pairs)}))
+}

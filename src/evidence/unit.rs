@@ -1,0 +1,157 @@
+//! How one unit's spikes stand out from the noise, and how they differ among themselves.
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    cloud::{Cloud, Mean, Sorted},
+    encoder::Encoder,
+};
+
+const LEAST_SPIKES: usize = 8;
+const POWER_ITERATIONS: usize = 12;
+
+/// Sizes are those of the whole whitened waveform, in standard deviations of the noise along it.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Waveshape {
+    /// The size of its median spike.
+    pub size: f64,
+    /// The size that a twentieth of its spikes fall below.
+    pub weakest: f64,
+    /// How much its spikes differ in size beyond the noise, as a share of their size.
+    pub size_spread: f64,
+    /// From −1 to 1: positive where large spikes trail off further than small ones, as when a threshold cuts these.
+    pub size_skew: f64,
+    /// How much spikes close in time differ in shape beyond the noise, as a share of their size. Mixtures do.
+    pub shape_spread: f64,
+    /// The same spread over that of the noise alone.
+    pub spread_over_noise: f64,
+    /// The share of that spread's variance which a cut in two removes: 0.64 for a Gaussian, up to 1 for two clusters.
+    pub bimodality: f64,
+    /// One less the cosine between its earliest and its latest spikes.
+    pub change: f64,
+    /// The same between neighbouring stretches of its spikes, at its largest.
+    pub jump: f64,
+    /// Its smallest local size over its largest.
+    pub fading: f64,
+}
+
+impl Waveshape {
+    /// `noise` holds windows without spikes, encoded like the `cloud`. None with too few of either.
+    pub(super) fn of(cloud: &Cloud, noise: &Array2<f32>, encoder: &Encoder) -> Option<Self> {
+        if cloud.len() < LEAST_SPIKES || noise.nrows() < LEAST_SPIKES {
+            return None;
+        }
+        let templates = cloud.own_templates();
+        let directions = unit_rows(&templates);
+        let mean_direction = unit_vector(Mean::of(&cloud.rows).values);
+        let noise_sd = Sorted::of(noise.dot(&mean_direction)).spread().max(1e-3);
+        let lengths = (&cloud.rows * &directions).sum_axis(Axis(1));
+        let sizes = Sorted::of(lengths.iter().map(|&length| f64::from(length) / noise_sd));
+        let size = sizes.at(0.5).max(1.0);
+
+        // A spike's size, and where between two samples it fell, say nothing about whose it is.
+        let slopes = encoder.shifted(&templates, 4) - encoder.shifted(&templates, -4);
+        let slopes = unit_rows(&without(&slopes, &directions));
+        let residuals = without(&without(&cloud.rows, &directions), &slopes);
+        let widest = widest_spread(&residuals, noise);
+
+        let stretches = stretch_means(cloud);
+        let steps = stretches.windows(2).map(|pair| 1.0 - pair[0].cosine(&pair[1]));
+        let energies = Sorted::of(stretches.iter().map(|mean| mean.energy));
+        Some(Self {
+            size,
+            weakest: sizes.at(0.05),
+            size_spread: excess(sizes.spread(), 1.0) / size,
+            size_skew: (sizes.at(0.95) + sizes.at(0.05) - 2.0 * sizes.at(0.5))
+                / (sizes.at(0.95) - sizes.at(0.05)).max(1e-3),
+            shape_spread: excess(widest.sd, widest.noise_sd) / (size * noise_sd),
+            spread_over_noise: widest.sd / widest.noise_sd.max(1e-3),
+            bimodality: widest.bimodality,
+            change: 1.0 - stretches[0].cosine(&stretches[stretches.len() - 1]),
+            jump: steps.fold(0.0, f64::max),
+            fading: (energies.at(0.0) / energies.at(1.0)).sqrt(),
+        })
+    }
+}
+
+/// The deviation that is left of `sd` without independent noise of `noise_sd`.
+fn excess(sd: f64, noise_sd: f64) -> f64 {
+    (sd * sd - noise_sd * noise_sd).max(0.0).sqrt()
+}
+
+fn unit_vector(vector: Array1<f32>) -> Array1<f32> {
+    let length = vector.dot(&vector).sqrt().max(1e-6);
+    vector / length
+}
+
+fn row_lengths(rows: &ArrayView2<f32>) -> Array1<f32> {
+    rows.map_axis(Axis(1), |row| row.dot(&row).sqrt().max(1e-6))
+}
+
+fn unit_rows(rows: &Array2<f32>) -> Array2<f32> {
+    rows / &row_lengths(&rows.view()).insert_axis(Axis(1))
+}
+
+/// Each row less its part along its own row of `directions`, which have length 1.
+fn without(rows: &Array2<f32>, directions: &Array2<f32>) -> Array2<f32> {
+    let parts = (rows * directions).sum_axis(Axis(1)).insert_axis(Axis(1));
+    rows - &(directions * &parts)
+}
+
+/// The means of consecutive stretches of the spikes, two at least.
+fn stretch_means(cloud: &Cloud) -> Vec<Mean> {
+    let count = (cloud.len() / cloud.local_spikes()).max(2);
+    let edge = |stretch: usize| stretch * cloud.len() / count;
+    (0..count).map(|stretch| cloud.mean_of(edge(stretch)..edge(stretch + 1))).collect()
+}
+
+/// How spikes and noise spread along the direction in which the spikes spread most.
+#[derive(Default)]
+struct Spread {
+    sd: f64,
+    noise_sd: f64,
+    bimodality: f64,
+}
+
+/// The direction is found on every other spike and measured on the rest, so chance does not widen it.
+fn widest_spread(residuals: &Array2<f32>, noise: &Array2<f32>) -> Spread {
+    let halves = [residuals.slice(s![0..;2, ..]), residuals.slice(s![1..;2, ..])];
+    let mut spread = Spread::default();
+    for half in 0..2 {
+        let direction = leading_direction(halves[half]);
+        let positions = Sorted::of(halves[1 - half].dot(&direction));
+        spread.sd += positions.spread() / 2.0;
+        spread.noise_sd += Sorted::of(noise.dot(&direction)).spread() / 2.0;
+        spread.bimodality += bimodality(&positions) / 2.0;
+    }
+    spread
+}
+
+/// The first principal component of `rows`, each scaled to one length so that no outlier can claim it.
+fn leading_direction(rows: ArrayView2<f32>) -> Array1<f32> {
+    let rows = &rows / &row_lengths(&rows).insert_axis(Axis(1));
+    let covariance = rows.t().dot(&rows);
+    let mut direction = covariance.diag().to_owned();
+    for _ in 0..POWER_ITERATIONS {
+        direction = unit_vector(covariance.dot(&direction));
+    }
+    direction
+}
+
+/// The largest share of the variance that lies between the two sides of a cut, without the outermost values.
+fn bimodality(positions: &Sorted) -> f64 {
+    let trimmed = positions.0.len() / 25;
+    let values = &positions.0[trimmed..positions.0.len() - trimmed];
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let total: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    let mut below = 0.0;
+    let mut between: f64 = 0.0;
+    for (index, value) in values[..values.len() - 1].iter().enumerate() {
+        below += value - mean;
+        let left = (index + 1) as f64;
+        between = between.max(below * below * count / (left * (count - left)));
+    }
+    between / total.max(1e-9)
+}

@@ -1,0 +1,225 @@
+//! The program's one answer for each unit, which follows from its score and the proposed merges.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::{
+    Flows, Trials, Verdict,
+    link::{Cut, Link},
+    score::{self, Subject},
+    trials::ALWAYS_BACK,
+};
+use crate::evidence::Evidence;
+
+/// A unit is kept from this score on, and dropped below the other.
+pub(crate) const KEEP_SCORE: f64 = 0.8;
+pub(crate) const DROP_SCORE: f64 = 0.2;
+/// Two units are taken to be one neuron from this probability on.
+const MERGE_PROBABILITY: f64 = 0.8;
+/// Two groups of units stay apart if any pair across them fires within the refractory period this often, and at this
+/// share of what chance would give.
+const VETO_VIOLATIONS: u64 = 5;
+const VETO_SHARE: f64 = 0.6;
+
+/// What to do with a unit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Advice {
+    /// It is unlikely to be accurate, and no merge is known that would mend it.
+    Drop,
+    /// Its score leaves it open, or it has none.
+    Review,
+    /// It is part of a neuron, of which another unit holds more.
+    Merge,
+    /// It is likely to be accurate as it is.
+    Keep,
+}
+
+impl Advice {
+    pub(crate) const ALL: [Self; 4] = [Self::Keep, Self::Merge, Self::Review, Self::Drop];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Drop => "drop",
+            Self::Review => "review",
+            Self::Merge => "merge",
+            Self::Keep => "keep",
+        }
+    }
+
+    fn of_score(score: Option<f64>) -> Self {
+        match score {
+            Some(KEEP_SCORE..) => Self::Keep,
+            Some(..DROP_SCORE) => Self::Drop,
+            _ => Self::Review,
+        }
+    }
+}
+
+impl fmt::Display for Advice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Two units that are proposed to be merged. A neuron in three pieces has two such proposals.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Merge {
+    /// Their indices in the baseline, the earlier unit first.
+    pub units: [usize; 2],
+    /// That they are one neuron.
+    pub probability: f64,
+    cut: Cut,
+}
+
+impl Merge {
+    /// The other unit, if `unit` is one of the two.
+    pub(crate) fn partner_of(&self, unit: usize) -> Option<usize> {
+        let side = self.units.iter().position(|&own| own == unit)?;
+        Some(self.units[1 - side])
+    }
+
+    /// Such as "41 drifts into 42 at 31 min". `name` gives a unit's id from its index.
+    pub(crate) fn reason(&self, name: &dyn Fn(usize) -> String) -> String {
+        let [unit, partner] = self.units;
+        format!("{} {}", name(unit), lower_first(&self.cut.sentence(unit, &name(partner))))
+    }
+}
+
+fn lower_first(sentence: &str) -> String {
+    sentence[..1].to_lowercase() + &sentence[1..]
+}
+
+/// What the evidence adds to the trials' account of a unit.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Finding(Option<Kind>);
+
+#[derive(Debug, Clone, PartialEq)]
+enum Kind {
+    Artefact,
+    /// It is one neuron with the unit of index `partner`.
+    Piece { partner: usize, cut: Cut },
+    /// The words for the input that costs its score most.
+    Doubt(&'static str),
+}
+
+impl Finding {
+    /// The unit's sentence, given the one that the trials alone would have. `name` gives a unit's id from its index.
+    pub(crate) fn sentence(&self, unit: usize, of_trials: String, name: &dyn Fn(usize) -> String) -> String {
+        match self.0 {
+            None => of_trials,
+            Some(Kind::Artefact) => "Fires mostly in saturated, blank or artefact stretches".into(),
+            Some(Kind::Piece { partner, cut }) => cut.sentence(unit, &name(partner)),
+            Some(Kind::Doubt(doubt)) if of_trials == ALWAYS_BACK => format!("{of_trials}, but {doubt}"),
+            Some(Kind::Doubt(doubt)) => format!("{of_trials}; {doubt}"),
+        }
+    }
+}
+
+/// The answer for one unit.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Answer {
+    /// The estimated probability that it is at least 80% accurate.
+    pub score: Option<f64>,
+    pub advice: Advice,
+    pub finding: Finding,
+}
+
+/// The answers for a whole baseline.
+pub(crate) struct Assessment {
+    /// One per unit.
+    pub answers: Vec<Answer>,
+    /// The likeliest first. Exactly the units in these have the advice `merge`.
+    pub merges: Vec<Merge>,
+}
+
+impl Trials<'_> {
+    /// Every pair that the evidence compared, the likeliest to be one neuron first.
+    pub(crate) fn links<'a>(&self, evidence: &'a Evidence) -> Vec<Link<'a>> {
+        let tables = self.outcomes.iter().map(|(_, outcome)| &outcome.confusion);
+        let flows = Flows::sum(evidence.units.len(), tables);
+        let mut links: Vec<Link> = evidence.pairs.iter().map(|pair| Link::of(pair, &flows)).collect();
+        links.sort_by(|a, b| b.probability.total_cmp(&a.probability));
+        links
+    }
+
+    /// `subjects` has one entry per unit. Clips have no `evidence`, and nor has a run from release 0.1.
+    pub(crate) fn assess(&self, subjects: &[Subject], evidence: Option<&Evidence>) -> Assessment {
+        let links = evidence.map_or_else(Vec::new, |evidence| self.links(evidence));
+        let inputs = score::inputs(self, subjects, evidence, &links);
+        let mut answers = Vec::new();
+        for (unit, subject) in subjects.iter().enumerate() {
+            let mut scored = score::score(&inputs[unit], subject.measures);
+            let verdict = self.standing(unit, subject.spikes).verdict;
+            if verdict == Verdict::Unknown && !scored.is_artefact {
+                scored = score::Scored::default();
+            }
+            let advice = Advice::of_score(scored.score);
+            // An unstable unit's trials already say what is wrong with it.
+            let needs_doubt = advice != Advice::Keep && verdict != Verdict::Unstable;
+            let kind = match scored.doubt {
+                _ if scored.is_artefact => Some(Kind::Artefact),
+                Some(doubt) if needs_doubt => Some(Kind::Doubt(doubt)),
+                _ => None,
+            };
+            answers.push(Answer {
+                score: scored.score,
+                advice,
+                finding: Finding(kind),
+            });
+        }
+        let merges = propose(&links, &mut answers);
+        Assessment { answers, merges }
+    }
+}
+
+/// Joins units by their `links`, the likeliest first, and changes their answers to say so.
+///
+/// A unit that is accurate as it is needs no merge. Its slivers keep their advice, and their sentence names it.
+fn propose(links: &[Link], answers: &mut [Answer]) -> Vec<Merge> {
+    let vetoes: Vec<[usize; 2]> = links.iter().filter(|link| is_veto(link)).map(Link::units).collect();
+    let mut group_of: Vec<usize> = (0..answers.len()).collect();
+    let mut merges = Vec::new();
+    for link in links.iter().take_while(|link| link.probability >= MERGE_PROBABILITY) {
+        let units = link.units();
+        let groups = units.map(|unit| group_of[unit]);
+        let is_across = |veto: &[usize; 2]| groups.iter().all(|group| veto.iter().any(|&unit| group_of[unit] == *group));
+        let has_artefact = units.iter().any(|&unit| answers[unit].finding.0 == Some(Kind::Artefact));
+        if groups[0] == groups[1] || has_artefact || vetoes.iter().any(is_across) {
+            continue;
+        }
+
+        let cut = link.cut();
+        let is_proposed = units.iter().all(|&unit| answers[unit].advice != Advice::Keep);
+        for [unit, partner] in [units, [units[1], units[0]]] {
+            let answer = &mut answers[unit];
+            let has_partner = matches!(answer.finding.0, Some(Kind::Piece { .. }));
+            let is_first_merge = is_proposed && answer.advice != Advice::Merge;
+            if answer.advice != Advice::Keep && (is_first_merge || !has_partner) {
+                answer.finding = Finding(Some(Kind::Piece { partner, cut }));
+            }
+            if is_proposed {
+                answer.advice = Advice::Merge;
+            }
+        }
+        if is_proposed {
+            for group in group_of.iter_mut().filter(|group| **group == groups[1]) {
+                *group = groups[0];
+            }
+            merges.push(Merge {
+                units,
+                probability: link.probability,
+                cut,
+            });
+        }
+    }
+    merges
+}
+
+/// Whether two units fire too close together to be one neuron, however alike they look.
+fn is_veto(link: &Link) -> bool {
+    let pair = link.pair;
+    pair.violations >= VETO_VIOLATIONS && pair.violations as f64 >= VETO_SHARE * pair.chance_violations
+}

@@ -1,0 +1,105 @@
+//! How likely two units are to be one neuron, and how the sorter came to cut it.
+
+use super::{
+    Flows,
+    logistic::{Inputs, MODELS},
+};
+use crate::{evidence::PairEvidence, text};
+
+/// Violations are shrunk towards this share of chance, as if so many had been expected. Few spikes then say little.
+const PRIOR_SHARE: f64 = 0.4;
+const PRIOR_VIOLATIONS: f64 = 1.5;
+/// Below this, two units fire at different times.
+const TOGETHER: f64 = 0.4;
+/// From these shares of its spikes on, a unit repeats another's, or holds the later ones of its bursts.
+const REPEATED_SHARE: f64 = 0.5;
+const FOLLOWING_SHARE: f64 = 0.25;
+
+/// Two neighbouring units, judged.
+pub(crate) struct Link<'a> {
+    pub pair: &'a PairEvidence,
+    pub inputs: Inputs,
+    /// That the two are one neuron.
+    pub probability: f64,
+}
+
+impl<'a> Link<'a> {
+    /// `flows` is the sum of all the trials' confusion tables.
+    pub(super) fn of(pair: &'a PairEvidence, flows: &Flows) -> Self {
+        let [a, b] = &pair.sides;
+        let following = a.following.max(b.following).clamp(0.0, 1.0);
+        let fewer_spikes = flows.rows[a.unit].spikes.min(flows.rows[b.unit].spikes);
+        let inputs = Inputs::from([
+            // The last hundredths of the cosine say the most.
+            ("unlike", ((1.0 - pair.cosine).max(0.0) + 0.01).ln()),
+            // The later spikes of a burst are expected to be smaller.
+            ("size_gap", (a.size / b.size).ln().abs() * (1.0 - following)),
+            (
+                "violations",
+                (pair.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (pair.chance_violations + PRIOR_VIOLATIONS),
+            ),
+            ("apart", 1.0 - pair.together),
+            (
+                "exchanged",
+                (flows.exchanged(a.unit, b.unit) as f64 / fewer_spikes.max(1) as f64).sqrt(),
+            ),
+        ]);
+        Self {
+            pair,
+            probability: MODELS.merge.probability(&inputs).unwrap_or(0.0),
+            inputs,
+        }
+    }
+
+    /// The earlier unit, then the other.
+    pub(crate) fn units(&self) -> [usize; 2] {
+        [self.pair.sides[0].unit, self.pair.sides[1].unit]
+    }
+
+    pub(super) fn cut(&self) -> Cut {
+        let [a, b] = &self.pair.sides;
+        let repeater = if a.shared > b.shared { a } else { b };
+        let follower = if a.following > b.following { a } else { b };
+        if repeater.shared >= REPEATED_SHARE {
+            Cut::Repeat { by: repeater.unit }
+        } else if self.pair.together < TOGETHER {
+            Cut::Drift {
+                from: a.unit,
+                seconds: self.pair.meeting_seconds,
+            }
+        } else if follower.following >= FOLLOWING_SHARE {
+            Cut::Burst { later: follower.unit }
+        } else {
+            Cut::Other
+        }
+    }
+}
+
+/// How one neuron came to be two units. The numbers are indices of baseline units.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Cut {
+    /// One takes over `from` the other, so many `seconds` into the data.
+    Drift { from: usize, seconds: f64 },
+    /// One holds the `later`, smaller spikes of the other's bursts.
+    Burst { later: usize },
+    /// Most spikes of one are the other's, found again.
+    Repeat { by: usize },
+    Other,
+}
+
+impl Cut {
+    /// What it means for `unit`, whose partner has the id `partner`.
+    pub(super) fn sentence(self, unit: usize, partner: &str) -> String {
+        match self {
+            Self::Drift { from, seconds } if from == unit => {
+                format!("Drifts into {partner} at {}", text::duration(seconds))
+            }
+            Self::Drift { seconds, .. } => format!("Takes over from {partner} at {}", text::duration(seconds)),
+            Self::Burst { later } if later == unit => format!("Holds the later spikes of {partner}'s bursts"),
+            Self::Burst { .. } => format!("Leaves the later spikes of its bursts to {partner}"),
+            Self::Repeat { by } if by == unit => format!("Repeats the spikes of {partner}"),
+            Self::Repeat { .. } => format!("Has spikes that {partner} repeats"),
+            Self::Other => format!("Looks like one neuron with {partner}"),
+        }
+    }
+}
