@@ -159,7 +159,10 @@ fn judge(baseline: &Baseline, measured: &Measured, trials: &Trials) -> Vec<UnitS
     for (unit, answer) in assessment.answers.iter().enumerate() {
         let spikes = counts[unit];
         let standing = trials.standing(unit, spikes);
-        let samples = standing.stability.into_iter().map(|(scheme, summary)| (scheme, summary.samples));
+        let samples = standing
+            .stability
+            .into_iter()
+            .map(|(scheme, summary)| (scheme, summary.samples));
         let partners = assessment.merges.iter().filter_map(|merge| merge.partner_of(unit));
         units.push(UnitStability {
             id: ids[unit].clone(),
@@ -168,7 +171,9 @@ fn judge(baseline: &Baseline, measured: &Measured, trials: &Trials) -> Vec<UnitS
             merge_with: partners.map(|partner| ids[partner].clone()).collect(),
             verdict: standing.verdict,
             score: answer.score,
-            reason: answer.finding.sentence(unit, trials.reason(unit, spikes, &name), &name),
+            reason: answer
+                .finding
+                .sentence(unit, trials.reason(unit, subjects[unit], &name), &name),
             samples: samples.collect(),
         });
     }

@@ -3,7 +3,13 @@
 use serde_json::{Value, json};
 
 use super::print_json;
-use crate::{Result, quality::{Subject, score_inputs}, queue, report::Report, run::Home};
+use crate::{
+    Result,
+    quality::{Subject, score_inputs},
+    queue,
+    report::Report,
+    run::Home,
+};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -61,7 +61,9 @@ impl Cloud {
 
     /// How many spikes make a local mean.
     pub(super) fn local_spikes(&self) -> usize {
-        (self.len() / 6).clamp(LOCAL_SPIKES.start, LOCAL_SPIKES.end).min(self.len())
+        (self.len() / 6)
+            .clamp(LOCAL_SPIKES.start, LOCAL_SPIKES.end)
+            .min(self.len())
     }
 
     /// The spikes around the one with the given index.

@@ -48,7 +48,9 @@ mod tests {
     #[test]
     fn a_gaussian_cut_one_deviation_below_its_mean_lacks_its_tail() {
         let mut random = crate::data::random(1);
-        let mut amplitudes: Vec<f64> = (0..100_000).map(|_| random.sample(rand_distr::StandardNormal)).collect();
+        let mut amplitudes: Vec<f64> = (0..100_000)
+            .map(|_| random.sample(rand_distr::StandardNormal))
+            .collect();
         assert!(missing_share(&amplitudes).unwrap() < 0.002);
         amplitudes.retain(|&amplitude| amplitude > -1.0);
         // The tail is 0.159. Smoothing lifts the lowest bin, which adds a little.

@@ -138,8 +138,16 @@ impl Encoder {
     }
 
     pub(super) fn reader(&self, unit: usize) -> Reader {
-        let whiteners: Vec<&Whitener> = self.sites[unit].columns.iter().map(|own| &self.whiteners[own]).collect();
-        let columns: BTreeSet<usize> = whiteners.iter().flat_map(|whitener| &whitener.columns).copied().collect();
+        let whiteners: Vec<&Whitener> = self.sites[unit]
+            .columns
+            .iter()
+            .map(|own| &self.whiteners[own])
+            .collect();
+        let columns: BTreeSet<usize> = whiteners
+            .iter()
+            .flat_map(|whitener| &whitener.columns)
+            .copied()
+            .collect();
         let columns: Vec<usize> = columns.into_iter().collect();
         let mut mixing = Array2::zeros((whiteners.len(), columns.len()));
         for (row, whitener) in whiteners.iter().enumerate() {
@@ -165,12 +173,16 @@ impl Encoder {
     /// One window of noise, encoded as a spike would be.
     pub(super) fn encode_noise(&self, reader: &Reader, window: usize) -> Array2<f32> {
         let rows = self.noise.rows_of(&reader.columns);
-        reader.mixing.dot(&self.noise.values.index_axis(Axis(1), window).select(Axis(0), &rows))
+        reader
+            .mixing
+            .dot(&self.noise.values.index_axis(Axis(1), window).select(Axis(0), &rows))
     }
 
     /// Encoded spikes, one a row, as they would be if read `steps` small steps later.
     pub(super) fn shifted(&self, rows: &Array2<f32>, steps: isize) -> Array2<f32> {
-        let by_channel = rows.to_shape((rows.len() / self.shapes(), self.shapes())).expect("a row holds whole channels");
+        let by_channel = rows
+            .to_shape((rows.len() / self.shapes(), self.shapes()))
+            .expect("a row holds whole channels");
         let moved = by_channel.dot(&self.shifts[(steps + SHIFT_STEPS) as usize]);
         moved.to_shape(rows.dim()).expect("the size is the same").into_owned()
     }
@@ -227,8 +239,15 @@ fn sites_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Site>, Vec
 ///
 /// Unlike the time of the largest peak, it never jumps between two similar waveforms.
 fn centre_of_energy(waves: &Array2<f32>) -> Option<f64> {
-    let weights = waves.mapv(|value| f64::from(value).powi(2)).sum_axis(Axis(0)).mapv(|energy| energy * energy);
-    let moment: f64 = weights.iter().enumerate().map(|(sample, weight)| sample as f64 * weight).sum();
+    let weights = waves
+        .mapv(|value| f64::from(value).powi(2))
+        .sum_axis(Axis(0))
+        .mapv(|energy| energy * energy);
+    let moment: f64 = weights
+        .iter()
+        .enumerate()
+        .map(|(sample, weight)| sample as f64 * weight)
+        .sum();
     Some(moment / weights.sum()).filter(|centre| centre.is_finite())
 }
 
@@ -276,7 +295,10 @@ fn regression(from: &Array2<f32>, to: &Array2<f32>) -> Array2<f32> {
     let gram = to_matrix(&from.t().dot(from));
     let ridge = DMatrix::identity(size, size) * (1e-4 * gram.trace() / size as f64).max(1e-100);
     let cross = to_matrix(&from.t().dot(to)) + &ridge;
-    let solution = (gram + ridge).lu().solve(&cross).unwrap_or(DMatrix::identity(size, size));
+    let solution = (gram + ridge)
+        .lu()
+        .solve(&cross)
+        .unwrap_or(DMatrix::identity(size, size));
     Array2::from_shape_fn((size, size), |index| solution[index] as f32)
 }
 
@@ -302,7 +324,10 @@ impl NoiseWindows {
             values.slice_mut(s![.., index, ..]).assign(&traces.dot(shapes));
         }
         Ok(Self {
-            times: firsts.iter().map(|&first| (first + window.before as u64) as f64).collect(),
+            times: firsts
+                .iter()
+                .map(|&first| (first + window.before as u64) as f64)
+                .collect(),
             columns,
             values,
         })
@@ -330,7 +355,9 @@ impl NoiseWindows {
     fn whitener(&self, columns: Vec<usize>) -> Whitener {
         let (_, windows, shapes) = self.values.dim();
         let rows = self.values.select(Axis(0), &self.rows_of(&columns));
-        let stretch = rows.to_shape((columns.len(), windows * shapes)).expect("the size is the same");
+        let stretch = rows
+            .to_shape((columns.len(), windows * shapes))
+            .expect("the size is the same");
         Whitener {
             weights: whitening_matrix(&[stretch.into_owned()], shapes).row(0).to_owned(),
             columns,

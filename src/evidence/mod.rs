@@ -65,7 +65,12 @@ impl Evidence {
         if sorting.ids.is_empty() {
             return Ok(Self::default());
         }
-        let bad_stretches: Vec<Range<u64>> = templates.flaws.stretches.iter().map(|flaw| flaw.samples.clone()).collect();
+        let bad_stretches: Vec<Range<u64>> = templates
+            .flaws
+            .stretches
+            .iter()
+            .map(|flaw| flaw.samples.clone())
+            .collect();
         let bad_share = templates.flaws.samples() as f64 / recording.samples() as f64;
         let encoder = Encoder::learn(recording, templates, &bad_stretches)?;
         let sampler = Sampler {
@@ -106,6 +111,11 @@ impl Evidence {
 
     /// Whether stored evidence can be indexed safely as that of `units` units.
     pub(crate) fn is_sound(&self, units: usize) -> bool {
-        self.units.len() == units && self.pairs.iter().flat_map(|pair| &pair.sides).all(|side| side.unit < units)
+        self.units.len() == units
+            && self
+                .pairs
+                .iter()
+                .flat_map(|pair| &pair.sides)
+                .all(|side| side.unit < units)
     }
 }

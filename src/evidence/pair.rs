@@ -118,7 +118,9 @@ impl Comparer<'_> {
             unit: usize,
             cosine: f32,
         }
-        let Some(own_mean) = &means[unit] else { return Vec::new() };
+        let Some(own_mean) = &means[unit] else {
+            return Vec::new();
+        };
         let sites = &self.encoder.sites;
         let holds_peak = |unit: usize, other: usize| sites[unit].columns.contains(&sites[other].peak.column);
         let mut neighbours = Vec::new();
@@ -135,14 +137,21 @@ impl Comparer<'_> {
             }
         }
         neighbours.sort_by(|a, b| b.cosine.total_cmp(&a.cosine));
-        neighbours.iter().take(NEIGHBOURS).map(|neighbour| neighbour.unit).collect()
+        neighbours
+            .iter()
+            .take(NEIGHBOURS)
+            .map(|neighbour| neighbour.unit)
+            .collect()
     }
 
     fn compare(&self, units: [usize; 2]) -> PairEvidence {
         let mut clouds = [0, 1].map(|side| {
             let cloud = self.snippets[units[side]].cloud();
             let shared = self.shared_values(units[side], units[1 - side]);
-            Cloud::new(cloud.times, cloud.rows.select(Axis(1), &shared).as_standard_layout().into_owned())
+            Cloud::new(
+                cloud.times,
+                cloud.rows.select(Axis(1), &shared).as_standard_layout().into_owned(),
+            )
         });
         let meeting = [0, 1].map(|side| nearest_in_time(&clouds[side], &self.trains[units[1 - side]]));
         self.align(&mut clouds, &meeting);
@@ -153,7 +162,8 @@ impl Comparer<'_> {
             let other = 1 - side;
             let own_train = &self.trains[units[side]];
             let other_train = &self.trains[units[other]];
-            let share_at = |ms: Range<f64>| share_with_partner(own_train, other_train, self.lags(units[side], units[other], ms));
+            let share_at =
+                |ms: Range<f64>| share_with_partner(own_train, other_train, self.lags(units[side], units[other], ms));
             Side {
                 unit: units[side],
                 size: means[side].energy.sqrt(),

@@ -103,7 +103,13 @@ impl Sampler<'_> {
 
         let mut picks = Vec::new();
         for (unit, snippets) in samples.iter().enumerate() {
-            picks.extend(snippets.times.iter().enumerate().map(|(row, &time)| Pick { time, unit, row }));
+            picks.extend(
+                snippets
+                    .times
+                    .iter()
+                    .enumerate()
+                    .map(|(row, &time)| Pick { time, unit, row }),
+            );
         }
         picks.par_sort_by(|a, b| a.time.total_cmp(&b.time));
 
@@ -171,7 +177,12 @@ impl Sampler<'_> {
     pub(super) fn noise(&self, unit: usize) -> Array2<f32> {
         let reader = self.encoder.reader(unit);
         let offset = self.encoder.sites[unit].centre_samples;
-        let times: Vec<f64> = self.encoder.noise_times().iter().map(|centre| centre - offset).collect();
+        let times: Vec<f64> = self
+            .encoder
+            .noise_times()
+            .iter()
+            .map(|centre| centre - offset)
+            .collect();
         let windows = self.lone(unit, &times, |_| true);
         let mut values = Vec::new();
         for &window in &windows {

@@ -74,7 +74,10 @@ pub(super) fn share_with_partner(a: &[f64], b: &[f64], lags: Range<f64>) -> f64 
 pub(super) fn gap_to(times: &[f64], time: f64) -> f64 {
     let next = times.partition_point(|&other| other < time);
     let around = &times[next.saturating_sub(1)..times.len().min(next + 1)];
-    around.iter().map(|other| (other - time).abs()).fold(f64::INFINITY, f64::min)
+    around
+        .iter()
+        .map(|other| (other - time).abs())
+        .fold(f64::INFINITY, f64::min)
 }
 
 #[cfg(test)]

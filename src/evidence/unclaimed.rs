@@ -56,7 +56,10 @@ pub(super) fn search(
     let recording = sampler.recording;
     let sites = &sampler.encoder.sites;
     let filter = HighPass::new(recording.rate_hz(), DEFAULT_CUTOFF_HZ);
-    let len = recording.layout.samples_in(STRETCH_MS).min(recording.samples() as usize);
+    let len = recording
+        .layout
+        .samples_in(STRETCH_MS)
+        .min(recording.samples() as usize);
     let isolation = recording.layout.samples_in(ISOLATION_MS);
     let columns: BTreeSet<usize> = sites.iter().map(|site| site.peak.column).collect();
     let columns = Vec::from_iter(columns);
@@ -67,13 +70,18 @@ pub(super) fn search(
         for (unit, site) in sites.iter().enumerate() {
             let trace = traces.row(columns.partition_point(|&column| column < site.peak.column));
             let extrema = extrema(trace, peaks[unit], isolation).into_iter();
-            let mut times: Vec<f64> = extrema.map(|at| (stretch.start + at as u64) as f64 - site.peak_samples).collect();
+            let mut times: Vec<f64> = extrema
+                .map(|at| (stretch.start + at as u64) as f64 - site.peak_samples)
+                .collect();
             times.retain(|&time| !sampler.is_spoilt(unit, time) && !sampler.is_claimed(unit, time, ISOLATION_MS));
             times_by_unit.push(times);
         }
         Ok(times_by_unit)
     };
-    let stretches: Vec<Range<u64>> = recording.spread(STRETCHES, len).map(|first| first..first + len as u64).collect();
+    let stretches: Vec<Range<u64>> = recording
+        .spread(STRETCHES, len)
+        .map(|first| first..first + len as u64)
+        .collect();
     let mut times_by_unit = vec![Vec::new(); sites.len()];
     for (index, batch) in stretches.chunks(rayon::current_num_threads()).enumerate() {
         progress((index * batch.len()) as f64 / stretches.len() as f64)?;
@@ -90,7 +98,10 @@ pub(super) fn search(
         candidates.push(Candidates {
             times: super::snippets::even_sample(times, CANDIDATES),
             found: times.len(),
-            own_spikes: stretches.iter().map(|stretch| spikes_before(stretch.end) - spikes_before(stretch.start)).sum(),
+            own_spikes: stretches
+                .iter()
+                .map(|stretch| spikes_before(stretch.end) - spikes_before(stretch.start))
+                .sum(),
         });
     }
     Ok(candidates)
@@ -126,7 +137,10 @@ impl Candidates {
         let templates = own.templates_at(&read.times);
         let sizes = (&read.rows * &templates).sum_axis(Axis(1)) / (&templates * &templates).sum_axis(Axis(1));
         let misfits = least_misfits(read, &templates, encoder);
-        let fitting = misfits.iter().zip(&sizes).filter(|(misfit, size)| **misfit <= limit && **size >= LEAST_SIZE);
+        let fitting = misfits
+            .iter()
+            .zip(&sizes)
+            .filter(|(misfit, size)| **misfit <= limit && **size >= LEAST_SIZE);
         let in_all = fitting.count() as f64 * self.found as f64 / read.len() as f64;
         in_all / (self.own_spikes as f64 + PRIOR_SPIKES)
     }

@@ -103,7 +103,9 @@ fn without(rows: &Array2<f32>, directions: &Array2<f32>) -> Array2<f32> {
 fn stretch_means(cloud: &Cloud) -> Vec<Mean> {
     let count = (cloud.len() / cloud.local_spikes()).max(2);
     let edge = |stretch: usize| stretch * cloud.len() / count;
-    (0..count).map(|stretch| cloud.mean_of(edge(stretch)..edge(stretch + 1))).collect()
+    (0..count)
+        .map(|stretch| cloud.mean_of(edge(stretch)..edge(stretch + 1)))
+        .collect()
 }
 
 /// How spikes and noise spread along the direction in which the spikes spread most.

@@ -5,9 +5,9 @@ use std::fmt;
 use serde::Serialize;
 
 use super::{
-    Flows, Trials, Verdict,
+    Flows, Subject, Trials, Verdict,
     link::{Cut, Link},
-    score::{self, Subject},
+    score,
     trials::ALWAYS_BACK,
 };
 use crate::evidence::Evidence;
@@ -84,7 +84,11 @@ impl Merge {
     /// Such as "41 drifts into 42 at 31 min". `name` gives a unit's id from its index.
     pub(crate) fn reason(&self, name: &dyn Fn(usize) -> String) -> String {
         let [unit, partner] = self.units;
-        format!("{} {}", name(unit), lower_first(&self.cut.sentence(unit, &name(partner))))
+        format!(
+            "{} {}",
+            name(unit),
+            lower_first(&self.cut.sentence(unit, &name(partner)))
+        )
     }
 }
 
@@ -100,7 +104,10 @@ pub(crate) struct Finding(Option<Kind>);
 enum Kind {
     Artefact,
     /// It is one neuron with the unit of index `partner`.
-    Piece { partner: usize, cut: Cut },
+    Piece {
+        partner: usize,
+        cut: Cut,
+    },
     /// The words for the input that costs its score most.
     Doubt(&'static str),
 }
@@ -185,8 +192,14 @@ fn propose(links: &[Link], answers: &mut [Answer]) -> Vec<Merge> {
     for link in links.iter().take_while(|link| link.probability >= MERGE_PROBABILITY) {
         let units = link.units();
         let groups = units.map(|unit| group_of[unit]);
-        let is_across = |veto: &[usize; 2]| groups.iter().all(|group| veto.iter().any(|&unit| group_of[unit] == *group));
-        let has_artefact = units.iter().any(|&unit| answers[unit].finding.0 == Some(Kind::Artefact));
+        let is_across = |veto: &[usize; 2]| {
+            groups
+                .iter()
+                .all(|group| veto.iter().any(|&unit| group_of[unit] == *group))
+        };
+        let has_artefact = units
+            .iter()
+            .any(|&unit| answers[unit].finding.0 == Some(Kind::Artefact));
         if groups[0] == groups[1] || has_artefact || vetoes.iter().any(is_across) {
             continue;
         }

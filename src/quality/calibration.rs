@@ -27,11 +27,17 @@ pub(crate) fn departures(settings: &Settings, layout: &Layout, has_evidence: boo
         departures.push(format!("β of {}, not {}", settings.beta, default.beta));
     }
     if settings.tolerance_ms != default.tolerance_ms {
-        departures.push(format!("a tolerance of {} ms, not {}", settings.tolerance_ms, default.tolerance_ms));
+        departures.push(format!(
+            "a tolerance of {} ms, not {}",
+            settings.tolerance_ms, default.tolerance_ms
+        ));
     }
 
     if !SECONDS.contains(&layout.seconds()) {
-        departures.push(format!("a length of {}, not 2 to 20 min", text::duration(layout.seconds())));
+        departures.push(format!(
+            "a length of {}, not 2 to 20 min",
+            text::duration(layout.seconds())
+        ));
     }
     if !RATES_HZ.contains(&layout.rate) {
         departures.push(format!("a rate of {:.0} kHz, not 30", layout.rate / 1e3));

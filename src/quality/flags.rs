@@ -80,7 +80,9 @@ mod tests {
     fn neuron(seed: u64) -> Vec<f64> {
         let mut rng = random(seed);
         let next = |time: &f64| Some(time + 90.0 + 2910.0 * rng.sample::<f64, _>(rand_distr::Exp1));
-        std::iter::successors(Some(0.0), next).take_while(|&time| time < 18e6).collect()
+        std::iter::successors(Some(0.0), next)
+            .take_while(|&time| time < 18e6)
+            .collect()
     }
 
     #[test]
@@ -111,7 +113,10 @@ mod tests {
     fn hum_is_flagged_though_it_skips_cycles_and_is_off_nominal() {
         let mut rng = random(3);
         let cycles = (0..29_000).map(|cycle| f64::from(cycle) * 30_000.0 / 49.96);
-        assert_eq!(measures(cycles.filter(|_| rng.random_bool(0.2)).collect()).flags(), [Flag::Hum]);
+        assert_eq!(
+            measures(cycles.filter(|_| rng.random_bool(0.2)).collect()).flags(),
+            [Flag::Hum]
+        );
     }
 
     #[test]

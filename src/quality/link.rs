@@ -79,11 +79,18 @@ impl<'a> Link<'a> {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Cut {
     /// One takes over `from` the other, so many `seconds` into the data.
-    Drift { from: usize, seconds: f64 },
+    Drift {
+        from: usize,
+        seconds: f64,
+    },
     /// One holds the `later`, smaller spikes of the other's bursts.
-    Burst { later: usize },
+    Burst {
+        later: usize,
+    },
     /// Most spikes of one are the other's, found again.
-    Repeat { by: usize },
+    Repeat {
+        by: usize,
+    },
     Other,
 }
 

@@ -65,7 +65,8 @@ mod tests {
 
     #[test]
     fn an_input_counts_only_within_its_fitted_range() {
-        let model: Logistic = toml::from_str("constant = -1.0\nterms.x = { weight = 0.5, low = 0.0, high = 2.0 }").unwrap();
+        let model: Logistic =
+            toml::from_str("constant = -1.0\nterms.x = { weight = 0.5, low = 0.0, high = 2.0 }").unwrap();
         let at = |x: f64| model.probability(&Inputs::from([("x", x)]));
         assert_eq!([at(2.0), at(1e9), at(f64::NAN)], [Some(0.5), Some(0.5), None]);
         assert_eq!(at(f64::NEG_INFINITY), Some(1.0 / (1.0 + 1f64.exp())));

@@ -40,6 +40,13 @@ pub(crate) struct Measures {
     pub short_intervals: Option<ShortIntervals>,
 }
 
+/// What the baseline's trains and templates say of one unit.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub spikes: u64,
+    pub measures: &'a Measures,
+}
+
 impl Measures {
     /// `train` is ascending, in samples, and not empty.
     pub(crate) fn of(train: &[f64], peak: Peak, layout: &Layout) -> Self {
@@ -47,7 +54,10 @@ impl Measures {
         let seconds = layout.seconds();
         let amplitude = f64::from(peak.value.abs());
         let intervals_s: Vec<f64> = train.windows(2).map(|pair| (pair[1] - pair[0]) / layout.rate).collect();
-        let violations = intervals_s.iter().filter(|&&interval| interval < REFRACTORY_MS / 1e3).count();
+        let violations = intervals_s
+            .iter()
+            .filter(|&&interval| interval < REFRACTORY_MS / 1e3)
+            .count();
         let lockings = MAINS_HZ.into_iter().filter_map(|hz| mains_locking(&intervals_s, hz));
         Self {
             rate_hz: Some(spikes / seconds),
@@ -66,7 +76,11 @@ impl Measures {
 
     /// Where a stored run has only Hill's ratio, chance is that of a steady rate, and duplicates count as violations.
     pub(super) fn short_intervals(&self) -> ShortIntervals {
-        match (self.short_intervals, self.isi_violations_count, self.isi_violations_ratio) {
+        match (
+            self.short_intervals,
+            self.isi_violations_count,
+            self.isi_violations_ratio,
+        ) {
             (Some(intervals), ..) => intervals,
             (None, Some(violations @ 1..), Some(ratio)) => ShortIntervals {
                 duplicates: 0,
@@ -97,13 +111,18 @@ fn presence_ratio(train: &[f64], layout: &Layout) -> Option<f64> {
 /// that follows such pulses skips only multiples of one number. It then counts as not locked at all.
 fn mains_locking(intervals_s: &[f64], hz: f64) -> Option<f64> {
     // Intervals within a burst are all near zero periods, which would look like locking.
-    let periods = intervals_s.iter().map(|interval| interval * hz).filter(|&periods| periods > 0.5);
+    let periods = intervals_s
+        .iter()
+        .map(|interval| interval * hz)
+        .filter(|&periods| periods > 0.5);
     let periods: Vec<f64> = periods.take(LOCKING_INTERVALS.end).collect();
     if periods.len() < LOCKING_INTERVALS.start {
         return None;
     }
     let locking_to = |multiple: u32| {
-        let cosines = periods.iter().map(|periods| (TAU * periods / f64::from(multiple)).cos());
+        let cosines = periods
+            .iter()
+            .map(|periods| (TAU * periods / f64::from(multiple)).cos());
         cosines.sum::<f64>() / periods.len() as f64
     };
     let locking = locking_to(1);

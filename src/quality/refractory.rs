@@ -73,7 +73,9 @@ pub(super) fn sliding_contamination(train: &[f64], layout: &Layout) -> Option<f6
         }
         false
     };
-    (1..=SLIDING_STEPS).map(|step| f64::from(step) / 200.0).find(|&share| rules_out(share))
+    (1..=SLIDING_STEPS)
+        .map(|step| f64::from(step) / 200.0)
+        .find(|&share| rules_out(share))
 }
 
 /// The chance that a Poisson count with this `mean` is at most `count`.

@@ -3,7 +3,7 @@
 //! A unit is accurate if it is pure and whole. Each input stands for one way of being neither.
 
 use super::{
-    Flag, Measures, Trials,
+    Flag, Measures, Subject, Trials,
     link::Link,
     logistic::{Inputs, MODELS},
 };
@@ -41,13 +41,6 @@ const DOUBTS: [(&str, &str); 11] = [
     ("violations", "breaks the refractory period"),
 ];
 
-/// What the baseline's trains and templates say of one unit.
-#[derive(Clone, Copy)]
-pub(crate) struct Subject<'a> {
-    pub spikes: u64,
-    pub measures: &'a Measures,
-}
-
 /// A score, and the main reason why it is not higher that the trials do not show.
 #[derive(Default)]
 pub(super) struct Scored {
@@ -57,11 +50,17 @@ pub(super) struct Scored {
 }
 
 /// The inputs of each unit's score. Those of a scheme that has not judged it are missing.
-pub(crate) fn inputs(trials: &Trials, subjects: &[Subject], evidence: Option<&Evidence>, links: &[Link]) -> Vec<Inputs> {
+pub(crate) fn inputs(
+    trials: &Trials,
+    subjects: &[Subject],
+    evidence: Option<&Evidence>,
+    links: &[Link],
+) -> Vec<Inputs> {
     let mut all = Vec::new();
     for (unit, subject) in subjects.iter().enumerate() {
         let short = subject.measures.short_intervals();
-        let violations = (short.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
+        let violations =
+            (short.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
         let mut inputs = Inputs::from([("spikes", (subject.spikes as f64).ln()), ("violations", violations)]);
         inputs.extend(subject.measures.snr.map(|snr| ("snr", snr.ln())));
         for scheme in [Scheme::Reversal, Scheme::Addition] {
@@ -158,7 +157,11 @@ pub(super) fn score(inputs: &Inputs, measures: &Measures) -> Scored {
         };
     }
     let has_evidence = inputs.contains_key("weakest");
-    let model = if has_evidence { &MODELS.score } else { &MODELS.score_without_evidence };
+    let model = if has_evidence {
+        &MODELS.score
+    } else {
+        &MODELS.score_without_evidence
+    };
     let Some(score) = model.probability(inputs) else {
         return Scored::default();
     };

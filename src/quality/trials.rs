@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::{
     Criteria, Summary, Verdict,
     fate::{Added, Fate, Mishap, mishap},
+    measures::Subject,
     samples_of,
 };
 use crate::{
@@ -83,20 +84,25 @@ impl Trials<'_> {
         ranks.into_iter().map(|rank| rank.scheme).collect()
     }
 
-    /// One plain sentence on what happens to a unit of so many `spikes`, without a full stop.
+    /// One plain sentence on what happens to a unit in the trials, without a full stop.
     ///
     /// `name` gives a unit's id from its index.
-    pub(crate) fn reason(&self, unit: usize, spikes: u64, name: &dyn Fn(usize) -> String) -> String {
+    pub(crate) fn reason(&self, unit: usize, subject: Subject, name: &dyn Fn(usize) -> String) -> String {
         let schemes = self.harshest_first(unit);
         if schemes.is_empty() && !self.have_ended {
             return "No trial has judged it yet".into();
         }
-        if spikes < self.criteria.min_spikes {
+        if subject.spikes < self.criteria.min_spikes {
             return "Too few spikes to judge".into();
         }
         let lacking = self.settings.schemes.iter().find(|scheme| !schemes.contains(scheme));
         if let (Some(scheme), true) = (lacking, self.have_ended) {
             return format!("No {scheme} trial judged it");
+        }
+        let mut spikes = subject.spikes;
+        if self.settings.refinements.safeguards.repeats {
+            // The trials' tables count a spike that was reported twice only once.
+            spikes = spikes.saturating_sub(subject.measures.short_intervals().duplicates);
         }
         for scheme in schemes {
             if let Some(sentence) = self.shortfall(scheme, unit, spikes, name) {
@@ -197,7 +203,14 @@ mod tests {
             outcomes: settings.plan().into_iter().zip(outcomes).collect(),
             have_ended,
         };
-        (trials.standing(0, 100), trials.reason(0, 100, &|unit| unit.to_string()))
+        let subject = Subject {
+            spikes: 100,
+            measures: &Default::default(),
+        };
+        (
+            trials.standing(0, 100),
+            trials.reason(0, subject, &|unit| unit.to_string()),
+        )
     }
 
     #[test]

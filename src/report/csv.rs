@@ -45,7 +45,6 @@ pub(super) fn rows(report: &Report) -> Vec<Vec<String>> {
     let settings = &report.spec.settings;
     let mut columns = Columns::new(units.len());
     columns.add("id", |unit| id(&units[unit].facts.id));
-    columns.add("advice", |unit| units[unit].advice.to_string());
     columns.add("spikes", |unit| units[unit].facts.spikes.to_string());
     columns.add("channel", |unit| units[unit].facts.channel.to_string());
     columns.add("verdict", |unit| units[unit].verdict.to_string());
@@ -79,12 +78,19 @@ pub(super) fn rows(report: &Report) -> Vec<Vec<String>> {
     columns.add("flags", |unit| units[unit].flag_names());
     columns.add("reason", |unit| report.reason(unit));
     columns.add("note", |unit| optional(units[unit].mark.note.as_deref().map(inert)));
+    // Scripts may count columns, so further ones go at the end.
+    columns.add("advice", |unit| units[unit].advice.to_string());
     columns.add("provisional", |unit| units[unit].provisional().to_string());
-    columns.add("sliding_rp_violation", |unit| optional(measures(unit).sliding_rp_violation));
+    columns.add("sliding_rp_violation", |unit| {
+        optional(measures(unit).sliding_rp_violation)
+    });
     columns.add("amplitude_cutoff", |unit| optional(measures(unit).amplitude_cutoff));
     columns.add("merge_with", |unit| {
         let partners = report.merges.iter().filter_map(|merge| merge.partner_of(unit));
-        partners.map(|partner| id(&units[partner].facts.id)).collect::<Vec<_>>().join(" ")
+        partners
+            .map(|partner| id(&units[partner].facts.id))
+            .collect::<Vec<_>>()
+            .join(" ")
     });
     columns.into_rows()
 }

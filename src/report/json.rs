@@ -3,7 +3,10 @@
 use serde_json::{Map, Value, json};
 
 use super::Report;
-use crate::{quality::Merge, run::{FORMAT, Input, Overview, Task}};
+use crate::{
+    quality::Merge,
+    run::{FORMAT, Input, Overview, Task},
+};
 
 /// What `show --json` prints.
 pub(crate) fn run(report: &Report) -> Value {

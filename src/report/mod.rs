@@ -194,7 +194,9 @@ impl Report {
     /// Such as `["212 stable", "58 marginal", "133 unstable"]`.
     pub(crate) fn verdict_tally(&self) -> Vec<String> {
         let given = Verdict::ALL.into_iter().filter(|&verdict| self.count(verdict) > 0);
-        given.map(|verdict| format!("{} {verdict}", self.count(verdict))).collect()
+        given
+            .map(|verdict| format!("{} {verdict}", self.count(verdict)))
+            .collect()
     }
 
     /// Each way in which the run's settings or data lie outside the study that calibrated the score.
@@ -211,10 +213,15 @@ impl Report {
     pub(crate) fn score_notes(&self) -> Vec<String> {
         let mut notes = Vec::new();
         if self.units.iter().any(|unit| unit.score.is_some()) {
-            notes.push("The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.".into());
+            notes.push(
+                "The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.".into(),
+            );
             let outside = self.outside_calibration();
             if !outside.is_empty() {
-                notes.push(format!("This run is outside the calibration: it has {}.", outside.join("; ")));
+                notes.push(format!(
+                    "This run is outside the calibration: it has {}.",
+                    outside.join("; ")
+                ));
             }
         }
         notes
@@ -238,23 +245,6 @@ impl Report {
         Summary::of(values.collect()).mean
     }
 
-    /// The share of added spikes that came back.
-    pub(crate) fn recovered(&self, unit: usize) -> Summary {
-        Summary::of(
-            self.outcomes(Scheme::Addition)
-                .filter_map(|(_, outcome)| *outcome.recovered.get(unit)?)
-                .collect(),
-        )
-    }
-
-    pub(crate) fn slope(&self, unit: usize) -> Summary {
-        Summary::of(
-            self.outcomes(Scheme::Blur)
-                .filter_map(|(_, outcome)| outcome.slopes.get(unit).copied())
-                .collect(),
-        )
-    }
-
     /// By how many milliseconds the unit came back moved, in each trial where it did.
     pub(crate) fn shifts(&self, unit: usize) -> Summary {
         self.finished_trials().shifts(unit)
@@ -268,7 +258,9 @@ impl Report {
     /// One plain sentence on what happens to the unit, without a full stop.
     pub(crate) fn reason(&self, unit: usize) -> String {
         let name = |other: usize| self.name(other);
-        let of_trials = self.finished_trials().reason(unit, self.units[unit].facts.spikes, &name);
+        let of_trials = self
+            .finished_trials()
+            .reason(unit, self.units[unit].facts.subject(), &name);
         self.units[unit].finding.sentence(unit, of_trials, &name)
     }
 
@@ -280,10 +272,16 @@ impl Report {
         warnings.extend(self.losses.iter().cloned());
         warnings.extend(self.label_damage.clone());
 
-        let repeating = self.units.iter().filter(|unit| unit.flags.contains(&Flag::Duplicates)).count();
+        let repeating = self
+            .units
+            .iter()
+            .filter(|unit| unit.flags.contains(&Flag::Duplicates))
+            .count();
         if repeating > 0 {
             let units = text::counted(repeating, "unit");
-            warnings.push(format!("the sorter reports some spikes twice; see the flag duplicates on {units}"));
+            warnings.push(format!(
+                "the sorter reports some spikes twice; see the flag duplicates on {units}"
+            ));
         }
         let dropped: u64 = self.trials.iter().map(|(_, result)| result.dropped).sum();
         if dropped > 0 {

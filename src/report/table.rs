@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Report, Unit, columns::Columns, stability_text};
+use super::{Report, columns::Columns, stability_text, verdict::verdict_text};
 use crate::{
     run::{Overview, State, host},
     text,
@@ -54,7 +54,10 @@ pub(crate) fn run(report: &Report) -> String {
         if report.has_advice() {
             out += &format!("Advice: {}.\n", report.tally().join(", "));
         }
-        out += &format!("{}. Stabilities are medians over trials.\n", report.verdict_tally().join(", "));
+        out += &format!(
+            "{}. Stabilities are medians over trials.\n",
+            report.verdict_tally().join(", ")
+        );
     }
     if report.units.iter().any(|unit| unit.provisional()) {
         out += "A verdict with a ? is provisional: one of the run's schemes has not judged that unit yet.\n";
@@ -103,11 +106,6 @@ fn unit_rows(report: &Report) -> Vec<Vec<String>> {
 
 fn decimals(value: Option<f64>, places: usize) -> Option<String> {
     value.map(|value| format!("{value:.places$}"))
-}
-
-fn verdict_text(unit: &Unit) -> String {
-    let mark = if unit.provisional() { "?" } else { "" };
-    format!("{}{mark}", unit.verdict)
 }
 
 /// What `status` prints.

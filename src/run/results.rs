@@ -77,7 +77,11 @@ impl Run {
     pub(super) fn units(&self) -> Result<StoredUnits> {
         let path = self.result_path(Task::Baseline);
         let stored: StoredUnits = read_json(&path).map_err(mendable)?;
-        if stored.evidence.as_ref().is_some_and(|evidence| !evidence.is_sound(stored.units.len())) {
+        if stored
+            .evidence
+            .as_ref()
+            .is_some_and(|evidence| !evidence.is_sound(stored.units.len()))
+        {
             return Err(mendable(damaged(&path, "its evidence does not fit its units")));
         }
         Ok(stored)
