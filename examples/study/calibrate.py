@@ -1,137 +1,199 @@
-"""Fits thresholds and the score on the study's fit recordings, and judges them on its test recordings.
+"""Fits the models to the fit recordings of the tables in `results`, and reports on the others.
 
-    python examples/study/calibrate.py WORK [--plot docs/calibration.png]
-
-It prints the tables of docs/calibration.md, and the numbers that go into src/quality.
+    python examples/study/calibrate.py             prints the figures of docs/calibration.md
+    python examples/study/calibrate.py --write     also writes src/quality/models.toml, and draws docs/calibration.png
 """
 
 from __future__ import annotations
 
 import argparse
-import itertools
-from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
+import models
 import numpy as np
 import pandas as pd
-from models import MIN_SPIKES, SCHEMES, Thresholds, fit_score, fit_thresholds, stability_terms, usual_terms, verdicts
-from plot import draw
-from sklearn.metrics import roc_auc_score
-from units import load
+from matplotlib.figure import Figure
+from models import KEEP_SCORE, MIN_SPIKES, Logistic
+from sklearn.metrics import f1_score, roc_auc_score
 
-BOOTSTRAPS = 500
-
-
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n{title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
-        print("|", " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row), "|")
+RESULTS = Path(__file__).with_name("results")
+PROJECT = Path(__file__).parents[2]
+RUN = ["recording", "sorter"]
+HEADER = "# Written by examples/study/calibrate.py. The log-odds are the constant plus each weight times its bounded input.\n"
 
 
-def share(flags: Any) -> str:
-    return f"{flags.mean():.1%} of {len(flags)}" if len(flags) else "none raised"
+def show(title: str, rows: list[dict[str, object]]) -> None:
+    print(f"\n## {title}\n\n| {' | '.join(rows[0])} |\n|{' --- |' * len(rows[0])}")
+    for row in rows:
+        print(f"| {' | '.join(str(cell) for cell in row.values())} |")
 
 
-def auc(units: pd.DataFrame, values: Any) -> float:
-    return float(roc_auc_score(units.accurate, values))
+def auc(units: pd.DataFrame, predictor: pd.Series) -> float:
+    """Over the units that the predictor judges."""
+    known = predictor.reindex(units.index).dropna()
+    accurate = units.accurate[known.index]
+    return float(roc_auc_score(accurate, known)) if accurate.nunique() == 2 else np.nan
 
 
-def interval(units: pd.DataFrame, values: Any, less: Any = None) -> str:
-    """The 95% interval of an AUC, or of its gain over that of `less`. Whole recordings are resampled."""
-    rng, estimates = np.random.default_rng(1), []
-    groups, accurate = list(units.groupby("recording").indices.values()), units.accurate.to_numpy()
-    for _ in range(BOOTSTRAPS):
-        rows = np.concatenate([groups[i] for i in rng.integers(len(groups), size=len(groups))])
-        other = 0 if less is None else roc_auc_score(accurate[rows], np.asarray(less)[rows])
-        estimates.append(roc_auc_score(accurate[rows], np.asarray(values)[rows]) - other)
-    return "{:.3f} to {:.3f}".format(*np.quantile(estimates, [0.025, 0.975]))
+def share(of: pd.Series) -> str:
+    return f"{of.mean():.0%} of {len(of)}" if len(of) else "none"
 
 
-def refinements(work: Path) -> None:
-    def row(name: str, scheme: str, against: str) -> list[object]:
-        both = load(work, name).merge(load(work, against), on=["sorter", "recording", "id"], suffixes=("", "_old"))
-        both = both[both.spikes >= MIN_SPIKES].dropna(subset=[scheme, f"{scheme}_old"])
-        new, old = both[scheme], both[f"{scheme}_old"]
-        return [name, scheme, against, len(both), auc(both, old), auc(both, new), interval(both, new, old)]
-
-    reversal = ["least-squares", "amplitudes", "moving-templates", "follow-shifts"]
-    rows = [row(name, "reversal", "paper") for name in reversal]
-    rows += [row(f"least-squares+{name}", "reversal", "least-squares") for name in reversal[1:3]]
-    rows += [row(name, "addition", "paper") for name in ["refractory", "bursts", "instances"]]
-    table("Refinements", ["option", "scheme", "against", "units", "AUC without", "AUC with", "gain"], rows)
+def interval(units: pd.DataFrame, predictor: pd.Series) -> str:
+    """95% of the AUCs of resampled recordings lie in it."""
+    rng = np.random.default_rng(0)
+    recordings = [own.assign(predictor=predictor) for _, own in units.groupby("recording")]
+    aucs = []
+    for _ in range(300):
+        drawn = pd.concat([recordings[i] for i in rng.integers(len(recordings), size=len(recordings))], ignore_index=True)
+        aucs.append(auc(drawn, drawn.predictor))
+    return "–".join(f"{edge:.3f}" for edge in np.percentile(aucs, [2.5, 97.5]))
 
 
-def predictors(fit: pd.DataFrame, test: pd.DataFrame) -> None:
-    usual, score = fit_score(fit, usual_terms)[1](test), fit_score(fit, stability_terms)[1](test)
-    # Fitted on the very units that judge it, so no linear mix could do much better.
-    flattered = fit_score(test, usual_terms)[1](test)
-    values = {"score": score, "reversal": test.reversal, "addition": test.addition, "rate": test.rate_hz}
-    values |= {"SNR": test.snr, "few refractory violations": -test.isi_violations_ratio}
-    values |= {"mix of those three": usual, "the same, fitted on the test units": flattered}
-    rows = [[name, auc(test, value), interval(test, value)] for name, value in values.items()]
-    table(f"Predictors, on {len(test)} test units", ["predictor", "AUC", "95% interval"], rows)
-    print(f"\nThe score's gain over the mix: {interval(test, score, usual)}")
-    bins = test.groupby(pd.cut(score, [0, 0.1, 0.5, 0.9, 0.97, 1]), observed=True).accurate
-    table("Calibration", ["score", "accurate"], [[edges, share(group)] for edges, group in bins])
+def report_groups(units: pd.DataFrame) -> None:
+    rows: list[dict[str, object]] = []
+    for name, own in [("all", units), *units.groupby("sorter"), *units.groupby("condition", sort=False)]:
+        kept = own.advice == "keep"
+        rows.append(
+            {
+                "units": name,
+                "count": len(own),
+                "AUC": f"{auc(own, own.score):.3f}",
+                "`keep` that are accurate": share(own.accurate[kept]),
+                "accurate that are `keep`": share(kept[own.accurate]),
+                "`stable` that are accurate": share(own.accurate[own.verdict == "stable"]),
+            }
+        )
+    show("By sorter and condition", rows)
+    show("By advice", [{advice: share(own.accurate) for advice, own in units.groupby("advice")}])
+    bins = pd.cut(units.score, [0, 0.05, 0.2, 0.5, 0.8, 0.95, 1], include_lowest=True)
+    show("By score", [{f"to {edges.right}": share(own.accurate) for edges, own in units.groupby(bins, observed=True)}])
 
 
-def performance(name: str, fit: pd.DataFrame, test: pd.DataFrame) -> list[object]:
-    stable, judged = verdicts(test, fit_thresholds(fit)) == "stable", test[test.spikes >= MIN_SPIKES]
-    aucs = [auc(judged, fit_score(fit, terms)[1](judged)) for terms in [stability_terms, usual_terms]]
-    return [name, *aucs, share(test.accurate[stable]), share(stable[test.accurate])]
+def report_predictors(units: pd.DataFrame, fit: pd.DataFrame, score: Logistic, without_evidence: Logistic) -> None:
+    first_trial = units.assign(addition=np.log(1.01 - units.first_addition_f.clip(upper=1)))
+    predictors = {
+        "the score": units.score,
+        "with `--samples 1`": models.score(score, first_trial),
+        "without any trial": models.score(models.fit(fit, fit.accurate, models.EVIDENCE), units),
+        "without evidence": without_evidence.probability(units).where(units["count"] >= MIN_SPIKES),
+    }
+    rows: list[dict[str, object]] = []
+    for name, predictor in predictors.items():
+        high = predictor >= KEEP_SCORE
+        rows.append(
+            {
+                "predictor": name,
+                "AUC": f"{auc(units, predictor):.3f}",
+                "95% interval": interval(units, predictor),
+                **{sorter: f"{auc(own, predictor):.3f}" for sorter, own in units.groupby("sorter")},
+                f"from {KEEP_SCORE} on, accurate": share(units.accurate[high]),
+            }
+        )
+    show("What the trials and the evidence buy", rows)
 
 
-def generalisation(fit: pd.DataFrame, test: pd.DataFrame) -> None:
-    rows = [performance("all", fit, test)]
-    for column in ["sorter", "simulator", "kind"]:
-        rows += [performance(str(name), fit, group) for name, group in test.groupby(column)]
-    for name, group in test.groupby("sorter"):
-        rows.append(performance(f"{name}, left out of the fit", fit[fit.sorter != name], group))
-    table("Test units", ["units", "score's AUC", "mix's AUC", "stable: accurate", "accurate: stable"], rows)
+def report_rules(units: pd.DataFrame) -> None:
+    rows: list[dict[str, object]] = []
+    for rule in units.columns.intersection(["kilosort", "bombcell", "ibl", "allen"]):
+        own = units[units[rule].notna()]
+        good = own[rule] == 1
+        rows.append(
+            {
+                "rule": rule,
+                "units": len(own),
+                "its good ones that are accurate": share(own.accurate[good]),
+                "its F1": f"{f1_score(own.accurate, good):.2f}",
+                "F1 of `keep`": f"{f1_score(own.accurate, own.advice == 'keep'):.2f}",
+            }
+        )
+    show("Other rules", rows)
 
 
-def misleading(test: pd.DataFrame, thresholds: Thresholds) -> None:
-    test = test.assign(verdict=verdicts(test, thresholds))
-    table("Verdicts", ["verdict", "accurate"], [[name, share(its.accurate)] for name, its in test.groupby("verdict")])
-    table("Flags", ["flag", "accurate"], [[flag, share(test.accurate[test[flag]])] for flag in ["merged", "hum"]])
-    columns = ["sorter", "recording", "spikes", "snr", "accuracy", "precision", "recall", *SCHEMES, "merged"]
-    for verdict, accurate in [("stable", False), ("unstable", True)]:
-        cases = test[(test.verdict == verdict) & (test.accurate == accurate)]
-        table(f"{verdict}, yet {'' if accurate else 'in'}accurate", columns, cases[columns].itertuples(index=False))
+def report_merges(units: pd.DataFrame, pairs: pd.DataFrame) -> None:
+    rows: list[dict[str, object]] = []
+    for sorter, own in units.groupby("sorter"):
+        after = own[own.merged_accuracy.fillna(own.accuracy) >= 0.8]
+        rows.append(
+            {
+                "sorter": sorter,
+                "proposals that are right": share(pairs.same[pairs.proposed & (pairs.sorter == sorter)]),
+                "accurate neurons": own.accurate.sum(),
+                "with all accepted": after.groupby([*RUN, "neuron"]).ngroups,
+            }
+        )
+    show("Merges", rows)
 
 
-def early_stopping(work: Path, units: pd.DataFrame, thresholds: Thresholds) -> None:
-    full = units.assign(full=verdicts(units, thresholds))[["sorter", "recording", "id", "full"]]
-    early = load(work, "early").merge(full)
-    rows = []
-    for name, group in itertools.chain(early.groupby("sorter"), [("all", early)]):
-        calls = 1 + group.groupby(["sorter", "recording"]).trials.first().mean()
-        rows.append([name, share(group.verdict == group.full), f"{calls:.1f}"])
-    table("Early stopping", ["sorter", "same verdict", "sorter calls, baseline included"], rows)
+def report_drift(fit: pd.DataFrame) -> None:
+    own = fit[fit.fixed_reversal_f.notna() & (fit["count"] >= MIN_SPIKES)]
+    rows: list[dict[str, object]] = []
+    for scheme in ["reversal", "addition"]:
+        for variant in ["fixed", "moving"]:
+            stability = own[f"{variant}_{scheme}_f"]
+            terms = models.EVIDENCE | {scheme: models.TRIALS[scheme]}
+            inputs = own.assign(**{scheme: np.log(1.01 - stability.clip(upper=1))})
+            rows.append(
+                {
+                    "scheme": scheme,
+                    "templates": variant,
+                    "median of accurate units": f"{stability[own.accurate].median():.2f}",
+                    "AUC alone": f"{auc(own, stability):.3f}",
+                    "with the evidence": f"{auc(own, models.fit(inputs, own.accurate, terms).probability(inputs)):.3f}",
+                }
+            )
+    show(f"Following drift, on {len(own)} fit units", rows)
+
+
+def draw(units: pd.DataFrame, path: Path) -> None:
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    stability, score = figure.subplots(1, 2, sharey=True)
+    styles = [("o", "#0072b2"), ("^", "#d55e00"), ("s", "#009e73")]
+    for (sorter, own), (marker, colour) in zip(units.groupby("sorter"), styles):
+        style = {"s": 12, "marker": marker, "c": colour, "alpha": 0.55, "lw": 0}
+        stability.scatter(own.reversal_f.clip(lower=0.4), own.accuracy, label=sorter, **style)
+        score.scatter(own.score, own.accuracy, **style)
+    for axes in (stability, score):
+        axes.axhline(0.8, color="grey", lw=0.8)
+    score.axvline(KEEP_SCORE, color="grey", lw=0.8, ls="--")
+    stability.set(xlabel="stability under reversal (lower ones at 0.4)", ylabel="true accuracy")
+    score.set(xlabel="score")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    figure.savefig(path, dpi=100)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("work", type=Path, help="the folder that measure.py filled")
-    parser.add_argument("--plot", type=Path)
+    parser.add_argument("--write", action="store_true")
     arguments = parser.parse_args()
-    units = load(arguments.work, "defaults")
-    counts = units.groupby(["split", "sorter"]).accurate
-    table("Units", ["split", "sorter", "accurate"], [[*key, share(group)] for key, group in counts])
-    fit, test = units[units.split == "fit"], units[units.split == "test"]
-    thresholds = fit_thresholds(fit)
-    table("Thresholds", ["scheme", "stable", "unstable"], [[scheme, *pair] for scheme, pair in thresholds.items()])
-    table("The score", ["term", "weight"], fit_score(fit, stability_terms)[0].items())
-    predictors(fit, test[test.spikes >= MIN_SPIKES])
-    generalisation(fit, test)
-    misleading(test, thresholds)
-    if arguments.plot:
-        draw(test[test.spikes >= MIN_SPIKES], thresholds, arguments.plot)
-    if any(arguments.work.glob("results/*/*-paper.json")):
-        refinements(arguments.work)
-    if any(arguments.work.glob("results/*/*-early.json")):
-        early_stopping(arguments.work, units, thresholds)
+    units = pd.read_csv(RESULTS / "units.csv")
+    pairs = pd.read_csv(RESULTS / "pairs.csv")
+
+    fit_pairs = pairs[pairs.split == "fit"]
+    merge = models.fit(fit_pairs, fit_pairs.same, models.MERGE)
+    units = models.with_rest(units, pairs, merge)
+    fit = units[(units.split == "fit") & (units["count"] >= MIN_SPIKES) & (units.artefacts <= models.ARTEFACT_SHARE)]
+    score = models.fit(fit, fit.accurate, models.SCORE)
+    without_evidence = models.fit(fit, fit.accurate, models.WITHOUT_EVIDENCE)
+    named = {"merge": merge, "score": score, "score_without_evidence": without_evidence}
+    toml = HEADER + "".join(f"\n{model.as_toml(name)}" for name, model in named.items())
+    print(f"{toml}\nFitted to {len(fit)} units and {len(fit_pairs)} pairs.")
+    if arguments.write:
+        (PROJECT / "src/quality/models.toml").write_text(toml)
+
+    # The figures are of the program's own scores and advice, which the table must therefore hold.
+    if (models.score(score, units) - units.score).abs().max() > 0.01:
+        raise SystemExit("the table's scores are of other models: use --write, rebuild, and run tabulate_units.py")
+    test = units[units.split == "test"]
+    report_groups(test)
+    report_predictors(test, fit, score, without_evidence)
+    report_rules(test)
+    report_merges(test, pairs[pairs.split == "test"])
+    report_drift(fit)
+    wrong = test[(test.advice == "keep") & ~test.accurate]
+    print("\n## Kept yet inaccurate\n", wrong[[*RUN, "id", "count", "score", "precision", "recall"]].to_string())
+    if arguments.write:
+        draw(test, PROJECT / "docs/calibration.png")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 //! The program's one answer for each unit, which follows from its score and the proposed merges.
 
+#[cfg(test)]
+mod tests;
+
 use std::fmt;
 
 use serde::Serialize;
