@@ -37,7 +37,11 @@ fn evidence_of(plan: &Plan, spoil: impl Fn(Spike) -> Option<Spike>) -> Evidence 
     let mut times = Vec::new();
     let mut units = Vec::new();
     for (index, (time, unit)) in truth.iter().enumerate() {
-        if let Some(spike) = spoil(Spike { index, time, unit: unit as i64 }) {
+        if let Some(spike) = spoil(Spike {
+            index,
+            time,
+            unit: unit as i64,
+        }) {
             times.push(spike.time);
             units.push(spike.unit);
         }
@@ -54,21 +58,44 @@ fn pair_of(evidence: &Evidence, units: [usize; 2]) -> &PairEvidence {
 
 #[test]
 fn whole_neurons_are_pure_present_and_unlike_each_other_though_they_drift() {
-    let evidence = evidence_of(&Plan { drift_um: 25.0, ..plan() }, Some);
+    let evidence = evidence_of(
+        &Plan {
+            drift_um: 25.0,
+            ..plan()
+        },
+        Some,
+    );
     for unit in &evidence.units {
         assert_eq!(unit.absence, 0.0);
-        assert!(unit.unclaimed < 0.02 && unit.shape.as_ref().unwrap().shape_spread < 0.1, "{unit:?}");
+        assert!(
+            unit.unclaimed < 0.02 && unit.shape.as_ref().unwrap().shape_spread < 0.1,
+            "{unit:?}"
+        );
     }
-    assert!(evidence.pairs.iter().all(|pair| pair.cosine < 0.95), "{:?}", evidence.pairs);
+    assert!(
+        evidence.pairs.iter().all(|pair| pair.cosine < 0.95),
+        "{:?}",
+        evidence.pairs
+    );
 }
 
 #[test]
 fn the_halves_of_a_drifting_neuron_are_alike_where_they_meet_whatever_peak_times_them() {
     let cut = |spike: Spike| match spike.unit {
-        0 if spike.time > MIDDLE => Some(Spike { unit: 3, time: spike.time + 20.3, ..spike }),
+        0 if spike.time > MIDDLE => Some(Spike {
+            unit: 3,
+            time: spike.time + 20.3,
+            ..spike
+        }),
         _ => Some(spike),
     };
-    let evidence = evidence_of(&Plan { drift_um: 25.0, ..plan() }, cut);
+    let evidence = evidence_of(
+        &Plan {
+            drift_um: 25.0,
+            ..plan()
+        },
+        cut,
+    );
     let pair = pair_of(&evidence, [0, 3]);
     assert_eq!([pair.sides[0].unit, pair.sides[1].unit], [0, 3]);
     assert!(pair.cosine > 0.97 && pair.together < 0.1, "{pair:?}");
@@ -84,7 +111,10 @@ fn random_halves_of_one_neuron_have_a_cosine_of_one_and_never_fire_together() {
     };
     let evidence = evidence_of(&plan(), deal);
     let pair = pair_of(&evidence, [0, 3]);
-    assert!((pair.cosine - 1.0).abs() < 0.01 && (pair.together - 1.0).abs() < 0.15, "{pair:?}");
+    assert!(
+        (pair.cosine - 1.0).abs() < 0.01 && (pair.together - 1.0).abs() < 0.15,
+        "{pair:?}"
+    );
     assert_eq!(pair.violations, 0);
     // Independent trains of 6 Hz meet 6² × 30 s × 2.6 ms times.
     assert!((pair.chance_violations - 2.8).abs() < 0.8, "{pair:?}");
@@ -92,14 +122,21 @@ fn random_halves_of_one_neuron_have_a_cosine_of_one_and_never_fire_together() {
 
 #[test]
 fn two_neurons_in_one_unit_differ_in_shape() {
-    let evidence = evidence_of(&plan(), |spike| Some(Spike { unit: spike.unit.min(1), ..spike }));
+    let evidence = evidence_of(&plan(), |spike| {
+        Some(Spike {
+            unit: spike.unit.min(1),
+            ..spike
+        })
+    });
     let spread = |unit: usize| evidence.units[unit].shape.as_ref().unwrap().shape_spread;
     assert!(spread(0) < 0.05 && spread(1) > 0.2, "{evidence:?}");
 }
 
 #[test]
 fn spikes_that_were_left_out_are_found() {
-    let evidence = evidence_of(&plan(), |spike| (spike.unit != 0 || spike.index.is_multiple_of(2)).then_some(spike));
+    let evidence = evidence_of(&plan(), |spike| {
+        (spike.unit != 0 || spike.index.is_multiple_of(2)).then_some(spike)
+    });
     // There is one for each spike that was kept, and a tenth of a unit's own spikes count as not fitting it.
     assert!((evidence.units[0].unclaimed - 0.9).abs() < 0.25, "{evidence:?}");
     assert!(evidence.units[1].unclaimed < 0.02, "{evidence:?}");
@@ -115,10 +152,30 @@ fn odd_recordings_give_evidence_that_can_be_stored() {
     }
     let noise = |index: usize| (crate::data::derive_seed(1, index as u64) % 101) as f32;
     let cases = [
-        Case { channels: 4, samples: 30_000, rate_hz: 30_000.0, value: |_| 0.0 },
-        Case { channels: 1, samples: 8_000, rate_hz: 4_000.0, value: noise },
-        Case { channels: 2, samples: 20, rate_hz: 30_000.0, value: noise },
-        Case { channels: 3, samples: 9_000, rate_hz: 30_000.0, value: |index| (index % 3 * (index % 7)) as f32 * 1e-9 },
+        Case {
+            channels: 4,
+            samples: 30_000,
+            rate_hz: 30_000.0,
+            value: |_| 0.0,
+        },
+        Case {
+            channels: 1,
+            samples: 8_000,
+            rate_hz: 4_000.0,
+            value: noise,
+        },
+        Case {
+            channels: 2,
+            samples: 20,
+            rate_hz: 30_000.0,
+            value: noise,
+        },
+        Case {
+            channels: 3,
+            samples: 9_000,
+            rate_hz: 30_000.0,
+            value: |index| (index % 3 * (index % 7)) as f32 * 1e-9,
+        },
     ];
     for case in cases {
         let values = (0..case.channels * case.samples).map(case.value).collect();
@@ -130,7 +187,10 @@ fn odd_recordings_give_evidence_that_can_be_stored() {
             let templates = Templates::estimate(&recording, &sorting, refinements, &unwatched).unwrap();
             let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
             // JSON has no way to write a value that is not finite.
-            assert_eq!(serde_json::from_value::<Evidence>(serde_json::json!(evidence)).unwrap(), evidence);
+            assert_eq!(
+                serde_json::from_value::<Evidence>(serde_json::json!(evidence)).unwrap(),
+                evidence
+            );
         }
     }
 }

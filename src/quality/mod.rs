@@ -19,7 +19,7 @@ mod trials;
 mod verdict;
 
 pub use advice::Advice;
-pub(crate) use advice::{Finding, Merge};
+pub(crate) use advice::{Finding, KEEP_SCORE, Merge};
 pub(crate) use correlogram::correlogram;
 pub(crate) use flags::Flag;
 pub(crate) use flows::{Flow, Flows, Target};

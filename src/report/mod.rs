@@ -71,6 +71,11 @@ impl Unit {
         self.verdict != Verdict::Unknown && self.stability.iter().any(|(_, summary)| summary.samples.is_empty())
     }
 
+    /// Whether its advice rests on a score or a merge. Otherwise it is up for review for want of either.
+    pub(crate) fn is_advised(&self) -> bool {
+        self.score.is_some() || self.advice == Advice::Merge
+    }
+
     /// Such as "merged hum".
     pub(crate) fn flag_names(&self) -> String {
         self.flags.iter().map(|flag| flag.name()).collect::<Vec<_>>().join(" ")
@@ -178,7 +183,7 @@ impl Report {
 
     /// Whether the advice says anything. Without scores and merges, as for clips, every unit is up for review.
     pub(crate) fn has_advice(&self) -> bool {
-        !self.merges.is_empty() || self.units.iter().any(|unit| unit.score.is_some())
+        self.units.iter().any(Unit::is_advised)
     }
 
     /// Such as `["212 keep", "34 merge", "58 review"]`, or the verdicts where there is no advice.

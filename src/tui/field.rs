@@ -49,6 +49,8 @@ pub(super) struct TableColumn {
     pub position: u16,
     pub priority: Priority,
     pub content: CellContent,
+    /// The column is left out if no unit has a number for the field.
+    pub needs_values: bool,
 }
 
 /// Which columns stay as the table narrows. The greatest goes first, but never the one that is sorted by.
@@ -70,6 +72,8 @@ pub(super) enum CellContent {
     Count,
     /// The field's number. The column is left out if no unit has one.
     Number { decimals: usize },
+    /// The same with two decimals, cut so that a value just under a threshold never shows as reaching it.
+    Share,
     /// The unit's waveform in a few blocks.
     Sparkline,
     /// The quartiles and the median of the unit's stability. These columns share the room that is left.
@@ -119,8 +123,17 @@ impl Field {
             position,
             priority,
             content,
+            needs_values: matches!(content, CellContent::Number { .. } | CellContent::Share),
         });
         Self { column, ..self }
+    }
+
+    /// Leaves its column out if no unit has a number for it, whatever the cells hold.
+    pub(super) fn only_with_values(mut self) -> Self {
+        if let Some(column) = &mut self.column {
+            column.needs_values = true;
+        }
+        self
     }
 
     /// Its number for `unit`, if that has one.

@@ -20,7 +20,7 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
             words: &["stable", "marginal", "unstable", "unknown"],
             holds: |unit, word| unit.verdict.to_string() == word,
         }),
-        Field::numeric("score", |unit| unit.score).with_column(50, Major(2), decimals(2)),
+        Field::numeric("score", |unit| unit.score).with_column(14, Always, CellContent::Share),
         Field::numeric("spikes", |unit| Some(unit.facts.spikes as f64))
             .with_syntax(Syntax::Count)
             .with_column(20, Major(1), CellContent::Count),
@@ -32,8 +32,9 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
         Field::numeric("presence", |unit| unit.facts.measures.presence_ratio).with_column(110, Minor(6), decimals(2)),
         Field::numeric("violations", violations).with_column(90, Minor(4), decimals(2)),
         label(),
+        advice(),
         Field::unordered("flag").with_syntax(Syntax::Choice {
-            words: &["merged", "hum", "none"],
+            words: &["merged", "duplicates", "hum", "none"],
             holds: has_flag,
         }),
         Field::unordered("note").with_syntax(Syntax::FreeText(|unit| unit.mark.note.as_deref())),
@@ -55,6 +56,24 @@ pub(super) fn id() -> Field {
 /// The median stability under `scheme`.
 fn stability(scheme: Scheme) -> Field {
     Field::numeric(scheme.name(), move |unit| unit.median(scheme)).with_column(40, Always, CellContent::Bar(scheme))
+}
+
+/// It rises from drop to keep. A unit that is up for review only for want of a score has no place in that order.
+fn advice() -> Field {
+    let rank = |unit: &Unit| unit.is_advised().then_some(f64::from(unit.advice as u8));
+    let syntax = Syntax::Choice {
+        words: &["keep", "merge", "review", "drop"],
+        holds: |unit, word| unit.advice.name() == word,
+    };
+    let content = CellContent::Text {
+        width: 7,
+        text: |unit| format!(" {}", unit.advice),
+        style: |theme, unit| theme.advice(unit.advice),
+    };
+    Field::numeric("advice", rank)
+        .with_syntax(syntax)
+        .with_column(12, Always, content)
+        .only_with_values()
 }
 
 fn label() -> Field {

@@ -201,6 +201,8 @@ mod tests {
             stability: vec![(Scheme::Addition, Summary::of(vec![-0.5]))],
             verdict: Verdict::Unstable,
             score: None,
+            advice: crate::Advice::Review,
+            finding: Default::default(),
             flags: vec![],
             mark: Default::default(),
         };

@@ -7,7 +7,7 @@ use toml::Spanned;
 
 use super::colour::{Palette, reduced};
 use crate::{
-    Error, Result, Verdict,
+    Advice, Error, Result, Verdict,
     config::{Config, TomlFile},
     run::Home,
     text,
@@ -137,6 +137,16 @@ impl Theme {
             Verdict::Marginal => self.marginal,
             Verdict::Unstable => self.unstable,
             Verdict::Unknown => self.unknown,
+        }
+    }
+
+    /// Advice shares the verdicts' styles, so that every theme has them.
+    pub(super) fn advice(&self, advice: Advice) -> Style {
+        match advice {
+            Advice::Keep => self.stable,
+            Advice::Merge => self.key,
+            Advice::Review => self.marginal,
+            Advice::Drop => self.unstable,
         }
     }
 

@@ -17,7 +17,7 @@ use crate::evidence::Evidence;
 
 /// A unit is kept from this score on, and dropped below the other.
 pub(crate) const KEEP_SCORE: f64 = 0.8;
-pub(crate) const DROP_SCORE: f64 = 0.2;
+const DROP_SCORE: f64 = 0.2;
 /// Two units are taken to be one neuron from this probability on.
 const MERGE_PROBABILITY: f64 = 0.8;
 /// Two groups of units stay apart if any pair across them fires within the refractory period this often, and at this

@@ -45,7 +45,11 @@ fn advised(plan: &Plan, sort: impl Fn(Spike) -> Vec<usize>) -> Advised {
     let mut units = Vec::new();
     for (time, unit) in truth.iter() {
         let interval_ms = (time - std::mem::replace(&mut last_times[unit], time)) / 30.0;
-        for given in sort(Spike { time, unit, interval_ms }) {
+        for given in sort(Spike {
+            time,
+            unit,
+            interval_ms,
+        }) {
             times.push(time);
             units.push(given as i64);
         }
@@ -64,7 +68,12 @@ fn advised(plan: &Plan, sort: impl Fn(Spike) -> Vec<usize>) -> Advised {
     let trials = Trials {
         settings: &settings,
         criteria: &Criteria::recommended(false),
-        outcomes: settings.plan().into_iter().take(2).map(|trial| (trial, &perfect)).collect(),
+        outcomes: settings
+            .plan()
+            .into_iter()
+            .take(2)
+            .map(|trial| (trial, &perfect))
+            .collect(),
         have_ended: true,
     };
     let assessment = trials.assess(&subjects, measured.evidence.as_ref());
@@ -75,7 +84,11 @@ fn advised(plan: &Plan, sort: impl Fn(Spike) -> Vec<usize>) -> Advised {
         let is_proposed = assessment.merges.iter().any(|merge| merge.units.contains(&unit));
         assert_eq!(answer.advice == Advice::Merge, is_proposed);
         assert_eq!(answer.advice == Advice::Keep, answer.score >= Some(KEEP_SCORE));
-        sentences.push(answer.finding.sentence(unit, trials.reason(unit, subjects[unit], &name), &name));
+        sentences.push(
+            answer
+                .finding
+                .sentence(unit, trials.reason(unit, subjects[unit], &name), &name),
+        );
     }
     Advised {
         advice: assessment.answers.iter().map(|answer| answer.advice).collect(),
@@ -86,17 +99,42 @@ fn advised(plan: &Plan, sort: impl Fn(Spike) -> Vec<usize>) -> Advised {
 
 #[test]
 fn a_neuron_cut_by_drift_is_to_be_merged_and_the_others_kept() {
-    let cut = |spike: Spike| vec![if spike.unit == 0 && spike.time > MIDDLE { 3 } else { spike.unit }];
-    let advised = advised(&Plan { drift_um: 20.0, ..plan() }, cut);
-    assert_eq!(advised.advice, [Advice::Merge, Advice::Keep, Advice::Keep, Advice::Merge]);
+    let cut = |spike: Spike| {
+        vec![if spike.unit == 0 && spike.time > MIDDLE {
+            3
+        } else {
+            spike.unit
+        }]
+    };
+    let advised = advised(
+        &Plan {
+            drift_um: 20.0,
+            ..plan()
+        },
+        cut,
+    );
+    assert_eq!(
+        advised.advice,
+        [Advice::Merge, Advice::Keep, Advice::Keep, Advice::Merge]
+    );
     assert_eq!(advised.merges, [[0, 3]]);
-    assert!(advised.sentences[0].starts_with("Drifts into 3 at "), "{:?}", advised.sentences);
+    assert!(
+        advised.sentences[0].starts_with("Drifts into 3 at "),
+        "{:?}",
+        advised.sentences
+    );
     assert!(advised.sentences[3].starts_with("Takes over from 0 at "));
 }
 
 #[test]
 fn the_later_spikes_of_bursts_are_named_as_such() {
-    let cut = |spike: Spike| vec![if spike.interval_ms < 10.0 { spike.unit + 3 } else { spike.unit }];
+    let cut = |spike: Spike| {
+        vec![if spike.interval_ms < 10.0 {
+            spike.unit + 3
+        } else {
+            spike.unit
+        }]
+    };
     let advised = advised(&Plan { bursts: true, ..plan() }, cut);
     let is_named = |unit: usize| {
         advised.sentences[unit + 3] == format!("Holds the later spikes of {unit}'s bursts")
@@ -118,16 +156,28 @@ fn different_neurons_that_take_turns_are_not_merged() {
 
 #[test]
 fn a_neuron_that_falls_silent_is_kept() {
-    let plan = Plan { silent_share: 0.34, ..plan() };
+    let plan = Plan {
+        silent_share: 0.34,
+        ..plan()
+    };
     assert_eq!(advised(&plan, |spike| vec![spike.unit]).advice, [Advice::Keep; 3]);
 }
 
 #[test]
 fn a_neuron_that_the_sorter_loses_halfway_is_not_kept() {
-    let lose = |spike: Spike| if spike.unit == 0 && spike.time > MIDDLE { vec![] } else { vec![spike.unit] };
+    let lose = |spike: Spike| {
+        if spike.unit == 0 && spike.time > MIDDLE {
+            vec![]
+        } else {
+            vec![spike.unit]
+        }
+    };
     let advised = advised(&plan(), lose);
     assert_eq!(advised.advice, [Advice::Drop, Advice::Keep, Advice::Keep]);
-    assert_eq!(advised.sentences[0], "Comes back in every trial, but spikes like its own are in no unit");
+    assert_eq!(
+        advised.sentences[0],
+        "Comes back in every trial, but spikes like its own are in no unit"
+    );
 }
 
 #[test]
@@ -138,14 +188,28 @@ fn two_neurons_in_one_unit_are_not_kept() {
 
 #[test]
 fn a_neuron_that_is_found_twice_is_not_kept_twice() {
-    let advised = advised(&plan(), |spike| if spike.unit == 0 { vec![0, 3] } else { vec![spike.unit] });
+    let advised = advised(
+        &plan(),
+        |spike| if spike.unit == 0 { vec![0, 3] } else { vec![spike.unit] },
+    );
     assert!(advised.advice[0] != Advice::Keep || advised.advice[3] != Advice::Keep);
-    assert!(advised.sentences.iter().any(|sentence| sentence.starts_with("Repeats the spikes of")));
+    assert!(
+        advised
+            .sentences
+            .iter()
+            .any(|sentence| sentence.starts_with("Repeats the spikes of"))
+    );
 }
 
 #[test]
 fn a_sliver_names_its_neuron_and_leaves_it_kept() {
-    let shave = |spike: Spike| vec![if spike.unit == 0 && (spike.time as u64).is_multiple_of(12) { 3 } else { spike.unit }];
+    let shave = |spike: Spike| {
+        vec![if spike.unit == 0 && (spike.time as u64).is_multiple_of(12) {
+            3
+        } else {
+            spike.unit
+        }]
+    };
     let advised = advised(&plan(), shave);
     assert_eq!((advised.advice[0], advised.advice[3]), (Advice::Keep, Advice::Drop));
     assert_eq!(advised.sentences[3], "Looks like one neuron with 0");

@@ -7,7 +7,11 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::{Report, Unit};
-use crate::{Result, quality::Verdict, run::Label};
+use crate::{
+    Result,
+    quality::{Advice, Verdict},
+    run::Label,
+};
 
 /// The text of the file. `phy_folder` is one that the run has just been exported to, and `notes` gets what the user
 /// should know.
@@ -26,6 +30,7 @@ pub(super) fn document(report: &Report, phy_folder: Option<&Path>, notes: &mut V
         "unit_ids": unit_ids,
         "label_definitions": {
             "quality": {"name": "quality", "label_options": ["good", "noise", "MUA"], "exclusive": true},
+            "advice": {"name": "advice", "label_options": Advice::ALL, "exclusive": true},
             "stability": {"name": "stability", "label_options": Verdict::ALL, "exclusive": true},
         },
         "manual_labels": manual_labels,
@@ -36,7 +41,7 @@ pub(super) fn document(report: &Report, phy_folder: Option<&Path>, notes: &mut V
     Ok(format!("{document:#}\n"))
 }
 
-/// The unit's verdict as `stability`, and its label, if it has one, as `quality`.
+/// The unit's `advice`, its verdict as `stability`, and its label, if it has one, as `quality`.
 fn labels(unit: &Unit) -> Value {
     // The format has no way to mark a verdict as provisional.
     let verdict = if unit.provisional() {
@@ -44,7 +49,7 @@ fn labels(unit: &Unit) -> Value {
     } else {
         unit.verdict
     };
-    let mut labels = json!({"stability": [verdict]});
+    let mut labels = json!({"advice": [unit.advice], "stability": [verdict]});
     match unit.mark.label {
         // Spelt as SpikeInterface's own viewer does.
         Some(Label::Mua) => labels["quality"] = json!(["MUA"]),

@@ -1,6 +1,6 @@
 //! A paragraph for a paper's methods section.
 
-use crate::{report::Report, schemes::Scheme, sorters::Program, text};
+use crate::{quality::KEEP_SCORE, report::Report, schemes::Scheme, sorters::Program, text};
 
 /// Plain text, which says all that decides the run's numbers.
 pub(super) fn paragraph(report: &Report) -> String {
@@ -34,6 +34,11 @@ pub(super) fn paragraph(report: &Report) -> String {
         "Each unit has the verdict of its worst scheme's median; those with fewer than {} spikes were not judged.",
         spec.criteria.min_spikes
     ));
+    if report.has_advice() {
+        sentences.push(format!(
+            "A logistic model, fitted to simulations, scored each unit; the advice is to keep those from {KEEP_SCORE} on."
+        ));
+    }
     sentences.join(" ")
 }
 

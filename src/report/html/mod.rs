@@ -35,18 +35,19 @@ pub(super) fn page(report: &Report) -> String {
 {figures}
 <h2>Methods</h2><p>{methods}</p>
 <h2>Units</h2><p>Dots are trials, the band spans the quartiles, and the number is the median. Stability is necessary for
-accuracy but not sufficient. The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.</p>
-<table><thead><tr><th>unit</th><th class="number">spikes</th><th class="number">SNR</th><th>wave</th>{scheme_headings}<th>verdict</th><th>score</th><th>label</th><th>what happens</th></tr></thead><tbody>
+accuracy but not sufficient. {score_notes}</p>
+<table><thead><tr><th>unit</th><th>advice</th><th>score</th><th class="number">spikes</th><th class="number">SNR</th><th>wave</th>{scheme_headings}<th>verdict</th><th>label</th><th>what happens</th></tr></thead><tbody>
 {rows}</tbody></table></body></html>
 "#,
         name = escape(&report.run().name),
         style = include_str!("page.css"),
         summary = summary(report),
+        score_notes = escape(&report.score_notes().join(" ")),
         methods = escape(&methods::paragraph(report)),
     )
 }
 
-/// The tally of verdicts, and how far the run has come.
+/// The tally of advice or verdicts, and how far the run has come.
 fn summary(report: &Report) -> String {
     format!(
         "{units}: {tally}. The run is {state}, with {trials_done} of {trials}.",
@@ -62,10 +63,11 @@ fn summary(report: &Report) -> String {
 fn row(report: &Report, index: usize) -> String {
     let unit = &report.units[index];
     let snr = unit.facts.measures.snr.map(|snr| format!("{snr:.1}"));
-    let score = unit.score.map(|score| format!("{score:.2}"));
 
     let mut cells = vec![
         cell(&escape(&unit.facts.id.to_string())),
+        cell_of_class(unit.advice.name(), unit.advice.name()),
+        cell(&stability_text(unit.score)),
         cell_of_class("number", &text::grouped(unit.facts.spikes)),
         cell_of_class("number", &snr.unwrap_or_default()),
         cell(&plots::wave(&unit.facts.wave)),
@@ -76,7 +78,6 @@ fn row(report: &Report, index: usize) -> String {
     }
     cells.extend([
         cell_of_class(&unit.verdict.to_string(), &verdict_text(unit)),
-        cell(&score.unwrap_or_default()),
         cell(&csv::optional(unit.mark.label)),
         cell(&escape(&what_happens(report, index))),
     ]);

@@ -31,6 +31,7 @@ pub(super) fn write(report: &Report, folder: &Path, clusters: &Clusters, notes: 
         let values = column(clusters, |_, unit| cell(unit));
         write_unless_blank(folder, &format!("spikestab_{name}"), &values)
     };
+    write("advice", &|unit| unit.advice.to_string())?;
     write("verdict", &verdict_text)?;
     write("score", &|unit| rounded(unit.score))?;
     for scheme in Scheme::ALL {

@@ -7,6 +7,7 @@ use super::pen::{Pen, fitted, from_column, row, span};
 use crate::tui::{app::App, keys::Binding, view::View};
 
 const LEGEND: &[&str] = &[
+    "score: the chance that a unit is 80% accurate; advice follows from it",
     "● stable  ◐ marginal  ○ unstable  ? unknown  ! suspect  * has a note",
     "●… provisional: the trials of a scheme are still to come",
     "██▒▒ solid to the lower quartile, shaded to the upper  ◀ below zero",

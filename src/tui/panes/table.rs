@@ -61,7 +61,9 @@ fn heading(theme: &Theme, units: &UnitList, column: &PlacedColumn) -> Span<'stat
     let width = column.width;
     let text = match column.content {
         // The arrow may take the place of the space before the column.
-        CellContent::Id | CellContent::Count | CellContent::Number { .. } => format!("{name:>0$}", width + 1),
+        CellContent::Id | CellContent::Count | CellContent::Number { .. } | CellContent::Share => {
+            format!("{name:>0$}", width + 1)
+        }
         CellContent::Sparkline => format!(" {name:width$}"),
         // These cells start with a sign.
         CellContent::Bar(_) | CellContent::Text { .. } => format!(" {}", fitted(&format!(" {name}"), width)),
@@ -105,6 +107,7 @@ fn cell(theme: &Theme, report: &Report, unit: &Unit, column: &PlacedColumn) -> S
         CellContent::Id => aligned(&text::cut(&unit.facts.id.to_string(), width), theme.text),
         CellContent::Count => aligned(&number(0), theme.text),
         CellContent::Number { decimals } => aligned(&number(decimals), theme.text),
+        CellContent::Share => aligned(&stability_text(column.field.of(unit)), theme.text),
         CellContent::Sparkline => aligned(&sparkline(&unit.facts.wave), theme.plot),
         CellContent::Bar(scheme) => {
             let style = theme.verdict(verdict_under(scheme, unit, report));

@@ -72,7 +72,7 @@ fn all_columns(units: &UnitList) -> Vec<PlacedColumn> {
     let mut columns = Vec::new();
     for field in fields {
         let Some(column) = field.column else { continue };
-        if matches!(column.content, CellContent::Number { .. }) && !field.can_sort(all_units) {
+        if column.needs_values && !field.can_sort(all_units) {
             continue;
         }
         let is_sorted_by = field == units.sorted_by;
@@ -97,7 +97,7 @@ fn usual_width(field: &Field, content: CellContent, units: &[Unit]) -> usize {
             widths.max().unwrap_or(0).clamp(4, 12)
         }
         CellContent::Count => 7,
-        CellContent::Number { .. } => field.name.len().max(5),
+        CellContent::Number { .. } | CellContent::Share => field.name.len().max(5),
         CellContent::Sparkline => SPARKLINE_WIDTH,
         CellContent::Bar(_) => BAR_TRIM + USUAL_BAR,
         CellContent::Text { width, .. } => width,

@@ -12,7 +12,7 @@ use super::{
     samples, waveform,
 };
 use crate::{
-    report::{Report, Unit},
+    report::{Report, Unit, stability_text},
     text,
     tui::{app::App, theme::Theme, unit_list::UnitList},
 };
@@ -24,14 +24,13 @@ const TALL: u16 = 30;
 /// From this height on, the parts of the full view have a blank row between them.
 const ROOMY: u16 = 28;
 
-/// Such as "Unit 41 · ◐ marginal · good", or "Unit 7 · ● stable so far".
+/// Such as "Unit 41 · merge · ◐ marginal · good", or "Unit 7 · ● stable so far".
 pub(super) fn title(unit: &Unit) -> String {
-    let mut title = format!(
-        "Unit {} · {} {}",
-        unit.facts.id,
-        verdict_sign(unit.verdict),
-        unit.verdict
-    );
+    let mut title = format!("Unit {}", unit.facts.id);
+    if unit.is_advised() {
+        title += &format!(" · {}", unit.advice);
+    }
+    title += &format!(" · {} {}", verdict_sign(unit.verdict), unit.verdict);
     if unit.provisional() {
         title += " so far";
     }
@@ -77,6 +76,16 @@ pub(super) fn draw_in_full(pen: &mut Pen, app: &App, units: &UnitList, area: Rec
     let Some(unit) = units.selected else { return };
     let mut facts = facts(pen.theme, &units.report, unit);
     facts.extend(joined(pen.theme, findings(&units.report, unit)));
+    let outside = units.report.outside_calibration();
+    if units.report.units[unit].score.is_some() && !outside.is_empty() {
+        facts.push(
+            span(
+                format!("Outside the calibration: {}", outside.join("; ")),
+                pen.theme.dim,
+            )
+            .into(),
+        );
+    }
 
     let [wave, right] = split_waveform(inner);
     let [words, strips, agreement, lags] = Layout::vertical([Length(7), Length(strip_rows(units)), Fill(1), Fill(1)])
@@ -110,8 +119,12 @@ fn strip_rows(units: &UnitList) -> u16 {
 /// What happens to the unit, what is suspect about it, its note, and its measures.
 fn facts(theme: &Theme, report: &Report, index: usize) -> Vec<Line<'static>> {
     let unit = &report.units[index];
-    let reason_style = theme.verdict(unit.verdict).patch(theme.title);
-    let mut lines = vec![span(report.reason(index), reason_style).into()];
+    let reason_style = if unit.is_advised() {
+        theme.advice(unit.advice)
+    } else {
+        theme.verdict(unit.verdict)
+    };
+    let mut lines = vec![span(report.reason(index), reason_style.patch(theme.title)).into()];
     if unit.provisional() {
         let awaited = unit.stability.iter().filter(|(_, summary)| summary.samples.is_empty());
         let schemes = text::listed(awaited.map(|(scheme, _)| scheme), "or");
@@ -147,7 +160,11 @@ fn facts(theme: &Theme, report: &Report, index: usize) -> Vec<Line<'static>> {
 /// The unit's score, and whatever each scheme measures beside stability.
 fn findings(report: &Report, unit: usize) -> Vec<Option<String>> {
     let settings = &report.spec.settings;
-    let mut findings = vec![report.units[unit].score.map(|score| format!("score {score:.2}"))];
+    let mut findings = vec![
+        report.units[unit]
+            .score
+            .map(|score| format!("score {}", stability_text(Some(score)))),
+    ];
     for &scheme in &settings.schemes {
         for figure in scheme.figures(settings) {
             findings.push(report.figure(scheme, figure, unit).map(figure.describe));
