@@ -7,11 +7,11 @@ use super::pen::{Pen, fitted, from_column, row, span};
 use crate::tui::{app::App, keys::Binding, view::View};
 
 const LEGEND: &[&str] = &[
-    "score: the chance that a unit is 80% accurate; advice follows from it",
     "● stable  ◐ marginal  ○ unstable  ? unknown  ! suspect  * has a note",
     "●… provisional: the trials of a scheme are still to come",
     "██▒▒ solid to the lower quartile, shaded to the upper  ◀ below zero",
     "score: chance of 80% accuracy or more, calibrated on simulations only",
+    "advice: keep from a score of 0.8, drop below 0.2, merge with the unit named",
 ];
 /// The width of one column of bindings, and of the keys at its start.
 const COLUMN_WIDTH: u16 = 38;
