@@ -1,5 +1,6 @@
 //! Tests of the real binary. They share one test program, since each would take as long to link as all.
 
+mod advice;
 mod baselines;
 mod clips;
 mod commands;

@@ -172,6 +172,21 @@ fn phylib_and_spikeinterface_load_a_new_folder_and_agree_on_the_quality_measures
 }
 
 #[test]
+#[ignore = "needs Python with spikeinterface"]
+fn the_amplitude_cutoff_is_spikeinterfaces() {
+    let rig = Rig::empty();
+    check(&rig, "cut_amplitudes.py");
+    let theirs: Vec<f64> = serde_json::from_str(&rig.read("cutoffs.json")).unwrap();
+    let report = rig.json("run rec.bin --channels 4 --rate 20000 --baseline spikes.csv --scheme reversal");
+    let ours = column(&report, "/quality/amplitude_cutoff");
+    assert!(theirs[0] < 0.01 && theirs[2] > 0.1, "{theirs:?}");
+    // Each measures a spike's amplitude in its own way, which moves a few spikes between the bins.
+    for (ours, theirs) in ours.iter().zip(&theirs) {
+        assert!((ours - theirs).abs() < 0.03, "{ours} against {theirs}");
+    }
+}
+
+#[test]
 #[ignore = "needs Python with phylib and spikeinterface, and ../shared/data"]
 fn phylib_and_spikeinterface_load_a_real_kilosort_folder_after_an_export() {
     let rig = Rig::empty();

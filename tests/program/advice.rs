@@ -1,0 +1,121 @@
+//! Advice, scores and proposed merges, from the command line to every export.
+
+use serde_json::{Value, json};
+
+use crate::{rig::*, terminal::Terminal};
+
+/// Three large neurons on a tetrode, for 30 s at 15 kHz.
+const RECORDING: &str =
+    "simulate --out rec --channels 4 --rate 15000 --duration 30 --units 3 --amplitudes 10..16 --firing 8..12";
+
+fn fields<'a>(report: &'a Value, name: &str) -> Vec<&'a Value> {
+    list(&report["units"]).iter().map(|unit| &unit[name]).collect()
+}
+
+/// A finished run whose baseline has the spikes of neuron 0 from 20 s on as unit 7. It leaves out the first 5 s.
+fn rig_with_a_cut_neuron() -> Rig {
+    let rig = Rig::empty();
+    rig.ok(RECORDING);
+    let times = read_npy::<i64>(rig.path("rec/truth/spike_times.npy"));
+    let units = read_npy::<i32>(rig.path("rec/truth/spike_clusters.npy"));
+    let cut = |(time, unit): (i64, i32)| (time, if unit == 0 && time > 20 * 15_000 { 7 } else { unit });
+    let spikes: Vec<(i64, i32)> = times.into_iter().zip(units).map(cut).collect();
+    write_sorting(rig.path("cut"), &spikes);
+    rig.ok("run rec --baseline cut --start 5 --samples 1");
+    rig
+}
+
+#[test]
+fn a_cut_neuron_is_proposed_for_merging_wherever_the_run_is_shown() {
+    let rig = rig_with_a_cut_neuron();
+    let report = rig.json("show rec");
+    assert_eq!(fields(&report, "advice"), ["merge", "keep", "keep", "merge"]);
+    let merges = list(&report["merges"]);
+    assert_eq!(merges.len(), 1);
+    assert_eq!(merges[0]["units"], json!([0, 7]));
+    assert_eq!(merges[0]["accepted"], false);
+    // The time counts from the start of the file.
+    let reason = merges[0]["reason"].as_str().unwrap();
+    let seconds = reason
+        .strip_prefix("0 drifts into 7 at ")
+        .unwrap()
+        .strip_suffix(" s")
+        .unwrap();
+    assert!((18..=22).contains(&seconds.parse::<i32>().unwrap()), "{reason}");
+
+    has(
+        &rig.ok("show rec"),
+        &["unit  advice  score", "Advice: 2 keep, 2 merge.", "Takes over from 0"],
+    );
+    has(&rig.ok("show rec --csv"), &[",advice,", ",merge,false,"]);
+    rig.ok("export rec --phy phy --curation curation.json --html page.html");
+    has(&rig.read("phy/cluster_spikestab_advice.tsv"), &["0\tmerge", "1\tkeep"]);
+    has(
+        &rig.read("page.html"),
+        &["2 keep, 2 merge", r#"<td class="merge">merge</td>"#],
+    );
+    let curation: Value = serde_json::from_str(&rig.read("curation.json")).unwrap();
+    assert_eq!(curation["manual_labels"][1]["labels"]["advice"], json!(["keep"]));
+    assert_eq!(curation["merges"], json!([]));
+
+    Terminal::open(&rig, "open rec")
+        .shows("2 keep · 2 merge")
+        .shows("Drifts into 7")
+        .press("/merge\r")
+        .shows("2 of 4");
+}
+
+#[test]
+fn a_run_says_where_it_lies_outside_the_calibration() {
+    let rig = Rig::new();
+    let table = rig.ok("run rec --samples 1 --beta 0.5");
+    has(
+        &table,
+        &[
+            "outside the calibration",
+            "β of 0.5",
+            "a length of 4 s",
+            "a rate of 15 kHz",
+        ],
+    );
+    assert_eq!(list(&rig.json("show rec")["outside_calibration"]).len(), 3);
+}
+
+#[test]
+fn a_unit_made_of_saturation_is_dropped_and_the_neurons_beside_it_are_kept() {
+    let rig = Rig::empty();
+    rig.ok(&format!("{RECORDING} --saturations 25 --outage 0.02 --gaps 1"));
+    let times = read_npy::<i64>(rig.path("rec/truth/spike_times.npy"));
+    let units = read_npy::<i32>(rig.path("rec/truth/spike_clusters.npy"));
+    let mut spikes: Vec<(i64, i32)> = times.into_iter().zip(units).collect();
+    for fault in rig.read("rec/truth/faults.txt").lines() {
+        let first_sample = fault.split_whitespace().find_map(|word| word.parse::<i64>().ok());
+        spikes.extend(first_sample.map(|sample| (sample, 9)));
+    }
+    spikes.sort_unstable();
+    write_sorting(rig.path("sorted"), &spikes);
+
+    let report = rig.json("run rec --baseline sorted --samples 1");
+    assert_eq!(fields(&report, "advice"), ["keep", "keep", "keep", "drop"]);
+    assert_eq!(report["units"][3]["score"], 0.0);
+    has(&report["warnings"].to_string(), &["saturated", "gap"]);
+}
+
+#[test]
+fn a_run_that_was_stored_without_evidence_gets_advice_from_its_trials_and_says_so() {
+    let rig = Rig::empty();
+    copy_folder(in_project("tests/format-1/."), rig.path("home"));
+    let report = rig.json("show recording");
+    assert!(
+        column(&report, "/score")
+            .iter()
+            .all(|score| (0.0..=1.0).contains(score))
+    );
+    assert_eq!(report["merges"], json!([]));
+    has(&report["outside_calibration"].to_string(), &["no stored evidence"]);
+    assert!(
+        fields(&rig.json("show clips"), "advice")
+            .iter()
+            .all(|advice| *advice == "review")
+    );
+}
