@@ -70,17 +70,32 @@ def report_groups(units: pd.DataFrame) -> None:
     show("By score", [{f"to {edges.right}": share(own.accurate) for edges, own in units.groupby(bins, observed=True)}])
 
 
-def report_predictors(units: pd.DataFrame, fit: pd.DataFrame, score: Logistic, without_evidence: Logistic) -> None:
-    first_trial = units.assign(addition=np.log(1.01 - units.first_addition_f.clip(upper=1)))
+def fit_units(units: pd.DataFrame) -> pd.DataFrame:
+    """Those that the score is fitted to."""
+    return units[(units.split == "fit") & (units["count"] >= MIN_SPIKES) & ~(units.artefacts > models.ARTEFACT_SHARE)]
+
+
+def score_without_trials(units: pd.DataFrame, pairs: pd.DataFrame) -> pd.Series:
+    """From both models, fitted again without any input that comes from a trial."""
+    fit_pairs = pairs[pairs.split == "fit"]
+    terms = {name: term for name, term in models.MERGE.items() if name != "exchanged"}
+    units = models.with_rest(units, pairs, models.fit(fit_pairs, fit_pairs.same, terms))
+    return models.score(models.fit(fit_units(units), units.accurate, models.EVIDENCE), units)
+
+
+def report_predictors(all_units: pd.DataFrame, pairs: pd.DataFrame, fitted: dict[str, Logistic]) -> None:
+    first_trials = models.with_rest(all_units, pairs.assign(exchanged=pairs.first_exchanged), fitted["merge"])
+    first_trials["addition"] = np.log(1.01 - all_units.first_addition_f.clip(upper=1))
     predictors = {
-        "the score": units.score,
-        "with `--samples 1`": models.score(score, first_trial),
-        "without any trial": models.score(models.fit(fit, fit.accurate, models.EVIDENCE), units),
-        "without evidence": without_evidence.probability(units).where(units["count"] >= MIN_SPIKES),
+        "the score": all_units.score,
+        "with `--samples 1`": models.score(fitted["score"], first_trials),
+        "without any trial": score_without_trials(all_units, pairs),
+        "without evidence": models.score(fitted["score_without_evidence"], all_units.assign(artefacts=0)),
     }
+    units = all_units[all_units.split == "test"]
     rows: list[dict[str, object]] = []
     for name, predictor in predictors.items():
-        high = predictor >= KEEP_SCORE
+        high = predictor[units.index] >= KEEP_SCORE
         rows.append(
             {
                 "predictor": name,
@@ -172,7 +187,7 @@ def main() -> None:
     fit_pairs = pairs[pairs.split == "fit"]
     merge = models.fit(fit_pairs, fit_pairs.same, models.MERGE)
     units = models.with_rest(units, pairs, merge)
-    fit = units[(units.split == "fit") & (units["count"] >= MIN_SPIKES) & (units.artefacts <= models.ARTEFACT_SHARE)]
+    fit = fit_units(units)
     score = models.fit(fit, fit.accurate, models.SCORE)
     without_evidence = models.fit(fit, fit.accurate, models.WITHOUT_EVIDENCE)
     named = {"merge": merge, "score": score, "score_without_evidence": without_evidence}
@@ -186,7 +201,7 @@ def main() -> None:
         raise SystemExit("the table's scores are of other models: use --write, rebuild, and run tabulate_units.py")
     test = units[units.split == "test"]
     report_groups(test)
-    report_predictors(test, fit, score, without_evidence)
+    report_predictors(units, pairs, named)
     report_rules(test)
     report_merges(test, pairs[pairs.split == "test"])
     report_drift(fit)

@@ -83,12 +83,15 @@ def tables(study: Study, recipe: Recipe, again: bool) -> tuple[pd.DataFrame, pd.
             units[f"{variant}_reversal_f"] = other.reversal_f
             units[f"{variant}_addition_f"] = other.addition_f
 
+    first_trials = json.loads(study.call("evidence", name, "--samples", "1"))["pairs"]
+    first_exchanged = {tuple(pair["units"]): pair["inputs"]["exchanged"] for pair in first_trials}
     rows = []
     for pair in evidence["pairs"]:
         a, b = (units.iloc[index] for index in pair["units"])
         is_one_neuron = a.neuron == b.neuron and min(a.precision, b.precision) > MOSTLY
         sides = {"a": a.id, "b": b.id, "a_shared": pair["shared"][0], "b_shared": pair["shared"][1]}
-        rows.append({**run, **sides, "same": is_one_neuron, "proposed": [a.id, b.id] in merges, **pair["inputs"]})
+        inputs = {**pair["inputs"], "first_exchanged": first_exchanged[tuple(pair["units"])]}
+        rows.append({**run, **sides, "same": is_one_neuron, "proposed": [a.id, b.id] in merges, **inputs})
     return units, pd.DataFrame(rows)
 
 

@@ -17,6 +17,9 @@ pub(super) struct Args {
     /// Gather it again from the input first, with no sorter call
     #[arg(long)]
     again: bool,
+    /// Use only so many trials of each scheme
+    #[arg(long)]
+    samples: Option<u32>,
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
@@ -25,9 +28,12 @@ pub(super) fn run(args: &Args) -> Result<()> {
         queue::measure_again(&run)?;
     }
     let report = Report::load(&run)?;
-    let trials = report.finished_trials();
     let subjects: Vec<Subject> = report.units.iter().map(|unit| unit.facts.subject()).collect();
     let evidence = report.evidence.as_deref();
+    let mut trials = report.finished_trials();
+    trials
+        .outcomes
+        .retain(|(trial, _)| args.samples.is_none_or(|samples| trial.sample <= samples));
     let links = evidence.map_or_else(Vec::new, |evidence| trials.links(evidence));
 
     let mut pairs = Vec::new();

@@ -10,7 +10,7 @@ use super::{
     cloud::{Cloud, FITTING_SHARE, Mean, Sorted},
     encoder::{Encoder, SHIFT_STEPS},
     snippets::Snippets,
-    timing::{gap_to, pairs_within, share_with_partner},
+    timing::{gap_to, pairs_within, share_before, share_with_partner},
 };
 use crate::{
     Result,
@@ -38,8 +38,8 @@ pub(crate) struct PairEvidence {
     pub sides: [Side; 2],
     /// Between their means where they meet in time, corrected for noise.
     pub cosine: f64,
-    /// The same between the means of all their spikes.
-    pub overall_cosine: f64,
+    /// The chance that a spike of the first comes before one of the second: near 1 for a single hand-over.
+    pub in_order: f64,
     /// When they meet, in seconds.
     pub meeting_seconds: f64,
     /// How much they fire at the same times: 1 if both fire throughout, 0 if they take turns.
@@ -57,8 +57,6 @@ pub(crate) struct Side {
     pub unit: usize,
     /// The length of its mean where the two meet, in units of the noise.
     pub size: f64,
-    /// How many spikes that mean is of.
-    pub averaged: usize,
     /// The share of its spikes that fit the other unit well, and better than their own.
     pub leaning: f64,
     /// The share of its spikes that the other unit holds too.
@@ -167,7 +165,6 @@ impl Comparer<'_> {
             Side {
                 unit: units[side],
                 size: means[side].energy.sqrt(),
-                averaged: meeting[side].len(),
                 leaning: leaning(&clouds[side], &own_misfits[side], &clouds[other], &own_misfits[other]),
                 shared: share_at(-COINCIDENT_MS..COINCIDENT_MS),
                 following: share_at(-BURST_MS.end..-BURST_MS.start) - share_at(BURST_MS),
@@ -181,7 +178,7 @@ impl Comparer<'_> {
         PairEvidence {
             sides: [side_of(0), side_of(1)],
             cosine: means[0].cosine(&means[1]),
-            overall_cosine: Mean::of(&clouds[0].rows).cosine(&Mean::of(&clouds[1].rows)),
+            in_order: share_before(&clouds[0].times, &clouds[1].times),
             meeting_seconds: meeting_times.at(0.5) / self.layout.rate,
             together: pairs_per_ms * 1e3 * self.layout.seconds() / (2.0 * spike_pairs),
             violations: self.pairs_either_way(units, REFRACTORY_MS),

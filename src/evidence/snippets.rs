@@ -16,10 +16,10 @@ use crate::{
 
 /// Spikes read per unit. The amplitude cut-off needs 500.
 const SPIKES_PER_UNIT: usize = 600;
-/// Beyond 1,000 units each gets fewer.
-const SPIKES_IN_ALL: usize = 600_000;
-/// Spikes read between two reports of progress.
-const BATCH: usize = 4096;
+/// With very many units each gets fewer: under 500 from 2,000 units on.
+const SPIKES_IN_ALL: usize = 1_000_000;
+/// The threads read this long a stretch together, so that they share the chunks of a compressed file.
+const BATCH_MS: f64 = 1000.0;
 /// Stored steps per standard deviation of the noise, which leaves room for spikes of 1,000.
 const STEPS_PER_SD: f32 = 32.0;
 /// Another unit's spike this near in time and place distorts a snippet.
@@ -27,7 +27,8 @@ const OVERLAP_MS: f64 = 1.3;
 const OVERLAP_UM: f64 = 80.0;
 /// How far the times of two units may differ for spikes that coincide.
 const CENTRE_REACH_MS: f64 = 1.5;
-/// Where fewer than this share of snippets are free of overlaps, the overlaps belong to the unit, and all are used.
+/// Where fewer snippets than both of these are free of overlaps, they are too few to go by, and all are used.
+const LEAST_LONE: f64 = 50.0;
 const LEAST_LONE_SHARE: f64 = 0.3;
 /// Spikes looked at around each snippet, which bounds the work on a sorting whose spikes all coincide.
 const MOST_NEIGHBOURS: usize = 256;
@@ -118,8 +119,10 @@ impl Sampler<'_> {
             let centre = pick.time + self.encoder.sites[pick.unit].centre_samples;
             self.encoder.encode(self.recording, &readers[pick.unit], centre)
         };
-        for (index, batch) in picks.chunks(BATCH).enumerate() {
-            progress((index * BATCH) as f64 / picks.len() as f64)?;
+        let batch_samples = self.recording.layout.samples_in(BATCH_MS) as u64;
+        let batch_of = |pick: &Pick| pick.time as u64 / batch_samples;
+        for batch in picks.chunk_by(|a, b| batch_of(a) == batch_of(b)) {
+            progress(batch[0].time / self.recording.samples() as f64)?;
             let spikes: Vec<Array2<f32>> = batch.par_iter().map(encode).collect::<Result<_>>()?;
             for (pick, spike) in batch.iter().zip(&spikes) {
                 for (stored, value) in samples[pick.unit].values.row_mut(pick.row).iter_mut().zip(spike) {
@@ -167,7 +170,7 @@ impl Sampler<'_> {
     fn lone(&self, unit: usize, times: &[f64], counts: impl Fn(usize) -> bool) -> Vec<usize> {
         let is_lone = |&index: &usize| !self.has_neighbour(unit, times[index], OVERLAP_MS, &counts);
         let lone: Vec<usize> = (0..times.len()).filter(is_lone).collect();
-        if (lone.len() as f64) < LEAST_LONE_SHARE * times.len() as f64 {
+        if (lone.len() as f64) < LEAST_LONE.min(LEAST_LONE_SHARE * times.len() as f64) {
             return (0..times.len()).collect();
         }
         lone

@@ -70,6 +70,14 @@ pub(super) fn share_with_partner(a: &[f64], b: &[f64], lags: Range<f64>) -> f64 
     counts_within(a, b, lags).filter(|&count| count > 0).count() as f64 / a.len() as f64
 }
 
+/// The share of all pairs of a spike of `a` and one of the ascending `b` in which that of `a` comes first.
+pub(super) fn share_before(a: &[f64], b: &[f64]) -> f64 {
+    let later = a
+        .iter()
+        .map(|&time| b.len() - b.partition_point(|&other| other <= time));
+    later.sum::<usize>() as f64 / (a.len() * b.len()) as f64
+}
+
 /// How far `time` is from the nearest of the ascending `times`.
 pub(super) fn gap_to(times: &[f64], time: f64) -> f64 {
     let next = times.partition_point(|&other| other < time);

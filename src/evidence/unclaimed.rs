@@ -44,6 +44,8 @@ pub(super) struct Candidates {
     found: usize,
     /// The unit's own spikes in those stretches.
     own_spikes: usize,
+    /// The share of the recording that those stretches cover.
+    searched_share: f64,
 }
 
 /// One entry per unit. `peaks` and `trains` have one per unit too.
@@ -98,6 +100,7 @@ pub(super) fn search(
         candidates.push(Candidates {
             times: super::snippets::even_sample(times, CANDIDATES),
             found: times.len(),
+            searched_share: (stretches.len() * len) as f64 / recording.samples() as f64,
             own_spikes: stretches
                 .iter()
                 .map(|stretch| spikes_before(stretch.end) - spikes_before(stretch.start))
@@ -141,8 +144,11 @@ impl Candidates {
             .iter()
             .zip(&sizes)
             .filter(|(misfit, size)| **misfit <= limit && **size >= LEAST_SIZE);
-        let in_all = fitting.count() as f64 * self.found as f64 / read.len() as f64;
-        in_all / (self.own_spikes as f64 + PRIOR_SPIKES)
+        let count = fitting.count() as f64;
+        let read_share = read.len() as f64 / self.found as f64;
+        // A count from a small part of the recording is taken one deviation lower, so one chance fit says nothing.
+        let deviation = (count * (1.0 - read_share * self.searched_share)).sqrt();
+        (count - deviation) / read_share / (self.own_spikes as f64 + PRIOR_SPIKES)
     }
 }
 

@@ -120,6 +120,16 @@ mod tests {
     }
 
     #[test]
+    fn a_neuron_that_fires_regularly_at_the_rate_of_the_mains_is_no_hum() {
+        let mut rng = random(5);
+        let next = |time: &f64| Some(time + 600.0 + 60.0 * rng.sample::<f64, _>(rand_distr::StandardNormal));
+        assert_eq!(
+            measures(std::iter::successors(Some(0.0), next).take(20_000).collect()).flags(),
+            []
+        );
+    }
+
+    #[test]
     fn a_neuron_that_follows_a_periodic_stimulus_is_no_hum() {
         let mut rng = random(4);
         for stimulus_hz in [1, 5, 10, 20, 25, 40] {

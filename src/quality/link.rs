@@ -9,8 +9,13 @@ use crate::{evidence::PairEvidence, text};
 /// Violations are shrunk towards this share of chance, as if so many had been expected. Few spikes then say little.
 const PRIOR_SHARE: f64 = 0.4;
 const PRIOR_VIOLATIONS: f64 = 1.5;
+/// So many violations, at this share of what chance would give, show two neurons.
+const VETO_VIOLATIONS: u64 = 5;
+const VETO_SHARE: f64 = 0.6;
 /// Below this, two units fire at different times.
 const TOGETHER: f64 = 0.4;
+/// From this chance on that the first one's spike comes first, it hands over once and for all.
+const IN_ORDER: f64 = 0.9;
 /// From these shares of its spikes on, a unit repeats another's, or holds the later ones of its bursts.
 const REPEATED_SHARE: f64 = 0.5;
 const FOLLOWING_SHARE: f64 = 0.25;
@@ -29,15 +34,14 @@ impl<'a> Link<'a> {
         let [a, b] = &pair.sides;
         let following = a.following.max(b.following).clamp(0.0, 1.0);
         let fewer_spikes = flows.rows[a.unit].spikes.min(flows.rows[b.unit].spikes);
+        let violations =
+            (pair.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (pair.chance_violations + PRIOR_VIOLATIONS);
         let inputs = Inputs::from([
             // The last hundredths of the cosine say the most.
             ("unlike", ((1.0 - pair.cosine).max(0.0) + 0.01).ln()),
-            // The later spikes of a burst are expected to be smaller.
+            // The later spikes of a burst are expected to be smaller, and the fastest to come within 2 ms.
             ("size_gap", (a.size / b.size).ln().abs() * (1.0 - following)),
-            (
-                "violations",
-                (pair.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (pair.chance_violations + PRIOR_VIOLATIONS),
-            ),
+            ("violations", violations * (1.0 - following)),
             ("apart", 1.0 - pair.together),
             (
                 "exchanged",
@@ -56,19 +60,28 @@ impl<'a> Link<'a> {
         [self.pair.sides[0].unit, self.pair.sides[1].unit]
     }
 
+    /// Whether the two fire too close together to be one neuron, however alike they look.
+    pub(super) fn is_veto(&self) -> bool {
+        let pair = self.pair;
+        let is_burst = pair.sides.iter().any(|side| side.following >= FOLLOWING_SHARE);
+        !is_burst && pair.violations >= VETO_VIOLATIONS && pair.violations as f64 >= VETO_SHARE * pair.chance_violations
+    }
+
     pub(super) fn cut(&self) -> Cut {
         let [a, b] = &self.pair.sides;
         let repeater = if a.shared > b.shared { a } else { b };
         let follower = if a.following > b.following { a } else { b };
         if repeater.shared >= REPEATED_SHARE {
             Cut::Repeat { by: repeater.unit }
-        } else if self.pair.together < TOGETHER {
+        } else if self.pair.in_order >= IN_ORDER {
             Cut::Drift {
                 from: a.unit,
                 seconds: self.pair.meeting_seconds,
             }
         } else if follower.following >= FOLLOWING_SHARE {
             Cut::Burst { later: follower.unit }
+        } else if self.pair.together < TOGETHER {
+            Cut::Turns
         } else {
             Cut::Other
         }
@@ -83,6 +96,8 @@ pub(super) enum Cut {
         from: usize,
         seconds: f64,
     },
+    /// They take over from each other more than once, as when the probe moves to and fro.
+    Turns,
     /// One holds the `later`, smaller spikes of the other's bursts.
     Burst {
         later: usize,
@@ -106,6 +121,7 @@ impl Cut {
             Self::Burst { .. } => format!("Leaves the later spikes of its bursts to {partner}"),
             Self::Repeat { by } if by == unit => format!("Repeats the spikes of {partner}"),
             Self::Repeat { .. } => format!("Has spikes that {partner} repeats"),
+            Self::Turns => format!("Looks like {partner}, and takes turns with it"),
             Self::Other => format!("Looks like one neuron with {partner}"),
         }
     }

@@ -15,6 +15,8 @@ const LOCKING_INTERVALS: std::ops::Range<usize> = 30..2000;
 const RHYTHM_SHARE: f64 = 0.7;
 /// The slowest such rhythm, in periods of the mains.
 const LONGEST_RHYTHM: u32 = 1200;
+/// Hum keeps its phase over this many periods.
+const SPAN_PERIODS: f64 = 30.0;
 
 /// What a unit's spike times and template say of it. All are none for clips, which have no time or noise level.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -107,32 +109,36 @@ fn presence_ratio(train: &[f64], layout: &Layout) -> Option<f64> {
 
 /// How near the intervals are to whole periods of `hz`. None with too few intervals.
 ///
-/// Pulses of light at 10 Hz are whole periods of the mains apart too. Hum skips any number of periods, where a neuron
-/// that follows such pulses skips only multiples of one number. It then counts as not locked at all.
+/// Two kinds of neuron come close, and count as not locked at all. One that fires regularly at about that rate slips
+/// out of step within a few dozen periods. One that follows pulses of light at 10 Hz skips only multiples of one number
+/// of periods, where hum skips any.
 fn mains_locking(intervals_s: &[f64], hz: f64) -> Option<f64> {
+    let all: Vec<f64> = intervals_s.iter().map(|interval| interval * hz).collect();
     // Intervals within a burst are all near zero periods, which would look like locking.
-    let periods = intervals_s
-        .iter()
-        .map(|interval| interval * hz)
-        .filter(|&periods| periods > 0.5);
-    let periods: Vec<f64> = periods.take(LOCKING_INTERVALS.end).collect();
+    let long = all.iter().copied().filter(|&periods| periods > 0.5);
+    let mut periods: Vec<f64> = long.take(LOCKING_INTERVALS.end).collect();
     if periods.len() < LOCKING_INTERVALS.start {
         return None;
     }
-    let locking_to = |multiple: u32| {
-        let cosines = periods
-            .iter()
-            .map(|periods| (TAU * periods / f64::from(multiple)).cos());
-        cosines.sum::<f64>() / periods.len() as f64
-    };
-    let locking = locking_to(1);
+    let locking = locking_to(&periods, 1);
     if locking < 0.5 {
         return Some(locking);
     }
 
-    let mut shortest_first = periods.clone();
-    shortest_first.sort_by(f64::total_cmp);
-    let short = (shortest_first[periods.len() / 5].round() as u32).min(LONGEST_RHYTHM);
-    let has_rhythm = (2..=short).any(|multiple| locking_to(multiple) > RHYTHM_SHARE * locking);
-    Some(if has_rhythm { 0.0 } else { locking })
+    periods.sort_by(f64::total_cmp);
+    let short = periods[periods.len() / 5];
+    let spikes_per_span = (SPAN_PERIODS / periods[periods.len() / 2]).ceil() as usize;
+    let spans: Vec<f64> = all.chunks(spikes_per_span).map(|span| span.iter().sum()).collect();
+    let slips = locking_to(&spans, 1) < 0.5 * locking;
+    let mut multiples = 2..=(short.round() as u32).min(LONGEST_RHYTHM);
+    let has_rhythm = multiples.any(|multiple| locking_to(&periods, multiple) > RHYTHM_SHARE * locking);
+    Some(if slips || has_rhythm { 0.0 } else { locking })
+}
+
+/// The mean cosine of the phases of `periods` in a cycle of `multiple` periods: 1 if all are whole cycles.
+fn locking_to(periods: &[f64], multiple: u32) -> f64 {
+    let cosines = periods
+        .iter()
+        .map(|periods| (TAU * periods / f64::from(multiple)).cos());
+    cosines.sum::<f64>() / periods.len() as f64
 }

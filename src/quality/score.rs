@@ -3,7 +3,7 @@
 //! A unit is accurate if it is pure and whole. Each input stands for one way of being neither.
 
 use super::{
-    Flag, Measures, Subject, Trials,
+    Flag, Subject, Trials,
     link::Link,
     logistic::{Inputs, MODELS},
 };
@@ -21,8 +21,10 @@ const CLEAR_SPIKES: u64 = 50;
 const CLEAR_SIZE: f64 = 8.0;
 /// A unit with more of its spikes in bad stretches is their artefact.
 const ARTEFACT_SHARE: f64 = 0.5;
-/// The study has no unit of mains hum to fit to, so such a unit's score is held below what is kept.
-const HUM_SCORE: f64 = 0.3;
+/// A unit with more duplicates than this cannot be accurate as it is.
+const DUPLICATE_SHARE: f64 = 0.2;
+/// The study has no unit of duplicates or of mains hum to fit to, so such a unit's score is held below what is kept.
+const UNFITTED_SCORE: f64 = 0.3;
 /// An input is named as a doubt once it costs this much in log-odds.
 const DOUBT_COST: f64 = 1.0;
 
@@ -148,7 +150,7 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
 }
 
 /// The score of a unit with these `inputs`. It has none without both default schemes, or for clips.
-pub(super) fn score(inputs: &Inputs, measures: &Measures) -> Scored {
+pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Scored {
     if inputs.get("artefacts").is_some_and(|&share| share > ARTEFACT_SHARE) {
         return Scored {
             score: Some(0.0),
@@ -156,7 +158,6 @@ pub(super) fn score(inputs: &Inputs, measures: &Measures) -> Scored {
             is_artefact: true,
         };
     }
-    let has_evidence = inputs.contains_key("weakest");
     let model = if has_evidence {
         &MODELS.score
     } else {
@@ -165,10 +166,10 @@ pub(super) fn score(inputs: &Inputs, measures: &Measures) -> Scored {
     let Some(score) = model.probability(inputs) else {
         return Scored::default();
     };
-    if measures.flags().contains(&Flag::Hum) {
+    if let Some(doubt) = unfitted_doubt(subject) {
         return Scored {
-            score: Some(score.min(HUM_SCORE)),
-            doubt: Some("fires in step with the mains"),
+            score: Some(score.min(UNFITTED_SCORE)),
+            doubt: Some(doubt),
             is_artefact: false,
         };
     }
@@ -186,5 +187,17 @@ pub(super) fn score(inputs: &Inputs, measures: &Measures) -> Scored {
         score: Some(score),
         doubt,
         is_artefact: false,
+    }
+}
+
+/// The words for a fault that the study has no example of, if the unit has one.
+fn unfitted_doubt(subject: Subject) -> Option<&'static str> {
+    let duplicates = subject.measures.short_intervals().duplicates;
+    if subject.measures.flags().contains(&Flag::Hum) {
+        Some("fires in step with the mains")
+    } else if duplicates as f64 > DUPLICATE_SHARE * subject.spikes as f64 {
+        Some("many of its spikes are reported twice")
+    } else {
+        None
     }
 }

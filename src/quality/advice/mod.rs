@@ -20,10 +20,8 @@ pub(crate) const KEEP_SCORE: f64 = 0.8;
 const DROP_SCORE: f64 = 0.2;
 /// Two units are taken to be one neuron from this probability on.
 const MERGE_PROBABILITY: f64 = 0.8;
-/// Two groups of units stay apart if any pair across them fires within the refractory period this often, and at this
-/// share of what chance would give.
-const VETO_VIOLATIONS: u64 = 5;
-const VETO_SHARE: f64 = 0.6;
+/// A unit with less than this share of another's spikes is a sliver of it. Merging them would mend neither.
+const SLIVER_SHARE: f64 = 0.1;
 
 /// What to do with a unit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -161,7 +159,7 @@ impl Trials<'_> {
         let inputs = score::inputs(self, subjects, evidence, &links);
         let mut answers = Vec::new();
         for (unit, subject) in subjects.iter().enumerate() {
-            let mut scored = score::score(&inputs[unit], subject.measures);
+            let mut scored = score::score(&inputs[unit], *subject, evidence.is_some());
             let verdict = self.standing(unit, subject.spikes).verdict;
             if verdict == Verdict::Unknown && !scored.is_artefact {
                 scored = score::Scored::default();
@@ -180,62 +178,108 @@ impl Trials<'_> {
                 finding: Finding(kind),
             });
         }
-        let merges = propose(&links, &mut answers);
+        let merges = propose(&links, subjects, &mut answers);
         Assessment { answers, merges }
     }
 }
 
-/// Joins units by their `links`, the likeliest first, and changes their answers to say so.
+/// Proposes merges from the `links`, which come likeliest first, and changes the units' answers to say so.
 ///
-/// A unit that is accurate as it is needs no merge. Its slivers keep their advice, and their sentence names it.
-fn propose(links: &[Link], answers: &mut [Answer]) -> Vec<Merge> {
-    let vetoes: Vec<[usize; 2]> = links.iter().filter(|link| is_veto(link)).map(Link::units).collect();
-    let mut group_of: Vec<usize> = (0..answers.len()).collect();
+/// A unit that is accurate as it is needs no merge, and nor does one that would gain only a sliver. The smaller unit
+/// then keeps its advice, and its sentence names the larger.
+fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<Merge> {
+    let smaller_first = |link: &Link| {
+        let mut units = link.units();
+        units.sort_by_key(|&unit| subjects[unit].spikes);
+        units
+    };
+    let is_sliver = |link: &Link| {
+        let [small, large] = smaller_first(link);
+        (subjects[small].spikes as f64) < SLIVER_SHARE * subjects[large].spikes as f64
+    };
+    let mut likely: Vec<&Link> = links
+        .iter()
+        .filter(|link| link.probability >= MERGE_PROBABILITY)
+        .collect();
+    // Slivers come last, and join a unit that is to be merged anyway.
+    likely.sort_by_key(|link| is_sliver(link));
+
+    let mut groups = Groups::new(answers.len(), links);
     let mut merges = Vec::new();
-    for link in links.iter().take_while(|link| link.probability >= MERGE_PROBABILITY) {
-        let units = link.units();
-        let groups = units.map(|unit| group_of[unit]);
-        let is_across = |veto: &[usize; 2]| {
-            groups
-                .iter()
-                .all(|group| veto.iter().any(|&unit| group_of[unit] == *group))
-        };
-        let has_artefact = units
-            .iter()
-            .any(|&unit| answers[unit].finding.0 == Some(Kind::Artefact));
-        if groups[0] == groups[1] || has_artefact || vetoes.iter().any(is_across) {
+    for link in likely {
+        let [small, large] = smaller_first(link);
+        let is_artefact = |unit: usize| answers[unit].finding.0 == Some(Kind::Artefact);
+        if is_artefact(small) || is_artefact(large) || !groups.can_join(small, large) {
             continue;
         }
-
         let cut = link.cut();
-        let is_proposed = units.iter().all(|&unit| answers[unit].advice != Advice::Keep);
-        for [unit, partner] in [units, [units[1], units[0]]] {
-            let answer = &mut answers[unit];
-            let has_partner = matches!(answer.finding.0, Some(Kind::Piece { .. }));
-            let is_first_merge = is_proposed && answer.advice != Advice::Merge;
-            if answer.advice != Advice::Keep && (is_first_merge || !has_partner) {
-                answer.finding = Finding(Some(Kind::Piece { partner, cut }));
-            }
-            if is_proposed {
-                answer.advice = Advice::Merge;
-            }
-        }
-        if is_proposed {
-            for group in group_of.iter_mut().filter(|group| **group == groups[1]) {
-                *group = groups[0];
-            }
+        let is_needed = answers[small].advice != Advice::Keep
+            && answers[large].advice != Advice::Keep
+            && (!is_sliver(link) || answers[large].advice == Advice::Merge);
+        if is_needed {
+            groups.join(small, large);
+            answers[small].advise_merge(large, cut);
+            answers[large].advise_merge(small, cut);
             merges.push(Merge {
-                units,
+                units: link.units(),
                 probability: link.probability,
                 cut,
             });
+        } else {
+            answers[small].name_partner(large, cut);
         }
     }
+    merges.sort_by(|a, b| b.probability.total_cmp(&a.probability));
     merges
 }
 
-/// Whether two units fire too close together to be one neuron, however alike they look.
-fn is_veto(link: &Link) -> bool {
-    let pair = link.pair;
-    pair.violations >= VETO_VIOLATIONS && pair.violations as f64 >= VETO_SHARE * pair.chance_violations
+impl Answer {
+    /// The unit's sentence is of its first merge, which is its likeliest.
+    fn advise_merge(&mut self, partner: usize, cut: Cut) {
+        if self.advice != Advice::Merge {
+            self.advice = Advice::Merge;
+            self.finding = Finding(Some(Kind::Piece { partner, cut }));
+        }
+    }
+
+    /// Says whose neuron the unit holds a part of, unless it is kept or its sentence already names a unit.
+    fn name_partner(&mut self, partner: usize, cut: Cut) {
+        if self.advice != Advice::Keep && !matches!(self.finding.0, Some(Kind::Piece { .. })) {
+            self.finding = Finding(Some(Kind::Piece { partner, cut }));
+        }
+    }
+}
+
+/// The units that the merges so far have joined.
+struct Groups {
+    /// Per unit, the index of one member of its group.
+    leaders: Vec<usize>,
+    /// Pairs of units that cannot be one neuron.
+    vetoes: Vec<[usize; 2]>,
+}
+
+impl Groups {
+    fn new(units: usize, links: &[Link]) -> Self {
+        Self {
+            leaders: (0..units).collect(),
+            vetoes: links.iter().filter(|link| link.is_veto()).map(Link::units).collect(),
+        }
+    }
+
+    /// Whether `a` and `b` are in different groups with no veto across them.
+    fn can_join(&self, a: usize, b: usize) -> bool {
+        let wanted = [self.leaders[a], self.leaders[b]];
+        let is_across = |&[c, d]: &[usize; 2]| {
+            wanted == [self.leaders[c], self.leaders[d]] || wanted == [self.leaders[d], self.leaders[c]]
+        };
+        wanted[0] != wanted[1] && !self.vetoes.iter().any(is_across)
+    }
+
+    fn join(&mut self, a: usize, b: usize) {
+        let kept = self.leaders[a];
+        let gone = self.leaders[b];
+        for leader in self.leaders.iter_mut().filter(|leader| **leader == gone) {
+            *leader = kept;
+        }
+    }
 }
