@@ -14,7 +14,8 @@ pub(crate) fn seeded(cases: u32) -> Config {
 
 /// The largest absolute difference between two equally long lists.
 pub(crate) fn distance<'a>(a: impl IntoIterator<Item = &'a f32>, b: impl IntoIterator<Item = &'a f32>) -> f32 {
-    let (a, b): (Vec<_>, Vec<_>) = (a.into_iter().collect(), b.into_iter().collect());
+    let a = Vec::from_iter(a);
+    let b = Vec::from_iter(b);
     assert_eq!(a.len(), b.len());
     a.into_iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max)
 }

@@ -26,7 +26,8 @@ pub fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
     started.elapsed().as_secs_f64()
 }
 
-/// The least seconds of commands that take turns and may each write `out`. Each runs twice in its turn, once to warm up.
+/// The least seconds of commands that take turns and may each write `out`.
+/// Each runs twice in its turn, once to warm up.
 pub fn race<const N: usize>(workspace: &Workspace, rounds: usize, lines: [&str; N]) -> [f64; N] {
     workspace.call("sync");
     let mut best = [f64::INFINITY; N];
@@ -43,7 +44,8 @@ pub fn race<const N: usize>(workspace: &Workspace, rounds: usize, lines: [&str; 
 
 /// Seconds that `line` takes. As it starts to write, it is stopped while the command before's output is deleted.
 ///
-/// A virtual machine gives free memory back to its host within seconds, and then writing is several times slower. Deleting
+/// A virtual machine gives free memory back to its host within seconds, and then writing is several times slower.
+/// Deleting
 /// any earlier would favour a command that writes at once over one that reads first.
 fn seconds_in_used_memory(workspace: &Workspace, line: &str) -> f64 {
     let folder = workspace.path("").canonicalize().expect("the folder lasts");

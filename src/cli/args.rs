@@ -1,3 +1,5 @@
 //! The groups of flags that several subcommands share with `run`.
 
-pub(super) use crate::submit::flags::{InputFlags, Method, ParamFlags, Resources, Selection, Trials, Watch, positive};
+pub(super) use crate::submit::flags::{
+    InputFlags, Method, ParamFlags, Resources, Selection, TrialFlags, Watch, positive,
+};

@@ -11,7 +11,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "RUN")]
     name: Option<String>,
     #[command(flatten)]
-    trials: args::Trials,
+    trials: args::TrialFlags,
     #[command(flatten)]
     method: args::Method,
     #[command(flatten)]

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use clap::builder::PossibleValuesParser;
+
 use super::{args, given, note, with_progress};
 use crate::{
     Error, Result, disk,
@@ -17,8 +19,8 @@ pub(super) struct Args {
     /// Its sorting; for clips, a labels.npy
     #[arg(long, value_name = "PATH")]
     sorting: PathBuf,
-    /// reversal or addition; for clips, reversal or blur
-    #[arg(long, value_parser = ["reversal", "addition", "blur"], hide_possible_values = true)]
+    /// One that applies to this input
+    #[arg(long, value_parser = PossibleValuesParser::new(perturbing_schemes()))]
     scheme: String,
     /// Headerless samples in the input's type and layout; for clips, a .npy
     #[arg(long, value_name = "FILE")]
@@ -30,6 +32,13 @@ pub(super) struct Args {
     layout: args::InputFlags,
     #[command(flatten)]
     method: args::Method,
+}
+
+fn perturbing_schemes() -> impl Iterator<Item = &'static str> {
+    Scheme::ALL
+        .into_iter()
+        .filter(|scheme| scheme.perturbs())
+        .map(Scheme::name)
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
@@ -51,7 +60,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     }
 
     let data = input.open()?;
-    let settings = args.method.settings(&args::Trials::of(scheme), layout.is_none())?;
+    let settings = args.method.settings(&args::TrialFlags::of(scheme), layout.is_none())?;
     let sorting = given::read(&args.sorting, &input, &data, false, &mut warnings)?;
     for warning in warnings {
         note(format!("warning: {warning}"));

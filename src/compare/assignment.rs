@@ -25,7 +25,7 @@ impl Weights<'_> {
 }
 
 /// Some rows and columns of the table.
-struct Block {
+struct Subtable {
     rows: Vec<usize>,
     columns: Vec<usize>,
 }
@@ -37,7 +37,7 @@ pub(crate) fn assign(weights: &[u32], rows: usize, columns: usize) -> Vec<Option
         columns,
     };
     let mut partners = vec![None; rows];
-    let mut open = Block {
+    let mut open = Subtable {
         rows: (0..rows).collect(),
         columns: (0..columns).collect(),
     };
@@ -58,7 +58,7 @@ pub(crate) fn assign(weights: &[u32], rows: usize, columns: usize) -> Vec<Option
 }
 
 /// The best pairing within `block`, as (row, column).
-fn best_pairs(weights: Weights, block: &Block) -> Vec<(usize, usize)> {
+fn best_pairs(weights: Weights, block: &Subtable) -> Vec<(usize, usize)> {
     // The solvers take no more rows than columns, so a tall block is transposed for them.
     let short_side = block.rows.len().min(block.columns.len());
     let long_side = block.rows.len().max(block.columns.len());
@@ -91,14 +91,14 @@ fn best_pairs(weights: Weights, block: &Block) -> Vec<(usize, usize)> {
 
 /// The two largest weights of a row or a column.
 #[derive(Clone, Copy, Default)]
-struct Leader {
+struct TopTwo {
     /// Where the largest is, among the open columns or rows.
     place: usize,
     best: u32,
     second: u32,
 }
 
-impl Leader {
+impl TopTwo {
     fn offer(&mut self, place: usize, weight: u32) {
         if weight <= self.second {
             return;
@@ -114,9 +114,9 @@ impl Leader {
 /// Accepts each cell that leads its row and column and is worth both runners-up together, and returns how many.
 ///
 /// A pairing without such a cell loses nothing by giving up the two cells that stand in its way.
-fn accept_clear_winners(weights: Weights, open: &mut Block, partners: &mut [Option<usize>]) -> usize {
-    let mut row_leaders = vec![Leader::default(); open.rows.len()];
-    let mut column_leaders = vec![Leader::default(); open.columns.len()];
+fn accept_clear_winners(weights: Weights, open: &mut Subtable, partners: &mut [Option<usize>]) -> usize {
+    let mut row_leaders = vec![TopTwo::default(); open.rows.len()];
+    let mut column_leaders = vec![TopTwo::default(); open.columns.len()];
     for (row_place, (&row, in_row)) in open.rows.iter().zip(&mut row_leaders).enumerate() {
         for (column_place, (&column, in_column)) in open.columns.iter().zip(&mut column_leaders).enumerate() {
             let weight = weights.get(row, column);
@@ -143,10 +143,10 @@ fn accept_clear_winners(weights: Weights, open: &mut Block, partners: &mut [Opti
 }
 
 /// Groups of rows and columns that non-zero cells join.
-fn connected_blocks(weights: Weights, mut open: Block) -> Vec<Block> {
+fn connected_blocks(weights: Weights, mut open: Subtable) -> Vec<Subtable> {
     let mut blocks = Vec::new();
     while let Some(first_row) = open.rows.pop() {
-        let mut block = Block {
+        let mut block = Subtable {
             rows: vec![first_row],
             columns: Vec::new(),
         };
@@ -169,7 +169,8 @@ fn connected_blocks(weights: Weights, mut open: Block) -> Vec<Block> {
     blocks
 }
 
-/// Each row's column in a best pairing of `weights`, shaped (rows, columns) with `rows <= columns`, by the `hungarian` crate.
+/// Each row's column in a best pairing of `weights`, shaped (rows, columns) with `rows <=
+/// columns`, by the `hungarian` crate.
 pub(super) fn by_crate(weights: &[u32], rows: usize, columns: usize) -> Vec<usize> {
     // The crate minimises, and reads negative costs as zero.
     let top = weights.iter().copied().max().map_or(0, i64::from);
@@ -180,7 +181,8 @@ pub(super) fn by_crate(weights: &[u32], rows: usize, columns: usize) -> Vec<usiz
         .collect()
 }
 
-/// What [`by_crate`] gives, faster on large tables: the rows join one at a time, each along the cheapest chain of displacements.
+/// What [`by_crate`] gives, faster on large tables: the rows join one at a time, each along the
+/// cheapest chain of displacements.
 pub(super) fn by_augmenting_paths(weights: &[u32], rows: usize, columns: usize) -> Vec<usize> {
     let mut pairing = Pairing {
         weights,

@@ -12,7 +12,7 @@ use super::{
 };
 
 /// A cell of the table, with the most spikes that it could hold.
-struct Candidate {
+struct OpenCell {
     row: usize,
     column: usize,
     count: u32,
@@ -54,9 +54,9 @@ pub(super) fn pair(
     let left_counts = left.count_all_pairs(tolerance_samples);
 
     // Largest first, so that a spike with two candidates goes to the pair with more evidence.
-    let mut candidates: Vec<Candidate> = sieve.candidates(&left_counts).collect();
+    let mut candidates: Vec<OpenCell> = sieve.candidates(&left_counts).collect();
     candidates.sort_by_key(|cell| Reverse(cell.count));
-    for Candidate { row, column, .. } in candidates {
+    for OpenCell { row, column, .. } in candidates {
         let row_spikes = &left.rows[row];
         let column_spikes = &left.columns[column];
         let (alone_in_row, alone_in_column) = unmatched(row_spikes, column_spikes, tolerance_samples);
@@ -80,9 +80,9 @@ impl Sieve<'_> {
     }
 
     /// The cells of `counts`, shaped (rows, columns), that pass.
-    fn candidates(&self, counts: &[u32]) -> impl Iterator<Item = Candidate> {
+    fn candidates(&self, counts: &[u32]) -> impl Iterator<Item = OpenCell> {
         let columns = self.left_in_columns.len();
-        let cells = counts.iter().enumerate().map(move |(index, &count)| Candidate {
+        let cells = counts.iter().enumerate().map(move |(index, &count)| OpenCell {
             row: index / columns,
             column: index % columns,
             count,
@@ -93,7 +93,7 @@ impl Sieve<'_> {
 
 impl Leftovers {
     fn of(
-        candidates: impl Iterator<Item = Candidate>,
+        candidates: impl Iterator<Item = OpenCell>,
         partners: &[Option<usize>],
         a: &[Vec<f64>],
         b: &[Vec<f64>],

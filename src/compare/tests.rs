@@ -177,7 +177,8 @@ fn chance_coincidences_are_not_reported_as_confusion() {
 
 #[test]
 fn errors_confined_to_one_epoch_give_no_false_partners() {
-    // Forty units agree for 100 s. In 2 s more, the two sortings have unrelated spikes, but for 30 that unit 0 gives to 1.
+    // Forty units agree for 100 s. In 2 s more, the two sortings have unrelated spikes, but for 30
+    // that unit 0 gives to 1.
     let agreed = poisson(40, 20_000, 3_000_000, 1);
     let in_epoch = |seed: u64| -> Vec<(u32, i64)> {
         let spikes = poisson(40, 2000, 60_000, seed);

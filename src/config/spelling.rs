@@ -6,7 +6,8 @@ const QUOTES: [char; 2] = ['"', '\''];
 /// What opens and closes a string of several lines.
 const LONG_QUOTES: [&str; 2] = ["\"\"\"", "'''"];
 
-/// `text` with its values respelt, and its keys in lower case but for a sorter's parameters, which are the sorter's own.
+/// `text` with its values respelt, and its keys in lower case but for a sorter's parameters, which
+/// are the sorter's own.
 pub(super) fn mended(text: &str) -> String {
     let mut mended = String::new();
     let mut in_params_table = false;

@@ -23,7 +23,8 @@ use signal_hook::{
 /// Start of the name of every temporary file, so that leftovers can be recognised.
 pub(crate) const TEMPORARY_PREFIX: &str = ".spikestab-";
 const TEMPORARY_SUFFIX: &str = ".tmp";
-/// Whether another machine's process lives cannot be seen, so its draft counts as abandoned once untouched for this long.
+/// Whether another machine's process lives cannot be seen, so its draft counts as abandoned once
+/// untouched for this long.
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// Every hidden name that this process holds.
@@ -94,7 +95,8 @@ fn remove(path: &Path) {
     }
 }
 
-/// From here on, a signal that ends the program first removes its drafts. For commands that handle no signals themselves.
+/// From here on, a signal that ends the program first removes its drafts.
+/// For commands that handle no signals themselves.
 pub(crate) fn remove_drafts_on_signals() {
     static STARTED: Once = Once::new();
 

@@ -117,18 +117,20 @@ fn misfit(spike: ArrayView1<f32>, template: ArrayView1<f32>) -> f64 {
 }
 
 /// Values in ascending order, to read quantiles from.
-pub(super) struct Sorted(pub Vec<f64>);
+pub(super) struct Ranked {
+    pub values: Vec<f64>,
+}
 
-impl Sorted {
+impl Ranked {
     pub(super) fn of(values: impl IntoIterator<Item = impl Into<f64>>) -> Self {
         let mut values: Vec<f64> = values.into_iter().map(Into::into).collect();
         values.sort_by(f64::total_cmp);
-        Self(values)
+        Self { values }
     }
 
     /// Zero if there are no values.
     pub(super) fn at(&self, share: f64) -> f64 {
-        crate::data::quantile(&self.0, share).unwrap_or(0.0)
+        crate::data::quantile(&self.values, share).unwrap_or(0.0)
     }
 
     /// The standard deviation of a Gaussian with the same outer deciles. A few overlapping spikes do not move it.

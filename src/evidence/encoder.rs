@@ -43,7 +43,7 @@ pub(super) const SHIFT_STEPS: isize = 15;
 const SHIFT_STEP_MS: f64 = 0.005;
 
 /// Where and when a unit's spikes are read.
-pub(super) struct Site {
+pub(super) struct Locus {
     /// The contact on which the unit is largest.
     pub peak: Contact,
     /// The columns that describe it, ascending.
@@ -62,15 +62,15 @@ struct Whitener {
 
 /// What it takes to encode one unit's spikes.
 pub(super) struct Reader {
-    /// Its site's columns, and those that they are whitened against.
+    /// Its locus's columns, and those that they are whitened against.
     columns: Vec<usize>,
-    /// Shaped (the site's columns, `columns`).
+    /// Shaped (the locus's columns, `columns`).
     mixing: Array2<f32>,
 }
 
 pub(super) struct Encoder {
     /// One per unit.
-    pub sites: Vec<Site>,
+    pub loci: Vec<Locus>,
     pub window: Window,
     /// Shaped (samples, shapes).
     filters: Array2<f32>,
@@ -94,11 +94,11 @@ impl Encoder {
     pub(super) fn learn(recording: &Recording, templates: &Templates, bad_stretches: &[Range<u64>]) -> Result<Self> {
         let layout = &*recording.layout;
         let window = Window::of(layout, BEFORE_MS, AFTER_MS);
-        let (sites, examples) = sites_and_examples(layout, templates);
+        let (loci, examples) = loci_and_examples(layout, templates);
         let example_windows = |shift_ms: f64| windows_of(&examples, window, layout, shift_ms);
 
         let mut neighbourhoods = BTreeMap::new();
-        for &column in sites.iter().flat_map(|site| &site.columns) {
+        for &column in loci.iter().flat_map(|locus| &locus.columns) {
             let nearest = || nearest_on_shank(&layout.probe, column, WHITENING_CHANNELS);
             neighbourhoods.entry(column).or_insert_with(nearest);
         }
@@ -118,7 +118,7 @@ impl Encoder {
             .map(|step| regression(&unmoved, &encoded(step as f64 * SHIFT_STEP_MS)))
             .collect();
         Ok(Self {
-            sites,
+            loci,
             window,
             filters,
             whiteners,
@@ -134,15 +134,11 @@ impl Encoder {
 
     /// The length of one encoded spike of `unit`.
     pub(super) fn values_per_spike(&self, unit: usize) -> usize {
-        self.sites[unit].columns.len() * self.shapes()
+        self.loci[unit].columns.len() * self.shapes()
     }
 
     pub(super) fn reader(&self, unit: usize) -> Reader {
-        let whiteners: Vec<&Whitener> = self.sites[unit]
-            .columns
-            .iter()
-            .map(|own| &self.whiteners[own])
-            .collect();
+        let whiteners: Vec<&Whitener> = self.loci[unit].columns.iter().map(|own| &self.whiteners[own]).collect();
         let columns: BTreeSet<usize> = whiteners
             .iter()
             .flat_map(|whitener| &whitener.columns)
@@ -158,7 +154,7 @@ impl Encoder {
         Reader { columns, mixing }
     }
 
-    /// The spike that is centred on `centre`, in samples, shaped (the site's columns, shapes).
+    /// The spike that is centred on `centre`, in samples, shaped (the locus's columns, shapes).
     pub(super) fn encode(&self, recording: &Recording, reader: &Reader, centre: f64) -> Result<Array2<f32>> {
         let first = centre.round() as i64 - self.window.before as i64;
         let traces = recording.traces(&reader.columns, first, self.window.len)?;
@@ -202,10 +198,10 @@ struct Example {
     centre: f64,
 }
 
-fn sites_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Site>, Vec<Example>) {
+fn loci_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Locus>, Vec<Example>) {
     let filter = HighPass::new(layout.rate, DEFAULT_CUTOFF_HZ);
     let example_stride = templates.peaks.len().div_ceil(EXAMPLE_UNITS);
-    let mut sites = Vec::new();
+    let mut loci = Vec::new();
     let mut examples = Vec::new();
     for (unit, peak) in templates.peaks.iter().enumerate() {
         // A unit on dead channels has no true peak, and its column may not be neural.
@@ -216,7 +212,7 @@ fn sites_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Site>, Vec
         let centre = centre_of_energy(&waves).unwrap_or(templates.window.before as f64);
         let peak_wave = waves.row(columns.partition_point(|&column| column < peak.column));
         let (peak_sample, _) = extremum(peak_wave.iter().copied());
-        sites.push(Site {
+        loci.push(Locus {
             peak_samples: peak_sample as f64 - templates.window.before as f64,
             peak,
             columns,
@@ -232,7 +228,7 @@ fn sites_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Site>, Vec
             }
         }
     }
-    (sites, examples)
+    (loci, examples)
 }
 
 /// The mean sample of `waves`, shaped (channels, samples), weighted by the square of the energy. None if all is zero.

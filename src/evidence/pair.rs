@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    cloud::{Cloud, FITTING_SHARE, Mean, Sorted},
+    cloud::{Cloud, FITTING_SHARE, Mean, Ranked},
     encoder::{Encoder, SHIFT_STEPS},
     snippets::Snippets,
     timing::{gap_to, pairs_within, share_before, share_with_partner},
@@ -102,8 +102,8 @@ impl Comparer<'_> {
     fn shared_values(&self, unit: usize, other: usize) -> Vec<usize> {
         let shapes = self.encoder.shapes();
         let mut positions = Vec::new();
-        for (index, column) in self.encoder.sites[unit].columns.iter().enumerate() {
-            if self.encoder.sites[other].columns.contains(column) {
+        for (index, column) in self.encoder.loci[unit].columns.iter().enumerate() {
+            if self.encoder.loci[other].columns.contains(column) {
                 positions.extend(index * shapes..(index + 1) * shapes);
             }
         }
@@ -119,8 +119,8 @@ impl Comparer<'_> {
         let Some(own_mean) = &means[unit] else {
             return Vec::new();
         };
-        let sites = &self.encoder.sites;
-        let holds_peak = |unit: usize, other: usize| sites[unit].columns.contains(&sites[other].peak.column);
+        let loci = &self.encoder.loci;
+        let holds_peak = |unit: usize, other: usize| loci[unit].columns.contains(&loci[other].peak.column);
         let mut neighbours = Vec::new();
         for (other, other_mean) in means.iter().enumerate() {
             let Some(other_mean) = other_mean else { continue };
@@ -172,7 +172,7 @@ impl Comparer<'_> {
         };
 
         let meeting_times = (0..2).flat_map(|side| meeting[side].iter().map(move |&spike| (side, spike)));
-        let meeting_times = Sorted::of(meeting_times.map(|(side, spike)| clouds[side].times[spike]));
+        let meeting_times = Ranked::of(meeting_times.map(|(side, spike)| clouds[side].times[spike]));
         let pairs_per_ms = self.pairs_either_way(units, CHANCE_MS) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
         let spike_pairs = self.trains[units[0]].len() as f64 * self.trains[units[1]].len() as f64;
         PairEvidence {
@@ -212,8 +212,8 @@ impl Comparer<'_> {
 
     /// The lags, in samples from a time of `unit` to one of `other`, at which their waveforms lie `ms` apart.
     fn lags(&self, unit: usize, other: usize, ms: Range<f64>) -> Range<f64> {
-        let sites = &self.encoder.sites;
-        let offset = sites[unit].centre_samples - sites[other].centre_samples;
+        let loci = &self.encoder.loci;
+        let offset = loci[unit].centre_samples - loci[other].centre_samples;
         let samples_per_ms = self.layout.rate / 1e3;
         offset + ms.start * samples_per_ms..offset + ms.end * samples_per_ms
     }
@@ -246,7 +246,7 @@ fn nearest_in_time(cloud: &Cloud, train: &[f64]) -> Vec<usize> {
 ///
 /// Each list of misfits is that of a cloud's spikes to their own unit.
 fn leaning(cloud: &Cloud, own_misfits: &[f64], other: &Cloud, others_misfits: &[f64]) -> f64 {
-    let limit = Sorted::of(others_misfits.iter().copied()).at(FITTING_SHARE);
+    let limit = Ranked::of(others_misfits.iter().copied()).at(FITTING_SHARE);
     let misfits = cloud.misfits(&other.templates_at(&cloud.times));
     let leans = |(misfit, own): &(&f64, &f64)| misfit < own && **misfit <= limit;
     misfits.iter().zip(own_misfits).filter(leans).count() as f64 / cloud.len() as f64

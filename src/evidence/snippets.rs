@@ -39,7 +39,7 @@ const RINGING_MS: f64 = 5.0;
 pub(super) struct Snippets {
     /// In samples.
     times: Vec<f64>,
-    /// Shaped (spikes, the site's columns × shapes), in steps of the noise.
+    /// Shaped (spikes, the locus's columns × shapes), in steps of the noise.
     values: Array2<i16>,
     /// The rows to judge shapes by: those that no neighbour's spike overlaps.
     lone: Vec<usize>,
@@ -116,7 +116,7 @@ impl Sampler<'_> {
 
         let readers: Vec<Reader> = (0..samples.len()).map(|unit| self.encoder.reader(unit)).collect();
         let encode = |pick: &Pick| {
-            let centre = pick.time + self.encoder.sites[pick.unit].centre_samples;
+            let centre = pick.time + self.encoder.loci[pick.unit].centre_samples;
             self.encoder.encode(self.recording, &readers[pick.unit], centre)
         };
         let batch_samples = self.recording.layout.samples_in(BATCH_MS) as u64;
@@ -135,7 +135,7 @@ impl Sampler<'_> {
 
     /// Whether a spike of `unit` lies in or beside a bad stretch.
     pub(super) fn is_spoilt(&self, unit: usize, time: f64) -> bool {
-        let centre = (time + self.encoder.sites[unit].centre_samples) as u64;
+        let centre = (time + self.encoder.loci[unit].centre_samples) as u64;
         let reach = self.recording.layout.samples_in(RINGING_MS) as u64;
         overlaps(self.bad_stretches, centre.saturating_sub(reach)..centre + reach)
     }
@@ -147,14 +147,14 @@ impl Sampler<'_> {
 
     /// The same, among the units that `counts`.
     fn has_neighbour(&self, unit: usize, time: f64, ms: f64, counts: impl Fn(usize) -> bool) -> bool {
-        let sites = &self.encoder.sites;
-        let own = &sites[unit];
+        let loci = &self.encoder.loci;
+        let own = &loci[unit];
         let samples_per_ms = self.recording.rate_hz() / 1e3;
         let reach = (ms + CENTRE_REACH_MS) * samples_per_ms;
         for spike in self.sorting.between(time - reach, time + reach).take(MOST_NEIGHBOURS) {
             let other = self.sorting.units[spike] as usize;
-            let lag = self.sorting.times[spike] + sites[other].centre_samples - time - own.centre_samples;
-            let peak = &sites[other].peak;
+            let lag = self.sorting.times[spike] + loci[other].centre_samples - time - own.centre_samples;
+            let peak = &loci[other].peak;
             if lag.abs() <= ms * samples_per_ms
                 && counts(other)
                 && peak.shank == own.peak.shank
@@ -179,7 +179,7 @@ impl Sampler<'_> {
     /// What a unit's channels hold where nothing near it fires, shaped (windows, its columns × shapes).
     pub(super) fn noise(&self, unit: usize) -> Array2<f32> {
         let reader = self.encoder.reader(unit);
-        let offset = self.encoder.sites[unit].centre_samples;
+        let offset = self.encoder.loci[unit].centre_samples;
         let times: Vec<f64> = self
             .encoder
             .noise_times()

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::cloud::Sorted;
+use super::cloud::Ranked;
 use crate::data::Sorting;
 
 /// A unit's spikes are counted in up to this many bins, with at least so many spikes to a bin on average.
@@ -29,18 +29,22 @@ impl<'a> Clock<'a> {
             Some(&edge) => train.partition_point(|&time| time < edge),
             None => train.len(),
         };
-        let counts = Sorted::of((0..bins).map(|bin| (spikes_before(bin + 1) - spikes_before(bin)) as f64));
+        let counts = Ranked::of((0..bins).map(|bin| (spikes_before(bin + 1) - spikes_before(bin)) as f64));
 
         // The usual count is that of the bin which holds the median spike.
         let mut spikes = 0.0;
         let mut usual = 0.0;
-        for &count in &counts.0 {
+        for &count in &counts.values {
             if 2.0 * spikes < train.len() as f64 {
                 usual = count;
             }
             spikes += count;
         }
-        let silent = counts.0.iter().filter(|&&count| count < SILENT_SHARE * usual).count();
+        let silent = counts
+            .values
+            .iter()
+            .filter(|&&count| count < SILENT_SHARE * usual)
+            .count();
         silent as f64 / bins as f64
     }
 }
@@ -105,7 +109,7 @@ mod tests {
         ) {
             let lags = a.iter().flat_map(|a| b.iter().map(move |b| b - a));
             let expected = lags.filter(|lag| (first..first + width).contains(lag)).count();
-            let counted = pairs_within(&Sorted::of(a).0, &Sorted::of(b).0, f64::from(first)..f64::from(first + width));
+            let counted = pairs_within(&Ranked::of(a).values, &Ranked::of(b).values, f64::from(first)..f64::from(first + width));
             prop_assert_eq!(counted, expected as u64);
         }
     }

@@ -8,7 +8,7 @@ use ndarray::{Array2, ArrayView1, Axis};
 use rayon::prelude::*;
 
 use super::{
-    cloud::{Cloud, FITTING_SHARE, Sorted},
+    cloud::{Cloud, FITTING_SHARE, Ranked},
     encoder::Encoder,
     snippets::Sampler,
 };
@@ -56,24 +56,24 @@ pub(super) fn search(
     progress: Progress,
 ) -> Result<Vec<Candidates>> {
     let recording = sampler.recording;
-    let sites = &sampler.encoder.sites;
+    let loci = &sampler.encoder.loci;
     let filter = HighPass::new(recording.rate_hz(), DEFAULT_CUTOFF_HZ);
     let len = recording
         .layout
         .samples_in(STRETCH_MS)
         .min(recording.samples() as usize);
     let isolation = recording.layout.samples_in(ISOLATION_MS);
-    let columns: BTreeSet<usize> = sites.iter().map(|site| site.peak.column).collect();
+    let columns: BTreeSet<usize> = loci.iter().map(|locus| locus.peak.column).collect();
     let columns = Vec::from_iter(columns);
 
     let search_stretch = |stretch: &Range<u64>| {
         let traces = filter.read(recording, &columns, stretch.start as i64, len)?;
         let mut times_by_unit = Vec::new();
-        for (unit, site) in sites.iter().enumerate() {
-            let trace = traces.row(columns.partition_point(|&column| column < site.peak.column));
+        for (unit, locus) in loci.iter().enumerate() {
+            let trace = traces.row(columns.partition_point(|&column| column < locus.peak.column));
             let extrema = extrema(trace, peaks[unit], isolation).into_iter();
             let mut times: Vec<f64> = extrema
-                .map(|at| (stretch.start + at as u64) as f64 - site.peak_samples)
+                .map(|at| (stretch.start + at as u64) as f64 - locus.peak_samples)
                 .collect();
             times.retain(|&time| !sampler.is_spoilt(unit, time) && !sampler.is_claimed(unit, time, ISOLATION_MS));
             times_by_unit.push(times);
@@ -84,7 +84,7 @@ pub(super) fn search(
         .spread(STRETCHES, len)
         .map(|first| first..first + len as u64)
         .collect();
-    let mut times_by_unit = vec![Vec::new(); sites.len()];
+    let mut times_by_unit = vec![Vec::new(); loci.len()];
     for (index, batch) in stretches.chunks(rayon::current_num_threads()).enumerate() {
         progress((index * batch.len()) as f64 / stretches.len() as f64)?;
         for found in batch.par_iter().map(search_stretch).collect::<Result<Vec<_>>>()? {
@@ -136,7 +136,7 @@ impl Candidates {
         if read.len() == 0 || own.len() < 2 {
             return 0.0;
         }
-        let limit = Sorted::of(least_misfits(own, &own.own_templates(), encoder)).at(FITTING_SHARE);
+        let limit = Ranked::of(least_misfits(own, &own.own_templates(), encoder)).at(FITTING_SHARE);
         let templates = own.templates_at(&read.times);
         let sizes = (&read.rows * &templates).sum_axis(Axis(1)) / (&templates * &templates).sum_axis(Axis(1));
         let misfits = least_misfits(read, &templates, encoder);

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    cloud::{Cloud, Mean, Sorted},
+    cloud::{Cloud, Mean, Ranked},
     encoder::Encoder,
 };
 
@@ -45,9 +45,9 @@ impl Waveshape {
         let templates = cloud.own_templates();
         let directions = unit_rows(&templates);
         let mean_direction = unit_vector(Mean::of(&cloud.rows).values);
-        let noise_sd = Sorted::of(noise.dot(&mean_direction)).spread().max(1e-3);
+        let noise_sd = Ranked::of(noise.dot(&mean_direction)).spread().max(1e-3);
         let lengths = (&cloud.rows * &directions).sum_axis(Axis(1));
-        let sizes = Sorted::of(lengths.iter().map(|&length| f64::from(length) / noise_sd));
+        let sizes = Ranked::of(lengths.iter().map(|&length| f64::from(length) / noise_sd));
         let size = sizes.at(0.5).max(1.0);
 
         // A spike's size, and where between two samples it fell, say nothing about whose it is.
@@ -58,7 +58,7 @@ impl Waveshape {
 
         let stretches = stretch_means(cloud);
         let steps = stretches.windows(2).map(|pair| 1.0 - pair[0].cosine(&pair[1]));
-        let energies = Sorted::of(stretches.iter().map(|mean| mean.energy));
+        let energies = Ranked::of(stretches.iter().map(|mean| mean.energy));
         Some(Self {
             size,
             weakest: sizes.at(0.05),
@@ -122,9 +122,9 @@ fn widest_spread(residuals: &Array2<f32>, noise: &Array2<f32>) -> Spread {
     let mut spread = Spread::default();
     for half in 0..2 {
         let direction = leading_direction(halves[half]);
-        let positions = Sorted::of(halves[1 - half].dot(&direction));
+        let positions = Ranked::of(halves[1 - half].dot(&direction));
         spread.sd += positions.spread() / 2.0;
-        spread.noise_sd += Sorted::of(noise.dot(&direction)).spread() / 2.0;
+        spread.noise_sd += Ranked::of(noise.dot(&direction)).spread() / 2.0;
         spread.bimodality += bimodality(&positions) / 2.0;
     }
     spread
@@ -142,9 +142,9 @@ fn leading_direction(rows: ArrayView2<f32>) -> Array1<f32> {
 }
 
 /// The largest share of the variance that lies between the two sides of a cut, without the outermost values.
-fn bimodality(positions: &Sorted) -> f64 {
-    let trimmed = positions.0.len() / 25;
-    let values = &positions.0[trimmed..positions.0.len() - trimmed];
+fn bimodality(positions: &Ranked) -> f64 {
+    let trimmed = positions.values.len() / 25;
+    let values = &positions.values[trimmed..positions.values.len() - trimmed];
     let count = values.len() as f64;
     let mean = values.iter().sum::<f64>() / count;
     let total: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::{
     Window,
-    scan::{Scanner, Screen},
+    scan::{Scanner, Sieve},
     segments::{Joiner, Segment},
     shape::add_interpolated,
     stretch::{ColumnSums, Stretch},
@@ -25,7 +25,7 @@ use crate::{
 const BATCH: usize = 256;
 
 /// What to average for one unit.
-pub(super) struct Selection<'a> {
+pub(super) struct SpikesToAverage<'a> {
     /// Ascending, and inside the recording.
     pub times: &'a [f64],
     /// The groups of columns to average on.
@@ -38,7 +38,7 @@ pub(super) struct Selection<'a> {
     pub most_size: f32,
 }
 
-impl<'a> Selection<'a> {
+impl<'a> SpikesToAverage<'a> {
     /// One average of all the spikes.
     pub(super) fn plain(times: &'a [f64], groups: &'a [usize]) -> Self {
         Self {
@@ -81,7 +81,7 @@ pub(super) struct Averages {
 /// Reads every sample, and shows each stretch to the `scanner`.
 pub(super) fn average_all(
     recording: &Recording,
-    selections: Vec<Selection>,
+    selections: Vec<SpikesToAverage>,
     window: Window,
     mut scanner: Option<&mut Scanner>,
     progress: Progress,
@@ -101,7 +101,11 @@ pub(super) fn average_all(
 }
 
 /// Reads only the samples near the selections' spikes.
-pub(super) fn average_few(recording: &Recording, selections: Vec<Selection>, window: Window) -> Result<Vec<Averaged>> {
+pub(super) fn average_few(
+    recording: &Recording,
+    selections: Vec<SpikesToAverage>,
+    window: Window,
+) -> Result<Vec<Averaged>> {
     with_sample_type!(recording.layout.dtype, T => {
         pass::<T>(recording, selections, window, &unwatched, |stretch, sums| {
             let end = stretch.own.end;
@@ -114,10 +118,10 @@ pub(super) fn average_few(recording: &Recording, selections: Vec<Selection>, win
 /// Walks through the recording. `read` fills each stretch as far as the sums need, and may screen it.
 fn pass<T: Sample>(
     recording: &Recording,
-    selections: Vec<Selection>,
+    selections: Vec<SpikesToAverage>,
     window: Window,
     progress: Progress,
-    mut read: impl FnMut(&mut Stretch<T>, &[Sum]) -> Result<Option<Screen>>,
+    mut read: impl FnMut(&mut Stretch<T>, &[Sum]) -> Result<Option<Sieve>>,
 ) -> Result<Vec<Averaged>> {
     let mut sums: Vec<Sum> = selections
         .into_iter()
@@ -136,7 +140,7 @@ fn pass<T: Sample>(
 
 /// The average of one selection while it is being summed.
 struct Sum<'a> {
-    selection: Selection<'a>,
+    selection: SpikesToAverage<'a>,
     /// The index of the next spike.
     next: usize,
     /// The sum of the latest few spikes, shaped like a mean.
@@ -152,7 +156,7 @@ struct Sum<'a> {
 }
 
 impl<'a> Sum<'a> {
-    fn new(selection: Selection<'a>, window: Window) -> Self {
+    fn new(selection: SpikesToAverage<'a>, window: Window) -> Self {
         let run_total = Array2::zeros((window.len, selection.groups.len() * LANES));
         Self {
             selection,
@@ -229,7 +233,7 @@ impl<'a> Sum<'a> {
 
 /// Adds the spikes that belong to `stretch`, less those that the `screen` refuses.
 #[multiversion(targets("x86_64+avx2"))]
-fn add_spikes<T: Sample>(sum: &mut Sum<'_>, stretch: &Stretch<'_, T>, screen: Option<&Screen>, scratch: &mut Vec<f32>) {
+fn add_spikes<T: Sample>(sum: &mut Sum<'_>, stretch: &Stretch<'_, T>, screen: Option<&Sieve>, scratch: &mut Vec<f32>) {
     let groups = sum.selection.groups;
     let most_size = sum.selection.most_size;
     for time in sum.due_before(stretch.own.end) {
@@ -306,7 +310,7 @@ mod tests {
         let window = Window { before: 9, len: 25 };
         let streamed = average_all(
             &recording,
-            vec![Selection::plain(&times, &[1])],
+            vec![SpikesToAverage::plain(&times, &[1])],
             window,
             None,
             &unwatched,

@@ -196,7 +196,8 @@ impl Background {
     }
 }
 
-/// Reads short stretches all over the recording. Blocks in which nothing moves are gaps or saturation, and are left out.
+/// Reads short stretches all over the recording.
+/// Blocks in which nothing moves are gaps or saturation, and are left out.
 fn observe<T: Sample + PartialOrd>(recording: &Recording) -> Result<Observed> {
     let layout = &*recording.layout;
     let len = (STRETCH_BLOCKS * block_samples(layout) + 1).min(layout.samples as usize);

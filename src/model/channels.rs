@@ -27,7 +27,7 @@ pub(super) const BEND_MS: f64 = 0.4;
 
 /// Around the largest channel, a spike may matter although the sample does not show it.
 const PEAK_RADIUS_UM: f64 = 110.0;
-/// The same around any other channel where the sample shows it.
+/// A spike may also matter this near any other channel on which the sample shows it.
 const EDGE_RADIUS_UM: f64 = 45.0;
 /// The sample shows the spike on a channel from this score on.
 const SIGNIFICANT_SD: f32 = 6.0;
@@ -49,14 +49,14 @@ pub(super) struct Sighting {
     /// The groups of columns to average.
     pub groups: Vec<usize>,
     /// None unless the sample leaves no doubt.
-    pub crest: Option<Crest>,
+    pub crest: Option<SharpestPoint>,
     /// The median size of a spike on those groups, in swings of the background; zero unless that was measured.
     pub size: f32,
 }
 
 /// The sharpest point of a unit's waveform.
 #[derive(Clone, Copy)]
-pub(super) struct Crest {
+pub(super) struct SharpestPoint {
     /// How long after the sorter's time it comes.
     pub lag_ms: f64,
     pub is_upward: bool,
@@ -178,14 +178,14 @@ impl Survey<'_> {
     }
 
     /// Where the sample bends most on `column`.
-    fn crest(&self, sampled: &Sampled, column: usize) -> Crest {
+    fn crest(&self, sampled: &Sampled, column: usize) -> SharpestPoint {
         let layout = &*self.recording.layout;
         let [even, odd] = sampled.both_halves();
         let bends = even.iter().zip(odd).skip(column).step_by(layout.channels);
         let (row, bend) = crate::signal::extremum(bends.map(|(even, odd)| even + odd));
 
         let lag_samples = (row + layout.samples_in(BEND_MS)) as f64 - sampled.window.before as f64;
-        Crest {
+        SharpestPoint {
             lag_ms: 1e3 * lag_samples / layout.rate,
             // A peak lies above its neighbours, so its bend is negative.
             is_upward: bend < 0.0,
@@ -248,7 +248,8 @@ fn group_sizes<T: Sample + PartialOrd>(frames: &[T], background: &Background, ex
     sizes
 }
 
-/// The groups of the `contacts` near `best`, or near any `live` one whose score shows the spike. `scores` is per column.
+/// The groups of the `contacts` near `best`, or near any `live` one whose score shows the spike.
+/// `scores` is per column.
 ///
 /// The sample is spread over the whole train, so these cover the path of a unit that drifts.
 fn groups_around(best: &Contact, contacts: &[Contact], live: &[&Contact], scores: &[f32]) -> Vec<usize> {

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::{
     Forward, Refinements, Shape, Templates, Window, amplitude,
-    average::{Averaged, Selection, average_all},
+    average::{Averaged, SpikesToAverage, average_all},
     background::Background,
     channels::{ENOUGH_SPIKES, Sighting, Survey},
     detrend::Detrend,
@@ -205,11 +205,11 @@ impl<'a> Preview<'a> {
         Ok((means.collect(), findings))
     }
 
-    fn selection(&self, unit: usize) -> Selection<'_> {
+    fn selection(&self, unit: usize) -> SpikesToAverage<'_> {
         let layout = &*self.recording.layout;
         let sighting = &self.sightings[unit];
         let train = &self.trains[unit];
-        let mut selection = Selection::plain(train, &sighting.groups);
+        let mut selection = SpikesToAverage::plain(train, &sighting.groups);
         selection.most_size = OUTLIER_SIZE.max(OUTLIER_FACTOR * sighting.size);
         if self.refinements.moving_in.is_some() {
             selection.runs = run_count(train, layout);

@@ -50,7 +50,8 @@ pub(crate) struct Forward {
 }
 
 impl Forward {
-    /// Y + `gain` · F, which is equation 18 for a gain of 1. Also gives a count of the samples that reading has clipped.
+    /// Y + `gain` · F, which is equation 18 for a gain of 1.
+    /// Also gives a count of the samples that reading has clipped.
     pub(crate) fn added_to(self, recording: &Recording, gain: f32) -> (Recording, Arc<AtomicU64>) {
         Mixed::sum(Arc::new(self), recording, gain).into_recording()
     }

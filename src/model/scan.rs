@@ -44,7 +44,7 @@ pub(super) struct Findings {
 }
 
 /// Tells which snippets of one stretch are fit to be averaged.
-pub(super) struct Screen {
+pub(super) struct Sieve {
     /// The row of the stretch at which block 0 starts.
     first_row: usize,
     block_samples: usize,
@@ -54,7 +54,7 @@ pub(super) struct Screen {
     sizes: Vec<f32>,
 }
 
-impl Screen {
+impl Sieve {
     /// Whether the snippet in `rows` touches no flaw, and stays within `most_size` on `groups`.
     pub(super) fn admits(&self, rows: Range<usize>, groups: &[usize], most_size: f32) -> bool {
         let first = rows.start.saturating_sub(self.first_row) / self.block_samples;
@@ -91,7 +91,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Takes in a stretch that has been read whole. Gives its screen if flaws are looked for.
-    pub(super) fn scan<T: Sample + PartialOrd>(&mut self, stretch: &Stretch<T>) -> Option<Screen> {
+    pub(super) fn scan<T: Sample + PartialOrd>(&mut self, stretch: &Stretch<T>) -> Option<Sieve> {
         let rows = stretch.rows_inside();
         let channels = self.layout.channels;
         let blocks = self
@@ -120,7 +120,7 @@ impl<'a> Scanner<'a> {
                 None => {}
             }
         }
-        Some(Screen {
+        Some(Sieve {
             first_row: rows.start,
             block_samples: self.background.block_samples,
             is_flawed: kinds.iter().map(Option::is_some).collect(),

@@ -58,12 +58,12 @@ pub(super) struct Joiner {
     /// Per lane, one over the noise of a bend; zero where the channel is dead or not neural.
     weights: Vec<f32>,
     bend_samples: usize,
-    parts: Vec<Part>,
+    parts: Vec<Span>,
     /// From each part to the next.
-    changes: Vec<Change>,
+    changes: Vec<Difference>,
 }
 
-struct Part {
+struct Span {
     segment: Segment,
     /// The bends of its mean in deviations of one spike's noise, which leave out offsets and slow waves.
     bends: Vec<f32>,
@@ -71,7 +71,7 @@ struct Part {
 
 /// How two neighbouring parts differ.
 #[derive(Clone, Copy)]
-struct Change {
+struct Difference {
     /// The squared error, summed over their spikes, that joining them would add.
     cost: f32,
     /// Whether it is more than noise, and large enough to matter.
@@ -96,7 +96,7 @@ impl Joiner {
 
     /// Takes the next run.
     pub(super) fn push(&mut self, run: Segment) {
-        let part = Part {
+        let part = Span {
             bends: self.bends(&run.mean),
             segment: run,
         };
@@ -167,7 +167,7 @@ impl Joiner {
 
 /// Compares two parts where the unit's waveform is. Their common mean picks the place, as its noise is independent
 /// of that of their difference.
-fn change(a: &Part, b: &Part) -> Change {
+fn change(a: &Span, b: &Span) -> Difference {
     let a_spikes = a.segment.spikes as f32;
     let b_spikes = b.segment.spikes as f32;
     let share = b_spikes / (a_spikes + b_spikes);
@@ -186,7 +186,7 @@ fn change(a: &Part, b: &Part) -> Change {
 
     // Under noise alone, each compared value adds 1 to this on average.
     let cost = squared_distance * a_spikes * share;
-    Change {
+    Difference {
         cost,
         is_real: cost > DISTANCE_OVER_NOISE * compared && squared_distance > LEAST_CHANGE.powi(2) * energy,
     }

@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use super::{
     Shape, Templates,
-    average::{Selection, average_few},
+    average::{SpikesToAverage, average_few},
     detrend::Detrend,
     shape::{groups_of, lanes},
 };
@@ -18,7 +18,7 @@ impl Templates {
     pub(crate) fn mean_snippet(&self, recording: &Recording, times: &[f64], columns: &[usize]) -> Result<Array2<f32>> {
         let detrend = Detrend::new(&recording.layout, self.window);
         let groups = groups_of(columns.iter().copied());
-        let averages = average_few(recording, vec![Selection::plain(times, &groups)], detrend.padded)?;
+        let averages = average_few(recording, vec![SpikesToAverage::plain(times, &groups)], detrend.padded)?;
         let filtered = detrend.filtered(&detrend.template(&averages[0].mean));
         Ok(Shape::new(filtered.view(), lanes(&groups).map(Some)).on(columns, self.window))
     }
@@ -34,7 +34,9 @@ impl Templates {
         for spikes in spikes.chunks(SPIKES_PER_PASS) {
             let selections = spikes
                 .iter()
-                .map(|(time, unit)| Selection::plain(std::slice::from_ref(time), &self.shapes[*unit as usize].groups))
+                .map(|(time, unit)| {
+                    SpikesToAverage::plain(std::slice::from_ref(time), &self.shapes[*unit as usize].groups)
+                })
                 .collect();
             for (snippet, &(_, unit)) in average_few(residual, selections, detrend.padded)?.iter().zip(spikes) {
                 let columns = &columns_by_unit[unit as usize];

@@ -17,9 +17,9 @@ const EVENT_RADIUS_UM: f64 = 100.0;
 
 /// A reversed recording in which flaws and upward events are as they were.
 pub(super) struct Spared {
-    /// Y.
+    /// The recording as it is, which is the paper's Y.
     pub original: Recording,
-    /// 2(F + b) − Y.
+    /// The recording with all its noise reversed: 2(F + b) − Y.
     pub reversed: Recording,
     /// Y − F.
     pub residual: Recording,
@@ -150,7 +150,9 @@ impl Spared {
     fn covers(&self, event: &UpwardEvent, column: usize) -> bool {
         let probe = &self.original.layout.probe;
         match (probe.contact(event.column), probe.contact(column)) {
-            (Some(centre), Some(contact)) => centre.distance_um(contact) <= EVENT_RADIUS_UM,
+            (Some(centre), Some(contact)) => {
+                centre.shank == contact.shank && centre.distance_um(contact) <= EVENT_RADIUS_UM
+            }
             _ => false,
         }
     }

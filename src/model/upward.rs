@@ -124,7 +124,7 @@ pub(super) fn one_per_event(mut peaks: Vec<Candidate>, layout: &Layout) -> Vec<C
     peaks.sort_by_key(|peak| (peak.event.sample, peak.event.column));
     let reach = layout.samples_in(SAME_EVENT_MS) as u64;
     let are_neighbours = |a: usize, b: usize| match (layout.probe.contact(a), layout.probe.contact(b)) {
-        (Some(a), Some(b)) => a.distance_um(b) <= SAME_EVENT_UM,
+        (Some(a), Some(b)) => a.shank == b.shank && a.distance_um(b) <= SAME_EVENT_UM,
         _ => false,
     };
 

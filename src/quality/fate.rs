@@ -44,7 +44,7 @@ pub(super) struct Added {
 
 /// One unit's row and its partner's column of a confusion table, by where the spikes went or came from.
 #[derive(Default)]
-struct Ledger {
+struct Exchanges {
     /// Its own spikes that no unit had in the trial.
     lost: f64,
     /// Its own spikes that went to units which the baseline does not have.
@@ -56,7 +56,7 @@ struct Ledger {
     from_noise: f64,
 }
 
-impl Ledger {
+impl Exchanges {
     fn of(table: &Confusion, unit: usize, added: Added) -> Self {
         let row = &table.rows[unit];
         let partner = if row.by_chance { None } else { row.partner };
@@ -69,62 +69,62 @@ impl Ledger {
             1.0
         };
 
-        let mut ledger = Self {
+        let mut exchanges = Self {
             lost: own_share * (row.unmatched() + row.matched - kept) as f64,
             ..Self::default()
         };
         let owners = table.owners();
         for (column, count) in row.cells().filter(|&(column, _)| Some(column) != row.partner) {
             match owners[column] {
-                Some(other) => *ledger.given.entry(other).or_default() += own_share * count as f64,
-                None => ledger.to_new += own_share * count as f64,
+                Some(other) => *exchanges.given.entry(other).or_default() += own_share * count as f64,
+                None => exchanges.to_new += own_share * count as f64,
             }
         }
-        let Some(partner) = partner else { return ledger };
+        let Some(partner) = partner else { return exchanges };
         for (other, other_row) in table.rows.iter().enumerate() {
             for (column, count) in other_row.cells() {
                 if column == partner && other_row.partner != Some(partner) {
-                    ledger.received.insert(other, count as f64);
+                    exchanges.received.insert(other, count as f64);
                 }
             }
         }
-        let received: f64 = ledger.received.values().sum();
-        ledger.from_noise = (table.column_spikes[partner] as f64 - kept as f64 - received).max(0.0);
-        ledger
+        let received: f64 = exchanges.received.values().sum();
+        exchanges.from_noise = (table.column_spikes[partner] as f64 - kept as f64 - received).max(0.0);
+        exchanges
     }
 }
 
 /// What befell `unit` in a trial that it did not come through whole.
 pub(super) fn mishap(table: &Confusion, unit: usize, added: Added) -> Mishap {
-    let ledger = Ledger::of(table, unit, added);
+    let exchanges = Exchanges::of(table, unit, added);
     let own_spikes = table.rows[unit].spikes as f64 - added.spikes;
     let of_own = |fate: Fate, count: f64| Mishap {
         fate,
         share: count / own_spikes.max(1.0),
     };
 
-    for (&other, &count) in &ledger.given {
+    for (&other, &count) in &exchanges.given {
         if 2.0 * count > own_spikes {
             return of_own(Fate::Merges(other), count);
         }
     }
-    for (&other, &count) in &ledger.received {
+    for (&other, &count) in &exchanges.received {
         if 2.0 * count > table.rows[other].spikes as f64 && 10.0 * count > own_spikes {
             return of_own(Fate::Merges(other), count);
         }
     }
-    if ledger.lost >= VANISHED_SHARE * own_spikes {
-        return of_own(Fate::Vanishes, ledger.lost);
+    if exchanges.lost >= VANISHED_SHARE * own_spikes {
+        return of_own(Fate::Vanishes, exchanges.lost);
     }
 
-    let has_split = ledger.to_new >= SPLIT_SHARE * own_spikes;
+    let has_split = exchanges.to_new >= SPLIT_SHARE * own_spikes;
     let mut candidates = vec![
-        of_own(Fate::Loses, ledger.lost),
-        of_own(Fate::Gains, ledger.from_noise),
-        of_own(if has_split { Fate::Splits } else { Fate::Sheds }, ledger.to_new),
+        of_own(Fate::Loses, exchanges.lost),
+        of_own(Fate::Gains, exchanges.from_noise),
+        of_own(if has_split { Fate::Splits } else { Fate::Sheds }, exchanges.to_new),
     ];
-    let mut traded = ledger.given;
-    for (other, count) in ledger.received {
+    let mut traded = exchanges.given;
+    for (other, count) in exchanges.received {
         // What comes from a far larger unit can outnumber this one, and is then no share of its spikes.
         if 2.0 * count > own_spikes {
             candidates.push(of_own(Fate::Takes(other), count));

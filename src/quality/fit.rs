@@ -46,7 +46,8 @@ pub(crate) fn none_came_back(table: &Confusion) -> bool {
         .all(|row| row.spikes < ENOUGH_SPIKES || row.matched * 2 < row.spikes)
 }
 
-/// Whether a blank in a recording of `samples` is too long to be harmless, and to be chance at the sorting's rate elsewhere.
+/// Whether a blank in a recording of `samples` is too long to be harmless, and to be chance at the
+/// sorting's rate elsewhere.
 fn is_suspect(blank_samples: f64, sorting: &Sorting, samples: u64) -> bool {
     let other_samples = (samples as f64 - blank_samples).max(1.0);
     let expected_spikes = sorting.len() as f64 * blank_samples / other_samples;

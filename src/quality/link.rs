@@ -24,7 +24,7 @@ const FOLLOWING_SHARE: f64 = 0.25;
 pub(crate) struct Link<'a> {
     pub pair: &'a PairEvidence,
     pub inputs: Inputs,
-    /// That the two are one neuron.
+    /// The probability that the two are one neuron.
     pub probability: f64,
 }
 
@@ -90,7 +90,7 @@ impl<'a> Link<'a> {
 
 /// How one neuron came to be two units. The numbers are indices of baseline units.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Cut {
+pub(crate) enum Cut {
     /// One takes over `from` the other, so many `seconds` into the data.
     Drift {
         from: usize,

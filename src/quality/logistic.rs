@@ -23,18 +23,18 @@ pub(super) struct Models {
 #[derive(Deserialize)]
 pub(super) struct Logistic {
     constant: f64,
-    terms: BTreeMap<String, Term>,
+    terms: BTreeMap<String, Weight>,
 }
 
 /// One input's weight, and the range that was fitted. Beyond it the input says no more than at its edge.
 #[derive(Deserialize)]
-struct Term {
+struct Weight {
     weight: f64,
     low: f64,
     high: f64,
 }
 
-impl Term {
+impl Weight {
     fn log_odds(&self, input: f64) -> f64 {
         self.weight * input.clamp(self.low, self.high)
     }

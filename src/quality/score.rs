@@ -28,7 +28,7 @@ const UNFITTED_SCORE: f64 = 0.3;
 /// An input is named as a doubt once it costs this much in log-odds.
 const DOUBT_COST: f64 = 1.0;
 
-/// What to say of a unit that the named input counts against most. Each continues "Comes back in every trial, but".
+/// What to say of a unit that the named input counts against most. Each follows what the trials say of it.
 const DOUBTS: [(&str, &str); 11] = [
     ("rest", "similar units may hold the rest of its neuron"),
     ("heir", "a similar unit fires while it is silent"),
@@ -45,7 +45,7 @@ const DOUBTS: [(&str, &str); 11] = [
 
 /// A score, and the main reason why it is not higher that the trials do not show.
 #[derive(Default)]
-pub(super) struct Scored {
+pub(super) struct Rating {
     pub score: Option<f64>,
     pub doubt: Option<&'static str>,
     pub is_artefact: bool,
@@ -150,9 +150,9 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
 }
 
 /// The score of a unit with these `inputs`. It has none without both default schemes, or for clips.
-pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Scored {
+pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Rating {
     if inputs.get("artefacts").is_some_and(|&share| share > ARTEFACT_SHARE) {
-        return Scored {
+        return Rating {
             score: Some(0.0),
             doubt: None,
             is_artefact: true,
@@ -164,10 +164,10 @@ pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Sc
         &MODELS.score_without_evidence
     };
     let Some(score) = model.probability(inputs) else {
-        return Scored::default();
+        return Rating::default();
     };
     if let Some(doubt) = unfitted_doubt(subject) {
-        return Scored {
+        return Rating {
             score: Some(score.min(UNFITTED_SCORE)),
             doubt: Some(doubt),
             is_artefact: false,
@@ -183,7 +183,7 @@ pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Sc
             doubt = Some(words);
         }
     }
-    Scored {
+    Rating {
         score: Some(score),
         doubt,
         is_artefact: false,

@@ -13,9 +13,6 @@ use crate::{
     text,
 };
 
-/// The sentence on a unit that fell short in no trial.
-pub(super) const ALWAYS_BACK: &str = "Comes back in every trial";
-
 /// The finished trials of a run, with the rules to judge them by. Units are given by their index in the baseline.
 pub(crate) struct Trials<'a> {
     pub settings: &'a Settings,
@@ -112,7 +109,7 @@ impl Trials<'_> {
         let shifts = self.shifts(unit);
         match shifts.median {
             Some(ms) => self.shift_sentence(ms, shifts.samples.len()),
-            None => ALWAYS_BACK.into(),
+            None => "Comes back in every trial".into(),
         }
     }
 

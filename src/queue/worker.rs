@@ -258,7 +258,8 @@ fn work_through(queue: &mut Queue, until_idle: bool, terminating: &AtomicBool) {
     });
 }
 
-/// Takes a run's lock and records it as running; none if someone holds the lock, or the run is not queued here after all.
+/// Takes a run's lock and records it as running; none if someone holds the lock, or the run is not
+/// queued here after all.
 fn claim(home: &Home, run: &Run) -> Result<Option<Lock>> {
     let Some(lock) = Lock::exclusive(&run.owner_path())? else {
         return Ok(None);

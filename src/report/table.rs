@@ -85,13 +85,8 @@ fn unit_rows(report: &Report) -> Vec<Vec<String>> {
     for &scheme in &settings.schemes {
         columns.add(scheme.name(), |unit| stability_text(units[unit].median(scheme)));
     }
-    // A figure that takes sorter calls of its own has been asked for. The others are for JSON and CSV.
     for &scheme in &settings.schemes {
-        for figure in scheme
-            .figures(settings)
-            .into_iter()
-            .filter(|figure| figure.name == "slope")
-        {
+        for figure in scheme.figures(settings).into_iter().filter(|figure| figure.is_in_table) {
             columns.add_if_any(figure.name, |unit| decimals(report.figure(scheme, figure, unit), 2));
         }
     }

@@ -146,7 +146,8 @@ impl Run {
         fs::read(self.spec_path()).ok() == fs::read(Self::at(original.into()).spec_path()).ok()
     }
 
-    /// Appends the events that `decide` gives for the present status, with nothing else in between. Gives the new status.
+    /// Appends the events that `decide` gives for the present status, with nothing else in between.
+    /// Gives the new status.
     pub(crate) fn update(&self, decide: impl FnOnce(&Status) -> Result<Vec<Event>>) -> Result<Status> {
         let mut journal = Journal::to_write(&self.events_path())?;
         let events = decide(&self.fold(&journal)?)?;

@@ -159,7 +159,8 @@ impl Results {
         }
     }
 
-    /// The finished trials that count, in the plan's order. With several jobs, some may have run beyond the stopping point.
+    /// The finished trials that count, in the plan's order.
+    /// With several jobs, some may have run beyond the stopping point.
     pub(crate) fn counted(&self, spec: &Spec, status: &Status) -> Vec<(Trial, Arc<TrialResult>)> {
         let mut counted = Vec::new();
         for trial in status.counted_plan(spec) {

@@ -37,7 +37,7 @@ struct FirstLine<T> {
 }
 
 /// A file's content: the binary `body`, and the `head` that says how to read it.
-struct Content<T> {
+struct Stored<T> {
     head: T,
     body: Vec<u8>,
 }
@@ -58,7 +58,7 @@ fn write(path: &Path, head: impl Serialize, body: &[u8]) -> Result<()> {
     disk::write(path, &bytes)
 }
 
-fn read<T: DeserializeOwned>(path: &Path) -> Result<Content<T>> {
+fn read<T: DeserializeOwned>(path: &Path) -> Result<Stored<T>> {
     let mut bytes = std::fs::read(path).reading(path)?;
     let line_end = bytes.iter().position(|&byte| byte == b'\n');
     let body_start = line_end.map_or(bytes.len(), |end| end + 1);
@@ -68,7 +68,7 @@ fn read<T: DeserializeOwned>(path: &Path) -> Result<Content<T>> {
     if checksum(&bytes) != first_line.checksum {
         return Err(damaged(path, "its checksum is wrong"));
     }
-    Ok(Content {
+    Ok(Stored {
         head: first_line.head,
         body: bytes,
     })
@@ -178,7 +178,7 @@ impl Run {
     /// The model of a baseline with `unit_count` units.
     pub(crate) fn waveforms(&self, unit_count: usize) -> Result<Waveforms> {
         let path = self.model_path();
-        let Content { head, body } = read(&path).map_err(mendable)?;
+        let Stored { head, body } = read(&path).map_err(mendable)?;
         let (words, _) = body.as_chunks();
         let values: Vec<f32> = words.iter().map(|word| f32::from_le_bytes(*word)).collect();
 
@@ -210,7 +210,7 @@ impl Run {
 }
 
 fn read_sorting(path: &Path) -> Result<Sorting> {
-    let Content { head, body } = read::<SortingHead>(path)?;
+    let Stored { head, body } = read::<SortingHead>(path)?;
     let cut_short = || damaged(path, "it ends too early");
 
     let mut times = Vec::new();

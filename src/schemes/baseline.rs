@@ -72,7 +72,8 @@ impl Baseline {
         trial.scheme.definition().perturb(self, settings, trial)
     }
 
-    /// Perturbs, sorts and scores. Also gives the sorting that the table's columns refer to, where that covers all the data.
+    /// Perturbs, sorts and scores. Also gives the sorting that the table's columns refer to, where
+    /// that covers all the data.
     pub(crate) fn run(&self, settings: &Settings, trial: Trial, sort: Sort) -> Result<(Outcome, Option<Sorting>)> {
         let scored = trial.scheme.definition().run(self, settings, trial, sort)?;
         Ok((scored.outcome, scored.found))

@@ -63,6 +63,7 @@ impl Definition for Blur {
         }
         vec![Figure {
             name: "slope",
+            is_in_table: true,
             value: |outcome, unit| outcome.slopes.get(unit).copied(),
             describe: |slope| format!("blur slope {slope:.2}"),
         }]

@@ -50,6 +50,11 @@ pub(super) trait Definition {
         true
     }
 
+    /// Whether its trials sort the data as they are, so that they differ by the sorter's seed alone.
+    fn rests_on_seed(&self) -> bool {
+        false
+    }
+
     /// The spikes that a trial adds, as a share of each unit's own.
     fn added_share(&self, _settings: &Settings) -> f64 {
         0.0
@@ -89,7 +94,8 @@ pub(crate) struct Thresholds {
 }
 
 impl Thresholds {
-    /// For a scheme that no study has calibrated: above the 0.889 that the halves of a cut Gaussian score under reversal.
+    /// For a scheme that no study has calibrated: above the 0.889 that the halves of a cut
+    /// Gaussian score under reversal.
     pub(super) const STRICT: Self = Self {
         stable: 0.95,
         unstable: 0.90,
@@ -101,6 +107,8 @@ impl Thresholds {
 pub(crate) struct Figure {
     /// Its key in JSON, and the end of its column's name in CSV.
     pub name: &'static str,
+    /// Whether `show`'s table has a column for it. JSON and CSV always do.
+    pub is_in_table: bool,
     /// Its value in one trial's outcome, for the unit with the given index.
     pub value: fn(&Outcome, usize) -> Option<f64>,
     /// A value with a word or two that say what it is, for the dashboard.

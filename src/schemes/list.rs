@@ -60,6 +60,10 @@ impl Scheme {
         self.definition().is_random()
     }
 
+    pub(crate) fn rests_on_seed(self) -> bool {
+        self.definition().rests_on_seed()
+    }
+
     pub(crate) fn has_one_input(self) -> bool {
         self.definition().has_one_input()
     }
@@ -70,6 +74,11 @@ impl Scheme {
 
     pub(crate) fn figures(self, settings: &Settings) -> Vec<Figure> {
         self.definition().figures(settings)
+    }
+
+    /// Whether a trial has one input, and it differs from the original.
+    pub(crate) fn perturbs(self) -> bool {
+        self.has_one_input() && !self.rests_on_seed()
     }
 
     /// Its default thresholds on clips or on a recording. Where it does not apply, they are those of the other input.

@@ -25,6 +25,10 @@ impl Definition for Rerun {
         1
     }
 
+    fn rests_on_seed(&self) -> bool {
+        true
+    }
+
     fn is_random(&self) -> bool {
         true
     }
@@ -63,7 +67,8 @@ impl Definition for Rerun {
         let found = sort(&unchanged.data, settings.sorter_seed(trial, 1))?;
         let second = baseline.compare(settings, &first.found, found);
 
-        // The rows of the second table are the first sorting's units. Each stands for the baseline unit that it continues.
+        // The rows of the second table are the first sorting's units.
+        // Each stands for the baseline unit that it continues.
         let to_baseline = &first.outcome.confusion;
         let row_of_unit: Vec<Option<usize>> = to_baseline.rows.iter().map(|row| row.true_partner()).collect();
         Ok(Scored {

@@ -146,7 +146,8 @@ impl Settings {
         departures
     }
 
-    /// The trials in the order that says most soonest: the schemes that need only one, then a sample of each other in turn.
+    /// The trials in the order that says most soonest: the schemes that need only one, then a
+    /// sample of each other in turn.
     pub(crate) fn plan(&self) -> Vec<Trial> {
         let mut trials = Vec::new();
         for &scheme in self.schemes.iter().filter(|scheme| !scheme.is_random()) {

@@ -48,7 +48,7 @@ struct TimeCourse {
 }
 
 /// A spike on the contacts that see it.
-pub(super) struct Footprint {
+pub(super) struct Imprint {
     /// In counts, shaped (samples, contacts).
     pub waves: Array2<f32>,
     /// The column of each of those contacts, ascending.
@@ -109,7 +109,7 @@ impl Neuron {
     }
 
     /// The spike within `window`, with the probe moved up by `drift_um`. Without drift, its trough is `self.trough`.
-    pub(super) fn footprint(&self, probe: &Probe, window: Window, rate_hz: f64, drift_um: f64) -> Footprint {
+    pub(super) fn footprint(&self, probe: &Probe, window: Window, rate_hz: f64, drift_um: f64) -> Imprint {
         let at_rest = |contact: &Contact| self.strength(contact, 0.0);
         let nearest = probe.contacts.iter().max_by(|a, b| at_rest(a).total_cmp(&at_rest(b)));
         let nearest = nearest.expect("a probe has contacts");
@@ -129,7 +129,7 @@ impl Neuron {
             }
         }
         let columns = seen.iter().map(|contact| contact.column).collect();
-        Footprint { waves, columns }
+        Imprint { waves, columns }
     }
 
     /// The share of its spike that reaches `contact`, with the probe moved up by `drift_um`.

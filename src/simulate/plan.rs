@@ -17,7 +17,8 @@ pub(crate) struct Plan {
     pub seconds: f64,
     /// The neurons that the truth lists.
     pub units: usize,
-    /// The troughs of the smallest and the largest unit, in noise deviations. The rest lie evenly between, in logarithm.
+    /// The troughs of the smallest and the largest unit, in noise deviations.
+    /// The rest lie evenly between, in logarithm.
     pub amplitudes_sd: (f64, f64),
     /// Firing rates are drawn evenly in logarithm between these.
     pub firing_hz: (f64, f64),

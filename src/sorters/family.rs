@@ -106,7 +106,7 @@ impl ProcessStat {
 }
 
 /// Processes by their pid.
-type Members = HashMap<i32, ProcessStat>;
+type Processes = HashMap<i32, ProcessStat>;
 
 /// The signs by which one call's processes are known.
 pub(super) struct Family<'a> {
@@ -121,7 +121,7 @@ impl Family<'_> {
     /// TERM, a grace period, then KILL. Gives how many processes there were.
     pub(super) fn end(&self) -> usize {
         let started = Instant::now();
-        let mut living = self.members(&Members::new());
+        let mut living = self.members(&Processes::new());
         let count = living.len();
         for process in living.values() {
             process.send(Signal::TERM);
@@ -142,8 +142,8 @@ impl Family<'_> {
     }
 
     /// The living members. One that was a member `before` stays one, although the parent that gave it away has gone.
-    fn members(&self, before: &Members) -> Members {
-        let mut members = Members::new();
+    fn members(&self, before: &Processes) -> Processes {
+        let mut members = Processes::new();
         let mut strangers = Vec::new();
         for process in ProcessStat::of_others() {
             let was_member = before
@@ -157,7 +157,7 @@ impl Family<'_> {
         }
 
         // A process that is older than its supposed parent is the child of an earlier owner of that pid.
-        let is_child = |process: &ProcessStat, members: &Members| {
+        let is_child = |process: &ProcessStat, members: &Processes| {
             members
                 .get(&process.parent)
                 .is_some_and(|parent| parent.started <= process.started)

@@ -12,7 +12,7 @@ use crate::{Error, Result, text};
 
 /// The default sorter.
 pub(crate) const BUILTIN: &str = "builtin";
-/// The presets that need no name after them, and one example of those that do.
+/// The built-in presets. The last stands for every `spikeinterface:NAME`.
 const NAMES: [&str; 4] = [
     BUILTIN,
     adapter::KILOSORT,

@@ -33,7 +33,7 @@ pub(crate) fn read(
         return read_clip_labels(path, data);
     };
     let found = formats::find_sorting(path, Some(file.layout.rate))?;
-    let claim = Claim { path, file, part };
+    let claim = Pairing { path, file, part };
 
     claim.check_rate(found.rate)?;
     let outside = claim.spikes_outside(&found.sorting)?;
@@ -71,7 +71,7 @@ fn read_clip_labels(path: &Path, clips: &Data) -> Result<Sorting> {
 }
 
 /// The user's word that the sorting at `path` is of `file`.
-struct Claim<'a> {
+struct Pairing<'a> {
     /// The sorting's file or folder.
     path: &'a Path,
     file: &'a StoredRecording,
@@ -79,7 +79,7 @@ struct Claim<'a> {
     part: &'a Part,
 }
 
-impl Claim<'_> {
+impl Pairing<'_> {
     fn misfit(&self, cause: &str) -> Error {
         Error::file(self.path, format!("does not fit {}: {cause}", self.file.path.display()))
             .hint("give the sorting of this very recording, with its times in samples from the start")

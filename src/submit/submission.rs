@@ -8,7 +8,7 @@ use crate::{
     error::IoContext,
     queue::{logind, worker},
     run::{self, Event, Execution, Fingerprint, Home, Input, Run, Spec, Warning},
-    schemes::{Data, Scheme},
+    schemes::Data,
     sorters::{Environment, Seeding, Sorter, presets},
 };
 
@@ -198,10 +198,10 @@ fn check_sorter(spec: &mut Spec, environment: &Environment) -> Result<()> {
 
     let seeding = spec.sorter.check(spec.input.layout().as_ref(), environment)?;
     if let Seeding::Unseeded { reason } = seeding
-        && spec.settings.schemes.contains(&Scheme::Rerun)
+        && let Some(scheme) = spec.settings.schemes.iter().find(|scheme| scheme.rests_on_seed())
     {
         let warning = format!(
-            "{} is given no seed, since {reason}; unless it draws one itself, rerun repeats one sorting \
+            "{} is given no seed, since {reason}; unless it draws one itself, {scheme} repeats one sorting \
              and every unit looks stable under it",
             spec.sorter.name
         );

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 /// What a row of the form holds, and how that goes onto the command line.
 #[derive(Clone, Copy, PartialEq)]
-enum Answer {
+enum Reply {
     /// The path of the input.
     Input,
     /// The name of a preset.
@@ -29,14 +29,14 @@ enum Answer {
 /// One row of the form.
 pub(super) struct Question {
     pub name: &'static str,
-    answer: Answer,
+    answer: Reply,
     /// What it says while it is empty.
     placeholder: &'static str,
     pub editor: Editor,
 }
 
 impl Question {
-    fn new(name: &'static str, answer: Answer, placeholder: &'static str) -> Self {
+    fn new(name: &'static str, answer: Reply, placeholder: &'static str) -> Self {
         Self {
             name,
             answer,
@@ -47,7 +47,7 @@ impl Question {
 
     /// What to show after the typed text.
     pub(super) fn hint(&self) -> &'static str {
-        if self.answer == Answer::Sorter {
+        if self.answer == Reply::Sorter {
             "  ← → choose"
         } else if self.editor.text().is_empty() {
             self.placeholder
@@ -59,9 +59,9 @@ impl Question {
     /// Whether tab completes a path here. In an optional row that is empty, it moves on.
     fn completes(&self) -> bool {
         match self.answer {
-            Answer::Input => true,
-            Answer::Path(_) => !self.editor.text().is_empty(),
-            Answer::Sorter | Answer::Text(_) | Answer::Flags => false,
+            Reply::Input => true,
+            Reply::Path(_) => !self.editor.text().is_empty(),
+            Reply::Sorter | Reply::Text(_) | Reply::Flags => false,
         }
     }
 }
@@ -86,22 +86,22 @@ impl Form {
         let questions = vec![
             Question::new(
                 "Input",
-                Answer::Input,
+                Reply::Input,
                 "a data file, its sidecar or its folder; tab completes",
             ),
             Question {
                 editor: Editor::new(&sorters[0]),
-                ..Question::new("Sorter", Answer::Sorter, "")
+                ..Question::new("Sorter", Reply::Sorter, "")
             },
-            Question::new("Name", Answer::Text("--name"), "the input's name"),
-            Question::new("Channels", Answer::Text("--channels"), "for a headerless file"),
-            Question::new("Rate, Hz", Answer::Text("--rate"), "for a headerless file"),
+            Question::new("Name", Reply::Text("--name"), "the input's name"),
+            Question::new("Channels", Reply::Text("--channels"), "for a headerless file"),
+            Question::new("Rate, Hz", Reply::Text("--rate"), "for a headerless file"),
             Question::new(
                 "Probe",
-                Answer::Path("--probe"),
+                Reply::Path("--probe"),
                 "a geometry file, if the input has none",
             ),
-            Question::new("More flags", Answer::Flags, "such as --duration 10m --param k=8"),
+            Question::new("More flags", Reply::Flags, "such as --duration 10m --param k=8"),
         ];
         Self {
             questions,
@@ -124,8 +124,8 @@ impl Form {
             KeyCode::Tab if question.completes() => self.complete(&last_completions),
             KeyCode::Tab | KeyCode::Down => self.move_focus(1),
             KeyCode::BackTab | KeyCode::Up => self.move_focus(-1),
-            KeyCode::Left if question.answer == Answer::Sorter => self.step_sorter(-1),
-            KeyCode::Right if question.answer == Answer::Sorter => self.step_sorter(1),
+            KeyCode::Left if question.answer == Reply::Sorter => self.step_sorter(-1),
+            KeyCode::Right if question.answer == Reply::Sorter => self.step_sorter(1),
             _ => self.focused_editor().press(key),
         }
     }
@@ -148,18 +148,18 @@ impl Form {
         *self.focused_editor() = Editor::new(&cycled(&self.sorters, &current, step));
     }
 
-    fn editor_of(&self, answer: Answer) -> &Editor {
+    fn editor_of(&self, answer: Reply) -> &Editor {
         let question = self.questions.iter().find(|question| question.answer == answer);
         &question.expect("the form asks for it").editor
     }
 
     /// The words that would follow `spikestab run`.
     pub(super) fn arguments(&self) -> Result<Vec<OsString>> {
-        let input = self.editor_of(Answer::Input);
+        let input = self.editor_of(Reply::Input);
         if input.text().is_empty() {
             return Err(Error::input("name an input"));
         }
-        let more_flags = shell_words::split(&self.editor_of(Answer::Flags).text())
+        let more_flags = shell_words::split(&self.editor_of(Reply::Flags).text())
             .map_err(|_| Error::input("a quote among the flags is not closed"))?;
         let has_sorter_command = more_flags.iter().any(|word| word.starts_with("--sorter-cmd"));
 
@@ -167,10 +167,10 @@ impl Form {
         for Question { answer, editor, .. } in &self.questions {
             match *answer {
                 _ if editor.text().is_empty() => {}
-                Answer::Sorter if !has_sorter_command => words.extend(["--sorter".into(), editor.text().into()]),
-                Answer::Text(flag) => words.extend([flag.into(), editor.text().into()]),
-                Answer::Path(flag) => words.extend([flag.into(), editor.path().into()]),
-                Answer::Input | Answer::Sorter | Answer::Flags => {}
+                Reply::Sorter if !has_sorter_command => words.extend(["--sorter".into(), editor.text().into()]),
+                Reply::Text(flag) => words.extend([flag.into(), editor.text().into()]),
+                Reply::Path(flag) => words.extend([flag.into(), editor.path().into()]),
+                Reply::Input | Reply::Sorter | Reply::Flags => {}
             }
         }
         words.extend(more_flags.into_iter().map(OsString::from));

@@ -75,7 +75,8 @@ impl Rig {
         fs::set_permissions(self.path("draft"), fs::Permissions::from_mode(0o755)).unwrap();
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
 
-        // Written by another process: a child forked here meanwhile would hold the file open, and make it too busy to run.
+        // Written by another process: a child forked here meanwhile would hold the file open, and
+        // make it too busy to run.
         let copied = Command::new("cp").arg(self.path("draft")).arg(self.path(name)).status();
         assert!(copied.unwrap().success());
     }

@@ -49,6 +49,17 @@ fn read_file(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
     }
 }
 
+/// The formats of one file whose extension alone tells them. Every command, and the search of a folder, knows these.
+const BY_EXTENSION: [(&str, Reader); 1] = [("npz", spikeinterface::read_npz)];
+
+/// Reads a file or a folder.
+type Reader = fn(&Path) -> Result<SortingFile>;
+
+fn reader_of_extension(path: &Path) -> Option<Reader> {
+    let (_, read) = BY_EXTENSION.iter().find(|(known, _)| *known == extension(path))?;
+    Some(*read)
+}
+
 /// The sorting that a file belongs to, where its name alone tells.
 pub(super) fn by_name(path: &Path) -> Result<Option<SortingFile>> {
     let name = file_name(path).to_lowercase();
@@ -57,8 +68,8 @@ pub(super) fn by_name(path: &Path) -> Result<Option<SortingFile>> {
         phy::read(folder)?
     } else if spikeinterface::stands_for_folder(&name) && spikeinterface::is_folder(folder) {
         spikeinterface::read_folder(folder)?
-    } else if extension(path) == "npz" {
-        spikeinterface::read_npz(path)?
+    } else if let Some(read) = reader_of_extension(path) {
+        read(path)?
     } else if let Some(shank) = ShankFiles::of(path) {
         shank.read(path)?
     } else {
@@ -67,10 +78,8 @@ pub(super) fn by_name(path: &Path) -> Result<Option<SortingFile>> {
     Ok(Some(sorting))
 }
 
-type FolderReader = fn(&Path) -> Result<SortingFile>;
-
 /// The reader of a folder that is itself a sorting.
-fn reader_of_folder(folder: &Path) -> Option<FolderReader> {
+fn reader_of_folder(folder: &Path) -> Option<Reader> {
     if phy::is_folder(folder) {
         Some(phy::read)
     } else if spikeinterface::is_folder(folder) {
@@ -88,7 +97,7 @@ pub(super) fn sortings_in(folder: &Path) -> Vec<PathBuf> {
         return vec![folder.into()];
     }
     let mut paths = entries(folder);
-    paths.retain(|path| extension(path) == "npz" || extension(path) == "mda" && firings::is_named_so(path));
+    paths.retain(|path| reader_of_extension(path).is_some() || extension(path) == "mda" && firings::is_named_so(path));
     paths
 }
 

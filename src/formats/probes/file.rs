@@ -24,7 +24,7 @@ pub(crate) struct ProbeFile {
 }
 
 /// A wired contact with as many coordinates as its file gives it.
-pub(super) struct Site {
+pub(super) struct WiredContact {
     pub column: usize,
     pub shank: u32,
     pub coordinates_um: Vec<f64>,
@@ -42,10 +42,10 @@ impl ProbeFile {
     }
 
     /// Of three axes the shortest is dropped, not the last: probeinterface stands a flat probe in the x-z plane.
-    pub(super) fn of_sites(format: &'static str, path: &Path, sites: &[Site]) -> Result<Self> {
+    pub(super) fn of_sites(format: &'static str, path: &Path, sites: &[WiredContact]) -> Result<Self> {
         check_coordinate_counts(path, sites)?;
         let extents_um = [0, 1, 2].map(|axis| {
-            let coordinate = |site: &Site| site.coordinates_um.get(axis).copied().unwrap_or(0.0);
+            let coordinate = |site: &WiredContact| site.coordinates_um.get(axis).copied().unwrap_or(0.0);
             extent(sites.iter().map(coordinate))
         });
         // Among equals, the later axis goes.
@@ -56,7 +56,7 @@ impl ProbeFile {
             }
         }
         let kept_axes = [[1, 2], [0, 2], [0, 1]][dropped_axis];
-        let flatten = |site: &Site| Contact {
+        let flatten = |site: &WiredContact| Contact {
             column: site.column,
             position: kept_axes.map(|axis| site.coordinates_um[axis]),
             shank: site.shank,
@@ -75,7 +75,7 @@ impl ProbeFile {
 }
 
 /// Every site must have two coordinates, or every site three.
-fn check_coordinate_counts(path: &Path, sites: &[Site]) -> Result<()> {
+fn check_coordinate_counts(path: &Path, sites: &[WiredContact]) -> Result<()> {
     let fewest = sites.iter().map(|site| site.coordinates_um.len()).min();
     let axes = fewest.unwrap_or(2).clamp(2, 3);
     let Some(odd) = sites.iter().find(|site| site.coordinates_um.len() != axes) else {

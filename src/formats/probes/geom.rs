@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{
-    file::{ProbeFile, Site},
+    file::{ProbeFile, WiredContact},
     wiring::{Wiring, shank_numbers, unbroken_from},
 };
 use crate::{
@@ -97,7 +97,7 @@ pub(crate) fn read(path: &Path) -> Result<ProbeFile> {
     let mut sites = Vec::new();
     for (index, row) in rows.into_iter().enumerate() {
         if let Some(column) = wiring.columns[index] {
-            sites.push(Site {
+            sites.push(WiredContact {
                 column,
                 shank: shanks[index],
                 coordinates_um: row.coordinates_um,

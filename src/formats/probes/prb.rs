@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::file::{ProbeFile, Site};
+use super::file::{ProbeFile, WiredContact};
 use crate::{
     Error, Result,
     data::Probe,
@@ -55,7 +55,7 @@ pub(super) fn read(path: &Path) -> Result<ProbeFile> {
             let Some(coordinates_um) = position.and_then(numbers) else {
                 return Err(lacks(path, &format!("position for channel {column}")));
             };
-            sites.push(Site {
+            sites.push(WiredContact {
                 column,
                 shank,
                 coordinates_um,

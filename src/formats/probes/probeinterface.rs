@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::file::{ProbeFile, Site};
+use super::file::{ProbeFile, WiredContact};
 use crate::{
     Error, Result,
     data::{Contact, Probe},
@@ -33,7 +33,7 @@ struct ShankName<'a> {
 #[derive(Default)]
 struct Gathered<'a> {
     /// The wired contacts. Their shanks are indices into `shanks`.
-    sites: Vec<Site>,
+    sites: Vec<WiredContact>,
     shanks: Vec<ShankName<'a>>,
     /// Contacts so far, wired or not.
     listed: usize,
@@ -89,7 +89,7 @@ impl<'a> Gathered<'a> {
             let Some(column) = whole(channel).filter(|_| shank < MAX_SHANKS) else {
                 return Err(lacks(path, "wiring of up to 1,024 shanks"));
             };
-            self.sites.push(Site {
+            self.sites.push(WiredContact {
                 column,
                 shank: shank as u32,
                 coordinates_um: coordinates.iter().map(|value| value * um_per_unit).collect(),

@@ -4,7 +4,7 @@ use std::{fs::File, io::Read, path::Path};
 
 use super::{
     file::{RecordingFile, RecordingFormat},
-    misfit::{self, Evidence},
+    misfit::{self, Fit},
     storage::Storage,
 };
 use crate::{
@@ -45,8 +45,9 @@ pub(crate) fn read(path: &Path, hints: &Hints) -> Result<RecordingFile> {
     let mut notes = Vec::new();
     let spare_bytes = sample_bytes - layout.bytes();
     if spare_bytes > 0 {
-        // Spare bytes may as well mean a header or another channel count. A user who gives --offset has looked into that.
-        if hints.offset.is_none() || matches!(evidence, Evidence::Against(_)) {
+        // Spare bytes may as well mean a header or another channel count.
+        // A user who gives --offset has looked into that.
+        if hints.offset.is_none() || matches!(evidence, Fit::Against(_)) {
             return Err(not_whole_frames(path, sample_bytes, &layout, &evidence));
         }
         let spare = text::counted(spare_bytes, "byte");
@@ -54,7 +55,7 @@ pub(crate) fn read(path: &Path, hints: &Hints) -> Result<RecordingFile> {
             "{name} ends {spare} into a frame of {channels} channels; that frame is left out"
         ));
     }
-    if let Evidence::Against(misfit) = evidence {
+    if let Fit::Against(misfit) = evidence {
         let dtype = layout.dtype;
         notes.push(format!(
             "{name} does not look like {channels} interleaved channels of {dtype}: {misfit}"
@@ -112,7 +113,7 @@ fn without_layout(path: &Path) -> Error {
 }
 
 /// The refusal of a file whose `sample_bytes` do not divide into the frames of `layout`.
-fn not_whole_frames(path: &Path, sample_bytes: u64, layout: &Layout, evidence: &Evidence) -> Error {
+fn not_whole_frames(path: &Path, sample_bytes: u64, layout: &Layout, evidence: &Fit) -> Error {
     let Layout { channels, dtype, .. } = *layout;
     let size = text::counted(sample_bytes, "byte");
     let spare = text::counted(sample_bytes - layout.bytes(), "byte");
@@ -124,18 +125,18 @@ fn not_whole_frames(path: &Path, sample_bytes: u64, layout: &Layout, evidence: &
     let fits = |count: &usize| *count > 0 && sample_bytes.is_multiple_of((count * dtype.bytes()) as u64);
     let mut nearby_counts = (1..=8).flat_map(|step| [channels + step, channels.saturating_sub(step)]);
     let hint = match (evidence, nearby_counts.find(fits)) {
-        (Evidence::Against(misfit), _) => misfit.to_string(),
-        (Evidence::For, _) => format!("the samples do look like {channels} channels: {cut_or_header}"),
-        (Evidence::Neither, Some(count)) if count == channels + 1 => {
+        (Fit::Against(misfit), _) => misfit.to_string(),
+        (Fit::For, _) => format!("the samples do look like {channels} channels: {cut_or_header}"),
+        (Fit::Neither, Some(count)) if count == channels + 1 => {
             format!("{count} channels would fit; SpikeGLX adds a sync channel. Otherwise, {cut_or_header}")
         }
-        (Evidence::Neither, Some(count)) => {
+        (Fit::Neither, Some(count)) => {
             format!(
                 "{} would fit; also check --dtype. Otherwise, {cut_or_header}",
                 text::counted(count, "channel")
             )
         }
-        (Evidence::Neither, None) => format!("check --channels and --dtype; {cut_or_header}"),
+        (Fit::Neither, None) => format!("check --channels and --dtype; {cut_or_header}"),
     };
     Error::file(path, cause).hint(hint)
 }

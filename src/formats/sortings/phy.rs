@@ -133,7 +133,8 @@ fn sample_rate(folder: &Path, notes: &mut Vec<String>) -> Result<Option<f64>> {
     Ok(rate)
 }
 
-/// The recording's columns that the sorter used, if it left a `channel_map.npy`. `sorting` is the folder or a file in it.
+/// The recording's columns that the sorter used, if it left a `channel_map.npy`.
+/// `sorting` is the folder or a file in it.
 pub(crate) fn channel_map(sorting: &Path) -> Result<Option<Vec<usize>>> {
     let folder = if sorting.is_dir() {
         sorting

@@ -38,7 +38,8 @@ pub(crate) fn read(path: &Path, limit_bytes: u64) -> Result<String> {
     Ok(with_unix_line_ends(text))
 }
 
-/// Reads a sidecar that will be parsed whole, and refuses one with too many values. Each value comes with one of `marks`.
+/// Reads a sidecar that will be parsed whole, and refuses one with too many values.
+/// Each value comes with one of `marks`.
 pub(crate) fn read_bounded(path: &Path, marks: &[u8]) -> Result<String> {
     let text = read(path, SIDECAR_LIMIT)?;
     if text.bytes().filter(|byte| marks.contains(byte)).count() > MAX_VALUES {

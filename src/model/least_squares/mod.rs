@@ -77,7 +77,8 @@ fn source_lanes(means: &[Mean], couplings: &[Vec<Coupling>]) -> Vec<Vec<bool>> {
     is_source
 }
 
-/// What to divide a unit's step by. By Gershgorin's bound at each frequency it then converges, even for two copies of one unit.
+/// What to divide a unit's step by. By Gershgorin's bound at each frequency it then converges,
+/// even for two copies of one unit.
 fn step_divisor(couplings: &[Coupling]) -> f32 {
     let bins = couplings.first().map_or(0, |coupling| coupling.spectrum.len());
     let gain = |bin: usize| {

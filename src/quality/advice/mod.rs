@@ -11,7 +11,6 @@ use super::{
     Flows, Subject, Trials, Verdict,
     link::{Cut, Link},
     score,
-    trials::ALWAYS_BACK,
 };
 use crate::evidence::Evidence;
 
@@ -70,7 +69,7 @@ impl fmt::Display for Advice {
 pub(crate) struct Merge {
     /// Their indices in the baseline, the earlier unit first.
     pub units: [usize; 2],
-    /// That they are one neuron.
+    /// The probability that the two are one neuron.
     pub probability: f64,
     cut: Cut,
 }
@@ -99,16 +98,13 @@ fn lower_first(sentence: &str) -> String {
 
 /// What the evidence adds to the trials' account of a unit.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Finding(Option<Kind>);
-
-#[derive(Debug, Clone, PartialEq)]
-enum Kind {
+pub(crate) enum Finding {
+    #[default]
+    Nothing,
+    /// Most of its spikes lie in bad stretches.
     Artefact,
     /// It is one neuron with the unit of index `partner`.
-    Piece {
-        partner: usize,
-        cut: Cut,
-    },
+    Piece { partner: usize, cut: Cut },
     /// The words for the input that costs its score most.
     Doubt(&'static str),
 }
@@ -116,12 +112,11 @@ enum Kind {
 impl Finding {
     /// The unit's sentence, given the one that the trials alone would have. `name` gives a unit's id from its index.
     pub(crate) fn sentence(&self, unit: usize, of_trials: String, name: &dyn Fn(usize) -> String) -> String {
-        match self.0 {
-            None => of_trials,
-            Some(Kind::Artefact) => "Fires mostly in saturated, blank or artefact stretches".into(),
-            Some(Kind::Piece { partner, cut }) => cut.sentence(unit, &name(partner)),
-            Some(Kind::Doubt(doubt)) if of_trials == ALWAYS_BACK => format!("{of_trials}, but {doubt}"),
-            Some(Kind::Doubt(doubt)) => format!("{of_trials}; {doubt}"),
+        match *self {
+            Self::Nothing => of_trials,
+            Finding::Artefact => "Fires mostly in saturated, blank or artefact stretches".into(),
+            Finding::Piece { partner, cut } => cut.sentence(unit, &name(partner)),
+            Finding::Doubt(doubt) => format!("{of_trials}; {doubt}"),
         }
     }
 }
@@ -162,20 +157,20 @@ impl Trials<'_> {
             let mut scored = score::score(&inputs[unit], *subject, evidence.is_some());
             let verdict = self.standing(unit, subject.spikes).verdict;
             if verdict == Verdict::Unknown && !scored.is_artefact {
-                scored = score::Scored::default();
+                scored = score::Rating::default();
             }
             let advice = Advice::of_score(scored.score);
             // An unstable unit's trials already say what is wrong with it.
             let needs_doubt = advice != Advice::Keep && verdict != Verdict::Unstable;
-            let kind = match scored.doubt {
-                _ if scored.is_artefact => Some(Kind::Artefact),
-                Some(doubt) if needs_doubt => Some(Kind::Doubt(doubt)),
-                _ => None,
+            let finding = match scored.doubt {
+                _ if scored.is_artefact => Finding::Artefact,
+                Some(doubt) if needs_doubt => Finding::Doubt(doubt),
+                _ => Finding::Nothing,
             };
             answers.push(Answer {
                 score: scored.score,
                 advice,
-                finding: Finding(kind),
+                finding,
             });
         }
         let merges = propose(&links, subjects, &mut answers);
@@ -208,7 +203,7 @@ fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<
     let mut merges = Vec::new();
     for link in likely {
         let [small, large] = smaller_first(link);
-        let is_artefact = |unit: usize| answers[unit].finding.0 == Some(Kind::Artefact);
+        let is_artefact = |unit: usize| answers[unit].finding == Finding::Artefact;
         if is_artefact(small) || is_artefact(large) || !groups.can_join(small, large) {
             continue;
         }
@@ -238,14 +233,14 @@ impl Answer {
     fn advise_merge(&mut self, partner: usize, cut: Cut) {
         if self.advice != Advice::Merge {
             self.advice = Advice::Merge;
-            self.finding = Finding(Some(Kind::Piece { partner, cut }));
+            self.finding = Finding::Piece { partner, cut };
         }
     }
 
     /// Says whose neuron the unit holds a part of, unless it is kept or its sentence already names a unit.
     fn name_partner(&mut self, partner: usize, cut: Cut) {
-        if self.advice != Advice::Keep && !matches!(self.finding.0, Some(Kind::Piece { .. })) {
-            self.finding = Finding(Some(Kind::Piece { partner, cut }));
+        if self.advice != Advice::Keep && !matches!(self.finding, Finding::Piece { .. }) {
+            self.finding = Finding::Piece { partner, cut };
         }
     }
 }

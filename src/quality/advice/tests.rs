@@ -176,7 +176,7 @@ fn a_neuron_that_the_sorter_loses_halfway_is_not_kept() {
     assert_eq!(advised.advice, [Advice::Drop, Advice::Keep, Advice::Keep]);
     assert_eq!(
         advised.sentences[0],
-        "Comes back in every trial, but spikes like its own are in no unit"
+        "Comes back in every trial; spikes like its own are in no unit"
     );
 }
 

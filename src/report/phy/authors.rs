@@ -15,7 +15,7 @@ use crate::{
     report::{Report, csv},
 };
 
-/// No reader takes a file of this name for a table.
+/// Neither Phy nor SpikeInterface takes a file of this name for a table.
 const RECORD_NAME: &str = ".spikestab_groups";
 
 /// Who gave a cluster the label that it has.
@@ -51,6 +51,7 @@ impl Authors {
     /// A line without a run, as release 0.1 writes it, belongs to `last_exported_run`, which is a name.
     pub(super) fn read(report: &Report, folder: &Path, last_exported_run: Option<String>) -> Result<Self> {
         let own_run = report.spec.id.clone();
+        // Phy's column holds a run's name as a spreadsheet cell, while this record holds its id, or nothing if unknown.
         let was_last = last_exported_run == Some(csv::inert(&report.run().name));
         let unnamed_run = if was_last { own_run.as_str() } else { "" };
 

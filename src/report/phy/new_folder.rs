@@ -1,4 +1,5 @@
-//! The arrays and `params.py` of a new Phy folder for a run's baseline, in the times and channels of the user's own file.
+//! The arrays and `params.py` of a new Phy folder for a run's baseline, in the times and channels
+//! of the user's own file.
 
 use std::path::Path;
 

@@ -61,6 +61,7 @@ impl Definition for Addition {
     fn figures(&self, _: &Settings) -> Vec<Figure> {
         vec![Figure {
             name: "recovered",
+            is_in_table: false,
             value: |outcome, unit| *outcome.recovered.get(unit)?,
             describe: |share| format!("{:.0}% of added spikes found", 100.0 * share),
         }]

@@ -43,7 +43,8 @@ pub(crate) fn check_size(layout: &Layout) -> Result<()> {
     .hint("use --sorter kilosort4 or --sorter mountainsort5, or take a part with --shank or --use-channels"))
 }
 
-/// The neural channels of a recording, conditioned as they are read. Channels count in the order of the probe's contacts.
+/// The neural channels of a recording, conditioned as they are read.
+/// Channels count in the order of the probe's contacts.
 pub(super) struct Conditioned {
     recording: Recording,
     filter: HighPass,

@@ -25,7 +25,7 @@ const SWEEPS: usize = 4;
 
 /// One unit's template at one place.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Placement {
+pub(super) struct FittedSpike {
     /// An index into the templates.
     pub unit: usize,
     /// Of the template's first sample, in steps of the upsampled grid.
@@ -37,7 +37,7 @@ pub(super) struct Placement {
 /// One spike, or two that overlap, that may have made a crest.
 #[derive(Default)]
 struct Explanation {
-    spikes: Vec<Placement>,
+    spikes: Vec<FittedSpike>,
     /// Their joint gain, less the price of each.
     worth: f32,
 }
@@ -49,7 +49,7 @@ enum Remainder {
     /// Something that no template explains.
     Unexplained,
     /// What looks most like this spike.
-    Spike(Placement),
+    Spike(FittedSpike),
 }
 
 /// The spikes that make up `traces`, which are in noise standard deviations and shaped (channels, samples).
@@ -58,7 +58,7 @@ pub(super) fn explain(
     templates: &[PhasedTemplate],
     layout: &Layout,
     params: &Params,
-) -> Vec<Placement> {
+) -> Vec<FittedSpike> {
     let fitter = Fitter {
         residual: traces,
         templates,
@@ -79,16 +79,16 @@ struct Fitter<'a> {
     params: &'a Params,
     /// The length of every template.
     template_samples: usize,
-    /// `SEARCH_MS`.
+    /// How far from its detection a spike is looked for: `SEARCH_MS` in samples.
     search_samples: usize,
     /// `DEAD_MS`, in steps of the upsampled grid.
     dead_steps: usize,
     /// The spikes so far, withdrawn ones included.
-    spikes: Vec<Placement>,
+    spikes: Vec<FittedSpike>,
 }
 
 impl Fitter<'_> {
-    fn run(mut self) -> Vec<Placement> {
+    fn run(mut self) -> Vec<FittedSpike> {
         let whole_block = 0..self.residual.ncols();
         let mut spans = vec![whole_block];
         for _ in 0..SWEEPS {
@@ -147,7 +147,7 @@ impl Fitter<'_> {
     }
 
     /// Each template that could have made `crest`, at its best place, best first.
-    fn candidates(&self, crest: Crest) -> Vec<Placement> {
+    fn candidates(&self, crest: Crest) -> Vec<FittedSpike> {
         let mut candidates = Vec::new();
         for (unit, template) in self.templates.iter().enumerate() {
             let Some(crest_sample) = template.crest_samples[crest.channel] else {
@@ -163,7 +163,7 @@ impl Fitter<'_> {
     }
 
     /// What would be left in the span of `first` if it were subtracted.
-    fn remainder(&mut self, first: &Placement) -> Remainder {
+    fn remainder(&mut self, first: &FittedSpike) -> Remainder {
         self.subtract(first);
         let remainder = if self.is_noise_under(first) {
             Remainder::Noise
@@ -177,7 +177,7 @@ impl Fitter<'_> {
     }
 
     /// Whether the residual stays below the threshold, both ways, on the channels and in the span of `spike`.
-    fn is_noise_under(&self, spike: &Placement) -> bool {
+    fn is_noise_under(&self, spike: &FittedSpike) -> bool {
         let is_noise = |&channel: &usize| {
             let values = &row(&self.residual, channel)[self.span(spike)];
             values.iter().all(|value| value.abs() < self.params.threshold_sd)
@@ -186,7 +186,7 @@ impl Fitter<'_> {
     }
 
     /// The best other spike for the highest crest on the channels and in the span of `first`.
-    fn best_spike_under(&self, first: &Placement) -> Option<Placement> {
+    fn best_spike_under(&self, first: &FittedSpike) -> Option<FittedSpike> {
         let channels = self.templates[first.unit].channels.iter().copied();
         let crests = self.crests(channels, self.span(first));
         let highest = crests.into_iter().max_by(|a, b| a.height.total_cmp(&b.height))?;
@@ -195,7 +195,7 @@ impl Fitter<'_> {
     }
 
     /// Places each of two overlapping spikes anew with the other gone, since the overlap moved their crests.
-    fn place_together(&mut self, first: Placement, second: Placement) -> Explanation {
+    fn place_together(&mut self, first: FittedSpike, second: FittedSpike) -> Explanation {
         let first = self.place_without(&first, &second);
         let second = self.place_without(&second, &first);
 
@@ -208,14 +208,15 @@ impl Fitter<'_> {
     }
 
     /// The best place near that of `spike`, with `other` subtracted meanwhile.
-    fn place_without(&mut self, spike: &Placement, other: &Placement) -> Placement {
+    fn place_without(&mut self, spike: &FittedSpike, other: &FittedSpike) -> FittedSpike {
         self.subtract(other);
         let placed = self.best_place(spike.unit, spike.position);
         self.restore(other);
         placed
     }
 
-    /// Chooses again for each spike that overlaps one from index `first_new` on, now that its neighbours are subtracted.
+    /// Chooses again for each spike that overlaps one from index `first_new` on, now that its
+    /// neighbours are subtracted.
     fn refit_overlaps(&mut self, first_new: usize) {
         let overlap_steps = self.template_samples * UPSAMPLING / 2;
         for index in 0..self.spikes.len() {
@@ -236,7 +237,7 @@ impl Fitter<'_> {
     }
 
     /// The best spike near the withdrawn `spike`, of its own unit or a rival, if any is worth its price.
-    fn best_in_place_of(&self, spike: &Placement) -> Option<Placement> {
+    fn best_in_place_of(&self, spike: &FittedSpike) -> Option<FittedSpike> {
         let own = &self.templates[spike.unit];
         (0..self.templates.len())
             .filter(|&unit| self.templates[unit].competes_with(own))
@@ -246,14 +247,14 @@ impl Fitter<'_> {
     }
 
     /// The best place for `unit` near the position `centre`: first among whole samples, then between them.
-    fn best_place(&self, unit: usize, centre: usize) -> Placement {
+    fn best_place(&self, unit: usize, centre: usize) -> FittedSpike {
         let last_position = (self.residual.ncols() - self.template_samples) * UPSAMPLING;
         let at = |position: usize| {
             let position = position.min(last_position);
             let gain = self.templates[unit].gain(&self.residual, position);
-            Placement { unit, position, gain }
+            FittedSpike { unit, position, gain }
         };
-        let better = |a: Placement, b: Placement| if b.gain > a.gain { b } else { a };
+        let better = |a: FittedSpike, b: FittedSpike| if b.gain > a.gain { b } else { a };
 
         let reach = self.search_samples * UPSAMPLING;
         let whole_samples = (centre.saturating_sub(reach)..=centre + reach).step_by(UPSAMPLING);
@@ -288,32 +289,32 @@ impl Fitter<'_> {
         self.params.threshold_sd.powi(2)
     }
 
-    fn worth(&self, spike: &Placement) -> f32 {
+    fn worth(&self, spike: &FittedSpike) -> f32 {
         spike.gain - self.price()
     }
 
     /// The samples that the spike's template covers.
-    fn span(&self, spike: &Placement) -> Range<usize> {
+    fn span(&self, spike: &FittedSpike) -> Range<usize> {
         let first = spike.position / UPSAMPLING;
         first..first + self.template_samples
     }
 
     /// Whether its unit already has a spike within the dead time.
-    fn is_repeat(&self, spike: &Placement) -> bool {
+    fn is_repeat(&self, spike: &FittedSpike) -> bool {
         let mut standing = self.spikes.iter().filter(|other| other.gain > 0.0);
         standing.any(|other| self.is_same_firing(spike, other))
     }
 
-    fn is_same_firing(&self, a: &Placement, b: &Placement) -> bool {
+    fn is_same_firing(&self, a: &FittedSpike, b: &FittedSpike) -> bool {
         a.unit == b.unit && a.position.abs_diff(b.position) < self.dead_steps
     }
 
-    fn subtract(&mut self, spike: &Placement) {
+    fn subtract(&mut self, spike: &FittedSpike) {
         self.templates[spike.unit].add_to(&mut self.residual, spike.position, -1.0);
     }
 
     /// Undoes [`Self::subtract`].
-    fn restore(&mut self, spike: &Placement) {
+    fn restore(&mut self, spike: &FittedSpike) {
         self.templates[spike.unit].add_to(&mut self.residual, spike.position, 1.0);
     }
 }

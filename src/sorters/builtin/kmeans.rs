@@ -11,7 +11,8 @@ use crate::data::{derive_seed, random};
 
 /// Points whose distances are computed side by side.
 const BATCH: usize = 32;
-/// A repeat ends once an iteration lowers the cost by less than this share. Only the best is then run to its fixed point.
+/// A repeat ends once an iteration lowers the cost by less than this share.
+/// Only the best is then run to its fixed point.
 const ROUGH_GAIN: f64 = 1e-5;
 const MAX_ITERATIONS: usize = 1000;
 /// The label of a point before the first iteration.
@@ -26,12 +27,12 @@ struct Repeat {
 }
 
 /// Each point's nearest centre.
-struct Assignment {
+struct NearestCentres {
     labels: Vec<u32>,
     squared_distances: Vec<f32>,
 }
 
-impl Assignment {
+impl NearestCentres {
     /// The sum of the squared distances, which k-means minimises.
     fn cost(&self) -> f64 {
         let batch_cost = |batch: &[f32]| f64::from(batch.iter().sum::<f32>());
@@ -84,7 +85,7 @@ impl Points {
         Self { rows, batches }
     }
 
-    fn assign(&self, centres: &[f32]) -> Assignment {
+    fn assign(&self, centres: &[f32]) -> NearestCentres {
         let mut assignment = assign_batches(&self.batches, centres, self.rows.ncols());
         assignment.labels.truncate(self.rows.nrows());
         assignment.squared_distances.truncate(self.rows.nrows());
@@ -113,10 +114,10 @@ impl Points {
 
     /// Lloyd's iteration: moves `centres` until no point changes sides, or the cost falls by less than the share
     /// `least_gain`. Gives the last assignment.
-    fn improve(&self, centres: &mut [f32], least_gain: f64) -> Assignment {
+    fn improve(&self, centres: &mut [f32], least_gain: f64) -> NearestCentres {
         let mut sums = ClusterSums::new(centres.len() / self.rows.ncols(), self.rows.ncols());
         let mut cost = f64::INFINITY;
-        let mut assignment = Assignment {
+        let mut assignment = NearestCentres {
             labels: vec![UNASSIGNED; self.rows.nrows()],
             squared_distances: Vec::new(),
         };
@@ -204,7 +205,7 @@ impl ClusterSums {
 
 /// The nearest centre of every point in `batches`, the filling of the last batch included.
 #[multiversion(targets("x86_64+avx2"))]
-fn assign_batches(batches: &[[f32; BATCH]], centres: &[f32], dimensions: usize) -> Assignment {
+fn assign_batches(batches: &[[f32; BATCH]], centres: &[f32], dimensions: usize) -> NearestCentres {
     let points = batches.len() / dimensions * BATCH;
     let mut labels = Vec::with_capacity(points);
     let mut squared_distances = Vec::with_capacity(points);
@@ -228,7 +229,7 @@ fn assign_batches(batches: &[[f32; BATCH]], centres: &[f32], dimensions: usize) 
         labels.extend(nearest);
         squared_distances.extend(least);
     }
-    Assignment {
+    NearestCentres {
         labels,
         squared_distances,
     }

@@ -18,7 +18,8 @@ const MIDDLE_BEFORE_MS: f64 = 0.5;
 const MIDDLE_AFTER_MS: f64 = 0.9;
 /// Snippets that the principal axes are estimated from.
 const PCA_SNIPPETS: usize = 4000;
-/// Two means are one unit, aligned on different crests, if at some lag they differ by less than this share of their norm.
+/// Two means are one unit, aligned on different crests, if at some lag they differ by less than
+/// this share of their norm.
 const SAME_SHAPE_SHARE: f32 = 0.25;
 const MAX_LAG_MS: f64 = 0.6;
 

@@ -46,7 +46,7 @@ pub(crate) struct Method {
 
 impl Method {
     /// The flags over the defaults for a recording, or for `clips`.
-    pub(crate) fn settings(&self, trials: &Trials, clips: bool) -> Result<Settings> {
+    pub(crate) fn settings(&self, trials: &TrialFlags, clips: bool) -> Result<Settings> {
         if clips && self.needs_recording(trials) {
             let cause = "the options for templates, added spikes and shifts apply to recordings, not clips";
             return Err(Error::input(cause).hint("leave them out"));
@@ -85,7 +85,7 @@ impl Method {
     }
 
     /// Whether a flag asks for something that clips do not have.
-    fn needs_recording(&self, trials: &Trials) -> bool {
+    fn needs_recording(&self, trials: &TrialFlags) -> bool {
         let switches = [
             self.least_squares,
             self.amplitudes,
@@ -105,12 +105,16 @@ fn overrule<T>(setting: &mut T, given: Option<T>) {
     }
 }
 
+fn scheme_help() -> String {
+    let names = Scheme::ALL.map(Scheme::name).join(", ");
+    format!("{names} [default: reversal,addition; for clips blur,reversal]")
+}
+
 /// Which trials are made, and how they are scored.
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Trials")]
-pub(crate) struct Trials {
-    /// rerun, cv, blur, reversal, addition [default: reversal,addition; for clips blur,reversal]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = scheme)]
+pub(crate) struct TrialFlags {
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = scheme, help = scheme_help())]
     pub scheme: Vec<Scheme>,
     /// Run exactly N trials of each random scheme [default: until the verdicts settle, 20 at most]
     #[arg(long, value_name = "N")]
@@ -129,7 +133,7 @@ pub(crate) struct Trials {
     follow_shifts: Option<bool>,
 }
 
-impl Trials {
+impl TrialFlags {
     /// The defaults, with one scheme.
     pub(crate) fn of(scheme: Scheme) -> Self {
         Self {

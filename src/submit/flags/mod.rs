@@ -12,7 +12,7 @@ use std::{collections::BTreeMap, ffi::OsString, path::PathBuf};
 
 use clap::{Args, FromArgMatches};
 pub(crate) use input::InputFlags;
-pub(crate) use method::{Method, Trials};
+pub(crate) use method::{Method, TrialFlags};
 pub(crate) use resources::Resources;
 pub(crate) use selection::Selection;
 pub(crate) use values::{Assignment, positive};
@@ -49,7 +49,7 @@ pub(crate) struct RunFlags {
     #[command(flatten)]
     pub selection: Selection,
     #[command(flatten)]
-    pub trials: Trials,
+    pub trials: TrialFlags,
     #[command(flatten)]
     pub method: Method,
     #[command(flatten)]

@@ -38,7 +38,7 @@ pub(in crate::tui) struct Site {
 /// One unit's plots, beside those of a unit that it is confused with.
 #[derive(Clone, Default)]
 pub(in crate::tui) struct Plots {
-    /// That of the unit's largest waveform first.
+    /// The sites that are drawn, starting with the one where the unit is largest.
     pub sites: Vec<Site>,
     /// The unit's waveform, shaped (sites, samples).
     pub wave: Array2<f32>,

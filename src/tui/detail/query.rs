@@ -28,7 +28,7 @@ pub(in crate::tui) struct DetailQuery {
     pub subject: Subject,
     pub overview: Overview,
     pub spec: Arc<Spec>,
-    /// That of the subject's trial.
+    /// The result of the subject's trial.
     pub result: Option<Arc<TrialResult>>,
 }
 

@@ -98,7 +98,7 @@ pub(super) fn draw_in_full(pen: &mut Pen, app: &App, units: &UnitList, area: Rec
     correlograms::draw(pen, app, units, lags);
 }
 
-/// Gives the inside.
+/// Draws the pane's border and title, and gives the area inside.
 fn draw_frame(pen: &mut Pen, units: &UnitList, area: Rect) -> Rect {
     let (Some(unit), Some(place)) = (units.unit(), units.place()) else {
         return padded(pen.frame(area, "No unit passes the filter", ""));

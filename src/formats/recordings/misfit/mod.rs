@@ -28,7 +28,7 @@ const WORD_BYTES: usize = 8;
 
 /// What the samples say about a layout.
 #[derive(Debug, PartialEq)]
-pub(super) enum Evidence {
+pub(super) enum Fit {
     /// They repeat at the length of its frames.
     For,
     /// They are too few or too featureless to tell, as white noise is.
@@ -46,12 +46,12 @@ pub(super) struct Misfit {
 }
 
 /// Examines the samples in the `bytes` of the file at `path`. At most a few megabytes are read.
-pub(super) fn examine(path: &Path, bytes: Range<u64>, layout: &Layout) -> Result<Evidence> {
+pub(super) fn examine(path: &Path, bytes: Range<u64>, layout: &Layout) -> Result<Fit> {
     let mut stretches = read_stretches(path, bytes, layout)?;
     stretches.retain(|stretch| !has_flat_run(stretch, layout.frame_bytes()));
     let given = NumberType::of_samples(layout.dtype);
     if stretches.iter().map(Vec::len).sum::<usize>() < MIN_VALUES * given.bytes {
-        return Ok(Evidence::Neither);
+        return Ok(Fit::Neither);
     }
 
     let number = encoding::likeliest(&stretches.concat(), given, layout.channels);
@@ -67,11 +67,11 @@ pub(super) fn examine(path: &Path, bytes: Range<u64>, layout: &Layout) -> Result
         },
     };
     Ok(if misfit.number.is_some() || misfit.channels.is_some() {
-        Evidence::Against(misfit)
+        Fit::Against(misfit)
     } else if period == Period::Given {
-        Evidence::For
+        Fit::For
     } else {
-        Evidence::Neither
+        Fit::Neither
     })
 }
 

@@ -28,7 +28,7 @@ fn int16(values: &[f64]) -> Vec<u8> {
     stored(values, |value| (value as i16).to_le_bytes())
 }
 
-fn evidence(bytes: &[u8], channels: usize, dtype: SampleType) -> Evidence {
+fn evidence(bytes: &[u8], channels: usize, dtype: SampleType) -> Fit {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(file.path(), bytes).unwrap();
     let layout = Layout::plain(channels, 30_000.0, 0, dtype);
@@ -38,8 +38,8 @@ fn evidence(bytes: &[u8], channels: usize, dtype: SampleType) -> Evidence {
 /// What is said against the layout; empty if nothing is.
 fn warning(bytes: &[u8], channels: usize, dtype: SampleType) -> String {
     match evidence(bytes, channels, dtype) {
-        Evidence::Against(misfit) => misfit.to_string(),
-        Evidence::For | Evidence::Neither => String::new(),
+        Fit::Against(misfit) => misfit.to_string(),
+        Fit::For | Fit::Neither => String::new(),
     }
 }
 
@@ -85,7 +85,7 @@ fn the_true_channel_count_is_named() {
         let bytes = int16(&noise(channels, 4 * FRAMES / channels + 400, 0.6));
         let expected = format!("{channels} channels would fit its samples (--channels {channels})");
         assert_eq!(warning(&bytes, given, SampleType::Int16), expected, "given as {given}");
-        assert_eq!(evidence(&bytes, channels, SampleType::Int16), Evidence::For);
+        assert_eq!(evidence(&bytes, channels, SampleType::Int16), Fit::For);
     }
 }
 
@@ -103,7 +103,7 @@ fn a_file_written_channel_after_channel_is_noticed() {
 fn white_noise_fits_any_channel_count() {
     let bytes = int16(&noise(1, 8 * FRAMES, 0.0));
     for channels in [1, 2, 4, 32, 385] {
-        assert_eq!(evidence(&bytes, channels, SampleType::Int16), Evidence::Neither);
+        assert_eq!(evidence(&bytes, channels, SampleType::Int16), Fit::Neither);
     }
 }
 
@@ -146,5 +146,5 @@ fn offsets_and_blank_or_saturated_stretches_are_no_other_layout() {
             }
         }
     }
-    assert_eq!(evidence(&[0; 8 * FRAMES], 4, SampleType::Int16), Evidence::Neither);
+    assert_eq!(evidence(&[0; 8 * FRAMES], 4, SampleType::Int16), Fit::Neither);
 }
