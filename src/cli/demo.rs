@@ -32,15 +32,18 @@ pub(super) fn run(args: Args, look: &tui::Look) -> Result<()> {
 
 /// The folder of the demo's recording.
 ///
-/// It is written once and then shared, since a rewritten input would stop an earlier demo's run.
+/// It is written once and then shared, since a rewritten input would stop an earlier demo's run. For the same
+/// reason, another recording needs another name.
 fn recording() -> Result<PathBuf> {
-    let folder = Home::locate()?.state.join("demo-recording");
+    let folder = Home::locate()?.state.join("demo-drifting");
     if folder.exists() {
         return Ok(folder);
     }
     let plan = Plan {
-        seconds: 40.0,
-        units: 14,
+        seconds: 60.0,
+        units: 12,
+        // Enough for the built-in sorter to cut the largest neurons in two.
+        drift_um: 30.0,
         amplitudes_sd: (3.2, 16.0),
         amplitude_variation: 0.08,
         seed: 1,

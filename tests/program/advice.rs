@@ -119,3 +119,16 @@ fn a_run_that_was_stored_without_evidence_gets_advice_from_its_trials_and_says_s
             .all(|advice| *advice == "review")
     );
 }
+
+#[test]
+fn the_demo_shows_a_neuron_cut_by_drift() {
+    let report = Rig::empty().json("demo --samples 1");
+    has(&report["merges"].to_string(), &["drifts into"]);
+    let advice = fields(&report, "advice");
+    assert!(
+        ["keep", "merge", "drop"]
+            .iter()
+            .all(|word| advice.contains(&&json!(word))),
+        "{advice:?}"
+    );
+}
