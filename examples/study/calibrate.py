@@ -1,7 +1,7 @@
 """Fits the models to the fit recordings of the tables in `results`, and reports on the others.
 
-    python examples/study/calibrate.py             prints the figures of docs/calibration.md
-    python examples/study/calibrate.py --write     also writes src/quality/models.toml, and draws docs/calibration.png
+python examples/study/calibrate.py             prints the figures of docs/calibration.md
+python examples/study/calibrate.py --write     also writes src/quality/models.toml, and draws docs/calibration.png
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from sklearn.metrics import f1_score, roc_auc_score
 RESULTS = Path(__file__).with_name("results")
 PROJECT = Path(__file__).parents[2]
 RUN = ["recording", "sorter"]
-HEADER = "# Written by examples/study/calibrate.py. The log-odds are the constant plus each weight times its bounded input.\n"
+HEADER = "# Written by examples/study/calibrate.py. Log-odds are the constant plus each weight times its input.\n"
 
 
 def show(title: str, rows: list[dict[str, object]]) -> None:
@@ -45,7 +45,9 @@ def interval(units: pd.DataFrame, predictor: pd.Series) -> str:
     recordings = [own.assign(predictor=predictor) for _, own in units.groupby("recording")]
     aucs = []
     for _ in range(300):
-        drawn = pd.concat([recordings[i] for i in rng.integers(len(recordings), size=len(recordings))], ignore_index=True)
+        drawn = pd.concat(
+            [recordings[i] for i in rng.integers(len(recordings), size=len(recordings))], ignore_index=True
+        )
         aucs.append(auc(drawn, drawn.predictor))
     return "–".join(f"{edge:.3f}" for edge in np.percentile(aucs, [2.5, 97.5]))
 

@@ -93,7 +93,9 @@ class Study:
         else:
             samples = SAMPLES[self.sorter] if method == "default" else 1
             flags = [*SORTER_FLAGS[self.sorter], "--samples", str(samples), *VARIANTS.get(method, [])]
-            report = self.ask("run", self.recording(recipe), "--name", name, "--baseline", self.baseline(recipe), *flags)
+            report = self.ask(
+                "run", self.recording(recipe), "--name", name, "--baseline", self.baseline(recipe), *flags
+            )
         print(f"{time.strftime('%X')} {self.sorter} {name}: {report['state']} {report['error'] or ''}", flush=True)
 
 

@@ -45,28 +45,46 @@ ALL_SORTERS = ("builtin", "mountainsort5", "kilosort4")
 BUILTIN = ("builtin",)
 KINDS = [
     Recipe("slow30", "drift to 30 µm", drift_um=30, neurons=40, sorters=ALL_SORTERS),
-    Recipe("measured20", "drift to 30 µm", probe="np2", drift_um=20, drift="measured", sorters=("builtin", "kilosort4")),
+    Recipe(
+        "measured20", "drift to 30 µm", probe="np2", drift_um=20, drift="measured", sorters=("builtin", "kilosort4")
+    ),
     Recipe("bursts", "bursts", bursting=0.7, drift_um=8, neurons=40, sorters=ALL_SORTERS),
     Recipe("still", "still", channels=16, neurons=18),
     Recipe("stepped25", "drift to 30 µm", channels=16, neurons=18, drift_um=25, drift="stepped"),
     Recipe("uneven45", "drift to 60 µm", probe="np2", drift_um=45, drift="uneven", neurons=26, sorters=BUILTIN),
-    Recipe("slow60", "drift to 60 µm", channels=24, drift_um=60, neurons=24),
+    Recipe("slow60", "drift to 60 µm", channels=24, drift_um=60, neurons=24, sorters=BUILTIN),
     Recipe("turns", "silence and turns", channels=16, neurons=14, drift_um=5, silent=0.4, turns=3),
     Recipe("faults", "artefacts, upward spikes", channels=16, neurons=18, drift_um=5, faults=True, upward=0.2),
     Recipe("tetrode", "tetrodes", probe="tetrode", channels=4, neurons=7, turns=0),
     Recipe("tetrode-bursts", "tetrodes", probe="tetrode", channels=4, neurons=7, drift_um=10, bursting=0.6, turns=0),
-    Recipe("tetrode-long", "10 to 20 minutes", probe="tetrode", channels=4, minutes=20, neurons=7, drift_um=12, sorters=BUILTIN),
+    Recipe(
+        "tetrode-long",
+        "10 to 20 minutes",
+        probe="tetrode",
+        channels=4,
+        minutes=20,
+        neurons=7,
+        drift_um=12,
+        sorters=BUILTIN,
+    ),
     Recipe("long", "10 to 20 minutes", channels=16, minutes=10, neurons=20, drift_um=15, drift="measured"),
     Recipe("wide", "96 channels", channels=96, neurons=80, drift_um=18, drift="uneven", sorters=("mountainsort5",)),
     Recipe("own", "other simulators", "own", channels=16, neurons=16, sorters=BUILTIN),
     Recipe("own-drift", "other simulators", "own", channels=16, neurons=16, drift_um=30),
-    Recipe("si", "other simulators", "si", channels=16, neurons=16),
+    Recipe("si", "other simulators", "si", channels=16, neurons=16, sorters=BUILTIN),
     Recipe("si-drift", "other simulators", "si", neurons=30, drift_um=30, sorters=BUILTIN),
 ]
-RECIPES = [
-    dataclasses.replace(kind, split=split, seed=first_seed + index)
-    for index, kind in enumerate(KINDS)
-    for split, first_seed in [("fit", 1000), ("test", 2000)]
-    # The widest probe is only reported on, which shows whether a fit to narrow ones carries over.
-    if split == "test" or kind.channels <= 64
-]
+
+
+def in_both_splits() -> list[Recipe]:
+    recipes = []
+    for index, kind in enumerate(KINDS):
+        fit = dataclasses.replace(kind, split="fit", seed=1000 + index)
+        # Slow sorters get the largest recordings only to be reported on, which shows whether the fit carries over.
+        if kind.minutes >= 10 or kind.channels > 64:
+            fit = dataclasses.replace(fit, sorters=tuple(sorter for sorter in kind.sorters if sorter in BUILTIN))
+        recipes += [fit, dataclasses.replace(kind, split="test", seed=2000 + index)]
+    return recipes
+
+
+RECIPES = in_both_splits()

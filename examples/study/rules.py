@@ -35,11 +35,15 @@ def good_units(recording: Path, sorting: Path) -> pd.DataFrame:
     )
     raw = raw.set_probegroup(probes) or raw
     filtered = si.highpass_filter(raw, 300).save(format="memory", progress_bar=False)
-    trains = {unit: train[(train >= 0) & (train < raw.get_num_samples())] for unit, train in read_trains(sorting).items()}
+    trains = {
+        unit: train[(train >= 0) & (train < raw.get_num_samples())] for unit, train in read_trains(sorting).items()
+    }
     si.set_global_job_kwargs(n_jobs=1, progress_bar=False)
     analyzer = si.create_sorting_analyzer(si.NumpySorting.from_unit_dict(trains, RATE_HZ), filtered, sparse=False)
     analyzer.compute({"random_spikes": {"seed": 0}, "templates": {}, "noise_levels": {}})
-    analyzer.compute({"spike_amplitudes": {}, "amplitude_scalings": {"handle_collisions": False}, "spike_locations": {}})
+    analyzer.compute(
+        {"spike_amplitudes": {}, "amplitude_scalings": {"handle_collisions": False}, "spike_locations": {}}
+    )
     analyzer.compute("template_metrics", include_multi_channel_metrics=True)
     metrics = si.compute_quality_metrics(analyzer, metric_names=METRICS).astype(float)
 

@@ -1,7 +1,7 @@
 """Turns the study's runs into the tables in `results`, from which `calibrate.py` fits and reports.
 
-    python examples/study/tabulate_units.py WORK            from the evidence that each run stored
-    python examples/study/tabulate_units.py WORK --again    after a change to how evidence is gathered; sorts nothing
+python examples/study/tabulate_units.py WORK            from the evidence that each run stored
+python examples/study/tabulate_units.py WORK --again    after a change to how evidence is gathered; sorts nothing
 """
 
 from __future__ import annotations
@@ -70,7 +70,9 @@ def tables(study: Study, recipe: Recipe, again: bool) -> tuple[pd.DataFrame, pd.
     rows = []
     for unit, inputs in zip(report["units"], evidence["units"]):
         said = {field: unit[field] for field in ["id", "verdict", "advice", "score"]}
-        rows.append({**run, "condition": recipe.condition, "count": unit["spikes"], **said, **stabilities(unit), **inputs})
+        rows.append(
+            {**run, "condition": recipe.condition, "count": unit["spikes"], **said, **stabilities(unit), **inputs}
+        )
     units = pd.DataFrame(rows)
     units = units.join(truth.accuracies(study.baseline(recipe), study.recording(recipe) / "truth"), on="id")
     units = units.join(other_rules(study, recipe).astype(float), on="id")

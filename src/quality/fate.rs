@@ -8,6 +8,8 @@ use crate::compare::Confusion;
 const VANISHED_SHARE: f64 = 0.75;
 /// A unit that gives this share to a new one has split, and below it has only shed spikes.
 const SPLIT_SHARE: f64 = 0.2;
+/// With this share in further new units, it has split in more than two.
+const SHATTERED_SHARE: f64 = 0.1;
 
 /// The main way in which a unit fell short in a trial. The numbers are indices of other baseline units.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,10 +21,12 @@ pub(super) enum Fate {
     /// It held spikes that were in no unit before.
     Gains,
     Trades(usize),
-    /// It took more than half its own number of spikes from a larger unit.
+    /// It took spikes from another unit, and gave few back.
     Takes(usize),
     Sheds,
     Splits,
+    /// It split among several new units.
+    Shatters,
     Merges(usize),
     Vanishes,
 }
@@ -49,6 +53,8 @@ struct Exchanges {
     lost: f64,
     /// Its own spikes that went to units which the baseline does not have.
     to_new: f64,
+    /// The most that went to any one of those.
+    to_largest_new: f64,
     /// Its own spikes that went to each other unit.
     given: BTreeMap<usize, f64>,
     /// The spikes that it received from each other unit.
@@ -77,7 +83,10 @@ impl Exchanges {
         for (column, count) in row.cells().filter(|&(column, _)| Some(column) != row.partner) {
             match owners[column] {
                 Some(other) => *exchanges.given.entry(other).or_default() += own_share * count as f64,
-                None => exchanges.to_new += own_share * count as f64,
+                None => {
+ exchanges.to_new += own_share * count as f64;
+ exchanges.to_largest_new = exchanges.to_largest_new.max(own_share * count as f64);
+}
             }
         }
         let Some(partner) = partner else { return exchanges };
@@ -117,16 +126,23 @@ pub(super) fn mishap(table: &Confusion, unit: usize, added: Added) -> Mishap {
         return of_own(Fate::Vanishes, exchanges.lost);
     }
 
-    let has_split = exchanges.to_new >= SPLIT_SHARE * own_spikes;
+    let to_new = if exchanges.to_new < SPLIT_SHARE * own_spikes {
+        Fate::Sheds
+    } else if exchanges.to_new - exchanges.to_largest_new < SHATTERED_SHARE * own_spikes {
+        Fate::Splits
+    } else {
+        Fate::Shatters
+    };
     let mut candidates = vec![
         of_own(Fate::Loses, exchanges.lost),
         of_own(Fate::Gains, exchanges.from_noise),
-        of_own(if has_split { Fate::Splits } else { Fate::Sheds }, exchanges.to_new),
+        of_own(to_new, exchanges.to_new),
     ];
     let mut traded = exchanges.given;
     for (other, count) in exchanges.received {
         // What comes from a far larger unit can outnumber this one, and is then no share of its spikes.
-        if 2.0 * count > own_spikes {
+        let given_back = traded.get(&other).copied().unwrap_or(0.0);
+        if 2.0 * count > own_spikes || 4.0 * given_back < count {
             candidates.push(of_own(Fate::Takes(other), count));
         } else {
             *traded.entry(other).or_default() += count;
@@ -160,8 +176,9 @@ impl Mishap {
             Fate::Gains => format!("Gains {percent} more spikes from noise"),
             Fate::Trades(other) => format!("Trades {percent} of its spikes with {}", name(other)),
             Fate::Takes(other) => format!("Gains {percent} more spikes from {}", name(other)),
-            Fate::Sheds => format!("Sheds {percent} of its spikes to a new unit"),
+            Fate::Sheds => format!("Sheds {percent} of its spikes to new units"),
             Fate::Splits => "Splits in two".into(),
+            Fate::Shatters => "Splits into several".into(),
             Fate::Merges(other) => format!("Merges with {}", name(other)),
             Fate::Vanishes => "Vanishes".into(),
         }
@@ -195,13 +212,15 @@ mod tests {
         );
         assert_eq!(
             sentences(|i| Some(if i < 28 { 1 } else { i % 2 })),
-            ["Trades 14% of its spikes with 20", "Trades 14% of its spikes with 10"]
+            ["Trades 14% of its spikes with 20", "Gains 14% more spikes from 10"]
         );
         assert_eq!(
             sentences(|i| (i >= 60).then_some(i % 2))[0],
             "Loses 30% of its spikes to noise"
         );
         assert_eq!(sentences(|i| (i % 2 == 1).then_some(0))[0], "Vanishes");
+        assert_eq!(sentences(|i| Some(if i % 2 == 1 { 11 } else { i % 10 }))[0], "Splits into several");
+        assert_eq!(sentences(|i| Some(if i < 14 { 1 - i % 2 } else { i % 2 }))[1], "Trades 14% of its spikes with 10");
     }
 
     #[test]
