@@ -2,6 +2,7 @@
 
 mod file;
 pub(super) mod firings;
+mod grouping;
 pub(super) mod klusters;
 pub(crate) mod phy;
 pub(super) mod spike_columns;

@@ -35,6 +35,8 @@ const UNIT: Words = &[
     "cell",
 ];
 const LABEL: Words = &["label", "labels", "id", "template"];
+/// What units may be numbered within.
+const CHANNEL: Words = &["channel", "channels", "chan", "ch", "electrode", "tetrode", "shank"];
 /// Words that do not change what a column holds.
 const FILLERS: Words = &[
     "spike", "spikes", "id", "ids", "index", "indices", "idx", "number", "num", "nr", "no", "name", "in", "stamp",
@@ -159,20 +161,27 @@ pub(super) enum TimeUnit {
     Unstated,
 }
 
-/// The two columns of a spike table that matter.
+/// The columns of a spike table that matter.
 pub(super) struct SpikeColumns {
     pub time: usize,
     pub unit: usize,
     pub time_unit: TimeUnit,
+    /// Other columns whose names fit the units as well.
+    pub rivals: Vec<usize>,
+    /// A column of channels, tetrodes or the like.
+    pub channel: Option<usize>,
 }
 
 impl SpikeColumns {
     pub(super) fn of(table: &Table) -> Result<Self> {
         if is_header(&table.header) {
             let time = OF_TIMES.only_column(table)?;
+            let unit = OF_UNITS.only_column(table)?;
             return Ok(Self {
                 time,
-                unit: OF_UNITS.only_column(table)?,
+                unit,
+                rivals: rivals_of(unit, &table.header),
+                channel: table.header.iter().position(|name| is_channel(name)),
                 time_unit: time_unit(table, &table.header[time])?,
             });
         }
@@ -184,8 +193,22 @@ impl SpikeColumns {
             time: 1 - unit,
             unit,
             time_unit: TimeUnit::Unstated,
+            rivals: Vec::new(),
+            channel: None,
         })
     }
+}
+
+/// The columns beside `unit` that are plainly named for units. A template or a label yields to those, and is no rival.
+fn rivals_of(unit: usize, header: &[String]) -> Vec<usize> {
+    let names_units = |name: &str| has_word(name, UNIT) && is_made_of(name, &[UNIT]);
+    (0..header.len())
+        .filter(|&column| column != unit && names_units(&header[column]))
+        .collect()
+}
+
+fn is_channel(name: &str) -> bool {
+    has_word(name, CHANNEL) && is_made_of(name, &[CHANNEL]) && !has_word(name, &["peak"])
 }
 
 /// The unit in the `name` of the column of times.

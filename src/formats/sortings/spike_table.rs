@@ -4,6 +4,7 @@ use std::{collections::HashMap, path::Path};
 
 use super::{
     file::SortingFile,
+    grouping::{Channels, Rival},
     spike_columns::{SpikeColumns, TimeUnit},
 };
 use crate::{
@@ -34,6 +35,8 @@ pub(crate) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
     let mut roster = Roster::default();
     let mut numbers = Numbers::of(table);
     let mut first_segment = None;
+    let mut rivals: Vec<Rival> = columns.rivals.iter().copied().map(Rival::new).collect();
+    let mut channels = columns.channel.map(Channels::new);
     table.rows(|line, cells| {
         if cells.len() > width {
             return Err(table.ragged(line, cells.len(), width));
@@ -50,7 +53,14 @@ pub(crate) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
         }
         times.push(numbers.read(line, cells, columns.time)?);
         let id = unit_id(path, line, cells.get(columns.unit).unwrap_or(&""))?;
-        units.push(roster.index_of(path, id)?);
+        let unit = roster.index_of(path, id)?;
+        units.push(unit);
+        for rival in &mut rivals {
+            rival.check(table, columns.unit, cells, unit)?;
+        }
+        if let Some(channels) = &mut channels {
+            channels.add(cells, unit);
+        }
         Ok(())
     })?;
 
@@ -70,7 +80,10 @@ pub(crate) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
         }
         TimeUnit::Unstated | TimeUnit::Samples => numbers.finish(Usually::Whole)?,
     }
-    SortingFile::new("spike table", path, Sorting::indexed(times, units, roster.ids), None)
+    let note = channels.and_then(|channels| channels.note(table, &roster.ids));
+    let mut file = SortingFile::new("spike table", path, Sorting::indexed(times, units, roster.ids), None)?;
+    file.notes.extend(note);
+    Ok(file)
 }
 
 fn is_dashes(cell: &str) -> bool {

@@ -42,6 +42,7 @@ fn spikes_are_the_same_however_their_columns_are_named() {
         "time (millisecond),unit\n500,7\n1000,2\n1250,7",
         "time_usecs,unit\n500000,7\n1000000,2\n1250000,7",
         "event_time,unit\n15000,7\n30000,2\n37500,7",
+        "sample,unit_id,unit_index\n15000,7,1\n30000,2,0\n37500,7,1",
         "sample,unit\n-,-\n15000,7\n30000,2\n37500,7",
     ];
     for table in tables {
@@ -207,4 +208,28 @@ fn spikeinterfaces_ids_are_listed_as_it_wrote_them() {
     );
     assert_eq!(file.sorting.ids, [UnitId::Number(0), UnitId::Name("b".into())]);
     assert_eq!(file.sorting.counts(), [1, 2]);
+}
+
+#[test]
+fn columns_that_could_each_be_the_units_must_agree() {
+    assert_refused(&[
+        ("a.csv", "sample,cell,cluster\n100,pyr,1\n200,pyr,2", "cell or cluster"),
+        ("a.csv", "sample,cluster,cell\n100,1,pyr\n200,2,pyr", "cluster or cell"),
+        (
+            "a.csv",
+            "sample,cell,ks_cluster\n100,pyr,1\n200,pyr,2",
+            "cell or ks_cluster",
+        ),
+    ]);
+}
+
+#[test]
+fn units_that_are_numbered_within_each_channel_get_a_note() {
+    let notes = |rows: &str| match open_text("a.csv", &format!("Channel,Unit,Timestamp (s)\n{rows}")) {
+        Ok(Found::Sorting(file)) => file.notes,
+        other => panic!("{other:?}"),
+    };
+    assert!(notes("1,1,0.1\n1,2,0.2\n2,1,0.3")[0].contains("unit 1 has 2 values under channel"));
+    assert!(notes("1,1,0.1\n1,2,0.2\n2,3,0.3").is_empty());
+    assert!(notes("1,1,0.1\n2,1,0.2\n3,2,0.3\n4,3,0.4").is_empty());
 }
