@@ -13,6 +13,8 @@ use crate::{
     text,
 };
 
+const NAME_THE_TIMES: &str = "give them in a column named sample, time_s, time_ms, time_us or time_ns";
+
 type Words = &'static [&'static str];
 
 const TIME: Words = &[
@@ -35,6 +37,8 @@ const UNIT: Words = &[
     "cell",
 ];
 const LABEL: Words = &["label", "labels", "id", "template"];
+/// Words for a unit of measure, which name sorted units too.
+const MEASURE: Words = &["unit", "units"];
 /// What units may be numbered within.
 const CHANNEL: Words = &["channel", "channels", "chan", "ch", "electrode", "tetrode", "shank"];
 /// Words that do not change what a column holds.
@@ -125,8 +129,8 @@ impl Naming {
         columns
     }
 
-    fn only_column(&self, table: &Table) -> Result<usize> {
-        let candidates = self.candidates(&table.header);
+    fn only_column(&self, table: &Table, header: &[String]) -> Result<usize> {
+        let candidates = self.candidates(header);
         if let [column] = candidates[..] {
             return Ok(column);
         }
@@ -152,9 +156,11 @@ fn unnamed(table: &Table) -> Error {
 }
 
 /// What a table's times are counted in.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum TimeUnit {
     Samples,
+    /// Samples at this rate in Hz.
+    SamplesAt(f64),
     /// A unit of which so many make a second.
     PerSecond(f64),
     /// Whole numbers are then samples.
@@ -170,21 +176,63 @@ pub(super) struct SpikeColumns {
     pub rivals: Vec<usize>,
     /// A column of channels, tetrodes or the like.
     pub channel: Option<usize>,
+    /// A column that gives the unit of time on every row.
+    pub measure: Option<usize>,
 }
 
 impl SpikeColumns {
     pub(super) fn of(table: &Table) -> Result<Self> {
-        if is_header(&table.header) {
-            let time = OF_TIMES.only_column(table)?;
-            let unit = OF_UNITS.only_column(table)?;
-            return Ok(Self {
-                time,
-                unit,
-                rivals: rivals_of(unit, &table.header),
-                channel: table.header.iter().position(|name| is_channel(name)),
-                time_unit: time_unit(table, &table.header[time])?,
-            });
+        let columns = if is_header(&table.header) {
+            Self::named(table)?
+        } else {
+            Self::guessed(table)?
+        };
+        if columns.time_unit == TimeUnit::Unstated
+            && let Some(title) = table.titles.iter().find(|title| gives_time_unit(title))
+        {
+            let cause = format!("gives a unit of time only in its title, \"{}\"", text::cut(title, 40));
+            return Err(Error::file(&table.path, cause).hint(NAME_THE_TIMES));
         }
+        Ok(columns)
+    }
+
+    fn named(table: &Table) -> Result<Self> {
+        let first_row = table.first_row()?;
+        let mut header = table.header.clone();
+        let measure = header
+            .iter()
+            .zip(&first_row)
+            .position(|(name, cell)| is_measure(name, cell));
+        if let Some(column) = measure {
+            header[column].clear();
+        }
+        if !is_header(&header) {
+            return Err(unnamed(table));
+        }
+
+        let time = OF_TIMES.only_column(table, &header)?;
+        let unit = OF_UNITS.only_column(table, &header)?;
+        let mut counted_in = time_unit(table, &header[time])?;
+        if let Some(column) = measure {
+            let on_rows = time_unit(table, &format!("time ({})", first_row[column]))?;
+            if counted_in != TimeUnit::Unstated && counted_in != on_rows {
+                let cause = "gives one unit of time in its header and another on its rows";
+                return Err(Error::file(&table.path, cause).hint("remove the one that is wrong"));
+            }
+            counted_in = on_rows;
+        }
+        Ok(Self {
+            time,
+            unit,
+            time_unit: counted_in,
+            rivals: rivals_of(unit, &header),
+            channel: header.iter().position(|name| is_channel(name)),
+            measure,
+        })
+    }
+
+    /// For a table without a header.
+    fn guessed(table: &Table) -> Result<Self> {
         if table.has_unknown_header || !table.header.is_empty() {
             return Err(unnamed(table));
         }
@@ -195,8 +243,55 @@ impl SpikeColumns {
             time_unit: TimeUnit::Unstated,
             rivals: Vec::new(),
             channel: None,
+            measure: None,
         })
     }
+}
+
+/// Whether the column called `name`, which starts with `cell`, holds the unit of time rather than sorted units.
+fn is_measure(name: &str, cell: &str) -> bool {
+    if !has_word(name, MEASURE) || !is_made_of(name, &[MEASURE, TIME]) {
+        return false;
+    }
+    if has_word(name, TIME) {
+        return cell.starts_with(char::is_alphabetic);
+    }
+    // Sorted units may be lettered, so an h is not taken for hours.
+    per_second(cell).is_some() || SAMPLES.contains(&cell) || cell.len() > 1 && OTHER_TIME_UNITS.contains(&cell)
+}
+
+/// Whether a `title` says what times are counted in, as "times in ms" does and "600 s of day 3" does not.
+fn gives_time_unit(title: &str) -> bool {
+    let mut previous = "";
+    let mut follows_number = false;
+    for word in words(title) {
+        if word.starts_with(char::is_numeric) {
+            follows_number = true;
+            continue;
+        }
+        let is_fine_unit = per_second(word).is_some();
+        let is_everyday_word = ["s", "us", "second"].contains(&word);
+        let is_announced = TIME.contains(&previous) || MEASURE.contains(&previous);
+        if previous == "in" && (is_fine_unit || OTHER_TIME_UNITS.contains(&word))
+            || is_fine_unit && !follows_number && (is_announced || !is_everyday_word)
+        {
+            return true;
+        }
+        previous = word;
+        follows_number = false;
+    }
+    false
+}
+
+/// The rate in a `name` such as "samples at 30 khz".
+fn stated_rate_hz(name: &str) -> Option<f64> {
+    let (before, _) = name.split_once("hz")?;
+    let scale = if before.ends_with('k') { 1e3 } else { 1.0 };
+    let before = before.trim_end_matches(['k', ' ', '_']);
+    let digits = before
+        .rsplit(|c: char| !c.is_ascii_digit() && c != '.' && c != ',')
+        .next()?;
+    Some(digits.parse::<f64>().ok()? * scale)
 }
 
 /// The columns beside `unit` that are plainly named for units. A template or a label yields to those, and is no rival.
@@ -220,9 +315,15 @@ fn time_unit(table: &Table, name: &str) -> Result<TimeUnit> {
             "names its times \"{}\", and that is no unit known here",
             text::cut(name, 40)
         );
-        Error::file(&table.path, cause).hint("give them in a column named sample, time_s, time_ms, time_us or time_ns")
+        Error::file(&table.path, cause).hint(NAME_THE_TIMES)
     };
-    if has_word(name, OTHER_TIME_UNITS) {
+    let is_odd_part_of_second = |word: &str| {
+        per_second(word).is_none()
+            && ["sec", "secs", "second", "seconds"]
+                .iter()
+                .any(|end| word.ends_with(end))
+    };
+    if has_word(name, OTHER_TIME_UNITS) || words(name).any(is_odd_part_of_second) {
         return Err(unknown());
     }
     if let Some(scale) = words(name).find_map(per_second) {
@@ -233,6 +334,9 @@ fn time_unit(table: &Table, name: &str) -> Result<TimeUnit> {
         } else {
             Ok(TimeUnit::PerSecond(scale))
         };
+    }
+    if has_word(name, SAMPLES) && name.contains("hz") {
+        return stated_rate_hz(name).map(TimeUnit::SamplesAt).ok_or_else(unknown);
     }
     if has_word(name, SAMPLES) {
         return Ok(TimeUnit::Samples);

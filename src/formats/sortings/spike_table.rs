@@ -35,6 +35,7 @@ pub(crate) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
     let mut roster = Roster::default();
     let mut numbers = Numbers::of(table);
     let mut first_segment = None;
+    let mut first_measure = None;
     let mut rivals: Vec<Rival> = columns.rivals.iter().copied().map(Rival::new).collect();
     let mut channels = columns.channel.map(Channels::new);
     table.rows(|line, cells| {
@@ -51,6 +52,13 @@ pub(crate) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
         {
             return Err(Error::file(path, format!("starts another segment on line {line}")).hint("save one segment"));
         }
+        if let Some(column) = columns.measure {
+            let measure = cells.get(column).copied().unwrap_or("");
+            if first_measure.get_or_insert_with(|| measure.to_owned()) != measure {
+                return Err(Error::file(path, format!("changes its unit of time on line {line}"))
+                    .hint("give all times in one unit"));
+            }
+        }
         times.push(numbers.read(line, cells, columns.time)?);
         let id = unit_id(path, line, cells.get(columns.unit).unwrap_or(&""))?;
         let unit = roster.index_of(path, id)?;
@@ -64,7 +72,13 @@ pub(crate) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
         Ok(())
     })?;
 
+    let mut stated_rate_hz = None;
     match columns.time_unit {
+        TimeUnit::SamplesAt(stated_hz) => {
+            numbers.finish(Usually::Whole)?;
+            check_rate(path, stated_hz, rate_hz)?;
+            stated_rate_hz = Some(stated_hz);
+        }
         TimeUnit::PerSecond(per_second) => {
             let is_seconds = per_second == 1.0;
             numbers.finish(if is_seconds {
@@ -81,9 +95,26 @@ pub(crate) fn read(table: &Table, rate_hz: Option<f64>) -> Result<SortingFile> {
         TimeUnit::Unstated | TimeUnit::Samples => numbers.finish(Usually::Whole)?,
     }
     let note = channels.and_then(|channels| channels.note(table, &roster.ids));
-    let mut file = SortingFile::new("spike table", path, Sorting::indexed(times, units, roster.ids), None)?;
+    let mut file = SortingFile::new(
+        "spike table",
+        path,
+        Sorting::indexed(times, units, roster.ids),
+        stated_rate_hz,
+    )?;
     file.notes.extend(note);
     Ok(file)
+}
+
+/// Refuses samples that are counted at `stated_hz`, unless that is `rate_hz` but for a calibration.
+fn check_rate(path: &Path, stated_hz: f64, rate_hz: Option<f64>) -> Result<()> {
+    const TOLERANCE: f64 = 1e-3;
+    match rate_hz {
+        Some(rate_hz) if (stated_hz / rate_hz - 1.0).abs() > TOLERANCE => {
+            let cause = format!("counts its samples at {stated_hz} Hz, not at {rate_hz} Hz");
+            Err(Error::file(path, cause).hint("give the times in seconds, in a column named time_s"))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn is_dashes(cell: &str) -> bool {
@@ -96,7 +127,7 @@ fn unit_id(path: &Path, line: u64, cell: &str) -> Result<UnitId> {
         Some(value) if value.fract() == 0.0 && value.abs() < 1e15 => Ok(UnitId::Number(value as i64)),
         Some(value) if value.fract() != 0.0 => Err(Error::file(path, format!("has the unit {cell} on line {line}"))
             .hint("check that times and units are not swapped, and that ids have no thousands separators")),
-        _ if cell.is_empty() || is_missing(cell) => {
+        _ if is_dashes(cell) || is_missing(cell) => {
             Err(Error::file(path, format!("has no unit on line {line}"))
                 .hint("give that spike a unit, or remove the line"))
         }

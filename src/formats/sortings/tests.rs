@@ -43,6 +43,12 @@ fn spikes_are_the_same_however_their_columns_are_named() {
         "time_usecs,unit\n500000,7\n1000000,2\n1250000,7",
         "event_time,unit\n15000,7\n30000,2\n37500,7",
         "sample,unit_id,unit_index\n15000,7,1\n30000,2,0\n37500,7,1",
+        "millisecs_time,unit\n500,7\n1000,2\n1250,7",
+        "spike's time,unit\n15000,7\n30000,2\n37500,7",
+        "time (samples at 30 kHz),unit\n15000,7\n30000,2\n37500,7",
+        "time,time_unit,unit\n500,ms,7\n1000,ms,2\n1250,ms,7",
+        "time,units,cluster\n500,ms,7\n1000,ms,2\n1250,ms,7",
+        "# Ann's second session: 600 s of day 3\ntime,unit\n15000,7\n30000,2\n37500,7",
         "sample,unit\n-,-\n15000,7\n30000,2\n37500,7",
     ];
     for table in tables {
@@ -92,7 +98,7 @@ fn an_unknown_unit_of_time_is_not_taken_for_samples() {
 
 #[test]
 fn a_missing_value_is_no_unit() {
-    for cell in ["NaN", "NA", "<NA>", "#N/A", "None", "-", "#REF!"] {
+    for cell in ["NaN", "NA", "<NA>", "#N/A", "None", "-", "--", "NaT", "#REF!"] {
         assert_refused(&[("a.csv", &format!("sample,unit\n100,1\n200,{cell}"), "no unit on line 3")]);
     }
     let Ok(Found::Sorting(file)) = open_text("a.csv", "sample,unit\n100,ref\n200,Nan1") else {
@@ -232,4 +238,21 @@ fn units_that_are_numbered_within_each_channel_get_a_note() {
     assert!(notes("1,1,0.1\n1,2,0.2\n2,1,0.3")[0].contains("unit 1 has 2 values under channel"));
     assert!(notes("1,1,0.1\n1,2,0.2\n2,3,0.3").is_empty());
     assert!(notes("1,1,0.1\n2,1,0.2\n3,2,0.3\n4,3,0.4").is_empty());
+}
+
+#[test]
+fn a_unit_of_time_is_not_overlooked_wherever_it_is_given() {
+    assert_refused(&[
+        ("a.csv", "time (samples at 1 kHz),unit\n100,1", "at 1000 Hz"),
+        ("a.csv", "centisecs_time,unit\n100,1", "no unit known here"),
+        ("a.csv", "# times in ms\ntime,unit\n100,1", "only in its title"),
+        ("a.csv", "# times in ms\n100,1\n200,1", "only in its title"),
+        ("a.csv", "time,time_unit,unit\n100,ticks,1", "no unit known here"),
+        (
+            "a.csv",
+            "time,time_unit,unit\n100,ms,1\n2,s,1",
+            "unit of time on line 3",
+        ),
+        ("a.csv", "time_s,time_unit,unit\n100,ms,1", "another on its rows"),
+    ]);
 }

@@ -31,6 +31,8 @@ pub(crate) struct Table {
     pub header: Vec<String>,
     /// There is a row above the data that may name the columns, in words that the reader did not know.
     pub has_unknown_header: bool,
+    /// The rows above the header, or above the data if there is none, in lower case.
+    pub titles: Vec<String>,
 }
 
 impl Table {
@@ -44,12 +46,16 @@ impl Table {
             last_top_line: 0,
             header: Vec::new(),
             has_unknown_header: false,
+            titles: Vec::new(),
         };
         let top = table.top_rows()?;
-        match header_position(&top, is_header) {
+        let header = header_position(&top, is_header);
+        match header {
             Some(position) => table.take_header(&top[position], top.get(position + 1)),
             None => table.skip_titles(&top),
         }
+        let title_count = header.unwrap_or_else(|| top.iter().take_while(|row| !row.has_value()).count());
+        table.titles = top[..title_count].iter().map(|row| row.cells.join(" ")).collect();
         Ok(table)
     }
 
@@ -95,6 +101,19 @@ impl Table {
             }
             Ok(ControlFlow::Continue(()))
         })
+    }
+
+    /// The cells of the first row of data, in lower case; empty if there is none.
+    pub(crate) fn first_row(&self) -> Result<Vec<String>> {
+        let mut first = Vec::new();
+        rows::walk(&self.path, &self.text, self.delimiter, |line, cells| {
+            if line <= self.last_top_line {
+                return Ok(ControlFlow::Continue(()));
+            }
+            first = TopRow::new(line, cells, self.delimiter).cells;
+            Ok(ControlFlow::Break(()))
+        })?;
+        Ok(first)
     }
 
     /// A number that the rows do not exceed.

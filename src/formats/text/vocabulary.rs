@@ -8,6 +8,8 @@ pub(crate) const MILLISECONDS: &[&str] = &[
     "msecs",
     "millis",
     "millisec",
+    "millisecs",
+    "milli",
     "millisecond",
     "milliseconds",
 ];
@@ -19,24 +21,45 @@ pub(crate) const MICROSECONDS: &[&str] = &[
     "µsec",
     "micros",
     "microsec",
+    "microsecs",
+    "µsecs",
     "microsecond",
     "microseconds",
 ];
-pub(crate) const NANOSECONDS: &[&str] = &["ns", "nsec", "nsecs", "nanos", "nanosec", "nanosecond", "nanoseconds"];
+pub(crate) const NANOSECONDS: &[&str] = &[
+    "ns",
+    "nsec",
+    "nsecs",
+    "nanos",
+    "nanosec",
+    "nanosecs",
+    "nanosecond",
+    "nanoseconds",
+];
 /// Units of time that are too coarse for spikes, or whose length only the file's author knows.
 pub(crate) const OTHER_TIME_UNITS: &[&str] = &[
     "min", "mins", "minute", "minutes", "h", "hr", "hrs", "hour", "hours", "day", "days", "bin", "bins",
 ];
 
 /// What programs write in place of a number.
-const MISSING: &[&str] = &["na", "n/a", "nan", "inf", "infinity", "null", "none"];
+const MISSING: &[&str] = &["na", "n/a", "nan", "nat", "inf", "infinity", "null", "none"];
 /// What spreadsheets write after a `#` in place of a number.
 const SPREADSHEET_ERRORS: &[&str] = &["value", "div/0", "ref", "num"];
 
-/// The words of a column's name.
+/// The words of a column's name. The s of "spike's" is none.
 pub(crate) fn words(name: &str) -> impl Iterator<Item = &str> {
-    name.split(|c: char| !c.is_alphanumeric())
+    const APOSTROPHES: [char; 2] = ['\'', '’'];
+    name.split(|c: char| !c.is_alphanumeric() && !APOSTROPHES.contains(&c))
+        .map(without_possessive)
+        .flat_map(|word| word.split(APOSTROPHES))
         .filter(|word| !word.is_empty())
+}
+
+fn without_possessive(word: &str) -> &str {
+    match word.strip_suffix("'s").or_else(|| word.strip_suffix("’s")) {
+        Some(owner) if !owner.is_empty() => owner,
+        _ => word,
+    }
 }
 
 /// Whether a word of `name` is `among` these.
