@@ -327,9 +327,7 @@ fn time_unit(table: &Table, name: &str) -> Result<TimeUnit> {
         return Err(unknown());
     }
     if let Some(scale) = words(name).find_map(per_second) {
-        // As in "time (0.1 ms)".
-        let has_factor = words(name).any(|word| word.starts_with(char::is_numeric));
-        return if has_factor {
+        return if has_factor(name) {
             Err(unknown())
         } else {
             Ok(TimeUnit::PerSecond(scale))
@@ -347,6 +345,19 @@ fn time_unit(table: &Table, name: &str) -> Result<TimeUnit> {
     } else {
         Err(unknown())
     }
+}
+
+/// Whether a number in `name` may scale its unit, as in "time (0.1 ms)". Those of `time_s_1` and `shank_2_time_s` do not.
+fn has_factor(name: &str) -> bool {
+    let is_serial = |end: &str| end.len() <= 2 && end != "10" && end.bytes().all(|byte| byte.is_ascii_digit());
+    let name = match name.rsplit_once(['_', '.']) {
+        Some((stem, end)) if is_serial(end) => stem,
+        _ => name,
+    };
+    let words: Vec<&str> = words(name).collect();
+    let unit = words.iter().position(|word| per_second(word).is_some()).unwrap_or(0);
+    let time = words[..unit].iter().position(|word| TIME.contains(word)).unwrap_or(0);
+    words[time..].iter().any(|word| word.starts_with(char::is_numeric))
 }
 
 /// Of two unnamed columns, the one with fewer different values, which holds the units.

@@ -49,6 +49,8 @@ fn spikes_are_the_same_however_their_columns_are_named() {
         "time,time_unit,unit\n500,ms,7\n1000,ms,2\n1250,ms,7",
         "time,units,cluster\n500,ms,7\n1000,ms,2\n1250,ms,7",
         "# Ann's second session: 600 s of day 3\ntime,unit\n15000,7\n30000,2\n37500,7",
+        "time_s_1,unit\n0.5,7\n1,2\n1.25,7",
+        "shank_2_time_s,unit\n0.5,7\n1,2\n1.25,7",
         "sample,unit\n-,-\n15000,7\n30000,2\n37500,7",
     ];
     for table in tables {
@@ -91,7 +93,15 @@ fn data_that_use_a_headers_words_are_not_taken_for_one() {
 
 #[test]
 fn an_unknown_unit_of_time_is_not_taken_for_samples() {
-    for name in ["time_min", "hour_time", "time (jiffies)", "time (0.1 ms)", "time_10us"] {
+    for name in [
+        "time_min",
+        "hour_time",
+        "time (jiffies)",
+        "time (0.1 ms)",
+        "time_10us",
+        "time (s/30000)",
+        "time_ms_10",
+    ] {
         assert_refused(&[("a.csv", &format!("{name},unit\n100,1\n200,1"), "no unit known here")]);
     }
 }

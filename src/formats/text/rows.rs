@@ -62,7 +62,9 @@ pub(super) fn walk(
             return Ok(());
         }
         let row_bytes = reader.position().byte() as usize - start_byte;
-        if record.as_slice().contains(&b'\n') && swallows_rows(&record, delimiter) {
+        if record.as_slice().contains(&b'\n')
+            && swallows_rows(&record, &text.as_bytes()[start_byte..][..row_bytes], delimiter)
+        {
             return Err(Error::file(
                 path,
                 format!("opens a quote on line {line} that takes in the rows below"),
@@ -91,13 +93,39 @@ pub(super) fn walk(
 }
 
 /// Whether a cell that runs over several lines holds rows, as after a stray quote, rather than a long remark.
-fn swallows_rows(record: &csv::ByteRecord, delimiter: u8) -> bool {
-    let delimiter = char::from(delimiter);
-    let looks_like_row = |line: &str| line.contains(delimiter) && line.split(delimiter).any(is_value);
-    record.iter().any(|cell| {
-        let cell = String::from_utf8_lossy(cell);
-        cell.contains('\n') && cell.lines().any(looks_like_row)
-    })
+///
+/// `written` is the `record` as the file has it.
+fn swallows_rows(record: &csv::ByteRecord, written: &[u8], delimiter: u8) -> bool {
+    let is_closed = written.iter().filter(|&&byte| byte == b'"').count().is_multiple_of(2);
+    let cells: Vec<&str> = record
+        .iter()
+        .map(|cell| str::from_utf8(cell).unwrap_or_default())
+        .collect();
+    for (column, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.contains('\n')) {
+        for line in cell.lines() {
+            let fields: Vec<&str> = line.split(char::from(delimiter)).collect();
+            let may_be_row = fields.len() > 1 && fields.iter().any(|field| is_value(field));
+            if may_be_row && (!is_closed || is_shaped_like(&fields, &cells, column)) {
+                return true;
+            }
+        }
+    }
+    false
+}
+
+/// Whether `fields`, a line within `column` of the row `cells`, could be another such row. Two stray quotes close one
+/// another, so only this tells them from a remark.
+fn is_shaped_like(fields: &[&str], cells: &[&str], column: usize) -> bool {
+    let numeric_columns: Vec<usize> = (0..column).filter(|&before| is_value(cells[before])).collect();
+    if numeric_columns.is_empty() {
+        return fields.len() >= cells.len() - column;
+    }
+    let has_value = |&before: &usize| fields.get(before).is_some_and(|field| is_value(field));
+    if fields.len() > column {
+        numeric_columns.iter().any(has_value)
+    } else {
+        numeric_columns.iter().all(has_value)
+    }
 }
 
 fn is_value(field: &str) -> bool {

@@ -237,10 +237,17 @@ mod tests {
     }
 
     #[test]
+    fn a_closed_remark_may_hold_a_number() {
+        let rows = rows_of("sample,unit,remark\n100,1,\"a\nb, 2\"\n200,2,x\n").unwrap();
+        assert_eq!(rows, ["2: 100|1|a\nb, 2", "4: 200|2|x"]);
+    }
+
+    #[test]
     fn a_stray_quote_that_takes_in_rows_is_refused_by_its_line() {
         let tables = [
             "unit,remark\n1,\"big\n2,x\n3,y\n",
             "unit\tremark\n1\t\"\n2\t\"\n3\tx\n",
+            "sample,unit,remark\n100,1,\"big\n200,1\n300,2,\"small\n",
             "remark;unit\n\";1\n\";2\nx;3\n",
             "\n\"A title\nunit,remark\n1,x\n",
         ];
