@@ -9,6 +9,8 @@ use crate::schemes::{Outcome, Scheme, Settings, Trial};
 /// A scheme is given up when this many of its first trials have failed, and none has succeeded.
 /// One would not do: a sorter that fails on one seed does so at every resume too.
 const FAILURES_TO_GIVE_UP: usize = 2;
+/// A sorter is taken to have broken when this many trials in a row, in the plan's order, have failed.
+const FAILURES_IN_A_ROW: usize = 3;
 
 /// What has become of a trial so far.
 #[derive(Debug, Clone, Copy)]
@@ -35,6 +37,8 @@ pub(crate) enum Next {
     /// It fails, since the scheme of this failed trial does not work. A verdict that lacked a whole scheme would look
     /// better founded than it is.
     SchemeFailed(Trial),
+    /// It fails, since these trials have failed in a row.
+    SorterBroke(Vec<Trial>),
 }
 
 /// Decides from `state_of` each trial what a run does next. `spikes` is each unit's count in the baseline.
@@ -57,14 +61,21 @@ pub(crate) fn next_trials<'a>(
     }
 
     let mut outcomes = Vec::new();
+    let mut failed_in_a_row = Vec::new();
     for (counted, &trial) in plan.iter().enumerate() {
         if is_settled(settings, criteria, spikes, counted, &outcomes) {
             return Next::Done { counted };
         }
         match state_of(trial) {
-            TrialState::Scored(outcome) => outcomes.push((trial, outcome)),
-            TrialState::Failed => {}
+            TrialState::Scored(outcome) => {
+                outcomes.push((trial, outcome));
+                failed_in_a_row.clear();
+            }
+            TrialState::Failed => failed_in_a_row.push(trial),
             TrialState::Open => return open_trials(settings, &plan, &state_of),
+        }
+        if failed_in_a_row.len() == FAILURES_IN_A_ROW {
+            return Next::SorterBroke(failed_in_a_row);
         }
     }
     Next::Done { counted: plan.len() }

@@ -8,6 +8,7 @@ use crate::{
     quality::{Next, TrialState, next_trials},
     run::{Ending, Request, Results, Revision, Run, Spec, State, Status, Task},
     schemes::Trial,
+    text,
 };
 
 pub(super) struct ClaimedRun<'a> {
@@ -127,7 +128,16 @@ impl<'a> ClaimedRun<'a> {
                     format!("every {} trial failed: {error}", trial.scheme),
                 ))
             }
+            Next::SorterBroke(trials) => self.give_up(&trials, "failed in a row"),
         }
+    }
+
+    /// Fails the run with the names of the failed `trials`, `what` they did, and the error of the last.
+    fn give_up(&self, trials: &[Trial], what: &str) -> Agenda {
+        let names = text::listed(trials.iter().map(Trial::to_string), "and");
+        let last = *trials.last().expect("a run is given up for some trial");
+        let error = &self.status.failed[&Task::Trial(last)];
+        Agenda::end(Ending::because(State::Failed, format!("{names} {what}: {error}")))
     }
 
     fn state_of(&self, trial: Trial) -> TrialState<'_> {

@@ -176,3 +176,20 @@ fn a_scheme_that_always_fails_stops_the_run_at_once() {
         assert_eq!(rig.calls().join(" "), calls);
     }
 }
+
+#[test]
+fn a_sorter_that_breaks_midway_fails_the_run_after_three_trials() {
+    let rig = Rig::new();
+    let sorter = rig.sorter("[ -e go ] || [ $(wc -l < calls) -le 3 ] || exit 1");
+    rig.fails(
+        &format!("run rec --samples 8 {sorter}"),
+        1,
+        &["addition-02, addition-03 and addition-04 failed in a row"],
+    );
+    assert_eq!(rig.calls().len(), 3 + 6);
+
+    rig.write("go", "");
+    let report = rig.json("resume rec");
+    assert_eq!(report["state"], "done");
+    assert!(list(&report["failed_trials"]).is_empty());
+}
