@@ -6,8 +6,7 @@ use super::{
 };
 use crate::schemes::{Outcome, Scheme, Settings, Trial};
 
-/// A scheme is given up when this many of its first trials have failed, and none has succeeded.
-/// One would not do: a sorter that fails on one seed does so at every resume too.
+/// A scheme is given up when this many of its first trials have failed. One would not do, since it may be a bad seed.
 const FAILURES_TO_GIVE_UP: usize = 2;
 /// A sorter is taken to have broken when this many trials in a row, in the plan's order, have failed.
 const FAILURES_IN_A_ROW: usize = 3;
@@ -20,6 +19,20 @@ pub(crate) enum TrialState<'a> {
     Scored(&'a Outcome),
     /// It has used up its tries.
     Failed,
+    /// It had failed when the run was resumed, and is open again.
+    Reopened,
+    /// It has failed before a resume and after, as for a bad seed. That says nothing new of the sorter.
+    FailedAgain,
+}
+
+impl TrialState<'_> {
+    fn failed_before_resume(self) -> bool {
+        matches!(self, Self::Reopened | Self::FailedAgain)
+    }
+
+    fn has_failed(self) -> bool {
+        matches!(self, Self::Failed | Self::FailedAgain)
+    }
 }
 
 /// What a run does next.
@@ -34,9 +47,9 @@ pub(crate) enum Next {
     },
     /// It is done, and the first `counted` trials of the plan count.
     Done { counted: usize },
-    /// It fails, since the scheme of this failed trial does not work. A verdict that lacked a whole scheme would look
+    /// It fails, since the scheme of these failed trials does not work. A verdict that lacked a whole scheme would look
     /// better founded than it is.
-    SchemeFailed(Trial),
+    SchemeFailed(Vec<Trial>),
     /// It fails, since these trials have failed in a row.
     SorterBroke(Vec<Trial>),
 }
@@ -55,15 +68,16 @@ pub(crate) fn next_trials<'a>(
     }
     let plan = settings.plan();
     for &scheme in &settings.schemes {
-        if let Some(trial) = hopeless_trial(&plan, scheme, &state_of) {
-            return Next::SchemeFailed(trial);
+        if let Some(trials) = hopeless_trials(&plan, scheme, &state_of) {
+            return Next::SchemeFailed(trials);
         }
     }
 
     let mut outcomes = Vec::new();
     let mut failed_in_a_row = Vec::new();
+    let mut has_gap = false;
     for (counted, &trial) in plan.iter().enumerate() {
-        if is_settled(settings, criteria, spikes, counted, &outcomes) {
+        if !has_gap && is_settled(settings, criteria, spikes, counted, &outcomes) {
             return Next::Done { counted };
         }
         match state_of(trial) {
@@ -72,27 +86,54 @@ pub(crate) fn next_trials<'a>(
                 failed_in_a_row.clear();
             }
             TrialState::Failed => failed_in_a_row.push(trial),
-            TrialState::Open => return open_trials(settings, &plan, &state_of),
+            TrialState::FailedAgain => {}
+            TrialState::Reopened if is_held_back(&plan, trial, &state_of) => has_gap = true,
+            TrialState::Open | TrialState::Reopened => return open_trials(settings, &plan, &state_of),
         }
         if failed_in_a_row.len() == FAILURES_IN_A_ROW {
             return Next::SorterBroke(failed_in_a_row);
         }
     }
+
+    // No later success shows that these were only bad seeds.
+    if let Some(last) = plan.last_chunk::<FAILURES_IN_A_ROW>()
+        && last.iter().all(|&trial| state_of(trial).has_failed())
+    {
+        return Next::SorterBroke(last.to_vec());
+    }
     Next::Done { counted: plan.len() }
 }
 
-/// The first trial of `scheme`, if the scheme is to be given up.
-fn hopeless_trial<'a>(plan: &[Trial], scheme: Scheme, state_of: &impl Fn(Trial) -> TrialState<'a>) -> Option<Trial> {
-    let own_trials = || plan.iter().copied().filter(|trial| trial.scheme == scheme);
-    let first_ones_failed = own_trials()
-        .take(FAILURES_TO_GIVE_UP)
-        .all(|trial| matches!(state_of(trial), TrialState::Failed));
-    let any_succeeded = own_trials().any(|trial| matches!(state_of(trial), TrialState::Scored(_)));
-    if first_ones_failed && !any_succeeded {
-        own_trials().next()
-    } else {
-        None
+/// The failed trials for which `scheme` is to be given up, if it is.
+///
+/// Those that failed before a resume are passed over while there are others, so that each resume tries other seeds.
+fn hopeless_trials<'a>(
+    plan: &[Trial],
+    scheme: Scheme,
+    state_of: &impl Fn(Trial) -> TrialState<'a>,
+) -> Option<Vec<Trial>> {
+    let mut trials: Vec<Trial> = plan.iter().copied().filter(|trial| trial.scheme == scheme).collect();
+    let is_fresh = |trial: &Trial| !state_of(*trial).failed_before_resume();
+    if trials.iter().any(is_fresh) {
+        trials.retain(is_fresh);
     }
+    trials.truncate(FAILURES_TO_GIVE_UP);
+    let all_failed = !trials.is_empty() && trials.iter().all(|&trial| state_of(trial).has_failed());
+    all_failed.then_some(trials)
+}
+
+/// Whether a reopened `trial` waits for a later one of its scheme to succeed.
+///
+/// Otherwise each resume with a sorter that is still broken would repeat every failure so far.
+fn is_held_back<'a>(plan: &[Trial], trial: Trial, state_of: &impl Fn(Trial) -> TrialState<'a>) -> bool {
+    let own_trials = || plan.iter().copied().filter(|other| other.scheme == trial.scheme);
+    let later_states = || own_trials().filter(|other| other.sample > trial.sample).map(state_of);
+    let earlier_failures = own_trials()
+        .filter(|&other| state_of(other).failed_before_resume())
+        .count();
+    earlier_failures >= FAILURES_TO_GIVE_UP
+        && later_states().any(|state| matches!(state, TrialState::Open))
+        && !later_states().any(|state| matches!(state, TrialState::Scored(_)))
 }
 
 /// Splits the open trials at the first point at which the run could stop, were they all to succeed.
@@ -106,10 +147,11 @@ fn open_trials<'a>(settings: &Settings, plan: &[Trial], state_of: &impl Fn(Trial
             could_have_stopped = true;
         }
         match state_of(trial) {
-            TrialState::Failed => continue,
+            TrialState::Failed | TrialState::FailedAgain => continue,
+            TrialState::Reopened if is_held_back(plan, trial, state_of) => continue,
             TrialState::Scored(_) => {}
-            TrialState::Open if could_have_stopped => spare.push(trial),
-            TrialState::Open => needed.push(trial),
+            TrialState::Open | TrialState::Reopened if could_have_stopped => spare.push(trial),
+            TrialState::Open | TrialState::Reopened => needed.push(trial),
         }
         not_failed.push(trial);
     }
@@ -170,9 +212,11 @@ mod tests {
 
     #[test]
     fn a_scheme_that_only_fails_ends_the_run() {
-        let first_of = |scheme| Next::SchemeFailed(Trial { scheme, sample: 1 });
-        assert_eq!(after(&[None]), first_of(Scheme::Reversal));
-        assert_eq!(after(&[Some(1.0), None, None]), first_of(Scheme::Addition));
+        let first = |count, scheme| Next::SchemeFailed((1..=count).map(|sample| Trial { scheme, sample }).collect());
+        assert_eq!(after(&[None]), first(1, Scheme::Reversal));
+        assert_eq!(after(&[Some(1.0), None, None]), first(2, Scheme::Addition));
+        // Whether a later trial happened to end sooner makes no difference.
+        assert_eq!(after(&[Some(1.0), None, None, Some(1.0)]), first(2, Scheme::Addition));
         assert_eq!(
             needed_after(&[Some(1.0), Some(1.0), None, None]),
             "addition-04 addition-05"

@@ -121,13 +121,7 @@ impl<'a> ClaimedRun<'a> {
                 trials: Some(counted),
                 ..Ending::plain(State::Done)
             }),
-            Next::SchemeFailed(trial) => {
-                let error = &self.status.failed[&Task::Trial(trial)];
-                Agenda::end(Ending::because(
-                    State::Failed,
-                    format!("every {} trial failed: {error}", trial.scheme),
-                ))
-            }
+            Next::SchemeFailed(trials) => self.give_up(&trials, "failed, so the scheme may not work with this sorter"),
             Next::SorterBroke(trials) => self.give_up(&trials, "failed in a row"),
         }
     }
@@ -141,9 +135,13 @@ impl<'a> ClaimedRun<'a> {
     }
 
     fn state_of(&self, trial: Trial) -> TrialState<'_> {
+        let has_failed = self.status.failed.contains_key(&Task::Trial(trial));
+        let failed_before = self.status.failed_before_resume.contains(&Task::Trial(trial));
         match self.results.trials.get(&trial) {
             Some(result) => TrialState::Scored(&result.outcome),
-            None if self.status.failed.contains_key(&Task::Trial(trial)) => TrialState::Failed,
+            None if has_failed && failed_before => TrialState::FailedAgain,
+            None if has_failed => TrialState::Failed,
+            None if failed_before => TrialState::Reopened,
             None => TrialState::Open,
         }
     }

@@ -41,6 +41,8 @@ pub(crate) struct Status {
     pub tries: BTreeMap<Task, u32>,
     /// The tasks that have used up their tries, with the last error of each.
     pub failed: BTreeMap<Task, String>,
+    /// The tasks that had failed when the run was resumed, and have not finished since.
+    pub failed_before_resume: BTreeSet<Task>,
     /// The tasks that have a job on a cluster.
     pub jobs: BTreeMap<Task, Job>,
     /// What was warned of since the submission, each once.
@@ -75,6 +77,7 @@ impl Status {
                 self.active.remove(&task);
                 self.jobs.remove(&task);
                 self.failed.remove(&task);
+                self.failed_before_resume.remove(&task);
                 self.durations.insert(task, seconds);
                 self.finish_times.insert(task, time);
             }
@@ -125,6 +128,7 @@ impl Status {
         self.ending = None;
         self.blocked = None;
         self.tries.clear();
+        self.failed_before_resume.extend(self.failed.keys());
         self.failed.clear();
         // Cluster jobs outlive a worker; local tasks do not.
         self.active.retain(|task, _| self.jobs.contains_key(task));

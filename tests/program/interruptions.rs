@@ -171,7 +171,7 @@ fn a_scheme_that_always_fails_stops_the_run_at_once() {
         rig.fails(
             &format!("run rec {sorter}"),
             1,
-            &[&format!("every {scheme} trial failed")],
+            &[&format!("{scheme}-01"), "failed, so the scheme may not work"],
         );
         assert_eq!(rig.calls().join(" "), calls);
     }
@@ -192,4 +192,25 @@ fn a_sorter_that_breaks_midway_fails_the_run_after_three_trials() {
     let report = rig.json("resume rec");
     assert_eq!(report["state"], "done");
     assert!(list(&report["failed_trials"]).is_empty());
+}
+
+#[test]
+fn each_resume_tries_other_seeds_and_so_gets_past_bad_ones() {
+    let rig = Rig::new();
+    let sorter = rig.sorter("case $task in addition-0[1-4]) exit 1;; esac");
+    rig.fails(
+        &format!("run rec --samples 6 {sorter}"),
+        1,
+        &["addition-01 and addition-02 failed"],
+    );
+    rig.fails("resume rec --wait", 1, &["addition-03 and addition-04 failed"]);
+    assert_eq!(
+        rig.calls()[6..].join(" "),
+        "addition-03 addition-03 addition-04 addition-04"
+    );
+
+    let report = rig.json("resume rec");
+    assert_eq!(report["state"], "done");
+    assert_eq!(list(&report["failed_trials"]).len(), 4);
+    assert_eq!(list(&report["units"][0]["stability"]["addition"]["samples"]).len(), 2);
 }
