@@ -36,7 +36,7 @@ pub(crate) struct OutputFile {
 
 /// How an output gets to its place.
 pub(super) enum Writing {
-    /// A new file appears whole, and a binary one is noted in the ledger if there is one.
+    /// A new file appears whole, and is noted in the ledger if there is one.
     Replace(Option<Ledger>),
     /// Its bytes are sent in order, as to a pipe.
     Stream,
@@ -61,11 +61,21 @@ impl OutputFile {
         disk::back_up(&self.target).map(Some)
     }
 
-    pub(crate) fn write_text(&self, text: &str) -> Result<()> {
-        match self.writing {
-            Writing::Replace(_) => disk::write(&self.target, text.as_bytes()),
-            _ => self.write_in_order(|sink| sink(text.as_bytes()).map(drop)),
+    /// Like [`Self::back_up_unless_it_holds`], but an earlier output that nobody has changed needs no backup.
+    pub(crate) fn back_up_unless_own(&self, text: &str) -> Result<Option<PathBuf>> {
+        match &self.writing {
+            Writing::Replace(Some(ledger)) if ledger.lists(&self.target) => Ok(None),
+            _ => self.back_up_unless_it_holds(text),
         }
+    }
+
+    pub(crate) fn write_text(&self, text: &str) -> Result<()> {
+        let Writing::Replace(_) = self.writing else {
+            return self.write_in_order(|sink| sink(text.as_bytes()).map(drop));
+        };
+        disk::write(&self.target, text.as_bytes())?;
+        self.add_to_ledger();
+        Ok(())
     }
 
     /// Writes a one-dimensional `.npy`.
@@ -75,6 +85,7 @@ impl OutputFile {
             let bytes = [&npy::header::<f64>(&shape), bytemuck::cast_slice::<f64, u8>(values)].concat();
             return self.write_in_order(|sink| sink(&bytes).map(drop));
         };
+        self.back_up_unless_own("")?;
         npy::write(&self.target, &shape, values)?;
         self.add_to_ledger();
         Ok(())
@@ -85,6 +96,7 @@ impl OutputFile {
         let Writing::Replace(_) = self.writing else {
             return self.write_in_order(|sink| pour(data, sink, progress));
         };
+        self.back_up_unless_own("")?;
         match data {
             Data::Series(recording) => write::recording(recording, &self.target, progress)?,
             Data::Clips(clips) => write::clips(clips, &self.target, progress)?,

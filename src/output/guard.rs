@@ -12,7 +12,8 @@ use super::{
 };
 use crate::{
     Error, Result, disk, formats,
-    run::{Home, Input, Spec},
+    run::{Home, Input, Run, Spec},
+    sorters::{Program, Sorter},
 };
 
 const ANOTHER_NAME: &str = "choose another name";
@@ -62,11 +63,12 @@ pub(crate) struct Guard {
 }
 
 impl Guard {
-    /// For a command that reads nothing yet.
+    /// For a command that reads nothing yet but the config.
     pub(crate) fn new() -> Self {
+        let home = Home::locate().ok();
         Self {
-            home: Home::locate().ok(),
-            inputs: Vec::new(),
+            inputs: home.iter().map(|home| home.config.join("config.toml")).collect(),
+            home,
             outputs: Vec::new(),
         }
     }
@@ -74,6 +76,30 @@ impl Guard {
     /// Adds a recording or clips, with the files that describe it.
     pub(crate) fn reading_input(self, input: &Input) -> Self {
         self.reading([input.path()]).reading(formats::sidecars(input.path()))
+    }
+
+    /// Adds the files that a run's sorter names in its command or its parameters.
+    pub(crate) fn reading_sorter(mut self, run: &Run, sorter: &Sorter) -> Self {
+        // Only the submitter can read it. For anyone else, paths count from the working folder.
+        let environment = run.environment().ok();
+        let mut words: Vec<&String> = sorter.params.values().collect();
+        if let Program::Command { words: command } = &sorter.program {
+            words.extend(command);
+        }
+        for word in words {
+            // A file may also be part of a word, as in `--settings=a.json` or the line given to `sh -c`.
+            let parts = word.split(|c: char| c.is_whitespace() || "=;'\"".contains(c));
+            let value = word.split_once('=').map(|(_, value)| value);
+            for name in parts.chain(value).chain([word.as_str()]).map(Path::new) {
+                if let Some(environment) = &environment {
+                    self.inputs.push(environment.folder.join(name));
+                    self.inputs.extend(environment.locate(name).ok());
+                } else {
+                    self.inputs.push(name.into());
+                }
+            }
+        }
+        self
     }
 
     /// Adds other files or folders that the command reads, such as a sorting or a probe file.
@@ -148,6 +174,7 @@ impl Guard {
             Occupant::Sidecar => return Err(is_not_replaced("describes a recording or a sorting")),
             Occupant::Numbers => return Err(is_not_replaced("holds numbers that may be a sorting or a probe")),
             Occupant::Binary => is_not_replaced("holds data that may be a recording, clips or a sorting"),
+            Occupant::Dispensable if is_read_only(target) => is_not_replaced("is read-only"),
             Occupant::Dispensable => match self.run_that_reads(target) {
                 Some(run) => Error::file(path, format!("is an input of the run {run}, and is never written to"))
                     .hint("choose another name, or remove that run"),
@@ -211,6 +238,11 @@ fn claim(outputs: &mut Vec<PathBuf>, path: &Path) -> Result<()> {
     }
     outputs.push(real);
     Ok(())
+}
+
+/// A file is replaced by renaming another, which its own permissions would not stop.
+fn is_read_only(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.permissions().readonly())
 }
 
 fn is_run_folder(folder: &Path) -> bool {

@@ -1,4 +1,4 @@
-//! Which binary files spikestab wrote itself, and so may write again.
+//! Which files spikestab wrote itself, and so may write again with no backup.
 //!
 //! A perturbed copy has no header that could say so, and network disks often keep no extended attributes. So the state
 //! folder has one small entry for each path.

@@ -20,7 +20,7 @@ const GLANCE_BYTES: u64 = 64 << 10;
 /// The kinds of file that differ in whether an output may replace them.
 #[derive(Debug)]
 pub(super) enum Occupant {
-    /// No file, an empty one, an earlier report, or text that is nobody's data.
+    /// No file, an empty one, a report, or other text that is not data, for which a backup is enough.
     Dispensable,
     /// A file of a recording, a sorting or a probe in a known format.
     Known(Content),

@@ -89,8 +89,8 @@ pub(crate) fn write(report: &Report, targets: &Targets, progress: Progress, line
         let mut notes = Vec::new();
         match file.export {
             FileExport::Curation => notes = write_curation(report, targets.phy.as_deref(), &output)?,
-            FileExport::Csv => output.write_text(&csv::run(report))?,
-            FileExport::Html => output.write_text(&html::page(report))?,
+            FileExport::Csv => notes = write_text(&output, &csv::run(report))?,
+            FileExport::Html => notes = write_text(&output, &html::page(report))?,
             FileExport::Perturbed(trial) => lines.extend(write_perturbed(report, trial, &output, progress)?),
         }
         announce(file.path, &notes, lines);
@@ -101,7 +101,10 @@ pub(crate) fn write(report: &Report, targets: &Targets, progress: Progress, line
 /// The place of each file, in order, unless one of them may not be written.
 fn check(report: &Report, files: &[WantedFile]) -> Result<Vec<OutputFile>> {
     let spec = &report.spec;
-    let mut guard = Guard::new().reading_input(&spec.input).reading(&spec.given_baseline);
+    let mut guard = Guard::new()
+        .reading_input(&spec.input)
+        .reading(&spec.given_baseline)
+        .reading_sorter(report.run(), &spec.sorter);
     let mut outputs = Vec::new();
     for file in files {
         let payload = match file.export {
@@ -117,11 +120,20 @@ fn check(report: &Report, files: &[WantedFile]) -> Result<Vec<OutputFile>> {
 fn write_curation(report: &Report, phy_folder: Option<&Path>, output: &OutputFile) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     let text = curation::document(report, phy_folder, &mut notes)?;
-    if let Some(backup) = output.back_up_unless_it_holds(&text)? {
-        notes.push(format!("the file that was there is now {}", backup.display()));
-    }
+    notes.extend(output.back_up_unless_it_holds(&text)?.as_deref().map(backup_note));
     output.write_text(&text)?;
     Ok(notes)
+}
+
+/// Gives a note if the file that was there is kept as a backup.
+fn write_text(output: &OutputFile, text: &str) -> Result<Vec<String>> {
+    let backup = output.back_up_unless_own(text)?;
+    output.write_text(text)?;
+    Ok(backup.as_deref().map(backup_note).into_iter().collect())
+}
+
+fn backup_note(backup: &Path) -> String {
+    format!("the file that was there is now {}", backup.display())
 }
 
 /// Gives a warning if samples had to be clipped.

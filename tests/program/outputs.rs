@@ -249,3 +249,42 @@ fn an_export_killed_at_any_step_leaves_no_partial_copy_and_keeps_its_labels_its_
         assert_eq!(drafts_in(&rig, "phy"), [""; 0]);
     }
 }
+
+#[test]
+fn the_sorters_files_the_config_and_read_only_files_are_spared() {
+    let rig = Rig::new();
+    rig.sorter("");
+    rig.write("mine.ini", "fast = yes\n");
+    rig.ok("run rec --scheme reversal --sorter-cmd './sorter.sh {input} {output} {seed} --with=mine.ini'");
+    rig.write("home/config.toml", "# mine\n");
+    rig.ok("export rec --csv locked.csv");
+    rig.succeeds("chmod", "a-w locked.csv");
+
+    for name in ["sorter.sh", "mine.ini", "home/config.toml", "locked.csv"] {
+        spares(&rig, "export rec --csv", name);
+    }
+}
+
+#[test]
+fn text_that_a_person_wrote_is_backed_up_once() {
+    let rig = with_run(Rig::new(), "");
+    rig.ok("export rec --csv out.csv");
+    let edited = rig.read("out.csv").replace('\n', ",mine\n");
+    rig.write("out.csv", &edited);
+    rig.write("out.html", "to do\n");
+    rig.write("out.bin", "to do\n");
+
+    for label in ["good", "noise"] {
+        rig.ok(&format!("label rec 1 {label}"));
+        rig.ok(&format!("{EXPORT_TRIAL} out.bin --csv out.csv --html out.html"));
+    }
+    assert_eq!(rig.read("out.csv"), rig.ok("show rec --csv"));
+    for (name, kept) in [
+        ("out.csv", edited.as_str()),
+        ("out.html", "to do\n"),
+        ("out.bin", "to do\n"),
+    ] {
+        assert_eq!(rig.read(&format!("{name}.backup-1")), kept);
+        assert!(!rig.path(&format!("{name}.backup-2")).exists());
+    }
+}
