@@ -254,3 +254,17 @@ fn a_provisional_verdict_is_not_exported_as_a_final_one() {
         assert_eq!(unit["labels"]["stability"], json!(["unknown"]));
     }
 }
+
+#[test]
+fn notes_that_an_export_would_lose_are_backed_up() {
+    let rig = two_runs_of_one_sorting();
+    rig.ok("label a 1 good --note 'drifts late'");
+    for run in ["a", "a", "b", "b"] {
+        rig.ok(&format!("export {run} --phy rec/truth"));
+    }
+    has(
+        &rig.read("rec/truth/cluster_spikestab_note.tsv.backup-1"),
+        &["1\tdrifts late\n"],
+    );
+    assert!(!rig.path("rec/truth/cluster_spikestab_note.tsv.backup-2").exists());
+}

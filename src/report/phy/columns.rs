@@ -12,11 +12,14 @@ use super::{
 use crate::{
     Result, Scheme,
     data::UnitId,
+    disk,
     report::{Report, Unit, csv, verdict::verdict_text},
 };
 
 /// The column that names the run which the others are from.
 const RUN_FIELD: &str = "spikestab_run";
+/// The one column of free text, which another run or a person in Phy may have filled.
+const NOTE_FIELD: &str = "spikestab_note";
 
 /// Writes the run's columns in place of any that are there. `notes` gets what the user should know.
 pub(super) fn write(report: &Report, folder: &Path, clusters: &Clusters, notes: &mut Vec<String>) -> Result<()> {
@@ -38,7 +41,11 @@ pub(super) fn write(report: &Report, folder: &Path, clusters: &Clusters, notes: 
         write(scheme.name(), &|unit| rounded(unit.median(scheme)))?;
     }
     write("flags", &Unit::flag_names)?;
-    write("note", &|unit| csv::optional(unit.mark.note.as_deref().map(csv::inert)))?;
+    let unit_notes = column(clusters, |_, unit| {
+        csv::optional(unit.mark.note.as_deref().map(csv::inert))
+    });
+    notes.extend(back_up_notes(folder, &unit_notes)?);
+    write_unless_blank(folder, NOTE_FIELD, &unit_notes)?;
     write("label", &|unit| csv::optional(unit.mark.label))?;
     if is_renumbered(clusters) {
         write("unit", &|unit| csv::id(&unit.facts.id))?;
@@ -49,6 +56,24 @@ pub(super) fn write(report: &Report, folder: &Path, clusters: &Clusters, notes: 
     // Phy gives a merged or split cluster a new id and its parent's columns. This one then differs from its id.
     table::write_field(folder, "spikestab_id", &column(clusters, |id, _| id.to_string()))?;
     table::write_field(folder, RUN_FIELD, &column(clusters, |_, _| run.clone()))
+}
+
+/// Backs up the table of notes if `new_notes` lack some of its text, and then gives what to tell the user.
+fn back_up_notes(folder: &Path, new_notes: &ClusterColumn) -> Result<Option<String>> {
+    let path = table::path_of(folder, NOTE_FIELD);
+    if !path.exists() {
+        return Ok(None);
+    }
+    let is_kept = |(id, old): (&i64, &String)| new_notes.get(id).map_or("", String::as_str).contains(old.as_str());
+    // A table that cannot be read may hold anything.
+    let old_notes = ClusterTable::read(&path)
+        .ok()
+        .and_then(|table| table.column(NOTE_FIELD));
+    if old_notes.is_some_and(|old_notes| old_notes.iter().all(is_kept)) {
+        return Ok(None);
+    }
+    let backup = disk::back_up(&path)?;
+    Ok(Some(format!("the earlier notes are kept as {}", backup.display())))
 }
 
 /// The name of the run whose columns the folder has, as [`csv::inert`] writes it.
