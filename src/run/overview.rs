@@ -157,6 +157,9 @@ impl Overview {
             parts.push(format!("{} more", self.activities.len() - 1));
         }
         parts.extend(self.waiting_jobs());
+        if status.state == State::Running {
+            parts.extend(status.obstacle.as_deref().map(text::clean_line));
+        }
 
         if let Some(first_line) = self.reason().and_then(|reason| reason.lines().next()) {
             parts.push(text::clean_line(first_line));

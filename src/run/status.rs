@@ -45,6 +45,8 @@ pub(crate) struct Status {
     pub failed_before_resume: BTreeSet<Task>,
     /// The tasks that have a job on a cluster.
     pub jobs: BTreeMap<Task, Job>,
+    /// The words with which the scheduler holds the run up, while it does.
+    pub obstacle: Option<String>,
     /// What was warned of since the submission, each once.
     pub warnings: Vec<String>,
 }
@@ -57,6 +59,9 @@ pub(crate) struct Claim {
 }
 
 impl Status {
+    /// Starts the stored warning that gives the run an [`obstacle`](Self::obstacle), until the next news of a job.
+    pub(crate) const HELD_UP: &str = "the run waited for Slurm: ";
+
     pub(super) fn apply(&mut self, TimedEvent { time, event }: TimedEvent) {
         match event {
             Event::Queued { host, execution } => self.queue(time, host, *execution),
@@ -90,6 +95,7 @@ impl Status {
                 }
             }
             Event::JobChanged { tasks, job: Some(job) } => {
+                self.obstacle = None;
                 for task in tasks {
                     self.jobs.insert(task, job.clone());
                 }
@@ -102,6 +108,9 @@ impl Status {
             }
             Event::Blocked { ending } => self.blocked = Some(ending),
             Event::Warned { text } => {
+                if let Some(words) = text.strip_prefix(Self::HELD_UP) {
+                    self.obstacle = Some(words.into());
+                }
                 if !self.warnings.contains(&text) {
                     self.warnings.push(text);
                 }
@@ -110,6 +119,7 @@ impl Status {
                 self.state = ending.state;
                 self.request = None;
                 self.ending = Some(ending);
+                self.obstacle = None;
                 self.forget_work_in_flight();
             }
         }
@@ -127,6 +137,7 @@ impl Status {
         self.request = None;
         self.ending = None;
         self.blocked = None;
+        self.obstacle = None;
         self.tries.clear();
         self.failed_before_resume.extend(self.failed.keys());
         self.failed.clear();

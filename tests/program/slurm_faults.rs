@@ -136,3 +136,31 @@ fn a_job_that_is_soon_forgotten_is_still_told_apart() {
         rig.fails("run rec --executor slurm", 1, &["the baseline failed twice", cause]);
     }
 }
+
+#[test]
+fn a_scheduler_that_holds_the_run_up_is_quoted_until_it_gives_way() {
+    let refuse = "[ -e go ] || { echo Denied AssocMaxSubmitJobLimit >&2; exit 1; }";
+    let sbatch = format!("{refuse}\n{RUN_AT_ONCE}");
+    let squeue = format!("{refuse}\n{}", SOUND.squeue);
+    for stand_ins in [
+        StandIns {
+            sbatch: &sbatch,
+            ..SOUND
+        },
+        StandIns {
+            squeue: &squeue,
+            ..SOUND
+        },
+    ] {
+        let rig = rig_with(stand_ins);
+        rig.ok("run rec --executor slurm --scheme reversal --detach");
+        until("Slurm's words", || rig.ok("status").contains("failed: Denied"));
+
+        rig.write("go", "");
+        rig.await_state("rec", "done");
+        has(
+            &rig.json("show rec")["warnings"].to_string(),
+            &["AssocMaxSubmitJobLimit"],
+        );
+    }
+}

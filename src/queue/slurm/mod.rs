@@ -5,6 +5,7 @@
 mod jobs;
 mod node;
 mod scheduler;
+mod standstill;
 mod watch;
 
 pub(crate) use node::perform_task;

@@ -84,8 +84,8 @@ pub(super) enum Admission {
     Queued {
         array_id: u64,
     },
-    /// The user would have more jobs in the queue than the site allows.
-    OverLimit,
+    /// The user would have more jobs in the queue than the site allows. It holds Slurm's words.
+    OverLimit(String),
 }
 
 /// Slurm, as one run speaks to it.
@@ -129,7 +129,7 @@ impl<'a> Scheduler<'a> {
         let answer = match answer_of(command, halt) {
             Ok(answer) => answer,
             // Slurm names the limit: QOSMaxSubmitJobPerUserLimit, AssocGrpSubmitJobsLimit and the like.
-            Err(error) if error.message.contains("SubmitJob") => return Ok(Admission::OverLimit),
+            Err(error) if error.message.contains("SubmitJob") => return Ok(Admission::OverLimit(error.message)),
             Err(error) => return Err(error.hint("check [slurm] in config.toml, then resume with --executor slurm")),
         };
         // The last line is "ID" or "ID;CLUSTER".

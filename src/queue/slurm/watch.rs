@@ -9,6 +9,7 @@ use std::{
 use super::{
     jobs::JobTracker,
     scheduler::{Admission, ListedJob, Scheduler},
+    standstill::Standstill,
 };
 use crate::{
     Error, Result,
@@ -17,7 +18,7 @@ use crate::{
         claimed::{ClaimedRun, asks_to_halt},
         waiting::{Halt, TICK, with_patience},
     },
-    run::{Ending, Event, Job, Slurm, Task},
+    run::{Ending, Event, Job, Slurm, Status, Task},
 };
 
 /// The wait between questions to the scheduler starts here after a submission, and doubles.
@@ -72,6 +73,7 @@ impl ClusterWatch<'_, '_> {
         let mut next_poll = Instant::now();
         let mut left_unsubmitted = Vec::new();
         let mut was_pausing = false;
+        let mut standstill = Standstill::default();
         loop {
             self.claimed.refresh()?;
             if let Some(ending) = &self.claimed.agenda.ending {
@@ -91,7 +93,12 @@ impl ClusterWatch<'_, '_> {
                 .iter()
                 .any(|task| !left_unsubmitted.contains(task));
             if has_new_work || Instant::now() >= next_poll {
-                self.poll()?;
+                let obstacle = self.poll()?;
+                self.show(obstacle.as_deref())?;
+                let cause = obstacle.as_deref().filter(|_| self.job_count() == 0);
+                if let Some(pause) = standstill.observe(cause, Instant::now()) {
+                    return Ok(pause);
+                }
                 left_unsubmitted = self.tasks_to_submit();
                 next_poll = Instant::now() + self.poll_interval;
             }
@@ -100,13 +107,16 @@ impl ClusterWatch<'_, '_> {
     }
 
     /// Asks the scheduler what has become of the jobs, records that, and submits what is needed.
-    fn poll(&mut self) -> Result<()> {
+    ///
+    /// Gives Slurm's words if it holds the run up.
+    fn poll(&mut self) -> Result<Option<String>> {
         let longest_seconds = self.options.poll_seconds.unwrap_or(DEFAULT_POLL_SECONDS).max(1);
         self.poll_interval = (2 * self.poll_interval).min(Duration::from_secs(longest_seconds.into()));
 
         let listed = match self.scheduler.list(self.halt) {
             Ok(listed) => listed,
-            Err(error) => return self.warn_of(error),
+            Err(error) if error.kind == ErrorKind::Stopped => return Err(error),
+            Err(error) => return Ok(Some(error.message)),
         };
         // After the list, so that a job that has just ended is seen with its result.
         self.claimed.refresh()?;
@@ -116,13 +126,38 @@ impl ClusterWatch<'_, '_> {
 
         let tasks = self.tasks_to_submit();
         if tasks.is_empty() {
-            return Ok(());
+            return Ok(None);
         }
         with_patience(self.halt, || self.claimed.spec.check_input(&self.claimed.status))?;
-        if let Err(error) = self.submit(tasks) {
-            self.bear_refusal(error)?;
+        let obstacle = match self.submit(tasks) {
+            Ok(obstacle) => obstacle,
+            Err(error) => {
+                self.bear_refusal(error)?;
+                None
+            }
+        };
+        self.claimed.refresh()?;
+        Ok(obstacle)
+    }
+
+    /// Records what holds the run up, or that nothing does any more, for `status` and as a lasting warning.
+    fn show(&self, obstacle: Option<&str>) -> Result<()> {
+        if self.claimed.status.obstacle.as_deref() == obstacle {
+            return Ok(());
         }
-        self.claimed.refresh()
+        self.claimed.run.update(|status| {
+            if let Some(words) = obstacle {
+                let text = format!("{}{words}", Status::HELD_UP);
+                return Ok(vec![Event::Warned { text }]);
+            }
+            // The scheduler has answered, so the jobs on record are news again.
+            let confirm = |(&task, job): (&Task, &Job)| Event::JobChanged {
+                tasks: vec![task],
+                job: Some(job.clone()),
+            };
+            Ok(status.jobs.iter().map(confirm).collect())
+        })?;
+        Ok(())
     }
 
     /// How many of the open tasks have a job.
@@ -151,14 +186,20 @@ impl ClusterWatch<'_, '_> {
     }
 
     /// Submits `tasks` as one array, or as many of the first as the site's limit on queued jobs lets in.
-    fn submit(&mut self, mut tasks: Vec<Task>) -> Result<()> {
+    ///
+    /// Gives Slurm's words if that leaves the run without any job.
+    fn submit(&mut self, mut tasks: Vec<Task>) -> Result<Option<String>> {
+        let mut refusal = None;
         let all_tasks = self.claimed.spec.tasks();
         while !tasks.is_empty() {
             let indices: Vec<usize> = (0..all_tasks.len())
                 .filter(|&index| tasks.contains(&all_tasks[index]))
                 .collect();
             match self.scheduler.submit(&indices, self.options, self.halt)? {
-                Admission::OverLimit => tasks.truncate(tasks.len() / 2),
+                Admission::OverLimit(words) => {
+                    refusal = Some(words);
+                    tasks.truncate(tasks.len() / 2);
+                }
                 Admission::Queued { array_id } => {
                     self.poll_interval = FIRST_POLL;
                     self.refusals = 0;
@@ -166,16 +207,12 @@ impl ClusterWatch<'_, '_> {
                         id: array_id,
                         state: "pending".into(),
                     };
-                    return self.claimed.run.record(Event::JobChanged { tasks, job: Some(job) });
+                    self.claimed.run.record(Event::JobChanged { tasks, job: Some(job) })?;
+                    return Ok(None);
                 }
             }
         }
-        if self.job_count() == 0 {
-            self.claimed
-                .run
-                .warn("Slurm's limit on your queued jobs was reached, so the run waited for room")?;
-        }
-        Ok(())
+        Ok(refusal.filter(|_| self.job_count() == 0))
     }
 
     /// Lets a failed submission pass, unless it is the last of several in a row and no job is left to wait for.
