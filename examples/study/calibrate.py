@@ -81,18 +81,18 @@ def score_without_trials(units: pd.DataFrame, pairs: pd.DataFrame) -> pd.Series:
     """From both models, fitted again without any input that comes from a trial."""
     fit_pairs = pairs[pairs.split == "fit"]
     terms = {name: term for name, term in models.MERGE.items() if name != "exchanged"}
-    units = models.with_rest(units, pairs, models.fit(fit_pairs, fit_pairs.same, terms))
-    return models.score(models.fit(fit_units(units), units.accurate, models.EVIDENCE), units)
+    units = models.with_links(units, pairs, models.fit(fit_pairs, fit_pairs.same, terms))
+    return models.score(models.fit_score(fit_units(units), {}), units)
 
 
 def report_predictors(all_units: pd.DataFrame, pairs: pd.DataFrame, fitted: dict[str, Logistic]) -> None:
-    first_trials = models.with_rest(all_units, pairs.assign(exchanged=pairs.first_exchanged), fitted["merge"])
+    first_trials = models.with_links(all_units, pairs.assign(exchanged=pairs.first_exchanged), fitted["merge"])
     first_trials["addition"] = np.log(1.01 - all_units.first_addition_f.clip(upper=1))
     predictors = {
         "the score": all_units.score,
-        "with `--samples 1`": models.score(fitted["score"], first_trials),
+        "with `--samples 1`": models.score([fitted["pure"], fitted["whole"]], first_trials),
         "without any trial": score_without_trials(all_units, pairs),
-        "without evidence": models.score(fitted["score_without_evidence"], all_units.assign(artefacts=0)),
+        "without evidence": models.score([fitted["without_evidence"]], all_units.assign(artefacts=0, piece=0, faulty=False)),
     }
     units = all_units[all_units.split == "test"]
     rows: list[dict[str, object]] = []
@@ -148,15 +148,12 @@ def report_drift(fit: pd.DataFrame) -> None:
     for scheme in ["reversal", "addition"]:
         for variant in ["fixed", "moving"]:
             stability = own[f"{variant}_{scheme}_f"]
-            terms = models.EVIDENCE | {scheme: models.TRIALS[scheme]}
-            inputs = own.assign(**{scheme: np.log(1.01 - stability.clip(upper=1))})
             rows.append(
                 {
                     "scheme": scheme,
                     "templates": variant,
-                    "median of accurate units": f"{stability[own.accurate].median():.2f}",
-                    "AUC alone": f"{auc(own, stability):.3f}",
-                    "with the evidence": f"{auc(own, models.fit(inputs, own.accurate, terms).probability(inputs)):.3f}",
+                    "lowest tenth of accurate units": f"{stability[own.accurate].quantile(0.1):.2f}",
+                    "AUC": f"{auc(own, stability):.3f}",
                 }
             )
     show(f"Following drift, on {len(own)} fit units", rows)
@@ -188,18 +185,18 @@ def main() -> None:
 
     fit_pairs = pairs[pairs.split == "fit"]
     merge = models.fit(fit_pairs, fit_pairs.same, models.MERGE)
-    units = models.with_rest(units, pairs, merge)
+    units = models.with_links(units, pairs, merge)
     fit = fit_units(units)
-    score = models.fit(fit, fit.accurate, models.SCORE)
+    pure, whole = models.fit_score(fit, models.TRIALS)
     without_evidence = models.fit(fit, fit.accurate, models.WITHOUT_EVIDENCE)
-    named = {"merge": merge, "score": score, "score_without_evidence": without_evidence}
+    named = {"merge": merge, "pure": pure, "whole": whole, "without_evidence": without_evidence}
     toml = HEADER + "".join(f"\n{model.as_toml(name)}" for name, model in named.items())
     print(f"{toml}\nFitted to {len(fit)} units and {len(fit_pairs)} pairs.")
     if arguments.write:
         (PROJECT / "src/quality/models.toml").write_text(toml)
 
     # The figures are of the program's own scores and advice, which the table must therefore hold.
-    if (models.score(score, units) - units.score).abs().max() > 0.01:
+    if (models.score([pure, whole], units) - units.score).abs().max() > 0.01:
         raise SystemExit("the table's scores are of other models: use --write, rebuild, and run tabulate_units.py")
     test = units[units.split == "test"]
     report_groups(test)

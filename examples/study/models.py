@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
+from truth import ACCURATE
 
 # As in the program.
 MIN_SPIKES = 20
 KEEP_SCORE = 0.8
 ARTEFACT_SHARE = 0.5
+FAULTY_SCORE = 0.3
+PIECE_SHARE = 1 / 3
+REPEATED_SHARE = 0.5
 # Pulls each weight, over its input's whole range, gently towards zero.
 PENALTY = 0.02
 
@@ -38,26 +43,27 @@ TRIALS: Terms = {
     "reversal": Term(np.log(0.01), np.log(1.01)),
     "addition": Term(np.log(0.01), np.log(2.01)),
 }
-EVIDENCE: Terms = {
+IN_BOTH: Terms = {
+    "weakest": Term(np.log(3), np.log(12), 1),
+    "jump": Term(0, 0.45),
+    "violations": Term(0, 0.6),
+}
+PURE: Terms = IN_BOTH | {
+    "mixed": Term(0.05, 0.3),
+    "repeated": Term(0, 1),
+}
+WHOLE: Terms = IN_BOTH | {
     "rest": Term(0, 0.5),
     "heir": Term(0, 0.8),
     "absence": Term(0, 0.2),
     "unclaimed": Term(0, 0.7),
     "strays": Term(0, 0.5),
     "borrowed": Term(0, 0.3),
-    "repeated": Term(0, 1),
-    "weakest": Term(np.log(3), np.log(12), 1),
-    "mixed": Term(0.05, 0.35),
-    "jump": Term(0, 0.45),
-    "violations": Term(0, 0.6),
-    "artefacts": Term(0, 0.3),
-    "spikes": Term(np.log(20), np.log(300), 1),
 }
-SCORE = TRIALS | EVIDENCE
-WITHOUT_EVIDENCE = TRIALS | {
+WITHOUT_EVIDENCE: Terms = TRIALS | {
     "snr": Term(np.log(3), np.log(15), 1),
-    "violations": EVIDENCE["violations"],
-    "spikes": EVIDENCE["spikes"],
+    "violations": IN_BOTH["violations"],
+    "spikes": Term(np.log(20), np.log(300), 1),
 }
 
 
@@ -102,20 +108,33 @@ def fit(rows: pd.DataFrame, answers: pd.Series, terms: Terms) -> Logistic:
     return Logistic(terms, round(float(found[0] - weights @ centre), 2), pd.Series(weights, list(terms)))
 
 
-def with_rest(units: pd.DataFrame, pairs: pd.DataFrame, merge: Logistic) -> pd.DataFrame:
-    """The units with their input `rest` as it follows from this model of merges."""
+def with_links(units: pd.DataFrame, pairs: pd.DataFrame, merge: Logistic) -> pd.DataFrame:
+    """The units with their inputs `rest` and `piece` as they follow from this model of merges."""
     run = ["split", "recording", "sorter"]
-    by_id = units.set_index([*run, "id"])
-    rest = pd.Series(0.0, by_id.index)
-    for own, other in ["ab", "ba"]:
-        own_keys, other_keys = (pd.MultiIndex.from_frame(pairs[[*run, side]]) for side in (own, other))
-        own_spikes, other_spikes = (by_id["count"][keys].to_numpy() for keys in (own_keys, other_keys))
-        shares = merge.probability(pairs) * (1 - pairs[f"{other}_shared"]) * other_spikes / (own_spikes + other_spikes)
-        sums = shares.groupby([pairs[column] for column in [*run, own]]).sum()
-        rest += sums.rename_axis(rest.index.names).reindex(rest.index, fill_value=0)
-    return units.assign(rest=rest.to_numpy())
+    counts = units.set_index([*run, "id"])["count"]
+    probability = merge.probability(pairs)
+    sides = []
+    for own, other in [("a", "b"), ("b", "a")]:
+        own_spikes = counts[pd.MultiIndex.from_frame(pairs[[*run, own]])].to_numpy()
+        other_spikes = counts[pd.MultiIndex.from_frame(pairs[[*run, other]])].to_numpy()
+        unshared = (1 - pairs[f"{other}_shared"]) * other_spikes
+        is_smaller = (own_spikes < other_spikes) | ((own_spikes == other_spikes) & (pairs[own] > pairs[other]))
+        is_piece = (unshared > PIECE_SHARE * own_spikes) | (is_smaller & (pairs[f"{own}_shared"] >= REPEATED_SHARE))
+        rest = probability * unshared / (own_spikes + other_spikes)
+        sides.append(pairs[run].assign(id=pairs[own], rest=rest, piece=probability * is_piece))
+    inputs = pd.concat(sides).groupby([*run, "id"]).agg({"rest": "sum", "piece": "max"})
+    inputs = inputs.reindex(counts.index, fill_value=0)
+    return units.assign(rest=inputs.rest.to_numpy(), piece=inputs.piece.to_numpy())
 
 
-def score(model: Logistic, units: pd.DataFrame) -> pd.Series:
-    """As the program gives it: 0 for an artefact, and none for a unit that cannot be judged."""
-    return model.probability(units).where(units["count"] >= MIN_SPIKES).mask(units.artefacts > ARTEFACT_SHARE, 0)
+def fit_score(units: pd.DataFrame, trials: Terms) -> list[Logistic]:
+    """The two factors of the score: that a unit is pure, and that it is then accurate."""
+    is_pure = units.precision >= ACCURATE
+    return [fit(units, is_pure, trials | PURE), fit(units[is_pure], units.accurate, trials | WHOLE)]
+
+
+def score(factors: list[Logistic], units: pd.DataFrame) -> pd.Series:
+    """As the program gives it, with its limits: none for a unit that cannot be judged, and 0 for an artefact."""
+    scores = math.prod(factor.probability(units) for factor in factors)
+    scores = pd.Series(scores).clip(upper=1 - units.piece).clip(upper=np.where(units.faulty, FAULTY_SCORE, 1))
+    return scores.where(units["count"] >= MIN_SPIKES).mask(units.artefacts > ARTEFACT_SHARE, 0)

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::print_json;
 use crate::{
     Result,
-    quality::{Subject, score_inputs},
+    quality::{Subject, plain_fault, score_inputs},
     queue,
     report::Report,
     run::Home,
@@ -44,6 +44,11 @@ pub(super) fn run(args: &Args) -> Result<()> {
             "inputs": link.inputs,
         }));
     }
-    let units = score_inputs(&trials, &subjects, evidence, &links);
+    let mut units = Vec::new();
+    for (inputs, &subject) in score_inputs(&trials, &subjects, evidence, &links).iter().zip(&subjects) {
+        let mut unit = json!(inputs);
+        unit["faulty"] = json!(plain_fault(inputs, subject).is_some());
+        units.push(unit);
+    }
     print_json(&json!({"units": units, "pairs": Value::Array(pairs)}))
 }

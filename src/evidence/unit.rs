@@ -18,22 +18,10 @@ pub(crate) struct Waveshape {
     pub size: f64,
     /// The size that a twentieth of its spikes fall below.
     pub weakest: f64,
-    /// How much its spikes differ in size beyond the noise, as a share of their size.
-    pub size_spread: f64,
-    /// From −1 to 1: positive where large spikes trail off further than small ones, as when a threshold cuts these.
-    pub size_skew: f64,
     /// How much spikes close in time differ in shape beyond the noise, as a share of their size. Mixtures do.
     pub shape_spread: f64,
-    /// The same spread over that of the noise alone.
-    pub spread_over_noise: f64,
-    /// The share of that spread's variance which a cut in two removes: 0.64 for a Gaussian, up to 1 for two clusters.
-    pub bimodality: f64,
-    /// One less the cosine between its earliest and its latest spikes.
-    pub change: f64,
-    /// The same between neighbouring stretches of its spikes, at its largest.
+    /// One less the cosine between neighbouring stretches of its spikes, at its largest. Slow drift keeps it small.
     pub jump: f64,
-    /// Its smallest local size over its largest.
-    pub fading: f64,
 }
 
 impl Waveshape {
@@ -58,19 +46,11 @@ impl Waveshape {
 
         let stretches = stretch_means(cloud);
         let steps = stretches.windows(2).map(|pair| 1.0 - pair[0].cosine(&pair[1]));
-        let energies = Ranked::of(stretches.iter().map(|mean| mean.energy));
         Some(Self {
             size,
             weakest: sizes.at(0.05),
-            size_spread: excess(sizes.spread(), 1.0) / size,
-            size_skew: (sizes.at(0.95) + sizes.at(0.05) - 2.0 * sizes.at(0.5))
-                / (sizes.at(0.95) - sizes.at(0.05)).max(1e-3),
             shape_spread: excess(widest.sd, widest.noise_sd) / (size * noise_sd),
-            spread_over_noise: widest.sd / widest.noise_sd.max(1e-3),
-            bimodality: widest.bimodality,
-            change: 1.0 - stretches[0].cosine(&stretches[stretches.len() - 1]),
             jump: steps.fold(0.0, f64::max),
-            fading: (energies.at(0.0) / energies.at(1.0)).sqrt(),
         })
     }
 }
@@ -113,7 +93,6 @@ fn stretch_means(cloud: &Cloud) -> Vec<Mean> {
 struct Spread {
     sd: f64,
     noise_sd: f64,
-    bimodality: f64,
 }
 
 /// The direction is found on every other spike and measured on the rest, so chance does not widen it.
@@ -125,7 +104,6 @@ fn widest_spread(residuals: &Array2<f32>, noise: &Array2<f32>) -> Spread {
         let positions = Ranked::of(halves[1 - half].dot(&direction));
         spread.sd += positions.spread() / 2.0;
         spread.noise_sd += Ranked::of(noise.dot(&direction)).spread() / 2.0;
-        spread.bimodality += bimodality(&positions) / 2.0;
     }
     spread
 }
@@ -139,21 +117,4 @@ fn leading_direction(rows: ArrayView2<f32>) -> Array1<f32> {
         direction = unit_vector(covariance.dot(&direction));
     }
     direction
-}
-
-/// The largest share of the variance that lies between the two sides of a cut, without the outermost values.
-fn bimodality(positions: &Ranked) -> f64 {
-    let trimmed = positions.values.len() / 25;
-    let values = &positions.values[trimmed..positions.values.len() - trimmed];
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count;
-    let total: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
-    let mut below = 0.0;
-    let mut between: f64 = 0.0;
-    for (index, value) in values[..values.len() - 1].iter().enumerate() {
-        below += value - mean;
-        let left = (index + 1) as f64;
-        between = between.max(below * below * count / (left * (count - left)));
-    }
-    between / total.max(1e-9)
 }

@@ -84,9 +84,9 @@ impl Exchanges {
             match owners[column] {
                 Some(other) => *exchanges.given.entry(other).or_default() += own_share * count as f64,
                 None => {
- exchanges.to_new += own_share * count as f64;
- exchanges.to_largest_new = exchanges.to_largest_new.max(own_share * count as f64);
-}
+                    exchanges.to_new += own_share * count as f64;
+                    exchanges.to_largest_new = exchanges.to_largest_new.max(own_share * count as f64);
+                }
             }
         }
         let Some(partner) = partner else { return exchanges };
@@ -219,8 +219,14 @@ mod tests {
             "Loses 30% of its spikes to noise"
         );
         assert_eq!(sentences(|i| (i % 2 == 1).then_some(0))[0], "Vanishes");
-        assert_eq!(sentences(|i| Some(if i % 2 == 1 { 11 } else { i % 10 }))[0], "Splits into several");
-        assert_eq!(sentences(|i| Some(if i < 14 { 1 - i % 2 } else { i % 2 }))[1], "Trades 14% of its spikes with 10");
+        assert_eq!(
+            sentences(|i| Some(if i % 2 == 1 { 11 } else { i % 10 }))[0],
+            "Splits into several"
+        );
+        assert_eq!(
+            sentences(|i| Some(if i < 14 { 1 - i % 2 } else { i % 2 }))[1],
+            "Trades 14% of its spikes with 10"
+        );
     }
 
     #[test]

@@ -17,7 +17,7 @@ const TOGETHER: f64 = 0.4;
 /// From this chance on that the first one's spike comes first, it hands over once and for all.
 const IN_ORDER: f64 = 0.9;
 /// From these shares of its spikes on, a unit repeats another's, or holds the later ones of its bursts.
-const REPEATED_SHARE: f64 = 0.5;
+pub(super) const REPEATED_SHARE: f64 = 0.5;
 const FOLLOWING_SHARE: f64 = 0.25;
 
 /// Two neighbouring units, judged.

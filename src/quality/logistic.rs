@@ -14,10 +14,12 @@ pub(super) static MODELS: LazyLock<Models> =
 pub(super) struct Models {
     /// Whether two units are one neuron.
     pub merge: Logistic,
-    /// Whether a unit is accurate.
-    pub score: Logistic,
-    /// The same for a stored run that holds no evidence.
-    pub score_without_evidence: Logistic,
+    /// Whether at least 80% of a unit's spikes are one neuron's.
+    pub pure: Logistic,
+    /// Whether a unit that is pure is also accurate, which takes nearly all of that neuron's spikes.
+    pub whole: Logistic,
+    /// Whether a unit is accurate, for a stored run that holds no evidence.
+    pub without_evidence: Logistic,
 }
 
 #[derive(Deserialize)]

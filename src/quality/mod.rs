@@ -26,7 +26,7 @@ pub(crate) use flows::{Flow, Flows, Target};
 pub(crate) use measured::Measured;
 pub(crate) use measures::{Measures, Subject};
 pub(crate) use schedule::{Next, TrialState, next_trials};
-pub(crate) use score::inputs as score_inputs;
+pub(crate) use score::{inputs as score_inputs, plain_fault};
 pub(crate) use trials::Trials;
 pub use verdict::Verdict;
 pub(crate) use verdict::{Criteria, Summary, samples_of};

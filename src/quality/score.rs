@@ -1,10 +1,11 @@
-//! The inputs of the score, which is the estimated probability that a unit's accuracy is at least 0.8.
+//! The score, which is the estimated probability that a unit's accuracy is at least 0.8.
 //!
-//! A unit is accurate if it is pure and whole. Each input stands for one way of being neither.
+//! A unit is accurate if it is pure and whole. Each has a model of its own, so that excelling at one cannot make up for
+//! failing the other.
 
 use super::{
     Flag, Subject, Trials,
-    link::Link,
+    link::{Link, REPEATED_SHARE},
     logistic::{Inputs, MODELS},
 };
 use crate::{evidence::Evidence, schemes::Scheme};
@@ -23,11 +24,15 @@ const CLEAR_SIZE: f64 = 8.0;
 const ARTEFACT_SHARE: f64 = 0.5;
 /// A unit with more duplicates than this cannot be accurate as it is.
 const DUPLICATE_SHARE: f64 = 0.2;
-/// The study has no unit of duplicates or of mains hum to fit to, so such a unit's score is held below what is kept.
-const UNFITTED_SCORE: f64 = 0.3;
+/// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
+const MIXED_SPREAD: f64 = 0.2;
+/// The highest score of a unit with a plain fault.
+const FAULTY_SCORE: f64 = 0.3;
 /// An input is named as a doubt once it costs this much in log-odds.
 const DOUBT_COST: f64 = 1.0;
 
+const MIXED: &str = "its spikes differ in shape, as two neurons' would";
+const VIOLATIONS: &str = "breaks the refractory period";
 /// What to say of a unit that the named input counts against most. Each follows what the trials say of it.
 const DOUBTS: [(&str, &str); 11] = [
     ("rest", "similar units may hold the rest of its neuron"),
@@ -38,9 +43,9 @@ const DOUBTS: [(&str, &str); 11] = [
     ("borrowed", "some of its spikes fit another unit better"),
     ("repeated", "another unit holds many of the same spikes"),
     ("weakest", "its smallest spikes are close to the noise"),
-    ("mixed", "its spikes differ in shape, as two neurons' would"),
+    ("mixed", MIXED),
     ("jump", "its waveform changes abruptly"),
-    ("violations", "breaks the refractory period"),
+    ("violations", VIOLATIONS),
 ];
 
 /// A score, and the main reason why it is not higher that the trials do not show.
@@ -97,12 +102,6 @@ fn add_own_evidence(all: &mut [Inputs], subjects: &[Subject], evidence: &Evidenc
             inputs.insert("weakest", shape.weakest.max(1.0).ln());
             inputs.insert("mixed", shape.shape_spread);
             inputs.insert("jump", shape.jump.sqrt());
-            inputs.insert("leaving", unit.absence.min(0.4) * shape.change.max(0.0).sqrt());
-            inputs.insert("x_size_spread", shape.size_spread);
-            inputs.insert("x_bimodality", shape.bimodality);
-            inputs.insert("x_fading", shape.fading);
-            inputs.insert("x_skew", shape.size_skew);
-            inputs.insert("x_over", shape.spread_over_noise);
         }
     }
 }
@@ -120,6 +119,8 @@ struct Neighbourhood {
     borrowed: f64,
     /// The largest share of its spikes that one neighbour holds too.
     repeated: f64,
+    /// The highest probability that it is one neuron with a neighbour which would make it a piece or a second copy.
+    piece: f64,
 }
 
 fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
@@ -136,6 +137,12 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
             around.strays += (other.leaning - other.shared).max(0.0) * others_per_own;
             around.borrowed += (own.leaning - own.shared).max(0.0);
             around.repeated = around.repeated.max(own.shared);
+
+            let is_piece = (1.0 - other.shared) * others_per_own > HEIR_SHARE;
+            let is_smaller = (subjects[own.unit].spikes, other.unit) < (subjects[other.unit].spikes, own.unit);
+            if is_piece || is_smaller && own.shared >= REPEATED_SHARE {
+                around.piece = around.piece.max(link.probability);
+            }
         }
     }
     for (inputs, around) in all.iter_mut().zip(neighbourhoods) {
@@ -145,6 +152,7 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
             ("strays", around.strays),
             ("borrowed", around.borrowed),
             ("repeated", around.repeated),
+            ("piece", around.piece),
         ]);
     }
 }
@@ -158,30 +166,33 @@ pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Ra
             is_artefact: true,
         };
     }
-    let model = if has_evidence {
-        &MODELS.score
+    let factors = if has_evidence {
+        vec![&MODELS.pure, &MODELS.whole]
     } else {
-        &MODELS.score_without_evidence
+        vec![&MODELS.without_evidence]
     };
-    let Some(score) = model.probability(inputs) else {
+    let Some(product) = factors
+        .iter()
+        .map(|model| model.probability(inputs))
+        .product::<Option<f64>>()
+    else {
         return Rating::default();
     };
-    if let Some(doubt) = unfitted_doubt(subject) {
-        return Rating {
-            score: Some(score.min(UNFITTED_SCORE)),
-            doubt: Some(doubt),
-            is_artefact: false,
-        };
-    }
+    // It cannot be both accurate and a piece, however well it does otherwise.
+    let mut score = product.min(1.0 - inputs.get("piece").unwrap_or(&0.0));
 
     let mut doubt = None;
     let mut highest_cost = DOUBT_COST;
     for (name, words) in DOUBTS {
-        let cost = model.cost(inputs, name);
+        let cost: f64 = factors.iter().map(|model| model.cost(inputs, name)).sum();
         if cost > highest_cost {
             highest_cost = cost;
             doubt = Some(words);
         }
+    }
+    if let Some(fault) = plain_fault(inputs, subject) {
+        score = score.min(FAULTY_SCORE);
+        doubt = Some(fault);
     }
     Rating {
         score: Some(score),
@@ -190,11 +201,18 @@ pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Ra
     }
 }
 
-/// The words for a fault that the study has no example of, if the unit has one.
-fn unfitted_doubt(subject: Subject) -> Option<&'static str> {
+/// The words for a fault that no stability or size makes up for, if the unit has one.
+///
+/// The study has too few large and stable units with these faults for a fit to learn that.
+pub(crate) fn plain_fault(inputs: &Inputs, subject: Subject) -> Option<&'static str> {
+    let flags = subject.measures.flags();
     let duplicates = subject.measures.short_intervals().duplicates;
-    if subject.measures.flags().contains(&Flag::Hum) {
+    if flags.contains(&Flag::Hum) {
         Some("fires in step with the mains")
+    } else if inputs.get("mixed").is_some_and(|&spread| spread >= MIXED_SPREAD) {
+        Some(MIXED)
+    } else if flags.contains(&Flag::Merged) {
+        Some(VIOLATIONS)
     } else if duplicates as f64 > DUPLICATE_SHARE * subject.spikes as f64 {
         Some("many of its spikes are reported twice")
     } else {

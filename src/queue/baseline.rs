@@ -41,7 +41,7 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
         sorting = narrow_to_chosen_channels(run, &spec.input, sorting, &progress)?;
     }
     let baseline = Baseline::new(data, sorting, &spec.settings, &progress)?;
-    let measured = Measured::of(&baseline, &|done| attempt.report(Step::Averaging, Some(done)))?;
+    let measured = Measured::of(&baseline, &|done| attempt.report(Step::Measuring, Some(done)))?;
     spec.check_input(status)?;
 
     if baseline.sorting.ids.is_empty() {

@@ -36,6 +36,8 @@ pub(crate) enum Step {
     Writing,
     Sorting,
     Averaging,
+    /// Gathering the evidence on a baseline.
+    Measuring,
     Scoring,
 }
 

@@ -1,4 +1,4 @@
-//! A sorter's `TMPDIR`: a folder in scratch, reached through a link with a short path.
+//! A sorter's `TMPDIR`: a folder in scratch, reached through a link where its own path is long.
 //!
 //! Temporary files can be as large as the recording, so they belong in scratch. But the path of a Unix socket has at
 //! most 107 bytes, and Python's `multiprocessing`, for one, puts its sockets two levels below `TMPDIR`.
@@ -11,13 +11,15 @@ use std::{
 
 use crate::{Result, disk};
 
+/// The longest `TMPDIR` that leaves room for such a socket as `/pymp-12345678/listener-12345678`.
+const LONGEST_PATH: usize = 107 - 32;
 /// Where the link may go, in order of preference.
 const LINK_PLACES: [&str; 3] = ["/tmp", "/var/tmp", "/dev/shm"];
 
 /// One call's temporary folder. The link goes when this is dropped, and the folder goes with the rest of scratch.
 pub(super) struct TemporaryFolder<'a> {
     scratch: &'a Path,
-    /// The value for `TMPDIR`: the link, or the folder itself on a machine that has no place for one.
+    /// The value for `TMPDIR`: the link, or the folder itself where none is needed or there is no place for one.
     pub path: PathBuf,
 }
 
@@ -27,6 +29,10 @@ impl<'a> TemporaryFolder<'a> {
         let folder = folder_in(scratch);
         disk::create_folder(&folder)?;
         remove_tmpdir_link(scratch);
+
+        if folder.as_os_str().len() <= LONGEST_PATH {
+            return Ok(Self { scratch, path: folder });
+        }
 
         // Making a link fails where the name is taken, so somebody else's is never used.
         let link = link_paths(&folder)
@@ -90,7 +96,7 @@ mod tests {
 
     #[test]
     fn a_leftover_link_is_removed_but_a_namesake_is_neither_used_nor_removed() {
-        let scratch = tempfile::tempdir().unwrap();
+        let scratch = tempfile::TempDir::with_prefix("deep".repeat(20)).unwrap();
         let [namesake, ..] = link_paths(&folder_in(scratch.path()));
         symlink(scratch.path().join("elsewhere"), &namesake).unwrap();
 

@@ -171,6 +171,8 @@ fn the_plots_and_the_confusion_table_follow_the_selection() {
         .press("jj\r")
         .shows("Unit 3")
         .shows("Autocorrelogram")
+        // The first trial on show is one in which this doubtful unit has no partner to draw.
+        .press("]")
         .shows("·· in ")
         .shows("full height");
     terminal

@@ -143,7 +143,7 @@ fn temporary_files_land_in_scratch_under_a_short_name_that_goes_with_the_call() 
 fn a_killed_workers_name_for_temporary_files_goes_with_its_scratch() {
     let rig = Rig::new();
     let sorter = rig.sorter("echo $TMPDIR > name; echo $$ > held; sleep 600");
-    rig.ok(&format!("run rec --detach {sorter}"));
+    rig.ok(&format!("run rec --detach --scratch {} {sorter}", "deep".repeat(20)));
     rig.held();
     rig.kill_worker();
     let link = rig.read("name");

@@ -76,16 +76,6 @@ pub(super) fn draw_in_full(pen: &mut Pen, app: &App, units: &UnitList, area: Rec
     let Some(unit) = units.selected else { return };
     let mut facts = facts(pen.theme, &units.report, unit);
     facts.extend(joined(pen.theme, findings(&units.report, unit)));
-    let outside = units.report.outside_calibration();
-    if units.report.units[unit].score.is_some() && !outside.is_empty() {
-        facts.push(
-            span(
-                format!("Outside the calibration: {}", outside.join("; ")),
-                pen.theme.dim,
-            )
-            .into(),
-        );
-    }
 
     let [wave, right] = split_waveform(inner);
     let [words, strips, agreement, lags] = Layout::vertical([Length(7), Length(strip_rows(units)), Fill(1), Fill(1)])
@@ -160,11 +150,12 @@ fn facts(theme: &Theme, report: &Report, index: usize) -> Vec<Line<'static>> {
 /// The unit's score, and whatever each scheme measures beside stability.
 fn findings(report: &Report, unit: usize) -> Vec<Option<String>> {
     let settings = &report.spec.settings;
-    let mut findings = vec![
-        report.units[unit]
-            .score
-            .map(|score| format!("score {}", stability_text(Some(score)))),
-    ];
+    let mut findings = Vec::new();
+    if let score @ Some(_) = report.units[unit].score {
+        let is_calibrated = report.outside_calibration().is_empty();
+        let caveat = if is_calibrated { "" } else { ", outside the calibration" };
+        findings.push(Some(format!("score {}{caveat}", stability_text(score))));
+    }
     for &scheme in &settings.schemes {
         for figure in scheme.figures(settings) {
             findings.push(report.figure(scheme, figure, unit).map(figure.describe));
