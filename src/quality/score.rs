@@ -15,6 +15,8 @@ const PRIOR_SHARE: f64 = 0.1;
 const PRIOR_VIOLATIONS: f64 = 1.0;
 /// A neighbour could be the unit moved by a step of the probe from this cosine on.
 const HEIR_COSINE: f64 = 0.5;
+/// Below this range two units take turns. Above it they differ in their timing no more than any neurons do.
+const HEIR_TOGETHER: std::ops::Range<f64> = 0.1..0.7;
 /// A neighbour counts in full once it holds a third as many spikes, which alone would make the unit inaccurate.
 const HEIR_SHARE: f64 = 1.0 / 3.0;
 /// Units from this many spikes and this size on show how much the sorting as a whole comes and goes.
@@ -127,7 +129,8 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
     let mut neighbourhoods = vec![Neighbourhood::default(); all.len()];
     for link in links {
         let [a, b] = &link.pair.sides;
-        let apart = (1.0 - link.pair.together).max(0.0);
+        let apart =
+            ((HEIR_TOGETHER.end - link.pair.together) / (HEIR_TOGETHER.end - HEIR_TOGETHER.start)).clamp(0.0, 1.0);
         let alike = ((link.pair.cosine - HEIR_COSINE) / (1.0 - HEIR_COSINE)).clamp(0.0, 1.0);
         for [own, other] in [[a, b], [b, a]] {
             let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;

@@ -174,6 +174,7 @@ fn the_plots_and_the_confusion_table_follow_the_selection() {
         // The first trial on show is one in which this doubtful unit has no partner to draw.
         .press("]")
         .shows("·· in ")
+        .press("[")
         .shows("full height");
     terminal
         .press("\r")

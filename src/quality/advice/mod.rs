@@ -3,7 +3,7 @@
 #[cfg(test)]
 mod tests;
 
-use std::fmt;
+use std::{cmp::Reverse, fmt};
 
 use serde::Serialize;
 
@@ -185,7 +185,8 @@ impl Trials<'_> {
 fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<Merge> {
     let smaller_first = |link: &Link| {
         let mut units = link.units();
-        units.sort_by_key(|&unit| subjects[unit].spikes);
+        // Of two equal copies the later one counts as the smaller, as it does in the score.
+        units.sort_by_key(|&unit| (subjects[unit].spikes, Reverse(unit)));
         units
     };
     let is_sliver = |link: &Link| {
