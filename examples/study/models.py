@@ -61,7 +61,6 @@ WHOLE: Terms = IN_BOTH | {
     "borrowed": Term(0, 0.3),
 }
 WITHOUT_EVIDENCE: Terms = TRIALS | {
-    "snr": Term(np.log(3), np.log(15), 1),
     "violations": IN_BOTH["violations"],
     "spikes": Term(np.log(20), np.log(300), 1),
 }

@@ -71,7 +71,6 @@ pub(crate) fn inputs(
         let violations =
             (short.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
         let mut inputs = Inputs::from([("spikes", (subject.spikes as f64).ln()), ("violations", violations)]);
-        inputs.extend(subject.measures.snr.map(|snr| ("snr", snr.ln())));
         for scheme in [Scheme::Reversal, Scheme::Addition] {
             // The last hundredths of stability say the most.
             let median = trials.summary(scheme, unit).median;

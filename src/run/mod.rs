@@ -5,7 +5,7 @@
 //! environment.json     the submitter's variables, readable by them alone
 //! events.jsonl         everything that happened; the state is folded from it
 //! labels.jsonl         every label and note; the last for a unit counts
-//! baseline/            sorting.bin, model.bin, units.json, sorter.log, and the sorter's output/
+//! baseline/            sorting.bin, model.bin, units.json (with the evidence), sorter.log, and the sorter's output/
 //! trials/SCHEME-NN/    result.json, sorting.bin, sorter.log
 //! ```
 
