@@ -92,7 +92,9 @@ def report_predictors(all_units: pd.DataFrame, pairs: pd.DataFrame, fitted: dict
         "the score": all_units.score,
         "with `--samples 1`": models.score([fitted["pure"], fitted["whole"]], first_trials),
         "without any trial": score_without_trials(all_units, pairs),
-        "without evidence": models.score([fitted["without_evidence"]], all_units.assign(artefacts=0, piece=0, faulty=False)),
+        "without evidence": models.score(
+            [fitted["without_evidence"]], all_units.assign(artefacts=0, piece=0, faulty=False)
+        ),
     }
     units = all_units[all_units.split == "test"]
     rows: list[dict[str, object]] = []

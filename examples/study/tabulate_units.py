@@ -53,7 +53,7 @@ def merged_accuracies(study: Study, recipe: Recipe, merges: list[list[int]]) -> 
         groups = [group for group in groups if group not in touching] + [set(pair).union(*touching)]
     trains = truth.read_trains(study.baseline(recipe))
     neurons = truth.read_trains(study.recording(recipe) / "truth").values()
-    accuracies = {}
+    accuracies: dict[int, float] = {}
     for group in groups:
         train = np.sort(np.concatenate([trains[unit] for unit in group]))
         train = train[np.diff(train, prepend=-np.inf) > truth.TOLERANCE_SAMPLES]

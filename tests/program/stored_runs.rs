@@ -33,6 +33,20 @@ fn a_home_of_format_1_opens_whole() {
     has(&rig.read("phy/cluster_group.tsv"), &["1\tgood"]);
 }
 
+/// This fixture has the fields that hold the evidence and the safeguards. It is never to be regenerated either.
+#[test]
+fn a_run_with_evidence_opens_whole() {
+    let rig = Rig::empty();
+    copy_folder(in_project("tests/format-1-evidence/."), rig.path("home"));
+    let then: Value = serde_json::from_str(&rig.read("home/recording.json")).unwrap();
+    assert!(contains(&rig.json("show recording"), &then));
+    Terminal::open(&rig, "open recording")
+        .shows("── unit 0")
+        .shows("Drifts into 5")
+        .press("q")
+        .ends();
+}
+
 /// Replaces a file of the run `name` with what `harm` makes of its text.
 fn damage(rig: &Rig, name: &str, file: &str, harm: impl Fn(&str) -> String) {
     let path = format!("home/runs/{name}/{file}");

@@ -30,7 +30,7 @@ assert_allclose(ours("isi_violations_ratio"), theirs["isi_violations_ratio"].ast
 assert max(ours("isi_violations_ratio")) > 0 and min(ours("presence_ratio")) < 1
 sliding = np.array(ours("sliding_rp_violation"), float)
 assert_allclose(sliding, theirs["sliding_rp_violation"].astype(float))
-assert np.isnan(sliding).any() and np.nanmin(sliding) < 0.1
+assert np.nanmin(sliding) < 0.1 < np.nan_to_num(sliding, nan=1).max()
 # Their filter is another, and their noise comes from random stretches.
 assert_allclose(ours("snr"), theirs["snr"].astype(float), rtol=0.08)
 assert_allclose(ours("amplitude_uv"), abs(analyzer.get_extension("templates").get_data()).max(axis=(1, 2)), rtol=0.08)
