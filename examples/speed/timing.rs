@@ -45,8 +45,7 @@ pub fn race<const N: usize>(workspace: &Workspace, rounds: usize, lines: [&str; 
 /// Seconds that `line` takes. As it starts to write, it is stopped while the command before's output is deleted.
 ///
 /// A virtual machine gives free memory back to its host within seconds, and then writing is several times slower.
-/// Deleting
-/// any earlier would favour a command that writes at once over one that reads first.
+/// Deleting any earlier would favour a command that writes at once over one that reads first.
 fn seconds_in_used_memory(workspace: &Workspace, line: &str) -> f64 {
     let folder = workspace.path("").canonicalize().expect("the folder lasts");
     let mut command = workspace.command(line);

@@ -2,7 +2,7 @@
 
     python examples/study/measure.py WORK PARTS baselines   sorts each recording once
     python examples/study/measure.py WORK PARTS default     the default method, on all recordings
-    python examples/study/measure.py WORK PARTS VARIANT     another method, on the recordings that are fitted to
+    python examples/study/measure.py WORK PARTS VARIANT     another method, on some fit recordings that drift
 
 Stop it at any time; started again, it goes on from the trial in flight. Each run keeps its trials' sortings.
 """
@@ -36,6 +36,18 @@ VARIANTS = {
     "fixed": ["--moving-templates=false"],
     "moving": ["--moving-templates=true"],
 }
+# They are tried with the built-in sorter, on these fit recordings.
+VARIANT_TITLES = [
+    "slow30",
+    "measured20",
+    "stepped25",
+    "uneven45",
+    "slow60",
+    "turns",
+    "tetrode-bursts",
+    "own-drift",
+    "si-drift",
+]
 
 
 @dataclass(frozen=True)
@@ -112,8 +124,9 @@ def main() -> None:
         study = Study(arguments.work.absolute(), arguments.program, sorter)
         for recipe in RECIPES:
             is_chosen = arguments.recording is None or recipe.name in arguments.recording
-            is_held_out = recipe.split == "test" and arguments.stage in VARIANTS
-            if sorter not in recipe.sorters or not is_chosen or is_held_out:
+            has_variants = sorter == "builtin" and recipe.split == "fit" and recipe.title in VARIANT_TITLES
+            is_left_out = arguments.stage in VARIANTS and not has_variants
+            if sorter not in recipe.sorters or not is_chosen or is_left_out:
                 continue
             simulate(recipe, arguments.program, arguments.parts, study.recording(recipe))
             study.sort(recipe)

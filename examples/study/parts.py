@@ -1,6 +1,10 @@
 """Real waveforms, spike trains and drift, from which `tissue.py` builds recordings.
 
 Each waveform and each train belongs to one split, so that nothing which was fitted to is also reported on.
+
+The folder holds an `.npz` for each name in `WAVEFORM_FILES_UM`, with `waveforms` (unit, channel, sample) and
+`positions` in µm, per unit where they differ and padded with NaN; `trains.npz`, with each spike's `sample` and
+`unit`; and `drift.npy`, one trace of positions. All is at 30 kHz.
 """
 
 from __future__ import annotations

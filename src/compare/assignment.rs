@@ -169,8 +169,8 @@ fn connected_blocks(weights: Weights, mut open: Subtable) -> Vec<Subtable> {
     blocks
 }
 
-/// Each row's column in a best pairing of `weights`, shaped (rows, columns) with `rows <=
-/// columns`, by the `hungarian` crate.
+/// Each row's column in a best pairing of `weights`, shaped (rows, columns) with
+/// `rows <= columns`, by the `hungarian` crate.
 pub(super) fn by_crate(weights: &[u32], rows: usize, columns: usize) -> Vec<usize> {
     // The crate minimises, and reads negative costs as zero.
     let top = weights.iter().copied().max().map_or(0, i64::from);
