@@ -3,6 +3,7 @@
 mod columns;
 pub(crate) mod csv;
 mod curation;
+pub(crate) mod expected;
 pub(crate) mod export;
 mod html;
 pub(crate) mod json;
