@@ -34,7 +34,7 @@ pub(super) struct Resume {
 /// Pauses or cancels the run called `name`, or those runs of that sweep that have not stopped.
 pub(super) fn stop(name: &str, request: Request) -> Result<()> {
     let home = Home::locate()?;
-    let mut runs = home.run_or_sweep(name)?;
+    let mut runs = home.run_or_group(name)?;
     runs.retain(|run| run.name == name || is_under_way(run));
 
     // The last first, so that the worker does not start one that is about to be stopped.
@@ -81,7 +81,7 @@ fn state_once_stopped(run: &Run, request: Request) -> Result<State> {
 pub(super) fn resume(args: &Resume) -> Result<()> {
     let home = Home::locate()?;
     let config = Config::load(&home)?;
-    for run in home.run_or_sweep(&args.run)? {
+    for run in home.run_or_group(&args.run)? {
         let environment = run.environment()?;
         let adjust = |execution: &mut Execution| args.resources.adjust(execution, &config, &environment);
         let status = control::resume(&home, &run, args.trust_input, &adjust)?;
@@ -96,7 +96,7 @@ pub(super) fn resume(args: &Resume) -> Result<()> {
 pub(super) fn remove(name: &str) -> Result<()> {
     let home = Home::locate()?;
     // The last first, so that the worker does not start one that is about to go.
-    for run in home.run_or_sweep(name)?.iter().rev() {
+    for run in home.run_or_group(name)?.iter().rev() {
         control::remove(&home, run)?;
         note(format!("removed {}", run.name));
     }

@@ -37,7 +37,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     }
     print(&home, &args.run, if args.csv { Style::Csv } else { Style::Table })?;
 
-    for run in home.run_or_sweep(&args.run)? {
+    for run in home.run_or_group(&args.run)? {
         let overview = Overview::of(run, None);
         if overview.reason().is_some() {
             super::note(why_not_done(&overview).to_string());
@@ -48,7 +48,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
 
 /// Prints the result of the run or the sweep called `name`.
 pub(super) fn print(home: &Home, name: &str, style: Style) -> Result<()> {
-    let runs = home.run_or_sweep(name)?;
+    let runs = home.run_or_group(name)?;
     let reports: Vec<Report> = runs.iter().map(Report::load).collect::<Result<_>>()?;
     match reports.as_slice() {
         [report] if report.run().name == name => match style {

@@ -18,7 +18,7 @@ pub(super) fn until_ended(home: &Home, name: &str, as_json: bool) -> Result<()> 
     let style = ProgressStyle::with_template("{bar:24} {wide_msg}").expect("the template is valid");
     let bar = ProgressBar::new(1).with_style(style);
     let mut ended = Vec::new();
-    for run in home.run_or_sweep(name)? {
+    for run in home.run_or_group(name)? {
         ended.push(follow(home, &run, &bar)?);
     }
     bar.finish_and_clear();

@@ -20,7 +20,7 @@ use super::{
 use crate::{
     Error, Result, disk,
     error::{ErrorKind, IoContext, describe},
-    run::{Event, HOME_VARIABLE, Home, Lock, Revision, Run, State, Status, host, now},
+    run::{Event, HOME_VARIABLE, Home, Lane, Lock, Revision, Run, State, Status, host, now},
     sorters, text,
 };
 
@@ -181,6 +181,7 @@ struct WaitingRun {
     run: Run,
     rank: f64,
     is_local: bool,
+    lane: Option<Lane>,
 }
 
 impl Queue<'_> {
@@ -198,6 +199,7 @@ impl Queue<'_> {
                         run,
                         rank: status.rank,
                         is_local: status.execution.slurm.is_none(),
+                        lane: status.execution.lane,
                     });
                 }
                 // The disk may answer at the next look, with the revision unchanged.
@@ -220,9 +222,11 @@ fn is_queued_here(status: &Status) -> bool {
 struct Driver<'scope> {
     thread: ScopedJoinHandle<'scope, ()>,
     is_local: bool,
+    lane: Option<Lane>,
 }
 
-/// Drives one local run at a time. A run on a cluster only needs watching, so any number go on beside it.
+/// Drives one local run at a time, or one in each lane of a submission.
+/// A run on a cluster only needs watching, so any number go on beside those.
 fn work_through(queue: &mut Queue, until_idle: bool, terminating: &AtomicBool) {
     let home = queue.home;
     std::thread::scope(|scope| {
@@ -234,17 +238,24 @@ fn work_through(queue: &mut Queue, until_idle: bool, terminating: &AtomicBool) {
                 break;
             }
 
-            let mut machine_is_taken = drivers.iter().any(|driver| driver.is_local);
-            for WaitingRun { run, is_local, .. } in waiting {
-                if is_local && machine_is_taken {
-                    continue;
+            let local_drivers = drivers.iter().filter(|driver| driver.is_local);
+            let mut lanes_ahead: Vec<Option<Lane>> = local_drivers.map(|driver| driver.lane).collect();
+            for WaitingRun {
+                run, is_local, lane, ..
+            } in waiting
+            {
+                if is_local {
+                    let has_room = lanes_ahead.iter().all(|&other| Lane::are_side_by_side(lane, other));
+                    // Even if it must wait or its claim fails, so that no later run overtakes this one.
+                    lanes_ahead.push(lane);
+                    if !has_room {
+                        continue;
+                    }
                 }
-                // Even if the claim fails for now, so that no later run overtakes this one.
-                machine_is_taken |= is_local;
                 match claim(home, &run) {
                     Ok(Some(lock)) => {
                         let thread = scope.spawn(move || drive_and_log(home, &run, lock, terminating));
-                        drivers.push(Driver { thread, is_local });
+                        drivers.push(Driver { thread, is_local, lane });
                     }
                     Ok(None) => {}
                     Err(error) => {

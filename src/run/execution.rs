@@ -18,6 +18,27 @@ pub(crate) struct Execution {
     pub notify: Vec<String>,
     /// None runs the tasks on the worker's own machine.
     pub slurm: Option<Slurm>,
+    /// None for a local run that has the machine to itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lane: Option<Lane>,
+}
+
+/// A share of the jobs and GPUs that were given to several runs together. Runs in different lanes go on at once.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Lane {
+    /// A random number that the runs of one submission have in common.
+    pub submission: u64,
+    pub number: usize,
+}
+
+impl Lane {
+    /// Whether local runs in these lanes may go on at once.
+    pub(crate) fn are_side_by_side(a: Option<Self>, b: Option<Self>) -> bool {
+        match (a, b) {
+            (Some(a), Some(b)) => a.submission == b.submission && a.number != b.number,
+            _ => false,
+        }
+    }
 }
 
 impl Execution {

@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Event, Run, Spec, Task};
+use super::{Event, Group, Run, Spec, Task};
 use crate::{Error, Result, data::Sorting, disk, error::IoContext, sorters::Environment, text};
 
 /// The variable that overrides both of a [`Home`]'s folders.
@@ -72,6 +72,11 @@ impl Home {
         if let Some(run) = runs.iter().find(|run| run.name == name) {
             return Ok(run.clone());
         }
+        if let Some(group) = self.group(name)? {
+            let members = text::listed(group.members.iter().map(|member| &member.run.name), "or");
+            let cause = format!("{name} is a group, and this takes one run");
+            return Err(Error::input(cause).hint(format!("name {members}")));
+        }
         let hint = match runs.len() {
             0 => "there are no runs yet; start one with spikestab run".into(),
             1..=8 => format!("there is {}", text::listed(runs.iter().map(|run| &run.name), "and")),
@@ -80,34 +85,27 @@ impl Home {
         Err(Error::input(format!("there is no run called {name}")).hint(hint))
     }
 
-    /// The runs of the sweep called `name`, in the order of its values; none if there is no such sweep.
-    pub(crate) fn sweep(&self, name: &str) -> Vec<Run> {
-        let mut members = Vec::new();
-        for run in self.runs() {
-            if run.name.starts_with(name)
-                && let Ok(Spec { sweep: Some(sweep), .. }) = run.spec()
-                && sweep.name == name
-            {
-                members.push((sweep.index, run));
-            }
+    /// The run or the group called `name`.
+    pub(crate) fn named(&self, name: &str) -> Result<Named> {
+        match self.run(name) {
+            Ok(run) => Ok(Named::Run(run)),
+            Err(no_such_run) => self.group(name)?.map(Named::Group).ok_or(no_such_run),
         }
-        members.sort_by_key(|(index, _)| *index);
-        members.into_iter().map(|(_, run)| run).collect()
     }
 
-    /// The run called `name`, or the runs of the sweep of that name.
-    pub(crate) fn run_or_sweep(&self, name: &str) -> Result<Vec<Run>> {
-        let no_such_run = match self.run(name) {
-            Ok(run) => return Ok(vec![run]),
-            Err(error) => error,
-        };
-        let members = self.sweep(name);
-        if members.is_empty() {
-            Err(no_such_run)
-        } else {
-            Ok(members)
+    /// The run called `name`, or the runs of the group of that name.
+    pub(crate) fn run_or_group(&self, name: &str) -> Result<Vec<Run>> {
+        match self.named(name)? {
+            Named::Run(run) => Ok(vec![run]),
+            Named::Group(group) => Ok(group.runs()),
         }
     }
+}
+
+/// What a name on the command line stands for.
+pub(crate) enum Named {
+    Run(Run),
+    Group(Group),
 }
 
 impl Run {

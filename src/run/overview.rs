@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, sync::Arc};
 
-use super::{Home, Request, Run, Spec, State, Status, Sweep, Task, activity::Activity, host};
+use super::{Home, Request, Run, Spec, State, Status, Task, activity::Activity, host};
 use crate::{Result, text};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -115,11 +115,6 @@ impl Overview {
         }
         self.problem = losses.first().map(|loss| loss.error().to_string());
         Ok(())
-    }
-
-    /// The run's place in a sweep, if it has one.
-    pub(crate) fn sweep(&self) -> Option<&Sweep> {
-        self.spec.as_ref()?.sweep.as_ref()
     }
 
     /// What is wrong with the run's folder, or else why the run stopped unasked.

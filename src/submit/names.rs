@@ -14,7 +14,7 @@ const MAX_STEM_CHARS: usize = 32;
 /// Refuses a `--name` that is malformed or taken.
 pub(super) fn check_chosen(name: &str, home: &Home) -> Result<()> {
     check_name(name)?;
-    if home.run_or_sweep(name).is_ok() {
+    if home.run_or_group(name).is_ok() {
         return Err(Error::input(format!("there is already a run called {name}"))
             .hint("choose another --name, or remove that run"));
     }

@@ -135,7 +135,7 @@ impl Submission {
     /// Whether neither `name` is in use, nor any that it would give to the members of a sweep.
     fn is_free(&self, home: &Home, name: &str) -> bool {
         let mut members = self.specs.iter().filter_map(|spec| spec.sweep.as_ref());
-        home.run_or_sweep(name).is_err() && members.all(|member| home.run(&names::of_member(name, member)).is_err())
+        home.run_or_group(name).is_err() && members.all(|member| home.run(&names::of_member(name, member)).is_err())
     }
 
     /// Makes the folders under the first of the `candidates` that can be had, and gives that name.

@@ -1,6 +1,6 @@
 //! What the other threads tell the one that holds the state and draws.
 
-use super::{detail::Detail, keys::Key, watch::News};
+use super::{detail::Detail, group_watch::GroupNews, keys::Key, watch::News};
 use crate::{Result, submit::Queued};
 
 pub(super) enum Message {
@@ -11,6 +11,8 @@ pub(super) enum Message {
     Quit,
     /// Something changed in the run folders.
     News(News),
+    /// Something changed among the groups.
+    Group(GroupNews),
     /// A unit's plots have been loaded.
     Detail(Box<Detail>),
     /// How a command that ran in the background went, in words for the user.

@@ -17,6 +17,8 @@ mod field;
 mod fields;
 mod filter;
 mod form;
+mod group_view;
+mod group_watch;
 mod keys;
 mod message;
 mod panes;
@@ -60,13 +62,13 @@ pub(crate) fn check(home: &Home, config: &Config, look: &Look) -> Result<()> {
     Ok(())
 }
 
-/// Opens on the run or sweep called `name`, or on the queue, and returns when the user quits.
+/// Opens on the run or group called `name`, or on the queue, and returns when the user quits.
 pub(crate) fn run(home: Home, look: &Look, name: Option<&str>) -> Result<()> {
     let config = Config::load(&home)?;
     let theme = Theme::load(&home, &config, look)?;
     let keys = Keymap::load(&config)?;
     let first_run = match name {
-        Some(name) => home.run_or_sweep(name)?.into_iter().next(),
+        Some(name) => home.run_or_group(name)?.into_iter().next(),
         None => None,
     };
     if !has_terminal() {
@@ -77,10 +79,11 @@ pub(crate) fn run(home: Home, look: &Look, name: Option<&str>) -> Result<()> {
     let first_view = match &first_run {
         None => View::Queue,
         Some(run) if Some(run.name.as_str()) == name => View::Units,
-        Some(_) => View::Sweep,
+        Some(_) => View::Group,
     };
     let (sender, messages) = mpsc::channel();
     let mut app = App::new(home, &config, theme, keys, sender.clone());
+    app.group.preferred = name.map(str::to_owned);
     app.start(first_view, first_run);
 
     let mut screen = Screen::open(sender)?;

@@ -9,12 +9,10 @@ pub(super) struct Scroll {
     pub queue: Cell<usize>,
     /// The first row shown in the unit table.
     pub units: Cell<usize>,
-    /// The first row shown in the confusion table or a sweep's grid.
+    /// The first row shown in the confusion table.
     pub grid_row: Cell<usize>,
     /// The first column shown in the confusion table.
     pub confusion_column: Cell<usize>,
-    /// The first column shown in a sweep's grid.
-    pub sweep_column: Cell<usize>,
     /// The line of the log that the user scrolled to the top; none follows the log's end.
     pub log_line: Cell<Option<usize>>,
     /// The line of the log that was last drawn at the top.

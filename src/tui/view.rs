@@ -9,7 +9,7 @@ pub(super) enum View {
     Log,
     Detail,
     Traces,
-    Sweep,
+    Group,
 }
 
 impl View {
@@ -21,6 +21,6 @@ impl View {
         Self::Log,
         Self::Detail,
         Self::Traces,
-        Self::Sweep,
+        Self::Group,
     ];
 }

@@ -31,7 +31,6 @@ pub(super) struct Interest {
     pub run: Option<Run>,
     /// Differs each time a run is selected, so that one that was left for an instant is reported anew.
     pub visit: u64,
-    pub shows_sweep: bool,
     pub shows_log: bool,
     /// Whose log; none follows the run from task to task.
     pub log_task: Option<Task>,
@@ -62,8 +61,6 @@ pub(super) enum News {
     Results(Run, Result<Box<LoadedRun>>),
     LabelsChanged,
     Log(LogTail),
-    /// The runs of the selected run's sweep, in its order.
-    Sweep(Vec<Report>),
 }
 
 /// A run as it was at the last look.
@@ -82,7 +79,6 @@ struct Reported {
     results: Option<(u64, Revision)>,
     labels_revision: u64,
     log: Option<(Run, Task, Revision)>,
-    sweep: Vec<(Run, Revision)>,
 }
 
 /// Remembers what it saw in the folders, so that it reads and reports only what is new.
@@ -130,13 +126,8 @@ impl Watcher {
         if interest.shows_log {
             news.extend(self.log_news(&overview, interest.log_task));
         }
-        if interest.shows_sweep {
-            news.extend(self.sweep_news(&overview));
-        } else {
-            // Only a sweep's grid needs the results of other runs.
-            let selected = overview.spec.as_ref().map(|spec| RunKey::new(&overview.run, spec));
-            self.results.retain(|key, _| Some(key) == selected.as_ref());
-        }
+        let selected = overview.spec.as_ref().map(|spec| RunKey::new(&overview.run, spec));
+        self.results.retain(|key, _| Some(key) == selected.as_ref());
         news
     }
 
@@ -205,20 +196,6 @@ impl Watcher {
         }
         let lines = log::tail(&path, LOG_BYTES);
         Some(News::Log(LogTail { run, task, lines }))
-    }
-
-    fn sweep_news(&mut self, overview: &Overview) -> Option<News> {
-        let name = &overview.sweep()?.name;
-        let is_member = |seen: &&SeenRun| seen.overview.sweep().is_some_and(|sweep| sweep.name == *name);
-        let mut members: Vec<SeenRun> = self.runs.values().filter(is_member).cloned().collect();
-        members.sort_by_key(|seen| seen.overview.sweep().map(|sweep| sweep.index));
-
-        let revisions = members.iter().map(|seen| (seen.overview.run.clone(), seen.revision));
-        if !renew(&mut self.reported.sweep, revisions.collect()) {
-            return None;
-        }
-        let reports = members.iter().filter_map(|seen| self.load(&seen.overview).ok());
-        Some(News::Sweep(reports.collect()))
     }
 }
 

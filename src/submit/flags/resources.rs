@@ -77,6 +77,10 @@ impl Resources {
             check_can_be_folder(scratch)?;
         }
 
+        if self.jobs.is_some() || !self.gpus.is_empty() {
+            // These are the whole machine's, not a share of it.
+            execution.lane = None;
+        }
         if let Some(jobs) = self.jobs {
             execution.jobs = Some(jobs.into());
         }

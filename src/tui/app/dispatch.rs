@@ -55,7 +55,7 @@ impl App {
         match self.view {
             View::Queue => self.act_on_queue(action)?,
             View::Log => self.act_on_log(action),
-            View::Sweep => self.act_on_sweep(action),
+            View::Group => self.act_on_group(action),
             View::Units | View::Confusion | View::Detail | View::Traces => self.act_on_units(action)?,
         }
         Ok(())
@@ -63,7 +63,8 @@ impl App {
 
     fn go_deeper(&mut self) {
         match self.view {
-            View::Queue | View::Sweep => self.view = View::Units,
+            View::Queue => self.view = View::Units,
+            View::Group => self.open_from_group(),
             View::Units => self.view = View::Detail,
             View::Detail => self.view = View::Traces,
             View::Confusion => self.go_to_cursor_unit(),
@@ -82,7 +83,7 @@ impl App {
         self.view = match self.view {
             View::Traces => View::Detail,
             View::Detail | View::Confusion => View::Units,
-            View::Queue | View::Units | View::Log | View::Sweep => View::Queue,
+            View::Queue | View::Units | View::Log | View::Group => View::Queue,
         };
     }
 }

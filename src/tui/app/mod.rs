@@ -1,16 +1,16 @@
 //! The dashboard's state. Each file beside this one adds one way in which it changes.
 //!
 //! `news` takes every message, and `dispatch` the keys among them. A key goes to the open dialog (`on_dialog`), or as
-//! an action to the open view (`on_queue`, `on_units`, `on_log`, `on_sweep`). `labelling` stores labels and notes, and
+//! an action to the open view (`on_queue`, `on_units`, `on_log`, `on_group`). `labelling` stores labels and notes, and
 //! `threads` hands out whatever could keep the keyboard waiting.
 
 mod dispatch;
 mod labelling;
 mod news;
 mod on_dialog;
+mod on_group;
 mod on_log;
 mod on_queue;
-mod on_sweep;
 mod on_units;
 mod threads;
 
@@ -21,6 +21,7 @@ use threads::Threads;
 use super::{
     detail::{Detail, DetailQuery},
     dialog::Dialog,
+    group_view::GroupView,
     keys::Keymap,
     message::Message,
     run_key::RunKey,
@@ -34,7 +35,6 @@ use super::{
 use crate::{
     Result,
     config::Config,
-    report::Report,
     run::{Home, Overview, Run, Task},
     sorters::presets,
 };
@@ -63,7 +63,7 @@ pub(super) struct App {
     pub run: Option<Run>,
     /// How often the selected run has changed.
     visits: u64,
-    /// The name of a run or sweep that has just been submitted, to select once it shows up.
+    /// The name of a run or group that has just been submitted, to select once it shows up.
     awaited: Option<String>,
 
     /// The selected run's units, once they have been read.
@@ -80,16 +80,14 @@ pub(super) struct App {
     /// The task whose log the user chose; none follows the run.
     pub log_task: Option<Task>,
 
-    /// The runs of the sweep that was shown last.
-    pub sweep: Vec<Report>,
-    /// Which of the sweep's schemes its grid shows.
-    pub sweep_scheme: usize,
+    pub group: GroupView,
 }
 
 impl App {
     /// The threads that it starts answer through `sender`.
     pub(super) fn new(home: Home, config: &Config, theme: Theme, keys: Keymap, sender: Sender<Message>) -> Self {
         Self {
+            group: GroupView::new(home.clone(), sender.clone()),
             home,
             theme,
             keys,
@@ -111,8 +109,6 @@ impl App {
             histories: HashMap::new(),
             log: None,
             log_task: None,
-            sweep: Vec::new(),
-            sweep_scheme: 0,
         }
     }
 
@@ -135,6 +131,7 @@ impl App {
     /// Tells the other threads what is on screen, so that they load it.
     pub(super) fn tell_threads(&mut self) {
         self.threads.watch(self.interest());
+        self.follow_group();
 
         if matches!(self.view, View::Units | View::Detail | View::Traces)
             && let Some(units) = &self.units
@@ -148,7 +145,6 @@ impl App {
         Interest {
             run: self.run.clone(),
             visit: self.visits,
-            shows_sweep: self.view == View::Sweep,
             shows_log: self.view == View::Log,
             log_task: self.log_task,
         }
@@ -182,21 +178,9 @@ impl App {
         self.runs.iter().position(|overview| overview.run == *selected)
     }
 
-    /// The selected run's row in its sweep's grid.
-    pub(super) fn sweep_place(&self) -> Option<usize> {
-        let selected = self.run.as_ref()?;
-        self.sweep.iter().position(|report| report.run() == selected)
-    }
-
-    /// The columns of the sweep's grid: the most units that any of its runs has.
-    pub(super) fn sweep_columns(&self) -> usize {
-        self.sweep.iter().map(|report| report.units.len()).max().unwrap_or(0)
-    }
-
     /// The views that the selected run has.
     pub(super) fn views(&self) -> Vec<View> {
-        let has_sweep = self.overview().is_some_and(|overview| overview.sweep().is_some());
-        let exists = |&view: &View| view != View::Sweep || has_sweep;
+        let exists = |&view: &View| view != View::Group || self.selected_group().is_some();
         View::ALL.into_iter().filter(exists).collect()
     }
 

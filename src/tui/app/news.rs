@@ -23,6 +23,10 @@ impl App {
             Message::Repaint => {}
             Message::Quit => self.quitting = true,
             Message::News(news) => self.learn(news),
+            Message::Group(news) => {
+                self.group.learn(news);
+                self.select_awaited();
+            }
             Message::Detail(detail) => self.last_detail = Some(detail),
             Message::Finished(Ok(text)) if text.contains('\n') => self.notify(text, false),
             Message::Finished(Ok(line)) => self.remark = line,
@@ -42,7 +46,6 @@ impl App {
             News::Results(_, Err(error)) => self.show_problem(&error),
             News::LabelsChanged => self.read_labels(),
             News::Log(log) => self.log = Some(log),
-            News::Sweep(reports) => self.sweep = reports,
         }
     }
 
@@ -116,12 +119,12 @@ impl App {
         }
     }
 
-    /// Selects the run that was just submitted, or the first of its sweep, if the queue has it yet.
+    /// Selects the run that was just submitted, or the first of its group, if the queue has it yet.
     fn select_awaited(&mut self) {
         let Some(name) = &self.awaited else {
             return;
         };
-        let is_it = |run: &&Overview| run.run.name == *name || run.sweep().is_some_and(|sweep| sweep.name == *name);
+        let is_it = |run: &&Overview| run.run.name == *name || self.group.has(name, &run.run);
         if let Some(overview) = self.runs.iter().find(is_it) {
             self.awaited = None;
             self.select_run(Some(overview.run.clone()));

@@ -3,7 +3,7 @@
 use super::action::Action;
 use crate::{
     run::Label,
-    tui::view::View::{self, Confusion, Detail, Log, Queue, Sweep, Traces, Units},
+    tui::view::View::{self, Confusion, Detail, Group, Log, Queue, Traces, Units},
 };
 
 /// The views that are about the selected unit.
@@ -54,8 +54,8 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::Focus, "focus", "f", &[Confusion], "focus", "all units, or partners only"),
     row(Action::Step(1), "next_trial", "]", &[Confusion, Detail, Traces, Log], "trial", "next trial"),
     row(Action::Step(-1), "previous_trial", "[", &[Confusion, Detail, Traces, Log], "", "previous trial"),
-    row(Action::Step(1), "next_scheme", "]", &[Sweep], "scheme", "next scheme"),
-    row(Action::Step(-1), "previous_scheme", "[", &[Sweep], "", "previous scheme"),
+    row(Action::Step(1), "next_scheme", "]", &[Group], "measure", "show the next measure"),
+    row(Action::Step(-1), "previous_scheme", "[", &[Group], "", "show the previous measure"),
     row(Action::Label(Some(Label::Good)), "good", "g alt+g", UNIT, "good", "label good, and go on"),
     row(Action::Label(Some(Label::Mua)), "mua", "m alt+m", UNIT, "mua", "label mua, and go on"),
     row(Action::Label(Some(Label::Noise)), "noise", "n alt+n", UNIT, "noise", "label noise, and go on"),
@@ -75,7 +75,7 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::LabelAll(Some(Label::Noise)), "all_noise", "N", &[Units], "", "label all shown noise"),
     row(Action::LabelAll(None), "all_clear", "X", &[Units], "", "clear all shown"),
     row(Action::Export, "export", "e", UNIT, "export", "export"),
-    row(Action::Open, "open", "enter", &[Queue, Sweep], "units", "the run's units"),
+    row(Action::Open, "open", "enter", &[Queue, Group], "units", "the run's units"),
     row(Action::New, "new_run", "n", &[Queue], "new", "start a run"),
     row(Action::Pause, "pause", "p", &[Queue], "pause", "pause after this trial"),
     row(Action::Resume, "resume", "r", &[Queue], "resume", "resume"),
@@ -86,8 +86,8 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::Reorder(1), "later", "J", &[Queue], "later", "move down the queue"),
     row(Action::Rows(1), "down", "down j", ALL, "", "down"),
     row(Action::Rows(-1), "up", "up k", ALL, "", "up"),
-    row(Action::Columns(1), "right", "right l", &[Confusion, Log, Sweep], "", "right"),
-    row(Action::Columns(-1), "left", "left h", &[Confusion, Log, Sweep], "", "left"),
+    row(Action::Columns(1), "right", "right l", &[Confusion, Log, Group], "", "right"),
+    row(Action::Columns(-1), "left", "left h", &[Confusion, Log, Group], "", "left"),
     row(Action::Pages(1), "page_down", "pagedown ctrl+d", ALL, "", "a page down"),
     row(Action::Pages(-1), "page_up", "pageup ctrl+u", ALL, "", "a page up"),
     row(Action::Rows(-END), "first", "home", ALL, "", "to the first"),
@@ -98,7 +98,7 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::Show(Log), "view_log", "4", ALL, "", ""),
     row(Action::Show(Detail), "view_detail", "5", ALL, "", ""),
     row(Action::Show(Traces), "view_traces", "6", ALL, "", ""),
-    row(Action::Show(Sweep), "view_sweep", "7", ALL, "", ""),
+    row(Action::Show(Group), "view_sweep", "7", ALL, "", ""),
     row(Action::NextView(1), "next_view", "tab", ALL, "", "next view"),
     row(Action::NextView(-1), "previous_view", "backtab", ALL, "", "previous view"),
     row(Action::Back, "back", "esc", ALL, "", "back, or clear the filter"),

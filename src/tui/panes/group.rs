@@ -17,21 +17,26 @@ const CELL_WIDTH: usize = 6;
 
 pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) {
     let theme = pen.theme;
-    let Some(place) = app.sweep_place() else {
+    let Some(place) = app.group_place() else {
         pen.frame(area, "Sweep", "");
         return;
     };
-    let schemes = &app.sweep[place].spec.settings.schemes;
-    let scheme = schemes[app.sweep_scheme % schemes.len()];
+    let schemes = &app.group.reports[place].spec.settings.schemes;
+    let scheme = schemes[app.group.scheme % schemes.len()];
     let title = format!("Sweep · mean {scheme} stability");
     let inner = pen.frame(area, &title, "units in the order of their ids");
 
-    let parameter = sweep::parameter(&app.sweep[place]);
-    let value_lengths = app.sweep.iter().map(|report| sweep::value(report).len());
+    let parameter = sweep::parameter(&app.group.reports[place]);
+    let value_lengths = app.group.reports.iter().map(|report| sweep::value(report).len());
     let value_width = value_lengths.fold(parameter.len(), usize::max).clamp(3, 16);
-    let first_unit = app.scroll.sweep_column.get();
+    let first_unit = 0;
     let end_unit = app
-        .sweep_columns()
+        .group
+        .reports
+        .iter()
+        .map(|report| report.units.len())
+        .max()
+        .unwrap_or(0)
         .min(first_unit + usize::from(inner.width) / CELL_WIDTH);
 
     let mut headings = format!(" {} {:>9} ", fitted(&parameter, value_width), "stable");
@@ -42,8 +47,8 @@ pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) {
 
     let room = usize::from(inner.height.saturating_sub(1));
     app.scroll.page.set(room);
-    for (line, index) in (1..).zip(visible(&app.scroll.grid_row, place, app.sweep.len(), room)) {
-        let report = &app.sweep[index];
+    for (line, index) in (1..).zip(visible(&app.scroll.grid_row, place, app.group.reports.len(), room)) {
+        let report = &app.group.reports[index];
         let is_selected = index == place;
         let value = fitted(&sweep::value(report), value_width);
         let mut spans = vec![

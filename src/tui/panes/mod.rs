@@ -5,12 +5,12 @@ mod confusion;
 mod correlograms;
 mod dialog;
 mod glyphs;
+mod group;
 mod help;
 mod log;
 mod pen;
 mod queue;
 mod samples;
-mod sweep;
 mod table;
 mod table_layout;
 mod traces;
@@ -58,7 +58,7 @@ fn draw_view(pen: &mut Pen, app: &App, area: Rect) {
     match (app.view, units) {
         (View::Queue, _) => queue::draw(pen, app, area),
         (View::Log, _) => log::draw(pen, app, area),
-        (View::Sweep, _) => sweep::draw(pen, app, area),
+        (View::Group, _) => group::draw(pen, app, area),
         (view, None) => {
             let inner = pen.frame(area, &format!("{view:?}"), "");
             pen.notice(inner, &why_no_units(app));
