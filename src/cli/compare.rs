@@ -87,7 +87,7 @@ fn of_spikes(args: &Args) -> Result<Comparison> {
     /// About what matching takes beside the sortings themselves.
     const BYTES_PER_SPIKE: usize = 12;
 
-    let [a, b] = read_both(args)?;
+    let [a, b] = SortingFile::on_common_clock(read_both(args)?)?;
     let rate = common_rate([args.rate, a.rate, b.rate])?;
     for (path, file) in [(&args.a, &a), (&args.b, &b)] {
         for note in &file.notes {
@@ -113,7 +113,7 @@ fn of_spikes(args: &Args) -> Result<Comparison> {
 
 /// A table in seconds can take its rate from the other sorting.
 fn read_both(args: &Args) -> Result<[SortingFile; 2]> {
-    let read = formats::find_sorting;
+    let read = formats::find_sorting_in_segments;
     match rayon::join(|| read(&args.a, args.rate), || read(&args.b, args.rate)) {
         (Ok(a), Err(_)) if a.rate.is_some() => {
             let b = read(&args.b, a.rate)?;

@@ -29,6 +29,9 @@ pub(crate) struct Layout {
     pub uv_per_bit_by_column: Vec<Option<f64>>,
     /// Which columns are neural, and where their contacts sit.
     pub probe: Probe,
+    /// Where several files or segments are joined: the first sample of each but the first, ascending.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub seams: Vec<u64>,
 }
 
 impl Layout {
@@ -42,6 +45,7 @@ impl Layout {
             uv_per_bit: None,
             uv_per_bit_by_column: Vec::new(),
             probe: Probe::assumed(0..channels.min(MAX_CHANNELS)),
+            seams: Vec::new(),
         }
     }
 
@@ -101,6 +105,7 @@ impl Layout {
                 contacts,
                 assumed: self.probe.assumed,
             },
+            seams: self.seams_within(&range),
             ..*self
         };
         if !self.uv_per_bit_by_column.is_empty() {

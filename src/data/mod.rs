@@ -6,6 +6,7 @@ mod memory;
 mod probe;
 mod recording;
 mod sample;
+mod seams;
 mod seed;
 mod sorting;
 mod source;

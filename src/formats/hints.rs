@@ -18,4 +18,6 @@ pub(crate) struct Hints {
     pub probe: Option<PathBuf>,
     /// Picks one of several streams, recordings or MATLAB variables.
     pub stream: Option<String>,
+    /// Picks some of a recording's segments or files, counted from 0, in this order. Empty is all.
+    pub segments: Vec<usize>,
 }

@@ -14,6 +14,7 @@ mod files;
 #[cfg(test)]
 mod fixtures;
 mod hints;
+mod joined;
 mod probes;
 mod recordings;
 mod sortings;
@@ -22,11 +23,14 @@ pub(crate) mod write;
 
 pub(crate) use clips::ClipsFile;
 pub(crate) use containers::npy;
-pub(crate) use detect::{Content, Found, find, find_input, find_sorting, recognise, sidecars};
+pub(crate) use detect::{
+    Content, Found, find, find_input, find_joined, find_sorting, find_sorting_in_segments, find_sorting_of, recognise,
+    sidecars,
+};
 pub(crate) use hints::Hints;
 pub(crate) use probes::{ProbeFile, probeinterface};
 pub(crate) use recordings::{
-    RecordingFile, Storage, StoredRecording, spikeglx::write_meta as write_spikeglx_meta,
+    PlacedPart, RecordingFile, Storage, StoredRecording, spikeglx::write_meta as write_spikeglx_meta,
     spikeinterface::write_binary_json,
 };
 pub(crate) use sortings::{SortingFile, phy};

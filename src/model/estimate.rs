@@ -14,6 +14,7 @@ use super::{
     footprint::Footprint,
     least_squares::{self, Mean},
     noise::noise_by_column,
+    parts::away_from_seams,
     scan::{Findings, Scanner},
     segments::{Joiner, equal_count, run_count},
     tracks::{Shaper, UnitMean, UnitShapes},
@@ -72,6 +73,7 @@ impl Templates {
             Some(distinct) => Cow::Owned(distinct),
             None => Cow::Borrowed(sorting),
         };
+        let distinct = away_from_seams(distinct, layout);
 
         let preview = Preview::of(recording, &distinct, refinements, progress)?;
         let detrend = Detrend::new(layout, preview.window());
@@ -85,6 +87,7 @@ impl Templates {
             segments: Vec::new(),
             added_segments: None,
             baselines: findings.means,
+            part_baselines: Vec::new(),
             amplitudes: Vec::new(),
             flaws: findings.flaws,
             upward: Vec::new(),
@@ -92,6 +95,7 @@ impl Templates {
         };
         templates.take_shapes(unit_shapes);
         templates.means_to_baselines(&means, layout);
+        templates.allow_for_seams(recording)?;
         if !findings.upward.is_empty() {
             templates.upward = unclaimed(&findings.upward, &templates.forward(sorting, &[]), layout);
         }

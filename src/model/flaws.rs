@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::blocks::block_samples;
 use crate::{data::Layout, text};
 
 /// This much on either side of a flaw stays as it is too, since a sorter's filter rings there.
@@ -12,6 +13,8 @@ const GUARD_MS: f64 = 4.0;
 const FADE_MS: f64 = 6.0;
 /// If those margins are this share of the recording, enough sound spikes go unperturbed to lift every stability.
 const TELLING_SHARE: f64 = 0.1;
+/// The jump at a seam looks like an artefact of at most this many blocks, with loud ones beside it.
+const SEAM_BLOCKS: u64 = 4;
 
 /// What is wrong with a stretch.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,6 +26,8 @@ pub(crate) enum FlawKind {
     Gap,
     /// Most channels swing more widely, or for longer, than a neuron makes them.
     Artefact,
+    /// Two parts of a joined recording meet. It takes no samples and is no fault, but is kept clear of like one.
+    Seam,
 }
 
 /// One stretch without neural signal.
@@ -56,6 +61,39 @@ impl Flaws {
             guard_samples: layout.samples_in(GUARD_MS) as u32,
             fade_samples: layout.samples_in(FADE_MS) as u32,
         }
+    }
+
+    /// These flaws and the seams of `layout`, less the artefacts that are only the jump at a seam.
+    pub(super) fn with_seams(&self, layout: &Layout) -> Self {
+        let holds = |flaw: &Flaw, seam: u64| flaw.samples.start <= seam && seam <= flaw.samples.end;
+        let is_jump = |flaw: &Flaw| {
+            flaw.kind == FlawKind::Artefact
+                && flaw.len() <= SEAM_BLOCKS * block_samples(layout) as u64 + 1
+                && layout.seams.iter().any(|&seam| holds(flaw, seam))
+        };
+        let mut pieces = self.stretches.clone();
+        pieces.retain(|flaw| !is_jump(flaw));
+        for &seam in &layout.seams {
+            if !pieces.iter().any(|flaw| holds(flaw, seam)) {
+                pieces.push(Flaw {
+                    samples: seam..seam,
+                    kind: FlawKind::Seam,
+                });
+            }
+        }
+        Self::new(pieces, layout)
+    }
+
+    /// The stretches in which something is wrong with the recording: all but its seams.
+    pub(crate) fn faults(&self) -> impl Iterator<Item = &Flaw> {
+        self.stretches.iter().filter(|flaw| flaw.kind != FlawKind::Seam)
+    }
+
+    /// How many of `samples` lie in no flaw.
+    pub(super) fn sound_samples(&self, samples: Range<u64>) -> u64 {
+        let overlap = |flaw: &Flaw| flaw.samples.end.min(samples.end) - flaw.samples.start.max(samples.start);
+        let flawed: u64 = self.near(samples.clone(), 0).iter().map(overlap).sum();
+        samples.end - samples.start - flawed
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -104,12 +142,13 @@ impl Flaws {
     pub(crate) fn warnings(&self, layout: &Layout, start_seconds: f64) -> Vec<String> {
         let mut warnings = Vec::new();
         for kind in [FlawKind::Saturated, FlawKind::Gap, FlawKind::Artefact] {
-            let flaws: Vec<&Flaw> = self.stretches.iter().filter(|flaw| flaw.kind == kind).collect();
+            let flaws: Vec<&Flaw> = self.faults().filter(|flaw| flaw.kind == kind).collect();
             let Some(first) = flaws.first() else { continue };
             let what = match kind {
                 FlawKind::Saturated => format!("is saturated in {}", text::counted(flaws.len(), "place")),
                 FlawKind::Gap => format!("has {} without signal", text::counted(flaws.len(), "gap")),
                 FlawKind::Artefact => format!("has {}", text::counted(flaws.len(), "large artefact")),
+                FlawKind::Seam => continue,
             };
             let seconds = flaws.iter().map(|flaw| flaw.len()).sum::<u64>() as f64 / layout.rate;
             let first_seconds = start_seconds + first.samples.start as f64 / layout.rate;
@@ -120,7 +159,14 @@ impl Flaws {
 
         let margin_samples = 2 * self.reach() * self.stretches.len() as u64;
         if margin_samples as f64 > TELLING_SHARE * layout.samples as f64 {
-            warnings.push("such stretches are so frequent that units may look more stable than they are".into());
+            let frequent = if warnings.is_empty() {
+                "the seams"
+            } else {
+                "such stretches"
+            };
+            warnings.push(format!(
+                "{frequent} are so frequent that units may look more stable than they are"
+            ));
         }
         warnings
     }

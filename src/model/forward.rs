@@ -123,6 +123,11 @@ impl Mixed {
         mixed
     }
 
+    /// Has the samples that it clips counted in `clipped`.
+    pub(super) fn counting_in(self, clipped: Arc<AtomicU64>) -> Self {
+        Self { clipped, ..self }
+    }
+
     /// The mixture as a recording, and a count of the samples that reading it has had to clip.
     pub(super) fn into_recording(self) -> (Recording, Arc<AtomicU64>) {
         let base = self.base.clone();

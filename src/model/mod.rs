@@ -43,6 +43,8 @@ mod spare;
 
 mod templates;
 
+mod parts;
+
 mod tracks;
 
 mod amplitude;

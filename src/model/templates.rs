@@ -35,6 +35,9 @@ pub(crate) struct Templates {
     pub added_segments: Option<Vec<Vec<Knot>>>,
     /// Per column, the level about which noise is reversed.
     pub baselines: Vec<f64>,
+    /// In a joined recording, the same for each part, in their place.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub part_baselines: Vec<Vec<f64>>,
     /// Per baseline spike, its size relative to its template; empty unless fitted.
     #[serde(skip)]
     pub amplitudes: Vec<f32>,
@@ -112,7 +115,7 @@ impl Templates {
     /// and upward events. Also gives a count of the samples that reading it has had to clip.
     pub(crate) fn reversed(&self, recording: &Recording, spikes: &Sorting) -> (Recording, Arc<AtomicU64>) {
         let forward = Arc::new(self.forward(spikes, &self.amplitudes));
-        let (reversed, clipped) = Mixed::reversal(forward.clone(), recording, &self.baselines).into_recording();
+        let (reversed, clipped) = self.reversed_by_part(&forward, recording);
         if self.flaws.is_empty() && self.upward.is_empty() {
             return (reversed, clipped);
         }

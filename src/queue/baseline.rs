@@ -186,6 +186,7 @@ fn no_unit_on_chosen_channels(recording: &Recording, peak_columns: BTreeSet<usiz
 fn facts_of_units(baseline: &Baseline, input: &Input, measures: Vec<Measures>) -> Vec<UnitFacts> {
     let mut units = Vec::new();
     let spikes = baseline.sorting.counts();
+    let spikes_by_part = input.layout().map(|layout| layout.counts_by_part(&baseline.sorting));
     for (unit, measures) in measures.into_iter().enumerate() {
         let PeakWave { column, wave } = match &baseline.model {
             Model::Series(recording, templates) => PeakWave::of_template(recording, templates, unit),
@@ -199,6 +200,9 @@ fn facts_of_units(baseline: &Baseline, input: &Input, measures: Vec<Measures>) -
         units.push(UnitFacts {
             id,
             spikes: spikes[unit],
+            spikes_by_part: spikes_by_part
+                .as_ref()
+                .map_or(Vec::new(), |counts| counts[unit].clone()),
             channel,
             wave,
             measures,

@@ -1,6 +1,6 @@
 //! Pause, resume, cancel, reorder and remove. Each leaves an event, which the run's worker acts on if it has one.
 
-use super::{scratch, slurm, waiting::TICK, worker};
+use super::{decoded, scratch, slurm, waiting::TICK, worker};
 use crate::{
     Error, Result, disk,
     error::IoContext,
@@ -16,7 +16,7 @@ pub(crate) fn stop(home: &Home, run: &Run, request: Request) -> Result<Status> {
     if !matches!(run.status()?.state, State::Running | State::Done)
         && let Some(_lock) = Lock::shared(&run.owner_path())?
     {
-        clear_jobs_and_leftovers(home, run)?;
+        clear_jobs_and_leftovers(home, run, request.wanted_state())?;
     }
 
     let wanted = request.wanted_state();
@@ -39,8 +39,8 @@ pub(crate) fn stop(home: &Home, run: &Run, request: Request) -> Result<Status> {
     })
 }
 
-/// The caller holds a lock on the run, so no worker has it.
-fn clear_jobs_and_leftovers(home: &Home, run: &Run) -> Result<()> {
+/// Tidies a run that is about to be in `state`. The caller holds a lock on it, so no worker has it.
+fn clear_jobs_and_leftovers(home: &Home, run: &Run, state: State) -> Result<()> {
     let spec = run.spec()?;
     let mut status = run.status()?;
     if !status.jobs.is_empty() {
@@ -48,6 +48,7 @@ fn clear_jobs_and_leftovers(home: &Home, run: &Run) -> Result<()> {
         status.jobs.clear();
     }
     scratch::clear_leftovers(home, run, &spec, &status);
+    decoded::clear(run, &spec, &status, state);
     Ok(())
 }
 
@@ -124,7 +125,7 @@ fn check_jobs_stay_in_sight(run: &Run, status: &Status, execution: &Execution) -
 /// Refuses a changed input. With `trust_input`, gives the event that accepts one whose time alone has changed.
 fn accept_input(spec: &Spec, status: &Status, trust_input: bool) -> Result<Vec<Event>> {
     if trust_input
-        && let Ok(fingerprint) = Fingerprint::of(spec.input.path())
+        && let Ok(fingerprint) = Fingerprint::of_input(&spec.input)
         && fingerprint.same_content(&spec.fingerprint)
     {
         return Ok(vec![Event::InputTrusted { fingerprint }]);
@@ -145,7 +146,7 @@ pub(crate) fn swap(a: &Run, b: &Run) -> Result<()> {
 pub(crate) fn remove(home: &Home, run: &Run) -> Result<()> {
     let _lock = lock_unless_running(run)?;
     if run.spec().is_ok() && run.status().is_ok() {
-        clear_jobs_and_leftovers(home, run)?;
+        clear_jobs_and_leftovers(home, run, State::Cancelled)?;
     }
 
     // Out of sight first, so that nobody meets half a run.

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{
     claimed::ClaimedRun,
-    local, notify, scratch, slurm,
+    decoded, local, notify, scratch, slurm,
     task::{catching_panics, ending_for},
     waiting::with_patience,
 };
@@ -25,6 +25,7 @@ pub(super) fn drive(home: &Home, run: &Run, terminating: &AtomicBool) -> Result<
             Err(error) if error.kind == ErrorKind::Stopped => None,
             Err(error) => Some(ending_after(&error, run)),
         };
+        clear_decoded_copy(run, ending.as_ref());
         let status = record_ending(run, ending)?;
         // Otherwise a pause was withdrawn while the work wound down.
         if status.state != State::Running || terminating.load(Relaxed) {
@@ -51,6 +52,7 @@ fn execute(home: &Home, run: &Run, terminating: &AtomicBool) -> Result<Ending> {
         let status = run.status()?;
         scratch::clear_leftovers(home, run, &spec, &status);
         run.reopen_lost_tasks(&spec, &status)?;
+        decoded::make_folder(run, &spec, &status)?;
         Ok(spec)
     })?;
 
@@ -58,6 +60,16 @@ fn execute(home: &Home, run: &Run, terminating: &AtomicBool) -> Result<Ending> {
     match claimed.status.execution.slurm.clone() {
         Some(options) => slurm::execute(&mut claimed, &options),
         None => local::execute(&mut claimed, home),
+    }
+}
+
+/// Comes before the ending is recorded, so that whoever waits for the run finds its scratch empty.
+fn clear_decoded_copy(run: &Run, ending: Option<&Ending>) {
+    if let (Ok(spec), Ok(status)) = (run.spec(), run.status()) {
+        let asked_state = status.request.map(|request| request.wanted_state());
+        if let Some(state) = ending.map(|ending| ending.state).or(asked_state) {
+            decoded::clear(run, &spec, &status, state);
+        }
     }
 }
 

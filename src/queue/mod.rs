@@ -9,6 +9,7 @@ mod baseline;
 mod child;
 mod claimed;
 pub(crate) mod control;
+mod decoded;
 mod drive;
 mod local;
 pub(crate) mod logind;

@@ -8,7 +8,7 @@ use std::{
 
 use super::{
     attempt::{Attempt, TaskContext},
-    baseline, scratch, trial,
+    baseline, decoded, scratch, trial,
     waiting::{TICK, with_patience},
 };
 use crate::{
@@ -81,13 +81,13 @@ fn try_once(context: &TaskContext, task: Task, shared: &SharedBaseline) -> Resul
     disk::create_folder(&run.task_folder(task))?;
     run.record(Event::Started { task })?;
 
-    let attempt = Attempt::new(context, task);
-    let result = match task {
-        Task::Baseline => baseline::make(&attempt),
-        Task::Trial(trial) => shared
-            .get(context)
-            .and_then(|baseline| trial::make(&attempt, trial, &baseline)),
-    };
+    let result = decoded::prepare(&Attempt::new(context, task), task).and_then(|decoded| {
+        let context = TaskContext {
+            spec: decoded.as_ref().map_or(context.spec, |decoded| &decoded.spec),
+            ..context.clone()
+        };
+        make(&context, task, shared)
+    });
     scratch::clear_task_folder(run, task);
 
     match result {
@@ -102,6 +102,14 @@ fn try_once(context: &TaskContext, task: Task, shared: &SharedBaseline) -> Resul
             Err(error)
         }
         Err(error) => Err(error),
+    }
+}
+
+fn make(context: &TaskContext, task: Task, shared: &SharedBaseline) -> Result<()> {
+    let attempt = Attempt::new(context, task);
+    match task {
+        Task::Baseline => baseline::make(&attempt),
+        Task::Trial(trial) => trial::make(&attempt, trial, &*shared.get(context)?),
     }
 }
 

@@ -1,6 +1,9 @@
 //! A run's input: a file, and the part of it that is validated.
 
-use std::{ops::Range, path::Path};
+use std::{
+    ops::Range,
+    path::{Path, PathBuf},
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -71,11 +74,40 @@ impl Part {
 }
 
 impl Input {
-    /// The file that holds the samples.
+    /// The file that holds the samples, or the first of several.
     pub(crate) fn path(&self) -> &Path {
         match self {
             Self::Recording { file, .. } => &file.path,
             Self::Clips { file } => &file.path,
+        }
+    }
+
+    /// Every one of the user's files that holds samples, at least one. A store of chunks is listed as its folder.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        match self {
+            Self::Recording { file, .. } => file.files(),
+            Self::Clips { file } => vec![file.path.clone()],
+        }
+    }
+
+    /// The size of the decoded copy that a run keeps in scratch; 0 for an input that is read as it is.
+    pub(crate) fn decoded_bytes(&self) -> u64 {
+        match self {
+            Self::Recording { file, part } if file.storage.is_costly_to_read() => {
+                (part.samples.end - part.samples.start) * file.layout.frame_bytes() as u64
+            }
+            Self::Recording { .. } | Self::Clips { .. } => 0,
+        }
+    }
+
+    /// Has the samples read from `copy`, which holds the validated stretch on all channels.
+    pub(crate) fn read_from_copy(&mut self, copy: PathBuf) {
+        if let Self::Recording { file, part } = self {
+            file.storage = Storage::Decoded {
+                original: Box::new(file.storage.clone()),
+                copy,
+                samples: part.samples.clone(),
+            };
         }
     }
 
@@ -108,8 +140,9 @@ impl Input {
         let Self::Recording { file, part } = self else {
             return None;
         };
-        match file.storage {
-            Storage::Interleaved { offset } if part.is_whole(&file.layout) => Some((&file.path, offset)),
+        match &file.storage {
+            Storage::Interleaved { offset } if part.is_whole(&file.layout) => Some((&file.path, *offset)),
+            Storage::Decoded { copy, .. } if part.columns.is_none() => Some((copy, 0)),
             _ => None,
         }
     }
@@ -125,7 +158,11 @@ impl Input {
                     text::duration(layout.seconds())
                 };
                 let channels = text::counted(layout.probe.len(), "channel");
-                format!("{length} of {channels} at {} Hz", layout.rate.round())
+                let words = format!("{length} of {channels} at {} Hz", layout.rate.round());
+                match layout.seams.len() {
+                    0 => words,
+                    seams => format!("{words}, in {} parts", seams + 1),
+                }
             }
             Self::Clips { file } => {
                 let [clips, samples, channels] = file.shape;
@@ -145,6 +182,7 @@ impl Input {
         let mut columns = part.columns.iter().flatten();
         layout.check("").is_ok()
             && layout.samples < MAX_SAMPLES
+            && file.has_sound_parts()
             && part.samples.start < part.samples.end
             && part.samples.end <= layout.samples
             && columns.all(|&column| column < layout.channels)

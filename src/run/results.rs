@@ -21,6 +21,9 @@ use crate::{
 pub(crate) struct UnitFacts {
     pub id: UnitId,
     pub spikes: u64,
+    /// In a joined recording, how many of those lie in each part; otherwise empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spikes_by_part: Vec<u64>,
     /// The channel on which the unit is largest, as the input file counts.
     pub channel: usize,
     /// The unit's waveform on that channel, coarsely, scaled to ±100.

@@ -196,9 +196,7 @@ impl Status {
 impl Spec {
     /// Refuses an input that is gone or is no longer the one that the run began with.
     pub(crate) fn check_input(&self, status: &Status) -> Result<()> {
-        status
-            .trusted_input
-            .unwrap_or(self.fingerprint)
-            .check(self.input.path())
+        let fingerprint = status.trusted_input.as_ref().unwrap_or(&self.fingerprint);
+        fingerprint.check(&self.input)
     }
 }

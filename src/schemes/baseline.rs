@@ -7,7 +7,7 @@ use std::sync::{
 
 use ndarray::Array2;
 
-use super::{Data, Outcome, Settings, Sort, Trial, outcome::Compared, shift};
+use super::{Data, Outcome, Settings, Sort, Trial, by_part, outcome::Compared, shift};
 use crate::{
     Result,
     compare::{Confusion, repeat_samples, without_repeats},
@@ -120,6 +120,7 @@ impl Baseline {
         let found = sort(&perturbed.data, settings.sorter_seed(trial, 0))?;
         let mut compared = self.compare(settings, &perturbed.expected, found);
         compared.outcome.clipped = perturbed.clipped.load(Relaxed);
+        compared.outcome.by_part = by_part::stabilities(self, perturbed, &compared, settings);
         Ok(compared)
     }
 

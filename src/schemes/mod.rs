@@ -11,6 +11,7 @@ mod reversal;
 
 // What they share.
 mod baseline;
+mod by_part;
 mod data;
 mod definition;
 mod list;

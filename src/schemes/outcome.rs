@@ -23,6 +23,9 @@ pub(crate) struct Outcome {
     /// Only the units that came back with all their times moved, as (unit, milliseconds later).
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub shifts: Vec<(usize, f64)>,
+    /// In a joined recording, the stability within each part; otherwise empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub by_part: Vec<Vec<Option<f64>>>,
     /// How many perturbed samples did not fit the recording's type.
     pub clipped: u64,
 }
@@ -37,6 +40,7 @@ impl Outcome {
             recovered: Vec::new(),
             slopes: Vec::new(),
             shifts: Vec::new(),
+            by_part: Vec::new(),
             clipped: 0,
         }
     }

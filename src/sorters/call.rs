@@ -33,6 +33,8 @@ use crate::{
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Step {
+    /// Making the plain copy of an input that is costly to read.
+    Decoding,
     Writing,
     Sorting,
     Averaging,

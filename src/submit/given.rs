@@ -32,7 +32,7 @@ pub(crate) fn read(
     let Input::Recording { file, part } = input else {
         return read_clip_labels(path, data);
     };
-    let found = formats::find_sorting(path, Some(file.layout.rate))?;
+    let found = formats::find_sorting_of(path, file)?;
     let claim = Pairing { path, file, part };
 
     claim.check_rate(found.rate)?;

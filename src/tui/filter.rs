@@ -192,6 +192,7 @@ mod tests {
     fn passes(filter: &str) -> Result<bool, String> {
         let unit = Unit {
             facts: UnitFacts {
+                spikes_by_part: Vec::new(),
                 id: UnitId::Number(41),
                 spikes: 600,
                 channel: 3,

@@ -14,6 +14,13 @@ pub(crate) enum Found {
 }
 
 impl Found {
+    pub(super) fn into_recording(self) -> Option<RecordingFile> {
+        match self {
+            Self::Recording(file) => Some(file),
+            Self::Clips(_) | Self::Sorting(_) | Self::Probe(_) => None,
+        }
+    }
+
     pub(super) fn content(&self) -> Content {
         match self {
             Self::Recording(_) => Content::Recording,

@@ -9,18 +9,22 @@ mod streams;
 #[cfg(test)]
 mod tests;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub(crate) use found::{Content, Found};
 pub(crate) use recognise::{recognise, sidecars};
-pub(crate) use sorting::find_sorting;
 
-use super::{hints::Hints, sortings::phy};
+use super::{
+    hints::Hints,
+    joined,
+    recordings::{StoredRecording, reconcile},
+    sortings::{SortingFile, phy},
+};
 use crate::{Error, Result};
 
 /// Reads whatever `path` is. In a folder with both, a recording goes before a sorting, unless that is a Phy folder.
 pub(crate) fn find(path: &Path, hints: &Hints) -> Result<Found> {
-    let as_sorting = || find_sorting(path, hints.rate).map(Found::Sorting);
+    let as_sorting = || find_sorting_in_segments(path, hints.rate).map(Found::Sorting);
     if !path.is_dir() {
         return streams::choose(path, hints);
     }
@@ -42,4 +46,40 @@ pub(crate) fn find_input(path: &Path, hints: &Hints) -> Result<Found> {
         other => Err(Error::file(path, format!("is {other}, not a recording or clips"))
             .hint("name the file that holds the samples")),
     }
+}
+
+/// Reads `paths`, at least one, as the parts of one recording in that order. A single path may be clips too.
+pub(crate) fn find_joined(paths: &[PathBuf], hints: &Hints) -> Result<Found> {
+    if let [only] = paths {
+        return find_input(only, hints);
+    }
+    let mut files = Vec::new();
+    for path in paths {
+        match streams::choose_as_stored(path, hints)? {
+            Found::Recording(file) => files.push(file),
+            other => {
+                let cause = format!("is {}, and only recordings can be joined", other.content());
+                return Err(
+                    Error::file(path, cause).hint("name the files that hold the samples; a sorting follows --baseline")
+                );
+            }
+        }
+    }
+    // The parts are compared as their own files describe them, since one probe for all would hide a change of bank.
+    reconcile::with_hints(joined::join(files)?, hints).map(Found::Recording)
+}
+
+/// Reads the sorting that `path` is, belongs to or holds. `rate_hz` converts times that are stored in seconds.
+pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
+    find_sorting_in_segments(path, rate_hz)?.on_one_clock()
+}
+
+/// Like [`find_sorting`], with the times counted as `recording` counts its samples.
+pub(crate) fn find_sorting_of(path: &Path, recording: &StoredRecording) -> Result<SortingFile> {
+    find_sorting_in_segments(path, Some(recording.layout.rate))?.laid_onto(&recording.layout)
+}
+
+/// Like [`find_sorting`], but the result may still await the lengths of its segments.
+pub(crate) fn find_sorting_in_segments(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
+    sorting::find_sorting(path, rate_hz)
 }

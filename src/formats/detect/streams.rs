@@ -11,6 +11,7 @@ use crate::{
     formats::{
         files::{entries_below, extension, file_name, relative, sidecar},
         hints::Hints,
+        joined::series,
         recordings::{neuroscope, open_ephys, reconcile},
         sortings::firings,
     },
@@ -21,6 +22,14 @@ pub(super) const SEARCH_DEPTH: usize = 4;
 
 /// The one thing at `path`: that which `--stream` names, or the only one that can hold spikes.
 pub(super) fn choose(path: &Path, hints: &Hints) -> Result<Found> {
+    match choose_as_stored(path, hints)? {
+        Found::Recording(file) => reconcile::with_hints(file, hints).map(Found::Recording),
+        other => Ok(other),
+    }
+}
+
+/// Like [`choose`], but a recording is just as its own files describe it. A series of files is one recording.
+pub(super) fn choose_as_stored(path: &Path, hints: &Hints) -> Result<Found> {
     let is_folder = path.metadata().reading(path)?.is_dir();
     let folder = if is_folder { path } else { disk::parent(path) };
     let mut candidates = if let Some(oebin) = open_ephys::structure_above(path) {
@@ -32,6 +41,11 @@ pub(super) fn choose(path: &Path, hints: &Hints) -> Result<Found> {
     } else {
         file::read(path, hints)?
     };
+
+    let all_patterns: Vec<String> = candidates
+        .iter()
+        .filter_map(|found| pattern_of(found, folder))
+        .collect();
 
     // In a `.mat`, the flag has named a variable.
     if let Some(wanted) = &hints.stream
@@ -49,16 +63,36 @@ pub(super) fn choose(path: &Path, hints: &Hints) -> Result<Found> {
     if candidates.iter().any(may_hold_spikes) {
         candidates.retain(may_hold_spikes);
     }
+    // A series of which `--stream` has picked only some, as t1 does t1 and t10, is not what was meant.
+    let shared_pattern = candidates
+        .first()
+        .and_then(|first| pattern_of(first, folder))
+        .filter(|pattern| {
+            let follows_it = |found: &Found| pattern_of(found, folder).as_ref() == Some(pattern);
+            let members = all_patterns.iter().filter(|other| *other == pattern).count();
+            members > 1 && members == candidates.len() && candidates.iter().all(follows_it)
+        });
+    if let Some(pattern) = shared_pattern {
+        let files = candidates.into_iter().filter_map(Found::into_recording).collect();
+        return series::join(&pattern, files, folder, &hints.segments).map(Found::Recording);
+    }
     if candidates.len() > 1 {
         let cause = format!("holds {} recordings:{}", candidates.len(), listing(&candidates, folder));
-        let hint = "name one of these files, or give --stream a part of its name that no other has";
+        let hint =
+            "name one of these files, or several to join them, or give --stream a part of its name that no other has";
         return Err(Error::file(path, cause).hint(hint));
     }
 
-    match candidates.pop() {
-        Some(Found::Recording(file)) => reconcile::with_hints(file, hints).map(Found::Recording),
-        Some(other) => Ok(other),
-        None => Err(holds_nothing(path)),
+    let only = candidates.pop().ok_or_else(|| holds_nothing(path))?;
+    series::chosen_segments(path, 1, &hints.segments)?;
+    Ok(only)
+}
+
+/// The name that a recording shares with the others of its series, if it may be of one.
+fn pattern_of(found: &Found, folder: &Path) -> Option<String> {
+    match found {
+        Found::Recording(file) => series::pattern_of(file, folder),
+        Found::Clips(_) | Found::Sorting(_) | Found::Probe(_) => None,
     }
 }
 

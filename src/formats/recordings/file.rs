@@ -60,10 +60,14 @@ pub(crate) struct RecordingFile {
     pub obstacle: Option<Error>,
     /// What was assumed or looks wrong, for the user.
     pub notes: Vec<String>,
+    /// One per column, where the format names its channels; otherwise empty.
+    pub channel_names: Vec<String>,
+    /// Its place, from 0, among the segments that one description lists.
+    pub segment: Option<usize>,
 }
 
 impl RecordingFile {
-    pub(super) fn new(format: RecordingFormat, path: &Path, storage: Storage, layout: Layout) -> Self {
+    pub(in crate::formats) fn new(format: RecordingFormat, path: &Path, storage: Storage, layout: Layout) -> Self {
         Self {
             format,
             stored: StoredRecording {
@@ -73,6 +77,8 @@ impl RecordingFile {
             },
             obstacle: None,
             notes: Vec::new(),
+            channel_names: Vec::new(),
+            segment: None,
         }
     }
 

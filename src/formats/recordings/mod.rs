@@ -16,5 +16,5 @@ mod storage;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use file::RecordingFile;
-pub(crate) use storage::{Storage, StoredRecording};
+pub(crate) use file::{RecordingFile, RecordingFormat};
+pub(crate) use storage::{PlacedPart, Storage, StoredPart, StoredRecording};

@@ -38,9 +38,9 @@ pub(crate) fn with_hints(mut file: RecordingFile, hints: &Hints) -> Result<Recor
 /// A flag that contradicts the file is refused, rather than picking a side.
 fn refuse_contradictions(file: &RecordingFile, hints: &Hints) -> Result<()> {
     let layout = &file.stored.layout;
-    let offset = match file.stored.storage {
+    let offset = match file.stored.stored_parts()[0].storage {
         Storage::Interleaved { offset } | Storage::ChannelMajor { offset } => offset,
-        Storage::Mtscomp { .. } => 0,
+        _ => 0,
     };
     let refuse = |flag: &str, own_value: String| {
         let cause = format!("is {} and gives {own_value} for {flag}", file.format);

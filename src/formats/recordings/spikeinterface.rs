@@ -58,11 +58,13 @@ pub(crate) fn segments(binary_json: &Path) -> Result<Vec<RecordingFile>> {
         name => std::slice::from_ref(name),
     };
     let mut segments = Vec::new();
-    for name in names {
+    for (segment, name) in names.iter().enumerate() {
         let name = name.as_str().ok_or_else(|| lacks(binary_json, "file_paths"))?;
         let path = data_path(folder, name);
         let mut file = RecordingFile::described(RecordingFormat::SpikeInterface, &path, offset, layout.clone());
         file.notes.extend(notes.clone());
+        file.channel_names = channel_names(fields);
+        file.segment = Some(segment);
         if time_axis == Some(1) {
             file.stored.storage = Storage::ChannelMajor { offset };
         }
@@ -81,6 +83,12 @@ fn plain_layout(path: &Path, fields: &Value) -> Result<Layout> {
         .ok_or_else(|| unsortable_type(path))?;
     let rate = required(path, fields, "sampling_frequency", Value::as_f64)?;
     Ok(Layout::plain(channel_count(path, channels)?, rate, 0, dtype))
+}
+
+fn channel_names(fields: &Value) -> Vec<String> {
+    let ids = fields["channel_ids"].as_array().into_iter().flatten();
+    ids.map(|id| id.as_str().map_or_else(|| id.to_string(), str::to_owned))
+        .collect()
 }
 
 /// Microvolts per count: one value for every channel, a value for each, or none.

@@ -1,15 +1,18 @@
 //! Where the samples of a recording lie. A run stores this, so it never depends on detection again.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{ops::Range, path::PathBuf, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Result,
+    Error, Result,
     data::{Layout, Recording, Source},
-    formats::containers::{
-        cbin::Cbin,
-        flat::{Arrangement, Flat},
+    formats::{
+        containers::{
+            cbin::Cbin,
+            flat::{Arrangement, Flat},
+        },
+        joined::JoinedFiles,
     },
 };
 
@@ -23,12 +26,61 @@ pub(crate) enum Storage {
     ChannelMajor { offset: u64 },
     /// Compressed chunks, which the `.ch` file `header` lists.
     Mtscomp { header: PathBuf },
+    /// Several files, one after the other. None of them is joined itself.
+    Joined { parts: Vec<StoredPart> },
+    /// The `original`, whose `samples` lie interleaved in the file `copy`. It lasts as long as a task, and is not stored.
+    #[serde(skip)]
+    Decoded {
+        original: Box<Storage>,
+        copy: PathBuf,
+        samples: Range<u64>,
+    },
+}
+
+impl Storage {
+    /// Whether a run does better to decode the samples once, into scratch, than in every trial.
+    pub(crate) fn is_costly_to_read(&self) -> bool {
+        match self {
+            Self::Joined { parts } => parts.iter().any(|part| part.storage.is_costly_to_read()),
+            _ => false,
+        }
+    }
+}
+
+/// One of the files of a joined recording, with whose layout it is read.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StoredPart {
+    pub path: PathBuf,
+    pub storage: Storage,
+    pub samples: u64,
+}
+
+impl StoredPart {
+    /// This file as a recording of its own, given the layout of the `whole`.
+    pub(crate) fn alone(&self, whole: &Layout) -> StoredRecording {
+        let mut layout = whole.clone();
+        layout.set_part_lengths([self.samples]);
+        StoredRecording {
+            path: self.path.clone(),
+            storage: self.storage.clone(),
+            layout,
+        }
+    }
+}
+
+/// Where a part lies in its recording. Several segments of one file are several parts.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub(crate) struct PlacedPart {
+    pub path: PathBuf,
+    /// As the joined recording counts, from 0.
+    pub first_sample: u64,
+    pub samples: u64,
 }
 
 /// All that is needed to open a recording.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct StoredRecording {
-    /// The file that holds the samples.
+    /// The file that holds the samples, or the first of several.
     pub path: PathBuf,
     pub storage: Storage,
     pub layout: Layout,
@@ -38,12 +90,78 @@ impl StoredRecording {
     pub(crate) fn open(&self) -> Result<Recording> {
         let name = self.path.display().to_string();
         self.layout.check(&name)?;
-        let source = match &self.storage {
+        Recording::new(&name, self.layout.clone(), self.source()?)
+    }
+
+    /// The files that follow one another in time; just one unless the recording is joined.
+    pub(crate) fn stored_parts(&self) -> Vec<StoredPart> {
+        let storage = match &self.storage {
+            Storage::Decoded { original, .. } => original,
+            storage => storage,
+        };
+        match storage {
+            Storage::Joined { parts } => parts.clone(),
+            storage => vec![StoredPart {
+                path: self.path.clone(),
+                storage: storage.clone(),
+                samples: self.layout.samples,
+            }],
+        }
+    }
+
+    /// Each part with its file and its first sample; just one unless the recording is joined.
+    pub(crate) fn parts(&self) -> Vec<PlacedPart> {
+        let mut remaining = self.layout.parts().into_iter().peekable();
+        let mut placed = Vec::new();
+        let mut end_of_file = 0;
+        for file in self.stored_parts() {
+            end_of_file += file.samples;
+            while let Some(samples) = remaining.next_if(|samples| samples.end <= end_of_file) {
+                placed.push(PlacedPart {
+                    path: file.path.clone(),
+                    first_sample: samples.start,
+                    samples: samples.end - samples.start,
+                });
+            }
+        }
+        placed
+    }
+
+    /// Every one of the user's files that holds samples, at least one. A store of chunks is listed as its folder.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let mut files = Vec::new();
+        for part in self.stored_parts() {
+            files.push(part.path);
+        }
+        files
+    }
+
+    /// Whether stored parts add up to the recording.
+    pub(crate) fn has_sound_parts(&self) -> bool {
+        let lengths: Vec<u64> = self.stored_parts().iter().map(|part| part.samples).collect();
+        let total = lengths.iter().fold(0u64, |total, &length| total.saturating_add(length));
+        self.layout.has_sound_seams() && !lengths.contains(&0) && total == self.layout.samples
+    }
+
+    /// Opens the samples, whatever the layout is fit for.
+    pub(in crate::formats) fn source(&self) -> Result<Arc<dyn Source>> {
+        Ok(match &self.storage {
             Storage::Interleaved { offset } => self.open_flat(*offset, None)?,
             Storage::ChannelMajor { offset } => self.open_flat(*offset, Some((0..self.layout.channels).collect()))?,
             Storage::Mtscomp { header } => Arc::new(Cbin::open(&self.path, header, &self.layout)?),
-        };
-        Recording::new(&name, self.layout.clone(), source)
+            Storage::Joined { parts } => Arc::new(JoinedFiles::open(parts, &self.layout)?),
+            Storage::Decoded { copy, samples, .. } => {
+                let plain_file = StoredPart {
+                    path: copy.clone(),
+                    storage: Storage::Interleaved { offset: 0 },
+                    samples: samples.end - samples.start,
+                };
+                Arc::new(DecodedStretch {
+                    copy: plain_file.alone(&self.layout).source()?,
+                    first: samples.start,
+                })
+            }
+        })
     }
 
     fn open_flat(&self, offset: u64, planes: Option<Vec<usize>>) -> Result<Arc<dyn Source>> {
@@ -55,5 +173,20 @@ impl StoredRecording {
             planes,
         };
         Ok(Arc::new(Flat::open(&self.path, frames)?))
+    }
+}
+
+/// The frames of a recording from sample `first` on, which are all that its `copy` holds.
+struct DecodedStretch {
+    copy: Arc<dyn Source>,
+    first: u64,
+}
+
+impl Source for DecodedStretch {
+    fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
+        match first.checked_sub(self.first) {
+            Some(in_copy) => self.copy.read(in_copy, out),
+            None => Err(Error::new(format!("sample {first} of the input has not been decoded"))),
+        }
     }
 }

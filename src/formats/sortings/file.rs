@@ -24,11 +24,20 @@ pub(crate) struct SortingFile {
     pub curated: bool,
     /// What was assumed, for the user.
     pub notes: Vec<String>,
+    /// Where the file has several segments, the samples that each takes in the `sorting`'s times; otherwise empty.
+    pub segment_lengths: Vec<u64>,
+    /// Those lengths are the recording's own, and not just the least that hold the spikes.
+    pub are_segments_placed: bool,
 }
 
 impl SortingFile {
     /// Passes on the refusal of a `sorting` under the name of its `path`.
-    pub(super) fn new(format: &'static str, path: &Path, sorting: Result<Sorting>, rate: Option<f64>) -> Result<Self> {
+    pub(in crate::formats) fn new(
+        format: &'static str,
+        path: &Path,
+        sorting: Result<Sorting>,
+        rate: Option<f64>,
+    ) -> Result<Self> {
         Ok(Self {
             format,
             path: path.into(),
@@ -37,6 +46,8 @@ impl SortingFile {
             rate: rate.and_then(positive),
             curated: false,
             notes: Vec::new(),
+            segment_lengths: Vec::new(),
+            are_segments_placed: false,
         })
     }
 }

@@ -1,13 +1,16 @@
 //! The sortings that SpikeInterface saves: folders and `.npz` files.
 
-use std::{collections::HashMap, path::Path};
+use std::{
+    collections::{BTreeMap, HashMap},
+    path::Path,
+};
 
 use serde_json::Value;
 
 use super::file::SortingFile;
 use crate::{
-    Error, Result,
-    data::{Sorting, UnitId},
+    Result,
+    data::UnitId,
     error::IoContext,
     formats::{
         checks::{check_memory, lacks, list_for},
@@ -18,6 +21,7 @@ use crate::{
             number::{NumberType, whole_ids},
         },
         files,
+        joined::SegmentedSpikes,
         text::json,
     },
 };
@@ -34,12 +38,8 @@ pub(crate) fn stands_for_folder(name: &str) -> bool {
     [INFO, SPIKES].contains(&name)
 }
 
-fn several_segments(path: &Path) -> Error {
-    Error::file(path, "holds the spikes of several segments").hint("save one: select_segment_sorting(sorting, 0)")
-}
-
 /// SpikeInterface often writes numbers as text, and they are the same units as in any other format.
-fn as_number_if_possible(id: &UnitId) -> UnitId {
+pub(crate) fn as_number_if_possible(id: &UnitId) -> UnitId {
     match id {
         UnitId::Name(name) => UnitId::parse(name),
         UnitId::Number(_) => id.clone(),
@@ -54,21 +54,18 @@ pub(crate) fn read_folder(folder: &Path) -> Result<SortingFile> {
 
     let spikes_path = folder.join(SPIKES);
     let spikes = SpikeRecords::read(&spikes_path)?;
-    if spikes.field("segment_index", |segment| segment != 0.0)?.contains(&true) {
-        return Err(several_segments(folder));
-    }
-    // A negative index must not become that of the first unit.
-    let units = spikes.field("unit_index", |index| if index < 0.0 { u32::MAX } else { index as u32 })?;
-    let times = spikes.field("sample_index", |time| time)?;
+    // A negative index must not become the first.
+    let as_index = |index: f64| if index < 0.0 { u32::MAX } else { index as u32 };
+    let segmented = SegmentedSpikes {
+        times: spikes.field("sample_index", |time| time)?,
+        units: spikes.field("unit_index", as_index)?,
+        segments: spikes.field("segment_index", as_index)?,
+        ids: listed_ids.iter().map(as_number_if_possible).collect(),
+        segment_count: info["num_segments"].as_u64().map(|count| count as usize),
+    };
     drop(spikes);
 
-    let sorting = Sorting::indexed(times, units, listed_ids.iter().map(as_number_if_possible).collect());
-    let mut file = SortingFile::new(
-        "SpikeInterface folder",
-        folder,
-        sorting,
-        info["sampling_frequency"].as_f64(),
-    )?;
+    let mut file = segmented.into_file("SpikeInterface folder", folder, info["sampling_frequency"].as_f64())?;
     file.listed_ids = Some(listed_ids);
     Ok(file)
 }
@@ -137,9 +134,6 @@ impl<'a> SpikeRecords<'a> {
 
 pub(crate) fn read_npz(path: &Path) -> Result<SortingFile> {
     let mut archive = Archive::open(path)?;
-    if archive.has("spike_indexes_seg1") {
-        return Err(several_segments(path));
-    }
     for name in ["sampling_frequency", "spike_indexes_seg0", "spike_labels_seg0"] {
         if !archive.has(name) {
             return Err(lacks(path, name).hint("an .npz must be a SpikeInterface sorting"));
@@ -147,19 +141,48 @@ pub(crate) fn read_npz(path: &Path) -> Result<SortingFile> {
     }
 
     let rate = archive.numbers("sampling_frequency")?.first().copied();
-    let times = archive.numbers("spike_indexes_seg0")?;
-    let sorting = match archive.elements("spike_labels_seg0")? {
-        Elements::Numbers(labels) => Sorting::new(times, &whole_ids(path, labels)?),
-        Elements::Texts { distinct, indices } => {
-            let ids = distinct.iter().map(|name| UnitId::parse(name)).collect();
-            Sorting::indexed(times, indices, ids)
-        }
-    };
-    let mut file = SortingFile::new("SpikeInterface .npz", path, sorting, rate)?;
+    let mut file = spikes_of_archive(path, &mut archive)?.into_file("SpikeInterface .npz", path, rate)?;
     if archive.has("unit_ids") {
         file.listed_ids = Some(listed_ids(path, archive.elements("unit_ids")?)?);
     }
     Ok(file)
+}
+
+/// The spikes of all segments, each of which has a pair of arrays.
+fn spikes_of_archive(path: &Path, archive: &mut Archive) -> Result<SegmentedSpikes> {
+    let mut spikes = SegmentedSpikes::default();
+    let mut index_of_id: BTreeMap<UnitId, u32> = BTreeMap::new();
+    let mut index_of = |id: UnitId| {
+        let next = index_of_id.len() as u32;
+        *index_of_id.entry(id).or_insert(next)
+    };
+    let mut segment = 0;
+    while archive.has(&format!("spike_indexes_seg{segment}")) {
+        let times = archive.numbers(&format!("spike_indexes_seg{segment}"))?;
+        check_memory(path, 2 * size_of_val(&times[..]))?;
+        spikes.times.extend(times);
+        spikes.segments.resize(spikes.times.len(), segment);
+        match archive.elements(&format!("spike_labels_seg{segment}"))? {
+            Elements::Numbers(labels) => {
+                let ids = whole_ids(path, labels)?.into_iter().map(UnitId::Number);
+                spikes.units.extend(ids.map(&mut index_of));
+            }
+            Elements::Texts { distinct, indices } => {
+                let units: Vec<u32> = distinct.iter().map(|name| index_of(UnitId::parse(name))).collect();
+                spikes.units.extend(indices.iter().map(|&index| units[index as usize]));
+            }
+        }
+        if spikes.units.len() != spikes.times.len() {
+            return Err(lacks(path, &format!("label for each spike of segment {segment}")));
+        }
+        segment += 1;
+    }
+
+    let mut ids: Vec<(UnitId, u32)> = index_of_id.into_iter().collect();
+    ids.sort_by_key(|&(_, index)| index);
+    spikes.ids = ids.into_iter().map(|(id, _)| id).collect();
+    spikes.segment_count = Some(segment as usize);
+    Ok(spikes)
 }
 
 fn listed_ids(path: &Path, elements: Elements) -> Result<Vec<UnitId>> {

@@ -6,6 +6,7 @@ use super::values::positive;
 use crate::{
     Result,
     data::SampleType,
+    error::IoContext,
     formats::{self, Found, Hints},
     run::{Input, Part},
 };
@@ -32,6 +33,9 @@ pub(crate) struct InputFlags {
     /// Which of several streams, recordings or MATLAB variables
     #[arg(long, value_name = "NAME")]
     stream: Option<String>,
+    /// Only these of a recording's segments or files, counted from 0 [default: all, joined]
+    #[arg(long = "segment", value_name = "N,N", value_delimiter = ',')]
+    segments: Vec<usize>,
 }
 
 impl InputFlags {
@@ -44,12 +48,26 @@ impl InputFlags {
             offset: self.offset,
             probe: self.probe.clone(),
             stream: self.stream.clone(),
+            segments: self.segments.clone(),
         }
     }
 
     /// The whole input at `path`, and notes on what was assumed about it.
     pub(crate) fn input(&self, path: &Path) -> Result<(Input, Vec<String>)> {
-        match formats::find_input(path, &self.hints())? {
+        self.input_of(&[path.into()])
+    }
+
+    /// Like [`Self::input`], for a recording that goes on in `more` parts. Its paths are absolute, as a run needs.
+    pub(crate) fn joined_input(&self, first: &Path, more: &[PathBuf]) -> Result<(Input, Vec<String>)> {
+        let mut paths = Vec::new();
+        for path in std::iter::once(first).chain(more.iter().map(PathBuf::as_path)) {
+            paths.push(std::path::absolute(path).reading(path)?);
+        }
+        self.input_of(&paths)
+    }
+
+    fn input_of(&self, paths: &[PathBuf]) -> Result<(Input, Vec<String>)> {
+        match formats::find_joined(paths, &self.hints())? {
             Found::Recording(file) => {
                 let whole = Part {
                     samples: 0..file.open()?.samples(),

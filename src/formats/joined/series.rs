@@ -1,0 +1,121 @@
+//! The files of one folder that an acquisition program wrote one after the other, told by their names.
+
+use std::path::Path;
+
+use crate::{
+    Error, Result,
+    formats::{
+        files::{extension, relative},
+        recordings::{RecordingFile, RecordingFormat},
+    },
+    text,
+};
+
+/// The length of `YYMMDD_HHMMSS`, which ends the name of each of Intan's timed files.
+const INTAN_STAMP_LETTERS: usize = 13;
+
+/// A file's place in a series.
+struct Member {
+    /// Its path below the folder, with `*` for the number.
+    pattern: String,
+    number: u64,
+}
+
+/// What `file`, which lies below `folder`, has in common with the others of its series; none if it can be of none.
+pub(crate) fn pattern_of(file: &RecordingFile, folder: &Path) -> Option<String> {
+    member(file, folder).map(|member| member.pattern)
+}
+
+/// Joins the `wanted` ones of `files`, which follow `pattern` and are counted in the order of their numbers.
+pub(crate) fn join(
+    pattern: &str,
+    mut files: Vec<RecordingFile>,
+    folder: &Path,
+    wanted: &[usize],
+) -> Result<RecordingFile> {
+    let number_of = |file: &RecordingFile| member(file, folder).map_or(0, |member| member.number);
+    files.sort_by_cached_key(number_of);
+    let skips_a_trigger =
+        |pair: &[RecordingFile]| is_spikeglx(&pair[0]) && number_of(&pair[1]) - number_of(&pair[0]) > 1;
+    let gap = files.windows(2).find(|pair| skips_a_trigger(pair));
+    let missing_trigger = gap.map(|pair| number_of(&pair[0]) + 1);
+
+    let chosen = chosen_segments(folder, files.len(), wanted)?;
+    let mut files: Vec<Option<RecordingFile>> = files.into_iter().map(Some).collect();
+    let mut joined = super::join(chosen.iter().filter_map(|&index| files[index].take()).collect())?;
+    if wanted.is_empty() {
+        let count = chosen.len();
+        joined.notes.push(format!("joined the {count} parts of {pattern}"));
+        if let Some(trigger) = missing_trigger {
+            joined.notes.push(format!("there is no t{trigger} among them"));
+        }
+    }
+    Ok(joined)
+}
+
+/// The indices that `wanted` picks among the `count` segments at `path`: all of them if it is empty.
+pub(crate) fn chosen_segments(path: &Path, count: usize, wanted: &[usize]) -> Result<Vec<usize>> {
+    for (place, index) in wanted.iter().enumerate() {
+        if *index >= count {
+            let cause = format!(
+                "has {}, so there is no segment {index}",
+                text::counted(count, "segment")
+            );
+            return Err(Error::file(path, cause).hint("--segment counts from 0"));
+        }
+        if wanted[..place].contains(index) {
+            return Err(Error::input(format!("--segment names {index} twice")).hint("name each once"));
+        }
+    }
+    Ok(if wanted.is_empty() {
+        (0..count).collect()
+    } else {
+        wanted.to_vec()
+    })
+}
+
+fn is_spikeglx(file: &RecordingFile) -> bool {
+    matches!(
+        file.format,
+        RecordingFormat::SpikeGlx | RecordingFormat::SpikeGlxInMtscomp
+    )
+}
+
+fn member(file: &RecordingFile, folder: &Path) -> Option<Member> {
+    let path = relative(&file.stored.path, folder);
+    if let Some(segment) = file.segment {
+        let pattern = Path::new(&path).with_file_name("binary.json").display().to_string();
+        return Some(Member {
+            pattern,
+            number: segment as u64,
+        });
+    }
+    if is_spikeglx(file) {
+        return by_trigger(&path);
+    }
+    match extension(&file.stored.path).as_str() {
+        "rhd" | "rhs" => by_time_stamp(&path),
+        _ => None,
+    }
+}
+
+/// SpikeGLX's `RUN_gN_tM.imecK.ap.bin`. CatGT's `tcat` has no number, and is joined already.
+fn by_trigger(path: &str) -> Option<Member> {
+    let (before, rest) = path.rsplit_once("_t")?;
+    let (digits, after) = rest.split_once('.')?;
+    Some(Member {
+        pattern: format!("{before}_t*.{after}"),
+        number: digits.parse().ok()?,
+    })
+}
+
+/// Intan's `PREFIX_YYMMDD_HHMMSS.rhd`.
+fn by_time_stamp(path: &str) -> Option<Member> {
+    let (stem, ending) = path.rsplit_once('.')?;
+    let (prefix, stamp) = stem.split_at_checked(stem.len().checked_sub(INTAN_STAMP_LETTERS)?)?;
+    let (day, time) = stamp.split_once('_')?;
+    Some(Member {
+        pattern: format!("{prefix}*.{ending}"),
+        number: format!("{day}{time}").parse().ok()?,
+    })
+}
