@@ -38,6 +38,7 @@ use std::{
 };
 
 use app::App;
+use filter::Filter;
 use keys::Keymap;
 use message::Message;
 use terminal::Screen;
@@ -45,7 +46,7 @@ pub(crate) use theme::Look;
 use theme::Theme;
 use view::View;
 
-use crate::{Error, Result, config::Config, run::Home, text};
+use crate::{Error, Result, config::Config, report::Report, run::Home, text};
 
 /// How often an idle dashboard looks whether its terminal is still there.
 const HANG_UP_CHECK: Duration = Duration::from_millis(500);
@@ -60,6 +61,16 @@ pub(crate) fn check(home: &Home, config: &Config, look: &Look) -> Result<()> {
     Theme::load(home, config, look)?;
     Keymap::load(config)?;
     Ok(())
+}
+
+/// The indices of the units of `report` that pass `filter`, which is written as in the dashboard.
+pub(crate) fn units_matching(report: &Report, filter: &str) -> Result<Vec<usize>> {
+    let filter = Filter::parse(filter, &report.spec.settings.schemes).map_err(|cause| {
+        Error::input(format!("the filter cannot be read: {cause}"))
+            .hint("write terms that must all hold, such as 'keep,review !noise snr>5'")
+    })?;
+    let passes = |&unit: &usize| filter.passes(&report.units[unit]);
+    Ok((0..report.units.len()).filter(passes).collect())
 }
 
 /// Opens on the run or group called `name`, or on the queue, and returns when the user quits.
