@@ -46,6 +46,8 @@ pub(crate) struct Config {
     pub theme: Option<Spanned<String>>,
     /// Whether the dashboard is drawn in ASCII only.
     pub ascii: bool,
+    /// Whether the dashboard takes the mouse, which it does unless this is false.
+    pub mouse: Option<bool>,
     pub thresholds: BTreeMap<Scheme, Spanned<Thresholds>>,
     /// The user's presets, by name.
     pub sorters: BTreeMap<String, Preset>,
