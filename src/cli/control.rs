@@ -1,4 +1,4 @@
-//! `spikestab pause`, `resume`, `cancel` and `remove`. Each takes a run or a whole sweep.
+//! `spikestab pause`, `resume`, `cancel` and `remove`. Each takes a run or a whole group.
 
 use std::time::{Duration, Instant};
 
@@ -7,7 +7,7 @@ use crate::{
     Result,
     config::Config,
     queue::control,
-    run::{Execution, Home, Request, Run, State},
+    run::{Execution, Home, Named, Request, Run, State},
 };
 
 /// Long enough for a sorter's grace period, and for a scheduler to end its jobs.
@@ -31,7 +31,7 @@ pub(super) struct Resume {
     resources: args::Resources,
 }
 
-/// Pauses or cancels the run called `name`, or those runs of that sweep that have not stopped.
+/// Pauses or cancels the run called `name`, or those runs of that group that have not stopped.
 pub(super) fn stop(name: &str, request: Request) -> Result<()> {
     let home = Home::locate()?;
     let mut runs = home.run_or_group(name)?;
@@ -93,12 +93,28 @@ pub(super) fn resume(args: &Resume) -> Result<()> {
     Ok(())
 }
 
+/// A group that was made of runs that were there is only dissolved: they may each hold a night's work.
 pub(super) fn remove(name: &str) -> Result<()> {
     let home = Home::locate()?;
-    // The last first, so that the worker does not start one that is about to go.
-    for run in home.run_or_group(name)?.iter().rev() {
-        control::remove(&home, run)?;
-        note(format!("removed {}", run.name));
+    match home.named(name)? {
+        Named::Run(run) => remove_run(&home, &run),
+        Named::Group(group) if group.is_gathered => {
+            home.forget_group(&group)?;
+            note(format!("removed the group {name}; its runs stay"));
+            Ok(())
+        }
+        Named::Group(group) => {
+            // The last first, so that the worker does not start one that is about to go.
+            for member in group.members.iter().rev() {
+                remove_run(&home, &member.run)?;
+            }
+            home.forget_group(&group)
+        }
     }
+}
+
+fn remove_run(home: &Home, run: &Run) -> Result<()> {
+    control::remove(home, run)?;
+    note(format!("removed {}", run.name));
     Ok(())
 }

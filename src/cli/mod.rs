@@ -7,6 +7,7 @@ mod control;
 mod demo;
 mod evidence;
 mod export;
+mod group;
 mod inspect;
 mod label;
 mod logs;
@@ -67,8 +68,10 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Print a run's units, or a sweep's grid
+    /// Print a run's units, or compare a group's members
     Show(show::Args),
+    /// Put runs of one input under one name, to compare them and keep the best of each
+    Group(group::Args),
     /// Stop a run once the trials in flight are scored
     Pause {
         run: String,
@@ -149,6 +152,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Open { run } => tui::run(Home::locate()?, &look, Some(&run)),
         Command::Status { json } => show::status(json),
         Command::Show(args) => show::run(&args),
+        Command::Group(args) => group::run(&args),
         Command::Pause { run, now } => control::stop(&run, if now { Request::PauseNow } else { Request::Pause }),
         Command::Resume(args) => control::resume(&args),
         Command::Cancel { run } => control::stop(&run, Request::Cancel),

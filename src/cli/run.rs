@@ -70,11 +70,23 @@ fn print_needs(needs: &Needs) -> Result<()> {
     };
     let scratch_size = text::bytes(needs.scratch_bytes);
 
-    let lines = [
+    let mut lines = vec![
         format!("input: {}", needs.input),
         format!("sorter calls: {}{proviso}", needs.sorter_calls),
         format!("scratch space: {scratch_size} {place}, and whatever the sorter writes"),
     ];
+    if needs.decoded_bytes > 0 {
+        let size = text::bytes(needs.decoded_bytes);
+        let counted = if needs.local_scratch.is_some() {
+            ", counted above"
+        } else {
+            ""
+        };
+        lines.push(format!(
+            "decoded copy: {size} in {}{counted}",
+            needs.decoded_folder.display()
+        ));
+    }
     print(text::clean(&lines.join("\n")) + "\n")
 }
 
@@ -86,5 +98,6 @@ fn print_needs_as_json(needs: &Needs) -> Result<()> {
         "scratch_bytes": needs.scratch_bytes,
         "scratch": needs.local_scratch.as_deref().map(Path::to_string_lossy),
         "free_bytes": needs.free_bytes,
+        "decoded_bytes": needs.decoded_bytes,
     }))
 }

@@ -1,4 +1,4 @@
-//! Follows a run or a sweep without the dashboard. Interrupting this stops nothing.
+//! Follows a run or a group without the dashboard. Interrupting this stops nothing.
 
 use std::{io::IsTerminal, sync::Arc, time::Duration};
 
@@ -13,7 +13,7 @@ use crate::{
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 
-/// Shows progress until the run or sweep called `name` has ended, and prints its result. An error unless it is done.
+/// Shows progress until the run or group called `name` has ended, and prints its result. An error unless it is done.
 pub(super) fn until_ended(home: &Home, name: &str, as_json: bool) -> Result<()> {
     let style = ProgressStyle::with_template("{bar:24} {wide_msg}").expect("the template is valid");
     let bar = ProgressBar::new(1).with_style(style);

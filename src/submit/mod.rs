@@ -7,7 +7,9 @@
 mod channel_map;
 mod doubts;
 pub(crate) mod flags;
+mod gather;
 pub(crate) mod given;
+mod members;
 mod names;
 mod needs;
 mod submission;
@@ -16,6 +18,7 @@ mod sweep;
 use std::ffi::OsString;
 
 pub(crate) use flags::RunFlags;
+pub(crate) use gather::gather;
 pub(crate) use needs::Needs;
 pub(crate) use submission::{Queued, Submission};
 

@@ -4,19 +4,23 @@ use std::path::Path;
 
 use crate::{
     Error, Result, disk,
-    run::{Home, Sweep, check_name},
+    run::{GroupKind, Home, check_name},
 };
 
 /// File names that acquisition programs give to every recording, so that only the folder tells two apart.
 const GENERIC_STEMS: [&str; 5] = ["continuous", "recording", "raw", "clips", "traces_cached_seg0"];
 const MAX_STEM_CHARS: usize = 32;
 
-/// Refuses a `--name` that is malformed or taken.
+/// Refuses a name for a run or a group that is malformed or taken.
 pub(super) fn check_chosen(name: &str, home: &Home) -> Result<()> {
     check_name(name)?;
-    if home.run_or_group(name).is_ok() {
+    if home.run(name).is_ok() {
         return Err(Error::input(format!("there is already a run called {name}"))
             .hint("choose another --name, or remove that run"));
+    }
+    if home.group(name)?.is_some() {
+        return Err(Error::input(format!("there is already a group called {name}"))
+            .hint("choose another name, or remove that group"));
     }
     Ok(())
 }
@@ -31,10 +35,18 @@ pub(super) fn after_input(input: &Path) -> String {
     if name.is_empty() { "run".into() } else { name }
 }
 
-/// The name of the run for one value of a sweep, such as `day3-k8`.
-pub(super) fn of_member(sweep_name: &str, member: &Sweep) -> String {
-    let setting = format!("{}{}", member.parameter, member.value);
-    format!("{sweep_name}-{}", easy_to_type(&setting))
+/// The name of the member with this `title`, such as `day3-kilosort4`, `day3-k8` or `day3-shank0`.
+pub(super) fn of_member(group_name: &str, kind: GroupKind, title: &str) -> String {
+    let words = match kind {
+        GroupKind::Sorters => title.splitn(2, ' ').map(str::to_owned).collect(),
+        GroupKind::Sweep => vec![title.to_owned()],
+        GroupKind::Shanks => vec![title.replace(' ', "")],
+    };
+    let mut name = group_name.to_owned();
+    for word in words {
+        name += &format!("-{}", easy_to_type(&word.replacen('=', "", 1)));
+    }
+    name
 }
 
 /// `stem`, `stem-2`, `stem-3` and so on without end.

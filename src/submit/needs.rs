@@ -6,10 +6,10 @@ use crate::{
     Result, disk,
     error::{ErrorKind, IoContext},
     queue::scratch,
-    run::{Execution, Home, Spec},
+    run::{Execution, Home, Input, Spec},
 };
 
-/// The cost of a run, or of all the runs of a sweep.
+/// The cost of a run, or of all the runs of a group.
 pub(crate) struct Needs {
     /// The input in words, such as "10 min of 384 channels at 30000 Hz".
     pub input: String,
@@ -24,29 +24,48 @@ pub(crate) struct Needs {
     pub local_scratch: Option<PathBuf>,
     /// The room on the disk of `local_scratch`, where it is known.
     pub free_bytes: Option<u64>,
+    /// The size of the copy that is decoded once for a run, or 0. It is part of local `scratch_bytes`.
+    pub decoded_bytes: u64,
+    /// Where that copy lies, under Slurm too.
+    pub decoded_folder: PathBuf,
 }
 
 impl Needs {
-    /// For a number of `runs` that are all like `spec`.
-    pub(super) fn of(spec: &Spec, runs: usize, execution: &Execution, home: &Home) -> Self {
-        let settings = &spec.settings;
+    /// For runs with these `specs`, which share their settings, on the whole `input`.
+    pub(super) fn of(input: &Input, specs: &[&Spec], execution: &Execution, home: &Home) -> Self {
+        let settings = &specs[0].settings;
         let trials = settings.plan();
         let trial_calls: u32 = trials.iter().map(|&trial| settings.sorter_calls(trial)).sum();
-        let baseline_calls = usize::from(spec.given_baseline.is_none());
+        let baseline_calls = usize::from(specs[0].given_baseline.is_none());
+        let largest_call_bytes = specs.iter().map(|spec| bytes_per_call(spec)).max().unwrap_or(0);
+        let largest_decoded_bytes = specs.iter().map(|spec| spec.input.decoded_bytes()).max().unwrap_or(0);
+        let own_scratch = execution.scratch.clone().unwrap_or_else(|| home.default_scratch());
 
         let mut local_scratch = None;
-        let mut calls_at_once = 1;
+        let mut scratch_bytes = largest_call_bytes;
+        // A cluster works on all runs at once.
+        let mut decoded_bytes = largest_decoded_bytes * specs.len() as u64;
         if execution.slurm.is_none() {
-            local_scratch = Some(execution.scratch.clone().unwrap_or_else(|| home.default_scratch()));
-            calls_at_once = execution.local_jobs().min(trials.len());
+            local_scratch = Some(own_scratch.clone());
+            // Only shanks, which each have an input of their own, go on side by side.
+            let runs_at_once = if specs[0].input == *input {
+                1
+            } else {
+                specs.len().min(execution.local_jobs())
+            };
+            let calls_at_once = execution.local_jobs().min(runs_at_once * trials.len());
+            decoded_bytes = largest_decoded_bytes * runs_at_once as u64;
+            scratch_bytes = largest_call_bytes * calls_at_once as u64 + decoded_bytes;
         }
 
         Self {
-            input: spec.input.describe(),
-            runs,
-            sorter_calls: runs * (baseline_calls + trial_calls as usize),
+            input: input.describe(),
+            runs: specs.len(),
+            sorter_calls: specs.len() * (baseline_calls + trial_calls as usize),
             may_stop_early: settings.stop_early && settings.schemes.iter().any(|scheme| scheme.is_random()),
-            scratch_bytes: bytes_per_call(spec) * calls_at_once as u64,
+            scratch_bytes,
+            decoded_bytes,
+            decoded_folder: own_scratch,
             free_bytes: local_scratch.as_deref().and_then(disk::free_bytes),
             local_scratch,
         }
@@ -54,13 +73,15 @@ impl Needs {
 
     /// Makes the local scratch folder, and refuses one that cannot be written to or is too small.
     pub(super) fn prepare_scratch(&self) -> Result<()> {
-        let Some(folder) = &self.local_scratch else {
-            return Ok(());
+        let (folder, bytes) = match &self.local_scratch {
+            Some(folder) => (folder, self.scratch_bytes),
+            None if self.decoded_bytes > 0 => (&self.decoded_folder, self.decoded_bytes),
+            None => return Ok(()),
         };
         let prepare = || {
             disk::create_folder(folder)?;
             tempfile::tempfile_in(folder).writing(folder)?;
-            scratch::check_room(folder, self.scratch_bytes)
+            scratch::check_room(folder, bytes)
         };
         prepare().map_err(|error| error.with_kind(ErrorKind::BadInput))
     }

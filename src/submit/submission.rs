@@ -1,21 +1,30 @@
 //! What was resolved: runs that have passed every check and only wait to be queued.
 
-use super::{channel_map, doubts, flags::RunFlags, given, names, needs::Needs, sweep};
+use super::{
+    channel_map, doubts,
+    flags::RunFlags,
+    given,
+    members::{self, Variant},
+    names,
+    needs::Needs,
+};
 use crate::{
-    Result,
+    Error, Result,
     config::Config,
     data::Sorting,
-    error::IoContext,
     queue::{logind, worker},
-    run::{self, Event, Execution, Fingerprint, Home, Input, Run, Spec, Warning},
+    run::{self, Event, Execution, Fingerprint, Group, GroupKind, Home, Input, Member, Run, Spec, Warning},
     schemes::Data,
-    sorters::{Environment, Seeding, Sorter, presets},
+    sorters::{Environment, Seeding, Sorter},
 };
 
-/// A run, or the runs of a sweep, checked and ready for the queue.
+/// A run, or the runs of a group, checked and ready for the queue.
 pub(crate) struct Submission {
-    /// One, or one per value of a sweep. Their ids and the sweep's name are still to be given.
-    specs: Vec<Spec>,
+    runs: Vec<PlannedRun>,
+    /// None for one run on its own.
+    kind: Option<GroupKind>,
+    /// What the runs read between them.
+    input: Input,
     /// The name that the user chose.
     name: Option<String>,
     /// The sorting that the user brought, cut to the part that is used.
@@ -24,10 +33,17 @@ pub(crate) struct Submission {
     execution: Execution,
 }
 
-/// A run or a sweep that is in the queue, with a worker to see to it.
+/// A run whose id, and the name of whose sweep, are still to be given.
+struct PlannedRun {
+    spec: Spec,
+    /// What tells it from the others of its group.
+    title: String,
+}
+
+/// A run or a group that is in the queue, with a worker to see to it.
 #[derive(Debug)]
 pub(crate) struct Queued {
-    /// The name of the run, or of the sweep.
+    /// The name of the run, or of the group.
     pub name: String,
     /// What the user should be told, without a "warning:" in front.
     pub warnings: Vec<String>,
@@ -41,8 +57,7 @@ impl Submission {
         }
         let environment = Environment::current()?;
 
-        let path = std::path::absolute(&flags.input).reading(&flags.input)?;
-        let (mut input, mut notes) = flags.layout.input(&path)?;
+        let (mut input, mut notes) = flags.layout.joined_input(&flags.input, &flags.more_inputs)?;
         flags.selection.apply(&mut input)?;
         let data = input.open()?;
         let is_clips = input.layout().is_none();
@@ -58,31 +73,35 @@ impl Submission {
         if let Some(baseline) = &baseline {
             warnings.extend(doubts::about(baseline, &input)?);
         }
-        let sorter = chosen_sorter(flags, config, &environment)?;
 
-        let spec = Spec {
-            id: String::new(),
-            created: run::now(),
-            spikestab_version: env!("CARGO_PKG_VERSION").into(),
-            fingerprint: Fingerprint::of(input.path())?,
-            criteria: config.criteria(is_clips),
-            input,
-            sorter,
-            given_baseline: flags.baseline.as_ref().map(|path| environment.folder.join(path)),
-            settings,
-            sweep: None,
-            warnings,
-        };
-        let mut specs = match &flags.sweep {
-            Some(values) => sweep::members(&spec, values)?,
-            None => vec![spec],
-        };
-        for spec in &mut specs {
-            check_sorter(spec, &environment)?;
+        let fingerprint = Fingerprint::of_input(&input)?;
+        let mut runs = Vec::new();
+        for variant in members::variants(flags, &input)? {
+            let spec = Spec {
+                id: String::new(),
+                created: run::now(),
+                spikestab_version: env!("CARGO_PKG_VERSION").into(),
+                fingerprint: fingerprint.clone(),
+                criteria: config.criteria(is_clips),
+                sorter: chosen_sorter(flags, &variant, config, &environment)?,
+                input: variant.input,
+                given_baseline: flags.baseline.as_ref().map(|path| environment.folder.join(path)),
+                settings: settings.clone(),
+                sweep: variant.sweep,
+                warnings: warnings.clone(),
+            };
+            let title = variant.title;
+            runs.push(PlannedRun { spec, title });
+        }
+        // Only once every name is known to be a sorter's, since asking one can take many seconds.
+        for run in &mut runs {
+            check_sorter(&mut run.spec, &environment).map_err(|error| of_member(error, &run.title, flags))?;
         }
 
         Ok(Self {
-            specs,
+            runs,
+            kind: members::kind(flags),
+            input,
             name: flags.name.clone(),
             baseline,
             environment,
@@ -92,9 +111,9 @@ impl Submission {
 
     /// What was assumed or looks doubtful, without a "warning:" in front. The runs store these too.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        // The runs of a sweep mostly share theirs.
+        // The runs of a group mostly share theirs.
         let mut distinct = Vec::new();
-        for warning in self.specs.iter().flat_map(|spec| &spec.warnings) {
+        for warning in self.runs.iter().flat_map(|run| &run.spec.warnings) {
             let text = warning.to_string();
             if !distinct.contains(&text) {
                 distinct.push(text);
@@ -104,7 +123,8 @@ impl Submission {
     }
 
     pub(crate) fn needs(&self, home: &Home) -> Needs {
-        Needs::of(&self.specs[0], self.specs.len(), &self.execution, home)
+        let specs: Vec<&Spec> = self.runs.iter().map(|run| &run.spec).collect();
+        Needs::of(&self.input, &specs, &self.execution, home)
     }
 
     /// Stores the runs, and starts a worker unless one lives. The result warns only of this machine.
@@ -113,16 +133,22 @@ impl Submission {
     pub(crate) fn queue(self, home: &Home, default_name: Option<&str>) -> Result<Queued> {
         self.needs(home).prepare_scratch()?;
 
+        let lock = self.kind.map(|_| home.lock_groups()).transpose()?;
         let name = match &self.name {
-            Some(name) => self.create_runs(home, std::iter::once(name.clone()))?,
+            Some(name) => {
+                // Asking the sorters may have taken long enough for another submission to take the name.
+                names::check_chosen(name, home)?;
+                self.create_runs(home, std::iter::once(name.clone()))?
+            }
             None => {
                 let stem = match default_name {
                     Some(name) => name.to_owned(),
-                    None => names::after_input(self.specs[0].input.path()),
+                    None => names::after_input(self.input.path()),
                 };
                 self.create_runs(home, names::numbered(stem).filter(|name| self.is_free(home, name)))?
             }
         };
+        drop(lock);
 
         let mut warnings = Vec::new();
         if !worker::lives(home, &run::host()) {
@@ -132,36 +158,69 @@ impl Submission {
         Ok(Queued { name, warnings })
     }
 
-    /// Whether neither `name` is in use, nor any that it would give to the members of a sweep.
+    /// Whether neither `name` is in use, nor any that it would give to the members of a group.
     fn is_free(&self, home: &Home, name: &str) -> bool {
-        let mut members = self.specs.iter().filter_map(|spec| spec.sweep.as_ref());
-        home.run_or_group(name).is_err() && members.all(|member| home.run(&names::of_member(name, member)).is_err())
+        let is_unused = |name: &str| home.named(name).is_err();
+        let Some(kind) = self.kind else {
+            return is_unused(name);
+        };
+        is_unused(name)
+            && self
+                .runs
+                .iter()
+                .all(|run| is_unused(&names::of_member(name, kind, &run.title)))
     }
 
     /// Makes the folders under the first of the `candidates` that can be had, and gives that name.
     fn create_runs(&self, home: &Home, mut candidates: impl Iterator<Item = String>) -> Result<String> {
-        let first = &self.specs[0];
-        if first.sweep.is_none() {
-            return Ok(self.create_run(home, first.clone(), candidates)?.name);
-        }
+        let Some(kind) = self.kind else {
+            let spec = self.runs[0].spec.clone();
+            return Ok(self.create_run(home, spec, self.execution.clone(), candidates)?.name);
+        };
+        let executions = match kind {
+            GroupKind::Shanks => members::share_out(&self.execution, self.runs.len()),
+            GroupKind::Sorters | GroupKind::Sweep => vec![self.execution.clone(); self.runs.len()],
+        };
 
-        let sweep_name = candidates
-            .next()
-            .expect("there is a chosen name, or endless numbered ones");
-        for mut spec in self.specs.iter().cloned() {
-            let member = spec.sweep.as_mut().expect("every run of a sweep has its place in it");
-            member.name.clone_from(&sweep_name);
-            let member_name = names::of_member(&sweep_name, member);
-            self.create_run(home, spec, names::numbered(member_name))?;
+        let mut group = Group {
+            name: candidates
+                .next()
+                .expect("there is a chosen name, or endless numbered ones"),
+            kind,
+            is_gathered: false,
+            members: Vec::new(),
+        };
+        for (planned, execution) in self.runs.iter().zip(executions) {
+            let mut spec = planned.spec.clone();
+            if let Some(sweep) = &mut spec.sweep {
+                sweep.name.clone_from(&group.name);
+            }
+            let names = names::numbered(names::of_member(&group.name, kind, &planned.title));
+            let free_names = names.filter(|name| home.named(name).is_err());
+            group.members.push(Member {
+                run: self.create_run(home, spec, execution, free_names)?,
+                title: planned.title.clone(),
+                place: group.members.len(),
+            });
         }
-        Ok(sweep_name)
+        // A sweep's runs say themselves that they belong to it.
+        if kind != GroupKind::Sweep {
+            home.store_group(&group)?;
+        }
+        Ok(group.name)
     }
 
-    fn create_run(&self, home: &Home, mut spec: Spec, candidates: impl Iterator<Item = String>) -> Result<Run> {
+    fn create_run(
+        &self,
+        home: &Home,
+        mut spec: Spec,
+        execution: Execution,
+        candidates: impl Iterator<Item = String>,
+    ) -> Result<Run> {
         spec.id = format!("{:016x}", rand::random::<u64>());
         let queued = Event::Queued {
             host: run::host(),
-            execution: Box::new(self.execution.clone()),
+            execution: Box::new(execution),
         };
         Run::create(
             home,
@@ -174,13 +233,34 @@ impl Submission {
     }
 }
 
-fn chosen_sorter(flags: &RunFlags, config: &Config, environment: &Environment) -> Result<Sorter> {
-    let params = flags.params.map();
-    if let Some(command) = &flags.sorter_cmd {
-        return Sorter::of_command(command, params);
+fn chosen_sorter(flags: &RunFlags, variant: &Variant, config: &Config, environment: &Environment) -> Result<Sorter> {
+    let params = variant.params.clone();
+    match &flags.sorter_cmd {
+        Some(command) => Sorter::of_command(command, params),
+        None => config.catalogue(environment).sorter(&variant.sorter, params),
     }
-    let name = flags.sorter.as_deref().unwrap_or(presets::BUILTIN);
-    config.catalogue(environment).sorter(name, params)
+}
+
+/// Says which member of a group was refused, and how to keep another sorter's parameter from it.
+fn of_member(error: Error, title: &str, flags: &RunFlags) -> Error {
+    if title.is_empty() {
+        return error;
+    }
+    let mut keys: Vec<String> = flags.params.map().into_keys().collect();
+    keys.extend(flags.sweep.as_ref().map(|sweep| sweep.key.clone()));
+    let blamed_key = keys
+        .iter()
+        .find(|key| !key.contains(':') && error.message.contains(*key));
+
+    let error = error.context(title);
+    match blamed_key {
+        Some(key) if flags.sorter.len() > 1 => {
+            let mut hints = Vec::from_iter(error.hint.clone());
+            hints.push(format!("{key} goes to every sorter, and SORTER:{key} to one alone"));
+            error.hint(hints.join("; "))
+        }
+        _ => error,
+    }
 }
 
 /// Fits a run's sorter to its input and tries it. Warns of what would make the trials mean less than they seem to.

@@ -3,45 +3,27 @@
 use std::collections::BTreeSet;
 
 use super::flags::Assignment;
-use crate::{
-    Error, Result,
-    formats::text_file::number,
-    run::{Spec, Sweep},
-};
+use crate::{Error, Result, formats::text_file::number};
 
 const MAX_VALUES: usize = 100;
 
-/// A copy of `spec` for each value. The sweep's name is left empty, since it is chosen when the runs are queued.
-pub(super) fn members(spec: &Spec, sweep: &Assignment) -> Result<Vec<Spec>> {
-    let parameter = &sweep.key;
-    let Some(values) = values(&sweep.value) else {
-        let cause = format!(
-            "--sweep {parameter}={} does not give 1 to {MAX_VALUES} different values",
-            sweep.value
-        );
-        return Err(Error::input(cause).hint("write a range such as 2..12 or 4..6:0.5, or a list such as 3,5,8"));
-    };
-
-    let mut members = Vec::new();
-    for (index, value) in values.into_iter().enumerate() {
-        let mut member = spec.clone();
-        member.sorter.params.insert(parameter.clone(), value.clone());
-        member.sweep = Some(Sweep {
-            name: String::new(),
-            parameter: parameter.clone(),
-            value,
-            index,
-        });
-        members.push(member);
-    }
-    Ok(members)
+/// The values that `--sweep` gives, in order.
+pub(super) fn values_of(sweep: &Assignment) -> Result<Vec<String>> {
+    values(&sweep.value).ok_or_else(|| {
+        let Assignment { key, value } = sweep;
+        Error::input(format!(
+            "--sweep {key}={value} does not give 1 to {MAX_VALUES} different values"
+        ))
+        .hint("write a range such as 2..12 or 4..6:0.5, or a list such as 3,5,8")
+    })
 }
 
 /// Spells out a list of values and ranges. None if it is malformed, too long, or has a value twice.
 fn values(list: &str) -> Option<Vec<String>> {
     let mut values = Vec::new();
     for item in list.split(',') {
-        match item.split_once("..") {
+        let is_path = item.contains('/');
+        match item.split_once("..").filter(|_| !is_path) {
             Some((first, rest)) => values.extend(range(first, rest)?),
             None if item.trim().is_empty() => return None,
             None => values.push(item.trim().to_owned()),
@@ -80,6 +62,7 @@ mod tests {
     fn ranges_include_both_ends_and_show_no_rounding() {
         assert_eq!(values("0.1..0.3:0.1, 7").unwrap(), ["0.1", "0.2", "0.3", "7"]);
         assert_eq!(values("2..=4").unwrap(), ["2", "3", "4"]);
+        assert_eq!(values("ibl,../own.json").unwrap(), ["ibl", "../own.json"]);
         assert_eq!(values("1..100").unwrap().len(), 100);
         for slip in ["", "3,", "4..2", "1..3:0", "1..101", "2..4,3", "a..b"] {
             assert_eq!(values(slip), None, "{slip}");

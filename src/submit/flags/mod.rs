@@ -24,9 +24,12 @@ use crate::{Error, Result};
 pub(crate) struct RunFlags {
     /// A recording's data file, sidecar or folder, or a 3-D array of clips
     pub input: PathBuf,
-    /// A preset, as `spikestab sorters` lists them [default: builtin]
+    /// More parts of the same recording, joined in the order given
+    #[arg(value_name = "INPUT")]
+    pub more_inputs: Vec<PathBuf>,
+    /// A preset, as `spikestab sorters` lists them; several make a group that compares them [default: builtin]
     #[arg(long, value_name = "NAME")]
-    pub sorter: Option<String>,
+    pub sorter: Vec<String>,
     /// Any program, with {input}, {output}, {seed}, {channels}, {rate}, {dtype}, {probe} and {info} filled in
     #[arg(long, value_name = "CMD", conflicts_with = "sorter")]
     pub sorter_cmd: Option<String>,
@@ -35,6 +38,9 @@ pub(crate) struct RunFlags {
     /// One run per value of a parameter: k=2..12, k=2..12:2 or threshold=4,5.5
     #[arg(long, value_name = "KEY=VALUES")]
     pub sweep: Option<Assignment>,
+    /// One run per shank, as a group with one result; they share --jobs and --gpus
+    #[arg(long, conflicts_with_all = ["sweep", "baseline", "shank"])]
+    pub each_shank: bool,
     /// Judge the units of this sorting instead of sorting the input first
     #[arg(long, value_name = "PATH", conflicts_with = "sweep")]
     pub baseline: Option<PathBuf>,
@@ -79,7 +85,7 @@ fn without_usage(error: clap::Error) -> Error {
 /// The sorter's own parameters.
 #[derive(Args, Default)]
 pub(crate) struct ParamFlags {
-    /// A sorter parameter; give it once for each
+    /// A sorter parameter; give it once for each. Among several sorters, SORTER:KEY=VALUE is for one alone
     #[arg(long = "param", value_name = "KEY=VALUE")]
     given: Vec<Assignment>,
 }
