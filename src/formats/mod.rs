@@ -33,5 +33,6 @@ pub(crate) use recordings::{
     PlacedPart, RecordingFile, Storage, StoredRecording, spikeglx::write_meta as write_spikeglx_meta,
     spikeinterface::write_binary_json,
 };
+pub(crate) use sortings::nwb::write as nwb_units;
 pub(crate) use sortings::{SortingFile, phy};
 pub(crate) use text::{cells, table, text_file};

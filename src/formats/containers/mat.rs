@@ -1,6 +1,6 @@
-//! The numeric variables of a MATLAB version 5 file, which is what `save` writes up to `-v7`.
+//! The numeric variables of a MATLAB file. Version 5, which `save` writes up to `-v7`, is read here, and 7.3 in `mat73`.
 //!
-//! The file is a header and a row of elements, each a tag (type and length) and its data. A variable is a matrix
+//! Version 5 is a header and a row of elements, each a tag (type and length) and its data. A variable is a matrix
 //! element, which may lie inside a compressed one, and holds four more: flags, shape, name and values.
 
 use std::{
@@ -12,7 +12,7 @@ use std::{
 
 use flate2::bufread::ZlibDecoder;
 
-use super::{array::checked_len, number::NumberType};
+use super::{array::checked_len, mat73, number::NumberType};
 use crate::{
     Error, Result,
     error::IoContext,
@@ -35,9 +35,16 @@ const MAX_FIELD_BYTES: u32 = 4096;
 pub(crate) struct Variable {
     pub name: String,
     pub shape: Vec<usize>,
-    number: NumberType,
-    /// Where its outermost element starts in the file.
-    offset: u64,
+    stored: Stored,
+}
+
+/// Where a variable's values are.
+#[derive(Clone, Copy)]
+enum Stored {
+    /// In an element of a version 5 file, which starts at `offset`.
+    Element { offset: u64 },
+    /// In the HDF5 dataset of its name.
+    Dataset,
 }
 
 impl Variable {
@@ -48,11 +55,16 @@ impl Variable {
 
     /// The values in column-major order, through `convert`. `path` is the file that listed the variable.
     pub(crate) fn read<T>(&self, path: &Path, convert: impl FnMut(f64) -> T) -> Result<Vec<T>> {
+        let offset = match self.stored {
+            Stored::Element { offset } => offset,
+            Stored::Dataset if self.len() == 0 => return Ok(Vec::new()),
+            Stored::Dataset => return mat73::read(path, &self.name, convert),
+        };
         let (file, _) = files::open(path)?;
-        let Ok(Some(mut matrix)) = open_matrix(&file, self.offset) else {
+        let Ok(Some(mut matrix)) = open_matrix(&file, offset) else {
             return Err(lacks(path, "MATLAB variable"));
         };
-        let values = self.number.read(path, &mut matrix.values, self.len(), convert)?;
+        let values = matrix.number.read(path, &mut matrix.values, self.len(), convert)?;
         // Reading on through the padding has zlib verify its checksum.
         io::copy(&mut matrix.values.take(2 * TAG_BYTES), &mut io::sink())
             .map_err(|_| lacks(path, "compressed data"))?;
@@ -65,9 +77,16 @@ pub(crate) fn variables(path: &Path) -> Result<Vec<Variable>> {
     let (mut file, file_bytes) = files::open(path)?;
     let mut header = [0; HEADER_BYTES];
     file.read_exact(&mut header).reading(path)?;
+    if header.ends_with(mat73::VERSION_MARK) || header.starts_with(b"MATLAB 7.3") {
+        let stored = Stored::Dataset;
+        let shapes = mat73::shapes(path)?.into_iter();
+        return Ok(shapes.map(|(name, shape)| Variable { name, shape, stored }).collect());
+    }
     if !header.ends_with(LITTLE_ENDIAN_V5) {
-        return Err(Error::file(path, "is not a little-endian MATLAB version 5 file")
-            .hint("save it again in MATLAB with save(..., '-v7')"));
+        return Err(
+            Error::file(path, "is not a little-endian MATLAB file of version 5 or 7.3")
+                .hint("save it again in MATLAB with save(..., '-v7')"),
+        );
     }
 
     let damaged = || lacks(path, "MATLAB variable");
@@ -80,12 +99,7 @@ pub(crate) fn variables(path: &Path) -> Result<Vec<Variable>> {
             return Err(damaged());
         }
         if let Some(matrix) = open_matrix(&file, offset).map_err(|_| damaged())? {
-            checked_len(
-                path,
-                &matrix.variable.shape,
-                matrix.variable.number.bytes,
-                matrix.value_bytes,
-            )?;
+            checked_len(path, &matrix.variable.shape, matrix.number.bytes, matrix.value_bytes)?;
             variables.push(matrix.variable);
         }
         offset += TAG_BYTES + tag.bytes_after();
@@ -136,6 +150,7 @@ impl Tag {
 /// A numeric matrix that has been read up to its values.
 struct Matrix<'a> {
     variable: Variable,
+    number: NumberType,
     value_bytes: u64,
     values: Box<dyn Read + 'a>,
 }
@@ -172,9 +187,9 @@ fn open_matrix(mut file: &File, offset: u64) -> io::Result<Option<Matrix<'_>>> {
         variable: Variable {
             name,
             shape: sizes.into_iter().map(|size| size as usize).collect(),
-            number,
-            offset,
+            stored: Stored::Element { offset },
         },
+        number,
         value_bytes: u64::from(values.bytes.min(tag.bytes)),
         values: match values.inline {
             Some(bytes) => Box::new(Cursor::new(bytes)),

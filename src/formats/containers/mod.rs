@@ -5,8 +5,12 @@
 pub(crate) mod array;
 pub(crate) mod cbin;
 pub(crate) mod flat;
+pub(crate) mod hdf5;
 pub(crate) mod mat;
+mod mat73;
 pub(crate) mod mda;
 pub(crate) mod npy;
 pub(crate) mod npz;
 pub(crate) mod number;
+pub(crate) mod patch;
+pub(crate) mod tiles;

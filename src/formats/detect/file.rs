@@ -12,16 +12,17 @@ use crate::{
         hints::Hints,
         probes::{self, chanmap, geom},
         recordings::{
-            self, RecordingFile, headerless, mtscomp, neuroscope, open_ephys, phy_data, spikeglx, spikeinterface,
+            self, RecordingFile, headerless, intan, mtscomp, neuroscope, nwb, open_ephys, phy_data, spikeglx,
+            spikeinterface,
         },
-        sortings::{firings, spike_columns, spike_table},
+        sortings::{self, firings, spike_columns, spike_table},
         text::{table::Table, text_file::TABLE_LIMIT},
     },
 };
 
 /// What the file at `path` holds or describes: one thing, or the streams or segments of a recording.
 pub(super) fn read(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
-    if let Some(sorting) = sorting::by_name(path)? {
+    if let Some(sorting) = sorting::by_name(path, hints.rate)? {
         return Ok(vec![Found::Sorting(sorting)]);
     }
     // With --offset, the user says where the header ends.
@@ -34,6 +35,9 @@ pub(super) fn read(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
     let found = match extension(path).as_str() {
         "oebin" => return several(open_ephys::streams(path)?),
         "json" if file_name(path) == "binary.json" => return several(spikeinterface::segments(path)?),
+        // With --offset, the user says where the header ends.
+        "rhd" | "rhs" if hints.offset.is_none() => Found::Recording(intan::read(path)?),
+        "nwb" if hints.offset.is_none() => return read_nwb(path, hints),
         "npy" => read_npy(path, hints)?,
         "mda" => read_mda(path, hints)?,
         "mat" => read_mat(path, hints)?,
@@ -82,6 +86,40 @@ fn read_mat(path: &Path, hints: &Hints) -> Result<Found> {
     }
 }
 
+/// The series of an NWB file; or its Units, if it has no series or `--stream` ends a table's name.
+fn read_nwb(path: &Path, hints: &Hints) -> Result<Vec<Found>> {
+    let file = nwb::open(path)?;
+    let tables = sortings::nwb::table_names(&file)?;
+    if let Some(wanted) = &hints.stream {
+        let wanted = format!("/{}", wanted.trim_matches('/').to_lowercase());
+        let named = tables
+            .iter()
+            .filter(|name| format!("/{name}").to_lowercase().ends_with(&wanted));
+        if let Some(name) = named.min_by_key(|name| name.len()) {
+            return Ok(vec![Found::Sorting(sortings::nwb::read_table(
+                &file, name, hints.rate,
+            )?)]);
+        }
+    }
+
+    let mut all_series = nwb::all_series(&file)?;
+    if all_series.is_empty() && tables.is_empty() {
+        return Err(Error::file(path, "holds neither an ElectricalSeries nor a Units table")
+            .hint("name the file with the raw traces, or with the sorting"));
+    }
+    if all_series.is_empty() {
+        return Ok(vec![Found::Sorting(sortings::nwb::read(path, hints.rate)?)]);
+    }
+    if !tables.is_empty() {
+        for series in &mut all_series {
+            series
+                .notes
+                .push("the file also holds sorted units, which --baseline takes".into());
+        }
+    }
+    Ok(all_series.into_iter().map(Found::Recording).collect())
+}
+
 /// Opens a table that may hold spikes or a geometry.
 pub(super) fn open_table(path: &Path) -> Result<Table> {
     Table::read(path, TABLE_LIMIT, |names| {
@@ -124,5 +162,18 @@ fn read_data_file(path: &Path, hints: &Hints) -> Result<RecordingFile> {
     if !is_layout_given && let Some(file) = phy_data::read(path, hints)? {
         return Ok(file);
     }
-    headerless::read(path, hints)
+    // A layout that is given in full stands for a file that was changed after Intan wrote it.
+    let is_as_given = |file: &RecordingFile| {
+        let layout = &file.stored.layout;
+        file.obstacle.is_none()
+            && hints.channels == Some(layout.channels)
+            && hints.rate == Some(layout.rate)
+            && hints.dtype.is_none_or(|dtype| dtype == layout.dtype)
+            && hints.offset.is_none()
+    };
+    match intan::read_by_samples(path) {
+        Ok(Some(file)) if !is_layout_given || is_as_given(&file) => Ok(file),
+        Err(error) if !is_layout_given => Err(error),
+        _ => headerless::read(path, hints),
+    }
 }

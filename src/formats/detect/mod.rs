@@ -18,7 +18,7 @@ use super::{
     hints::Hints,
     joined,
     recordings::{StoredRecording, reconcile},
-    sortings::{SortingFile, phy},
+    sortings::{SortingFile, nwb, phy},
 };
 use crate::{Error, Result};
 
@@ -76,7 +76,11 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
 
 /// Like [`find_sorting`], with the times counted as `recording` counts its samples.
 pub(crate) fn find_sorting_of(path: &Path, recording: &StoredRecording) -> Result<SortingFile> {
-    find_sorting_in_segments(path, Some(recording.layout.rate))?.laid_onto(&recording.layout)
+    let found = match sorting::nwb_file_at(path) {
+        Some(nwb_path) => nwb::read_for(&nwb_path, recording)?,
+        None => find_sorting_in_segments(path, Some(recording.layout.rate))?,
+    };
+    found.laid_onto(&recording.layout)
 }
 
 /// Like [`find_sorting`], but the result may still await the lengths of its segments.

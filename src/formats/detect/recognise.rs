@@ -11,8 +11,8 @@ use crate::{
     formats::{
         files::{child, entries, extension, file_name, sidecar},
         hints::Hints,
-        recordings::open_ephys,
-        sortings::{klusters::ShankFiles, phy, spike_columns, spikeinterface},
+        recordings::{intan, nwb, open_ephys},
+        sortings::{alf, analyzer, klusters::ShankFiles, phy, spike_columns, spikeinterface},
     },
 };
 
@@ -29,7 +29,9 @@ pub(crate) fn recognise(path: &Path) -> Option<Content> {
     }
     match extension(path).as_str() {
         // Their names tell, even if they are damaged.
-        "meta" | "oebin" | "cbin" | "ch" => Some(Content::Recording),
+        "meta" | "oebin" | "cbin" | "ch" | "rhd" | "rhs" => Some(Content::Recording),
+        "nwb" if nwb::may_hold_series(path) => Some(Content::Recording),
+        "nwb" => Some(Content::Sorting),
         "prb" => Some(Content::Probe),
         "csv" | "tsv" | "txt" => content_of_table(path),
         _ => file::read(path, &Hints::default()).ok()?.first().map(Found::content),
@@ -39,10 +41,12 @@ pub(crate) fn recognise(path: &Path) -> Option<Content> {
 fn is_part_of_sorting(path: &Path) -> bool {
     let folder = disk::parent(path);
     let name = file_name(path).to_lowercase();
-    let is_in_sorting = phy::is_folder(folder) || spikeinterface::is_folder(folder);
+    let is_in_sorting = phy::is_folder(folder) || spikeinterface::is_folder(folder) || alf::is_folder(folder);
     let is_sorters_file =
         name.ends_with(".npy") || phy::stands_for_folder(&name) || spikeinterface::stands_for_folder(&name);
-    is_in_sorting && is_sorters_file || ShankFiles::of(path).is_some()
+    is_in_sorting && is_sorters_file
+        || name == analyzer::INFO && analyzer::is_folder(folder)
+        || ShankFiles::of(path).is_some()
 }
 
 fn content_of_table(path: &Path) -> Option<Content> {
@@ -77,6 +81,10 @@ pub(crate) fn sidecars(data_file: &Path) -> Vec<PathBuf> {
             .filter_map(|extension| sidecar(data_file, extension)),
     );
     found.extend(BY_NAME.iter().filter_map(|name| child(folder, name)));
+    if let Some(header) = intan::header_of(data_file) {
+        found.push(header);
+        found.extend(child(folder, intan::TIME_FILE));
+    }
 
     let absolute = std::path::absolute(data_file).unwrap_or(data_file.into());
     if let Some(oebin) = open_ephys::structure_above(&absolute) {

@@ -6,12 +6,12 @@ use crate::{
     Error, Result, disk,
     error::IoContext,
     formats::{
-        files::{entries, extension, file_name, folders_below, relative},
+        files::{child, entries, extension, file_name, folders_below, relative},
         probes::geom,
         sortings::{
-            SortingFile, firings,
+            SortingFile, alf, analyzer, firings,
             klusters::{self, ShankFiles},
-            phy, spike_columns, spike_table, spikeinterface,
+            nwb, phy, spike_columns, spike_table, spikeinterface,
         },
         text::{table::Table, text_file::TABLE_LIMIT},
     },
@@ -21,7 +21,7 @@ use crate::{
 /// How far below its output folder a sorter may put its result.
 const SEARCH_DEPTH: usize = 2;
 const KNOWN_FORMATS: &str = "a sorting is a Phy folder (spike_times.npy and spike_clusters.npy), firings.mda, \
-    Klusters files, a SpikeInterface folder or .npz, or a CSV of times and units";
+    Klusters files, a SpikeInterface folder, analyzer or .npz, an ALF folder, NWB Units, or a CSV of times and units";
 
 /// Reads the sorting that `path` is, belongs to or holds. `rate_hz` converts times that are stored in seconds.
 pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
@@ -29,7 +29,7 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
         return read_file(path, rate_hz);
     }
     if let Some(read) = reader_of_folder(path) {
-        return read(path);
+        return read(path, rate_hz);
     }
     match &candidates_in(path)[..] {
         [] => Err(Error::file(path, "holds no sorting").hint(KNOWN_FORMATS)),
@@ -41,19 +41,31 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
     }
 }
 
+/// The NWB file that [`find_sorting`] would read for `path`, if that is what it would read.
+pub(super) fn nwb_file_at(path: &Path) -> Option<PathBuf> {
+    let found = if path.is_dir() {
+        let [only] = <[PathBuf; 1]>::try_from(candidates_in(path)).ok()?;
+        only
+    } else {
+        path.into()
+    };
+    (extension(&found) == "nwb" && found.is_file()).then_some(found)
+}
+
 fn read_file(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
     match extension(path).as_str() {
         "mda" => firings::read(path),
+        "nwb" => nwb::read(path, rate_hz),
         "csv" | "tsv" | "txt" => spike_table::read(&Table::read(path, TABLE_LIMIT, spike_columns::is_header)?, rate_hz),
-        _ => by_name(path)?.ok_or_else(|| Error::file(path, "is not a sorting").hint(KNOWN_FORMATS)),
+        _ => by_name(path, rate_hz)?.ok_or_else(|| Error::file(path, "is not a sorting").hint(KNOWN_FORMATS)),
     }
 }
 
 /// The formats of one file whose extension alone tells them. Every command, and the search of a folder, knows these.
-const BY_EXTENSION: [(&str, Reader); 1] = [("npz", spikeinterface::read_npz)];
+const BY_EXTENSION: [(&str, Reader); 1] = [("npz", |path, _| spikeinterface::read_npz(path))];
 
-/// Reads a file or a folder.
-type Reader = fn(&Path) -> Result<SortingFile>;
+/// Reads a file or a folder, with the rate in Hz for times that are stored in seconds.
+type Reader = fn(&Path, Option<f64>) -> Result<SortingFile>;
 
 fn reader_of_extension(path: &Path) -> Option<Reader> {
     let (_, read) = BY_EXTENSION.iter().find(|(known, _)| *known == extension(path))?;
@@ -61,15 +73,19 @@ fn reader_of_extension(path: &Path) -> Option<Reader> {
 }
 
 /// The sorting that a file belongs to, where its name alone tells.
-pub(super) fn by_name(path: &Path) -> Result<Option<SortingFile>> {
+pub(super) fn by_name(path: &Path, rate_hz: Option<f64>) -> Result<Option<SortingFile>> {
     let name = file_name(path).to_lowercase();
     let folder = disk::parent(path);
     let sorting = if phy::stands_for_folder(&name) {
         phy::read(folder)?
     } else if spikeinterface::stands_for_folder(&name) && spikeinterface::is_folder(folder) {
         spikeinterface::read_folder(folder)?
+    } else if name == analyzer::INFO && analyzer::is_folder(folder) {
+        analyzer::read(folder)?
+    } else if alf::stands_for_folder(&name) {
+        alf::read(folder, rate_hz)?
     } else if let Some(read) = reader_of_extension(path) {
-        read(path)?
+        read(path, rate_hz)?
     } else if let Some(shank) = ShankFiles::of(path) {
         shank.read(path)?
     } else {
@@ -81,11 +97,15 @@ pub(super) fn by_name(path: &Path) -> Result<Option<SortingFile>> {
 /// The reader of a folder that is itself a sorting.
 fn reader_of_folder(folder: &Path) -> Option<Reader> {
     if phy::is_folder(folder) {
-        Some(phy::read)
+        Some(|folder, _| phy::read(folder))
     } else if spikeinterface::is_folder(folder) {
-        Some(spikeinterface::read_folder)
+        Some(|folder, _| spikeinterface::read_folder(folder))
+    } else if analyzer::is_folder(folder) {
+        Some(|folder, _| analyzer::read(folder))
     } else if !klusters::shanks_in(folder).is_empty() {
-        Some(klusters::read_folder)
+        Some(|folder, _| klusters::read_folder(folder))
+    } else if alf::is_folder(folder) {
+        Some(alf::read)
     } else {
         None
     }
@@ -101,7 +121,7 @@ pub(super) fn sortings_in(folder: &Path) -> Vec<PathBuf> {
     paths
 }
 
-/// The surest sortings within `folder`: the nearest that are named so, or else firings by content, or else tables.
+/// The surest sortings within `folder`: the nearest that are named so, or else firings by content, tables or NWB.
 fn candidates_in(folder: &Path) -> Vec<PathBuf> {
     for depth in 0..=SEARCH_DEPTH {
         let named: Vec<PathBuf> = folders_below(folder, depth)
@@ -112,6 +132,14 @@ fn candidates_in(folder: &Path) -> Vec<PathBuf> {
             return named;
         }
     }
+    // The IBL's lie one level deeper, in `alf/PROBE/SORTER`.
+    if let Some(alf_folder) = child(folder, "alf") {
+        let mut deeper = folders_below(&alf_folder, SEARCH_DEPTH);
+        deeper.retain(|inner| alf::is_folder(inner) && !alf::is_revision(inner));
+        if !deeper.is_empty() {
+            return deeper;
+        }
+    }
     let mut unnamed = entries(folder);
     unnamed.retain(|path| extension(path) == "mda" && firings::are_in(path));
     if !unnamed.is_empty() {
@@ -119,5 +147,10 @@ fn candidates_in(folder: &Path) -> Vec<PathBuf> {
     }
     let mut tables = entries(folder);
     tables.retain(|path| extension(path) == "csv" && !geom::is_named_so(path));
-    tables
+    if !tables.is_empty() {
+        return tables;
+    }
+    let mut nwb_files = entries(folder);
+    nwb_files.retain(|path| extension(path) == "nwb" && path.is_file());
+    nwb_files
 }

@@ -12,9 +12,10 @@ use crate::{
         files::{entries_below, extension, file_name, relative, sidecar},
         hints::Hints,
         joined::series,
-        recordings::{neuroscope, open_ephys, reconcile},
+        recordings::{neuroscope, nwb, open_ephys, reconcile},
         sortings::firings,
     },
+    text,
 };
 
 /// From a session folder down to Open Ephys's `structure.oebin`.
@@ -47,9 +48,11 @@ pub(super) fn choose_as_stored(path: &Path, hints: &Hints) -> Result<Found> {
         .filter_map(|found| pattern_of(found, folder))
         .collect();
 
-    // In a `.mat`, the flag has named a variable.
+    // In a `.mat`, the flag has named a variable, and in an NWB file it may have named a table of units.
+    let is_nwb_sorting = extension(path) == "nwb" && matches!(candidates[..], [Found::Sorting(_)]);
     if let Some(wanted) = &hints.stream
         && extension(path) != "mat"
+        && !is_nwb_sorting
         && !candidates.is_empty()
     {
         let wanted = wanted.to_lowercase();
@@ -58,6 +61,15 @@ pub(super) fn choose_as_stored(path: &Path, hints: &Hints) -> Result<Found> {
         if candidates.is_empty() {
             let cause = format!("has no stream with \"{wanted}\" in its name, only:{names}");
             return Err(Error::file(path, cause).hint("give --stream part of one of these names"));
+        }
+        // One name may start another, as ElectricalSeries does ElectricalSeries2.
+        let is_named_in_full = |found: &Found| {
+            let name = name_of(found, folder).to_lowercase();
+            name.strip_suffix(&wanted)
+                .is_some_and(|rest| rest.ends_with([':', '/']))
+        };
+        if candidates.iter().any(is_named_in_full) {
+            candidates.retain(is_named_in_full);
         }
     }
     if candidates.iter().any(may_hold_spikes) {
@@ -122,7 +134,8 @@ fn pointing_to_others(error: Error) -> Error {
 
 /// The files, up to `depth` folders below `root`, that each stand for one recording or for several streams.
 pub(super) fn recordings_in(root: &Path, depth: usize) -> Vec<PathBuf> {
-    let mut paths = entries_below(root, depth);
+    let inside = entries_below(root, depth);
+    let mut paths = inside.clone();
     paths.retain(|path| match extension(path).as_str() {
         "oebin" | "meta" => true,
         "ch" => sidecar(path, "meta").is_none(),
@@ -130,6 +143,15 @@ pub(super) fn recordings_in(root: &Path, depth: usize) -> Vec<PathBuf> {
         "xml" => sidecar(path, "dat").is_some() && neuroscope::is_sidecar(path),
         _ => file_name(path) == "binary.json",
     });
+    // Labs keep these beside the files that they sort: Intan's header beside Neuroscope's, and NWB as an archive.
+    if paths.is_empty() {
+        paths = inside;
+        paths.retain(|path| match extension(path).as_str() {
+            "rhd" | "rhs" => true,
+            "nwb" => path.is_file() && nwb::may_hold_series(path),
+            _ => false,
+        });
+    }
     paths
 }
 
@@ -141,10 +163,16 @@ fn may_hold_spikes(found: &Found) -> bool {
     }
 }
 
-/// What `--stream` is matched against: the data file's path within `folder`.
+/// What `--stream` is matched against: the data file's path within `folder`, and the name of an NWB series.
 fn name_of(found: &Found, folder: &Path) -> String {
     match found {
-        Found::Recording(file) => relative(&file.stored.path, folder),
+        Found::Recording(file) => {
+            let path = relative(&file.stored.path, folder);
+            match nwb::Series::of(&file.stored) {
+                Some(series) => format!("{path}:{}", text::clean_line(&series.name)),
+                None => path,
+            }
+        }
         Found::Clips(file) => relative(&file.path, folder),
         Found::Sorting(_) | Found::Probe(_) => String::new(),
     }

@@ -29,7 +29,7 @@ fn what_is_ambiguous_or_absurd_is_refused_with_its_cause() {
             "has only 8 bytes",
         ),
         ("a.mda", bytes(&[-4, 2, 2, i32::MAX, i32::MAX]), "has only"),
-        ("a.mat", format!("{:124}\0\x02IM", "MATLAB 7.3 MAT-file").into(), "-v7"),
+        ("a.mat", format!("{:124}\0\x02IM", "MATLAB 7.3 MAT-file").into(), "HDF5"),
     ];
     for (name, content, cause) in cases {
         let (found, _) = open(&vec![(name, content)]);
@@ -40,11 +40,7 @@ fn what_is_ambiguous_or_absurd_is_refused_with_its_cause() {
 
 #[test]
 fn a_folder_in_another_format_is_refused_with_that_formats_name() {
-    for (name, format) in [
-        ("100_CH1.continuous", "Open Ephys"),
-        ("day/Tet3a.ncs", "Neuralynx"),
-        ("info.rhd", "Intan"),
-    ] {
+    for (name, format) in [("100_CH1.continuous", "Open Ephys"), ("day/Tet3a.ncs", "Neuralynx")] {
         let folder = saved(&vec![(name, vec![0; 64])]);
         let error = find(folder.path(), &Hints::default()).unwrap_err().to_string();
         assert!(error.contains(format) && error.contains("convert it"), "{error}");

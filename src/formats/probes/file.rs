@@ -24,7 +24,7 @@ pub(crate) struct ProbeFile {
 }
 
 /// A wired contact with as many coordinates as its file gives it.
-pub(super) struct WiredContact {
+pub(crate) struct WiredContact {
     pub column: usize,
     pub shank: u32,
     pub coordinates_um: Vec<f64>,
@@ -42,7 +42,7 @@ impl ProbeFile {
     }
 
     /// Of three axes the shortest is dropped, not the last: probeinterface stands a flat probe in the x-z plane.
-    pub(super) fn of_sites(format: &'static str, path: &Path, sites: &[WiredContact]) -> Result<Self> {
+    pub(crate) fn of_sites(format: &'static str, path: &Path, sites: &[WiredContact]) -> Result<Self> {
         check_coordinate_counts(path, sites)?;
         let extents_um = [0, 1, 2].map(|axis| {
             let coordinate = |site: &WiredContact| site.coordinates_um.get(axis).copied().unwrap_or(0.0);

@@ -17,10 +17,13 @@ use crate::{
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RecordingFormat {
     Headerless,
+    IntanRhd,
+    IntanRhs,
     Mda,
     Mtscomp,
     Neuroscope,
     NumPy,
+    Nwb,
     OpenEphys,
     SpikeGlx,
     SpikeGlxInMtscomp,
@@ -38,10 +41,13 @@ impl fmt::Display for RecordingFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Headerless => "headerless binary",
+            Self::IntanRhd => "Intan RHD",
+            Self::IntanRhs => "Intan RHS",
             Self::Mda => "MDA",
             Self::Mtscomp => "mtscomp",
             Self::Neuroscope => "Neuroscope",
             Self::NumPy => "NumPy",
+            Self::Nwb => "NWB",
             Self::OpenEphys => "Open Ephys binary",
             Self::SpikeGlx => "SpikeGLX",
             Self::SpikeGlxInMtscomp => "SpikeGLX, compressed with mtscomp",

@@ -2,11 +2,13 @@
 
 mod file;
 pub(super) mod headerless;
+pub(super) mod intan;
 pub(super) mod mda;
 mod misfit;
 pub(super) mod mtscomp;
 pub(super) mod neuroscope;
 pub(super) mod npy;
+pub(super) mod nwb;
 pub(super) mod open_ephys;
 pub(super) mod phy_data;
 pub(super) mod reconcile;

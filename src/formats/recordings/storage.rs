@@ -1,9 +1,17 @@
 //! Where the samples of a recording lie. A run stores this, so it never depends on detection again.
 
-use std::{ops::Range, path::PathBuf, sync::Arc};
+use std::{
+    ops::Range,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use serde::{Deserialize, Serialize};
 
+use super::{
+    intan::samples::{self as intan, BlockFile},
+    nwb,
+};
 use crate::{
     Error, Result,
     data::{Layout, Recording, Source},
@@ -26,6 +34,12 @@ pub(crate) enum Storage {
     ChannelMajor { offset: u64 },
     /// Compressed chunks, which the `.ch` file `header` lists.
     Mtscomp { header: PathBuf },
+    /// Intan's single file.
+    IntanBlocks(intan::Blocks),
+    /// The files of these `names`, one for each channel, in the folder of the first.
+    FilePerChannel { names: Vec<String> },
+    /// A series in an NWB file.
+    Nwb(nwb::Series),
     /// Several files, one after the other. None of them is joined itself.
     Joined { parts: Vec<StoredPart> },
     /// The `original`, whose `samples` lie interleaved in the file `copy`. It lasts as long as a task, and is not stored.
@@ -42,6 +56,7 @@ impl Storage {
     pub(crate) fn is_costly_to_read(&self) -> bool {
         match self {
             Self::Joined { parts } => parts.iter().any(|part| part.storage.is_costly_to_read()),
+            Self::Nwb(series) => series.is_compressed,
             _ => false,
         }
     }
@@ -131,7 +146,11 @@ impl StoredRecording {
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         let mut files = Vec::new();
         for part in self.stored_parts() {
-            files.push(part.path);
+            match part.storage {
+                Storage::FilePerChannel { names } if !names.is_empty() => files.extend(beside(&part.path, &names)),
+                Storage::Nwb(series) => files.extend([part.path].into_iter().chain(series.linked_file)),
+                _ => files.push(part.path),
+            }
         }
         files
     }
@@ -149,6 +168,11 @@ impl StoredRecording {
             Storage::Interleaved { offset } => self.open_flat(*offset, None)?,
             Storage::ChannelMajor { offset } => self.open_flat(*offset, Some((0..self.layout.channels).collect()))?,
             Storage::Mtscomp { header } => Arc::new(Cbin::open(&self.path, header, &self.layout)?),
+            Storage::IntanBlocks(blocks) => Arc::new(BlockFile::open(&self.path, *blocks, &self.layout)?),
+            Storage::FilePerChannel { names } => {
+                Arc::new(intan::open_channels(beside(&self.path, names), &self.layout)?)
+            }
+            Storage::Nwb(series) => series.open(&self.path, &self.layout)?,
             Storage::Joined { parts } => Arc::new(JoinedFiles::open(parts, &self.layout)?),
             Storage::Decoded { copy, samples, .. } => {
                 let plain_file = StoredPart {
@@ -174,6 +198,11 @@ impl StoredRecording {
         };
         Ok(Arc::new(Flat::open(&self.path, frames)?))
     }
+}
+
+/// The files of these `names` in the folder of `path`.
+fn beside(path: &Path, names: &[String]) -> Vec<PathBuf> {
+    names.iter().map(|name| path.with_file_name(name)).collect()
 }
 
 /// The frames of a recording from sample `first` on, which are all that its `copy` holds.

@@ -1,0 +1,239 @@
+//! Intan's RHD and RHS recordings: one file of blocks, or a header beside a file for each signal or each channel.
+//!
+//! Only the amplifier channels are read, and always as int16.
+
+mod header;
+pub(super) mod samples;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    os::unix::fs::FileExt,
+    path::{Path, PathBuf},
+};
+
+use self::{
+    header::{Header, TIME_BYTES},
+    samples::{BlockFile, Blocks},
+};
+use super::{
+    file::{RecordingFile, RecordingFormat},
+    storage::Storage,
+};
+use crate::{
+    Error, Result,
+    data::{Layout, SampleType},
+    disk,
+    error::IoContext,
+    formats::{
+        checks::{channel_count, lacks},
+        files::{self, child, entries, file_name},
+    },
+    text,
+};
+
+const UV_PER_BIT: f64 = 0.195;
+const AMPLIFIER_FILE: &str = "amplifier.dat";
+const CHANNEL_PREFIX: &str = "amp-";
+pub(crate) const TIME_FILE: &str = "time.dat";
+
+/// Reads a `.rhd` or `.rhs` file, with the files of samples beside it if it is a header alone.
+pub(crate) fn read(path: &Path) -> Result<RecordingFile> {
+    let header = Header::read(path)?;
+    if header.amplifiers.is_empty() {
+        return Err(Error::file(path, "has no amplifier channels").hint("spikes are sorted from those alone"));
+    }
+    let channels = channel_count(path, header.amplifiers.len() as f64)?;
+    let mut layout = Layout::plain(channels, header.rate_hz, 0, SampleType::Int16);
+    layout.uv_per_bit = Some(UV_PER_BIT);
+    let format = if header.is_rhs {
+        RecordingFormat::IntanRhs
+    } else {
+        RecordingFormat::IntanRhd
+    };
+
+    let blocks = Blocks {
+        offset: header.bytes,
+        block_bytes: header.block_bytes,
+        block_samples: header.block_samples,
+    };
+    let mut file = RecordingFile::new(format, path, Storage::IntanBlocks(blocks), layout);
+    let bytes_after_header = path.metadata().reading(path)?.len().saturating_sub(header.bytes);
+    if bytes_after_header > 0 {
+        count_blocks(&mut file, blocks, bytes_after_header);
+    } else {
+        file = beside_header(file, &header)?;
+    }
+    file.channel_names = header.amplifiers;
+    if let Some(hz) = header.unapplied_notch_hz {
+        let note =
+            format!("the {hz} Hz notch was on, but the saved samples have not passed it; they are read as saved");
+        file.notes.push(note);
+    }
+    Ok(file)
+}
+
+/// The header that describes the file of samples at `path`, if it is named as Intan's are and has one beside it.
+pub(crate) fn header_of(path: &Path) -> Option<PathBuf> {
+    let name = file_name(path).to_lowercase();
+    let prefix = match name.strip_suffix(AMPLIFIER_FILE) {
+        Some(prefix) => prefix,
+        None => name.strip_suffix(".dat")?.rsplit_once(CHANNEL_PREFIX)?.0,
+    };
+    let called = |extension: &str| child(disk::parent(path), &format!("{prefix}info.{extension}"));
+    called("rhd").or_else(|| called("rhs"))
+}
+
+/// Reads the recording that the file of samples at `path` belongs to; none unless a header beside it says so.
+pub(crate) fn read_by_samples(path: &Path) -> Result<Option<RecordingFile>> {
+    let Some(header_path) = header_of(path) else {
+        return Ok(None);
+    };
+    let file = read(&header_path)?;
+    let is_own = |own: &PathBuf| own.file_name() == path.file_name();
+    Ok(file.stored.files().iter().any(is_own).then_some(file))
+}
+
+/// Gives `file` the length of its whole blocks, and looks at their times.
+fn count_blocks(file: &mut RecordingFile, blocks: Blocks, bytes: u64) {
+    let stored = &mut file.stored;
+    let samples = bytes / blocks.block_bytes as u64 * blocks.block_samples as u64;
+    stored.layout.samples = samples;
+    if !bytes.is_multiple_of(blocks.block_bytes as u64) {
+        let name = file_name(&stored.path);
+        let note = format!("{name} ends within a block, so it may be cut short; that block is left out");
+        file.notes.push(note);
+    }
+    if samples == 0 {
+        return;
+    }
+    let first_and_last = BlockFile::open(&stored.path, blocks, &stored.layout)
+        .and_then(|open| Ok([open.time_of(0)?, open.time_of(samples - 1)?]));
+    match first_and_last {
+        Ok(times) => file.notes.extend(note_on_jumps(times, samples)),
+        Err(error) => file.obstacle = Some(error),
+    }
+}
+
+/// A note if the `first` and the `last` time do not lie as far apart as that many `samples` do.
+fn note_on_jumps([first, last]: [i32; 2], samples: u64) -> Option<String> {
+    // The count wraps around after about 40 hours.
+    let missing = last.wrapping_sub(first).wrapping_sub((samples - 1) as i32);
+    let size = text::counted(missing.unsigned_abs(), "sample");
+    let direction = if missing > 0 { "ahead" } else { "back" };
+    (missing != 0).then(|| format!("its times jump {direction} by {size} in all; the samples are read with no gap"))
+}
+
+/// The recording whose `header` is all that `bare` has, from the files of samples beside it.
+fn beside_header(mut bare: RecordingFile, header: &Header) -> Result<RecordingFile> {
+    let header_path = bare.stored.path.clone();
+    let folder = disk::parent(&header_path);
+    // Labs put the session's name before every file's.
+    let stem = file_name(&header_path.with_extension("")).to_lowercase();
+    let prefix = stem.strip_suffix("info").unwrap_or("");
+    let sibling = |name: &str| child(folder, &format!("{prefix}{name}")).or_else(|| child(folder, name));
+    let is_of_channel = |path: &PathBuf| file_name(path).to_lowercase().contains(CHANNEL_PREFIX);
+
+    let mut file = if let Some(path) = sibling(AMPLIFIER_FILE) {
+        RecordingFile::described(bare.format, &path, 0, bare.stored.layout)
+    } else if entries(folder).iter().any(is_of_channel) {
+        let mut paths = Vec::new();
+        for name in &header.amplifiers {
+            if name.is_empty() || name.contains(['/', '\0']) {
+                return Err(lacks(&header_path, "list of channels"));
+            }
+            let name = format!("{CHANNEL_PREFIX}{name}.dat");
+            let Some(path) = sibling(&name) else {
+                let cause = format!(
+                    "lists a channel whose file {} is not beside it",
+                    text::clean_line(&name)
+                );
+                bare.obstacle = Some(Error::file(&header_path, cause).hint("bring back the file of every channel"));
+                return Ok(bare);
+            };
+            paths.push(path);
+        }
+        of_channels(bare, &paths)?
+    } else {
+        let cause = format!("is a header alone, with no {AMPLIFIER_FILE} or {CHANNEL_PREFIX}*.dat files beside it");
+        bare.obstacle = Some(Error::file(&header_path, cause).hint("copy the recording's whole folder"));
+        return Ok(bare);
+    };
+    if let Some(time_path) = sibling(TIME_FILE)
+        && file.obstacle.is_none()
+    {
+        compare_with_times(&mut file, &time_path)?;
+    }
+    Ok(file)
+}
+
+/// Makes `file` the recording whose channels are the files at `paths`. It is as long as the shortest.
+fn of_channels(mut file: RecordingFile, paths: &[PathBuf]) -> Result<RecordingFile> {
+    let mut lengths = Vec::new();
+    for path in paths {
+        let (_, bytes) = files::open(path)?;
+        lengths.push((bytes / size_of::<i16>() as u64, path));
+    }
+    lengths.sort();
+    let (samples, shortest_path) = lengths[0];
+    let (most_samples, _) = lengths[lengths.len() - 1];
+
+    file.stored.path = paths[0].clone();
+    file.stored.layout.samples = samples;
+    file.stored.storage = Storage::FilePerChannel {
+        names: paths.iter().map(|path| file_name(path)).collect(),
+    };
+    // A recording that was broken off leaves its files a moment apart.
+    let lost_samples = most_samples - samples;
+    let cause = format!(
+        "has {} fewer than the longest channel",
+        text::counted(lost_samples, "sample")
+    );
+    if lost_samples as f64 > file.stored.layout.rate {
+        file.obstacle = Some(Error::file(shortest_path, cause).hint("it may be cut short or still being copied"));
+    } else if lost_samples > 0 {
+        let name = file_name(shortest_path);
+        file.notes.push(format!("{name} {cause}; all are read to its end"));
+    }
+    Ok(file)
+}
+
+/// Checks the length of `file` against the file at `time_path`, which has the time of each sample.
+fn compare_with_times(file: &mut RecordingFile, time_path: &Path) -> Result<()> {
+    let (time_file, time_bytes) = files::open(time_path)?;
+    let times = time_bytes / TIME_BYTES as u64;
+    let layout = &file.stored.layout;
+    if times == 0 {
+        return Ok(());
+    }
+    if times == layout.samples {
+        let mut ends = [[0; TIME_BYTES]; 2];
+        for (time, index) in ends.iter_mut().zip([0, times - 1]) {
+            time_file
+                .read_exact_at(time, index * TIME_BYTES as u64)
+                .reading(time_path)?;
+        }
+        file.notes.extend(note_on_jumps(ends.map(i32::from_le_bytes), times));
+        return Ok(());
+    }
+
+    // Labs add or remove channels in place, and then the header no longer describes the file.
+    let path = &file.stored.path;
+    let values = path.metadata().reading(path)?.len() / size_of::<i16>() as u64;
+    if matches!(file.stored.storage, Storage::Interleaved { .. }) && values > 0 && values.is_multiple_of(times) {
+        let width = text::counted(values / times, "channel");
+        let cause = format!(
+            "has {width} by the length of {TIME_FILE}, but {} by its header",
+            layout.channels
+        );
+        let hint = "if it was changed after recording, give --channels and --rate";
+        file.obstacle = Some(Error::file(path, cause).hint(hint));
+    } else {
+        let times = text::counted(times, "time");
+        let samples = text::counted(layout.samples, "sample");
+        file.notes.push(format!(
+            "{TIME_FILE} has {times} for {samples}, so a file may be cut short"
+        ));
+    }
+    Ok(())
+}

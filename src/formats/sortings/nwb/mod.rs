@@ -1,0 +1,306 @@
+//! The Units table of an NWB file, whose spike times are seconds of the session.
+
+pub(crate) mod write;
+
+use std::{collections::HashSet, path::Path};
+
+use super::file::SortingFile;
+use crate::{
+    Error, Result,
+    data::{MAX_SPIKES, RATES_HZ, Sorting, UnitId},
+    disk,
+    formats::{
+        checks::{all_whole, lacks, list_for, positive},
+        containers::{
+            hdf5::{Dataset, Hdf5},
+            number::whole_ids,
+        },
+        recordings::{
+            StoredRecording,
+            nwb::{self, Clock, Series, electrodes},
+        },
+    },
+    text,
+};
+
+/// The place of a file's main table.
+const MAIN_TABLE: &str = "units";
+/// An attribute of `spike_times` in the files that are written here: the time of the recording's first sample.
+const FIRST_SAMPLE_TIME: &str = "first_sample_time";
+/// No table has more rows, even with its units that have no spikes.
+const MAX_ROWS: usize = 1 << 20;
+
+pub(crate) fn table_names(file: &Hdf5) -> Result<Vec<String>> {
+    nwb::groups_of_type(file, "Units")
+}
+
+/// Reads the main table, in samples of the series beside it, or else at `rate_hz` or a rate that the table gives.
+pub(crate) fn read(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
+    let file = nwb::open(path)?;
+    read_table(&file, &main_table(&file)?, rate_hz)
+}
+
+/// Like [`read`], for the table called `name`.
+pub(crate) fn read_table(file: &Hdf5, name: &str, rate_hz: Option<f64>) -> Result<SortingFile> {
+    let table = Table::open(file, name)?;
+    let mut notes = Vec::new();
+    let clock = match clock_of_series(file, rate_hz, &mut notes)? {
+        Some(clock) => clock,
+        None => table.own_clock(rate_hz)?,
+    };
+    table.sorting(&clock, &HashSet::new(), notes)
+}
+
+/// Reads the main table in samples of `recording`, whose clock counts if it is an NWB series.
+pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<SortingFile> {
+    let Some(series) = Series::of(recording) else {
+        return read(path, Some(recording.layout.rate));
+    };
+    let file = nwb::open(path)?;
+    let name = main_table(&file)?;
+    let table = Table::open(&file, &name)?;
+    let clock = Clock::of(&nwb::open(&recording.path)?, &series.name)?;
+
+    let mut left_out = HashSet::new();
+    let mut notes = Vec::new();
+    if disk::real_path(path) == disk::real_path(&recording.path) {
+        left_out = table.units_elsewhere(&series.name)?;
+    }
+    if !left_out.is_empty() {
+        let units = text::counted(left_out.len(), "unit");
+        notes.push(format!(
+            "left out {units} of the baseline on other electrodes than the series'"
+        ));
+    }
+    table.sorting(&clock, &left_out, notes)
+}
+
+/// The table at `/units`, or else the only one.
+fn main_table(file: &Hdf5) -> Result<String> {
+    let names = table_names(file)?;
+    match &names[..] {
+        [] => Err(Error::file(file.path(), "holds no Units table").hint("name a file that holds the sorting")),
+        [only] => Ok(only.clone()),
+        _ if names.iter().any(|name| name == MAIN_TABLE) => Ok(MAIN_TABLE.into()),
+        _ => {
+            let cause = text::clean_line(&format!("holds several Units tables: {}", text::listed(&names, "and")));
+            Err(Error::file(file.path(), cause).hint("save the one that you mean at /units of a file"))
+        }
+    }
+}
+
+/// The clock of a series in `file` that spikes can have been sorted from, at `rate_hz` if there is one at that rate.
+fn clock_of_series(file: &Hdf5, rate_hz: Option<f64>, notes: &mut Vec<String>) -> Result<Option<Clock>> {
+    let mut clocks = Vec::new();
+    for name in nwb::series_names(file)? {
+        let clock = Clock::of(file, &name)?;
+        if RATES_HZ.contains(&clock.rate_hz) {
+            clocks.push((name, clock));
+        }
+    }
+    let has_wanted_rate = |clock: &Clock| rate_hz.is_some_and(|hz| (hz - clock.rate_hz).abs() <= 1e-3 * hz);
+    if clocks.iter().any(|(_, clock)| has_wanted_rate(clock)) {
+        clocks.retain(|(_, clock)| has_wanted_rate(clock));
+    }
+
+    let mut clocks = clocks.into_iter();
+    let Some((name, first)) = clocks.next() else {
+        return Ok(None);
+    };
+    if clocks.any(|(_, other)| other.start_seconds != first.start_seconds || other.rate_hz != first.rate_hz) {
+        let name = text::clean_line(&name);
+        notes.push(format!(
+            "its series differ in start or rate; spike times are counted in samples of {name}"
+        ));
+    }
+    Ok(Some(first))
+}
+
+/// A Units table with a row for each unit.
+struct Table<'a> {
+    file: &'a Hdf5,
+    name: &'a str,
+    ids: Vec<UnitId>,
+    /// Every unit's spike times in turn.
+    seconds: Dataset,
+}
+
+impl<'a> Table<'a> {
+    fn open(file: &'a Hdf5, name: &'a str) -> Result<Self> {
+        let numbers = file.required(&format!("{name}/id"))?;
+        if numbers.len() > MAX_ROWS {
+            return Err(lacks(file.path(), "list of units"));
+        }
+        let Some(seconds) = file.dataset(&format!("{name}/spike_times"))? else {
+            let cause = text::clean_line(&format!("has no spike times in its table {name}"));
+            return Err(Error::file(file.path(), cause).hint("name a file that holds the sorting"));
+        };
+        let numbers = whole_ids(file.path(), numbers.numbers(|id| id)?)?;
+
+        // SpikeInterface prefers the names too.
+        let names = match file.dataset(&format!("{name}/unit_name"))? {
+            Some(column) => column.texts()?,
+            None => None,
+        };
+        let ids = match names {
+            Some(names)
+                if names.len() == numbers.len() && HashSet::<&String>::from_iter(&names).len() == names.len() =>
+            {
+                names.into_iter().map(UnitId::Name).collect()
+            }
+            _ => numbers.into_iter().map(UnitId::Number).collect(),
+        };
+        Ok(Self {
+            file,
+            name,
+            ids,
+            seconds,
+        })
+    }
+
+    fn column(&self, name: &str) -> Result<Option<Dataset>> {
+        self.file.dataset(&format!("{}/{name}", self.name))
+    }
+
+    /// The clock of a table that has no series beside it.
+    fn own_clock(&self, given_hz: Option<f64>) -> Result<Clock> {
+        let Some(rate_hz) = given_hz.or(self.stated_rate_hz()?) else {
+            let cause = "has spike times in seconds, but no sample rate";
+            return Err(Error::file(self.file.path(), cause).hint("give --rate HZ"));
+        };
+        let start_seconds = self.seconds.number_attribute(FIRST_SAMPLE_TIME)?;
+        Ok(Clock::steady(start_seconds.unwrap_or(0.0), rate_hz))
+    }
+
+    /// By the resolution of its times, or else by a column that is the same for every unit.
+    fn stated_rate_hz(&self) -> Result<Option<f64>> {
+        let period_seconds = self.seconds.number_attribute("resolution")?.and_then(positive);
+        let by_resolution = period_seconds.map(|seconds| (1e6 / seconds).round() / 1e6);
+        if let Some(rate_hz) = by_resolution.filter(|hz| RATES_HZ.contains(hz)) {
+            return Ok(Some(rate_hz));
+        }
+        let is_list = |column: &Dataset| column.number().is_some() && column.len() == self.ids.len();
+        let Some(column) = self.column("sampling_rate")?.filter(is_list) else {
+            return Ok(None);
+        };
+        let mut rates_hz = column.numbers(|hz| hz)?;
+        rates_hz.dedup();
+        Ok(match rates_hz[..] {
+            [rate_hz] if RATES_HZ.contains(&rate_hz) => Some(rate_hz),
+            _ => None,
+        })
+    }
+
+    /// How many of the `len` entries in the column `name` each unit has, by the index that gives each unit's end.
+    fn counts_in(&self, name: &str, len: usize) -> Result<Vec<usize>> {
+        let damaged = || {
+            lacks(
+                self.file.path(),
+                &format!("{name}_index, with each unit's end in {name}"),
+            )
+        };
+        let index = self.column(&format!("{name}_index"))?;
+        let index = index
+            .filter(|index| index.len() == self.ids.len())
+            .ok_or_else(damaged)?;
+        let ends = all_whole(index.numbers(|end| end)?).ok_or_else(damaged)?;
+        if !ends.is_sorted() || ends.last().copied().unwrap_or(0) != len {
+            return Err(damaged());
+        }
+        let starts = std::iter::once(&0).chain(&ends);
+        Ok(ends.iter().zip(starts).map(|(end, start)| end - start).collect())
+    }
+
+    /// The rows of the units that the table puts on other electrodes than those of `series`, as on another probe.
+    fn units_elsewhere(&self, series: &str) -> Result<HashSet<usize>> {
+        let mut elsewhere = HashSet::new();
+        let Some(rows_of_series) = electrodes::rows_of(self.file, series)? else {
+            return Ok(elsewhere);
+        };
+        let is_list = |column: &Dataset| column.number().is_some() && column.len() <= MAX_ROWS * 16;
+        if let Some(column) = self.column("electrodes")?.filter(is_list) {
+            let counts = match self.column("electrodes_index")? {
+                Some(_) => self.counts_in("electrodes", column.len())?,
+                None => vec![1; column.len()],
+            };
+            let own_rows: HashSet<usize> = HashSet::from_iter(rows_of_series);
+            let mut are_own = column.numbers(|row| own_rows.contains(&(row as usize)))?.into_iter();
+            for (unit, count) in counts.into_iter().enumerate() {
+                let own_count = are_own.by_ref().take(count).filter(|&is_own| is_own).count();
+                if count > 0 && own_count == 0 {
+                    elsewhere.insert(unit);
+                }
+            }
+        } else if let Some(column) = self.column("electrode_group")?
+            && let Some(groups_of_units) = column.references()?
+            && let Some(groups_of_rows) = electrodes::group_references(self.file)?
+        {
+            let own_groups: HashSet<&u64> = rows_of_series
+                .iter()
+                .filter_map(|&row| groups_of_rows.get(row))
+                .collect();
+            elsewhere.extend((0..groups_of_units.len()).filter(|&unit| !own_groups.contains(&groups_of_units[unit])));
+        }
+        Ok(elsewhere)
+    }
+
+    /// The spikes in samples of `clock`, but for those of the units in the rows `left_out`.
+    fn sorting(&self, clock: &Clock, left_out: &HashSet<usize>, mut notes: Vec<String>) -> Result<SortingFile> {
+        let path = self.file.path();
+        if self.seconds.len() > MAX_SPIKES {
+            return Err(self
+                .seconds
+                .refusal(&format!("has more than {} spikes", text::grouped(MAX_SPIKES))));
+        }
+        let counts = self.counts_in("spike_times", self.seconds.len())?;
+        let mut seconds = self.seconds.numbers(|seconds| seconds)?;
+        let mut units = list_for(path, seconds.len())?;
+        for (unit, count) in counts.into_iter().enumerate() {
+            units.resize(units.len() + count, unit as u32);
+        }
+        if !left_out.is_empty() {
+            retain_spikes(&mut seconds, &mut units, |_, unit| !left_out.contains(&(unit as usize)));
+        }
+
+        // A sorting puts its spikes in time order, which the clock needs.
+        let as_in_any_format = |id: &UnitId| match id {
+            UnitId::Name(name) => UnitId::parse(name),
+            UnitId::Number(_) => id.clone(),
+        };
+        let in_seconds = Sorting::indexed(seconds, units, self.ids.iter().map(as_in_any_format).collect());
+        let Sorting {
+            mut times,
+            mut units,
+            ids,
+        } = in_seconds.map_err(|error| error.context(path.display()))?;
+        clock.to_samples(&mut times)?;
+        let paused = times.iter().filter(|time| time.is_nan()).count();
+        if paused > 0 {
+            notes.push(format!(
+                "left out {} from pauses in the series",
+                text::counted(paused, "spike")
+            ));
+            retain_spikes(&mut times, &mut units, |time, _| !time.is_nan());
+        }
+
+        let sorting = Sorting::indexed(times, units, ids);
+        let mut file = SortingFile::new("NWB Units", path, sorting, Some(clock.rate_hz))?;
+        file.listed_ids = Some(self.ids.clone());
+        file.notes = notes;
+        Ok(file)
+    }
+}
+
+/// Keeps the spikes whose time and unit pass `is_kept`.
+fn retain_spikes(times: &mut Vec<f64>, units: &mut Vec<u32>, is_kept: impl Fn(f64, u32) -> bool) {
+    let mut kept = 0;
+    for spike in 0..times.len() {
+        if is_kept(times[spike], units[spike]) {
+            times[kept] = times[spike];
+            units[kept] = units[spike];
+            kept += 1;
+        }
+    }
+    times.truncate(kept);
+    units.truncate(kept);
+}

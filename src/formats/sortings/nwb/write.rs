@@ -1,0 +1,229 @@
+//! Writes a new NWB file that holds a Units table and nothing else.
+
+use std::path::Path;
+
+use super::{FIRST_SAMPLE_TIME, MAIN_TABLE};
+use crate::{
+    Result,
+    data::{Sorting, UnitId},
+    formats::{
+        containers::hdf5::{Attribute, NewFile, Values},
+        recordings::{
+            StoredRecording,
+            nwb::{self, Clock, Series},
+        },
+    },
+};
+
+const NWB_VERSION: &str = "2.7.0";
+/// NWB needs a start for every session, also where none is known.
+const UNKNOWN_START: &str = "1970-01-01T00:00:00+00:00";
+const EMPTY_GROUPS: [&str; 7] = [
+    "acquisition",
+    "analysis",
+    "general",
+    "processing",
+    "stimulus",
+    "stimulus/presentation",
+    "stimulus/templates",
+];
+
+/// A column with one value for each unit.
+pub(crate) struct Column {
+    pub name: String,
+    pub description: String,
+    pub cells: Cells,
+}
+
+pub(crate) enum Cells {
+    Texts(Vec<String>),
+    /// NaN stands for a missing value.
+    Floats(Vec<f64>),
+    Integers(Vec<i64>),
+}
+
+/// A sorting with what is known of its units.
+pub(crate) struct UnitsFile<'a> {
+    pub recording: &'a StoredRecording,
+    /// In samples from the start of `recording`.
+    pub sorting: Sorting,
+    /// Whole sentences on where the units come from.
+    pub description: String,
+    pub columns: Vec<Column>,
+}
+
+/// The clock that the times of a file count on.
+struct Session {
+    clock: Clock,
+    /// ISO 8601.
+    start_time: String,
+    /// The moment from which times count, in ISO 8601.
+    reference_time: String,
+    /// A sentence on what the times mean.
+    remark: &'static str,
+}
+
+impl Session {
+    /// That of the `recording` if it is NWB, and otherwise one that starts with it.
+    fn of(recording: &StoredRecording) -> Result<Self> {
+        let Some(series) = Series::of(recording) else {
+            return Ok(Self {
+                clock: Clock::steady(0.0, recording.layout.rate),
+                start_time: UNKNOWN_START.into(),
+                reference_time: UNKNOWN_START.into(),
+                remark: "Times count from the recording's first sample, with no gap between its parts. \
+                    The date of the session is not known.",
+            });
+        };
+        let file = nwb::open(&recording.path)?;
+        let date = |name: &str| -> Result<Option<String>> {
+            match file.dataset(name)? {
+                Some(dataset) => Ok(dataset.texts()?.and_then(|mut texts| texts.pop())),
+                None => Ok(None),
+            }
+        };
+        let start_time = date("session_start_time")?.unwrap_or(UNKNOWN_START.into());
+        Ok(Self {
+            clock: Clock::of(&file, &series.name)?,
+            reference_time: date("timestamps_reference_time")?.unwrap_or(start_time.clone()),
+            start_time,
+            remark: "Times are on the session clock of the recording's NWB file.",
+        })
+    }
+}
+
+impl UnitsFile<'_> {
+    pub(crate) fn write(mut self, path: &Path) -> Result<()> {
+        let session = Session::of(self.recording)?;
+        session.clock.to_seconds(&mut self.sorting.times)?;
+        self.description = format!("{} {}", self.description, session.remark);
+
+        let file = NewFile::create(path)?;
+        self.write_root(&file, &session)?;
+        self.write_table(&file, &session.clock)?;
+        file.close()
+    }
+
+    fn write_root(&self, file: &NewFile, session: &Session) -> Result<()> {
+        let version = [("nwb_version", Attribute::Text(NWB_VERSION))];
+        file.group("", &typed("core", "NWBFile", &uuid(), &version))?;
+        for name in EMPTY_GROUPS {
+            file.group(name, &[])?;
+        }
+        for (name, text) in [
+            ("identifier", &uuid()),
+            ("session_description", &self.description),
+            ("session_start_time", &session.start_time),
+            ("timestamps_reference_time", &session.reference_time),
+        ] {
+            file.dataset(name, Values::Text(text), &[])?;
+        }
+        let now = jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%S+00:00").to_string();
+        file.dataset("file_create_date", Values::Texts(&[now]), &[])
+    }
+
+    fn write_table(&mut self, file: &NewFile, clock: &Clock) -> Result<()> {
+        let numbers = self.number_units();
+        let mut names = vec!["spike_times"];
+        names.extend(self.columns.iter().map(|column| column.name.as_str()));
+        let attributes = [
+            ("description", Attribute::Text(&self.description)),
+            ("colnames", Attribute::Texts(&names)),
+        ];
+        file.group(MAIN_TABLE, &typed("core", "Units", &uuid(), &attributes))?;
+
+        add_to_table(file, "id", "ElementIdentifiers", Values::Integers(&numbers), &[])?;
+        self.write_spike_times(file, clock)?;
+        for column in &self.columns {
+            let values = match &column.cells {
+                Cells::Texts(texts) => Values::Texts(texts),
+                Cells::Floats(numbers) => Values::Floats(numbers),
+                Cells::Integers(numbers) => Values::Integers(numbers),
+            };
+            let description = [("description", Attribute::Text(&column.description))];
+            add_to_table(file, &column.name, "VectorData", values, &description)?;
+        }
+        Ok(())
+    }
+
+    /// A number for each unit. Where an id is text, they count from 0, and the ids go into a further column.
+    fn number_units(&mut self) -> Vec<i64> {
+        let ids = &self.sorting.ids;
+        let own_number = |id: &UnitId| match id {
+            UnitId::Number(number) => Some(*number),
+            UnitId::Name(_) => None,
+        };
+        if let Some(numbers) = ids.iter().map(own_number).collect() {
+            return numbers;
+        }
+        self.columns.push(Column {
+            name: "unit_name".into(),
+            description: "The unit's id in the sorting.".into(),
+            cells: Cells::Texts(ids.iter().map(ToString::to_string).collect()),
+        });
+        (0..ids.len() as i64).collect()
+    }
+
+    fn write_spike_times(&self, file: &NewFile, clock: &Clock) -> Result<()> {
+        let mut seconds = Vec::with_capacity(self.sorting.len());
+        let mut ends = Vec::new();
+        for train in self.sorting.trains() {
+            seconds.extend(train);
+            ends.push(seconds.len() as u64);
+        }
+        let of_times = [
+            (
+                "description",
+                Attribute::Text("The spike times of each unit, in seconds."),
+            ),
+            ("resolution", Attribute::Number(1.0 / clock.rate_hz)),
+            (FIRST_SAMPLE_TIME, Attribute::Number(clock.start_seconds)),
+        ];
+        add_to_table(file, "spike_times", "VectorData", Values::Floats(&seconds), &of_times)?;
+        let target = format!("/{MAIN_TABLE}/spike_times");
+        let of_index = [
+            ("description", Attribute::Text("The end of each unit's spike times.")),
+            ("target", Attribute::Reference(&target)),
+        ];
+        add_to_table(
+            file,
+            "spike_times_index",
+            "VectorIndex",
+            Values::Counts(&ends),
+            &of_index,
+        )
+    }
+}
+
+/// Adds a dataset of the type `kind` to the table.
+fn add_to_table(file: &NewFile, name: &str, kind: &str, values: Values, own: &[(&str, Attribute)]) -> Result<()> {
+    file.dataset(
+        &format!("{MAIN_TABLE}/{name}"),
+        values,
+        &typed("hdmf-common", kind, &uuid(), own),
+    )
+}
+
+/// The attributes that every object of a type has, and its `own`.
+fn typed<'a>(
+    namespace: &'a str,
+    kind: &'a str,
+    object_id: &'a str,
+    own: &[(&'a str, Attribute<'a>)],
+) -> Vec<(&'a str, Attribute<'a>)> {
+    let mut attributes = vec![
+        ("namespace", Attribute::Text(namespace)),
+        ("neurodata_type", Attribute::Text(kind)),
+        ("object_id", Attribute::Text(object_id)),
+    ];
+    attributes.extend_from_slice(own);
+    attributes
+}
+
+/// A random UUID, of version 4.
+fn uuid() -> String {
+    let version_and_variant = 0x4000_8000u128 << 48;
+    let fixed_bits = 0xf000_c000u128 << 48;
+    let hex = format!("{:032x}", rand::random::<u128>() & !fixed_bits | version_and_variant);
+    [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+}
