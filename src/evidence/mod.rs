@@ -20,7 +20,7 @@ use std::ops::Range;
 pub(crate) use pair::PairEvidence;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-pub(crate) use timing::pairs_within;
+pub(crate) use timing::{absence_in, pairs_within};
 pub(crate) use unit::Waveshape;
 
 use self::{encoder::Encoder, snippets::Sampler, timing::Clock};

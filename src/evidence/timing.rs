@@ -49,6 +49,14 @@ impl<'a> Clock<'a> {
     }
 }
 
+/// The share of a recording of so many `samples` in which the ascending `train` is silent, gaps included.
+pub(crate) fn absence_in(train: &[f64], samples: u64) -> f64 {
+    const TICKS: u32 = 2400;
+    let tick_samples = samples as f64 / f64::from(TICKS);
+    let ticks: Vec<f64> = (0..TICKS).map(|tick| f64::from(tick) * tick_samples).collect();
+    Clock { times: &ticks }.absence(train)
+}
+
 /// For each time in `a`, how many times of `b` lie a lag within `lags` after it. Both trains are ascending.
 fn counts_within<'a>(a: &'a [f64], b: &'a [f64], lags: Range<f64>) -> impl Iterator<Item = usize> + 'a {
     let mut first = 0;

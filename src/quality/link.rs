@@ -1,7 +1,9 @@
 //! How likely two units are to be one neuron, and how the sorter came to cut it.
 
+use std::cmp::Reverse;
+
 use super::{
-    Flows,
+    Flows, Subject,
     logistic::{Inputs, MODELS},
 };
 use crate::{evidence::PairEvidence, text};
@@ -58,6 +60,13 @@ impl<'a> Link<'a> {
     /// The earlier unit, then the other.
     pub(crate) fn units(&self) -> [usize; 2] {
         [self.pair.sides[0].unit, self.pair.sides[1].unit]
+    }
+
+    /// The unit with fewer spikes, then the other. Of two equal copies the later counts as the smaller, as in the score.
+    pub(super) fn smaller_first(&self, subjects: &[Subject]) -> [usize; 2] {
+        let mut units = self.units();
+        units.sort_by_key(|&unit| (subjects[unit].spikes, Reverse(unit)));
+        units
     }
 
     /// Whether the two fire too close together to be one neuron, however alike they look.

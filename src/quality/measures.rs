@@ -77,7 +77,7 @@ impl Measures {
     }
 
     /// Where a stored run has only Hill's ratio, chance is that of a steady rate, and duplicates count as violations.
-    pub(super) fn short_intervals(&self) -> ShortIntervals {
+    pub(crate) fn short_intervals(&self) -> ShortIntervals {
         match (
             self.short_intervals,
             self.isi_violations_count,

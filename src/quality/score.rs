@@ -5,6 +5,7 @@
 
 use super::{
     Flag, Subject, Trials,
+    failure::{Doubt, Failure},
     link::{Link, REPEATED_SHARE},
     logistic::{Inputs, MODELS},
 };
@@ -33,28 +34,33 @@ const FAULTY_SCORE: f64 = 0.3;
 /// An input is named as a doubt once it costs this much in log-odds.
 const DOUBT_COST: f64 = 1.0;
 
-const MIXED: &str = "its spikes differ in shape, as two neurons' would";
-const VIOLATIONS: &str = "breaks the refractory period";
-/// What to say of a unit that the named input counts against most. Each follows what the trials say of it.
-const DOUBTS: [(&str, &str); 11] = [
-    ("rest", "similar units may hold the rest of its neuron"),
-    ("heir", "a similar unit fires while it is silent"),
-    ("absence", "is silent for part of the recording"),
-    ("unclaimed", "spikes like its own are in no unit"),
-    ("strays", "other units hold spikes like its own"),
-    ("borrowed", "some of its spikes fit another unit better"),
-    ("repeated", "another unit holds many of the same spikes"),
-    ("weakest", "its smallest spikes are close to the noise"),
+const MIXED: Doubt = doubt("its spikes differ in shape, as two neurons' would", Failure::Mixed);
+const VIOLATIONS: Doubt = doubt("breaks the refractory period", Failure::Mixed);
+/// What to say of a unit that the named input counts against most.
+#[rustfmt::skip]
+const DOUBTS: [(&str, Doubt); 11] = [
+    ("rest", doubt("similar units may hold the rest of its neuron", Failure::Incomplete)),
+    ("heir", doubt("a similar unit fires while it is silent", Failure::Incomplete)),
+    ("absence", doubt("is silent for part of the recording", Failure::Incomplete)),
+    ("unclaimed", doubt("spikes like its own are in no unit", Failure::Incomplete)),
+    ("strays", doubt("other units hold spikes like its own", Failure::Incomplete)),
+    ("borrowed", doubt("some of its spikes fit another unit better", Failure::Mixed)),
+    ("repeated", doubt("another unit holds many of the same spikes", Failure::Mixed)),
+    ("weakest", doubt("its smallest spikes are close to the noise", Failure::Weak)),
     ("mixed", MIXED),
-    ("jump", "its waveform changes abruptly"),
+    ("jump", doubt("its waveform changes abruptly", Failure::Mixed)),
     ("violations", VIOLATIONS),
 ];
+
+const fn doubt(words: &'static str, failure: Failure) -> Doubt {
+    Doubt { words, failure }
+}
 
 /// A score, and the main reason why it is not higher that the trials do not show.
 #[derive(Default)]
 pub(super) struct Rating {
     pub score: Option<f64>,
-    pub doubt: Option<&'static str>,
+    pub doubt: Option<Doubt>,
     pub is_artefact: bool,
 }
 
@@ -85,18 +91,29 @@ pub(crate) fn inputs(
     all
 }
 
-fn add_own_evidence(all: &mut [Inputs], subjects: &[Subject], evidence: &Evidence) {
-    // Where most units come and go, the sorter is losing them. Where few do, those are neurons that fall silent.
+/// The mean absence of a sorting's clear units.
+///
+/// Where most units come and go, the sorter is losing them. Where few do, those are neurons that fall silent.
+pub(super) fn turnover(subjects: &[Subject], evidence: &Evidence) -> f64 {
     let mut absences = Vec::new();
     for (unit, subject) in evidence.units.iter().zip(subjects) {
         if subject.spikes >= CLEAR_SPIKES && unit.shape.as_ref().is_some_and(|shape| shape.size >= CLEAR_SIZE) {
             absences.push(unit.absence);
         }
     }
-    let turnover = absences.iter().sum::<f64>() / absences.len().max(1) as f64;
+    absences.iter().sum::<f64>() / absences.len().max(1) as f64
+}
 
+/// Counts each unit's absence against it in proportion to the sorting's [`turnover`].
+pub(super) fn weigh_absences(all: &mut [Inputs], evidence: &Evidence, turnover: f64) {
     for (inputs, unit) in all.iter_mut().zip(&evidence.units) {
         inputs.insert("absence", unit.absence.min(0.4) * turnover);
+    }
+}
+
+fn add_own_evidence(all: &mut [Inputs], subjects: &[Subject], evidence: &Evidence) {
+    weigh_absences(all, evidence, turnover(subjects, evidence));
+    for (inputs, unit) in all.iter_mut().zip(&evidence.units) {
         inputs.insert("unclaimed", unit.unclaimed.sqrt());
         inputs.insert("artefacts", unit.in_bad_stretches);
         if let Some(shape) = &unit.shape {
@@ -185,11 +202,11 @@ pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Ra
 
     let mut doubt = None;
     let mut highest_cost = DOUBT_COST;
-    for (name, words) in DOUBTS {
+    for (name, candidate) in DOUBTS {
         let cost: f64 = factors.iter().map(|model| model.cost(inputs, name)).sum();
         if cost > highest_cost {
             highest_cost = cost;
-            doubt = Some(words);
+            doubt = Some(candidate);
         }
     }
     if let Some(fault) = plain_fault(inputs, subject) {
@@ -203,20 +220,20 @@ pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Ra
     }
 }
 
-/// The words for a fault that no stability or size makes up for, if the unit has one.
+/// A fault that no stability or size makes up for, if the unit has one.
 ///
 /// The study has too few large and stable units with these faults for a fit to learn that.
-pub(crate) fn plain_fault(inputs: &Inputs, subject: Subject) -> Option<&'static str> {
+pub(crate) fn plain_fault(inputs: &Inputs, subject: Subject) -> Option<Doubt> {
     let flags = subject.measures.flags();
     let duplicates = subject.measures.short_intervals().duplicates;
     if flags.contains(&Flag::Hum) {
-        Some("fires in step with the mains")
+        Some(doubt("fires in step with the mains", Failure::Artefact))
     } else if inputs.get("mixed").is_some_and(|&spread| spread >= MIXED_SPREAD) {
         Some(MIXED)
     } else if flags.contains(&Flag::Merged) {
         Some(VIOLATIONS)
     } else if duplicates as f64 > DUPLICATE_SHARE * subject.spikes as f64 {
-        Some("many of its spikes are reported twice")
+        Some(doubt("many of its spikes are reported twice", Failure::Mixed))
     } else {
         None
     }

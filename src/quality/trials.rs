@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{
     Criteria, Summary, Verdict,
+    failure::Failure,
     fate::{Added, Fate, Mishap, mishap},
     measures::Subject,
     samples_of,
@@ -28,6 +29,13 @@ pub(crate) struct Standing {
     /// One per scheme of the run, in its order.
     pub stability: Vec<(Scheme, Summary)>,
     pub verdict: Verdict,
+}
+
+/// What happened to a unit in the trials that it fell short in.
+struct Shortfall {
+    sentence: String,
+    /// None for a unit that only came back shifted.
+    fate: Option<Fate>,
 }
 
 impl Trials<'_> {
@@ -96,15 +104,8 @@ impl Trials<'_> {
         if let (Some(scheme), true) = (lacking, self.have_ended) {
             return format!("No {scheme} trial judged it");
         }
-        let mut spikes = subject.spikes;
-        if self.settings.refinements.safeguards.repeats {
-            // The trials' tables count a spike that was reported twice only once.
-            spikes = spikes.saturating_sub(subject.measures.short_intervals().duplicates);
-        }
-        for scheme in schemes {
-            if let Some(sentence) = self.shortfall(scheme, unit, spikes, name) {
-                return sentence;
-            }
+        if let Some(shortfall) = self.worst_shortfall(unit, subject, name) {
+            return shortfall.sentence;
         }
         let shifts = self.shifts(unit);
         match shifts.median {
@@ -113,13 +114,33 @@ impl Trials<'_> {
         }
     }
 
+    /// The kind of failure that [`Self::reason`] tells of, if it tells of one.
+    pub(crate) fn failure(&self, unit: usize, subject: Subject) -> Option<Failure> {
+        if subject.spikes < self.criteria.min_spikes {
+            return Some(Failure::Weak);
+        }
+        let shortfall = self.worst_shortfall(unit, subject, &|_| String::new())?;
+        shortfall.fate.map(Failure::of_fate)
+    }
+
+    /// The unit's shortfall under the harshest scheme that has one.
+    fn worst_shortfall(&self, unit: usize, subject: Subject, name: &dyn Fn(usize) -> String) -> Option<Shortfall> {
+        let mut spikes = subject.spikes;
+        if self.settings.refinements.safeguards.repeats {
+            // The trials' tables count a spike that was reported twice only once.
+            spikes = spikes.saturating_sub(subject.measures.short_intervals().duplicates);
+        }
+        let mut schemes = self.harshest_first(unit).into_iter();
+        schemes.find_map(|scheme| self.shortfall(scheme, unit, spikes, name))
+    }
+
     fn shift_sentence(&self, ms: f64, trials: usize) -> String {
         let all = text::counted(self.outcomes.len(), "trial");
         format!("Comes back shifted by {ms:+.2} ms in {trials} of {all}")
     }
 
-    /// The sentence on the unit's commonest fate in those trials of `scheme` that it fell short in, if there are any.
-    fn shortfall(&self, scheme: Scheme, unit: usize, spikes: u64, name: &dyn Fn(usize) -> String) -> Option<String> {
+    /// The unit's commonest fate in those trials of `scheme` that it fell short in, if there are any.
+    fn shortfall(&self, scheme: Scheme, unit: usize, spikes: u64, name: &dyn Fn(usize) -> String) -> Option<Shortfall> {
         let mut judged = 0;
         let mut moved = 0;
         let mut shares_by_fate = BTreeMap::<Fate, Vec<f64>>::new();
@@ -142,18 +163,25 @@ impl Trials<'_> {
         let otherwise_short: usize = shares_by_fate.values().map(Vec::len).sum();
         if moved > 0 && moved >= otherwise_short {
             let shifts = self.shifts(unit);
-            return Some(self.shift_sentence(shifts.median?, shifts.samples.len()));
+            return Some(Shortfall {
+                sentence: self.shift_sentence(shifts.median?, shifts.samples.len()),
+                fate: None,
+            });
         }
         let (fate, shares) = shares_by_fate.into_iter().max_by_key(|(_, shares)| shares.len())?;
         let share = shares.iter().sum::<f64>() / shares.len() as f64;
         let words = Mishap { fate, share }.words(name);
 
         let is_scheme_plain = self.settings.schemes.len() == 1 || fate == Fate::MissesAdded;
-        Some(match (shares.len() == judged, is_scheme_plain) {
+        let sentence = match (shares.len() == judged, is_scheme_plain) {
             (true, true) => words,
             (true, false) => format!("{words} under {scheme}"),
             (false, true) => format!("{words} in {} of {judged} trials", shares.len()),
             (false, false) => format!("{words} in {} of {judged} {scheme} trials", shares.len()),
+        };
+        Some(Shortfall {
+            sentence,
+            fate: Some(fate),
         })
     }
 }

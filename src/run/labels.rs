@@ -1,10 +1,10 @@
 //! What the person decides about each unit. Changes are appended, so two writers never undo each other.
 
-use std::{collections::BTreeMap, fmt, fs::File, mem, ops::Deref};
+use std::{collections::BTreeMap, fmt, fs::File, mem, ops::Deref, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Run, journal::Journal, now};
+use super::{Choices, Curation, Decision, MarkedMerge, MergedUnit, Run, journal::Journal, now};
 use crate::{Result, data::UnitId, error::IoContext, text};
 
 /// What a unit is taken for, in Phy's words.
@@ -23,7 +23,7 @@ impl fmt::Display for Label {
 }
 
 /// One unit's label and note.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Mark {
     pub label: Option<Label>,
     pub note: Option<String>,
@@ -65,10 +65,14 @@ impl Mark {
     }
 }
 
-/// The marks of a run's units. It reads as a map from unit to mark.
+/// All that the person has decided about a run's units. It reads as a map from unit to mark, in which each member of
+/// a merged unit has the merged unit's.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Labels {
     marks: BTreeMap<UnitId, Mark>,
+    /// The marks that the members of merged units had before, and get back if their merge ends.
+    set_aside: BTreeMap<UnitId, Mark>,
+    pub curation: Arc<Curation>,
     /// A warning, with the way out, if some of the file could not be read. The marks are those of the rest.
     pub damage: Option<String>,
 }
@@ -80,7 +84,58 @@ impl Labels {
 
     /// Makes the edit, and gives the one that would take it back.
     fn apply(&mut self, unit: UnitId, edit: Edit) -> Edit {
+        let members = self.curation.holder_of(&unit).map(|holder| &holder.units);
+        for member in members.into_iter().flatten().filter(|&member| *member != unit) {
+            self.marks.entry(member.clone()).or_default().apply(edit.clone());
+        }
         self.marks.entry(unit).or_default().apply(edit)
+    }
+
+    /// A merged unit with the mark that it has.
+    pub(crate) fn marked(&self, merged: &MergedUnit) -> MarkedMerge {
+        MarkedMerge {
+            merged: merged.clone(),
+            mark: self.marks.get(&merged.units[0]).cloned().unwrap_or_default(),
+        }
+    }
+
+    /// Carries out `decision` in memory, and gives the one that would take it back.
+    ///
+    /// Any merge that shares a unit with it ends, so that no unit is in two even where an earlier line was lost.
+    pub(crate) fn carry_out(&mut self, decision: &Decision) -> Decision {
+        let mut undoing = Decision {
+            ends: decision.makes.clone(),
+            makes: Choices::default(),
+        };
+        let named = decision.ends.merges.iter().chain(&decision.makes.merges);
+        for unit in named.flat_map(|marked| &marked.merged.units) {
+            undoing.makes.merges.extend(self.end_merge_of(unit));
+        }
+        for MarkedMerge { merged, mark } in &decision.makes.merges {
+            for unit in &merged.units {
+                let own = self.marks.insert(unit.clone(), mark.clone());
+                self.set_aside.insert(unit.clone(), own.unwrap_or_default());
+            }
+            Arc::make_mut(&mut self.curation).merged.push(merged.clone());
+        }
+
+        let rejected = &mut Arc::make_mut(&mut self.curation).rejected;
+        rejected.retain(|pair| !decision.ends.rejections.contains(pair));
+        rejected.extend(decision.makes.rejections.iter().cloned());
+        undoing.makes.rejections.clone_from(&decision.ends.rejections);
+        undoing
+    }
+
+    /// Takes apart the merged unit that holds `unit`, if there is one, and gives it as it was.
+    fn end_merge_of(&mut self, unit: &UnitId) -> Option<MarkedMerge> {
+        let ended = self.marked(self.curation.holder_of(unit)?);
+        for member in &ended.merged.units {
+            let own = self.set_aside.remove(member).unwrap_or_default();
+            self.marks.insert(member.clone(), own);
+        }
+        let merged = &mut Arc::make_mut(&mut self.curation).merged;
+        merged.retain(|other| other.units != ended.merged.units);
+        Some(ended)
     }
 }
 
@@ -92,13 +147,36 @@ impl Deref for Labels {
     }
 }
 
-/// One line of the labels' file.
+/// One line of the labels' file. Times are seconds since 1970.
 #[derive(Serialize, Deserialize)]
-struct StoredEdit {
-    /// Seconds since 1970.
-    time: f64,
-    unit: UnitId,
-    set: Edit,
+#[serde(untagged)]
+enum Line {
+    Edit {
+        time: f64,
+        unit: UnitId,
+        set: Edit,
+    },
+    Decision {
+        time: f64,
+        #[serde(deserialize_with = "sound_decision")]
+        decision: Decision,
+    },
+}
+
+fn sound_decision<'de, D: serde::Deserializer<'de>>(stored: D) -> Result<Decision, D::Error> {
+    let decision = Decision::deserialize(stored)?;
+    if !decision.is_sound() {
+        return Err(serde::de::Error::custom("a merge does not fit its members"));
+    }
+    Ok(decision)
+}
+
+/// A decision that is stored.
+#[derive(Debug)]
+pub(crate) struct Decided {
+    /// As they are after it.
+    pub labels: Labels,
+    pub undoing: Decision,
 }
 
 /// A unit, an edit to it, and that edit's undoing.
@@ -108,7 +186,10 @@ impl Run {
     pub(crate) fn labels(&self) -> Result<Labels> {
         let path = self.labels_path();
         if !path.try_exists().reading(&path)? {
-            let damage = format!("{} is missing, and with it any labels and notes", path.display());
+            let damage = format!(
+                "{} is missing, and with it any labels, notes and merges",
+                path.display()
+            );
             return Ok(Labels {
                 damage: Some(damage),
                 ..Labels::new()
@@ -118,10 +199,17 @@ impl Run {
     }
 
     fn fold_labels(&self, journal: &Journal) -> Result<Labels> {
-        let salvage = journal.salvage::<StoredEdit>()?;
+        let salvage = journal.salvage::<Line>()?;
         let mut labels = Labels::new();
-        for stored in salvage.entries {
-            labels.apply(stored.unit, stored.set.with_plain_line_ends());
+        for line in salvage.entries {
+            match line {
+                Line::Edit { unit, set, .. } => {
+                    labels.apply(unit, set.with_plain_line_ends());
+                }
+                Line::Decision { decision, .. } => {
+                    labels.carry_out(&decision);
+                }
+            }
         }
 
         let mut lines = salvage.damaged_lines;
@@ -132,7 +220,7 @@ impl Run {
                 count => format!("{}, from line {first}", text::counted(count, "line")),
             };
             labels.damage = Some(format!(
-                "{} is damaged on {place}, so a label or note may be missing; correct or delete what is damaged",
+                "{} is damaged on {place}, so a label, note or merge may be missing; correct or delete what is damaged",
                 self.labels_path().display()
             ));
         }
@@ -151,11 +239,7 @@ impl Run {
         &self,
         choose: impl FnOnce(&Labels) -> Vec<(UnitId, Edit)>,
     ) -> Result<(Labels, Vec<Change>)> {
-        let path = self.labels_path();
-        if !path.exists() {
-            File::options().create(true).append(true).open(&path).writing(&path)?;
-        }
-        let mut journal = Journal::to_write(&path)?;
+        let mut journal = self.labels_to_write()?;
         let mut labels = self.fold_labels(&journal)?;
 
         let mut stored = Vec::new();
@@ -163,7 +247,7 @@ impl Run {
         for (unit, edit) in choose(&labels) {
             let edit = edit.with_plain_line_ends();
             let undoing = labels.apply(unit.clone(), edit.clone());
-            stored.push(StoredEdit {
+            stored.push(Line::Edit {
                 time: now(),
                 unit: unit.clone(),
                 set: edit.clone(),
@@ -172,6 +256,31 @@ impl Run {
         }
         journal.append(&stored)?;
         Ok((labels, changes))
+    }
+
+    /// Stores `decision`, unless the merges that it concerns have changed since it was made.
+    pub(crate) fn decide(&self, decision: &Decision) -> Result<Option<Decided>> {
+        let mut journal = self.labels_to_write()?;
+        let mut labels = self.fold_labels(&journal)?;
+        if !labels.curation.admits(decision) {
+            return Ok(None);
+        }
+        let undoing = labels.carry_out(decision);
+        if *decision != Decision::default() {
+            journal.append(&[Line::Decision {
+                time: now(),
+                decision: decision.clone(),
+            }])?;
+        }
+        Ok(Some(Decided { labels, undoing }))
+    }
+
+    fn labels_to_write(&self) -> Result<Journal> {
+        let path = self.labels_path();
+        if !path.exists() {
+            File::options().create(true).append(true).open(&path).writing(&path)?;
+        }
+        Journal::to_write(&path)
     }
 }
 

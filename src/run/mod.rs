@@ -4,13 +4,14 @@
 //! spec.json            what was asked for; never changes
 //! environment.json     the submitter's variables, readable by them alone
 //! events.jsonl         everything that happened; the state is folded from it
-//! labels.jsonl         every label and note; the last for a unit counts
+//! labels.jsonl         every label, note and merge, in the order in which they were decided
 //! baseline/            sorting.bin, model.bin, units.json (with the evidence), sorter.log, and the sorter's output/
 //! trials/SCHEME-NN/    result.json, sorting.bin, sorter.log
 //! ```
 
 mod activity;
 mod clock;
+mod curation;
 mod damage;
 mod events;
 mod execution;
@@ -32,6 +33,7 @@ mod versioned;
 mod warning;
 
 pub(crate) use clock::now;
+pub(crate) use curation::{Choices, Curation, Decision, MarkedMerge, MergedUnit};
 pub(crate) use events::{Ending, Event, Job, Request, State};
 pub(crate) use execution::{Execution, Lane, Slurm};
 pub(crate) use fingerprint::Fingerprint;
@@ -39,7 +41,7 @@ pub(crate) use folder::{Revision, Run};
 pub(crate) use group::{Group, GroupKind, Member};
 pub(crate) use home::{HOME_VARIABLE, Home, Named, check_name, host};
 pub(crate) use input::{Input, Part};
-pub(crate) use labels::{Edit, Label, Labels, Mark};
+pub(crate) use labels::{Decided, Edit, Label, Labels, Mark};
 pub(crate) use lock::Lock;
 pub(crate) use overview::Overview;
 pub(crate) use results::{Results, TrialResult, UnitFacts};

@@ -21,6 +21,7 @@ mod shift;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use addition::stability as addition_stability;
 pub(crate) use baseline::{Baseline, Model, Perturbed};
 pub(crate) use data::{Data, Sort};
 pub use list::Scheme;

@@ -3,14 +3,15 @@
 #[cfg(test)]
 mod tests;
 
-use std::{cmp::Reverse, fmt};
+use std::{collections::BTreeMap, fmt};
 
 use serde::Serialize;
 
 use super::{
     Flows, Subject, Trials, Verdict,
+    failure::Doubt,
     link::{Cut, Link},
-    score,
+    score::{self, Rating},
 };
 use crate::evidence::Evidence;
 
@@ -18,7 +19,7 @@ use crate::evidence::Evidence;
 pub(crate) const KEEP_SCORE: f64 = 0.8;
 const DROP_SCORE: f64 = 0.2;
 /// Two units are taken to be one neuron from this probability on.
-const MERGE_PROBABILITY: f64 = 0.8;
+pub(crate) const MERGE_PROBABILITY: f64 = 0.8;
 /// A unit with less than this share of another's spikes is a sliver of it. Merging them would mend neither.
 const SLIVER_SHARE: f64 = 0.1;
 
@@ -75,6 +76,14 @@ pub(crate) struct Merge {
 }
 
 impl Merge {
+    pub(super) fn of(link: &Link) -> Self {
+        Self {
+            units: link.units(),
+            probability: link.probability,
+            cut: link.cut(),
+        }
+    }
+
     /// The other unit, if `unit` is one of the two.
     pub(crate) fn partner_of(&self, unit: usize) -> Option<usize> {
         let side = self.units.iter().position(|&own| own == unit)?;
@@ -105,8 +114,8 @@ pub(crate) enum Finding {
     Artefact,
     /// It is one neuron with the unit of index `partner`.
     Piece { partner: usize, cut: Cut },
-    /// The words for the input that costs its score most.
-    Doubt(&'static str),
+    /// What costs its score most.
+    Doubt(Doubt),
 }
 
 impl Finding {
@@ -116,7 +125,7 @@ impl Finding {
             Self::Nothing => of_trials,
             Finding::Artefact => "Fires mostly in saturated, blank or artefact stretches".into(),
             Finding::Piece { partner, cut } => cut.sentence(unit, &name(partner)),
-            Finding::Doubt(doubt) => format!("{of_trials}; {doubt}"),
+            Finding::Doubt(doubt) => format!("{of_trials}; {}", doubt.words),
         }
     }
 }
@@ -136,6 +145,23 @@ pub(crate) struct Assessment {
     pub answers: Vec<Answer>,
     /// The likeliest first. Exactly the units in these have the advice `merge`.
     pub merges: Vec<Merge>,
+    /// For each pair of units that was compared, ascending, the probability that they are one neuron.
+    pub link_probabilities: BTreeMap<[usize; 2], f64>,
+}
+
+impl Assessment {
+    pub(super) fn new(answers: Vec<Answer>, merges: Vec<Merge>, links: &[Link]) -> Self {
+        let mut link_probabilities = BTreeMap::new();
+        for link in links {
+            let [a, b] = link.units();
+            link_probabilities.insert([a.min(b), a.max(b)], link.probability);
+        }
+        Self {
+            answers,
+            merges,
+            link_probabilities,
+        }
+    }
 }
 
 impl Trials<'_> {
@@ -153,28 +179,33 @@ impl Trials<'_> {
         let links = evidence.map_or_else(Vec::new, |evidence| self.links(evidence));
         let inputs = score::inputs(self, subjects, evidence, &links);
         let mut answers = Vec::new();
-        for (unit, subject) in subjects.iter().enumerate() {
-            let mut scored = score::score(&inputs[unit], *subject, evidence.is_some());
-            let verdict = self.standing(unit, subject.spikes).verdict;
-            if verdict == Verdict::Unknown && !scored.is_artefact {
-                scored = score::Rating::default();
-            }
-            let advice = Advice::of_score(scored.score);
-            // An unstable unit's trials already say what is wrong with it.
-            let needs_doubt = advice != Advice::Keep && verdict != Verdict::Unstable;
-            let finding = match scored.doubt {
-                _ if scored.is_artefact => Finding::Artefact,
-                Some(doubt) if needs_doubt => Finding::Doubt(doubt),
-                _ => Finding::Nothing,
-            };
-            answers.push(Answer {
-                score: scored.score,
-                advice,
-                finding,
-            });
+        for (unit, &subject) in subjects.iter().enumerate() {
+            let rating = score::score(&inputs[unit], subject, evidence.is_some());
+            answers.push(self.answer(unit, subject, rating));
         }
         let merges = propose(&links, subjects, &mut answers);
-        Assessment { answers, merges }
+        Assessment::new(answers, merges, &links)
+    }
+
+    /// The answer that follows from a unit's `rating`, before any merge is proposed.
+    pub(super) fn answer(&self, unit: usize, subject: Subject, mut rating: Rating) -> Answer {
+        let verdict = self.standing(unit, subject.spikes).verdict;
+        if verdict == Verdict::Unknown && !rating.is_artefact {
+            rating = Rating::default();
+        }
+        let advice = Advice::of_score(rating.score);
+        // An unstable unit's trials already say what is wrong with it.
+        let needs_doubt = advice != Advice::Keep && verdict != Verdict::Unstable;
+        let finding = match rating.doubt {
+            _ if rating.is_artefact => Finding::Artefact,
+            Some(doubt) if needs_doubt => Finding::Doubt(doubt),
+            _ => Finding::Nothing,
+        };
+        Answer {
+            score: rating.score,
+            advice,
+            finding,
+        }
     }
 }
 
@@ -183,14 +214,8 @@ impl Trials<'_> {
 /// A unit that is accurate as it is needs no merge, and nor does one that would gain only a sliver. The smaller unit
 /// then keeps its advice, and its sentence names the larger.
 fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<Merge> {
-    let smaller_first = |link: &Link| {
-        let mut units = link.units();
-        // Of two equal copies the later one counts as the smaller, as it does in the score.
-        units.sort_by_key(|&unit| (subjects[unit].spikes, Reverse(unit)));
-        units
-    };
     let is_sliver = |link: &Link| {
-        let [small, large] = smaller_first(link);
+        let [small, large] = link.smaller_first(subjects);
         (subjects[small].spikes as f64) < SLIVER_SHARE * subjects[large].spikes as f64
     };
     let mut likely: Vec<&Link> = links
@@ -203,7 +228,7 @@ fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<
     let mut groups = Groups::new(answers.len(), links);
     let mut merges = Vec::new();
     for link in likely {
-        let [small, large] = smaller_first(link);
+        let [small, large] = link.smaller_first(subjects);
         let is_artefact = |unit: usize| answers[unit].finding == Finding::Artefact;
         if is_artefact(small) || is_artefact(large) || !groups.can_join(small, large) {
             continue;
@@ -216,11 +241,7 @@ fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<
             groups.join(small, large);
             answers[small].advise_merge(large, cut);
             answers[large].advise_merge(small, cut);
-            merges.push(Merge {
-                units: link.units(),
-                probability: link.probability,
-                cut,
-            });
+            merges.push(Merge::of(link));
         } else {
             answers[small].name_partner(large, cut);
         }
@@ -231,7 +252,7 @@ fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<
 
 impl Answer {
     /// The unit's sentence is of its first merge, which is its likeliest.
-    fn advise_merge(&mut self, partner: usize, cut: Cut) {
+    pub(super) fn advise_merge(&mut self, partner: usize, cut: Cut) {
         if self.advice != Advice::Merge {
             self.advice = Advice::Merge;
             self.finding = Finding::Piece { partner, cut };
@@ -239,7 +260,7 @@ impl Answer {
     }
 
     /// Says whose neuron the unit holds a part of, unless it is kept or its sentence already names a unit.
-    fn name_partner(&mut self, partner: usize, cut: Cut) {
+    pub(super) fn name_partner(&mut self, partner: usize, cut: Cut) {
         if self.advice != Advice::Keep && !matches!(self.finding, Finding::Piece { .. }) {
             self.finding = Finding::Piece { partner, cut };
         }

@@ -232,7 +232,7 @@ fn score(outcome: &mut Outcome, own: &Sorting, added: &[Vec<f64>], found: &Sorti
 /// f = 2(q − n) / (a + max(n′ − n, 0)).
 ///
 /// The paper has n′ − n without the bound. A vanished unit then makes both parts negative, and scores above 1.
-pub(super) fn stability(own: usize, added: usize, in_partner: u64, shared: u64) -> f64 {
+pub(crate) fn stability(own: usize, added: usize, in_partner: u64, shared: u64) -> f64 {
     let gained = (in_partner as f64 - own as f64).max(0.0);
     2.0 * (shared as f64 - own as f64) / (added as f64 + gained)
 }

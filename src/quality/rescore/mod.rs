@@ -1,0 +1,179 @@
+//! Judges a run again after the person's merges, from the stored tables and evidence alone.
+
+mod neighbours;
+mod outcome;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeSet;
+
+pub(crate) use outcome::regroup;
+
+use super::{
+    Subject, Trials,
+    advice::{Assessment, Finding, MERGE_PROBABILITY, Merge},
+    failure::{Doubt, Failure},
+    joined::{Holder, holder_indices},
+    link::Link,
+    logistic::Inputs,
+    score,
+};
+use crate::evidence::Evidence;
+
+/// Members that hold less than this share of a merged unit's spikes cannot alone make it inaccurate.
+const TELLING_SHARE: f64 = 0.15;
+/// The probability that two units are one neuron, if neither was among the other's similar neighbours.
+const UNCOMPARED_PROBABILITY: f64 = 0.02;
+/// The same in a run that has no evidence to tell by.
+const UNKNOWN_PROBABILITY: f64 = 0.5;
+
+const STRANGERS: Doubt = Doubt {
+    words: "its parts may be different neurons",
+    failure: Failure::Mixed,
+};
+
+/// A run's units at one stage of curation.
+pub(crate) struct Stage<'a> {
+    pub trials: Trials<'a>,
+    /// One per unit.
+    pub subjects: Vec<Subject<'a>>,
+}
+
+/// What the person has decided, beside what was proposed.
+pub(crate) struct Decisions<'a> {
+    /// One per curated unit.
+    pub holders: &'a [Holder<'a>],
+    /// The proposals among the baseline's units, the likeliest first.
+    pub proposals: &'a [Merge],
+    /// Pairs of the baseline's units that are not to be merged.
+    pub rejected: &'a [[usize; 2]],
+}
+
+/// The answers for a curated run.
+pub(crate) struct Reassessment {
+    /// Its merges are the proposals that are still open.
+    pub assessment: Assessment,
+    /// Per unit, the probability that the members which matter are one neuron; 1 for a unit that is not merged.
+    pub unity: Vec<f64>,
+}
+
+/// A unit that is not merged keeps its score, unless a proposal for it was rejected.
+pub(crate) fn reassess(
+    baseline: &Stage,
+    curated: &Stage,
+    evidence: Option<&Evidence>,
+    decisions: &Decisions,
+) -> Reassessment {
+    let holders = decisions.holders;
+    let holder_of = holder_indices(holders);
+    let holders_of = |units: [usize; 2]| ascending(units.map(|unit| holder_of[unit]));
+    let rejected: BTreeSet<[usize; 2]> = decisions.rejected.iter().copied().map(holders_of).collect();
+
+    let mut links = evidence.map_or_else(Vec::new, |evidence| baseline.trials.links(evidence));
+    for link in &mut links {
+        let [a, b] = holders_of(link.units());
+        if a != b && rejected.contains(&[a, b]) {
+            link.probability = 0.0;
+        }
+    }
+    let own_inputs = score::inputs(&baseline.trials, &baseline.subjects, evidence, &links);
+
+    let pooled = evidence.map(|evidence| neighbours::pool(evidence, &links, &baseline.subjects, holders));
+    let pooled_links = pooled.as_ref().map_or_else(Vec::new, neighbours::Pooled::links);
+    let pooled_evidence = pooled.as_ref().map(|pooled| &pooled.evidence);
+    let mut pooled_inputs = score::inputs(&curated.trials, &curated.subjects, pooled_evidence, &pooled_links);
+    if let (Some(evidence), Some(pooled)) = (evidence, pooled_evidence) {
+        // How much the sorter loses its units does not change by merging them.
+        score::weigh_absences(
+            &mut pooled_inputs,
+            pooled,
+            score::turnover(&baseline.subjects, evidence),
+        );
+    }
+
+    let mut answers = Vec::new();
+    let mut unity = Vec::new();
+    for (unit, holder) in holders.iter().enumerate() {
+        let inputs: &Inputs = match holder.joined {
+            Some(_) => &pooled_inputs[unit],
+            None => &own_inputs[holder.members[0]],
+        };
+        let mut rating = score::score(inputs, curated.subjects[unit], evidence.is_some());
+        let probability = match (holder.joined, evidence) {
+            (None, _) => 1.0,
+            (Some(_), Some(_)) => one_neuron(&holder.members, &links, &baseline.subjects, UNCOMPARED_PROBABILITY),
+            (Some(_), None) => one_neuron(&holder.members, &[], &baseline.subjects, UNKNOWN_PROBABILITY),
+        };
+        rating.score = rating.score.map(|score| score * probability);
+        if probability < MERGE_PROBABILITY {
+            rating.doubt = Some(STRANGERS);
+        }
+        answers.push(curated.trials.answer(unit, curated.subjects[unit], rating));
+        unity.push(probability);
+    }
+
+    let mut open: BTreeSet<[usize; 2]> = decisions
+        .proposals
+        .iter()
+        .map(|merge| holders_of(merge.units))
+        .collect();
+    open.retain(|pair| !rejected.contains(pair));
+    let mut merges = Vec::new();
+    for link in pooled_links.iter().filter(|link| link.probability >= MERGE_PROBABILITY) {
+        let [small, large] = link.smaller_first(&curated.subjects);
+        if open.contains(&ascending(link.units())) {
+            answers[small].advise_merge(large, link.cut());
+            answers[large].advise_merge(small, link.cut());
+            merges.push(Merge::of(link));
+        } else if answers[small].finding != Finding::Artefact && answers[large].finding != Finding::Artefact {
+            answers[small].name_partner(large, link.cut());
+        }
+    }
+    Reassessment {
+        assessment: Assessment::new(answers, merges, &pooled_links),
+        unity,
+    }
+}
+
+fn ascending([a, b]: [usize; 2]) -> [usize; 2] {
+    [a.min(b), a.max(b)]
+}
+
+/// The probability that the `members` are one neuron, but for parts too small to matter.
+///
+/// They are joined by their likeliest `links`, which come first. Parts that no link joins are one neuron with the
+/// probability `otherwise`.
+fn one_neuron(members: &[usize], links: &[Link], subjects: &[Subject], otherwise: f64) -> f64 {
+    let all_spikes: u64 = members.iter().map(|&member| subjects[member].spikes).sum();
+    let matters = |spikes: u64| spikes as f64 >= TELLING_SHARE * all_spikes as f64;
+
+    // Per member, the place of the member that stands for its part; and per such place, the part's spikes.
+    let mut part_of: Vec<usize> = (0..members.len()).collect();
+    let mut part_spikes: Vec<u64> = members.iter().map(|&member| subjects[member].spikes).collect();
+    let mut probability = 1.0;
+    for link in links {
+        let [Ok(a), Ok(b)] = link.units().map(|unit| members.binary_search(&unit)) else {
+            continue;
+        };
+        let kept = part_of[a];
+        let gone = part_of[b];
+        if kept == gone {
+            continue;
+        }
+        let smaller = part_spikes[kept].min(part_spikes[gone]);
+        // A link between small parts counts too if it is too weak to rely on, since the small parts may add up.
+        if matters(smaller) || link.probability < MERGE_PROBABILITY && matters(smaller * (members.len() as u64 - 1)) {
+            probability *= link.probability;
+        }
+        part_spikes[kept] += std::mem::take(&mut part_spikes[gone]);
+        for part in part_of.iter_mut().filter(|part| **part == gone) {
+            *part = kept;
+        }
+    }
+
+    let largest = part_spikes.iter().copied().max().unwrap_or(0);
+    if matters(all_spikes - largest) {
+        probability *= otherwise;
+    }
+    probability
+}
