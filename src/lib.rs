@@ -65,6 +65,8 @@ mod output;
 
 mod report;
 
+mod repair;
+
 mod tui;
 
 mod cli;

@@ -61,7 +61,7 @@ pub(super) fn run(args: Args) -> Result<()> {
 }
 
 /// The units that `names` has between its commas, or the one whose id is all of it.
-fn find_units(report: &Report, names: &str) -> Result<Vec<UnitId>> {
+pub(super) fn find_units(report: &Report, names: &str) -> Result<Vec<UnitId>> {
     match find_unit(report, names) {
         Ok(unit) => Ok(vec![unit]),
         Err(_) => names.split(',').map(|name| find_unit(report, name)).collect(),

@@ -2,6 +2,7 @@
 
 mod columns;
 pub(crate) mod csv;
+mod curated;
 mod curation;
 pub(crate) mod expected;
 pub(crate) mod export;
@@ -12,36 +13,48 @@ pub(crate) mod sweep;
 pub(crate) mod table;
 mod verdict;
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use crate::{
     Error, Result,
+    data::UnitId,
     evidence::Evidence,
-    quality::{Advice, Finding, Flag, Merge, Subject, Summary, Trials, Verdict, calibration},
-    run::{Labels, Mark, Overview, Results, Run, Spec, State, Task, TrialResult, UnitFacts},
+    quality::{Advice, Assessment, Failure, Finding, Flag, Merge, Subject, Summary, Trials, Verdict, calibration},
+    run::{Curation, Labels, Mark, Overview, Results, Run, Spec, State, Task, TrialResult, UnitFacts},
     schemes::{Figure, Outcome, Scheme, Trial},
     text,
 };
 
-/// Everything known about a run at one moment.
+/// Everything known about a run at one moment. It lists the baseline's units, unless it is [`Self::curated`].
+#[derive(Clone)]
 pub(crate) struct Report {
     pub overview: Overview,
     pub spec: Arc<Spec>,
     /// The finished trials that count, in the plan's order.
     pub trials: Vec<(Trial, Arc<TrialResult>)>,
-    /// The baseline's units. Methods that take a `unit` take its index here.
+    /// In the order of their ids. Methods that take a `unit` take its index here.
     pub units: Vec<Unit>,
     /// The proposed merges, the likeliest first.
     pub merges: Vec<Merge>,
-    /// None for clips, and for a run that was stored without it.
+    /// By the baseline's indices. None for clips, and for a run that was stored without it.
     pub evidence: Option<Arc<Evidence>>,
     /// A warning for each finished trial whose result can no longer be read.
     losses: Vec<String>,
-    /// A warning where some of the labels can no longer be read.
-    label_damage: Option<String>,
+    /// The ids of the baseline's units, whatever has been merged.
+    pub baseline_ids: Arc<Vec<UnitId>>,
+    pub labels: Arc<Labels>,
+    /// The merges and rejections among those labels.
+    pub curation: Arc<Curation>,
+    /// For each unit of the baseline, the one of `units` that holds it.
+    holder_indices: Vec<usize>,
+    /// Per trial and merged unit, the stored columns that count as it; empty unless curated.
+    joined_columns: Vec<BTreeMap<usize, Vec<usize>>>,
+    /// By pair of units, ascending.
+    link_probabilities: Arc<BTreeMap<[usize; 2], f64>>,
 }
 
-/// Everything known about one unit of the baseline.
+/// Everything known about one unit.
+#[derive(Clone)]
 pub(crate) struct Unit {
     pub facts: UnitFacts,
     /// One per scheme of the run, in its order.
@@ -55,9 +68,17 @@ pub(crate) struct Unit {
     pub flags: Vec<Flag>,
     /// The person's label and note.
     pub mark: Mark,
+    /// The indices, ascending, of the baseline's units that it holds: one, unless it is merged.
+    pub members: Vec<usize>,
+    /// The probability that those which matter are one neuron.
+    pub unity: f64,
 }
 
 impl Unit {
+    pub(crate) fn is_merged(&self) -> bool {
+        self.members.len() > 1
+    }
+
     pub(crate) fn summary(&self, scheme: Scheme) -> Option<&Summary> {
         let (_, summary) = self.stability.iter().find(|(own, _)| *own == scheme)?;
         Some(summary)
@@ -98,7 +119,12 @@ impl Report {
         let mut report = Self {
             trials: results.counted(&spec, &overview.status),
             losses: results.losses(&spec, &overview.status),
-            label_damage: None,
+            baseline_ids: Arc::default(),
+            labels: Arc::default(),
+            curation: Arc::default(),
+            holder_indices: Vec::new(),
+            joined_columns: Vec::new(),
+            link_probabilities: Arc::default(),
             overview,
             spec,
             units: Vec::new(),
@@ -112,11 +138,18 @@ impl Report {
         report
     }
 
-    /// Fills in the units and the merges.
+    /// Fills in the baseline's units and the proposed merges.
     fn judge(&mut self, facts: &[UnitFacts]) {
-        let trials = self.finished_trials();
+        self.baseline_ids = Arc::new(facts.iter().map(|facts| facts.id.clone()).collect());
+        self.holder_indices = (0..facts.len()).collect();
         let subjects: Vec<Subject> = facts.iter().map(UnitFacts::subject).collect();
-        let assessment = trials.assess(&subjects, self.evidence.as_deref());
+        let assessment = self.finished_trials().assess(&subjects, self.evidence.as_deref());
+        self.take_in(facts, assessment);
+    }
+
+    /// Replaces the units by those with these `facts`, which the trials have a row for.
+    fn take_in(&mut self, facts: &[UnitFacts], assessment: Assessment) {
+        let trials = self.finished_trials();
         let mut units = Vec::new();
         for (index, (facts, answer)) in facts.iter().zip(assessment.answers).enumerate() {
             let standing = trials.standing(index, facts.spikes);
@@ -129,10 +162,13 @@ impl Report {
                 finding: answer.finding,
                 flags: facts.measures.flags(),
                 mark: Mark::default(),
+                members: vec![index],
+                unity: 1.0,
             });
         }
         self.units = units;
         self.merges = assessment.merges;
+        self.link_probabilities = Arc::new(assessment.link_probabilities);
     }
 
     /// The trials that count, with the rules that this run judges them by.
@@ -149,11 +185,17 @@ impl Report {
         }
     }
 
+    /// Gives the units their marks. The merges among `labels` show only in the next [`Self::curated`].
     pub(crate) fn set_labels(&mut self, labels: &Labels) {
-        self.label_damage.clone_from(&labels.damage);
+        self.set_shared_labels(Arc::new(labels.clone()));
+    }
+
+    pub(crate) fn set_shared_labels(&mut self, labels: Arc<Labels>) {
         for unit in &mut self.units {
             unit.mark = labels.get(&unit.facts.id).cloned().unwrap_or_default();
         }
+        self.curation = labels.curation.clone();
+        self.labels = labels;
     }
 
     pub(crate) fn run(&self) -> &Run {
@@ -270,13 +312,29 @@ impl Report {
         self.units[unit].finding.sentence(unit, of_trials, &name)
     }
 
+    /// The kind of failure that the unit's sentence tells of; none for a unit to keep, or with nothing known against it.
+    pub(crate) fn failure(&self, index: usize) -> Option<Failure> {
+        let unit = &self.units[index];
+        if unit.advice == Advice::Keep {
+            return None;
+        }
+        let of_trials = || self.finished_trials().failure(index, unit.facts.subject());
+        match unit.finding {
+            Finding::Artefact => Some(Failure::Artefact),
+            Finding::Piece { .. } => Some(Failure::Merges),
+            Finding::Doubt(doubt) => of_trials().or(Some(doubt.failure)),
+            Finding::Nothing => of_trials(),
+        }
+    }
+
     /// Each is one line that is safe to print.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let status = &self.overview.status;
         let mut warnings: Vec<String> = self.spec.warnings.iter().map(ToString::to_string).collect();
         warnings.extend(status.warnings.iter().cloned());
         warnings.extend(self.losses.iter().cloned());
-        warnings.extend(self.label_damage.clone());
+        warnings.extend(self.labels.damage.clone());
+        warnings.extend(self.stray_merges());
 
         let repeating = self
             .units

@@ -206,6 +206,8 @@ mod tests {
             finding: Default::default(),
             flags: vec![],
             mark: Default::default(),
+            members: vec![0],
+            unity: 1.0,
         };
         Filter::parse(filter, &[Scheme::Addition]).map(|filter| filter.passes(&unit))
     }

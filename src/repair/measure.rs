@@ -1,0 +1,66 @@
+//! Measures the units that merges would make, from their members' stored trains.
+
+use rayon::prelude::*;
+
+use super::union::Union;
+use crate::{
+    Result,
+    data::Layout,
+    evidence::absence_in,
+    model::Peak,
+    quality::{Joined, Measures},
+    report::{Report, Unit},
+    run::{MergedUnit, Task},
+};
+
+/// The unit that each of `groups` would be. A group has the ascending indices of two or more units of `baseline`.
+pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<Vec<MergedUnit>> {
+    if groups.is_empty() {
+        return Ok(Vec::new());
+    }
+    let layout = baseline.spec.input.layout();
+    let all_trains = baseline.run().sorting(Task::Baseline)?.trains();
+    let measure = |members: &Vec<usize>| {
+        let trains: Vec<&[f64]> = members.iter().map(|&member| &all_trains[member][..]).collect();
+        let units: Vec<&Unit> = members.iter().map(|&member| &baseline.units[member]).collect();
+        Ok(MergedUnit {
+            units: units.iter().map(|unit| unit.facts.id.clone()).collect(),
+            facts: joined(&trains, &units, layout.as_ref()),
+        })
+    };
+    groups.par_iter().map(measure).collect()
+}
+
+/// Clips have no `layout`.
+fn joined(trains: &[&[f64]], members: &[&Unit], layout: Option<&Layout>) -> Joined {
+    let union = Union::of(trains, layout.map(|layout| layout.rate));
+    let mut joined = Joined {
+        spikes: union.times.len() as u64,
+        distinct: union.distinct,
+        overlaps: union.overlaps,
+        ..Joined::default()
+    };
+    if let Some(layout) = layout {
+        joined.absence = absence_in(&union.times, layout.samples);
+        joined.measures = Measures {
+            snr: mean_over_spikes(members, |measures| measures.snr),
+            amplitude: mean_over_spikes(members, |measures| measures.amplitude),
+            amplitude_uv: mean_over_spikes(members, |measures| measures.amplitude_uv),
+            ..Measures::of(&union.times, Peak::default(), layout)
+        };
+    }
+    joined
+}
+
+/// The mean of a measure of the `members`, each counted by its spikes; none unless all have it.
+///
+/// One template over all the spikes of a drifting neuron would be smaller than any of its spikes.
+fn mean_over_spikes(members: &[&Unit], value: fn(&Measures) -> Option<f64>) -> Option<f64> {
+    let mut sum = 0.0;
+    let mut spikes = 0.0;
+    for member in members {
+        sum += value(&member.facts.measures)? * member.facts.spikes as f64;
+        spikes += member.facts.spikes as f64;
+    }
+    Some(sum / spikes)
+}

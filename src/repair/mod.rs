@@ -1,0 +1,11 @@
+//! Mends a sorting with no sorter call: merges its units when the person asks, and gives the spikes that result.
+
+mod decide;
+mod measure;
+mod sorting;
+mod union;
+
+pub(crate) use decide::{Preview, merge, merge_proposed, preview, reject, unmerge, with_all_proposals};
+pub(crate) use sorting::{CuratedSorting, curated_sorting};
+
+pub(crate) use crate::run::Decided;
