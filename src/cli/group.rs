@@ -2,8 +2,8 @@
 
 use super::note;
 use crate::{
-    Result,
-    run::{GroupKind, Home},
+    Result, report,
+    run::{GroupKind, Home, Named, Run},
     submit, text,
 };
 
@@ -26,4 +26,25 @@ pub(super) fn run(args: &Args) -> Result<()> {
     };
     note(format!("{name} holds {runs}; `spikestab show {name}` {shown}"));
     Ok(())
+}
+
+/// The run that `name` stands for in a command on some `units`, each of which may have commas.
+///
+/// For a group that is the member which has them, and `units` are rewritten as its own ids.
+pub(super) fn run_with<'a>(name: &str, units: impl IntoIterator<Item = &'a mut String>) -> Result<Run> {
+    let group = match Home::locate()?.named(name)? {
+        Named::Run(run) => return Ok(run),
+        Named::Group(group) => group,
+    };
+    let mut units: Vec<&mut String> = units.into_iter().collect();
+    let ids: Vec<&str> = units.iter().flat_map(|names| names.split(',')).collect();
+    let (run, own_ids) = report::group::locate(&group, &ids)?;
+    note(format!("in {}, that is {}", run.name, text::listed(&own_ids, "and")));
+
+    let mut own_ids = own_ids.iter().map(ToString::to_string);
+    for names in &mut units {
+        let own_names: Vec<String> = own_ids.by_ref().take(names.split(',').count()).collect();
+        **names = own_names.join(",");
+    }
+    Ok(run)
 }

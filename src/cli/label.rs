@@ -4,7 +4,7 @@ use crate::{
     Error, Result,
     data::UnitId,
     report::Report,
-    run::{Edit, Home, Label},
+    run::{Edit, Label},
     text,
 };
 
@@ -43,8 +43,8 @@ pub(super) struct Args {
     note: Option<String>,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
-    let run = Home::locate()?.run(&args.run)?;
+pub(super) fn run(mut args: Args) -> Result<()> {
+    let run = super::group::run_with(&args.run, [&mut args.unit])?;
     let report = Report::load(&run)?.with_units()?;
 
     let mut edits = Vec::new();

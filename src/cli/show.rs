@@ -4,14 +4,14 @@ use crate::{
     Error, Result,
     error::ErrorKind,
     queue::worker,
-    report::{self, Report},
-    run::{Home, Overview, State},
+    report::{self, Report, group::GroupReport},
+    run::{Home, Named, Overview, State},
     text,
 };
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A run or a sweep
+    /// A run or a group
     run: String,
     /// Print JSON
     #[arg(long)]
@@ -46,21 +46,25 @@ pub(super) fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
-/// Prints the result of the run or the sweep called `name`.
+/// Prints the result of the run or the group called `name`.
 pub(super) fn print(home: &Home, name: &str, style: Style) -> Result<()> {
-    let runs = home.run_or_group(name)?;
-    let reports: Vec<Report> = runs.iter().map(Report::load).collect::<Result<_>>()?;
-    match reports.as_slice() {
-        [report] if report.run().name == name => match style {
-            Style::Table => super::print(report::table::run(report)),
-            Style::Json => super::print_json(&report::json::run(report)),
-            Style::Csv => super::print(report::csv::run(report)),
-        },
-        members => match style {
-            Style::Table => super::print(report::sweep::table(name, members)),
-            Style::Json => super::print_json(&report::sweep::json(name, members)),
-            Style::Csv => super::print(report::sweep::csv(members)),
-        },
+    match home.named(name)? {
+        Named::Run(run) => {
+            let report = Report::load(&run)?;
+            match style {
+                Style::Table => super::print(report::table::run(&report)),
+                Style::Json => super::print_json(&report::json::run(&report)),
+                Style::Csv => super::print(report::csv::run(&report)),
+            }
+        }
+        Named::Group(group) => {
+            let group = GroupReport::load(&group)?;
+            match style {
+                Style::Table => super::print(report::group::table::group(&group)),
+                Style::Json => super::print_json(&report::group::json::group(&group)),
+                Style::Csv => super::print(report::group::csv::group(&group)),
+            }
+        }
     }
 }
 

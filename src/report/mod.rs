@@ -6,10 +6,10 @@ mod curated;
 mod curation;
 pub(crate) mod expected;
 pub(crate) mod export;
+pub(crate) mod group;
 mod html;
 pub(crate) mod json;
 mod phy;
-pub(crate) mod sweep;
 pub(crate) mod table;
 mod verdict;
 

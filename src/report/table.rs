@@ -71,7 +71,8 @@ pub(crate) fn run(report: &Report) -> String {
     out
 }
 
-fn unit_rows(report: &Report) -> Vec<Vec<String>> {
+/// The header, then the units.
+pub(super) fn unit_rows(report: &Report) -> Vec<Vec<String>> {
     let units = &report.units;
     let settings = &report.spec.settings;
     let mut columns = Columns::new(units.len());

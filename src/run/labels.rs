@@ -82,6 +82,23 @@ impl Labels {
         Self::default()
     }
 
+    /// The same decisions for units that go by other ids, to be shown and not stored. `new_id` must keep their order.
+    pub(crate) fn renamed(&self, new_id: impl Fn(&UnitId) -> UnitId) -> Self {
+        let rename =
+            |marks: &BTreeMap<UnitId, Mark>| marks.iter().map(|(id, mark)| (new_id(id), mark.clone())).collect();
+        let mut curation = Curation::clone(&self.curation);
+        let merged = curation.merged.iter_mut().flat_map(|merged| &mut merged.units);
+        for id in merged.chain(curation.rejected.iter_mut().flatten()) {
+            *id = new_id(id);
+        }
+        Self {
+            marks: rename(&self.marks),
+            set_aside: rename(&self.set_aside),
+            curation: Arc::new(curation),
+            damage: self.damage.clone(),
+        }
+    }
+
     /// Makes the edit, and gives the one that would take it back.
     fn apply(&mut self, unit: UnitId, edit: Edit) -> Edit {
         let members = self.curation.holder_of(&unit).map(|holder| &holder.units);

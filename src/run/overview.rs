@@ -117,6 +117,11 @@ impl Overview {
         Ok(())
     }
 
+    /// The mean time of a sorter call so far, with the work around it.
+    pub(crate) fn seconds_per_call(&self) -> Option<f64> {
+        seconds_per_call(self.spec.as_ref()?, &self.status)
+    }
+
     /// What is wrong with the run's folder, or else why the run stopped unasked.
     pub(crate) fn reason(&self) -> Option<&str> {
         self.problem.as_deref().or(self.status.reason())

@@ -1,6 +1,7 @@
 //! What the dashboard knows of groups, and where the cursor is in the one on screen.
 
 use std::{
+    cell::Cell,
     sync::mpsc::{self, Sender},
     thread,
 };
@@ -11,7 +12,9 @@ use super::{
     watch::renew,
 };
 use crate::{
-    report::Report,
+    Result,
+    data::UnitId,
+    report::group::GroupReport,
     run::{Group, Home, Run},
 };
 
@@ -23,10 +26,19 @@ pub(super) struct GroupView {
     wanted: Sender<Option<Group>>,
     last_wanted: Option<Group>,
 
-    /// The members of the group that was shown last.
-    pub reports: Vec<Report>,
-    /// Which of their schemes is shown.
-    pub scheme: usize,
+    /// The name and the results of the group that was read last.
+    results: Option<(String, Result<Box<GroupReport>>)>,
+    /// The cursor's row.
+    pub neuron: usize,
+    /// Which of the group's measures is shown.
+    pub measure: usize,
+    /// The unit to select, once the selected run has been read.
+    pub opened_unit: Option<UnitId>,
+
+    /// The first that is shown of the members' rows, the grid's rows and its columns. Drawing adjusts these.
+    pub first_member_row: Cell<usize>,
+    pub first_row: Cell<usize>,
+    pub first_column: Cell<usize>,
 }
 
 impl GroupView {
@@ -45,16 +57,44 @@ impl GroupView {
             preferred: None,
             wanted,
             last_wanted: None,
-            reports: Vec::new(),
-            scheme: 0,
+            results: None,
+            neuron: 0,
+            measure: 0,
+            opened_unit: None,
+            first_member_row: Cell::new(0),
+            first_row: Cell::new(0),
+            first_column: Cell::new(0),
         }
     }
 
     pub(super) fn learn(&mut self, news: GroupNews) {
         match news {
             GroupNews::List(groups) => self.groups = groups,
-            GroupNews::Reports(reports) => self.reports = reports,
+            GroupNews::Results(name, results) => {
+                let new = results.as_deref().ok();
+                self.neuron = new.and_then(|new| self.cursor_in(new)).unwrap_or(0);
+                self.results = Some((name, results));
+            }
         }
+    }
+
+    /// Where the neuron under the cursor is in `new` results, in which a trial or a label may have moved it.
+    fn cursor_in(&self, new: &GroupReport) -> Option<usize> {
+        let old = self.results_of(&new.group)?.as_deref().ok()?;
+        let best = old.neurons.get(self.neuron)?.best();
+        let run = old.members[best.member].run();
+        let member = new.members.iter().position(|member| member.run() == run)?;
+        let baseline_unit = old.unit(best).members[0];
+        new.neurons.iter().position(|neuron| {
+            let mut versions = neuron.versions_in(member);
+            versions.any(|version| new.unit(version.of).members.contains(&baseline_unit))
+        })
+    }
+
+    /// None until `group` has been read.
+    pub(super) fn results_of(&self, group: &Group) -> Option<&Result<Box<GroupReport>>> {
+        let (name, results) = self.results.as_ref()?;
+        (*name == group.name).then_some(results)
     }
 
     /// The group that is shown for `run`.

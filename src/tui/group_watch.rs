@@ -7,8 +7,9 @@ use std::{
 
 use super::watch::renew;
 use crate::{
-    report::Report,
-    run::{Group, Home, Revision, Run},
+    Result,
+    report::group::{GroupReport, Loader},
+    run::{Group, Home, Run},
 };
 
 /// The wait between two looks at the folders.
@@ -18,15 +19,16 @@ const INTERVAL: Duration = Duration::from_millis(300);
 pub(super) enum GroupNews {
     /// Every group.
     List(Vec<Group>),
-    /// The members of the group on screen.
-    Reports(Vec<Report>),
+    /// The results of the group with this name.
+    Results(String, Result<Box<GroupReport>>),
 }
 
 /// Reports on the groups and on the one that is `wanted`, until the dashboard is gone.
 pub(super) fn follow(home: &Home, wanted: &Receiver<Option<Group>>, tell: impl Fn(GroupNews)) {
     let mut listing = None;
-    let mut shown: Option<Group> = None;
-    let mut revisions: Vec<(Run, Revision)> = Vec::new();
+    let mut shown = None;
+    let mut reported = None;
+    let mut loader = Loader::default();
     loop {
         match wanted.recv_timeout(INTERVAL) {
             Ok(first) => shown = wanted.try_iter().last().unwrap_or(first),
@@ -36,16 +38,10 @@ pub(super) fn follow(home: &Home, wanted: &Receiver<Option<Group>>, tell: impl F
         if renew(&mut listing, Some(Listing::of(home))) {
             tell(GroupNews::List(home.groups()));
         }
-        if let Some(group) = &shown {
-            let runs = group.runs();
-            if renew(
-                &mut revisions,
-                runs.iter().map(|run| (run.clone(), run.revision())).collect(),
-            ) {
-                tell(GroupNews::Reports(
-                    runs.iter().filter_map(|run| Report::load(run).ok()).collect(),
-                ));
-            }
+        if let Some(group) = &shown
+            && (renew(&mut reported, shown.clone()) || !loader.is_current(group))
+        {
+            tell(GroupNews::Results(group.name.clone(), loader.load(group).map(Box::new)));
         }
     }
 }
@@ -59,13 +55,10 @@ struct Listing {
 
 impl Listing {
     fn of(home: &Home) -> Self {
+        let groups_folder = home.groups_folder().metadata();
         Self {
             runs: home.runs(),
-            groups_modified: home
-                .groups_folder()
-                .metadata()
-                .and_then(|folder| folder.modified())
-                .ok(),
+            groups_modified: groups_folder.and_then(|folder| folder.modified()).ok(),
         }
     }
 }

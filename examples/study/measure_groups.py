@@ -1,0 +1,180 @@
+"""Groups the study's runs of each recording, and sets what the groups say beside the truth.
+
+    python examples/study/measure_groups.py WORK     after `measure.py WORK PARTS default`
+
+It adds runs of the built-in sorter at other settings, and writes the tables that `groups.py` reports from.
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import spikeinterface.comparison
+import spikeinterface.core
+import truth
+from measure import Study
+from parts import RATE_HZ
+from recipes import RECIPES, Recipe
+
+RESULTS = Path(__file__).with_name("results")
+# Further members for the short test recordings, which cost little.
+SETTINGS = ["threshold=6", "whiten=false"]
+SHORT_MINUTES = 2
+Row = dict[str, Any]
+
+
+def copy_run(source: Path, study: Study, name: str) -> str:
+    target = study.home / "runs" / name
+    if not target.exists():
+        shutil.copytree(source, target)
+    return name
+
+
+def gather_runs(study: Study, recipe: Recipe) -> dict[str, str]:
+    """By member, the name of its run in the one home of `study`."""
+    runs = {}
+    for sorter in recipe.sorters:
+        source = Study(study.work, study.program, sorter).home / "runs" / f"{recipe.name}-default"
+        runs[sorter] = copy_run(source, study, f"{recipe.name}-{sorter}")
+    if recipe.split == "test" and recipe.minutes <= SHORT_MINUTES and "builtin" in recipe.sorters:
+        for setting in SETTINGS:
+            name = f"{recipe.name}-{setting.replace('=', '')}"
+            if not (study.home / "runs" / name).exists():
+                study.ask("run", study.recording(recipe), "--name", name, "--param", setting, "--samples", "1")
+            runs[setting] = name
+    return runs
+
+
+def merged_copy(study: Study, run: str) -> str:
+    """A copy of the run in which every proposed merge is accepted."""
+    name = copy_run(study.home / "runs" / run, study, f"{run}-merged")
+    if any(not merge["accepted"] for merge in study.ask("show", name)["merges"]):
+        study.call("merge", name, "--proposed")
+    return name
+
+
+class Judge:
+    """Counts accurate neurons in one recording."""
+
+    def __init__(self, study: Study, recipe: Recipe, scratch: Path) -> None:
+        self.study = study
+        self.truth = study.recording(recipe) / "truth"
+        self.scratch = scratch
+
+    def count(self, sorting: Path) -> Row:
+        units = truth.accuracies(sorting, self.truth)
+        twice = (units.accuracy >= truth.ACCURATE) & ~units.accurate
+        return {"units": len(units), "accurate": units.accurate.sum(), "twice": twice.sum()}
+
+    def exported(self, name: str) -> Path:
+        folder = self.scratch / name
+        if not folder.exists():
+            self.study.call("export", name, "--sorting", folder)
+        return folder
+
+    def show(self, runs: list[str]) -> Row:
+        """What a group of these runs says, with its best of each counted under `counts`."""
+        self.study.call("group", "together", *runs)
+        try:
+            report: Row = self.study.ask("show", "together")
+            shutil.rmtree(self.scratch / "together", ignore_errors=True)
+            is_empty = report["best_of_each"]["units"] == 0
+            nothing = {"units": 0, "accurate": 0, "twice": 0}
+            return report | {"counts": nothing if is_empty else self.count(self.exported("together"))}
+        finally:
+            self.study.call("remove", "together")
+
+    def consensus(self, runs: list[str]) -> Row:
+        """The units on which two of the sortings agree, by SpikeInterface's defaults."""
+        sortings = [
+            spikeinterface.core.NumpySorting.from_unit_dict(truth.read_trains(self.exported(run)), RATE_HZ)
+            for run in runs
+        ]
+        comparison = spikeinterface.comparison.compare_multiple_sorters(sortings)
+        spikes = comparison.get_agreement_sorting(minimum_agreement_count=2).to_spike_vector()
+        if len(spikes) == 0:
+            return {"units": 0, "accurate": 0, "twice": 0}
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        np.save(folder / "spike_times.npy", spikes["sample_index"])
+        np.save(folder / "spike_clusters.npy", spikes["unit_index"])
+        return self.count(folder)
+
+
+def member_rows(judge: Judge, runs: dict[str, str], merged: dict[str, str]) -> list[Row]:
+    rows = []
+    for member, run in runs.items():
+        # A group has two runs or more.
+        said = judge.show([run, merged[member]])["sorters"][0]
+        rows.append(
+            {
+                "member": member,
+                "expected": said["expected_accurate"],
+                "low": said["interval"][0],
+                "high": said["interval"][1],
+                "accurate": judge.count(judge.exported(run))["accurate"],
+                "expected_merged": said["expected_after_merges"],
+                "accurate_merged": judge.count(judge.exported(merged[member]))["accurate"],
+            }
+        )
+    return rows
+
+
+def pair_rows(judge: Judge, runs: dict[str, str]) -> list[Row]:
+    rows = []
+    for a, b in itertools.combinations(runs, 2):
+        rows.append({"a": a, "b": b, "call": judge.show([runs[a], runs[b]])["call"]})
+    return rows
+
+
+def group_rows(judge: Judge, runs: dict[str, str], merged: dict[str, str]) -> list[Row]:
+    sets = {
+        "sorters": [member for member in runs if member not in SETTINGS],
+        "settings": [member for member in runs if member in ["builtin", *SETTINGS]],
+    }
+    rows = []
+    for kind, members in sets.items():
+        if len(members) < 2:
+            continue
+        counts = {
+            "best": judge.show([runs[member] for member in members])["counts"],
+            "merged": judge.show([merged[member] for member in members])["counts"],
+            "consensus": judge.consensus([runs[member] for member in members]),
+        }
+        flat = {f"{source}_{name}": value for source, row in counts.items() for name, value in row.items()}
+        rows.append({"kind": kind, "members": " ".join(members), **flat})
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--split", choices=["fit", "test"], help="leave the other split out")
+    parser.add_argument("--program", default="spikestab")
+    arguments = parser.parse_args()
+    study = Study(arguments.work.absolute(), arguments.program, "groups")
+
+    tables: dict[str, list[Row]] = {"members": [], "member_pairs": [], "groups": []}
+    for recipe in RECIPES:
+        if not recipe.sorters or arguments.split not in (None, recipe.split):
+            continue
+        runs = gather_runs(study, recipe)
+        merged = {member: merged_copy(study, run) for member, run in runs.items()}
+        with tempfile.TemporaryDirectory() as scratch:
+            judge = Judge(study, recipe, Path(scratch))
+            found = [member_rows(judge, runs, merged), pair_rows(judge, runs), group_rows(judge, runs, merged)]
+        for table, rows in zip(tables.values(), found):
+            table.extend({"split": recipe.split, "recording": recipe.title, **row} for row in rows)
+        print(recipe.name, flush=True)
+    for name, rows in tables.items():
+        pd.DataFrame(rows).to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.2f")
+
+
+if __name__ == "__main__":
+    main()
