@@ -15,8 +15,9 @@ use crate::{
 #[derive(clap::Args)]
 #[command(after_help = "Parameters: threshold (4 noise deviations), polarity, whiten and highpass.")]
 pub(super) struct Args {
-    /// A recording of up to 64 channels
-    input: PathBuf,
+    /// A recording of up to 64 channels; several are joined in the order given
+    #[arg(value_name = "INPUT", required = true)]
+    inputs: Vec<PathBuf>,
     /// A .npy shaped (clips, samples, channels), in noise deviations at three times the sample rate
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -32,7 +33,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let (mut input, notes) = args.layout.input(&args.input)?;
+    let (mut input, notes) = args.layout.input(&args.inputs)?;
     for text in notes {
         note(format!("note: {text}"));
     }
@@ -41,7 +42,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     disk::remove_drafts_on_signals();
     let mut guard = Guard::new()
         .reading_input(&input)
-        .reading([&args.input])
+        .reading(&args.inputs)
         .reading(args.layout.hints().probe);
     let clips_output = array_output(&mut guard, &args.out)?;
     let times_output = match &args.times {

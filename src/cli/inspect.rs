@@ -8,15 +8,16 @@ use super::args;
 use crate::{
     Result,
     data::{Layout, Probe},
-    formats::{self, ClipsFile, Found, ProbeFile, RecordingFile, SortingFile},
+    formats::{self, ClipsFile, Found, PlacedPart, ProbeFile, RecordingFile, SortingFile},
     run::Input,
     signal, text,
 };
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A data file, a sidecar or a folder
-    path: PathBuf,
+    /// A data file, a sidecar or a folder; several recordings are joined in the order given
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -25,7 +26,12 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let description = match formats::find(&args.path, &args.layout.hints())? {
+    let hints = args.layout.hints();
+    let found = match &args.paths[..] {
+        [only] => formats::find(only, &hints)?,
+        several => formats::find_joined(several, &hints)?,
+    };
+    let description = match found {
         Found::Recording(file) => describe_recording(file),
         Found::Clips(file) => describe_clips(file)?,
         Found::Sorting(file) => describe_sorting(file),
@@ -64,6 +70,7 @@ fn describe_recording(file: RecordingFile) -> Description {
         "samples": samples,
         "dtype": layout.dtype,
         "uv_per_bit": layout.uv_per_bit,
+        "parts": file.stored.parts(),
         "problem": problem.as_ref().map(|problem| &problem.message),
         "notes": file.notes,
     });
@@ -91,6 +98,9 @@ fn describe_recording(file: RecordingFile) -> Description {
         probe_in_words(&layout.probe) + &other_channels_in_words(layout),
         length,
     ];
+    if !layout.seams.is_empty() {
+        lines.extend((1..).zip(file.stored.parts()).map(part_in_words));
+    }
     if let Some(problem) = problem {
         lines.push(format!("cannot be sorted: {problem}"));
     }
@@ -99,6 +109,15 @@ fn describe_recording(file: RecordingFile) -> Description {
         lines,
         notes: file.notes,
     }
+}
+
+fn part_in_words((number, part): (usize, PlacedPart)) -> String {
+    format!(
+        "part {number}: {} from sample {}, in {}",
+        text::counted(part.samples, "sample"),
+        text::grouped(part.first_sample),
+        part.path.display()
+    )
 }
 
 /// The end of a sentence about the channels; empty if no gain is known.
@@ -137,7 +156,19 @@ fn describe_clips(file: ClipsFile) -> Result<Description> {
 
 fn describe_sorting(file: SortingFile) -> Description {
     let sorting = &file.sorting;
+    let segments = file.segment_lengths.len().max(1);
+    // Without the lengths of its segments, a sorting's times have no common clock.
+    let times = if file.awaits_segment_lengths() {
+        &[]
+    } else {
+        &sorting.times[..]
+    };
     let mut notes = file.notes;
+    if segments > 1 {
+        notes.push(format!(
+            "it has {segments} segments, so it fits a recording of {segments} parts"
+        ));
+    }
     if file.curated {
         notes.push("units have been merged or split in Phy".into());
     }
@@ -149,8 +180,9 @@ fn describe_sorting(file: SortingFile) -> Description {
         "rate": file.rate,
         "unit_ids": sorting.ids,
         "spikes_per_unit": sorting.counts(),
-        "first_time": sorting.times.first(),
-        "last_time": sorting.times.last(),
+        "segments": segments,
+        "first_time": times.first(),
+        "last_time": times.last(),
         "curated": file.curated,
         "notes": notes,
     });
@@ -158,8 +190,8 @@ fn describe_sorting(file: SortingFile) -> Description {
     let spikes = text::counted(sorting.len(), "spike");
     let units = text::counted(sorting.ids.len(), "unit");
     let mut lines = vec![format!("sorting ({}): {spikes} in {units}", file.format)];
-    if let Some(first) = sorting.times.first()
-        && let Some(last) = sorting.times.last()
+    if let Some(first) = times.first()
+        && let Some(last) = times.last()
     {
         lines.push(match file.rate {
             Some(rate) => format!("from sample {first:.0} to {last:.0} at {rate} Hz"),

@@ -129,6 +129,7 @@ enum Command {
 
 /// The whole program. Not a promise: it is public so that the examples can be their own worker and sorter.
 pub fn main() -> ExitCode {
+    args::InputFlags::use_configured_python();
     match dispatch(Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

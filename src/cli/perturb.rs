@@ -14,8 +14,9 @@ use crate::{
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A recording, or clips
-    input: PathBuf,
+    /// A recording, or clips; several are joined in the order given
+    #[arg(value_name = "INPUT", required = true)]
+    inputs: Vec<PathBuf>,
     /// Its sorting; for clips, a labels.npy
     #[arg(long, value_name = "PATH")]
     sorting: PathBuf,
@@ -42,14 +43,15 @@ fn perturbing_schemes() -> impl Iterator<Item = &'static str> {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let (input, mut warnings) = args.layout.input(&args.input)?;
+    let (input, mut warnings) = args.layout.input(&args.inputs)?;
     let layout = input.layout();
     let scheme: Scheme = args.scheme.parse()?;
 
     disk::remove_drafts_on_signals();
     let mut guard = Guard::new()
         .reading_input(&input)
-        .reading([&args.input, &args.sorting])
+        .reading(&args.inputs)
+        .reading([&args.sorting])
         .reading(args.layout.hints().probe);
     let output = guard.file(&args.out, Payload::copy_of(&input))?;
     if let Some(folder) = &args.expected {

@@ -259,7 +259,7 @@ fn write_labelled_clips(plan: &Plan, count: usize, samples: usize, folder: &Path
 
 /// The clips in `path`, grown as `--factor` and `--noise` say.
 fn grown_clips(path: &Path, args: &Args, plan: &Plan) -> Result<Clips> {
-    let (input, _warnings) = InputFlags::default().input(path)?;
+    let (input, _warnings) = InputFlags::default().input(&[path.into()])?;
     let Data::Clips(clips) = input.open()? else {
         return Err(Error::file(path, "holds no clips").hint("`spikestab clips` makes some"));
     };

@@ -17,8 +17,9 @@ use crate::{
     after_help = "Parameters: k, repeats and features; for a recording also threshold, polarity, whiten and highpass."
 )]
 pub(super) struct Args {
-    /// A recording of up to 64 channels, or clips
-    input: PathBuf,
+    /// A recording of up to 64 channels, or clips; several are joined in the order given
+    #[arg(value_name = "INPUT", required = true)]
+    inputs: Vec<PathBuf>,
     /// A new or empty folder, for spike_times.npy and spike_clusters.npy, or for labels.npy
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -32,7 +33,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let (input, notes) = args.layout.input(&args.input)?;
+    let (input, notes) = args.layout.input(&args.inputs)?;
     for text in notes {
         note(format!("note: {text}"));
     }

@@ -8,7 +8,13 @@ use crate::Result;
 impl Layout {
     /// The samples of each part, in order. A recording that was not joined has one.
     pub(crate) fn parts(&self) -> Vec<Range<u64>> {
-        (0..=self.seams.len()).map(|part| self.samples_of_part(part)).collect()
+        let samples_of = |part: usize| self.start_of_part(part)..self.seams.get(part).copied().unwrap_or(self.samples);
+        (0..=self.seams.len()).map(samples_of).collect()
+    }
+
+    /// The first sample of the part with this index.
+    pub(crate) fn start_of_part(&self, part: usize) -> u64 {
+        if part == 0 { 0 } else { self.seams[part - 1] }
     }
 
     /// The index of the part that holds `sample`.
@@ -74,11 +80,6 @@ impl Layout {
         let is_inside = |seam: &&u64| range.start < **seam && **seam < range.end;
         let inside = self.seams.iter().filter(is_inside);
         inside.map(|seam| seam - range.start).collect()
-    }
-
-    fn samples_of_part(&self, part: usize) -> Range<u64> {
-        let start = if part == 0 { 0 } else { self.seams[part - 1] };
-        start..self.seams.get(part).copied().unwrap_or(self.samples)
     }
 }
 

@@ -18,6 +18,8 @@ pub(crate) struct Hints {
     pub probe: Option<PathBuf>,
     /// Picks one of several streams, recordings or MATLAB variables.
     pub stream: Option<String>,
-    /// Picks some of a recording's segments or files, counted from 0, in this order. Empty is all.
-    pub segments: Vec<usize>,
+    /// One of SpikeInterface's readers, in place of the format that the path suggests.
+    pub reader: Option<String>,
+    /// Picks some of the segments or files of one path, counted from 1, in this order. Empty is all.
+    pub parts: Vec<usize>,
 }

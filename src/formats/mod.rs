@@ -2,10 +2,12 @@
 //!
 //! From the bottom up: `text` and `containers` know how files are built, but not what they mean; `probes`,
 //! `recordings`, `clips` and `sortings` have a module for each format; `detect` picks one for a path.
+//! `joined` makes one recording of several, and `bridge` has Python read the formats that have no module here.
 //!
 //! A new format is a module in its group that gives a `RecordingFile`, `SortingFile` or `ProbeFile`, and an arm where
 //! its name is recognised: `detect/file.rs`, `detect/sorting.rs` or `probes/mod.rs`.
 
+mod bridge;
 mod checks;
 mod clips;
 mod containers;
@@ -21,6 +23,7 @@ mod sortings;
 mod text;
 pub(crate) mod write;
 
+pub(crate) use bridge::choose_python_with;
 pub(crate) use clips::ClipsFile;
 pub(crate) use containers::npy;
 pub(crate) use detect::{

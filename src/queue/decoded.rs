@@ -128,6 +128,8 @@ fn decode(attempt: &Attempt, copy: &Path) -> Result<()> {
     scratch::check_room(disk::parent(copy), spec.input.decoded_bytes())?;
 
     spec.check_input(status)?;
+    let mut file = file.clone();
+    file.storage.use_recorded_python(&attempt.context.environment.variables);
     let recording = file.open()?;
     let progress = |done| attempt.report(Step::Decoding, Some(done));
     let decoded = write_samples(&recording, part.samples.clone(), &draft, &progress)

@@ -42,6 +42,7 @@ fn input(input: &Input) -> Value {
             "first_sample": part.samples.start,
             "samples": part.samples.end - part.samples.start,
             "used_channels": part.columns,
+            "parts": file.parts(),
         }),
         Input::Clips { file } => json!({"kind": "clips", "path": file.path, "shape": file.shape}),
     }
@@ -90,6 +91,7 @@ fn unit(report: &Report, index: usize) -> Value {
         "label": unit.mark.label,
         "note": unit.mark.note,
         "stability": stability,
+        "parts": report.parts_as_json(index),
         "quality": unit.facts.measures,
     })
 }

@@ -9,6 +9,7 @@ pub(crate) mod export;
 pub(crate) mod group;
 mod html;
 pub(crate) mod json;
+mod parts;
 mod phy;
 pub(crate) mod table;
 mod verdict;
@@ -309,7 +310,8 @@ impl Report {
         let of_trials = self
             .finished_trials()
             .reason(unit, self.units[unit].facts.subject(), &name);
-        self.units[unit].finding.sentence(unit, of_trials, &name)
+        let sentence = self.units[unit].finding.sentence(unit, of_trials, &name);
+        self.with_parts_in_words(unit, sentence)
     }
 
     /// The kind of failure that the unit's sentence tells of; none for a unit to keep, or with nothing known against it.

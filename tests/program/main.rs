@@ -2,6 +2,7 @@
 
 mod advice;
 mod baselines;
+mod bridge;
 mod clips;
 mod commands;
 mod config;
@@ -11,6 +12,7 @@ mod exports;
 mod interruptions;
 mod kilosort;
 mod outputs;
+mod parts;
 mod python;
 mod real_data;
 mod rig;

@@ -259,3 +259,22 @@ fn a_timeout_that_the_scheduler_has_forgotten_is_read_from_the_jobs_log() {
     cluster.rig.ok("resume rec");
     cluster.recovers_from("timed out");
 }
+
+#[test]
+#[ignore = "needs Slurm, root, and Python with spikeinterface and zarr"]
+fn jobs_share_one_decoded_copy_unless_their_scratch_is_their_own() {
+    let cluster = Cluster::start();
+    let rig = &cluster.rig;
+    crate::bridge::add_zarr(rig);
+    let flags = format!("--executor slurm --samples 1 --seed 5 {}", rig.sorter(""));
+    let shared = rig.json(&format!("run rec.zarr {flags}"));
+    // One Python describes it, and one decodes it.
+    assert_eq!(crate::bridge::python_starts(rig), 2);
+    assert!(rig.is_empty("home/scratch"));
+
+    // A folder that the worker does not find is taken to be on the nodes.
+    let own = rig.json(&format!("run rec.zarr {flags} --scratch on-nodes"));
+    has(&own["warnings"].to_string(), &["each job decodes"]);
+    assert_eq!(own["units"], shared["units"]);
+    assert!(rig.is_empty("on-nodes"));
+}

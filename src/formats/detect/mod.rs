@@ -15,6 +15,7 @@ pub(crate) use found::{Content, Found};
 pub(crate) use recognise::{recognise, sidecars};
 
 use super::{
+    bridge,
     hints::Hints,
     joined,
     recordings::{StoredRecording, reconcile},
@@ -25,7 +26,7 @@ use crate::{Error, Result};
 /// Reads whatever `path` is. In a folder with both, a recording goes before a sorting, unless that is a Phy folder.
 pub(crate) fn find(path: &Path, hints: &Hints) -> Result<Found> {
     let as_sorting = || find_sorting_in_segments(path, hints.rate).map(Found::Sorting);
-    if !path.is_dir() {
+    if !path.is_dir() || hints.reader.is_some() || foreign::is_zarr(path) {
         return streams::choose(path, hints);
     }
     let has_only_sortings = !sorting::sortings_in(path).is_empty() && streams::recordings_in(path, 0).is_empty();
@@ -85,5 +86,8 @@ pub(crate) fn find_sorting_of(path: &Path, recording: &StoredRecording) -> Resul
 
 /// Like [`find_sorting`], but the result may still await the lengths of its segments.
 pub(crate) fn find_sorting_in_segments(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
+    if foreign::is_zarr_sorting(path) {
+        return bridge::sorting::read(path);
+    }
     sorting::find_sorting(path, rate_hz)
 }

@@ -32,6 +32,9 @@ pub(super) fn choose(path: &Path, hints: &Hints) -> Result<Found> {
 /// Like [`choose`], but a recording is just as its own files describe it. A series of files is one recording.
 pub(super) fn choose_as_stored(path: &Path, hints: &Hints) -> Result<Found> {
     let is_folder = path.metadata().reading(path)?.is_dir();
+    if let Some(found) = foreign::read(path, hints)? {
+        return Ok(found);
+    }
     let folder = if is_folder { path } else { disk::parent(path) };
     let mut candidates = if let Some(oebin) = open_ephys::structure_above(path) {
         let mut streams = open_ephys::streams(&oebin)?;
@@ -75,18 +78,9 @@ pub(super) fn choose_as_stored(path: &Path, hints: &Hints) -> Result<Found> {
     if candidates.iter().any(may_hold_spikes) {
         candidates.retain(may_hold_spikes);
     }
-    // A series of which `--stream` has picked only some, as t1 does t1 and t10, is not what was meant.
-    let shared_pattern = candidates
-        .first()
-        .and_then(|first| pattern_of(first, folder))
-        .filter(|pattern| {
-            let follows_it = |found: &Found| pattern_of(found, folder).as_ref() == Some(pattern);
-            let members = all_patterns.iter().filter(|other| *other == pattern).count();
-            members > 1 && members == candidates.len() && candidates.iter().all(follows_it)
-        });
-    if let Some(pattern) = shared_pattern {
+    if let Some(pattern) = pattern_of_whole_series(&candidates, &all_patterns, folder) {
         let files = candidates.into_iter().filter_map(Found::into_recording).collect();
-        return series::join(&pattern, files, folder, &hints.segments).map(Found::Recording);
+        return series::join(&pattern, files, folder, &hints.parts).map(Found::Recording);
     }
     if candidates.len() > 1 {
         let cause = format!("holds {} recordings:{}", candidates.len(), listing(&candidates, folder));
@@ -96,8 +90,18 @@ pub(super) fn choose_as_stored(path: &Path, hints: &Hints) -> Result<Found> {
     }
 
     let only = candidates.pop().ok_or_else(|| holds_nothing(path))?;
-    series::chosen_segments(path, 1, &hints.segments)?;
+    series::chosen_parts(path, 1, &hints.parts)?;
     Ok(only)
+}
+
+/// The name that several `candidates` share, if they are all the members that it has among `all_patterns`.
+///
+/// A series of which `--stream` has picked only some, as t1 does t1 and t10, is not what was meant.
+fn pattern_of_whole_series(candidates: &[Found], all_patterns: &[String], folder: &Path) -> Option<String> {
+    let pattern = pattern_of(candidates.first()?, folder)?;
+    let members = all_patterns.iter().filter(|other| **other == pattern).count();
+    let follows_it = |found: &Found| pattern_of(found, folder).as_ref() == Some(&pattern);
+    (members > 1 && members == candidates.len() && candidates.iter().all(follows_it)).then_some(pattern)
 }
 
 /// The name that a recording shares with the others of its series, if it may be of one.
@@ -188,22 +192,12 @@ fn listing(candidates: &[Found], folder: &Path) -> String {
 
 /// The refusal of a folder without a recording that is read here. It names the format of any other.
 fn holds_nothing(path: &Path) -> Error {
-    if let Some(format) = foreign::format_of(path) {
-        return foreign::refusal(path, format);
-    }
     let name_the_file = "name the data file itself; a headerless one needs --channels and --rate";
-    let inside = entries_below(path, SEARCH_DEPTH);
-    for entry in &inside {
-        if let Some(format) = foreign::format_of(entry) {
-            let refusal = foreign::refusal(entry, format);
-            // Some systems keep their samples in plain files beside the header.
-            let has_plain_files = inside
-                .iter()
-                .any(|other| matches!(extension(other).as_str(), "dat" | "bin"));
-            return match refusal.hint.clone() {
-                Some(convert) if has_plain_files => refusal.hint(format!("{convert}; or {name_the_file}")),
-                _ => refusal,
-            };
+    for entry in entries_below(path, SEARCH_DEPTH) {
+        if let Some(format) = foreign::format_of(&entry).filter(|_| entry.is_file()) {
+            let refusal = foreign::refusal(&entry, format);
+            let convert = refusal.hint.clone().unwrap_or_default();
+            return refusal.hint(format!("{convert}; or {name_the_file}"));
         }
     }
     Error::file(path, "holds no recording of a known format").hint(name_the_file)

@@ -40,11 +40,9 @@ fn what_is_ambiguous_or_absurd_is_refused_with_its_cause() {
 
 #[test]
 fn a_folder_in_another_format_is_refused_with_that_formats_name() {
-    for (name, format) in [("100_CH1.continuous", "Open Ephys"), ("day/Tet3a.ncs", "Neuralynx")] {
-        let folder = saved(&vec![(name, vec![0; 64])]);
-        let error = find(folder.path(), &Hints::default()).unwrap_err().to_string();
-        assert!(error.contains(format) && error.contains("convert it"), "{error}");
-    }
+    let folder = saved(&vec![("day/a.wav", vec![0; 64])]);
+    let error = find(folder.path(), &Hints::default()).unwrap_err().to_string();
+    assert!(error.contains("WAV") && error.contains("convert it"), "{error}");
 }
 
 #[test]

@@ -40,12 +40,14 @@ pub(crate) fn join(
     let gap = files.windows(2).find(|pair| skips_a_trigger(pair));
     let missing_trigger = gap.map(|pair| number_of(&pair[0]) + 1);
 
-    let chosen = chosen_segments(folder, files.len(), wanted)?;
+    let chosen = chosen_parts(folder, files.len(), wanted)?;
     let mut files: Vec<Option<RecordingFile>> = files.into_iter().map(Some).collect();
     let mut joined = super::join(chosen.iter().filter_map(|&index| files[index].take()).collect())?;
     if wanted.is_empty() {
         let count = chosen.len();
-        joined.notes.push(format!("joined the {count} parts of {pattern}"));
+        joined
+            .notes
+            .push(format!("joined the {count} parts of {pattern}; --part picks some"));
         if let Some(trigger) = missing_trigger {
             joined.notes.push(format!("there is no t{trigger} among them"));
         }
@@ -53,25 +55,23 @@ pub(crate) fn join(
     Ok(joined)
 }
 
-/// The indices that `wanted` picks among the `count` segments at `path`: all of them if it is empty.
-pub(crate) fn chosen_segments(path: &Path, count: usize, wanted: &[usize]) -> Result<Vec<usize>> {
-    for (place, index) in wanted.iter().enumerate() {
-        if *index >= count {
-            let cause = format!(
-                "has {}, so there is no segment {index}",
-                text::counted(count, "segment")
-            );
-            return Err(Error::file(path, cause).hint("--segment counts from 0"));
-        }
-        if wanted[..place].contains(index) {
-            return Err(Error::input(format!("--segment names {index} twice")).hint("name each once"));
-        }
+/// The indices of the `wanted` numbers, which count from 1, among the `count` parts at `path`: all if none is given.
+pub(crate) fn chosen_parts(path: &Path, count: usize, wanted: &[usize]) -> Result<Vec<usize>> {
+    if wanted.is_empty() {
+        return Ok((0..count).collect());
     }
-    Ok(if wanted.is_empty() {
-        (0..count).collect()
-    } else {
-        wanted.to_vec()
-    })
+    let mut indices = Vec::new();
+    for &number in wanted {
+        if !(1..=count).contains(&number) {
+            let cause = format!("has {}, so there is no part {number}", text::counted(count, "part"));
+            return Err(Error::file(path, cause).hint("--part counts from 1"));
+        }
+        if indices.contains(&(number - 1)) {
+            return Err(Error::input(format!("--part names {number} twice")).hint("name each once"));
+        }
+        indices.push(number - 1);
+    }
+    Ok(indices)
 }
 
 fn is_spikeglx(file: &RecordingFile) -> bool {

@@ -75,7 +75,7 @@ impl JoinedFiles {
 impl Source for JoinedFiles {
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
         self.layout.read_by_part(first, out, |part, sample, share| {
-            let start = if part == 0 { 0 } else { self.layout.seams[part - 1] };
+            let start = self.layout.start_of_part(part);
             self.source_of(part)?.read(sample - start, share)
         })
     }

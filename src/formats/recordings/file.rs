@@ -16,6 +16,8 @@ use crate::{
 /// What gave a recording its layout.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RecordingFormat {
+    /// The format of this name, which SpikeInterface reads.
+    Bridged(&'static str),
     Headerless,
     IntanRhd,
     IntanRhs,
@@ -40,6 +42,7 @@ impl RecordingFormat {
 impl fmt::Display for RecordingFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
+            Self::Bridged(format) => return write!(f, "{format}, through SpikeInterface"),
             Self::Headerless => "headerless binary",
             Self::IntanRhd => "Intan RHD",
             Self::IntanRhs => "Intan RHS",

@@ -1,12 +1,13 @@
 //! Where the samples of a recording lie. A run stores this, so it never depends on detection again.
 
 use std::{
+    collections::BTreeMap,
     ops::Range,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::{
     intan::samples::{self as intan, BlockFile},
@@ -16,6 +17,7 @@ use crate::{
     Error, Result,
     data::{Layout, Recording, Source},
     formats::{
+        bridge::Bridged,
         containers::{
             cbin::Cbin,
             flat::{Arrangement, Flat},
@@ -40,6 +42,8 @@ pub(crate) enum Storage {
     FilePerChannel { names: Vec<String> },
     /// A series in an NWB file.
     Nwb(nwb::Series),
+    /// Whatever SpikeInterface makes of the file or folder.
+    Bridged(Bridged),
     /// Several files, one after the other. None of them is joined itself.
     Joined { parts: Vec<StoredPart> },
     /// The `original`, whose `samples` lie interleaved in the file `copy`. It lasts as long as a task, and is not stored.
@@ -57,7 +61,21 @@ impl Storage {
         match self {
             Self::Joined { parts } => parts.iter().any(|part| part.storage.is_costly_to_read()),
             Self::Nwb(series) => series.is_compressed,
+            Self::Bridged(_) => true,
             _ => false,
+        }
+    }
+
+    /// Has whatever needs Python read by the one that is on record, with the `variables` of the run's submitter.
+    pub(crate) fn use_recorded_python(&mut self, variables: &BTreeMap<String, String>) {
+        match self {
+            Self::Bridged(bridged) => bridged.variables = Some(variables.clone()),
+            Self::Joined { parts } => {
+                for part in parts {
+                    part.storage.use_recorded_python(variables);
+                }
+            }
+            _ => {}
         }
     }
 }
@@ -86,6 +104,7 @@ impl StoredPart {
 /// Where a part lies in its recording. Several segments of one file are several parts.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub(crate) struct PlacedPart {
+    #[serde(serialize_with = "lossily")]
     pub path: PathBuf,
     /// As the joined recording counts, from 0.
     pub first_sample: u64,
@@ -99,6 +118,11 @@ pub(crate) struct StoredRecording {
     pub path: PathBuf,
     pub storage: Storage,
     pub layout: Layout,
+}
+
+/// JSON holds only text, and a path need not be that.
+fn lossily<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&path.to_string_lossy())
 }
 
 impl StoredRecording {
@@ -149,6 +173,7 @@ impl StoredRecording {
             match part.storage {
                 Storage::FilePerChannel { names } if !names.is_empty() => files.extend(beside(&part.path, &names)),
                 Storage::Nwb(series) => files.extend([part.path].into_iter().chain(series.linked_file)),
+                Storage::Bridged(bridged) if !bridged.channel_files.is_empty() => files.extend(bridged.channel_files),
                 _ => files.push(part.path),
             }
         }
@@ -173,6 +198,7 @@ impl StoredRecording {
                 Arc::new(intan::open_channels(beside(&self.path, names), &self.layout)?)
             }
             Storage::Nwb(series) => series.open(&self.path, &self.layout)?,
+            Storage::Bridged(bridged) => bridged.open(&self.path, &self.layout)?,
             Storage::Joined { parts } => Arc::new(JoinedFiles::open(parts, &self.layout)?),
             Storage::Decoded { copy, samples, .. } => {
                 let plain_file = StoredPart {

@@ -3,6 +3,7 @@
 mod drift;
 mod flawed;
 mod least_squares;
+mod parts;
 mod reversed;
 
 use std::sync::Arc;

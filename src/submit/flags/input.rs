@@ -5,10 +5,12 @@ use std::path::{Path, PathBuf};
 use super::values::positive;
 use crate::{
     Result,
+    config::Config,
     data::SampleType,
     error::IoContext,
     formats::{self, Found, Hints},
-    run::{Input, Part},
+    run::{Home, Input, Part},
+    sorters::Environment,
 };
 
 /// How the samples are laid out, and where the electrodes sit.
@@ -33,12 +35,20 @@ pub(crate) struct InputFlags {
     /// Which of several streams, recordings or MATLAB variables
     #[arg(long, value_name = "NAME")]
     stream: Option<String>,
-    /// Only these of a recording's segments or files, counted from 0 [default: all, joined]
-    #[arg(long = "segment", value_name = "N,N", value_delimiter = ',')]
-    segments: Vec<usize>,
+    /// Read it with this reader of SpikeInterface, such as neuralynx or tdt [default: told from the path]
+    #[arg(long, value_name = "NAME")]
+    reader: Option<String>,
+    /// Only these of its segments or files, as `inspect` numbers them from 1 [default: all, joined]
+    #[arg(long = "part", value_name = "N,N", value_delimiter = ',')]
+    parts: Vec<usize>,
 }
 
 impl InputFlags {
+    /// Has this process read with the Python that the config and the environment choose.
+    pub(crate) fn use_configured_python() {
+        formats::choose_python_with(reader_python);
+    }
+
     /// The same facts, as the readers of files take them.
     pub(crate) fn hints(&self) -> Hints {
         Hints {
@@ -48,25 +58,22 @@ impl InputFlags {
             offset: self.offset,
             probe: self.probe.clone(),
             stream: self.stream.clone(),
-            segments: self.segments.clone(),
+            reader: self.reader.clone(),
+            parts: self.parts.clone(),
         }
     }
 
-    /// The whole input at `path`, and notes on what was assumed about it.
-    pub(crate) fn input(&self, path: &Path) -> Result<(Input, Vec<String>)> {
-        self.input_of(&[path.into()])
-    }
-
-    /// Like [`Self::input`], for a recording that goes on in `more` parts. Its paths are absolute, as a run needs.
+    /// Like [`Self::input`], for a recording that may go on in `more` parts. Its paths are absolute, as a run needs.
     pub(crate) fn joined_input(&self, first: &Path, more: &[PathBuf]) -> Result<(Input, Vec<String>)> {
         let mut paths = Vec::new();
         for path in std::iter::once(first).chain(more.iter().map(PathBuf::as_path)) {
             paths.push(std::path::absolute(path).reading(path)?);
         }
-        self.input_of(&paths)
+        self.input(&paths)
     }
 
-    fn input_of(&self, paths: &[PathBuf]) -> Result<(Input, Vec<String>)> {
+    /// The whole input that `paths` make up, in that order, and notes on what was assumed about it.
+    pub(crate) fn input(&self, paths: &[PathBuf]) -> Result<(Input, Vec<String>)> {
         match formats::find_joined(paths, &self.hints())? {
             Found::Recording(file) => {
                 let whole = Part {
@@ -83,4 +90,10 @@ impl InputFlags {
             Found::Sorting(_) | Found::Probe(_) => unreachable!("an input is a recording or clips"),
         }
     }
+}
+
+/// The Python that reads the formats which go through SpikeInterface: the one that its sorters would get.
+fn reader_python() -> Result<PathBuf> {
+    let config = Config::load(&Home::locate()?)?;
+    config.catalogue(&Environment::current()?).find_python(None)
 }
