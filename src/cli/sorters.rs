@@ -112,6 +112,7 @@ fn footer(config: &Config, catalogue: Catalogue, through_spikeinterface: &[Strin
     let config_path = config.source.path.display();
     format!(
         "spikeinterface:NAME reaches {reached}.\n\
-         Unless a preset names its own, {python}. Add presets in {config_path}."
+         Unless a preset names its own or only another has its sorter, {python}.\n\
+         Add presets in {config_path}."
     )
 }

@@ -3,7 +3,10 @@
 mod spelling;
 mod toml_file;
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
 
 use serde::Deserialize;
 use toml::Spanned;
@@ -17,7 +20,7 @@ use crate::{
     run::{Home, Slurm},
     schemes::Scheme,
     sorters::{
-        self, Environment,
+        self, Environment, WrittenChain,
         presets::{Catalogue, Preset},
     },
 };
@@ -51,6 +54,8 @@ pub(crate) struct Config {
     pub thresholds: BTreeMap<Scheme, Spanned<Thresholds>>,
     /// The user's presets, by name.
     pub sorters: BTreeMap<String, Preset>,
+    /// The user's preprocessing chains, by name.
+    preprocessing: BTreeMap<String, WrittenChain>,
     pub slurm: Slurm,
     /// From a dashboard action to one key or a list of them.
     pub keys: BTreeMap<String, Spanned<toml::Value>>,
@@ -73,6 +78,7 @@ impl Config {
         config.source = source;
         config.check()?;
         config.expand_tildes();
+        config.anchor_chains(&home.config);
         Ok(config)
     }
 
@@ -113,6 +119,17 @@ impl Config {
         }
     }
 
+    /// Has the files that hold preprocessing chains count from `folder`.
+    fn anchor_chains(&mut self, folder: &Path) {
+        let of_presets = self
+            .sorters
+            .values_mut()
+            .filter_map(|preset| preset.preprocessing.as_mut());
+        for chain in self.preprocessing.values_mut().chain(of_presets) {
+            chain.anchor(folder);
+        }
+    }
+
     /// The notify command; no words for none.
     pub(crate) fn notify_words(&self) -> Result<Vec<String>> {
         match &self.notify {
@@ -149,6 +166,7 @@ impl Config {
     pub(crate) fn catalogue<'a>(&'a self, environment: &'a Environment) -> Catalogue<'a> {
         Catalogue {
             presets: &self.sorters,
+            chains: &self.preprocessing,
             python: self.python.as_deref(),
             environment,
         }

@@ -10,6 +10,7 @@ use std::{
 use rayon::prelude::*;
 
 use super::containers::npy;
+pub(crate) use super::recordings::spikeglx::copy::{MetaOfCopy, SpikeGlxRun};
 use crate::{
     Result,
     data::{Buffer, Clips, Progress, Recording},

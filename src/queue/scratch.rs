@@ -14,7 +14,7 @@ use crate::{
     run::{Home, Run, Spec, Status, Task},
     sorters::{
         family::{self, Leader},
-        remove_tmpdir_link,
+        remove_tmpdir_link, stop_container,
     },
     text,
 };
@@ -125,6 +125,9 @@ pub(super) fn clear_leftovers(home: &Home, run: &Run, spec: &Spec, status: &Stat
             }
             for root in &status.scratches {
                 let folder = root.clone().unwrap_or_else(|| home.default_scratch()).join(&mark);
+                if let Ok(environment) = run.environment() {
+                    stop_container(&folder, &environment, &run.log_path(task));
+                }
                 remove_tmpdir_link(&folder);
                 remove(&folder);
             }

@@ -59,7 +59,7 @@ impl Activity {
         let step = progress.as_ref().map(|progress| progress.step);
 
         let mut silent_seconds = None;
-        if step == Some(Step::Sorting)
+        if matches!(step, Some(Step::Preprocessing | Step::Sorting))
             && let Ok(printed) = run.log_path(task).metadata().and_then(|log| log.modified())
         {
             silent_seconds = Some(whole_seconds_since(seconds_since_1970(printed)));

@@ -19,22 +19,45 @@ pub(super) const KILOSORT: &str = "kilosort4";
 pub(super) const MOUNTAINSORT: &str = "mountainsort5";
 /// Followed by the name of any sorter that SpikeInterface runs.
 const SPIKEINTERFACE: &str = "spikeinterface:";
+/// No sorter, but the stage before one. Its script is asked and started in the same way.
+pub(super) const PREPROCESSING: &str = "the preprocessing";
 
-/// What every script imports.
-const SHARED_MODULE: &str = include_str!("adapters/spikestab_adapter.py");
+/// What the scripts import, by file name.
+const SHARED_MODULES: [(&str, &str); 2] = [
+    ("spikestab_adapter.py", include_str!("adapters/spikestab_adapter.py")),
+    (
+        "spikestab_container.py",
+        include_str!("adapters/spikestab_container.py"),
+    ),
+];
 
 /// The source of a preset's script; none if the preset has no adapter.
 fn script(preset: &str) -> Option<&'static str> {
     match preset {
         KILOSORT => Some(include_str!("adapters/run_kilosort4.py")),
         MOUNTAINSORT => Some(include_str!("adapters/run_mountainsort5.py")),
+        PREPROCESSING => Some(include_str!("adapters/preprocess.py")),
         _ if preset.starts_with(SPIKEINTERFACE) => Some(include_str!("adapters/run_spikeinterface.py")),
         _ => None,
     }
 }
 
 pub(super) fn exists(preset: &str) -> bool {
-    script(preset).is_some()
+    preset != PREPROCESSING && script(preset).is_some()
+}
+
+/// The Python module without which a preset cannot run.
+pub(super) fn module(preset: &str) -> &'static str {
+    match preset {
+        KILOSORT => "kilosort",
+        MOUNTAINSORT => "mountainsort5",
+        _ => "spikeinterface",
+    }
+}
+
+/// NAME, of `spikeinterface:NAME`.
+pub(super) fn spikeinterface_name(preset: &str) -> Option<&str> {
+    preset.strip_prefix(SPIKEINTERFACE)
 }
 
 /// A preset's script, with the Python that runs it.
@@ -58,31 +81,29 @@ impl Adapter<'_> {
         self.ask(&["check", self.preset, &params], environment)
     }
 
-    /// Writes the script into `folder`, and gives the command that sorts what the file `info` describes.
-    pub(super) fn sort_command(&self, folder: &Path, info: &str) -> Result<Vec<String>> {
+    /// Writes the script into `folder`, and gives the command that runs it with `arguments`.
+    pub(super) fn command(&self, folder: &Path, arguments: &[&str]) -> Result<Vec<String>> {
         let script = self.write_script(folder)?;
-        Ok(vec![
-            self.python.display().to_string(),
-            script.display().to_string(),
-            "sort".into(),
-            self.preset.into(),
-            info.into(),
-        ])
+        let mut words = vec![self.python.display().to_string(), script.display().to_string()];
+        words.extend(arguments.iter().map(|&argument| argument.to_owned()));
+        Ok(words)
     }
 
     fn write_script(&self, folder: &Path) -> Result<PathBuf> {
         let Some(source) = script(self.preset) else {
             return Err(Error::new(format!("this version has no preset {}", self.preset)));
         };
-        let shared_path = folder.join("spikestab_adapter.py");
+        for (name, shared) in SHARED_MODULES {
+            let path = folder.join(name);
+            std::fs::write(&path, shared).writing(&path)?;
+        }
         let script_path = folder.join("run_sorter.py");
-        std::fs::write(&shared_path, SHARED_MODULE).writing(&shared_path)?;
         std::fs::write(&script_path, source).writing(&script_path)?;
         Ok(script_path)
     }
 
     /// Runs the script for its answer. A refusal, or no answer at all, is an error.
-    fn ask(&self, arguments: &[&str], environment: &Environment) -> Result<Reply> {
+    pub(super) fn ask(&self, arguments: &[&str], environment: &Environment) -> Result<Reply> {
         let python = self.python.display();
         let folder = tempfile::tempdir().writing(&std::env::temp_dir())?;
         let script = self.write_script(folder.path())?;
@@ -127,14 +148,21 @@ pub(crate) fn spikeinterface_sorters(python: &Path, environment: &Environment) -
 }
 
 impl Sorter {
-    /// What a preset's adapter is known to write beside its input: MountainSort5's filtered float32 copy.
+    /// How much more than the raw copy, of `layout`, is known to be in scratch at one time.
     pub(crate) fn adapter_scratch_bytes(&self, layout: &Layout) -> u64 {
-        // Scheme 1 reads the recording only once, and filters it on the way.
+        let neural_values = layout.samples * layout.probe.len() as u64;
+        // MountainSort5 gets a filtered float32 copy, but for scheme 1, which reads the recording only once.
         let is_scheme_1 = self.params.get("scheme").is_some_and(|scheme| scheme.trim() == "1");
+        let mut adapter_bytes = 0;
         if self.adapter_preset() == Some(MOUNTAINSORT) && !is_scheme_1 {
-            size_of::<f32>() as u64 * layout.samples * layout.probe.len() as u64
-        } else {
-            0
+            adapter_bytes = size_of::<f32>() as u64 * neural_values;
         }
+
+        let Some(preprocessing) = &self.preprocessing else {
+            return adapter_bytes;
+        };
+        // The raw copy is deleted before the sorter starts.
+        let preprocessed_bytes = preprocessing.dtype.unwrap_or(layout.dtype).bytes() as u64 * neural_values;
+        preprocessed_bytes + adapter_bytes.saturating_sub(layout.bytes())
     }
 }

@@ -3,7 +3,7 @@
 //! Users number channels as their file does. Kilosort numbers them as the file that it is given does, and under
 //! `--shank` or `--use-channels` that is a copy with fewer columns.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Sorter, adapter};
 use crate::{Error, Result, data::Layout, formats::text_file::number};
@@ -34,7 +34,7 @@ impl Sorter {
     /// Numbers the bad channels as Kilosort will see them, in a copy of the `chosen` columns of a `file`, or of all.
     ///
     /// One that is not sorted anyway is dropped, since Kilosort refuses a channel that its probe lacks.
-    pub(crate) fn renumber_bad_channels(&mut self, file: &Layout, chosen: Option<&[usize]>) -> Result<()> {
+    pub(super) fn renumber_bad_channels(&mut self, file: &Layout, chosen: Option<&[usize]>) -> Result<()> {
         if self.typed_bad_channels().is_none() {
             return Ok(());
         }
@@ -68,6 +68,19 @@ impl Sorter {
         Ok(())
     }
 
+    /// The parameters for a preprocessed copy, which holds these `columns` of the user's file and no others.
+    pub(super) fn params_for_columns(&self, columns: &[usize]) -> Result<BTreeMap<String, String>> {
+        let mut params = self.params_as_passed();
+        if self.typed_bad_channels().is_some() {
+            let bad = self.bad_channels()?;
+            let renumbered: Vec<usize> = (0..columns.len())
+                .filter(|&place| bad.contains(&columns[place]))
+                .collect();
+            params.insert(PARAM.into(), format!("{renumbered:?}"));
+        }
+        Ok(params)
+    }
+
     /// The bad channels as the sorter is told them.
     pub(super) fn renumbered_bad_channels(&self) -> BTreeSet<usize> {
         let list = self.renumbered_params.get(PARAM);
@@ -98,16 +111,19 @@ mod tests {
         sorters::Program,
     };
 
+    fn told_of(preset: &str, typed: &str) -> Sorter {
+        let program = Program::Adapter {
+            preset: preset.into(),
+            python: "python".into(),
+        };
+        Sorter::new(preset, program, [(PARAM.into(), typed.into())].into())
+    }
+
     /// What `preset` is told, for a file of six columns of which the first and the last are not neural.
     fn told(preset: &str, typed: &str, chosen: Option<&[usize]>) -> Result<String> {
         let mut file = Layout::plain(6, 30_000.0, 1, SampleType::Int16);
         file.probe = Probe::assumed(1..5);
-        let mut sorter = Sorter::of_command("python", [(PARAM.into(), typed.into())].into())?;
-        sorter.program = Program::Adapter {
-            preset: preset.into(),
-            python: "python".into(),
-        };
-
+        let mut sorter = told_of(preset, typed);
         sorter.renumber_bad_channels(&file, chosen)?;
         assert_eq!(sorter.params[PARAM], typed);
         Ok(sorter.params_as_passed()[PARAM].clone())
@@ -122,6 +138,12 @@ mod tests {
         assert_eq!(told("kilosort4", "None", None).unwrap(), "[]");
         assert_eq!(told("spikeinterface:kilosort4", "[0,3]", None).unwrap(), "[2]");
         assert_eq!(told("spikeinterface:other", "[4]", Some(&[3, 4])).unwrap(), "[4]");
+    }
+
+    #[test]
+    fn bad_channels_follow_their_columns_past_those_that_preprocessing_removes() {
+        let params = told_of("kilosort4", "[1,4]").params_for_columns(&[0, 3, 4]).unwrap();
+        assert_eq!(params[PARAM], "[2]");
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use serde::{Deserialize, Serialize};
@@ -14,17 +14,19 @@ use super::{
     diagnose,
     family::Leader,
     fill,
-    info::{Info, ScratchCopy, UsersFile},
+    info::{Info, RecordingCopy, ScratchCopy, UsersFile},
     log::Log,
     own_program,
+    preprocessing::{Preprocessed, Preprocessing},
     process::Supervisor,
+    stop_container,
     temporary::TemporaryFolder,
 };
 use crate::{
     Error, Result,
     data::{Recording, Sorting},
     disk,
-    error::ErrorKind,
+    error::{ErrorKind, IoContext},
     formats::{self, npy},
     schemes::Data,
 };
@@ -36,6 +38,7 @@ pub(crate) enum Step {
     /// Making the plain copy of an input that is costly to read.
     Decoding,
     Writing,
+    Preprocessing,
     Sorting,
     Averaging,
     /// Gathering the evidence on a baseline.
@@ -68,53 +71,106 @@ impl Call<'_> {
         self.scratch.join("output")
     }
 
-    /// Writes all that the sorter reads, and gives the placeholders' values by name.
-    pub(crate) fn write_input(&self, data: &Data, seed: u32) -> Result<BTreeMap<String, String>> {
-        // The input has a folder of its own, since several sorters write or delete beside it.
-        let folder = self.scratch.join("input");
+    /// The sorter's input has a folder of its own, since several sorters write or delete beside it.
+    fn input_folder(&self) -> PathBuf {
+        self.scratch.join("input")
+    }
+
+    /// The folder of a copy that is still to be preprocessed.
+    fn raw_folder(&self) -> PathBuf {
+        self.scratch.join("raw")
+    }
+
+    /// Writes the copy of `data` that the first stage reads, and gives what that stage is told.
+    pub(crate) fn write_input(&self, data: &Data, seed: u32) -> Result<Info> {
+        let sorter = self.sorter;
+        let (folder, output) = match sorter.preprocessing {
+            Some(_) => (self.raw_folder(), self.input_folder()),
+            None => (self.input_folder(), self.output()),
+        };
         disk::create_folder(&folder)?;
-        disk::create_folder(&self.output())?;
+        disk::create_folder(&output)?;
 
         let progress = |done| (self.watch)(Step::Writing, Some(done));
-        let source = self.source.map(|(path, offset)| UsersFile { path, offset });
         let copy = match data {
-            Data::Series(recording) => ScratchCopy::of_recording(recording, source, &folder, &progress)?,
+            Data::Series(recording) => {
+                let meta = sorter.spikeglx_meta.as_ref();
+                let mut copy = RecordingCopy::write(recording, sorter.origin.as_ref(), meta, &folder, &progress)?;
+                copy.source = self.source.map(|(path, offset)| UsersFile {
+                    path: path.into(),
+                    offset,
+                });
+                ScratchCopy::Recording(Box::new(copy))
+            }
             Data::Clips(clips) => ScratchCopy::of_clips(clips, &folder, &progress)?,
         };
 
-        let info = Info {
-            format: 1,
-            copy,
-            output: self.output(),
-            seed,
-            info: folder.join("info.json"),
-            params: self.sorter.params_as_passed(),
-            sorter_version: self.sorter.version.as_deref(),
-        };
+        let mut info = Info::new(copy, &folder, output, seed);
+        info.params = sorter.params_as_passed();
+        info.sorter_version.clone_from(&sorter.version);
         info.write()?;
-        Ok(info.placeholders())
+        Ok(info)
     }
 
-    /// Runs the sorter on what [`Self::write_input`] left. Gives the sorting, and how many spikes lay outside the data.
-    pub(crate) fn run(&self, data: &Data, values: &BTreeMap<String, String>) -> Result<(Sorting, u64)> {
-        let words = self.words(values)?;
+    /// Preprocesses and sorts what [`Self::write_input`] left. Gives the sorting, and how many spikes lay outside the data.
+    pub(crate) fn run(&self, data: &Data, written: &Info) -> Result<(Sorting, u64)> {
+        let started = Instant::now();
         let mut log = Log::open(self.log)?;
-        log.announce(&format!("$ {}", shell_words::join(&words)))?;
-        self.execute(&words, &mut log)?;
+        let words = match (&self.sorter.preprocessing, data) {
+            (Some(preprocessing), Data::Series(recording)) => {
+                self.words(&self.preprocess(preprocessing, recording, written, started, &mut log)?)?
+            }
+            _ => self.words(written)?,
+        };
+        self.execute(&words, Step::Sorting, started, &mut log)?;
 
         (self.watch)(Step::Scoring, None)?;
         self.read_output(data)
             .map_err(|error| self.unusable_result(error, &log))
     }
 
-    /// The command line, with its placeholders filled in.
-    fn words(&self, values: &BTreeMap<String, String>) -> Result<Vec<String>> {
+    /// Replaces the `raw` copy of `recording` with a preprocessed one, and gives what the sorter is told of that.
+    fn preprocess(
+        &self,
+        preprocessing: &Preprocessing,
+        recording: &Recording,
+        raw: &Info,
+        started: Instant,
+        log: &mut Log,
+    ) -> Result<Info> {
+        let raw_folder = self.raw_folder();
+        let words = preprocessing.command(&raw_folder, &raw.info)?;
+        self.execute(&words, Step::Preprocessing, started, log)
+            .map_err(|mut error| {
+                error.message = error.message.replacen("the sorter", "the preprocessing", 1);
+                error
+            })?;
+        std::fs::remove_dir_all(&raw_folder).writing(&raw_folder)?;
+        disk::create_folder(&self.output())?;
+
+        let folder = self.input_folder();
+        let origin = self.sorter.origin.as_ref();
+        let copy = RecordingCopy::preprocessed(Preprocessed::read(&folder)?, &recording.layout, origin, &folder)?;
+        let params = self
+            .sorter
+            .params_for_columns(copy.file_columns.as_deref().unwrap_or_default())?;
+
+        let mut info = Info::new(ScratchCopy::Recording(Box::new(copy)), &folder, self.output(), raw.seed);
+        info.params = params;
+        info.sorter_version.clone_from(&self.sorter.version);
+        info.write()?;
+        Ok(info)
+    }
+
+    /// The sorter's command line, with its placeholders filled in.
+    fn words(&self, info: &Info) -> Result<Vec<String>> {
+        let values = info.placeholders();
         match &self.sorter.program {
-            Program::Command { words } => Ok(words.iter().map(|word| fill(word, values)).collect()),
+            Program::Command { words } => Ok(words.iter().map(|word| fill(word, &values)).collect()),
             Program::Adapter { preset, python } => {
-                Adapter { preset, python }.sort_command(self.scratch, &values["info"])
+                Adapter { preset, python }.command(self.scratch, &["sort", preset, &values["info"]])
             }
-            Program::Builtin => Ok(self.builtin_words(values)),
+            Program::Builtin => Ok(self.builtin_words(&values)),
         }
     }
 
@@ -132,13 +188,15 @@ impl Call<'_> {
                 words.extend([format!("--{flag}"), value.clone()]);
             }
         }
-        for (name, value) in &self.sorter.params {
+        for (name, value) in self.sorter.params_as_passed() {
             words.extend(["--param".into(), format!("{name}={value}")]);
         }
         words
     }
 
-    fn execute(&self, words: &[String], log: &mut Log) -> Result<()> {
+    /// Runs one stage of the call that `started` then, and ends all that it leaves running.
+    fn execute(&self, words: &[String], step: Step, started: Instant, log: &mut Log) -> Result<()> {
+        log.announce(&format!("$ {}", shell_words::join(words)))?;
         let temporary = TemporaryFolder::create(self.scratch)?;
         let mut command = self.environment.command(&words[0]);
         command.args(&words[1..]).env("TMPDIR", &temporary.path);
@@ -148,10 +206,13 @@ impl Call<'_> {
         let supervisor = Supervisor {
             mark: self.mark,
             timeout: self.timeout,
+            started,
             on_start: self.on_start,
-            on_tick: &|| (self.watch)(Step::Sorting, None),
+            on_tick: &|| (self.watch)(step, None),
         };
-        supervisor.run(command, log)
+        let result = supervisor.run(command, log);
+        stop_container(self.scratch, self.environment, self.log);
+        result
     }
 
     fn read_output(&self, data: &Data) -> Result<(Sorting, u64)> {

@@ -3,14 +3,17 @@
 use std::path::Path;
 
 use super::{
-    Environment, Program, Sorter,
+    Environment, Program, Selection, Sorter,
     adapter::{self, Adapter},
     builtin::{self, Operation, Params},
-    command,
+    command::{self, Given},
+    origin::Origin,
+    sorter::SCRATCH_COPY_PARAM,
 };
 use crate::{
     Error, Result,
     data::{Layout, Probe},
+    formats::write::MetaOfCopy,
 };
 
 /// Whether one call of a sorter is seeded differently from the next.
@@ -23,8 +26,67 @@ pub(crate) enum Seeding {
 }
 
 impl Sorter {
+    /// Learns what every call is to be told of the user's recording, and tries any preprocessing on it.
+    pub(crate) fn fit_to(&mut self, selection: &Selection, environment: &Environment) -> Result<()> {
+        self.renumber_bad_channels(&selection.file.layout, selection.columns)?;
+        let columns = selection.all_columns();
+        if self.wants_spikeglx_run()? {
+            self.spikeglx_meta = Some(MetaOfCopy::new(selection.file, &selection.samples, &columns)?);
+        }
+
+        let origin = self.origin.insert(Origin::of(selection));
+        if let Some(preprocessing) = &mut self.preprocessing {
+            let recording = selection.file.open()?.part(selection.samples.clone(), columns)?;
+            preprocessing.try_on(&recording, origin, environment)?;
+        }
+        Ok(())
+    }
+
+    /// Reads the parameter `scratch_copy`.
+    fn wants_spikeglx_run(&self) -> Result<bool> {
+        let form = self.withheld_param(SCRATCH_COPY_PARAM).unwrap_or("plain");
+        if form.eq_ignore_ascii_case("plain") {
+            Ok(false)
+        } else if !form.eq_ignore_ascii_case("spikeglx") {
+            Err(Error::input(format!("{SCRATCH_COPY_PARAM} is {form}")).hint("give plain or spikeglx"))
+        } else if !matches!(self.program, Program::Command { .. }) {
+            Err(Error::input(format!("{} has no use for a SpikeGLX run", self.name))
+                .hint(format!("{SCRATCH_COPY_PARAM} is for a command of your own")))
+        } else if self.preprocessing.is_some() {
+            Err(
+                Error::input("a SpikeGLX run holds raw samples, so it cannot be preprocessed")
+                    .hint(format!("leave out preprocessing or {SCRATCH_COPY_PARAM}")),
+            )
+        } else {
+            Ok(true)
+        }
+    }
+
+    /// Checks the stages before the sorter, as far as [`Self::fit_to`] has not, and says what they hand it.
+    fn check_stages(&mut self, is_clips: bool, environment: &Environment) -> Result<Given> {
+        let is_spikeglx_run = self.wants_spikeglx_run()?;
+        if is_clips && (is_spikeglx_run || self.preprocessing.is_some()) {
+            let cause = format!("preprocessing and {SCRATCH_COPY_PARAM} are for recordings, not clips");
+            return Err(Error::input(cause).hint("leave them out"));
+        }
+        if let Some(preprocessing) = &mut self.preprocessing
+            && preprocessing.version.is_none()
+        {
+            preprocessing.check(environment)?;
+        }
+
+        if is_clips {
+            Ok(Given::Clips)
+        } else if is_spikeglx_run {
+            Ok(Given::SpikeGlxRun)
+        } else {
+            Ok(Given::Recording)
+        }
+    }
+
     /// Refuses what cannot work on a recording of `layout`, or on clips if there is none. Learns the version.
     pub(crate) fn check(&mut self, layout: Option<&Layout>, environment: &Environment) -> Result<Seeding> {
+        let given = self.check_stages(layout.is_none(), environment)?;
         match &self.program {
             Program::Builtin => {
                 self.check_builtin(layout)?;
@@ -32,7 +94,7 @@ impl Sorter {
                 Ok(Seeding::PerCall)
             }
             Program::Command { words } => {
-                command::check(words, &self.params, layout.is_none())?;
+                command::check(words, &self.params_as_passed(), given)?;
                 environment.locate(Path::new(&words[0]))?;
                 if command::uses(words, "seed") || command::uses(words, "info") {
                     return Ok(Seeding::PerCall);
@@ -84,10 +146,10 @@ impl Sorter {
     fn check_builtin(&self, layout: Option<&Layout>) -> Result<()> {
         match layout {
             Some(layout) => {
-                Params::parse(&self.params, Operation::SortRecording)?;
+                Params::parse(&self.params_as_passed(), Operation::SortRecording)?;
                 builtin::check_size(layout)
             }
-            None => Params::parse(&self.params, Operation::SortClips).map(drop),
+            None => Params::parse(&self.params_as_passed(), Operation::SortClips).map(drop),
         }
     }
 }

@@ -8,6 +8,8 @@ use crate::{Error, Result, text};
 const COMMON: [&str; 4] = ["input", "output", "seed", "info"];
 /// The placeholders that clips lack.
 const OF_RECORDINGS: [&str; 4] = ["channels", "rate", "dtype", "probe"];
+/// The placeholders of a copy that is a SpikeGLX run.
+const OF_SPIKEGLX_RUNS: [&str; 3] = ["spikeglx_dir", "spikeglx_run", "spikeglx_meta"];
 /// Words that only a shell would understand.
 const SHELL_OPERATORS: [&str; 7] = ["|", "&&", "||", ">", ">>", "<", "2>&1"];
 
@@ -56,12 +58,23 @@ pub(super) fn uses(words: &[String], name: &str) -> bool {
     words.iter().any(|word| word.contains(&placeholder))
 }
 
+/// What a command is given to sort, which decides its placeholders.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Given {
+    Clips,
+    Recording,
+    SpikeGlxRun,
+}
+
 /// Refuses a misspelt placeholder, and a parameter that would never reach the sorter.
-pub(super) fn check(words: &[String], params: &BTreeMap<String, String>, clips: bool) -> Result<()> {
+pub(super) fn check(words: &[String], params: &BTreeMap<String, String>, given: Given) -> Result<()> {
     let param_names: Vec<&str> = params.keys().map(String::as_str).collect();
     let mut known = COMMON.to_vec();
-    if !clips {
+    if given != Given::Clips {
         known.extend(OF_RECORDINGS);
+    }
+    if given == Given::SpikeGlxRun {
+        known.extend(OF_SPIKEGLX_RUNS);
     }
     known.extend(&param_names);
 
@@ -133,7 +146,8 @@ mod tests {
     /// Why a command with at most one parameter is refused, if it is.
     fn refusal(command: &str, param: Option<&str>, clips: bool) -> Option<String> {
         let params = param.iter().map(|name| (name.to_string(), "1".into())).collect();
-        let checked = split(command).and_then(|words| check(&words, &params, clips));
+        let given = if clips { Given::Clips } else { Given::Recording };
+        let checked = split(command).and_then(|words| check(&words, &params, given));
         checked.err().map(|error| error.message)
     }
 

@@ -7,7 +7,12 @@ use std::{
 
 use serde::Deserialize;
 
-use super::{Environment, Program, Sorter, adapter, command};
+use super::{
+    Environment, Program, Sorter, WrittenChain, adapter, command,
+    preprocessing::{Preprocessing, chain},
+    python,
+    sorter::{PREPROCESSING_PARAM, SCRATCH_COPY_PARAM, name_of_command},
+};
 use crate::{Error, Result, text};
 
 /// The default sorter.
@@ -32,6 +37,10 @@ pub(crate) struct Preset {
     pub python: Option<PathBuf>,
     /// The version to record for a command, which cannot be asked.
     pub version: Option<String>,
+    /// The default of the parameter of this name. Only here does a table keep the order of its steps.
+    pub preprocessing: Option<WrittenChain>,
+    /// The default of the parameter of this name.
+    pub scratch_copy: Option<String>,
     #[serde(default)]
     pub params: BTreeMap<String, toml::Value>,
 }
@@ -55,6 +64,8 @@ pub(crate) fn names(presets: &BTreeMap<String, Preset>) -> Vec<String> {
 pub(crate) struct Catalogue<'a> {
     /// The tables of `config.toml`, by name.
     pub presets: &'a BTreeMap<String, Preset>,
+    /// The preprocessing chains of `config.toml`, by name.
+    pub chains: &'a BTreeMap<String, WrittenChain>,
     /// The Python that `config.toml` names for all presets.
     pub python: Option<&'a Path>,
     pub environment: &'a Environment,
@@ -76,15 +87,53 @@ impl Catalogue<'_> {
         for (key, value) in &preset.params {
             params.insert(key.clone(), as_text(value));
         }
+        if preset
+            .params
+            .get(PREPROCESSING_PARAM)
+            .is_some_and(toml::Value::is_table)
+        {
+            return Err(
+                Error::input(format!("the steps in the params of {name} would lose their order"))
+                    .hint(format!("put them in [sorters.{name}.preprocessing]")),
+            );
+        }
+        if let Some(chain) = &preset.preprocessing {
+            params.insert(PREPROCESSING_PARAM.into(), chain.as_text());
+        }
+        if let Some(form) = &preset.scratch_copy {
+            params.insert(SCRATCH_COPY_PARAM.into(), form.clone());
+        }
         params.extend(given_params);
 
-        Ok(Sorter {
-            name: name.into(),
-            program: self.program(name, &preset)?,
-            params,
-            renumbered_params: BTreeMap::new(),
-            version: preset.version,
-        })
+        let mut sorter = Sorter::new(name, self.program(name, &preset)?, params);
+        sorter.preprocessing = self.preprocessing(&sorter, preset.python.as_deref())?;
+        sorter.version = preset.version;
+        Ok(sorter)
+    }
+
+    /// The sorter of `--sorter-cmd`.
+    pub(crate) fn command(&self, command: &str, params: BTreeMap<String, String>) -> Result<Sorter> {
+        let words = command::split(command)?;
+        let mut sorter = Sorter::new(&name_of_command(&words), Program::Command { words }, params);
+        sorter.preprocessing = self.preprocessing(&sorter, None)?;
+        Ok(sorter)
+    }
+
+    /// The chain that the parameters of `sorter` ask for, if it has steps. `own_python` is its preset's.
+    fn preprocessing(&self, sorter: &Sorter, own_python: Option<&Path>) -> Result<Option<Preprocessing>> {
+        let Some(typed) = sorter.withheld_param(PREPROCESSING_PARAM) else {
+            return Ok(None);
+        };
+        let steps = chain::steps_of(typed, self.chains, &self.environment.folder)?;
+        if steps.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(Preprocessing {
+            steps,
+            python: self.find_python(own_python)?,
+            version: None,
+            dtype: None,
+        }))
     }
 
     fn program(&self, name: &str, preset: &Preset) -> Result<Program> {
@@ -97,7 +146,7 @@ impl Catalogue<'_> {
         if base == BUILTIN {
             Ok(Program::Builtin)
         } else if adapter::exists(&base) {
-            let python = self.find_python(preset.python.as_deref())?;
+            let python = self.python_for(&base, preset.python.as_deref())?;
             Ok(Program::Adapter { preset: base, python })
         } else {
             let known = text::listed(self.names(), "or");
@@ -107,14 +156,16 @@ impl Catalogue<'_> {
         }
     }
 
-    /// A preset's `own` Python, or else the one for all presets, or else the one on the `PATH`.
+    /// The Python for whatever needs SpikeInterface and no sorter. `own` is a preset's.
     pub(crate) fn find_python(&self, own: Option<&Path>) -> Result<PathBuf> {
-        if let Some(named) = own.or(self.python) {
-            return self.environment.locate(named);
-        }
-        match self.environment.locate("python3".as_ref()) {
-            Ok(python) => Ok(python),
-            Err(no_python3) => self.environment.locate("python".as_ref()).or(Err(no_python3)),
+        self.python_for(adapter::PREPROCESSING, own)
+    }
+
+    /// A preset's `own` Python, or else the one for all presets, or else one that has what the built-in `preset` needs.
+    fn python_for(&self, preset: &str, own: Option<&Path>) -> Result<PathBuf> {
+        match own.or(self.python) {
+            Some(named) => self.environment.locate(named),
+            None => python::for_preset(preset, self.environment),
         }
     }
 }

@@ -37,6 +37,8 @@ pub(super) struct Supervisor<'a> {
     /// Put in the sorter's environment, so that its children can be found.
     pub mark: &'a str,
     pub timeout: Option<Duration>,
+    /// When the call began, from which its time counts.
+    pub started: Instant,
     /// Told the process as soon as there is one. An error from it ends the sorter.
     pub on_start: &'a dyn Fn(Leader) -> Result<()>,
     /// Called several times a second. An error from it ends the sorter.
@@ -90,7 +92,6 @@ impl Supervisor<'_> {
 
     /// Copies the output to `log` until the sorter exits, runs out of time or is to be stopped.
     async fn follow(&self, process: &mut Process, pid: Option<i32>, log: &mut Log) -> Result<()> {
-        let started = Instant::now();
         if let Some(leader) = pid.and_then(Leader::of) {
             (self.on_start)(leader)?;
         }
@@ -111,15 +112,15 @@ impl Supervisor<'_> {
                 },
                 _ = ticks.tick() => {
                     (self.on_tick)()?;
-                    self.check_time(started)?;
+                    self.check_time()?;
                 }
             }
         }
     }
 
-    fn check_time(&self, started: Instant) -> Result<()> {
+    fn check_time(&self) -> Result<()> {
         match self.timeout {
-            Some(limit) if started.elapsed() > limit => {
+            Some(limit) if self.started.elapsed() > limit => {
                 let limit = text::duration(limit.as_secs_f64());
                 Err(Error::new(format!("the sorter timed out after {limit}"))
                     .hint("see in its log where it hangs, or resume with a longer --timeout"))

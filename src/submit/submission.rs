@@ -15,7 +15,7 @@ use crate::{
     queue::{logind, worker},
     run::{self, Event, Execution, Fingerprint, Group, GroupKind, Home, Input, Member, Run, Spec, Warning},
     schemes::Data,
-    sorters::{Environment, Seeding, Sorter},
+    sorters::{Environment, Seeding, Selection, Sorter},
 };
 
 /// A run, or the runs of a group, checked and ready for the queue.
@@ -236,7 +236,7 @@ impl Submission {
 fn chosen_sorter(flags: &RunFlags, variant: &Variant, config: &Config, environment: &Environment) -> Result<Sorter> {
     let params = variant.params.clone();
     match &flags.sorter_cmd {
-        Some(command) => Sorter::of_command(command, params),
+        Some(command) => config.catalogue(environment).command(command, params),
         None => config.catalogue(environment).sorter(&variant.sorter, params),
     }
 }
@@ -266,8 +266,12 @@ fn of_member(error: Error, title: &str, flags: &RunFlags) -> Error {
 /// Fits a run's sorter to its input and tries it. Warns of what would make the trials mean less than they seem to.
 fn check_sorter(spec: &mut Spec, environment: &Environment) -> Result<()> {
     if let Input::Recording { file, part } = &spec.input {
-        spec.sorter
-            .renumber_bad_channels(&file.layout, part.columns.as_deref())?;
+        let selection = Selection {
+            file,
+            samples: part.samples.clone(),
+            columns: part.columns.as_deref(),
+        };
+        spec.sorter.fit_to(&selection, environment)?;
 
         if let Some(baseline) = &spec.given_baseline {
             let bad_channels = spec.sorter.bad_channels()?;

@@ -1,5 +1,8 @@
 //! Real sorters, and the programs that read the exports. The Python is the one on the `PATH`.
 
+mod containers;
+mod preprocessing;
+
 use crate::{
     real_data::{data, locust},
     rig::*,

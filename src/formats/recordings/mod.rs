@@ -1,5 +1,6 @@
 //! Recordings: where a format keeps its samples, and what its header or sidecar says about them.
 
+mod acquisition;
 mod file;
 pub(super) mod headerless;
 pub(super) mod intan;

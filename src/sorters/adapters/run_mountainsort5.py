@@ -65,13 +65,18 @@ def check(_preset: str, params: Params) -> Checked:
     return Checked(version("mountainsort5"), why_unseeded)
 
 
-def preprocessed(own: Params, info: Info) -> Any:
-    """The recording as float32, filtered, and whitened unless that is turned off."""
-    from spikeinterface.preprocessing import bandpass_filter, whiten
+def preprocessed(params: Params, info: Info) -> Any:
+    """The recording as float32, filtered and whitened. What preprocessing has done is repeated only on request."""
+    from spikeinterface.preprocessing import astype, bandpass_filter, whiten
 
-    high_hz = min(own["freq_max"], HIGHEST_SHARE_OF_RATE * info["rate"])
-    recording = bandpass_filter(adapter.read_recording(info), own["freq_min"], high_hz, dtype="float32")
-    if own["whiten"]:
+    own = own_params(params)
+    recording = adapter.read_recording(info)
+    if adapter.was_done("is_highpassed", info) and not params.keys() & {"freq_min", "freq_max"}:
+        recording = astype(recording, "float32")
+    else:
+        high_hz = min(own["freq_max"], HIGHEST_SHARE_OF_RATE * info["rate"])
+        recording = bandpass_filter(recording, own["freq_min"], high_hz, dtype="float32")
+    if params.get("whiten", not adapter.was_done("is_whitened", info)):
         recording = whiten(recording, dtype="float32", seed=info["seed"])
     if own["scheme"] != 1:
         # These schemes read the recording several times, so it is filtered once, to scratch.
@@ -87,7 +92,7 @@ def sort(_preset: str, params: Params, info: Info) -> None:
     passed_on = {name: value for name, value in params.items() if name not in OWN}
     parameters = parameter_class(scheme)(**{**scheme_defaults(scheme), **passed_on})
 
-    recording = preprocessed(own, info)
+    recording = preprocessed(params, info)
     if scheme == 1:
         sorting = mountainsort5.sorting_scheme1(recording, sorting_parameters=parameters)
     elif scheme == 2:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import spikestab_adapter as adapter
+import spikestab_container as container
 from spikestab_adapter import Checked, Info, Params
 
 INSTALL = "pip install spikeinterface"
@@ -38,19 +39,34 @@ def missing_packages(name: str) -> list[str]:
     return ["scikit-learn" if module == "sklearn" else module for module in modules]
 
 
-def installed_sorter(name: str) -> Any:
-    """SpikeInterface's class for a sorter that can run here."""
+def sorter_class(name: str) -> Any:
     from spikeinterface import sorters
 
     if name not in sorters.sorter_dict:
         raise adapter.Refusal(f"SpikeInterface has no sorter {name}", f"it has {', '.join(sorters.sorter_dict)}")
-    missing = missing_packages(name)
+    return sorters.sorter_dict[name]
+
+
+def check_installed(sorter: Any) -> None:
+    missing = missing_packages(sorter.sorter_name)
     if missing:
         raise adapter.Refusal(f"it needs {' and '.join(missing)}", f"pip install {' '.join(missing)}")
-    sorter = sorters.sorter_dict[name]
     if not sorter.is_installed():
-        raise adapter.Refusal("it is not installed", " ".join(sorter.installation_mesg.split()))
-    return sorter
+        how = " ".join(sorter.installation_mesg.split())
+        raise adapter.Refusal("it is not installed", f"give docker_image=true or singularity_image=true, or: {how}")
+
+
+def known_defaults(sorter: Any) -> Params | None:
+    """None for a sorter that lists its parameters itself, such as Kilosort4, if it is only in a container."""
+    if "_dynamic_params" in vars(sorter) and not sorter.is_installed():
+        return None
+    return dict(sorter.default_params())
+
+
+def sorters_own(params: Params) -> Params:
+    """The parameters but for those about its container."""
+    of_container = container.IMAGE_ARGUMENTS + (container.INSTALL_ARGUMENTS if container.engine_of(params) else [])
+    return {name: value for name, value in params.items() if name not in of_container}
 
 
 def flattened(params: Params, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -94,11 +110,21 @@ def why_unseeded(defaults: Params, given: Params) -> str | None:
 
 def check(preset: str, params: Params) -> Checked:
     adapter.check_spikeinterface()
-    sorter = installed_sorter(sorter_name(preset))
-    defaults = sorter.default_params()
-    adapter.check_params(params, accepted_params(defaults, params))
-    versions = f"{sorter.get_sorter_version()} (SpikeInterface {version('spikeinterface')})"
-    return Checked(versions, why_unseeded(defaults, params))
+    sorter = sorter_class(sorter_name(preset))
+    engine = container.engine_of(params)
+    if engine:
+        sorter_version = f"in the {engine} image {container.checked_image(engine, sorter, params)}"
+    else:
+        check_installed(sorter)
+        sorter_version = sorter.get_sorter_version()
+    versions = f"{sorter_version} (SpikeInterface {version('spikeinterface')})"
+
+    defaults = known_defaults(sorter)
+    if defaults is None:
+        return Checked(versions, "its parameters are known only inside the container")
+    own = sorters_own(params)
+    adapter.check_params(own, accepted_params(defaults, own))
+    return Checked(versions, why_unseeded(defaults, own))
 
 
 def nested(params: Params, defaults: Params) -> Params:
@@ -107,11 +133,11 @@ def nested(params: Params, defaults: Params) -> Params:
     for name, value in params.items():
         outermost, *inner = name.split(".")
         if inner:
-            table: Any = chosen.setdefault(outermost, defaults[outermost])
+            table: Any = chosen.setdefault(outermost, defaults.get(outermost, {}))
             for part in inner[:-1]:
-                table = table[part]
+                table = table.setdefault(part, {})
             table[inner[-1]] = value
-        elif isinstance(defaults[name], str) and type(value) is int:
+        elif isinstance(defaults.get(name), str) and type(value) is int:
             # Text that happens to be digits, such as MountainSort5's scheme, was read as a number.
             chosen[name] = str(value)
         else:
@@ -123,13 +149,15 @@ def sort(preset: str, params: Params, info: Info) -> None:
     from spikeinterface import sorters
 
     name = sorter_name(preset)
-    defaults = sorters.get_default_sorter_params(name)
+    defaults = known_defaults(sorter_class(name)) or {}
     seeds = {seed: info["seed"] for seed in SEEDS if seed in defaults}
     chosen = {**seeds, **nested(params, defaults)}
 
+    folder = Path(tempfile.mkdtemp()).resolve()
+    if container.engine_of(params):
+        container.watch_containers(folder)
     # The folder goes by position, since SpikeInterface 0.100 has another name for it.
-    folder = Path(tempfile.mkdtemp()) / "sorter"
-    sorting = sorters.run_sorter(name, adapter.read_recording(info), folder, verbose=True, **chosen)
+    sorting = sorters.run_sorter(name, adapter.read_recording(info), folder / "sorter", verbose=True, **chosen)
     adapter.write_sorting(sorting, info)
 
 

@@ -91,13 +91,27 @@ def check_spikeinterface() -> None:
         raise Refusal(f"it has SpikeInterface {installed}, and needs {oldest}", "pip install --upgrade spikeinterface")
 
 
+def was_done(effect: str, info: Info) -> bool:
+    """Whether the run's preprocessing has had an effect on the copy, such as "is_whitened"."""
+    return bool(info["preprocessed"] and info["preprocessed"][effect])
+
+
+def with_probe(recording: Any, probe: Any) -> Any:
+    """The recording, with the probe's contacts wired to its channels in order."""
+    probe.set_device_channel_indices(range(probe.get_contact_count()))
+    # Versions differ in whether this changes the recording or returns a new one.
+    wired = recording.set_probe(probe)
+    return recording if wired is None else wired
+
+
 def read_recording(info: Info) -> Any:
-    """The neural channels with their geometry, as a SpikeInterface recording of a signed type."""
+    """The neural channels with all that is known of them, as a SpikeInterface recording of a signed type."""
     import probeinterface
     import spikeinterface.core as core
 
     recording = core.read_binary(
-        info["input"],
+        # SpikeInterface shows a container the file's real folder, and no link to it.
+        Path(info["input"]).resolve(),
         sampling_frequency=info["rate"],
         dtype=info["dtype"],
         num_channels=info["channels"],
@@ -108,12 +122,18 @@ def read_recording(info: Info) -> Any:
     select_channels = getattr(recording, "select_channels", None) or recording.channel_slice
     recording = select_channels(info["neural_columns"])
 
-    probe = probeinterface.read_probeinterface(info["probe"]).probes[0]
-    probe.set_device_channel_indices(range(probe.get_contact_count()))
-    # Versions differ in whether this changes the recording or returns a new one.
-    wired = recording.set_probe(probe)
-    if wired is not None:
-        recording = wired
+    recording = with_probe(recording, probeinterface.read_probeinterface(info["probe"]).probes[0])
+
+    if info["gains"]:
+        recording.set_channel_gains(info["gains"])
+        recording.set_property("gain_to_physical_unit", info["gains"])
+        recording.set_property("offset_to_physical_unit", [0.0] * len(info["gains"]))
+        recording.set_property("physical_unit", ["uV"] * len(info["gains"]))
+    if info["channel_names"]:
+        recording.set_property("channel_name", info["channel_names"])
+    if info["inter_sample_shift"]:
+        recording.set_property("inter_sample_shift", info["inter_sample_shift"])
+    recording.annotate(is_filtered=was_done("is_highpassed", info))
 
     if info["dtype"].startswith("uint"):
         from spikeinterface.preprocessing import unsigned_to_signed
@@ -137,12 +157,21 @@ def write_sorting(sorting: Any, info: Info) -> None:
     np.save(output / "spike_clusters.npy", numbers[spikes["unit_index"]])
 
 
-def check_version(version: str, info: Info) -> None:
+def check_version(version: str, began_with: str | None) -> None:
     """Refuses a sorter that was upgraded during the run, whose trials would differ from the baseline for that alone."""
-    began_with = info["sorter_version"]
     if began_with is not None and version != began_with:
         cause = f"its version is now {version}, but the run began with {began_with}"
         raise Refusal(cause, "install that version again, or start a new run")
+
+
+def serve(work: Callable[[], None]) -> None:
+    """Does the work, and tells spikestab of a refusal."""
+    try:
+        work()
+    except Refusal as refusal:
+        tell("error", str(refusal))
+        tell("hint", refusal.hint)
+        sys.exit(REFUSED_STATUS)
 
 
 def main(install: str, check: Callable[[str, Params], Checked], sort: Callable[[str, Params, Info], None]) -> None:
@@ -154,8 +183,8 @@ def main(install: str, check: Callable[[str, Params], Checked], sort: Callable[[
         except ImportError as error:
             raise Refusal(str(error).splitlines()[0], install) from error
 
-    verb, preset, argument = sys.argv[1:]
-    try:
+    def work() -> None:
+        verb, preset, argument = sys.argv[1:]
         if verb == "check":
             checked = check_installed(preset, parse_params(json.loads(argument)))
             tell("answer", checked.version)
@@ -164,9 +193,7 @@ def main(install: str, check: Callable[[str, Params], Checked], sort: Callable[[
         else:
             info: Info = json.loads(Path(argument).read_text(encoding="utf-8"))
             params = parse_params(info["params"])
-            check_version(check_installed(preset, params).version, info)
+            check_version(check_installed(preset, params).version, info["sorter_version"])
             sort(preset, params, info)
-    except Refusal as refusal:
-        tell("error", str(refusal))
-        tell("hint", refusal.hint)
-        sys.exit(REFUSED_STATUS)
+
+    serve(work)

@@ -10,7 +10,11 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::file::{RecordingFile, RecordingFormat};
+use super::{
+    acquisition::Acquisition,
+    file::{RecordingFile, RecordingFormat},
+    storage::StoredRecording,
+};
 use crate::{
     Error, Result,
     data::{Layout, Probe, SampleType},
@@ -38,6 +42,33 @@ pub(crate) fn structure_above(path: &Path) -> Option<PathBuf> {
     child(disk::parent(continuous), "structure.oebin")
 }
 
+/// None if `file` is not a stream of Open Ephys.
+pub(super) fn acquisition(file: &StoredRecording) -> Option<Acquisition> {
+    let oebin = structure_above(&file.path)?;
+    let structure = json::read(&oebin).ok()?;
+    let (folder, stream) = member(&structure, "continuous").as_array()?.iter().find_map(|stream| {
+        let folder = member(stream, "folder_name").as_str()?.trim_end_matches(['/', '\\']);
+        disk::parent(&file.path).ends_with(folder).then_some((folder, stream))
+    })?;
+    let channels = member(stream, "channels").as_array()?;
+    if channels.len() != file.layout.channels {
+        return None;
+    }
+
+    let neural = neural_columns(channels);
+    let mut sample_shifts = vec![None; channels.len()];
+    let known_shifts = settings::sample_shifts(&oebin, folder, &neural).unwrap_or_default();
+    for (column, shift) in neural.into_iter().zip(known_shifts) {
+        sample_shifts[column] = Some(shift);
+    }
+    let name = |channel: &Value| member(channel, "channel_name").as_str().map(str::to_owned);
+    let names: Option<Vec<String>> = channels.iter().map(name).collect();
+    Some(Acquisition {
+        names: names.unwrap_or_default(),
+        sample_shifts,
+    })
+}
+
 /// `stream` is an entry of the list in `oebin`.
 fn describe(oebin: &Path, stream: &Value) -> Result<RecordingFile> {
     let folder = required(oebin, stream, "folder_name", Value::as_str)?.trim_end_matches(['/', '\\']);
@@ -51,9 +82,7 @@ fn describe(oebin: &Path, stream: &Value) -> Result<RecordingFile> {
     }
     let mut layout = Layout::plain(channel_count(oebin, channels.len() as f64)?, rate, 0, SampleType::Int16);
 
-    let neural: Vec<usize> = (0..channels.len())
-        .filter(|&column| is_neural(&channels[column]))
-        .collect();
+    let neural = neural_columns(channels);
     layout.probe = Probe::assumed(neural.iter().copied());
     let mut doubt = None;
     match settings::geometry(oebin, folder, &neural) {
@@ -76,6 +105,12 @@ fn describe(oebin: &Path, stream: &Value) -> Result<RecordingFile> {
         file.obstacle = Some(Error::file(&data_path, "holds no sortable spikes").hint(hint));
     }
     Ok(file)
+}
+
+fn neural_columns(channels: &[Value]) -> Vec<usize> {
+    (0..channels.len())
+        .filter(|&column| is_neural(&channels[column]))
+        .collect()
 }
 
 /// Only its name tells an electrode from an auxiliary or sync channel.

@@ -6,9 +6,12 @@ use roxmltree::Node;
 
 use crate::{
     data::Contact,
-    formats::text::{
-        text_file::number,
-        xml::{children, descendants},
+    formats::{
+        recordings::acquisition::Multiplexing,
+        text::{
+            text_file::number,
+            xml::{children, descendants},
+        },
     },
 };
 
@@ -16,10 +19,18 @@ use crate::{
 const SHANK_PITCH_UM: f64 = 250.0;
 const ROW_PITCH_UM: f64 = 15.0;
 
-/// The contacts of `stream` in the order in which they leave the processor `source`, with no columns yet.
+/// The electrodes of one stream.
+pub(super) struct Electrodes {
+    /// In the order of the stream's channels. Each `column` is the probe's own number for that channel.
+    pub contacts: Vec<Contact>,
+    /// None for a probe that is not known here.
+    pub multiplexing: Option<Multiplexing>,
+}
+
+/// The electrodes of `stream` as it leaves the processor `source`.
 ///
 /// None if the processor has no probes. An error is the reason why they cannot be told.
-pub(super) fn contacts(source: Node, stream: &str) -> Result<Option<Vec<Contact>>, &'static str> {
+pub(super) fn electrodes(source: Node, stream: &str) -> Result<Option<Electrodes>, &'static str> {
     let is_enabled = |probe: &Node| probe.attribute("isEnabled") != Some("0");
     let probes: Vec<Node> = descendants(source, "NP_PROBE").filter(is_enabled).collect();
     if probes.is_empty() {
@@ -46,7 +57,8 @@ pub(super) fn contacts(source: Node, stream: &str) -> Result<Option<Vec<Contact>
             contact.position[1] -= SHANK_PITCH_UM * f64::from(contact.shank);
         }
     }
-    Ok(Some(contacts))
+    let multiplexing = probe.attribute("probe_part_number").and_then(Multiplexing::of_part);
+    Ok(Some(Electrodes { contacts, multiplexing }))
 }
 
 /// "ProbeA" from "ProbeA-AP".
@@ -123,10 +135,11 @@ fn listed_contacts(probe: Node) -> Option<BTreeMap<ChannelKey, Contact>> {
             None => key.shank,
         };
         let position = [number(x.value())?, number(ys.attribute(x.name())?)?];
+        let column = key.channel as usize;
         contacts.insert(
             key,
             Contact {
-                column: 0,
+                column,
                 position,
                 shank,
             },

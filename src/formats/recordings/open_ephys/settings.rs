@@ -4,7 +4,10 @@ use std::path::{Path, PathBuf};
 
 use roxmltree::Node;
 
-use super::{neuropixels, signal_chain::SignalChain};
+use super::{
+    neuropixels::{self, Electrodes},
+    signal_chain::SignalChain,
+};
 use crate::{
     Error, Result,
     data::{Contact, Probe},
@@ -19,6 +22,25 @@ use crate::{
 ///
 /// Where the file leaves any doubt the geometry is given up, with the reason: wrong positions mislead a sorter.
 pub(super) fn geometry(oebin: &Path, folder: &str, neural: &[usize]) -> Result<Option<Probe>> {
+    let Some(Electrodes { mut contacts, .. }) = recorded_electrodes(oebin, folder, neural)? else {
+        return Ok(None);
+    };
+    for (contact, &column) in contacts.iter_mut().zip(neural) {
+        contact.column = column;
+    }
+    Ok(Some(Probe::new(contacts)))
+}
+
+/// How long after the frame's start each of the `neural` columns is sampled, in samples; none if that is not known.
+pub(super) fn sample_shifts(oebin: &Path, folder: &str, neural: &[usize]) -> Option<Vec<f64>> {
+    let electrodes = recorded_electrodes(oebin, folder, neural).ok()??;
+    let multiplexing = electrodes.multiplexing?;
+    let channels = electrodes.contacts.iter().map(|contact| contact.column);
+    Some(channels.map(|channel| multiplexing.sample_shift(channel)).collect())
+}
+
+/// One electrode for each of the `neural` columns.
+fn recorded_electrodes(oebin: &Path, folder: &str, neural: &[usize]) -> Result<Option<Electrodes>> {
     // The path ends in NODE/experimentN/recordingM/structure.oebin.
     let oebin = std::path::absolute(oebin).unwrap_or(oebin.into());
     let Some(experiment) = oebin.ancestors().nth(2) else {
@@ -37,7 +59,11 @@ pub(super) fn geometry(oebin: &Path, folder: &str, neural: &[usize]) -> Result<O
     let Some(source) = plugin.rsplit('-').next().and_then(|id| chain.with_id(id)) else {
         return Ok(None);
     };
-    let Some(mut contacts) = neuropixels::contacts(source, stream).map_err(doubt)? else {
+    let Some(Electrodes {
+        mut contacts,
+        multiplexing,
+    }) = neuropixels::electrodes(source, stream).map_err(doubt)?
+    else {
         return Ok(None);
     };
 
@@ -58,11 +84,12 @@ pub(super) fn geometry(oebin: &Path, folder: &str, neural: &[usize]) -> Result<O
         )));
     }
 
-    for (contact, &column) in contacts.iter_mut().zip(neural) {
-        contact.column = column;
-    }
-    check_contacts(&path, &contacts)?;
-    Ok(Some(Probe::new(contacts)))
+    let wired = contacts
+        .iter()
+        .zip(neural)
+        .map(|(&contact, &column)| Contact { column, ..contact });
+    check_contacts(&path, &wired.collect::<Vec<_>>())?;
+    Ok(Some(Electrodes { contacts, multiplexing }))
 }
 
 /// The settings that an `experiment` folder was recorded with.

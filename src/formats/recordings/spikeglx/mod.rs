@@ -1,5 +1,7 @@
 //! SpikeGLX: interleaved int16 in a `.bin`, described by a `.meta`.
 
+mod channels;
+pub(crate) mod copy;
 mod gains;
 mod geometry;
 mod meta;
@@ -8,6 +10,7 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
+pub(super) use self::channels::acquisition;
 use self::meta::Meta;
 use super::file::{RecordingFile, RecordingFormat};
 use crate::{

@@ -1,0 +1,130 @@
+//! The lab's preprocessing, rerun before every sorter call.
+//!
+//! It is a stage of its own, which turns the raw copy into a preprocessed one, so that any sorter can follow it.
+//! `adapters/preprocess.py` is the other side of this exchange.
+
+pub(super) mod chain;
+
+use std::path::{Path, PathBuf};
+
+use chain::ChainStep;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Environment, Sorter,
+    adapter::{Adapter, PREPROCESSING},
+    info::{Info, RecordingCopy, ScratchCopy, write_json},
+    origin::Origin,
+};
+use crate::{
+    Error, Result,
+    data::{Recording, SampleType},
+    error::IoContext,
+    text,
+};
+
+/// The length of the excerpt on which a chain is tried at submission.
+const TRIED_MS: f64 = 500.0;
+
+/// A chain as a run stores it. Its steps are spelt out, so that no later edit of a file changes a trial.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Preprocessing {
+    /// At least one.
+    pub steps: Vec<ChainStep>,
+    pub python: PathBuf,
+    /// SpikeInterface's, once it has been asked.
+    pub version: Option<String>,
+    /// The type of the samples that the chain leaves, once it has been tried.
+    pub dtype: Option<SampleType>,
+}
+
+/// What one pass of a chain has left, from its `result.json`.
+#[derive(Debug, Deserialize)]
+pub(super) struct Preprocessed {
+    /// For each column of the new copy, its place among the neural channels of the raw one.
+    pub kept: Vec<usize>,
+    pub dtype: SampleType,
+    /// For each column of the new copy; none where it is unknown, or the samples are no voltages any more.
+    pub uv_per_bit: Vec<Option<f64>>,
+    pub effects: Effects,
+}
+
+/// What has been done to a copy, and need not be done again. Users' sorters read these names in `{info}`.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Effects {
+    pub is_highpassed: bool,
+    pub is_whitened: bool,
+    pub is_phase_shifted: bool,
+}
+
+impl Preprocessed {
+    /// Reads what the script has left in `folder`.
+    pub(super) fn read(folder: &Path) -> Result<Self> {
+        let path = folder.join("result.json");
+        let json = std::fs::read(&path).reading(&path)?;
+        serde_json::from_slice(&json).map_err(|error| Error::new(format!("the preprocessing left no result: {error}")))
+    }
+}
+
+impl Preprocessing {
+    fn adapter(&self) -> Adapter<'_> {
+        Adapter {
+            preset: PREPROCESSING,
+            python: &self.python,
+        }
+    }
+
+    /// Writes the chain into `folder` for the script, and gives the file's path.
+    fn write(&self, folder: &Path) -> Result<String> {
+        let path = folder.join("chain.json");
+        write_json(&path, self)?;
+        Ok(path.display().to_string())
+    }
+
+    /// Refuses a missing package, and an unknown step or argument. Learns the version.
+    pub(super) fn check(&mut self, environment: &Environment) -> Result<()> {
+        let folder = tempfile::tempdir().writing(&std::env::temp_dir())?;
+        let reply = self
+            .adapter()
+            .ask(&["check", &self.write(folder.path())?], environment)?;
+        self.version = Some(reply.answer);
+        Ok(())
+    }
+
+    /// Like [`Self::check`], and runs the chain on an excerpt, which refuses one that does not fit the `recording`.
+    pub(super) fn try_on(&mut self, recording: &Recording, origin: &Origin, environment: &Environment) -> Result<()> {
+        let samples = recording.samples().min(recording.layout.samples_in(TRIED_MS) as u64);
+        let first = (recording.samples() - samples) / 2;
+        let excerpt = recording.part(first..first + samples, (0..recording.channels()).collect())?;
+
+        let temporary = tempfile::tempdir().writing(&std::env::temp_dir())?;
+        let folder = temporary.path();
+        let copy = RecordingCopy::write(&excerpt, Some(origin), None, folder, &|_| Ok(()))?;
+        let info = Info::new(ScratchCopy::Recording(Box::new(copy)), folder, folder.into(), 0);
+        info.write()?;
+
+        let arguments = ["try", &self.write(folder)?, &info.info.display().to_string()];
+        self.version = Some(self.adapter().ask(&arguments, environment)?.answer);
+        self.dtype = Some(Preprocessed::read(folder)?.dtype);
+        Ok(())
+    }
+
+    /// Writes the script into `folder`, and gives the command that preprocesses what the file `info` describes.
+    pub(super) fn command(&self, folder: &Path, info: &Path) -> Result<Vec<String>> {
+        let arguments = ["apply", &self.write(folder)?, &info.display().to_string()];
+        self.adapter().command(folder, &arguments)
+    }
+}
+
+impl Sorter {
+    /// For a methods section: every step with its arguments. None if the sorter is given raw data.
+    pub(crate) fn preprocessing_sentence(&self) -> Option<String> {
+        let preprocessing = self.preprocessing.as_ref()?;
+        Some(format!(
+            "Before every sorter call, and after any perturbation, the data were preprocessed with SpikeInterface {}, \
+             by {}; other arguments had their defaults.",
+            preprocessing.version.as_deref()?,
+            text::listed(&preprocessing.steps, "and then")
+        ))
+    }
+}

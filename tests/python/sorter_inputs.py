@@ -1,0 +1,140 @@
+"""Compares what a sorter is given with what SpikeInterface makes of the user's own files.
+
+Its arguments are the name of a check, and the folder of shared data.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import probeinterface
+from spikeinterface import extractors, preprocessing
+from spikeinterface.extractors.neuropixels_utils import get_neuropixels_sample_shifts_from_probe
+
+DATA = Path(sys.argv[2])
+# Keeps the folder of its input, and fails, which ends the run.
+KEEPING_SORTER = """sh -c 'rm -rf kept; cp -r "$(dirname "$0")" kept; exit 1' {info}"""
+
+
+def given(recording: Path, *flags: str) -> dict[str, Any]:
+    """The info.json of a baseline's call, whose folder is then `kept`."""
+    shutil.rmtree("kept", ignore_errors=True)
+    words = [os.environ["SPIKESTAB"], "run", str(recording), "--wait", "--sorter-cmd", KEEPING_SORTER, *flags]
+    run = subprocess.run(words, capture_output=True, text=True)
+    assert Path("kept").exists(), run.stderr
+    info: dict[str, Any] = json.loads(Path("kept/info.json").read_text())
+    return info
+
+
+def with_noise(meta: Path, samples: int) -> Path:
+    """A SpikeGLX file for a copy of `meta`: a signal that all channels share, over a little noise of their own."""
+    path = Path(meta.name.partition(".")[0], "made_g0_t0.imec0.ap.bin")
+    path.parent.mkdir()
+    shutil.copyfile(meta, path.with_suffix(".meta"))
+    channels = int(probeinterface.neuropixels_tools.parse_spikeglx_meta(meta)["nSavedChans"])
+    random = np.random.default_rng(1)
+    traces = random.normal(0, 3, (samples, 1)) + random.normal(0, 1.5, (samples, channels))
+    traces[:, 5] = random.normal(0, 100, samples)
+    traces.round().astype("int16").tofile(path)
+    return path
+
+
+def names_of(recording: Any) -> list[str]:
+    return [str(name) for name in recording.get_property("channel_name")]
+
+
+def shifts() -> None:
+    for meta in sorted(DATA.glob("spikeglx/meta-probeinterface/*.meta")):
+        ours = given(with_noise(meta, 3000))["inter_sample_shift"]
+        theirs = get_neuropixels_sample_shifts_from_probe(probeinterface.read_spikeglx(meta))
+        # SpikeInterface overlooks that CatGT has aligned the channels.
+        np.testing.assert_allclose(ours, 0 if meta.stem == "catgt" else theirs, err_msg=meta.name)
+
+    shutil.copytree(DATA / "openephys", "openephys", copy_function=shutil.copyfile)
+    for session, stream in [("pxi-np1", "ProbeA-AP"), ("pxi-np2-4shank", "ProbeA"), ("v0.6-np-multistream", "ProbeC")]:
+        oebin = min(Path("openephys", session).rglob("structure.oebin"))
+        streams = json.loads(oebin.read_text())["continuous"]
+        entry = next(entry for entry in streams if entry["stream_name"] == stream)
+        samples = oebin.parent / "continuous" / entry["folder_name"] / "continuous.dat"
+        samples.parent.mkdir(parents=True, exist_ok=True)
+        samples.write_bytes(bytes(3000 * 2 * entry["num_channels"]))
+
+        info = given(samples)
+        probe = probeinterface.read_openephys(oebin.parents[2] / "settings.xml", stream_name=entry["folder_name"][:-1])
+        np.testing.assert_allclose(info["inter_sample_shift"], get_neuropixels_sample_shifts_from_probe(probe))
+        assert info["channel_names"] == [entry["channels"][column]["channel_name"] for column in info["neural_columns"]]
+
+
+def spikeglx_copy() -> None:
+    metas = DATA / "spikeglx/meta-probeinterface"
+    for meta in [metas / "Noise_g0_t0.imec0.ap.meta", metas / "NP2_2013_subset_channels.imec0.ap.meta"]:
+        path = with_noise(meta, 9000)
+        source = extractors.read_spikeglx(path.parent, stream_id="imec0.ap")
+        part = ["--start", "0.1", "--duration", "0.15", "--use-channels", "3,30-40"]
+        for flags, columns, first, count in [([], slice(None), 0, 9000), (part, [3, *range(30, 41)], 3000, 4500)]:
+            info = given(path, "--param", "scratch_copy=spikeglx", *flags)
+            copy = extractors.read_spikeglx("kept/recording_g0/recording_g0_imec0", stream_id="imec0.ap")
+            expected = source.select_channels(source.channel_ids[columns])
+
+            np.testing.assert_array_equal(copy.get_traces(), expected.get_traces(0, first, first + count))
+            np.testing.assert_array_equal(copy.get_channel_locations(), expected.get_channel_locations())
+            np.testing.assert_allclose(copy.get_start_time(), source.get_start_time() + first / info["rate"])
+            assert names_of(copy) == names_of(expected) == info["channel_names"]
+            for shifts in [copy.get_property("inter_sample_shift"), info["inter_sample_shift"]]:
+                np.testing.assert_allclose(shifts, expected.get_property("inter_sample_shift"))
+            np.testing.assert_allclose(info["gains"], expected.get_channel_gains())
+            # neo takes the last column for a sync channel, and leaves out its gain.
+            np.testing.assert_allclose(copy.get_channel_gains()[:-1], expected.get_channel_gains()[:-1])
+
+            written = probeinterface.neuropixels_tools.parse_spikeglx_meta(next(Path("kept").rglob("*.meta")))
+            assert written["fileName"] == info["input"]
+            assert int(written["fileSizeBytes"]) == next(Path("kept").rglob("*.bin")).stat().st_size
+            np.testing.assert_allclose(float(written["fileTimeSecs"]), count / info["rate"])
+
+
+def preprocessed(info: dict[str, Any]) -> Any:
+    return np.fromfile("kept/recording.bin", info["dtype"]).reshape(-1, info["channels"])
+
+
+def chains() -> None:
+    path = with_noise(DATA / "spikeglx/meta-probeinterface/NP2_4_shanks.imec0.ap.meta", 9600)
+    whole = extractors.read_spikeglx(path.parent, stream_id="imec0.ap")
+    shanks = whole.get_channel_groups()
+    columns = sorted([*np.flatnonzero(shanks == shanks[5])[:8], *np.flatnonzero(shanks != shanks[5])[:8]])
+    source = whole.select_channels(whole.channel_ids[columns])
+    flags = ["--use-channels", ",".join(map(str, columns)), "--param"]
+
+    info = given(path, *flags, "preprocessing=allen")
+    steps = {
+        "phase_shift": {},
+        "highpass_filter": {"freq_min": 300},
+        "detect_and_remove_bad_channels": {"seed": info["seed"]},
+        "common_reference": {},
+    }
+    expected = preprocessing.apply_preprocessing_pipeline(source, steps)
+    assert 5 not in info["file_columns"] and info["channel_names"] == names_of(expected)
+    np.testing.assert_array_equal(preprocessed(info), expected.get_traces())
+    np.testing.assert_allclose(info["gains"], expected.get_channel_gains())
+    assert not any(info["inter_sample_shift"])
+
+    info = given(path, *flags, "preprocessing=ibl")
+    steps = {"highpass_filter": {}, "phase_shift": {}, "detect_and_interpolate_bad_channels": {"seed": info["seed"]}}
+    interpolated = preprocessing.apply_preprocessing_pipeline(source, steps)
+    assert info["file_columns"] == columns and len(set(info["shanks"])) == 2
+    for shank in interpolated.split_by("group").values():
+        seeded = {"random_slices_kwargs": {"seed": info["seed"]}}
+        expected = preprocessing.highpass_spatial_filter(shank, n_channel_pad=8, random_slice_kwargs=seeded)
+        ours = preprocessed(info)[:, source.ids_to_indices(shank.channel_ids)]
+        np.testing.assert_array_equal(ours, expected.get_traces())
+
+
+warnings.simplefilter("ignore")
+{"shifts": shifts, "spikeglx_copy": spikeglx_copy, "chains": chains}[sys.argv[1]]()

@@ -1,0 +1,1 @@
+"""Stands in for as much of spython as SpikeInterface calls."""
