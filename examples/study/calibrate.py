@@ -129,19 +129,12 @@ def report_rules(units: pd.DataFrame) -> None:
     show("Other rules", rows)
 
 
-def report_merges(units: pd.DataFrame, pairs: pd.DataFrame) -> None:
-    rows: list[dict[str, object]] = []
-    for sorter, own in units.groupby("sorter"):
-        after = own[own.merged_accuracy.fillna(own.accuracy) >= 0.8]
-        rows.append(
-            {
-                "sorter": sorter,
-                "proposals that are right": share(pairs.same[pairs.proposed & (pairs.sorter == sorter)]),
-                "accurate neurons": own.accurate.sum(),
-                "with all accepted": after.groupby([*RUN, "neuron"]).ngroups,
-            }
-        )
-    show("Merges", rows)
+def report_proposals(pairs: pd.DataFrame) -> None:
+    proposed = pairs[pairs.proposed]
+    rows: list[dict[str, object]] = [{"sorter": "all", "right": share(proposed.same)}]
+    for sorter, own in proposed.groupby("sorter"):
+        rows.append({"sorter": sorter, "right": share(own.same)})
+    show("Proposed merges", rows)
 
 
 def report_drift(fit: pd.DataFrame) -> None:
@@ -204,7 +197,7 @@ def main() -> None:
     report_groups(test)
     report_predictors(units, pairs, named)
     report_rules(test)
-    report_merges(test, pairs[pairs.split == "test"])
+    report_proposals(pairs[pairs.split == "test"])
     report_drift(fit)
     wrong = test[(test.advice == "keep") & ~test.accurate]
     print("\n## Kept yet inaccurate\n", wrong[[*RUN, "id", "count", "score", "precision", "recall"]].to_string())

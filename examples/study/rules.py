@@ -1,14 +1,16 @@
-"""The rules that labs use now to call a unit good, from SpikeInterface's metrics. They need long recordings."""
+"""The rules that labs use now to merge units, and to call one good. The latter need long recordings."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from parts import RATE_HZ
 from truth import read_trains
 
 NAMES = ["bombcell", "ibl", "allen"]
+MERGE_PRESETS = ["similarity_correlograms", "temporal_splits", "x_contaminations", "feature_neighbors", "slay"]
 METRICS = [
     "num_spikes",
     "snr",
@@ -22,11 +24,10 @@ METRICS = [
 ]
 
 
-def good_units(recording: Path, sorting: Path) -> pd.DataFrame:
-    """By unit id, whether each rule calls it good."""
+def analyzer_of(recording: Path, sorting: Path, sparse: bool) -> Any:
+    """SpikeInterface's analyzer of a sorting on the high-passed recording, with templates and noise levels."""
     import probeinterface
     import spikeinterface.full as si
-    from spikeinterface.curation import bombcell_label_units
     from tissue import UV_PER_BIT
 
     probes = probeinterface.read_probeinterface(recording / "probe.json")
@@ -39,8 +40,30 @@ def good_units(recording: Path, sorting: Path) -> pd.DataFrame:
         unit: train[(train >= 0) & (train < raw.get_num_samples())] for unit, train in read_trains(sorting).items()
     }
     si.set_global_job_kwargs(n_jobs=1, progress_bar=False)
-    analyzer = si.create_sorting_analyzer(si.NumpySorting.from_unit_dict(trains, RATE_HZ), filtered, sparse=False)
+    analyzer = si.create_sorting_analyzer(si.NumpySorting.from_unit_dict(trains, RATE_HZ), filtered, sparse=sparse)
     analyzer.compute({"random_spikes": {"seed": 0}, "templates": {}, "noise_levels": {}})
+    return analyzer
+
+
+def preset_merges(recording: Path, sorting: Path) -> dict[str, list[list[int]]]:
+    """For each of SpikeInterface's merge presets, with its defaults, the groups of unit ids that it would merge."""
+    from spikeinterface.curation import compute_merge_unit_groups
+
+    analyzer = analyzer_of(recording, sorting, sparse=True)
+    analyzer.compute(["correlograms", "unit_locations", "template_similarity", "spike_amplitudes", "spike_locations"])
+    merges = {}
+    for preset in MERGE_PRESETS:
+        groups = compute_merge_unit_groups(analyzer, preset=preset, resolve_graph=True, force_copy=False)
+        merges[preset] = [[int(unit) for unit in group] for group in groups]
+    return merges
+
+
+def good_units(recording: Path, sorting: Path) -> pd.DataFrame:
+    """By unit id, whether each rule calls it good."""
+    import spikeinterface.full as si
+    from spikeinterface.curation import bombcell_label_units
+
+    analyzer = analyzer_of(recording, sorting, sparse=False)
     analyzer.compute(
         {"spike_amplitudes": {}, "amplitude_scalings": {"handle_collisions": False}, "spike_locations": {}}
     )

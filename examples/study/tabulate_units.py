@@ -11,7 +11,6 @@ import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import rules
 import truth
@@ -45,22 +44,6 @@ def other_rules(study: Study, recipe: Recipe) -> pd.DataFrame:
     return pd.read_csv(kept, index_col=0)
 
 
-def merged_accuracies(study: Study, recipe: Recipe, merges: list[list[int]]) -> dict[int, float]:
-    """For each unit in a proposed merge, the accuracy of what it becomes once all are accepted."""
-    groups: list[set[int]] = []
-    for pair in merges:
-        touching = [group for group in groups if group & set(pair)]
-        groups = [group for group in groups if group not in touching] + [set(pair).union(*touching)]
-    trains = truth.read_trains(study.baseline(recipe))
-    neurons = truth.read_trains(study.recording(recipe) / "truth").values()
-    accuracies: dict[int, float] = {}
-    for group in groups:
-        train = np.sort(np.concatenate([trains[unit] for unit in group]))
-        train = train[np.diff(train, prepend=-np.inf) > truth.TOLERANCE_SAMPLES]
-        accuracies |= dict.fromkeys(group, max(truth.accuracy(train, neuron) for neuron in neurons))
-    return accuracies
-
-
 def tables(study: Study, recipe: Recipe, again: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One run's units, and its pairs of neighbours."""
     name = f"{recipe.name}-default"
@@ -77,7 +60,6 @@ def tables(study: Study, recipe: Recipe, again: bool) -> tuple[pd.DataFrame, pd.
     units = units.join(truth.accuracies(study.baseline(recipe), study.recording(recipe) / "truth"), on="id")
     units = units.join(other_rules(study, recipe).astype(float), on="id")
     merges = [merge["units"] for merge in report["merges"]]
-    units["merged_accuracy"] = units.id.map(merged_accuracies(study, recipe, merges))
 
     for variant in VARIANTS:
         if (study.home / "runs" / f"{recipe.name}-{variant}").exists():

@@ -39,6 +39,13 @@ def accuracy(found: Train, true: Train) -> float:
     return count / (len(found) + len(true) - count)
 
 
+def joined(trains: list[Train]) -> Train:
+    """The train of a unit that is merged from these, without the spikes that it would count twice."""
+    train = np.sort(np.concatenate(trains))
+    distinct: Train = train[np.diff(train, prepend=-np.inf) > TOLERANCE_SAMPLES]
+    return distinct if len(trains) > 1 else train
+
+
 def accuracies(sorting: Path, truth: Path) -> pd.DataFrame:
     """By unit id: the neuron that gives it most spikes, and its accuracy, precision and recall for that neuron.
 

@@ -11,6 +11,7 @@ mod group;
 mod inspect;
 mod label;
 mod logs;
+mod merge;
 mod output;
 mod perturb;
 mod run;
@@ -83,12 +84,14 @@ enum Command {
     Resume(control::Resume),
     /// Stop a run and its sorter; finished trials stay
     Cancel { run: String },
-    /// Delete a run with its results and labels
+    /// Delete a run with its results, labels and merges
     Remove { run: String },
     /// Print what the sorter printed
     Logs(logs::Args),
     /// Label a unit
     Label(label::Args),
+    /// Merge units, accept the proposed merges, or take one back
+    Merge(merge::Args),
     /// Write a run's results for Phy, SpikeInterface or a browser
     Export(export::Args),
     /// Match the units of two sortings
@@ -160,6 +163,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Remove { run } => control::remove(&run),
         Command::Logs(args) => logs::run(&args),
         Command::Label(args) => label::run(args),
+        Command::Merge(args) => merge::run(&args),
         Command::Export(args) => export::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Perturb(args) => perturb::run(&args),

@@ -9,6 +9,9 @@ use super::Measures;
 pub(crate) struct Joined {
     /// How many spikes it has, each counted once.
     pub spikes: u64,
+    /// The same in each part of a joined recording; empty for one part.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spikes_by_part: Vec<u64>,
     /// Per member, how many spikes it has without those that it reports twice itself.
     pub distinct: Vec<u64>,
     /// The spikes that two members both hold.

@@ -41,6 +41,7 @@ fn joined(trains: &[&[f64]], members: &[&Unit], layout: Option<&Layout>) -> Join
         ..Joined::default()
     };
     if let Some(layout) = layout {
+        joined.spikes_by_part = spikes_by_part(&union.times, layout);
         joined.absence = absence_in(&union.times, layout.samples);
         joined.measures = Measures {
             snr: mean_over_spikes(members, |measures| measures.snr),
@@ -50,6 +51,22 @@ fn joined(trains: &[&[f64]], members: &[&Unit], layout: Option<&Layout>) -> Join
         };
     }
     joined
+}
+
+/// How many spikes of the ascending `train` lie in each part; empty for a recording of one part.
+fn spikes_by_part(train: &[f64], layout: &Layout) -> Vec<u64> {
+    if layout.seams.is_empty() {
+        return Vec::new();
+    }
+    let mut counts = Vec::new();
+    let mut counted = 0;
+    for &seam in &layout.seams {
+        let before = train.partition_point(|&time| time < seam as f64);
+        counts.push((before - counted) as u64);
+        counted = before;
+    }
+    counts.push((train.len() - counted) as u64);
+    counts
 }
 
 /// The mean of a measure of the `members`, each counted by its spikes; none unless all have it.

@@ -39,8 +39,9 @@ pub(super) fn write(rows: impl IntoIterator<Item = Vec<String>>, delimiter: u8) 
     String::from_utf8_lossy(&writer.into_inner().expect("writing to memory cannot fail")).into_owned()
 }
 
-/// The header, then the units.
+/// The header, then the units. Each merged unit is one row.
 pub(super) fn rows(report: &Report) -> Vec<Vec<String>> {
+    let report = &report.curated();
     let units = &report.units;
     let settings = &report.spec.settings;
     let mut columns = Columns::new(units.len());
@@ -91,6 +92,10 @@ pub(super) fn rows(report: &Report) -> Vec<Vec<String>> {
             .map(|partner| id(&units[partner].facts.id))
             .collect::<Vec<_>>()
             .join(" ")
+    });
+    columns.add("members", |unit| {
+        let ids: Vec<String> = report.member_ids(unit).iter().map(id).collect();
+        ids.join(" ")
     });
     columns.into_rows()
 }

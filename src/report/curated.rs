@@ -91,6 +91,7 @@ impl Report {
         UnitFacts {
             id: first.id.clone(),
             spikes: joined.spikes,
+            spikes_by_part: joined.spikes_by_part.clone(),
             measures: joined.measures.clone(),
             ..largest.clone()
         }

@@ -2,16 +2,14 @@
 
 use serde_json::{Map, Value, json};
 
-use super::Report;
-use crate::{
-    quality::Merge,
-    run::{FORMAT, Input, Overview, Task},
-};
+use super::{Report, merges_json};
+use crate::run::{FORMAT, Input, Overview, Task};
 
-/// What `show --json` prints.
+/// What `show --json` prints. `report` lists the baseline's units.
 pub(crate) fn run(report: &Report) -> Value {
     let overview = &report.overview;
     let spec = &report.spec;
+    let curated = report.curated();
     json!({
         "format": FORMAT,
         "name": overview.run.name,
@@ -27,8 +25,9 @@ pub(crate) fn run(report: &Report) -> Value {
         "failed_trials": failed_trials(overview),
         "warnings": report.warnings(),
         "outside_calibration": report.outside_calibration(),
-        "merges": report.merges.iter().map(|proposed| merge(report, proposed)).collect::<Value>(),
-        "units": (0..report.units.len()).map(|index| unit(report, index)).collect::<Value>(),
+        "merges": merges_json::merges(report, &curated),
+        "merged_units": curated.merged_units().map(|index| merged_unit(&curated, index)).collect::<Value>(),
+        "units": (0..report.units.len()).map(|index| baseline_unit(report, &curated, index)).collect::<Value>(),
     })
 }
 
@@ -58,13 +57,19 @@ fn failed_trials(overview: &Overview) -> Vec<Value> {
     failed
 }
 
-fn merge(report: &Report, merge: &Merge) -> Value {
-    json!({
-        "units": merge.units.map(|unit| &report.units[unit].facts.id),
-        "probability": merge.probability,
-        "reason": report.merge_reason(merge),
-        "accepted": false,
-    })
+/// A unit of the baseline, with the id of the merged unit that holds it, if one does.
+fn baseline_unit(report: &Report, curated: &Report, index: usize) -> Value {
+    let holder = &curated.units[curated.holder_of(index)];
+    let mut entry = unit(report, index);
+    entry["merged_into"] = json!(holder.is_merged().then_some(&holder.facts.id));
+    entry
+}
+
+fn merged_unit(curated: &Report, index: usize) -> Value {
+    let mut entry = unit(curated, index);
+    entry["members"] = json!(curated.member_ids(index));
+    entry["warning"] = json!(curated.merge_warning(index));
+    entry
 }
 
 fn unit(report: &Report, index: usize) -> Value {

@@ -9,6 +9,7 @@ pub(crate) mod export;
 pub(crate) mod group;
 mod html;
 pub(crate) mod json;
+mod merges_json;
 mod parts;
 mod phy;
 pub(crate) mod table;

@@ -37,8 +37,9 @@ pub(crate) fn aligned(rows: &[Vec<String>]) -> String {
     out
 }
 
-/// What `show` prints.
+/// What `show` prints. Each merged unit is one row.
 pub(crate) fn run(report: &Report) -> String {
+    let report = &report.curated();
     let overview = &report.overview;
     let mut out = format!(
         "{}: {}, {} of {}; {} on {}\n",
@@ -62,11 +63,24 @@ pub(crate) fn run(report: &Report) -> String {
     if report.units.iter().any(|unit| unit.provisional()) {
         out += "A verdict with a ? is provisional: one of the run's schemes has not judged that unit yet.\n";
     }
+    if !report.merges.is_empty() {
+        let name = text::clean_line(&overview.run.name);
+        out += &format!(
+            "{} proposed: look at them in the dashboard, or accept all with `spikestab merge {} --proposed`.\n",
+            text::counted(report.merges.len(), "merge"),
+            shell_words::quote(&name)
+        );
+    }
     for note in report.score_notes() {
         out += &format!("{note}\n");
     }
     for warning in report.warnings() {
         out += &format!("warning: {warning}\n");
+    }
+    for unit in report.merged_units() {
+        if let Some(warning) = report.merge_warning(unit) {
+            out += &format!("warning: merged unit {}: {warning}\n", report.units[unit].facts.id);
+        }
     }
     out
 }
@@ -77,6 +91,9 @@ pub(super) fn unit_rows(report: &Report) -> Vec<Vec<String>> {
     let settings = &report.spec.settings;
     let mut columns = Columns::new(units.len());
     columns.add("unit", |unit| units[unit].facts.id.to_string());
+    columns.add_if_any("merged from", |unit| {
+        units[unit].is_merged().then(|| members_text(report, unit))
+    });
     if report.has_advice() {
         columns.add("advice", |unit| units[unit].advice.to_string());
         columns.add("score", |unit| stability_text(units[unit].score));
@@ -98,6 +115,11 @@ pub(super) fn unit_rows(report: &Report) -> Vec<Vec<String>> {
     });
     columns.add("what happens", |unit| report.reason(unit));
     columns.into_rows()
+}
+
+fn members_text(report: &Report, unit: usize) -> String {
+    let ids: Vec<String> = report.member_ids(unit).iter().map(ToString::to_string).collect();
+    ids.join("+")
 }
 
 fn decimals(value: Option<f64>, places: usize) -> Option<String> {

@@ -11,6 +11,7 @@ mod disk;
 mod exports;
 mod interruptions;
 mod kilosort;
+mod merging;
 mod outputs;
 mod parts;
 mod python;

@@ -46,6 +46,7 @@ pub(crate) fn regroup(stored: &Outcome, holders: &[Holder], spikes: &[u64], coun
         recovered: Vec::new(),
         slopes: Vec::new(),
         shifts: Vec::new(),
+        by_part: Vec::new(),
         ..stored.clone()
     };
     for (unit, holder) in holders.iter().enumerate() {
@@ -220,6 +221,7 @@ fn push_unchanged(outcome: &mut Outcome, stored: &Outcome, unit: usize) {
     outcome.stability.push(stored.stability[unit]);
     outcome.recovered.extend(stored.recovered.get(unit));
     outcome.slopes.extend(stored.slopes.get(unit));
+    outcome.by_part.extend(stored.by_part.get(unit).cloned());
     for &(shifted, ms) in &stored.shifts {
         if shifted == unit {
             outcome.shifts.push((index, ms));
@@ -245,6 +247,10 @@ fn push_merged(outcome: &mut Outcome, stored: &Outcome, holder: &Holder, own: f6
         (spikes > 0.0).then(|| sum / spikes)
     };
 
+    if !stored.by_part.is_empty() {
+        // The table is of the whole recording, so it cannot give a merged unit's stability in one part.
+        outcome.by_part.push(Vec::new());
+    }
     if !stored.slopes.is_empty() {
         let slope = mean_over_members(&|member| Some(stored.slopes[member]));
         outcome.slopes.push(slope.unwrap_or(0.0));

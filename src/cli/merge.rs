@@ -1,0 +1,113 @@
+//! `spikestab merge`.
+
+use super::{label::find_units, note, print};
+use crate::{
+    Result,
+    data::UnitId,
+    repair::{self, Decided},
+    report::{Report, stability_text},
+    run::{Home, State},
+    text,
+};
+
+#[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("what").required(true)))]
+pub(super) struct Args {
+    run: String,
+    /// The ids of two or more units. The merged unit goes by the lowest
+    #[arg(value_name = "UNIT", group = "what", allow_negative_numbers = true)]
+    units: Vec<String>,
+    /// Accept every merge that is proposed, but for those of a unit labelled noise
+    #[arg(long, group = "what")]
+    proposed: bool,
+    /// Take apart the merged unit that holds this one
+    #[arg(long, value_name = "UNIT", group = "what", allow_negative_numbers = true)]
+    undo: Option<String>,
+}
+
+pub(super) fn run(args: &Args) -> Result<()> {
+    let run = Home::locate()?.run(&args.run)?;
+    let report = Report::load(&run)?.with_units()?;
+    if let Some(names) = &args.undo {
+        return undo(&report, &find_units(&report, names)?);
+    }
+
+    if args.proposed {
+        let state = report.overview.status.state;
+        if state != State::Done {
+            note(format!(
+                "warning: {} is {state}, so its proposals may still change",
+                run.name
+            ));
+        }
+        let decided = repair::merge_proposed(&report)?;
+        return announce(report, &decided, "No merge is proposed.");
+    }
+
+    let mut ids = Vec::new();
+    for names in &args.units {
+        ids.extend(find_units(&report, names)?);
+    }
+    let decided = repair::merge(&report, &ids)?;
+    announce(report, &decided, "Those units are already merged.")
+}
+
+fn undo(report: &Report, ids: &[UnitId]) -> Result<()> {
+    let mut parted: Vec<UnitId> = Vec::new();
+    for id in ids {
+        if parted.contains(id) {
+            continue;
+        }
+        for ended in repair::unmerge(report.run(), id)?.undoing.makes.merges {
+            let members = ended.merged.units;
+            print(format!("Units {} are apart again.\n", text::listed(&members, "and")))?;
+            parted.extend(members);
+        }
+    }
+    Ok(())
+}
+
+/// Says what each new unit is like, or `otherwise` if there is none.
+fn announce(mut baseline: Report, decided: &Decided, otherwise: &str) -> Result<()> {
+    let made = &decided.undoing.ends.merges;
+    if made.is_empty() {
+        return print(format!("{otherwise}\n"));
+    }
+    baseline.set_labels(&decided.labels);
+    let curated = baseline.curated();
+
+    for index in curated.merged_units() {
+        let unit = &curated.units[index];
+        let id = &unit.facts.id;
+        if !made.iter().any(|made| made.merged.units[0] == *id) {
+            continue;
+        }
+        let mut line = format!(
+            "Merged {} as unit {id}: {}",
+            text::listed(curated.member_ids(index), "and"),
+            text::counted(unit.facts.spikes, "spike")
+        );
+        let all_spikes: u64 = unit
+            .members
+            .iter()
+            .map(|&member| baseline.units[member].facts.spikes)
+            .sum();
+        if all_spikes > unit.facts.spikes {
+            line += &format!(" without {} counted twice", all_spikes - unit.facts.spikes);
+        }
+        if unit.score.is_some() {
+            line += &format!(", score {}, {}", stability_text(unit.score), unit.advice);
+        } else {
+            line += &format!(", {}", unit.verdict);
+        }
+        print(format!("{line}.\n"))?;
+
+        if let Some(warning) = curated.merge_warning(index) {
+            let name = shell_words::quote(&curated.run().name);
+            note(format!(
+                "warning: unit {id}: {warning}\n  hint: `spikestab merge {name} --undo {id}` takes it apart"
+            ));
+        }
+    }
+    Ok(())
+}
