@@ -14,7 +14,7 @@ use crate::{
 #[derive(clap::Args)]
 pub(super) struct Args {
     run: String,
-    /// Gather it again from the input first, with no sorter call
+    /// Gather it, and every unit's share, again from the input first, with no sorter call
     #[arg(long)]
     again: bool,
     /// Use only so many trials of each scheme

@@ -207,6 +207,7 @@ impl Sorting {
     }
 
     /// The times of the unit with the index `unit`.
+    #[cfg(test)]
     pub(crate) fn train(&self, unit: usize) -> Vec<f64> {
         let own_spikes = self.iter().filter(|&(_, owner)| owner == unit);
         own_spikes.map(|(time, _)| time).collect()

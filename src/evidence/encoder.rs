@@ -4,10 +4,7 @@
 //! waves. Across channels, each is whitened against its nearest neighbours only. So a channel's numbers mean the same
 //! for every unit, and two units can be compared on the channels that they share.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    ops::Range,
-};
+use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::DMatrix;
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, s};
@@ -16,7 +13,7 @@ use rayon::prelude::*;
 use crate::{
     Result,
     data::{Contact, Layout, Probe, Recording},
-    model::{Templates, Window},
+    model::{Flaws, Templates, Window},
     signal::{DEFAULT_CUTOFF_HZ, HighPass, Shift, extremum, whitening_matrix},
 };
 
@@ -91,7 +88,7 @@ struct NoiseWindows {
 }
 
 impl Encoder {
-    pub(super) fn learn(recording: &Recording, templates: &Templates, bad_stretches: &[Range<u64>]) -> Result<Self> {
+    pub(super) fn learn(recording: &Recording, templates: &Templates) -> Result<Self> {
         let layout = &*recording.layout;
         let window = Window::of(layout, BEFORE_MS, AFTER_MS);
         let (loci, examples) = loci_and_examples(layout, templates);
@@ -105,7 +102,7 @@ impl Encoder {
         let all_columns: BTreeSet<usize> = neighbourhoods.values().flatten().copied().collect();
 
         let shapes = leading_shapes(&example_windows(0.0));
-        let mut noise = NoiseWindows::read(recording, all_columns, window, &shapes, bad_stretches)?;
+        let mut noise = NoiseWindows::read(recording, all_columns, window, &shapes, &templates.flaws)?;
         let filters = shapes.dot(&noise.whiten_in_time());
         let whiteners = neighbourhoods
             .into_par_iter()
@@ -185,7 +182,7 @@ impl Encoder {
 }
 
 /// The columns of the `count` contacts nearest to the one in `column`, itself first. Shanks may share coordinates.
-fn nearest_on_shank(probe: &Probe, column: usize, count: usize) -> Vec<usize> {
+pub(super) fn nearest_on_shank(probe: &Probe, column: usize, count: usize) -> Vec<usize> {
     let nearest = probe.nearest(column, probe.len());
     let on_shank = nearest.iter().filter(|contact| contact.shank == nearest[0].shank);
     on_shank.take(count).map(|contact| contact.column).collect()
@@ -305,14 +302,14 @@ impl NoiseWindows {
         columns: BTreeSet<usize>,
         window: Window,
         shapes: &Array2<f32>,
-        bad_stretches: &[Range<u64>],
+        flaws: &Flaws,
     ) -> Result<Self> {
         let columns: Vec<usize> = columns.into_iter().collect();
         let mut firsts = Vec::new();
         for start in recording.spread(NOISE_STRETCHES, NOISE_WINDOWS * window.len) {
             firsts.extend((0..NOISE_WINDOWS).map(|index| start + (index * window.len) as u64));
         }
-        firsts.retain(|&first| !overlaps(bad_stretches, first..first + window.len as u64));
+        firsts.retain(|&first| flaws.near(first..first + window.len as u64, 0).is_empty());
 
         let mut values = Array3::zeros((columns.len(), firsts.len(), shapes.ncols()));
         for (index, &first) in firsts.iter().enumerate() {
@@ -359,10 +356,4 @@ impl NoiseWindows {
             columns,
         }
     }
-}
-
-/// Whether `range` meets any of the ascending `stretches`.
-pub(super) fn overlaps(stretches: &[Range<u64>], range: Range<u64>) -> bool {
-    let next = stretches.partition_point(|stretch| stretch.end <= range.start);
-    stretches.get(next).is_some_and(|stretch| stretch.start < range.end)
 }

@@ -8,14 +8,14 @@ mod cloud;
 mod cutoff;
 mod encoder;
 mod pair;
+mod picks;
+pub(crate) mod shares;
 mod snippets;
 #[cfg(test)]
 mod tests;
 mod timing;
 mod unclaimed;
 mod unit;
-
-use std::ops::Range;
 
 pub(crate) use pair::PairEvidence;
 use rayon::prelude::*;
@@ -43,7 +43,7 @@ pub(crate) struct Evidence {
 pub(crate) struct UnitEvidence {
     /// The share of the recording in which it is silent, or nearly so.
     pub absence: f64,
-    /// The share of its spikes that lie in a saturated, blank or artefact stretch, beyond that of the time.
+    /// The share of its spikes that lie in or beside a saturated, blank or artefact stretch, beyond that of the time.
     pub in_bad_stretches: f64,
     /// Spikes that look like its own and are in no unit, per spike of its own.
     pub unclaimed: f64,
@@ -65,25 +65,19 @@ impl Evidence {
         if sorting.ids.is_empty() {
             return Ok(Self::default());
         }
-        let bad_stretches: Vec<Range<u64>> = templates
-            .flaws
-            .stretches
-            .iter()
-            .map(|flaw| flaw.samples.clone())
-            .collect();
-        let bad_share = templates.flaws.samples() as f64 / recording.samples() as f64;
-        let encoder = Encoder::learn(recording, templates, &bad_stretches)?;
+        let encoder = Encoder::learn(recording, templates)?;
         let sampler = Sampler {
             recording,
             sorting,
             encoder: &encoder,
-            bad_stretches: &bad_stretches,
+            flaws: &templates.flaws,
         };
         let snippets = sampler.read(sampler.choose(trains), &|done| progress(0.5 * done))?;
         let candidates = unclaimed::search(&sampler, &templates.peaks, trains, &|done| progress(0.5 + 0.25 * done))?;
         let candidate_times = candidates.iter().map(|candidates| candidates.times.clone()).collect();
         let unclaimed = sampler.read(candidate_times, &|done| progress(0.75 + 0.15 * done))?;
 
+        let spoilt_share = sampler.spoilt_share();
         let clock = Clock::of(sorting);
         let describe = |(unit, train): (usize, &Vec<f64>)| {
             progress(0.9)?;
@@ -91,7 +85,7 @@ impl Evidence {
             let spoilt = train.iter().filter(|&&time| sampler.is_spoilt(unit, time)).count();
             Ok(UnitEvidence {
                 absence: clock.absence(train),
-                in_bad_stretches: ((spoilt as f64 / train.len() as f64 - bad_share) / (1.0 - bad_share)).max(0.0),
+                in_bad_stretches: share_beyond_chance(spoilt, train.len(), spoilt_share),
                 unclaimed: candidates[unit].share_that_fits(&unclaimed[unit].cloud(), &cloud, &encoder),
                 amplitude_cutoff: cutoff::missing_share(&snippets[unit].amplitudes()),
                 shape: Waveshape::of(&cloud, &sampler.noise(unit), &encoder),
@@ -118,4 +112,13 @@ impl Evidence {
                 .flat_map(|pair| &pair.sides)
                 .all(|side| side.unit < units)
     }
+}
+
+/// The share of `spikes` that must be tied to some stretches for `inside` of them to lie there, if those take
+/// `time_share` of the time. Two standard errors are left to chance, which counts once the stretches are most of it.
+fn share_beyond_chance(inside: usize, spikes: usize, time_share: f64) -> f64 {
+    let standard_error = (time_share * (1.0 - time_share) / spikes as f64).sqrt();
+    let by_chance = time_share + 2.0 * standard_error;
+    let excess = inside as f64 / spikes as f64 - by_chance;
+    if excess > 0.0 { excess / (1.0 - by_chance) } else { 0.0 }
 }

@@ -1,25 +1,23 @@
 //! Reads an even sample of each unit's spikes, in one pass and in memory that does not grow with the recording.
 
-use std::ops::Range;
-
 use ndarray::{Array2, Axis};
 use rayon::prelude::*;
 
 use super::{
     cloud::Cloud,
-    encoder::{Encoder, Reader, overlaps},
+    encoder::{Encoder, Reader},
+    picks::{Pick, even_sample, picks_of, read_in_time_order},
 };
 use crate::{
     Result,
     data::{Progress, Recording, Sorting},
+    model::Flaws,
 };
 
 /// Spikes read per unit. The amplitude cut-off needs 500.
 const SPIKES_PER_UNIT: usize = 600;
 /// With very many units each gets fewer: under 500 from 2,000 units on.
 const SPIKES_IN_ALL: usize = 1_000_000;
-/// The threads read this long a stretch together, so that they share the chunks of a compressed file.
-const BATCH_MS: f64 = 1000.0;
 /// Stored steps per standard deviation of the noise, which leaves room for spikes of 1,000.
 const STEPS_PER_SD: f32 = 32.0;
 /// Another unit's spike this near in time and place distorts a snippet.
@@ -67,16 +65,7 @@ pub(super) struct Sampler<'a> {
     pub recording: &'a Recording,
     pub sorting: &'a Sorting,
     pub encoder: &'a Encoder,
-    /// Ascending ranges of samples that hold no usable signal.
-    pub bad_stretches: &'a [Range<u64>],
-}
-
-/// One spike to read.
-struct Pick {
-    time: f64,
-    unit: usize,
-    /// Its row in the unit's snippets.
-    row: usize,
+    pub flaws: &'a Flaws,
 }
 
 impl Sampler<'_> {
@@ -102,42 +91,42 @@ impl Sampler<'_> {
         };
         let mut samples: Vec<Snippets> = times.into_par_iter().enumerate().map(blank).collect();
 
-        let mut picks = Vec::new();
-        for (unit, snippets) in samples.iter().enumerate() {
-            picks.extend(
-                snippets
-                    .times
-                    .iter()
-                    .enumerate()
-                    .map(|(row, &time)| Pick { time, unit, row }),
-            );
-        }
-        picks.par_sort_by(|a, b| a.time.total_cmp(&b.time));
-
+        let picks = picks_of(samples.iter().map(|snippets| snippets.times.as_slice()));
         let readers: Vec<Reader> = (0..samples.len()).map(|unit| self.encoder.reader(unit)).collect();
         let encode = |pick: &Pick| {
             let centre = pick.time + self.encoder.loci[pick.unit].centre_samples;
             self.encoder.encode(self.recording, &readers[pick.unit], centre)
         };
-        let batch_samples = self.recording.layout.samples_in(BATCH_MS) as u64;
-        let batch_of = |pick: &Pick| pick.time as u64 / batch_samples;
-        for batch in picks.chunk_by(|a, b| batch_of(a) == batch_of(b)) {
-            progress(batch[0].time / self.recording.samples() as f64)?;
-            let spikes: Vec<Array2<f32>> = batch.par_iter().map(encode).collect::<Result<_>>()?;
-            for (pick, spike) in batch.iter().zip(&spikes) {
-                for (stored, value) in samples[pick.unit].values.row_mut(pick.row).iter_mut().zip(spike) {
-                    *stored = (value * STEPS_PER_SD).round() as i16;
-                }
+        let keep = |pick: &Pick, spike: Array2<f32>| {
+            for (stored, value) in samples[pick.unit].values.row_mut(pick.row).iter_mut().zip(&spike) {
+                *stored = (value * STEPS_PER_SD).round() as i16;
             }
-        }
+        };
+        read_in_time_order(&self.recording.layout, picks, encode, keep, progress)?;
         Ok(samples)
     }
 
     /// Whether a spike of `unit` lies in or beside a bad stretch.
     pub(super) fn is_spoilt(&self, unit: usize, time: f64) -> bool {
         let centre = (time + self.encoder.loci[unit].centre_samples) as u64;
-        let reach = self.recording.layout.samples_in(RINGING_MS) as u64;
-        overlaps(self.bad_stretches, centre.saturating_sub(reach)..centre + reach)
+        !self.flaws.near(centre..centre + 1, self.ringing_samples()).is_empty()
+    }
+
+    /// The share of the recording in which a spike [is spoilt](Self::is_spoilt).
+    pub(super) fn spoilt_share(&self) -> f64 {
+        let reach = self.ringing_samples();
+        let mut spoilt = 0;
+        let mut passed = 0;
+        for flaw in &self.flaws.stretches {
+            let start = flaw.samples.start.saturating_sub(reach).max(passed);
+            passed = (flaw.samples.end + reach).min(self.recording.samples());
+            spoilt += passed.saturating_sub(start);
+        }
+        spoilt as f64 / self.recording.samples() as f64
+    }
+
+    fn ringing_samples(&self) -> u64 {
+        self.recording.layout.samples_in(RINGING_MS) as u64
     }
 
     /// Whether `unit` or one near it has a spike whose waveform lies within `ms` of one that `unit` fired at `time`.
@@ -194,10 +183,4 @@ impl Sampler<'_> {
         let shape = (windows.len(), self.encoder.values_per_spike(unit));
         Array2::from_shape_vec(shape, values).expect("every row is whole")
     }
-}
-
-/// Up to `most` of `times`, spread evenly over them.
-pub(super) fn even_sample(times: &[f64], most: usize) -> Vec<f64> {
-    let count = most.min(times.len());
-    (0..count).map(|index| times[index * times.len() / count]).collect()
 }

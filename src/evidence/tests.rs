@@ -3,7 +3,7 @@
 use super::*;
 use crate::{
     data::unwatched,
-    model::Refinements,
+    model::{Flaw, FlawKind, Refinements},
     simulate::{self, Plan},
 };
 
@@ -193,4 +193,36 @@ fn odd_recordings_give_evidence_that_can_be_stored() {
             );
         }
     }
+}
+
+#[test]
+fn frequent_artefacts_count_against_a_unit_only_if_it_follows_them() {
+    let plan = Plan {
+        channels: 4,
+        rate_hz: 15_000.0,
+        seconds: 10.0,
+        ..plan()
+    };
+    let (recording, truth) = simulate::recording(&plan).unwrap();
+    // A stimulus of 1 ms at 60 Hz takes 6% of the time, and 66% with the ringing on either side.
+    let starts = (100..149_000u32).step_by(250);
+    let mut times: Vec<f64> = starts.clone().map(|start| f64::from(start) + 5.0).collect();
+    let mut units = vec![3; times.len()];
+    for (time, unit) in truth.iter() {
+        times.push(time);
+        units.push(unit as i64);
+    }
+    let sorting = Sorting::new(times, &units).unwrap();
+    let mut templates = Templates::estimate(&recording, &sorting, Refinements::default(), &unwatched).unwrap();
+    for start in starts.map(u64::from) {
+        templates.flaws.stretches.push(Flaw {
+            samples: start..start + 15,
+            kind: FlawKind::Artefact,
+        });
+    }
+
+    let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
+    let shares: Vec<f64> = evidence.units.iter().map(|unit| unit.in_bad_stretches).collect();
+    assert!(shares[..3].iter().all(|&share| share < 0.05), "{shares:?}");
+    assert_eq!(shares[3], 1.0);
 }

@@ -98,7 +98,7 @@ pub(super) fn search(
     for (times, train) in times_by_unit.iter().zip(trains) {
         let spikes_before = |sample: u64| train.partition_point(|&time| time < sample as f64);
         candidates.push(Candidates {
-            times: super::snippets::even_sample(times, CANDIDATES),
+            times: super::picks::even_sample(times, CANDIDATES),
             found: times.len(),
             searched_share: (stretches.len() * len) as f64 / recording.samples() as f64,
             own_spikes: stretches

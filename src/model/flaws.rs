@@ -186,7 +186,7 @@ impl Flaws {
     }
 
     /// The flaws that lie within `reach` samples of any of `samples`.
-    fn near(&self, samples: Range<u64>, reach: u64) -> &[Flaw] {
+    pub(crate) fn near(&self, samples: Range<u64>, reach: u64) -> &[Flaw] {
         let passed = self
             .stretches
             .partition_point(|flaw| flaw.samples.end + reach <= samples.start);

@@ -1,12 +1,10 @@
-//! Waveforms read from the recording at a few times, in the window of the templates.
-
-use ndarray::Array2;
+//! How single spikes differ from their templates.
 
 use super::{
     Shape, Templates,
     average::{SpikesToAverage, average_few},
     detrend::Detrend,
-    shape::{groups_of, lanes},
+    shape::lanes,
 };
 use crate::{Result, data::Recording};
 
@@ -14,15 +12,6 @@ use crate::{Result, data::Recording};
 const SPIKES_PER_PASS: usize = 512;
 
 impl Templates {
-    /// The high-passed mean around `times` on `columns`, shaped (columns, samples).
-    pub(crate) fn mean_snippet(&self, recording: &Recording, times: &[f64], columns: &[usize]) -> Result<Array2<f32>> {
-        let detrend = Detrend::new(&recording.layout, self.window);
-        let groups = groups_of(columns.iter().copied());
-        let averages = average_few(recording, vec![SpikesToAverage::plain(times, &groups)], detrend.padded)?;
-        let filtered = detrend.filtered(&detrend.template(&averages[0].mean));
-        Ok(Shape::new(filtered.view(), lanes(&groups).map(Some)).on(columns, self.window))
-    }
-
     /// How each of `spikes`, given as (time, unit), differs from its template, as a shape on the template's channels.
     ///
     /// `residual` is the recording less the forward model, so other units' spikes are not carried along.

@@ -6,7 +6,8 @@ use ndarray::{Array2, ArrayView1, s};
 
 use super::{
     attempt::{Attempt, Sorted, TaskContext},
-    scratch,
+    scratch, shares,
+    task::catching_panics,
 };
 use crate::{
     Error, Result,
@@ -41,7 +42,14 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
         sorting = narrow_to_chosen_channels(run, &spec.input, sorting, &progress)?;
     }
     let baseline = Baseline::new(data, sorting, &spec.settings, &progress)?;
-    let measured = Measured::of(&baseline, &|done| attempt.report(Step::Measuring, Some(done)))?;
+    let measured = Measured::of(&baseline, &|done| attempt.report(Step::Measuring, Some(0.7 * done)))?;
+    let progress = |done| attempt.report(Step::Measuring, Some(0.7 + 0.3 * done));
+    match catching_panics(|| shares::store_of_baseline(run, spec, &baseline, &progress)) {
+        Ok(()) => {}
+        Err(error) if error.kind == ErrorKind::Failed => shares::do_without(run, Task::Baseline, &error),
+        // The sorting is stored, so a later try costs no sorter call.
+        Err(error) => return Err(error),
+    }
     spec.check_input(status)?;
 
     if baseline.sorting.ids.is_empty() {
@@ -62,12 +70,13 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
     store_facts(run, &spec.input, &baseline, measured)
 }
 
-/// Measures a finished baseline again from its input and its stored model, with no sorter call.
+/// Measures a finished baseline and its trials again from the input and what is stored, with no sorter call.
 pub(crate) fn measure_again(run: &Run) -> Result<()> {
     let spec = run.spec()?;
     spec.check_input(&run.status()?)?;
     let baseline = run.baseline(spec.input.open()?)?;
-    store_facts(run, &spec.input, &baseline, Measured::of(&baseline, &unwatched)?)
+    store_facts(run, &spec.input, &baseline, Measured::of(&baseline, &unwatched)?)?;
+    shares::store_again(run, &spec, &baseline)
 }
 
 /// Finishes the baseline.

@@ -15,6 +15,7 @@ mod local;
 pub(crate) mod logind;
 mod notify;
 pub(crate) mod scratch;
+mod shares;
 pub(crate) mod slurm;
 mod task;
 mod trial;

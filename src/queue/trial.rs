@@ -1,12 +1,18 @@
 //! A trial's task: perturb, sort, score, and store the result.
 
-use super::attempt::{Attempt, TaskContext};
+use super::{
+    attempt::{Attempt, TaskContext},
+    shares::{self, ScoredTrial},
+    task::catching_panics,
+};
 use crate::{
     Error, Result,
     data::Sorting,
+    error::ErrorKind,
     quality::fit,
     run::{Input, Spec, Task, TrialResult, WarningKind},
     schemes::{Baseline, Data, Model, Outcome, Trial},
+    sorters::Step,
 };
 
 pub(super) fn make(attempt: &Attempt, trial: Trial, baseline: &Baseline) -> Result<()> {
@@ -18,16 +24,40 @@ pub(super) fn make(attempt: &Attempt, trial: Trial, baseline: &Baseline) -> Resu
         Ok(sorted.sorting)
     };
     let (outcome, found) = baseline.run(&spec.settings, trial, &mut sort)?;
+    let result = &TrialResult { outcome, dropped };
 
-    match found {
+    match &found {
         Some(found) => {
-            check_given_baseline(spec, baseline, trial, &outcome, &found)?;
-            run.store_sorting(Task::Trial(trial), &found)?;
+            check_given_baseline(spec, baseline, trial, &result.outcome, found)?;
+            run.store_sorting(Task::Trial(trial), found)?;
+            store_shares(attempt, baseline, &ScoredTrial { trial, result, found });
         }
         // Cross-validation has no one sorting, and reads the input again after its sorter calls.
         None => spec.check_input(status)?,
     }
-    run.store_result(trial, &TrialResult { outcome, dropped })
+    match run.store_result(trial, result) {
+        Err(error) if error.kind == ErrorKind::DiskFull && run.remove_shares(Task::Trial(trial)) => {
+            run.store_result(trial, result)
+        }
+        stored => stored,
+    }
+}
+
+/// Stores as much of the units' shares as it can. Nothing that goes wrong here costs the trial.
+fn store_shares(attempt: &Attempt, baseline: &Baseline, scored: &ScoredTrial) {
+    let TaskContext { run, spec, status, .. } = *attempt.context;
+    let progress = |done: f64| {
+        if done < 1.0 {
+            attempt.report(Step::Scoring, Some(done))
+        } else {
+            spec.check_input(status)
+        }
+    };
+    if let Err(error) = catching_panics(|| shares::store_of_trial(run, spec, baseline, scored, &progress))
+        && error.kind != ErrorKind::Stopped
+    {
+        shares::do_without(run, Task::Trial(scored.trial), &error);
+    }
 }
 
 /// Refuses a baseline from the user once a trial, which `found` some sorting, bears out a sign that it does not fit.

@@ -85,6 +85,12 @@ impl Union {
     }
 }
 
+/// The spike times, in samples, of the unit whose members have these `trains` in a recording.
+pub(crate) fn joined_train(trains: &[Vec<f64>], rate_hz: f64) -> Vec<f64> {
+    let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
+    Union::of(&trains, Some(rate_hz)).times
+}
+
 fn kept(train: &[f64], is_kept: &[bool]) -> impl Iterator<Item = f64> {
     let spikes = train.iter().zip(is_kept);
     spikes.filter(|(_, is_kept)| **is_kept).map(|(&time, _)| time)

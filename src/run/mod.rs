@@ -5,8 +5,8 @@
 //! environment.json     the submitter's variables, readable by them alone
 //! events.jsonl         everything that happened; the state is folded from it
 //! labels.jsonl         every label, note and merge, in the order in which they were decided
-//! baseline/            sorting.bin, model.bin, units.json (with the evidence), sorter.log, and the sorter's output/
-//! trials/SCHEME-NN/    result.json, sorting.bin, sorter.log
+//! baseline/            sorting.bin, model.bin, shares.bin, units.json (with the evidence), sorter.log, output/
+//! trials/SCHEME-NN/    sorting.bin, shares.bin, result.json, sorter.log
 //! ```
 
 mod activity;
@@ -19,12 +19,14 @@ mod fingerprint;
 mod folder;
 mod group;
 mod home;
+mod indexed;
 mod input;
 mod journal;
 mod labels;
 mod lock;
 mod overview;
 mod results;
+mod shares;
 mod spec;
 mod status;
 mod store;
@@ -45,6 +47,7 @@ pub(crate) use labels::{Decided, Edit, Label, Labels, Mark};
 pub(crate) use lock::Lock;
 pub(crate) use overview::Overview;
 pub(crate) use results::{Results, TrialResult, UnitFacts};
+pub(crate) use shares::{Digest, Shares};
 pub(crate) use spec::{Spec, Sweep};
 pub(crate) use status::Status;
 pub(crate) use store::Waveforms;

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Run, Spec, Status, Task,
+    Digest, Run, Spec, Status, Task,
     versioned::{damaged, is_damage, mendable, read_json, write_json},
 };
 use crate::{
@@ -96,7 +96,7 @@ impl Run {
     }
 
     /// A trial's result. It must fit a baseline of `unit_count` units, where that is known.
-    pub(super) fn result(&self, trial: Trial, unit_count: Option<usize>) -> Result<TrialResult> {
+    pub(crate) fn result(&self, trial: Trial, unit_count: Option<usize>) -> Result<TrialResult> {
         let path = self.result_path(Task::Trial(trial));
         let result: TrialResult = read_json(&path)?;
         if unit_count.is_some_and(|count| !result.outcome.is_sound(count)) {
@@ -114,6 +114,8 @@ pub(crate) struct Results {
     /// What the baseline's spikes show of those units, where that is stored.
     pub evidence: Option<Arc<Evidence>>,
     pub trials: BTreeMap<Trial, Arc<TrialResult>>,
+    /// What the units' shares say of the whole run.
+    pub digest: Digest,
     /// The trials whose results are damaged, with what is wrong. They are not among `trials`.
     damaged: BTreeMap<Trial, String>,
 }
@@ -129,6 +131,7 @@ impl Results {
     pub(crate) fn refresh(&mut self, run: &Run, spec: &Spec) -> Result<()> {
         if self.units.is_none() && run.is_finished(Task::Baseline) {
             let stored = run.units()?;
+            self.digest.read_baseline(run, spec, stored.units.len());
             self.units = Some(Arc::new(stored.units));
             self.evidence = stored.evidence.map(Arc::new);
         }
@@ -143,6 +146,7 @@ impl Results {
             }
             match run.result(trial, Some(units.len())) {
                 Ok(result) => {
+                    self.digest.read_trial(run, spec, trial, units.len());
                     self.trials.insert(trial, Arc::new(result));
                 }
                 Err(error) if is_damage(&error) => {

@@ -1,6 +1,8 @@
 //! The two large things in a run's folder: sortings and the model. Each file is a line of JSON, then binary data.
 
 use std::{
+    fs::File,
+    io::{BufRead, BufReader},
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -20,13 +22,11 @@ use crate::{
     data::{Sorting, UnitId},
     disk,
     error::IoContext,
-    model::{Shape, Templates},
+    evidence::shares::{push_varint, take_varint},
+    model::{Flaws, Shape, Templates},
     schemes::{Baseline, Data, Model},
     signal::LANES,
 };
-
-/// In a step between spikes, the bit of a byte that says that another byte follows.
-const MORE_BYTES: u8 = 0x80;
 
 /// A file's first line.
 #[derive(Serialize, Deserialize)]
@@ -42,7 +42,7 @@ struct Stored<T> {
     body: Vec<u8>,
 }
 
-fn checksum(bytes: &[u8]) -> u32 {
+pub(super) fn checksum(bytes: &[u8]) -> u32 {
     let mut crc = flate2::Crc::new();
     crc.update(bytes);
     crc.sum()
@@ -131,7 +131,7 @@ impl Run {
         for (time, unit) in sorting.iter() {
             body.extend((unit as u16).to_le_bytes());
             if whole_steps {
-                push_step(&mut body, time as u64 - last_sample);
+                push_varint(&mut body, time as u64 - last_sample);
                 last_sample = time as u64;
             } else {
                 body.extend(time.to_le_bytes());
@@ -193,6 +193,18 @@ impl Run {
         waveforms.ok_or_else(|| damaged(&path, "it does not fit the baseline"))
     }
 
+    /// The flaws that the model knows of, without reading its waveforms. None for clips, or if it cannot be read.
+    pub(super) fn flaws(&self) -> Option<Flaws> {
+        let path = self.model_path();
+        let mut first_line = Vec::new();
+        let mut file = BufReader::new(File::open(&path).ok()?);
+        file.read_until(b'\n', &mut first_line).ok()?;
+        match decode::<FirstLine<ModelHead>>(&path, &first_line).ok()?.head {
+            ModelHead::Templates { templates, .. } => Some(templates.flaws),
+            ModelHead::Means { .. } => None,
+        }
+    }
+
     /// The stored baseline, joined to the `data` that it is of.
     pub(crate) fn baseline(&self, data: Data) -> Result<Baseline> {
         let sorting = Arc::new(self.sorting(Task::Baseline)?);
@@ -220,32 +232,13 @@ fn read_sorting(path: &Path) -> Result<Sorting> {
     while let Some(unit) = take_bytes(&mut rest) {
         units.push(u16::from_le_bytes(unit).into());
         if head.whole_steps {
-            last_sample = last_sample.wrapping_add(take_step(&mut rest).ok_or_else(cut_short)?);
+            last_sample = last_sample.wrapping_add(take_varint(&mut rest).ok_or_else(cut_short)?);
             times.push(last_sample as f64);
         } else {
             times.push(f64::from_le_bytes(take_bytes(&mut rest).ok_or_else(cut_short)?));
         }
     }
     Sorting::indexed(times, units, head.ids).map_err(|error| damaged(path, error.message))
-}
-
-/// Appends a number seven bits to a byte, the lowest first.
-fn push_step(bytes: &mut Vec<u8>, mut step: u64) {
-    while step >= MORE_BYTES.into() {
-        bytes.push(step as u8 | MORE_BYTES);
-        step >>= 7;
-    }
-    bytes.push(step as u8);
-}
-
-/// Takes what [`push_step`] wrote off the front of `bytes`.
-fn take_step(bytes: &mut &[u8]) -> Option<u64> {
-    let last = bytes.iter().position(|byte| byte & MORE_BYTES == 0)?;
-    let mut step = 0;
-    for byte in bytes.split_off(..=last)?.iter().rev() {
-        step = step << 7 | u64::from(byte & !MORE_BYTES);
-    }
-    Some(step)
 }
 
 fn take_bytes<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {

@@ -19,6 +19,16 @@ use crate::{
 
 const RATE_HZ: f64 = 20_000.0;
 
+/// The high-passed mean around `times` on `columns`, shaped (columns, samples).
+fn filtered_mean(recording: &Recording, times: &[f64], columns: &[usize], window: Window) -> ndarray::Array2<f32> {
+    let detrend = detrend::Detrend::new(&recording.layout, window);
+    let groups = shape::groups_of(columns.iter().copied());
+    let spikes = average::SpikesToAverage::plain(times, &groups);
+    let averages = average::average_few(recording, vec![spikes], detrend.padded).unwrap();
+    let filtered = detrend.filtered(&detrend.template(&averages[0].mean));
+    Shape::new(filtered.view(), shape::lanes(&groups).map(Some)).on(columns, window)
+}
+
 /// A smooth spike 100 deep, at a time in samples.
 fn waveform(time: f64) -> f64 {
     -100.0 * (-(time / 3.0).powi(2) / 2.0).exp()
@@ -175,7 +185,7 @@ fn channels_chosen_from_a_sample_hold_what_all_channels_would() {
     let templates = estimate(&recording, &truth, Refinements::default());
     let columns: Vec<usize> = (0..128).collect();
     for (unit, train) in truth.trains().iter().enumerate() {
-        let everywhere = templates.mean_snippet(&recording, train, &columns).unwrap();
+        let everywhere = filtered_mean(&recording, train, &columns, templates.window);
         let size = |column: usize| largest(everywhere.row(column).iter().copied());
         let kept = templates.shapes[unit].columns();
         // The noise is 20 counts.

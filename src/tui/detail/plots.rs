@@ -1,28 +1,24 @@
-//! The plots that the baseline alone gives: a unit's waveform and its correlograms.
+//! The plots that the baseline alone gives: a unit's waveform, its course over time and its correlograms.
 
-use std::ops::Range;
-
-use ndarray::{Array2, ArrayView1, s};
+use ndarray::{Array1, Array2, ArrayView1, s};
 
 use super::query::DetailQuery;
 use crate::{
     Error, Result,
     data::Layout,
-    model::Templates,
+    evidence::shares::{Patch, Portrait, Sampled, TIME_BINS, in_microvolts, time_bin},
     quality::correlogram,
-    run::{Input, Part, Task, Waveforms},
-    signal::{DEFAULT_CUTOFF_HZ, HighPass, extremum},
+    repair::joined_train,
+    run::{Input, Shares, Waveforms},
+    signal::extremum,
     tui::run_key::RunKey,
 };
 
 /// This many of the channels nearest to a unit's largest are loaded.
 const CHANNELS: usize = 12;
-/// The stretch of a template that is drawn, on each side of its peak.
-const BEFORE_PEAK_MS: f64 = 1.0;
-const AFTER_PEAK_MS: f64 = 2.0;
 /// The width of a correlogram's bins, and their number on each side of zero.
 pub(in crate::tui) const LAG_BIN_MS: f64 = 0.25;
-const LAG_BINS_PER_SIDE: usize = 120;
+const LAG_BINS_PER_SIDE: usize = 200;
 
 /// A channel that a waveform is drawn on.
 #[derive(Debug, Clone, Copy)]
@@ -35,162 +31,242 @@ pub(in crate::tui) struct Site {
     pub position: [f64; 2],
 }
 
-/// One unit's plots, beside those of a unit that it is confused with.
+/// One unit's plots, beside those of another.
 #[derive(Clone, Default)]
 pub(in crate::tui) struct Plots {
     /// The sites that are drawn, starting with the one where the unit is largest.
     pub sites: Vec<Site>,
-    /// The unit's waveform, shaped (sites, samples).
+    /// Whether waveforms and amplitudes are in µV. Otherwise they are in the input's own units.
+    pub in_microvolts: bool,
+    /// None for clips.
+    pub ms_per_sample: Option<f64>,
+    /// The sample of `wave` at which the unit is largest.
+    pub peak_sample: usize,
+    /// The unit's mean waveform, shaped (sites, samples).
     pub wave: Array2<f32>,
-    /// The other unit's waveform, in the same shape.
-    pub other_wave: Option<Array2<f32>>,
-    /// Which samples of a whole template or clip those are.
-    pub samples: Range<usize>,
+    /// The standard deviation about that, in the same shape, where it has been measured.
+    pub spread: Option<Array2<f32>>,
     /// Counts in bins of [`LAG_BIN_MS`] about zero; empty for clips.
     pub autocorrelogram: Vec<u64>,
-    /// The same against the other unit; empty without one.
+    pub course: Course,
+    /// The same of the other unit, whose waveform is on these sites and aligned with this one's.
+    pub other_wave: Option<Array2<f32>>,
+    pub other_spread: Option<Array2<f32>>,
+    pub other_autocorrelogram: Vec<u64>,
+    pub other_course: Option<Course>,
+    /// The other unit's spikes about this one's; empty without one.
     pub cross_correlogram: Vec<u64>,
 }
 
+/// A unit over time. It is empty for clips.
+#[derive(Clone, Default)]
+pub(in crate::tui) struct Course {
+    /// Some of its spikes, where they have been measured.
+    pub samples: Vec<Sampled>,
+    /// All of its spikes, counted in [`TIME_BINS`] equal stretches.
+    pub spikes: Vec<u64>,
+}
+
 impl Plots {
-    /// The column of each site.
-    pub(super) fn columns(&self) -> Vec<usize> {
-        columns_of(&self.sites)
+    /// The unit's waveform, as what others are laid on.
+    pub(super) fn patch(&self) -> Patch {
+        Patch {
+            columns: self.sites.iter().map(|site| site.column).collect(),
+            values: self.wave.clone(),
+        }
+    }
+
+    /// Of a unit in a recording with this `layout`, which is the part of `input`.
+    pub(super) fn of_recording(input: &Input, layout: &Layout, own: Loaded, other: Option<Loaded>) -> Self {
+        let mut columns = own.portrait.mean.columns.clone();
+        columns.retain(|&column| layout.probe.contact(column).is_some());
+        columns.truncate(CHANNELS);
+        let wave = own.portrait.mean.on(&columns);
+        let bin_samples = LAG_BIN_MS * layout.rate / 1e3;
+        let count_lags = |a: &Loaded, b: &Loaded| correlogram(&a.train, &b.train, bin_samples, LAG_BINS_PER_SIDE);
+
+        let mut plots = Self {
+            sites: columns
+                .iter()
+                .filter_map(|&column| site(input, layout, column))
+                .collect(),
+            in_microvolts: in_microvolts(layout),
+            ms_per_sample: Some(1e3 / layout.rate),
+            peak_sample: peak_sample(&wave),
+            wave,
+            spread: own.portrait.spread.as_ref().map(|spread| spread.on(&columns)),
+            autocorrelogram: count_lags(&own, &own),
+            course: own.course(layout),
+            ..Self::default()
+        };
+        if let Some(other) = other {
+            let model = plots.patch();
+            let lag = other.portrait.mean.lag_to(&model);
+            plots.other_wave = Some(other.portrait.mean.laid_on(&model, lag));
+            plots.other_spread = other.portrait.spread.as_ref().map(|spread| spread.laid_on(&model, lag));
+            plots.other_autocorrelogram = count_lags(&other, &other);
+            plots.other_course = Some(other.course(layout));
+            plots.cross_correlogram = count_lags(&own, &other);
+        }
+        plots
+    }
+
+    /// Of a unit with the `mean` clip, whose values are interleaved over `channels`.
+    fn of_clips(channels: usize, mean: ArrayView1<f32>, other_mean: Option<ArrayView1<f32>>) -> Self {
+        let size_on = |site: &Site| {
+            let (_, peak) = extremum(mean.slice(s![site.column..;channels]).iter().copied());
+            peak.abs()
+        };
+        let mut sites: Vec<Site> = (0..channels).map(clip_site).collect();
+        sites.sort_by(|a, b| size_on(b).total_cmp(&size_on(a)));
+        sites.truncate(CHANNELS);
+
+        let wave = clip_on(mean, channels, &sites);
+        Self {
+            peak_sample: peak_sample(&wave),
+            wave,
+            other_wave: other_mean.map(|mean| clip_on(mean, channels, &sites)),
+            sites,
+            ..Self::default()
+        }
     }
 }
 
-/// A run's baseline sorting and waveforms, kept between queries.
-pub(super) struct BaselinePlotter {
-    run: RunKey,
-    /// None for clips.
-    pub layout: Option<Layout>,
-    /// Each unit's spike times in samples.
-    trains: Vec<Vec<f64>>,
-    pub waveforms: Waveforms,
-    /// The channels of a clip; 0 for a recording.
-    clip_channels: usize,
+/// All that the plots need of one unit of a recording.
+pub(super) struct Loaded {
+    /// In samples.
+    train: Vec<f64>,
+    portrait: Portrait,
 }
 
-impl BaselinePlotter {
-    /// The plotter of the query's run: the one in `cache`, or else a new one that replaces it.
-    pub(super) fn cached<'a>(cache: &'a mut Option<Self>, query: &DetailQuery) -> Result<&'a Self> {
-        let kept = cache.take().filter(|plotter| plotter.run == query.subject.run);
-        let plotter = match kept {
-            Some(plotter) => plotter,
-            None => Self::load(query)?,
-        };
-        Ok(cache.insert(plotter))
-    }
-
-    fn load(query: &DetailQuery) -> Result<Self> {
-        let run = &query.overview.run;
-        let sorting = run.sorting(Task::Baseline)?;
-        let clip_channels = match &query.spec.input {
-            Input::Clips { file } => file.shape[2],
-            Input::Recording { .. } => 0,
-        };
+impl Loaded {
+    /// The unit that the baseline's `members` make up, which have these `portraits`.
+    pub(super) fn of(shares: &mut Shares, members: &[usize], portraits: Vec<Portrait>, rate_hz: f64) -> Result<Self> {
+        let mut trains = trains_of(shares, members)?;
+        let spikes: Vec<u64> = trains.iter().map(|train| train.len() as u64).collect();
         Ok(Self {
-            run: query.subject.run.clone(),
-            layout: query.spec.input.layout(),
-            waveforms: run.waveforms(sorting.ids.len())?,
-            trains: sorting.trains(),
-            clip_channels,
+            portrait: Portrait::joined(portraits, &spikes),
+            train: match trains.len() {
+                1 => trains.remove(0),
+                _ => joined_train(&trains, rate_hz),
+            },
         })
     }
 
-    pub(super) fn plots(&self, query: &DetailQuery) -> Result<Plots> {
-        let unit = query.subject.unit;
-        if unit >= self.trains.len() {
-            return Err(damaged());
+    fn course(&self, layout: &Layout) -> Course {
+        let mut spikes = vec![0; TIME_BINS];
+        for &time in &self.train {
+            spikes[time_bin(time, layout.samples as f64)] += 1;
         }
-        let other = query.subject.other.filter(|&other| other < self.trains.len());
+        Course {
+            samples: self.portrait.samples.clone(),
+            spikes,
+        }
+    }
+}
 
-        match (&self.waveforms, &self.layout, &query.spec.input) {
-            (Waveforms::Templates(templates), Some(layout), Input::Recording { part, .. }) => {
-                let sites = sites_near(templates.peaks[unit].column, layout, part);
-                self.template_plots(templates, layout, sites, unit, other)
-            }
-            (Waveforms::Means(means), None, _) if means.ncols() >= self.clip_channels.max(1) => {
-                Ok(self.clip_plots(means, unit, other))
+pub(super) fn trains_of(shares: &mut Shares, members: &[usize]) -> Result<Vec<Vec<f64>>> {
+    members.iter().map(|&member| shares.train(member)).collect()
+}
+
+/// Reads one run's folder, and keeps between queries what is not stored unit by unit.
+pub(super) struct Plotter {
+    run: RunKey,
+    pub shares: Shares,
+    /// Loaded only for clips, and for portraits that are not stored.
+    waveforms: Option<Waveforms>,
+}
+
+impl Plotter {
+    /// The plotter of the query's run: the one in `cache`, or else a new one that replaces it.
+    pub(super) fn cached<'a>(cache: &'a mut Option<Self>, query: &DetailQuery) -> &'a mut Self {
+        cache.take_if(|plotter| plotter.run != query.subject.run);
+        cache.get_or_insert_with(|| Self {
+            run: query.subject.run.clone(),
+            shares: query.shares(),
+            waveforms: None,
+        })
+    }
+
+    pub(super) fn plots(&mut self, query: &DetailQuery) -> Result<Plots> {
+        let subject = &query.subject;
+        let input = &query.spec.input;
+        let other_members = subject.other.map(|_| &subject.other_members);
+        if let Input::Clips { file } = input {
+            let channels = file.shape[2];
+            let own = self.mean_clip(&subject.members, channels)?;
+            let other = other_members
+                .map(|members| self.mean_clip(members, channels))
+                .transpose()?;
+            return Ok(Plots::of_clips(
+                channels,
+                own.view(),
+                other.as_ref().map(|mean| mean.view()),
+            ));
+        }
+        let layout = input.layout().ok_or_else(damaged)?;
+        let own = self.load(&subject.members, &layout)?;
+        let other = other_members.map(|members| self.load(members, &layout)).transpose()?;
+        Ok(Plots::of_recording(input, &layout, own, other))
+    }
+
+    fn load(&mut self, members: &[usize], layout: &Layout) -> Result<Loaded> {
+        let stored: Option<Vec<Portrait>> = members.iter().map(|&unit| self.shares.stored_portrait(unit)).collect();
+        let portraits = match stored {
+            Some(portraits) => portraits,
+            None => match self.waveforms()? {
+                Waveforms::Templates(templates) => Portrait::of_templates(layout, templates, members),
+                Waveforms::Means(_) => return Err(damaged()),
+            },
+        };
+        Loaded::of(&mut self.shares, members, portraits, layout.rate)
+    }
+
+    /// The mean of the clips of all `members`, which have so many `channels`.
+    fn mean_clip(&mut self, members: &[usize], channels: usize) -> Result<Array1<f32>> {
+        let trains = trains_of(&mut self.shares, members)?;
+        let all_clips: usize = trains.iter().map(Vec::len).sum();
+        match self.waveforms()? {
+            Waveforms::Means(means) if (1..=means.ncols()).contains(&channels) => {
+                let mut mean = Array1::zeros(means.ncols());
+                for (&member, train) in members.iter().zip(&trains) {
+                    mean.scaled_add(train.len() as f32 / all_clips as f32, &means.row(member));
+                }
+                Ok(mean)
             }
             _ => Err(damaged()),
         }
     }
 
-    /// The high-passed templates around the unit's peak, and the correlograms.
-    fn template_plots(
-        &self,
-        templates: &Templates,
-        layout: &Layout,
-        sites: Vec<Site>,
-        unit: usize,
-        other: Option<usize>,
-    ) -> Result<Plots> {
-        let columns = columns_of(&sites);
-        let filter = HighPass::new(layout.rate, DEFAULT_CUTOFF_HZ);
-        let filtered = |unit: usize| filter.waveforms(&templates.shapes[unit].on(&columns, templates.window));
-
-        let whole = filtered(unit);
-        let largest = whole.outer_iter().next().ok_or_else(damaged)?;
-        let (peak, _) = extremum(largest.iter().copied());
-        let first = peak.saturating_sub(layout.samples_in(BEFORE_PEAK_MS));
-        let end = templates.window.len.min(peak + layout.samples_in(AFTER_PEAK_MS));
-        let around_peak = |wave: Array2<f32>| wave.slice_move(s![.., first..end]);
-
-        let bin_samples = LAG_BIN_MS * layout.rate / 1e3;
-        let against =
-            |other: usize| correlogram(&self.trains[unit], &self.trains[other], bin_samples, LAG_BINS_PER_SIDE);
-        Ok(Plots {
-            sites,
-            wave: around_peak(whole),
-            other_wave: other.map(filtered).map(around_peak),
-            samples: first..end,
-            autocorrelogram: against(unit),
-            cross_correlogram: other.map(against).unwrap_or_default(),
-        })
-    }
-
-    /// The mean clips on the unit's largest channels. `means` is shaped (units, samples × channels).
-    fn clip_plots(&self, means: &Array2<f32>, unit: usize, other: Option<usize>) -> Plots {
-        let size_on = |site: &Site| {
-            let trace = means.slice(s![unit, site.column..;self.clip_channels]);
-            let (_, peak) = extremum(trace.iter().copied());
-            peak.abs()
+    fn waveforms(&mut self) -> Result<&Waveforms> {
+        let waveforms = match self.waveforms.take() {
+            Some(waveforms) => waveforms,
+            None => self.shares.waveforms()?,
         };
-        let mut sites: Vec<Site> = (0..self.clip_channels).map(clip_site).collect();
-        sites.sort_by(|a, b| size_on(b).total_cmp(&size_on(a)));
-        sites.truncate(CHANNELS);
-
-        let wave = self.clip_on(means.row(unit), &sites);
-        Plots {
-            samples: 0..wave.ncols(),
-            wave,
-            other_wave: other.map(|other| self.clip_on(means.row(other), &sites)),
-            sites,
-            ..Plots::default()
-        }
-    }
-
-    /// One clip's interleaved values on `sites`, shaped (sites, samples).
-    pub(super) fn clip_on(&self, clip: ArrayView1<f32>, sites: &[Site]) -> Array2<f32> {
-        let shape = (sites.len(), clip.len() / self.clip_channels);
-        Array2::from_shape_fn(shape, |(site, sample)| {
-            clip[sample * self.clip_channels + sites[site].column]
-        })
+        Ok(self.waveforms.insert(waveforms))
     }
 }
 
-/// The sites nearest to `column` on its own shank, itself first.
-fn sites_near(column: usize, layout: &Layout, part: &Part) -> Vec<Site> {
-    let nearest = layout.probe.nearest(column, CHANNELS);
-    let on_shank = nearest.iter().filter(|contact| contact.shank == nearest[0].shank);
-    on_shank
-        .map(|contact| Site {
-            column: contact.column,
-            channel: part.file_column(contact.column),
-            position: contact.position,
-        })
-        .collect()
+/// One clip's values, which are interleaved over `channels`, on `sites`. Shaped (sites, samples).
+pub(super) fn clip_on(clip: ArrayView1<f32>, channels: usize, sites: &[Site]) -> Array2<f32> {
+    let shape = (sites.len(), clip.len() / channels);
+    Array2::from_shape_fn(shape, |(site, sample)| clip[sample * channels + sites[site].column])
+}
+
+fn peak_sample(wave: &Array2<f32>) -> usize {
+    let (sample, _) = extremum(wave.iter().take(wave.ncols()).copied());
+    sample
+}
+
+fn site(input: &Input, layout: &Layout, column: usize) -> Option<Site> {
+    let Input::Recording { part, .. } = input else {
+        return None;
+    };
+    Some(Site {
+        column,
+        channel: part.file_column(column),
+        position: layout.probe.contact(column)?.position,
+    })
 }
 
 /// Clips have no geometry, so their channels are laid out in two columns from the top.
@@ -202,10 +278,6 @@ fn clip_site(column: usize) -> Site {
     }
 }
 
-fn columns_of(sites: &[Site]) -> Vec<usize> {
-    sites.iter().map(|site| site.column).collect()
-}
-
-fn damaged() -> Error {
+pub(super) fn damaged() -> Error {
     Error::new("the run's baseline is damaged").hint("restore it from a backup, or remove the run")
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::{
-    run::{Overview, Spec, TrialResult},
+    report::Report,
+    run::{Overview, Shares, Spec},
     schemes::Trial,
     tui::{run_key::RunKey, unit_list::UnitList},
 };
@@ -12,15 +13,21 @@ use crate::{
 #[derive(Debug, Clone, PartialEq)]
 pub(in crate::tui) struct Subject {
     pub run: RunKey,
-    /// An index into the baseline's units.
+    /// An index into the report's units.
     pub unit: usize,
-    /// A unit that it is confused with, for the cross-correlogram.
+    /// The baseline's units that it holds.
+    pub members: Vec<usize>,
+    /// A unit to set beside it.
     pub other: Option<usize>,
+    /// The baseline's units that the other holds; empty without one.
+    pub other_members: Vec<usize>,
     /// Whether that unit's waveform is overlaid, rather than what this one became in the trial.
     pub overlays_other: bool,
     pub trial: Option<Trial>,
     /// Which disputed spike to read the traces of, going round; none for no traces.
     pub disputed_spike: Option<isize>,
+    /// For each unit of the baseline, the report's that holds it. Traces name spikes by these.
+    pub(super) holders: Vec<usize>,
 }
 
 /// A subject, with what it takes to load its plots.
@@ -28,29 +35,54 @@ pub(in crate::tui) struct DetailQuery {
     pub subject: Subject,
     pub overview: Overview,
     pub spec: Arc<Spec>,
-    /// The result of the subject's trial.
-    pub result: Option<Arc<TrialResult>>,
 }
 
 impl DetailQuery {
-    /// For the selected unit, if there is one.
-    pub(in crate::tui) fn of(units: &UnitList, with_traces: bool) -> Option<Self> {
-        let report = &units.report;
-        let (trial, result) = units.telling_trial().cloned().unzip();
-        let other = units.partners().get(units.overlaid_partner.unwrap_or(0)).copied();
+    /// `unit` and `other` are indices into the units of `report`.
+    pub(in crate::tui) fn new(
+        report: &Report,
+        unit: usize,
+        other: Option<usize>,
+        trial: Option<Trial>,
+        disputed_spike: Option<isize>,
+    ) -> Self {
         let subject = Subject {
             run: RunKey::of(report),
-            unit: units.selected?,
+            unit,
+            members: report.units[unit].members.clone(),
             other,
-            overlays_other: units.overlaid_partner.is_some() && other.is_some(),
+            other_members: other.map_or(Vec::new(), |other| report.units[other].members.clone()),
+            overlays_other: false,
             trial,
-            disputed_spike: with_traces.then_some(units.disputed_spike),
+            disputed_spike,
+            holders: (0..report.baseline_ids.len())
+                .map(|member| report.holder_of(member))
+                .collect(),
         };
-        Some(Self {
+        Self {
             subject,
             overview: report.overview.clone(),
             spec: report.spec.clone(),
-            result,
-        })
+        }
+    }
+
+    /// For the selected unit, if there is one.
+    pub(in crate::tui) fn of(units: &UnitList, with_traces: bool) -> Option<Self> {
+        let trial = units.telling_trial().map(|(trial, _)| *trial);
+        let other = units.partners().get(units.overlaid_partner.unwrap_or(0)).copied();
+        let disputed_spike = with_traces.then_some(units.disputed_spike);
+        let mut query = Self::new(&units.report, units.selected?, other, trial, disputed_spike);
+        query.subject.overlays_other = units.overlaid_partner.is_some() && other.is_some();
+        Some(query)
+    }
+
+    /// How many units the baseline has.
+    pub(super) fn unit_count(&self) -> usize {
+        self.subject.holders.len()
+    }
+
+    /// A new reader of the run's shares.
+    pub(super) fn shares(&self) -> Shares {
+        Shares::new(&self.overview.run, &self.spec, self.unit_count())
     }
 }

@@ -1,0 +1,224 @@
+//! Goes back to the input for what a run has not stored. A trial's copy is long gone, but any stretch can be made again.
+
+use std::sync::Arc;
+
+use ndarray::{ArrayView1, Axis};
+
+use super::{
+    plots::{Loaded, Plots, clip_on, damaged},
+    query::DetailQuery,
+    revisit::{Followed, Revisited},
+};
+use crate::{
+    Error, Result,
+    data::{Clips, Progress, Sorting},
+    evidence::shares::{Excerpt, Glimpse, Patch, Scene, Snippet, SpikeTag},
+    run::{Shares, TrialResult},
+    schemes::{Baseline, Data, Model, Perturbed, Trial},
+    tui::run_key::RunKey,
+};
+
+/// Most units fall short in one of the first two trials, and each costs as much memory as three spike lists.
+const KEPT_TRIALS: usize = 2;
+/// A partner's mean clip is taken over this many at most.
+const MOST_AVERAGED: usize = 100;
+
+/// Keeps the input of one run open, with the trials that were looked at last.
+pub(super) struct Remaker {
+    run: RunKey,
+    shares: Shares,
+    baseline: Option<Arc<Baseline>>,
+    /// The latest used is last.
+    trials: Vec<RemadeTrial>,
+}
+
+struct RemadeTrial {
+    trial: Trial,
+    result: TrialResult,
+    perturbed: Perturbed,
+    /// What the sorter found in the perturbed data.
+    found: Sorting,
+}
+
+impl Remaker {
+    /// The remaker of the query's run: the one in `cache`, or else a new one that replaces it.
+    pub(super) fn cached<'a>(cache: &'a mut Option<Self>, query: &DetailQuery) -> &'a mut Self {
+        cache.take_if(|remaker| remaker.run != query.subject.run);
+        cache.get_or_insert_with(|| Self {
+            run: query.subject.run.clone(),
+            shares: query.shares(),
+            baseline: None,
+            trials: Vec::new(),
+        })
+    }
+
+    /// The query's plots, with portraits that are measured in the input.
+    pub(super) fn measured_plots(&mut self, query: &DetailQuery, progress: Progress) -> Result<Plots> {
+        let baseline = self.baseline(query)?;
+        let Model::Series(recording, templates) = &baseline.model else {
+            return Err(damaged());
+        };
+        let subject = &query.subject;
+        let members = [&subject.members[..], &subject.other_members].concat();
+        let mut portraits = self
+            .shares
+            .measure_portraits(recording, templates, &members, progress)?;
+        let other_portraits = portraits.split_off(subject.members.len());
+
+        let mut load = |members, portraits| Loaded::of(&mut self.shares, members, portraits, recording.rate_hz());
+        let own = load(&subject.members, portraits)?;
+        let other = subject.other.map(|_| load(&subject.other_members, other_portraits));
+        Ok(Plots::of_recording(
+            &query.spec.input,
+            &recording.layout,
+            own,
+            other.transpose()?,
+        ))
+    }
+
+    /// The query's unit in `trial`, shaped as its `plots`.
+    pub(super) fn revisit(
+        &mut self,
+        query: &DetailQuery,
+        trial: Trial,
+        plots: &Plots,
+        progress: Progress,
+    ) -> Result<Revisited> {
+        let baseline = self.baseline(query)?;
+        let members = &query.subject.members;
+        let fates = members.iter().map(|&member| self.shares.fates(trial, member));
+        let fates = fates.collect::<Result<_>>()?;
+        let followed = Followed::of(&mut self.shares, query, fates)?;
+        let remade = self.remake(&baseline, query, trial)?;
+
+        let glimpses = match (&baseline.model, &remade.perturbed.data) {
+            (Model::Series(original, templates), Data::Series(perturbed)) => {
+                let scene = Scene {
+                    original,
+                    baseline: &baseline.sorting,
+                    templates,
+                    perturbed,
+                    added: &remade.perturbed.added,
+                    found: &remade.found,
+                    table: &remade.result.outcome.confusion,
+                    matching: query.spec.matching(),
+                };
+                let mut disputes = vec![Vec::new(); members.len()];
+                disputes[followed.largest_member()].extend(followed.chosen());
+                scene.glimpses(members, &disputes, progress)?
+            }
+            (Model::Clips(original, _), Data::Clips(perturbed)) => {
+                let scene = ClipScene {
+                    original,
+                    baseline: &baseline.sorting,
+                    perturbed,
+                    remade,
+                    plots,
+                };
+                let mut glimpses = vec![Glimpse::default(); members.len()];
+                glimpses[followed.largest_member()] = scene.glimpse(&followed)?;
+                glimpses
+            }
+            _ => unreachable!("a trial's data are of the baseline's kind"),
+        };
+        let revisited = followed.revisited(query, plots, &glimpses);
+        revisited.ok_or_else(|| Error::new(format!("the traces of {trial} could not be read")))
+    }
+
+    /// The baseline with its input open.
+    fn baseline(&mut self, query: &DetailQuery) -> Result<Arc<Baseline>> {
+        if let Some(baseline) = &self.baseline {
+            return Ok(baseline.clone());
+        }
+        query.spec.check_input(&query.overview.status)?;
+        let baseline = query.overview.run.baseline(query.spec.input.open()?)?;
+        if baseline.sorting.ids.len() != query.unit_count() {
+            return Err(damaged());
+        }
+        Ok(self.baseline.insert(Arc::new(baseline)).clone())
+    }
+
+    /// Makes `trial` the latest of those kept.
+    fn remake(&mut self, baseline: &Baseline, query: &DetailQuery, trial: Trial) -> Result<&RemadeTrial> {
+        let remade = match self.trials.iter().position(|kept| kept.trial == trial) {
+            Some(index) => self.trials.remove(index),
+            None => {
+                // The oldest goes first, so that no more than that many are ever in memory.
+                if self.trials.len() == KEPT_TRIALS {
+                    self.trials.remove(0);
+                }
+                let run = &query.overview.run;
+                let result = run.result(trial, Some(query.unit_count()))?;
+                RemadeTrial {
+                    trial,
+                    perturbed: baseline.perturb(&query.spec.settings, trial)?,
+                    found: run.found_in(trial, &result)?,
+                    result,
+                }
+            }
+        };
+        self.trials.push(remade);
+        Ok(&self.trials[self.trials.len() - 1])
+    }
+}
+
+/// One trial on clips.
+struct ClipScene<'a> {
+    original: &'a Clips,
+    baseline: &'a Sorting,
+    perturbed: &'a Clips,
+    remade: &'a RemadeTrial,
+    /// Of the unit, whose sites are used.
+    plots: &'a Plots,
+}
+
+impl ClipScene<'_> {
+    /// The mean of all the unit's partners, and its chosen clip.
+    fn glimpse(&self, followed: &Followed) -> Result<Glimpse> {
+        let found = &self.remade.found;
+        let partners = followed.partners();
+        let is_partners = |&clip: &u32| partners.contains(&(found.units[clip as usize] as usize));
+        let clips = found.len().min(self.perturbed.len()) as u32;
+        let indices: Vec<u32> = (0..clips).filter(is_partners).collect();
+
+        let mut glimpse = Glimpse::default();
+        if !indices.is_empty() {
+            let step = indices.len().div_ceil(MOST_AVERAGED);
+            let chosen = self.perturbed.select(indices.into_iter().step_by(step).collect());
+            let mean = chosen.rows(0..chosen.len())?.sum_axis(Axis(0)) / chosen.len() as f32;
+            glimpse.partner_wave = Some(self.patch(mean.view()));
+        }
+        if let Some(dispute) = followed.chosen() {
+            let clip = (dispute.time as usize).min(self.original.len() - 1);
+            let owners = self.remade.result.outcome.confusion.owners();
+            let owner = found.units.get(clip).and_then(|&column| owners[column as usize]);
+            glimpse.snippets.push(Snippet {
+                dispute,
+                original: self.excerpt(self.original, clip, Some(self.baseline.units[clip] as usize))?,
+                perturbed: self.excerpt(self.perturbed, clip, owner)?,
+            });
+        }
+        Ok(glimpse)
+    }
+
+    /// One of `clips`, which belongs to the baseline's `unit`.
+    fn excerpt(&self, clips: &Clips, clip: usize, unit: Option<usize>) -> Result<Excerpt> {
+        let tag = SpikeTag {
+            at: 0.5,
+            unit,
+            is_added: false,
+        };
+        Ok(Excerpt {
+            patch: self.patch(clips.rows(clip..clip + 1)?.row(0)),
+            spikes: vec![tag],
+        })
+    }
+
+    fn patch(&self, clip: ArrayView1<f32>) -> Patch {
+        let [_, _, channels] = self.original.shape();
+        Patch {
+            values: clip_on(clip, channels, &self.plots.sites),
+            ..self.plots.patch()
+        }
+    }
+}
