@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,7 @@ def shifts() -> None:
         np.testing.assert_allclose(ours, 0 if meta.stem == "catgt" else theirs, err_msg=meta.name)
 
     shutil.copytree(DATA / "openephys", "openephys", copy_function=shutil.copyfile)
-    for session, stream in [("pxi-np1", "ProbeA-AP"), ("pxi-np2-4shank", "ProbeA"), ("v0.6-np-multistream", "ProbeC")]:
+    for session, stream in [("pxi-np1", "ProbeA"), ("pxi-np2-4shank", "ProbeA-AP"), ("v0.6-np-multistream", "ProbeC")]:
         oebin = min(Path("openephys", session).rglob("structure.oebin"))
         streams = json.loads(oebin.read_text())["continuous"]
         entry = next(entry for entry in streams if entry["stream_name"] == stream)
@@ -125,6 +126,13 @@ def chains() -> None:
     np.testing.assert_allclose(info["gains"], expected.get_channel_gains())
     assert not any(info["inter_sample_shift"])
 
+    # MountainSort5's adapter filters no second time, and knows the channels.
+    kept = {**info, "input": "kept/recording.bin", "probe": "kept/probe.json"}
+    for_sorter = import_module("run_mountainsort5").preprocessed({"scheme": 1, "whiten": False}, kept)
+    np.testing.assert_array_equal(for_sorter.get_traces(), expected.get_traces())
+    np.testing.assert_allclose(for_sorter.get_channel_gains(), expected.get_channel_gains())
+    assert names_of(for_sorter) == names_of(expected)
+
     info = given(path, *flags, "preprocessing=ibl")
     steps = {"highpass_filter": {}, "phase_shift": {}, "detect_and_interpolate_bad_channels": {"seed": info["seed"]}}
     interpolated = preprocessing.apply_preprocessing_pipeline(source, steps)
@@ -136,5 +144,7 @@ def chains() -> None:
         np.testing.assert_array_equal(ours, expected.get_traces())
 
 
+sys.dont_write_bytecode = True
+sys.path.append(str(Path(__file__).parents[2] / "src/sorters/adapters"))
 warnings.simplefilter("ignore")
 {"shifts": shifts, "spikeglx_copy": spikeglx_copy, "chains": chains}[sys.argv[1]]()

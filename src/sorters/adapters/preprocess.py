@@ -159,8 +159,8 @@ def arguments_of(step: Step, info: Info, earlier: dict[str, Any]) -> Params:
         params["seed"] = info["seed"]
     if name == "highpass_spatial_filter":
         # These go to get_noise_levels, which has a table of its own for them.
-        for_noise = params.get("random_slice_kwargs") or {}
-        slices = for_noise.get("random_slices_kwargs", for_noise)
+        for_noise: Params = params.get("random_slice_kwargs") or {}
+        slices: Params = for_noise.get("random_slices_kwargs") or for_noise
         params["random_slice_kwargs"] = {"random_slices_kwargs": {"seed": info["seed"], **slices}}
     return params
 
