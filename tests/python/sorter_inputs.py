@@ -10,6 +10,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 import warnings
 from importlib import import_module
 from pathlib import Path
@@ -21,16 +22,23 @@ from spikeinterface import extractors, preprocessing
 from spikeinterface.extractors.neuropixels_utils import get_neuropixels_sample_shifts_from_probe
 
 DATA = Path(sys.argv[2])
-# Keeps the folder of its input, and fails, which ends the run.
-KEEPING_SORTER = """sh -c 'rm -rf kept; cp -r "$(dirname "$0")" kept; exit 1' {info}"""
+# Keeps the folder of its input, and waits to be cancelled.
+KEEPING_SORTER = """sh -c 'cp -r "$(dirname "$0")" draft; mv draft kept; sleep 600' {info}"""
+
+
+def spikestab(*words: str) -> str:
+    return subprocess.run([os.environ["SPIKESTAB"], *words], stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
 def given(recording: Path, *flags: str) -> dict[str, Any]:
     """The info.json of a baseline's call, whose folder is then `kept`."""
     shutil.rmtree("kept", ignore_errors=True)
-    words = [os.environ["SPIKESTAB"], "run", str(recording), "--wait", "--sorter-cmd", KEEPING_SORTER, *flags]
-    run = subprocess.run(words, capture_output=True, text=True)
-    assert Path("kept").exists(), run.stderr
+    run = spikestab("run", str(recording), "--detach", "--sorter-cmd", KEEPING_SORTER, *flags).strip()
+    while not Path("kept").exists():
+        status = spikestab("status")
+        assert "failed" not in status, status
+        time.sleep(0.05)
+    spikestab("cancel", run)
     info: dict[str, Any] = json.loads(Path("kept/info.json").read_text())
     return info
 
@@ -106,7 +114,7 @@ def preprocessed(info: dict[str, Any]) -> Any:
 
 
 def chains() -> None:
-    path = with_noise(DATA / "spikeglx/meta-probeinterface/NP2_4_shanks.imec0.ap.meta", 9600)
+    path = with_noise(DATA / "spikeglx/meta-probeinterface/NP2_4_shanks.imec0.ap.meta", 2000)
     whole = extractors.read_spikeglx(path.parent, stream_id="imec0.ap")
     shanks = whole.get_channel_groups()
     columns = sorted([*np.flatnonzero(shanks == shanks[5])[:8], *np.flatnonzero(shanks != shanks[5])[:8]])
