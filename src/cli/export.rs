@@ -7,29 +7,42 @@ use crate::{
     Error, Result, disk,
     report::{
         Report,
-        export::{self, Targets},
+        export::{self, Narrowing, Targets},
     },
     run::{Home, Task},
     schemes::Trial,
+    tui,
 };
 
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("target").required(true).multiple(true)))]
 pub(super) struct Args {
     run: String,
+    /// The curated sorting, with each spike's confidence and without the units labelled noise
+    #[arg(long, value_name = "DIR", group = "target")]
+    sorting: Option<PathBuf>,
+    /// Only the units that this filter of the dashboard shows, such as 'keep' or 'score>0.5'
+    #[arg(long, value_name = "TERMS", requires = "sorting")]
+    filter: Option<String>,
+    /// Only the spikes with at least this confidence, from 0 to 1
+    #[arg(long, value_name = "P", requires = "sorting", value_parser = confidence, allow_negative_numbers = true)]
+    min_confidence: Option<f32>,
     /// Add to this sorting's Phy folder, or write a whole new one
     #[arg(long, value_name = "DIR", group = "target")]
     phy: Option<PathBuf>,
     /// Replace labels that were given in Phy; a backup is kept
     #[arg(long, requires = "phy")]
     overwrite_labels: bool,
+    /// Make the run's merges in an existing Phy folder too; a backup is kept
+    #[arg(long, requires = "phy")]
+    apply_merges: bool,
     /// SpikeInterface's curation JSON
     #[arg(long, value_name = "FILE", group = "target")]
     curation: Option<PathBuf>,
     /// One row per unit, as `show --csv` prints
     #[arg(long, value_name = "FILE", group = "target")]
     csv: Option<PathBuf>,
-    /// One page with the plots and a methods paragraph
+    /// One page with a summary, a table, each unit's plots and a methods paragraph
     #[arg(long, value_name = "FILE", group = "target")]
     html: Option<PathBuf>,
     /// The very input that the sorter gets in one trial
@@ -50,6 +63,9 @@ pub(super) fn run(args: &Args) -> Result<()> {
     let targets = Targets {
         phy: args.phy.clone(),
         overwrite_labels: args.overwrite_labels,
+        apply_merges: args.apply_merges,
+        sorting: args.sorting.clone(),
+        narrowing: narrowing(args, &report)?,
         curation: args.curation.clone(),
         csv: args.csv.clone(),
         html: args.html.clone(),
@@ -65,6 +81,32 @@ pub(super) fn run(args: &Args) -> Result<()> {
         note(line);
     }
     written
+}
+
+fn confidence(text: &str) -> Result<f32, String> {
+    match text.parse() {
+        Ok(value @ 0.0..=1.0) => Ok(value),
+        _ => Err("it must be a number from 0 to 1".into()),
+    }
+}
+
+/// What the flags leave out of the curated sorting of a plain `report`.
+fn narrowing(args: &Args, report: &Report) -> Result<Narrowing> {
+    let mut units = None;
+    if let Some(filter) = &args.filter {
+        let curated = report.curated();
+        let matching = tui::units_matching(&curated, filter)?;
+        units = Some(
+            matching
+                .iter()
+                .map(|&unit| curated.units[unit].facts.id.clone())
+                .collect(),
+        );
+    }
+    Ok(Narrowing {
+        units,
+        min_confidence: args.min_confidence,
+    })
 }
 
 /// The run's trial called `name`, if it has one input that can be written.

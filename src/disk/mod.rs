@@ -95,6 +95,11 @@ pub(crate) fn check_vacant(path: &Path) -> Result<()> {
 /// Fills a new folder out of sight and then makes it appear whole. `path` must be absent or empty.
 pub(crate) fn new_folder(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     check_vacant(path)?;
+    fill_folder(path, fill)
+}
+
+/// Like [`new_folder`], but the folder may hold files. The new ones replace those of the same names.
+pub(crate) fn fill_folder(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     let path = follow_links(path)?;
     create_folder(parent(&path))?;
 

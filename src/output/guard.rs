@@ -7,6 +7,7 @@ use std::{
 
 use super::{
     file::{OutputFile, Writing},
+    folder::OutputFolder,
     ledger::Ledger,
     occupant::Occupant,
 };
@@ -58,6 +59,8 @@ pub(crate) struct Guard {
     home: Option<Home>,
     /// The files and folders that the command reads.
     inputs: Vec<PathBuf>,
+    /// The folders among them that hold a recording's samples in chunks, and may hold nothing else.
+    stores: Vec<PathBuf>,
     /// The real path of each output so far.
     outputs: Vec<PathBuf>,
 }
@@ -69,13 +72,21 @@ impl Guard {
         Self {
             inputs: home.iter().map(|home| home.config.join("config.toml")).collect(),
             home,
+            stores: Vec::new(),
             outputs: Vec::new(),
         }
     }
 
     /// Adds a recording or clips, with the files that describe it.
-    pub(crate) fn reading_input(self, input: &Input) -> Self {
-        self.reading([input.path()]).reading(formats::sidecars(input.path()))
+    pub(crate) fn reading_input(mut self, input: &Input) -> Self {
+        for file in input.files() {
+            self.inputs.extend(formats::sidecars(&file));
+            if file.is_dir() {
+                self.stores.push(file.clone());
+            }
+            self.inputs.push(file);
+        }
+        self
     }
 
     /// Adds the files that a run's sorter names in its command or its parameters.
@@ -123,11 +134,30 @@ impl Guard {
         disk::check_vacant(path)
     }
 
+    /// Checks a folder for a sorting, which is to be made, or written again if it is an earlier output.
+    pub(crate) fn sorting_folder(&mut self, path: &Path) -> Result<OutputFolder> {
+        self.folder(path)?;
+        let folder = OutputFolder::at(path)?;
+        // A sorting may be named by its folder or by a file in it.
+        for target in [
+            path.into(),
+            path.join("spike_times.npy"),
+            path.join("spike_clusters.npy"),
+            path.join("params.py"),
+        ] {
+            if let Some(run) = self.run_that_reads(&target) {
+                return Err(read_by_run(path, &run));
+            }
+        }
+        Ok(folder)
+    }
+
     /// Checks a folder that is to be made or added to. What is in it is for the caller to judge.
     pub(crate) fn folder(&mut self, path: &Path) -> Result<()> {
         let target = disk::follow_links(path)?;
         claim(&mut self.outputs, path)?;
         self.check_outside_runs(path, &target)?;
+        self.check_outside_stores(path, &target)?;
         disk::remove_leftovers(disk::parent(&target));
         disk::remove_leftovers(&target);
         Ok(())
@@ -145,6 +175,7 @@ impl Guard {
             Writing::Stream
         } else {
             self.check_outside_runs(path, &target)?;
+            self.check_outside_stores(path, &target)?;
             disk::check_writable(&target)?;
             disk::remove_leftovers(disk::parent(&target));
             self.writing_over(path, &target, payload)?
@@ -176,8 +207,7 @@ impl Guard {
             Occupant::Binary => is_not_replaced("holds data that may be a recording, clips or a sorting"),
             Occupant::Dispensable if is_read_only(target) => is_not_replaced("is read-only"),
             Occupant::Dispensable => match self.run_that_reads(target) {
-                Some(run) => Error::file(path, format!("is an input of the run {run}, and is never written to"))
-                    .hint("choose another name, or remove that run"),
+                Some(run) => read_by_run(path, &run),
                 None => return Ok(Writing::Replace(ledger)),
             },
         };
@@ -188,20 +218,28 @@ impl Guard {
         }
     }
 
-    /// The name of a stored run whose input or given baseline is the file at `target`.
+    /// The name of a stored run whose input or given baseline is at `target`, or holds it.
     fn run_that_reads(&self, target: &Path) -> Option<String> {
         if !target.exists() {
             return None;
         }
         let reads_it = |spec: Spec| {
-            is_same_file(spec.input.path(), target)
-                || spec
-                    .given_baseline
-                    .is_some_and(|baseline| is_same_file(&baseline, target))
+            let is_input = |file: &PathBuf| is_same_file(file, target) || lies_in(target, file);
+            let is_baseline = |baseline: PathBuf| {
+                is_same_file(&baseline, target) || disk::real_path(&baseline) == disk::real_path(target)
+            };
+            spec.input.files().iter().any(is_input) || spec.given_baseline.is_some_and(is_baseline)
         };
         let runs = self.home.as_ref()?.runs();
         let reader = runs.into_iter().find(|run| run.spec().is_ok_and(reads_it))?;
         Some(reader.name)
+    }
+
+    fn check_outside_stores(&self, path: &Path, target: &Path) -> Result<()> {
+        if self.stores.iter().any(|store| lies_in(target, store)) {
+            return Err(Error::file(path, "lies in an input, which is never written to").hint(ANOTHER_NAME));
+        }
+        Ok(())
     }
 
     /// Refuses a place among the runs, of this home or another. A sorter's kept output is a sorting like any other.
@@ -240,8 +278,17 @@ fn claim(outputs: &mut Vec<PathBuf>, path: &Path) -> Result<()> {
     Ok(())
 }
 
+fn read_by_run(path: &Path, run: &str) -> Error {
+    Error::file(path, format!("is an input of the run {run}, and is never written to"))
+        .hint("choose another name, or remove that run")
+}
+
+fn lies_in(path: &Path, folder: &Path) -> bool {
+    folder.is_dir() && disk::real_path(path).starts_with(disk::real_path(folder))
+}
+
 /// A file is replaced by renaming another, which its own permissions would not stop.
-fn is_read_only(path: &Path) -> bool {
+pub(super) fn is_read_only(path: &Path) -> bool {
     path.metadata().is_ok_and(|metadata| metadata.permissions().readonly())
 }
 

@@ -2,14 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Report, csv, curation, html, phy};
+use super::{
+    Report, csv, curation, html, phy,
+    selection::{Pick, Selection},
+};
 use crate::{
-    Result,
-    data::Progress,
+    Error, Result,
+    data::{Progress, UnitId},
     disk,
     output::{Guard, OutputFile, Payload},
-    run::State,
+    run::{Label, State},
     schemes::Trial,
+    text,
 };
 
 /// Where each export goes. Those without a place are not made.
@@ -19,11 +23,25 @@ pub(crate) struct Targets {
     pub phy: Option<PathBuf>,
     /// Replace the labels that a person gave in Phy.
     pub overwrite_labels: bool,
+    /// Make the run's merges in a Phy folder that is already there.
+    pub apply_merges: bool,
+    /// The folder for the curated sorting.
+    pub sorting: Option<PathBuf>,
+    pub narrowing: Narrowing,
     pub curation: Option<PathBuf>,
     pub csv: Option<PathBuf>,
     pub html: Option<PathBuf>,
     /// A trial, and the file for the very input that its sorter gets.
     pub perturbed: Option<(Trial, PathBuf)>,
+}
+
+/// What the curated sorting leaves out, beside the units labelled noise.
+#[derive(Default)]
+pub(crate) struct Narrowing {
+    /// The only units to keep, by their ids in the curated report.
+    pub units: Option<Vec<UnitId>>,
+    /// The least confidence of a spike that is kept.
+    pub min_confidence: Option<f32>,
 }
 
 /// The exports that are one file each.
@@ -62,35 +80,45 @@ impl Targets {
     }
 }
 
-/// Makes every export in `targets`. `lines` gets what to tell the user, also of those made before one fails.
+/// Makes every export in `targets`, from a plain `report`. `lines` gets what to tell the user, also of those made
+/// before one fails.
 pub(crate) fn write(report: &Report, targets: &Targets, progress: Progress, lines: &mut Vec<String>) -> Result<()> {
     let state = report.overview.status.state;
     if state != State::Done && targets.perturbed.is_none() {
         let name = &report.run().name;
         lines.push(format!("warning: {name} is {state}, so its verdicts may still change"));
     }
-
     let files = targets.files();
-    Guard::check_distinct(targets.phy.iter().chain(files.iter().map(|file| file.path)))?;
-    if let Some(folder) = &targets.phy {
-        // A refusal should come before anything is written, but a file in a new Phy folder has no place until then.
-        let mut placed = files.clone();
-        if !folder.exists() {
-            placed.retain(|file| !disk::real_path(file.path).starts_with(disk::real_path(folder)));
-        }
-        check(report, &placed)?;
-        Guard::new().folder(folder)?;
+    check_before_folders(report, targets, &files)?;
 
-        let notes = phy::export(report, folder, targets.overwrite_labels)?;
-        announce(folder, &notes, lines);
+    let curated = report.curated();
+    if let Some(folder) = &targets.sorting {
+        write_own_sorting(&curated, &targets.narrowing, folder, lines)?;
+    }
+    let mut unmerged_phy = targets.phy.as_deref();
+    if let Some(folder) = &targets.phy {
+        if disk::is_vacant(folder) {
+            let picks = (0..curated.units.len()).map(|unit| Pick::of(&curated, unit));
+            write_new_phy(&Selection::gather(picks.collect())?, folder, progress, lines)?;
+            // It has the merges already, so the curation is for the sorting that they were made in.
+            if curated.units.len() < report.units.len() {
+                unmerged_phy = None;
+            }
+        } else {
+            let consent = phy::Consent {
+                overwrite_labels: targets.overwrite_labels,
+                apply_merges: targets.apply_merges,
+            };
+            announce(folder, &phy::update(report, &curated, folder, consent)?, lines);
+        }
     }
 
     for (file, output) in files.iter().zip(check(report, &files)?) {
         let mut notes = Vec::new();
         match file.export {
-            FileExport::Curation => notes = write_curation(report, targets.phy.as_deref(), &output)?,
+            FileExport::Curation => notes = write_curation(&curated, unmerged_phy, &output)?,
             FileExport::Csv => notes = write_text(&output, &csv::run(report))?,
-            FileExport::Html => notes = write_text(&output, &html::page(report))?,
+            FileExport::Html => notes = write_text(&output, &html::page(report, &curated))?,
             FileExport::Perturbed(trial) => lines.extend(write_perturbed(report, trial, &output, progress)?),
         }
         announce(file.path, &notes, lines);
@@ -98,13 +126,98 @@ pub(crate) fn write(report: &Report, targets: &Targets, progress: Progress, line
     Ok(())
 }
 
+/// Refuses what can be refused before anything is written. A file in a folder that is yet to be made has no place.
+fn check_before_folders(report: &Report, targets: &Targets, files: &[WantedFile]) -> Result<()> {
+    let folders: Vec<&PathBuf> = targets.phy.iter().chain(&targets.sorting).collect();
+    Guard::check_distinct(folders.iter().copied().chain(files.iter().map(|file| file.path)))?;
+
+    let mut placed = files.to_vec();
+    for folder in folders {
+        guard_of(&[report]).folder(folder)?;
+        if !folder.exists() {
+            placed.retain(|file| !disk::real_path(file.path).starts_with(disk::real_path(folder)));
+        }
+    }
+    check(report, &placed).map(drop)
+}
+
+/// Writes the units of the `curated` report that are not labelled noise, as far as `narrowing` keeps them.
+fn write_own_sorting(curated: &Report, narrowing: &Narrowing, folder: &Path, lines: &mut Vec<String>) -> Result<()> {
+    let mut picks = Vec::new();
+    let mut noise = 0;
+    for (index, unit) in curated.units.iter().enumerate() {
+        if unit.mark.label == Some(Label::Noise) {
+            noise += 1;
+        } else if narrowing.units.as_ref().is_none_or(|ids| ids.contains(&unit.facts.id)) {
+            picks.push(Pick::of(curated, index));
+        }
+    }
+
+    let filtered = curated.units.len() - noise - picks.len();
+    let mut left_out = Vec::new();
+    if noise > 0 {
+        left_out.push(format!("{} labelled noise", text::counted(noise, "unit")));
+    }
+    if filtered > 0 {
+        left_out.push(format!("{} outside the filter", text::counted(filtered, "unit")));
+    }
+    let left_out = text::listed(left_out, "and");
+    if picks.is_empty() {
+        let name = &curated.run().name;
+        return Err(
+            Error::input(format!("no unit is left to export: {name} has {left_out}"))
+                .hint("widen the filter, or change the labels"),
+        );
+    }
+
+    write_sorting(&Selection::gather(picks)?, narrowing.min_confidence, folder, lines)?;
+    if !left_out.is_empty() {
+        lines.push(format!("note: left out {left_out}"));
+    }
+    Ok(())
+}
+
+/// Writes the spikes of `selection` that reach `min_confidence` to a new folder, or over an earlier such export.
+pub(crate) fn write_sorting(
+    selection: &Selection,
+    min_confidence: Option<f32>,
+    folder: &Path,
+    lines: &mut Vec<String>,
+) -> Result<()> {
+    let output = guard_of(&selection.reports()).sorting_folder(folder)?;
+    announce(folder, &phy::sorting::write(selection, min_confidence, &output)?, lines);
+    Ok(())
+}
+
+/// Writes `selection` as a complete Phy folder, to a place that must be vacant.
+pub(crate) fn write_new_phy(
+    selection: &Selection,
+    folder: &Path,
+    progress: Progress,
+    lines: &mut Vec<String>,
+) -> Result<()> {
+    guard_of(&selection.reports()).new_folder(folder)?;
+    announce(folder, &phy::new_folder::write(selection, folder, progress)?, lines);
+    Ok(())
+}
+
+/// One that keeps outputs off all that the runs of `reports` read.
+pub(super) fn guard_of(reports: &[&Report]) -> Guard {
+    let mut guard = Guard::new();
+    for report in reports {
+        let spec = &report.spec;
+        guard = guard
+            .reading_input(&spec.input)
+            .reading(&spec.given_baseline)
+            .reading_sorter(report.run(), &spec.sorter);
+    }
+    guard
+}
+
 /// The place of each file, in order, unless one of them may not be written.
 fn check(report: &Report, files: &[WantedFile]) -> Result<Vec<OutputFile>> {
     let spec = &report.spec;
-    let mut guard = Guard::new()
-        .reading_input(&spec.input)
-        .reading(&spec.given_baseline)
-        .reading_sorter(report.run(), &spec.sorter);
+    let mut guard = guard_of(&[report]);
     let mut outputs = Vec::new();
     for file in files {
         let payload = match file.export {
@@ -126,7 +239,7 @@ fn write_curation(report: &Report, phy_folder: Option<&Path>, output: &OutputFil
 }
 
 /// Gives a note if the file that was there is kept as a backup.
-fn write_text(output: &OutputFile, text: &str) -> Result<Vec<String>> {
+pub(super) fn write_text(output: &OutputFile, text: &str) -> Result<Vec<String>> {
     let backup = output.back_up_unless_own(text)?;
     output.write_text(text)?;
     Ok(backup.as_deref().map(backup_note).into_iter().collect())
@@ -144,7 +257,7 @@ fn write_perturbed(report: &Report, trial: Trial, output: &OutputFile, progress:
     output.write_perturbed(&baseline.perturb(&spec.settings, trial)?, progress)
 }
 
-fn announce(path: &Path, notes: &[String], lines: &mut Vec<String>) {
+pub(super) fn announce(path: &Path, notes: &[String], lines: &mut Vec<String>) {
     lines.push(format!("wrote {}", path.display()));
     lines.extend(notes.iter().map(|note| format!("note: {note}")));
 }

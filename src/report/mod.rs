@@ -12,6 +12,9 @@ pub(crate) mod json;
 mod merges_json;
 mod parts;
 mod phy;
+pub(crate) mod selection;
+pub(crate) mod spikes;
+pub(crate) mod summary;
 pub(crate) mod table;
 mod verdict;
 
@@ -22,7 +25,7 @@ use crate::{
     data::UnitId,
     evidence::Evidence,
     quality::{Advice, Assessment, Failure, Finding, Flag, Merge, Subject, Summary, Trials, Verdict, calibration},
-    run::{Curation, Labels, Mark, Overview, Results, Run, Spec, State, Task, TrialResult, UnitFacts},
+    run::{Curation, Digest, Labels, Mark, Overview, Results, Run, Spec, State, Task, TrialResult, UnitFacts},
     schemes::{Figure, Outcome, Scheme, Trial},
     text,
 };
@@ -40,6 +43,10 @@ pub(crate) struct Report {
     pub merges: Vec<Merge>,
     /// By the baseline's indices. None for clips, and for a run that was stored without it.
     pub evidence: Option<Arc<Evidence>>,
+    /// What the units' shares say of the whole run, by the baseline's indices.
+    digest: Digest,
+    /// How many spikes each of the baseline's units has.
+    baseline_spikes: Arc<Vec<u64>>,
     /// A warning for each finished trial whose result can no longer be read.
     losses: Vec<String>,
     /// The ids of the baseline's units, whatever has been merged.
@@ -132,6 +139,8 @@ impl Report {
             units: Vec::new(),
             merges: Vec::new(),
             evidence: results.evidence.clone(),
+            digest: results.digest.clone(),
+            baseline_spikes: Arc::default(),
         };
         if let Some(facts) = &results.units {
             report.judge(facts);
@@ -143,6 +152,7 @@ impl Report {
     /// Fills in the baseline's units and the proposed merges.
     fn judge(&mut self, facts: &[UnitFacts]) {
         self.baseline_ids = Arc::new(facts.iter().map(|facts| facts.id.clone()).collect());
+        self.baseline_spikes = Arc::new(facts.iter().map(|facts| facts.spikes).collect());
         self.holder_indices = (0..facts.len()).collect();
         let subjects: Vec<Subject> = facts.iter().map(UnitFacts::subject).collect();
         let assessment = self.finished_trials().assess(&subjects, self.evidence.as_deref());
@@ -312,7 +322,7 @@ impl Report {
             .finished_trials()
             .reason(unit, self.units[unit].facts.subject(), &name);
         let sentence = self.units[unit].finding.sentence(unit, of_trials, &name);
-        self.with_parts_in_words(unit, sentence)
+        self.with_sound_span(unit, self.with_parts_in_words(unit, sentence))
     }
 
     /// The kind of failure that the unit's sentence tells of; none for a unit to keep, or with nothing known against it.

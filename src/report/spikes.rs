@@ -85,7 +85,8 @@ impl Report {
         let mut by_trial = Vec::new();
         for (trial, _) in &self.trials {
             let members = self.units[unit].members.iter();
-            let timelines: Option<Vec<Timeline>> = members.map(|&member| self.digest.timeline(*trial, member)).collect();
+            let timelines: Option<Vec<Timeline>> =
+                members.map(|&member| self.digest.timeline(*trial, member)).collect();
             by_trial.extend(timelines.map(|timelines| Timeline::agreement(timelines.iter())));
         }
         let bins = shares::sound_bins(&by_trial)?;
@@ -178,7 +179,9 @@ impl Report {
                     return Ok(Vec::new());
                 };
                 match self.open_input() {
-                    Ok(Data::Series(recording)) => shares.measure_portraits(&recording, &templates, &members, &unwatched)?,
+                    Ok(Data::Series(recording)) => {
+                        shares.measure_portraits(&recording, &templates, &members, &unwatched)?
+                    }
                     _ => Portrait::of_templates(&layout, &templates, &members),
                 }
             }
@@ -187,7 +190,11 @@ impl Report {
         let mut portraits = Vec::new();
         for unit in &self.units {
             let members = unit.members.iter().map(|&member| by_member[member].clone());
-            let spikes: Vec<u64> = unit.members.iter().map(|&member| self.baseline_spikes[member]).collect();
+            let spikes: Vec<u64> = unit
+                .members
+                .iter()
+                .map(|&member| self.baseline_spikes[member])
+                .collect();
             portraits.push(Portrait::joined(members.collect(), &spikes));
         }
         Ok(portraits)

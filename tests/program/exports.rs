@@ -95,7 +95,8 @@ fn a_note_is_neither_a_formula_nor_markup() {
     let page = rig.read("page.html");
     let sorter = concat!("builtin ", env!("CARGO_PKG_VERSION"));
     has(&page, &["&lt;script&gt;", "<svg", "seed 41", "k = 3", sorter]);
-    for outside in ["<script", "src=", "href="] {
+    assert_eq!(page.matches("<script").count(), 1, "only the page's own");
+    for outside in ["<script>alert", "src=", "href=", "url(", "@import"] {
         assert!(!page.contains(outside), "{outside}");
     }
 }

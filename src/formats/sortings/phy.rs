@@ -164,8 +164,14 @@ pub(crate) fn numbers(sorting: &Sorting) -> Vec<i32> {
 
 /// Writes the least that counts as a sorting: times, units and the sample rate.
 pub(crate) fn write(folder: &Path, sorting: &Sorting, rate_hz: f64) -> Result<()> {
+    write_spikes(folder, sorting, &numbers(sorting))?;
+    let params = format!("sample_rate = {rate_hz:?}\n");
+    disk::write(&folder.join("params.py"), params.as_bytes())
+}
+
+/// Writes each spike's time, and as its cluster its unit's one of `numbers`.
+pub(crate) fn write_spikes(folder: &Path, sorting: &Sorting, numbers: &[i32]) -> Result<()> {
     let shape = [sorting.len()];
-    let numbers = numbers(sorting);
     let rounded: Vec<i64> = sorting.times.iter().map(|time| time.round() as i64).collect();
     let clusters: Vec<i32> = sorting.iter().map(|(_, unit)| numbers[unit]).collect();
 
@@ -175,6 +181,5 @@ pub(crate) fn write(folder: &Path, sorting: &Sorting, rate_hz: f64) -> Result<()
     if sorting.times.iter().any(|time| time.fract() != 0.0) {
         npy::write(&folder.join(EXACT_TIMES), &shape, &sorting.times)?;
     }
-    let params = format!("sample_rate = {rate_hz:?}\n");
-    disk::write(&folder.join("params.py"), params.as_bytes())
+    Ok(())
 }

@@ -16,7 +16,7 @@ use crate::{
     formats::{self, SortingFile, StoredRecording, text_file},
     report::{
         Report,
-        phy::{ClusterTable, first_difference, whole_number},
+        phy::{ClusterTable, Existing, first_sample_in, whole_number},
     },
     run::{Input, Part, Task},
     text,
@@ -26,10 +26,17 @@ use crate::{
 const ORIGINAL_ID: &str = "si_unit_id";
 
 /// One unit of the sorting, under both of its ids.
-pub(super) struct ListedUnit {
-    /// The id that the run has for it, if it has it at all.
-    pub in_run: UnitId,
-    pub in_spikeinterface: UnitId,
+struct ListedUnit {
+    /// The id that spikestab reads for it.
+    in_run: UnitId,
+    in_spikeinterface: UnitId,
+}
+
+/// One unit as SpikeInterface has it.
+pub(super) struct TheirUnit {
+    pub id: UnitId,
+    /// The indices of the baseline's units that it holds: none if it is no part of the run, several after a merge.
+    pub members: Vec<usize>,
 }
 
 /// Every unit of the run's sorting. That is the baseline that was given, or else `phy_folder`, or the sorter's output.
@@ -37,18 +44,18 @@ pub(super) fn as_spikeinterface_lists(
     report: &Report,
     phy_folder: Option<&Path>,
     notes: &mut Vec<String>,
-) -> Result<Vec<ListedUnit>> {
-    let run_ids: Vec<UnitId> = report.units.iter().map(|unit| unit.facts.id.clone()).collect();
+) -> Result<Vec<TheirUnit>> {
+    let run_ids = &report.baseline_ids[..];
     let Input::Recording { file, part } = &report.spec.input else {
-        return Ok(of_one_type(&run_ids));
+        return Ok(by_own_id(of_one_type(run_ids), run_ids));
     };
     let kept_output = report.run().task_folder(Task::Baseline).join("output");
     let given = report.spec.given_baseline.as_deref();
     let path = given.or(phy_folder).unwrap_or(&kept_output);
 
     let baseline = report.run().sorting(Task::Baseline)?;
-    let listed = match read_listed(path, &baseline, file, part) {
-        Ok(listed) => listed,
+    let units = match read_units(path, &baseline, file, part) {
+        Ok(units) => units,
         Err(error) => {
             if given.is_some() {
                 notes.push(format!(
@@ -56,12 +63,12 @@ pub(super) fn as_spikeinterface_lists(
                     error.message
                 ));
             }
-            return Ok(of_one_type(&run_ids));
+            return Ok(by_own_id(of_one_type(run_ids), run_ids));
         }
     };
 
-    let is_listed = |id: &&UnitId| listed.iter().any(|unit| unit.in_run == **id);
-    let left_out = run_ids.len() - run_ids.iter().filter(is_listed).count();
+    let listed: usize = units.iter().map(|unit| unit.members.len()).sum();
+    let left_out = run_ids.len().saturating_sub(listed);
     if left_out > 0 {
         notes.push(format!(
             "SpikeInterface drops {} that a table in {} lacks, so the curation does too",
@@ -69,20 +76,43 @@ pub(super) fn as_spikeinterface_lists(
             path.display()
         ));
     }
-    Ok(listed)
+    Ok(units)
 }
 
 /// The units of the sorting at `path`, which must still hold `baseline` in `part` of `file`.
-fn read_listed(path: &Path, baseline: &Sorting, file: &StoredRecording, part: &Part) -> Result<Vec<ListedUnit>> {
-    let found = formats::find_sorting(path, Some(file.layout.rate))?;
-    if first_difference(baseline, &found.sorting, part).is_some() {
-        return Err(Error::file(path, "has changed since the run began"));
+fn read_units(path: &Path, baseline: &Sorting, file: &StoredRecording, part: &Part) -> Result<Vec<TheirUnit>> {
+    let found = formats::find_sorting_of(path, file)?;
+    let listed = match &found.listed_ids {
+        Some(ids) => ids.iter().map(as_the_file_lists).collect(),
+        None if found.path.join("spike_times.npy").exists() => of_phy_folder(&found)?,
+        None => of_one_type(&found.sorting.ids),
+    };
+    if first_sample_in(baseline, &found.sorting, part).is_ok() {
+        return Ok(by_own_id(listed, &baseline.ids));
     }
-    match &found.listed_ids {
-        Some(ids) => Ok(ids.iter().map(as_the_file_lists).collect()),
-        None if found.path.join("spike_times.npy").exists() => of_phy_folder(&found),
-        None => Ok(of_one_type(&found.sorting.ids)),
-    }
+
+    // An export may have merged or renumbered it.
+    let folder = Existing::open(&found.path, "the run", baseline, part);
+    let mut holdings = folder
+        .map_err(|_| Error::file(path, "has changed since the run began"))?
+        .holdings();
+    let with_members = |unit: ListedUnit| TheirUnit {
+        members: match unit.in_run {
+            UnitId::Number(cluster) => holdings.remove(&cluster).unwrap_or_default(),
+            UnitId::Name(_) => Vec::new(),
+        },
+        id: unit.in_spikeinterface,
+    };
+    Ok(listed.into_iter().map(with_members).collect())
+}
+
+/// Each of `listed` as the unit that has its id among `run_ids`, which ascend.
+fn by_own_id(listed: Vec<ListedUnit>, run_ids: &[UnitId]) -> Vec<TheirUnit> {
+    let with_members = |unit: ListedUnit| TheirUnit {
+        members: run_ids.binary_search(&unit.in_run).into_iter().collect(),
+        id: unit.in_spikeinterface,
+    };
+    listed.into_iter().map(with_members).collect()
 }
 
 /// A unit of one of SpikeInterface's own files. A run takes text that is a number for that number.

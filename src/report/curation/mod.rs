@@ -2,27 +2,45 @@
 
 mod ids;
 
-use std::path::Path;
+use std::{collections::BTreeMap, path::Path};
 
 use serde_json::{Value, json};
 
 use super::{Report, Unit};
 use crate::{
     Result,
+    data::UnitId,
     quality::{Advice, Verdict},
     run::Label,
 };
 
-/// The text of the file. `phy_folder` is one that the run has just been exported to, and `notes` gets what the user
-/// should know.
-pub(super) fn document(report: &Report, phy_folder: Option<&Path>, notes: &mut Vec<String>) -> Result<String> {
+/// The text of the file for a `curated` report. `phy_folder` is one that the run has just been exported to, and `notes`
+/// gets what the user should know.
+pub(super) fn document(curated: &Report, phy_folder: Option<&Path>, notes: &mut Vec<String>) -> Result<String> {
     let mut unit_ids = Vec::new();
     let mut manual_labels = Vec::new();
-    for listed in ids::as_spikeinterface_lists(report, phy_folder, notes)? {
-        if let Some(unit) = report.units.iter().find(|unit| unit.facts.id == listed.in_run) {
-            manual_labels.push(json!({"unit_id": listed.in_spikeinterface, "labels": labels(unit)}));
+    let mut ids_by_unit: BTreeMap<usize, Vec<UnitId>> = BTreeMap::new();
+    for theirs in ids::as_spikeinterface_lists(curated, phy_folder, notes)? {
+        let mut holders: Vec<usize> = theirs.members.iter().map(|&member| curated.holder_of(member)).collect();
+        holders.dedup();
+        if let [unit] = holders[..] {
+            // A merged unit gets only the labels on which all its members agree, so each carries those of the whole.
+            manual_labels.push(json!({"unit_id": theirs.id, "labels": labels(&curated.units[unit])}));
+            ids_by_unit.entry(unit).or_default().push(theirs.id.clone());
         }
-        unit_ids.push(listed.in_spikeinterface);
+        unit_ids.push(theirs.id);
+    }
+
+    let mut merges = Vec::new();
+    for (unit, ids) in ids_by_unit {
+        if ids.len() > 1 {
+            let own_name = curated.units[unit].facts.id.to_string();
+            let new_id = ids.iter().find(|id| id.to_string() == own_name).unwrap_or(&ids[0]);
+            merges.push(json!({"unit_ids": ids, "new_unit_id": new_id}));
+        }
+    }
+    if !merges.is_empty() {
+        notes.push("apply_curation keeps the double-counted spikes of a merge, unless it is given censor_ms".into());
     }
 
     let document = json!({
@@ -35,7 +53,7 @@ pub(super) fn document(report: &Report, phy_folder: Option<&Path>, notes: &mut V
         },
         "manual_labels": manual_labels,
         "removed": [],
-        "merges": [],
+        "merges": merges,
         "splits": [],
     });
     Ok(format!("{document:#}\n"))

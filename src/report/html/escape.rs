@@ -3,7 +3,7 @@
 use crate::text;
 
 /// `text` as one line that is safe both between tags and in a quoted attribute.
-pub(super) fn escape(text: &str) -> String {
+pub(crate) fn escape(text: &str) -> String {
     text::clean_line(text)
         .replace('&', "&amp;")
         .replace('<', "&lt;")

@@ -1,12 +1,13 @@
 //! A paragraph for a paper's methods section.
 
-use crate::{quality::KEEP_SCORE, report::Report, schemes::Scheme, sorters::Program, text};
+use crate::{quality::KEEP_SCORE, report::Report, run::Input, schemes::Scheme, sorters::Program, text};
 
 /// Plain text, which says all that decides the run's numbers.
 pub(super) fn paragraph(report: &Report) -> String {
     let spec = &report.spec;
     let settings = &spec.settings;
     let mut sentences = vec![measurement(report), sorter(report)];
+    sentences.extend(spec.sorter.preprocessing_sentence());
     if spec.given_baseline.is_some() {
         sentences.push("The units judged were those of an existing sorting.".into());
     }
@@ -39,7 +40,33 @@ pub(super) fn paragraph(report: &Report) -> String {
             "A logistic model, fitted to simulations, scored each unit; the advice is to keep those from {KEEP_SCORE} on."
         ));
     }
+    let merges = report.merged_units().count();
+    if merges > 0 {
+        sentences.push(format!(
+            "After {}, double-counted spikes were removed and each merged unit was judged anew from the same trials.",
+            text::counted(merges, "merge")
+        ));
+    }
     sentences.join(" ")
+}
+
+/// A line of plain text for each part of a joined recording; none for a single file.
+pub(super) fn parts(report: &Report) -> Vec<String> {
+    let mut lines = Vec::new();
+    if let Input::Recording { file, .. } = &report.spec.input
+        && !file.layout.seams.is_empty()
+    {
+        for (index, part) in file.parts().iter().enumerate() {
+            lines.push(format!(
+                "Part {}: {}, from sample {} ({:.1} s)",
+                index + 1,
+                part.path.file_name().unwrap_or_default().display(),
+                text::grouped(part.first_sample),
+                part.first_sample as f64 / file.layout.rate
+            ));
+        }
+    }
+    lines
 }
 
 /// The sentence on what was measured, and by whose method.

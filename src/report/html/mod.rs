@@ -1,109 +1,98 @@
-//! One page that needs nothing else: no script, no font, no link to follow.
+//! One page that needs nothing else: no network, no font and no link to follow. Without its script it only cannot
+//! sort or filter.
 
+mod cards;
+pub(crate) mod chart;
 mod confusion;
 mod escape;
+mod merges;
 mod methods;
+mod overview;
 mod plots;
+mod probe;
+mod table;
 
-use escape::escape;
+pub(crate) use escape::escape;
 
-use super::{Report, csv, stability_text, verdict::verdict_text};
-use crate::text;
+use super::Report;
+use crate::{run, text};
 
-/// The whole document.
-pub(super) fn page(report: &Report) -> String {
-    let mut warnings = String::new();
-    for warning in report.warnings() {
-        warnings += &format!("<li>Warning: {}</li>", escape(&warning));
-    }
+/// The whole document for the `curated` report, whose baseline's units `plain` lists.
+pub(super) fn page(plain: &Report, curated: &Report) -> String {
+    let mut warnings = curated.warnings();
+    let portraits = curated.portraits().unwrap_or_else(|error| {
+        warnings.push(format!("the cards have no waveforms: {}", error.message));
+        Vec::new()
+    });
 
-    let mut figures = String::new();
-    let mut scheme_headings = String::new();
-    for &scheme in &report.spec.settings.schemes {
-        figures += &plots::ranked(report, scheme);
-        scheme_headings += &format!("<th>{scheme}</th>");
-    }
-    figures += &confusion::figure(report);
+    let schemes = curated.spec.settings.schemes.iter();
+    let ranked: String = schemes.map(|&scheme| plots::ranked(curated, scheme)).collect();
+    let name = &curated.run().name;
+    let body = format!(
+        r#"<header><h1>{name}</h1><p class="soft">{origin}</p></header>
+<h2>Summary</h2>{overview}{warnings}
+{merges}
+<h2>Stability</h2><p>Stability is necessary for accuracy but not sufficient.</p>
+<div class="figures">{ranked}{confusion}</div>
+<h2>Methods</h2><p>{methods}</p>{parts}
+<h2>Units</h2>{table}
+<h2>Cards</h2>{cards}"#,
+        name = escape(name),
+        origin = escape(&origin(curated)),
+        overview = overview::section(plain, curated, &portraits),
+        warnings = list(warnings.iter().map(|warning| format!("Warning: {warning}"))),
+        merges = merges::section(plain, curated),
+        confusion = confusion::figure(curated),
+        methods = escape(&methods::paragraph(curated)),
+        parts = list(methods::parts(curated)),
+        table = table::section(curated),
+        cards = cards::section(curated, &portraits),
+    );
+    document(&format!("{name}: unit stability"), &body)
+}
 
-    let rows: String = (0..report.units.len()).map(|unit| row(report, unit)).collect();
+/// A page around `body`, which is HTML. A click on a heading sorts any table of the class `sortable` in it, by its
+/// cells' `data-value` or else their text.
+pub(crate) fn document(title: &str, body: &str) -> String {
     format!(
         r#"<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>{name}: unit stability</title><style>
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
+<title>{title}</title><style>
 {style}</style></head><body>
-<h1>{name}</h1><p>{summary}</p><ul>{warnings}</ul>
-{figures}
-<h2>Methods</h2><p>{methods}</p>
-<h2>Units</h2><p>Dots are trials, the band spans the quartiles, and the number is the median. Stability is necessary for
-accuracy but not sufficient. {score_notes}</p>
-<table><thead><tr><th>unit</th><th>advice</th><th>score</th><th class="number">spikes</th><th class="number">SNR</th><th>wave</th>{scheme_headings}<th>verdict</th><th>label</th><th>what happens</th></tr></thead><tbody>
-{rows}</tbody></table></body></html>
+{body}
+<script>
+{script}</script></body></html>
 "#,
-        name = escape(&report.run().name),
+        title = escape(title),
         style = include_str!("page.css"),
-        summary = summary(report),
-        score_notes = escape(&report.score_notes().join(" ")),
-        methods = escape(&methods::paragraph(report)),
+        script = include_str!("page.js"),
     )
 }
 
-/// The tally of advice or verdicts, and how far the run has come.
-fn summary(report: &Report) -> String {
+/// What was sorted, by what, and when.
+fn origin(report: &Report) -> String {
+    let input = &report.spec.input;
+    let day = |seconds: f64| text::utc(seconds).split(' ').next().unwrap_or_default().to_owned();
     format!(
-        "{units}: {tally}. The run is {state}, with {trials_done} of {trials}.",
-        units = text::counted(report.units.len(), "unit"),
-        tally = report.tally().join(", "),
-        state = report.overview.status.state,
-        trials_done = report.trials.len(),
-        trials = text::counted(report.overview.trials_total, "trial")
+        "{} · {} · {} · run on {} · exported on {}",
+        input.path().file_name().unwrap_or_default().display(),
+        input.describe(),
+        report.sorter(),
+        day(report.spec.created),
+        day(run::now()),
     )
 }
 
-/// The table's row for the unit at `index`.
-fn row(report: &Report, index: usize) -> String {
-    let unit = &report.units[index];
-    let snr = unit.facts.measures.snr.map(|snr| format!("{snr:.1}"));
-
-    let mut cells = vec![
-        cell(&escape(&unit.facts.id.to_string())),
-        cell_of_class(unit.advice.name(), unit.advice.name()),
-        cell(&stability_text(unit.score)),
-        cell_of_class("number", &text::grouped(unit.facts.spikes)),
-        cell_of_class("number", &snr.unwrap_or_default()),
-        cell(&plots::wave(&unit.facts.wave)),
-    ];
-    for (scheme, summary) in &unit.stability {
-        let plot = plots::samples(summary, report.spec.criteria.of(*scheme));
-        cells.push(cell(&format!("{plot} {}", stability_text(summary.median))));
+/// A list of `items`, which are plain text; nothing if there are none.
+fn list(items: impl IntoIterator<Item = String>) -> String {
+    let items: String = items
+        .into_iter()
+        .map(|item| format!("<li>{}</li>", escape(&item)))
+        .collect();
+    if items.is_empty() {
+        items
+    } else {
+        format!("<ul>{items}</ul>")
     }
-    cells.extend([
-        cell_of_class(&unit.verdict.to_string(), &verdict_text(unit)),
-        cell(&csv::optional(unit.mark.label)),
-        cell(&escape(&what_happens(report, index))),
-    ]);
-    format!("<tr>{}</tr>\n", cells.concat())
-}
-
-/// The unit's reason, flags and note, as plain text.
-fn what_happens(report: &Report, index: usize) -> String {
-    let unit = &report.units[index];
-    let mut sentences = vec![report.reason(index) + "."];
-    if unit.provisional() {
-        sentences.push("The verdict is provisional: one of the run's schemes has not judged it yet.".into());
-    }
-    for flag in &unit.flags {
-        sentences.push(flag.sentence().into());
-    }
-    if let Some(note) = &unit.mark.note {
-        sentences.push(format!("Note: {note}"));
-    }
-    sentences.join(" ")
-}
-
-fn cell(html: &str) -> String {
-    format!("<td>{html}</td>")
-}
-
-fn cell_of_class(class: &str, html: &str) -> String {
-    format!(r#"<td class="{class}">{html}</td>"#)
 }

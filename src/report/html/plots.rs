@@ -2,14 +2,14 @@
 //!
 //! Only numbers go into them unescaped.
 
-use super::escape::escape;
+use super::chart::{self, Axis, Chart};
 use crate::{
-    quality::{Summary, Thresholds},
+    quality::{Summary, Thresholds, Verdict},
     report::Report,
     schemes::Scheme,
 };
 
-/// Scales run from this stability to 1. Values below it are drawn at it, as triangles.
+/// Scales run from this stability to 1. Values below it are drawn at it.
 const FLOOR: f64 = -0.25;
 /// The ranked plot has smaller dots for more units than this.
 const CROWDED_UNITS: usize = 80;
@@ -44,7 +44,7 @@ pub(super) fn samples(summary: &Summary, thresholds: Thresholds) -> String {
         svg += &format!(r#"<g class="{}">"#, thresholds.verdict(median));
         svg += &format!(r#"<rect x="{band_left:.1}" y="6" width="{band_width:.1}" height="10" opacity=".25"/>"#);
         for &sample in &summary.samples {
-            svg += &marker(sample, x_of(sample), 11.0, 2.2);
+            svg += &format!(r#"<circle cx="{:.1}" cy="11" r="2.2" opacity=".7"/>"#, x_of(sample));
         }
         svg += &format!(
             r#"<rect x="{:.1}" y="3" width="2" height="16"/></g>"#,
@@ -54,39 +54,38 @@ pub(super) fn samples(summary: &Summary, thresholds: Thresholds) -> String {
     format!(r#"<svg width="160" height="22" aria-hidden="true">{svg}</svg>"#)
 }
 
-/// A figure of each unit's median under `scheme`, from the most stable unit to the least.
+/// A figure of each unit's median under `scheme`, from the most stable unit to the least; nothing before a trial.
 pub(super) fn ranked(report: &Report, scheme: Scheme) -> String {
-    let thresholds = report.spec.criteria.of(scheme);
-    let y_of = |stability: f64| 12.0 + 200.0 * (1.0 - stability.max(FLOOR)) / (1.0 - FLOOR);
-    let mut svg = String::new();
-    for tick in [0.0, 0.5, 1.0] {
-        let y = y_of(tick);
-        svg += &format!(r#"<path class="axis" d="M34 {y:.1}h380"/>"#);
-        svg += &format!(r#"<text x="28" y="{y:.1}" dy="4" text-anchor="end">{tick}</text>"#);
-    }
-    for limit in [thresholds.stable, thresholds.unstable] {
-        svg += &format!(r#"<path class="limit" d="M34 {:.1}h380"/>"#, y_of(limit));
-    }
-
     let units = by_falling_median(report, scheme);
-    let radius = if units.len() > CROWDED_UNITS { 2.0 } else { 4.0 };
+    let Some(least) = units.last() else {
+        return String::new();
+    };
+    let thresholds = report.spec.criteria.of(scheme);
+    let ranks = Axis::counts("units, from the most stable", units.len() + 1);
+    let mut chart = Chart::new(380.0, 240.0, ranks, Axis::new("median stability", FLOOR..1.0));
+    chart.limit(thresholds.stable);
+    chart.limit(thresholds.unstable);
+
+    let radius = if units.len() > CROWDED_UNITS { 2.5 } else { 4.0 };
     for (rank, RankedUnit { name, median }) in units.iter().enumerate() {
-        let x = 34.0 + 380.0 * (rank as f64 + 0.5) / units.len() as f64;
-        let dot = marker(*median, x, y_of(*median), radius);
-        let verdict = thresholds.verdict(*median);
-        svg += &format!(r#"<g class="{verdict}"><title>unit {name}: {median:.3}</title>{dot}</g>"#);
+        let class = thresholds.verdict(*median).to_string();
+        let title = format!("unit {name}: {median:.3}");
+        chart.mark(&class, [rank as f64 + 1.0, *median], radius, &title);
     }
 
-    let caption =
-        format!("Median {scheme} stability, units ranked. Dashes are the thresholds; triangles lie below the scale.");
-    format!(
-        r#"<figure><svg width="420" height="222" role="img">{svg}</svg><figcaption>{caption}</figcaption></figure>"#
-    )
+    let verdicts = [Verdict::Stable, Verdict::Marginal, Verdict::Unstable].map(|verdict| verdict.to_string());
+    let mut keys = Vec::from(verdicts.map(|verdict| chart::key(&verdict, &verdict)));
+    keys.push(chart::key("limit", "thresholds"));
+    let caption = if least.median < FLOOR {
+        "Values below the scale are drawn at its foot."
+    } else {
+        ""
+    };
+    chart::figure(&format!("Under {scheme}"), &chart.svg(), &keys, caption)
 }
 
 /// One dot of the ranked plot.
 struct RankedUnit {
-    /// Its id, escaped.
     name: String,
     median: f64,
 }
@@ -96,22 +95,10 @@ fn by_falling_median(report: &Report, scheme: Scheme) -> Vec<RankedUnit> {
     let mut units = Vec::new();
     for unit in &report.units {
         if let Some(median) = unit.median(scheme) {
-            let name = escape(&unit.facts.id.to_string());
+            let name = unit.facts.id.to_string();
             units.push(RankedUnit { name, median });
         }
     }
     units.sort_by(|a, b| b.median.total_cmp(&a.median));
     units
-}
-
-/// A dot at (`x`, `y`), or a triangle if `stability` lies below the scale.
-fn marker(stability: f64, x: f64, y: f64, radius: f64) -> String {
-    if stability < FLOOR {
-        let left = x - radius;
-        let top = y - radius;
-        let side = 2.0 * radius;
-        format!(r#"<path d="M{left:.1} {top:.1}h{side}l-{radius} {side}z" opacity=".7"/>"#)
-    } else {
-        format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" opacity=".7"/>"#)
-    }
 }

@@ -1,70 +1,84 @@
-//! Which of a Phy folder's clusters is which unit of the run.
+//! What an export says of each of a Phy folder's clusters.
 
 use std::collections::BTreeMap;
 
+use super::existing::Existing;
 use crate::{
-    data::{Sorting, UnitId},
-    formats,
-    report::{Report, Unit},
-    run::Part,
+    data::UnitId,
+    report::{
+        Report, Unit,
+        selection::{Pick, Selection},
+    },
+    run::Mark,
 };
 
-/// Every cluster of a folder by its id, with its unit where the run has it.
-pub(super) type Clusters<'a> = BTreeMap<i64, Option<&'a Unit>>;
+/// Every cluster of a folder, by its id.
+pub(super) type Clusters<'a> = BTreeMap<i64, Cluster<'a>>;
 
-/// Those of a folder that is written from `baseline`.
-pub(super) fn of_new_folder<'a>(report: &'a Report, baseline: &Sorting) -> Clusters<'a> {
+pub(super) enum Cluster<'a> {
+    Judged(Row<'a>),
+    /// The spikes that merging found twice.
+    DoubleCounted,
+    /// It is no unit of the run.
+    Unjudged,
+}
+
+/// A cluster that is a unit of a run.
+pub(super) struct Row<'a> {
+    pub pick: Pick<'a>,
+    /// The label and the note. A member of a merge that the folder lacks has those of the merged unit.
+    pub mark: &'a Mark,
+    /// The members of the merge that it is, or belongs to; otherwise empty.
+    pub merged: Vec<UnitId>,
+}
+
+impl<'a> Row<'a> {
+    /// `pick` is the unit `holder` of the `curated` report, or one of its members.
+    fn new(pick: Pick<'a>, curated: &'a Report, holder: usize) -> Self {
+        let unit = &curated.units[holder];
+        Self {
+            pick,
+            mark: &unit.mark,
+            merged: if unit.is_merged() {
+                curated.member_ids(holder)
+            } else {
+                Vec::new()
+            },
+        }
+    }
+
+    pub(super) fn unit(&self) -> &'a Unit {
+        &self.pick.report.units[self.pick.unit]
+    }
+}
+
+/// Those of a folder that is written from `selection`, whose units get these `numbers`.
+pub(super) fn of_selection<'a>(selection: &Selection<'a>, numbers: &[i32]) -> Clusters<'a> {
     let mut clusters = Clusters::new();
-    for (number, unit) in formats::phy::numbers(baseline).into_iter().zip(&report.units) {
-        clusters.insert(number.into(), Some(unit));
+    for (&number, pick) in numbers.iter().zip(&selection.picks) {
+        let row = Row::new(pick.clone(), pick.report, pick.unit);
+        clusters.insert(number.into(), Cluster::Judged(row));
     }
     clusters
 }
 
-/// Those of a folder that holds `theirs`, of which `baseline` is all or a part.
-pub(super) fn of_existing_folder<'a>(report: &'a Report, baseline: &Sorting, theirs: &Sorting) -> Clusters<'a> {
+/// Those of a `folder` that is already there. `plain` lists the baseline's units of the `curated` report.
+pub(super) fn of_existing<'a>(folder: &Existing, plain: &'a Report, curated: &'a Report) -> Clusters<'a> {
+    let double_counted = folder.applied.as_ref().and_then(|applied| applied.double_counted);
     let mut clusters = Clusters::new();
-    for id in &theirs.ids {
-        if let UnitId::Number(number) = id {
-            let index = baseline.ids.binary_search(id).ok();
-            clusters.insert(*number, index.map(|index| &report.units[index]));
-        }
+    for (id, members) in folder.holdings() {
+        let holder = members.first().map(|&first| curated.holder_of(first));
+        let cluster = match holder {
+            Some(holder) if curated.units[holder].members == members => {
+                Cluster::Judged(Row::new(Pick::of(curated, holder), curated, holder))
+            }
+            Some(holder) if members.len() == 1 => {
+                Cluster::Judged(Row::new(Pick::of(plain, members[0]), curated, holder))
+            }
+            None if double_counted == Some(id) => Cluster::DoubleCounted,
+            _ => Cluster::Unjudged,
+        };
+        clusters.insert(id, cluster);
     }
     clusters
-}
-
-/// A unit whose spikes in `part` are not the same in the run's `baseline` and in `theirs`, a sorting on disk.
-pub(in crate::report) fn first_difference(baseline: &Sorting, theirs: &Sorting, part: &Part) -> Option<UnitId> {
-    let samples = part.samples.end - part.samples.start;
-    // The units on channels that were not chosen are no part of the run.
-    let may_have_more = part.columns.is_some();
-    let difference_from = |first: u64| differing_unit(baseline, &theirs.stretch(first, samples), may_have_more);
-
-    // A sorting counts time from the file's start, unless it is the sorter's own output for a part.
-    let unit = difference_from(part.samples.start)?;
-    if part.samples.start > 0 && difference_from(0).is_none() {
-        return None;
-    }
-    Some(unit)
-}
-
-/// The first unit of `ours` that differs in `theirs`, or else one that only `theirs` has, unless it `may_have_more`.
-fn differing_unit(ours: &Sorting, theirs: &Sorting, may_have_more: bool) -> Option<UnitId> {
-    let their_trains = theirs.trains();
-    for (id, train) in ours.ids.iter().zip(ours.trains()) {
-        match theirs.ids.binary_search(id) {
-            Ok(index) if is_same_train(&train, &their_trains[index]) => {}
-            _ => return Some(id.clone()),
-        }
-    }
-    if may_have_more {
-        return None;
-    }
-    let extra = theirs.ids.iter().find(|id| ours.ids.binary_search(id).is_err());
-    extra.cloned()
-}
-
-/// Phy's times are whole samples, rounded or cut, so times less than a sample apart are the same.
-fn is_same_train(ours: &[f64], theirs: &[f64]) -> bool {
-    ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(a, b)| (a - b).abs() < 1.0)
 }

@@ -3,17 +3,17 @@
 //! Each has a table of its own, named as Phy itself names it when it saves, so no stale twin can arise. Each table has
 //! a row for every cluster, since SpikeInterface silently drops a unit that any table lacks.
 
-use std::path::Path;
+use std::{collections::BTreeSet, path::Path};
 
 use super::{
-    clusters::Clusters,
+    clusters::{Cluster, Clusters, Row},
     table::{self, ClusterColumn, ClusterTable},
 };
 use crate::{
     Result, Scheme,
     data::UnitId,
     disk,
-    report::{Report, Unit, csv, verdict::verdict_text},
+    report::{csv, verdict::verdict_text},
 };
 
 /// The column that names the run which the others are from.
@@ -21,41 +21,85 @@ const RUN_FIELD: &str = "spikestab_run";
 /// The one column of free text, which another run or a person in Phy may have filled.
 const NOTE_FIELD: &str = "spikestab_note";
 
-/// Writes the run's columns in place of any that are there. `notes` gets what the user should know.
-pub(super) fn write(report: &Report, folder: &Path, clusters: &Clusters, notes: &mut Vec<String>) -> Result<()> {
-    let run = csv::inert(&report.run().name);
-    if let Some(earlier) = last_exported_run(folder)
-        && earlier != run
+/// One of the columns, with a cell for every cluster.
+pub(super) struct Field {
+    pub name: String,
+    pub values: ClusterColumn,
+}
+
+impl Field {
+    pub(super) fn is_blank(&self) -> bool {
+        self.values.values().all(String::is_empty)
+    }
+}
+
+/// All the columns, blank ones too.
+pub(super) fn fields(clusters: &Clusters) -> Vec<Field> {
+    let mut fields = Vec::new();
+    let mut add = |name: &str, cell: &dyn Fn(i64, &Row) -> String| {
+        fields.push(Field {
+            name: format!("spikestab_{name}"),
+            values: column(clusters, cell),
+        });
+    };
+    add("advice", &|_, row| row.unit().advice.to_string());
+    add("verdict", &|_, row| verdict_text(row.unit()));
+    add("score", &|_, row| rounded(row.unit().score));
+    for scheme in Scheme::ALL {
+        add(scheme.name(), &|_, row| rounded(row.unit().median(scheme)));
+    }
+    add("reason", &|_, row| csv::inert(&row.pick.report.reason(row.pick.unit)));
+    add("merged", &|_, row| {
+        let members: Vec<String> = row.merged.iter().map(ToString::to_string).collect();
+        csv::inert(&members.join(" "))
+    });
+    add("flags", &|_, row| row.unit().flag_names());
+    add("note", &|_, row| {
+        csv::optional(row.mark.note.as_deref().map(csv::inert))
+    });
+    add("label", &|_, row| csv::optional(row.mark.label));
+    let is_renumbered = rows(clusters).any(|(id, row)| row.unit().facts.id != UnitId::Number(id));
+    add("unit", &|_, row| {
+        csv::optional(is_renumbered.then(|| csv::id(&row.unit().facts.id)))
+    });
+    // Phy gives a merged or split cluster a new id and its parent's columns. This one then differs from its id.
+    add("id", &|id, _| id.to_string());
+    add("run", &|_, row| csv::inert(&row.pick.report.run().name));
+
+    if let Some((_, first)) = rows(clusters).next() {
+        for (name, _) in &first.pick.columns {
+            add(name, &|_, row| {
+                let own = row.pick.columns.iter().find(|(own, _)| own == name);
+                csv::optional(own.map(|(_, cell)| cell))
+            });
+        }
+    }
+    // Of two columns with one name, the caller's counts.
+    let mut names = BTreeSet::new();
+    fields.reverse();
+    fields.retain(|field| names.insert(field.name.clone()));
+    fields.reverse();
+    fields
+}
+
+/// Writes the columns in place of any that are there. `notes` gets what the user should know.
+pub(super) fn write(folder: &Path, clusters: &Clusters, notes: &mut Vec<String>) -> Result<()> {
+    let earlier_run = last_exported_run(folder);
+    for field in fields(clusters) {
+        if field.name == NOTE_FIELD {
+            notes.extend(back_up_notes(folder, &field.values)?);
+        }
+        // A column of blanks is written only to clear that of an earlier export.
+        if !field.is_blank() || table::path_of(folder, &field.name).exists() {
+            table::write_field(folder, &field.name, &field.values)?;
+        }
+    }
+    if let Some(earlier) = earlier_run
+        && Some(&earlier) != last_exported_run(folder).as_ref()
     {
         notes.push(format!("the spikestab_ columns were those of the run {earlier}"));
     }
-
-    let write = |name: &str, cell: &dyn Fn(&Unit) -> String| {
-        let values = column(clusters, |_, unit| cell(unit));
-        write_unless_blank(folder, &format!("spikestab_{name}"), &values)
-    };
-    write("advice", &|unit| unit.advice.to_string())?;
-    write("verdict", &verdict_text)?;
-    write("score", &|unit| rounded(unit.score))?;
-    for scheme in Scheme::ALL {
-        write(scheme.name(), &|unit| rounded(unit.median(scheme)))?;
-    }
-    write("flags", &Unit::flag_names)?;
-    let unit_notes = column(clusters, |_, unit| {
-        csv::optional(unit.mark.note.as_deref().map(csv::inert))
-    });
-    notes.extend(back_up_notes(folder, &unit_notes)?);
-    write_unless_blank(folder, NOTE_FIELD, &unit_notes)?;
-    write("label", &|unit| csv::optional(unit.mark.label))?;
-    if is_renumbered(clusters) {
-        write("unit", &|unit| csv::id(&unit.facts.id))?;
-    } else {
-        write("unit", &|_| String::new())?;
-    }
-
-    // Phy gives a merged or split cluster a new id and its parent's columns. This one then differs from its id.
-    table::write_field(folder, "spikestab_id", &column(clusters, |id, _| id.to_string()))?;
-    table::write_field(folder, RUN_FIELD, &column(clusters, |_, _| run.clone()))
+    Ok(())
 }
 
 /// Backs up the table of notes if `new_notes` lack some of its text, and then gives what to tell the user.
@@ -83,31 +127,21 @@ pub(super) fn last_exported_run(folder: &Path) -> Option<String> {
     table.column(RUN_FIELD)?.into_values().find(|name| !name.is_empty())
 }
 
-/// The `cell` of each cluster that the run has judged, from its id and its unit, and blanks for the others.
-fn column(clusters: &Clusters, cell: impl Fn(i64, &Unit) -> String) -> ClusterColumn {
-    let mut values = ClusterColumn::new();
-    for (&id, unit) in clusters {
-        values.insert(id, unit.map_or_else(String::new, |unit| cell(id, unit)));
-    }
+/// The clusters that a run has judged, each with its id.
+fn rows<'a, 'b>(clusters: &'a Clusters<'b>) -> impl Iterator<Item = (i64, &'a Row<'b>)> {
+    clusters.iter().filter_map(|(&id, cluster)| match cluster {
+        Cluster::Judged(row) => Some((id, row)),
+        Cluster::DoubleCounted | Cluster::Unjudged => None,
+    })
+}
+
+/// The `cell` of each cluster that a run has judged, from its id and its row, and blanks for the others.
+pub(super) fn column(clusters: &Clusters, cell: impl Fn(i64, &Row) -> String) -> ClusterColumn {
+    let mut values: ClusterColumn = clusters.keys().map(|&id| (id, String::new())).collect();
+    values.extend(rows(clusters).map(|(id, row)| (id, cell(id, row))));
     values
 }
 
-/// A column of blanks is written only to clear that of an earlier export.
-fn write_unless_blank(folder: &Path, field: &str, values: &ClusterColumn) -> Result<()> {
-    let is_blank = values.values().all(String::is_empty);
-    if is_blank && !table::path_of(folder, field).exists() {
-        return Ok(());
-    }
-    table::write_field(folder, field, values)
-}
-
-/// Whether some cluster's id is not that of its unit.
-fn is_renumbered(clusters: &Clusters) -> bool {
-    clusters
-        .iter()
-        .any(|(&id, unit)| unit.is_some_and(|unit| unit.facts.id != UnitId::Number(id)))
-}
-
-fn rounded(value: Option<f64>) -> String {
+pub(super) fn rounded(value: Option<f64>) -> String {
     value.map_or_else(String::new, |value| format!("{value:.4}"))
 }

@@ -8,15 +8,15 @@ use std::path::Path;
 
 use super::{
     authors::{Author, Authors},
-    clusters::Clusters,
+    clusters::{Cluster, Clusters},
     columns,
     table::{self, ClusterColumn, ClusterTable},
 };
-use crate::{Result, disk, report::Report, text};
+use crate::{Result, disk, report::Report, run::Label, text};
 
 /// Phy's name for the column of labels.
-const GROUP: &str = "group";
-const UNSORTED: &str = "unsorted";
+pub(super) const GROUP: &str = "group";
+pub(super) const UNSORTED: &str = "unsorted";
 /// Kilosort's opinion of each cluster, which it puts into `cluster_group.tsv` in place of the labels.
 const KILOSORT_LABEL: &str = "KSLabel";
 /// Clusters that a note names.
@@ -93,13 +93,17 @@ fn groups_of_early_phy(folder: &Path) -> Result<ClusterColumn> {
 /// Applies the rules at the top of this file to `groups`, the labels as they are.
 fn relabel(clusters: &Clusters, groups: &ClusterColumn, authors: &Authors, overwrite: bool) -> Relabelling {
     let mut relabelling = Relabelling::default();
-    for (&id, unit) in clusters {
-        let Some(unit) = unit else { continue };
+    for (&id, cluster) in clusters {
+        let label = match cluster {
+            Cluster::Judged(row) => row.mark.label,
+            Cluster::DoubleCounted => Some(Label::Noise),
+            Cluster::Unjudged => continue,
+        };
         let current = groups.get(&id).map_or(UNSORTED, String::as_str);
         let is_unlabelled = current.is_empty() || current == UNSORTED;
         let author = if is_unlabelled { Author::Nobody } else { authors.of(id) };
 
-        let wanted = match (unit.mark.label, author) {
+        let wanted = match (label, author) {
             (Some(label), _) => label.to_string(),
             (None, Author::Nobody | Author::ThisRun) => UNSORTED.into(),
             (None, Author::AnotherRun | Author::Person) => continue,

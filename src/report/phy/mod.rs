@@ -1,49 +1,57 @@
-//! Adds verdicts, stabilities and labels to the Phy folder of the same sorting, or writes a whole new one.
+//! Phy folders: a run's columns, labels and merges in the folder of the same sorting, a whole new folder, or the
+//! curated sorting alone.
 
+mod arrays;
 mod authors;
 mod clusters;
 mod columns;
+mod existing;
 mod groups;
-mod new_folder;
+mod merging;
+pub(super) mod new_folder;
+mod record;
+pub(super) mod sorting;
 mod table;
+mod templates;
 
 use std::path::Path;
 
-pub(super) use clusters::first_difference;
+pub(super) use existing::{Existing, first_sample_in};
 pub(super) use table::{ClusterTable, whole_number};
 
-use super::Report;
-use crate::{
-    Error, Result,
-    data::Sorting,
-    disk, formats,
-    run::{Input, Part, Task},
-};
+use super::{Report, selection::recording_of};
+use crate::{Result, run::Task};
 
-/// Gives what the user should know. A label that a person gave in Phy stays unless `overwrite_labels`.
-pub(super) fn export(report: &Report, folder: &Path, overwrite_labels: bool) -> Result<Vec<String>> {
-    let Input::Recording { file, part } = &report.spec.input else {
-        let error = Error::input("clips have no times, so Phy cannot show them");
-        return Err(error.hint("use show --csv, --curation or --html"));
-    };
-    let baseline = report.run().sorting(Task::Baseline)?;
+/// What the user allows an export to change in a folder that is already there.
+#[derive(Clone, Copy)]
+pub(super) struct Consent {
+    /// Replace the labels that a person gave in Phy.
+    pub overwrite_labels: bool,
+    /// Rewrite `spike_clusters.npy` with the run's merges.
+    pub apply_merges: bool,
+}
+
+/// Adds to the folder of the run's sorting, and gives what the user should know. `curated` is that of `plain`.
+pub(super) fn update(plain: &Report, curated: &Report, path: &Path, consent: Consent) -> Result<Vec<String>> {
+    let (_, part) = recording_of(plain)?;
+    let baseline = plain.run().sorting(Task::Baseline)?;
+    let mut folder = Existing::open(path, &plain.run().name, &baseline, part)?;
+
     let mut notes = Vec::new();
-
-    if disk::is_vacant(folder) {
-        disk::new_folder(folder, |draft| {
-            new_folder::write(report, &baseline, file, part, draft, &mut notes)?;
-            let clusters = clusters::of_new_folder(report, &baseline);
-            groups::write(report, draft, &clusters, overwrite_labels, &mut notes)?;
-            columns::write(report, draft, &clusters, &mut notes)
-        })?;
-        return Ok(notes);
+    if let Some(note) = merging::Difference::of(&folder, curated).note() {
+        if consent.apply_merges {
+            // A table of labels that cannot be read must stop the export before the spikes change.
+            ClusterTable::read(&table::path_of(path, groups::GROUP))?;
+            merging::apply(&mut folder, curated, &mut notes)?;
+        } else {
+            notes.push(note);
+        }
     }
 
-    let theirs = read_same_sorting(report, &baseline, part, folder)?;
-    let clusters = clusters::of_existing_folder(report, &baseline, &theirs);
-    groups::write(report, folder, &clusters, overwrite_labels, &mut notes)?;
-    columns::write(report, folder, &clusters, &mut notes)?;
-    if folder.join("cluster_info.tsv").exists() {
+    let clusters = clusters::of_existing(&folder, plain, curated);
+    groups::write(plain, path, &clusters, consent.overwrite_labels, &mut notes)?;
+    columns::write(path, &clusters, &mut notes)?;
+    if path.join("cluster_info.tsv").exists() {
         notes.push(
             "SpikeInterface reads only cluster_info.tsv here, so it sees the new columns and labels once Phy has saved \
              again"
@@ -51,16 +59,4 @@ pub(super) fn export(report: &Report, folder: &Path, overwrite_labels: bool) -> 
         );
     }
     Ok(notes)
-}
-
-/// The sorting in `folder`, which must have the spikes of `baseline` in the part that was validated.
-fn read_same_sorting(report: &Report, baseline: &Sorting, part: &Part, folder: &Path) -> Result<Sorting> {
-    let found = formats::phy::read(folder);
-    let found = found.map_err(|error| error.hint("name this sorting's Phy folder, or a new folder"))?;
-    if let Some(unit) = first_difference(baseline, &found.sorting, part) {
-        let cause = format!("holds another sorting than {}: unit {unit} differs", report.run().name);
-        return Err(Error::file(folder, cause)
-            .hint("export to a new folder; to validate this folder as it is now, start a run with --baseline"));
-    }
-    Ok(found.sorting)
 }

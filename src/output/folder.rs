@@ -1,0 +1,124 @@
+//! A folder that a command writes whole, and may write again while nobody has changed its files.
+//!
+//! The folder carries a list of those files with their checksums, so it is known wherever it is moved to.
+
+use std::{
+    collections::BTreeMap,
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::guard::is_read_only;
+use crate::{Error, Result, disk, error::IoContext};
+
+/// Neither Phy nor SpikeInterface reads a file of this name.
+const LIST_NAME: &str = ".spikestab_files";
+const FORMAT: u32 = 1;
+const ANOTHER_FOLDER: &str = "name a new or an empty folder";
+
+/// The files that a command wrote into a folder.
+#[derive(Default, Serialize, Deserialize)]
+struct FileList {
+    format: u32,
+    /// The CRC-32 of each, by name.
+    files: BTreeMap<String, u32>,
+}
+
+/// A place that a command may write a sorting's folder to.
+pub(crate) struct OutputFolder {
+    path: PathBuf,
+    /// The files of the earlier output that is there, if one is.
+    earlier: FileList,
+}
+
+impl OutputFolder {
+    /// Refuses anything but a vacant place and an earlier output that is as it was written.
+    pub(super) fn at(path: &Path) -> Result<Self> {
+        let mut earlier = FileList::default();
+        if !disk::is_vacant(path) {
+            earlier = read_list(path).ok_or_else(|| {
+                Error::file(path, "already exists, and is not an earlier export of a sorting").hint(ANOTHER_FOLDER)
+            })?;
+            check_unchanged(path, &earlier)?;
+        }
+        Ok(Self {
+            path: path.into(),
+            earlier,
+        })
+    }
+
+    /// `fill` writes the files into a draft, which then take the place of the earlier ones. Other files stay.
+    pub(crate) fn write(&self, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+        let mut list = FileList {
+            format: FORMAT,
+            files: BTreeMap::new(),
+        };
+        disk::fill_folder(&self.path, |draft| {
+            fill(draft)?;
+            for name in names_in(draft)? {
+                let place = self.path.join(&name);
+                if !self.earlier.files.contains_key(&name) && place.symlink_metadata().is_ok() {
+                    return Err(
+                        Error::file(&place, "is not from an export, so it is not replaced").hint(ANOTHER_FOLDER)
+                    );
+                }
+                let checksum = checksum(&draft.join(&name))?;
+                list.files.insert(name, checksum);
+            }
+            let text = serde_json::to_string(&list).expect("names and numbers are valid JSON");
+            disk::write(&draft.join(LIST_NAME), text.as_bytes())
+        })?;
+
+        for name in names_in(&self.path)? {
+            if self.earlier.files.contains_key(&name) && !list.files.contains_key(&name) {
+                let outdated = self.path.join(name);
+                fs::remove_file(&outdated).writing(&outdated)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn read_list(folder: &Path) -> Option<FileList> {
+    let list: FileList = serde_json::from_slice(&fs::read(folder.join(LIST_NAME)).ok()?).ok()?;
+    (list.format == FORMAT).then_some(list)
+}
+
+/// Refuses a listed file that has changed, and any other that describes the earlier spikes or units.
+fn check_unchanged(folder: &Path, list: &FileList) -> Result<()> {
+    for name in names_in(folder)? {
+        let path = folder.join(&name);
+        let cause = match list.files.get(&name) {
+            Some(&listed) if checksum(&path)? != listed => "has changed since it was exported, so it is not replaced",
+            Some(_) if is_read_only(&path) => "is read-only, so it is not replaced",
+            None if describes_spikes(&name) => "was added to the earlier export, and would not fit the new one",
+            _ => continue,
+        };
+        return Err(Error::file(&path, cause).hint("name a new folder, or move that file away"));
+    }
+    Ok(())
+}
+
+/// Whether Phy or SpikeInterface would take a file of this name for a part of the sorting.
+fn describes_spikes(name: &str) -> bool {
+    let is_array = name.starts_with("spike_") && name.ends_with(".npy") || name == "amplitudes.npy";
+    let is_table = name.starts_with("cluster_") && (name.ends_with(".tsv") || name.ends_with(".csv"));
+    is_array || is_table
+}
+
+fn names_in(folder: &Path) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for entry in fs::read_dir(folder).reading(folder)? {
+        names.push(entry.reading(folder)?.file_name().to_string_lossy().into_owned());
+    }
+    Ok(names)
+}
+
+fn checksum(path: &Path) -> Result<u32> {
+    let mut reader = flate2::CrcReader::new(File::open(path).reading(path)?);
+    io::copy(&mut reader, &mut io::sink()).reading(path)?;
+    Ok(reader.crc().sum())
+}
