@@ -1,12 +1,12 @@
 //! `spikestab merge`.
 
-use super::{label::find_units, note, print};
+use super::{group, label::find_units, note, print};
 use crate::{
     Result,
     data::UnitId,
     repair::{self, Decided},
     report::{Report, stability_text},
-    run::{Home, State},
+    run::{Home, Run, State},
     text,
 };
 
@@ -25,9 +25,26 @@ pub(super) struct Args {
     undo: Option<String>,
 }
 
-pub(super) fn run(args: &Args) -> Result<()> {
-    let run = Home::locate()?.run(&args.run)?;
-    let report = Report::load(&run)?.with_units()?;
+pub(super) fn run(mut args: Args) -> Result<()> {
+    if !args.proposed {
+        let run = group::run_with(&args.run, args.units.iter_mut().chain(&mut args.undo))?;
+        return merge_in(&run, &args);
+    }
+    for run in Home::locate()?.run_or_group(&args.run)? {
+        if run.name != args.run {
+            print(format!("{}:\n", text::clean_line(&run.name)))?;
+            if Report::load(&run)?.units.is_empty() {
+                print("It has no units.\n")?;
+                continue;
+            }
+        }
+        merge_in(&run, &args)?;
+    }
+    Ok(())
+}
+
+fn merge_in(run: &Run, args: &Args) -> Result<()> {
+    let report = Report::load(run)?.with_units()?;
     if let Some(names) = &args.undo {
         return undo(&report, &find_units(&report, names)?);
     }

@@ -163,7 +163,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Remove { run } => control::remove(&run),
         Command::Logs(args) => logs::run(&args),
         Command::Label(args) => label::run(args),
-        Command::Merge(args) => merge::run(&args),
+        Command::Merge(args) => merge::run(args),
         Command::Export(args) => export::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Perturb(args) => perturb::run(&args),
