@@ -4,12 +4,15 @@ use std::path::PathBuf;
 
 use super::{note, with_progress};
 use crate::{
-    Error, Result, disk,
+    Error, Result,
+    data::Progress,
+    disk,
     report::{
         Report,
         export::{self, Narrowing, Targets},
+        group::{self, GroupReport},
     },
-    run::{Home, Task},
+    run::{Home, Named, Task},
     schemes::Trial,
     tui,
 };
@@ -17,6 +20,7 @@ use crate::{
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("target").required(true).multiple(true)))]
 pub(super) struct Args {
+    /// A run, or a group for the best of each
     run: String,
     /// The curated sorting, with each spike's confidence and without the units labelled noise
     #[arg(long, value_name = "DIR", group = "target")]
@@ -53,8 +57,21 @@ pub(super) struct Args {
     trial: Option<String>,
 }
 
+impl Args {
+    /// Whether something is asked for that a group does not have.
+    fn needs_one_run(&self) -> bool {
+        self.curation.is_some() || self.perturbed.is_some()
+    }
+}
+
 pub(super) fn run(args: &Args) -> Result<()> {
-    let run = Home::locate()?.run(&args.run)?;
+    let home = Home::locate()?;
+    if let Named::Group(group) = home.named(&args.run)?
+        && !args.needs_one_run()
+    {
+        return export_group(args, &GroupReport::load(&group)?);
+    }
+    let run = home.run(&args.run)?;
     let report = Report::load(&run)?.with_units()?;
     let perturbed = match (&args.trial, &args.perturbed) {
         (Some(name), Some(path)) => Some((trial_called(name, &report)?, path.clone())),
@@ -71,12 +88,26 @@ pub(super) fn run(args: &Args) -> Result<()> {
         html: args.html.clone(),
         perturbed,
     };
+    write_and_tell(|progress, lines| export::write(&report, &targets, progress, lines))
+}
 
+fn export_group(args: &Args, report: &GroupReport) -> Result<()> {
+    let targets = group::export::Targets {
+        sorting: args.sorting.as_ref(),
+        filter: &|curated| tui::units_matching(curated, args.filter.as_deref().unwrap_or("")),
+        min_confidence: args.min_confidence,
+        phy: args.phy.as_ref(),
+        csv: args.csv.as_ref(),
+        html: args.html.as_ref(),
+    };
+    write_and_tell(|progress, lines| group::export::write(report, &targets, progress, lines))
+}
+
+/// Prints the lines that `write` leaves for the user, whether or not it fails.
+fn write_and_tell(write: impl FnOnce(Progress, &mut Vec<String>) -> Result<()>) -> Result<()> {
     disk::remove_drafts_on_signals();
     let mut lines = Vec::new();
-    let written = with_progress("writing", |progress| {
-        export::write(&report, &targets, progress, &mut lines)
-    });
+    let written = with_progress("writing", |progress| write(progress, &mut lines));
     for line in lines {
         note(line);
     }

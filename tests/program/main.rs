@@ -10,6 +10,7 @@ mod curated;
 mod dashboard;
 mod disk;
 mod exports;
+mod groups;
 mod interruptions;
 mod kilosort;
 mod merging;

@@ -2,7 +2,9 @@
 
 mod answer;
 pub(crate) mod csv;
+pub(crate) mod export;
 mod grid;
+mod html;
 mod ids;
 pub(crate) mod json;
 mod load;

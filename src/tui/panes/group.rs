@@ -59,7 +59,7 @@ fn draw_members(pen: &mut Pen, app: &App, report: &GroupReport, words: &str, wor
     let theme = pen.theme;
     let inner = pen.frame(area, &format!("Group · {}", report.group.name), "");
     let selected = app.selected_member(report);
-    let table = aligned(&report.member_rows());
+    let table = member_table(report, usize::from(inner.width.saturating_sub(1)));
     let lines: Vec<&str> = table.lines().collect();
     pen.text(row(inner, 0), &format!(" {}", lines[0]), theme.dim);
 
@@ -76,6 +76,20 @@ fn draw_members(pen: &mut Pen, app: &App, report: &GroupReport, words: &str, wor
 
     let [_, words_area] = Layout::vertical([Length(1 + shown.len() as u16), Fill(1)]).areas(inner);
     pen.paragraph(padded(words_area), words, theme.title);
+}
+
+/// The members' rows, less the columns that matter least where `width` is too little for all.
+fn member_table(report: &GroupReport, width: usize) -> String {
+    let mut rows = report.member_rows();
+    for dispensable in ["in all", "stable", "units", "after merges"] {
+        let fits = aligned(&rows).lines().all(|line| line.width() <= width);
+        if !fits && let Some(column) = rows[0].iter().position(|heading| heading == dispensable) {
+            for row in &mut rows {
+                row.remove(column);
+            }
+        }
+    }
+    aligned(&rows)
 }
 
 fn draw_grid(pen: &mut Pen, app: &App, report: &GroupReport, area: Rect) {
