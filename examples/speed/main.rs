@@ -1,12 +1,13 @@
 //! Sets spikestab's speed and memory against its peers', measured in the same run.
 //!
 //! `cargo run --release --example speed [-- PART...]`, with the parts of `PARTS`; all by default. It needs GNU time,
-//! a `python3` with spikeinterface, numba, mountainsort5 and scikit-learn, and 60 GB under `TMPDIR` for `length`.
+//! a `python3` with spikeinterface, numba, mountainsort5, scikit-learn and h5py, and 60 GB under `TMPDIR` for `length`.
 
 #[path = "../../src/compare/assignment.rs"]
 #[allow(unused_imports, reason = "its tests are the library's")]
 mod assignment;
 mod dashboard;
+mod formats;
 mod matching;
 mod perturbing;
 mod sorting;
@@ -19,10 +20,11 @@ use support::Workspace;
 /// A name to give on the command line, and what it measures.
 type Measurement = (&'static str, fn(&Workspace));
 
-const PARTS: [Measurement; 8] = [
+const PARTS: [Measurement; 9] = [
     ("perturb", perturbing::against_peers),
     ("width", perturbing::width),
     ("length", perturbing::length),
+    ("formats", formats::against_raw),
     ("compare", matching::compare),
     ("assignment", matching::assignment),
     ("sorter", sorting::recording),

@@ -72,7 +72,9 @@ impl Dataset {
         layout: Option<&DataLayoutMessage>,
     ) -> Result<Self> {
         let shape = if handle.is_null() { vec![0] } else { handle.shape() };
-        let Some(bytes) = size_of_array(&shape, handle.element_size()) else {
+        let limits = guarded(&blocks, || handle.max_shape())?;
+        let is_allowed = shape.iter().zip(limits).all(|(&size, limit)| limit.is_none_or(|most| size <= most));
+        let Some(bytes) = size_of_array(&shape, handle.element_size()).filter(|_| is_allowed) else {
             return Err(blocks.damaged(format!("{name} has the shape {shape:?}")));
         };
         let mut dataset = Self {
@@ -119,8 +121,10 @@ impl Dataset {
         let value_bytes = shape.pop().unwrap_or(0);
         let chunk_bytes = size_of_array(&shape, value_bytes).unwrap_or(0);
         let fits_dataset = shape.len() == self.shape.len() && value_bytes == self.handle.element_size();
-        if !fits_dataset || shape.is_empty() || !(1..=MAX_CHUNK_BYTES).contains(&chunk_bytes) {
-            let cause = format!("has chunks of the shape {shape:?}, and the limit is 1 GiB");
+        // A dataset that may grow can have chunks larger than itself, but not huge ones.
+        let most_bytes = (2 * self.bytes).clamp(MAX_BLOCK_BYTES, MAX_CHUNK_BYTES);
+        if !fits_dataset || shape.is_empty() || !(1..=most_bytes).contains(&chunk_bytes) {
+            let cause = format!("has chunks of the shape {shape:?}, which do not fit it or exceed 1 GiB");
             return Err(self
                 .refusal(&cause)
                 .hint("if it is not damaged, give it smaller chunks with h5repack"));

@@ -8,8 +8,6 @@ mod chunks;
 mod dataset;
 mod matrix;
 mod survey;
-#[cfg(test)]
-mod tests;
 mod values;
 mod write;
 

@@ -1,1 +1,266 @@
+use proptest::{prelude::*, sample::Index};
 
+use crate::{
+    Result,
+    data::SampleType,
+    formats::{
+        Found, Hints, RecordingFile, find,
+        fixtures::{Files, bytes, open, saved},
+        sidecars,
+    },
+};
+
+const CHANNELS: usize = 9;
+/// A whole number of blocks of either length.
+const SAMPLES: usize = 1920;
+const ONE_FILE: [(&str, Version); 5] = [
+    ("a.rhd", Version::Rhd(1, 0)),
+    ("a.rhd", Version::Rhd(1, 5)),
+    ("a.rhd", Version::Rhd(3, 3)),
+    ("a.rhs", Version::Rhs { has_dc: false }),
+    ("a.rhs", Version::Rhs { has_dc: true }),
+];
+const CHANNEL_FILES: [&str; CHANNELS] = [
+    "amp-A-000.dat",
+    "amp-A-001.dat",
+    "amp-A-002.dat",
+    "amp-A-003.dat",
+    "amp-A-004.dat",
+    "amp-A-005.dat",
+    "amp-A-006.dat",
+    "amp-A-007.dat",
+    "amp-A-008.dat",
+];
+
+#[derive(Clone, Copy)]
+enum Version {
+    Rhd(i16, i16),
+    Rhs { has_dc: bool },
+}
+
+fn value(sample: usize, channel: usize) -> i16 {
+    (sample * 31 + channel * 7001) as i16
+}
+
+fn frames(samples: usize) -> Vec<i16> {
+    (0..samples * CHANNELS).map(|index| value(index / CHANNELS, index % CHANNELS)).collect()
+}
+
+fn string(text: &str) -> Vec<u8> {
+    let units: Vec<u16> = text.encode_utf16().collect();
+    [bytes(&[2 * units.len() as u32]), bytes(&units)].concat()
+}
+
+/// Its channels are the amplifiers, one that is switched off, an analogue input and two digital ones.
+/// An RHD file from 1.1 on has one temperature sensor.
+fn header(version: Version) -> Vec<u8> {
+    let notes = [string("note"), vec![0xff; 4], string("")].concat();
+    let rate = bytes(&[30_000f32]);
+    let mut parts = Vec::new();
+    match version {
+        Version::Rhd(major, minor) => {
+            parts.extend([bytes(&[0xC691_2702u32]), bytes(&[major, minor]), rate, vec![0; 36], notes]);
+            parts.extend(((major, minor) >= (1, 3)).then(|| bytes(&[1i16, 0])));
+            parts.extend((major >= 2).then(|| string("n/a")));
+        }
+        Version::Rhs { has_dc } => {
+            parts.extend([bytes(&[0xD691_27ACu32]), bytes(&[3i16, 3]), rate, vec![0; 60], notes]);
+            parts.extend([bytes(&[i16::from(has_dc), 0]), string("n/a")]);
+        }
+    }
+
+    let is_rhs = matches!(version, Version::Rhs { .. });
+    let digital = 4 + i16::from(is_rhs);
+    let mut types_and_switches = vec![[0, 1]; CHANNELS];
+    types_and_switches.extend([[0, 0], [3, 1], [digital, 1], [digital, 1]]);
+    let count = types_and_switches.len() as i16;
+    parts.extend([bytes(&[1i16]), string("Port A"), string("A"), bytes(&[1, count, 0])]);
+    for (index, type_and_switch) in types_and_switches.iter().enumerate() {
+        parts.extend([string(&format!("A-{index:03}")), string("own"), vec![0; 4], bytes(type_and_switch)]);
+        parts.push(vec![0; if is_rhs { 22 } else { 20 }]);
+    }
+    parts.concat()
+}
+
+fn one_file(version: Version, samples: usize) -> Vec<u8> {
+    let (length, other_values) = match version {
+        Version::Rhd(1, 0) => (60, 2 * 60),
+        Version::Rhd(1, _) => (60, 2 * 60 + 1),
+        Version::Rhd(..) => (128, 2 * 128 + 1),
+        Version::Rhs { has_dc } => (128, 128 * (2 + CHANNELS * (1 + usize::from(has_dc)))),
+    };
+    let mut file = header(version);
+    for block in 0..samples / length {
+        let samples = block * length..(block + 1) * length;
+        file.extend(samples.clone().flat_map(|sample| (sample as i32 - 100).to_le_bytes()));
+        for channel in 0..CHANNELS {
+            let unsigned = |sample| (i32::from(value(sample, channel)) + 32768) as u16;
+            file.extend(samples.clone().flat_map(|sample| unsigned(sample).to_le_bytes()));
+        }
+        file.extend(vec![0x11; 2 * other_values]);
+    }
+    file
+}
+
+fn times(samples: usize) -> Vec<u8> {
+    bytes(&Vec::from_iter(0..samples as i32))
+}
+
+fn per_signal() -> Files {
+    vec![
+        ("info.rhd", header(Version::Rhd(3, 3))),
+        ("amplifier.dat", bytes(&frames(SAMPLES))),
+        ("time.dat", times(SAMPLES)),
+    ]
+}
+
+fn per_channel(samples: usize) -> Files {
+    let mut files = vec![("info.rhs", header(Version::Rhs { has_dc: false }))];
+    for (channel, name) in CHANNEL_FILES.into_iter().enumerate() {
+        files.push((name, bytes(&Vec::from_iter((0..samples).map(|sample| value(sample, channel))))));
+    }
+    files
+}
+
+/// A recording's description, and its samples unless they are refused.
+struct Reading {
+    file: RecordingFile,
+    values: Result<Vec<i16>>,
+}
+
+fn read(files: &Files) -> Result<Reading> {
+    let (found, _folder) = open(files);
+    let Found::Recording(file) = found? else {
+        panic!("not a recording")
+    };
+    let values = file.open().and_then(|recording| recording.read(0..recording.samples()));
+    let values = values.map(|values| values.into_iter().map(|value| value as i16).collect());
+    Ok(Reading { file, values })
+}
+
+fn refusal(files: &Files) -> String {
+    read(files).and_then(|reading| reading.values).unwrap_err().to_string()
+}
+
+fn notes(files: &Files) -> String {
+    read(files).unwrap().file.notes.join("\n")
+}
+
+#[test]
+fn every_version_and_layout_gives_the_same_signed_samples() {
+    let mut all = Vec::from(ONE_FILE.map(|(name, version)| vec![(name, one_file(version, SAMPLES))]));
+    all.extend([per_signal(), per_channel(SAMPLES)]);
+    for files in all {
+        let Reading { file, values } = read(&files).unwrap();
+        assert!(values.unwrap() == frames(SAMPLES), "{}", files[0].0);
+        assert_eq!(file.stored.layout.dtype, SampleType::Int16);
+        assert_eq!(file.stored.layout.uv_per_bit, Some(0.195));
+        assert_eq!(file.notes.len(), 1, "only that on the geometry: {:?}", file.notes);
+    }
+}
+
+#[test]
+fn a_read_may_start_and_end_anywhere_in_a_block_or_tile() {
+    const LONG: usize = 15_360;
+    let expected = frames(LONG);
+    for files in [vec![("a.rhd", one_file(Version::Rhd(3, 3), LONG))], per_channel(LONG)] {
+        let (Ok(Found::Recording(file)), _folder) = open(&files) else {
+            panic!("{}", files[0].0)
+        };
+        let recording = file.open().unwrap();
+        for (first, end) in [(0, 0), (5, 6), (127, 129), (1, 9_001), (14_990, 15_013), (15_359, LONG)] {
+            let values = recording.read(first as u64..end as u64).unwrap();
+            let wanted = expected[first * CHANNELS..end * CHANNELS].iter().map(|&value| f32::from(value));
+            assert!(values.into_iter().eq(wanted), "{first}..{end}");
+        }
+    }
+}
+
+#[test]
+fn the_folder_and_any_file_of_samples_stand_for_the_recording() {
+    for files in [per_signal(), per_channel(SAMPLES)] {
+        let folder = saved(&files);
+        for name in ["", files[1].0] {
+            let Ok(Found::Recording(file)) = find(&folder.path().join(name), &Hints::default()) else {
+                panic!("{name}")
+            };
+            assert_eq!(file.stored.layout.samples, SAMPLES as u64);
+            let guarded = [file.stored.files(), sidecars(&file.stored.path)].concat();
+            assert!(files.iter().all(|(name, _)| guarded.contains(&folder.path().join(name))));
+        }
+    }
+}
+
+#[test]
+fn a_neuroscope_description_beside_the_header_goes_first() {
+    let xml = "<parameters><acquisitionSystem><nBits>16</nBits><nChannels>9</nChannels>\
+        <samplingRate>30000</samplingRate></acquisitionSystem></parameters>";
+    let folder = saved(&[per_signal(), vec![("amplifier.xml", xml.into())]].concat());
+    let found = find(folder.path(), &Hints::default());
+    assert!(matches!(&found, Ok(Found::Recording(file)) if file.format.to_string() == "Neuroscope"), "{found:?}");
+}
+
+#[test]
+fn what_is_missing_or_damaged_is_refused_with_its_cause() {
+    assert!(refusal(&per_signal()[..1].to_vec()).contains("header alone"));
+    assert!(refusal(&per_channel(SAMPLES)[..9].to_vec()).contains("amp-A-008.dat"));
+    assert!(refusal(&vec![("a.rhd", vec![7; 500])]).contains("no valid Intan header"));
+
+    let mut narrowed = per_signal();
+    narrowed[1].1.truncate(2 * 8 * SAMPLES);
+    assert!(refusal(&narrowed).contains("8 channels by the length of time.dat"));
+
+    // Whole blocks follow the lost bytes, so only their times show the loss.
+    let mut shifted = one_file(Version::Rhd(3, 3), SAMPLES);
+    shifted.drain(20_000..21_000);
+    assert!(refusal(&vec![("a.rhd", shifted)]).contains("rising times"));
+}
+
+#[test]
+fn a_cut_end_and_lost_blocks_are_noted() {
+    let version = Version::Rhd(3, 3);
+    let whole = one_file(version, SAMPLES);
+    let cut = vec![("a.rhd", whole[..whole.len() - 1].to_vec())];
+    assert!(notes(&cut).contains("ends within a block"));
+    assert!(read(&cut).unwrap().values.unwrap() == frames(SAMPLES - 128));
+
+    let mut gapped = whole;
+    gapped.drain(one_file(version, 128).len()..one_file(version, 384).len());
+    assert!(notes(&vec![("a.rhd", gapped)]).contains("ahead by 256 samples"));
+
+    let mut uneven = per_channel(SAMPLES);
+    uneven[3].1.truncate(2 * (SAMPLES - 5));
+    assert!(notes(&uneven).contains("amp-A-002.dat has 5 samples fewer"));
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(300))]
+    #[test]
+    fn a_truncated_file_gives_a_start_of_its_samples_or_is_refused_by_name(kind: Index, cut: Index, in_header: bool) {
+        let &(name, version) = kind.get(&ONE_FILE);
+        let mut content = one_file(version, 384);
+        content.truncate(cut.index(if in_header { header(version).len() + 1 } else { content.len() }));
+        match read(&vec![(name, content)]).and_then(|reading| reading.values) {
+            Ok(values) => prop_assert!(frames(384).starts_with(&values)),
+            Err(error) => prop_assert!(error.message.contains(name), "{error}"),
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(1500))]
+    #[test]
+    fn a_mutated_header_gives_the_true_samples_or_is_refused_by_name(
+        kind: Index,
+        place: Index,
+        byte in prop_oneof![any::<u8>(), prop::sample::select(vec![0, 1, 2, 0x7f, 0x80, 0xff])],
+    ) {
+        let &(name, version) = kind.get(&ONE_FILE);
+        let mut content = one_file(version, 384);
+        content[place.index(header(version).len())] = byte;
+        match read(&vec![(name, content)]).and_then(|reading| reading.values) {
+            Ok(values) => prop_assert!(values.len() > 128 * CHANNELS && frames(384).starts_with(&values)),
+            Err(error) => prop_assert!(error.message.contains(name), "{error}"),
+        }
+    }
+}

@@ -2,6 +2,8 @@
 
 mod clock;
 pub(crate) mod electrodes;
+#[cfg(test)]
+mod tests;
 
 use std::{
     path::{Path, PathBuf},
@@ -52,6 +54,13 @@ impl Series {
     pub(crate) fn open(&self, path: &Path, layout: &Layout) -> Result<Arc<dyn Source>> {
         let data = Hdf5::open(path)?.required(&format!("{}/data", self.name))?;
         data.frames(layout, self.channels_first)
+    }
+}
+
+impl StoredRecording {
+    /// Whether it is one series of an NWB file, and so has that file's clock.
+    pub(crate) fn is_nwb(&self) -> bool {
+        Series::of(self).is_some()
     }
 }
 

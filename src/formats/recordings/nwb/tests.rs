@@ -1,0 +1,130 @@
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+
+use super::{Clock, open};
+use crate::{
+    Sorting, UnitId,
+    formats::{
+        Found, Hints, RecordingFile,
+        containers::hdf5::{Attribute, NewFile, Values},
+        find, find_sorting, find_sorting_of,
+        nwb_units::UnitsFile,
+    },
+};
+
+const SERIES: &str = "acquisition/raw";
+const RATE_HZ: f64 = 30_000.0;
+
+/// Writes an NWB file with a series of one channel, to which `add` gives its samples and their times.
+fn with_series(add: impl FnOnce(&NewFile)) -> (PathBuf, TempDir) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.nwb");
+    let file = NewFile::create(&path).unwrap();
+    file.group("", &[("neurodata_type", Attribute::Text("NWBFile"))]).unwrap();
+    file.group("acquisition", &[]).unwrap();
+    file.group(SERIES, &[("neurodata_type", Attribute::Text("ElectricalSeries"))]).unwrap();
+    add(&file);
+    file.close().unwrap();
+    (path, folder)
+}
+
+fn add(file: &NewFile, name: &str, values: &[f64]) {
+    file.dataset(&format!("{SERIES}/{name}"), Values::Floats(values), &[]).unwrap();
+}
+
+fn stamped(stamps: &[f64], samples: &[f64]) -> (PathBuf, TempDir) {
+    with_series(|file| {
+        add(file, "timestamps", stamps);
+        add(file, "data", samples);
+    })
+}
+
+fn recording(path: &Path) -> RecordingFile {
+    match find(path, &Hints::default()) {
+        Ok(Found::Recording(file)) => file,
+        other => panic!("{other:?}"),
+    }
+}
+
+/// From 10 s on, with a pause of 3 s before the sample `resumed`.
+fn stamp(sample: usize, resumed: usize) -> f64 {
+    10.0 + sample as f64 / RATE_HZ + if sample < resumed { 0.0 } else { 3.0 }
+}
+
+#[test]
+fn timestamps_are_matched_across_reads_and_pauses() {
+    const SEAM: usize = (1 << 20) - 1;
+    let stamps: Vec<f64> = (0..SEAM + 100).map(|sample| stamp(sample, SEAM + 1)).collect();
+    let (path, _folder) = stamped(&stamps, &[0.0]);
+    let clock = Clock::of(&open(&path).unwrap(), SERIES).unwrap();
+    assert_eq!(clock.rate_hz, RATE_HZ);
+
+    let samples = [-3.0, 0.0, 5.25, SEAM as f64, SEAM as f64 + 1.0, SEAM as f64 + 99.0, SEAM as f64 + 104.0];
+    let mut times = samples;
+    clock.to_seconds(&mut times).unwrap();
+    for (seconds, sample) in times.iter().zip(samples) {
+        let pause = if sample > SEAM as f64 { 3.0 } else { 0.0 };
+        assert!((seconds - (10.0 + sample / RATE_HZ + pause)).abs() < 1e-9, "{sample}");
+    }
+    clock.to_samples(&mut times).unwrap();
+    assert_eq!(times, samples.map(f64::round));
+
+    let mut in_pause = [stamps[SEAM] + 1.0];
+    clock.to_samples(&mut in_pause).unwrap();
+    assert!(in_pause[0].is_nan());
+}
+
+#[test]
+fn timestamps_in_whole_microseconds_give_the_true_rate() {
+    let stamps: Vec<f64> = (0..3001).map(|sample| (stamp(sample, usize::MAX) * 1e6).round() / 1e6).collect();
+    let (path, _folder) = stamped(&stamps, &[1e-5; 3001]);
+    let file = recording(&path);
+    assert_eq!(file.stored.layout.rate, RATE_HZ);
+    assert_eq!(file.notes, [""; 0]);
+}
+
+#[test]
+fn a_conversion_of_one_is_believed_only_of_values_that_can_be_volts() {
+    let stamps = [stamp(0, 9), stamp(1, 9)];
+    for (value, gain) in [(5e-5, Some(1e6)), (50.0, None)] {
+        let (path, _folder) = stamped(&stamps, &[value, -value]);
+        assert_eq!(recording(&path).stored.layout.uv_per_bit, gain);
+    }
+}
+
+#[test]
+fn a_series_whose_times_do_not_fit_is_refused_with_the_cause() {
+    let (path, _folder) = stamped(&[stamp(0, 9), stamp(1, 9)], &[0.0; 3]);
+    let error = recording(&path).open().unwrap_err();
+    assert!(error.message.contains("3 samples, but 2 timestamps"), "{error}");
+
+    let (path, _folder) = with_series(|file| add(file, "data", &[0.0]));
+    let error = find(&path, &Hints::default()).unwrap_err();
+    assert!(error.message.contains("a.nwb has no valid rate or timestamps"), "{error}");
+}
+
+#[test]
+fn written_units_come_back_in_the_samples_of_their_recording() {
+    let stamps: Vec<f64> = (0..100).map(|sample| stamp(sample, 50)).collect();
+    let (path, folder) = stamped(&stamps, &[0.0; 100]);
+    let recording = recording(&path).stored;
+    let ids = vec![UnitId::Number(4), UnitId::Name("b".into())];
+    let sorting = Sorting::indexed(vec![3.0, 49.0, 50.0, 99.0], vec![1, 0, 1, 0], ids).unwrap();
+    let units_path = folder.path().join("units.nwb");
+    let units = UnitsFile {
+        recording: &recording,
+        sorting: sorting.clone(),
+        description: "Two units.".into(),
+        columns: Vec::new(),
+    };
+    units.write(&units_path).unwrap();
+
+    assert_eq!(find_sorting_of(&units_path, &recording).unwrap().sorting, sorting);
+    // Without the recording, the pause of 3 s counts as samples.
+    let alone = find_sorting(&units_path, None).unwrap();
+    assert_eq!(alone.rate, Some(RATE_HZ));
+    assert_eq!(alone.sorting.times, [3.0, 49.0, 90_050.0, 90_099.0]);
+    // The export must not make its folder hold two recordings.
+    assert!(matches!(find(folder.path(), &Hints::default()), Ok(Found::Recording(_))));
+}
