@@ -19,7 +19,8 @@ pub fn python(rig: &Rig, job: &str) -> String {
 }
 
 fn floats(path: impl AsRef<Path>) -> Vec<f32> {
-    bytemuck::pod_collect_to_vec(&fs::read(path).unwrap())
+    let bytes = fs::read(path).unwrap();
+    bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect()
 }
 
 /// Checks each recording that has values in `expected`, read whole and in a stretch. Gives their number.
@@ -49,9 +50,9 @@ fn every_version_and_layout_of_intan_reads_as_in_neo() {
 fn every_layout_of_hdf5_reads_as_in_h5py() {
     let rig = Rig::empty();
     python(&rig, "layouts");
-    assert_eq!(check_recordings(&rig), 32);
-    let problem = &rig.json("inspect bzip2.nwb")["problem"];
-    assert!(problem.as_str().unwrap().contains("filter 307 (bzip2)"), "{problem}");
+    assert_eq!(check_recordings(&rig), 31);
+    let problem = &rig.json("inspect bitshuffle.nwb")["problem"];
+    assert!(problem.as_str().unwrap().contains("filter 32008 (bitshuffle)"), "{problem}");
 
     for name in ["large.nwb", "large-chunks.nwb", "large-gzip.nwb"] {
         assert!(rig.path(name).metadata().unwrap().len() > 6_000_000_000);

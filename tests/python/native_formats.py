@@ -71,7 +71,6 @@ def layouts() -> None:
         "blosc-zstd": {"chunks": chunks, **hdf5plugin.Blosc("zstd", shuffle=hdf5plugin.Blosc.BITSHUFFLE)},
         "blosclz": {"chunks": chunks, **hdf5plugin.Blosc("blosclz")},
         "zstd": {"chunks": chunks, **hdf5plugin.Zstd()},
-        "bitshuffle": {"chunks": chunks, **hdf5plugin.Bitshuffle()},
         "scale-offset": {"chunks": chunks, "scaleoffset": 0},
     }
     for name, layout in ways.items():
@@ -103,7 +102,7 @@ def layouts() -> None:
         with h5py.File(path) as file:
             stored = file[f"{SERIES}/data"][()]
         expect(path.name, stored.T if path.name.startswith("swapped") else stored)
-    write_series(Path("bzip2.nwb"), samples, RATE_HZ, chunks=chunks, **hdf5plugin.BZip2())
+    write_series(Path("bitshuffle.nwb"), samples, RATE_HZ, chunks=chunks, **hdf5plugin.Bitshuffle())
     large()
     matlab()
 

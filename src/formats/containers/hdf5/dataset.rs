@@ -33,8 +33,8 @@ const MAX_CHUNK_BYTES: u64 = 1 << 30;
 const MAX_COMPRESSION: u64 = 1_100;
 /// About how much of an array is decoded at a time.
 const SLAB_BYTES: usize = 8 << 20;
-/// Gzip, shuffle, checksum, szip, n-bit, scale-offset, LZF, Blosc, bitshuffle and Zstandard.
-const KNOWN_FILTERS: [u16; 10] = [1, 2, 3, 4, 5, 6, 32000, 32001, 32008, 32015];
+/// Gzip, shuffle, checksum, szip, n-bit, scale-offset, LZF, Blosc and Zstandard.
+const KNOWN_FILTERS: [u16; 9] = [1, 2, 3, 4, 5, 6, 32000, 32001, 32015];
 
 /// Where a dataset's values lie.
 pub(super) enum Place {
@@ -205,6 +205,7 @@ impl Dataset {
                 307 => " (bzip2)",
                 401 => " (MaxWell)",
                 32004 => " (LZ4)",
+                32008 => " (bitshuffle)",
                 32013 => " (ZFP)",
                 32026 => " (Blosc2)",
                 _ => "",

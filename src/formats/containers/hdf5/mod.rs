@@ -18,7 +18,7 @@ use std::{
     sync::Arc,
 };
 
-use rust_hdf5::{H5File, Hdf5Error};
+use rust_hdf5::{H5File, Hdf5Error, format::FormatError};
 
 use self::{
     blocks::Blocks,
@@ -147,7 +147,7 @@ fn guarded<T>(blocks: &Blocks, call: impl FnOnce() -> rust_hdf5::Result<T>) -> R
     without_panic(&blocks.path, || match call() {
         Ok(value) => Ok(value),
         Err(Hdf5Error::Io(error)) if error.raw_os_error().is_some() => Err(error).reading(&blocks.path),
-        Err(Hdf5Error::Unsupported(what)) => {
+        Err(Hdf5Error::Unsupported(what) | Hdf5Error::Format(FormatError::UnsupportedFeature(what))) => {
             let what = text::cut(&text::clean_line(&what), 200);
             Err(
                 Error::file(&blocks.path, format!("has something that is not read here: {what}"))

@@ -1,6 +1,6 @@
 //! The table of an NWB file's electrodes, and the probe that a series' rows of it make.
 
-use std::collections::{BTreeMap, HashMap};
+use std::{collections::{BTreeMap, HashMap}, ops::RangeInclusive};
 
 use crate::{
     Result,
@@ -16,6 +16,8 @@ use crate::{
 const TABLE: &str = "general/extracellular_ephys/electrodes";
 /// No table of electrodes has more rows.
 const MAX_ROWS: usize = 1 << 20;
+/// From the closest two contacts to an array that covers a brain.
+const EXTENTS_UM: RangeInclusive<f64> = 5.0..=1e6;
 /// The room between groups that had to be moved apart: too much for them to share a neuron.
 const GROUP_GAP_UM: f64 = 400.0;
 
@@ -104,6 +106,14 @@ fn sites(file: &Hdf5, rows: &[usize], shanks: &[u32], notes: &mut Vec<String>) -
         axes_um.push(axis_um);
     }
     if axes_um.iter().all(Option::is_none) {
+        return Ok(None);
+    }
+    // Early versions of NWB named no unit, and some writers chose metres or millimetres.
+    let extent_um = axes_um.iter().flatten().map(|axis_um| extent(axis_um.iter().copied()));
+    let extent_um = extent_um.fold(0.0, f64::max);
+    if extent_um > 0.0 && !EXTENTS_UM.contains(&extent_um) {
+        let extent = extent_um as f32;
+        notes.push(format!("rel_x and rel_y span {extent}, which cannot be µm, so they are not used"));
         return Ok(None);
     }
 

@@ -137,7 +137,7 @@ fn read_series(file: &Hdf5, name: &str) -> Result<RecordingFile> {
         [samples, channels, ..] => (samples, channels),
         _ => (data.len(), 1),
     };
-    let channels = channel_count(file.path(), channels as f64)?;
+    let channels = channel_count(file.path(), channels.max(1) as f64)?;
     let dtype = data.sample_type();
     let layout = Layout::plain(
         channels,
@@ -200,7 +200,7 @@ fn has_channels_first(shape: &[usize], stamps: Option<usize>, electrodes: Option
 }
 
 fn check_shape(data: &Dataset, clock: &Clock, samples: usize) -> Result<()> {
-    if !(1..=2).contains(&data.shape.len()) {
+    if !(1..=2).contains(&data.shape.len()) || data.len() == 0 {
         let cause = format!("has the shape {:?}", data.shape);
         return Err(data.refusal(&cause).hint("a recording is (samples, channels)"));
     }
@@ -228,7 +228,7 @@ fn take_gains(file: &Hdf5, name: &str, data: &Dataset, layout: &mut Layout, note
     let volts_per_bit: Vec<f64> = by_channel.iter().map(|own| own * conversion).collect();
     // A conversion of 1 is what a writer that was given none leaves.
     if volts_per_bit.iter().all(|&volts| volts == 1.0) && !looks_like_volts(data) {
-        notes.push("its conversion is 1, but its values are too large for volts, so the gain is unknown".into());
+        notes.push("its conversion is 1, but its values cannot be volts, so the gain is unknown".into());
         return Ok(());
     }
     if volts_per_bit.iter().any(|&volts| volts < 0.0) {
