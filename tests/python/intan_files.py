@@ -72,11 +72,9 @@ def write_one_file(path: Path, kind: Kind, samples: Samples, rate_hz: float) -> 
     """Samples after the last whole block are left out."""
     length = kind.block_samples
     channels = samples.shape[1]
-    if kind.is_rhs:
-        other_values = length * (channels * (1 + kind.has_dc) + 4)
-    else:
-        other_values = 2 * length // 4 + 1 + 3 * length
-    others = np.full(other_values, 0x0101, "<u2").tobytes()
+    others_in_rhs = length * (channels * (1 + kind.has_dc) + 4)
+    others_in_rhd = 2 * length // 4 + 1 + 3 * length
+    others = np.full(others_in_rhs if kind.is_rhs else others_in_rhd, 0x0101, "<u2").tobytes()
     with path.open("wb") as file:
         file.write(header(kind, channels, rate_hz, has_others=True))
         for first in range(0, len(samples) - length + 1, length):

@@ -1,6 +1,6 @@
 """Writes files in the formats that are read natively, with what an independent reader makes of each.
 
-Usage: native_formats.py JOB [FILE...], in an empty folder. The values that NAME must give are in expected/NAME, as float32.
+Usage: native_formats.py JOB [FILE...], in an empty folder. expected/NAME has the values of NAME, as float32.
 """
 
 import json

@@ -199,6 +199,9 @@ fn holds_nothing(path: &Path) -> Error {
             let convert = refusal.hint.clone().unwrap_or_default();
             return refusal.hint(format!("{convert}; or {name_the_file}"));
         }
+        if extension(&entry) == "nwb" && entry.is_file() {
+            return Error::file(&entry, "holds no ElectricalSeries").hint(name_the_file);
+        }
     }
     Error::file(path, "holds no recording of a known format").hint(name_the_file)
 }

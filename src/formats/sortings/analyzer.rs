@@ -14,7 +14,7 @@ const SORTING: &str = "sorting";
 const RECORDING_ATTRIBUTES: &str = "recording_info/recording_attributes.json";
 
 pub(crate) fn is_folder(path: &Path) -> bool {
-    json::read(&path.join(INFO)).is_ok_and(|info| json::member(&info, "object") == "SortingAnalyzer")
+    path.join(INFO).exists() && (path.join(SORTING).is_dir() || path.join(RECORDING_ATTRIBUTES).exists())
 }
 
 pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
@@ -27,16 +27,17 @@ pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
     file.format = "SpikeInterface analyzer";
     file.path = folder.into();
 
-    let attributes_path = folder.join(RECORDING_ATTRIBUTES);
-    if file.segment_lengths.len() > 1 && attributes_path.exists() {
-        let lengths = json::required(
-            &attributes_path,
-            &json::read(&attributes_path)?,
-            "num_samples",
-            |value| all_whole(json::numbers(value)?),
-        )?;
-        let lengths: Vec<u64> = lengths.into_iter().map(|samples| samples as u64).collect();
-        return file.with_segment_lengths(&lengths);
+    if file.segment_lengths.len() > 1 {
+        match segment_lengths(&folder.join(RECORDING_ATTRIBUTES)) {
+            Ok(lengths) => return file.with_segment_lengths(&lengths),
+            // Python writes NaN there, which is no JSON. A run takes the lengths from its recording.
+            Err(error) => file.notes.push(format!("{}, so the lengths of its segments are unknown", error.message)),
+        }
     }
     Ok(file)
+}
+
+fn segment_lengths(path: &Path) -> Result<Vec<u64>> {
+    let lengths = json::required(path, &json::read(path)?, "num_samples", |value| all_whole(json::numbers(value)?))?;
+    Ok(lengths.into_iter().map(|samples| samples as u64).collect())
 }
