@@ -50,5 +50,7 @@ pub fn against_raw(workspace: &Workspace) {
 
 /// A finished run, whose trials' inputs can then be written again.
 fn run(workspace: &Workspace, name: &str, input: &str) {
-    workspace.call(&format!("spikestab run {input} --name {name} --baseline rec/truth --samples 1 {SORTER} --wait"));
+    workspace.call(&format!(
+        "spikestab run {input} --name {name} --baseline rec/truth --samples 1 {SORTER} --wait"
+    ));
 }

@@ -49,6 +49,9 @@ pub(super) struct Args {
     /// One page with a summary, a table, each unit's plots and a methods paragraph
     #[arg(long, value_name = "FILE", group = "target")]
     html: Option<PathBuf>,
+    /// A new NWB file with a Units table of the curated run
+    #[arg(long, value_name = "FILE", group = "target")]
+    nwb: Option<PathBuf>,
     /// The very input that the sorter gets in one trial
     #[arg(long, value_name = "FILE", group = "target", requires = "trial")]
     perturbed: Option<PathBuf>,
@@ -60,7 +63,7 @@ pub(super) struct Args {
 impl Args {
     /// Whether something is asked for that a group does not have.
     fn needs_one_run(&self) -> bool {
-        self.curation.is_some() || self.perturbed.is_some()
+        self.curation.is_some() || self.nwb.is_some() || self.perturbed.is_some()
     }
 }
 
@@ -86,6 +89,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
         curation: args.curation.clone(),
         csv: args.csv.clone(),
         html: args.html.clone(),
+        nwb: args.nwb.clone(),
         perturbed,
     };
     write_and_tell(|progress, lines| export::write(&report, &targets, progress, lines))

@@ -70,10 +70,20 @@ impl OutputFile {
     }
 
     pub(crate) fn write_text(&self, text: &str) -> Result<()> {
+        self.write_whole(text.as_bytes())
+    }
+
+    /// Writes a binary file. One that is there is kept as a backup, unless it is an earlier output.
+    pub(crate) fn write_bytes(&self, bytes: &[u8]) -> Result<()> {
+        self.back_up_unless_own("")?;
+        self.write_whole(bytes)
+    }
+
+    fn write_whole(&self, bytes: &[u8]) -> Result<()> {
         let Writing::Replace(_) = self.writing else {
-            return self.write_in_order(|sink| sink(text.as_bytes()).map(drop));
+            return self.write_in_order(|sink| sink(bytes).map(drop));
         };
-        disk::write(&self.target, text.as_bytes())?;
+        disk::write(&self.target, bytes)?;
         self.add_to_ledger();
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{
-    Report, csv, curation, html, phy,
+    Report, csv, curation, html, nwb, phy,
     selection::{Pick, Selection},
 };
 use crate::{
@@ -31,6 +31,7 @@ pub(crate) struct Targets {
     pub curation: Option<PathBuf>,
     pub csv: Option<PathBuf>,
     pub html: Option<PathBuf>,
+    pub nwb: Option<PathBuf>,
     /// A trial, and the file for the very input that its sorter gets.
     pub perturbed: Option<(Trial, PathBuf)>,
 }
@@ -50,6 +51,7 @@ enum FileExport {
     Curation,
     Csv,
     Html,
+    Nwb,
     Perturbed(Trial),
 }
 
@@ -67,6 +69,7 @@ impl Targets {
             (&self.curation, FileExport::Curation),
             (&self.csv, FileExport::Csv),
             (&self.html, FileExport::Html),
+            (&self.nwb, FileExport::Nwb),
         ] {
             if let Some(path) = path {
                 files.push(WantedFile { path, export });
@@ -119,6 +122,7 @@ pub(crate) fn write(report: &Report, targets: &Targets, progress: Progress, line
             FileExport::Curation => notes = write_curation(&curated, unmerged_phy, &output)?,
             FileExport::Csv => notes = write_text(&output, &csv::run(report))?,
             FileExport::Html => notes = write_text(&output, &html::page(report, &curated))?,
+            FileExport::Nwb => output.write_bytes(&nwb::document(&curated)?)?,
             FileExport::Perturbed(trial) => lines.extend(write_perturbed(report, trial, &output, progress)?),
         }
         announce(file.path, &notes, lines);
@@ -221,7 +225,7 @@ fn check(report: &Report, files: &[WantedFile]) -> Result<Vec<OutputFile>> {
     let mut outputs = Vec::new();
     for file in files {
         let payload = match file.export {
-            FileExport::Curation | FileExport::Csv | FileExport::Html => Payload::Text,
+            FileExport::Curation | FileExport::Csv | FileExport::Html | FileExport::Nwb => Payload::Text,
             FileExport::Perturbed(_) => Payload::copy_of(&spec.input),
         };
         outputs.push(guard.file(file.path, payload)?);

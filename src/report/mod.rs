@@ -10,6 +10,7 @@ pub(crate) mod group;
 mod html;
 pub(crate) mod json;
 mod merges_json;
+mod nwb;
 mod parts;
 mod phy;
 pub(crate) mod selection;

@@ -10,7 +10,7 @@ use crate::{
     text,
 };
 
-/// The bytes of the file for a plain `report`.
+/// The bytes of the file for a curated `report`.
 pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
     let name = &report.run().name;
     let Input::Recording { file, part } = &report.spec.input else {
@@ -21,13 +21,12 @@ pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
         // The times are on that file's clock.
         report.spec.check_input(&report.overview.status)?;
     }
-    let curated = report.curated();
-    let mut sorting = repair::curated_sorting(&curated)?.sorting;
+    let mut sorting = repair::curated_sorting(report)?.sorting;
     for time in &mut sorting.times {
         *time += part.samples.start as f64;
     }
 
-    let description = format!(
+    let mut description = format!(
         "Units sorted by {} from samples {} to {} of {}, and judged by spikestab {} in the run {name}.",
         report.sorter(),
         part.samples.start,
@@ -35,11 +34,16 @@ pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
         file.path.file_name().unwrap_or_default().display(),
         report.spec.spikestab_version,
     );
+    let parts = file.parts();
+    if parts.len() > 1 {
+        let first_samples = text::listed(parts.iter().map(|part| part.first_sample), "and");
+        description += &format!(" The recording is joined from parts that start at samples {first_samples}.");
+    }
     let units = UnitsFile {
         recording: file,
         sorting,
         description: text::clean_line(&description),
-        columns: columns(&curated),
+        columns: columns(report),
     };
     // HDF5 is not written in order, and the output may be a stream.
     let folder = tempfile::tempdir().writing(&std::env::temp_dir())?;

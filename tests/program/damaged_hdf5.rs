@@ -54,7 +54,11 @@ fn refusals(path: &Path) -> Vec<spikestab::Error> {
         return Vec::from_iter(spikestab::open_clips(path).err());
     }
     let samples = spikestab::open_recording(path).and_then(|recording| recording.read(0..recording.samples().min(40)));
-    samples.err().into_iter().chain(spikestab::open_sorting(path).err()).collect()
+    samples
+        .err()
+        .into_iter()
+        .chain(spikestab::open_sorting(path).err())
+        .collect()
 }
 
 /// What is wrong with how the file at `path` is read, if anything.

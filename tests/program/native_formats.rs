@@ -32,7 +32,10 @@ fn check_recordings(rig: &Rig) -> usize {
         let recording = spikestab::open_recording(rig.path(&name)).unwrap_or_else(|error| panic!("{error}"));
         let channels = recording.channels();
         assert!(recording.read(0..recording.samples()).unwrap() == expected, "{name}");
-        assert!(recording.read(699..1403).unwrap() == expected[699 * channels..1403 * channels], "{name}");
+        assert!(
+            recording.read(699..1403).unwrap() == expected[699 * channels..1403 * channels],
+            "{name}"
+        );
     }
     entries.len()
 }
@@ -52,19 +55,28 @@ fn every_layout_of_hdf5_reads_as_in_h5py() {
     python(&rig, "layouts");
     assert_eq!(check_recordings(&rig), 31);
     let problem = &rig.json("inspect bitshuffle.nwb")["problem"];
-    assert!(problem.as_str().unwrap().contains("filter 32008 (bitshuffle)"), "{problem}");
+    assert!(
+        problem.as_str().unwrap().contains("filter 32008 (bitshuffle)"),
+        "{problem}"
+    );
 
     for name in ["large.nwb", "large-chunks.nwb", "large-gzip.nwb"] {
         assert!(rig.path(name).metadata().unwrap().len() > 6_000_000_000);
         let recording = spikestab::open_recording(rig.path(name)).unwrap();
-        assert!(recording.read(7_999_900..8_000_000).unwrap() == floats(rig.path("end-of-large")), "{name}");
+        assert!(
+            recording.read(7_999_900..8_000_000).unwrap() == floats(rig.path("end-of-large")),
+            "{name}"
+        );
         assert!(recording.read(4_000_000..4_000_010).unwrap() == [0.0; 3840], "{name}");
     }
 
     let clips = spikestab::open_clips(rig.path("clips.mat")).unwrap();
     assert_eq!(clips.shape(), [50, 30, 4]);
     assert!(clips.read(0..50).unwrap() == floats(rig.path("values-of-clips")));
-    assert_eq!(rig.json("inspect chanMap.mat")["positions"], json!([[10.0, 1.0], [20.0, 4.0]]));
+    assert_eq!(
+        rig.json("inspect chanMap.mat")["positions"],
+        json!([[10.0, 1.0], [20.0, 4.0]])
+    );
 
     // The middle of either file is a chunk's content, which only its checksum vouches for.
     for name in ["checksum.nwb", "gzip.nwb"] {
@@ -72,7 +84,10 @@ fn every_layout_of_hdf5_reads_as_in_h5py() {
         let middle = content.len() / 2;
         content[middle] ^= 1;
         rig.write(name, content);
-        let error = spikestab::open_recording(rig.path(name)).unwrap().read(0..9000).unwrap_err();
+        let error = spikestab::open_recording(rig.path(name))
+            .unwrap()
+            .read(0..9000)
+            .unwrap_err();
         has(&error.to_string(), &[name, "is damaged"]);
     }
 }
@@ -82,16 +97,28 @@ fn every_layout_of_hdf5_reads_as_in_h5py() {
 fn the_streams_and_units_of_a_session_read_as_in_spikeinterface() {
     let rig = Rig::empty();
     python(&rig, "session");
-    rig.fails("inspect session.nwb", 2, &["2 recordings", "acquisition/Probe2", "--stream"]);
+    rig.fails(
+        "inspect session.nwb",
+        2,
+        &["2 recordings", "acquisition/Probe2", "--stream"],
+    );
     let facts: Value = serde_json::from_str(&rig.read("facts.json")).unwrap();
 
-    for (stream, shanks, own_units) in [("Probe", json!([0, 0, 1, 1]), &["2", "7"][..]), ("Probe2", json!([0, 0]), &["5"])] {
+    for (stream, shanks, own_units) in [
+        ("Probe", json!([0, 0, 1, 1]), &["2", "7"][..]),
+        ("Probe2", json!([0, 0]), &["5"]),
+    ] {
         let ours = rig.json(&format!("inspect session.nwb --stream {stream}"));
         let theirs = &facts[stream];
-        assert_eq!([&ours["samples"], &ours["positions"], &ours["shanks"]], [&theirs["samples"], &theirs["positions"], &shanks]);
+        assert_eq!(
+            [&ours["samples"], &ours["positions"], &ours["shanks"]],
+            [&theirs["samples"], &theirs["positions"], &shanks]
+        );
         let is_near = |own: &Value, other: &Value| (own.as_f64().unwrap() / other.as_f64().unwrap() - 1.0).abs() < 1e-7;
         assert!(is_near(&ours["rate"], &theirs["rate"]), "{ours}");
-        let gains = list(&ours["neural_uv_per_bit"]).iter().zip(list(&theirs["neural_uv_per_bit"]));
+        let gains = list(&ours["neural_uv_per_bit"])
+            .iter()
+            .zip(list(&theirs["neural_uv_per_bit"]));
         assert!(gains.into_iter().all(|(own, other)| is_near(own, other)), "{ours}");
         has(&ours["notes"].to_string(), &["ProbeLF (2500 Hz)", "--baseline"]);
 
@@ -105,7 +132,11 @@ fn the_streams_and_units_of_a_session_read_as_in_spikeinterface() {
         let sorter = format!("--sorter-cmd 'cp {stream}/spike_times.npy {stream}/spike_clusters.npy {{output}}'");
         let run = format!("run session.nwb --stream {stream} --baseline session.nwb --scheme rerun --samples 1");
         let report = rig.json(&format!("{run} --tolerance-ms 0.02 {sorter}"));
-        assert_eq!(column(&report, "/stability/rerun/mean"), vec![1.0; own_units.len()], "{report}");
+        assert_eq!(
+            column(&report, "/stability/rerun/mean"),
+            vec![1.0; own_units.len()],
+            "{report}"
+        );
     }
 }
 
@@ -141,7 +172,11 @@ fn each_shared_file_matches_or_is_refused_with_its_cause() {
     let values = all_values("intan/rhd-one-file-a");
     assert_eq!(values.len(), 32 * 40_320);
     assert_eq!(sum(&values) + 32_768 * values.len() as i64, 42_272_190_967);
-    rig.fails(&format!("run {}", path("intan/rhs-header-only")), 2, &["info.rhs", "header alone"]);
+    rig.fails(
+        &format!("run {}", path("intan/rhs-header-only")),
+        2,
+        &["info.rhs", "header alone"],
+    );
 
     let dandi = "nwb/dandi-000009/sub_anm00239123_ses_20170627T093549_ecephys_and_ogen.nwb";
     let tutorial = "nwb/tutorial-2.5/ecephys_tutorial_v2.5.0.nwb";
@@ -157,17 +192,31 @@ fn each_shared_file_matches_or_is_refused_with_its_cause() {
     let swapped = "nwb/matnwb-2018/ecephys_tutorial.nwb";
     for series in ["acquisition/ECoG", "acquisition/ECoG2"] {
         let ours = inspect(&format!("{swapped} --stream {series}"));
-        assert_eq!(json!([ours["channels"], ours["samples"]]), expected[swapped][series]["shape"]);
+        assert_eq!(
+            json!([ours["channels"], ours["samples"]]),
+            expected[swapped][series]["shape"]
+        );
         rig.fails(&format!("run {} --stream {series}", path(swapped)), 2, &["200 Hz"]);
     }
     let only_electrodes = path("nwb/old-electrodes-table/2.3.2_old_electrodes_table_full.nwb");
-    rig.fails(&format!("inspect {only_electrodes}"), 2, &["neither an ElectricalSeries nor a Units"]);
+    rig.fails(
+        &format!("inspect {only_electrodes}"),
+        2,
+        &["neither an ElectricalSeries nor a Units"],
+    );
     let no_clips = path("mat73/testfile1/testfile1.mat");
-    rig.fails(&format!("inspect {no_clips}"), 2, &["neither a chanMap nor a 3-D array"]);
+    rig.fails(
+        &format!("inspect {no_clips}"),
+        2,
+        &["neither a chanMap nor a 3-D array"],
+    );
 
     for release in ["0.105.3-zarr2", "0.106.0-zarr3"] {
         let ours = inspect(&format!("spikeinterface/generated-{release}/an"));
-        assert_eq!(json!([ours["format"], ours["units"], ours["spikes"]]), json!(["SpikeInterface analyzer", 4, 207]));
+        assert_eq!(
+            json!([ours["format"], ours["units"], ours["spikes"]]),
+            json!(["SpikeInterface analyzer", 4, 207])
+        );
         assert!((62_500.0..87_500.0).contains(&ours["last_time"].as_f64().unwrap()));
     }
 }
@@ -176,7 +225,10 @@ fn each_shared_file_matches_or_is_refused_with_its_cause() {
 #[ignore = "needs Python with pynwb and spikeinterface, and ../shared/data"]
 fn the_locust_tetrode_gives_the_same_units_in_every_format_and_exports_them_as_nwb() {
     let rig = Rig::empty();
-    python(&rig, &format!("locust {}", data("raw/locust-tetrode/locust_trial_01.raw")));
+    python(
+        &rig,
+        &format!("locust {}", data("raw/locust-tetrode/locust_trial_01.raw")),
+    );
     let units_of = |name: &str, input: &str| {
         let report = rig.json(&format!("run {input} --name {name} --samples 1"));
         let facts = |unit: &Value| json!([unit["id"], unit["spikes"], unit["stability"], unit["advice"]]);
@@ -217,7 +269,10 @@ fn check_export(rig: &Rig) {
     let times: Vec<i64> = read_npy(rig.path("phy/spike_times.npy"));
     let clusters: Vec<i32> = read_npy(rig.path("phy/spike_clusters.npy"));
     for (row, unit) in exported[1..].iter().zip(&units[2..]) {
-        let own_spikes = times.iter().zip(&clusters).filter(|(_, cluster)| unit["id"] == **cluster);
+        let own_spikes = times
+            .iter()
+            .zip(&clusters)
+            .filter(|(_, cluster)| unit["id"] == **cluster);
         assert_eq!(row["train"], own_spikes.map(|(&time, _)| time).collect::<Value>());
         assert!(row["train"][0].as_i64().unwrap() >= 4 * 15_000);
     }

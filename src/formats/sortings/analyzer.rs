@@ -31,13 +31,17 @@ pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
         match segment_lengths(&folder.join(RECORDING_ATTRIBUTES)) {
             Ok(lengths) => return file.with_segment_lengths(&lengths),
             // Python writes NaN there, which is no JSON. A run takes the lengths from its recording.
-            Err(error) => file.notes.push(format!("{}, so the lengths of its segments are unknown", error.message)),
+            Err(error) => file
+                .notes
+                .push(format!("{}, so the lengths of its segments are unknown", error.message)),
         }
     }
     Ok(file)
 }
 
 fn segment_lengths(path: &Path) -> Result<Vec<u64>> {
-    let lengths = json::required(path, &json::read(path)?, "num_samples", |value| all_whole(json::numbers(value)?))?;
+    let lengths = json::required(path, &json::read(path)?, "num_samples", |value| {
+        all_whole(json::numbers(value)?)
+    })?;
     Ok(lengths.into_iter().map(|samples| samples as u64).collect())
 }

@@ -73,7 +73,10 @@ impl Dataset {
     ) -> Result<Self> {
         let shape = if handle.is_null() { vec![0] } else { handle.shape() };
         let limits = guarded(&blocks, || handle.max_shape())?;
-        let is_allowed = shape.iter().zip(limits).all(|(&size, limit)| limit.is_none_or(|most| size <= most));
+        let is_allowed = shape
+            .iter()
+            .zip(limits)
+            .all(|(&size, limit)| limit.is_none_or(|most| size <= most));
         let Some(bytes) = size_of_array(&shape, handle.element_size()).filter(|_| is_allowed) else {
             return Err(blocks.damaged(format!("{name} has the shape {shape:?}")));
         };

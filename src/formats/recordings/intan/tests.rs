@@ -43,7 +43,9 @@ fn value(sample: usize, channel: usize) -> i16 {
 }
 
 fn frames(samples: usize) -> Vec<i16> {
-    (0..samples * CHANNELS).map(|index| value(index / CHANNELS, index % CHANNELS)).collect()
+    (0..samples * CHANNELS)
+        .map(|index| value(index / CHANNELS, index % CHANNELS))
+        .collect()
 }
 
 fn string(text: &str) -> Vec<u8> {
@@ -59,7 +61,13 @@ fn header(version: Version) -> Vec<u8> {
     let mut parts = Vec::new();
     match version {
         Version::Rhd(major, minor) => {
-            parts.extend([bytes(&[0xC691_2702u32]), bytes(&[major, minor]), rate, vec![0; 36], notes]);
+            parts.extend([
+                bytes(&[0xC691_2702u32]),
+                bytes(&[major, minor]),
+                rate,
+                vec![0; 36],
+                notes,
+            ]);
             parts.extend(((major, minor) >= (1, 3)).then(|| bytes(&[1i16, 0])));
             parts.extend((major >= 2).then(|| string("n/a")));
         }
@@ -76,7 +84,12 @@ fn header(version: Version) -> Vec<u8> {
     let count = types_and_switches.len() as i16;
     parts.extend([bytes(&[1i16]), string("Port A"), string("A"), bytes(&[1, count, 0])]);
     for (index, type_and_switch) in types_and_switches.iter().enumerate() {
-        parts.extend([string(&format!("A-{index:03}")), string("own"), vec![0; 4], bytes(type_and_switch)]);
+        parts.extend([
+            string(&format!("A-{index:03}")),
+            string("own"),
+            vec![0; 4],
+            bytes(type_and_switch),
+        ]);
         parts.push(vec![0; if is_rhs { 22 } else { 20 }]);
     }
     parts.concat()
@@ -117,7 +130,10 @@ fn per_signal() -> Files {
 fn per_channel(samples: usize) -> Files {
     let mut files = vec![("info.rhs", header(Version::Rhs { has_dc: false }))];
     for (channel, name) in CHANNEL_FILES.into_iter().enumerate() {
-        files.push((name, bytes(&Vec::from_iter((0..samples).map(|sample| value(sample, channel))))));
+        files.push((
+            name,
+            bytes(&Vec::from_iter((0..samples).map(|sample| value(sample, channel)))),
+        ));
     }
     files
 }
@@ -170,7 +186,9 @@ fn a_read_may_start_and_end_anywhere_in_a_block_or_tile() {
         let recording = file.open().unwrap();
         for (first, end) in [(0, 0), (5, 6), (127, 129), (1, 9_001), (14_990, 15_013), (15_359, LONG)] {
             let values = recording.read(first as u64..end as u64).unwrap();
-            let wanted = expected[first * CHANNELS..end * CHANNELS].iter().map(|&value| f32::from(value));
+            let wanted = expected[first * CHANNELS..end * CHANNELS]
+                .iter()
+                .map(|&value| f32::from(value));
             assert!(values.into_iter().eq(wanted), "{first}..{end}");
         }
     }
@@ -186,7 +204,11 @@ fn the_folder_and_any_file_of_samples_stand_for_the_recording() {
             };
             assert_eq!(file.stored.layout.samples, SAMPLES as u64);
             let guarded = [file.stored.files(), sidecars(&file.stored.path)].concat();
-            assert!(files.iter().all(|(name, _)| guarded.contains(&folder.path().join(name))));
+            assert!(
+                files
+                    .iter()
+                    .all(|(name, _)| guarded.contains(&folder.path().join(name)))
+            );
         }
     }
 }
@@ -197,7 +219,10 @@ fn a_neuroscope_description_beside_the_header_goes_first() {
         <samplingRate>30000</samplingRate></acquisitionSystem></parameters>";
     let folder = saved(&[per_signal(), vec![("amplifier.xml", xml.into())]].concat());
     let found = find(folder.path(), &Hints::default());
-    assert!(matches!(&found, Ok(Found::Recording(file)) if file.format.to_string() == "Neuroscope"), "{found:?}");
+    assert!(
+        matches!(&found, Ok(Found::Recording(file)) if file.format.to_string() == "Neuroscope"),
+        "{found:?}"
+    );
 }
 
 #[test]

@@ -1,6 +1,9 @@
 //! The table of an NWB file's electrodes, and the probe that a series' rows of it make.
 
-use std::{collections::{BTreeMap, HashMap}, ops::RangeInclusive};
+use std::{
+    collections::{BTreeMap, HashMap},
+    ops::RangeInclusive,
+};
 
 use crate::{
     Result,
@@ -113,7 +116,9 @@ fn sites(file: &Hdf5, rows: &[usize], shanks: &[u32], notes: &mut Vec<String>) -
     let extent_um = extent_um.fold(0.0, f64::max);
     if extent_um > 0.0 && !EXTENTS_UM.contains(&extent_um) {
         let extent = extent_um as f32;
-        notes.push(format!("rel_x and rel_y span {extent}, which cannot be µm, so they are not used"));
+        notes.push(format!(
+            "rel_x and rel_y span {extent}, which cannot be µm, so they are not used"
+        ));
         return Ok(None);
     }
 

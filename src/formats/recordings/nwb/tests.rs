@@ -21,16 +21,19 @@ fn with_series(add: impl FnOnce(&NewFile)) -> (PathBuf, TempDir) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.nwb");
     let file = NewFile::create(&path).unwrap();
-    file.group("", &[("neurodata_type", Attribute::Text("NWBFile"))]).unwrap();
+    file.group("", &[("neurodata_type", Attribute::Text("NWBFile"))])
+        .unwrap();
     file.group("acquisition", &[]).unwrap();
-    file.group(SERIES, &[("neurodata_type", Attribute::Text("ElectricalSeries"))]).unwrap();
+    file.group(SERIES, &[("neurodata_type", Attribute::Text("ElectricalSeries"))])
+        .unwrap();
     add(&file);
     file.close().unwrap();
     (path, folder)
 }
 
 fn add(file: &NewFile, name: &str, values: &[f64]) {
-    file.dataset(&format!("{SERIES}/{name}"), Values::Floats(values), &[]).unwrap();
+    file.dataset(&format!("{SERIES}/{name}"), Values::Floats(values), &[])
+        .unwrap();
 }
 
 fn stamped(stamps: &[f64], samples: &[f64]) -> (PathBuf, TempDir) {
@@ -60,7 +63,15 @@ fn timestamps_are_matched_across_reads_and_pauses() {
     let clock = Clock::of(&open(&path).unwrap(), SERIES).unwrap();
     assert_eq!(clock.rate_hz, RATE_HZ);
 
-    let samples = [-3.0, 0.0, 5.25, SEAM as f64, SEAM as f64 + 1.0, SEAM as f64 + 99.0, SEAM as f64 + 104.0];
+    let samples = [
+        -3.0,
+        0.0,
+        5.25,
+        SEAM as f64,
+        SEAM as f64 + 1.0,
+        SEAM as f64 + 99.0,
+        SEAM as f64 + 104.0,
+    ];
     let mut times = samples;
     clock.to_seconds(&mut times).unwrap();
     for (seconds, sample) in times.iter().zip(samples) {
@@ -77,7 +88,9 @@ fn timestamps_are_matched_across_reads_and_pauses() {
 
 #[test]
 fn timestamps_in_whole_microseconds_give_the_true_rate() {
-    let stamps: Vec<f64> = (0..3001).map(|sample| (stamp(sample, usize::MAX) * 1e6).round() / 1e6).collect();
+    let stamps: Vec<f64> = (0..3001)
+        .map(|sample| (stamp(sample, usize::MAX) * 1e6).round() / 1e6)
+        .collect();
     let (path, _folder) = stamped(&stamps, &[1e-5; 3001]);
     let file = recording(&path);
     assert_eq!(file.stored.layout.rate, RATE_HZ);
@@ -101,7 +114,10 @@ fn a_series_whose_times_do_not_fit_is_refused_with_the_cause() {
 
     let (path, _folder) = with_series(|file| add(file, "data", &[0.0]));
     let error = find(&path, &Hints::default()).unwrap_err();
-    assert!(error.message.contains("a.nwb has no valid rate or timestamps"), "{error}");
+    assert!(
+        error.message.contains("a.nwb has no valid rate or timestamps"),
+        "{error}"
+    );
 }
 
 #[test]
@@ -126,5 +142,8 @@ fn written_units_come_back_in_the_samples_of_their_recording() {
     assert_eq!(alone.rate, Some(RATE_HZ));
     assert_eq!(alone.sorting.times, [3.0, 49.0, 90_050.0, 90_099.0]);
     // The export must not make its folder hold two recordings.
-    assert!(matches!(find(folder.path(), &Hints::default()), Ok(Found::Recording(_))));
+    assert!(matches!(
+        find(folder.path(), &Hints::default()),
+        Ok(Found::Recording(_))
+    ));
 }
