@@ -30,15 +30,17 @@ pub(super) fn section(plain: &Report, curated: &Report) -> String {
     let mut section = String::new();
     if !made.is_empty() {
         section += &format!(
-            r#"<h3>Made</h3><table class="sortable" id="made"><thead><tr><th>unit</th><th>merged from</th><th>their scores</th><th class="number">its score</th><th>advice</th><th class="number">double-counted</th><th>warning</th></tr></thead><tbody>
-{made}</tbody></table>"#
+            r#"<h3>Made: {}</h3><table class="sortable" id="made"><thead><tr><th>unit</th><th>merged from</th><th>their scores</th><th class="number">its score</th><th>advice</th><th class="number">double-counted</th><th>warning</th></tr></thead><tbody>
+{made}</tbody></table>"#,
+            curated.merged_units().count()
         );
     }
     if !offered.is_empty() {
         let command = format!("spikestab merge {} --proposed", shell_words::quote(&curated.run().name));
         section += &format!(
-            r#"<h3>On offer</h3><table class="sortable" id="offered"><thead><tr><th>units</th><th class="number">probability</th><th>their scores</th><th>why</th></tr></thead><tbody>
+            r#"<h3>On offer: {}</h3><table class="sortable" id="offered"><thead><tr><th>units</th><th class="number">probability</th><th>their scores</th><th>why</th></tr></thead><tbody>
 {offered}</tbody></table><p class="soft"><code>{}</code> accepts them all.</p>"#,
+            curated.merges.len(),
             escape(&command)
         );
     }

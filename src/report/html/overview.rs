@@ -146,7 +146,7 @@ fn timeline_figure(timeline: &Timeline) -> String {
         "bad time (%)"
     };
     let time = Axis::time(timeline.seconds.clone());
-    let mut chart = Chart::new(460.0, 240.0, time, Axis::new(y_title, heights.clone()));
+    let mut chart = Chart::new(400.0, 240.0, time, Axis::new(y_title, heights.clone()));
 
     let mut keys = Vec::new();
     let bin_seconds = (timeline.seconds.end - timeline.seconds.start) / BAD_BINS as f64;
