@@ -1,7 +1,7 @@
 """Reports how well groups answer, from the tables that `measure_groups.py` wrote.
 
 python examples/study/groups.py          on the test recordings
-python examples/study/groups.py fit      on those that the score and the rules were fitted to
+python examples/study/groups.py fit      after `measure_groups.py --split fit`, to try other rules
 """
 
 from __future__ import annotations

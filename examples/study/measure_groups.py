@@ -8,9 +8,11 @@ It adds runs of the built-in sorter at other settings, and writes the tables tha
 from __future__ import annotations
 
 import argparse
+import contextlib
 import itertools
 import shutil
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +28,10 @@ from recipes import RECIPES, Recipe
 RESULTS = Path(__file__).with_name("results")
 # Further members for the short test recordings, which cost little.
 SETTINGS = ["threshold=6", "whiten=false"]
+SETTING_MEMBERS = ["builtin", *SETTINGS]
 SHORT_MINUTES = 2
 Row = dict[str, Any]
+NOTHING = {"units": 0, "accurate": 0, "twice": 0}
 
 
 def copy_run(source: Path, study: Study, name: str) -> str:
@@ -54,8 +58,9 @@ def gather_runs(study: Study, recipe: Recipe) -> dict[str, str]:
 
 def merged_copy(study: Study, run: str) -> str:
     """A copy of the run in which every proposed merge is accepted."""
-    name = copy_run(study.home / "runs" / run, study, f"{run}-merged")
-    if any(not merge["accepted"] for merge in study.ask("show", name)["merges"]):
+    name = f"{run}-merged"
+    if not (study.home / "runs" / name).exists():
+        copy_run(study.home / "runs" / run, study, name)
         study.call("merge", name, "--proposed")
     return name
 
@@ -79,17 +84,22 @@ class Judge:
             self.study.call("export", name, "--sorting", folder)
         return folder
 
-    def show(self, runs: list[str]) -> Row:
-        """What a group of these runs says, with its best of each counted under `counts`."""
+    @contextlib.contextmanager
+    def grouped(self, runs: list[str]) -> Iterator[Row]:
+        """What a group of these runs says. It is called `together` meanwhile."""
         self.study.call("group", "together", *runs)
         try:
-            report: Row = self.study.ask("show", "together")
-            shutil.rmtree(self.scratch / "together", ignore_errors=True)
-            is_empty = report["best_of_each"]["units"] == 0
-            nothing = {"units": 0, "accurate": 0, "twice": 0}
-            return report | {"counts": nothing if is_empty else self.count(self.exported("together"))}
+            yield self.study.ask("show", "together")
         finally:
             self.study.call("remove", "together")
+
+    def best_of_each(self, runs: list[str]) -> Row:
+        with self.grouped(runs) as report:
+            if report["best_of_each"]["units"] == 0:
+                return NOTHING
+            folder = Path(tempfile.mkdtemp(dir=self.scratch))
+            self.study.call("export", "together", "--sorting", folder)
+            return self.count(folder)
 
     def consensus(self, runs: list[str]) -> Row:
         """The units on which two of the sortings agree, by SpikeInterface's defaults."""
@@ -97,10 +107,10 @@ class Judge:
             spikeinterface.core.NumpySorting.from_unit_dict(truth.read_trains(self.exported(run)), RATE_HZ)
             for run in runs
         ]
-        comparison = spikeinterface.comparison.compare_multiple_sorters(sortings)
+        comparison = spikeinterface.comparison.compare_multiple_sorters(sortings, n_jobs=1)
         spikes = comparison.get_agreement_sorting(minimum_agreement_count=2).to_spike_vector()
         if len(spikes) == 0:
-            return {"units": 0, "accurate": 0, "twice": 0}
+            return NOTHING
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
         np.save(folder / "spike_times.npy", spikes["sample_index"])
         np.save(folder / "spike_clusters.npy", spikes["unit_index"])
@@ -109,9 +119,10 @@ class Judge:
 
 def member_rows(judge: Judge, runs: dict[str, str], merged: dict[str, str]) -> list[Row]:
     rows = []
-    for member, run in runs.items():
-        # A group has two runs or more.
-        said = judge.show([run, merged[member]])["sorters"][0]
+    # The merged copy is there since a group has two runs or more.
+    with judge.grouped([*runs.values(), next(iter(merged.values()))]) as report:
+        sorters = report["sorters"]
+    for (member, run), said in zip(runs.items(), sorters):
         rows.append(
             {
                 "member": member,
@@ -129,22 +140,24 @@ def member_rows(judge: Judge, runs: dict[str, str], merged: dict[str, str]) -> l
 def pair_rows(judge: Judge, runs: dict[str, str]) -> list[Row]:
     rows = []
     for a, b in itertools.combinations(runs, 2):
-        rows.append({"a": a, "b": b, "call": judge.show([runs[a], runs[b]])["call"]})
+        if {a, b} <= set(SETTING_MEMBERS) or not {a, b} & set(SETTINGS):
+            with judge.grouped([runs[a], runs[b]]) as report:
+                rows.append({"a": a, "b": b, "call": report["call"]})
     return rows
 
 
 def group_rows(judge: Judge, runs: dict[str, str], merged: dict[str, str]) -> list[Row]:
     sets = {
         "sorters": [member for member in runs if member not in SETTINGS],
-        "settings": [member for member in runs if member in ["builtin", *SETTINGS]],
+        "settings": [member for member in runs if member in SETTING_MEMBERS],
     }
     rows = []
     for kind, members in sets.items():
         if len(members) < 2:
             continue
         counts = {
-            "best": judge.show([runs[member] for member in members])["counts"],
-            "merged": judge.show([merged[member] for member in members])["counts"],
+            "best": judge.best_of_each([runs[member] for member in members]),
+            "merged": judge.best_of_each([merged[member] for member in members]),
             "consensus": judge.consensus([runs[member] for member in members]),
         }
         flat = {f"{source}_{name}": value for source, row in counts.items() for name, value in row.items()}
@@ -155,14 +168,14 @@ def group_rows(judge: Judge, runs: dict[str, str], merged: dict[str, str]) -> li
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--split", choices=["fit", "test"], help="leave the other split out")
+    parser.add_argument("--split", choices=["fit", "test"], default="test")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
     study = Study(arguments.work.absolute(), arguments.program, "groups")
 
     tables: dict[str, list[Row]] = {"members": [], "member_pairs": [], "groups": []}
     for recipe in RECIPES:
-        if not recipe.sorters or arguments.split not in (None, recipe.split):
+        if not recipe.sorters or recipe.split != arguments.split:
             continue
         runs = gather_runs(study, recipe)
         merged = {member: merged_copy(study, run) for member, run in runs.items()}

@@ -55,7 +55,7 @@ fn interval(expected: Option<Expected>) -> Value {
 fn member(group: &GroupReport, index: usize) -> Value {
     let member = &group.members[index];
     let alone: Vec<&UnitId> = group.found_alone(index).iter().map(|unit| &unit.facts.id).collect();
-    let alone = (!group.is_of_shanks()).then_some(alone);
+    let alone = (group.has_scores() && !group.is_of_shanks()).then_some(alone);
     json!({
         "run": member.run().name,
         "title": member.title,
