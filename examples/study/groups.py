@@ -16,6 +16,8 @@ from scipy import special
 RESULTS = Path(__file__).with_name("results")
 # Two members differ if the better has this many times the accurate neurons of the other.
 DIFFERENT = 1.1
+# As in the program.
+WORTH_KEEPING = 0.3
 
 
 def read(name: str, split: str) -> pd.DataFrame:
@@ -93,11 +95,20 @@ def report_groups(groups: pd.DataFrame, members: pd.DataFrame) -> None:
     print(f"  best against consensus: more in {(lead > 0).sum()}, fewer in {(lead < 0).sum()}")
 
 
+def report_ceiling(units: pd.DataFrame) -> None:
+    """What a perfect choice among several sorters would hold, and how much of that the scores rule out."""
+    several = units[units.groupby("recording").sorter.transform("nunique") > 1]
+    scores = several[several.accurate].fillna({"score": 0}).groupby(["recording", "neuron"]).score.max()
+    too_low = (scores <= WORTH_KEEPING).sum()
+    print(f"some sorter has {len(scores)} neurons accurately; {too_low} of them only in units not worth keeping")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("split", nargs="?", choices=["fit", "test"], default="test")
     split = parser.parse_args().split
     print(f"shared error on the fit recordings: {shared_error(read('units', 'fit'))} in log-odds")
+    report_ceiling(read("units", split))
 
     members = read("members", split)
     pairs = read("member_pairs", split)
