@@ -6,6 +6,7 @@ use crate::formats::{clips::ClipsFile, probes::ProbeFile, recordings::RecordingF
 
 /// What a path turned out to be.
 #[derive(Debug)]
+#[allow(clippy::large_enum_variant, reason = "only a few exist at a time")]
 pub(crate) enum Found {
     Recording(RecordingFile),
     Clips(ClipsFile),
