@@ -30,6 +30,7 @@ pub(crate) use flows::{Flow, Flows, Target};
 pub(crate) use joined::{Holder, Joined, Overlap, holder_indices};
 pub(crate) use measured::Measured;
 pub(crate) use measures::{Measures, Subject};
+pub(crate) use refractory::REFRACTORY_MS;
 pub(crate) use rescore::{Decisions, Stage, reassess, regroup};
 pub(crate) use schedule::{Next, TrialState, next_trials};
 pub(crate) use score::{inputs as score_inputs, plain_fault};

@@ -8,7 +8,7 @@ use crate::{data::Layout, evidence::pairs_within};
 /// Spikes closer than this are one spike that the sorter reported twice.
 const DUPLICATE_MS: f64 = 0.25;
 /// Intervals are counted up to this length, below which no neuron fires again.
-pub(super) const REFRACTORY_MS: f64 = 1.5;
+pub(crate) const REFRACTORY_MS: f64 = 1.5;
 /// Lags that show how often the unit's spikes would meet by chance, at its rate while it is active.
 const CHANCE_MS: std::ops::Range<f64> = 50.0..500.0;
 

@@ -3,14 +3,18 @@
 use ratatui::buffer::Buffer;
 
 /// Glyphs, and the ASCII character that stands for each of them.
-const LIKENESSES: [(&str, char); 18] = [
-    ("█▉▊▋▇", '#'),
-    ("▒▅▆", '='),
+const LIKENESSES: [(&str, char); 21] = [
+    ("█▉▊▋▇┃", '#'),
+    ("▒▅▆━", '='),
     ("▌▍▎▏▕│├┤", '|'),
-    ("─▃▄–−", '-'),
+    ("─▃▄–−╸", '-'),
     ("▁▂", '_'),
     ("┌┐└┘┼±", '+'),
-    ("●•", '*'),
+    // The star is the sign of a note.
+    ("●", '@'),
+    ("•", '.'),
+    ("◆", 'X'),
+    ("▓", '%'),
     ("◐", '~'),
     ("○", 'o'),
     ("·…░", '.'),
@@ -25,7 +29,7 @@ const LIKENESSES: [(&str, char); 18] = [
 ];
 
 /// The Braille cell without dots. Each of its eight dots adds one bit to this code point.
-const BRAILLE_BLANK: u32 = 0x2800;
+pub(super) const BRAILLE_BLANK: u32 = 0x2800;
 /// The bits of the two dots in each row of a Braille cell, from the top.
 const BRAILLE_ROWS: [u8; 4] = [0x09, 0x12, 0x24, 0xc0];
 

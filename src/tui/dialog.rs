@@ -1,14 +1,27 @@
 //! Whatever takes the keys from the view while it is open.
 
-use super::{editor::Editor, filter::Filter, form::Form};
-use crate::{UnitId, run::Label};
+use super::{editor::Editor, filter::Filter, form::Form, unit_list::Order};
+use crate::{UnitId, run::Edit};
 
 pub(super) enum Dialog {
-    Help { first_line: usize },
-    Confirm { question: String, on_yes: Confirmable },
+    Help {
+        first_line: usize,
+    },
+    Confirm {
+        question: String,
+        on_yes: Confirmable,
+    },
+    /// The table follows the choice, and escape goes back to the order and the selection from before.
+    Sort {
+        order_before: Order,
+        selected_before: Option<UnitId>,
+    },
     Prompt(Prompt),
     Form(Box<Form>),
-    Notice { text: String, is_error: bool },
+    Notice {
+        text: String,
+        is_error: bool,
+    },
 }
 
 /// What is done only after a yes.
@@ -17,8 +30,8 @@ pub(super) enum Confirmable {
     RemoveRun,
     /// The units are those that were shown when the question was put.
     LabelAll {
-        label: Option<Label>,
-        units: Vec<UnitId>,
+        edits: Vec<(UnitId, Edit)>,
+        remark: String,
     },
 }
 
@@ -37,7 +50,25 @@ pub(super) enum Purpose {
         before: Filter,
     },
     Note(UnitId),
-    Export,
+    /// The id of the unit to set beside this one.
+    Partner(UnitId),
+    Export(ExportKind),
+}
+
+/// What an export makes of the path that is typed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum ExportKind {
+    /// A file of the format that its ending names, or else a Phy folder.
+    ByEnding,
+    Sorting,
+    /// The same, of the units that pass the filter.
+    ShownSorting,
+    /// An existing Phy folder, whose clusters are merged too.
+    PhyWithMerges,
+}
+
+impl ExportKind {
+    pub(super) const ALL: [Self; 4] = [Self::ByEnding, Self::Sorting, Self::ShownSorting, Self::PhyWithMerges];
 }
 
 impl Dialog {

@@ -6,11 +6,11 @@ use std::rc::Rc;
 
 use ratatui::style::Style;
 
-use super::theme::Theme;
+use super::{entry::Entry, theme::Theme};
 use crate::{Scheme, report::Unit};
 
 /// Reads a number from a unit, which may lack it.
-type NumberOf = Rc<dyn Fn(&Unit) -> Option<f64>>;
+type NumberOf = Rc<dyn Fn(Entry) -> Option<f64>>;
 
 /// Two fields of one name are the same field.
 #[derive(Clone)]
@@ -27,16 +27,16 @@ pub(super) struct Field {
 /// How a field is written in a filter.
 #[derive(Clone, Copy)]
 pub(super) enum Syntax {
-    /// `snr>5`.
+    /// `snr>5` or `snr=3..5`.
     Number,
-    /// `spikes>500`, where a comma is refused.
-    Count,
+    /// `spikes>500`, where a comma is refused, since it may part thousands.
+    Whole,
     /// `unit=3,41`, `unit>3`, or the id alone.
     Id,
     /// `label=good,mua`, or one of the words alone.
     Choice {
-        words: &'static [&'static str],
-        holds: fn(&Unit, &str) -> bool,
+        words: fn() -> Vec<&'static str>,
+        holds: fn(Entry, &str) -> bool,
     },
     /// `note=drift`, which looks for the word anywhere in the text.
     FreeText(fn(&Unit) -> Option<&str>),
@@ -57,18 +57,26 @@ pub(super) struct TableColumn {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Priority {
     Always,
+    /// Always shown in a wide table. In a narrow one it is as `Major`, or as `Minor` if it is the sentence.
+    WhenWide,
     /// Shown if it fits.
     Major(u8),
-    /// Shown if it fits beside stability bars of a good length.
+    /// Shown if it fits beside stability bars and a sentence of a good length.
     Minor(u8),
 }
 
 /// What a column's cells hold.
 #[derive(Clone, Copy)]
 pub(super) enum CellContent {
-    /// The unit's id.
+    /// The unit's id, and a sign if it is merged.
     Id,
-    /// The field's number, which is a whole one of up to seven digits.
+    /// The sign of its verdict.
+    Verdict,
+    /// Its label, between the signs for a flag and a note.
+    Label,
+    /// What happens to it. This column takes the room that is left.
+    Sentence,
+    /// The field's number, which is a whole one. The column is as wide as the longest needs.
     Count,
     /// The field's number. The column is left out if no unit has one.
     Number { decimals: usize },
@@ -76,7 +84,7 @@ pub(super) enum CellContent {
     Share,
     /// The unit's waveform in a few blocks.
     Sparkline,
-    /// The quartiles and the median of the unit's stability. These columns share the room that is left.
+    /// The median of the unit's stability, as a bar and a number.
     Bar(Scheme),
     /// Any text, from the left.
     Text {
@@ -94,7 +102,7 @@ impl PartialEq for Field {
 
 impl Field {
     /// A field that can be sorted by and compared with a number.
-    pub(super) fn numeric(name: &str, number_of: impl Fn(&Unit) -> Option<f64> + 'static) -> Self {
+    pub(super) fn numeric(name: &str, number_of: impl Fn(Entry) -> Option<f64> + 'static) -> Self {
         Self {
             name: name.into(),
             number_of: Rc::new(number_of),
@@ -123,7 +131,10 @@ impl Field {
             position,
             priority,
             content,
-            needs_values: matches!(content, CellContent::Number { .. } | CellContent::Share),
+            needs_values: matches!(
+                content,
+                CellContent::Count | CellContent::Number { .. } | CellContent::Share
+            ),
         });
         Self { column, ..self }
     }
@@ -137,7 +148,7 @@ impl Field {
     }
 
     /// Its number for `unit`, if that has one.
-    pub(super) fn of(&self, unit: &Unit) -> Option<f64> {
+    pub(super) fn of(&self, unit: Entry) -> Option<f64> {
         (self.number_of)(unit)
     }
 
@@ -146,7 +157,7 @@ impl Field {
     }
 
     /// Whether sorting `units` by it means anything.
-    pub(super) fn can_sort(&self, units: &[Unit]) -> bool {
-        self.is_id() || units.iter().any(|unit| self.of(unit).is_some())
+    pub(super) fn can_sort<'a>(&self, mut units: impl Iterator<Item = Entry<'a>>) -> bool {
+        self.is_id() || units.any(|unit| self.of(unit).is_some())
     }
 }

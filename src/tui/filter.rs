@@ -1,12 +1,13 @@
-//! The filter's small language: terms such as `spikes>500`, `label=good,mua` or `stable`, which must all hold.
+//! The filter's small language: terms such as `spikes>500`, `keep,review` or `!noise`, which must all hold.
 
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 
 use super::{
+    entry::Entry,
     field::{Field, Syntax},
     fields,
 };
-use crate::{Scheme, formats::text_file::number, report::Unit, text};
+use crate::{Scheme, formats::text_file::number, text};
 
 /// Each sign, with the orders of value against bound that it accepts. The longer of two that start alike comes first.
 const OPERATORS: [(&str, &[Ordering]); 7] = [
@@ -35,12 +36,14 @@ enum Term {
         accepted: &'static [Ordering],
         bound: f64,
     },
-    /// One of the words describes the unit; or, if it is negated, none does.
-    AnyOf {
+    /// The word, which is in lower case, describes the unit.
+    Word {
         syntax: Syntax,
-        words: Vec<String>,
-        is_negated: bool,
+        word: String,
     },
+    Not(Box<Term>),
+    Any(Vec<Term>),
+    All(Vec<Term>),
 }
 
 impl Filter {
@@ -51,10 +54,7 @@ impl Filter {
 
         let mut terms = Vec::new();
         for term in split_terms(text) {
-            terms.push(match term.find(is_sign) {
-                Some(sign) => parse_comparison(&term[..sign], &term[sign..], &fields)?,
-                None => parse_word(&term, &fields)?,
-            });
+            terms.push(parse_term(&term, &fields)?);
         }
         Ok(Self {
             text: text.trim().into(),
@@ -66,42 +66,47 @@ impl Filter {
         self.text.is_empty()
     }
 
-    pub(super) fn passes(&self, unit: &Unit) -> bool {
+    pub(super) fn passes(&self, unit: Entry) -> bool {
         self.terms.iter().all(|term| term.holds(unit))
     }
 }
 
 impl Term {
-    fn any_of(syntax: Syntax, list: &str, is_negated: bool) -> Self {
-        Self::AnyOf {
-            syntax,
-            words: list.split(',').map(str::to_owned).collect(),
-            is_negated,
-        }
+    fn word(syntax: Syntax, word: &str) -> Self {
+        let word = word.to_owned();
+        Self::Word { syntax, word }
     }
 
-    fn holds(&self, unit: &Unit) -> bool {
+    /// One of the words in `list` describes the unit; or, if it is negated, none does.
+    fn any_of(syntax: Syntax, list: &str, is_negated: bool) -> Self {
+        let any = Self::Any(list.split(',').map(|word| Self::word(syntax, word)).collect());
+        if is_negated { Self::Not(Box::new(any)) } else { any }
+    }
+
+    fn holds(&self, unit: Entry) -> bool {
         match self {
             Self::Comparison { field, accepted, bound } => {
                 let order = field.of(unit).and_then(|value| value.partial_cmp(bound));
                 order.is_some_and(|order| accepted.contains(&order))
             }
-            Self::AnyOf {
-                syntax,
-                words,
-                is_negated,
-            } => words.iter().any(|word| describes(word, *syntax, unit)) != *is_negated,
+            Self::Word { syntax, word } => describes(word, *syntax, unit),
+            Self::Not(term) => !term.holds(unit),
+            Self::Any(terms) => terms.iter().any(|term| term.holds(unit)),
+            Self::All(terms) => terms.iter().all(|term| term.holds(unit)),
         }
     }
 }
 
-/// Whether `word`, which is in lower case, is true of `unit`.
-fn describes(word: &str, syntax: Syntax, unit: &Unit) -> bool {
+/// Whether `word`, which is in lower case, is true of `unit`. A merged unit answers to the id of each of its members.
+fn describes(word: &str, syntax: Syntax, unit: Entry) -> bool {
     match syntax {
-        Syntax::Id => unit.facts.id.to_string().to_lowercase() == word,
+        Syntax::Id => {
+            let mut ids = unit.traits.member_ids.iter();
+            ids.any(|id| id.to_string().to_lowercase() == word)
+        }
         Syntax::Choice { holds, .. } => holds(unit, word),
-        Syntax::FreeText(text_of) => text_of(unit).is_some_and(|text| text.to_lowercase().contains(word)),
-        Syntax::Number | Syntax::Count => false,
+        Syntax::FreeText(text_of) => text_of(unit.unit).is_some_and(|text| text.to_lowercase().contains(word)),
+        Syntax::Number | Syntax::Whole => false,
     }
 }
 
@@ -109,31 +114,60 @@ fn is_sign(character: char) -> bool {
     "<>=!".contains(character)
 }
 
-/// The terms of `text` in lower case. Spaces part them, except beside a sign, and "and" is passed over.
+/// The terms of `text` in lower case. Spaces part them, except beside a sign or a comma, and "and" is passed over.
 fn split_terms(text: &str) -> Vec<String> {
+    let joins = |character: char| is_sign(character) || character == ',';
     let mut terms: Vec<String> = Vec::new();
     for word in text.to_lowercase().split_whitespace().filter(|&word| word != "and") {
+        let is_negation = word.starts_with('!') && !word.starts_with("!=");
         match terms.last_mut() {
-            Some(last) if last.ends_with(is_sign) || word.starts_with(is_sign) => *last += word,
+            Some(last) if last.ends_with(joins) || (word.starts_with(joins) && !is_negation) => *last += word,
             _ => terms.push(word.into()),
         }
     }
     terms
 }
 
-/// A term without a sign: one of some field's words, or a list of unit ids.
+/// A `!` before a term negates all of it. With nothing after it, it is the table's sign for a suspect unit.
+fn parse_term(term: &str, fields: &[Field]) -> Result<Term, String> {
+    if term == "!" {
+        return parse_word("suspect", fields);
+    }
+    match term.strip_prefix('!') {
+        Some(negated) if !negated.starts_with('=') => Ok(Term::Not(Box::new(parse_positive(negated, fields)?))),
+        _ => parse_positive(term, fields),
+    }
+}
+
+fn parse_positive(term: &str, fields: &[Field]) -> Result<Term, String> {
+    match term.find(is_sign) {
+        Some(sign) if term[..sign].contains(',') => {
+            Err("a comma parts single words, as in keep,review; a space parts terms".into())
+        }
+        Some(sign) => parse_comparison(&term[..sign], &term[sign..], fields),
+        None => {
+            let words = term.split(',').map(|word| parse_word(word, fields));
+            Ok(Term::Any(words.collect::<Result<_, _>>()?))
+        }
+    }
+}
+
+/// One of some field's words, or a unit's id.
 fn parse_word(word: &str, fields: &[Field]) -> Result<Term, String> {
     let word = if word.starts_with("unlabel") { "none" } else { word };
     for syntax in fields.iter().filter_map(|field| field.syntax) {
-        if matches!(syntax, Syntax::Choice { words, .. } if words.contains(&word)) {
-            return Ok(Term::any_of(syntax, word, false));
+        if matches!(syntax, Syntax::Choice { words, .. } if words().contains(&word)) {
+            return Ok(Term::word(syntax, word));
         }
     }
-    if word.split(',').all(|id| id.parse::<i64>().is_ok()) {
-        return Ok(Term::any_of(Syntax::Id, word, false));
+    if word.parse::<i64>().is_ok() {
+        return Ok(Term::word(Syntax::Id, word));
+    }
+    if word.is_empty() {
+        return Err("a comma needs a word on each side".into());
     }
     Err(format!(
-        "{word} is no verdict, label, flag, unit or term such as spikes>500"
+        "{word} is no verdict, advice, label, flag, failure, unit or term such as spikes>500"
     ))
 }
 
@@ -143,24 +177,36 @@ fn parse_comparison(name: &str, rest: &str, fields: &[Field]) -> Result<Term, St
     let (accepted, value) = split_operator(rest)?;
     let is_negated = accepted == [Less, Greater];
     let is_equality = is_negated || accepted == [Equal];
+    let compared = |accepted: &'static [Ordering], bound: &str| -> Result<Term, String> {
+        Ok(Term::Comparison {
+            field: field.clone(),
+            accepted,
+            bound: number(bound).ok_or_else(|| format!("{name} needs a number"))?,
+        })
+    };
 
-    match field.syntax {
-        Some(syntax @ (Syntax::Id | Syntax::FreeText(_))) if is_equality => Ok(Term::any_of(syntax, value, is_negated)),
-        Some(Syntax::FreeText(_)) => Err(format!("write {name}=WORD")),
-        Some(syntax @ Syntax::Choice { words, .. }) => {
+    let is_text = matches!(field.syntax, Some(Syntax::FreeText(_) | Syntax::Choice { .. }));
+    let range = value.split_once("..").filter(|_| accepted == [Equal] && !is_text);
+    match (field.syntax, range) {
+        // Read as a decimal comma, 1,000 would silently be 1.
+        (Some(Syntax::Whole), _) if value.contains(',') => Err(format!("write {name} without commas")),
+        (_, Some((low, high))) => {
+            let ends = [compared(&[Greater, Equal], low)?, compared(&[Less, Equal], high)?];
+            Ok(Term::All(ends.into()))
+        }
+        (Some(syntax @ (Syntax::Id | Syntax::FreeText(_))), _) if is_equality => {
+            Ok(Term::any_of(syntax, value, is_negated))
+        }
+        (Some(Syntax::FreeText(_)), _) => Err(format!("write {name}=WORD")),
+        (Some(syntax @ Syntax::Choice { words, .. }), _) => {
+            let words = words();
             if is_equality && value.split(',').all(|word| words.contains(&word)) {
                 Ok(Term::any_of(syntax, value, is_negated))
             } else {
                 Err(format!("write {name}= or {name}!= with {}", text::listed(words, "or")))
             }
         }
-        // Read as a decimal comma, 1,000 would silently be 1.
-        Some(Syntax::Count) if value.contains(',') => Err("write the spike count without commas".into()),
-        _ => Ok(Term::Comparison {
-            field: field.clone(),
-            accepted,
-            bound: number(value).ok_or_else(|| format!("{name} needs a number"))?,
-        }),
+        _ => compared(accepted, value),
     }
 }
 
@@ -187,7 +233,13 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::{UnitId, Verdict, quality::Summary, run::UnitFacts};
+    use crate::{
+        UnitId, Verdict,
+        quality::{Failure, Summary},
+        report::Unit,
+        run::UnitFacts,
+        tui::entry::Traits,
+    };
 
     fn passes(filter: &str) -> Result<bool, String> {
         let unit = Unit {
@@ -209,7 +261,16 @@ mod tests {
             members: vec![0],
             unity: 1.0,
         };
-        Filter::parse(filter, &[Scheme::Addition]).map(|filter| filter.passes(&unit))
+        let traits = Traits {
+            depth_um: Some(1180.0),
+            failure: Some(Failure::Splits),
+            member_ids: vec![UnitId::Number(41), UnitId::Number(42)],
+        };
+        let entry = Entry {
+            unit: &unit,
+            traits: &traits,
+        };
+        Filter::parse(filter, &[Scheme::Addition]).map(|filter| filter.passes(entry))
     }
 
     #[test]
@@ -222,6 +283,15 @@ mod tests {
             "unlabelled",
             "41",
             "unit=3,41",
+            "42 members>1",
+            "keep,review",
+            "keep, splits",
+            "review !stable !suspect",
+            "!good,mua",
+            "!snr>5",
+            "label != good",
+            "depth>1000 depth=1100..1180",
+            "failure=merges,splits",
         ] {
             assert_eq!(passes(filter), Ok(true), "{filter}");
         }
@@ -233,6 +303,12 @@ mod tests {
             "snr>=5",
             "4",
             "note=x",
+            "merges",
+            "keep,drop",
+            "!keep,review",
+            "suspect",
+            "review !",
+            "depth=0..1179",
         ] {
             assert_eq!(passes(filter), Ok(false), "{filter}");
         }
@@ -248,6 +324,12 @@ mod tests {
             "label<good",
             "stabel",
             "spikes=>3",
+            "depth>1,000",
+            "keep,",
+            "keep,stabel",
+            "keep,snr>5",
+            "!stabel",
+            "depth=1..",
         ] {
             assert!(passes(filter).is_err(), "{filter}");
         }
@@ -257,7 +339,7 @@ mod tests {
         #![proptest_config(crate::testing::seeded(300))]
         #[test]
         fn a_filter_and_itself_is_the_same_filter(text in "(spikes|label|unit|é|[<>=!, ]|[0-9]|none){0,6}") {
-            if let Ok(once) = passes(&text) && !text.trim_end().ends_with('=') {
+            if let Ok(once) = passes(&text) && !text.trim_end().ends_with(['=', '!', ',']) {
                 prop_assert_eq!(passes(&format!("{text} {text}")), Ok(once));
             }
         }

@@ -1,11 +1,12 @@
 //! What the other threads tell the one that holds the state and draws.
 
-use super::{detail::Detail, group_watch::GroupNews, keys::Key, watch::News};
+use super::{curator::Answer, detail::Detail, group_watch::GroupNews, keys::Key, mouse::Gesture, watch::News};
 use crate::{Result, submit::Queued};
 
 pub(super) enum Message {
     Key(Key),
     Paste(String),
+    Mouse(Gesture),
     /// What the terminal shows is in doubt, so every cell must be sent again.
     Repaint,
     Quit,
@@ -13,6 +14,8 @@ pub(super) enum Message {
     News(News),
     /// Something changed among the groups.
     Group(GroupNews),
+    /// Labels and merges have been read or stored.
+    Curator(Answer),
     /// A unit's plots have been loaded.
     Detail(Box<Detail>),
     /// How a command that ran in the background went, in words for the user.

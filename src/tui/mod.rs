@@ -2,7 +2,7 @@
 //!
 //! A key becomes an action (`keys`), an action changes the state (`app`), and the state is drawn (`panes`).
 //! Whatever may wait on a disk happens on other threads, which answer with a `message`: `watch` follows the folders,
-//! and `detail` loads the selected unit's plots.
+//! `curator` reads and stores labels and merges, and `detail` loads the selected unit's plots.
 //!
 //! A new column of the unit table, or a new term of the filter, is one entry in `fields::all`. A new key is one row in
 //! `keys::defaults`.
@@ -10,9 +10,11 @@
 mod app;
 mod ascii;
 mod colour;
+mod curator;
 mod detail;
 mod dialog;
 mod editor;
+mod entry;
 mod field;
 mod fields;
 mod filter;
@@ -21,6 +23,7 @@ mod group_view;
 mod group_watch;
 mod keys;
 mod message;
+mod mouse;
 mod panes;
 mod run_key;
 mod scroll;
@@ -38,6 +41,7 @@ use std::{
 };
 
 use app::App;
+use entry::{Entry, Traits};
 use filter::Filter;
 use keys::Keymap;
 use message::Message;
@@ -50,6 +54,9 @@ use crate::{Error, Result, config::Config, report::Report, run::Home, text};
 
 /// How often an idle dashboard looks whether its terminal is still there.
 const HANG_UP_CHECK: Duration = Duration::from_millis(500);
+
+/// A frame waits this long for a decision to be stored, so that one key gives one frame unless the disk is slow.
+const STORING_PATIENCE: Duration = Duration::from_millis(40);
 
 /// Whether both the keyboard and the screen are a terminal.
 pub(crate) fn has_terminal() -> bool {
@@ -69,8 +76,13 @@ pub(crate) fn units_matching(report: &Report, filter: &str) -> Result<Vec<usize>
         Error::input(format!("the filter cannot be read: {cause}"))
             .hint("write terms that must all hold, such as 'keep,review !noise snr>5'")
     })?;
-    let passes = |&unit: &usize| filter.passes(&report.units[unit]);
-    Ok((0..report.units.len()).filter(passes).collect())
+    let mut matching = Vec::new();
+    for (index, (unit, traits)) in report.units.iter().zip(&Traits::all(report)).enumerate() {
+        if filter.passes(Entry { unit, traits }) {
+            matching.push(index);
+        }
+    }
+    Ok(matching)
 }
 
 /// Opens on the run or group called `name`, or on the queue, and returns when the user quits.
@@ -95,12 +107,13 @@ pub(crate) fn run(home: Home, look: &Look, name: Option<&str>) -> Result<()> {
     let (sender, messages) = mpsc::channel();
     let mut app = App::new(home, &config, theme, keys, sender.clone());
     app.group.preferred = name.map(str::to_owned);
-    app.start(first_view, first_run);
+    app.start(first_view, first_run, &messages);
 
     let mut screen = Screen::open(sender)?;
     serve(&mut app, &mut screen, &messages);
     drop(screen);
 
+    app.await_decisions(&messages, None);
     app.finish_background_commands();
     say_how_to_return(&app);
     Ok(())
@@ -108,19 +121,24 @@ pub(crate) fn run(home: Home, look: &Look, name: Option<&str>) -> Result<()> {
 
 /// Draws a frame and handles the messages that follow, until the user quits or the terminal is gone.
 fn serve(app: &mut App, screen: &mut Screen, messages: &Receiver<Message>) {
-    while screen.show(|buffer| panes::draw(app, buffer)).is_ok() {
+    loop {
+        if std::mem::take(&mut app.needs_repaint) {
+            screen.forget();
+        }
+        screen.take_mouse(app.uses_mouse);
+        if screen.show(|buffer| panes::draw(app, buffer)).is_err() {
+            return;
+        }
         let Some(first) = next_message(messages) else {
             return;
         };
         // Keys that piled up on a slow link get one frame between them.
         for message in [first].into_iter().chain(messages.try_iter()) {
-            if matches!(message, Message::Repaint) {
-                screen.forget();
-            }
             app.receive(message);
-            if app.quitting {
-                return;
-            }
+        }
+        app.await_decisions(messages, Some(STORING_PATIENCE));
+        if app.quitting {
+            return;
         }
         app.tell_threads();
     }

@@ -9,6 +9,8 @@ pub(super) struct Scroll {
     pub queue: Cell<usize>,
     /// The first row shown in the unit table.
     pub units: Cell<usize>,
+    /// The first field shown in the sort picker.
+    pub picker: Cell<usize>,
     /// The first row shown in the confusion table.
     pub grid_row: Cell<usize>,
     /// The first column shown in the confusion table.

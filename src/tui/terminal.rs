@@ -11,7 +11,9 @@ use std::{
 use crossterm::{
     cursor,
     event::{self, Event, KeyEventKind},
-    execute, queue, terminal,
+    execute, queue,
+    style::Print,
+    terminal,
 };
 use ratatui::{
     buffer::{Buffer, Cell},
@@ -24,7 +26,7 @@ use signal_hook::{
 };
 use unicode_width::UnicodeWidthStr;
 
-use super::{colour::basic_index, message::Message};
+use super::{colour::basic_index, message::Message, mouse::Gesture};
 use crate::{Error, Result, error::describe};
 
 /// A terminal may report any size; nothing is drawn beyond this.
@@ -44,10 +46,15 @@ const MODIFIER_CODES: [(Modifier, u8); 5] = [
 const FOREGROUND: usize = 30;
 const BACKGROUND: usize = 40;
 
+/// Asks for clicks and the wheel, and stops that. Crossterm's own command also asks for every move of the pointer.
+const TAKE_MOUSE: &str = "\x1b[?1000h\x1b[?1006h";
+const LEAVE_MOUSE: &str = "\x1b[?1006l\x1b[?1000l";
+
 /// The terminal while the dashboard has it. Dropping this gives it back.
 pub(super) struct Screen {
     /// What the terminal shows, if that is known.
     shown: Option<Buffer>,
+    has_mouse: bool,
 }
 
 impl Screen {
@@ -58,7 +65,10 @@ impl Screen {
         restore_on_panic();
 
         // Made first, so that a failure below gives the terminal back too.
-        let screen = Self { shown: None };
+        let screen = Self {
+            shown: None,
+            has_mouse: false,
+        };
         terminal::enable_raw_mode().map_err(refusal)?;
         // Pasted text must not be taken for a burst of labels.
         execute!(
@@ -79,6 +89,15 @@ impl Screen {
     /// Makes the next frame send every cell.
     pub(super) fn forget(&mut self) {
         self.shown = None;
+    }
+
+    /// Takes the mouse, or leaves it to the terminal. That goes out with the next frame.
+    pub(super) fn take_mouse(&mut self, is_wanted: bool) {
+        if self.has_mouse != is_wanted {
+            self.has_mouse = is_wanted;
+            // The next frame finds out if the terminal is gone.
+            let _ = queue!(io::stdout(), Print(if is_wanted { TAKE_MOUSE } else { LEAVE_MOUSE }));
+        }
     }
 
     /// Has `draw` fill a blank frame, and sends the cells in which that differs from the last.
@@ -115,6 +134,7 @@ fn restore() {
     let _ = terminal::disable_raw_mode();
     let _ = execute!(
         io::stdout(),
+        Print(LEAVE_MOUSE),
         event::DisableBracketedPaste,
         terminal::LeaveAlternateScreen,
         cursor::Show
@@ -144,6 +164,10 @@ fn forward_input(sender: &Sender<Message>) {
         let message = match event {
             Event::Key(key) if key.kind != KeyEventKind::Release => Message::Key(key.into()),
             Event::Paste(text) => Message::Paste(text),
+            Event::Mouse(event) => match Gesture::of(event) {
+                Some(gesture) => Message::Mouse(gesture),
+                None => continue,
+            },
             Event::Resize(..) => Message::Repaint,
             _ => continue,
         };

@@ -9,7 +9,7 @@ use super::colour::{Palette, reduced};
 use crate::{
     Advice, Error, Result, Verdict,
     config::{Config, TomlFile},
-    run::Home,
+    run::{Home, Label},
     text,
 };
 
@@ -54,8 +54,8 @@ macro_rules! styles {
 }
 
 styles! {
-    text, dim, border, title, key, selected, error, stable, marginal, unstable, unknown, label, plot, overlay,
-    heat_kept, heat_little, heat_some, heat_much
+    text, dim, border, title, key, selected, error, stable, marginal, unstable, unknown, label, good, mua, noise,
+    plot, overlay, heat_kept, heat_little, heat_some, heat_much
 }
 
 impl Theme {
@@ -121,7 +121,14 @@ impl Theme {
 
     /// Replaces the styles that a theme file sets.
     fn apply(&mut self, file: &TomlFile, palette: Palette) -> Result<()> {
-        for (name, value) in file.parse::<BTreeMap<String, Spanned<String>>>()? {
+        let mut styles = file.parse::<BTreeMap<String, Spanned<String>>>()?;
+        // A file that styles labels as one has that hold for each label that it does not name.
+        if let Some(label) = styles.get("label").cloned() {
+            for name in ["good", "mua", "noise"] {
+                styles.entry(name.into()).or_insert_with(|| label.clone());
+            }
+        }
+        for (name, value) in styles {
             let Some(slot) = self.slot(&name) else {
                 let names = text::listed(Self::NAMES, "and");
                 return Err(file.error(value.span(), format!("there is no style {name}; there are {names}")));
@@ -137,6 +144,14 @@ impl Theme {
             Verdict::Marginal => self.marginal,
             Verdict::Unstable => self.unstable,
             Verdict::Unknown => self.unknown,
+        }
+    }
+
+    pub(super) fn of_label(&self, label: Label) -> Style {
+        match label {
+            Label::Good => self.good,
+            Label::Mua => self.mua,
+            Label::Noise => self.noise,
         }
     }
 
@@ -195,15 +210,27 @@ mod tests {
     }
 
     #[test]
-    fn verdicts_keep_three_colours_at_every_depth() {
+    fn verdicts_and_labels_keep_three_colours_at_every_depth() {
         for name in ["dark", "light", "colorblind"] {
             for palette in [Palette::Basic, Palette::Indexed, Palette::True] {
                 let theme = built_in(name, palette);
                 assert_ne!(theme.stable.fg, theme.marginal.fg, "{name}");
                 assert_ne!(theme.marginal.fg, theme.unstable.fg, "{name}");
                 assert_ne!(theme.stable.fg, theme.unstable.fg, "{name}");
+                assert_ne!(theme.good.fg, theme.mua.fg, "{name}");
+                assert_ne!(theme.mua.fg, theme.noise.fg, "{name}");
+                assert_ne!(theme.good.fg, theme.noise.fg, "{name}");
             }
         }
+    }
+
+    #[test]
+    fn a_style_for_all_labels_holds_for_those_that_are_not_named() {
+        let mut theme = built_in("dark", Palette::True);
+        let file = TomlFile::new(Path::new("own"), "label = 'blue'\nnoise = 'red'");
+        theme.apply(&file, Palette::True).unwrap();
+        let colours = [theme.good.fg, theme.mua.fg, theme.noise.fg];
+        assert_eq!(colours, [Color::Blue, Color::Blue, Color::Red].map(Some));
     }
 
     #[test]

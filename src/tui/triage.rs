@@ -1,25 +1,19 @@
-//! Labels and notes, with undo. Each change is on disk when its function returns.
+//! Labels, notes and merges, with undo. Each change is on disk when its function returns.
 
 use crate::{
     Result, UnitId,
-    run::{Edit, Labels, Run},
+    repair::{self, Decided},
+    report::Report,
+    run::{Decision, Edit, Labels, Run},
 };
 
-/// What was set on one unit, and the edit that takes it back.
-struct Undoable {
-    unit: UnitId,
-    set: Edit,
-    back: Edit,
-}
-
-/// Each entry is what one key did, to one unit or many. The latest is last.
-type Stack = Vec<Vec<Undoable>>;
-
-/// What this dashboard did to one run.
-#[derive(Default)]
-pub(super) struct History {
-    done: Stack,
-    undone: Stack,
+/// What one key asks to have stored.
+pub(super) enum Intent {
+    Edit(Vec<(UnitId, Edit)>),
+    Merge([UnitId; 2]),
+    Unmerge(UnitId),
+    Reject([UnitId; 2]),
+    Revert(Reversion),
 }
 
 /// Which way to go through a [`History`].
@@ -29,51 +23,116 @@ pub(super) enum Reversion {
     Redo,
 }
 
-/// What an undo or a redo came to.
-pub(super) struct Reverted {
-    /// All of the run's labels afterwards.
-    pub labels: Labels,
+/// What an intent came to.
+#[derive(Default)]
+pub(super) struct Stored {
+    /// All of the run's labels afterwards; none if they were not touched.
+    pub labels: Option<Labels>,
     pub changed_units: Vec<UnitId>,
     /// The number of units left alone, because somebody else has changed them since.
     pub left_alone: usize,
+    /// "merge", "unmerging" or "rejection"; none for labels and notes.
+    pub deed: Option<&'static str>,
+}
+
+/// What was set on one unit, and the edit that takes it back.
+struct Undoable {
+    unit: UnitId,
+    set: Edit,
+    back: Edit,
+}
+
+/// What one key did, to one unit or many.
+enum Step {
+    Marks(Vec<Undoable>),
+    Repair {
+        deed: &'static str,
+        units: Vec<UnitId>,
+        undoing: Decision,
+    },
+}
+
+/// What a change came to, and the step that takes it back if it changed anything.
+struct Outcome {
+    stored: Stored,
+    step: Option<Step>,
+}
+
+/// What this dashboard did to one run. The latest steps are last.
+#[derive(Default)]
+pub(super) struct History {
+    done: Vec<Step>,
+    undone: Vec<Step>,
 }
 
 impl History {
-    /// Stores `edit` for each of `units`. Gives all of the run's labels afterwards.
-    pub(super) fn apply(&mut self, run: &Run, units: Vec<UnitId>, edit: &Edit) -> Result<Labels> {
-        let edits = units.into_iter().map(|unit| (unit, edit.clone())).collect();
-        let (labels, stored) = store(run, |_| edits)?;
-        self.done.push(stored);
+    /// `plain` lists the baseline's units.
+    pub(super) fn store(&mut self, plain: &Report, intent: Intent) -> Result<Stored> {
+        let run = plain.run();
+        let outcome = match intent {
+            Intent::Revert(reversion) => return self.revert(run, reversion),
+            Intent::Edit(edits) => store_edits(run, |_| edits)?,
+            Intent::Merge(pair) => repaired("merge", &pair, repair::merge(plain, &pair)?),
+            Intent::Reject(pair) => repaired("rejection", &pair, repair::reject(run, pair.clone())?),
+            Intent::Unmerge(unit) => {
+                let decided = repair::unmerge(run, &unit)?;
+                repaired("unmerging", &[unit], decided)
+            }
+        };
+        self.done.extend(outcome.step);
         self.undone.clear();
-        Ok(labels)
+        Ok(outcome.stored)
     }
 
-    /// None if there is nothing to take back.
-    pub(super) fn revert(&mut self, run: &Run, reversion: Reversion) -> Result<Option<Reverted>> {
-        let (from, to) = self.stacks(reversion);
-        let Some(last) = from.last() else {
-            return Ok(None);
-        };
-        let (labels, stored) = store(run, |labels| undoing(last, labels))?;
-        let reverted = Reverted {
-            labels,
-            changed_units: stored.iter().map(|change| change.unit.clone()).collect(),
-            left_alone: last.len() - stored.len(),
-        };
-
-        from.pop();
-        if !stored.is_empty() {
-            to.push(stored);
-        }
-        Ok(Some(reverted))
-    }
-
-    /// The stack that `reversion` takes from, and the one that it adds to.
-    fn stacks(&mut self, reversion: Reversion) -> (&mut Stack, &mut Stack) {
-        match reversion {
+    /// With nothing to take back, no unit is changed and none left alone.
+    fn revert(&mut self, run: &Run, reversion: Reversion) -> Result<Stored> {
+        let (from, to) = match reversion {
             Reversion::Undo => (&mut self.done, &mut self.undone),
             Reversion::Redo => (&mut self.undone, &mut self.done),
+        };
+        let Some(last) = from.last() else {
+            return Ok(Stored::default());
+        };
+        let outcome = take_back(run, last)?;
+        from.pop();
+        to.extend(outcome.step);
+        Ok(outcome.stored)
+    }
+}
+
+fn take_back(run: &Run, step: &Step) -> Result<Outcome> {
+    match step {
+        Step::Marks(changes) => {
+            let mut outcome = store_edits(run, |labels| undoing(changes, labels))?;
+            outcome.stored.left_alone = changes.len() - outcome.stored.changed_units.len();
+            Ok(outcome)
         }
+        Step::Repair { deed, units, undoing } => Ok(match run.decide(undoing)? {
+            Some(decided) => repaired(deed, units, decided),
+            None => Outcome {
+                stored: Stored {
+                    left_alone: units.len(),
+                    ..Stored::default()
+                },
+                step: None,
+            },
+        }),
+    }
+}
+
+fn repaired(deed: &'static str, units: &[UnitId], decided: Decided) -> Outcome {
+    Outcome {
+        stored: Stored {
+            labels: Some(decided.labels),
+            changed_units: units.to_vec(),
+            left_alone: 0,
+            deed: Some(deed),
+        },
+        step: Some(Step::Repair {
+            deed,
+            units: units.to_vec(),
+            undoing: decided.undoing,
+        }),
     }
 }
 
@@ -86,11 +145,19 @@ fn undoing(changes: &[Undoable], labels: &Labels) -> Vec<(UnitId, Edit)> {
         .collect()
 }
 
-/// Stores the edits that `choose` gives for the labels on disk. Gives the labels afterwards, and how to go back.
-fn store(run: &Run, choose: impl FnOnce(&Labels) -> Vec<(UnitId, Edit)>) -> Result<(Labels, Vec<Undoable>)> {
+/// Stores the edits that `choose` gives for the labels on disk.
+fn store_edits(run: &Run, choose: impl FnOnce(&Labels) -> Vec<(UnitId, Edit)>) -> Result<Outcome> {
     let (labels, changes) = run.edit_labels(choose)?;
-    let undoable = changes
-        .into_iter()
-        .map(|(unit, set, back)| Undoable { unit, set, back });
-    Ok((labels, undoable.collect()))
+    let mut undoable = Vec::new();
+    for (unit, set, back) in changes {
+        undoable.push(Undoable { unit, set, back });
+    }
+    Ok(Outcome {
+        stored: Stored {
+            labels: Some(labels),
+            changed_units: undoable.iter().map(|change| change.unit.clone()).collect(),
+            ..Stored::default()
+        },
+        step: (!undoable.is_empty()).then_some(Step::Marks(undoable)),
+    })
 }

@@ -10,11 +10,13 @@ pub(super) enum View {
     Detail,
     Traces,
     Group,
+    Pair,
+    Summary,
 }
 
 impl View {
     /// In the order of the tabs.
-    pub(super) const ALL: [Self; 7] = [
+    pub(super) const ALL: [Self; 9] = [
         Self::Queue,
         Self::Units,
         Self::Confusion,
@@ -22,5 +24,7 @@ impl View {
         Self::Detail,
         Self::Traces,
         Self::Group,
+        Self::Pair,
+        Self::Summary,
     ];
 }

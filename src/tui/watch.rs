@@ -10,7 +10,6 @@ use std::{
 use super::run_key::RunKey;
 use crate::{
     Error, Result,
-    quality::Flows,
     queue::worker,
     report::Report,
     run::{Home, Labels, Overview, Results, Revision, Run, State, Task, host},
@@ -43,13 +42,6 @@ pub(super) struct LogTail {
     pub lines: Vec<String>,
 }
 
-/// A run's results, without its labels. The dashboard reads those itself, so that a stale copy never replaces a newer.
-pub(super) struct LoadedRun {
-    pub report: Report,
-    /// Summed over every trial.
-    pub flows: Flows,
-}
-
 /// Something that has changed since it was last reported.
 pub(super) enum News {
     Queue {
@@ -58,7 +50,8 @@ pub(super) enum News {
         /// False if a run is waiting and this machine has no worker.
         has_worker: bool,
     },
-    Results(Run, Result<Box<LoadedRun>>),
+    /// Without labels, which only the curator reads.
+    Results(Run, Result<Box<Report>>),
     LabelsChanged,
     Log(LogTail),
 }
@@ -117,7 +110,7 @@ impl Watcher {
             return news;
         };
         if renew(&mut self.reported.results, Some((interest.visit, revision))) {
-            let loaded = self.load(&overview).map(with_flows);
+            let loaded = self.load(&overview).map(Box::new);
             news.push(News::Results(overview.run.clone(), loaded));
         }
         if renew(&mut self.reported.labels_revision, overview.run.labels_revision()) {
@@ -197,12 +190,6 @@ impl Watcher {
         let lines = log::tail(&path, LOG_BYTES);
         Some(News::Log(LogTail { run, task, lines }))
     }
-}
-
-fn with_flows(report: Report) -> Box<LoadedRun> {
-    let tables = report.trials.iter().map(|(_, result)| &result.outcome.confusion);
-    let flows = Flows::sum(report.units.len(), tables);
-    Box::new(LoadedRun { report, flows })
 }
 
 /// The task whose log says most about a run: one in flight, else one that made it fail, else the last to print.

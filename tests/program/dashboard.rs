@@ -104,7 +104,7 @@ fn a_note_keeps_what_came_before_a_carriage_return() {
 fn the_demo_opens_on_units_with_bars() {
     let rig = Rig::empty();
     Terminal::open(&rig, "demo")
-        .shows("█████")
+        .shows("━━━━")
         .shows("stable")
         .shows("── unit 1")
         .press("q")
@@ -171,11 +171,10 @@ fn the_plots_and_the_confusion_table_follow_the_selection() {
         .press("jj\r")
         .shows("Unit 3")
         .shows("Autocorrelogram")
-        // The first trial on show is one in which this doubtful unit has no partner to draw.
         .press("]")
-        .shows("·· in ")
+        .shows("── in reversal-01")
         .press("[")
-        .shows("full height");
+        .shows("agreed in ");
     terminal
         .press("\r")
         .shows("1 of ")
@@ -185,7 +184,8 @@ fn the_plots_and_the_confusion_table_follow_the_selection() {
         .shows("2 of ");
     terminal
         .press("3")
-        .shows("sum of 4 trials")
+        .shows("mean of 4 trials")
+        .shows(&format!("Unit 3 has {spikes} spikes, "))
         .shows("no match")
         .press("]")
         .shows("reversal-01");
@@ -194,7 +194,9 @@ fn the_plots_and_the_confusion_table_follow_the_selection() {
         .press("%")
         .shows("row fractions")
         .press("h\r")
-        .shows("Unit 2 ·");
+        .shows("Unit 2 ·")
+        .press("\x1b")
+        .shows("Confusion ·");
 }
 
 #[test]
@@ -241,25 +243,11 @@ fn the_queue_starts_reorders_pauses_resumes_cancels_and_removes() {
 }
 
 #[test]
-fn a_sweep_opens_on_its_grid() {
-    let rig = Rig::new();
-    rig.ok("run rec --sweep k=2..3 --samples 1");
-    let mut terminal = Terminal::open(&rig, "open rec");
-    terminal
-        .shows("mean reversal stability")
-        .shows("#3")
-        .press("]")
-        .shows("mean addition")
-        .press("j\r")
-        .shows("0/3 labelled");
-}
-
-#[test]
 fn no_size_breaks_any_view() {
     let rig = finished();
     rig.ok("run rec --sweep k=2,3 --samples 1 --name sweep");
     let mut terminal = Terminal::open(&rig, "open sweep");
-    terminal.shows("#3");
+    terminal.shows("k=3");
     for keys in [
         "1",
         "n",
@@ -271,6 +259,11 @@ fn no_size_breaks_any_view() {
         "4",
         "\x1b[F2\x1b[F5",
         "6",
+        "p",
+        "9",
+        "2s",
+        "\re",
+        "\x03",
         "7",
     ] {
         terminal.press(keys);
@@ -319,14 +312,19 @@ fn ascii_no_color_and_sixteen_colours_keep_to_what_the_terminal_has() {
         terminal
             .shows("unit 1")
             .press("jj5")
-            .shows("full height")
+            .shows("agreed in")
             .press("6")
             .shows("original")
             .press("3")
-            .shows("no match");
+            .shows("no match")
+            .press("p")
+            .shows("if merged")
+            .shows("Amplitude")
+            .press("9")
+            .shows("Kinds of failure");
         terminal
             .press("?")
-            .shows("quartile")
+            .shows("upside down")
             .press("x1")
             .shows("folder")
             .press("q")
@@ -351,6 +349,63 @@ fn rebound_keys_work_and_show_in_the_key_bar() {
         .press("gy")
         .shows("unit 1: good")
         .shows("1/3 labelled");
+}
+
+#[test]
+fn a_binding_of_the_users_wins_over_a_default_that_came_later() {
+    let rig = finished();
+    rig.write(
+        "home/config.toml",
+        "[keys]\ngood = \"p\"\nundo = \"r\"\nnoise = \"9\"\n",
+    );
+    Terminal::open(&rig, "open rec")
+        .shows("p good")
+        .press("p9")
+        .shows("2/3 labelled")
+        .press("w1\r")
+        .shows("if merged")
+        .press("r")
+        .shows("undone for unit 2");
+    assert_eq!(labels(&rig), json!(["good", null, null]));
+}
+
+#[test]
+fn the_picker_sorts_as_it_moves_and_escape_takes_that_back() {
+    let rig = finished();
+    let mut terminal = Terminal::open(&rig, "open rec");
+    terminal.shows("unit↑").press("js").shows("Sort by");
+    terminal.press("jjS").shows("score↓ ").press("\x1b").hides("Sort by");
+    terminal.shows("unit↑").shows("Unit 2 ·");
+    terminal
+        .press("sjj\r")
+        .hides("Sort by")
+        .shows("score↑ ")
+        .shows("Unit 3 ·");
+}
+
+#[test]
+fn the_mouse_selects_and_scrolls_until_it_is_switched_off() {
+    let rig = finished();
+    let mut terminal = Terminal::open(&rig, "open rec");
+    terminal.shows("Unit 1 ·").click("   3 ").shows("Unit 3 ·");
+    terminal
+        .click("spikes")
+        .shows("spikes↑")
+        .click("spikes")
+        .shows("spikes↓");
+    terminal
+        .click("5 Detail")
+        .shows("Autocorrelogram")
+        .shows("1/3")
+        .wheel_down()
+        .shows("2/3");
+    assert!(terminal.reports_mouse());
+    terminal.press("\x14").shows("the mouse is off");
+    assert!(!terminal.reports_mouse());
+    terminal.press("\x14").shows("the mouse is on").press("q").ends();
+
+    rig.write("home/config.toml", "mouse = false\n");
+    assert!(!Terminal::open(&rig, "open rec").shows("Unit 1 ·").reports_mouse());
 }
 
 #[test]

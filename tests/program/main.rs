@@ -7,6 +7,7 @@ mod clips;
 mod commands;
 mod config;
 mod curated;
+mod curating;
 mod damaged_hdf5;
 mod dashboard;
 mod disk;

@@ -86,6 +86,29 @@ impl Terminal {
         self
     }
 
+    /// Clicks on the start of the first `text` on the screen.
+    #[track_caller]
+    pub fn click(&mut self, text: &str) -> &mut Self {
+        let screen = self.shows(text).screen();
+        let (row, line) = screen
+            .lines()
+            .enumerate()
+            .find(|(_, line)| line.contains(text))
+            .unwrap();
+        let column = line[..line.find(text).unwrap()].chars().count();
+        let place = format!("{};{}", column + 1, row + 1);
+        self.press(&format!("\x1b[<0;{place}M\x1b[<0;{place}m"))
+    }
+
+    pub fn wheel_down(&mut self) -> &mut Self {
+        self.press("\x1b[<65;10;10M")
+    }
+
+    /// Whether the program has asked for the mouse.
+    pub fn reports_mouse(&self) -> bool {
+        self.received().emulator.screen().mouse_protocol_mode() != vt100::MouseProtocolMode::None
+    }
+
     /// Waits until `text` is on the screen.
     #[track_caller]
     pub fn shows(&mut self, text: &str) -> &mut Self {
@@ -109,6 +132,7 @@ impl Terminal {
             !self.received().emulator.screen().alternate_screen()
         });
         until("the cursor", || !self.received().emulator.screen().hide_cursor());
+        assert!(!self.reports_mouse());
         assert!(format!("{:?}", self.master.get_termios().unwrap().local_flags).contains("ICANON"));
     }
 }

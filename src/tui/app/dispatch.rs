@@ -7,7 +7,6 @@ use crate::{
         dialog::Dialog,
         filter::Filter,
         keys::{Action, Key},
-        message::Message,
         scroll::cycled,
         view::View,
     },
@@ -32,15 +31,16 @@ impl App {
         }
     }
 
-    fn act(&mut self, action: Action) -> Result<()> {
+    pub(super) fn act(&mut self, action: Action) -> Result<()> {
         match action {
             Action::Quit => self.quitting = true,
             Action::Help => self.dialog = Some(Dialog::Help { first_line: 0 }),
-            Action::Repaint => self.threads.post(Message::Repaint),
-            Action::Show(view) if self.views().contains(&view) => self.view = view,
-            Action::NextView(step) => self.view = cycled(&self.views(), &self.view, step),
-            Action::Follow => self.follow_log(),
-            Action::Open => self.go_deeper(),
+            Action::Repaint => self.needs_repaint = true,
+            Action::Mouse => self.toggle_mouse(),
+            Action::Show(view) if self.views().contains(&view) => self.switch_to(view),
+            Action::NextView(step) => self.switch_to(cycled(&self.views(), &self.view, step)),
+            Action::Follow => self.leaving_trail(Self::follow_log),
+            Action::Open => self.leaving_trail(Self::go_deeper),
             Action::Back => self.go_back(),
             Action::Pages(pages) => {
                 let page_rows = self.scroll.page.get().max(1) as isize;
@@ -56,9 +56,37 @@ impl App {
             View::Queue => self.act_on_queue(action)?,
             View::Log => self.act_on_log(action),
             View::Group => self.act_on_group(action),
-            View::Units | View::Confusion | View::Detail | View::Traces => self.act_on_units(action)?,
+            View::Pair => self.act_on_pair(action),
+            View::Units | View::Confusion | View::Detail | View::Traces | View::Summary => self.act_on_units(action),
         }
         Ok(())
+    }
+
+    /// Makes a move that may change the view, in such a way that going back returns here.
+    pub(super) fn leaving_trail(&mut self, go: impl FnOnce(&mut Self)) {
+        let origin = self.view;
+        go(self);
+        if self.view != origin {
+            self.trail.retain(|&view| view != self.view);
+            self.trail.push(origin);
+        }
+    }
+
+    /// Opens a view by its tab. Going back from the queue or the table never leads into a view that hangs on them.
+    fn switch_to(&mut self, view: View) {
+        if view == self.view {
+            return;
+        }
+        self.trail.clear();
+        if !matches!(view, View::Queue | View::Units) {
+            self.trail.push(self.view);
+        }
+        self.view = view;
+        if view == View::Pair
+            && let Some(units) = &mut self.units
+        {
+            units.pair_for_review();
+        }
     }
 
     fn go_deeper(&mut self) {
@@ -68,11 +96,11 @@ impl App {
             View::Units => self.view = View::Detail,
             View::Detail => self.view = View::Traces,
             View::Confusion => self.go_to_cursor_unit(),
-            View::Log | View::Traces => {}
+            View::Log | View::Traces | View::Pair | View::Summary => {}
         }
     }
 
-    /// In the unit table, a filter is cleared first.
+    /// Returns to the view that the user came from, or else goes up a level. In the table, a filter is cleared first.
     fn go_back(&mut self) {
         if self.view == View::Units
             && let Some(units) = &mut self.units
@@ -80,10 +108,12 @@ impl App {
         {
             return units.set_filter(Filter::default());
         }
-        self.view = match self.view {
+        let above = match self.view {
             View::Traces => View::Detail,
-            View::Detail | View::Confusion => View::Units,
+            View::Detail | View::Confusion | View::Pair | View::Summary => View::Units,
             View::Queue | View::Units | View::Log | View::Group => View::Queue,
         };
+        let origin = self.trail.pop().filter(|view| self.views().contains(view));
+        self.view = origin.unwrap_or(above);
     }
 }

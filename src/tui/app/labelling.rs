@@ -1,39 +1,33 @@
-//! Stores labels and notes, takes them back, and says what was done.
+//! Labels and notes, for one unit or for all that are shown.
 
-use super::App;
+use super::{
+    App,
+    deciding::{Sequel, named},
+};
 use crate::{
-    Result, UnitId,
+    Advice, UnitId,
     report::Unit,
     run::{Edit, Label},
     text,
     tui::{
-        dialog::{Confirmable, Dialog},
-        run_key::RunKey,
-        triage::Reversion,
+        dialog::{Confirmable, Dialog, Prompt},
+        triage::Intent,
+        unit_list::UnitList,
+        view::View,
     },
 };
 
 impl App {
     /// Labels the selected unit and goes on to the next. Clearing a label stays on the unit.
-    pub(super) fn label_selected(&mut self, label: Option<Label>) -> Result<()> {
-        let Some(units) = &self.units else {
-            return Ok(());
-        };
-        let Some(unit) = units.unit() else {
-            return Ok(());
-        };
+    pub(super) fn label_selected(&mut self, label: Option<Label>) {
+        let Some(units) = &self.units else { return };
+        let Some(unit) = units.selected else { return };
+        let id = units.id(unit);
         // Taken first, since the label may move the unit or filter it out.
-        let next = units.next();
-        self.store_edit(vec![unit.facts.id.clone()], &Edit::Label(label))?;
-
-        if label.is_some()
-            && next.is_some()
-            && let Some(units) = &mut self.units
-        {
-            units.select(next);
-            units.arrange();
-        }
-        Ok(())
+        let next = units.next().filter(|_| label.is_some()).map(|next| units.id(next));
+        let remark = remark_on(std::slice::from_ref(&id), label);
+        let edits = vec![(id, Edit::Label(label))];
+        self.decide(Intent::Edit(edits), Sequel::Say { remark, next });
     }
 
     /// Asks whether every unit shown is to get `label`.
@@ -41,63 +35,76 @@ impl App {
         let Some(units) = self.units.as_ref().filter(|units| units.selected.is_some()) else {
             return;
         };
-        let shown: Vec<&Unit> = units.shown.iter().map(|&unit| &units.report.units[unit]).collect();
+        let shown = shown(units);
+        let ids: Vec<UnitId> = shown.iter().map(|unit| unit.facts.id.clone()).collect();
         self.dialog = Some(Dialog::Confirm {
             question: question_before_labelling(&shown, label),
             on_yes: Confirmable::LabelAll {
-                label,
-                units: shown.iter().map(|unit| unit.facts.id.clone()).collect(),
+                remark: remark_on(&ids, label),
+                edits: ids.into_iter().map(|id| (id, Edit::Label(label))).collect(),
             },
         });
     }
 
-    /// Stores `edit` for the units with `ids`, as one step that can be undone.
-    pub(super) fn store_edit(&mut self, ids: Vec<UnitId>, edit: &Edit) -> Result<()> {
-        let Some(units) = &mut self.units else {
-            return Ok(());
+    /// Asks whether the units without a label are to be good if advised keep, and noise if advised drop.
+    ///
+    /// In the table that is the units shown, and in the summary all of them.
+    pub(super) fn offer_to_label_as_advised(&mut self) {
+        let Some(units) = &self.units else { return };
+        let mut open = match self.view {
+            View::Summary => units.report.units.iter().collect(),
+            _ => shown(units),
         };
-        let remark = match edit {
-            Edit::Label(Some(label)) => format!("{}: {label}", named(&ids)),
-            Edit::Label(None) => format!("{}: no label", named(&ids)),
-            Edit::Note(_) => format!("{}: noted", named(&ids)),
+        open.retain(|unit| unit.mark.label.is_none());
+        let advised = |advice: Advice, label: Label| -> Vec<(UnitId, Edit)> {
+            let matching = open.iter().filter(|unit| unit.advice == advice);
+            matching
+                .map(|unit| (unit.facts.id.clone(), Edit::Label(Some(label))))
+                .collect()
         };
-        let history = self.histories.entry(RunKey::of(&units.report)).or_default();
-        let labels = history
-            .apply(units.report.run(), ids, edit)
-            .map_err(|error| error.context("that was not stored"))?;
-        units.set_labels(&labels);
-        self.remark = remark;
-        Ok(())
+        let good = advised(Advice::Keep, Label::Good);
+        let noise = advised(Advice::Drop, Label::Noise);
+        if good.is_empty() && noise.is_empty() {
+            self.remark = "no unit without a label is advised keep or drop".into();
+            return;
+        }
+
+        let mut question = format!(
+            "Label as advised?\n{} advised keep: good\n{} advised drop: noise\n{} left for you. Labels that you gave stay.",
+            text::counted(good.len(), "unit"),
+            text::counted(noise.len(), "unit"),
+            text::counted(open.len() - good.len() - noise.len(), "unit"),
+        );
+        if units.report.overview.status.state.is_live() {
+            question += "\nThe run is not done, so its advice may still change.";
+        }
+        let remark = format!("labelled {} good and {} noise", good.len(), noise.len());
+        let edits = [good, noise].concat();
+        let on_yes = Confirmable::LabelAll { edits, remark };
+        self.dialog = Some(Dialog::Confirm { question, on_yes });
     }
 
-    /// Undoes or redoes one step, and selects the first unit that this changed.
-    pub(super) fn revert(&mut self, reversion: Reversion) -> Result<()> {
-        let Some(units) = &mut self.units else {
-            return Ok(());
-        };
-        let verb = match reversion {
-            Reversion::Undo => "undo",
-            Reversion::Redo => "redo",
-        };
-        let history = self.histories.entry(RunKey::of(&units.report)).or_default();
-        let Some(reverted) = history.revert(units.report.run(), reversion)? else {
-            self.remark = format!("there is nothing to {verb}");
-            return Ok(());
-        };
+    /// Stores `edits` as one step that can be undone.
+    pub(super) fn store_labels(&mut self, edits: Vec<(UnitId, Edit)>, remark: String) {
+        self.decide(Intent::Edit(edits), Sequel::Say { remark, next: None });
+    }
 
-        self.remark = if reverted.left_alone == 0 {
-            format!("{verb}ne for {}", named(&reverted.changed_units))
-        } else {
-            let count = text::counted(reverted.left_alone, "unit");
-            format!("{count} changed elsewhere since, and left alone")
-        };
-        units.set_labels(&reverted.labels);
-        if let Some(first) = reverted.changed_units.first().and_then(|id| units.index_of(id))
-            && units.shown.contains(&first)
-        {
-            units.select(Some(first));
-        }
-        Ok(())
+    /// Stores what has been typed into `prompt`. An empty note is removed.
+    pub(super) fn store_note(&mut self, unit: UnitId, prompt: Prompt) {
+        let note = Some(prompt.editor.text()).filter(|text| !text.is_empty());
+        let edits = vec![(unit.clone(), Edit::Note(note))];
+        self.decide(Intent::Edit(edits), Sequel::Noted { unit, prompt });
+    }
+}
+
+fn shown(units: &UnitList) -> Vec<&Unit> {
+    units.shown.iter().map(|&unit| &units.report.units[unit]).collect()
+}
+
+fn remark_on(ids: &[UnitId], label: Option<Label>) -> String {
+    match label {
+        Some(label) => format!("{}: {label}", named(ids)),
+        None => format!("{}: no label", named(ids)),
     }
 }
 
@@ -113,13 +120,5 @@ fn question_before_labelling(units: &[&Unit], label: Option<Label>) -> String {
     } else {
         let replaced = text::counted(replaced, "other label");
         format!("Label {count} {label}? That replaces {replaced}.")
-    }
-}
-
-/// "unit 41" or "12 units".
-fn named(ids: &[UnitId]) -> String {
-    match ids {
-        [id] => format!("unit {id}"),
-        _ => text::counted(ids.len(), "unit"),
     }
 }

@@ -1,33 +1,41 @@
 //! The dashboard's state. Each file beside this one adds one way in which it changes.
 //!
-//! `news` takes every message, and `dispatch` the keys among them. A key goes to the open dialog (`on_dialog`), or as
-//! an action to the open view (`on_queue`, `on_units`, `on_log`, `on_group`). `labelling` stores labels and notes, and
-//! `threads` hands out whatever could keep the keyboard waiting.
+//! `news` takes every message, `dispatch` the keys among them, and `on_mouse` the mouse. A key goes to the open dialog
+//! (`on_dialog`), or as an action to the open view (`on_queue`, `on_units`, `on_pair`, `on_log`, `on_group`). `deciding`
+//! has the labels of `labelling` and the merges of `on_pair` stored, and `threads` hands out whatever reads a disk.
 
+mod deciding;
 mod dispatch;
+mod exporting;
 mod labelling;
 mod news;
 mod on_dialog;
 mod on_group;
 mod on_log;
+mod on_mouse;
+mod on_pair;
 mod on_queue;
 mod on_units;
 mod threads;
 
-use std::{collections::HashMap, sync::mpsc::Sender};
+use std::{
+    collections::VecDeque,
+    sync::mpsc::{Receiver, Sender},
+};
 
+use deciding::Sequel;
 use threads::Threads;
 
 use super::{
+    curator::{PairKey, Prospect},
     detail::{Detail, DetailQuery},
     dialog::Dialog,
     group_view::GroupView,
     keys::Keymap,
     message::Message,
-    run_key::RunKey,
+    mouse::Spots,
     scroll::Scroll,
     theme::Theme,
-    triage::History,
     unit_list::UnitList,
     view::View,
     watch::{Interest, LogTail, Watcher},
@@ -48,12 +56,20 @@ pub(super) struct App {
     sorters: Vec<String>,
     threads: Threads,
     pub quitting: bool,
+    /// Whether the next frame must send every cell.
+    pub needs_repaint: bool,
+    pub uses_mouse: bool,
 
     pub view: View,
+    /// The views that the user came through, the latest last.
+    trail: Vec<View>,
     pub dialog: Option<Dialog>,
     /// One line on what the last key did.
     pub remark: String,
     pub scroll: Scroll,
+    pub spots: Spots,
+    /// How often the correlograms have been zoomed.
+    pub zooms: usize,
 
     /// Every run, in the queue's order.
     pub runs: Vec<Overview>,
@@ -72,8 +88,12 @@ pub(super) struct App {
     pub problem: Option<String>,
     /// The plots that were loaded last, which may be another unit's.
     last_detail: Option<Box<Detail>>,
-    /// What can be undone in each run.
-    histories: HashMap<RunKey, History>,
+    /// What merging a pair would give, as it was worked out last, which may be for another pair.
+    last_prospect: Option<(PairKey, Result<Prospect>)>,
+    /// What follows once the decision that is being stored is on disk.
+    sequel: Option<Sequel>,
+    /// The keys and clicks that came meanwhile. They wait, since what they mean depends on that decision.
+    held: VecDeque<Message>,
 
     /// The log that was read last, which may be another run's.
     pub log: Option<LogTail>,
@@ -94,10 +114,15 @@ impl App {
             sorters: presets::names(&config.sorters),
             threads: Threads::new(sender),
             quitting: false,
+            needs_repaint: false,
+            uses_mouse: config.mouse.unwrap_or(true),
             view: View::Queue,
+            trail: Vec::new(),
             dialog: None,
             remark: String::new(),
             scroll: Scroll::default(),
+            spots: Spots::default(),
+            zooms: 0,
             runs: Vec::new(),
             has_worker: true,
             run: None,
@@ -106,14 +131,16 @@ impl App {
             units: None,
             problem: None,
             last_detail: None,
-            histories: HashMap::new(),
+            last_prospect: None,
+            sequel: None,
+            held: VecDeque::new(),
             log: None,
             log_task: None,
         }
     }
 
     /// Opens on `view` of `run`. The folders are read here first, so that keys typed ahead meet a whole dashboard.
-    pub(super) fn start(&mut self, view: View, run: Option<Run>) {
+    pub(super) fn start(&mut self, view: View, run: Option<Run>, messages: &Receiver<Message>) {
         self.view = view;
         self.run = run;
 
@@ -124,6 +151,13 @@ impl App {
                 self.learn(news);
             }
         }
+        while self.overview().is_some()
+            && self.units.is_none()
+            && self.problem.is_none()
+            && let Ok(message) = messages.recv()
+        {
+            self.receive(message);
+        }
         self.threads.keep_watching(watcher, self.home.clone());
         self.tell_threads();
     }
@@ -133,11 +167,32 @@ impl App {
         self.threads.watch(self.interest());
         self.follow_group();
 
-        if matches!(self.view, View::Units | View::Detail | View::Traces)
-            && let Some(units) = &self.units
-            && let Some(query) = DetailQuery::of(units, self.view == View::Traces)
-        {
+        if let Some(query) = self.detail_query() {
             self.threads.load_detail(query);
+        }
+        if self.view == View::Pair
+            && let Some(pair) = self.units.as_ref().and_then(UnitList::pair_key)
+        {
+            self.threads.preview(pair);
+        }
+    }
+
+    /// What the plots of the open view are about, if it has any.
+    fn detail_query(&self) -> Option<DetailQuery> {
+        let units = self.units.as_ref()?;
+        match self.view {
+            View::Pair => {
+                let [unit, other] = units.pair?;
+                Some(DetailQuery::new(&units.report, unit, Some(other), None, None))
+            }
+            View::Units | View::Detail | View::Traces => {
+                let unit = units.selected?;
+                let other = units.partners().get(units.overlaid_partner.unwrap_or(0)).copied();
+                let trial = units.telling_trial(unit).map(|(trial, _)| *trial);
+                let disputed_spike = (self.view == View::Traces).then_some(units.disputed_spike);
+                Some(DetailQuery::new(&units.report, unit, other, trial, disputed_spike))
+            }
+            _ => None,
         }
     }
 
@@ -184,12 +239,17 @@ impl App {
         View::ALL.into_iter().filter(exists).collect()
     }
 
-    /// The selected unit's plots, once they have been loaded.
+    /// The plots of the unit or the pair on screen, once they have been loaded.
     pub(super) fn detail(&self) -> Option<&Detail> {
-        let units = self.units.as_ref()?;
         let detail = self.last_detail.as_deref()?;
-        let is_current = detail.subject.run == RunKey::of(&units.report) && Some(detail.subject.unit) == units.selected;
+        let is_current = detail.subject.has_same_units(&self.detail_query()?.subject);
         is_current.then_some(detail)
+    }
+
+    /// What merging the pair on screen would give, once that has been worked out.
+    pub(super) fn prospect(&self) -> Option<&Result<Prospect>> {
+        let (pair, prospect) = self.last_prospect.as_ref()?;
+        (*pair == self.units.as_ref()?.pair_key()?).then_some(prospect)
     }
 
     fn select_run(&mut self, run: Option<Run>) {
@@ -199,6 +259,7 @@ impl App {
         self.run = run;
         self.visits += 1;
         self.units = None;
+        self.spots.clear();
         self.problem = None;
         self.log_task = None;
         self.scroll.log_line.set(None);

@@ -2,31 +2,43 @@
 
 use super::App;
 use crate::{
-    Error, Result,
+    Result,
     run::Overview,
     submit::Queued,
     tui::{
+        curator::{Answer, Fresh, Job},
         dialog::Dialog,
         message::Message,
         run_key::RunKey,
         unit_list::UnitList,
         view::View,
-        watch::{LoadedRun, News},
+        watch::News,
     },
 };
 
 impl App {
     pub(in crate::tui) fn receive(&mut self, message: Message) {
+        let is_from_user = matches!(
+            message,
+            Message::Key(_) | Message::Paste(_) | Message::Mouse(_) | Message::Quit
+        );
         match message {
+            _ if is_from_user && self.quitting => {}
+            _ if is_from_user && self.sequel.is_some() => self.held.push_back(message),
             Message::Key(key) => self.press(key),
             Message::Paste(text) => self.paste(&text),
-            Message::Repaint => {}
+            Message::Mouse(gesture) => self.use_mouse(gesture),
+            Message::Repaint => self.needs_repaint = true,
             Message::Quit => self.quitting = true,
             Message::News(news) => self.learn(news),
             Message::Group(news) => {
                 self.group.learn(news);
                 self.select_awaited();
             }
+            Message::Curator(Answer::Read { visit, .. }) if visit != self.visits => {}
+            Message::Curator(Answer::Read { fresh, .. }) => self.take_fresh(fresh),
+            Message::Curator(Answer::Decided(stored)) => self.take_decided(stored),
+            Message::Curator(Answer::Previewed(pair, prospect)) => self.last_prospect = Some((pair, prospect)),
             Message::Detail(detail) => self.last_detail = Some(detail),
             Message::Finished(Ok(text)) if text.contains('\n') => self.notify(text, false),
             Message::Finished(Ok(line)) => self.remark = line,
@@ -42,9 +54,11 @@ impl App {
                 self.take_queue(runs);
             }
             News::Results(run, _) if self.run.as_ref() != Some(&run) => {}
-            News::Results(_, Ok(loaded)) => self.take_results(*loaded),
-            News::Results(_, Err(error)) => self.show_problem(&error),
-            News::LabelsChanged => self.read_labels(),
+            News::Results(_, report) => self.threads.ask_curator(Job::Take {
+                visit: self.visits,
+                report,
+            }),
+            News::LabelsChanged => self.threads.ask_curator(Job::ReadLabels),
             News::Log(log) => self.log = Some(log),
         }
     }
@@ -61,6 +75,7 @@ impl App {
         // Keys meant for a run that was removed must not land on another's units.
         if self.run.is_some() {
             self.view = View::Queue;
+            self.trail.clear();
             self.dialog.take_if(|dialog| !matches!(dialog, Dialog::Form(_)));
         }
         let first_live = self.runs.iter().position(|run| run.status.state.is_live());
@@ -69,28 +84,25 @@ impl App {
         self.select_run(next.map(|overview| overview.run.clone()));
     }
 
-    fn take_results(&mut self, LoadedRun { report, flows }: LoadedRun) {
-        match &mut self.units {
-            Some(units) if RunKey::of(&units.report) == RunKey::of(&report) => units.update(report, flows),
-            _ => self.units = Some(UnitList::new(report, flows)),
+    /// An error shows in place of the run's units.
+    fn take_fresh(&mut self, fresh: Result<Fresh>) {
+        match (fresh, &mut self.units) {
+            (Ok(Fresh::Labels(labels)), Some(units)) => units.set_labels(&labels),
+            (Ok(Fresh::Labels(_)), None) => {}
+            (Ok(Fresh::Units(curated)), units) => {
+                // They hold the indices of the units from before.
+                self.spots.clear();
+                self.problem = None;
+                match units {
+                    Some(units) if RunKey::of(&units.report) == RunKey::of(&curated.report) => units.update(*curated),
+                    _ => units.insert(UnitList::new(*curated)).pair_for_review(),
+                }
+            }
+            (Err(error), units) => {
+                *units = None;
+                self.problem = Some(error.to_string());
+            }
         }
-        self.read_labels();
-    }
-
-    fn read_labels(&mut self) {
-        let Some(units) = &mut self.units else {
-            return;
-        };
-        match units.report.run().labels() {
-            Ok(labels) => units.set_labels(&labels),
-            Err(error) => self.show_problem(&error),
-        }
-    }
-
-    /// Shows why the selected run cannot be read, in place of its units.
-    fn show_problem(&mut self, error: &Error) {
-        self.units = None;
-        self.problem = Some(error.to_string());
     }
 
     /// A form that is still waiting shows the error, or closes and has the new run selected.

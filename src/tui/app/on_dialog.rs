@@ -1,29 +1,23 @@
 //! What keys do while a dialog is open.
 
-use std::path::PathBuf;
-
 use crossterm::event::KeyCode;
 
 use super::App;
 use crate::{
-    Result,
-    data::unwatched,
-    report::{
-        Report,
-        export::{self, Targets},
-    },
-    run::Edit,
-    submit,
+    Result, submit,
     tui::{
-        dialog::{Confirmable, Dialog, Prompt, Purpose},
+        dialog::{Confirmable, Dialog, ExportKind, Prompt, Purpose},
         filter::Filter,
         form::Form,
         keys::{Action, Key},
         message::Message,
-        scroll::moved,
+        scroll::{cycled, moved},
         unit_list::UnitList,
     },
 };
+
+/// A page key moves the help by this many rows.
+const HELP_PAGE_ROWS: isize = 12;
 
 impl App {
     /// Pasted text goes to whatever is being typed, and nowhere else.
@@ -38,15 +32,15 @@ impl App {
     /// The dialog has been taken out of the state, so it stays open only if it is put back.
     pub(super) fn press_in_dialog(&mut self, dialog: Dialog, key: Key) -> Result<()> {
         match dialog {
-            Dialog::Help { first_line } => {
-                if let Some(Action::Rows(rows)) = self.keys.action(self.view, key) {
-                    let first_line = moved(first_line, rows, self.scroll.page.get());
-                    self.dialog = Some(Dialog::Help { first_line });
-                }
-            }
+            Dialog::Help { first_line } => match self.keys.action(self.view, key) {
+                Some(Action::Rows(rows)) => self.scroll_help(first_line, rows),
+                Some(Action::Pages(pages)) => self.scroll_help(first_line, pages * HELP_PAGE_ROWS),
+                _ => {}
+            },
+            Dialog::Sort { .. } => self.press_in_sort_picker(dialog, key)?,
             Dialog::Confirm { on_yes, .. } => {
                 if matches!(key.code, KeyCode::Char('y' | 'Y')) {
-                    self.carry_out(on_yes)?;
+                    self.carry_out(on_yes);
                 }
             }
             Dialog::Notice { is_error, .. } => {
@@ -66,13 +60,48 @@ impl App {
         Ok(())
     }
 
-    fn carry_out(&mut self, confirmed: Confirmable) -> Result<()> {
+    pub(super) fn scroll_help(&mut self, first_line: usize, rows: isize) {
+        let first_line = moved(first_line, rows, self.scroll.page.get());
+        self.dialog = Some(Dialog::Help { first_line });
+    }
+
+    /// A key that means nothing to the picker closes it, and then does what it always does.
+    fn press_in_sort_picker(&mut self, picker: Dialog, key: Key) -> Result<()> {
+        let (
+            Some(units),
+            Dialog::Sort {
+                order_before,
+                selected_before,
+            },
+        ) = (&mut self.units, &picker)
+        else {
+            return Ok(());
+        };
+        let sortable = units.sortable();
+        match (key.code, self.keys.action(self.view, key)) {
+            (KeyCode::Enter, _) => return Ok(()),
+            (KeyCode::Esc, _) => {
+                units.order = order_before.clone();
+                units.select(selected_before.as_ref().and_then(|id| units.index_of(id)));
+                units.arrange();
+                return Ok(());
+            }
+            (KeyCode::Left | KeyCode::Right, _) | (_, Some(Action::Reverse)) => units.reverse(),
+            (_, Some(Action::Sort)) => units.sort_by(cycled(&sortable, &units.order.field, 1)),
+            (_, Some(Action::Rows(rows))) => units.step_sort(rows),
+            (_, Some(action)) => return self.act(action),
+            (_, None) => {}
+        }
+        self.dialog = Some(picker);
+        Ok(())
+    }
+
+    fn carry_out(&mut self, confirmed: Confirmable) {
         match confirmed {
             Confirmable::CancelRun => self.cancel_run(),
             Confirmable::RemoveRun => self.remove_run(),
-            Confirmable::LabelAll { label, units } => self.store_edit(units, &Edit::Label(label))?,
+            Confirmable::LabelAll { edits, remark } => self.store_labels(edits, remark),
         }
-        Ok(())
     }
 
     fn press_in_form(&mut self, form: &mut Form, key: Key) {
@@ -114,40 +143,25 @@ impl App {
                 let _ = apply_filter(units, &prompt.editor.text());
             }
             (Purpose::Note(unit), KeyCode::Enter) => {
-                let text = prompt.editor.text();
-                let note = if text.is_empty() { None } else { Some(text) };
-                match self.store_edit(vec![unit.clone()], &Edit::Note(note)) {
-                    Ok(()) => return None,
-                    Err(error) => prompt.remark = error.to_string(),
-                }
-            }
-            (Purpose::Export, KeyCode::Enter) if !prompt.editor.text().is_empty() => {
-                self.export(prompt.editor.path());
+                self.store_note(unit.clone(), prompt);
                 return None;
             }
-            (Purpose::Export, KeyCode::Tab) => prompt.remark = prompt.editor.complete().join("  "),
+            (Purpose::Partner(unit), KeyCode::Enter) => match self.pair_with(unit, prompt.editor.text().trim()) {
+                Ok(()) => return None,
+                Err(cause) => prompt.remark = cause,
+            },
+            (&Purpose::Export(kind), KeyCode::Enter) if !prompt.editor.text().is_empty() => {
+                self.export(kind, prompt.editor.path());
+                return None;
+            }
+            (Purpose::Export(kind), KeyCode::Up | KeyCode::Down) => {
+                let step = if key.code == KeyCode::Up { -1 } else { 1 };
+                prompt.purpose = Purpose::Export(cycled(&ExportKind::ALL, kind, step));
+            }
+            (Purpose::Export(_), KeyCode::Tab) => prompt.remark = prompt.editor.complete().join("  "),
             _ => prompt.editor.press(key),
         }
         Some(prompt)
-    }
-
-    /// Exports the selected run in the format that the ending of `path` names.
-    fn export(&mut self, path: PathBuf) {
-        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let mut targets = Targets::default();
-        match extension.to_str() {
-            Some("html") => targets.html = Some(path),
-            Some("json") => targets.curation = Some(path),
-            Some("csv") => targets.csv = Some(path),
-            _ => targets.phy = Some(path),
-        }
-        self.remark = "exporting…".into();
-        self.in_background(move |_, run| {
-            let report = Report::load(run)?.with_units()?;
-            let mut lines = Vec::new();
-            export::write(&report, &targets, &unwatched, &mut lines)?;
-            Ok(lines.join("\n"))
-        });
     }
 }
 

@@ -9,6 +9,7 @@ use std::{
 use crate::{
     run::Home,
     tui::{
+        curator::{self, Job, PairKey},
         detail::{self, DetailQuery, Subject},
         message::Message,
         watch::{Interest, Watcher, renew},
@@ -28,12 +29,16 @@ pub(super) struct Threads {
     queries: Sender<DetailQuery>,
     last_subject: Option<Subject>,
 
+    /// To the thread that reads and stores labels and merges.
+    jobs: Sender<Job>,
+    last_pair: Option<PairKey>,
+
     /// One thread per command that the user gave, such as a cancel or an export. Quitting waits for them.
     commands: Vec<JoinHandle<()>>,
 }
 
 impl Threads {
-    /// Starts the thread that loads plots.
+    /// Starts the thread that loads plots, and the curator.
     pub(super) fn new(messages: Sender<Message>) -> Self {
         let (queries, received) = mpsc::channel();
         let answers = messages.clone();
@@ -42,8 +47,18 @@ impl Threads {
                 let _ = answers.send(Message::Detail(Box::new(detail)));
             });
         });
+
+        let (jobs, received) = mpsc::channel();
+        let answers = messages.clone();
+        thread::spawn(move || {
+            curator::serve(&received, |answer| {
+                let _ = answers.send(Message::Curator(answer));
+            });
+        });
         Self {
             messages,
+            jobs,
+            last_pair: None,
             interests: None,
             last_interest: None,
             queries,
@@ -80,9 +95,15 @@ impl Threads {
         }
     }
 
-    /// Puts `message` behind those that are waiting for the dashboard.
-    pub(super) fn post(&self, message: Message) {
-        let _ = self.messages.send(message);
+    pub(super) fn ask_curator(&self, job: Job) {
+        let _ = self.jobs.send(job);
+    }
+
+    /// Asks what merging `pair` would give, unless it is the one that was asked about last.
+    pub(super) fn preview(&mut self, pair: PairKey) {
+        if renew(&mut self.last_pair, Some(pair.clone())) {
+            self.ask_curator(Job::Preview(pair));
+        }
     }
 
     /// Runs `command` on a new thread, and posts the message that it gives.

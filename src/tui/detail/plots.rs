@@ -40,8 +40,6 @@ pub(in crate::tui) struct Plots {
     pub in_microvolts: bool,
     /// None for clips.
     pub ms_per_sample: Option<f64>,
-    /// The sample of `wave` at which the unit is largest.
-    pub peak_sample: usize,
     /// The unit's mean waveform, shaped (sites, samples).
     pub wave: Array2<f32>,
     /// The standard deviation about that, in the same shape, where it has been measured.
@@ -92,7 +90,6 @@ impl Plots {
                 .collect(),
             in_microvolts: in_microvolts(layout),
             ms_per_sample: Some(1e3 / layout.rate),
-            peak_sample: peak_sample(&wave),
             wave,
             spread: own.portrait.spread.as_ref().map(|spread| spread.on(&columns)),
             autocorrelogram: count_lags(&own, &own),
@@ -123,7 +120,6 @@ impl Plots {
 
         let wave = clip_on(mean, channels, &sites);
         Self {
-            peak_sample: peak_sample(&wave),
             wave,
             other_wave: other_mean.map(|mean| clip_on(mean, channels, &sites)),
             sites,
@@ -251,11 +247,6 @@ impl Plotter {
 pub(super) fn clip_on(clip: ArrayView1<f32>, channels: usize, sites: &[Site]) -> Array2<f32> {
     let shape = (sites.len(), clip.len() / channels);
     Array2::from_shape_fn(shape, |(site, sample)| clip[sample * channels + sites[site].column])
-}
-
-fn peak_sample(wave: &Array2<f32>) -> usize {
-    let (sample, _) = extremum(wave.iter().take(wave.ncols()).copied());
-    sample
 }
 
 fn site(input: &Input, layout: &Layout, column: usize) -> Option<Site> {

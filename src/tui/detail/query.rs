@@ -6,7 +6,7 @@ use crate::{
     report::Report,
     run::{Overview, Shares, Spec},
     schemes::Trial,
-    tui::{run_key::RunKey, unit_list::UnitList},
+    tui::run_key::RunKey,
 };
 
 /// What a set of plots is about. Equal subjects have equal plots.
@@ -21,8 +21,6 @@ pub(in crate::tui) struct Subject {
     pub other: Option<usize>,
     /// The baseline's units that the other holds; empty without one.
     pub other_members: Vec<usize>,
-    /// Whether that unit's waveform is overlaid, rather than what this one became in the trial.
-    pub overlays_other: bool,
     pub trial: Option<Trial>,
     /// Which disputed spike to read the traces of, going round; none for no traces.
     pub disputed_spike: Option<isize>,
@@ -35,6 +33,16 @@ pub(in crate::tui) struct DetailQuery {
     pub subject: Subject,
     pub overview: Overview,
     pub spec: Arc<Spec>,
+}
+
+impl Subject {
+    /// Whether both are about the same units under the same indices, whatever the trial and the spike.
+    pub(in crate::tui) fn has_same_units(&self, wanted: &Self) -> bool {
+        self.run == wanted.run
+            && self.unit == wanted.unit
+            && self.other == wanted.other
+            && self.holders == wanted.holders
+    }
 }
 
 impl DetailQuery {
@@ -52,7 +60,6 @@ impl DetailQuery {
             members: report.units[unit].members.clone(),
             other,
             other_members: other.map_or(Vec::new(), |other| report.units[other].members.clone()),
-            overlays_other: false,
             trial,
             disputed_spike,
             holders: (0..report.baseline_ids.len())
@@ -64,16 +71,6 @@ impl DetailQuery {
             overview: report.overview.clone(),
             spec: report.spec.clone(),
         }
-    }
-
-    /// For the selected unit, if there is one.
-    pub(in crate::tui) fn of(units: &UnitList, with_traces: bool) -> Option<Self> {
-        let trial = units.telling_trial().map(|(trial, _)| *trial);
-        let other = units.partners().get(units.overlaid_partner.unwrap_or(0)).copied();
-        let disputed_spike = with_traces.then_some(units.disputed_spike);
-        let mut query = Self::new(&units.report, units.selected?, other, trial, disputed_spike);
-        query.subject.overlays_other = units.overlaid_partner.is_some() && other.is_some();
-        Some(query)
     }
 
     /// How many units the baseline has.

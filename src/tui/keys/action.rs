@@ -9,17 +9,28 @@ pub(in crate::tui) enum Action {
     Label(Option<Label>),
     /// Does the same to every unit that the filter shows.
     LabelAll(Option<Label>),
+    /// Labels the units shown that have no label as their advice says.
+    LabelAsAdvised,
     Undo,
     Redo,
     Note,
     NextUnlabelled,
     Filter,
-    /// Sorts the units by the next field.
+    /// Opens the list of fields to sort by.
     Sort,
     /// Reverses the order of the units.
     Reverse,
-    /// Draws another waveform over the selected unit's.
+    /// Draws another waveform beside the selected unit's.
     Overlay,
+    /// Goes round the spans of the correlograms.
+    Zoom,
+    /// Sets the selected unit beside its likeliest partner.
+    Pair,
+    /// Asks which unit to set it beside.
+    PairWith,
+    Merge,
+    Reject,
+    Unmerge,
     /// Switches the confusion table between counts and fractions of a row.
     Fractions,
     /// Switches the confusion table between all units and the selected one's partners.
@@ -45,6 +56,8 @@ pub(in crate::tui) enum Action {
     Columns(isize),
     Show(View),
     NextView(isize),
+    /// Takes the mouse, or leaves it to the terminal.
+    Mouse,
     Repaint,
     Help,
     Quit,

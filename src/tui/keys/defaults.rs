@@ -3,11 +3,13 @@
 use super::action::Action;
 use crate::{
     run::Label,
-    tui::view::View::{self, Confusion, Detail, Group, Log, Queue, Traces, Units},
+    tui::view::View::{self, Confusion, Detail, Group, Log, Pair, Queue, Summary, Traces, Units},
 };
 
 /// The views that are about the selected unit.
 const UNIT: &[View] = &[Units, Confusion, Detail, Traces];
+/// The views that are about a run's units.
+const RUN: &[View] = &[Units, Confusion, Detail, Traces, Pair, Summary];
 const ALL: &[View] = &View::ALL;
 /// Far enough to reach either end of any list.
 const END: isize = 1 << 30;
@@ -24,6 +26,16 @@ pub(in crate::tui) struct Shortcut {
     pub caption: &'static str,
     /// Its line in the help, which leaves it out if this is empty.
     pub help: &'static str,
+    /// Whether it gives up a default key that the config binds to something else.
+    pub yields: bool,
+}
+
+impl Shortcut {
+    /// For each shortcut that the first release lacked, so that no config is refused over a key that was free.
+    const fn yielding(mut self) -> Self {
+        self.yields = true;
+        self
+    }
 }
 
 const fn row(
@@ -41,12 +53,18 @@ const fn row(
         views,
         caption,
         help,
+        yields: false,
     }
 }
 
 /// In the order of the key bar, which drops entries from the end as it narrows.
 #[rustfmt::skip]
 pub(super) const SHORTCUTS: &[Shortcut] = &[
+    row(Action::Merge, "merge", "y", &[Pair], "merge", "merge the two, and go on").yielding(),
+    row(Action::Reject, "reject", "r", &[Pair], "reject", "reject the proposal, go on").yielding(),
+    row(Action::Rows(1), "next_proposal", "space", &[Pair], "skip", "next proposal").yielding(),
+    row(Action::Columns(1), "next_partner", "right l", &[Pair], "partner", "the first's next partner").yielding(),
+    row(Action::Columns(-1), "previous_partner", "left h", &[Pair], "", "its previous partner").yielding(),
     row(Action::Columns(1), "next_spike", "right l", &[Traces], "next spike", "next disputed spike"),
     row(Action::Columns(-1), "previous_spike", "left h", &[Traces], "", "previous disputed spike"),
     row(Action::Open, "jump", "enter", &[Confusion], "go to unit", "go to the column's unit"),
@@ -59,22 +77,27 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::Label(Some(Label::Good)), "good", "g alt+g", UNIT, "good", "label good, and go on"),
     row(Action::Label(Some(Label::Mua)), "mua", "m alt+m", UNIT, "mua", "label mua, and go on"),
     row(Action::Label(Some(Label::Noise)), "noise", "n alt+n", UNIT, "noise", "label noise, and go on"),
-    row(Action::Undo, "undo", "u ctrl+z", UNIT, "undo", "undo"),
+    row(Action::Pair, "pair", "p", UNIT, "pair", "compare with its partner").yielding(),
+    row(Action::Unmerge, "unmerge", "Y", UNIT, "unmerge", "take a merged unit apart").yielding(),
+    row(Action::Undo, "undo", "u ctrl+z", RUN, "undo", "undo"),
     row(Action::Filter, "filter", "/", &[Units], "filter", "filter the units"),
-    row(Action::Sort, "sort", "s", &[Units], "sort", "sort by the next field"),
+    row(Action::Sort, "sort", "s", &[Units], "sort", "choose what to sort by"),
     row(Action::Reverse, "reverse", "S", &[Units], "", "reverse the order"),
     row(Action::Open, "detail", "enter", &[Units], "detail", "the unit in detail"),
     row(Action::Open, "traces", "enter", &[Detail], "traces", "traces of a disputed spike"),
-    row(Action::Overlay, "overlay", "o", &[Units, Detail], "overlay", "overlay another waveform"),
+    row(Action::LabelAsAdvised, "as_advised", "A", &[Units, Summary], "as advised", "turn advice into labels").yielding(),
+    row(Action::Zoom, "zoom", "z", &[Units, Detail, Pair], "zoom", "zoom the correlograms").yielding(),
+    row(Action::PairWith, "pair_with", "w", &[Units, Confusion, Detail, Traces, Pair], "with…", "compare with any unit").yielding(),
+    row(Action::Overlay, "overlay", "o", &[Units, Detail], "overlay", "show a partner's waveform"),
     row(Action::NextUnlabelled, "next_unlabelled", "space", UNIT, "unlabelled", "next unlabelled unit"),
     row(Action::Note, "note", "a", UNIT, "note", "add a note"),
     row(Action::Label(None), "clear", "x alt+u", UNIT, "clear", "clear the label"),
-    row(Action::Redo, "redo", "U ctrl+y", UNIT, "", "redo"),
+    row(Action::Redo, "redo", "U ctrl+y", RUN, "", "redo"),
     row(Action::LabelAll(Some(Label::Good)), "all_good", "G", &[Units], "", "label all shown good"),
     row(Action::LabelAll(Some(Label::Mua)), "all_mua", "M", &[Units], "", "label all shown mua"),
     row(Action::LabelAll(Some(Label::Noise)), "all_noise", "N", &[Units], "", "label all shown noise"),
     row(Action::LabelAll(None), "all_clear", "X", &[Units], "", "clear all shown"),
-    row(Action::Export, "export", "e", UNIT, "export", "export"),
+    row(Action::Export, "export", "e", RUN, "export", "export"),
     row(Action::Open, "open", "enter", &[Queue, Group], "units", "the run's units"),
     row(Action::New, "new_run", "n", &[Queue], "new", "start a run"),
     row(Action::Pause, "pause", "p", &[Queue], "pause", "pause after this trial"),
@@ -99,9 +122,12 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::Show(Detail), "view_detail", "5", ALL, "", ""),
     row(Action::Show(Traces), "view_traces", "6", ALL, "", ""),
     row(Action::Show(Group), "view_sweep", "7", ALL, "", ""),
+    row(Action::Show(Pair), "view_pair", "8", ALL, "", "the proposed merges").yielding(),
+    row(Action::Show(Summary), "view_summary", "9", ALL, "", "").yielding(),
     row(Action::NextView(1), "next_view", "tab", ALL, "", "next view"),
     row(Action::NextView(-1), "previous_view", "backtab", ALL, "", "previous view"),
-    row(Action::Back, "back", "esc", ALL, "", "back, or clear the filter"),
+    row(Action::Back, "back", "esc", ALL, "back", "back, or clear the filter"),
+    row(Action::Mouse, "mouse", "ctrl+t", ALL, "", "mouse off, to select text").yielding(),
     row(Action::Repaint, "repaint", "ctrl+l", ALL, "", "repaint the screen"),
     row(Action::Help, "help", "?", ALL, "help", "this help"),
     row(Action::Quit, "quit", "q", ALL, "quit", "quit; runs go on"),

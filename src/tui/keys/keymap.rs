@@ -42,6 +42,9 @@ impl Keymap {
             rebound.push((index, value.span()));
         }
 
+        let indices: Vec<usize> = rebound.iter().map(|(index, _)| *index).collect();
+        keymap.yield_to(&indices);
+
         // Only after all are rebound, so that two actions can swap their keys.
         for (index, span) in rebound {
             if let Some(Clash { key, other_name }) = keymap.clash(index) {
@@ -77,6 +80,20 @@ impl Keymap {
         let keys = listed.iter().map(|key| Key::parse(&config::as_text(key)));
         self.bindings[index].keys = keys.collect::<Result<_, _>>()?;
         Ok(index)
+    }
+
+    /// Takes the keys of the `rebound` bindings from the defaults that yield, where the two share a view.
+    fn yield_to(&mut self, rebound: &[usize]) {
+        for &index in rebound {
+            let views = self.bindings[index].shortcut.views;
+            let taken = self.bindings[index].keys.clone();
+            for (other_index, other) in self.bindings.iter_mut().enumerate() {
+                let shares_view = other.shortcut.views.iter().any(|view| views.contains(view));
+                if other.shortcut.yields && shares_view && !rebound.contains(&other_index) {
+                    other.keys.retain(|key| !taken.contains(key));
+                }
+            }
+        }
     }
 
     /// The first clash of the binding at `index` with another.
@@ -121,6 +138,20 @@ mod tests {
     fn no_default_key_does_two_things() {
         let keymap = Keymap::load(&Config::default()).unwrap();
         assert_eq!((0..SHORTCUTS.len()).find_map(|index| keymap.clash(index)), None);
+    }
+
+    /// The views of the first release decide what it refused, so a view that was added must make no new clash.
+    #[test]
+    fn any_two_older_shortcuts_that_meet_in_a_new_view_met_before() {
+        let is_new = |view: &View| matches!(view, View::Pair | View::Summary);
+        let older = || SHORTCUTS.iter().filter(|shortcut| !shortcut.yields);
+        for a in older() {
+            for b in older() {
+                let shared: Vec<&View> = a.views.iter().filter(|view| b.views.contains(view)).collect();
+                let meet_only_anew = !shared.is_empty() && shared.into_iter().all(is_new);
+                assert!(!meet_only_anew, "{} and {}", a.name, b.name);
+            }
+        }
     }
 
     #[test]

@@ -3,7 +3,6 @@
 use ratatui::{
     layout::{Constraint::*, Layout, Rect},
     style::Style,
-    text::Span,
 };
 
 use super::{
@@ -13,11 +12,11 @@ use super::{
 use crate::{
     run::{Overview, State},
     text,
-    tui::{app::App, keys::Action, theme::Theme},
+    tui::{app::App, keys::Action, mouse::Spot, theme::Theme, view::View},
 };
 
 /// From this width on, the tabs and the progress share a row.
-const ONE_ROW: u16 = 140;
+const ONE_ROW: u16 = 150;
 const GAUGE_WIDTH: usize = 8;
 
 /// Gives the area that is left for the view.
@@ -25,13 +24,12 @@ pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) -> Rect {
     let header_rows = if area.width >= ONE_ROW { 1 } else { 2 };
     let [header, body, keys] = Layout::vertical([Length(header_rows), Fill(1), Length(1)]).areas(area);
 
-    let tabs = tabs(app);
+    let tabs_width = draw_tabs(pen, app, row(header, 0));
     let progress_area = if header_rows == 1 {
-        from_column(header, width_of(&tabs) as u16 + 2)
+        from_column(header, tabs_width + 2)
     } else {
         from_column(row(header, 1), 1)
     };
-    pen.line(row(header, 0), tabs);
     if let Some(run) = app.overview() {
         draw_progress(pen, run, progress_area);
     }
@@ -64,19 +62,30 @@ pub(super) fn gauge(run: &Overview) -> String {
     format!("▕{}▏", fitted(&bar(share, GAUGE_WIDTH), GAUGE_WIDTH))
 }
 
-fn tabs(app: &App) -> Vec<Span<'static>> {
-    let theme = &app.theme;
-    let mut tabs = Vec::new();
-    for view in app.views() {
-        let key = app.keys.key_of(Action::Show(view));
+/// Gives the width that they take. Where room is short, they close up.
+fn draw_tabs(pen: &mut Pen, app: &App, area: Rect) -> u16 {
+    let theme = pen.theme;
+    let views = app.views();
+    let name = |view: View| format!(" {} {view:?}", app.keys.key_of(Action::Show(view)));
+    let spaced_width: usize = views.iter().map(|&view| name(view).chars().count() + 1).sum();
+    let gap = if spaced_width <= area.width.into() { " " } else { "" };
+
+    let mut x = 0;
+    for view in views {
         let style = if view == app.view {
             theme.selected.patch(theme.title)
         } else {
             theme.dim
         };
-        tabs.push(span(format!(" {key} {view:?} "), style));
+        let tab = span(name(view) + gap, style);
+        let width = tab.width() as u16;
+        let rest = from_column(area, x);
+        app.spots
+            .add(Rect { width, ..rest }.intersection(rest), Spot::Tab(view));
+        pen.line(rest, [tab]);
+        x += width;
     }
-    tabs
+    x
 }
 
 /// Such as "m12 · kilosort4 · running 2/3▕███▌    ▏ 41 min left".
@@ -103,7 +112,7 @@ fn draw_progress(pen: &mut Pen, run: &Overview, area: Rect) {
     pen.line(area, spans);
 }
 
-/// The keys that work here, as many as fit. Help and quit always stand at the end.
+/// The keys that work here, as many as fit. Back, help and quit always stand at the end.
 fn draw_key_bar(pen: &mut Pen, app: &App, area: Rect) {
     let mut entries = Vec::new();
     let mut ending = Vec::new();
@@ -116,7 +125,7 @@ fn draw_key_bar(pen: &mut Pen, app: &App, area: Rect) {
             span(format!(" {} ", binding.keys[0]), app.theme.key),
             span(format!("{} ", shortcut.caption), app.theme.text),
         ];
-        if matches!(shortcut.action, Action::Help | Action::Quit) {
+        if matches!(shortcut.action, Action::Back | Action::Help | Action::Quit) {
             ending.extend(entry);
         } else {
             entries.push(entry);
@@ -130,12 +139,24 @@ fn draw_key_bar(pen: &mut Pen, app: &App, area: Rect) {
     pen.line(area, entries.into_iter().flatten().chain(ending));
 }
 
-/// Whether `action` would do anything to the selected run in its present state.
+/// Whether `action` is worth a place in the key bar, given the view and the state of the selected run.
 fn is_of_use(action: Action, app: &App) -> bool {
     let Some(state) = app.overview().map(|run| run.status.state) else {
         return matches!(action, Action::New | Action::Help | Action::Quit);
     };
+    let units = app.units.as_ref();
     match action {
+        Action::Back => matches!(app.view, View::Pair | View::Summary | View::Traces),
+        Action::Unmerge => units
+            .and_then(|units| units.unit())
+            .is_some_and(|unit| unit.is_merged()),
+        Action::Merge | Action::Rows(_) | Action::Columns(_) | Action::Zoom | Action::PairWith
+            if app.view == View::Pair =>
+        {
+            units.is_some_and(|units| units.pair.is_some())
+        }
+        Action::Reject => units.is_some_and(|units| units.proposal_place().is_some()),
+        Action::Zoom => app.view != View::Units,
         Action::Pause => state.is_live(),
         Action::Cancel | Action::Reorder(_) => !matches!(state, State::Done | State::Cancelled),
         Action::Resume => state != State::Done && !(state.is_live() && app.has_worker),

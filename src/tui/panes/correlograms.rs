@@ -1,61 +1,128 @@
-//! A unit against itself, and against the unit that it is confused with.
+//! Correlograms of any width, with the refractory period marked.
 
 use ratatui::{
     layout::{Constraint::*, Layout, Rect},
     style::Style,
 };
 
-use super::pen::{Bar, Pen, span};
-use crate::tui::{app::App, detail::LAG_BIN_MS, unit_list::UnitList};
+use super::{
+    pen::{Pen, row, span, width_of},
+    plot::Bar,
+};
+use crate::{quality::REFRACTORY_MS, text, tui::detail::LAG_BIN_MS};
 
-pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
-    let Some(detail) = app.detail() else { return };
-    let Ok(plots) = &detail.plots else { return };
-    if plots.autocorrelogram.is_empty() {
-        return;
-    }
+/// How far the correlograms reach to each side, as the zoom key goes round.
+const REACHES_MS: [f64; 4] = [50.0, 20.0, 10.0, 5.0];
 
-    let theme = pen.theme;
-    let Some(other) = detail.subject.other else {
-        return draw_one(pen, area, "Autocorrelogram", &plots.autocorrelogram, theme.plot);
-    };
-    let [left, right] = Layout::horizontal([Fill(1), Fill(1)]).spacing(1).areas(area);
-    draw_one(pen, left, "Autocorrelogram", &plots.autocorrelogram, theme.plot);
-    let title = format!("Against {}", units.name(other));
-    draw_one(pen, right, &title, &plots.cross_correlogram, theme.overlay);
+/// The height stands for this many pairs of spikes at least, so that a stray pair does not look like a peak.
+const LEAST_FULL_COUNT: f64 = 5.0;
+
+/// One correlogram.
+pub(super) struct Lags<'a> {
+    pub title: String,
+    /// Counts in bins of [`LAG_BIN_MS`], with zero lag between the middle two.
+    pub bins: &'a [u64],
+    /// Whether it is of a unit with itself, and so holds each pair of spikes twice.
+    pub is_auto: bool,
+    pub style: Style,
 }
 
-/// Columns are 1 ms wide, or 0.5 ms in a wide pane, and lag zero lies between the middle two.
-fn draw_one(pen: &mut Pen, area: Rect, title: &str, bins: &[u64], style: Style) {
-    let [title_area, plot, axis] = Layout::vertical([Length(1), Fill(1), Length(1)]).areas(area);
-    let bins_per_column = if plot.width > 60 { 2 } else { 4 };
-    let zero = bins.len() / 2;
-    let columns_per_side = (usize::from(plot.width) / 2).min(zero / bins_per_column);
-    let bins_per_side = columns_per_side * bins_per_column;
-    let shown = &bins[zero - bins_per_side..zero + bins_per_side];
-    let counts: Vec<u64> = shown.chunks(bins_per_column).map(|bins| bins.iter().sum()).collect();
-    let peak = counts.iter().copied().max().unwrap_or(0);
-
-    // The bars always fill the height, so only the count tells two pairs from two thousand.
-    let scale = format!(" · peak {peak}");
-    let mut heading = vec![span(title, pen.theme.title)];
-    if title.len() + scale.len() <= title_area.width.into() {
-        heading.push(span(scale, pen.theme.dim));
+/// Side by side, after so many `zooms`. Clips have none.
+pub(super) fn draw(pen: &mut Pen, all: &[Lags], zooms: usize, area: Rect) {
+    let areas = Layout::horizontal(all.iter().map(|_| Fill(1))).spacing(2).split(area);
+    for (lags, &area) in all.iter().zip(areas.iter()) {
+        if !lags.bins.is_empty() && !area.is_empty() {
+            draw_one(pen, lags, REACHES_MS[zooms % REACHES_MS.len()], area);
+        }
     }
-    pen.line(title_area, heading);
+}
 
-    let bar = |&count: &u64| Bar {
-        share: count as f64 / peak.max(1) as f64,
-        style,
+fn draw_one(pen: &mut Pen, lags: &Lags, reach_ms: f64, area: Rect) {
+    let theme = pen.theme;
+    // An odd number of columns has one centred on zero, in which a refractory gap shows even when they are wide.
+    let width = area.width - (1 - area.width % 2);
+    let [title, plot, axis] = Layout::vertical([Length(1), Fill(1), Length(1)]).areas(Rect { width, ..area });
+    let shown = within(lags.bins, reach_ms);
+    let heights = pooled(shown, width.into());
+    let peak = heights.iter().copied().fold(0.0, f64::max);
+    let bins_per_column = (shown.len() as f64 / f64::from(width)).max(1.0);
+    let full_height = peak.max(LEAST_FULL_COUNT / bins_per_column);
+
+    let column_ms = 2.0 * reach_ms / f64::from(width);
+    let refractory_columns = ((REFRACTORY_MS / column_ms) as u16).min(width / 2);
+    let is_refractory = |column: u16| column.abs_diff(width / 2) <= refractory_columns;
+    let bar = |(column, height): (u16, &f64)| Bar {
+        share: height / full_height,
+        style: if is_refractory(column) {
+            theme.marginal
+        } else {
+            lags.style
+        },
     };
-    pen.histogram(plot, &counts.iter().map(bar).collect::<Vec<_>>());
+    pen.histogram(plot, &(0..).zip(&heights).map(bar).collect::<Vec<_>>());
+    if peak == 0.0 {
+        pen.text(row(plot, 0), "no spikes this close", theme.dim);
+    }
+    pen.axis(axis, &format!("-{reach_ms}"), "", &format!("{reach_ms} ms"));
+    let marks = "▲".repeat(usize::from(2 * refractory_columns + 1));
+    pen.text_at(axis, width / 2 - refractory_columns, &marks, theme.marginal);
 
-    let width = counts.len() as u16;
-    let reach_ms = bins_per_side as f64 * LAG_BIN_MS;
-    pen.axis(
-        Rect { width, ..axis },
-        &format!("-{reach_ms}"),
-        "0",
-        &format!("{reach_ms} ms"),
-    );
+    // The bars are scaled to the height, so only the counts tell twenty pairs from two thousand.
+    let close: u64 = within(lags.bins, REFRACTORY_MS).iter().sum();
+    let close = if lags.is_auto { close / 2 } else { close };
+    let peak_count = peak * bins_per_column;
+    let mut heading = vec![span(&lags.title, lags.style.patch(theme.title))];
+    for note in [
+        format!(" ▲ {} in {REFRACTORY_MS} ms", text::grouped(close)),
+        format!(" · peak {}", text::grouped(peak_count.round() as u64)),
+    ] {
+        heading.push(span(note, theme.dim));
+        if width_of(&heading) > width.into() {
+            heading.pop();
+            break;
+        }
+    }
+    pen.line(title, heading);
+}
+
+/// The bins up to `reach_ms` on each side of zero.
+fn within(bins: &[u64], reach_ms: f64) -> &[u64] {
+    let zero = bins.len() / 2;
+    let per_side = ((reach_ms / LAG_BIN_MS).round() as usize).min(zero);
+    &bins[zero - per_side..zero + per_side]
+}
+
+/// The mean count of a bin in each of `columns`. A bin that two columns share counts for each by its overlap.
+fn pooled(bins: &[u64], columns: usize) -> Vec<f64> {
+    let bins_per_column = bins.len() as f64 / columns as f64;
+    let mut means = Vec::new();
+    for column in 0..columns {
+        let start = column as f64 * bins_per_column;
+        let end = start + bins_per_column;
+        let mut sum = 0.0;
+        for (bin, &count) in bins.iter().enumerate().take(end.ceil() as usize).skip(start as usize) {
+            let overlap = end.min(bin as f64 + 1.0) - start.max(bin as f64);
+            // Rounding must not leak a sliver of a full bin into an empty column, where it would show as a bar.
+            if overlap > 1e-6 {
+                sum += overlap * count as f64;
+            }
+        }
+        means.push(sum / bins_per_column);
+    }
+    means
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pooling_keeps_the_total_and_leaves_a_flat_correlogram_flat() {
+        let ramp: Vec<u64> = (0..400).collect();
+        for columns in [1, 23, 97, 401] {
+            assert!(pooled(&[7; 400], columns).iter().all(|mean| (mean - 7.0).abs() < 1e-6));
+            let total = pooled(&ramp, columns).iter().sum::<f64>() * 400.0 / columns as f64;
+            assert!((total - 79_800.0).abs() < 1e-3, "{columns}");
+        }
+    }
 }

@@ -8,14 +8,17 @@ use ratatui::{
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::{
+    glyphs::pointer,
     help,
-    pen::{Pen, fitted, row, span},
+    pen::{Pen, fitted, frame_height, row, span},
+    picker,
 };
 use crate::tui::{
     app::App,
-    dialog::{Dialog, Prompt, Purpose},
+    dialog::{Dialog, ExportKind, Prompt, Purpose},
     editor::Editor,
     form::Form,
+    mouse::Spot,
     theme::Theme,
 };
 
@@ -25,6 +28,7 @@ const WIDEST_FORM: u16 = 90;
 const QUESTION_WIDTH: u16 = 12;
 /// The rows under the form's questions, for an error or for completions.
 const FORM_REMARK_ROWS: usize = 6;
+const EXPORT_NAME_WIDTH: usize = 16;
 const MOST_COMPLETIONS: usize = 40;
 const MOST_PROMPT_REMARK_ROWS: usize = 4;
 
@@ -37,7 +41,12 @@ pub(super) fn draw(pen: &mut Pen, app: &App, dialog: &Dialog, screen: Rect) {
         }
         Dialog::Notice { text, is_error: true } => draw_message(pen, screen, "Error", "esc closes", text, theme.error),
         Dialog::Notice { text, .. } => draw_message(pen, screen, "Note", "any key closes", text, theme.text),
-        Dialog::Prompt(prompt) => draw_prompt(pen, prompt, screen),
+        Dialog::Sort { .. } => {
+            if let Some(units) = &app.units {
+                picker::draw(pen, app, units, screen);
+            }
+        }
+        Dialog::Prompt(prompt) => draw_prompt(pen, app, prompt, screen),
         Dialog::Form(form) => draw_form(pen, form, screen),
     }
 }
@@ -85,29 +94,71 @@ fn with_cursor(theme: &Theme, editor: &Editor, width: u16) -> [Span<'static>; 3]
 }
 
 /// The typed line at the bottom of the screen, under its remark or a hint.
-fn draw_prompt(pen: &mut Pen, prompt: &Prompt, screen: Rect) {
+fn draw_prompt(pen: &mut Pen, app: &App, prompt: &Prompt, screen: Rect) {
     let theme = pen.theme;
     let name = match &prompt.purpose {
         Purpose::Filter { .. } => "Filter: ".into(),
         Purpose::Note(unit) => format!("Note on {unit}: "),
-        Purpose::Export => "Export to: ".into(),
+        Purpose::Partner(unit) => format!("Compare {unit} with unit: "),
+        Purpose::Export(_) => "Export to: ".into(),
     };
     let hint = match prompt.purpose {
-        Purpose::Filter { .. } => "such as addition<0.6 spikes>500, marginal, unlabelled, label=mua or 41",
+        Purpose::Filter { .. } => "such as  keep,review  !noise  unlabelled  splits  suspect  depth=0..900  snr>5",
         Purpose::Note(_) => "enter stores it; an empty note is removed",
-        Purpose::Export => "a Phy folder, or a .html, .csv or curation .json file; tab completes",
+        Purpose::Partner(_) => "type its id; enter sets the two side by side",
+        Purpose::Export(_) => "up and down choose; type a path, which tab completes",
     };
     let has_remark = !prompt.remark.is_empty();
     let remark = if has_remark { &prompt.remark } else { hint };
     let remark_style = if has_remark { theme.marginal } else { theme.dim };
 
     let remark_rows = rows_for(remark, screen.width).min(MOST_PROMPT_REMARK_ROWS) as u16;
-    let [_, remark_area, line] = Layout::vertical([Fill(1), Length(remark_rows), Length(1)]).areas(screen);
+    let [above, remark_area, line] = Layout::vertical([Fill(1), Length(remark_rows), Length(1)]).areas(screen);
+    if let Purpose::Export(kind) = prompt.purpose {
+        draw_export_kinds(pen, app, kind, above);
+    }
     pen.clear(remark_area.union(line));
     pen.paragraph(remark_area, remark, remark_style);
 
     let typed = with_cursor(theme, &prompt.editor, line.width.saturating_sub(name.width() as u16));
     pen.line(line, [span(name, theme.key)].into_iter().chain(typed));
+}
+
+/// A list at the bottom of `area`.
+fn draw_export_kinds(pen: &mut Pen, app: &App, chosen: ExportKind, area: Rect) {
+    let theme = pen.theme;
+    let [_, frame] = Layout::vertical([Fill(1), Length(frame_height(ExportKind::ALL.len()))]).areas(area);
+    pen.clear(frame);
+    let list = pen.frame(frame, "Export", "esc closes");
+    let shown = app.units.as_ref().map_or(0, |units| units.shown.len());
+    for (place, kind) in ExportKind::ALL.into_iter().enumerate() {
+        let (name, meaning) = match kind {
+            ExportKind::ByEnding => (
+                "Phy, or a file",
+                "a Phy folder, or a .html, .csv, .nwb or curation .json".into(),
+            ),
+            ExportKind::Sorting => (
+                "curated sorting",
+                "a folder of .npy files: merged, and without noise".into(),
+            ),
+            ExportKind::ShownSorting => (
+                "… of those shown",
+                format!("the same, of the {shown} that pass the filter"),
+            ),
+            ExportKind::PhyWithMerges => (
+                "Phy, merged",
+                "merges in the sorting's own folder too, with a backup".into(),
+            ),
+        };
+        let is_chosen = kind == chosen;
+        let name = format!("{} {} ", pointer(is_chosen), fitted(name, EXPORT_NAME_WIDTH));
+        let style = if is_chosen { theme.selected } else { theme.text };
+        pen.line(
+            row(list, place),
+            [span(name, style), span(format!(" {meaning}"), theme.dim)],
+        );
+        app.spots.add(row(list, place), Spot::Choice(place));
+    }
 }
 
 fn draw_form(pen: &mut Pen, form: &Form, screen: Rect) {

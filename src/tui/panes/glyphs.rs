@@ -1,14 +1,22 @@
 //! Signs, bars and small plots that are made of characters, so that none rests on colour.
 
-use crate::{Verdict, quality::Summary, signal::extremum};
+use crate::{Verdict, report::stability_text, signal::extremum};
 
 /// Blocks from empty to full, by height and by width.
 const LEVELS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 /// The cells of a sparkline.
 pub(super) const SPARKLINE_WIDTH: usize = 8;
-/// A sparkline spans at least this much of a stored waveform on each side of zero, so that zero never lies at an edge.
-const SPARKLINE_LEAST_REACH: f32 = 40.0;
+/// Where each cell starts, and the last ends, in 24ths of a stored waveform. They are narrow where it changes fast.
+const SPARKLINE_EDGES: [usize; SPARKLINE_WIDTH + 1] = [1, 4, 6, 8, 9, 11, 14, 18, 24];
+/// From this SNR on, a unit's main peak takes the sparkline's whole depth.
+const FULL_DEPTH_SNR: f64 = 15.0;
+/// A peak the other way takes the whole height from this share of the main one on. Most are far smaller than it.
+const FULL_REBOUND_SHARE: f64 = 0.43;
+/// Follows the id of a merged unit.
+pub(super) const MERGED_SIGN: &str = "+";
+/// Stands for a trial in which a unit was lost.
+pub(super) const LOST_SIGN: &str = "×";
 /// Follows the sign of a verdict that still lacks one of the run's schemes.
 pub(super) const PROVISIONAL_SIGN: &str = "…";
 
@@ -37,43 +45,53 @@ pub(super) fn bar(share: f64, width: usize) -> String {
     "█".repeat(eighths / 8) + EIGHTHS[eighths % 8]
 }
 
-/// A sign for values below zero, then `cells` from 0 to 1: solid to the lower quartile and shaded to the upper.
-pub(super) fn stability_bar(summary: &Summary, cells: usize) -> String {
-    let (Some(low), Some(median), Some(high)) = (summary.q25, summary.median, summary.q75) else {
-        return " ".repeat(cells + 1);
-    };
-    let sign = if median < 0.0 {
-        '◀'
-    } else if low < 0.0 {
-        '◁'
+/// The same as a line, which stays apart from those in the rows above and below. Only a share of 1 is whole.
+pub(super) fn thin_bar(share: f64, width: usize) -> String {
+    let halves = (share.clamp(0.0, 1.0) * 2.0 * width as f64) as usize;
+    let halves = if share > 0.0 && width > 0 {
+        halves.max(1)
     } else {
-        ' '
+        halves
     };
-    let cells_up_to = |value: f64| (value.clamp(0.0, 1.0) * cells as f64).round() as usize;
-    let solid = cells_up_to(low);
-    let shaded = cells_up_to(high).saturating_sub(solid);
-    let drawn = if shaded > 0 {
-        "█".repeat(solid) + &"▒".repeat(shaded)
-    } else {
-        bar(median, cells)
-    };
-    format!("{sign}{drawn:cells$}")
+    "━".repeat(halves / 2) + &"╸".repeat(halves % 2)
 }
 
-/// A waveform in [`SPARKLINE_WIDTH`] blocks, each as high as the extreme of its stretch.
-pub(super) fn sparkline(wave: &[i8]) -> String {
-    let stretch_samples = wave.len().div_ceil(SPARKLINE_WIDTH).max(1);
-    let mut extremes = Vec::new();
-    for stretch in wave.chunks(stretch_samples) {
-        let (_, extreme) = extremum(stretch.iter().copied().map(f32::from));
-        extremes.push(extreme);
-    }
+/// Whether a stability says that nothing of a unit came back.
+pub(super) fn is_lost(stability: f64) -> bool {
+    stability <= 0.0
+}
 
-    let low = extremes.iter().copied().fold(-SPARKLINE_LEAST_REACH, f32::min);
-    let high = extremes.iter().copied().fold(SPARKLINE_LEAST_REACH, f32::max);
-    // From one to seven eighths, so that every block shows and rows stay apart.
-    let block = |&extreme: &f32| level(f64::from(1.0 + 6.0 * (extreme - low) / (high - low)) / 8.0);
-    extremes.iter().map(block).collect()
+/// A stability in four columns at most, with "lost" in place of a negative number.
+pub(super) fn stability_word(stability: Option<f64>) -> String {
+    match stability {
+        Some(stability) if is_lost(stability) => "lost".into(),
+        _ => stability_text(stability),
+    }
+}
+
+/// A waveform that is scaled to ±100, in [`SPARKLINE_WIDTH`] blocks, with zero at half height.
+///
+/// Scaled alike, all spikes look alike. So the main peak grows with the `snr`, and the rebound is enlarged.
+pub(super) fn sparkline(wave: &[i8], snr: Option<f64>) -> String {
+    let (_, peak) = extremum(wave.iter().copied().map(f32::from));
+    let main_sign = f64::from(peak.signum());
+    let depth = snr.map_or(1.0, |snr| (snr / FULL_DEPTH_SNR).clamp(0.3, 1.0));
+    let whole = SPARKLINE_EDGES[SPARKLINE_WIDTH];
+
+    let mut blocks = String::new();
+    for edges in SPARKLINE_EDGES.windows(2) {
+        let stretch = &wave[edges[0] * wave.len() / whole..(edges[1] * wave.len()).div_ceil(whole)];
+        let mean = stretch.iter().copied().map(f64::from).sum::<f64>() / (100.0 * stretch.len().max(1) as f64);
+        let is_main_way = mean * main_sign > 0.0;
+        let reach = if is_main_way {
+            mean * depth
+        } else {
+            mean / FULL_REBOUND_SHARE
+        };
+        // From one to seven eighths, so that every block shows and rows stay apart.
+        blocks.push(level((4.0 + 3.0 * reach.clamp(-1.0, 1.0)) / 8.0));
+    }
+    blocks
 }
 
 #[cfg(test)]
@@ -81,11 +99,28 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_bar_shows_its_quartiles_and_its_sign() {
-        let drawn = |samples: &[f64]| stability_bar(&Summary::of(samples.to_vec()), 8);
-        assert_eq!(drawn(&[0.5625]), " ████▌   ");
-        assert_eq!(drawn(&[0.0, 0.25, 0.5, 0.75, 1.0]), " ██▒▒▒▒  ");
-        assert_eq!(drawn(&[-8.0, -8.0, 0.5, 0.5, 0.5]), "◁▒▒▒▒    ");
-        assert_eq!(drawn(&[-1.8]), "◀        ");
+    fn a_stability_below_zero_has_no_bar_and_no_number() {
+        assert_eq!(thin_bar(0.5, 5), "━━╸");
+        assert_eq!(thin_bar(0.999, 5), "━━━━╸");
+        assert_eq!(thin_bar(-8.0, 5), "");
+        assert_eq!(stability_word(Some(-8.0)), "lost");
+        assert_eq!(stability_word(Some(0.52)), "0.52");
+    }
+
+    #[test]
+    fn sparklines_tell_size_width_rebound_and_sign_apart() {
+        let spike = |width: f64, rebound: f64, sign: f64| -> Vec<i8> {
+            let bump = |point: u8, at: f64, width: f64| (-((f64::from(point) - at) / width).powi(2)).exp();
+            let value = |point| rebound * bump(point, 14.0, 4.0) - bump(point, 7.0, width);
+            (0..24).map(|point| (100.0 * sign * value(point)) as i8).collect()
+        };
+        let lines = std::collections::HashSet::from([
+            sparkline(&spike(2.0, 0.2, 1.0), Some(15.0)),
+            sparkline(&spike(2.0, 0.2, 1.0), Some(5.0)),
+            sparkline(&spike(3.5, 0.2, 1.0), Some(15.0)),
+            sparkline(&spike(2.0, 0.4, 1.0), Some(15.0)),
+            sparkline(&spike(2.0, 0.2, -1.0), Some(15.0)),
+        ]);
+        assert_eq!(lines.len(), 5);
     }
 }

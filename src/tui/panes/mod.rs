@@ -3,19 +3,28 @@
 mod chrome;
 mod confusion;
 mod correlograms;
+mod course;
 mod dialog;
+mod facts;
 mod glyphs;
 mod group;
 mod help;
 mod log;
+mod pair;
 mod pen;
+mod picker;
+mod plot;
+mod probe;
 mod queue;
-mod samples;
+mod summary;
 mod table;
 mod table_layout;
 mod traces;
+mod trials;
 mod unit;
 mod waveform;
+
+use std::ops::RangeInclusive;
 
 use pen::Pen;
 use ratatui::{
@@ -28,13 +37,17 @@ use crate::run::State;
 
 const SMALLEST: Size = Size::new(30, 8);
 /// From this width on, the selected unit is beside the table rather than under it.
-const SIDE_BY_SIDE: u16 = 100;
+const SIDE_BY_SIDE: u16 = 166;
+/// Under the table, the unit has this share of the rows, within these limits.
+const UNIT_SHARE: f64 = 0.38;
+const UNIT_ROWS: RangeInclusive<u16> = 9..=16;
 
 /// Draws one whole frame into a blank `buffer`.
 pub(super) fn draw(app: &App, buffer: &mut Buffer) {
     let area = buffer.area;
     let theme = &app.theme;
     buffer.set_style(area, theme.text);
+    app.spots.clear();
 
     let mut pen = Pen { buffer, theme };
     if area.width < SMALLEST.width || area.height < SMALLEST.height {
@@ -66,16 +79,20 @@ fn draw_view(pen: &mut Pen, app: &App, area: Rect) {
         (View::Units, Some(units)) => draw_table_and_unit(pen, app, units, area),
         (View::Confusion, Some(units)) => confusion::draw(pen, app, units, area),
         (View::Detail, Some(units)) => unit::draw_in_full(pen, app, units, area),
+        (View::Pair, Some(units)) => pair::draw(pen, app, units, area),
+        (View::Summary, Some(units)) => summary::draw(pen, app, units, area),
         (View::Traces, Some(units)) => traces::draw(pen, app, units, area),
     }
 }
 
 fn draw_table_and_unit(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
     let layout = if area.width >= SIDE_BY_SIDE {
-        let unit_width = (area.width * 3 / 10).clamp(36, 64);
+        let unit_width = (area.width * 7 / 25).min(66);
         Layout::horizontal([Fill(1), Length(unit_width)])
     } else {
-        let least_unit_height = area.height * 4 / 9;
+        let least_unit_height = ((f64::from(area.height) * UNIT_SHARE) as u16)
+            .clamp(*UNIT_ROWS.start(), *UNIT_ROWS.end())
+            .min(area.height / 2);
         let table_height = pen::table_height(units.report.units.len()).min(area.height - least_unit_height);
         Layout::vertical([Length(table_height), Fill(1)])
     };

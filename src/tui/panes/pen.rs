@@ -1,18 +1,16 @@
 //! The few marks that every pane is made of. All text passes through here, and is cleaned and cut on the way.
 
+use std::ops::Range;
+
 use ratatui::{
     buffer::Buffer,
     layout::{Constraint::Length, Margin, Rect},
     style::Style,
     text::{Line, Span},
-    widgets::{
-        Block, Clear, Paragraph, Widget, Wrap,
-        canvas::{self, Canvas},
-    },
+    widgets::{Block, Clear, Paragraph, Widget, Wrap},
 };
 use unicode_width::UnicodeWidthStr;
 
-use super::glyphs::level;
 use crate::{text, tui::theme::Theme};
 
 /// No screen has more rows, so a count of rows may be cut to this to fit a `u16`.
@@ -22,79 +20,6 @@ const MOST_ROWS: usize = 500;
 pub(super) struct Pen<'a> {
     pub buffer: &'a mut Buffer,
     pub theme: &'a Theme,
-}
-
-/// A line through evenly spaced values.
-pub(super) struct Curve {
-    values: Vec<f64>,
-    style: Style,
-    is_dotted: bool,
-}
-
-/// The values at the bottom and the top of a plot.
-#[derive(Clone, Copy)]
-pub(super) struct Bounds {
-    pub low: f64,
-    pub high: f64,
-}
-
-/// One column of a histogram.
-pub(super) struct Bar {
-    /// Of the histogram's height.
-    pub share: f64,
-    pub style: Style,
-}
-
-impl Curve {
-    pub(super) fn solid<'a>(values: impl IntoIterator<Item = &'a f32>, style: Style) -> Self {
-        Self {
-            values: values.into_iter().copied().map(f64::from).collect(),
-            style,
-            is_dotted: false,
-        }
-    }
-
-    /// Tells an overlay apart without colour.
-    pub(super) fn dotted<'a>(values: impl IntoIterator<Item = &'a f32>, style: Style) -> Self {
-        Self {
-            is_dotted: true,
-            ..Self::solid(values, style)
-        }
-    }
-
-    /// Draws it from 0 to 1 across a canvas of `width` cells.
-    fn paint(&self, context: &mut canvas::Context, bounds: Bounds, width: u16) {
-        if self.values.len() < 2 {
-            return;
-        }
-        let color = self.style.fg.unwrap_or_default();
-        let last = (self.values.len() - 1) as f64;
-        let point = |index: usize| (index as f64 / last, self.values[index].clamp(bounds.low, bounds.high));
-
-        if self.is_dotted {
-            let dot = |cell: u16| point((f64::from(cell) / f64::from(width) * last).round() as usize);
-            let dots: Vec<_> = (0..=width).map(dot).collect();
-            context.draw(&canvas::Points { coords: &dots, color });
-        } else {
-            for index in 1..self.values.len() {
-                let (x1, y1) = point(index - 1);
-                let (x2, y2) = point(index);
-                context.draw(&canvas::Line { x1, y1, x2, y2, color });
-            }
-        }
-    }
-}
-
-impl Bounds {
-    /// The narrowest that hold `values` and zero.
-    pub(super) fn around<'a>(values: impl IntoIterator<Item = &'a f32>) -> Self {
-        let mut bounds = Self { low: 0.0, high: 0.0 };
-        for &value in values {
-            bounds.low = bounds.low.min(value.into());
-            bounds.high = bounds.high.max(value.into());
-        }
-        bounds
-    }
 }
 
 /// A piece of a line, cleaned.
@@ -118,6 +43,18 @@ pub(super) fn fitted(text: &str, width: usize) -> String {
     format!("{text}{}", " ".repeat(width.saturating_sub(text.width())))
 }
 
+/// `text` cleaned, and broken at its spaces into rows of `width` columns. A longer word is cut.
+pub(super) fn wrapped(text: &str, style: Style, width: u16) -> Vec<Line<'static>> {
+    let mut rows: Vec<String> = Vec::new();
+    for word in text::clean_line(text).split(' ') {
+        match rows.last_mut() {
+            Some(last) if last.width() + 1 + word.width() <= width.into() => *last += &format!(" {word}"),
+            _ => rows.push(text::cut(word, width.into())),
+        }
+    }
+    rows.into_iter().map(|row| Span::styled(row, style).into()).collect()
+}
+
 /// Row `index` of `area`; empty beyond its end.
 pub(super) fn row(area: Rect, index: usize) -> Rect {
     let y = area.y.saturating_add(index.min(MOST_ROWS) as u16);
@@ -133,6 +70,12 @@ pub(super) fn from_column(area: Rect, x: u16) -> Rect {
 /// `area` less a column on each side.
 pub(super) fn padded(area: Rect) -> Rect {
     area.inner(Margin::new(1, 0))
+}
+
+/// `area` less its last column.
+pub(super) fn padded_right(area: Rect) -> Rect {
+    let width = area.width.saturating_sub(1);
+    Rect { width, ..area }
 }
 
 /// The height of a frame around `rows`.
@@ -222,36 +165,17 @@ impl Pen<'_> {
         self.buffer.set_style(Rect { width, ..area }, style);
     }
 
-    /// Later curves are drawn over earlier ones.
-    pub(super) fn curves(&mut self, area: Rect, bounds: Bounds, curves: &[Curve]) {
-        if area.is_empty() || bounds.low >= bounds.high {
+    /// Marks on a `track`, one column wide, which part of a list of `len` is `shown`, unless all of it is.
+    pub(super) fn scrollbar(&mut self, track: Rect, shown: Range<usize>, len: usize) {
+        if shown.len() >= len {
             return;
         }
-        Canvas::default()
-            .background_color(self.theme.text.bg.unwrap_or_default())
-            .x_bounds([0.0, 1.0])
-            .y_bounds([bounds.low, bounds.high])
-            .paint(|context| {
-                for curve in curves {
-                    curve.paint(context, bounds, area.width);
-                }
-            })
-            .render(area, self.buffer);
-    }
-
-    /// One column per bar. Anything above zero shows, as an eighth of a cell at least.
-    pub(super) fn histogram(&mut self, area: Rect, bars: &[Bar]) {
-        for index in 0..area.height {
-            let rows_below = f64::from(area.height - 1 - index);
-            let mut cells = Vec::new();
-            for bar in bars {
-                let mut height = bar.share * f64::from(area.height);
-                if bar.share > 0.0 {
-                    height = height.max(0.125);
-                }
-                cells.push(Span::styled(level(height - rows_below).to_string(), bar.style));
-            }
-            self.line(row(area, index.into()), cells);
+        let height = usize::from(track.height);
+        let thumb = (shown.len() * height / len).max(1);
+        let hidden = len - shown.len();
+        let first = (shown.start * height.saturating_sub(thumb) + hidden / 2) / hidden;
+        for line in first..first + thumb {
+            self.text(row(track, line), "┃", self.theme.opaque(self.theme.title));
         }
     }
 

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     run::{Overview, Spec, State},
     text,
-    tui::{app::App, keys::Action, scroll::visible, theme::Theme},
+    tui::{app::App, keys::Action, mouse::Spot, scroll::visible, theme::Theme},
 };
 
 pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) {
@@ -60,6 +60,7 @@ fn draw_list(pen: &mut Pen, app: &App, place: usize, area: Rect) {
             row(inner, line),
             run_row(theme, &app.runs[index], name_width, is_selected),
         );
+        app.spots.add(row(inner, line), Spot::Run(index));
         if is_selected {
             pen.highlight(row(inner, line), name_width + 2);
         }

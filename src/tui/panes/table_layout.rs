@@ -3,26 +3,31 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::glyphs::SPARKLINE_WIDTH;
-use crate::{
-    report::Unit,
-    tui::{
-        field::{CellContent, Field, Priority},
-        fields,
-        unit_list::UnitList,
-    },
+use crate::tui::{
+    field::{CellContent, Field, Priority},
+    fields,
+    unit_list::UnitList,
 };
 
-/// What a column of bars needs beside the bar: a sign before it and a number after.
-pub(super) const BAR_TRIM: usize = 7;
-/// The cells of a bar: at first, before minor columns come in, and at most.
-const USUAL_BAR: usize = 6;
-const GOOD_BAR: usize = 10;
-const LONGEST_BAR: usize = 20;
+/// What a column of bars needs beside the bar: a space and a number.
+pub(super) const BAR_TRIM: usize = 5;
+/// The cells of a bar: at first, and at most.
+const USUAL_BAR: usize = 5;
+const LONGEST_BAR: usize = 10;
+/// The width of the sentence: at least, and before minor columns come in or bars grow.
+const LEAST_SENTENCE: usize = 24;
+const GOOD_SENTENCE: usize = 52;
+/// A table with this much room is wide. One in a terminal of 120 columns is.
+const WIDE: usize = 108;
+/// The longest label, between the signs for a flag and a note.
+const LABEL_WIDTH: usize = 7;
+const LONGEST_ID: usize = 12;
 
 /// A column on screen. A space comes before each.
 pub(super) struct PlacedColumn {
     pub field: Field,
     pub content: CellContent,
+    pub heading: String,
     pub width: usize,
     priority: Priority,
 }
@@ -31,29 +36,47 @@ impl PlacedColumn {
     fn is_bar(&self) -> bool {
         matches!(self.content, CellContent::Bar(_))
     }
+
+    fn is_sentence(&self) -> bool {
+        matches!(self.content, CellContent::Sentence)
+    }
 }
 
-/// The columns for a table that is `room` wide, from the left. The less needed go, and the bars take what is left.
+/// The columns for a table that is `room` wide, from the left. The less needed go, and the sentence takes what is left.
 pub(super) fn columns(units: &UnitList, room: usize) -> Vec<PlacedColumn> {
-    let mut columns = all_columns(units);
-    let bars = columns.iter().filter(|column| column.is_bar()).count();
+    let mut columns = all_columns(units, room >= WIDE);
+    let longer_sentence = |columns: &[PlacedColumn]| {
+        let has_sentence = columns.iter().any(PlacedColumn::is_sentence);
+        usize::from(has_sentence) * (GOOD_SENTENCE - LEAST_SENTENCE)
+    };
 
     while let Some(least_needed) = (0..columns.len()).max_by_key(|&index| columns[index].priority) {
-        let longer_bars = match columns[least_needed].priority {
-            Priority::Always => break,
-            Priority::Major(_) => 0,
-            Priority::Minor(_) => bars * (GOOD_BAR - USUAL_BAR),
+        let comfort = match columns[least_needed].priority {
+            Priority::Always | Priority::WhenWide => break,
+            Priority::Major(_) | Priority::Minor(0) => 0,
+            Priority::Minor(_) => longer_sentence(&columns),
         };
-        if total_width(&columns) + longer_bars <= room {
+        if total_width(&columns) + comfort <= room {
             break;
         }
         columns.remove(least_needed);
     }
 
-    let without_bars = total_width(&columns) - bars * USUAL_BAR;
-    let bar_cells = (room.saturating_sub(without_bars) / bars.max(1)).min(LONGEST_BAR);
+    let bars = columns.iter().filter(|column| column.is_bar()).count().max(1);
+    let needed = total_width(&columns);
+    let bar_cells = if needed > room {
+        USUAL_BAR.saturating_sub((needed - room).div_ceil(bars))
+    } else {
+        let spare = (room - needed).saturating_sub(longer_sentence(&columns));
+        (USUAL_BAR + spare / bars).min(LONGEST_BAR)
+    };
     for column in columns.iter_mut().filter(|column| column.is_bar()) {
         column.width = BAR_TRIM + bar_cells;
+    }
+
+    let left_over = room.saturating_sub(total_width(&columns));
+    if let Some(sentence) = columns.iter_mut().find(|column| column.is_sentence()) {
+        sentence.width += left_over;
     }
     columns
 }
@@ -64,42 +87,67 @@ pub(super) fn total_width<'a>(columns: impl IntoIterator<Item = &'a PlacedColumn
 }
 
 /// Every column that has something to show, from the left.
-fn all_columns(units: &UnitList) -> Vec<PlacedColumn> {
-    let all_units = &units.report.units;
-    let mut fields = fields::all(units.schemes());
-    fields.sort_by_key(|field| field.column.map(|column| column.position));
-
+fn all_columns(units: &UnitList, is_wide: bool) -> Vec<PlacedColumn> {
     let mut columns = Vec::new();
-    for field in fields {
+    for field in fields::in_column_order(units.schemes()) {
         let Some(column) = field.column else { continue };
-        if column.needs_values && !field.can_sort(all_units) {
+        if column.needs_values && !field.can_sort(units.entries()) {
             continue;
         }
-        let is_sorted_by = field == units.sorted_by;
+        let is_sorted_by = field == units.order.field;
+        let priority = match (column.priority, column.content) {
+            _ if is_sorted_by => Priority::Always,
+            (Priority::WhenWide, CellContent::Sentence) if !is_wide => Priority::Minor(0),
+            (Priority::WhenWide, _) if !is_wide => Priority::Major(0),
+            (priority, _) => priority,
+        };
+        let heading = heading(units, &field, column.content);
         columns.push(PlacedColumn {
             content: column.content,
-            width: usual_width(&field, column.content, all_units),
-            priority: if is_sorted_by {
-                Priority::Always
-            } else {
-                column.priority
-            },
+            width: cell_width(units, &field, column.content).max(heading.width()),
+            heading,
+            priority,
             field,
         });
     }
     columns
 }
 
-fn usual_width(field: &Field, content: CellContent, units: &[Unit]) -> usize {
+/// A field's name, with an arrow if it is sorted by. The arrow counts towards the column's width.
+fn heading(units: &UnitList, field: &Field, content: CellContent) -> String {
+    let name = &field.name;
+    match content {
+        _ if *field == units.order.field => {
+            let arrow = if units.order.is_descending { '↓' } else { '↑' };
+            format!("{name}{arrow}")
+        }
+        CellContent::Verdict => String::new(),
+        // Over the id, and not over the sign after it.
+        CellContent::Id => format!("{name} "),
+        _ => name.clone(),
+    }
+}
+
+fn cell_width(units: &UnitList, field: &Field, content: CellContent) -> usize {
+    let widest = |decimals: usize| {
+        let values = units.entries().filter_map(|unit| field.of(unit));
+        let extremes = values.fold([0.0f64; 2], |[low, high], value| [low.min(value), high.max(value)]);
+        let [low, high] = extremes.map(|value| format!("{value:.decimals$}").len());
+        low.max(high)
+    };
     match content {
         CellContent::Id => {
-            let widths = units.iter().map(|unit| unit.facts.id.to_string().width());
-            widths.max().unwrap_or(0).clamp(4, 12)
+            let widths = (0..units.report.units.len()).map(|unit| units.name(unit).width());
+            widths.max().unwrap_or(0).min(LONGEST_ID) + 1
         }
-        CellContent::Count => 7,
-        CellContent::Number { .. } | CellContent::Share => field.name.len().max(5),
+        CellContent::Count => widest(0),
+        CellContent::Number { decimals } => widest(decimals),
+        CellContent::Share => "0.00".len(),
         CellContent::Sparkline => SPARKLINE_WIDTH,
+        CellContent::Verdict => 2,
         CellContent::Bar(_) => BAR_TRIM + USUAL_BAR,
+        CellContent::Label => LABEL_WIDTH,
+        CellContent::Sentence => LEAST_SENTENCE,
         CellContent::Text { width, .. } => width,
     }
 }

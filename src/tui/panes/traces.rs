@@ -6,7 +6,9 @@ use ratatui::{
 };
 
 use super::{
-    pen::{Bounds, Curve, Pen, padded, row},
+    facts,
+    pen::{Pen, padded, row},
+    plot::{Bounds, Curve},
     unit,
 };
 use crate::{
@@ -35,13 +37,13 @@ struct TracePlot<'a> {
 }
 
 pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
-    let Some(unit) = units.unit() else {
+    let Some(unit) = units.selected else {
         return unit::draw_in_full(pen, app, units, area);
     };
     let detail = app.detail().filter(|detail| detail.subject.disputed_spike.is_some());
     let trial = detail.and_then(|detail| detail.subject.trial);
     let trial = trial.map(|trial| trial.to_string()).unwrap_or_default();
-    let inner = padded(pen.frame(area, &unit::title(unit), &trial));
+    let inner = padded(pen.frame(area, &facts::title(units, unit), &trial));
 
     match detail.map(|detail| (&detail.plots, &detail.revisited)) {
         Some((Ok(plots), Some(Ok(revisited)))) => match &revisited.traces {

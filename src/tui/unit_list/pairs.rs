@@ -1,0 +1,103 @@
+//! The two units that the pair view sets side by side, and the ways from one pair to another.
+
+use super::UnitList;
+use crate::{
+    quality::{Finding, Merge},
+    tui::{
+        curator::PairKey,
+        scroll::{cycled, wrapped},
+    },
+};
+
+/// Among a unit's candidates are this many of the units that it is confused with, and of its nearest neighbours.
+const MOST_CONFUSED: usize = 5;
+const MOST_NEIGHBOURS: usize = 3;
+
+impl UnitList {
+    /// The units that `unit` may be one neuron with: those proposed, the one that its sentence names, those that it is
+    /// most confused with, and its neighbours on the probe.
+    pub(in crate::tui) fn candidates(&self, unit: usize) -> Vec<usize> {
+        let proposed = self.report.merges.iter().filter_map(|merge| merge.partner_of(unit));
+        let named = match self.report.units[unit].finding {
+            Finding::Piece { partner, .. } => Some(partner),
+            _ => None,
+        };
+        let confused = self.flows.partners(unit).into_iter().take(MOST_CONFUSED);
+        let neighbours = self.nearest_first(unit).into_iter().take(MOST_NEIGHBOURS);
+
+        let mut candidates = Vec::new();
+        for other in proposed.chain(named).chain(confused).chain(neighbours) {
+            if other != unit && !candidates.contains(&other) {
+                candidates.push(other);
+            }
+        }
+        candidates
+    }
+
+    /// The other units by their distance in depth, or in channels where depths are not known.
+    fn nearest_first(&self, unit: usize) -> Vec<usize> {
+        let place = |unit: usize| {
+            let entry = self.entry(unit);
+            entry.traits.depth_um.unwrap_or(entry.facts.channel as f64)
+        };
+        let distance = |other: usize| (place(other) - place(unit)).abs();
+        let mut others: Vec<usize> = (0..self.report.units.len()).filter(|&other| other != unit).collect();
+        others.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+        others
+    }
+
+    /// Sets the selected unit beside its first candidate.
+    pub(in crate::tui) fn pair_selected(&mut self) {
+        self.pair = self
+            .selected
+            .and_then(|unit| Some([unit, *self.candidates(unit).first()?]));
+    }
+
+    /// Shows the selected unit's proposal, or else the likeliest of the run. Never a pair that is not proposed.
+    pub(in crate::tui) fn pair_for_review(&mut self) {
+        self.pair_selected();
+        if self.proposal_place().is_none() {
+            self.show_proposal(0);
+        }
+    }
+
+    /// Keeps the first unit of the pair, and goes round its candidates.
+    pub(in crate::tui) fn step_partner(&mut self, step: isize) {
+        if let Some([unit, other]) = self.pair {
+            self.pair = Some([unit, cycled(&self.candidates(unit), &other, step)]);
+        }
+    }
+
+    /// Where the pair stands among the open proposals, if it is one.
+    pub(in crate::tui) fn proposal_place(&self) -> Option<usize> {
+        let [unit, other] = self.pair?;
+        let is_it = |merge: &Merge| merge.partner_of(unit) == Some(other);
+        self.report.merges.iter().position(is_it)
+    }
+
+    /// Shows the proposal at `place`, going round, or no pair if none is open.
+    pub(in crate::tui) fn show_proposal(&mut self, place: usize) {
+        let merges = &self.report.merges;
+        self.pair = merges.get(place).or(merges.first()).map(|merge| merge.units);
+    }
+
+    /// A single step goes round the open proposals, and a longer one stops at either end.
+    pub(in crate::tui) fn step_proposal(&mut self, step: isize) {
+        let count = self.report.merges.len();
+        if count == 0 {
+            return;
+        }
+        self.show_proposal(match self.proposal_place() {
+            Some(place) if step.abs() == 1 => wrapped(place, step, count),
+            Some(place) => place.saturating_add_signed(step).min(count - 1),
+            None => 0,
+        });
+    }
+
+    pub(in crate::tui) fn pair_key(&self) -> Option<PairKey> {
+        Some(PairKey {
+            edition: self.edition,
+            ids: self.pair?.map(|unit| self.id(unit)),
+        })
+    }
+}
