@@ -48,12 +48,15 @@ fn draw_one(pen: &mut Pen, lags: &Lags, reach_ms: f64, area: Rect) {
     let bins_per_column = (shown.len() as f64 / f64::from(width)).max(1.0);
     let full_height = peak.max(LEAST_FULL_COUNT / bins_per_column);
 
+    let close: u64 = within(lags.bins, REFRACTORY_MS).iter().sum();
+    let close = if lags.is_auto { close / 2 } else { close };
     let column_ms = 2.0 * reach_ms / f64::from(width);
     let refractory_columns = ((REFRACTORY_MS / column_ms) as u16).min(width / 2);
     let is_refractory = |column: u16| column.abs_diff(width / 2) <= refractory_columns;
+    // A wide column reaches beyond the refractory period, so its bar alone is no violation.
     let bar = |(column, height): (u16, &f64)| Bar {
         share: height / full_height,
-        style: if is_refractory(column) {
+        style: if is_refractory(column) && close > 0 {
             theme.marginal
         } else {
             lags.style
@@ -68,8 +71,6 @@ fn draw_one(pen: &mut Pen, lags: &Lags, reach_ms: f64, area: Rect) {
     pen.text_at(axis, width / 2 - refractory_columns, &marks, theme.marginal);
 
     // The bars are scaled to the height, so only the counts tell twenty pairs from two thousand.
-    let close: u64 = within(lags.bins, REFRACTORY_MS).iter().sum();
-    let close = if lags.is_auto { close / 2 } else { close };
     let peak_count = peak * bins_per_column;
     let mut heading = vec![span(&lags.title, lags.style.patch(theme.title))];
     for note in [

@@ -18,6 +18,8 @@ use crate::tui::ascii::BRAILLE_BLANK;
 
 /// A dotted curve has one dot in this many cells.
 const CELLS_PER_DOT: usize = 3;
+/// Where a cell is one character, it is a colon from this many dots on, so that a cloud's core shows.
+const DENSE_DOTS: u32 = 4;
 /// The bit of each dot of a Braille cell, by row from the top and by column.
 const BRAILLE_DOTS: [[u8; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
 
@@ -174,6 +176,8 @@ impl Pen<'_> {
                 char::from_u32(BRAILLE_BLANK + u32::from(cell.dots))
                     .unwrap_or(' ')
                     .to_string()
+            } else if index == 0 && cell.dots.count_ones() >= DENSE_DOTS {
+                ":".into()
             } else {
                 self.cloud_mark(index).into()
             };

@@ -64,11 +64,16 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
         .saturating_sub(headline_rows + COUNT_ROWS + timeline_rows + 4 * spacing);
     let notes = notes(theme, report, Size::new(inner.width, spare_rows));
     let note_rows = notes.len() as u16;
-    let rows = [Length(headline_rows), Fill(1), Length(timeline_rows), Length(note_rows)];
+    let count_room = inner
+        .height
+        .saturating_sub(headline_rows + timeline_rows + note_rows + 3 * spacing);
+    let bands = yield_by_depth(report, usize::from(count_room.saturating_sub(1)).max(1));
+    let count_rows = (bands.len() as u16 + 1).max(COUNT_ROWS + 1).min(count_room);
+    let rows = [headline_rows, count_rows, timeline_rows, note_rows].map(Length);
     let [headline_area, counts, timeline_area, notes_area] = Layout::vertical(rows).spacing(spacing).areas(inner);
 
     pen.lines(headline_area, headline);
-    draw_counts(pen, report, summary, spacing, counts);
+    draw_counts(pen, summary, &bands, spacing, counts);
     if let Some(timeline) = &timeline {
         draw_timeline(pen, timeline, timeline_area);
     }
@@ -113,9 +118,8 @@ fn notes(theme: &Theme, report: &Report, room: Size) -> Vec<Line<'static>> {
     lines
 }
 
-fn draw_counts(pen: &mut Pen, report: &Report, summary: &RunSummary, spacing: u16, area: Rect) {
+fn draw_counts(pen: &mut Pen, summary: &RunSummary, bands: &[DepthBand], spacing: u16, area: Rect) {
     let theme = pen.theme;
-    let bands = yield_by_depth(report, usize::from(area.height.saturating_sub(1)).max(1));
     let depth_width = if bands.is_empty() { Length(0) } else { Fill(6) };
     let [left, middle, depths] = Layout::horizontal([Fill(5), Fill(5), depth_width])
         .spacing(2)
@@ -155,7 +159,7 @@ fn draw_counts(pen: &mut Pen, report: &Report, summary: &RunSummary, spacing: u1
     draw_tallies(pen, "Kinds of failure", &failures, commonest, middle);
 
     if !bands.is_empty() {
-        draw_depths(pen, &bands, depths);
+        draw_depths(pen, bands, depths);
     }
 }
 
