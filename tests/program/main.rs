@@ -23,6 +23,7 @@ mod parts;
 mod python;
 mod real_data;
 mod rig;
+mod shares;
 mod sharing;
 mod slurm;
 mod slurm_faults;

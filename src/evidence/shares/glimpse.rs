@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::{
     fates::{Dispute, Matching},
-    packing::pack_fields,
+    packing::{Pack, pack_fields},
     patch::{Cutter, Patch, Place},
 };
 use crate::{
@@ -31,10 +31,24 @@ const MOST_TAGGED: usize = 256;
 pub(crate) struct Glimpse {
     /// The mean at its partner's spikes, cut as its own waveform is. None if it has no partner.
     pub partner_wave: Option<Patch>,
-    /// In time order.
-    pub snippets: Vec<Snippet>,
+    /// In their stored form, which takes a quarter of the room while those of all units are gathered.
+    snippets: Vec<Vec<u8>>,
 }
 pack_fields!(Glimpse: partner_wave, snippets);
+
+impl Glimpse {
+    pub(crate) fn add_snippet(&mut self, snippet: &Snippet) {
+        let mut bytes = snippet.to_bytes();
+        bytes.shrink_to_fit();
+        self.snippets.push(bytes);
+    }
+
+    /// The data around `dispute`, if it has that.
+    pub(crate) fn snippet(&self, dispute: Dispute) -> Option<Snippet> {
+        let mut snippets = self.snippets.iter().filter_map(|bytes| Snippet::from_bytes(bytes));
+        snippets.find(|snippet| snippet.dispute == dispute)
+    }
+}
 
 /// The data around one disputed spike.
 #[derive(Debug, Clone, PartialEq)]
@@ -121,7 +135,7 @@ impl Scene<'_> {
                 })
             },
             |pick, seen| match seen {
-                Seen::Snippet(snippet) => glimpses[pick.unit].snippets.push(*snippet),
+                Seen::Snippet(snippet) => glimpses[pick.unit].add_snippet(&snippet),
                 Seen::PartnerSpike(waveform) => {
                     let mean = glimpses[pick.unit].partner_wave.get_or_insert_with(|| Patch {
                         columns: places[pick.unit].columns.clone(),

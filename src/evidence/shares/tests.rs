@@ -367,8 +367,9 @@ fn a_glimpse_shows_the_partner_and_the_disputed_spikes_in_the_perturbed_data() {
         let error = &glimpse.partner_wave.as_ref().unwrap().values / 2.0 - &portrait.mean.values;
         assert!(largest(&error) < 0.1 * largest(&portrait.mean.values));
     }
-    assert_eq!([glimpses[0].snippets.len(), glimpses[1].snippets.len()], [1, 0]);
-    let snippet = &Glimpse::from_bytes(&glimpses[0].to_bytes()).unwrap().snippets[0];
+    assert_eq!([disputes[0].len(), disputes[1].len()], [1, 0]);
+    let stored = Glimpse::from_bytes(&glimpses[0].to_bytes()).unwrap();
+    let snippet = stored.snippet(disputes[0][0]).unwrap();
     let has_it = |excerpt: &Excerpt| excerpt.spikes.iter().any(|tag| tag.at == 0.5 && tag.unit == Some(0));
     assert!(snippet.dispute.time == lost_time && has_it(&snippet.original) && !has_it(&snippet.perturbed));
     let ratio = largest(&snippet.perturbed.patch.values) / largest(&snippet.original.patch.values);

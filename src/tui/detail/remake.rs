@@ -192,7 +192,7 @@ impl ClipScene<'_> {
             let clip = (dispute.time as usize).min(self.original.len() - 1);
             let owners = self.remade.result.outcome.confusion.owners();
             let owner = found.units.get(clip).and_then(|&column| owners[column as usize]);
-            glimpse.snippets.push(Snippet {
+            glimpse.add_snippet(&Snippet {
                 dispute,
                 original: self.excerpt(self.original, clip, Some(self.baseline.units[clip] as usize))?,
                 perturbed: self.excerpt(self.perturbed, clip, owner)?,

@@ -98,9 +98,8 @@ impl Followed {
     pub(super) fn revisited(&self, query: &DetailQuery, plots: &Plots, glimpses: &[Glimpse]) -> Option<Revisited> {
         let mut traces = None;
         if let Some((place, dispute)) = self.chosen {
-            let snippets = &glimpses[self.largest_member()].snippets;
-            let snippet = snippets.iter().find(|snippet| snippet.dispute == dispute)?;
-            traces = Some(Traces::of(place, snippet, &query.subject.holders));
+            let snippet = glimpses[self.largest_member()].snippet(dispute)?;
+            traces = Some(Traces::of(place, &snippet, &query.subject.holders));
         }
         Some(Revisited {
             partner_wave: self.partner_wave(plots, glimpses),
