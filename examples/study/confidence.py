@@ -149,7 +149,9 @@ def main() -> None:
     print(confidence.round(3).to_string(index=False))
     print(f"{len(spans)} of {len(units)} units have a sound span")
     for place in spans.columns[1:]:
-        print(f"{place}: median accuracy {spans[place].median():.2f}, {np.sum(spans[place] >= truth.ACCURATE)} accurate")
+        print(
+            f"{place}: median accuracy {spans[place].median():.2f}, {np.sum(spans[place] >= truth.ACCURATE)} accurate"
+        )
     if arguments.split == "test":
         confidence.to_csv(RESULTS / "confidence.csv", index=False, float_format="%.4g")
         spans.to_csv(RESULTS / "spans.csv", index=False, float_format="%.3g")

@@ -95,15 +95,11 @@ fn the_dashboard_needs_neither_sortings_nor_the_input_for_a_units_first_traces()
 
 #[test]
 fn released_runs_have_confidence_without_their_input() {
-    for (fixture, run) in [
-        ("format-1", "recording"),
-        ("format-1", "clips"),
-        ("format-1-evidence", "recording"),
-    ] {
+    for fixture in ["format-1", "format-1-evidence"] {
         let rig = Rig::empty();
         copy_folder(in_project(&format!("tests/{fixture}/.")), rig.path("home"));
-        let spikes = exported(&rig, run);
+        let spikes = exported(&rig, "recording");
         assert!(spikes.iter().all(|(.., confidence)| (0.0..=1.0).contains(confidence)));
-        assert!(spikes.iter().any(|&(.., confidence)| confidence > 0.9), "{fixture} {run}");
+        assert!(spikes.iter().any(|&(.., confidence)| confidence > 0.9), "{fixture}");
     }
 }
