@@ -10,25 +10,35 @@ use crate::{
     model::Peak,
     quality::{Joined, Measures},
     report::{Report, Unit},
-    run::{MergedUnit, Task},
+    run::MergedUnit,
 };
+
+/// The trains of so many groups are in memory together.
+const GROUPS_AT_ONCE: usize = 16;
 
 /// The unit that each of `groups` would be. A group has the ascending indices of two or more units of `baseline`.
 pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<Vec<MergedUnit>> {
-    if groups.is_empty() {
-        return Ok(Vec::new());
-    }
     let layout = baseline.spec.input.layout();
-    let all_trains = baseline.run().sorting(Task::Baseline)?.trains();
-    let measure = |members: &Vec<usize>| {
-        let trains: Vec<&[f64]> = members.iter().map(|&member| &all_trains[member][..]).collect();
+    let measure = |(members, trains): (&Vec<usize>, &Vec<Vec<f64>>)| {
+        let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
         let units: Vec<&Unit> = members.iter().map(|&member| &baseline.units[member]).collect();
-        Ok(MergedUnit {
+        MergedUnit {
             units: units.iter().map(|unit| unit.facts.id.clone()).collect(),
             facts: joined(&trains, &units, layout.as_ref()),
-        })
+        }
     };
-    groups.par_iter().map(measure).collect()
+
+    let mut shares = baseline.shares();
+    let mut merged = Vec::new();
+    for batch in groups.chunks(GROUPS_AT_ONCE) {
+        let mut trains = Vec::new();
+        for members in batch {
+            let own: Result<Vec<Vec<f64>>> = members.iter().map(|&member| shares.train(member)).collect();
+            trains.push(own?);
+        }
+        merged.par_extend(batch.par_iter().zip(&trains).map(measure));
+    }
+    Ok(merged)
 }
 
 /// Clips have no `layout`.
