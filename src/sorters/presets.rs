@@ -97,15 +97,16 @@ impl Catalogue<'_> {
                     .hint(format!("put them in [sorters.{name}.preprocessing]")),
             );
         }
+        let program = self.program(name, &preset)?;
         if let Some(chain) = &preset.preprocessing {
-            params.insert(PREPROCESSING_PARAM.into(), chain.as_text());
+            params.insert(program.spelling_of(PREPROCESSING_PARAM), chain.as_text());
         }
         if let Some(form) = &preset.scratch_copy {
-            params.insert(SCRATCH_COPY_PARAM.into(), form.clone());
+            params.insert(program.spelling_of(SCRATCH_COPY_PARAM), form.clone());
         }
         params.extend(given_params);
 
-        let mut sorter = Sorter::new(name, self.program(name, &preset)?, params);
+        let mut sorter = Sorter::new(name, program, params);
         sorter.preprocessing = self.preprocessing(&sorter, preset.python.as_deref())?;
         sorter.version = preset.version;
         Ok(sorter)

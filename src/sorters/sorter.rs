@@ -14,6 +14,9 @@ use crate::{formats::write::MetaOfCopy, text};
 pub(super) const PREPROCESSING_PARAM: &str = "preprocessing";
 /// The parameter that asks for the scratch copy as a SpikeGLX run.
 pub(super) const SCRATCH_COPY_PARAM: &str = "scratch_copy";
+const STAGE_PARAMS: [&str; 2] = [PREPROCESSING_PARAM, SCRATCH_COPY_PARAM];
+/// In front of one of those two, this keeps it from a command that would take it for its own.
+const OUR_OWN: &str = "spikestab.";
 /// In front of one of those two, this gives a parameter of the same name to the sorter itself.
 const SORTERS_OWN: &str = "sorter.";
 
@@ -58,15 +61,29 @@ pub(crate) enum Program {
     Command { words: Vec<String> },
 }
 
+impl Program {
+    /// The name under which a parameter is for a stage before this program. A command that can read one called `key`,
+    /// by its placeholder or in `{info}`, has the first claim to that name.
+    pub(super) fn spelling_of(&self, key: &str) -> String {
+        match self {
+            Self::Command { words } if command::uses(words, key) || command::uses(words, "info") => {
+                format!("{OUR_OWN}{key}")
+            }
+            _ => key.to_owned(),
+        }
+    }
+}
+
 impl Sorter {
     /// A sorter that is given raw data, and has been neither asked nor fitted to an input.
     pub(super) fn new(name: &str, program: Program, params: BTreeMap<String, String>) -> Self {
         let mut withheld_params = Vec::new();
-        for key in [PREPROCESSING_PARAM, SCRATCH_COPY_PARAM] {
-            // A command with a placeholder of that name means its own parameter.
-            let is_placeholder = matches!(&program, Program::Command { words } if command::uses(words, key));
-            if params.contains_key(key) && !is_placeholder {
-                withheld_params.push(key.to_owned());
+        for key in STAGE_PARAMS {
+            let spellings = [format!("{OUR_OWN}{key}"), program.spelling_of(key)];
+            for spelling in spellings.into_iter().filter(|spelling| params.contains_key(spelling)) {
+                if !withheld_params.contains(&spelling) {
+                    withheld_params.push(spelling);
+                }
             }
         }
         Self {
@@ -84,15 +101,33 @@ impl Sorter {
 
     /// The value of a parameter that is for a stage before the sorter.
     pub(super) fn withheld_param(&self, key: &str) -> Option<&str> {
-        let is_withheld = self.withheld_params.iter().any(|own| own == key);
-        self.params.get(key).filter(|_| is_withheld).map(String::as_str)
+        let is_it = |typed: &&String| typed.strip_prefix(OUR_OWN).unwrap_or(typed) == key;
+        let typed = self.withheld_params.iter().find(is_it)?;
+        self.params.get(typed).map(String::as_str)
+    }
+
+    /// A warning for each parameter that may have been meant for a stage before the sorter, but goes to its command.
+    pub(crate) fn ambiguous_params(&self) -> Vec<String> {
+        let Program::Command { words } = &self.program else {
+            return Vec::new();
+        };
+        let mut warnings = Vec::new();
+        for key in STAGE_PARAMS {
+            if self.params.contains_key(key) && command::uses(words, "info") && !command::uses(words, key) {
+                warnings.push(format!(
+                    "the parameter {key} goes to your command in {{info}}, and spikestab does not act on it; \
+                     write {OUR_OWN}{key} if it should, or {SORTERS_OWN}{key} if not"
+                ));
+            }
+        }
+        warnings
     }
 
     /// The parameters as the sorter gets them.
     pub(super) fn params_as_passed(&self) -> BTreeMap<String, String> {
         let mut params = self.params.clone();
         params.retain(|key, _| !self.withheld_params.contains(key));
-        for key in [PREPROCESSING_PARAM, SCRATCH_COPY_PARAM] {
+        for key in STAGE_PARAMS {
             if let Some(value) = params.remove(&format!("{SORTERS_OWN}{key}")) {
                 params.insert(key.into(), value);
             }

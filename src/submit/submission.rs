@@ -280,6 +280,9 @@ fn check_sorter(spec: &mut Spec, environment: &Environment) -> Result<()> {
         }
     }
 
+    let ambiguous = spec.sorter.ambiguous_params();
+    spec.warnings.extend(ambiguous.into_iter().map(Into::into));
+
     let seeding = spec.sorter.check(spec.input.layout().as_ref(), environment)?;
     if let Seeding::Unseeded { reason } = seeding
         && let Some(scheme) = spec.settings.schemes.iter().find(|scheme| scheme.rests_on_seed())

@@ -89,7 +89,7 @@ def spikeglx_copy() -> None:
         source = extractors.read_spikeglx(path.parent, stream_id="imec0.ap")
         part = ["--start", "0.1", "--duration", "0.15", "--use-channels", "3,30-40"]
         for flags, columns, first, count in [([], slice(None), 0, 9000), (part, [3, *range(30, 41)], 3000, 4500)]:
-            info = given(path, "--param", "scratch_copy=spikeglx", *flags)
+            info = given(path, "--param", "spikestab.scratch_copy=spikeglx", *flags)
             copy = extractors.read_spikeglx("kept/recording_g0/recording_g0_imec0", stream_id="imec0.ap")
             expected = source.select_channels(source.channel_ids[columns])
 
@@ -121,7 +121,7 @@ def chains() -> None:
     source = whole.select_channels(whole.channel_ids[columns])
     flags = ["--use-channels", ",".join(map(str, columns)), "--param"]
 
-    info = given(path, *flags, "preprocessing=allen")
+    info = given(path, *flags, "spikestab.preprocessing=allen")
     steps = {
         "phase_shift": {},
         "highpass_filter": {"freq_min": 300},
@@ -141,7 +141,7 @@ def chains() -> None:
     np.testing.assert_allclose(for_sorter.get_channel_gains(), expected.get_channel_gains())
     assert names_of(for_sorter) == names_of(expected)
 
-    info = given(path, *flags, "preprocessing=ibl")
+    info = given(path, *flags, "spikestab.preprocessing=ibl")
     steps = {"highpass_filter": {}, "phase_shift": {}, "detect_and_interpolate_bad_channels": {"seed": info["seed"]}}
     interpolated = preprocessing.apply_preprocessing_pipeline(source, steps)
     assert info["file_columns"] == columns and len(set(info["shanks"])) == 2

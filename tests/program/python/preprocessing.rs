@@ -43,7 +43,7 @@ fn a_resumed_run_keeps_its_chain_and_seeds_each_call() {
         cp rec/truth/spike_*.npy "$3""#,
     );
     rig.ok(
-        "run rec --name rec --detach --scheme reversal --param preprocessing=lab \
+        "run rec --name rec --detach --scheme reversal --param spikestab.preprocessing=lab \
          --sorter-cmd './sorter.sh {info} {input} {output}'",
     );
     rig.held();
@@ -104,4 +104,7 @@ fn a_stage_that_does_not_suit_the_input_is_refused() {
     // With no steps there is no need of Python, and a command's own placeholder stays its own.
     rig.ok("run rec --param preprocessing=none --dry-run");
     rig.ok("run rec --param preprocessing=catgt --sorter-cmd 'true {preprocessing}' --dry-run");
+    let told_in_info = rig.call("run rec --param preprocessing=ibl --sorter-cmd 'true {info}' --dry-run");
+    assert_eq!(told_in_info.code, Some(0));
+    has(&told_in_info.err, &["goes to your command", "spikestab.preprocessing"]);
 }
