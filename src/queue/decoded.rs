@@ -20,7 +20,7 @@ use crate::{
     data::{Buffer, Progress, Recording},
     disk,
     error::IoContext,
-    run::{Home, Input, Lock, Run, Spec, State, Status, Task},
+    run::{Execution, Home, Input, Lock, Run, Spec, State, Status, Task},
     sorters::Step,
 };
 
@@ -51,11 +51,13 @@ pub(super) fn make_folder(run: &Run, spec: &Spec, status: &Status) -> Result<()>
             scratch::remove(&earlier);
         }
     }
-    let is_only_on_nodes = execution.slurm.is_some() && execution.scratch.as_ref().is_some_and(|root| !root.is_dir());
-    if is_only_on_nodes {
-        return Ok(());
-    }
-    disk::create_folder(&in_use)
+    let made = disk::create_folder(&in_use);
+    if may_be_on_each_node(execution) { Ok(()) } else { made }
+}
+
+/// Whether the scratch folder may be one that each node has for itself, and this machine perhaps not at all.
+fn may_be_on_each_node(execution: &Execution) -> bool {
+    execution.slurm.is_some() && execution.scratch.is_some()
 }
 
 /// Removes the copy, unless a run that ends in this `state` is likely to go on.
@@ -85,7 +87,7 @@ pub(super) fn prepare(attempt: &Attempt, task: Task) -> Result<Option<Decoded>> 
 
     let mut folder = folder(run, spec, status, &status.execution.scratch);
     let mut own_folder = None;
-    if status.execution.slurm.is_some() && status.execution.scratch.is_some() && !folder.is_dir() {
+    if may_be_on_each_node(&status.execution) && !folder.is_dir() {
         run.warn(UNSHARED)?;
         let mark = format!("{}-decoded", scratch::mark(spec, status, task));
         let own = Scratch::create(attempt.context.scratch_root, &mark)?;

@@ -104,6 +104,40 @@ fn each_shared_recording_is_read_as_neo_reads_it() {
     }
 }
 
+/// Replaces the first `old` in the rig's file `name` by `new`, which is as long, and saves that as `new_name`.
+fn patch(rig: &Rig, name: &str, old: &str, new: &str, new_name: &str) {
+    let mut bytes = fs::read(rig.path(name)).unwrap();
+    let start = bytes.windows(old.len()).position(|text| text == old.as_bytes()).unwrap();
+    bytes[start..start + old.len()].copy_from_slice(new.as_bytes());
+    rig.write(new_name, bytes);
+}
+
+#[test]
+#[ignore = "needs Python with spikeinterface and neo, and ../shared/data"]
+fn inverted_inputs_are_turned_over_and_an_auxiliary_stream_is_passed_over() {
+    let rig = Rig::empty();
+    copy_folder(shared("neuralynx/cheetah-5.5.1"), rig.path("inverted"));
+    for name in ["inverted/Tet3a.ncs", "inverted/Tet3b.ncs"] {
+        patch(&rig, name, "InputInverted False", "InputInverted True ", name);
+    }
+    let recording = spikestab::open_recording(rig.path("inverted")).unwrap();
+    let turned_back = recording.read(0..4).unwrap().into_iter().step_by(2).map(|value| -value as i64);
+    assert_eq!(
+        turned_back.collect::<Value>(),
+        expected("neuralynx/cheetah-5.5.1")["first_of_channel_0"]
+    );
+
+    copy_folder(shared("openephys-legacy/two-starts"), rig.path("mixed"));
+    for start in ["", "_2"] {
+        let electrode = format!("mixed/101_CH1{start}.continuous");
+        let auxiliary = format!("mixed/101_AUX1{start}.continuous");
+        patch(&rig, &electrode, "'CH1';\n", "'AUX1';", &auxiliary);
+    }
+    assert_eq!(rig.json("inspect mixed")["channels"], 2);
+    assert_eq!(rig.json("inspect mixed --stream aux --part 2")["channels"], 1);
+    rig.fails("inspect mixed --stream lfp", 2, &["Signals AUX", "Signals CH"]);
+}
+
 #[test]
 #[ignore = "needs Python with spikeinterface, neo and h5py, and ../shared/data"]
 fn hdf5_is_told_by_its_content_and_a_missing_plugin_is_named() {

@@ -266,13 +266,14 @@ fn jobs_share_one_decoded_copy_unless_their_scratch_is_their_own() {
     let cluster = Cluster::start();
     let rig = &cluster.rig;
     crate::bridge::add_zarr(rig);
-    let flags = format!("--executor slurm --samples 1 --seed 5 {}", rig.sorter(""));
+    // Under this scratch, later jobs find no trace of the baseline's copy, as on another node.
+    let sorter = rig.sorter("rm -rf on-nodes/*-decoded");
+    let flags = format!("--executor slurm --samples 1 --seed 5 {sorter}");
     let shared = rig.json(&format!("run rec.zarr {flags}"));
     // One Python describes it, and one decodes it.
     assert_eq!(crate::bridge::python_starts(rig), 2);
     assert!(rig.is_empty("home/scratch"));
 
-    // A folder that the worker does not find is taken to be on the nodes.
     let own = rig.json(&format!("run rec.zarr {flags} --scratch on-nodes"));
     has(&own["warnings"].to_string(), &["each job decodes"]);
     assert_eq!(own["units"], shared["units"]);

@@ -196,13 +196,19 @@ def reader_class(reader: str) -> Any:
     import spikeinterface.extractors as extractors
 
     # Some releases have the table only in a submodule.
-    table = getattr(extractors, "recording_extractor_full_dict", None)
-    if table is None:
-        from spikeinterface.extractors.extractor_classes import recording_extractor_full_dict as table
+    holder = extractors if hasattr(extractors, "recording_extractor_full_dict") else extractors.extractor_classes
+    table = holder.recording_extractor_full_dict
     if reader in BARRED_READERS or reader not in table:
         known = ", ".join(sorted(set(table) - BARRED_READERS))
         raise Refusal(f"cannot be read with {reader}, which is no reader", f"--reader takes {known}")
-    return table[reader]
+    # The table has some of neo's behind functions, which hide their parameters.
+    return neo_readers().get(reader, table[reader])
+
+
+def neo_readers() -> dict[str, Any]:
+    from spikeinterface.extractors.neoextractors import neo_recording_class_dict
+
+    return dict(neo_recording_class_dict)
 
 
 def open_recording(reader: str, path: str, options: Json) -> Any:
@@ -246,8 +252,6 @@ def reader_of_hdf5(path: str) -> str:
 
 
 def streams_of(reader: str, path: str) -> list[Stream]:
-    import spikeinterface.extractors as extractors
-
     read = reader_class(reader)
     if reader == "mcsh5":
         return mcs_streams(path)
@@ -258,9 +262,9 @@ def streams_of(reader: str, path: str) -> list[Stream]:
         return [Stream(name, {"electrical_series_path": name}) for name in series]
     # Each of Blackrock's files is one stream, though neo would list those of the files beside it.
     is_one_stream = reader == "blackrock" and Path(path).suffix.startswith(".ns")
-    if is_one_stream or "stream_name" not in inspect.signature(read).parameters:
+    if is_one_stream or reader not in neo_readers() or "stream_id" not in inspect.signature(read).parameters:
         return [Stream("")]
-    names, ids = extractors.get_neo_streams(reader, path)
+    names, ids = read.get_streams(path)
     return [Stream(str(name), {"stream_id": str(ids[index])}) for index, name in enumerate(names)]
 
 
