@@ -86,7 +86,7 @@ impl Templates {
             peaks: means.iter().map(|mean| mean.footprint.peak).collect(),
             segments: Vec::new(),
             added_segments: None,
-            baselines: findings.means,
+            baselines: findings.means.clone(),
             part_baselines: Vec::new(),
             amplitudes: Vec::new(),
             flaws: findings.flaws,
@@ -95,7 +95,7 @@ impl Templates {
         };
         templates.take_shapes(unit_shapes);
         templates.means_to_baselines(&means, layout);
-        templates.allow_for_seams(recording)?;
+        templates.allow_for_seams(recording, &findings.means)?;
         if !findings.upward.is_empty() {
             templates.upward = unclaimed(&findings.upward, &templates.forward(sorting, &[]), layout);
         }

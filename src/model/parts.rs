@@ -50,7 +50,9 @@ pub(super) fn away_from_seams<'a>(sorting: Cow<'a, Sorting>, layout: &Layout) ->
 
 impl Templates {
     /// Keeps perturbations off the seams of `recording`, and moves the baselines to the level of each part.
-    pub(super) fn allow_for_seams(&mut self, recording: &Recording) -> Result<()> {
+    ///
+    /// `column_means` are those of the whole recording, which exceed its baselines by the spikes' own area.
+    pub(super) fn allow_for_seams(&mut self, recording: &Recording, column_means: &[f64]) -> Result<()> {
         let layout = &*recording.layout;
         if layout.seams.is_empty() {
             return Ok(());
@@ -61,28 +63,19 @@ impl Templates {
         let measure = |samples: &Range<u64>| level_of(recording, samples.clone(), &self.flaws);
         let levels: Vec<Option<Vec<f64>>> = parts.par_iter().map(measure).collect::<Result<_>>()?;
 
-        // The baselines are the mean over the sound samples of all parts, less the spikes' area.
-        let mut mean_level = vec![0.0; layout.channels];
-        let mut total_weight = 0.0;
-        for (samples, level) in parts.iter().zip(&levels) {
-            let Some(level) = level else { continue };
-            let weight = self.flaws.sound_samples(samples.clone()) as f64;
-            total_weight += weight;
-            for (mean, value) in mean_level.iter_mut().zip(level) {
-                *mean += weight / total_weight * (value - *mean);
-            }
-        }
-
         for level in levels {
             let mut baselines = self.baselines.clone();
-            for column in layout.probe.columns() {
-                let jump = level.as_ref().map_or(0.0, |level| level[column] - mean_level[column]);
-                // Half counts keep 2b − Y a whole number.
-                baselines[column] += if layout.dtype.is_float() {
-                    jump
-                } else {
-                    (2.0 * jump).round() / 2.0
-                };
+            if let Some(level) = level {
+                for column in layout.probe.columns() {
+                    let spike_area = column_means[column] - self.baselines[column];
+                    let baseline = level[column] - spike_area;
+                    // Half counts keep 2b − Y a whole number.
+                    baselines[column] = if layout.dtype.is_float() {
+                        baseline
+                    } else {
+                        (2.0 * baseline).round() / 2.0
+                    };
+                }
             }
             self.part_baselines.push(baselines);
         }

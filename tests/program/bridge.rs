@@ -107,7 +107,10 @@ fn each_shared_recording_is_read_as_neo_reads_it() {
 /// Replaces the first `old` in the rig's file `name` by `new`, which is as long, and saves that as `new_name`.
 fn patch(rig: &Rig, name: &str, old: &str, new: &str, new_name: &str) {
     let mut bytes = fs::read(rig.path(name)).unwrap();
-    let start = bytes.windows(old.len()).position(|text| text == old.as_bytes()).unwrap();
+    let start = bytes
+        .windows(old.len())
+        .position(|text| text == old.as_bytes())
+        .unwrap();
     bytes[start..start + old.len()].copy_from_slice(new.as_bytes());
     rig.write(new_name, bytes);
 }
@@ -121,7 +124,12 @@ fn inverted_inputs_are_turned_over_and_an_auxiliary_stream_is_passed_over() {
         patch(&rig, name, "InputInverted False", "InputInverted True ", name);
     }
     let recording = spikestab::open_recording(rig.path("inverted")).unwrap();
-    let turned_back = recording.read(0..4).unwrap().into_iter().step_by(2).map(|value| -value as i64);
+    let turned_back = recording
+        .read(0..4)
+        .unwrap()
+        .into_iter()
+        .step_by(2)
+        .map(|value| -value as i64);
     assert_eq!(
         turned_back.collect::<Value>(),
         expected("neuralynx/cheetah-5.5.1")["first_of_channel_0"]

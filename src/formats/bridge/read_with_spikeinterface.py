@@ -74,6 +74,8 @@ class Signal:
 
         self.reader = reader
         self.stream = stream
+        # Whether this stream was chosen among others without the user's word.
+        self.was_guessed = False
         self.recording = open_recording(reader, path, stream.options)
         channels = self.recording.get_num_channels()
         stored = np.dtype(self.recording.get_dtype())
@@ -117,7 +119,6 @@ class Signal:
         segments = [int(recording.get_num_samples(index)) for index in range(recording.get_num_segments())]
         return {
             "reader": self.reader,
-            "stream": self.stream.name,
             "options": self.stream.options,
             "rate": self.rate_hz(),
             "dtype": self.dtype.name,
@@ -151,6 +152,8 @@ class Signal:
 
     def notes(self) -> list[str]:
         notes = []
+        if self.was_guessed:
+            notes.append(f"of its streams, {self.stream.name} is read; --stream picks another")
         if self.zeros.any():
             notes.append("the counts are unsigned in the file, and are moved to lie around 0")
         if (self.signs < 0).any() or getattr(self.recording, "inverted_gain", False):
@@ -321,6 +324,7 @@ def choose_signal(reader: str, path: str, wanted: str | None) -> Signal:
     if len(signals) > 1:
         cause = f"holds {len(signals)} streams:{listing([signal.stream for signal in signals])}"
         raise Refusal(cause, "give --stream a part of one name that no other has")
+    signals[0].was_guessed = wanted is None and len(streams) > 1
     return signals[0]
 
 

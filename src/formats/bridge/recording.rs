@@ -27,8 +27,6 @@ use crate::{
 #[derive(Deserialize)]
 pub(super) struct Description {
     reader: String,
-    /// Empty in a format without streams.
-    stream: String,
     options: Value,
     rate: f64,
     /// That of the frames which Python gives, and never unsigned.
@@ -73,10 +71,7 @@ fn describe(path: &Path, reader: &str, hints: &Hints) -> Result<RecordingFile> {
         .first()
         .and_then(|segment| read_frames(&mut python, segment.index, 0..1, &mut first_frame).err());
 
-    let mut notes = description.notes;
-    if !description.stream.is_empty() && hints.stream.is_none() {
-        notes.insert(0, format!("the stream is {}", text::clean_line(&description.stream)));
-    }
+    let mut notes: Vec<String> = description.notes.iter().map(|note| text::clean_line(note)).collect();
     if segments.len() > 1 && hints.parts.is_empty() {
         notes.push(format!(
             "joined its {} segments as parts; --part picks some",
