@@ -36,7 +36,7 @@ use super::{app::App, ascii, keys::Action, unit_list::UnitList, view::View};
 use crate::run::State;
 
 const SMALLEST: Size = Size::new(30, 8);
-/// From this width on, the selected unit is beside the table rather than under it.
+/// From this width on, the selected unit is beside the table rather than under it, unless the table is short.
 const SIDE_BY_SIDE: u16 = 166;
 /// Under the table, the unit has this share of the rows, within these limits.
 const UNIT_SHARE: f64 = 0.38;
@@ -86,14 +86,15 @@ fn draw_view(pen: &mut Pen, app: &App, area: Rect) {
 }
 
 fn draw_table_and_unit(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
-    let layout = if area.width >= SIDE_BY_SIDE {
+    let table_height = pen::table_height(units.report.units.len());
+    let layout = if area.width >= SIDE_BY_SIDE && table_height > area.height / 2 {
         let unit_width = (area.width * 7 / 25).min(66);
         Layout::horizontal([Fill(1), Length(unit_width)])
     } else {
         let least_unit_height = ((f64::from(area.height) * UNIT_SHARE) as u16)
             .clamp(*UNIT_ROWS.start(), *UNIT_ROWS.end())
             .min(area.height / 2);
-        let table_height = pen::table_height(units.report.units.len()).min(area.height - least_unit_height);
+        let table_height = table_height.min(area.height - least_unit_height);
         Layout::vertical([Length(table_height), Fill(1)])
     };
     let [table_area, unit_area] = layout.areas(area);
