@@ -73,7 +73,9 @@ pub(super) fn run(args: &Args) -> Result<()> {
     })?;
     let perturbed = baseline.perturb(&settings, Trial { scheme, sample: 1 })?;
     if let (Some(folder), Some(layout)) = (&args.expected, layout) {
-        disk::new_folder(folder, |draft| phy::write(draft, &perturbed.expected, layout.rate))?;
+        disk::new_folder(folder, |draft| {
+            phy::write(draft, &perturbed.expected().to_sorting(), layout.rate)
+        })?;
     }
     if let Some(warning) = with_progress("writing", |progress| output.write_perturbed(&perturbed, progress))? {
         note(warning);

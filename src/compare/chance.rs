@@ -1,6 +1,6 @@
 //! Whether the matches between two trains are more than unrelated trains would have.
 
-use crate::data::Sorting;
+use crate::data::{Amended, Sorting};
 
 /// Each row has at most this probability of showing any cell that is only coincidence.
 const FALSE_CELL_RATE: f64 = 0.05;
@@ -20,11 +20,11 @@ pub(super) struct Chance {
 }
 
 impl Chance {
-    pub(super) fn new(a: &Sorting, b: &Sorting, tolerance_samples: f64) -> Self {
-        let ends = [a.times.first(), a.times.last(), b.times.first(), b.times.last()];
+    pub(super) fn new(a: Amended, b: &Sorting, tolerance_samples: f64) -> Self {
+        let ends = [b.times.first(), b.times.last()].into_iter().flatten().copied();
         Self {
             window_samples: 2.0 * tolerance_samples + 1.0,
-            span_samples: crate::signal::extent(ends.into_iter().flatten().copied()).max(1.0),
+            span_samples: crate::signal::extent(a.outer_times().chain(ends)).max(1.0),
             level: FALSE_CELL_RATE / b.ids.len().max(1) as f64,
         }
     }

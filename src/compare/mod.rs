@@ -8,17 +8,25 @@ mod assignment;
 mod chance;
 mod leftovers;
 mod matching;
+mod pairs;
 mod repeats;
+mod sweep;
 mod table;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use assignment::assign;
 pub(crate) use matching::{count_matches, unmatched};
-pub(crate) use repeats::{repeat_samples, repeats, without_repeats};
+pub(crate) use pairs::{UnitPair, map_pairs};
+#[cfg(test)]
+pub(crate) use repeats::without_repeats;
+pub(crate) use repeats::{repeat_samples, repeats};
 pub(crate) use table::{Confusion, Row};
 
-use crate::{Error, Result, data::Sorting};
+use crate::{
+    Error, Result,
+    data::{Amended, Sorting},
+};
 use chance::Chance;
 
 /// How far apart two spikes may be and still match: ε in equation 10.
@@ -45,22 +53,42 @@ pub(crate) fn tolerance_samples(ms: f64, rate_hz: f64) -> f64 {
 impl Confusion {
     /// Compares two sortings of a time series; spikes match when at most `tolerance_samples` apart.
     pub(crate) fn of_spikes(a: &Sorting, b: &Sorting, tolerance_samples: f64) -> Self {
-        let counts = all_pairs::count_all_pairs(a.into(), b.into(), tolerance_samples);
-        let (a_trains, b_trains) = rayon::join(|| a.trains(), || b.trains());
-        let lengths = |trains: &[Vec<f64>]| trains.iter().map(|train| train.len() as u64).collect();
-        let mut table = Self::diagonal(&counts, lengths(&a_trains), lengths(&b_trains), b);
+        Self::of_amended(a.into(), b, tolerance_samples)
+    }
+
+    /// The same where the first sorting has been changed.
+    pub(crate) fn of_amended(a: Amended, b: &Sorting, tolerance_samples: f64) -> Self {
+        let counts = all_pairs::count_all_pairs(a, b, tolerance_samples);
+        let (row_spikes, column_spikes) = rayon::join(|| a.counts(), || b.counts());
+        let mut table = Self::diagonal(&counts, row_spikes, column_spikes, b);
 
         let chance = Chance::new(a, b, tolerance_samples);
-        for (row, train) in table.rows.iter_mut().zip(&a_trains) {
-            let Some(column) = row.partner else { continue };
-            let partner_spikes = table.column_spikes[column];
-            let shares_most = row.matched * 2 > row.spikes.max(partner_spikes);
-            row.by_chance = !shares_most
-                && (chance.explains_at_steady_rates(row.matched, row.spikes, partner_spikes)
-                    || chance.explains_at_local_rates(row.matched, train, &b_trains[column]));
-        }
-        leftovers::pair(&mut table, &counts, &a_trains, &b_trains, &chance, tolerance_samples);
+        table.mark_chance_partners(a, b, &chance);
+        leftovers::pair(&mut table, counts, a, b, &chance, tolerance_samples);
         table
+    }
+
+    /// Sets `by_chance` in every row.
+    fn mark_chance_partners(&mut self, a: Amended, b: &Sorting, chance: &Chance) {
+        let mut doubtful = Vec::new();
+        for pair in self.pairs() {
+            let partner_spikes = self.partner_spikes(pair.row);
+            let row = &mut self.rows[pair.row];
+            let shares_most = row.matched * 2 > row.spikes.max(partner_spikes);
+            if row.partner.is_none() || shares_most {
+                continue;
+            }
+            row.by_chance = chance.explains_at_steady_rates(row.matched, row.spikes, partner_spikes);
+            if !row.by_chance {
+                doubtful.push(pair);
+            }
+        }
+        let are_by_chance = map_pairs(a, b, &doubtful, |row, train, partner| {
+            chance.explains_at_local_rates(self.rows[row].matched, train, partner)
+        });
+        for (pair, by_chance) in doubtful.iter().zip(are_by_chance) {
+            self.rows[pair.row].by_chance = by_chance;
+        }
     }
 
     /// Compares two labelings of the same clips (equations 3 and 4).

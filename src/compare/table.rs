@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::UnitPair;
 use crate::data::UnitId;
 
 /// How the spikes of a sorting A (the rows) reappear in a sorting B (the columns).
@@ -59,6 +60,15 @@ impl Confusion {
     /// How many spikes the partner of `row` has; 0 without one.
     pub(crate) fn partner_spikes(&self, row: usize) -> u64 {
         self.rows[row].partner.map_or(0, |column| self.column_spikes[column])
+    }
+
+    /// Every row with its partner.
+    pub(crate) fn pairs(&self) -> Vec<UnitPair> {
+        let pair_of = |(row, cells): (usize, &Row)| UnitPair {
+            row,
+            column: cells.partner,
+        };
+        self.rows.iter().enumerate().map(pair_of).collect()
     }
 
     /// Equation 7, f = 2q / (n + n′); none for a row with neither spikes nor a partner.

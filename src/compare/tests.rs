@@ -2,7 +2,10 @@ use proptest::{collection::vec, prelude::*};
 use rand::RngExt;
 
 use super::{all_pairs::count_all_pairs, assignment::*, *};
-use crate::{data::random, testing::seeded};
+use crate::{
+    data::{Added, random},
+    testing::seeded,
+};
 
 fn sorting(spikes: &[(u32, i64)]) -> Sorting {
     let (times, units): (Vec<f64>, Vec<i64>) = spikes.iter().map(|&(time, unit)| (f64::from(time), unit)).unzip();
@@ -109,7 +112,43 @@ fn the_sweep_over_all_pairs_equals_matching_each_pair_alone() {
         for own in a.trains() {
             plain.extend(others.iter().map(|other| count_matches(&own, other, 15.0) as u32));
         }
-        assert_eq!(count_all_pairs((&a).into(), (&b).into(), 15.0), plain);
+        assert_eq!(count_all_pairs((&a).into(), &b, 15.0), plain);
+    }
+}
+
+#[test]
+fn an_amended_sorting_compares_like_the_same_spikes_written_out() {
+    // From a crowd at one instant to several runs, which threads cut.
+    for (spikes, samples) in [(900, 1), (3000, 40_000), (140_000, 9_000_000)] {
+        let own = sorting(&poisson(5, spikes, samples, 1));
+        let removed = repeats(&own, 3.0);
+        let added = Added::new(sorting(&poisson(5, spikes / 4, samples + 99, 2)).trains());
+        let amended = Amended {
+            sorting: &own,
+            removed: Some(&removed),
+            added: Some(&added),
+        };
+        let mut new_spikes = Vec::new();
+        for (unit, train) in (0..).zip(added.iter()) {
+            new_spikes.extend(train.iter().map(|&time| (time, unit)));
+        }
+        let plain = without_repeats(&own, 3.0).unwrap().with_spikes(&new_spikes);
+        assert_eq!(amended.to_sorting(), plain);
+        assert_eq!(
+            amended.trains_of(&[4, 0], &amended.counts()),
+            [plain.train(4), plain.train(0)]
+        );
+
+        // Unit 0 is cut in three, and each tenth spike goes to the next unit.
+        let relabel = |(index, (time, unit)): (usize, (f64, usize))| match unit {
+            0 => (time as u32 + 2, 7 + index as i64 % 3),
+            _ => (time as u32 + 2, (unit + usize::from(index % 10 == 0)) as i64),
+        };
+        let found = sorting(&plain.iter().enumerate().map(relabel).collect::<Vec<_>>());
+        assert_eq!(
+            Confusion::of_amended(amended, &found, 15.0),
+            Confusion::of_spikes(&plain, &found, 15.0)
+        );
     }
 }
 

@@ -1,7 +1,11 @@
 //! Plain types with no file formats: recordings, clips, sortings and probes.
 
+mod added;
+mod amended;
+mod batches;
 mod clips;
 mod layout;
+mod marks;
 mod memory;
 mod probe;
 mod recording;
@@ -10,10 +14,15 @@ mod seams;
 mod seed;
 mod sorting;
 mod source;
+mod unit_labels;
 
+pub(crate) use added::Added;
+pub(crate) use amended::Amended;
+pub(crate) use batches::batches;
 pub use clips::Clips;
 pub(crate) use layout::{Layout, MAX_CHANNELS, RATES_HZ};
-pub(crate) use memory::{check_memory, long_list, try_long_list};
+pub(crate) use marks::Marks;
+pub(crate) use memory::{check_memory, long_list, prefetch, try_long_list};
 pub(crate) use probe::{Contact, Probe};
 pub use recording::Recording;
 pub(crate) use sample::{Buffer, Sample, SampleType, with_sample_type};
@@ -21,6 +30,7 @@ pub(crate) use seed::{Random, derive_seed, random};
 pub(crate) use sorting::{MAX_SPIKES, MAX_UNITS};
 pub use sorting::{Sorting, UnitId};
 pub(crate) use source::Source;
+pub(crate) use unit_labels::{UnitIndexer, UnitLabels};
 
 /// Told the finished fraction of a long step. An error from it stops the step.
 pub(crate) type Progress<'a> = &'a (dyn Fn(f64) -> crate::Result<()> + Sync);

@@ -135,15 +135,35 @@ impl Probe {
 
     /// The `count` contacts closest to the one in `column`, itself first.
     pub(crate) fn nearest(&self, column: usize, count: usize) -> Vec<Contact> {
+        self.nearest_among(column, count, |_| true)
+    }
+
+    /// The same among the contacts that `is_wanted`.
+    pub(crate) fn nearest_among(
+        &self,
+        column: usize,
+        count: usize,
+        is_wanted: impl Fn(&Contact) -> bool,
+    ) -> Vec<Contact> {
         let Some(centre) = self.contact(column) else {
             return Vec::new();
         };
-        // The bits of a float that is not negative sort as its value does.
-        let remoteness = |contact: &Contact| (contact.column != column, centre.distance_um(contact).to_bits());
-        let mut contacts = self.contacts.clone();
-        contacts.sort_by_cached_key(remoteness);
-        contacts.truncate(count);
-        contacts
+        let mut ranks = Vec::new();
+        for (index, contact) in self
+            .contacts
+            .iter()
+            .enumerate()
+            .filter(|(_, contact)| is_wanted(contact))
+        {
+            // The bits of a float that is not negative sort as its value does.
+            ranks.push((contact.column != column, centre.distance_um(contact).to_bits(), index));
+        }
+        if count < ranks.len() {
+            ranks.select_nth_unstable(count);
+            ranks.truncate(count);
+        }
+        ranks.sort_unstable();
+        ranks.into_iter().map(|(.., index)| self.contacts[index]).collect()
     }
 }
 

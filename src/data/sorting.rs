@@ -1,11 +1,11 @@
 //! Spikes and the units that fired them.
 
-use std::{collections::HashMap, fmt, mem::take};
+use std::{fmt, mem::take};
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{check_memory, try_long_list};
+use super::{Marks, UnitLabels, check_memory, try_long_list};
 use crate::{Error, Result, text};
 
 /// Comparing two sortings needs a table of units × units.
@@ -15,8 +15,6 @@ pub(crate) const MAX_SPIKES: usize = 1_000_000_000;
 
 /// Up to here a float holds every whole number of samples.
 const MAX_TIME: f64 = (1u64 << 52) as f64;
-/// Ids within so narrow a range are indexed by subtraction, which is far quicker than by looking them up.
-const DENSE_ID_RANGE: u64 = 1 << 16;
 
 /// A unit's id as its sorter gave it.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -53,8 +51,8 @@ impl fmt::Display for UnitId {
 pub struct Sorting {
     /// Ascending, and possibly fractional.
     pub(crate) times: Vec<f64>,
-    /// Each spike's unit, as an index into `ids`.
-    pub(crate) units: Vec<u32>,
+    /// Each spike's unit, as an index into `ids`. Sixteen bits hold [`MAX_UNITS`].
+    pub(crate) units: Vec<u16>,
     /// The units, ascending. Each has at least one spike.
     pub(crate) ids: Vec<UnitId>,
 }
@@ -62,27 +60,7 @@ pub struct Sorting {
 impl Sorting {
     /// From each spike's time in samples (fractions allowed, in any order) and the id of its unit.
     pub fn new(times: Vec<f64>, unit_ids: &[i64]) -> Result<Self> {
-        let mut units = try_long_list(unit_ids.len())?;
-        let lowest = unit_ids.iter().copied().min().unwrap_or(0);
-        let highest = unit_ids.iter().copied().max().unwrap_or(0);
-        if highest.abs_diff(lowest) < DENSE_ID_RANGE {
-            units.extend(unit_ids.iter().map(|&id| (id - lowest) as u32));
-            return Self::indexed(times, units, (lowest..=highest).map(UnitId::Number).collect());
-        }
-
-        let mut ids = Vec::new();
-        let mut index_of = HashMap::new();
-        for &id in unit_ids {
-            let index = *index_of.entry(id).or_insert(ids.len());
-            if index == ids.len() {
-                ids.push(UnitId::Number(id));
-            }
-            if ids.len() > MAX_UNITS {
-                return Err(too_many_units());
-            }
-            units.push(index as u32);
-        }
-        Self::indexed(times, units, ids)
+        UnitLabels::of(unit_ids)?.at(times)
     }
 
     /// One label per clip.
@@ -93,68 +71,31 @@ impl Sorting {
     }
 
     /// `units` indexes `ids`, which may be in any order and may list units without spikes.
-    pub(crate) fn indexed(times: Vec<f64>, units: Vec<u32>, ids: Vec<UnitId>) -> Result<Self> {
-        let mut sorting = Self { times, units, ids };
-        sorting.check_spikes()?;
-        sorting.order_units()?;
+    pub(crate) fn indexed<U: Copy + Into<u32>>(times: Vec<f64>, units: Vec<U>, ids: Vec<UnitId>) -> Result<Self> {
+        check_spikes(&times, units.len())?;
+        let order = order_of_units(&units, &ids)?;
+        let mut new_index = vec![0; ids.len()];
+        for (new, &old) in (0..).zip(&order) {
+            new_index[old] = new;
+        }
+        let mut sorting = Self {
+            times,
+            // A list that has 16 bits already is renumbered where it is.
+            units: units.into_iter().map(|unit| new_index[unit.into() as usize]).collect(),
+            ids: order.into_iter().map(|unit| ids[unit].clone()).collect(),
+        };
         sorting.order_spikes()?;
         Ok(sorting)
     }
 
-    fn check_spikes(&self) -> Result<()> {
-        if self.times.len() != self.units.len() {
-            let times = text::counted(self.times.len(), "spike time");
-            let units = text::counted(self.units.len(), "unit label");
-            return Err(Error::input(format!("there are {times} but {units}")).hint("each spike needs one of each"));
-        }
-        if self.times.len() > MAX_SPIKES {
-            let limit = text::grouped(MAX_SPIKES);
-            return Err(Error::input(format!("there are more than {limit} spikes")));
-        }
-        if let Some(time) = self.times.iter().find(|time| time.is_nan() || time.abs() > MAX_TIME) {
-            return Err(Error::input(format!("a spike time is {time:e}")).hint("times are counted in samples"));
-        }
-        Ok(())
-    }
-
-    /// Drops the ids without spikes, sorts the rest, and renumbers the spikes to match.
-    fn order_units(&mut self) -> Result<()> {
-        let ids = &self.ids;
-        let mut has_spikes = vec![false; ids.len()];
-        for &unit in &self.units {
-            let Some(flag) = has_spikes.get_mut(unit as usize) else {
-                return Err(Error::input("a spike belongs to no listed unit"));
-            };
-            *flag = true;
-        }
-        let mut order: Vec<usize> = (0..ids.len()).filter(|&unit| has_spikes[unit]).collect();
-        if order.len() > MAX_UNITS {
-            return Err(too_many_units());
-        }
-        order.sort_by_key(|&unit| &ids[unit]);
-        if let Some(pair) = order.windows(2).find(|pair| ids[pair[0]] == ids[pair[1]]) {
-            return Err(Error::input(format!("two units have the id {}", ids[pair[0]])));
-        }
-
-        if order.iter().enumerate().any(|(new, &old)| new != old) {
-            let mut new_index = vec![0; ids.len()];
-            for (new, &old) in order.iter().enumerate() {
-                new_index[old] = new as u32;
-            }
-            for unit in &mut self.units {
-                *unit = new_index[*unit as usize];
-            }
-        }
-        self.ids = order.into_iter().map(|unit| ids[unit].clone()).collect();
-        Ok(())
-    }
-
     /// Puts the spikes in time order. Simultaneous ones keep theirs.
     fn order_spikes(&mut self) -> Result<()> {
-        if self.times.is_sorted() {
+        // Without an early exit, this pass vectorises.
+        let neighbours = self.times.iter().zip(self.times.iter().skip(1));
+        if neighbours.fold(true, |all, (time, next)| all & (time <= next)) {
             return Ok(());
         }
-        let mut spikes: Vec<(f64, u32)> = try_long_list(self.len())?;
+        let mut spikes: Vec<(f64, u16)> = try_long_list(self.len())?;
         spikes.extend(take(&mut self.times).into_iter().zip(take(&mut self.units)));
         // A stable sort needs as much again.
         check_memory(size_of_val(&spikes[..]))?;
@@ -213,28 +154,27 @@ impl Sorting {
         own_spikes.map(|(time, _)| time).collect()
     }
 
-    /// With more `spikes` of the same units, given as (time, unit index) in time order.
+    /// With more `spikes` of the same units, given as (time, unit index).
+    #[cfg(test)]
     pub(crate) fn with_spikes(&self, spikes: &[(f64, u32)]) -> Self {
-        let len = self.len() + spikes.len();
-        let mut times = Vec::with_capacity(len);
-        let mut units = Vec::with_capacity(len);
-        let mut copied = 0;
-        for &(time, unit) in spikes {
-            while self.times.get(copied).is_some_and(|&own| own <= time) {
-                times.push(self.times[copied]);
-                units.push(self.units[copied]);
-                copied += 1;
-            }
-            times.push(time);
-            units.push(unit);
+        let own = self.iter().map(|(time, unit)| (time, unit as u32));
+        let (times, units): (Vec<f64>, Vec<u32>) = own.chain(spikes.iter().copied()).unzip();
+        Self::indexed(times, units, self.ids.clone()).expect("the spikes are of its units")
+    }
+
+    /// Takes out the `marked` spikes, which leave no unit without any.
+    pub(crate) fn remove(&mut self, marked: &Marks) {
+        if marked.is_empty() {
+            return;
         }
-        times.extend(&self.times[copied..]);
-        units.extend(&self.units[copied..]);
-        Self {
-            times,
-            units,
-            ids: self.ids.clone(),
+        let mut kept = 0;
+        for index in 0..self.len() {
+            self.times[kept] = self.times[index];
+            self.units[kept] = self.units[index];
+            kept += usize::from(!marked.contains(index));
         }
+        self.times.truncate(kept);
+        self.units.truncate(kept);
     }
 
     /// Indices of the spikes with `from <= time < to`.
@@ -245,12 +185,19 @@ impl Sorting {
     }
 
     /// Only the spikes in the `samples` samples from `first` on, with times counted from there.
-    pub(crate) fn within(self, first: u64, samples: u64) -> Self {
-        if first == 0 && self.between(0.0, samples as f64).len() == self.len() {
-            self
-        } else {
-            self.stretch(first, samples)
+    pub(crate) fn within(mut self, first: u64, samples: u64) -> Self {
+        let kept = self.between(first as f64, (first + samples) as f64);
+        if first == 0 && kept.len() == self.len() {
+            return self;
         }
+        self.times.truncate(kept.end);
+        self.units.truncate(kept.end);
+        self.times.drain(..kept.start);
+        self.units.drain(..kept.start);
+        for time in &mut self.times {
+            *time -= first as f64;
+        }
+        Self::indexed(self.times, self.units, self.ids).expect("part of a valid sorting is valid")
     }
 
     /// Like [`Self::within`], as a copy.
@@ -264,7 +211,47 @@ impl Sorting {
     }
 }
 
-fn too_many_units() -> Error {
+fn check_spikes(times: &[f64], labels: usize) -> Result<()> {
+    if times.len() != labels {
+        let times = text::counted(times.len(), "spike time");
+        let units = text::counted(labels, "unit label");
+        return Err(Error::input(format!("there are {times} but {units}")).hint("each spike needs one of each"));
+    }
+    if times.len() > MAX_SPIKES {
+        let limit = text::grouped(MAX_SPIKES);
+        return Err(Error::input(format!("there are more than {limit} spikes")));
+    }
+    let is_sane = |time: &f64| time.abs() <= MAX_TIME;
+    // Without an early exit, the first pass vectorises.
+    if !times.iter().fold(true, |all, time| all & is_sane(time))
+        && let Some(time) = times.iter().find(|time| !is_sane(time))
+    {
+        return Err(Error::input(format!("a spike time is {time:e}")).hint("times are counted in samples"));
+    }
+    Ok(())
+}
+
+/// The indices of those `ids` that any of `units` refers to, in the order of the ids.
+fn order_of_units<U: Copy + Into<u32>>(units: &[U], ids: &[UnitId]) -> Result<Vec<usize>> {
+    let mut has_spikes = vec![false; ids.len()];
+    for &unit in units {
+        let Some(flag) = has_spikes.get_mut(unit.into() as usize) else {
+            return Err(Error::input("a spike belongs to no listed unit"));
+        };
+        *flag = true;
+    }
+    let mut order: Vec<usize> = (0..ids.len()).filter(|&unit| has_spikes[unit]).collect();
+    if order.len() > MAX_UNITS {
+        return Err(too_many_units());
+    }
+    order.sort_by_key(|&unit| &ids[unit]);
+    if let Some(pair) = order.windows(2).find(|pair| ids[pair[0]] == ids[pair[1]]) {
+        return Err(Error::input(format!("two units have the id {}", ids[pair[0]])));
+    }
+    Ok(order)
+}
+
+pub(super) fn too_many_units() -> Error {
     let limit = text::grouped(MAX_UNITS);
     Error::input(format!("there are more than {limit} units, which is the limit"))
         .hint("check that times and units are not swapped")

@@ -42,6 +42,13 @@ pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     write_with_mode(path, bytes, SHARED_MODE)
 }
 
+/// Like [`write`], for what `fill` puts into the file piece by piece.
+pub(crate) fn write_with(path: &Path, fill: impl FnOnce(&File) -> std::io::Result<()>) -> Result<()> {
+    replace_with(path, |file| fill(file).and_then(|()| file.sync_all()).writing(path))?;
+    sync_folder(parent(path));
+    Ok(())
+}
+
 /// Like [`write`], but only the owner can read the file, from its first byte on.
 pub(crate) fn write_private(path: &Path, bytes: &[u8]) -> Result<()> {
     write_with_mode(path, bytes, PRIVATE_MODE)

@@ -183,9 +183,9 @@ impl Encoder {
 
 /// The columns of the `count` contacts nearest to the one in `column`, itself first. Shanks may share coordinates.
 pub(super) fn nearest_on_shank(probe: &Probe, column: usize, count: usize) -> Vec<usize> {
-    let nearest = probe.nearest(column, probe.len());
-    let on_shank = nearest.iter().filter(|contact| contact.shank == nearest[0].shank);
-    on_shank.take(count).map(|contact| contact.column).collect()
+    let shank = probe.contact(column).map(|contact| contact.shank);
+    let nearest = probe.nearest_among(column, count, |contact| Some(contact.shank) == shank);
+    nearest.iter().map(|contact| contact.column).collect()
 }
 
 /// One channel of a high-passed template, scaled to a norm of 1.

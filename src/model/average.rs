@@ -12,13 +12,13 @@ use super::{
     Window,
     scan::{Scanner, Sieve},
     segments::{Joiner, Segment},
-    shape::add_interpolated,
+    shape::{Row, add_interpolated},
     stretch::{ColumnSums, Stretch},
 };
 use crate::{
     Result,
-    data::{Progress, Recording, Sample, unwatched, with_sample_type},
-    signal::{HALF_WIDTH, LANES, Shift},
+    data::{Progress, Recording, Sample, prefetch, with_sample_type},
+    signal::{HALF_WIDTH, LANES, Shift, add_scaled},
 };
 
 /// Spikes summed apart before joining the total, which keeps float32 accurate over millions.
@@ -88,14 +88,15 @@ pub(super) fn average_all(
 ) -> Result<Averages> {
     let needs_means = !scanner.as_ref().is_some_and(|scanner| scanner.gives_means());
     let mut column_sums = ColumnSums::default();
-    let units = with_sample_type!(recording.layout.dtype, T => {
-        pass::<T>(recording, selections, window, progress, |stretch, _| {
+    let mut sums = Sum::all_of(selections, window);
+    with_sample_type!(recording.layout.dtype, T => {
+        pass::<T>(recording, &mut sums, window, progress, |stretch| {
             stretch.read_all(needs_means.then_some(&mut column_sums))?;
             Ok(scanner.as_mut().and_then(|scanner| scanner.scan(stretch)))
         })
     })?;
     Ok(Averages {
-        units,
+        units: sums.into_par_iter().map(Sum::finish).collect(),
         column_means: column_sums.means(),
     })
 }
@@ -106,36 +107,62 @@ pub(super) fn average_few(
     selections: Vec<SpikesToAverage>,
     window: Window,
 ) -> Result<Vec<Averaged>> {
-    with_sample_type!(recording.layout.dtype, T => {
-        pass::<T>(recording, selections, window, &unwatched, |stretch, sums| {
-            let end = stretch.own.end;
-            stretch.read_around(sums.iter().flat_map(|sum| sum.due_before(end)))?;
-            Ok(None)
-        })
-    })
+    let mut sums = Sum::all_of(selections, window);
+    with_sample_type!(recording.layout.dtype, T => visit_spikes::<T>(recording, &mut sums, window))?;
+    Ok(sums.into_par_iter().map(Sum::finish).collect())
 }
 
-/// Walks through the recording. `read` fills each stretch as far as the sums need, and may screen it.
+/// Walks through the whole recording. `read` fills each stretch, and may screen it.
 fn pass<T: Sample>(
     recording: &Recording,
-    selections: Vec<SpikesToAverage>,
+    sums: &mut [Sum],
     window: Window,
     progress: Progress,
-    mut read: impl FnMut(&mut Stretch<T>, &[Sum]) -> Result<Option<Sieve>>,
-) -> Result<Vec<Averaged>> {
-    let mut sums: Vec<Sum> = selections
-        .into_iter()
-        .map(|selection| Sum::new(selection, window))
-        .collect();
-    let mut stretch = Stretch::new(recording, window.widened(HALF_WIDTH));
-    while stretch.advance() {
-        progress(stretch.own.start as f64 / recording.samples() as f64)?;
-        let screen = read(&mut stretch, &sums)?;
-        sums.par_iter_mut().for_each_init(Vec::new, |scratch, sum| {
-            add_spikes(sum, &stretch, screen.as_ref(), scratch)
-        });
+    mut read: impl FnMut(&mut Stretch<T>) -> Result<Option<Sieve>> + Send,
+) -> Result<()> {
+    // Units on the same channels then find those in the cache.
+    let mut along_probe: Vec<&mut Sum> = sums.iter_mut().collect();
+    along_probe.sort_by_key(|sum| sum.selection.groups.first().copied());
+
+    let mut present = Stretch::new(recording, window.widened(HALF_WIDTH));
+    let mut coming = Stretch::new(recording, window.widened(HALF_WIDTH));
+    present.move_to(0);
+    let mut screen = read(&mut present)?;
+    while !present.own.is_empty() {
+        progress(present.own.start as f64 / recording.samples() as f64)?;
+        // Each has steps that keep only one thread busy, and the other fills those.
+        let read_coming = || {
+            if coming.move_to(present.own.end) {
+                read(&mut coming)
+            } else {
+                Ok(None)
+            }
+        };
+        let add_present = || {
+            let sums = along_probe.par_iter_mut();
+            sums.for_each_init(Vec::new, |scratch, sum| {
+                add_spikes(sum, &present, screen.as_ref(), scratch)
+            });
+        };
+        let (coming_screen, ()) = rayon::join(read_coming, add_present);
+        screen = coming_screen?;
+        std::mem::swap(&mut present, &mut coming);
     }
-    Ok(sums.into_par_iter().map(Sum::finish).collect())
+    Ok(())
+}
+
+/// Goes from one spike that is still to be added to the next.
+fn visit_spikes<T: Sample>(recording: &Recording, sums: &mut [Sum], window: Window) -> Result<()> {
+    let mut stretch = Stretch::<T>::new(recording, window.widened(HALF_WIDTH));
+    let next_sample = |sum: &Sum| sum.due_before(recording.samples()).next().map(|time| time as u64);
+    while let Some(first) = sums.iter().filter_map(next_sample).min() {
+        stretch.move_to(first);
+        let end = stretch.own.end;
+        stretch.read_around(sums.iter().flat_map(|sum| sum.due_before(end)))?;
+        let add = |scratch: &mut Vec<Row>, sum: &mut Sum| add_spikes(sum, &stretch, None, scratch);
+        sums.par_iter_mut().for_each_init(Vec::new, add);
+    }
+    Ok(())
 }
 
 /// The average of one selection while it is being summed.
@@ -143,10 +170,12 @@ struct Sum<'a> {
     selection: SpikesToAverage<'a>,
     /// The index of the next spike.
     next: usize,
-    /// The sum of the latest few spikes, shaped like a mean.
+    /// The samples in its window.
+    rows: usize,
+    /// The sum of the latest few spikes, shaped (groups, samples, 8), so that a spike is added to it in order.
     batch: Vec<f32>,
-    /// The sum of the run's earlier spikes, divided by the length of the whole run.
-    run_total: Array2<f32>,
+    /// The same for the run's earlier spikes; empty until it has some.
+    earlier: Vec<f32>,
     /// How many of the run's spikes were not left out so far, and the sum of their times.
     run_spikes: usize,
     run_time_sum: f64,
@@ -156,18 +185,19 @@ struct Sum<'a> {
 }
 
 impl<'a> Sum<'a> {
-    fn new(selection: SpikesToAverage<'a>, window: Window) -> Self {
-        let run_total = Array2::zeros((window.len, selection.groups.len() * LANES));
-        Self {
-            selection,
+    fn all_of(selections: Vec<SpikesToAverage<'a>>, window: Window) -> Vec<Self> {
+        let empty_sum = |selection: SpikesToAverage<'a>| Self {
             next: 0,
-            batch: vec![0.0; run_total.len()],
-            run_total,
+            rows: window.len,
+            batch: vec![0.0; selection.groups.len() * window.len * LANES],
+            earlier: Vec::new(),
             run_spikes: 0,
             run_time_sum: 0.0,
             runs: Vec::new(),
             left_out: Vec::new(),
-        }
+            selection,
+        };
+        selections.into_iter().map(empty_sum).collect()
     }
 
     /// The times of the spikes before sample `end` that are still to be added.
@@ -181,23 +211,38 @@ impl<'a> Sum<'a> {
     fn step(&mut self) {
         let run = self.selection.run_of(self.next);
         self.next += 1;
-        if self.next == run.end || self.next.is_multiple_of(BATCH) {
-            let totals = self.run_total.as_slice_mut().expect("a new array is contiguous");
-            for (total, value) in totals.iter_mut().zip(&mut self.batch) {
-                *total += std::mem::take(value) / run.len() as f32;
-            }
-        }
-        if self.next == run.end && self.run_spikes > 0 {
-            self.end_run(run.len());
+        if self.next == run.end {
+            self.end_run();
+        } else if (self.next - run.start).is_multiple_of(BATCH) {
+            self.earlier.resize(self.batch.len(), 0.0);
+            add_scaled(&mut self.earlier, 1.0, &self.batch);
+            self.batch.fill(0.0);
         }
     }
 
-    fn end_run(&mut self, run_len: usize) {
-        let zeros = Array2::zeros(self.run_total.dim());
+    /// The mean of the run's `spikes`, shaped (samples, 8 × groups). It leaves their sums zero.
+    fn take_mean(&mut self, spikes: usize) -> Array2<f32> {
+        add_scaled(&mut self.batch, 1.0, &std::mem::take(&mut self.earlier));
+        let groups = self.selection.groups.len();
+        let (sums, _) = self.batch.as_chunks_mut::<LANES>();
+        let share = (spikes as f32).recip();
+
+        let mut mean = Vec::with_capacity(sums.len());
+        for row in 0..self.rows {
+            mean.extend((0..groups).map(|group| sums[group * self.rows + row].map(|sum| share * sum)));
+        }
+        sums.fill([0.0; LANES]);
+        Array2::from_shape_vec((self.rows, groups * LANES), mean.into_flattened()).expect("every row is whole")
+    }
+
+    fn end_run(&mut self) {
         let spikes = std::mem::take(&mut self.run_spikes);
+        if spikes == 0 {
+            return;
+        }
         let time = std::mem::take(&mut self.run_time_sum) / spikes as f64;
         let run = Segment {
-            mean: std::mem::replace(&mut self.run_total, zeros) * (run_len as f32 / spikes as f32),
+            mean: self.take_mean(spikes),
             spikes,
             first_time: time,
             last_time: time,
@@ -214,8 +259,7 @@ impl<'a> Sum<'a> {
             None => self.runs,
         };
         let spikes = self.selection.times.len() - self.left_out.len();
-        // Every run has ended, so its total is zero again.
-        let mut mean = self.run_total;
+        let mut mean = Array2::zeros((self.rows, self.selection.groups.len() * LANES));
         for segment in &segments {
             mean.scaled_add(segment.spikes as f32 / spikes as f32, &segment.mean);
         }
@@ -233,7 +277,7 @@ impl<'a> Sum<'a> {
 
 /// Adds the spikes that belong to `stretch`, less those that the `screen` refuses.
 #[multiversion(targets("x86_64+avx2"))]
-fn add_spikes<T: Sample>(sum: &mut Sum<'_>, stretch: &Stretch<'_, T>, screen: Option<&Sieve>, scratch: &mut Vec<f32>) {
+fn add_spikes<T: Sample>(sum: &mut Sum<'_>, stretch: &Stretch<'_, T>, screen: Option<&Sieve>, scratch: &mut Vec<Row>) {
     let groups = sum.selection.groups;
     let most_size = sum.selection.most_size;
     for time in sum.due_before(stretch.own.end) {
@@ -250,42 +294,48 @@ fn add_spikes<T: Sample>(sum: &mut Sum<'_>, stretch: &Stretch<'_, T>, screen: Op
 
 /// Adds the window around `time` on `groups` to `out`, interpolated if the time lies between samples.
 #[inline(always)]
-fn add_snippet<T: Sample>(out: &mut [f32], stretch: &Stretch<T>, time: f64, groups: &[usize], scratch: &mut Vec<f32>) {
+fn add_snippet<T: Sample>(out: &mut [f32], stretch: &Stretch<T>, time: f64, groups: &[usize], scratch: &mut Vec<Row>) {
     let shift = Shift::to(time);
     let first_row = (shift.first - stretch.own.start as i64 + HALF_WIDTH as i64) as usize;
     let frames = &stretch.frames[first_row * stretch.channels()..];
-    if shift.weights().len() == 1 {
-        add_rows(out, frames, stretch.channels(), groups);
-        return;
+    let (out, _) = out.as_chunks_mut();
+    let rows = (out.len() / groups.len().max(1)).max(1);
+    for (group, sums) in groups.iter().zip(out.chunks_exact_mut(rows)) {
+        let values = &frames[group * LANES..];
+        let coming = sums.as_ptr_range();
+        if shift.weights().len() == 1 {
+            update_rows(sums, values, stretch.channels(), coming.end, |sum, value| sum + value);
+        } else {
+            scratch.resize(rows + shift.weights().len() - 1, Row::default());
+            update_rows(scratch, values, stretch.channels(), coming.start, |_, value| value);
+            add_interpolated(sums, 1.0, shift.weights(), scratch, coming.end);
+        }
     }
-    let width = groups.len() * LANES;
-    scratch.clear();
-    scratch.resize(out.len() + (shift.weights().len() - 1) * width, 0.0);
-    add_rows(scratch, frames, stretch.channels(), groups);
-    add_interpolated(out, 1.0, shift.weights(), scratch, width);
 }
 
-/// Adds `groups` of each frame, less the first frame, to the rows of `out`.
+/// Updates each row of `out` with the first lanes of a frame of `values`, less those of the first frame.
+///
+/// Meanwhile the rows from `coming` on are fetched into the cache.
 #[inline(always)]
-fn add_rows<T: Sample>(out: &mut [f32], frames: &[T], channels: usize, groups: &[usize]) {
-    let lanes_at = |index: usize| -> &[T; LANES] { frames[index..].first_chunk().expect("the frames are padded") };
-    let centres: Vec<_> = groups
-        .iter()
-        .map(|group| lanes_at(group * LANES).map(|value| T::wide(value.to_f64())))
-        .collect();
-    let (out, _) = out.as_chunks_mut::<LANES>();
-
-    // Row by row, since the sums of hundreds of units outgrow the cache and must then be met in order.
-    for (row, sums) in out.chunks_exact_mut(groups.len()).enumerate() {
-        for ((sums, group), centres) in sums.iter_mut().zip(groups).zip(&centres) {
-            // Working on copies lets the compiler keep all lanes in one register.
-            let values = *lanes_at(row * channels + group * LANES);
-            let mut next = *sums;
-            for lane in 0..LANES {
-                next[lane] += values[lane].minus(centres[lane]);
-            }
-            *sums = next;
+fn update_rows<T: Sample>(
+    out: &mut [Row],
+    values: &[T],
+    channels: usize,
+    coming: *const Row,
+    update: impl Fn(f32, f32) -> f32,
+) {
+    let lanes_in =
+        |row: usize| -> [T; LANES] { *values[row * channels..].first_chunk().expect("the frames are padded") };
+    let centres = lanes_in(0).map(|value| T::wide(value.to_f64()));
+    for (row, out) in out.iter_mut().enumerate() {
+        prefetch(coming.wrapping_add(row));
+        // Working on copies lets the compiler keep all lanes in one register.
+        let values = lanes_in(row);
+        let mut lanes = *out;
+        for lane in 0..LANES {
+            lanes[lane] = update(lanes[lane], values[lane].minus(centres[lane]));
         }
+        *out = lanes;
     }
 }
 
@@ -293,6 +343,7 @@ fn add_rows<T: Sample>(out: &mut [f32], frames: &[T], channels: usize, groups: &
 mod tests {
     use super::*;
     use crate::{
+        data::unwatched,
         simulate::{self, Plan},
         testing::distance,
     };

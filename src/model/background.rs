@@ -3,6 +3,7 @@
 use super::{
     FlawKind,
     blocks::{Block, Blocks, block_samples},
+    picks::stretch_starts,
 };
 use crate::{
     Result,
@@ -112,15 +113,27 @@ impl Background {
         Blocks::of(frames, &self.levels, self.block_samples)
     }
 
-    /// Raises `sizes`, one per group of columns, to the largest size among the group's `swings`.
-    pub(super) fn raise_group_sizes(&self, swings: impl Iterator<Item = f32>, sizes: &mut [f32]) {
-        for (column, (swing, inverse)) in swings.zip(&self.inverse_swings).enumerate() {
-            let largest = &mut sizes[column / LANES];
-            *largest = largest.max(swing * inverse);
+    /// Writes to `sizes`, one per group of columns, the largest size among the group's `swings`, which it overwrites.
+    #[inline(always)]
+    pub(super) fn group_sizes(&self, swings: &mut [f32], sizes: &mut [f32]) {
+        for (swing, inverse) in swings.iter_mut().zip(&self.inverse_swings) {
+            // Unlike `max`, this vectorises. It too drops a NaN, which a column that is not neural may hold.
+            let size = *swing * inverse;
+            *swing = if size > 0.0 { size } else { 0.0 };
+        }
+        // Floats that are not negative order as their bits do.
+        let largest = |group: &[f32]| f32::from_bits(group.iter().map(|size| size.to_bits()).fold(0, u32::max));
+        let (whole_groups, rest) = swings.as_chunks::<LANES>();
+        for (size, group) in sizes.iter_mut().zip(whole_groups) {
+            *size = largest(group);
+        }
+        if let Some(last) = sizes.get_mut(whole_groups.len()) {
+            *last = largest(rest);
         }
     }
 
     /// Judges one of [`Self::blocks`].
+    #[inline(always)]
     pub(super) fn condition(&self, block: Block, layout: &Layout) -> Condition {
         let loud_size = LOUD_SIZE.max(self.largest_unit / 10.0);
         let mut flat = 0u32;
@@ -210,7 +223,7 @@ fn observe<T: Sample + PartialOrd>(recording: &Recording) -> Result<Observed> {
         broken_stretches: 0,
     };
     let mut buffer = Buffer::default();
-    for first in recording.spread(STRETCHES, len) {
+    for first in stretch_starts(recording, STRETCHES, len) {
         let bytes = recording.read_bytes(first..first + len as u64, &mut buffer)?;
         recording.check_finite(first, bytes)?;
         let frames: &[T] = bytemuck::cast_slice(bytes);

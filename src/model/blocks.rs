@@ -41,6 +41,7 @@ pub(super) struct Block<'a> {
 
 impl Block<'_> {
     /// Per column, from the lowest value to the highest.
+    #[inline(always)]
     pub(super) fn swings(&self) -> impl Iterator<Item = f32> {
         self.highs.iter().zip(self.lows).map(|(high, low)| high - low)
     }
@@ -116,15 +117,28 @@ impl<T: Sample + PartialOrd> Extremes<T> {
     pub(super) fn measure(&mut self, frames: &[T], channels: usize) {
         frames[..channels].clone_into(&mut self.lows);
         frames[..channels].clone_into(&mut self.highs);
-        for frame in frames.chunks_exact(channels) {
+        let lower = |a: T, b: T| if a < b { a } else { b };
+        let higher = |a: T, b: T| if a > b { a } else { b };
+
+        // Three frames at a time, since storing the extremes costs more than comparing.
+        let mut threes = frames[channels..].chunks_exact(3 * channels);
+        for three in &mut threes {
+            let columns = three.iter().zip(&three[channels..]).zip(&three[2 * channels..]);
+            for ((low, high), ((&a, &b), &c)) in self.lows.iter_mut().zip(&mut self.highs).zip(columns) {
+                *low = lower(lower(lower(a, b), c), *low);
+                *high = higher(higher(higher(a, b), c), *high);
+            }
+        }
+        for frame in threes.remainder().chunks_exact(channels) {
             for ((low, high), &value) in self.lows.iter_mut().zip(&mut self.highs).zip(frame) {
-                *low = if value < *low { value } else { *low };
-                *high = if value > *high { value } else { *high };
+                *low = lower(value, *low);
+                *high = higher(value, *high);
             }
         }
     }
 
     /// Per column, from the lowest value to the highest.
+    #[inline(always)]
     pub(super) fn swings(&self) -> impl Iterator<Item = f32> {
         let pairs = self.highs.iter().zip(&self.lows);
         pairs.map(|(high, low)| high.minus(T::wide(low.to_f64())))

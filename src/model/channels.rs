@@ -2,28 +2,26 @@
 //!
 //! On a large probe only the channels found here are then averaged.
 
-use multiversion::multiversion;
 use rayon::prelude::*;
 
 use super::{
     Window,
-    background::{Background, median},
-    blocks::Extremes,
+    background::Background,
+    glimpse::{self, BEND_MS, Glimpse, seconds_of},
+    picks::Picks,
     shape::groups_of,
 };
 use crate::{
     Result,
-    data::{Buffer, Contact, Progress, Recording, Sample, with_sample_type},
-    signal::LANES,
+    data::{Contact, Progress, Recording},
 };
 
 /// Up to this many columns, averaging them all costs no more than choosing.
 const FEW_COLUMNS: usize = 64;
-const SAMPLE_SPIKES: usize = 24;
-/// The sample is runs of this many consecutive spikes, spread over the train, which spares seeks and decompression.
-const RUN: usize = 4;
-/// A bend is a sample's distance from the mean of the two that lie this far to either side.
-pub(super) const BEND_MS: f64 = 0.4;
+/// The sums of the units that are looked at together take about this much memory.
+const BATCH_BYTES: usize = 32 << 20;
+/// A unit whose sample lies in more seconds than this shares few of them with other units.
+const SHARED_SECONDS: usize = 16;
 
 /// Around the largest channel, a spike may matter although the sample does not show it.
 const PEAK_RADIUS_UM: f64 = 110.0;
@@ -39,6 +37,9 @@ const FAR_SIGNIFICANT_SD: f32 = 9.0;
 const CERTAIN_SD: f32 = 15.0;
 /// Fewer spikes give no certain peak, nor a usual size that others can go by.
 pub(super) const ENOUGH_SPIKES: usize = 10;
+/// The search starts in this window around the spike's time.
+const NEAR_BEFORE_MS: f64 = 1.2;
+const NEAR_AFTER_MS: f64 = 1.5;
 /// A certain peak within this of the spike's time ends the search.
 const ALIGNED_MS: f64 = 0.5;
 /// Otherwise it goes on this far to either side, less the reach of a bend.
@@ -73,54 +74,94 @@ pub(super) struct Survey<'a> {
     pub searches_wide: bool,
 }
 
-/// The sums over one unit's sample.
-struct Sampled {
-    window: Window,
-    spikes: usize,
-    /// The summed bends of the even spikes and of the odd ones, each shaped (samples, columns).
-    halves: [Vec<f32>; 2],
-    /// Per spike, its size on each group.
-    sizes: Vec<Vec<f32>>,
+/// One unit's sample, within one window.
+struct Look {
+    unit: usize,
+    is_wide: bool,
+}
+
+/// What the looks at one unit have shown.
+#[derive(Default)]
+struct Seen {
+    near: Option<Sighting>,
+    wide: Option<Sighting>,
 }
 
 impl Survey<'_> {
-    /// One sighting for each of `trains`.
-    pub(super) fn sightings(&self, trains: &[Vec<f64>], progress: Progress) -> Result<Vec<Sighting>> {
-        let look = |buffer: &mut Buffer, train: &Vec<f64>| {
-            progress(0.0)?;
-            self.sighting(train, buffer)
-        };
-        trains.par_iter().map_init(Buffer::default, look).collect()
-    }
-
-    fn sighting(&self, train: &[f64], buffer: &mut Buffer) -> Result<Sighting> {
+    /// One sighting for each unit.
+    pub(super) fn sightings(&self, picks: &[Picks], progress: Progress) -> Result<Vec<Sighting>> {
         let layout = &*self.recording.layout;
         if layout.probe.len() <= FEW_COLUMNS && self.background.is_none() && !self.searches_wide {
-            return Ok(Sighting {
+            let everywhere = |_| Sighting {
                 groups: groups_of(layout.probe.columns()),
                 crest: None,
                 size: 0.0,
-            });
+            };
+            return Ok(picks.iter().map(everywhere).collect());
         }
 
-        let near = self.look(train, Window::of(layout, 1.2, 1.5), buffer)?;
-        let is_aligned = near.crest.is_some_and(|crest| crest.lag_ms.abs() <= ALIGNED_MS);
-        if is_aligned || !self.searches_wide {
-            return Ok(near);
-        }
+        // Units that fire often need the same few seconds, so they go together.
+        let seconds: Vec<usize> = picks
+            .iter()
+            .map(|its| seconds_of(&its.glimpsed, layout).len())
+            .collect();
+        let mut units: Vec<usize> = (0..picks.len()).collect();
+        units.sort_by_key(|&unit| seconds[unit]);
 
-        let mut wide = self.look(train, Window::of(layout, WIDE_MS, WIDE_MS), buffer)?;
-        wide.groups.extend(near.groups);
-        wide.groups.sort_unstable();
-        wide.groups.dedup();
-        Ok(wide)
+        let mut looks = Vec::new();
+        for &unit in &units {
+            looks.push(Look { unit, is_wide: false });
+            // A look that may not be needed costs less than coming back to seconds that no other unit needs.
+            if self.searches_wide && seconds[unit] > SHARED_SECONDS {
+                looks.push(Look { unit, is_wide: true });
+            }
+        }
+        let mut seen: Vec<Seen> = picks.iter().map(|_| Seen::default()).collect();
+        self.take_looks(&looks, picks, &mut seen, progress)?;
+
+        units.retain(|&unit| self.searches_wide && !seen[unit].is_aligned() && seen[unit].wide.is_none());
+        let looks: Vec<Look> = units.into_iter().map(|unit| Look { unit, is_wide: true }).collect();
+        self.take_looks(&looks, picks, &mut seen, progress)?;
+        Ok(seen.into_iter().map(Seen::into_sighting).collect())
     }
 
-    /// What a sample of `train` shows within `window`.
-    fn look(&self, train: &[f64], window: Window, buffer: &mut Buffer) -> Result<Sighting> {
+    /// Notes in `seen` what each of `looks` shows.
+    fn take_looks(&self, mut looks: &[Look], picks: &[Picks], seen: &mut [Seen], progress: Progress) -> Result<()> {
         let layout = &*self.recording.layout;
-        let sampled = with_sample_type!(layout.dtype, T => self.sample::<T>(train, window, buffer))?;
+        let window_of = |look: &Look| {
+            if look.is_wide {
+                Window::of(layout, WIDE_MS, WIDE_MS)
+            } else {
+                Window::of(layout, NEAR_BEFORE_MS, NEAR_AFTER_MS)
+            }
+        };
+        while !looks.is_empty() {
+            let mut glimpses = Vec::new();
+            let mut bytes = 0;
+            for look in looks {
+                glimpses.push(Glimpse::new(&picks[look.unit].glimpsed, window_of(look)));
+                bytes += Glimpse::bytes(window_of(look), layout);
+                if bytes >= BATCH_BYTES {
+                    break;
+                }
+            }
+            glimpse::read(&mut glimpses, self.recording, self.background, progress)?;
 
+            let sightings: Vec<Sighting> = glimpses.par_iter().map(|glimpse| self.sighting(glimpse)).collect();
+            for (look, sighting) in looks.iter().zip(sightings) {
+                if look.is_wide {
+                    seen[look.unit].wide = Some(sighting);
+                } else {
+                    seen[look.unit].near = Some(sighting);
+                }
+            }
+            looks = &looks[glimpses.len()..];
+        }
+        Ok(())
+    }
+
+    fn sighting(&self, sampled: &Glimpse) -> Sighting {
+        let layout = &*self.recording.layout;
         let mut scores = sampled.largest_bends(layout.channels);
         for (score, &rms) in scores.iter_mut().zip(self.rms) {
             *score /= rms;
@@ -132,57 +173,24 @@ impl Survey<'_> {
             .collect();
         let best = live.iter().max_by(|a, b| scores[a.column].total_cmp(&scores[b.column]));
 
-        let is_certain = |best: &&&Contact| scores[best.column] >= CERTAIN_SD && sampled.spikes >= ENOUGH_SPIKES;
-        let crest = best.filter(is_certain).map(|best| self.crest(&sampled, best.column));
+        let is_certain = |best: &&&Contact| scores[best.column] >= CERTAIN_SD && sampled.times.len() >= ENOUGH_SPIKES;
+        let crest = best.filter(is_certain).map(|best| self.crest(sampled, best.column));
         let groups = if contacts.len() <= FEW_COLUMNS {
             groups_of(layout.probe.columns())
         } else {
             groups_around(best.copied().unwrap_or(&contacts[0]), contacts, &live, &scores)
         };
-        Ok(Sighting {
+        Sighting {
             size: sampled.median_size(&groups),
             groups,
             crest,
-        })
-    }
-
-    fn sample<T: Sample + PartialOrd>(&self, train: &[f64], window: Window, buffer: &mut Buffer) -> Result<Sampled> {
-        let layout = &*self.recording.layout;
-        let mut sampled = Sampled {
-            window,
-            spikes: SAMPLE_SPIKES.min(train.len()),
-            halves: [Vec::new(), Vec::new()],
-            sizes: Vec::new(),
-        };
-        let Some(last_start) = layout.samples.checked_sub(window.len as u64) else {
-            return Ok(sampled);
-        };
-
-        let unsampled = train.len() - sampled.spikes;
-        let breaks = (sampled.spikes.div_ceil(RUN) - 1).max(1);
-        let bend_values = layout.samples_in(BEND_MS) * layout.channels;
-        let mut extremes = Extremes::new();
-        for index in 0..sampled.spikes {
-            let time = train[index + index / RUN * unsampled / breaks];
-            let first = (time as u64).saturating_sub(window.before as u64).min(last_start);
-            let bytes = self.recording.read_bytes(first..first + window.len as u64, buffer)?;
-            self.recording.check_finite(first, bytes)?;
-            let frames: &[T] = bytemuck::cast_slice(bytes);
-
-            add_bends(&mut sampled.halves[index % 2], frames, bend_values);
-            if let Some(background) = self.background {
-                sampled.sizes.push(group_sizes(frames, background, &mut extremes));
-            }
         }
-        Ok(sampled)
     }
 
     /// Where the sample bends most on `column`.
-    fn crest(&self, sampled: &Sampled, column: usize) -> SharpestPoint {
+    fn crest(&self, sampled: &Glimpse, column: usize) -> SharpestPoint {
         let layout = &*self.recording.layout;
-        let [even, odd] = sampled.both_halves();
-        let bends = even.iter().zip(odd).skip(column).step_by(layout.channels);
-        let (row, bend) = crate::signal::extremum(bends.map(|(even, odd)| even + odd));
+        let (row, bend) = crate::signal::extremum(sampled.bends_on(column, layout.channels));
 
         let lag_samples = (row + layout.samples_in(BEND_MS)) as f64 - sampled.window.before as f64;
         SharpestPoint {
@@ -193,59 +201,24 @@ impl Survey<'_> {
     }
 }
 
-impl Sampled {
-    /// A single spike stands for both halves.
-    fn both_halves(&self) -> [&[f32]; 2] {
-        [&self.halves[0], &self.halves[usize::from(self.spikes > 1)]]
+impl Seen {
+    /// Whether the near look has shown a certain peak at the unit's times.
+    fn is_aligned(&self) -> bool {
+        let crest = self.near.as_ref().and_then(|near| near.crest);
+        crest.is_some_and(|crest| crest.lag_ms.abs() <= ALIGNED_MS)
     }
 
-    /// Per column, how far the sample's mean bends, times the root of the sample's size.
-    ///
-    /// A bend must show in both halves of the sample. Otherwise single large spikes of other units would pass for it,
-    /// all along the probe.
-    fn largest_bends(&self, channels: usize) -> Vec<f32> {
-        let [even, odd] = self.both_halves();
-        let scale = (self.spikes as f32).sqrt() / self.spikes.div_ceil(2) as f32;
-        let mut largest = vec![0f32; channels];
-        for (even, odd) in even.chunks(channels).zip(odd.chunks(channels)) {
-            for ((largest, a), &b) in largest.iter_mut().zip(even).zip(odd) {
-                // The smaller of the two if their signs agree, and nothing otherwise.
-                *largest = largest.max(scale * a.min(b)).max(-scale * a.max(b));
-            }
-        }
-        largest
+    fn into_sighting(self) -> Sighting {
+        let is_aligned = self.is_aligned();
+        let near = self.near.expect("every unit has a near look");
+        let Some(mut wide) = self.wide.filter(|_| !is_aligned) else {
+            return near;
+        };
+        wide.groups.extend(near.groups);
+        wide.groups.sort_unstable();
+        wide.groups.dedup();
+        wide
     }
-
-    fn median_size(&self, groups: &[usize]) -> f32 {
-        if self.sizes.is_empty() {
-            return 0.0;
-        }
-        let size_of = |by_group: &Vec<f32>| groups.iter().map(|&group| by_group[group]).fold(0.0, f32::max);
-        let mut sizes: Vec<f64> = self.sizes.iter().map(size_of).map(f64::from).collect();
-        median(&mut sizes) as f32
-    }
-}
-
-/// Adds each value's bend to `sums`, where its two neighbours lie `gap` values away.
-///
-/// A second difference over the width of a spike is blind to slow waves, and far cheaper than the real filter.
-#[multiversion(targets("x86_64+avx2"))]
-fn add_bends<T: Sample>(sums: &mut Vec<f32>, values: &[T], gap: usize) {
-    sums.resize(values.len() - 2 * gap, 0.0);
-    for (((sum, before), now), after) in sums.iter_mut().zip(values).zip(&values[gap..]).zip(&values[2 * gap..]) {
-        let now = T::wide(now.to_f64());
-        *sum += 0.5 * (before.minus(now) + after.minus(now));
-    }
-}
-
-/// The size of one spike's `frames` on each group of columns.
-#[multiversion(targets("x86_64+avx2"))]
-fn group_sizes<T: Sample + PartialOrd>(frames: &[T], background: &Background, extremes: &mut Extremes<T>) -> Vec<f32> {
-    let channels = background.levels.len();
-    let mut sizes = vec![0.0; channels.div_ceil(LANES)];
-    extremes.measure(frames, channels);
-    background.raise_group_sizes(extremes.swings(), &mut sizes);
-    sizes
 }
 
 /// The groups of the `contacts` near `best`, or near any `live` one whose score shows the spike.
@@ -258,9 +231,12 @@ fn groups_around(best: &Contact, contacts: &[Contact], live: &[&Contact], scores
         score > FAR_SIGNIFICANT_SD || score > SIGNIFICANT_SD && contact.distance_um(best) <= FAR_UM
     };
     let showing: Vec<&&Contact> = live.iter().filter(shows_spike).collect();
+    // Depth alone rules out nearly all pairs, and is far cheaper than a distance.
+    let is_within =
+        |a: &Contact, b: &Contact, um: f64| (a.position[1] - b.position[1]).abs() <= um && a.distance_um(b) <= um;
     let is_near = |contact: &&Contact| {
-        contact.distance_um(best) <= PEAK_RADIUS_UM
-            || showing.iter().any(|other| contact.distance_um(other) <= EDGE_RADIUS_UM)
+        is_within(contact, best, PEAK_RADIUS_UM)
+            || showing.iter().any(|other| is_within(contact, other, EDGE_RADIUS_UM))
     };
     groups_of(contacts.iter().filter(is_near).map(|contact| contact.column))
 }
@@ -269,7 +245,8 @@ fn groups_around(best: &Contact, contacts: &[Contact], live: &[&Contact], scores
 mod tests {
     use super::*;
     use crate::{
-        data::unwatched,
+        data::{Marks, unwatched},
+        model::picks::Picker,
         simulate::{self, Plan},
     };
 
@@ -289,7 +266,13 @@ mod tests {
             background: None,
             searches_wide: false,
         };
-        let sightings = survey.sightings(&truth.trains(), &unwatched).unwrap();
+        let picker = Picker {
+            sorting: &truth,
+            layout: &recording.layout,
+            repeated: &Marks::default(),
+            takes_sample: false,
+        };
+        let sightings = survey.sightings(&picker.picks(|_| true), &unwatched).unwrap();
 
         // 110 µm either way are 22 channels, which lie in three or four groups of the 96.
         let groups: usize = sightings.iter().map(|sighting| sighting.groups.len()).sum();

@@ -1,12 +1,12 @@
 //! From a raw recording and the baseline's times to templates, in one pass over the recording.
 
-use std::{borrow::Cow, sync::Arc};
+use std::sync::Arc;
 
 use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::{
-    Forward, Refinements, Shape, Templates, Window, amplitude,
+    Refinements, Shape, Templates, Window, amplitude,
     average::{Averaged, SpikesToAverage, average_all},
     background::Background,
     channels::{ENOUGH_SPIKES, Sighting, Survey},
@@ -14,7 +14,9 @@ use super::{
     footprint::Footprint,
     least_squares::{self, Mean},
     noise::noise_by_column,
-    parts::away_from_seams,
+    parts::is_clear_of_seams,
+    picks::{Picker, Picks},
+    placements::{Placement, Placer},
     scan::{Findings, Scanner},
     segments::{Joiner, equal_count, run_count},
     tracks::{Shaper, UnitMean, UnitShapes},
@@ -22,8 +24,8 @@ use super::{
 };
 use crate::{
     Result,
-    compare::{repeat_samples, without_repeats},
-    data::{Layout, Progress, Recording, Sorting},
+    compare::{repeat_samples, repeats},
+    data::{Layout, Marks, Progress, Recording, Sorting},
     signal::{LANES, Noise},
 };
 
@@ -47,8 +49,8 @@ const CLAIMED_MS: f64 = 0.2;
 struct Preview<'a> {
     recording: &'a Recording,
     refinements: Refinements,
-    /// Each unit's times.
-    trains: Vec<Vec<f64>>,
+    /// Per unit.
+    picks: Vec<Picks>,
     /// Measured only if flaws or upward events are looked for.
     background: Option<Background>,
     /// Per column.
@@ -69,16 +71,20 @@ impl Templates {
         // Fitting amplitudes takes a second pass.
         let first_share = if refinements.amplitudes { 0.5 } else { 1.0 };
         let repeat_samples = refinements.safeguards.repeats.then(|| repeat_samples(layout.rate));
-        let distinct = match repeat_samples.and_then(|samples| without_repeats(sorting, samples)) {
-            Some(distinct) => Cow::Owned(distinct),
-            None => Cow::Borrowed(sorting),
+        let repeated = repeat_samples
+            .map(|samples| repeats(sorting, samples))
+            .unwrap_or_default();
+        let picker = Picker {
+            sorting,
+            layout,
+            repeated: &repeated,
+            takes_sample: refinements.sampled,
         };
-        let distinct = away_from_seams(distinct, layout);
 
-        let preview = Preview::of(recording, &distinct, refinements, progress)?;
+        let preview = Preview::of(recording, &picker, refinements, progress)?;
         let detrend = Detrend::new(layout, preview.window());
         let (means, findings) = preview.average(&detrend, &|done| progress(first_share * done))?;
-        let unit_shapes = preview.shapes(&distinct, &means, &detrend, &|| progress(first_share))?;
+        let unit_shapes = preview.shapes(sorting, &repeated, &means, &detrend, &|| progress(first_share))?;
 
         let mut templates = Self {
             window: detrend.window,
@@ -94,13 +100,16 @@ impl Templates {
             repeat_samples,
         };
         templates.take_shapes(unit_shapes);
-        templates.means_to_baselines(&means, layout);
+        templates.means_to_baselines(&means, &preview.picks, layout);
         templates.allow_for_seams(recording, &findings.means)?;
-        if !findings.upward.is_empty() {
-            templates.upward = unclaimed(&findings.upward, &templates.forward(sorting, &[]), layout);
-        }
+        let placer = Placer {
+            knots: templates.segments.clone(),
+            amplitudes: Vec::new(),
+            repeated,
+        };
+        templates.upward = templates.unclaimed(&findings.upward, &placer, sorting, layout);
         if refinements.amplitudes {
-            let residual = templates.residual(recording, sorting);
+            let residual = templates.residual(recording, &Arc::new(sorting.clone()));
             let progress = |done: f64| progress(first_share + (1.0 - first_share) * done);
             templates.amplitudes = amplitude::fit(&residual, sorting, &templates, &detrend, &progress)?;
         }
@@ -124,14 +133,15 @@ impl Templates {
     }
 
     /// Turns `baselines` from each column's mean into its level between spikes.
-    fn means_to_baselines(&mut self, means: &[UnitMean], layout: &Layout) {
+    fn means_to_baselines(&mut self, means: &[UnitMean], picks: &[Picks], layout: &Layout) {
         // A channel's mean includes the spikes' own area, which is not baseline.
         let sound_samples = (layout.samples - self.flaws.samples()).max(1);
-        for (shape, mean) in self.shapes.iter().zip(means) {
+        for ((shape, mean), picks) in self.shapes.iter().zip(means).zip(picks) {
+            let sound_spikes = picks.spikes as f64 * mean.spikes as f64 / picks.averaged.len() as f64;
             for (group, values) in shape.parts() {
                 for (baseline, lane) in self.baselines[group * LANES..].iter_mut().zip(0..LANES) {
                     let area: f32 = values[lane..].iter().step_by(LANES).sum();
-                    *baseline -= f64::from(area) * mean.spikes as f64 / sound_samples as f64;
+                    *baseline -= f64::from(area) * sound_spikes / sound_samples as f64;
                 }
             }
         }
@@ -144,17 +154,58 @@ impl Templates {
             }
         }
     }
+
+    /// The upward events that are no part of any of `spikes`.
+    ///
+    /// What a unit's own spikes differ by from its template is thus always reversed, which is what exposes a unit that
+    /// is half of a cluster, or is cut off at the sorter's threshold.
+    fn unclaimed(
+        &self,
+        candidates: &[Candidate],
+        placer: &Placer,
+        spikes: &Sorting,
+        layout: &Layout,
+    ) -> Vec<UpwardEvent> {
+        let reach = layout.samples_in(CLAIMED_MS) as u64;
+        let spike_reach = (self.window.len as u64 + reach) as f64;
+        let is_claimed = |Candidate { event, value }: &Candidate| {
+            let time = event.sample as f64;
+            let mut near = placer.place(spikes, time - spike_reach..time + spike_reach);
+            near.retain(|placement| {
+                self.shapes[placement.shape as usize]
+                    .groups
+                    .contains(&(event.column / LANES))
+            });
+            let mut samples = event.sample.saturating_sub(reach)..=event.sample + reach;
+            samples.any(|sample| self.rough_value(&near, sample, event.column) / value > CLAIMED_SHARE)
+        };
+        let unclaimed = candidates.par_iter().filter(|candidate| !is_claimed(candidate));
+        unclaimed.map(|candidate| candidate.event).collect()
+    }
+
+    /// The sum of `placements` at a whole `sample` on `column`, with each at its nearest sample.
+    pub(super) fn rough_value(&self, placements: &[Placement], sample: u64, column: usize) -> f32 {
+        let mut value = 0.0;
+        for placement in placements {
+            let row = sample as i64 - placement.time.round() as i64 + self.window.before as i64;
+            if (0..self.window.len as i64).contains(&row) {
+                value += placement.scale * self.shapes[placement.shape as usize].value(row as usize, column);
+            }
+        }
+        value
+    }
 }
 
 impl<'a> Preview<'a> {
-    fn of(recording: &'a Recording, sorting: &Sorting, refinements: Refinements, progress: Progress) -> Result<Self> {
+    fn of(recording: &'a Recording, picker: &Picker, refinements: Refinements, progress: Progress) -> Result<Self> {
         let safeguards = refinements.safeguards;
         let mut background = None;
         if safeguards.artefacts || safeguards.upward {
             background = Some(Background::measure(recording)?);
         }
         let flaw_finder = background.as_ref().filter(|_| safeguards.artefacts);
-        let (noise, trains) = rayon::join(|| noise_by_column(recording, flaw_finder), || sorting.trains());
+        let pick = || picker.picks(|time| is_clear_of_seams(time, &recording.layout));
+        let (noise, picks) = rayon::join(|| noise_by_column(recording, flaw_finder), pick);
         let noise = noise?;
 
         let survey = Survey {
@@ -163,10 +214,10 @@ impl<'a> Preview<'a> {
             background: background.as_ref(),
             searches_wide: safeguards.alignment,
         };
-        let sightings = survey.sightings(&trains, progress)?;
+        let sightings = survey.sightings(&picks, progress)?;
         if let Some(background) = &mut background {
-            for (sighting, train) in sightings.iter().zip(&trains) {
-                if train.len() >= ENOUGH_SPIKES {
+            for (sighting, picks) in sightings.iter().zip(&picks) {
+                if picks.spikes >= ENOUGH_SPIKES {
                     background.allow_for_unit(sighting.size);
                 }
             }
@@ -174,7 +225,7 @@ impl<'a> Preview<'a> {
         Ok(Self {
             recording,
             refinements,
-            trains,
+            picks,
             background,
             noise,
             sightings,
@@ -196,7 +247,7 @@ impl<'a> Preview<'a> {
 
     /// Makes the pass over the recording.
     fn average(&self, detrend: &Detrend, progress: Progress) -> Result<(Vec<UnitMean<'_>>, Findings)> {
-        let selections = (0..self.trains.len()).map(|unit| self.selection(unit)).collect();
+        let selections = (0..self.picks.len()).map(|unit| self.selection(unit)).collect();
         let mut scanner = self.scanner();
         let averages = average_all(self.recording, selections, detrend.padded, scanner.as_mut(), progress)?;
 
@@ -212,7 +263,7 @@ impl<'a> Preview<'a> {
     fn selection(&self, unit: usize) -> SpikesToAverage<'_> {
         let layout = &*self.recording.layout;
         let sighting = &self.sightings[unit];
-        let train = &self.trains[unit];
+        let train = &self.picks[unit].averaged;
         let mut selection = SpikesToAverage::plain(train, &sighting.groups);
         selection.most_size = OUTLIER_SIZE.max(OUTLIER_FACTOR * sighting.size);
         if self.refinements.moving_in.is_some() {
@@ -239,10 +290,12 @@ impl<'a> Preview<'a> {
         2 * crests().filter(|crest| crest.is_upward).count() > crests().count()
     }
 
-    /// Each unit's shapes, from the `means` of the units of `sorting`. An error from `carry_on` ends the work.
+    /// Each unit's shapes, from the `means` of the units of `sorting`, whose `repeated` spikes do not count.
+    /// An error from `carry_on` ends the work.
     fn shapes(
         &self,
         sorting: &Sorting,
+        repeated: &Marks,
         means: &[UnitMean],
         detrend: &Detrend,
         carry_on: &(dyn Fn() -> Result<()> + Sync),
@@ -251,13 +304,15 @@ impl<'a> Preview<'a> {
         if self.refinements.least_squares {
             let means: Vec<Mean> = means
                 .iter()
-                .map(|mean| Mean {
+                .zip(&self.picks)
+                .map(|(mean, picks)| Mean {
                     waves: &mean.waves,
                     kept: &mean.footprint.kept,
+                    picked: &picks.indices,
                     left_out: &mean.left_out,
                 })
                 .collect();
-            overlaps = least_squares::overlaps(sorting, &means, &self.noise, detrend, carry_on)?;
+            overlaps = least_squares::overlaps(sorting, repeated, &means, &self.noise, detrend, carry_on)?;
         }
 
         let shaper = Shaper {
@@ -283,18 +338,4 @@ fn unit_mean<'a>(averaged: Averaged, groups: &'a [usize], detrend: &Detrend, noi
         left_out: averaged.left_out,
         segments: averaged.segments,
     }
-}
-
-/// The upward events that are no part of any spike in `forward`.
-///
-/// What a unit's own spikes differ by from its template is thus always reversed, which is what exposes a unit that is
-/// half of a cluster, or is cut off at the sorter's threshold.
-fn unclaimed(candidates: &[Candidate], forward: &Forward, layout: &Layout) -> Vec<UpwardEvent> {
-    let reach = layout.samples_in(CLAIMED_MS) as u64;
-    let is_claimed = |Candidate { event, value }: &Candidate| {
-        let mut samples = event.sample.saturating_sub(reach)..=event.sample + reach;
-        samples.any(|sample| forward.rough_value(sample, event.column) / value > CLAIMED_SHARE)
-    };
-    let unclaimed = candidates.par_iter().filter(|candidate| !is_claimed(candidate));
-    unclaimed.map(|candidate| candidate.event).collect()
 }

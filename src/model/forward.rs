@@ -14,7 +14,8 @@ use multiversion::multiversion;
 
 use super::{
     Shape, Window,
-    shape::{MARGIN, add_interpolated},
+    placements::{Placement, Placements},
+    shape::{MARGIN, Row, add_interpolated},
 };
 use crate::{
     Result,
@@ -22,22 +23,10 @@ use crate::{
     signal::{HALF_WIDTH, LANES, Shift},
 };
 
-/// Frames rendered at a time.
-const TILE: usize = 128;
-/// The frames of a group that nothing has been added to: a range that any other extends.
-#[expect(clippy::reversed_empty_ranges, reason = "it is the identity of taking the hull")]
-const UNTOUCHED: Range<usize> = TILE..0;
-
-/// One shape, put into the recording at one time.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Placement {
-    /// In samples.
-    pub time: f64,
-    /// An index into the model's shapes.
-    pub shape: u32,
-    /// The factor on the shape.
-    pub scale: f32,
-}
+/// The model is rendered this many frames at a time,
+const TILE_FRAMES: usize = 1024;
+/// on a band of this many groups. Such a tile stays in the cache, and takes most shapes in one piece.
+const BAND_GROUPS: usize = 4;
 
 /// A sum of shapes, each placed at some times.
 #[derive(Clone)]
@@ -45,8 +34,7 @@ pub(crate) struct Forward {
     /// The window of every shape.
     pub window: Window,
     pub shapes: Arc<Vec<Shape>>,
-    /// In time order.
-    pub events: Vec<Placement>,
+    pub events: Arc<dyn Placements>,
 }
 
 impl Forward {
@@ -54,18 +42,6 @@ impl Forward {
     /// Also gives a count of the samples that reading has clipped.
     pub(crate) fn added_to(self, recording: &Recording, gain: f32) -> (Recording, Arc<AtomicU64>) {
         Mixed::sum(Arc::new(self), recording, gain).into_recording()
-    }
-
-    /// The model's value at a whole `sample` on `column`, with each placement at its nearest sample.
-    pub(super) fn rough_value(&self, sample: u64, column: usize) -> f32 {
-        let row_at = |placement: &Placement| sample as i64 - placement.time.round() as i64 + self.window.before as i64;
-        let passed = self
-            .events
-            .partition_point(|event| row_at(event) >= self.window.len as i64);
-        let reaching = self.events[passed..].iter().take_while(|event| row_at(event) >= 0);
-        reaching
-            .map(|event| event.scale * self.shapes[event.shape as usize].value(row_at(event) as usize, column))
-            .sum()
     }
 
     /// Samples before a placement's time that it reaches, interpolation included.
@@ -79,9 +55,9 @@ impl Forward {
     }
 
     /// The placements that may reach any of `samples`.
-    fn reaching(&self, samples: Range<i64>) -> &[Placement] {
-        let count_before = |sample: i64| self.events.partition_point(|event| event.time < sample as f64);
-        &self.events[count_before(samples.start - self.tail())..count_before(samples.end + self.lead())]
+    fn reaching(&self, samples: Range<i64>) -> Vec<Placement> {
+        self.events
+            .between((samples.start - self.tail()) as f64..(samples.end + self.lead()) as f64)
     }
 }
 
@@ -147,80 +123,116 @@ impl Source for Mixed {
     }
 }
 
-/// gain · F over up to [`TILE`] frames.
-struct Tile {
-    /// Shaped (groups, frames, 8).
-    values: Vec<f32>,
-    /// Per group, the frames that may not be zero.
-    touched: Vec<Range<usize>>,
+/// The part of one placement that lies in some frames, on one group.
+struct Stroke<'a> {
+    group: usize,
+    frames: Range<usize>,
+    /// The shape's values, from the row that the first weight applies to in the first frame.
+    values: &'a [Row],
+    scale: f32,
+    shift: Shift,
 }
 
 /// Turns `frames` of the base, from sample `first` on, into the mixture. Gives how many samples were clipped.
 #[multiversion(targets("x86_64+avx2"))]
 fn mix<T: Sample>(mixed: &Mixed, first: i64, frames: &mut [T]) -> u64 {
     let channels = mixed.base.channels();
-    let groups = mixed.biases.len() / LANES;
-    let mut tile = Tile {
-        values: vec![0.0; groups * TILE * LANES],
-        touched: vec![UNTOUCHED; groups],
-    };
+    let rows = TILE_FRAMES.min(frames.len() / channels);
+    // gain · F on one band, shaped (groups, rows, 8).
+    let mut tile = vec![[0.0; LANES]; BAND_GROUPS * rows];
 
     let mut clipped = 0;
-    for (start, frames) in (first..).step_by(TILE).zip(frames.chunks_mut(TILE * channels)) {
+    for (start, frames) in (first..)
+        .step_by(TILE_FRAMES)
+        .zip(frames.chunks_mut(TILE_FRAMES * channels))
+    {
         let samples = start..start + (frames.len() / channels) as i64;
-        for placement in mixed.forward.reaching(samples.clone()) {
-            place(&mut tile, mixed, placement, samples.clone());
-        }
-        for group in 0..groups {
-            clipped += u64::from(mix_group(frames, mixed, &mut tile, group));
+        for (band, strokes) in mixed.strokes_by_band(samples).iter().enumerate() {
+            if strokes.is_empty() && mixed.sign > 0.0 {
+                continue;
+            }
+            for (index, stroke) in strokes.iter().enumerate() {
+                let coming = strokes.get(index + 1).unwrap_or(stroke).values.as_ptr();
+                let out = &mut tile[stroke.group % BAND_GROUPS * rows..][stroke.frames.clone()];
+                add_interpolated(out, stroke.scale, stroke.shift.weights(), stroke.values, coming);
+            }
+            clipped += u64::from(mix_band(frames, mixed, &mut tile, band));
         }
     }
     clipped
 }
 
-/// Adds the part of `placement` that lies in `samples`, which are those of the tile.
-#[inline(always)]
-fn place(tile: &mut Tile, mixed: &Mixed, placement: &Placement, samples: Range<i64>) {
-    let forward = &*mixed.forward;
-    let whole_time = placement.time.floor();
-    let spike_frame = whole_time as i64 - samples.start;
-    let from = (spike_frame - forward.lead() + 1).max(0);
-    let to = (spike_frame + forward.tail()).min(samples.end - samples.start);
-    if from >= to {
-        return;
-    }
+impl Mixed {
+    /// For each band, what the model adds to it in `samples`, in time order.
+    fn strokes_by_band(&self, samples: Range<i64>) -> Vec<Vec<Stroke<'_>>> {
+        let forward = &*self.forward;
+        let mut bands = Vec::new();
+        bands.resize_with(self.biases.len().div_ceil(BAND_GROUPS * LANES), Vec::new);
 
-    let shift = Shift::to(whole_time - placement.time);
-    let shape_row = (from - spike_frame + (forward.window.before + MARGIN) as i64 + shift.first) as usize;
-    let frames = from as usize..to as usize;
-    let scale = mixed.gain * placement.scale;
-    for (group, values) in forward.shapes[placement.shape as usize].parts() {
-        let out = &mut tile.values[(group * TILE + frames.start) * LANES..(group * TILE + frames.end) * LANES];
-        add_interpolated(out, scale, shift.weights(), &values[shape_row * LANES..], LANES);
-
-        let touched = &mut tile.touched[group];
-        *touched = touched.start.min(frames.start)..touched.end.max(frames.end);
+        for placement in forward.reaching(samples.clone()) {
+            let whole_time = placement.time.floor();
+            let spike_frame = whole_time as i64 - samples.start;
+            let from = (spike_frame - forward.lead() + 1).max(0);
+            let to = (spike_frame + forward.tail()).min(samples.end - samples.start);
+            if from >= to {
+                continue;
+            }
+            let shift = Shift::to(whole_time - placement.time);
+            let shape_row = (from - spike_frame + (forward.window.before + MARGIN) as i64 + shift.first) as usize;
+            for (group, values) in forward.shapes[placement.shape as usize].parts() {
+                bands[group / BAND_GROUPS].push(Stroke {
+                    group,
+                    frames: from as usize..to as usize,
+                    values: &values.as_chunks().0[shape_row..],
+                    scale: self.gain * placement.scale,
+                    shift,
+                });
+            }
+        }
+        bands
     }
 }
 
-/// Mixes one `group` of the tile into `frames`, and leaves it zero. Gives how many samples were clipped.
+/// Mixes the `tile` of one `band` into `frames`, and leaves it zero. Gives how many samples were clipped.
 #[inline(always)]
-fn mix_group<T: Sample>(frames: &mut [T], mixed: &Mixed, tile: &mut Tile, group: usize) -> u32 {
+fn mix_band<T: Sample>(frames: &mut [T], mixed: &Mixed, tile: &mut [Row], band: usize) -> u32 {
+    const WIDTH: usize = BAND_GROUPS * LANES;
     let channels = mixed.base.channels();
-    let touched = std::mem::replace(&mut tile.touched[group], UNTOUCHED);
-    let changed = if mixed.sign < 0.0 {
-        0..frames.len() / channels
-    } else {
-        touched
+    let rows = tile.len() / BAND_GROUPS;
+    let biases = mixed.biases[band * WIDTH..].first_chunk::<WIDTH>();
+    let Some(biases) = biases.filter(|biases| biases.iter().all(Option::is_some)) else {
+        let groups = band * BAND_GROUPS..mixed.biases.len() / LANES;
+        let mut clipped = 0;
+        for (group, deltas) in groups.zip(tile.chunks_mut(rows)) {
+            clipped += mix_group(frames, mixed, deltas, group);
+        }
+        return clipped;
     };
-    let (deltas, _) = tile.values[group * TILE * LANES..].as_chunks_mut::<LANES>();
 
+    let biases = biases.map(|bias| T::wide(bias.unwrap_or(0.0)));
+    let mut clipped = [0u32; WIDTH];
+    for (row, frame) in frames.chunks_exact_mut(channels).enumerate() {
+        let mut deltas = [[0.0; LANES]; BAND_GROUPS];
+        for (group, deltas) in deltas.iter_mut().enumerate() {
+            *deltas = std::mem::take(&mut tile[group * rows + row]);
+        }
+        let values = frame[band * WIDTH..].first_chunk_mut().expect("the band is whole");
+        let deltas = deltas.as_flattened().first_chunk().expect("the band is whole");
+        T::mix_lanes::<WIDTH>(values, mixed.sign, &biases, deltas, &mut clipped);
+    }
+    clipped.iter().sum()
+}
+
+/// The same for one `group`, which may hold columns that pass through.
+#[inline(always)]
+fn mix_group<T: Sample>(frames: &mut [T], mixed: &Mixed, deltas: &mut [Row], group: usize) -> u32 {
+    let channels = mixed.base.channels();
     let biases = &mixed.biases[group * LANES..][..LANES];
     let is_all_neural = biases.iter().all(Option::is_some);
     let wide_biases: [T::Wide; LANES] = std::array::from_fn(|lane| T::wide(biases[lane].unwrap_or(0.0)));
 
     let mut clipped = [0u32; LANES];
-    for frame in changed {
+    for frame in 0..frames.len() / channels {
         let values = &mut frames[frame * channels + group * LANES..];
         let delta = std::mem::take(&mut deltas[frame]);
         if is_all_neural && let Some(values) = values.first_chunk_mut::<LANES>() {
@@ -268,7 +280,7 @@ mod tests {
 
     #[test]
     fn the_tiled_forward_model_equals_a_plain_sum_in_blocks_of_any_size() {
-        let channels = 19;
+        let channels = 51;
         let window = Window { before: 10, len: 30 };
         let mut rng = random(2);
         let waves = Array2::from_shape_fn((window.len, channels), |_| rng.random_range(-50.0..50.0));
@@ -283,7 +295,12 @@ mod tests {
 
         let shapes = Arc::new(vec![Shape::new(waves.view(), (0..channels).map(Some))]);
         let silence = Recording::from_samples(vec![0.0; 700 * channels], channels, RATE_HZ).unwrap();
-        let (model, _) = Forward { window, shapes, events }.added_to(&silence, 1.0);
+        let (model, _) = Forward {
+            window,
+            shapes,
+            events: Arc::new(events),
+        }
+        .added_to(&silence, 1.0);
         let whole = model.read(0..700).unwrap();
         assert!(distance(&whole, &plain) < 1e-3);
 
@@ -304,7 +321,7 @@ mod tests {
         let nothing = Forward {
             window: Window { before: 1, len: 3 },
             shapes: Arc::default(),
-            events: Vec::new(),
+            events: Arc::new(Vec::new()),
         };
         let (reversed, clipped) = Mixed::reversal(Arc::new(nothing), &recording, &[1000.0, 0.0]).into_recording();
         assert_eq!(reversed.read(0..3).unwrap(), [990.0, 7.0, 1010.0, 64.0, 0.0, 9.0]);

@@ -11,11 +11,15 @@ mod shape;
 mod flaws;
 
 // Looks at a few short stretches, before the pass over the recording.
+mod picks;
+
 mod blocks;
 
 mod background;
 
 mod noise;
+
+mod glimpse;
 
 mod channels;
 
@@ -36,6 +40,8 @@ mod detrend;
 mod footprint;
 
 mod least_squares;
+
+mod placements;
 
 mod forward;
 
@@ -63,8 +69,10 @@ pub(crate) use flaws::Flaws;
 #[allow(unused_imports, reason = "callers may use these through `Flaws` without naming them")]
 pub(crate) use flaws::{Flaw, FlawKind};
 pub(crate) use footprint::Peak;
-pub(crate) use forward::{Forward, Placement};
+pub(crate) use forward::Forward;
 pub(crate) use means::clip_means;
+pub(crate) use picks::FEWEST_AVERAGED;
+pub(crate) use placements::Placement;
 pub(crate) use refinements::{MovingIn, Refinements, Safeguards};
 pub(crate) use shape::{Shape, Window};
 pub(crate) use templates::Templates;

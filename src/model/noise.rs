@@ -2,7 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::background::{Background, Condition};
+use super::{
+    background::{Background, Condition},
+    picks::stretch_starts,
+};
 use crate::{
     Result,
     data::{Buffer, Recording, with_sample_type},
@@ -22,7 +25,7 @@ pub(super) fn noise_by_column(recording: &Recording, background: Option<&Backgro
 
     // Some seconds of a tetrode, but a third of one on a large probe, where it would otherwise show in the time taken.
     let count = (1024 / columns.len()).clamp(3, 32);
-    let mut starts: Vec<u64> = recording.spread(count, len).collect();
+    let mut starts = stretch_starts(recording, count, len);
     if let Some(background) = background {
         starts = sound_starts(recording, background, starts, len, filter.margin())?;
     }
@@ -41,7 +44,7 @@ pub(super) fn noise_by_column(recording: &Recording, background: Option<&Backgro
     Ok(by_column)
 }
 
-/// Moves each of the evenly spread `starts` on, until its `len` samples and their `margin` hold no flaw.
+/// Moves each of the widely spread `starts` on, until its `len` samples and their `margin` hold no flaw.
 ///
 /// A start that finds no such place before the next is dropped, unless all are.
 fn sound_starts(

@@ -2,7 +2,6 @@
 //! baselines, since an amplifier's offsets jump when it is started again.
 
 use std::{
-    borrow::Cow,
     ops::Range,
     sync::{Arc, atomic::AtomicU64},
 };
@@ -12,7 +11,7 @@ use rayon::prelude::*;
 use super::{Flaws, Forward, Templates, forward::Mixed};
 use crate::{
     Result,
-    data::{Buffer, Layout, Recording, Sample, Sorting, Source, with_sample_type},
+    data::{Buffer, Layout, Recording, Sample, Source, with_sample_type},
 };
 
 /// No template's window, with its flanks, reaches this far from its spike.
@@ -24,28 +23,13 @@ const MEASURED_VALUES: usize = 1 << 27;
 /// but at least this many in each.
 const FEWEST_STRETCHES: usize = 32;
 
-/// `sorting` less its spikes beside a seam. A unit that has no others keeps them, since each needs a template.
-pub(super) fn away_from_seams<'a>(sorting: Cow<'a, Sorting>, layout: &Layout) -> Cow<'a, Sorting> {
+/// Whether a spike at `time` lies far enough from every seam to be averaged.
+pub(super) fn is_clear_of_seams(time: f64, layout: &Layout) -> bool {
     if layout.seams.is_empty() {
-        return sorting;
+        return true;
     }
     let reach = layout.samples_in(SEAM_REACH_MS) as u64;
-    let is_clear =
-        |time: f64| layout.part_at((time as u64).saturating_sub(reach)) == layout.part_at(time as u64 + reach);
-    let mut has_clear_spike = vec![false; sorting.ids.len()];
-    for (time, unit) in sorting.iter() {
-        has_clear_spike[unit] = has_clear_spike[unit] || is_clear(time);
-    }
-
-    let mut times = Vec::new();
-    let mut units = Vec::new();
-    for (time, unit) in sorting.iter() {
-        if is_clear(time) || !has_clear_spike[unit] {
-            times.push(time);
-            units.push(unit as u32);
-        }
-    }
-    Cow::Owned(Sorting::indexed(times, units, sorting.ids.clone()).expect("some spikes of a valid sorting are valid"))
+    layout.part_at((time as u64).saturating_sub(reach)) == layout.part_at(time as u64 + reach)
 }
 
 impl Templates {

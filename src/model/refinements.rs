@@ -20,6 +20,9 @@ pub(crate) struct Refinements {
     pub moving_in: Option<MovingIn>,
     #[serde(default)]
     pub safeguards: Safeguards,
+    /// The template of a busy unit is the average of a sample of its spikes.
+    #[serde(default)]
+    pub sampled: bool,
 }
 
 impl Refinements {
@@ -28,12 +31,18 @@ impl Refinements {
         let fixed = Self {
             least_squares: true,
             safeguards: Safeguards::ALL,
+            sampled: true,
             ..Self::default()
         };
         fixed.with_moving(MovingIn {
             reversal: false,
             addition: true,
         })
+    }
+
+    /// Whether these are the defaults. Averaging all spikes counts as such, since it only takes longer.
+    pub(crate) fn are_recommended(self) -> bool {
+        Self { sampled: true, ..self } == Self::recommended()
     }
 
     /// The same with templates that follow drift in `schemes`, and fixed ones in the others.
@@ -58,6 +67,9 @@ impl Refinements {
         let mut phrases = Vec::new();
         if self.least_squares {
             phrases.push("least-squares templates");
+        }
+        if self.sampled {
+            phrases.push("templates from a sample of the spikes of busy units");
         }
         if self.amplitudes {
             phrases.push("a fitted amplitude per spike");

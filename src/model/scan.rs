@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use multiversion::multiversion;
 use rayon::prelude::*;
 
 use super::{
@@ -27,10 +28,15 @@ pub(super) struct Scanner<'a> {
     upward_search: Option<UpwardSearch>,
     flaws: Vec<Flaw>,
     upward: Vec<Candidate>,
+    sound: SoundSums,
+}
+
+/// What the mean of each column outside the flaws is made from.
+struct SoundSums {
     /// Per column, the sum of its sound blocks' means, relative to its level in the background.
-    sound_sums: Vec<f64>,
+    sums: Vec<f64>,
     /// Per column, how many blocks that sum has.
-    sound_blocks: Vec<f64>,
+    blocks: Vec<f64>,
 }
 
 /// What the whole recording showed.
@@ -80,8 +86,10 @@ impl<'a> Scanner<'a> {
             upward_search,
             flaws: Vec::new(),
             upward: Vec::new(),
-            sound_sums: vec![0.0; layout.channels],
-            sound_blocks: vec![0.0; layout.channels],
+            sound: SoundSums {
+                sums: vec![0.0; layout.channels],
+                blocks: vec![0.0; layout.channels],
+            },
         }
     }
 
@@ -116,7 +124,9 @@ impl<'a> Scanner<'a> {
             let samples = first_sample + block_rows.start as u64..first_sample + block_rows.end as u64;
             match *kind {
                 Some(kind) => self.add_flaw(Flaw { samples, kind }),
-                None if stretch.own.contains(&samples.start) => self.add_to_means(blocks.get(index)),
+                None if stretch.own.contains(&samples.start) => {
+                    add_sound(&mut self.sound, blocks.get(index), self.background);
+                }
                 None => {}
             }
         }
@@ -132,7 +142,7 @@ impl<'a> Scanner<'a> {
     pub(super) fn findings(self) -> Findings {
         let mut means = self.background.levels.clone();
         for (column, mean) in means.iter_mut().enumerate() {
-            *mean += self.sound_sums[column] / self.sound_blocks[column].max(1.0);
+            *mean += self.sound.sums[column] / self.sound.blocks[column].max(1.0);
         }
         Findings {
             flaws: Flaws::new(self.flaws, self.layout),
@@ -143,16 +153,14 @@ impl<'a> Scanner<'a> {
 
     /// Judges each block, and writes its size on each group to `sizes`.
     fn conditions(&self, blocks: &Blocks, sizes: &mut [f32]) -> Vec<Condition> {
-        let judge = |(index, sizes): (usize, &mut [f32])| {
-            let block = blocks.get(index);
-            self.background.raise_group_sizes(block.swings(), sizes);
-            self.background.condition(block, self.layout)
+        let judge_block = |swings: &mut Vec<f32>, (index, sizes): (usize, &mut [f32])| {
+            judge(blocks.get(index), self.background, self.layout, swings, sizes)
         };
         let sizes_by_block = sizes.par_chunks_mut(self.layout.channels.div_ceil(LANES));
         sizes_by_block
             .enumerate()
             .with_min_len(BLOCKS_PER_JOB)
-            .map(judge)
+            .map_init(Vec::new, judge_block)
             .collect()
     }
 
@@ -165,20 +173,36 @@ impl<'a> Scanner<'a> {
             _ => self.flaws.push(flaw),
         }
     }
+}
 
-    /// Leaves out any single channel that is railed in this block, or jumps to its rail.
-    fn add_to_means(&mut self, block: Block) {
-        let giant_size = self.background.giant_size();
-        let sizes = block
-            .swings()
-            .zip(&self.background.inverse_swings)
-            .map(|(swing, inverse)| swing * inverse);
-        let totals = self.sound_sums.iter_mut().zip(&mut self.sound_blocks);
-        for (((sum, count), size), &mean) in totals.zip(sizes).zip(block.means) {
-            let is_sound = (size > 0.0) & (size < giant_size);
-            *sum += f64::from(if is_sound { mean } else { 0.0 });
-            *count += f64::from(u8::from(is_sound));
-        }
+/// Judges `block`, and writes its size on each group to `sizes`. `swings` is room to work in.
+#[multiversion(targets("x86_64+avx2"))]
+fn judge(
+    block: Block<'_>,
+    background: &Background,
+    layout: &Layout,
+    swings: &mut Vec<f32>,
+    sizes: &mut [f32],
+) -> Condition {
+    swings.resize(layout.channels, 0.0);
+    for (slot, swing) in swings.iter_mut().zip(block.swings()) {
+        *slot = swing;
+    }
+    background.group_sizes(swings, sizes);
+    background.condition(block, layout)
+}
+
+/// Adds a block that is no flaw, less any single channel that is railed in it, or jumps to its rail.
+#[multiversion(targets("x86_64+avx2"))]
+fn add_sound(sound: &mut SoundSums, block: Block<'_>, background: &Background) {
+    let giant_size = background.giant_size();
+    let swings = block.swings().zip(&background.inverse_swings);
+    let totals = sound.sums.iter_mut().zip(&mut sound.blocks);
+    for (((sum, count), (swing, inverse)), &mean) in totals.zip(swings).zip(block.means) {
+        let size = swing * inverse;
+        let is_sound = (size > 0.0) & (size < giant_size);
+        *sum += f64::from(if is_sound { mean } else { 0.0 });
+        *count += f64::from(if is_sound { 1f32 } else { 0.0 });
     }
 }
 

@@ -3,10 +3,14 @@
 //! The averaging pass hands over short runs of consecutive spikes, and neighbours that look alike are joined. A steady
 //! unit thus ends with one segment, a sudden move is placed to within one run, and memory stays bounded at any length.
 
+use multiversion::multiversion;
 use ndarray::Array2;
 
-use super::{channels::BEND_MS, shape::lanes};
-use crate::{data::Layout, signal::Noise};
+use super::{glimpse::BEND_MS, shape::lanes};
+use crate::{
+    data::Layout,
+    signal::{LANES, Noise},
+};
 
 /// A run has at least this many spikes, so that its mean is not mostly noise, and lasts this long on average.
 const RUN_SPIKES: usize = 32;
@@ -149,17 +153,16 @@ impl Joiner {
     fn bends(&self, mean: &Array2<f32>) -> Vec<f32> {
         let gap = self.bend_samples;
         let row = |row: usize| mean.row(row).to_slice().expect("rows are contiguous");
-        let mut bends = Vec::new();
-        for middle in (gap..mean.nrows() - gap).step_by(gap.div_ceil(4)) {
+        let middles = (gap..mean.nrows() - gap).step_by(gap.div_ceil(4));
+        let mut bends = Vec::with_capacity(middles.len() * self.weights.len());
+        for middle in middles {
             let sides = row(middle - gap).iter().zip(row(middle + gap));
-            for (((before, after), now), &weight) in sides.zip(row(middle)).zip(&self.weights) {
+            let lanes = sides.zip(row(middle)).zip(&self.weights);
+            bends.extend(lanes.map(|(((before, after), now), &weight)| {
+                let bend = weight * (0.5 * (before + after) - now);
                 // A column that is not neural may hold anything, NaN included.
-                bends.push(if weight > 0.0 {
-                    weight * (0.5 * (before + after) - now)
-                } else {
-                    0.0
-                });
-            }
+                if weight > 0.0 { bend } else { 0.0 }
+            }));
         }
         bends
     }
@@ -167,22 +170,42 @@ impl Joiner {
 
 /// Compares two parts where the unit's waveform is. Their common mean picks the place, as its noise is independent
 /// of that of their difference.
+#[multiversion(targets("x86_64+avx2"))]
 fn change(a: &Span, b: &Span) -> Difference {
     let a_spikes = a.segment.spikes as f32;
     let b_spikes = b.segment.spikes as f32;
     let share = b_spikes / (a_spikes + b_spikes);
-    let pairs = || a.bends.iter().zip(&b.bends);
     let common = |a: f32, b: f32| a + share * (b - a);
-    let largest = pairs().map(|(&a, &b)| common(a, b).abs()).fold(0.0, f32::max);
+    // Magnitudes order as their bits do.
+    let magnitudes = a
+        .bends
+        .iter()
+        .zip(&b.bends)
+        .map(|(&a, &b)| common(a, b).abs().to_bits());
+    let least_compared = COMPARED_SHARE * f32::from_bits(magnitudes.fold(0, u32::max));
 
-    let mut compared = 0.0;
-    let mut squared_distance = 0.0;
-    let mut energy = 0.0;
-    for (&a, &b) in pairs().filter(|&(&a, &b)| common(a, b).abs() >= COMPARED_SHARE * largest) {
-        compared += 1.0;
-        squared_distance += (a - b) * (a - b);
-        energy += common(a, b) * common(a, b);
+    // One running sum for each lane, so that the loop vectorises.
+    let mut compared = [0f32; LANES];
+    let mut squared_distance = [0f32; LANES];
+    let mut energy = [0f32; LANES];
+    for (a, b) in a
+        .bends
+        .as_chunks::<LANES>()
+        .0
+        .iter()
+        .zip(b.bends.as_chunks::<LANES>().0)
+    {
+        for lane in 0..LANES {
+            let common = common(a[lane], b[lane]);
+            let weight = if common.abs() >= least_compared { 1.0 } else { 0.0 };
+            compared[lane] += weight;
+            squared_distance[lane] += weight * (a[lane] - b[lane]) * (a[lane] - b[lane]);
+            energy[lane] += weight * common * common;
+        }
     }
+    let compared: f32 = compared.iter().sum();
+    let squared_distance: f32 = squared_distance.iter().sum();
+    let energy: f32 = energy.iter().sum();
 
     // Under noise alone, each compared value adds 1 to this on average.
     let cost = squared_distance * a_spikes * share;

@@ -6,12 +6,15 @@ use ndarray::{Array2, ArrayView2};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    data::Layout,
-    signal::{HALF_WIDTH, LANES, add_scaled},
+    data::{Layout, prefetch},
+    signal::{HALF_WIDTH, LANES},
 };
 
 /// Zero samples stored at both ends, so that interpolation needs no bounds.
 pub(super) const MARGIN: usize = 2 * HALF_WIDTH;
+
+/// One sample on one group of columns.
+pub(super) type Row = [f32; LANES];
 
 /// The samples around a spike's time.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -127,20 +130,37 @@ pub(super) fn lanes(groups: &[usize]) -> impl Iterator<Item = usize> + '_ {
     groups.iter().flat_map(|group| group * LANES..(group + 1) * LANES)
 }
 
-/// `out[i] += scale · Σ weights[k] · signal[i + k · stride]`, for lengths that are multiples of 8.
+/// `out[i] += scale · Σ weights[k] · signal[i + k]`, for rows of 8 values.
+///
+/// Meanwhile the rows from `coming` on are fetched into the cache. The shapes or sums of hundreds of units do not fit there,
+/// and waiting for them would take longer than the arithmetic.
 #[inline(always)]
-pub(super) fn add_interpolated(out: &mut [f32], scale: f32, weights: &[f32], signal: &[f32], stride: usize) {
-    let Ok(weights) = <[f32; 2 * HALF_WIDTH]>::try_from(weights) else {
+pub(super) fn add_interpolated(out: &mut [Row], scale: f32, weights: &[f32], signal: &[Row], coming: *const Row) {
+    let Ok(mut weights) = <[f32; 2 * HALF_WIDTH]>::try_from(weights) else {
         // A whole position has a single weight of 1.
-        return add_scaled(out, scale, signal);
+        for (index, (out, row)) in out.iter_mut().zip(signal).enumerate() {
+            prefetch(coming.wrapping_add(index));
+            let mut sums = *out;
+            for lane in 0..LANES {
+                sums[lane] += scale * row[lane];
+            }
+            *out = sums;
+        }
+        return;
     };
-    let weights = weights.map(|weight| scale * weight);
-    let len = out.len();
-    let rows: [&[f32]; 2 * HALF_WIDTH] = std::array::from_fn(|tap| &signal[tap * stride..][..len]);
-    for i in 0..len {
-        let term = |tap: usize| weights[tap] * rows[tap][i];
-        out[i] += ((term(0) + term(1)) + (term(2) + term(3)))
-            + ((term(4) + term(5)) + (term(6) + term(7)))
-            + (term(8) + term(9));
+    for weight in &mut weights {
+        *weight *= scale;
+    }
+    for (index, (out, rows)) in out.iter_mut().zip(signal.windows(2 * HALF_WIDTH)).enumerate() {
+        prefetch(coming.wrapping_add(index));
+        // Working on a copy lets the compiler keep all lanes in one register.
+        let mut sums = *out;
+        for lane in 0..LANES {
+            let term = |tap: usize| weights[tap] * rows[tap][lane];
+            sums[lane] += ((term(0) + term(1)) + (term(2) + term(3)))
+                + ((term(4) + term(5)) + (term(6) + term(7)))
+                + (term(8) + term(9));
+        }
+        *out = sums;
     }
 }

@@ -72,10 +72,10 @@ impl<'a, T: Sample> Stretch<'a, T> {
         }
     }
 
-    /// Moves on to the next samples without reading them; false at the end of the recording.
-    pub(super) fn advance(&mut self) -> bool {
+    /// Moves to the samples from `first` on without reading them; false at the end of the recording.
+    pub(super) fn move_to(&mut self, first: u64) -> bool {
         let own_samples = (self.frames.len() - LANES) / self.channels() - self.margins.len;
-        self.own = self.own.end..(self.own.end + own_samples as u64).min(self.recording.samples());
+        self.own = first..(first + own_samples as u64).min(self.recording.samples());
         !self.own.is_empty()
     }
 

@@ -5,14 +5,15 @@ use std::sync::{Arc, atomic::AtomicU64};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Flaws, Forward, Peak, Placement, Shape, Window,
+    Flaws, Forward, Peak, Shape, Window,
     forward::Mixed,
+    placements::{Knot, PlacedAdded, PlacedSpikes, Placements, Placer},
     spare::{Spared, event_cutter},
     upward::UpwardEvent,
 };
 use crate::{
     compare::repeats,
-    data::{Recording, Sorting},
+    data::{Added, Recording, Sorting},
 };
 
 /// Far more than any template has, so a longer stored window is damage.
@@ -52,68 +53,40 @@ pub(crate) struct Templates {
     pub repeat_samples: Option<f64>,
 }
 
-/// A unit's template at one time. Between two knots it is blended, and beyond the outer ones it stays as it is.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(from = "(f64, u32)", into = "(f64, u32)")]
-pub(crate) struct Knot {
-    /// In samples.
-    pub time: f64,
-    /// An index into [`Templates::shapes`].
-    pub shape: u32,
-}
-
-impl From<(f64, u32)> for Knot {
-    fn from((time, shape): (f64, u32)) -> Self {
-        Self { time, shape }
-    }
-}
-
-impl From<Knot> for (f64, u32) {
-    fn from(knot: Knot) -> Self {
-        (knot.time, knot.shape)
-    }
-}
-
 impl Templates {
     /// The forward model of the baseline's `spikes`. `amplitudes` has one per spike, or is empty for all 1.
-    pub(crate) fn forward(&self, spikes: &Sorting, amplitudes: &[f32]) -> Forward {
-        let mut repeated = match self.repeat_samples {
-            Some(samples) => repeats(spikes, samples),
-            None => Vec::new(),
-        }
-        .into_iter()
-        .peekable();
-
-        let mut forward = self.empty_forward(spikes.len());
-        for (index, (time, unit)) in spikes.iter().enumerate() {
-            if repeated.next_if_eq(&index).is_none() {
-                let scale = amplitudes.get(index).copied().unwrap_or(1.0);
-                place_spike(&mut forward.events, &self.segments[unit], unit, time, scale);
-            }
-        }
-        forward
+    pub(crate) fn forward(&self, spikes: &Arc<Sorting>, amplitudes: &[f32]) -> Forward {
+        let placer = Placer {
+            knots: self.segments.clone(),
+            amplitudes: amplitudes.to_vec(),
+            repeated: self
+                .repeat_samples
+                .map(|samples| repeats(spikes, samples))
+                .unwrap_or_default(),
+        };
+        self.forward_of(PlacedSpikes {
+            placer,
+            spikes: spikes.clone(),
+        })
     }
 
-    /// The forward model of new `spikes` of the baseline's units, given as (time, unit) in time order.
-    pub(crate) fn forward_of_added(&self, spikes: &[(f64, u32)]) -> Forward {
-        let segments = self.added_segments.as_ref().unwrap_or(&self.segments);
-        let mut forward = self.empty_forward(spikes.len());
-        for &(time, unit) in spikes {
-            let unit = unit as usize;
-            place_spike(&mut forward.events, &segments[unit], unit, time, 1.0);
-        }
-        forward
+    /// The forward model of new `spikes` of the baseline's units.
+    pub(crate) fn forward_of_added(&self, spikes: &Arc<Added>) -> Forward {
+        self.forward_of(PlacedAdded {
+            knots: self.added_segments.as_ref().unwrap_or(&self.segments).clone(),
+            spikes: spikes.clone(),
+        })
     }
 
     /// The recording less the model of the baseline's `spikes`, each at amplitude 1.
-    pub(crate) fn residual(&self, recording: &Recording, spikes: &Sorting) -> Recording {
+    pub(crate) fn residual(&self, recording: &Recording, spikes: &Arc<Sorting>) -> Recording {
         let (residual, _) = self.forward(spikes, &[]).added_to(recording, -1.0);
         residual
     }
 
     /// Equation 17: the recording with all that the baseline's `spikes` do not explain turned over, except for flaws
     /// and upward events. Also gives a count of the samples that reading it has had to clip.
-    pub(crate) fn reversed(&self, recording: &Recording, spikes: &Sorting) -> (Recording, Arc<AtomicU64>) {
+    pub(crate) fn reversed(&self, recording: &Recording, spikes: &Arc<Sorting>) -> (Recording, Arc<AtomicU64>) {
         let forward = Arc::new(self.forward(spikes, &self.amplitudes));
         let (reversed, clipped) = self.reversed_by_part(&forward, recording);
         if self.flaws.is_empty() && self.upward.is_empty() {
@@ -148,26 +121,11 @@ impl Templates {
             && upward_samples.chain([1 << 62]).is_sorted()
     }
 
-    fn empty_forward(&self, spikes: usize) -> Forward {
+    fn forward_of(&self, placements: impl Placements + 'static) -> Forward {
         Forward {
             window: self.window,
             shapes: self.shapes.clone(),
-            events: Vec::with_capacity(spikes),
+            events: Arc::new(placements),
         }
-    }
-}
-
-/// Places one spike of `unit`: as a blend of the two `knots` around `time`, the nearest one, or its fixed template.
-fn place_spike(placements: &mut Vec<Placement>, knots: &[Knot], unit: usize, time: f64, scale: f32) {
-    let mut place = |shape: u32, scale: f32| placements.push(Placement { time, shape, scale });
-    let (passed, coming) = knots.split_at(knots.partition_point(|knot| knot.time <= time));
-    match (passed.last(), coming.first()) {
-        (Some(earlier), Some(later)) if earlier.shape != later.shape => {
-            let weight = ((time - earlier.time) / (later.time - earlier.time)) as f32;
-            place(earlier.shape, scale * (1.0 - weight));
-            place(later.shape, scale * weight);
-        }
-        (Some(nearest), _) | (None, Some(nearest)) => place(nearest.shape, scale),
-        (None, None) => place(unit as u32, scale),
     }
 }

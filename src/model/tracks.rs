@@ -5,7 +5,7 @@
 
 use ndarray::Array2;
 
-use super::{Refinements, Shape, detrend::Detrend, footprint::Footprint, segments::Segment, templates::Knot};
+use super::{Refinements, Shape, detrend::Detrend, footprint::Footprint, placements::Knot, segments::Segment};
 use crate::signal::Noise;
 
 /// One unit's average as a template, before any overlap is taken out.
@@ -16,7 +16,7 @@ pub(super) struct UnitMean<'a> {
     pub waves: Array2<f32>,
     /// How many spikes were averaged.
     pub spikes: usize,
-    /// The indices in the unit's train of those that were not.
+    /// The places among the unit's picks of those that were not.
     pub left_out: Vec<usize>,
     pub footprint: Footprint,
     /// The raw averages of its segments; empty if it has only one.

@@ -2,9 +2,13 @@
 //!
 //! Spikes nearly always point down, hence the name. If most units point up, these events are the downward ones.
 
+use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
 
-use super::{blocks::Blocks, stretch::Stretch};
+use super::{
+    blocks::{Block, Blocks},
+    stretch::Stretch,
+};
 use crate::{
     data::{Layout, Sample},
     signal::{DEFAULT_CUTOFF_HZ, Noise},
@@ -76,24 +80,11 @@ impl UpwardSearch {
 
     /// The peaks in block `index` that belong to `stretch`. `blocks` are those of its rows inside the recording.
     pub(super) fn in_block<T: Sample>(&self, stretch: &Stretch<T>, blocks: &Blocks, index: usize) -> Vec<Candidate> {
-        let before = blocks.get(index.saturating_sub(1));
-        let block = blocks.get(index);
-        let after = blocks.get((index + 1).min(blocks.len() - 1));
-        let tops = if self.sign > 0.0 { block.highs } else { block.lows };
-        let level = |column: usize| (before.means[column] + block.means[column] + after.means[column]) / 3.0;
-
-        let mut candidates = Vec::new();
-        for (column, (top, noise_sd)) in tops.iter().zip(&self.noise_sd).enumerate() {
-            let height = self.sign * (top - level(column));
-            if height > ROUGH_HEIGHT_SD * noise_sd {
-                let bottoms = [before, block, after].map(|near| if self.sign > 0.0 { near.lows } else { near.highs });
-                let depths = bottoms.map(|bottoms| self.sign * (level(column) - bottoms[column]));
-                if depths.iter().all(|depth| height > REBOUND_SHARE * depth) {
-                    candidates.extend(self.peak(stretch, blocks, index, column));
-                }
-            }
-        }
-        candidates
+        let last = blocks.len() - 1;
+        let around = [index.saturating_sub(1), index, (index + 1).min(last)].map(|near| blocks.get(near));
+        let columns = rising_columns(&around, self.sign, &self.noise_sd);
+        let peak_on = |column: usize| self.peak(stretch, blocks, index, column);
+        columns.into_iter().filter_map(peak_on).collect()
     }
 
     /// The top of block `index` on `column`, if that is a peak, is high enough, and belongs to `stretch`.
@@ -117,6 +108,35 @@ impl UpwardSearch {
             value,
         })
     }
+}
+
+/// The columns on which the middle one of three blocks may hold an event that points the way of `sign`.
+#[multiversion(targets("x86_64+avx2"))]
+fn rising_columns(around: &[Block<'_>; 3], sign: f32, noise_sd: &[f32]) -> Vec<usize> {
+    let channels = noise_sd.len();
+    let tops = &(if sign > 0.0 { around[1].highs } else { around[1].lows })[..channels];
+    let mut bottoms = [tops; 3];
+    let mut means = [tops; 3];
+    for (near, block) in around.iter().enumerate() {
+        bottoms[near] = &(if sign > 0.0 { block.lows } else { block.highs })[..channels];
+        means[near] = &block.means[..channels];
+    }
+    let share = REBOUND_SHARE * sign;
+
+    let mut rises = vec![false; channels];
+    for column in 0..channels {
+        let level = (means[0][column] + means[1][column] + means[2][column]) / 3.0;
+        let height = sign * (tops[column] - level);
+        rises[column] = (height > ROUGH_HEIGHT_SD * noise_sd[column])
+            & (height > share * (level - bottoms[0][column]))
+            & (height > share * (level - bottoms[1][column]))
+            & (height > share * (level - bottoms[2][column]));
+    }
+    // Nearly every block has none, which this finds out without a branch for each column.
+    if !rises.iter().fold(false, |any, rises| any | rises) {
+        return Vec::new();
+    }
+    (0..channels).filter(|&column| rises[column]).collect()
 }
 
 /// Keeps the highest of the peaks that one event makes on neighbouring channels, in time order.

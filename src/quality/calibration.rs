@@ -16,7 +16,7 @@ pub(crate) fn departures(settings: &Settings, layout: &Layout, has_evidence: boo
     if !has_evidence {
         departures.push("no stored evidence of drift, bursts or mixtures, which a new run would gather".into());
     }
-    let is_default_method = settings.refinements == default.refinements
+    let is_default_method = settings.refinements.are_recommended()
         && settings.added_times == default.added_times
         && settings.instances == default.instances
         && settings.follow_shifts == default.follow_shifts;

@@ -5,7 +5,11 @@
 
 use std::{cmp::Reverse, ops::Range};
 
-use crate::{compare::Confusion, data::Sorting, model::Peak};
+use crate::{
+    compare::Confusion,
+    data::Sorting,
+    model::{FEWEST_AVERAGED, Peak},
+};
 
 /// Fewer spikes say too little, in a unit or in a stretch.
 const ENOUGH_SPIKES: u64 = 20;
@@ -35,7 +39,9 @@ pub(crate) fn lacks_waveforms(sorting: &Sorting, peaks: &[Peak]) -> bool {
 /// Whether an average of that many spikes, with that peak, could be of noise alone.
 fn is_noise(spikes: u64, peak: &Peak) -> bool {
     let snr = f64::from(peak.value.abs() / peak.noise_sd);
-    snr < REAL_SNR && snr * (spikes as f64).sqrt() < REAL_SNR_TIMES_ROOT_N
+    // A busy unit's average may be of a sample of its spikes.
+    let averaged = spikes.min(FEWEST_AVERAGED as u64);
+    snr < REAL_SNR && snr * (averaged as f64).sqrt() < REAL_SNR_TIMES_ROOT_N
 }
 
 /// Whether no unit met half of its spikes again in a trial.

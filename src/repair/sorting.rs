@@ -21,8 +21,8 @@ pub(crate) fn curated_sorting(curated: &Report) -> Result<CuratedSorting> {
         return Err(Error::new(cause).hint("restore the run's folder from a backup, or remove the run"));
     }
     let is_kept = kept_spikes(curated, &baseline);
-    let holders: Vec<u32> = (0..baseline.ids.len())
-        .map(|unit| curated.holder_of(unit) as u32)
+    let holders: Vec<u16> = (0..baseline.ids.len())
+        .map(|unit| curated.holder_of(unit) as u16)
         .collect();
 
     // The lists are thinned where they are, since a second copy of them can take gigabytes.

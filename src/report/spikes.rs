@@ -149,7 +149,7 @@ impl Report {
                 by_member[member] = values.into_iter();
             }
         }
-        let next_of = |owner: u32| by_member[owner as usize].next().expect("every spike has a value");
+        let next_of = |owner: u16| by_member[owner as usize].next().expect("every spike has a value");
         Ok(Some(owners.into_iter().map(next_of).collect()))
     }
 

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     Result,
-    data::{Layout, Progress, Recording, Sorting, Source},
+    data::{Added, Layout, Progress, Recording, Sorting, Source},
     evidence::shares::{Fates, Glimpse, Matching, Overall, Pack, Portrait, Timeline, Train},
     model::Templates,
     schemes::{Data, Trial},
@@ -239,7 +239,7 @@ impl Shares {
         let result = self.run.result(trial, Some(self.unit_count)).map_err(mendable)?;
         let added = match self.spec.input.layout() {
             Some(layout) if trial.scheme.added_share(&self.spec.settings) > 0.0 => self.added_in(trial, layout)?,
-            _ => Vec::new(),
+            _ => Arc::default(),
         };
         Ok(Fates::of_all(
             &self.baseline_sorting()?,
@@ -251,7 +251,7 @@ impl Shares {
     }
 
     /// Per unit, the times of the spikes that `trial` added. They depend on no sample, so a blank recording serves.
-    fn added_in(&self, trial: Trial, layout: Layout) -> Result<Vec<Vec<f64>>> {
+    fn added_in(&self, trial: Trial, layout: Layout) -> Result<Arc<Added>> {
         let blank = Recording::new("the recording", layout, Arc::new(Blank))?;
         let baseline = self.run.baseline(Data::Series(blank))?;
         Ok(baseline.perturb(&self.spec.settings, trial)?.added)

@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{BufRead, BufReader},
+    io::{BufRead, BufReader, Write},
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -28,6 +28,9 @@ use crate::{
     signal::LANES,
 };
 
+/// A sorting is written this many spikes at a time.
+const SPIKES_PER_PIECE: usize = 1 << 16;
+
 /// A file's first line.
 #[derive(Serialize, Deserialize)]
 struct FirstLine<T> {
@@ -48,14 +51,19 @@ pub(super) fn checksum(bytes: &[u8]) -> u32 {
     crc.sum()
 }
 
-fn write(path: &Path, head: impl Serialize, body: &[u8]) -> Result<()> {
-    let mut bytes = encode(&FirstLine {
-        checksum: checksum(body),
+/// `body` gives the binary part in pieces, so that it is never held whole. It is called twice.
+fn write<B: AsRef<[u8]>, I: Iterator<Item = B>>(path: &Path, head: impl Serialize, body: impl Fn() -> I) -> Result<()> {
+    let mut crc = flate2::Crc::new();
+    body().for_each(|piece| crc.update(piece.as_ref()));
+    let first_line = encode(&FirstLine {
+        checksum: crc.sum(),
         head,
     })?;
-    bytes.extend_from_slice(body);
     disk::create_folder(disk::parent(path))?;
-    disk::write(path, &bytes)
+    disk::write_with(path, |mut file| {
+        file.write_all(&first_line)?;
+        body().try_for_each(|piece| file.write_all(piece.as_ref()))
+    })
 }
 
 fn read<T: DeserializeOwned>(path: &Path) -> Result<Stored<T>> {
@@ -126,22 +134,27 @@ impl Run {
             .times
             .iter()
             .all(|&time| time >= 0.0 && time as u64 as f64 == time);
-        let mut body = Vec::with_capacity(4 * sorting.len());
-        let mut last_sample = 0;
-        for (time, unit) in sorting.iter() {
-            body.extend((unit as u16).to_le_bytes());
-            if whole_steps {
-                push_varint(&mut body, time as u64 - last_sample);
-                last_sample = time as u64;
-            } else {
-                body.extend(time.to_le_bytes());
+        let piece_from = |first: usize| {
+            let mut piece = Vec::new();
+            let mut last_sample = first.checked_sub(1).map_or(0, |last| sorting.times[last] as u64);
+            for spike in first..sorting.len().min(first + SPIKES_PER_PIECE) {
+                let time = sorting.times[spike];
+                piece.extend(sorting.units[spike].to_le_bytes());
+                if whole_steps {
+                    push_varint(&mut piece, time as u64 - last_sample);
+                    last_sample = time as u64;
+                } else {
+                    piece.extend(time.to_le_bytes());
+                }
             }
-        }
+            piece
+        };
         let head = SortingHead {
             ids: sorting.ids.clone(),
             whole_steps,
         };
-        write(&self.sorting_path(task), head, &body)
+        let pieces = || (0..sorting.len()).step_by(SPIKES_PER_PIECE).map(piece_from);
+        write(&self.sorting_path(task), head, pieces)
     }
 
     pub(crate) fn sorting(&self, task: Task) -> Result<Sorting> {
@@ -172,7 +185,9 @@ impl Run {
                 ModelHead::Means { shape: means.dim() }
             }
         };
-        write(&self.model_path(), head, bytemuck::cast_slice(&values))
+        write(&self.model_path(), head, || {
+            std::iter::once(bytemuck::cast_slice::<f32, u8>(&values))
+        })
     }
 
     /// The model of a baseline with `unit_count` units.
@@ -230,7 +245,7 @@ fn read_sorting(path: &Path) -> Result<Sorting> {
     let mut rest = body.as_slice();
     let mut last_sample = 0u64;
     while let Some(unit) = take_bytes(&mut rest) {
-        units.push(u16::from_le_bytes(unit).into());
+        units.push(u16::from_le_bytes(unit));
         if head.whole_steps {
             last_sample = last_sample.wrapping_add(take_varint(&mut rest).ok_or_else(cut_short)?);
             times.push(last_sample as f64);

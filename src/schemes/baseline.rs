@@ -10,8 +10,8 @@ use ndarray::Array2;
 use super::{Data, Outcome, Settings, Sort, Trial, by_part, outcome::Compared, shift};
 use crate::{
     Result,
-    compare::{Confusion, repeat_samples, without_repeats},
-    data::{Clips, Progress, Recording, Sorting},
+    compare::{Confusion, repeat_samples, repeats},
+    data::{Added, Amended, Clips, Marks, Progress, Recording, Sorting},
     model::{Templates, clip_means},
 };
 
@@ -32,12 +32,33 @@ pub(crate) struct Baseline {
 pub(crate) struct Perturbed {
     /// Computed as it is read.
     pub data: Data,
-    /// The spikes that a perfectly stable sorter would find in the data.
-    pub expected: Arc<Sorting>,
+    /// The baseline's spikes.
+    pub own: Arc<Sorting>,
+    /// Those of them that are another one over again, and do not count.
+    pub repeated: Marks,
     /// Per unit, the times of the spikes that were added; empty for a scheme that adds none.
-    pub added: Vec<Vec<f64>>,
+    pub added: Arc<Added>,
     /// How many samples did not fit the recording's type. It grows as the data is read.
     pub clipped: Arc<AtomicU64>,
+}
+
+impl Perturbed {
+    /// The spikes that a perfectly stable sorter would find in the data.
+    pub(crate) fn expected(&self) -> Amended<'_> {
+        Amended {
+            added: Some(&self.added),
+            ..self.distinct()
+        }
+    }
+
+    /// The baseline's spikes as the trials count them.
+    pub(super) fn distinct(&self) -> Amended<'_> {
+        Amended {
+            sorting: &self.own,
+            removed: Some(&self.repeated),
+            added: None,
+        }
+    }
 }
 
 impl Baseline {
@@ -79,23 +100,15 @@ impl Baseline {
         Ok((scored.outcome, scored.found))
     }
 
-    /// The baseline's spikes as the trials count them.
-    pub(super) fn distinct_spikes(&self, settings: &Settings) -> Arc<Sorting> {
-        match self.less_repeats(&self.sorting, settings) {
-            Some(distinct) => Arc::new(distinct),
-            None => self.sorting.clone(),
-        }
-    }
-
-    /// `sorting` less the spikes that it has twice; none if it has none, or if each counts.
+    /// The spikes that `sorting` has for a second time; none if each counts.
     ///
     /// Which spikes a sorter repeats changes from trial to trial, and would look like spikes lost and gained.
-    fn less_repeats(&self, sorting: &Sorting, settings: &Settings) -> Option<Sorting> {
+    fn repeats_in(&self, sorting: &Sorting, settings: &Settings) -> Marks {
         match &self.model {
             Model::Series(recording, _) if settings.refinements.safeguards.repeats => {
-                without_repeats(sorting, repeat_samples(recording.rate_hz()))
+                repeats(sorting, repeat_samples(recording.rate_hz()))
             }
-            Model::Series(..) | Model::Clips(..) => None,
+            Model::Series(..) | Model::Clips(..) => Marks::default(),
         }
     }
 
@@ -103,8 +116,9 @@ impl Baseline {
     pub(super) fn expected_in(&self, data: Data, settings: &Settings) -> Perturbed {
         Perturbed {
             data,
-            expected: self.distinct_spikes(settings),
-            added: Vec::new(),
+            own: self.sorting.clone(),
+            repeated: self.repeats_in(&self.sorting, settings),
+            added: Arc::default(),
             clipped: Arc::default(),
         }
     }
@@ -118,18 +132,18 @@ impl Baseline {
         sort: Sort,
     ) -> Result<Compared> {
         let found = sort(&perturbed.data, settings.sorter_seed(trial, 0))?;
-        let mut compared = self.compare(settings, &perturbed.expected, found);
+        let mut compared = self.compare(settings, perturbed.expected(), found);
         compared.outcome.clipped = perturbed.clipped.load(Relaxed);
         compared.outcome.by_part = by_part::stabilities(self, perturbed, &compared, settings);
         Ok(compared)
     }
 
     /// Compares two sortings of the baseline's kind of data: label by label for clips, and by time for a recording.
-    pub(super) fn compare(&self, settings: &Settings, expected: &Sorting, found: Sorting) -> Compared {
-        let found = self.less_repeats(&found, settings).unwrap_or(found);
+    pub(super) fn compare(&self, settings: &Settings, expected: Amended, mut found: Sorting) -> Compared {
+        found.remove(&self.repeats_in(&found, settings));
         match &self.model {
             Model::Clips(..) => Compared {
-                outcome: Outcome::of(Confusion::of_labels(expected, &found)),
+                outcome: Outcome::of(Confusion::of_labels(expected.sorting, &found)),
                 found,
             },
             Model::Series(recording, _) => shift::compare(expected, found, recording.rate_hz(), settings),

@@ -2,10 +2,8 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::{Baseline, Model, Perturbed, Settings, addition, outcome::Compared};
-use crate::compare::{count_matches, tolerance_samples};
+use crate::compare::{count_matches, map_pairs, tolerance_samples};
 
 /// Per unit and part, the scheme's stability on the spikes of that part alone; empty unless the recording is joined.
 ///
@@ -22,20 +20,21 @@ pub(super) fn stabilities(
     };
     let tolerance = tolerance_samples(settings.tolerance_ms, layout.rate);
     let parts = layout.parts();
-    let (expected, found) = rayon::join(|| perturbed.expected.trains(), || compared.found.trains());
 
-    let of_unit = |(unit, train): (usize, &Vec<f64>)| -> Vec<Option<f64>> {
-        let trains = Trains {
-            expected: train,
-            added: perturbed.added.get(unit).map(Vec::as_slice),
-            partner: match compared.outcome.confusion.rows[unit].partner {
-                Some(column) => &found[column],
-                None => &[],
-            },
-        };
-        parts.iter().map(|part| trains.stability_in(part, tolerance)).collect()
-    };
-    expected.par_iter().enumerate().map(of_unit).collect()
+    let pairs = compared.outcome.confusion.pairs();
+    map_pairs(
+        perturbed.expected(),
+        &compared.found,
+        &pairs,
+        |unit, expected, partner| {
+            let trains = Trains {
+                expected,
+                added: perturbed.added.get(unit).map(Vec::as_slice),
+                partner,
+            };
+            parts.iter().map(|part| trains.stability_in(part, tolerance)).collect()
+        },
+    )
 }
 
 /// The spike times that one unit is judged by.

@@ -65,7 +65,7 @@ impl Definition for Rerun {
         }
 
         let found = sort(&unchanged.data, settings.sorter_seed(trial, 1))?;
-        let second = baseline.compare(settings, &first.found, found);
+        let second = baseline.compare(settings, (&first.found).into(), found);
 
         // The rows of the second table are the first sorting's units.
         // Each stands for the baseline unit that it continues.

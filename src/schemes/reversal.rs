@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Result,
-    data::{Clips, Sorting, Source},
+    data::{Amended, Clips, Sorting, Source},
     model::Flaws,
 };
 
@@ -82,7 +82,7 @@ impl Definition for Reversal {
         let perturbed = self.perturb(baseline, settings, trial)?;
         let mut compared = baseline.sort_and_compare(&perturbed, settings, trial, sort)?;
         if let Model::Series(_, templates) = &baseline.model {
-            withhold_untested(&mut compared.outcome, &perturbed.expected, &templates.flaws);
+            withhold_untested(&mut compared.outcome, perturbed.expected(), &templates.flaws);
         }
         Ok(Scored {
             outcome: compared.outcome,
@@ -92,11 +92,16 @@ impl Definition for Reversal {
 }
 
 /// Gives no sample to a unit that has most of its `spikes` in or beside `flaws`: unperturbed, they prove nothing.
-fn withhold_untested(outcome: &mut Outcome, spikes: &Sorting, flaws: &Flaws) {
-    let mut untested = vec![0; spikes.ids.len()];
-    for (time, unit) in spikes.iter() {
-        untested[unit] += u64::from(flaws.touches(time));
+fn withhold_untested(outcome: &mut Outcome, spikes: Amended, flaws: &Flaws) {
+    if flaws.is_empty() {
+        return;
     }
+    let mut untested = vec![0; spikes.unit_count()];
+    spikes.for_each_run(0..spikes.sorting.len(), |times, units| {
+        for (&time, &unit) in times.iter().zip(units) {
+            untested[usize::from(unit)] += u64::from(flaws.touches(time));
+        }
+    });
     for (unit, row) in outcome.confusion.rows.iter().enumerate() {
         if 2 * untested[unit] > row.spikes {
             outcome.stability[unit] = None;

@@ -2,12 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
-
 use super::{Outcome, Settings, outcome::Compared};
 use crate::{
-    compare::{Confusion, count_matches, tolerance_samples},
-    data::Sorting,
+    compare::{Confusion, UnitPair, count_matches, map_pairs, tolerance_samples},
+    data::{Amended, Sorting},
 };
 
 const MAX_SHIFT_MS: f64 = 3.0;
@@ -36,15 +34,15 @@ struct Lag {
 }
 
 /// Compares two sortings of a recording and notes the units that moved. With `follow_shifts` they are moved back first.
-pub(super) fn compare(expected: &Sorting, found: Sorting, rate_hz: f64, settings: &Settings) -> Compared {
+pub(super) fn compare(expected: Amended, found: Sorting, rate_hz: f64, settings: &Settings) -> Compared {
     let tolerance = tolerance_samples(settings.tolerance_ms, rate_hz);
-    let outcome = Outcome::of(Confusion::of_spikes(expected, &found, tolerance));
+    let outcome = Outcome::of(Confusion::of_amended(expected, &found, tolerance));
     let moved = moved_units(&outcome, expected, &found, tolerance, MAX_SHIFT_MS * rate_hz / 1e3);
 
     let mut compared = Compared { outcome, found };
     if settings.follow_shifts && !moved.is_empty() {
         compared.found = moved_back(compared.found, &moved);
-        compared.outcome = Outcome::of(Confusion::of_spikes(expected, &compared.found, tolerance));
+        compared.outcome = Outcome::of(Confusion::of_amended(expected, &compared.found, tolerance));
     }
     for unit in moved.values() {
         let shift_ms = unit.lag_samples * 1e3 / rate_hz;
@@ -65,7 +63,7 @@ fn moved_back(mut found: Sorting, moved: &BTreeMap<usize, MovedUnit>) -> Sorting
 /// By column, the found units that are moved copies of lost ones. `tolerance` and `reach` are in samples.
 fn moved_units(
     outcome: &Outcome,
-    expected: &Sorting,
+    expected: Amended,
     found: &Sorting,
     tolerance: f64,
     reach: f64,
@@ -75,7 +73,10 @@ fn moved_units(
     for (index, row) in outcome.confusion.rows.iter().enumerate() {
         let is_lost = outcome.stability[index].is_none_or(|stability| stability < AGREEMENT);
         if is_lost && row.spikes >= MIN_SPIKES {
-            lost_rows.push(index);
+            lost_rows.push(UnitPair {
+                row: index,
+                column: None,
+            });
         }
         if !is_lost && let Some(column) = row.partner {
             is_new[column] = false;
@@ -85,11 +86,23 @@ fn moved_units(
         return BTreeMap::new();
     }
 
-    let (expected_trains, found_trains) = rayon::join(|| expected.trains(), || found.trains());
-    let search = |&row: &usize| {
-        let train = &expected_trains[row];
-        let lag = commonest_lag(lags_to_new_units(train, found, &is_new, reach), tolerance)?;
-        let candidate = &found_trains[lag.column];
+    let lags = map_pairs(expected, found, &lost_rows, |_, train, _| {
+        commonest_lag(lags_to_new_units(train, found, &is_new, reach), tolerance)
+    });
+    let mut lag_of_row = BTreeMap::new();
+    let mut candidates = Vec::new();
+    for (&UnitPair { row, .. }, lag) in lost_rows.iter().zip(lags) {
+        if let Some(lag) = lag {
+            lag_of_row.insert(row, lag);
+            candidates.push(UnitPair {
+                row,
+                column: Some(lag.column),
+            });
+        }
+    }
+
+    let moved = map_pairs(expected, found, &candidates, |row, train, candidate| {
+        let lag = lag_of_row[&row];
         let moved_train: Vec<f64> = train.iter().map(|time| time + lag.samples).collect();
         let agrees_only_when_moved = agreement(&moved_train, candidate, tolerance) > AGREEMENT
             && agreement(train, candidate, tolerance) < AGREEMENT;
@@ -98,9 +111,8 @@ fn moved_units(
             column: lag.column,
             lag_samples: lag.samples,
         })
-    };
-    let moved: Vec<MovedUnit> = lost_rows.par_iter().filter_map(search).collect();
-    moved.into_iter().map(|unit| (unit.column, unit)).collect()
+    });
+    moved.into_iter().flatten().map(|unit| (unit.column, unit)).collect()
 }
 
 /// The lags, up to `reach` samples either way, from some spikes of `train` to the spikes of the new units of `found`.

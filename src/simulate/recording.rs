@@ -116,7 +116,7 @@ impl<'a> ModelBuilder<'a> {
         Forward {
             window: self.window,
             shapes: Arc::new(self.shapes),
-            events: self.placements,
+            events: Arc::new(self.placements),
         }
     }
 }

@@ -27,6 +27,10 @@ use crate::{
 const MAX_CHUNK_BYTES: u64 = 1 << 30;
 /// Decoded chunks kept, since readers on several threads take blocks far smaller than a chunk.
 const CACHED_CHUNKS: usize = 4;
+/// Up to this many are kept as long as they fit in this many bytes. They then hold the few seconds that the looks
+/// before the averaging pass share, and that pass finds them decoded.
+const MOST_CACHED_CHUNKS: usize = 12;
+const CACHE_BYTES: usize = 200 << 20;
 
 /// The content of a `.ch`.
 #[derive(Deserialize)]
@@ -90,6 +94,8 @@ pub(crate) struct Cbin {
     path: PathBuf,
     index: ChunkIndex,
     channels: usize,
+    /// How many chunks the cache holds.
+    capacity: usize,
     /// The most recently used first.
     cache: Mutex<VecDeque<Arc<Chunk>>>,
 }
@@ -106,15 +112,17 @@ impl Cbin {
         if index.chunk_offsets.last().is_some_and(|&end| end > file_bytes) {
             return Err(io::ErrorKind::UnexpectedEof.into()).reading(path);
         }
+        let chunk_bytes = largest_step(&index.chunk_bounds) * layout.frame_bytes();
         let cbin = Self {
             file,
             path: path.into(),
             index,
             channels: layout.channels,
+            capacity: (CACHE_BYTES / chunk_bytes.max(1)).clamp(CACHED_CHUNKS, MOST_CACHED_CHUNKS),
             cache: Mutex::default(),
         };
         let chunks = cbin.index.chunk_bounds.len() - 1;
-        cbin.check_memory_for(chunks.min(CACHED_CHUNKS))?;
+        cbin.check_memory_for(chunks.min(cbin.capacity))?;
         Ok(cbin)
     }
 
@@ -135,6 +143,8 @@ impl Cbin {
     }
 
     /// The chunk from the cache, or a new one in the place of the least recently used.
+    ///
+    /// Readers move forwards, so one that they have left behind goes before one that they have yet to reach.
     fn chunk(&self, number: usize) -> Arc<Chunk> {
         let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         let position = cache.iter().position(|chunk| chunk.number == number);
@@ -146,7 +156,11 @@ impl Cbin {
             }),
         };
         cache.push_front(chunk.clone());
-        cache.truncate(CACHED_CHUNKS);
+        if cache.len() > self.capacity {
+            let is_passed = |cached: &Arc<Chunk>| cached.number + 1 < number && Arc::strong_count(cached) == 1;
+            let oldest = cache.iter().rposition(is_passed).unwrap_or(self.capacity);
+            cache.remove(oldest);
+        }
         chunk
     }
 

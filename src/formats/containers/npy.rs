@@ -11,10 +11,12 @@ use serde_json::Value;
 
 use super::{
     array::{Array, checked_len},
-    number::{NumberType, whole_ids},
+    number::{NumberType, is_whole_id, whole_ids},
 };
 use crate::{
-    Error, Result, disk,
+    Error, Result,
+    data::{UnitIndexer, UnitLabels},
+    disk,
     error::IoContext,
     formats::{
         checks::{all_whole, lacks},
@@ -115,6 +117,30 @@ pub(crate) fn labels(path: &Path) -> Result<Vec<i64>> {
         return array.read(path, |value| value as i64);
     }
     whole_ids(path, array.read(path, |value| value)?)
+}
+
+/// Like [`labels`] for each spike's unit, in a quarter of the memory.
+pub(crate) fn unit_labels(path: &Path) -> Result<UnitLabels> {
+    let array = list(path)?;
+    let mut indexer = UnitIndexer::new();
+    if array.number.kind != 'f' && array.number.bytes <= 4 {
+        let indices = array.read(path, |value| indexer.index_of(value as i64))?;
+        return Ok(indexer.into_labels(indices));
+    }
+    let mut first_fault = None;
+    let indices = array.read(path, |value| {
+        if !is_whole_id(value) {
+            first_fault.get_or_insert(value);
+        }
+        indexer.index_of(value as i64)
+    })?;
+    whole_ids(path, Vec::from_iter(first_fault))?;
+    Ok(indexer.into_labels(indices))
+}
+
+/// Hands each number of a list to `take`, and gives how many there were.
+pub(crate) fn for_each(path: &Path, take: impl FnMut(f64)) -> Result<usize> {
+    Ok(list(path)?.read(path, take)?.len())
 }
 
 /// A number that can be written.

@@ -135,10 +135,14 @@ pub(crate) fn unsortable_type(path: &Path) -> Error {
     Error::file(path, "gives its samples no type that sorters take").hint(format!("save them as little-endian {types}"))
 }
 
+/// Whether `value` is an integer that a float holds exactly.
+pub(crate) fn is_whole_id(value: f64) -> bool {
+    value as i64 as f64 == value && value.abs() < 2f64.powi(53)
+}
+
 /// Unit ids, which must be whole numbers however they are stored.
 pub(crate) fn whole_ids(path: &Path, values: Vec<f64>) -> Result<Vec<i64>> {
-    let is_exact = |value: f64| value as i64 as f64 == value && value.abs() < 2f64.powi(53);
-    if let Some(value) = values.iter().find(|&&value| !is_exact(value)) {
+    if let Some(value) = values.iter().find(|&&value| !is_whole_id(value)) {
         let cause = format!("holds the label {value}, but labels must be integers below 2^53");
         return Err(Error::file(path, cause).hint("save one integer per spike"));
     }

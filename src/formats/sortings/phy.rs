@@ -5,7 +5,7 @@ use std::{collections::HashMap, path::Path};
 use super::file::SortingFile;
 use crate::{
     Error, Result,
-    data::{Sorting, UnitId},
+    data::{Sorting, UnitId, UnitLabels},
     disk,
     formats::{
         checks::{all_whole, lacks},
@@ -38,11 +38,11 @@ pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
     let (times, units) = rayon::join(|| npy::vector(&times_path), || read_units(folder));
     let times = times?;
     let units = units?;
-    if looks_like_seconds(&times, &units) {
+    if looks_like_seconds(&times, &units.indices) {
         let cause = "holds fractional times so close together that they must be seconds";
         return Err(Error::file(&times_path, cause).hint("save times in samples: multiply by the sample rate"));
     }
-    let times = with_fractions(folder, times)?;
+    let times = with_fractions(folder, &times_path, times)?;
 
     let mut notes = Vec::new();
     let curated = was_curated(folder, &units).unwrap_or_else(|error| {
@@ -53,26 +53,26 @@ pub(crate) fn read(folder: &Path) -> Result<SortingFile> {
         false
     });
     let rate = sample_rate(folder, &mut notes)?;
-    let file = SortingFile::new("Phy", folder, Sorting::new(times, &units), rate)?;
+    let file = SortingFile::new("Phy", folder, units.at(times), rate)?;
     Ok(SortingFile { curated, notes, ..file })
 }
 
 /// Each spike's cluster, or its template if the folder has no clusters.
-fn read_units(folder: &Path) -> Result<Vec<i64>> {
+fn read_units(folder: &Path) -> Result<UnitLabels> {
     match (child(folder, CLUSTERS), child(folder, TEMPLATES)) {
         (Some(clusters), Some(templates)) if npy::array(&clusters).is_err() && npy::array(&templates).is_ok() => {
             let hint =
                 format!("restore it; or move it away, since {TEMPLATES} still has the units from before curation");
-            npy::labels(&clusters).map_err(|error| error.hint(hint))
+            npy::unit_labels(&clusters).map_err(|error| error.hint(hint))
         }
-        (Some(path), _) | (None, Some(path)) => npy::labels(&path),
+        (Some(path), _) | (None, Some(path)) => npy::unit_labels(&path),
         (None, None) => Err(Error::file(folder, format!("has no {CLUSTERS} or {TEMPLATES}"))
             .hint(format!("save each spike's unit beside {TIMES}"))),
     }
 }
 
 /// In samples, a unit's spikes are tens to thousands apart. In seconds, most are less than 2 apart.
-fn looks_like_seconds(times: &[f64], units: &[i64]) -> bool {
+fn looks_like_seconds(times: &[f64], units: &[u16]) -> bool {
     const EXAMINED_SPIKES: usize = 10_000;
     let times = &times[..times.len().min(EXAMINED_SPIKES)];
     let mut last_time_of = HashMap::new();
@@ -90,30 +90,38 @@ fn looks_like_seconds(times: &[f64], units: &[i64]) -> bool {
 }
 
 /// The folder's exact times if it has some that round to `times`, and otherwise `times`.
-fn with_fractions(folder: &Path, times: Vec<f64>) -> Result<Vec<f64>> {
+///
+/// They are read into the place of `times`, which come from `times_path`.
+fn with_fractions(folder: &Path, times_path: &Path, mut times: Vec<f64>) -> Result<Vec<f64>> {
     let Some(path) = child(folder, EXACT_TIMES) else {
         return Ok(times);
     };
-    let exact = npy::vector(&path)?;
-    let rounds_to = |(exact, rounded): (&f64, &f64)| (exact - rounded).abs() <= 0.5;
-    if exact.len() == times.len() && exact.iter().zip(&times).all(rounds_to) {
-        Ok(exact)
-    } else {
+    let mut rounded = times.iter_mut();
+    let mut all_round = true;
+    let count = npy::for_each(&path, |exact| {
+        if let Some(time) = rounded.next() {
+            all_round &= (exact - *time).abs() <= 0.5;
+            *time = exact;
+        }
+    })?;
+    if all_round && count == times.len() {
         Ok(times)
+    } else {
+        npy::vector(times_path)
     }
 }
 
 /// Phy gives each merged or split cluster an id above every template's. Kilosort's own merges reuse ids.
-fn was_curated(folder: &Path, clusters: &[i64]) -> Result<bool> {
+fn was_curated(folder: &Path, clusters: &UnitLabels) -> Result<bool> {
     let (Some(_), Some(templates)) = (child(folder, CLUSTERS), child(folder, TEMPLATES)) else {
         return Ok(false);
     };
-    let templates = npy::labels(&templates)?;
-    if templates == clusters {
+    let templates = npy::unit_labels(&templates)?;
+    if templates == *clusters {
         return Ok(false);
     }
     let was_saved_by_phy = child(folder, "cluster_info.tsv").is_some();
-    Ok(was_saved_by_phy || clusters.iter().max() > templates.iter().max())
+    Ok(was_saved_by_phy || clusters.ids.iter().max() > templates.ids.iter().max())
 }
 
 /// The rate in `params.py`. One that is there but unreadable is left out, with a note.

@@ -3,19 +3,22 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::fourier::{Fourier, Spectrum};
+use super::{
+    correlograms::Correlograms,
+    fourier::{Fourier, Spectrum},
+};
 use crate::{
     Result,
-    data::Sorting,
-    signal::{HALF_WIDTH, Noise, Shift, dot},
+    data::{Marks, Sorting},
+    signal::{Noise, dot},
 };
 
 /// An overlap is left in if it cannot move any sample by this many noise deviations. The bound is Cauchy and Schwarz's,
 /// some five times the real effect. On a large probe that spares nearly all pairs of units that meet only by chance.
 const NEGLIGIBLE_SD: f32 = 0.25;
-/// Each unit keeps only its share of this many couplings, the strongest. It binds where thousands of units with a few
-/// spikes each lie on the same channels, whose pairs would fill the memory.
-const MAX_COUPLINGS: usize = 300_000;
+/// A unit keeps only this many couplings, those that could move it most. Copies, bursts and synchrony come first, and
+/// what is left in is some of the overlaps by chance, which every plain average has.
+const MAX_COUPLINGS: usize = 32;
 /// Spikes between two chances to stop.
 const SPIKES_PER_CHECK: usize = 1024;
 
@@ -25,7 +28,9 @@ pub(in crate::model) struct Mean<'a> {
     pub waves: &'a Array2<f32>,
     /// Per lane, its column if the template keeps it.
     pub kept: &'a [Option<usize>],
-    /// The indices in the unit's train of the spikes that were not averaged, ascending.
+    /// The index in the sorting of each spike that was picked.
+    pub picked: &'a [u32],
+    /// The places among those of the spikes that were not averaged, ascending.
     pub left_out: &'a [usize],
 }
 
@@ -53,83 +58,109 @@ struct KeptLane {
 }
 
 /// A coupling before its spectrum is worked out.
-struct Overlap {
+struct Overlap<'a> {
     other: usize,
-    /// The other's spikes at each lag, per spike of the unit and less their mean.
-    shares: Vec<f32>,
-    /// The norm of those.
+    /// The other's spikes at each lag.
+    counts: &'a [f64],
+    /// The norm of those, per spike of the unit and less their mean.
     strength: f32,
-    lanes: Vec<LanePair>,
+    /// The most that it could move a sample, in noise deviations.
+    bound_sd: f32,
 }
 
 /// Per unit, the couplings that are not negligible, in the order of the other units.
 pub(super) fn couplings(
     sorting: &Sorting,
+    repeated: &Marks,
     means: &[Mean],
     noise: &[Noise],
     fourier: &Fourier,
     carry_on: &(dyn Fn() -> Result<()> + Sync),
 ) -> Result<Vec<Vec<Coupling>>> {
     let kept_lanes: Vec<Vec<KeptLane>> = means.par_iter().map(|mean| kept_lanes(mean, noise)).collect();
-    let averaged = averaged_spikes(sorting, means);
 
-    let of_unit = |unit: usize| {
+    let of_unit = |correlograms: &mut Correlograms, (unit, mean): (usize, &Mean)| {
         let mut lane_of_column = vec![None; noise.len()];
         for kept in &kept_lanes[unit] {
             lane_of_column[kept.column] = Some(kept.lane);
         }
-        let shares_column = |other: &Vec<KeptLane>| other.iter().any(|kept| lane_of_column[kept.column].is_some());
-        let is_neighbour: Vec<bool> = kept_lanes.iter().map(shares_column).collect();
+        let shares_column = |other: usize| {
+            kept_lanes[other]
+                .iter()
+                .any(|kept| lane_of_column[kept.column].is_some())
+        };
 
-        let mut counts = vec![Vec::new(); means.len()];
-        for spikes in averaged[unit].chunks(SPIKES_PER_CHECK) {
-            carry_on()?;
-            add_to_correlograms(&mut counts, sorting, spikes, &is_neighbour, fourier.lags());
+        correlograms.clear();
+        for (place, &spike) in mean.picked.iter().enumerate() {
+            if place % SPIKES_PER_CHECK == 0 {
+                carry_on()?;
+            }
+            if mean.left_out.binary_search(&place).is_err() {
+                correlograms.add(spike as usize, &shares_column);
+            }
         }
-
-        let mut overlaps = Vec::new();
-        for (other, counts) in counts.iter().enumerate().filter(|(_, counts)| !counts.is_empty()) {
-            let shares = shares_per_spike(counts, averaged[unit].len());
-            overlaps.extend(Overlap::of(other, shares, &kept_lanes[other], &lane_of_column));
-        }
-        keep_strongest(&mut overlaps, MAX_COUPLINGS / means.len());
-        Ok(overlaps.into_iter().map(|overlap| overlap.coupling(fourier)).collect())
+        let neighbours = Neighbours {
+            spikes: mean.picked.len() - mean.left_out.len(),
+            kept_lanes: &kept_lanes,
+            lane_of_column: &lane_of_column,
+        };
+        Ok(neighbours.couplings(correlograms, fourier))
     };
-    (0..means.len()).into_par_iter().map(of_unit).collect()
+    let new_correlograms = || Correlograms::new(sorting, repeated, fourier.lags());
+    means
+        .par_iter()
+        .enumerate()
+        .map_init(new_correlograms, of_unit)
+        .collect()
 }
 
-impl Overlap {
-    /// None if it is negligible on every column that the two units share.
-    fn of(other: usize, shares: Vec<f32>, its_lanes: &[KeptLane], lane_of_column: &[Option<usize>]) -> Option<Self> {
+/// All units, as they bear on the average of one.
+struct Neighbours<'a> {
+    /// How many spikes that average is of.
+    spikes: usize,
+    /// Per unit.
+    kept_lanes: &'a [Vec<KeptLane>],
+    /// Per column, its lane in that average if the template keeps it.
+    lane_of_column: &'a [Option<usize>],
+}
+
+impl Neighbours<'_> {
+    fn couplings(&self, correlograms: &Correlograms, fourier: &Fourier) -> Vec<Coupling> {
+        let all = correlograms.iter().map(|(other, counts)| self.overlap(other, counts));
+        let mut overlaps: Vec<Overlap> = all.filter(|overlap| overlap.bound_sd > NEGLIGIBLE_SD).collect();
+        overlaps.sort_by(|a, b| b.bound_sd.total_cmp(&a.bound_sd));
+        overlaps.truncate(MAX_COUPLINGS);
+        overlaps.sort_by_key(|overlap| overlap.other);
+        overlaps.iter().map(|overlap| self.coupling(overlap, fourier)).collect()
+    }
+
+    fn overlap<'a>(&self, other: usize, counts: &'a [f64]) -> Overlap<'a> {
+        let shares = shares_per_spike(counts, self.spikes);
         let strength = dot(&shares, &shares).sqrt();
+        let is_shared = |kept: &&KeptLane| self.lane_of_column[kept.column].is_some();
+        let norms_sd = self.kept_lanes[other].iter().filter(is_shared).map(|kept| kept.norm_sd);
+        Overlap {
+            other,
+            counts,
+            strength,
+            bound_sd: strength * norms_sd.fold(0.0, f32::max),
+        }
+    }
+
+    fn coupling(&self, overlap: &Overlap, fourier: &Fourier) -> Coupling {
         let mut lanes = Vec::new();
-        for kept in its_lanes.iter().filter(|kept| strength * kept.norm_sd > NEGLIGIBLE_SD) {
-            if let Some(own) = lane_of_column[kept.column] {
+        for kept in &self.kept_lanes[overlap.other] {
+            if let Some(own) = self.lane_of_column[kept.column]
+                && overlap.strength * kept.norm_sd > NEGLIGIBLE_SD
+            {
                 lanes.push(LanePair { own, other: kept.lane });
             }
         }
-        (!lanes.is_empty()).then_some(Self {
-            other,
-            shares,
-            strength,
-            lanes,
-        })
-    }
-
-    fn coupling(self, fourier: &Fourier) -> Coupling {
         Coupling {
-            other: self.other,
-            spectrum: fourier.of_correlogram(self.shares),
-            lanes: self.lanes,
+            other: overlap.other,
+            spectrum: fourier.of_correlogram(shares_per_spike(overlap.counts, self.spikes)),
+            lanes,
         }
-    }
-}
-
-fn keep_strongest(overlaps: &mut Vec<Overlap>, count: usize) {
-    if overlaps.len() > count {
-        overlaps.sort_by(|a, b| b.strength.total_cmp(&a.strength));
-        overlaps.truncate(count);
-        overlaps.sort_by_key(|overlap| overlap.other);
     }
 }
 
@@ -144,57 +175,16 @@ fn kept_lanes(mean: &Mean, noise: &[Noise]) -> Vec<KeptLane> {
     lanes
 }
 
-/// Per unit, the indices in `sorting` of the spikes that its mean is of.
-fn averaged_spikes(sorting: &Sorting, means: &[Mean]) -> Vec<Vec<u32>> {
-    let mut averaged = vec![Vec::new(); means.len()];
-    let mut passed = vec![0; means.len()];
-    for (index, &unit) in (0..).zip(&sorting.units) {
-        let unit = unit as usize;
-        if means[unit].left_out.binary_search(&passed[unit]).is_err() {
-            averaged[unit].push(index);
-        }
-        passed[unit] += 1;
-    }
-    averaged
-}
-
-/// Counts each `wanted` unit's spikes at each of `lags` lags from the spikes with the indices `spikes`.
-///
-/// `counts` has one correlogram per unit, with lag 0 in the middle. It stays empty until it has a spike.
-fn add_to_correlograms(counts: &mut [Vec<f64>], sorting: &Sorting, spikes: &[u32], wanted: &[bool], lags: usize) {
-    let reach = (lags / 2 + HALF_WIDTH) as f64;
-    for &spike in spikes {
-        let spike = spike as usize;
-        let time = sorting.times[spike];
-        let is_near = |&other: &usize| (sorting.times[other] - time).abs() < reach;
-        let earlier = (0..spike).rev().take_while(is_near);
-        let later = (spike + 1..sorting.len()).take_while(is_near);
-        for other in earlier.chain(later) {
-            let unit = sorting.units[other] as usize;
-            if wanted[unit] {
-                counts[unit].resize(lags, 0.0);
-                add_lag(&mut counts[unit], sorting.times[other] - time);
-            }
-        }
-    }
-}
-
-/// Adds one spike at `lag_samples` to a correlogram, spread over the bins as interpolation would spread its waveform.
-fn add_lag(counts: &mut [f64], lag_samples: f64) {
-    let shift = Shift::to(lag_samples);
-    let first_bin = shift.first + counts.len() as i64 / 2;
-    for (bin, &weight) in (first_bin..).zip(shift.weights()) {
-        if (0..counts.len() as i64).contains(&bin) {
-            counts[bin as usize] += f64::from(weight);
-        }
-    }
-}
-
 /// A correlogram per one of `spikes` spikes, less its flat part, which adds only a constant to the average.
 fn shares_per_spike(counts: &[f64], spikes: usize) -> Vec<f32> {
-    let flat = counts.iter().sum::<f64>() / counts.len() as f64;
-    counts
-        .iter()
-        .map(|count| ((count - flat) / spikes as f64) as f32)
-        .collect()
+    // Four running sums, since one would wait for each addition to end. A transform's length is a multiple of four.
+    let mut sums = [0.0; 4];
+    for four in counts.as_chunks::<4>().0 {
+        for (sum, count) in sums.iter_mut().zip(four) {
+            *sum += count;
+        }
+    }
+    let flat = sums.iter().sum::<f64>() / counts.len() as f64;
+    let share = (spikes as f64).recip();
+    counts.iter().map(|count| ((count - flat) * share) as f32).collect()
 }

@@ -3,6 +3,7 @@
 //! An average (equation 15) is the unit's own waveform plus every other waveform convolved with the two trains'
 //! correlogram. Solving that system gives the least-squares templates, and needs no further pass over the recording.
 
+mod correlograms;
 mod coupling;
 mod fourier;
 
@@ -14,7 +15,11 @@ use coupling::{Coupling, couplings};
 use fourier::{Fourier, Spectrum};
 
 use super::detrend::Detrend;
-use crate::{Result, data::Sorting, signal::Noise};
+use crate::{
+    Result,
+    data::{Marks, Sorting},
+    signal::Noise,
+};
 
 const MAX_ITERATIONS: usize = 60;
 /// Iteration ends once no template moves by more than this share of its largest value.
@@ -22,16 +27,18 @@ const SETTLED: f32 = 1e-3;
 
 /// Per unit, the part of its mean that belongs to other spikes, shaped like the mean.
 ///
-/// `noise` is per column. `carry_on` is called often, and an error from it ends the work.
+/// The `repeated` spikes do not count, and `noise` is per column. `carry_on` is called often, and an error from it ends
+/// the work.
 pub(super) fn overlaps(
     sorting: &Sorting,
+    repeated: &Marks,
     means: &[Mean],
     noise: &[Noise],
     detrend: &Detrend,
     carry_on: &(dyn Fn() -> Result<()> + Sync),
 ) -> Result<Vec<Array2<f32>>> {
     let fourier = Fourier::new(detrend);
-    let couplings = couplings(sorting, means, noise, &fourier, carry_on)?;
+    let couplings = couplings(sorting, repeated, means, noise, &fourier, carry_on)?;
     let is_source = source_lanes(means, &couplings);
     let divisors: Vec<f32> = couplings.par_iter().map(|its| step_divisor(its)).collect();
 

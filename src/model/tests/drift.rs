@@ -53,11 +53,12 @@ fn added_spikes_follow_a_sudden_move_to_another_channel() {
     let templates = estimate(&recording, &sorting, moving_in("addition"));
 
     // A run lasts 66,000 samples, and the move is placed to within one and a half.
-    let added = templates.forward_of_added(&[(390_000.0, 0), (610_000.0, 0)]);
+    let added = templates.forward_of_added(&Arc::new(Added::new(vec![vec![390_000.0, 610_000.0]])));
+    let placements = added.events.between(0.0..SAMPLES as f64);
     for (sample, expected) in [(390_000, [-100.0, 0.0]), (610_000, [0.0, -100.0])] {
         for (column, expected) in expected.into_iter().enumerate() {
             assert!(
-                (added.rough_value(sample, column) - expected).abs() < 5.0,
+                (templates.rough_value(&placements, sample, column) - expected).abs() < 5.0,
                 "{sample} {column}"
             );
         }

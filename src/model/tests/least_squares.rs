@@ -11,7 +11,7 @@ fn least_squares() -> Refinements {
 }
 
 /// One neuron that fires in pairs, and a sorting that has each of its spikes in two units.
-fn duplicated_unit() -> (Recording, Sorting) {
+fn duplicated_unit() -> (Recording, Arc<Sorting>) {
     let pair = |i: i32| [0.0, 50.5 + f64::from(i % 3)].map(|lag| spike(400.0 * f64::from(i) + lag, 0, 1.0));
     let spikes: Vec<Spike> = (1..100).flat_map(pair).collect();
     let copies: Vec<Spike> = spikes.iter().map(|own| spike(own.time, 1, 1.0)).collect();
@@ -48,7 +48,9 @@ fn a_spike_added_to_a_duplicated_unit_is_whole() {
 
     for (refinements, trough) in [(least_squares(), -50.0), (Refinements::recommended(), -100.0)] {
         let templates = estimate(&recording, &sorting, refinements);
-        let (added, _) = templates.forward_of_added(&[(600.0, 1)]).added_to(&recording, 1.0);
+        let (added, _) = templates
+            .forward_of_added(&Arc::new(Added::new(vec![vec![], vec![600.0]])))
+            .added_to(&recording, 1.0);
         assert!((added.read(600..601).unwrap()[0] - trough).abs() < 1.0);
         assert!(largest(whole(&templates.residual(&recording, &sorting))) < 1.0);
     }

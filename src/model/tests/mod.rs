@@ -5,6 +5,7 @@ mod flawed;
 mod least_squares;
 mod parts;
 mod reversed;
+mod sampled;
 
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use rand_distr::StandardNormal;
 
 use super::*;
 use crate::{
-    data::{Layout, Recording, SampleType, Sorting, random, unwatched},
+    data::{Added, Layout, Recording, SampleType, Sorting, random, unwatched},
     simulate::{self, Plan},
 };
 
@@ -50,9 +51,9 @@ fn spike(time: f64, channel: usize, amplitude: f64) -> Spike {
     }
 }
 
-fn sorting_of(spikes: &[Spike]) -> Sorting {
+fn sorting_of(spikes: &[Spike]) -> Arc<Sorting> {
     let units: Vec<i64> = spikes.iter().map(|spike| spike.channel as i64).collect();
-    Sorting::new(spikes.iter().map(|spike| spike.time).collect(), &units).unwrap()
+    Arc::new(Sorting::new(spikes.iter().map(|spike| spike.time).collect(), &units).unwrap())
 }
 
 /// A recording in the making.

@@ -127,7 +127,7 @@ pub(super) fn overlaps(samples: &[Sample], member: usize, sorting: &Sorting, tim
 
 /// A spike of the searched sorting that lies near one of a sample.
 struct NearSpike {
-    unit: u32,
+    unit: u16,
     /// The index of the sample's spike.
     lookup: u32,
     lag_samples: f64,

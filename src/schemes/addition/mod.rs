@@ -13,8 +13,8 @@ use super::{
 };
 use crate::{
     Result,
-    compare::{count_matches, tolerance_samples, unmatched},
-    data::{Random, Recording, Sorting, derive_seed, random},
+    compare::{count_matches, map_pairs, tolerance_samples, unmatched},
+    data::{Added, Random, Recording, Sorting, batches, derive_seed, random},
     model::{Forward, Placement, Templates},
 };
 
@@ -95,8 +95,8 @@ impl Definition for Addition {
         let Model::Series(recording, templates) = &baseline.model else {
             return Err(trial.scheme.misfit(true));
         };
-        let own = baseline.distinct_spikes(settings);
-        add_spikes(recording, &own, templates, settings, settings.trial_seed(trial))
+        let unchanged = baseline.expected_in(baseline.data(), settings);
+        add_spikes(recording, unchanged, templates, settings, settings.trial_seed(trial))
     }
 
     fn run(&self, baseline: &Baseline, settings: &Settings, trial: Trial, sort: Sort) -> Result<Scored> {
@@ -107,14 +107,7 @@ impl Definition for Addition {
         let mut compared = baseline.sort_and_compare(&perturbed, settings, trial, sort)?;
 
         let tolerance = tolerance_samples(settings.tolerance_ms, recording.rate_hz());
-        let own = baseline.distinct_spikes(settings);
-        score(
-            &mut compared.outcome,
-            &own,
-            &perturbed.added,
-            &compared.found,
-            tolerance,
-        );
+        score(&mut compared.outcome, &perturbed, &compared.found, tolerance);
         Ok(Scored {
             outcome: compared.outcome,
             found: Some(compared.found),
@@ -122,110 +115,114 @@ impl Definition for Addition {
     }
 }
 
-/// Equation 18: the recording plus the forward model of new spikes of the units of `own`, at random times.
+/// Equation 18: the recording plus the forward model of new spikes of the units of `unchanged`, at random times.
 fn add_spikes(
     recording: &Recording,
-    own: &Sorting,
+    unchanged: Perturbed,
     templates: &Templates,
     settings: &Settings,
     seed: u64,
 ) -> Result<Perturbed> {
-    // What a sorter finds in and beside a flaw is no evidence of a unit's rate or its waveform.
-    let mut trains = own.trains();
-    for train in &mut trains {
-        train.retain(|&time| !templates.flaws.touches(time));
+    let own = unchanged.distinct();
+    let counts = own.counts();
+    let mut added = Vec::new();
+    let mut instances = Instances {
+        rng: random(derive_seed(seed, INSTANCES_STREAM)),
+        spikes: Vec::new(),
+        firsts: Vec::new(),
+    };
+    for units in batches(&counts) {
+        let mut trains = own.trains_of(&Vec::from_iter(units.clone()), &counts);
+        let draw_times = |(unit, train): (usize, &mut Vec<f64>)| {
+            // What a sorter finds in and beside a flaw is no evidence of a unit's rate or its waveform.
+            train.retain(|&time| !templates.flaws.touches(time));
+            let mut rng = random(derive_seed(seed, unit as u64));
+            times::added_times(train, &recording.layout, &templates.flaws, settings, &mut rng)
+        };
+        added.par_extend(units.into_par_iter().zip(&mut trains).map(draw_times));
+        if settings.instances {
+            trains.iter().for_each(|train| instances.pick_from(train));
+        }
     }
 
-    let draw_times = |(unit, train): (usize, &Vec<f64>)| {
-        let mut rng = random(derive_seed(seed, unit as u64));
-        times::added_times(train, &recording.layout, &templates.flaws, settings, &mut rng)
-    };
-    let added: Vec<Vec<f64>> = trains.par_iter().enumerate().map(draw_times).collect();
-    let spikes = in_time_order(&added);
-
-    let mut forward = templates.forward_of_added(&spikes);
+    let added = Arc::new(Added::new(added));
+    let mut forward = templates.forward_of_added(&added);
     if settings.instances {
-        let mut rng = random(derive_seed(seed, INSTANCES_STREAM));
-        let residual = templates.residual(recording, own);
-        add_deviations(&mut forward, &spikes, &trains, templates, &residual, &mut rng)?;
+        let residual = templates.residual(recording, &unchanged.own);
+        instances.add_deviations(&mut forward, &added, templates, &residual)?;
     }
     let (data, clipped) = forward.added_to(recording, 1.0);
     Ok(Perturbed {
         data: Data::Series(data),
-        expected: Arc::new(own.with_spikes(&spikes)),
         added,
         clipped,
+        ..unchanged
     })
 }
 
-/// The spikes of all `trains` as (time, unit).
-fn in_time_order(trains: &[Vec<f64>]) -> Vec<(f64, u32)> {
-    let mut spikes = Vec::new();
-    for (unit, train) in (0..).zip(trains) {
-        spikes.extend(train.iter().map(|&time| (time, unit)));
-    }
-    spikes.par_sort_by(|(a, _), (b, _)| a.total_cmp(b));
-    spikes
+/// The real spikes that a trial's added ones take after.
+struct Instances {
+    rng: Random,
+    /// As (time, unit).
+    spikes: Vec<(f64, u32)>,
+    /// Per unit, the index of its first.
+    firsts: Vec<usize>,
 }
 
-/// Gives each of the added `spikes` the deviation from the mean of a real spike of its unit, from `trains`.
-fn add_deviations(
-    forward: &mut Forward,
-    spikes: &[(f64, u32)],
-    trains: &[Vec<f64>],
-    templates: &Templates,
-    residual: &Recording,
-    rng: &mut Random,
-) -> Result<()> {
-    let mut real_spikes = Vec::new();
-    let mut first_shapes = Vec::new();
-    for (unit, train) in (0..).zip(trains) {
-        first_shapes.push(forward.shapes.len() + real_spikes.len());
-        // A unit without a real spike gains none either.
+impl Instances {
+    /// Picks those of the next unit. One without a real spike gains none either.
+    fn pick_from(&mut self, train: &[f64]) {
+        let unit = self.firsts.len() as u32;
+        self.firsts.push(self.spikes.len());
         if !train.is_empty() {
-            real_spikes.extend((0..INSTANCES).map(|_| (train[rng.random_range(0..train.len())], unit)));
+            let pick = |_| (train[self.rng.random_range(0..train.len())], unit);
+            self.spikes.extend((0..INSTANCES).map(pick));
         }
     }
-    Arc::make_mut(&mut forward.shapes).extend(templates.deviations(residual, &real_spikes)?);
 
-    for &(time, unit) in spikes {
-        forward.events.push(Placement {
-            time,
-            shape: (first_shapes[unit as usize] + rng.random_range(0..INSTANCES)) as u32,
-            scale: 1.0,
-        });
+    /// Gives each of the `added` spikes the deviation from the mean of a real spike of its unit.
+    fn add_deviations(
+        mut self,
+        forward: &mut Forward,
+        added: &Added,
+        templates: &Templates,
+        residual: &Recording,
+    ) -> Result<()> {
+        let first_shape = forward.shapes.len();
+        Arc::make_mut(&mut forward.shapes).extend(templates.deviations(residual, &self.spikes)?);
+
+        let all_times = f64::NEG_INFINITY..f64::INFINITY;
+        let mut placements = forward.events.between(all_times.clone());
+        for (time, unit) in added.between(all_times) {
+            let instance = self.firsts[usize::from(unit)] + self.rng.random_range(0..INSTANCES);
+            placements.push(Placement {
+                time,
+                shape: (first_shape + instance) as u32,
+                scale: 1.0,
+            });
+        }
+        placements.sort_by(|a, b| a.time.total_cmp(&b.time));
+        forward.events = Arc::new(placements);
+        Ok(())
     }
-    forward.events.sort_by(|a, b| a.time.total_cmp(&b.time));
-    Ok(())
 }
 
 /// Sets each unit's stability and its share of recovered spikes. A unit that gained no spike has neither.
-fn score(outcome: &mut Outcome, own: &Sorting, added: &[Vec<f64>], found: &Sorting, tolerance_samples: f64) {
-    let (own, found) = rayon::join(|| own.trains(), || found.trains());
+fn score(outcome: &mut Outcome, perturbed: &Perturbed, found: &Sorting, tolerance_samples: f64) {
     let table = &outcome.confusion;
-    let units = (0..own.len())
-        .into_par_iter()
-        .map(|unit| (!added[unit].is_empty()).then_some(unit));
+    let stability_of = |(unit, added): (usize, &Vec<f64>)| {
+        let row = &table.rows[unit];
+        let own = row.spikes as usize - added.len();
+        (!added.is_empty()).then(|| stability(own, added.len(), table.partner_spikes(unit), row.matched))
+    };
+    outcome.stability = perturbed.added.iter().enumerate().map(stability_of).collect();
 
-    let stability_of = |unit: usize| {
-        let partner_spikes = table.partner_spikes(unit);
-        stability(
-            own[unit].len(),
-            added[unit].len(),
-            partner_spikes,
-            table.rows[unit].matched,
-        )
-    };
-    let recovered_of = |unit: usize| {
-        let Some(column) = table.rows[unit].partner else {
-            return 0.0;
-        };
+    outcome.recovered = map_pairs(perturbed.distinct(), found, &table.pairs(), |unit, own, partner| {
+        let added = &perturbed.added[unit];
         // Only what the partner has beyond the baseline's spikes can be an added one.
-        let (_, new) = unmatched(&own[unit], &found[column], tolerance_samples);
-        count_matches(&added[unit], &new, tolerance_samples) as f64 / added[unit].len() as f64
-    };
-    outcome.stability = units.clone().map(|unit| unit.map(stability_of)).collect();
-    outcome.recovered = units.map(|unit| unit.map(recovered_of)).collect();
+        let (_, new) = unmatched(own, partner, tolerance_samples);
+        (!added.is_empty()).then(|| count_matches(added, &new, tolerance_samples) as f64 / added.len() as f64)
+    });
 }
 
 /// Equation 7 on what the added spikes changed. With n own spikes, a added, n′ in the partner and q shared:

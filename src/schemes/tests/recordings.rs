@@ -61,7 +61,8 @@ fn with_sorter(settings: &Settings, scheme: Scheme, change: impl Fn(f64, usize) 
     let (recording, truth) = simulated();
     let baseline = baseline(recording, truth, settings);
     let perturbed = baseline.perturb(settings, first(scheme)).unwrap();
-    let changed = perturbed.expected.iter().filter_map(|(time, unit)| change(time, unit));
+    let expected = perturbed.expected().to_sorting();
+    let changed = expected.iter().filter_map(|(time, unit)| change(time, unit));
     let (times, units): (Vec<f64>, Vec<i64>) = changed.unzip();
     let outcome = outcome_of(&baseline, settings, scheme, &Sorting::new(times, &units).unwrap());
     Tried {
@@ -123,7 +124,7 @@ fn added_spikes_can_keep_clear_of_their_units_refractory_period() {
             ..paper()
         };
         let perturbed = with_sorter(&settings, Scheme::Addition, |_, _| None).perturbed;
-        for train in perturbed.expected.trains() {
+        for train in perturbed.expected().to_sorting().trains() {
             // 2.5 ms, which the simulated units keep too.
             assert!(train.windows(2).all(|pair| pair[1] - pair[0] >= 74.99));
         }

@@ -21,11 +21,14 @@ pub(crate) struct Method {
     #[arg(long, value_name = "B", value_parser = positive)]
     beta: Option<f64>,
     /// The method exactly as published, with 20 samples
-    #[arg(long, conflicts_with_all = ["least_squares", "amplitudes", "moving_templates", "safeguards", "added_times", "instances"])]
+    #[arg(long, conflicts_with_all = ["least_squares", "sampled_templates", "amplitudes", "moving_templates", "safeguards", "added_times", "instances"])]
     pub paper: bool,
     /// Least-squares templates, which count no overlap twice
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     least_squares: Option<bool>,
+    /// Average only a sample of a busy unit's spikes, from 512 to 4,096 [default: true]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    sampled_templates: Option<bool>,
     /// Fit an amplitude to each spike
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     amplitudes: Option<bool>,
@@ -65,6 +68,7 @@ impl Method {
         settings.pairs = trials.pairs || self.paper;
         settings.blur_slope = trials.blur_slope;
         overrule(&mut settings.refinements.least_squares, self.least_squares);
+        overrule(&mut settings.refinements.sampled, self.sampled_templates);
         overrule(&mut settings.refinements.amplitudes, self.amplitudes);
         overrule(&mut settings.refinements.safeguards, self.safeguards);
         if let Some(schemes) = self.moving_templates {
@@ -88,6 +92,7 @@ impl Method {
     fn needs_recording(&self, trials: &TrialFlags) -> bool {
         let switches = [
             self.least_squares,
+            self.sampled_templates,
             self.amplitudes,
             self.moving_templates.map(MovingIn::any),
             self.safeguards.map(|chosen| chosen != Safeguards::default()),

@@ -126,7 +126,7 @@ fn written_units_come_back_in_the_samples_of_their_recording() {
     let (path, folder) = stamped(&stamps, &[0.0; 100]);
     let recording = recording(&path).stored;
     let ids = vec![UnitId::Number(4), UnitId::Name("b".into())];
-    let sorting = Sorting::indexed(vec![3.0, 49.0, 50.0, 99.0], vec![1, 0, 1, 0], ids).unwrap();
+    let sorting = Sorting::indexed(vec![3.0, 49.0, 50.0, 99.0], vec![1u16, 0, 1, 0], ids).unwrap();
     let units_path = folder.path().join("units.nwb");
     let units = UnitsFile {
         recording: &recording,

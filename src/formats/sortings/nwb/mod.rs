@@ -292,7 +292,7 @@ impl<'a> Table<'a> {
 }
 
 /// Keeps the spikes whose time and unit pass `is_kept`.
-fn retain_spikes(times: &mut Vec<f64>, units: &mut Vec<u32>, is_kept: impl Fn(f64, u32) -> bool) {
+fn retain_spikes<U: Copy>(times: &mut Vec<f64>, units: &mut Vec<U>, is_kept: impl Fn(f64, U) -> bool) {
     let mut kept = 0;
     for spike in 0..times.len() {
         if is_kept(times[spike], units[spike]) {
