@@ -7,6 +7,7 @@ use std::{
 };
 
 use super::{
+    ahead::Ahead,
     scratch::{self, Scratch},
     waiting::Halt,
 };
@@ -17,7 +18,7 @@ use crate::{
     error::ErrorKind,
     run::{Run, Spec, Status, Task},
     schemes::Data,
-    sorters::{Call, Environment, Step},
+    sorters::{Call, Environment, Info, Step},
 };
 
 /// Less room than this after a sorter has failed means that it failed for want of room, whatever it said.
@@ -37,6 +38,75 @@ pub(super) struct TaskContext<'a> {
     pub halt: Halt<'a>,
     /// The least time between two reports of one step's progress.
     pub report_every: Duration,
+    /// The copies that the executor has written ahead, if it writes any.
+    pub ahead: &'a Ahead,
+    /// The task's place for a sorter, where the executor shares such places out.
+    pub slot: Option<&'a dyn Slot>,
+}
+
+/// A place in which one sorter may run.
+pub(super) trait Slot: Sync {
+    fn tell(&self, sorter: SorterUse);
+
+    /// Whether it has been told [`SorterUse::Over`].
+    fn is_given_up(&self) -> bool;
+}
+
+/// Where a task stands with its sorter.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum SorterUse {
+    /// It waits for the sorter's end, and leaves the worker idle.
+    Running,
+    /// The sorter has ended, and the task may need it again.
+    Ended,
+    /// The trial is sound and all but stored, so another task may have its place.
+    Over,
+}
+
+/// A fresh scratch folder with all that a sorter call reads.
+pub(super) struct WrittenInput {
+    scratch: Scratch,
+    info: Info,
+}
+
+/// Told a step and its finished share. An error from it ends the step.
+type Watch<'a> = &'a (dyn Fn(Step, Option<f64>) -> Result<()> + Sync);
+
+impl TaskContext<'_> {
+    pub(super) fn tell_slot(&self, sorter: SorterUse) {
+        if let Some(slot) = self.slot {
+            slot.tell(sorter);
+        }
+    }
+
+    /// Writes `data` to scratch, for a sorter call of `task`.
+    pub(super) fn write_input(&self, task: Task, data: &Data, seed: u32, watch: Watch) -> Result<WrittenInput> {
+        let scratch = Scratch::create(self.scratch_root, &scratch::mark(self.spec, self.status, task))?;
+        scratch::check_room(self.scratch_root, self.spec.input.copy_bytes())?;
+        self.spec.check_input(self.status)?;
+        let info = self.with_call(task, &scratch, watch, |call| call.write_input(data, seed))?;
+        Ok(WrittenInput { scratch, info })
+    }
+
+    /// Does `work` with the sorter call of `task` that has the folder `scratch`.
+    fn with_call<T>(&self, task: Task, scratch: &Scratch, watch: Watch, work: impl FnOnce(&Call) -> T) -> T {
+        let timeout_seconds = self.status.execution.timeout_seconds;
+        work(&Call {
+            sorter: &self.spec.sorter,
+            environment: &self.environment,
+            scratch: &scratch.folder,
+            log: &self.run.log_path(task),
+            mark: &scratch::mark(self.spec, self.status, task),
+            timeout: timeout_seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+            source: if task == Task::Baseline {
+                self.spec.input.plain_file()
+            } else {
+                None
+            },
+            watch,
+            on_start: &|leader| scratch::record_leader(self.run, task, &leader),
+        })
+    }
 }
 
 /// One try at a task, in flight.
@@ -96,41 +166,28 @@ impl<'a> Attempt<'a> {
 
     /// Calls the sorter once, in a fresh scratch folder.
     pub(super) fn sort(&self, data: &Data, seed: u32) -> Result<Sorted> {
-        let TaskContext {
-            run,
-            spec,
-            status,
-            scratch_root,
-            ..
-        } = *self.context;
-        let mark = scratch::mark(spec, status, self.task);
-        let scratch = Scratch::create(scratch_root, &mark)?;
-        scratch::check_room(scratch_root, spec.input.copy_bytes())?;
+        let watch = |step, fraction| self.report(step, fraction);
+        self.sort_written(data, self.context.write_input(self.task, data, seed, &watch)?)
+    }
 
-        let timeout_seconds = status.execution.timeout_seconds;
-        let call = Call {
-            sorter: &spec.sorter,
-            environment: &self.context.environment,
-            scratch: &scratch.folder,
-            log: &run.log_path(self.task),
-            mark: &mark,
-            timeout: timeout_seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
-            source: if self.task == Task::Baseline {
-                spec.input.plain_file()
-            } else {
-                None
-            },
-            watch: &|step, fraction| self.report(step, fraction),
-            on_start: &|leader| scratch::record_leader(run, self.task, &leader),
+    /// Calls the sorter once on `data`, which has been `written`.
+    pub(super) fn sort_written(&self, data: &Data, written: WrittenInput) -> Result<Sorted> {
+        let context = self.context;
+        let WrittenInput { scratch, info } = written;
+        context.spec.check_input(context.status)?;
+
+        let watch = |step, fraction| {
+            if step == Step::Scoring {
+                context.tell_slot(SorterUse::Ended);
+            }
+            self.report(step, fraction)
         };
-
-        spec.check_input(status)?;
-        let values = call.write_input(data, seed)?;
-        spec.check_input(status)?;
-        let (sorting, dropped) = call
-            .run(data, &values)
-            .map_err(|error| blame_full_disk(error, scratch_root))?;
-        let output = call.output();
+        context.tell_slot(SorterUse::Running);
+        let (found, output) = context.with_call(self.task, &scratch, &watch, |call| {
+            (call.run(data, &info), call.output())
+        });
+        context.tell_slot(SorterUse::Ended);
+        let (sorting, dropped) = found.map_err(|error| blame_full_disk(error, context.scratch_root))?;
         Ok(Sorted {
             sorting,
             dropped,

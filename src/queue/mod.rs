@@ -4,6 +4,7 @@
 //! [`local`] or [`slurm`]. Both learn from the [`claimed`] run which tasks come next, and have each done by [`task`].
 //! That makes an [`attempt`] or two at the [`baseline`] or at a [`trial`].
 
+mod ahead;
 mod attempt;
 mod baseline;
 mod child;

@@ -113,13 +113,14 @@ fn recorded_leader(run: &Run, task: Task) -> Option<Leader> {
 pub(super) fn clear_leftovers(home: &Home, run: &Run, spec: &Spec, status: &Status) {
     for task in spec.tasks() {
         // A task that has a cluster job is that job's to tidy.
-        if !run.task_folder(task).exists() || status.jobs.contains_key(&task) {
+        if status.jobs.contains_key(&task) {
             continue;
         }
         // The sorter and the scratch on a copy's record are the original's, which may well be live.
         if !status.is_copy {
             let mark = mark(spec, status, task);
-            if !run.is_finished(task) {
+            // A task that never began has no sorter, but its copy may have been written ahead.
+            if run.task_folder(task).exists() && !run.is_finished(task) {
                 let session = recorded_leader(run, task).and_then(|leader| leader.verified_session());
                 family::end(session, &mark);
             }

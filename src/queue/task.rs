@@ -40,6 +40,11 @@ impl SharedBaseline {
         Ok(baseline)
     }
 
+    /// The baseline, if a trial has loaded it and none is at that now.
+    pub(super) fn peek(&self) -> Option<Arc<Baseline>> {
+        self.loaded.try_lock().ok()?.clone()
+    }
+
     /// Has the input opened afresh, since an open file may stay stale after its disk is back.
     fn forget(&self) {
         *self.lock() = None;
@@ -48,13 +53,17 @@ impl SharedBaseline {
 
 /// Tries a task twice, and records how it went. A task that fails both times is no error here.
 ///
-/// An error is one that ends the run, or a halt. Waiting for a disk uses up no try.
+/// An error is one that ends the run, or a halt. Waiting for a disk uses up no try, nor does a disk that copies
+/// written ahead have helped to fill.
 pub(super) fn perform(context: &TaskContext, task: Task, shared: &SharedBaseline) -> Result<()> {
     loop {
         let error = match with_patience(context.halt, || try_once(context, task, shared)) {
             Err(error) if error.kind == ErrorKind::Failed => error,
+            Err(error) if error.kind == ErrorKind::DiskFull && context.ahead.give_way() => continue,
             finished_or_fatal => return finished_or_fatal,
         };
+        // A sorter may fail for want of room, or of a quota, without saying so.
+        context.ahead.give_way();
         // At a shutdown or a job's time limit the sorter may get its signal just before this process does.
         std::thread::sleep(TICK);
         if (context.halt)() {
@@ -76,6 +85,10 @@ pub(super) fn perform(context: &TaskContext, task: Task, shared: &SharedBaseline
 }
 
 fn try_once(context: &TaskContext, task: Task, shared: &SharedBaseline) -> Result<()> {
+    // Its place may have another sorter by now. The task stays open, and the executor starts it anew.
+    if context.slot.is_some_and(|slot| slot.is_given_up()) {
+        return Ok(());
+    }
     let run = context.run;
     let started = Instant::now();
     disk::create_folder(&run.task_folder(task))?;

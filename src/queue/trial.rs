@@ -1,7 +1,7 @@
 //! A trial's task: perturb, sort, score, and store the result.
 
 use super::{
-    attempt::{Attempt, TaskContext},
+    attempt::{Attempt, SorterUse, TaskContext},
     shares::{self, ScoredTrial},
     task::catching_panics,
 };
@@ -17,19 +17,28 @@ use crate::{
 
 pub(super) fn make(attempt: &Attempt, trial: Trial, baseline: &Baseline) -> Result<()> {
     let TaskContext { run, spec, status, .. } = *attempt.context;
+    let watch = |done: f64| attempt.report(Step::Writing, Some(done));
+    let mut ready = attempt.context.ahead.take(trial, &watch)?;
+    let clipped_ahead = ready.as_ref().map_or(0, |copy| copy.clipped);
+
     let mut dropped = 0;
     let mut sort = |data: &Data, seed: u32| {
-        let sorted = attempt.sort(data, seed)?;
+        let sorted = match ready.take() {
+            Some(copy) => attempt.sort_written(data, copy.input)?,
+            None => attempt.sort(data, seed)?,
+        };
         dropped += sorted.dropped;
         Ok(sorted.sorting)
     };
-    let (outcome, found) = baseline.run(&spec.settings, trial, &mut sort)?;
+    let (mut outcome, found) = baseline.run(&spec.settings, trial, &mut sort)?;
+    outcome.clipped += clipped_ahead;
     let result = &TrialResult { outcome, dropped };
 
     match &found {
         Some(found) => {
             check_given_baseline(spec, baseline, trial, &result.outcome, found)?;
             run.store_sorting(Task::Trial(trial), found)?;
+            attempt.context.tell_slot(SorterUse::Over);
             store_shares(attempt, baseline, &ScoredTrial { trial, result, found });
         }
         // Cross-validation has no one sorting, and reads the input again after its sorter calls.

@@ -173,7 +173,7 @@ impl Settings {
     }
 
     /// The seed for the sorter's `call` (from 0) in `trial`. It has 31 bits, which every language's generator takes.
-    pub(super) fn sorter_seed(&self, trial: Trial, call: u64) -> u32 {
+    pub(crate) fn sorter_seed(&self, trial: Trial, call: u64) -> u32 {
         (derive_seed(self.trial_seed(trial), u64::MAX - call) >> 33) as u32
     }
 

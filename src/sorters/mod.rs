@@ -29,6 +29,7 @@ pub(crate) use check::Seeding;
 pub(crate) use command::{fill, split};
 pub(crate) use container::stop_container;
 pub(crate) use environment::{Environment, in_new_session, own_program};
+pub(crate) use info::Info;
 pub(crate) use origin::Selection;
 pub(crate) use preprocessing::chain::WrittenChain;
 pub(crate) use sorter::{Program, Sorter};

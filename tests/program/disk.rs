@@ -5,7 +5,7 @@ use std::process::Command;
 use crate::rig::*;
 
 #[test]
-fn scratch_holds_one_trial_and_nothing_else_there_is_touched() {
+fn scratch_holds_two_trials_at_most_and_nothing_else_there_is_touched() {
     let rig = Rig::new();
     rig.write("fast/spikestab-of-mine/keep", "mine");
     let sorter = rig.sorter("echo $TMPDIR $(ls fast | wc -l) >> seen; touch $TMPDIR/bulk; ln -s $PWD/rec $TMPDIR/link");
@@ -13,7 +13,7 @@ fn scratch_holds_one_trial_and_nothing_else_there_is_touched() {
 
     for line in rig.read("seen").lines() {
         assert!(line.starts_with(rig.path("fast").to_str().unwrap()), "{line}");
-        assert!(line.ends_with(" 2"), "{line}");
+        assert!(line.ends_with(" 2") || line.ends_with(" 3"), "{line}");
     }
     assert_eq!(std::fs::read_dir(rig.path("fast")).unwrap().count(), 1);
     assert_eq!(rig.read("fast/spikestab-of-mine/keep"), "mine");
@@ -78,6 +78,22 @@ fn a_disk_that_fills_pauses_the_run_and_costs_no_number() {
             rig.json(&format!("run rec --samples 2 {sorter}"))["units"]
         );
     }
+}
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
+fn a_copy_written_ahead_gives_way_to_a_sorter_that_needs_its_room() {
+    let rig = Rig::new();
+    // A copy has 480 kB. The disk holds two, or one and the sorter's own 600 kB.
+    let _disk = Mount::new(&rig, "small", "1400k");
+    let sorter = rig.sorter(
+        "if [ $task = addition-01 ]; then [ -e waited ] || until [ -e small/*-addition-02/input/info.json ]; \
+         do sleep 0.05; done; touch waited; head -c 600000 /dev/zero > $TMPDIR/own || exit 1; fi",
+    );
+    let report = rig.json(&format!("run rec --samples 2 --scratch small {sorter}"));
+    assert_eq!(report["state"], "done");
+    assert!(list(&report["failed_trials"]).is_empty());
+    assert_eq!(rig.calls()[2..], ["addition-01", "addition-01", "addition-02"]);
 }
 
 #[test]

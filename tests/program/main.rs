@@ -1,6 +1,7 @@
 //! Tests of the real binary. They share one test program, since each would take as long to link as all.
 
 mod advice;
+mod ahead;
 mod baselines;
 mod bridge;
 mod clips;

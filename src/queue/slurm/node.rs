@@ -11,6 +11,7 @@ use crate::{
     Error, Result, disk,
     error::ErrorKind,
     queue::{
+        ahead::Ahead,
         attempt::TaskContext,
         task::{self, SharedBaseline, ending_for},
         waiting::termination_flag,
@@ -49,6 +50,8 @@ pub(crate) fn perform_task(folder: &Path, index: usize) -> Result<()> {
         scratch_root: &scratch_root_on_node(&status.execution),
         halt: &|| terminating.load(Relaxed),
         report_every: REPORT_EVERY,
+        ahead: &Ahead::default(),
+        slot: None,
     };
     let result = task::perform(&context, task, &SharedBaseline::default());
     if let Err(error) = &result
