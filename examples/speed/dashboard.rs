@@ -1,4 +1,4 @@
-//! The dashboard on 1,000 units and 21 trials, timed from outside through a pseudo-terminal.
+//! The dashboard on 1,000 units, timed from outside through a pseudo-terminal.
 
 use std::{
     io::{Read, Write},
@@ -8,7 +8,7 @@ use std::{
 
 use portable_pty::{Child, CommandBuilder, PtyPair, PtySize};
 
-use crate::support::Workspace;
+use crate::{support::Workspace, timing::high_water_mib};
 
 const ROWS: u16 = 50;
 const COLUMNS: u16 = 200;
@@ -36,6 +36,7 @@ struct Session {
     output: Receiver<Output>,
 }
 
+/// On a short recording with 21 trials.
 pub fn measure(workspace: &Workspace) {
     workspace.call("spikestab simulate --out wide --channels 384 --units 1000 --duration 10 --firing 5..20");
     let sorter = "--sorter-cmd 'cp wide/truth/spike_times.npy wide/truth/spike_clusters.npy {output}'";
@@ -64,6 +65,34 @@ pub fn measure(workspace: &Workspace) {
     let percent = 100.0 * (session.cpu_seconds() - before) / IDLE.as_secs_f64();
     let bytes: usize = session.output.try_iter().map(|output| output.bytes.len()).sum();
     println!("  idle: {bytes} bytes, {percent:.2}% of a core");
+    session.child.kill().expect("the dashboard lives");
+}
+
+/// Opens `run`, shows its first unit in Detail, and steps on from there.
+pub fn step_through_detail(workspace: &Workspace, run: &str) {
+    /// So long a pause means that nothing more is being read for the unit.
+    const FILLED: Duration = Duration::from_millis(400);
+
+    let mut session = Session::open(workspace, &format!("spikestab open {run}"));
+    println!(
+        "  opening, with the first unit's plots: {:.0} ms",
+        session.ms_until_shown("── unit")
+    );
+
+    let keys = std::iter::once("5").chain(std::iter::repeat_n("j", PRESSES - 1));
+    let mut times_ms: Vec<f64> = keys.map(|key| session.ms_to_last_output(key, FILLED)).collect();
+    let first = times_ms[0];
+    times_ms.sort_by(f64::total_cmp);
+    let median = times_ms[PRESSES / 2];
+    let worst = times_ms[PRESSES - 1];
+    println!("  key to every pane filled: first {first:.1} ms, median {median:.1} ms, worst {worst:.1} ms");
+
+    // As with the key held down, to the last unit.
+    for _ in 0..1000 {
+        session.ms_to_last_output("j", Duration::from_millis(10));
+    }
+    let peak_mib = high_water_mib(session.child.process_id().expect("it has a pid")).expect("it lives");
+    println!("  peak memory after all units: {peak_mib:.0} MiB");
     session.child.kill().expect("the dashboard lives");
 }
 
@@ -121,6 +150,16 @@ impl Session {
         let first = self.output.recv().expect("a key draws a frame");
         let last = self.last_before_pause(QUIET).unwrap_or(first);
         1e3 * (last.at - pressed).as_secs_f64()
+    }
+
+    /// From a key to the last output before a `pause`; 0 if it draws nothing.
+    fn ms_to_last_output(&mut self, key: &str, pause: Duration) -> f64 {
+        let pressed = Instant::now();
+        self.press(key);
+        let last = self.last_before_pause(pause);
+        last.map_or(0.0, |last| {
+            1e3 * last.at.saturating_duration_since(pressed).as_secs_f64()
+        })
     }
 
     /// Reads until nothing has come for `pause`.

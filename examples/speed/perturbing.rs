@@ -2,7 +2,7 @@
 
 use crate::{
     support::Workspace,
-    timing::{ROUNDS, peer_seconds, race},
+    timing::{ROUNDS, peer_seconds, race, seconds, until_writing, worker_peak_mib},
 };
 
 /// `--reflink=never` and `--sparse=never` make it a real copy on every file system.
@@ -30,25 +30,67 @@ fn run_with_templates(workspace: &Workspace, name: &str, action: &str) {
     ));
 }
 
+pub fn against_copy(workspace: &Workspace) {
+    simulate(workspace, 384, 120);
+    let whole = format!("spikestab {REVERSAL}");
+    let fractional = whole.replace("rec/truth", "rec/exact");
+    let [copy, whole, fractional] = race(workspace, ROUNDS, [COPY, &whole, &fractional]);
+    println!("  copy of 384 channels, 2 minutes: {copy:.2} s");
+    for (name, own) in [("whole samples", whole), ("times between samples", fractional)] {
+        println!("  templates and reversal, {name}: {own:.2} s, {:.2} copies", own / copy);
+    }
+    workspace.call("rm -rf rec");
+}
+
+/// The templates of a `.cbin`, against one decoding of it.
+pub fn compressed(workspace: &Workspace) {
+    simulate(workspace, 384, 60);
+    workspace.call("python3 inputs.py compress rec/recording.bin packed");
+    let path = workspace.path("packed.cbin");
+
+    let recording = spikestab::open_recording(&path).expect("it is a recording");
+    let chunk_starts = (0..recording.samples()).step_by(recording.rate_hz() as usize);
+    let decoding = seconds(|| {
+        for first in chunk_starts {
+            recording.read(first..first + 1).expect("it can be read");
+        }
+    });
+    let line = "spikestab perturb packed.cbin --probe rec/probe.json --sorting rec/truth --scheme reversal --out out";
+    let templates = until_writing(workspace, line);
+
+    let readings = templates.bytes_read / path.metadata().expect("it was written").len() as f64;
+    let ratio = templates.seconds / decoding;
+    println!("  one decoding of 384 channels, 1 minute: {decoding:.2} s");
+    println!(
+        "  templates: {:.2} s, {ratio:.2} decodings; the file is read {readings:.2} times",
+        templates.seconds
+    );
+    workspace.call("rm -rf rec packed.cbin packed.ch");
+}
+
+/// How long a sorter that takes 8 s a call waits between trials.
+pub fn idle(workspace: &Workspace) {
+    const SORTER: &str = r#"date +%s.%N >> clock; sleep 8; cp rec/truth/spike_*.npy "$1"; date +%s.%N >> clock"#;
+    simulate(workspace, 384, 60);
+    std::fs::write(workspace.path("slow.sh"), SORTER).expect("TMPDIR can be written");
+    workspace.call("spikestab run rec --name idle --baseline rec/truth --samples 3 --sorter-cmd 'sh slow.sh {output}'");
+
+    let clock = workspace.call("cat clock");
+    let times: Vec<f64> = clock.lines().map(|line| line.parse().expect("it is seconds")).collect();
+    let waits: Vec<f64> = times[1..].chunks_exact(2).map(|pair| pair[1] - pair[0]).collect();
+    let waited: f64 = waits.iter().sum();
+    let percent = 100.0 * waited / (times[times.len() - 1] - times[0]);
+    let mean = waited / waits.len() as f64;
+    println!("  {mean:.2} s between two calls, {percent:.1}% of the time from the first trial to the last");
+    workspace.call("spikestab remove idle");
+    workspace.call("rm -rf rec clock");
+}
+
 pub fn against_peers(workspace: &Workspace) {
     simulate(workspace, 384, 120);
     run_with_templates(workspace, "known", "--wait");
-    let fractional = format!("spikestab {}", REVERSAL.replace("rec/truth", "rec/exact"));
-    let [copy, reversal, fractional, addition] = race(
-        workspace,
-        ROUNDS,
-        [
-            COPY,
-            &format!("spikestab {REVERSAL}"),
-            &fractional,
-            "spikestab export known --trial addition-01 --perturbed out",
-        ],
-    );
-    println!("  copy of 384 channels, 2 minutes: {copy:.2} s");
-    println!(
-        "  reversal with times between samples: {fractional:.2} s, {:.2} copies",
-        fractional / copy
-    );
+    let addition = "spikestab export known --trial addition-01 --perturbed out";
+    let [copy, reversal, addition] = race(workspace, ROUNDS, [COPY, &format!("spikestab {REVERSAL}"), addition]);
     for (name, own) in [("reversal", reversal), ("addition", addition)] {
         let other = peer_seconds(workspace, name);
         let copies = own / copy;
@@ -76,38 +118,11 @@ fn reversal_of_size(workspace: &Workspace, channels: usize, seconds: usize, roun
     simulate(workspace, channels, seconds);
     let [copy, reversal] = race(workspace, rounds, [COPY, &format!("spikestab {REVERSAL}")]);
     let copies = reversal / copy;
-    let peak = worker_peak_mib(workspace);
+    run_with_templates(workspace, "peak", "--detach");
+    let peak = worker_peak_mib(workspace, "peak");
+    workspace.call("spikestab remove peak");
     println!(
         "  {channels} channels, {seconds} s: {reversal:.2} s, {copies:.2} copies; a whole run peaks at {peak:.0} MiB"
     );
     workspace.call("rm -rf rec");
-}
-
-/// The peak memory of a worker that estimates templates and then perturbs, sorts and scores a trial of each scheme.
-fn worker_peak_mib(workspace: &Workspace) -> f64 {
-    run_with_templates(workspace, "peak", "--detach");
-    let mut peak_kib = 0.0;
-    loop {
-        let status = workspace.json("spikestab status");
-        peak_kib = high_water_kib(&status["worker"]["pid"]).unwrap_or(peak_kib);
-        let runs = status["runs"].as_array().expect("it lists runs");
-        let run = runs
-            .iter()
-            .find(|run| run["name"] == "peak")
-            .expect("the run is queued");
-        match run["state"].as_str() {
-            Some("queued" | "running") => std::thread::sleep(std::time::Duration::from_millis(20)),
-            Some("done") => break,
-            _ => panic!("the run did not finish: {status}"),
-        }
-    }
-    workspace.call("spikestab remove peak");
-    peak_kib / 1024.0
-}
-
-/// The most memory that a process has held so far; none if there is no such process.
-fn high_water_kib(pid: &serde_json::Value) -> Option<f64> {
-    let facts = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
-    let size = facts.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    size.trim_end_matches("kB").trim().parse().ok()
 }

@@ -73,6 +73,36 @@ fn seconds_in_used_memory(workspace: &Workspace, line: &str) -> f64 {
     taken
 }
 
+/// How far a command has come when it begins to write its output.
+pub struct Prelude {
+    pub seconds: f64,
+    pub bytes_read: f64,
+}
+
+/// Runs `line` until it begins to write, and ends it there.
+pub fn until_writing(workspace: &Workspace, line: &str) -> Prelude {
+    let folder = workspace.path("").canonicalize().expect("the folder lasts");
+    let started = Instant::now();
+    let mut child = workspace
+        .command(line)
+        .stderr(Stdio::null())
+        .spawn()
+        .expect("it starts");
+    while !has_begun_to_write(&child, &folder) {
+        assert!(
+            child.try_wait().expect("it is our child").is_none(),
+            "{line} wrote nothing"
+        );
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    let prelude = Prelude {
+        seconds: started.elapsed().as_secs_f64(),
+        bytes_read: figure_of_process(child.id(), "io", "rchar:").expect("it lives"),
+    };
+    child.kill().and_then(|()| child.wait()).expect("it is our child");
+    prelude
+}
+
 /// Whether `child` has put anything into an output file in `folder`: `out` itself, or a draft of it.
 ///
 /// A draft may have no name until it is whole, so it is looked for among the files that the process has open.
@@ -111,4 +141,50 @@ pub fn peak_mib(workspace: &Workspace, arguments: &str) -> f64 {
     let printed = workspace.call("cat peak");
     let kib: f64 = printed.trim().parse().expect("GNU time prints kibibytes");
     kib / 1024.0
+}
+
+/// The processor time of a spikestab command, which other work on the machine changes far less than its duration.
+pub fn processor_seconds(workspace: &Workspace, arguments: &str) -> f64 {
+    let program = std::env::current_exe().expect("the example has a path");
+    // GNU time counts only hundredths.
+    let script = r#"TIMEFORMAT="%3U %3S"; { time "$@" >/dev/null 2>&1; } 2>&1"#;
+    let words = shell_words::join(["bash", "-c", script, "bash", &program.to_string_lossy()]);
+    let printed = workspace.call(&format!("{words} {arguments}"));
+    let parts = printed.split_whitespace().map(|part| part.replace(',', "."));
+    parts
+        .map(|part| part.parse::<f64>().expect("bash prints seconds"))
+        .sum()
+}
+
+/// Waits for the run `name` to be done, and gives the peak memory of its worker.
+pub fn worker_peak_mib(workspace: &Workspace, name: &str) -> f64 {
+    let mut peak_mib = 0.0;
+    loop {
+        let status = workspace.json("spikestab status");
+        let runs = status["runs"].as_array().expect("it lists runs");
+        let run = runs.iter().find(|run| run["name"] == name).expect("the run is queued");
+        match run["state"].as_str() {
+            Some("queued" | "running") => {}
+            Some("done") => return peak_mib,
+            _ => panic!("the run did not finish: {status}"),
+        }
+        // The worker ends with its last run, so it is asked far more often than the status.
+        for _ in 0..50 {
+            let pid = status["worker"]["pid"].as_u64();
+            peak_mib = pid.and_then(|pid| high_water_mib(pid as u32)).unwrap_or(peak_mib);
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+}
+
+/// The most memory that a process has held so far; none if there is no such process.
+pub fn high_water_mib(pid: u32) -> Option<f64> {
+    Some(figure_of_process(pid, "status", "VmHWM:")? / 1024.0)
+}
+
+/// The number after `label` in one of a process's files under `/proc`.
+fn figure_of_process(pid: u32, file: &str, label: &str) -> Option<f64> {
+    let facts = std::fs::read_to_string(format!("/proc/{pid}/{file}")).ok()?;
+    let figure = facts.lines().find_map(|line| line.strip_prefix(label))?;
+    figure.trim_end_matches("kB").trim().parse().ok()
 }
