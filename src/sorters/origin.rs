@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::formats::StoredRecording;
 
@@ -41,6 +42,16 @@ pub(super) struct Channel {
     pub name: String,
     /// How long after the frame's start it is sampled, in samples, where that is known.
     pub sample_shift: Option<f64>,
+}
+
+impl Channel {
+    /// Whether a step's argument means this channel: by its column, or by its name with or without a stream's.
+    pub(super) fn answers_to(&self, given: &Value) -> bool {
+        match given.as_str() {
+            Some(name) => name.rsplit('#').next() == self.name.rsplit('#').next(),
+            None => given.as_u64() == Some(self.file_column as u64),
+        }
+    }
 }
 
 impl Origin {

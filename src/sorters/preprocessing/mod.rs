@@ -9,12 +9,13 @@ use std::path::{Path, PathBuf};
 
 use chain::ChainStep;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::{
     Environment, Sorter,
     adapter::{Adapter, PREPROCESSING},
     info::{Info, RecordingCopy, ScratchCopy, write_json},
-    origin::Origin,
+    origin::{Origin, Selection},
 };
 use crate::{
     Error, Result,
@@ -89,6 +90,29 @@ impl Preprocessing {
             .ask(&["check", &self.write(folder.path())?], environment)?;
         self.version = Some(reply.answer);
         Ok(())
+    }
+
+    /// Drops the bad channels that the file has and the `selection` lacks, so that one chain serves every shank.
+    ///
+    /// One that the file lacks stays, for the script to refuse.
+    pub(super) fn drop_unselected_bad_channels(&mut self, selection: &Selection) {
+        let Some(selected) = selection.columns else {
+            return;
+        };
+        let whole_file = Origin::of(&Selection {
+            file: selection.file,
+            samples: selection.samples.clone(),
+            columns: None,
+        });
+        let is_unselected = |given: &Value| {
+            let named = whole_file.channels.iter().find(|channel| channel.answers_to(given));
+            named.is_some_and(|channel| !selected.contains(&channel.file_column))
+        };
+        for step in &mut self.steps {
+            if let Some(Value::Array(channels)) = step.params.get_mut("bad_channel_ids") {
+                channels.retain(|given| !is_unselected(given));
+            }
+        }
     }
 
     /// Like [`Self::check`], and runs the chain on an excerpt, which refuses one that does not fit the `recording`.

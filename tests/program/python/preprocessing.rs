@@ -90,6 +90,18 @@ fn a_chain_that_cannot_work_is_refused_at_submission() {
 }
 
 #[test]
+#[ignore = "needs Python with spikeinterface"]
+fn a_chain_may_name_bad_channels_that_are_not_sorted_but_none_that_the_file_lacks() {
+    let rig = Rig::new();
+    let submit = "run rec --use-channels 0-2 --param preprocessing=lab.toml --dry-run";
+    let chain = |channels: &str| format!("[detect_and_remove_bad_channels]\nbad_channel_ids = {channels}\n");
+    rig.write("lab.toml", chain("[1, 3, '3']"));
+    rig.ok(submit);
+    rig.write("lab.toml", chain("[3, 4]"));
+    rig.fails(submit, 2, &["names channel 4"]);
+}
+
+#[test]
 fn a_stage_that_does_not_suit_the_input_is_refused() {
     let rig = Rig::new();
     let as_spikeglx = "run rec --param scratch_copy=spikeglx";
