@@ -2,7 +2,8 @@
 
 use super::note;
 use crate::{
-    Result, report,
+    Error, Result,
+    report::{self, group::Located},
     run::{GroupKind, Home, Named, Run},
     submit, text,
 };
@@ -28,7 +29,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
-/// The run that `name` stands for in a command on some `units`, each of which may have commas.
+/// The run that `name` stands for in a merge of some `units`, each of which may have commas.
 ///
 /// For a group that is the member which has them, and `units` are rewritten as its own ids.
 pub(super) fn run_with<'a>(name: &str, units: impl IntoIterator<Item = &'a mut String>) -> Result<Run> {
@@ -38,13 +39,51 @@ pub(super) fn run_with<'a>(name: &str, units: impl IntoIterator<Item = &'a mut S
     };
     let mut units: Vec<&mut String> = units.into_iter().collect();
     let ids: Vec<&str> = units.iter().flat_map(|names| names.split(',')).collect();
-    let (run, own_ids) = report::group::locate(&group, &ids)?;
-    note(format!("in {}, that is {}", run.name, text::listed(&own_ids, "and")));
+    let located = report::group::locate(&group, &ids)?;
+    let [member] = located.as_slice() else {
+        let runs = text::listed(located.iter().map(|member| &member.run.name), "and");
+        return Err(Error::input(format!("those units are of different runs, {runs}")).hint("merge units of one run"));
+    };
+    tell_own_ids(member);
 
-    let mut own_ids = own_ids.iter().map(ToString::to_string);
+    let mut own_ids = member.own_ids.iter().map(ToString::to_string);
     for names in &mut units {
         let own_names: Vec<String> = own_ids.by_ref().take(names.split(',').count()).collect();
         **names = own_names.join(",");
     }
-    Ok(run)
+    Ok(member.run.clone())
+}
+
+/// Some units of one run.
+pub(super) struct UnitsOfRun {
+    pub run: Run,
+    /// Its own ids, with commas between.
+    pub names: String,
+}
+
+/// The units that `names` has between its commas, of the run called `name` or of any members of that group.
+pub(super) fn units_by_run(name: &str, names: &str) -> Result<Vec<UnitsOfRun>> {
+    let group = match Home::locate()?.named(name)? {
+        Named::Run(run) => {
+            let names = names.to_owned();
+            return Ok(vec![UnitsOfRun { run, names }]);
+        }
+        Named::Group(group) => group,
+    };
+    let ids: Vec<&str> = names.split(',').collect();
+    let mut by_run = Vec::new();
+    for member in report::group::locate(&group, &ids)? {
+        tell_own_ids(&member);
+        let own_names: Vec<String> = member.own_ids.iter().map(ToString::to_string).collect();
+        by_run.push(UnitsOfRun {
+            run: member.run,
+            names: own_names.join(","),
+        });
+    }
+    Ok(by_run)
+}
+
+fn tell_own_ids(member: &Located) {
+    let own_ids = text::listed(&member.own_ids, "and");
+    note(format!("in {}, that is {own_ids}", member.run.name));
 }

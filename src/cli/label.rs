@@ -4,7 +4,7 @@ use crate::{
     Error, Result,
     data::UnitId,
     report::Report,
-    run::{Edit, Label},
+    run::{Edit, Label, Run},
     text,
 };
 
@@ -43,12 +43,18 @@ pub(super) struct Args {
     note: Option<String>,
 }
 
-pub(super) fn run(mut args: Args) -> Result<()> {
-    let run = super::group::run_with(&args.run, [&mut args.unit])?;
-    let report = Report::load(&run)?.with_units()?;
+pub(super) fn run(args: Args) -> Result<()> {
+    for units in super::group::units_by_run(&args.run, &args.unit)? {
+        label_in(&units.run, &units.names, &args)?;
+    }
+    Ok(())
+}
+
+fn label_in(run: &Run, names: &str, args: &Args) -> Result<()> {
+    let report = Report::load(run)?.with_units()?;
 
     let mut edits = Vec::new();
-    for unit in find_units(&report, &args.unit)? {
+    for unit in find_units(&report, names)? {
         edits.push((unit.clone(), Edit::Label(args.label.label())));
         match args.note.as_deref() {
             Some("") => edits.push((unit, Edit::Note(None))),

@@ -109,14 +109,37 @@ fn the_best_of_each_has_every_neuron_once_and_heeds_the_person() {
     rig.ok("export both --sorting rejected");
     assert_eq!(ids(&rig, "rejected"), [1007, 2009]);
 
-    rig.ok("label b 7 none");
-    rig.ok("merge a 7 8");
+    rig.ok("label both 1007,2009,2007 mua");
+    assert_eq!(each(&rig.json("show a")["units"], "label"), json!(["mua", null]));
+    assert_eq!(each(&rig.json("show b")["units"], "label"), json!(["mua", "mua"]));
+    rig.ok("label both 1007,2009,2007 none");
+
+    rig.fails("merge both 1007 2007", 2, &["different runs, a and b"]);
+    has(&rig.ok("merge both 2007,2009"), &["Merged 7 and 9"]);
+    has(&rig.ok("merge both --undo 2009"), &["7 and 9 are apart"]);
+    rig.ok("merge both 1007 1008");
     rig.ok("export both --sorting merged");
     assert_eq!(ids(&rig, "merged"), [1007, 2009]);
     assert!(trains(&rig, "merged")[&1007].len() > neurons[0].len() + neurons[1].len() / 2);
 
+    // A filter takes the group's ids, and a merged unit answers to each of its members'.
+    rig.ok("export both --sorting one --filter 1008");
+    assert_eq!(ids(&rig, "one"), [1007]);
+    rig.fails("export both --sorting none --filter 7", 2, &["no unit"]);
+
     rig.ok("remove both");
     rig.fails("show both", 2, &["there is a and b"]);
+}
+
+#[test]
+fn nothing_is_found_alone_while_no_rival_has_scores() {
+    let rig = rig();
+    rig.ok("run rec --name a --sorter three --samples 1");
+    rig.ok("run rec --name b --sorter one --scheme reversal");
+    rig.ok("group both a b");
+    let sorters = &rig.json("show both")["sorters"];
+    assert!(sorters[0]["expected_accurate"].is_number());
+    assert_eq!(each(sorters, "found_alone"), json!([null, null]));
 }
 
 #[test]

@@ -61,7 +61,7 @@ fn last_columns(group: &GroupReport, index: usize) -> Vec<Vec<String>> {
     if group.is_of_shanks() {
         columns.add("run_unit", |unit| csv::id(&member.report.units[unit].facts.id));
     } else {
-        let found_alone = group.has_scores().then(|| group.found_alone(index).len());
+        let found_alone = group.found_alone(index).map(|units| units.len());
         columns.add("neuron", |unit| (neuron_of[holder(unit)] + 1).to_string());
         columns.add("best_of_each", |unit| is_chosen(unit).to_string());
         columns.add("run_found_alone", |_| optional(found_alone));

@@ -117,8 +117,9 @@ fn pick<'a>(group: &'a GroupReport, neuron: &Neuron) -> Pick<'a> {
 
 /// Those of `picks` that pass the `filter` and are not labelled noise.
 fn narrowed<'a>(group: &'a GroupReport, mut picks: Vec<Pick<'a>>, filter: Filter) -> Result<Vec<Pick<'a>>> {
-    for member in &group.members {
-        let passing = filter(&member.curated)?;
+    for (member, renamed) in group.members.iter().zip(group.renamed_reports()) {
+        // An id in the filter is one of the group's, as in the sorting that is written.
+        let passing = filter(&renamed.curated())?;
         picks.retain(|pick| pick.report.run() != member.run() || passing.contains(&pick.unit));
     }
     picks.retain(|pick| pick.report.units[pick.unit].mark.label != Some(Label::Noise));

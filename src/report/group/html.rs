@@ -91,7 +91,11 @@ fn sorters(group: &GroupReport) -> String {
             let assignments = params.iter().map(|(key, value)| format!("{key}={value}"));
             words += &format!(" with {}", text::listed(assignments, "and"));
         }
-        items += &format!("<li>{}.</li>", escape(&words));
+        words.push('.');
+        if let Some(sentence) = member.report.spec.sorter.preprocessing_sentence() {
+            words += &format!(" {sentence}");
+        }
+        items += &format!("<li>{}</li>", escape(&words));
     }
     items
 }
@@ -204,7 +208,7 @@ fn grid_row(group: &GroupReport, number: usize, neuron: &Neuron, measure: Measur
     if neuron.is_kept {
         outcome = format!("as {}, by its {}", group.id(neuron.best()), neuron.claim.name());
     }
-    if neuron.is_found_alone {
+    if neuron.is_found_alone && group.is_compared(neuron.best().member) {
         outcome += &format!("; only {} found it", group.members[neuron.best().member].title);
     }
     format!("<tr>{cells}<td>{}</td></tr>\n", escape(&outcome))

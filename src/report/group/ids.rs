@@ -57,7 +57,7 @@ impl GroupReport {
         self.ids[of.member][self.unit(of).members[0]]
     }
 
-    /// Each member's plain report with its units under the group's ids, in its sentences too. Only for showing.
+    /// Each member's plain report with its units under the group's ids, in its sentences too. It cannot be stored.
     pub(super) fn renamed_reports(&self) -> Vec<Report> {
         let mut reports = Vec::new();
         for (member, ids) in self.members.iter().zip(&self.ids) {
@@ -79,8 +79,14 @@ impl GroupReport {
     }
 }
 
-/// The member that has the units with these ids of the `group`, and its own ids for them. It reads no spikes.
-pub(crate) fn locate(group: &Group, ids: &[&str]) -> Result<(Run, Vec<UnitId>)> {
+/// Some units of one member, under its own ids.
+pub(crate) struct Located {
+    pub run: Run,
+    pub own_ids: Vec<UnitId>,
+}
+
+/// The units with these ids of the `group`, by member, in the order named. It reads no spikes.
+pub(crate) fn locate(group: &Group, ids: &[&str]) -> Result<Vec<Located>> {
     let mut reports = Vec::new();
     for member in &group.members {
         if let Ok(report) = Report::load(&member.run) {
@@ -90,8 +96,7 @@ pub(crate) fn locate(group: &Group, ids: &[&str]) -> Result<(Run, Vec<UnitId>)> 
     let blocks: Vec<(i64, &Report)> = reports.iter().map(|(block, report)| (*block, report)).collect();
     let known = distinct(&blocks);
 
-    let mut holder: Option<&Run> = None;
-    let mut own_ids = Vec::new();
+    let mut located: Vec<Located> = Vec::new();
     for id in ids {
         let find_in = |member: usize| {
             let unit = known[member].binary_search(&id.trim().parse().ok()?).ok()?;
@@ -101,12 +106,14 @@ pub(crate) fn locate(group: &Group, ids: &[&str]) -> Result<(Run, Vec<UnitId>)> 
             return Err(Error::input(format!("the group {} has no unit {id}", group.name))
                 .hint("name the member's run, or write 2041 for unit 41 of shank 2 or of the second member"));
         };
-        if let Some(other) = holder.replace(report.run()).filter(|&other| other != report.run()) {
-            let cause = format!("those units are of two runs, {} and {}", other.name, report.run().name);
-            return Err(Error::input(cause).hint("name units of one at a time"));
+        let own_id = report.baseline_ids[unit].clone();
+        match located.iter().position(|member| member.run == *report.run()) {
+            Some(member) => located[member].own_ids.push(own_id),
+            None => located.push(Located {
+                run: report.run().clone(),
+                own_ids: vec![own_id],
+            }),
         }
-        own_ids.push(report.baseline_ids[unit].clone());
     }
-    let run = holder.ok_or_else(|| Error::input("no unit is named"))?;
-    Ok((run.clone(), own_ids))
+    Ok(located)
 }

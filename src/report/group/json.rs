@@ -54,8 +54,8 @@ fn interval(expected: Option<Expected>) -> Value {
 
 fn member(group: &GroupReport, index: usize) -> Value {
     let member = &group.members[index];
-    let alone: Vec<&UnitId> = group.found_alone(index).iter().map(|unit| &unit.facts.id).collect();
-    let alone = (group.has_scores() && !group.is_of_shanks()).then_some(alone);
+    let alone = group.found_alone(index);
+    let alone: Option<Vec<&UnitId>> = alone.map(|units| units.into_iter().map(|unit| &unit.facts.id).collect());
     json!({
         "run": member.run().name,
         "title": member.title,

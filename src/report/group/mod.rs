@@ -16,7 +16,7 @@ pub(crate) mod table;
 use std::sync::Arc;
 
 pub(crate) use grid::Measure;
-pub(crate) use ids::locate;
+pub(crate) use ids::{Located, locate};
 pub(crate) use load::Loader;
 pub(crate) use neurons::Neuron;
 pub(crate) use overlap::UnitRef;
@@ -96,11 +96,18 @@ impl GroupReport {
         self.neurons.iter().filter(|neuron| neuron.is_kept)
     }
 
-    /// The units of the neurons that only this member found.
-    fn found_alone(&self, member: usize) -> Vec<&Unit> {
+    /// Whether `member` has scores, and so has a rival. Until then, nothing can be said to be found by it alone.
+    fn is_compared(&self, member: usize) -> bool {
+        let scored = self.members.iter().filter(|member| member.expected.is_some());
+        !self.is_of_shanks() && self.members[member].expected.is_some() && scored.count() >= 2
+    }
+
+    /// The units of the neurons that only this member found; none unless it [is compared](Self::is_compared).
+    fn found_alone(&self, member: usize) -> Option<Vec<&Unit>> {
         let alone = self.neurons.iter().filter(|neuron| neuron.is_found_alone);
         let own = alone.map(Neuron::best).filter(|best| best.member == member);
-        own.map(|best| self.unit(best)).collect()
+        self.is_compared(member)
+            .then(|| own.map(|best| self.unit(best)).collect())
     }
 
     /// The accurate neurons among all the shanks' units, or else among the best of each.

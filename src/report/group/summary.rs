@@ -40,9 +40,7 @@ impl GroupReport {
             Some(format!("{low}-{high}"))
         });
         columns.add_if_any("after merges", |index| mean(members[index].after_merges));
-        if self.has_scores() && !self.is_of_shanks() {
-            columns.add("alone", |index| self.found_alone(index).len().to_string());
-        }
+        columns.add_if_any("alone", |index| Some(self.found_alone(index)?.len().to_string()));
         columns.add_if_any("a sorting", |index| {
             members[index].report.overview.seconds_per_call().map(text::duration)
         });
