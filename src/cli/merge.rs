@@ -6,7 +6,7 @@ use crate::{
     data::UnitId,
     repair::{self, Decided},
     report::{Report, stability_text},
-    run::{Home, Run, State},
+    run::{Home, Mark, Run, State},
     text,
 };
 
@@ -75,13 +75,36 @@ fn undo(report: &Report, ids: &[UnitId]) -> Result<()> {
         if parted.contains(id) {
             continue;
         }
-        for ended in repair::unmerge(report.run(), id)?.undoing.makes.merges {
+        let decided = repair::unmerge(report.run(), id)?;
+        for ended in decided.undoing.makes.merges {
             let members = ended.merged.units;
             print(format!("Units {} are apart again.\n", text::listed(&members, "and")))?;
+            let own_marks: Vec<&Mark> = members.iter().filter_map(|id| decided.labels.get(id)).collect();
+            if let Some(lost) = lost_mark(&ended.mark, &own_marks) {
+                print(format!(
+                    "They have their own labels and notes back; the merged unit had {lost}.\n"
+                ))?;
+            }
             parted.extend(members);
         }
     }
     Ok(())
+}
+
+/// What a `merged` unit's mark has and none of its members' `own` has, in words.
+fn lost_mark(merged: &Mark, own: &[&Mark]) -> Option<String> {
+    let mut lost = Vec::new();
+    if let Some(label) = merged.label
+        && own.iter().all(|mark| mark.label != Some(label))
+    {
+        lost.push(format!("the label {label}"));
+    }
+    if let Some(note) = &merged.note
+        && own.iter().all(|mark| mark.note != merged.note)
+    {
+        lost.push(format!("the note \"{}\"", text::clean_line(note)));
+    }
+    (!lost.is_empty()).then(|| text::listed(lost, "and"))
 }
 
 /// Says what each new unit is like, or `otherwise` if there is none.
@@ -90,6 +113,7 @@ fn announce(mut baseline: Report, decided: &Decided, otherwise: &str) -> Result<
     if made.is_empty() {
         return print(format!("{otherwise}\n"));
     }
+    let was_labelled: Vec<bool> = baseline.units.iter().map(|unit| unit.mark.label.is_some()).collect();
     baseline.set_labels(&decided.labels);
     let curated = baseline.curated();
 
@@ -117,12 +141,19 @@ fn announce(mut baseline: Report, decided: &Decided, otherwise: &str) -> Result<
         } else {
             line += &format!(", {}", unit.verdict);
         }
+        if let Some(label) = unit.mark.label {
+            line += &format!(". It is labelled {label}");
+        } else if unit.members.iter().any(|&member| was_labelled[member]) {
+            line += ". It has no label, since its parts' differ";
+        }
         print(format!("{line}.\n"))?;
 
         if let Some(warning) = curated.merge_warning(index) {
             let name = shell_words::quote(&curated.run().name);
+            let id_text = id.to_string();
+            let quoted_id = shell_words::quote(&id_text);
             note(format!(
-                "warning: unit {id}: {warning}\n  hint: `spikestab merge {name} --undo {id}` takes it apart"
+                "warning: unit {id}: {warning}\n  hint: `spikestab merge {name} --undo {quoted_id}` takes it apart"
             ));
         }
     }

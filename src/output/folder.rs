@@ -30,28 +30,21 @@ struct FileList {
 /// A place that a command may write a sorting's folder to.
 pub(crate) struct OutputFolder {
     path: PathBuf,
-    /// The files of the earlier output that is there, if one is.
-    earlier: FileList,
 }
 
 impl OutputFolder {
     /// Refuses anything but a vacant place and an earlier output that is as it was written.
     pub(super) fn at(path: &Path) -> Result<Self> {
-        let mut earlier = FileList::default();
-        if !disk::is_vacant(path) {
-            earlier = read_list(path).ok_or_else(|| {
-                Error::file(path, "already exists, and is not an earlier export of a sorting").hint(ANOTHER_FOLDER)
-            })?;
-            check_unchanged(path, &earlier)?;
-        }
-        Ok(Self {
-            path: path.into(),
-            earlier,
-        })
+        let _turn = wait_for_turn(path);
+        earlier_files(path)?;
+        Ok(Self { path: path.into() })
     }
 
     /// `fill` writes the files into a draft, which then take the place of the earlier ones. Other files stay.
     pub(crate) fn write(&self, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+        // Another command may have written here since the place was checked.
+        let _turn = wait_for_turn(&self.path);
+        let earlier = earlier_files(&self.path)?;
         let mut list = FileList {
             format: FORMAT,
             files: BTreeMap::new(),
@@ -60,7 +53,7 @@ impl OutputFolder {
             fill(draft)?;
             for name in names_in(draft)? {
                 let place = self.path.join(&name);
-                if !self.earlier.files.contains_key(&name) && place.symlink_metadata().is_ok() {
+                if !earlier.files.contains_key(&name) && place.symlink_metadata().is_ok() {
                     return Err(
                         Error::file(&place, "is not from an export, so it is not replaced").hint(ANOTHER_FOLDER)
                     );
@@ -73,13 +66,35 @@ impl OutputFolder {
         })?;
 
         for name in names_in(&self.path)? {
-            if self.earlier.files.contains_key(&name) && !list.files.contains_key(&name) {
+            if earlier.files.contains_key(&name) && !list.files.contains_key(&name) {
                 let outdated = self.path.join(name);
                 fs::remove_file(&outdated).writing(&outdated)?;
             }
         }
         Ok(())
     }
+}
+
+/// Keeps other exports out of an existing `folder` while the result lives, where its file system has locks.
+pub(crate) fn wait_for_turn(folder: &Path) -> Option<File> {
+    if !folder.is_dir() {
+        return None;
+    }
+    let file = File::open(folder).ok()?;
+    file.lock().ok()?;
+    Some(file)
+}
+
+/// Those of the earlier output at `path`, which must be unchanged; none for a vacant place.
+fn earlier_files(path: &Path) -> Result<FileList> {
+    if disk::is_vacant(path) {
+        return Ok(FileList::default());
+    }
+    let list = read_list(path).ok_or_else(|| {
+        Error::file(path, "already exists, and is not an earlier export of a sorting").hint(ANOTHER_FOLDER)
+    })?;
+    check_unchanged(path, &list)?;
+    Ok(list)
 }
 
 fn read_list(folder: &Path) -> Option<FileList> {

@@ -7,5 +7,5 @@ mod ledger;
 mod occupant;
 
 pub(crate) use file::OutputFile;
-pub(crate) use folder::OutputFolder;
+pub(crate) use folder::{OutputFolder, wait_for_turn};
 pub(crate) use guard::{Guard, Payload};

@@ -2,7 +2,10 @@
 
 use serde::Serialize;
 
-use super::{Measures, refractory::poisson_at_most};
+use super::{
+    Measures,
+    refractory::{ShortIntervals, poisson_at_most},
+};
 
 /// A tenth of foreign spikes gives 1 − 0.9² of the violations that chance would. Two equal neurons give a half.
 const MERGED_SHARE_OF_CHANCE: f64 = 0.19;
@@ -43,15 +46,17 @@ impl Flag {
     fn is_raised_by(self, measures: &Measures) -> bool {
         let short = measures.short_intervals();
         match self {
-            Self::Merged => {
-                let tolerable = MERGED_SHARE_OF_CHANCE * short.by_chance;
-                short.violations >= MERGED_VIOLATIONS
-                    && poisson_at_most(short.violations - 1, tolerable) > MERGED_CONFIDENCE
-            }
+            Self::Merged => is_too_many(short),
             Self::Duplicates => short.duplicates >= LEAST_DUPLICATES && short.duplicates > short.violations,
             Self::Hum => measures.mains_locking > Some(HUM_LOCKING),
         }
     }
+}
+
+/// Whether the violations are surely more than a tenth of foreign spikes would give.
+pub(super) fn is_too_many(short: ShortIntervals) -> bool {
+    let tolerable = MERGED_SHARE_OF_CHANCE * short.by_chance;
+    short.violations >= MERGED_VIOLATIONS && poisson_at_most(short.violations - 1, tolerable) > MERGED_CONFIDENCE
 }
 
 impl Measures {

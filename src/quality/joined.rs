@@ -2,7 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Measures;
+use super::{Measures, flags::is_too_many, refractory::ShortIntervals};
+use crate::data::Layout;
+
+/// Violations have lags from 0.25 to 1.5 ms. Between two members, those up to 0.5 ms are gone as second copies.
+const LAGS_LEFT_SHARE: f64 = 0.8;
+/// Members that meet this often, against chance, do not keep each other's refractory period.
+const CLASH_SHARE_OF_CHANCE: f64 = 0.5;
 
 /// The facts of a unit that is merged from two or more of the baseline's, which are its members.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -19,6 +25,9 @@ pub(crate) struct Joined {
     pub measures: Measures,
     /// The share of the recording in which it is silent, or nearly so.
     pub absence: f64,
+    /// The short intervals that the merge makes: those from a spike of one member to a spike of another.
+    #[serde(default)]
+    pub between_members: ShortIntervals,
 }
 
 /// Spikes that a merged unit would otherwise count twice.
@@ -34,6 +43,34 @@ impl Joined {
     pub(crate) fn is_sound(&self, members: usize) -> bool {
         let mut places = self.overlaps.iter().flat_map(|overlap| overlap.members);
         self.spikes > 0 && self.distinct.len() == members && places.all(|place| place < members)
+    }
+
+    /// Per member, how many of the merged unit's spikes come from it: not those that a larger member has too.
+    pub(super) fn contributions(&self) -> Vec<u64> {
+        let mut spikes = self.distinct.clone();
+        for overlap in &self.overlaps {
+            let [_, smaller] = overlap.members;
+            spikes[smaller] = spikes[smaller].saturating_sub(overlap.spikes);
+        }
+        spikes
+    }
+
+    /// Sets `between_members` from the `measures`, and the `trains` of the spikes that come from each member.
+    pub(crate) fn count_between_members(&mut self, trains: &[Vec<f64>], layout: &Layout) {
+        let mut between = self.measures.short_intervals();
+        for train in trains {
+            let own = ShortIntervals::of(train, layout);
+            between.violations = between.violations.saturating_sub(own.violations);
+            between.by_chance -= own.by_chance;
+        }
+        between.by_chance = LAGS_LEFT_SHARE * between.by_chance.max(0.0);
+        self.between_members = between;
+    }
+
+    /// Whether its members fire as if they were different neurons. A small one shows here, and not in the whole train.
+    pub(crate) fn members_clash(&self) -> bool {
+        let between = self.between_members;
+        is_too_many(between) && between.violations as f64 >= CLASH_SHARE_OF_CHANCE * between.by_chance
     }
 }
 

@@ -188,7 +188,7 @@ fn connected<'a>(units: usize, lists: impl Iterator<Item = &'a Vec<usize>>) -> V
 
 /// A merged unit has the label that most of its spikes had, if any, and all its members' notes.
 ///
-/// So a sliver that was called noise does not take its whole neuron out of the exports.
+/// Noise leaves the exports, so it is not passed on to a member that the person has called good or mua.
 fn inherited_mark(baseline: &Report, labels: &Labels, members: &[usize]) -> Mark {
     let mark_of = |member: usize| labels.get(&baseline.baseline_ids[member]);
     let spikes_of = |member: &usize| baseline.units[*member].facts.spikes;
@@ -198,6 +198,12 @@ fn inherited_mark(baseline: &Report, labels: &Labels, members: &[usize]) -> Mark
         2 * members.iter().filter(is_labelled).map(spikes_of).sum::<u64>() > all_spikes
     };
 
+    let mut label = [Label::Good, Label::Mua, Label::Noise].into_iter().find(has_majority);
+    let mut own_labels = members.iter().filter_map(|&member| mark_of(member)?.label);
+    if label == Some(Label::Noise) && own_labels.any(|own| own != Label::Noise) {
+        label = None;
+    }
+
     let mut notes: Vec<&str> = Vec::new();
     for note in members.iter().filter_map(|&member| mark_of(member)?.note.as_deref()) {
         if !notes.contains(&note) {
@@ -205,7 +211,7 @@ fn inherited_mark(baseline: &Report, labels: &Labels, members: &[usize]) -> Mark
         }
     }
     Mark {
-        label: [Label::Good, Label::Mua, Label::Noise].into_iter().find(has_majority),
+        label,
         note: (!notes.is_empty()).then(|| notes.join("; ")),
     }
 }

@@ -44,6 +44,7 @@ pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<V
 /// Clips have no `layout`.
 fn joined(trains: &[&[f64]], members: &[&Unit], layout: Option<&Layout>) -> Joined {
     let union = Union::of(trains, layout.map(|layout| layout.rate));
+    let kept_trains = union.kept_trains(trains);
     let mut joined = Joined {
         spikes: union.times.len() as u64,
         distinct: union.distinct,
@@ -59,6 +60,7 @@ fn joined(trains: &[&[f64]], members: &[&Unit], layout: Option<&Layout>) -> Join
             amplitude_uv: mean_over_spikes(members, |measures| measures.amplitude_uv),
             ..Measures::of(&union.times, Peak::default(), layout)
         };
+        joined.count_between_members(&kept_trains, layout);
     }
     joined
 }

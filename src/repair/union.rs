@@ -46,6 +46,12 @@ impl Union {
         union
     }
 
+    /// Of the `trains` that it was made from, the spikes that stay.
+    pub(super) fn kept_trains(&self, trains: &[&[f64]]) -> Vec<Vec<f64>> {
+        let members = trains.iter().zip(&self.is_kept);
+        members.map(|(train, is_kept)| kept(train, is_kept).collect()).collect()
+    }
+
     fn drop_repeats(&mut self, trains: &[&[f64]], rate_hz: f64) {
         let reach = repeat_samples(rate_hz);
         for (member, train) in trains.iter().enumerate() {

@@ -150,9 +150,19 @@ impl Report {
         if unit.flags.contains(&Flag::Merged) {
             let short = unit.facts.measures.short_intervals();
             return Some(format!(
-                "it violates the refractory period: {} within 1.5 ms, where having none at all would give {:.0}",
+                "it violates the refractory period: {} within 1.5 ms, where chance would give {:.0}",
                 text::counted(short.violations, "interval"),
                 short.by_chance
+            ));
+        }
+        if let Some(merged) = self.curation.holder_of(&unit.facts.id)
+            && merged.facts.members_clash()
+        {
+            let between = merged.facts.between_members;
+            return Some(format!(
+                "it violates the refractory period: {} within 1.5 ms between its parts, where chance would give {:.0}",
+                text::counted(between.violations, "interval"),
+                between.by_chance
             ));
         }
         let is_doubtful = self.evidence.is_some() && unit.unity < 1.0 - MERGE_PROBABILITY;

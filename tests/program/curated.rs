@@ -130,6 +130,20 @@ fn a_sorting_replaces_only_an_earlier_export_that_nobody_has_changed() {
 }
 
 #[test]
+fn exports_to_one_folder_at_once_leave_one_of_them_whole() {
+    let rig = cut_neuron("");
+    rig.ok("export rec --sorting out");
+    std::thread::scope(|scope| {
+        for least in [0.0, 0.3, 0.6, 0.0, 0.3, 0.6] {
+            let rig = &rig;
+            scope.spawn(move || rig.ok(&format!("export rec --sorting out --min-confidence {least}")));
+        }
+    });
+    // It would refuse a folder with a file that is not on its list.
+    rig.ok("export rec --sorting out");
+}
+
+#[test]
 fn an_existing_phy_folder_is_merged_only_on_request_with_a_backup_and_can_be_unmerged() {
     let rig = cut_neuron("--start 0.5");
     let before = trains_in(&rig, "cut");
@@ -166,6 +180,49 @@ fn an_existing_phy_folder_is_merged_only_on_request_with_a_backup_and_can_be_unm
     );
     rig.ok("export rec --phy cut --apply-merges");
     assert_eq!(trains_in(&rig, "cut"), before);
+}
+
+#[test]
+fn merging_in_a_curated_phy_folder_leaves_no_stale_cache_and_no_silent_label() {
+    let rig = cut_neuron("");
+    rig.write("cut/cluster_group.tsv", "cluster_id\tgroup\n0\tnoise\n7\tgood\n");
+    rig.write("cut/.phy/spikes_per_cluster.pkl", "cached");
+    rig.ok("merge rec 0 7");
+    rig.ok("export rec --phy cut");
+    assert!(rig.path("cut/.phy").exists());
+
+    has(
+        &rig.call("export rec --phy cut --apply-merges").err,
+        &["cluster 0 keeps the label noise", ".phy.backup-1"],
+    );
+    assert!(!rig.path("cut/.phy").exists());
+    assert_eq!(rig.read("cut/.phy.backup-1/spikes_per_cluster.pkl"), "cached");
+
+    rig.ok("merge rec --undo 0");
+    rig.ok("export rec --phy cut --apply-merges");
+    has(
+        &rig.read("cut/cluster_group.tsv"),
+        &["0\tnoise", "7\tgood", "8\tunsorted"],
+    );
+}
+
+#[test]
+fn a_negative_unit_is_numbered_after_the_last_in_the_curated_sorting() {
+    let rig = Rig::new();
+    let mut expected = trains_in(&rig, "rec/truth");
+    let mut spikes = Vec::new();
+    for (&unit, train) in &expected {
+        spikes.extend(train.iter().map(|&time| (time, if unit == 0 { -1 } else { unit })));
+    }
+    spikes.sort_unstable();
+    write_sorting(rig.path("given"), &spikes);
+    rig.ok("run rec --baseline given --scheme reversal");
+
+    has(&rig.call("export rec --sorting out").err, &["negative"]);
+    let negative = expected.remove(&0).unwrap();
+    expected.insert(3, negative);
+    assert_eq!(trains_in(&rig, "out"), expected);
+    has(&rig.read("out/cluster_info.tsv"), &["spikestab_unit", "\t-1\t3\t"]);
 }
 
 #[test]

@@ -104,7 +104,7 @@ fn merging_two_neurons_is_done_but_warned_of_and_labels_are_kept_through_it() {
 
     rig.ok("label rec 2 mua");
     assert_eq!(rig.json("show rec")["merged_units"][0]["label"], "mua");
-    rig.ok("merge rec --undo 2");
+    has(&rig.ok("merge rec --undo 2"), &["the merged unit had the label mua."]);
     assert_eq!(fields(&rig.json("show rec")["units"], "label")[1..3], ["good", "good"]);
 
     // A unit that is noise is merged only when it is named, and does not make noise of the rest.
@@ -132,4 +132,34 @@ fn slips_are_refused_and_merges_made_at_once_all_count() {
         }
     });
     assert_eq!(merged_members(&rig, "rec"), json!([[0, 7, 9], [1, 2]]));
+}
+
+#[test]
+fn a_copy_costs_a_merged_unit_nothing_and_a_small_stranger_is_warned_of() {
+    let rig = Rig::empty();
+    rig.ok("simulate --out rec --channels 4 --rate 15000 --duration 60 --units 3 --amplitudes 10..16 --firing 30..34");
+    // Unit 5 has every other spike of neuron 0 again, and unit 2 only a tenth of its neuron's.
+    let mut spikes = Vec::new();
+    for (index, (time, unit)) in true_spikes(&rig).into_iter().enumerate() {
+        if unit != 2 || index % 10 == 0 {
+            spikes.push((time, unit));
+        }
+        if unit == 0 && index % 2 == 0 {
+            spikes.push((time + 2, 5));
+        }
+    }
+    spikes.sort_unstable();
+    write_sorting(rig.path("cut"), &spikes);
+    rig.ok("run rec --baseline cut --samples 1");
+
+    rig.ok("label rec 0 noise");
+    rig.ok("label rec 5 good");
+    has(&rig.ok("merge rec 0 5"), &["It has no label"]);
+    let report = rig.json("show rec");
+    let merged = &report["merged_units"][0];
+    assert_eq!(merged["spikes"], report["units"][0]["spikes"]);
+    assert_eq!([&merged["warning"], &merged["label"]], [&Value::Null; 2]);
+    assert!(merged["score"].as_f64().unwrap() > 0.5, "{merged}");
+
+    has(&rig.call("merge rec 1 2").err, &["violates the refractory period"]);
 }

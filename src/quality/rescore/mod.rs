@@ -101,8 +101,10 @@ pub(crate) fn reassess(
         let mut rating = score::score(inputs, curated.subjects[unit], evidence.is_some());
         let probability = match (holder.joined, evidence) {
             (None, _) => 1.0,
-            (Some(_), Some(_)) => one_neuron(&holder.members, &links, &baseline.subjects, UNCOMPARED_PROBABILITY),
-            (Some(_), None) => one_neuron(&holder.members, &[], &baseline.subjects, UNKNOWN_PROBABILITY),
+            (Some(joined), Some(_)) => {
+                one_neuron(&holder.members, &joined.contributions(), &links, UNCOMPARED_PROBABILITY)
+            }
+            (Some(joined), None) => one_neuron(&holder.members, &joined.contributions(), &[], UNKNOWN_PROBABILITY),
         };
         rating.score = rating.score.map(|score| score * probability);
         if probability < MERGE_PROBABILITY {
@@ -142,14 +144,14 @@ fn ascending([a, b]: [usize; 2]) -> [usize; 2] {
 /// The probability that the `members` are one neuron, but for parts too small to matter.
 ///
 /// They are joined by their likeliest `links`, which come first. Parts that no link joins are one neuron with the
-/// probability `otherwise`.
-fn one_neuron(members: &[usize], links: &[Link], subjects: &[Subject], otherwise: f64) -> f64 {
-    let all_spikes: u64 = members.iter().map(|&member| subjects[member].spikes).sum();
+/// probability `otherwise`. Each counts by the `spikes` that it adds, so a mere copy of another costs nothing.
+fn one_neuron(members: &[usize], spikes: &[u64], links: &[Link], otherwise: f64) -> f64 {
+    let all_spikes: u64 = spikes.iter().sum();
     let matters = |spikes: u64| spikes as f64 >= TELLING_SHARE * all_spikes as f64;
 
     // Per member, the place of the member that stands for its part; and per such place, the part's spikes.
     let mut part_of: Vec<usize> = (0..members.len()).collect();
-    let mut part_spikes: Vec<u64> = members.iter().map(|&member| subjects[member].spikes).collect();
+    let mut part_spikes = spikes.to_vec();
     let mut probability = 1.0;
     for link in links {
         let [Ok(a), Ok(b)] = link.units().map(|unit| members.binary_search(&unit)) else {

@@ -141,12 +141,6 @@ fn under_addition_only_the_added_spikes_count() {
 
 #[test]
 fn a_stranger_costs_a_merged_unit_its_score_unless_it_is_a_sliver() {
-    let measures = Default::default();
-    let subject = |spikes: u64| Subject {
-        spikes,
-        measures: &measures,
-    };
-    let subjects = [subject(1000), subject(800), subject(30)];
-    assert_eq!(one_neuron(&[0, 1], &[], &subjects, 0.02), 0.02);
-    assert_eq!(one_neuron(&[0, 2], &[], &subjects, 0.02), 1.0);
+    assert_eq!(one_neuron(&[0, 1], &[1000, 800], &[], 0.02), 0.02);
+    assert_eq!(one_neuron(&[0, 2], &[1000, 30], &[], 0.02), 1.0);
 }

@@ -35,10 +35,17 @@ pub(super) fn write(selection: &Selection, numbers: &[i32], template_rows: &[i32
 /// What to tell the user if `numbers` are not the units' own ids.
 pub(super) fn renumbering_note(selection: &Selection, numbers: &[i32]) -> Option<String> {
     let as_unit_ids = numbers.iter().map(|&number| UnitId::Number(number.into()));
-    let is_renumbered = as_unit_ids.ne(selection.sorting.ids.iter().cloned());
-    is_renumbered.then(|| {
-        "Phy cannot take these unit ids, so clusters count from 0; the column spikestab_unit has the ids".into()
-    })
+    if as_unit_ids.eq(selection.sorting.ids.iter().cloned()) {
+        return None;
+    }
+    let outcome = if numbers.is_sorted() {
+        "clusters count from 0"
+    } else {
+        "the negative ones come after the last"
+    };
+    Some(format!(
+        "Phy cannot take these unit ids, so {outcome}; the column spikestab_unit has the ids"
+    ))
 }
 
 /// Writes each contact's column in the file, its shank and its position in µm.

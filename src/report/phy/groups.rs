@@ -120,6 +120,12 @@ fn relabel(clusters: &Clusters, groups: &ClusterColumn, authors: &Authors, overw
         }
         relabelling.changes.insert(id, wanted);
     }
+    // Phy may give the id of a cluster that is gone to its next new one, which would then have that label.
+    for (&id, label) in groups {
+        if !clusters.contains_key(&id) && label != UNSORTED && authors.of(id) == Author::ThisRun {
+            relabelling.changes.insert(id, UNSORTED.into());
+        }
+    }
     relabelling
 }
 

@@ -3,16 +3,24 @@
 //! Only `spike_clusters.npy` changes, as when Phy merges. Every other array has a row per spike, so a double-counted
 //! spike cannot be removed: it moves to a cluster of its own.
 
-use std::collections::{BTreeMap, HashMap};
+use std::{
+    collections::{BTreeMap, HashMap},
+    fs,
+    path::Path,
+};
 
 use super::{
     existing::{self, CLUSTERS, Existing, TIMES},
+    groups,
     record::{self, Applied},
+    table::{self, ClusterTable},
 };
-use crate::{Error, Result, disk, formats::npy, repair, report::Report, text};
+use crate::{Error, Result, disk, error::IoContext, formats::npy, repair, report::Report, text};
 
 /// Each spike's unit as the sorter gave it, which stands in where a folder has no clusters.
 const TEMPLATES: &str = "spike_templates.npy";
+/// The folder in which Phy remembers each cluster's spikes and plots, by its id.
+const PHY_CACHE: &str = ".phy";
 
 /// How the merges of a folder differ from those of a run.
 pub(super) struct Difference {
@@ -79,6 +87,7 @@ pub(super) fn apply(folder: &mut Existing, curated: &Report, notes: &mut Vec<Str
     // The record comes first, and lists the old clusters too, in case the export is killed.
     folder.record.applied.push(applied.clone());
     folder.record.write(&folder.path)?;
+    notes.extend(set_cache_aside(&folder.path)?);
     // A symbolic link is replaced, not followed: it may lead to the sorter's templates.
     disk::write(&folder.path.join(CLUSTERS), &bytes)?;
 
@@ -93,6 +102,46 @@ pub(super) fn apply(folder: &mut Existing, curated: &Report, notes: &mut Vec<Str
     }
     folder.applied = Some(applied);
     Ok(())
+}
+
+/// Phy never changes a cluster without giving it a new id, so it would go on showing the spikes that it remembers.
+///
+/// Gives what to tell the user, if there is a cache.
+fn set_cache_aside(folder: &Path) -> Result<Option<String>> {
+    let cache = folder.join(PHY_CACHE);
+    if !cache.exists() {
+        return Ok(None);
+    }
+    let backup = (1..)
+        .map(|number: u64| folder.join(format!("{PHY_CACHE}.backup-{number}")))
+        .find(|place| place.symlink_metadata().is_err())
+        .expect("some name is free");
+    fs::rename(&cache, &backup).writing(&cache)?;
+    Ok(Some(format!(
+        "Phy's cache of the earlier clusters is moved to {}",
+        backup.display()
+    )))
+}
+
+/// A note for each merged cluster of `folder` whose label was given to only one of its parts, and not by the run.
+pub(super) fn inherited_labels(folder: &Existing, curated: &Report) -> Result<Vec<String>> {
+    let table = ClusterTable::read(&table::path_of(&folder.path, groups::GROUP))?;
+    let labels = table.column(groups::GROUP).unwrap_or_default();
+    let mut notes = Vec::new();
+    for (unit, clusters) in merges_by_unit(folder, curated)? {
+        let first = clusters[0];
+        let Some(label) = labels.get(&first) else { continue };
+        let is_labelled = !label.is_empty() && label != groups::UNSORTED;
+        let is_shared = clusters.iter().all(|cluster| labels.get(cluster) == Some(label));
+        if is_labelled && !is_shared && curated.units[unit].mark.label.is_none() {
+            notes.push(format!(
+                "the merged cluster {first} keeps the label {}, which not all of {} had; check it in Phy",
+                text::clean_line(label),
+                text::listed(&clusters, "and")
+            ));
+        }
+    }
+    Ok(notes)
 }
 
 /// The file that has each spike's present cluster.

@@ -20,7 +20,7 @@ pub(super) use existing::{Existing, first_sample_in};
 pub(super) use table::{ClusterTable, whole_number};
 
 use super::{Report, selection::recording_of};
-use crate::{Result, run::Task};
+use crate::{Result, output::wait_for_turn, run::Task};
 
 /// What the user allows an export to change in a folder that is already there.
 #[derive(Clone, Copy)]
@@ -35,14 +35,17 @@ pub(super) struct Consent {
 pub(super) fn update(plain: &Report, curated: &Report, path: &Path, consent: Consent) -> Result<Vec<String>> {
     let (_, part) = recording_of(plain)?;
     let baseline = plain.run().sorting(Task::Baseline)?;
+    let _turn = wait_for_turn(path);
     let mut folder = Existing::open(path, &plain.run().name, &baseline, part)?;
 
     let mut notes = Vec::new();
+    let mut has_applied = false;
     if let Some(note) = merging::Difference::of(&folder, curated).note() {
         if consent.apply_merges {
             // A table of labels that cannot be read must stop the export before the spikes change.
             ClusterTable::read(&table::path_of(path, groups::GROUP))?;
             merging::apply(&mut folder, curated, &mut notes)?;
+            has_applied = true;
         } else {
             notes.push(note);
         }
@@ -50,6 +53,9 @@ pub(super) fn update(plain: &Report, curated: &Report, path: &Path, consent: Con
 
     let clusters = clusters::of_existing(&folder, plain, curated);
     groups::write(plain, path, &clusters, consent.overwrite_labels, &mut notes)?;
+    if has_applied {
+        notes.extend(merging::inherited_labels(&folder, curated)?);
+    }
     columns::write(path, &clusters, &mut notes)?;
     if path.join("cluster_info.tsv").exists() {
         notes.push(

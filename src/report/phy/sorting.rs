@@ -80,9 +80,19 @@ fn write_all(selection: &Selection, confidence: &[f32], folder: &OutputFolder) -
 }
 
 /// Each unit's own id if all are numbers that `spike_clusters.npy` can hold, and otherwise its index.
+///
+/// `read_phy` gives the spikes of a negative cluster to another unit, so such a unit gets a number after the last.
 fn numbers(sorting: &Sorting) -> Vec<i32> {
+    let mut last: i64 = match sorting.ids.last() {
+        Some(UnitId::Number(number)) => (*number).max(-1),
+        _ => -1,
+    };
     let own_number = |id: &UnitId| match id {
-        UnitId::Number(number) => i32::try_from(*number).ok(),
+        UnitId::Number(number @ 0..) => i32::try_from(*number).ok(),
+        UnitId::Number(_) => {
+            last = last.saturating_add(1);
+            i32::try_from(last).ok()
+        }
         UnitId::Name(_) => None,
     };
     let own_numbers: Option<Vec<i32>> = sorting.ids.iter().map(own_number).collect();
