@@ -160,6 +160,8 @@ fn a_copy_costs_a_merged_unit_nothing_and_a_small_stranger_is_warned_of() {
     assert_eq!(merged["spikes"], report["units"][0]["spikes"]);
     assert_eq!([&merged["warning"], &merged["label"]], [&Value::Null; 2]);
     assert!(merged["score"].as_f64().unwrap() > 0.5, "{merged}");
+    let addition = &merged["stability"]["addition"]["median"];
+    assert!(addition.as_f64().unwrap() > 0.9, "{merged}");
 
     has(&rig.call("merge rec 1 2").err, &["violates the refractory period"]);
 }

@@ -94,7 +94,9 @@ impl Sum {
         for (place, row) in rows.iter().enumerate() {
             let doubles = doubles[place].min(own[place] as f64);
             sum.own += own[place] as f64 - doubles;
-            if let Some(partner) = row.true_partner() {
+            if let Some(partner) = row.true_partner()
+                && 2 * row.matched >= row.spikes
+            {
                 // The sorter made this member again, second copies and all.
                 let kept_share = 1.0 - doubles / own[place].max(1) as f64;
                 sum.expected += kept_share * row.spikes as f64;
@@ -102,9 +104,11 @@ impl Sum {
                 sum.column_spikes
                     .insert(partner, kept_share * table.column_spikes[partner] as f64);
             } else {
-                // It is gone as a unit. Matching is one to one, so its second copies are among the unmatched spikes.
+                // It is gone as a unit, whatever scrap is its partner. Matching is one to one, so its second copies
+                // are among the unmatched spikes.
                 let expected = (row.spikes as f64 - doubles).max(0.0);
-                let found: u64 = row.others.iter().map(|(_, count)| count).sum();
+                let in_partner = row.true_partner().map_or(0, |_| row.matched);
+                let found = in_partner + row.others.iter().map(|(_, count)| count).sum::<u64>();
                 sum.expected += expected;
                 sum.add_cells(table, row, (expected / found.max(1) as f64).min(1.0));
             }

@@ -144,3 +144,16 @@ fn a_stranger_costs_a_merged_unit_its_score_unless_it_is_a_sliver() {
     assert_eq!(one_neuron(&[0, 1], &[1000, 800], &[], 0.02), 0.02);
     assert_eq!(one_neuron(&[0, 2], &[1000, 30], &[], 0.02), 1.0);
 }
+
+#[test]
+fn a_member_counts_by_the_spikes_that_no_larger_one_has() {
+    let joined = Joined {
+        distinct: vec![400, 1000],
+        overlaps: vec![Overlap {
+            members: [1, 0],
+            spikes: 390,
+        }],
+        ..Joined::default()
+    };
+    assert_eq!(joined.contributions(), [10, 1000]);
+}
