@@ -16,6 +16,7 @@ use crate::{
 };
 
 /// The data with the mean waveforms of the baseline's units.
+#[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub(crate) enum Model {
     Series(Recording, Templates),
     /// The means are shaped (units, values in a clip).

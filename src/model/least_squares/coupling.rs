@@ -19,6 +19,8 @@ const NEGLIGIBLE_SD: f32 = 0.25;
 /// A unit keeps only this many couplings, those that could move it most. Copies, bursts and synchrony come first, and
 /// what is left in is some of the overlaps by chance, which every plain average has.
 const MAX_COUPLINGS: usize = 32;
+/// Nor does it keep more than its share of this many, which binds from some 1,500 units on.
+const MAX_COUPLINGS_IN_ALL: usize = 50_000;
 /// Spikes between two chances to stop.
 const SPIKES_PER_CHECK: usize = 1024;
 
@@ -129,7 +131,7 @@ impl Neighbours<'_> {
         let all = correlograms.iter().map(|(other, counts)| self.overlap(other, counts));
         let mut overlaps: Vec<Overlap> = all.filter(|overlap| overlap.bound_sd > NEGLIGIBLE_SD).collect();
         overlaps.sort_by(|a, b| b.bound_sd.total_cmp(&a.bound_sd));
-        overlaps.truncate(MAX_COUPLINGS);
+        overlaps.truncate(MAX_COUPLINGS.min(MAX_COUPLINGS_IN_ALL / self.kept_lanes.len()));
         overlaps.sort_by_key(|overlap| overlap.other);
         overlaps.iter().map(|overlap| self.coupling(overlap, fourier)).collect()
     }
