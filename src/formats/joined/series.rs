@@ -6,7 +6,7 @@ use crate::{
     Error, Result,
     formats::{
         files::{extension, relative},
-        recordings::{RecordingFile, RecordingFormat},
+        recordings::{RecordingFile, RecordingFormat, intan},
     },
     text,
 };
@@ -38,7 +38,10 @@ pub(crate) fn join(
     let skips_a_trigger =
         |pair: &[RecordingFile]| is_spikeglx(&pair[0]) && number_of(&pair[1]) - number_of(&pair[0]) > 1;
     let gap = files.windows(2).find(|pair| skips_a_trigger(pair));
-    let missing_trigger = gap.map(|pair| number_of(&pair[0]) + 1);
+    let note_on_gap = match gap {
+        Some(pair) => Some(format!("there is no t{} among them", number_of(&pair[0]) + 1)),
+        None => intan::note_on_breaks(&files),
+    };
 
     let chosen = chosen_parts(folder, files.len(), wanted)?;
     let mut files: Vec<Option<RecordingFile>> = files.into_iter().map(Some).collect();
@@ -48,9 +51,7 @@ pub(crate) fn join(
         joined
             .notes
             .push(format!("joined the {count} parts of {pattern}; --part picks some"));
-        if let Some(trigger) = missing_trigger {
-            joined.notes.push(format!("there is no t{trigger} among them"));
-        }
+        joined.notes.extend(note_on_gap);
     }
     Ok(joined)
 }

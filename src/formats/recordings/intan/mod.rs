@@ -18,7 +18,7 @@ use self::{
 };
 use super::{
     file::{RecordingFile, RecordingFormat},
-    storage::Storage,
+    storage::{Storage, StoredRecording},
 };
 use crate::{
     Error, Result,
@@ -107,12 +107,36 @@ fn count_blocks(file: &mut RecordingFile, blocks: Blocks, bytes: u64) {
     if samples == 0 {
         return;
     }
-    let first_and_last = BlockFile::open(&stored.path, blocks, &stored.layout)
-        .and_then(|open| Ok([open.time_of(0)?, open.time_of(samples - 1)?]));
-    match first_and_last {
+    match first_and_last_time(stored, blocks) {
         Ok(times) => file.notes.extend(note_on_jumps(times, samples)),
         Err(error) => file.obstacle = Some(error),
     }
+}
+
+/// In Intan's own count of samples, for a file with at least one of these `blocks`.
+fn first_and_last_time(stored: &StoredRecording, blocks: Blocks) -> Result<[i32; 2]> {
+    let file = BlockFile::open(&stored.path, blocks, &stored.layout)?;
+    Ok([file.time_of(0)?, file.time_of(stored.layout.samples - 1)?])
+}
+
+/// A note if Intan's count of samples does not run on through timed `files`, as it does within one recording.
+pub(crate) fn note_on_breaks(files: &[RecordingFile]) -> Option<String> {
+    let times_of = |file: &RecordingFile| match file.stored.storage {
+        Storage::IntanBlocks(blocks) if file.stored.layout.samples > 0 => {
+            first_and_last_time(&file.stored, blocks).ok()
+        }
+        _ => None,
+    };
+    let times: Vec<Option<[i32; 2]>> = files.iter().map(times_of).collect();
+    let is_break = |&index: &usize| match (times[index - 1], times[index]) {
+        (Some([_, last]), Some([first, _])) => last.wrapping_add(1) != first,
+        _ => false,
+    };
+    let index = (1..files.len()).find(is_break)?;
+    let name = file_name(&files[index].stored.path);
+    Some(format!(
+        "{name} does not continue the part before it: a file is missing, or it starts another recording"
+    ))
 }
 
 /// A note if the `first` and the `last` time do not lie as far apart as that many `samples` do.

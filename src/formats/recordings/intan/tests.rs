@@ -214,6 +214,36 @@ fn the_folder_and_any_file_of_samples_stand_for_the_recording() {
 }
 
 #[test]
+fn timed_parts_are_joined_and_a_missing_one_is_noted() {
+    let version = Version::Rhd(3, 3);
+    let whole = one_file(version, SAMPLES);
+    let part = |first: usize, end: usize| {
+        let blocks = &whole[one_file(version, first).len()..one_file(version, end).len()];
+        [&header(version)[..], blocks].concat()
+    };
+    let mut files = vec![
+        ("m_260301_235900.rhd", part(0, 640)),
+        ("m_260302_000000.rhd", part(640, 1280)),
+        ("m_260302_000100.rhd", part(1280, SAMPLES)),
+    ];
+    let joined = |files: &Files| {
+        let folder = saved(files);
+        let Ok(Found::Recording(file)) = find(folder.path(), &Hints::default()) else {
+            panic!("not a recording")
+        };
+        (file.stored.layout.samples, file.notes.join("\n"))
+    };
+    let (samples, notes) = joined(&files);
+    assert_eq!(samples, SAMPLES as u64);
+    assert!(!notes.contains("does not continue"), "{notes}");
+
+    files.remove(1);
+    let (samples, notes) = joined(&files);
+    assert_eq!(samples, 1280);
+    assert!(notes.contains("m_260302_000100.rhd does not continue"), "{notes}");
+}
+
+#[test]
 fn a_neuroscope_description_beside_the_header_goes_first() {
     let xml = "<parameters><acquisitionSystem><nBits>16</nBits><nChannels>9</nChannels>\
         <samplingRate>30000</samplingRate></acquisitionSystem></parameters>";
