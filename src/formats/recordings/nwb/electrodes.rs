@@ -52,6 +52,17 @@ fn picked<T: Clone>(column: Option<Vec<T>>, rows: &[usize]) -> Option<Vec<T>> {
     rows.iter().map(|&row| column.get(row).cloned()).collect()
 }
 
+/// What the electrodes in these `rows` are called: their `channel_name`, or else their `id`; none if they have neither.
+pub(super) fn names(file: &Hdf5, rows: &[usize]) -> Result<Option<Vec<String>>> {
+    if let Some(column) = file.dataset(&format!("{TABLE}/channel_name"))?
+        && let Some(names) = picked(column.texts()?, rows)
+    {
+        return Ok(Some(names));
+    }
+    let ids = picked(short_list(file, &format!("{TABLE}/id"))?, rows);
+    Ok(ids.map(|ids| ids.iter().map(f64::to_string).collect()))
+}
+
 /// The probe whose channels are these `rows` of the table. Each group is a shank.
 pub(super) fn probe(file: &Hdf5, rows: &[usize], notes: &mut Vec<String>) -> Result<Probe> {
     let shanks = shanks(file, rows)?;

@@ -18,8 +18,8 @@ use super::{
     storage::{Storage, StoredRecording},
 };
 use crate::{
-    Error, Result,
-    data::{Layout, SampleType, Source},
+    Error, ErrorKind, Result,
+    data::{Layout, RATES_HZ, SampleType, Source},
     disk,
     formats::{
         checks::{channel_count, positive},
@@ -101,12 +101,25 @@ pub(crate) fn may_hold_series(path: &Path) -> bool {
 }
 
 /// One recording for each series. Each has a note that lists the others.
+///
+/// A processed series that cannot be read is passed over, if there is an acquired one that spikes can be sorted from.
 pub(crate) fn all_series(file: &Hdf5) -> Result<Vec<RecordingFile>> {
     const MOST_LISTED: usize = 8;
     let mut all = Vec::new();
     let mut descriptions = Vec::new();
+    let mut has_raw_series = false;
+    let mut passed_over = Vec::new();
+    // In name order, the acquired series come first.
     for name in series_names(file)? {
-        let series = read_series(file, &name)?;
+        let is_acquired = name.starts_with("acquisition/");
+        let series = match read_series(file, &name) {
+            Err(error) if has_raw_series && !is_acquired && error.kind() == ErrorKind::BadInput => {
+                passed_over.push(format!("{} is passed over: {}", text::clean_line(&name), error.message));
+                continue;
+            }
+            outcome => outcome?,
+        };
+        has_raw_series |= is_acquired && RATES_HZ.contains(&series.stored.layout.rate);
         descriptions.push(format!(
             "{} ({} Hz)",
             text::clean_line(&name),
@@ -123,6 +136,7 @@ pub(crate) fn all_series(file: &Hdf5) -> Result<Vec<RecordingFile>> {
                 .notes
                 .push(format!("the file also holds {others}; --stream chooses"));
         }
+        series.notes.extend(passed_over.iter().take(MOST_LISTED).cloned());
     }
     Ok(all)
 }
@@ -161,7 +175,10 @@ fn read_series(file: &Hdf5, name: &str) -> Result<RecordingFile> {
         return Ok(recording);
     }
     match rows {
-        Some(rows) if rows.len() == channels => layout.probe = electrodes::probe(file, &rows, notes)?,
+        Some(rows) if rows.len() == channels => {
+            layout.probe = electrodes::probe(file, &rows, notes)?;
+            recording.channel_names = electrodes::names(file, &rows)?.unwrap_or_default();
+        }
         Some(rows) => {
             let listed = text::counted(rows.len(), "electrode");
             let channels = text::counted(channels, "channel");
@@ -228,7 +245,7 @@ fn take_gains(file: &Hdf5, name: &str, data: &Dataset, layout: &mut Layout, note
     let volts_per_bit: Vec<f64> = by_channel.iter().map(|own| own * conversion).collect();
     // A conversion of 1 is what a writer that was given none leaves.
     if volts_per_bit.iter().all(|&volts| volts == 1.0) && !looks_like_volts(data) {
-        notes.push("its conversion is 1, but its values cannot be volts, so the gain is unknown".into());
+        notes.push("its conversion is 1, but its values do not look like volts, so the gain is unknown".into());
         return Ok(());
     }
     if volts_per_bit.iter().any(|&volts| volts < 0.0) {
@@ -251,7 +268,9 @@ fn looks_like_volts(data: &Dataset) -> bool {
         return false;
     }
     // Values that cannot be read are refused when the samples are opened.
-    let values = data.corner(EXAMINED_SAMPLES).unwrap_or_default();
+    let mut values = data.corner(EXAMINED_SAMPLES).unwrap_or_default();
+    // A start that is padded with zeros or NaN is small in any unit.
+    values.retain(|value| value.is_normal());
     let large = values.iter().filter(|value| value.abs() > LARGEST_VOLTS).count();
     2 * large < values.len()
 }

@@ -8,7 +8,7 @@ use crate::{
     formats::{
         Found, Hints, RecordingFile,
         containers::hdf5::{Attribute, NewFile, Values},
-        find, find_sorting, find_sorting_of,
+        find, find_joined, find_sorting, find_sorting_of,
         nwb_units::UnitsFile,
     },
 };
@@ -104,6 +104,50 @@ fn a_conversion_of_one_is_believed_only_of_values_that_can_be_volts() {
         let (path, _folder) = stamped(&stamps, &[value, -value]);
         assert_eq!(recording(&path).stored.layout.uv_per_bit, gain);
     }
+}
+
+#[test]
+fn a_padded_start_says_nothing_of_the_unit() {
+    let stamps = [0, 1, 2, 3].map(|sample| stamp(sample, 9));
+    for (padding, value, gain) in [(0.0, 50.0, None), (f64::NAN, 50.0, None), (0.0, 5e-5, Some(1e6))] {
+        let (path, _folder) = stamped(&stamps, &[padding, padding, padding, value]);
+        assert_eq!(recording(&path).stored.layout.uv_per_bit, gain);
+    }
+}
+
+#[test]
+fn a_processed_series_without_times_does_not_hide_the_raw_one() {
+    let (path, _folder) = with_series(|file| {
+        add(file, "timestamps", &[stamp(0, 9), stamp(1, 9)]);
+        add(file, "data", &[1e-5; 2]);
+        file.group("processing", &[]).unwrap();
+        let kind = [("neurodata_type", Attribute::Text("ElectricalSeries"))];
+        file.group("processing/lfp", &kind).unwrap();
+    });
+    let file = recording(&path);
+    assert_eq!(file.stored.layout.rate, RATE_HZ);
+    assert!(file.notes[0].starts_with("processing/lfp is passed over"), "{file:?}");
+}
+
+#[test]
+fn parts_from_other_electrodes_are_refused() {
+    let of_row = |row: f64| {
+        with_series(|file| {
+            add(file, "timestamps", &[stamp(0, 9), stamp(1, 9)]);
+            add(file, "data", &[1e-5; 2]);
+            add(file, "electrodes", &[row]);
+            let table = "general/extracellular_ephys/electrodes";
+            for group in ["general", "general/extracellular_ephys", table] {
+                file.group(group, &[]).unwrap();
+            }
+            let ids = Values::Integers(&[10, 11]);
+            file.dataset(&format!("{table}/id"), ids, &[]).unwrap();
+        })
+    };
+    let [(first, _a), (same, _b), (other, _c)] = [0.0, 0.0, 1.0].map(of_row);
+    assert!(find_joined(&[first.clone(), same], &Hints::default()).is_ok());
+    let error = find_joined(&[first, other], &Hints::default()).unwrap_err();
+    assert!(error.message.contains("it has \"11\" as channel 0"), "{error}");
 }
 
 #[test]
