@@ -165,6 +165,26 @@ fn a_series_whose_times_do_not_fit_is_refused_with_the_cause() {
 }
 
 #[test]
+fn units_written_on_another_clock_keep_their_samples() {
+    let starting_at = |seconds: f64| {
+        let stamps: Vec<f64> = (0..100).map(|sample| seconds + f64::from(sample) / RATE_HZ).collect();
+        stamped(&stamps, &[0.0; 100])
+    };
+    let [(early, folder), (late, _late_folder)] = [0.0, 10.0].map(starting_at);
+    let sorting = Sorting::indexed(vec![3.0, 99.0], vec![0u32, 0], vec![UnitId::Number(4)]).unwrap();
+    let units_path = folder.path().join("units.nwb");
+    let units = UnitsFile {
+        recording: &recording(&early).stored,
+        sorting: sorting.clone(),
+        description: "One unit.".into(),
+        columns: Vec::new(),
+    };
+    units.write(&units_path).unwrap();
+    let found = find_sorting_of(&units_path, &recording(&late).stored).unwrap();
+    assert_eq!(found.sorting, sorting);
+}
+
+#[test]
 fn written_units_come_back_in_the_samples_of_their_recording() {
     let stamps: Vec<f64> = (0..100).map(|sample| stamp(sample, 50)).collect();
     let (path, folder) = stamped(&stamps, &[0.0; 100]);

@@ -59,7 +59,13 @@ pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<Sorti
     let file = nwb::open(path)?;
     let name = main_table(&file)?;
     let table = Table::open(&file, &name)?;
-    let clock = Clock::of(&nwb::open(&recording.path)?, &series.name)?;
+    let mut clock = Clock::of(&nwb::open(&recording.path)?, &series.name)?;
+    // An export of a run on the same samples in another format does not count on this session's clock.
+    if let Some(start_seconds) = table.seconds.number_attribute(FIRST_SAMPLE_TIME)?
+        && start_seconds != clock.start_seconds
+    {
+        clock = table.own_clock(None)?;
+    }
 
     let mut left_out = HashSet::new();
     let mut notes = Vec::new();
