@@ -5,8 +5,8 @@ mod measure;
 mod sorting;
 mod union;
 
-pub(crate) use decide::{Preview, merge, merge_proposed, preview, reject, unmerge, with_all_proposals};
-pub(crate) use sorting::{CuratedSorting, curated_sorting};
+pub(crate) use decide::{merge, merge_proposed, preview, reject, unmerge, with_all_proposals};
+pub(crate) use sorting::curated_sorting;
 pub(crate) use union::joined_train;
 
 pub(crate) use crate::run::Decided;

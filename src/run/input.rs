@@ -20,6 +20,7 @@ const MAX_SAMPLES: u64 = 1 << 44;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
+#[expect(clippy::large_enum_variant, reason = "a run has one")]
 pub(crate) enum Input {
     Recording { file: StoredRecording, part: Part },
     Clips { file: ClipsFile },

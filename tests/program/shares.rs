@@ -59,7 +59,8 @@ fn lost_or_damaged_shares_change_no_number_and_can_be_made_again() {
     let stored = SHARES.map(|path| fs::read(rig.path(path)).unwrap());
     let scores = |report: &Value| column(report, "/score");
 
-    let harms: [fn(&[u8]) -> Vec<u8>; 3] = [
+    type Harm = fn(&[u8]) -> Vec<u8>;
+    let harms: [Harm; 3] = [
         |bytes| bytes[..bytes.len() / 2].to_vec(),
         |bytes| [&bytes[..200], &vec![0xff; bytes.len() - 200]].concat(),
         |_| Vec::new(),
