@@ -152,7 +152,10 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
             let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
             let around = &mut neighbourhoods[own.unit];
             around.rest += link.probability * (1.0 - other.shared) * others_per_own / (1.0 + others_per_own);
-            around.heir = around.heir.max(apart * alike * (others_per_own / HEIR_SHARE).min(1.0));
+            // A neighbour that the person has rejected, which alone gives no probability at all, is no heir.
+            if link.probability > 0.0 {
+                around.heir = around.heir.max(apart * alike * (others_per_own / HEIR_SHARE).min(1.0));
+            }
             around.strays += (other.leaning - other.shared).max(0.0) * others_per_own;
             around.borrowed += (own.leaning - own.shared).max(0.0);
             around.repeated = around.repeated.max(own.shared);

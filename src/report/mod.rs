@@ -326,10 +326,10 @@ impl Report {
         self.with_sound_span(unit, self.with_parts_in_words(unit, sentence))
     }
 
-    /// The kind of failure that the unit's sentence tells of; none for a unit to keep, or with nothing known against it.
+    /// The kind of failure that the unit's sentence tells of; none for a stable unit to keep, or with nothing known against it.
     pub(crate) fn failure(&self, index: usize) -> Option<Failure> {
         let unit = &self.units[index];
-        if unit.advice == Advice::Keep {
+        if unit.advice == Advice::Keep && unit.verdict == Verdict::Stable {
             return None;
         }
         let of_trials = || self.finished_trials().failure(index, unit.facts.subject());

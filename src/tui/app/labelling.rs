@@ -5,7 +5,7 @@ use super::{
     deciding::{Sequel, named},
 };
 use crate::{
-    Advice, UnitId,
+    Advice, UnitId, Verdict,
     report::Unit,
     run::{Edit, Label},
     text,
@@ -75,6 +75,11 @@ impl App {
             text::counted(noise.len(), "unit"),
             text::counted(open.len() - good.len() - noise.len(), "unit"),
         );
+        let is_unstable_keep = |unit: &&&Unit| unit.advice == Advice::Keep && unit.verdict == Verdict::Unstable;
+        let unstable = open.iter().filter(is_unstable_keep).count();
+        if unstable > 0 {
+            question += &format!("\nUnstable among those to keep: {unstable}. /keep unstable shows them.");
+        }
         if units.report.overview.status.state.is_live() {
             question += "\nThe run is not done, so its advice may still change.";
         }

@@ -40,10 +40,18 @@ impl App {
             Message::Curator(Answer::Decided(stored)) => self.take_decided(stored),
             Message::Curator(Answer::Previewed(pair, prospect)) => self.last_prospect = Some((pair, prospect)),
             Message::Detail(detail) => self.last_detail = Some(detail),
-            Message::Finished(Ok(text)) if text.contains('\n') => self.notify(text, false),
-            Message::Finished(Ok(line)) => self.remark = line,
-            Message::Finished(Err(error)) => self.notify(error.to_string(), true),
+            Message::Finished(result) => self.take_finished(result),
             Message::Submitted(answer) => self.take_submission(answer),
+        }
+    }
+
+    /// Says how some work in the background ended, in place of the remark that it is going on.
+    fn take_finished(&mut self, result: crate::Result<String>) {
+        self.remark.clear();
+        match result {
+            Ok(text) if text.contains('\n') => self.notify(text, false),
+            Ok(line) => self.remark = line,
+            Err(error) => self.notify(error.to_string(), true),
         }
     }
 

@@ -4,6 +4,7 @@ use super::{App, deciding::Sequel};
 use crate::{
     UnitId,
     report::stability_text,
+    text,
     tui::{
         dialog::{Dialog, Purpose},
         keys::Action,
@@ -87,7 +88,11 @@ impl App {
         let [first, second] = pair;
         let merged = units.index_of(first).filter(|_| units.pair_of(pair).is_none());
         self.remark = match merged {
-            None => format!("rejected: {first} and {second} stay apart"),
+            None => {
+                let indices = pair.iter().filter_map(|id| units.index_of(id));
+                let advice = text::listed(indices.map(|unit| units.report.units[unit].advice), "and");
+                format!("rejected: {first} and {second} stay apart; their advice is {advice}")
+            }
             Some(unit) => {
                 let name = units.full_name(unit);
                 match (units.report.merge_warning(unit), units.report.units[unit].score) {

@@ -104,7 +104,7 @@ fn signs(view: View) -> Vec<(&'static str, &'static str)> {
     match view {
         View::Units => vec![
             VERDICT_SIGNS,
-            ("━━━╸", "the median stability, from 0 to 1; lost at 0 or below"),
+            ("━━━╸", "the median stability, up to 1; lost at 0 or below"),
             ("+ ! *", "merged by you; suspect, which /suspect finds; has a note"),
             ("wave", "its shape; the trough is deeper the higher its SNR"),
             TRIAL_SIGNS,

@@ -109,12 +109,23 @@ fn notes(theme: &Theme, report: &Report, room: Size) -> Vec<Line<'static>> {
     for warning in report.warnings() {
         notes.push(wrapped(&format!("warning: {warning}"), theme.marginal, room.width));
     }
+    let room_rows = usize::from(room.height);
+    if notes.iter().map(Vec::len).sum::<usize>() <= room_rows {
+        return notes.concat();
+    }
+
+    // The last line says what is left out, even where there is no room for it.
     let mut lines = Vec::new();
+    let mut left_out = 0;
     for note in notes {
-        if lines.len() + note.len() <= room.height.into() {
+        if lines.len() + note.len() < room_rows {
             lines.extend(note);
+        } else {
+            left_out += 1;
         }
     }
+    let more = format!("! {left_out} more to note: enlarge the window, or use `spikestab show`");
+    lines.push(Line::from(span(more, theme.marginal)));
     lines
 }
 
