@@ -50,7 +50,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
         None => None,
     };
 
-    let (Data::Series(recording), Input::Recording { part, .. }) = (input.open()?, &input) else {
+    let (Data::Series(recording), Input::Recording { excerpt, .. }) = (input.open()?, &input) else {
         return Err(Error::file(input.path(), "already holds clips").hint("name a recording"));
     };
     let params = Params::parse(&args.params.map(), Operation::ExtractClips)?;
@@ -61,7 +61,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
         clips_output.write_data(&Data::Clips(clips), progress)
     })?;
     if let Some(output) = times_output {
-        let times_in_file: Vec<f64> = times.iter().map(|time| time + part.samples.start as f64).collect();
+        let times_in_file: Vec<f64> = times.iter().map(|time| time + excerpt.samples.start as f64).collect();
         output.write_vector(&times_in_file)?;
     }
     note(format!(

@@ -90,14 +90,14 @@ impl Layout {
     }
 
     /// The layout of the samples in `range` on the (ascending) `columns`.
-    pub(crate) fn part(&self, range: Range<u64>, columns: &[usize]) -> Self {
+    pub(crate) fn excerpt(&self, range: Range<u64>, columns: &[usize]) -> Self {
         let mut contacts = Vec::new();
         for (column, &column_in_whole) in columns.iter().enumerate() {
             if let Some(&contact) = self.probe.contact(column_in_whole) {
                 contacts.push(Contact { column, ..contact });
             }
         }
-        let mut part = Self {
+        let mut excerpt = Self {
             channels: columns.len(),
             samples: range.end - range.start,
             uv_per_bit_by_column: Vec::new(),
@@ -109,9 +109,9 @@ impl Layout {
             ..*self
         };
         if !self.uv_per_bit_by_column.is_empty() {
-            part.set_gains(columns.iter().map(|&column| self.uv_per_bit_of(column)).collect());
+            excerpt.set_gains(columns.iter().map(|&column| self.uv_per_bit_of(column)).collect());
         }
-        part
+        excerpt
     }
 
     /// Refuses what no later step could work with; `name` is the recording's.
@@ -150,15 +150,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn gains_follow_their_columns_into_a_part() {
+    fn gains_follow_their_columns_into_an_excerpt() {
         let mut layout = Layout::plain(4, 30_000.0, 10, SampleType::Int16);
         layout.probe = Probe::assumed(0..3);
         layout.set_gains(vec![Some(2.0), Some(0.5), Some(0.5), None]);
         assert_eq!(layout.uv_per_bit, None);
 
-        let mixed = layout.part(0..10, &[0, 2]);
+        let mixed = layout.excerpt(0..10, &[0, 2]);
         assert_eq!([mixed.uv_per_bit_of(0), mixed.uv_per_bit_of(1)], [Some(2.0), Some(0.5)]);
-        assert_eq!(layout.part(0..10, &[1, 2, 3]).uv_per_bit, Some(0.5));
+        assert_eq!(layout.excerpt(0..10, &[1, 2, 3]).uv_per_bit, Some(0.5));
     }
 
     #[test]

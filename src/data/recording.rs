@@ -155,9 +155,9 @@ impl Recording {
     }
 
     /// The samples in `range` and the (ascending) `columns`, as a recording of their own.
-    pub(crate) fn part(&self, range: Range<u64>, columns: Vec<usize>) -> Result<Self> {
-        let layout = self.layout.part(range.clone(), &columns);
-        let excerpt = Excerpt {
+    pub(crate) fn excerpt(&self, range: Range<u64>, columns: Vec<usize>) -> Result<Self> {
+        let layout = self.layout.excerpt(range.clone(), &columns);
+        let excerpt = ExcerptSource {
             whole: self.clone(),
             first: range.start,
             columns,
@@ -167,13 +167,13 @@ impl Recording {
 }
 
 /// Some columns of another recording, from its sample `first` on.
-struct Excerpt {
+struct ExcerptSource {
     whole: Recording,
     first: u64,
     columns: Vec<usize>,
 }
 
-impl Excerpt {
+impl ExcerptSource {
     /// How much of the whole is read at a time. A few columns of a wide file would otherwise need a huge buffer.
     const STEP_BYTES: usize = 1 << 20;
 
@@ -195,7 +195,7 @@ impl Excerpt {
     }
 }
 
-impl Source for Excerpt {
+impl Source for ExcerptSource {
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
         let first = self.first + first;
         if self.columns.len() == self.whole.channels() {

@@ -93,7 +93,7 @@ mod tests {
         layout.set_part_lengths([10, 5, 20]);
         assert_eq!(layout.parts(), [0..10, 10..15, 15..35]);
         assert_eq!([9, 10, 34].map(|sample| layout.part_at(sample)), [0, 1, 2]);
-        assert_eq!(layout.part(10..20, &[0]).parts(), [0..5, 5..10]);
-        assert!(layout.part(10..15, &[0]).seams.is_empty());
+        assert_eq!(layout.excerpt(10..20, &[0]).parts(), [0..5, 5..10]);
+        assert!(layout.excerpt(10..15, &[0]).seams.is_empty());
     }
 }

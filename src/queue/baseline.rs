@@ -15,7 +15,7 @@ use crate::{
     error::ErrorKind,
     model::{Refinements, Templates},
     quality::{Measured, Measures, fit},
-    run::{Input, Part, Run, Task, UnitFacts, WarningKind},
+    run::{Excerpt, Input, Run, Task, UnitFacts, WarningKind},
     schemes::{Baseline, Data, Model},
     signal::extremum,
     sorters::Step,
@@ -60,8 +60,8 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
     {
         run.warn(fit::NO_WAVEFORMS)?;
     }
-    if let (Model::Series(recording, templates), Input::Recording { part, .. }) = (&baseline.model, &spec.input) {
-        let start_seconds = part.samples.start as f64 / recording.rate_hz();
+    if let (Model::Series(recording, templates), Input::Recording { excerpt, .. }) = (&baseline.model, &spec.input) {
+        let start_seconds = excerpt.samples.start as f64 / recording.rate_hz();
         for warning in templates.flaws.warnings(&recording.layout, start_seconds) {
             run.warn(warning)?;
         }
@@ -83,9 +83,9 @@ pub(crate) fn measure_again(run: &Run) -> Result<()> {
 fn store_facts(run: &Run, input: &Input, baseline: &Baseline, measured: Measured) -> Result<()> {
     let Measured { measures, mut evidence } = measured;
     // A person counts time from the start of the file, whatever part of it the run takes.
-    if let (Input::Recording { file, part }, Some(evidence)) = (input, &mut evidence) {
+    if let (Input::Recording { file, excerpt }, Some(evidence)) = (input, &mut evidence) {
         for pair in &mut evidence.pairs {
-            pair.meeting_seconds += part.samples.start as f64 / file.layout.rate;
+            pair.meeting_seconds += excerpt.samples.start as f64 / file.layout.rate;
         }
     }
     run.store_units(facts_of_units(baseline, input, measures), evidence)
@@ -133,14 +133,14 @@ fn sort_and_store(attempt: &Attempt, data: &Data) -> Result<()> {
 /// Where only some channels are validated, leaves out and warns of the units that are largest on another.
 /// Those would vanish from every trial, through no fault of theirs.
 fn narrow_to_chosen_channels(run: &Run, input: &Input, sorting: Sorting, progress: Progress) -> Result<Sorting> {
-    let Input::Recording { file, part } = input else {
+    let Input::Recording { file, excerpt } = input else {
         return Ok(sorting);
     };
-    let Some(chosen) = &part.columns else {
+    let Some(chosen) = &excerpt.columns else {
         return Ok(sorting);
     };
-    let all_channels = Part {
-        samples: part.samples.clone(),
+    let all_channels = Excerpt {
+        samples: excerpt.samples.clone(),
         columns: None,
     }
     .of(file.open()?)?;
@@ -202,7 +202,7 @@ fn facts_of_units(baseline: &Baseline, input: &Input, measures: Vec<Measures>) -
             Model::Clips(clips, means) => PeakWave::of_mean_clip(clips, means, unit),
         };
         let channel = match input {
-            Input::Recording { part, .. } => part.file_column(column),
+            Input::Recording { excerpt, .. } => excerpt.file_column(column),
             Input::Clips { .. } => column,
         };
         let id = baseline.sorting.ids[unit].clone();

@@ -120,7 +120,7 @@ pub(super) fn prepare(attempt: &Attempt, task: Task) -> Result<Option<Decoded>> 
 /// Writes the validated stretch, on all channels, to `copy`. It appears whole or not at all.
 fn decode(attempt: &Attempt, copy: &Path) -> Result<()> {
     let TaskContext { spec, status, .. } = *attempt.context;
-    let Input::Recording { file, part } = &spec.input else {
+    let Input::Recording { file, excerpt } = &spec.input else {
         unreachable!("clips are never decoded");
     };
     let draft = copy.with_extension("partial");
@@ -134,7 +134,7 @@ fn decode(attempt: &Attempt, copy: &Path) -> Result<()> {
     file.storage.use_recorded_python(&attempt.context.environment.variables);
     let recording = file.open()?;
     let progress = |done| attempt.report(Step::Decoding, Some(done));
-    let decoded = write_samples(&recording, part.samples.clone(), &draft, &progress)
+    let decoded = write_samples(&recording, excerpt.samples.clone(), &draft, &progress)
         .and_then(|()| spec.check_input(status))
         .and_then(|()| fs::rename(&draft, copy).writing(copy));
     let _ = fs::remove_file(&draft);

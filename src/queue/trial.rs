@@ -81,7 +81,8 @@ fn check_given_baseline(
     let Some(path) = &spec.given_baseline else {
         return Ok(());
     };
-    let (Input::Recording { file, part }, Model::Series(recording, templates)) = (&spec.input, &baseline.model) else {
+    let (Input::Recording { file, excerpt }, Model::Series(recording, templates)) = (&spec.input, &baseline.model)
+    else {
         return Ok(());
     };
     let misfit = |cause: &str| Error::file(path, format!("does not fit {}: {cause}", file.path.display()));
@@ -100,7 +101,7 @@ fn check_given_baseline(
         && let Some(span) = fit::short_span(&baseline.sorting, recording.samples())
         && fit::fire_outside(&span, recording.samples(), table, found, added_share)
     {
-        let (cause, flags) = part.covered(&span, recording.rate_hz());
+        let (cause, flags) = excerpt.covered(&span, recording.rate_hz());
         return Err(misfit(&format!("{cause}, yet the sorter finds its units beyond that"))
             .hint(format!("run it again with {flags}")));
     }

@@ -33,14 +33,14 @@ pub(crate) fn run(report: &Report) -> Value {
 
 fn input(input: &Input) -> Value {
     match input {
-        Input::Recording { file, part } => json!({
+        Input::Recording { file, excerpt } => json!({
             "kind": "recording",
             "path": file.path,
             "channels": file.layout.channels,
             "rate": file.layout.rate,
-            "first_sample": part.samples.start,
-            "samples": part.samples.end - part.samples.start,
-            "used_channels": part.columns,
+            "first_sample": excerpt.samples.start,
+            "samples": excerpt.samples.end - excerpt.samples.start,
+            "used_channels": excerpt.columns,
             "parts": file.parts(),
         }),
         Input::Clips { file } => json!({"kind": "clips", "path": file.path, "shape": file.shape}),

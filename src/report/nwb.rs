@@ -13,7 +13,7 @@ use crate::{
 /// The bytes of the file for a curated `report`.
 pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
     let name = &report.run().name;
-    let Input::Recording { file, part } = &report.spec.input else {
+    let Input::Recording { file, excerpt } = &report.spec.input else {
         let cause = format!("{name} is a run on clips, which have no spike times for an NWB file");
         return Err(Error::input(cause).hint("export it with --csv or --html"));
     };
@@ -23,14 +23,14 @@ pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
     }
     let mut sorting = repair::curated_sorting(report)?.sorting;
     for time in &mut sorting.times {
-        *time += part.samples.start as f64;
+        *time += excerpt.samples.start as f64;
     }
 
     let mut description = format!(
         "Units sorted by {} from samples {} to {} of {}, and judged by spikestab {} in the run {name}.",
         report.sorter(),
-        part.samples.start,
-        part.samples.end - 1,
+        excerpt.samples.start,
+        excerpt.samples.end - 1,
         file.path.file_name().unwrap_or_default().display(),
         report.spec.spikestab_version,
     );

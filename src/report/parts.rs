@@ -76,17 +76,17 @@ impl Report {
 
     fn by_part(&self, unit: usize) -> Vec<UnitInPart> {
         let counts = &self.units[unit].facts.spikes_by_part;
-        let Input::Recording { file, part: validated } = &self.spec.input else {
+        let Input::Recording { file, excerpt } = &self.spec.input else {
             return Vec::new();
         };
         if counts.is_empty() {
             return Vec::new();
         }
         let layout = &file.layout;
-        let first_index = layout.part_at(validated.samples.start);
+        let first_index = layout.part_at(excerpt.samples.start);
         let mut seconds = Vec::new();
-        for samples in &layout.parts()[first_index..=layout.part_at(validated.samples.end - 1)] {
-            let validated_samples = samples.end.min(validated.samples.end) - samples.start.max(validated.samples.start);
+        for samples in &layout.parts()[first_index..=layout.part_at(excerpt.samples.end - 1)] {
+            let validated_samples = samples.end.min(excerpt.samples.end) - samples.start.max(excerpt.samples.start);
             seconds.push(validated_samples as f64 / layout.rate);
         }
         if seconds.len() != counts.len() {

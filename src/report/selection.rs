@@ -8,7 +8,7 @@ use crate::{
     data::{Probe, Sorting, UnitId},
     formats::StoredRecording,
     repair,
-    run::{Input, Part},
+    run::{Excerpt, Input},
 };
 
 /// One unit of an export.
@@ -66,11 +66,11 @@ impl<'a> Selection<'a> {
                     places[pick.unit] = Some(place as u32);
                 }
             }
-            let (_, part) = recording_of(report)?;
+            let (_, excerpt) = recording_of(report)?;
             let curated = repair::curated_sorting(report)?;
             for ((time, unit), &in_baseline) in curated.sorting.iter().zip(&curated.baseline_spikes) {
                 if let Some(place) = places[unit] {
-                    times.push(time + part.samples.start as f64);
+                    times.push(time + excerpt.samples.start as f64);
                     units.push(place);
                     baseline_spikes.push(in_baseline);
                 }
@@ -98,12 +98,13 @@ impl<'a> Selection<'a> {
     /// The contacts that any of the reports has validated, with their columns as the file counts.
     pub(super) fn probe(&self) -> Probe {
         let recordings = self.reports().into_iter().flat_map(recording_of);
-        let parts: Vec<&Part> = recordings.map(|(_, part)| part).collect();
-        let has = |part: &Part, column: usize| part.columns.as_ref().is_none_or(|columns| columns.contains(&column));
+        let excerpts: Vec<&Excerpt> = recordings.map(|(_, excerpt)| excerpt).collect();
+        let has =
+            |excerpt: &Excerpt, column: usize| excerpt.columns.as_ref().is_none_or(|columns| columns.contains(&column));
         let mut probe = self.file.layout.probe.clone();
         probe
             .contacts
-            .retain(|contact| parts.iter().any(|part| has(part, contact.column)));
+            .retain(|contact| excerpts.iter().any(|excerpt| has(excerpt, contact.column)));
         probe
     }
 
@@ -142,10 +143,10 @@ impl<'a> Selection<'a> {
     }
 }
 
-/// The file that a run is of, and the part that it validates. Clips are refused.
-pub(super) fn recording_of(report: &Report) -> Result<(&StoredRecording, &Part)> {
+/// The file that a run is of, and the excerpt that it validates. Clips are refused.
+pub(super) fn recording_of(report: &Report) -> Result<(&StoredRecording, &Excerpt)> {
     match &report.spec.input {
-        Input::Recording { file, part } => Ok((file, part)),
+        Input::Recording { file, excerpt } => Ok((file, excerpt)),
         Input::Clips { .. } => {
             let error = Error::input("clips have no times, so Phy cannot show them and they make no sorting");
             Err(error.hint("use show --csv, --curation or --html"))

@@ -66,10 +66,10 @@ impl Report {
 
     /// In time order.
     pub(crate) fn bad_stretches(&self) -> Vec<BadStretch> {
-        let Input::Recording { file, part } = &self.spec.input else {
+        let Input::Recording { file, excerpt } = &self.spec.input else {
             return Vec::new();
         };
-        let seconds = |sample: u64| (part.samples.start as f64 + sample as f64) / file.layout.rate;
+        let seconds = |sample: u64| (excerpt.samples.start as f64 + sample as f64) / file.layout.rate;
         let mut stretches = Vec::new();
         for fault in &self.digest.overall.faults {
             stretches.push(BadStretch {

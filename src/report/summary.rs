@@ -174,7 +174,7 @@ pub(crate) struct Timeline {
 impl Timeline {
     /// None for clips.
     pub(crate) fn of(report: &Report) -> Option<Self> {
-        let Input::Recording { file, part } = &report.spec.input else {
+        let Input::Recording { file, excerpt } = &report.spec.input else {
             return None;
         };
         let seconds = report.seconds()?;
@@ -188,7 +188,7 @@ impl Timeline {
             }));
         }
 
-        let is_inside = |&&seam: &&u64| part.samples.start < seam && seam < part.samples.end;
+        let is_inside = |&&seam: &&u64| excerpt.samples.start < seam && seam < excerpt.samples.end;
         let seams = file.layout.seams.iter().filter(is_inside);
         Some(Self {
             seconds,

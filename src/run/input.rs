@@ -1,4 +1,4 @@
-//! A run's input: a file, and the part of it that is validated.
+//! A run's input: a file, and the excerpt of it that is validated.
 
 use std::{
     ops::Range,
@@ -22,26 +22,32 @@ const MAX_SAMPLES: u64 = 1 << 44;
 #[serde(tag = "kind", rename_all = "snake_case")]
 #[expect(clippy::large_enum_variant, reason = "a run has one")]
 pub(crate) enum Input {
-    Recording { file: StoredRecording, part: Part },
-    Clips { file: ClipsFile },
+    Recording {
+        file: StoredRecording,
+        #[serde(rename = "part")]
+        excerpt: Excerpt,
+    },
+    Clips {
+        file: ClipsFile,
+    },
 }
 
 /// What is validated of a recording.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Part {
+pub(crate) struct Excerpt {
     /// The stretch, counted from the start of the file.
     pub samples: Range<u64>,
     /// The file's columns that are used, ascending; none is all.
     pub columns: Option<Vec<usize>>,
 }
 
-impl Part {
+impl Excerpt {
     /// Whether this is all of a file with that layout.
     pub(crate) fn is_whole(&self, layout: &Layout) -> bool {
         self.samples == (0..layout.samples) && self.columns.is_none()
     }
 
-    /// The file's number for a column of the part.
+    /// The file's number for a column of the excerpt.
     pub(crate) fn file_column(&self, column: usize) -> usize {
         match &self.columns {
             Some(columns) => columns.get(column).copied().unwrap_or(column),
@@ -54,7 +60,7 @@ impl Part {
         self.columns.clone().unwrap_or_else(|| (0..channels).collect())
     }
 
-    /// For a baseline that covers only `span`, in samples of the part: that in words, and the flags that choose it.
+    /// For a baseline that covers only `span`, in samples of the excerpt: that in words, and the flags that choose it.
     pub(crate) fn covered(&self, span: &Range<f64>, rate_hz: f64) -> (String, String) {
         let hundredths_of_second = |sample: f64| (self.samples.start as f64 + sample) / rate_hz * 100.0;
         let from = hundredths_of_second(span.start).floor();
@@ -65,12 +71,12 @@ impl Part {
         (words, flags)
     }
 
-    /// This part of the `whole` recording.
+    /// This excerpt of the `whole` recording.
     pub(crate) fn of(&self, whole: Recording) -> Result<Recording> {
         if self.is_whole(&whole.layout) {
             return Ok(whole);
         }
-        whole.part(self.samples.clone(), self.used_columns(whole.channels()))
+        whole.excerpt(self.samples.clone(), self.used_columns(whole.channels()))
     }
 }
 
@@ -94,8 +100,8 @@ impl Input {
     /// The size of the decoded copy that a run keeps in scratch; 0 for an input that is read as it is.
     pub(crate) fn decoded_bytes(&self) -> u64 {
         match self {
-            Self::Recording { file, part } if file.storage.is_costly_to_read() => {
-                (part.samples.end - part.samples.start) * file.layout.frame_bytes() as u64
+            Self::Recording { file, excerpt } if file.storage.is_costly_to_read() => {
+                (excerpt.samples.end - excerpt.samples.start) * file.layout.frame_bytes() as u64
             }
             Self::Recording { .. } | Self::Clips { .. } => 0,
         }
@@ -103,27 +109,27 @@ impl Input {
 
     /// Has the samples read from `copy`, which holds the validated stretch on all channels.
     pub(crate) fn read_from_copy(&mut self, copy: PathBuf) {
-        if let Self::Recording { file, part } = self {
+        if let Self::Recording { file, excerpt } = self {
             file.storage = Storage::Decoded {
                 original: Box::new(file.storage.clone()),
                 copy,
-                samples: part.samples.clone(),
+                samples: excerpt.samples.clone(),
             };
         }
     }
 
-    /// Opens the part that is validated.
+    /// Opens the excerpt that is validated.
     pub(crate) fn open(&self) -> Result<Data> {
         match self {
-            Self::Recording { file, part } => part.of(file.open()?).map(Data::Series),
+            Self::Recording { file, excerpt } => excerpt.of(file.open()?).map(Data::Series),
             Self::Clips { file } => file.open().map(Data::Clips),
         }
     }
 
-    /// The layout of the part, without touching the file; none for clips.
+    /// The layout of the excerpt, without touching the file; none for clips.
     pub(crate) fn layout(&self) -> Option<Layout> {
         match self {
-            Self::Recording { file, part } => Some(layout_of_part(file, part)),
+            Self::Recording { file, excerpt } => Some(layout_of_excerpt(file, excerpt)),
             Self::Clips { .. } => None,
         }
     }
@@ -131,19 +137,19 @@ impl Input {
     /// The size of the copy that a sorter is given.
     pub(crate) fn copy_bytes(&self) -> u64 {
         match self {
-            Self::Recording { file, part } => layout_of_part(file, part).bytes(),
+            Self::Recording { file, excerpt } => layout_of_excerpt(file, excerpt).bytes(),
             Self::Clips { file } => (size_of::<f32>() * file.shape.iter().product::<usize>()) as u64,
         }
     }
 
     /// The file and its header's size, if it holds just what a sorter is given.
     pub(crate) fn plain_file(&self) -> Option<(&Path, u64)> {
-        let Self::Recording { file, part } = self else {
+        let Self::Recording { file, excerpt } = self else {
             return None;
         };
         match &file.storage {
-            Storage::Interleaved { offset } if part.is_whole(&file.layout) => Some((&file.path, *offset)),
-            Storage::Decoded { copy, .. } if part.columns.is_none() => Some((copy, 0)),
+            Storage::Interleaved { offset } if excerpt.is_whole(&file.layout) => Some((&file.path, *offset)),
+            Storage::Decoded { copy, .. } if excerpt.columns.is_none() => Some((copy, 0)),
             _ => None,
         }
     }
@@ -151,8 +157,8 @@ impl Input {
     /// Such as "10 min of 384 channels at 30000 Hz".
     pub(crate) fn describe(&self) -> String {
         match self {
-            Self::Recording { file, part } => {
-                let layout = layout_of_part(file, part);
+            Self::Recording { file, excerpt } => {
+                let layout = layout_of_excerpt(file, excerpt);
                 let length = if layout.seconds() < 1.0 {
                     format!("{:.0} ms", layout.seconds() * 1e3)
                 } else {
@@ -176,21 +182,21 @@ impl Input {
 
     /// Whether a stored input can be used without indexing outside it.
     pub(super) fn is_sound(&self) -> bool {
-        let Self::Recording { file, part } = self else {
+        let Self::Recording { file, excerpt } = self else {
             return true;
         };
         let layout = &file.layout;
-        let mut columns = part.columns.iter().flatten();
+        let mut columns = excerpt.columns.iter().flatten();
         layout.check("").is_ok()
             && layout.samples < MAX_SAMPLES
             && file.has_sound_parts()
-            && part.samples.start < part.samples.end
-            && part.samples.end <= layout.samples
+            && excerpt.samples.start < excerpt.samples.end
+            && excerpt.samples.end <= layout.samples
             && columns.all(|&column| column < layout.channels)
     }
 }
 
-fn layout_of_part(file: &StoredRecording, part: &Part) -> Layout {
+fn layout_of_excerpt(file: &StoredRecording, excerpt: &Excerpt) -> Layout {
     file.layout
-        .part(part.samples.clone(), &part.used_columns(file.layout.channels))
+        .excerpt(excerpt.samples.clone(), &excerpt.used_columns(file.layout.channels))
 }

@@ -42,7 +42,7 @@ pub(crate) use fingerprint::Fingerprint;
 pub(crate) use folder::{Revision, Run};
 pub(crate) use group::{Group, GroupKind, Member};
 pub(crate) use home::{HOME_VARIABLE, Home, Named, check_name, host};
-pub(crate) use input::{Input, Part};
+pub(crate) use input::{Excerpt, Input};
 pub(crate) use labels::{Decided, Edit, Label, Labels, Mark};
 pub(crate) use lock::Lock;
 pub(crate) use overview::Overview;

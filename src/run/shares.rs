@@ -272,8 +272,8 @@ impl Spec {
     /// How the run sets spikes against each other.
     pub(crate) fn matching(&self) -> Matching {
         match &self.input {
-            Input::Recording { file, part } => {
-                let samples = part.samples.end - part.samples.start;
+            Input::Recording { file, excerpt } => {
+                let samples = excerpt.samples.end - excerpt.samples.start;
                 Matching::of_recording(samples, file.layout.rate, &self.settings)
             }
             Input::Clips { file } => Matching::of_clips(file.shape[0]),
@@ -282,10 +282,10 @@ impl Spec {
 
     /// The stretch of the user's file that the run covers, in seconds; none for clips.
     pub(crate) fn seconds(&self) -> Option<Range<f64>> {
-        let Input::Recording { file, part } = &self.input else {
+        let Input::Recording { file, excerpt } = &self.input else {
             return None;
         };
-        Some(part.samples.start as f64 / file.layout.rate..part.samples.end as f64 / file.layout.rate)
+        Some(excerpt.samples.start as f64 / file.layout.rate..excerpt.samples.end as f64 / file.layout.rate)
     }
 
     /// How far into the user's file the run starts.

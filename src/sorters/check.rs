@@ -36,7 +36,7 @@ impl Sorter {
 
         let origin = self.origin.insert(Origin::of(selection));
         if let Some(preprocessing) = &mut self.preprocessing {
-            let recording = selection.file.open()?.part(selection.samples.clone(), columns)?;
+            let recording = selection.file.open()?.excerpt(selection.samples.clone(), columns)?;
             preprocessing.drop_unselected_bad_channels(selection);
             preprocessing.try_on(&recording, origin, environment)?;
         }

@@ -5,14 +5,14 @@
 
 use std::{collections::BTreeSet, path::Path};
 
-use crate::{data::Probe, formats::phy, run::Part};
+use crate::{data::Probe, formats::phy, run::Excerpt};
 
 /// Columns of the user's file.
 type Channels = BTreeSet<usize>;
 
 /// Warnings about where the `channel_map.npy` of a `baseline` differs from the channels that trials will sort: those
-/// of the file's `probe` that are in the `part` and are not among the sorter's `bad_channels`.
-pub(super) fn differences(baseline: &Path, probe: &Probe, part: &Part, bad_channels: &Channels) -> Vec<String> {
+/// of the file's `probe` that are in the `excerpt` and are not among the sorter's `bad_channels`.
+pub(super) fn differences(baseline: &Path, probe: &Probe, excerpt: &Excerpt, bad_channels: &Channels) -> Vec<String> {
     let in_baseline = match phy::channel_map(baseline) {
         Ok(Some(columns)) => columns.into_iter().collect(),
         Ok(None) => return Vec::new(),
@@ -20,10 +20,10 @@ pub(super) fn differences(baseline: &Path, probe: &Probe, part: &Part, bad_chann
         Err(error) => return vec![format!("the baseline's channels are not checked: {}", error.message)],
     };
 
-    let is_in_part = |column: &usize| part.columns.as_ref().is_none_or(|chosen| chosen.contains(column));
+    let is_in_excerpt = |column: &usize| excerpt.columns.as_ref().is_none_or(|chosen| chosen.contains(column));
     let in_trials = probe
         .columns()
-        .filter(|column| is_in_part(column) && !bad_channels.contains(column));
+        .filter(|column| is_in_excerpt(column) && !bad_channels.contains(column));
     compare(&in_baseline, &in_trials.collect())
 }
 

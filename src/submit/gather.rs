@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::names;
 use crate::{
     Error, Result,
-    run::{Group, GroupKind, Home, Input, Member, Part, Run, Spec},
+    run::{Excerpt, Group, GroupKind, Home, Input, Member, Run, Spec},
 };
 
 /// A run with its spec.
@@ -80,15 +80,18 @@ fn check_same_stretch(first: &Candidate, other: &Candidate) -> Result<()> {
         return refusal(format!("read their input differently, as {a} and as {b}"));
     }
 
-    if let [Input::Recording { file, part: a }, Input::Recording { part: b, .. }] = inputs
+    if let [
+        Input::Recording { file, excerpt: a },
+        Input::Recording { excerpt: b, .. },
+    ] = inputs
         && a.samples != b.samples
     {
         let seconds = |sample: u64| sample as f64 / file.layout.rate;
-        let stretch = |part: &Part| {
+        let stretch = |excerpt: &Excerpt| {
             format!(
                 "{:.3} to {:.3} s",
-                seconds(part.samples.start),
-                seconds(part.samples.end)
+                seconds(excerpt.samples.start),
+                seconds(excerpt.samples.end)
             )
         };
         return refusal(format!("are of different stretches, {} and {}", stretch(a), stretch(b)));
@@ -127,11 +130,15 @@ struct Channels {
 impl Channels {
     fn of(candidate: &Candidate) -> Self {
         let input = &candidate.spec.input;
-        let (Input::Recording { part, .. }, Some(layout)) = (input, input.layout()) else {
+        let (Input::Recording { excerpt, .. }, Some(layout)) = (input, input.layout()) else {
             return Self::default();
         };
         Self {
-            columns: layout.probe.columns().map(|column| part.file_column(column)).collect(),
+            columns: layout
+                .probe
+                .columns()
+                .map(|column| excerpt.file_column(column))
+                .collect(),
             shanks: layout.probe.shanks(),
         }
     }

@@ -7,7 +7,7 @@ use crate::{
     data::Sorting,
     error::ErrorKind,
     formats::{self, StoredRecording, npy},
-    run::{Input, Part},
+    run::{Excerpt, Input},
     schemes::{self, Data},
     sorters, text,
 };
@@ -19,7 +19,7 @@ const CURATED: &str =
     "the baseline has been merged or split in Phy; the sorter will not repeat that, so those units will look unstable";
 const UNASSIGNED: &str = "the baseline's unit -1 is judged like any other, though it often means unassigned spikes";
 
-/// A sorting of the whole input, checked against it and cut to the part that is used.
+/// A sorting of the whole input, checked against it and cut to the excerpt that is used.
 ///
 /// One that `is_judged` will be compared with the sorter's own, and so must be like it.
 pub(crate) fn read(
@@ -29,18 +29,18 @@ pub(crate) fn read(
     is_judged: bool,
     warnings: &mut Vec<String>,
 ) -> Result<Sorting> {
-    let Input::Recording { file, part } = input else {
+    let Input::Recording { file, excerpt } = input else {
         return read_clip_labels(path, data);
     };
     let found = formats::find_sorting_of(path, file)?;
-    let claim = Pairing { path, file, part };
+    let claim = Pairing { path, file, excerpt };
 
     claim.check_rate(found.rate)?;
     let outside = claim.spikes_outside(&found.sorting)?;
     if is_judged {
         claim.check_end(&found.sorting)?;
     }
-    let sorting = claim.cut_to_part(found.sorting)?;
+    let sorting = claim.cut_to_excerpt(found.sorting)?;
 
     if outside > 0 {
         let spikes = text::counted(outside, "spike");
@@ -76,7 +76,7 @@ struct Pairing<'a> {
     path: &'a Path,
     file: &'a StoredRecording,
     /// What the run uses of `file`.
-    part: &'a Part,
+    excerpt: &'a Excerpt,
 }
 
 impl Pairing<'_> {
@@ -109,24 +109,25 @@ impl Pairing<'_> {
         Ok(outside)
     }
 
-    /// Refuses a sorting that ends in the first half of the part.
+    /// Refuses a sorting that ends in the first half of the excerpt.
     /// The sorter would find the rest in every trial, and every unit would look unstable.
     fn check_end(&self, sorting: &Sorting) -> Result<()> {
-        let samples = &self.part.samples;
+        let samples = &self.excerpt.samples;
         let last_spike = sorting.times.last().copied().unwrap_or(0.0);
         let middle = (samples.start + samples.end) as f64 / 2.0;
         if sorting.len() >= MIN_SPIKES_TO_JUDGE_END && last_spike < middle {
             let last_seconds = last_spike / self.file.layout.rate;
             let end_seconds = samples.end as f64 / self.file.layout.rate;
-            let cause = format!("it ends at {last_seconds:.1} s of {end_seconds:.1} s (--duration validates a part)");
+            let cause =
+                format!("it ends at {last_seconds:.1} s of {end_seconds:.1} s (--duration validates an excerpt)");
             return Err(self.misfit(&cause));
         }
         Ok(())
     }
 
-    /// The spikes within the part, timed from its start.
-    fn cut_to_part(&self, whole: Sorting) -> Result<Sorting> {
-        let samples = &self.part.samples;
+    /// The spikes within the excerpt, timed from its start.
+    fn cut_to_excerpt(&self, whole: Sorting) -> Result<Sorting> {
+        let samples = &self.excerpt.samples;
         let sorting = whole.within(samples.start, samples.end - samples.start);
         if sorting.len() == 0 {
             return Err(self.misfit("it has no spike there"));

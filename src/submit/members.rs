@@ -169,25 +169,29 @@ fn by_value(plain: Variant, sweep: &Assignment, sorters: &[String]) -> Result<Ve
 
 /// `plain` on each shank that its input has channels of.
 fn by_shank(plain: &Variant) -> Result<Vec<Variant>> {
-    let Input::Recording { file, part } = &plain.input else {
+    let Input::Recording { file, excerpt } = &plain.input else {
         return Err(Error::file(plain.input.path(), "holds clips, which have no shanks").hint("leave out --each-shank"));
     };
     let mut columns_by_shank: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
     for contact in &file.layout.probe.contacts {
-        if part.columns.as_ref().is_none_or(|used| used.contains(&contact.column)) {
+        if excerpt
+            .columns
+            .as_ref()
+            .is_none_or(|used| used.contains(&contact.column))
+        {
             columns_by_shank.entry(contact.shank).or_default().push(contact.column);
         }
     }
     if columns_by_shank.len() < 2 {
-        return Err(Error::file(&file.path, "has only one shank in the part asked for")
+        return Err(Error::file(&file.path, "has only one shank in the excerpt asked for")
             .hint("leave out --each-shank, or give a --probe that names the shanks"));
     }
 
     let mut variants = Vec::new();
     for (shank, columns) in columns_by_shank {
         let mut input = plain.input.clone();
-        if let Input::Recording { part, .. } = &mut input {
-            part.columns = Some(columns);
+        if let Input::Recording { excerpt, .. } = &mut input {
+            excerpt.columns = Some(columns);
         }
         variants.push(Variant {
             title: format!("shank {shank}"),

@@ -27,7 +27,7 @@ pub(crate) struct Submission {
     input: Input,
     /// The name that the user chose.
     name: Option<String>,
-    /// The sorting that the user brought, cut to the part that is used.
+    /// The sorting that the user brought, cut to the excerpt that is used.
     baseline: Option<Sorting>,
     environment: Environment,
     execution: Execution,
@@ -265,17 +265,17 @@ fn of_member(error: Error, title: &str, flags: &RunFlags) -> Error {
 
 /// Fits a run's sorter to its input and tries it. Warns of what would make the trials mean less than they seem to.
 fn check_sorter(spec: &mut Spec, environment: &Environment) -> Result<()> {
-    if let Input::Recording { file, part } = &spec.input {
+    if let Input::Recording { file, excerpt } = &spec.input {
         let selection = Selection {
             file,
-            samples: part.samples.clone(),
-            columns: part.columns.as_deref(),
+            samples: excerpt.samples.clone(),
+            columns: excerpt.columns.as_deref(),
         };
         spec.sorter.fit_to(&selection, environment)?;
 
         if let Some(baseline) = &spec.given_baseline {
             let bad_channels = spec.sorter.bad_channels()?;
-            let differences = channel_map::differences(baseline, &file.layout.probe, part, &bad_channels);
+            let differences = channel_map::differences(baseline, &file.layout.probe, excerpt, &bad_channels);
             spec.warnings.extend(differences.into_iter().map(Into::into));
         }
     }

@@ -1,7 +1,7 @@
 //! The ids that SpikeInterface gives a sorting's units.
 //!
 //! It applies a curation only if that lists exactly these: the text `"3"` is not the number 3, and a unit counts even
-//! if it has no spikes or lies outside the validated part. A run keeps none of that, so the sorting is read again.
+//! if it has no spikes or lies outside the validated excerpt. A run keeps none of that, so the sorting is read again.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -18,7 +18,7 @@ use crate::{
         Report,
         phy::{ClusterTable, Existing, first_sample_in, whole_number},
     },
-    run::{Input, Part, Task},
+    run::{Excerpt, Input, Task},
     text,
 };
 
@@ -46,7 +46,7 @@ pub(super) fn as_spikeinterface_lists(
     notes: &mut Vec<String>,
 ) -> Result<Vec<TheirUnit>> {
     let run_ids = &report.baseline_ids[..];
-    let Input::Recording { file, part } = &report.spec.input else {
+    let Input::Recording { file, excerpt } = &report.spec.input else {
         return Ok(by_own_id(of_one_type(run_ids), run_ids));
     };
     let kept_output = report.run().task_folder(Task::Baseline).join("output");
@@ -54,7 +54,7 @@ pub(super) fn as_spikeinterface_lists(
     let path = given.or(phy_folder).unwrap_or(&kept_output);
 
     let baseline = report.run().sorting(Task::Baseline)?;
-    let units = match read_units(path, &baseline, file, part) {
+    let units = match read_units(path, &baseline, file, excerpt) {
         Ok(units) => units,
         Err(error) => {
             if given.is_some() {
@@ -79,20 +79,20 @@ pub(super) fn as_spikeinterface_lists(
     Ok(units)
 }
 
-/// The units of the sorting at `path`, which must still hold `baseline` in `part` of `file`.
-fn read_units(path: &Path, baseline: &Sorting, file: &StoredRecording, part: &Part) -> Result<Vec<TheirUnit>> {
+/// The units of the sorting at `path`, which must still hold `baseline` in `excerpt` of `file`.
+fn read_units(path: &Path, baseline: &Sorting, file: &StoredRecording, excerpt: &Excerpt) -> Result<Vec<TheirUnit>> {
     let found = formats::find_sorting_of(path, file)?;
     let listed = match &found.listed_ids {
         Some(ids) => ids.iter().map(as_the_file_lists).collect(),
         None if found.path.join("spike_times.npy").exists() => of_phy_folder(&found)?,
         None => of_one_type(&found.sorting.ids),
     };
-    if first_sample_in(baseline, &found.sorting, part).is_ok() {
+    if first_sample_in(baseline, &found.sorting, excerpt).is_ok() {
         return Ok(by_own_id(listed, &baseline.ids));
     }
 
     // An export may have merged or renumbered it.
-    let folder = Existing::open(&found.path, "the run", baseline, part);
+    let folder = Existing::open(&found.path, "the run", baseline, excerpt);
     let mut holdings = folder
         .map_err(|_| Error::file(path, "has changed since the run began"))?
         .holdings();

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     evidence::shares::Portrait,
     report::{Report, stability_text, summary::extent},
-    run::{Input, Part},
+    run::{Excerpt, Input},
     text,
 };
 
@@ -26,7 +26,7 @@ const HEADROOM: f64 = 1.2;
 
 /// What the plots of all cards share.
 struct Scales<'a> {
-    part: &'a Part,
+    excerpt: &'a Excerpt,
     rate_hz: f64,
     seconds: Range<f64>,
     /// What a voltage is counted in.
@@ -36,9 +36,9 @@ struct Scales<'a> {
 /// `portraits` has one for each unit, or none.
 pub(super) fn section(report: &Report, portraits: &[Portrait]) -> String {
     let mut scales = None;
-    if let (Input::Recording { file, part }, Some(seconds)) = (&report.spec.input, report.seconds()) {
+    if let (Input::Recording { file, excerpt }, Some(seconds)) = (&report.spec.input, report.seconds()) {
         scales = Some(Scales {
-            part,
+            excerpt,
             rate_hz: file.layout.rate,
             seconds,
             voltage_unit: if report.in_microvolts() { "µV" } else { "counts" },
@@ -137,7 +137,7 @@ fn waveform(portrait: &Portrait, scales: &Scales) -> String {
         chart.line(if rank == 0 { "trace" } else { "neighbour" }, points);
     }
     if let Some(&largest) = rows.first() {
-        let channel = scales.part.file_column(portrait.mean.columns[largest]);
+        let channel = scales.excerpt.file_column(portrait.mean.columns[largest]);
         chart.label(foot, &format!("channel {channel}"));
     }
     chart.svg()

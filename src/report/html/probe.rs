@@ -26,7 +26,7 @@ const PLACING_CHANNELS: usize = 6;
 
 /// Every contact, and every unit in the colour of its advice. `portraits` has one for each unit, or none.
 pub(super) fn figure(report: &Report, portraits: &[Portrait]) -> String {
-    let (Input::Recording { part, .. }, Some(layout)) = (&report.spec.input, report.spec.input.layout()) else {
+    let (Input::Recording { excerpt, .. }, Some(layout)) = (&report.spec.input, report.spec.input.layout()) else {
         return String::new();
     };
     let probe = &layout.probe;
@@ -37,7 +37,7 @@ pub(super) fn figure(report: &Report, portraits: &[Portrait]) -> String {
     chart.dots(class, probe.contacts.iter().map(|contact| contact.position));
     if has_few {
         for contact in &probe.contacts {
-            chart.label(contact.position, &part.file_column(contact.column).to_string());
+            chart.label(contact.position, &excerpt.file_column(contact.column).to_string());
         }
     }
 
@@ -59,7 +59,7 @@ pub(super) fn figure(report: &Report, portraits: &[Portrait]) -> String {
         let peak = probe
             .contacts
             .iter()
-            .find(|contact| part.file_column(contact.column) == facts.channel);
+            .find(|contact| excerpt.file_column(contact.column) == facts.channel);
         let centre = portraits.get(unit).and_then(|portrait| centre_um(portrait, probe));
         if let Some([x, y]) = centre.or(peak.map(|contact| contact.position)) {
             let place = [x, report.depth_um(unit).unwrap_or(y)];

@@ -10,7 +10,7 @@ use crate::{
     Error, Result,
     data::{Sorting, UnitId},
     formats::{self, npy},
-    run::Part,
+    run::Excerpt,
 };
 
 pub(super) const TIMES: &str = "spike_times.npy";
@@ -32,20 +32,20 @@ pub(in crate::report) struct Existing {
 }
 
 impl Existing {
-    /// Refuses a folder that does not hold `baseline` in `part`, as it is or as an export has merged it.
-    pub(in crate::report) fn open(path: &Path, run: &str, baseline: &Sorting, part: &Part) -> Result<Self> {
+    /// Refuses a folder that does not hold `baseline` in `excerpt`, as it is or as an export has merged it.
+    pub(in crate::report) fn open(path: &Path, run: &str, baseline: &Sorting, excerpt: &Excerpt) -> Result<Self> {
         let found = formats::phy::read(path);
         let found = found.map_err(|error| error.hint("name this sorting's Phy folder, or a new folder"))?;
         let record = Record::read(path);
 
         let mut applied = None;
-        let mut fit = Fit::of(baseline, &found.sorting, part, &record.made);
+        let mut fit = Fit::of(baseline, &found.sorting, excerpt, &record.made);
         if fit.is_err()
             && let Some(merges) = applied_in(path, &record)
         {
             let unmerged = Sorting::new(npy::vector(&path.join(TIMES))?, &unmerged_clusters(path, &record)?);
             let unmerged = unmerged.map_err(|error| error.context(path.display()))?;
-            fit = Fit::of(baseline, &unmerged, part, &record.made);
+            fit = Fit::of(baseline, &unmerged, excerpt, &record.made);
             applied = Some(merges);
         }
         let fit = fit.map_err(|unit| {
@@ -103,12 +103,12 @@ struct Fit {
 
 impl Fit {
     /// `made` is what the folder's record says of `theirs`. The error is a unit that differs.
-    fn of(baseline: &Sorting, theirs: &Sorting, part: &Part, made: &[MadeCluster]) -> Result<Self, UnitId> {
-        if let Some(holdings) = as_made(baseline, theirs, part, made) {
-            let first_sample = part.samples.start;
+    fn of(baseline: &Sorting, theirs: &Sorting, excerpt: &Excerpt, made: &[MadeCluster]) -> Result<Self, UnitId> {
+        if let Some(holdings) = as_made(baseline, theirs, excerpt, made) {
+            let first_sample = excerpt.samples.start;
             return Ok(Self { first_sample, holdings });
         }
-        let first_sample = first_sample_in(baseline, theirs, part)?;
+        let first_sample = first_sample_in(baseline, theirs, excerpt)?;
         let mut holdings = Holdings::new();
         for id in &theirs.ids {
             if let UnitId::Number(number) = id {
@@ -120,7 +120,7 @@ impl Fit {
 }
 
 /// The holdings of a folder that an export `made` from `baseline`; none unless `theirs` is still that.
-fn as_made(baseline: &Sorting, theirs: &Sorting, part: &Part, made: &[MadeCluster]) -> Option<Holdings> {
+fn as_made(baseline: &Sorting, theirs: &Sorting, excerpt: &Excerpt, made: &[MadeCluster]) -> Option<Holdings> {
     let member_count: usize = made.iter().map(|cluster| cluster.members.len()).sum();
     if made.len() != theirs.ids.len() || member_count != baseline.ids.len() {
         return None;
@@ -134,7 +134,7 @@ fn as_made(baseline: &Sorting, theirs: &Sorting, part: &Part, made: &[MadeCluste
         let members: Vec<usize> = members.collect::<Option<_>>()?;
         let train = &their_trains[theirs.ids.binary_search(&UnitId::Number(cluster.cluster)).ok()?];
         let is_ours = |&time: &f64| {
-            let time = time - part.samples.start as f64;
+            let time = time - excerpt.samples.start as f64;
             members.iter().any(|&member| has_spike_at(&our_trains[member], time))
         };
         if train.len() as u64 != cluster.spikes || !train.iter().all(is_ours) {
@@ -150,18 +150,22 @@ fn has_spike_at(train: &[f64], time: f64) -> bool {
     train.get(next).is_some_and(|&own| is_same_time(own, time))
 }
 
-/// The time in `theirs`, a sorting on disk, at which `part` starts. The error is a unit whose spikes there are not
+/// The time in `theirs`, a sorting on disk, at which `excerpt` starts. The error is a unit whose spikes there are not
 /// those that it has in the run's `baseline`.
-pub(in crate::report) fn first_sample_in(baseline: &Sorting, theirs: &Sorting, part: &Part) -> Result<u64, UnitId> {
-    let samples = part.samples.end - part.samples.start;
+pub(in crate::report) fn first_sample_in(
+    baseline: &Sorting,
+    theirs: &Sorting,
+    excerpt: &Excerpt,
+) -> Result<u64, UnitId> {
+    let samples = excerpt.samples.end - excerpt.samples.start;
     // The units on channels that were not chosen are no part of the run.
-    let may_have_more = part.columns.is_some();
+    let may_have_more = excerpt.columns.is_some();
     let difference_from = |first: u64| differing_unit(baseline, &theirs.stretch(first, samples), may_have_more);
 
-    // A sorting counts time from the file's start, unless it is the sorter's own output for a part.
-    match difference_from(part.samples.start) {
-        None => Ok(part.samples.start),
-        Some(_) if part.samples.start > 0 && difference_from(0).is_none() => Ok(0),
+    // A sorting counts time from the file's start, unless it is the sorter's own output for an excerpt.
+    match difference_from(excerpt.samples.start) {
+        None => Ok(excerpt.samples.start),
+        Some(_) if excerpt.samples.start > 0 && difference_from(0).is_none() => Ok(0),
         Some(unit) => Err(unit),
     }
 }

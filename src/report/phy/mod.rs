@@ -33,10 +33,10 @@ pub(super) struct Consent {
 
 /// Adds to the folder of the run's sorting, and gives what the user should know. `curated` is that of `plain`.
 pub(super) fn update(plain: &Report, curated: &Report, path: &Path, consent: Consent) -> Result<Vec<String>> {
-    let (_, part) = recording_of(plain)?;
+    let (_, excerpt) = recording_of(plain)?;
     let baseline = plain.run().sorting(Task::Baseline)?;
     let _turn = wait_for_turn(path);
-    let mut folder = Existing::open(path, &plain.run().name, &baseline, part)?;
+    let mut folder = Existing::open(path, &plain.run().name, &baseline, excerpt)?;
 
     let mut notes = Vec::new();
     let mut has_applied = false;

@@ -13,7 +13,7 @@ use crate::{
         Report,
         selection::{Selection, recording_of},
     },
-    run::{Part, Task, Waveforms},
+    run::{Excerpt, Task, Waveforms},
     signal::dot,
 };
 
@@ -76,7 +76,7 @@ pub(super) fn write(selection: &Selection, rows: &[i32], folder: &Path) -> Resul
 /// The stored model of one run.
 struct Source<'a> {
     report: &'a Report,
-    part: &'a Part,
+    excerpt: &'a Excerpt,
     templates: Templates,
     /// Of each unit of its baseline.
     spikes: Vec<u64>,
@@ -90,10 +90,10 @@ fn of_units(selection: &Selection) -> Result<Vec<Template>> {
         let Waveforms::Templates(templates) = report.run().waveforms(spikes.len())? else {
             return Err(Error::new("the run has no templates"));
         };
-        let (_, part) = recording_of(report)?;
+        let (_, excerpt) = recording_of(report)?;
         sources.push(Source {
             report,
-            part,
+            excerpt,
             templates,
             spikes,
         });
@@ -131,7 +131,7 @@ impl Source<'_> {
         }
         let columns = columns
             .into_iter()
-            .map(|column| self.part.file_column(column))
+            .map(|column| self.excerpt.file_column(column))
             .collect();
         Template { columns, waves }
     }

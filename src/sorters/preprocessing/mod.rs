@@ -119,7 +119,7 @@ impl Preprocessing {
     pub(super) fn try_on(&mut self, recording: &Recording, origin: &Origin, environment: &Environment) -> Result<()> {
         let samples = recording.samples().min(recording.layout.samples_in(TRIED_MS) as u64);
         let first = (recording.samples() - samples) / 2;
-        let excerpt = recording.part(first..first + samples, (0..recording.channels()).collect())?;
+        let excerpt = recording.excerpt(first..first + samples, (0..recording.channels()).collect())?;
 
         let temporary = tempfile::tempdir().writing(&std::env::temp_dir())?;
         let folder = temporary.path();

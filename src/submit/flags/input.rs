@@ -9,7 +9,7 @@ use crate::{
     data::SampleType,
     error::IoContext,
     formats::{self, Found, Hints},
-    run::{Home, Input, Part},
+    run::{Excerpt, Home, Input},
     sorters::Environment,
 };
 
@@ -76,13 +76,13 @@ impl InputFlags {
     pub(crate) fn input(&self, paths: &[PathBuf]) -> Result<(Input, Vec<String>)> {
         match formats::find_joined(paths, &self.hints())? {
             Found::Recording(file) => {
-                let whole = Part {
+                let whole = Excerpt {
                     samples: 0..file.open()?.samples(),
                     columns: None,
                 };
                 let input = Input::Recording {
                     file: file.stored,
-                    part: whole,
+                    excerpt: whole,
                 };
                 Ok((input, file.notes))
             }

@@ -1,4 +1,4 @@
-//! The flags that choose a part of a recording.
+//! The flags that choose an excerpt of a recording.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -6,7 +6,7 @@ use crate::{Error, Result, config, data::MAX_CHANNELS, formats::StoredRecording,
 
 /// A stretch of time, and some of the channels.
 #[derive(clap::Args, Default)]
-#[command(next_help_heading = "Part of a recording")]
+#[command(next_help_heading = "Excerpt of a recording")]
 pub(crate) struct Selection {
     /// Where to start, such as 90 (seconds) or 10m
     #[arg(long, value_name = "TIME", value_parser = config::seconds)]
@@ -23,22 +23,23 @@ pub(crate) struct Selection {
 }
 
 impl Selection {
-    /// Narrows a whole `input` to the part that was asked for.
+    /// Narrows a whole `input` to the excerpt that was asked for.
     pub(crate) fn apply(&self, input: &mut Input) -> Result<()> {
         let picks_channels = self.shank.is_some() || !self.use_channels.is_empty();
         let picks_time = self.start.is_some() || self.duration.is_some();
 
         match input {
-            Input::Recording { file, part } => {
-                part.samples = self.samples(file)?;
+            Input::Recording { file, excerpt } => {
+                excerpt.samples = self.samples(file)?;
                 let columns = self.columns(file)?;
-                part.columns = picks_channels.then_some(columns);
+                excerpt.columns = picks_channels.then_some(columns);
                 Ok(())
             }
-            Input::Clips { file } if picks_channels || picks_time => {
-                Err(Error::file(&file.path, "holds clips, of which no part can be chosen")
-                    .hint("save the part as a file of its own"))
-            }
+            Input::Clips { file } if picks_channels || picks_time => Err(Error::file(
+                &file.path,
+                "holds clips, of which no excerpt can be chosen",
+            )
+            .hint("save the excerpt as a file of its own")),
             Input::Clips { .. } => Ok(()),
         }
     }
@@ -55,7 +56,7 @@ impl Selection {
 
         if first >= end {
             let cause = format!(
-                "lasts {:.1} s, and the part asked for holds none of it",
+                "lasts {:.1} s, and the excerpt asked for holds none of it",
                 layout.seconds()
             );
             return Err(Error::file(&file.path, cause).hint("check --start and --duration"));
@@ -87,7 +88,7 @@ impl Selection {
                 "sync and auxiliary channels are not sorted; `spikestab inspect --json` gives each channel's shank"
                     .into()
             };
-            return Err(Error::file(&file.path, "has no neural channel in the part asked for").hint(hint));
+            return Err(Error::file(&file.path, "has no neural channel in the excerpt asked for").hint(hint));
         }
         Ok(columns)
     }

@@ -74,7 +74,7 @@ impl Plots {
         }
     }
 
-    /// Of a unit in a recording with this `layout`, which is the part of `input`.
+    /// Of a unit in a recording with this `layout`, which is the excerpt of `input`.
     pub(super) fn of_recording(input: &Input, layout: &Layout, own: Loaded, other: Option<Loaded>) -> Self {
         let mut columns = own.portrait.mean.columns.clone();
         columns.retain(|&column| layout.probe.contact(column).is_some());
@@ -250,12 +250,12 @@ pub(super) fn clip_on(clip: ArrayView1<f32>, channels: usize, sites: &[Site]) ->
 }
 
 fn site(input: &Input, layout: &Layout, column: usize) -> Option<Site> {
-    let Input::Recording { part, .. } = input else {
+    let Input::Recording { excerpt, .. } = input else {
         return None;
     };
     Some(Site {
         column,
-        channel: part.file_column(column),
+        channel: excerpt.file_column(column),
         position: layout.probe.contact(column)?.position,
     })
 }

@@ -105,8 +105,8 @@ fn from_the_top(sites: &[Site]) -> Vec<usize> {
 fn describe(traces: &Traces, input: &Input) -> String {
     let time = traces.dispute.time;
     let place = match input {
-        Input::Recording { file, part } => {
-            let seconds = (part.samples.start as f64 + time) / file.layout.rate;
+        Input::Recording { file, excerpt } => {
+            let seconds = (excerpt.samples.start as f64 + time) / file.layout.rate;
             format!("at {seconds:.4} s")
         }
         Input::Clips { .. } => format!("in clip {time}"),

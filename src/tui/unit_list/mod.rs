@@ -170,12 +170,12 @@ impl UnitList {
 
     /// The contact on which a unit is largest.
     pub(super) fn peak_contact(&self, unit: usize) -> Option<&Contact> {
-        let Input::Recording { part, .. } = &self.report.spec.input else {
+        let Input::Recording { excerpt, .. } = &self.report.spec.input else {
             return None;
         };
         let channel = self.report.units[unit].facts.channel;
         let mut contacts = self.probe.as_ref()?.contacts.iter();
-        contacts.find(|contact| part.file_column(contact.column) == channel)
+        contacts.find(|contact| excerpt.file_column(contact.column) == channel)
     }
 
     pub(super) fn summary(&self) -> &RunSummary {
