@@ -65,8 +65,6 @@ mod output;
 
 mod report;
 
-mod repair;
-
 mod tui;
 
 mod cli;

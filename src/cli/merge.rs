@@ -4,8 +4,11 @@ use super::{group, label::find_units, note, print};
 use crate::{
     Result,
     data::UnitId,
-    repair::{self, Decided},
-    report::{Report, stability_text},
+    report::{
+        Report,
+        repair::{self, Decided},
+        stability_text,
+    },
     run::{Home, Mark, Run, State},
     text,
 };

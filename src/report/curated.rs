@@ -23,10 +23,9 @@ impl Report {
         let spikes: Vec<u64> = self.units.iter().map(|unit| unit.facts.spikes).collect();
         let counts_repeats = !self.spec.settings.refinements.safeguards.repeats;
         for (_, result) in &mut curated.trials {
-            let regrouped = regroup(&result.outcome, &holders, &spikes, counts_repeats);
-            curated.joined_columns.push(regrouped.columns);
+            let outcome = regroup(&result.outcome, &holders, &spikes, counts_repeats);
             *result = Arc::new(TrialResult {
-                outcome: regrouped.outcome,
+                outcome,
                 ..TrialResult::clone(result)
             });
         }
@@ -126,14 +125,6 @@ impl Report {
     /// The indices of the units that are merged from several.
     pub(crate) fn merged_units(&self) -> impl Iterator<Item = usize> {
         (0..self.units.len()).filter(|&unit| self.units[unit].is_merged())
-    }
-
-    /// The columns that count as `unit` in the stored table of the trial at this `position` of [`Self::trials`].
-    pub(crate) fn columns_of(&self, position: usize, unit: usize) -> Vec<usize> {
-        match self.joined_columns.get(position).and_then(|columns| columns.get(&unit)) {
-            Some(columns) => columns.clone(),
-            None => Vec::from_iter(self.trials[position].1.outcome.confusion.rows[unit].true_partner()),
-        }
     }
 
     /// The probability that two units are one neuron; none if they were too unlike or too far apart to be compared.

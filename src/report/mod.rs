@@ -13,6 +13,7 @@ mod merges_json;
 mod nwb;
 mod parts;
 mod phy;
+pub(crate) mod repair;
 pub(crate) mod selection;
 pub(crate) mod spikes;
 pub(crate) mod summary;
@@ -57,8 +58,6 @@ pub(crate) struct Report {
     pub curation: Arc<Curation>,
     /// For each unit of the baseline, the one of `units` that holds it.
     holder_indices: Vec<usize>,
-    /// Per trial and merged unit, the stored columns that count as it; empty unless curated.
-    joined_columns: Vec<BTreeMap<usize, Vec<usize>>>,
     /// By pair of units, ascending.
     link_probabilities: Arc<BTreeMap<[usize; 2], f64>>,
 }
@@ -133,7 +132,6 @@ impl Report {
             labels: Arc::default(),
             curation: Arc::default(),
             holder_indices: Vec::new(),
-            joined_columns: Vec::new(),
             link_probabilities: Arc::default(),
             overview,
             spec,

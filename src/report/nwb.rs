@@ -5,7 +5,7 @@ use crate::{
     Error, Result,
     error::IoContext,
     formats::nwb_units::{Cells, Column, UnitsFile},
-    repair,
+    report::repair,
     run::Input,
     text,
 };

@@ -7,7 +7,7 @@ use crate::{
     Error, Result,
     data::{Probe, Sorting, UnitId},
     formats::StoredRecording,
-    repair,
+    report::repair,
     run::{Excerpt, Input},
 };
 

@@ -9,7 +9,12 @@ use super::{
     run_key::RunKey,
     triage::{History, Intent, Stored},
 };
-use crate::{Advice, Error, Result, UnitId, quality::Flows, repair, report::Report, run::Labels};
+use crate::{
+    Advice, Error, Result, UnitId,
+    quality::Flows,
+    report::{Report, repair},
+    run::Labels,
+};
 
 /// What the dashboard asks for.
 pub(super) enum Job {

@@ -2,8 +2,10 @@
 
 use crate::{
     Result, UnitId,
-    repair::{self, Decided},
-    report::Report,
+    report::{
+        Report,
+        repair::{self, Decided},
+    },
     run::{Decision, Edit, Labels, Run},
 };
 

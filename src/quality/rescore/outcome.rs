@@ -11,17 +11,11 @@ use crate::{
     schemes::{Outcome, addition_stability},
 };
 
-/// One trial after the merges.
-pub(crate) struct Regrouped {
-    /// It has a row per curated unit. Its columns keep their places, and those that were joined to another are empty.
-    pub outcome: Outcome,
-    /// By merged unit, the columns of the stored table that count as that unit.
-    pub columns: BTreeMap<usize, Vec<usize>>,
-}
-
+/// The outcome with a row per curated unit. Its columns keep their places, and those joined to another are empty.
+///
 /// `counts_repeats` says that the table's rows count the spikes which a unit reports twice.
 /// `spikes` has the number that each baseline unit reports.
-pub(crate) fn regroup(stored: &Outcome, holders: &[Holder], spikes: &[u64], counts_repeats: bool) -> Regrouped {
+pub(crate) fn regroup(stored: &Outcome, holders: &[Holder], spikes: &[u64], counts_repeats: bool) -> Outcome {
     let table = &stored.confusion;
     let owners = table.owners();
     let mut is_taken = vec![false; owners.len()];
@@ -55,10 +49,7 @@ pub(crate) fn regroup(stored: &Outcome, holders: &[Holder], spikes: &[u64], coun
             None => push_unchanged(&mut outcome, stored, holder.members[0]),
         }
     }
-    Regrouped {
-        outcome,
-        columns: merged.into_iter().map(|(unit, sum)| (unit, sum.chosen)).collect(),
-    }
+    outcome
 }
 
 /// The members' rows added up, less the spikes that would count twice.

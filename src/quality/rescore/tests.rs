@@ -51,7 +51,7 @@ fn with_first_two_merged(stored: &Outcome, own: [u64; 2], shared: u64) -> Outcom
             joined: None,
         });
     }
-    let outcome = regroup(stored, &holders, &[], false).outcome;
+    let outcome = regroup(stored, &holders, &[], false);
     assert!(outcome.is_sound(holders.len()));
     outcome
 }

@@ -8,8 +8,8 @@ use super::{
     overlap::{self, Overlap, Timing},
 };
 use crate::{
-    Result, repair,
-    report::Report,
+    Result,
+    report::{Report, repair},
     run::{Group, GroupKind, Member, Revision, Run, State},
     text,
 };

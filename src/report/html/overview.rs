@@ -7,9 +7,8 @@ use super::{
 };
 use crate::{
     evidence::shares::Portrait,
-    repair,
     report::{
-        Report,
+        Report, repair,
         summary::{Count, RunSummary, Timeline, extent},
     },
     text,

@@ -15,7 +15,13 @@ use super::{
     record::{self, Applied},
     table::{self, ClusterTable},
 };
-use crate::{Error, Result, disk, error::IoContext, formats::npy, repair, report::Report, text};
+use crate::{
+    Error, Result, disk,
+    error::IoContext,
+    formats::npy,
+    report::{Report, repair},
+    text,
+};
 
 /// Each spike's unit as the sorter gave it, which stands in where a folder has no clusters.
 const TEMPLATES: &str = "spike_templates.npy";

@@ -8,7 +8,7 @@ use crate::{
     data::Layout,
     evidence::shares::{Patch, Portrait, Sampled, TIME_BINS, in_microvolts, time_bin},
     quality::correlogram,
-    repair::joined_train,
+    report::repair::joined_train,
     run::{Input, Shares, Waveforms},
     signal::extremum,
     tui::run_key::RunKey,
