@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Report, Unit};
 use crate::{
     data::UnitId,
-    quality::{Decisions, Flag, Holder, MERGE_PROBABILITY, Stage, holder_indices, reassess, regroup},
+    quality::{Decisions, Finding, Flag, Holder, MERGE_PROBABILITY, Stage, holder_indices, reassess, regroup},
     run::{MergedUnit, TrialResult, UnitFacts},
     text,
 };
@@ -39,9 +39,11 @@ impl Report {
             trials: curated.finished_trials(),
             subjects: facts.iter().map(UnitFacts::subject).collect(),
         };
+        let findings: Vec<Finding> = self.units.iter().map(|unit| unit.finding.clone()).collect();
         let decisions = Decisions {
             holders: &holders,
             proposals: &self.merges,
+            findings: &findings,
             rejected: &self.rejected_pairs(),
         };
         let judged = reassess(&before, &after, self.evidence.as_deref(), &decisions);

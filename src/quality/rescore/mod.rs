@@ -45,6 +45,8 @@ pub(crate) struct Decisions<'a> {
     pub holders: &'a [Holder<'a>],
     /// The proposals among the baseline's units, the likeliest first.
     pub proposals: &'a [Merge],
+    /// What the evidence says of each of the baseline's units.
+    pub findings: &'a [Finding],
     /// Pairs of the baseline's units that are not to be merged.
     pub rejected: &'a [[usize; 2]],
 }
@@ -120,6 +122,13 @@ pub(crate) fn reassess(
         .map(|merge| holders_of(merge.units))
         .collect();
     open.retain(|pair| !rejected.contains(pair));
+    // A merge makes no unit a piece of another that it was not said to be a piece of before.
+    let mut pieces = BTreeSet::new();
+    for (unit, finding) in decisions.findings.iter().enumerate() {
+        if let Finding::Piece { partner, .. } = *finding {
+            pieces.insert([holder_of[unit], holder_of[partner]]);
+        }
+    }
     let mut merges = Vec::new();
     for link in pooled_links.iter().filter(|link| link.probability >= MERGE_PROBABILITY) {
         let [small, large] = link.smaller_first(&curated.subjects);
@@ -127,7 +136,11 @@ pub(crate) fn reassess(
             answers[small].advise_merge(large, link.cut());
             answers[large].advise_merge(small, link.cut());
             merges.push(Merge::of(link));
-        } else if answers[small].finding != Finding::Artefact && answers[large].finding != Finding::Artefact {
+        } else if pieces.contains(&[small, large])
+            && !link.is_veto()
+            && answers[small].finding != Finding::Artefact
+            && answers[large].finding != Finding::Artefact
+        {
             answers[small].name_partner(large, link.cut());
         }
     }
