@@ -47,6 +47,22 @@ fn a_run_with_evidence_opens_whole() {
         .ends();
 }
 
+/// This fixture has a joined recording, shares, a merge and a group, and is never to be regenerated.
+#[test]
+fn a_curated_run_and_its_group_open_whole() {
+    let rig = Rig::empty();
+    copy_folder(in_project("tests/format-1-curated/."), rig.path("home"));
+    let then: Value = serde_json::from_str(&rig.read("home/cut.json")).unwrap();
+    assert!(contains(&rig.json("show cut"), &then));
+    assert_eq!(list(&rig.json("show both")["sorters"]).len(), 2);
+
+    rig.ok("export cut --sorting curated");
+    let units = read_npy::<i32>(rig.path("curated/spike_clusters.npy"));
+    assert_eq!(units.iter().filter(|&&unit| unit == 0).count(), 93 + 89);
+    rig.ok("merge cut --undo 5");
+    assert_eq!(rig.json("show cut")["units"][2]["label"], "mua");
+}
+
 /// Replaces a file of the run `name` with what `harm` makes of its text.
 fn damage(rig: &Rig, name: &str, file: &str, harm: impl Fn(&str) -> String) {
     let path = format!("home/runs/{name}/{file}");
