@@ -41,7 +41,7 @@ fn assert_summarises_four_samples(stability: &Value) {
 #[test]
 fn the_demo_gives_a_mix_of_verdicts_in_the_promised_json() {
     let rig = Rig::empty();
-    let report = rig.json("demo --samples 4");
+    let report = rig.json("demo --samples 4 --seed 2");
     assert_eq!(report["format"], 1);
     assert_eq!(report["name"], "demo");
     assert_eq!(report["state"], "done");
