@@ -22,6 +22,11 @@ const IN_ORDER: f64 = 0.9;
 pub(super) const REPEATED_SHARE: f64 = 0.5;
 const FOLLOWING_SHARE: f64 = 0.25;
 
+/// A pair of units in the one order under which it is looked up.
+pub(crate) fn ascending([a, b]: [usize; 2]) -> [usize; 2] {
+    [a.min(b), a.max(b)]
+}
+
 /// Two neighbouring units, judged.
 pub(crate) struct Link<'a> {
     pub pair: &'a PairEvidence,

@@ -28,6 +28,7 @@ pub(crate) use failure::Failure;
 pub(crate) use flags::Flag;
 pub(crate) use flows::{Flow, Flows, Target};
 pub(crate) use joined::{Holder, Joined, Overlap, holder_indices};
+pub(crate) use link::ascending;
 pub(crate) use measured::Measured;
 pub(crate) use measures::{Measures, Subject};
 pub(crate) use refractory::REFRACTORY_MS;

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::{Report, Unit};
 use crate::{
     data::UnitId,
-    quality::{Decisions, Finding, Flag, Holder, MERGE_PROBABILITY, Stage, holder_indices, reassess, regroup},
+    quality::{
+        Decisions, Finding, Flag, Holder, MERGE_PROBABILITY, Stage, ascending, holder_indices, reassess, regroup,
+    },
     run::{MergedUnit, TrialResult, UnitFacts},
     text,
 };
@@ -131,7 +133,7 @@ impl Report {
 
     /// The probability that two units are one neuron; none if they were too unlike or too far apart to be compared.
     pub(crate) fn link_probability(&self, a: usize, b: usize) -> Option<f64> {
-        self.link_probabilities.get(&[a.min(b), a.max(b)]).copied()
+        self.link_probabilities.get(&ascending([a, b])).copied()
     }
 
     /// What speaks against a merged unit's being one neuron, as a sentence about "it" without a full stop.

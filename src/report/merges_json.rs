@@ -3,16 +3,13 @@
 use serde_json::{Value, json};
 
 use super::Report;
-use crate::quality::Merge;
+use crate::quality::{Merge, ascending};
 
 /// The proposals among the units of `baseline`, and then each merged unit that accepted proposals do not account for.
 ///
 /// So joining the units of every accepted entry gives exactly the merged units of `curated`.
 pub(super) fn merges(baseline: &Report, curated: &Report) -> Vec<Value> {
-    let holders_of = |units: [usize; 2]| {
-        let [a, b] = units.map(|unit| curated.holder_of(unit));
-        [a.min(b), a.max(b)]
-    };
+    let holders_of = |units: [usize; 2]| ascending(units.map(|unit| curated.holder_of(unit)));
     let rejected: Vec<[usize; 2]> = baseline.rejected_pairs().into_iter().map(holders_of).collect();
     let holder_of_accepted = |proposal: &Merge| {
         let [a, b] = holders_of(proposal.units);

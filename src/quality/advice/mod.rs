@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::{
     Flows, Subject, Trials, Verdict,
     failure::Doubt,
-    link::{Cut, Link},
+    link::{Cut, Link, ascending},
     score::{self, Rating},
 };
 use crate::evidence::Evidence;
@@ -153,8 +153,7 @@ impl Assessment {
     pub(super) fn new(answers: Vec<Answer>, merges: Vec<Merge>, links: &[Link]) -> Self {
         let mut link_probabilities = BTreeMap::new();
         for link in links {
-            let [a, b] = link.units();
-            link_probabilities.insert([a.min(b), a.max(b)], link.probability);
+            link_probabilities.insert(ascending(link.units()), link.probability);
         }
         Self {
             answers,

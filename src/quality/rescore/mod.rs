@@ -14,7 +14,7 @@ use super::{
     advice::{Assessment, Finding, MERGE_PROBABILITY, Merge},
     failure::{Doubt, Failure},
     joined::{Holder, holder_indices},
-    link::Link,
+    link::{Link, ascending},
     logistic::Inputs,
     score,
 };
@@ -148,10 +148,6 @@ pub(crate) fn reassess(
         assessment: Assessment::new(answers, merges, &pooled_links),
         unity,
     }
-}
-
-fn ascending([a, b]: [usize; 2]) -> [usize; 2] {
-    [a.min(b), a.max(b)]
 }
 
 /// The probability that the `members` are one neuron, but for parts too small to matter.

@@ -7,7 +7,7 @@ use crate::{
     quality::{
         Subject,
         joined::{Holder, holder_indices},
-        link::Link,
+        link::{Link, ascending},
         logistic::Inputs,
     },
 };
@@ -51,7 +51,7 @@ pub(super) fn pool(evidence: &Evidence, links: &[Link], subjects: &[Subject], ho
     for link in links {
         let [a, b] = link.units().map(|unit| holder_of[unit]);
         if a != b {
-            between.entry([a.min(b), a.max(b)]).or_default().push(link);
+            between.entry(ascending([a, b])).or_default().push(link);
         }
     }
 
