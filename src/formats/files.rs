@@ -1,6 +1,8 @@
 //! Finding and opening files, whatever letter case their names were copied in.
 
 use std::{
+    cell::OnceCell,
+    collections::BTreeMap,
     fs::File,
     path::{Path, PathBuf},
 };
@@ -68,25 +70,58 @@ pub(crate) fn folders_below(root: &Path, depth: usize) -> Vec<PathBuf> {
 
 /// The entry of `folder` called `name`, in any letter case.
 pub(crate) fn child(folder: &Path, name: &str) -> Option<PathBuf> {
-    let exact = folder.join(name);
-    if exact.exists() {
-        return Some(exact);
-    }
-    let is_named_so = |path: &PathBuf| file_name(path).eq_ignore_ascii_case(name);
-    entries(folder).into_iter().find(is_named_so)
+    Folder::at(folder).child(name)
 }
 
 /// The file that differs from `path` only in its extension, or also in the UUID that the IBL puts before that.
 pub(crate) fn sidecar(path: &Path, extension: &str) -> Option<PathBuf> {
-    let folder = disk::parent(path);
-    if let Some(twin) = child(folder, &file_name(&path.with_extension(extension))) {
-        return Some(twin);
+    Folder::at(disk::parent(path)).sidecar(path, extension)
+}
+
+/// A folder in which to look up many names. It is listed once, and only when a name is not there as it is spelt.
+pub(crate) struct Folder<'a> {
+    path: &'a Path,
+    by_lower_case_name: OnceCell<BTreeMap<String, PathBuf>>,
+}
+
+impl<'a> Folder<'a> {
+    pub(crate) fn at(path: &'a Path) -> Self {
+        Self {
+            path,
+            by_lower_case_name: OnceCell::new(),
+        }
     }
-    let stem = name_before_uuid(path)?;
-    let is_twin = |other: &PathBuf| {
-        other.extension() == Some(extension.as_ref()) && name_before_uuid(other).as_ref() == Some(&stem)
-    };
-    entries(folder).into_iter().find(is_twin)
+
+    /// The entry called `name`, in any letter case.
+    pub(crate) fn child(&self, name: &str) -> Option<PathBuf> {
+        let exact = self.path.join(name);
+        if exact.exists() {
+            return Some(exact);
+        }
+        self.listing().get(&name.to_ascii_lowercase()).cloned()
+    }
+
+    /// The [`sidecar`] of the entry at `path`.
+    pub(crate) fn sidecar(&self, path: &Path, extension: &str) -> Option<PathBuf> {
+        if let Some(twin) = self.child(&file_name(&path.with_extension(extension))) {
+            return Some(twin);
+        }
+        let stem = name_before_uuid(path)?;
+        let is_twin = |other: &&PathBuf| {
+            other.extension() == Some(extension.as_ref()) && name_before_uuid(other).as_ref() == Some(&stem)
+        };
+        self.listing().values().find(is_twin).cloned()
+    }
+
+    fn listing(&self) -> &BTreeMap<String, PathBuf> {
+        self.by_lower_case_name.get_or_init(|| {
+            let mut listing = BTreeMap::new();
+            for path in entries(self.path) {
+                listing.entry(file_name(&path).to_ascii_lowercase()).or_insert(path);
+            }
+            listing
+        })
+    }
 }
 
 /// NAME, if the file is called `NAME.UUID.EXTENSION`.

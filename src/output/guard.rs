@@ -79,8 +79,9 @@ impl Guard {
 
     /// Adds a recording or clips, with the files that describe it.
     pub(crate) fn reading_input(mut self, input: &Input) -> Self {
-        for file in input.files() {
-            self.inputs.extend(formats::sidecars(&file));
+        let files = input.files();
+        self.inputs.extend(formats::sidecars(&files));
+        for file in files {
             if file.is_dir() {
                 self.stores.push(file.clone());
             }

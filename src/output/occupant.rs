@@ -90,7 +90,8 @@ fn is_table_of_clusters(text: &str) -> bool {
 /// Whether the file has a name that sidecars have, or starts with `text` as SpikeInterface's descriptions do.
 fn is_sidecar(path: &Path, text: &str) -> bool {
     let is_itself = |sidecar: &PathBuf| sidecar.file_name() == path.file_name();
-    formats::sidecars(path).iter().any(is_itself) || text.starts_with('{') && text.contains("\"spikeinterface.")
+    formats::sidecars(&[path.into()]).iter().any(is_itself)
+        || text.starts_with('{') && text.contains("\"spikeinterface.")
 }
 
 /// Whether most lines consist at least half of numbers.

@@ -1,6 +1,9 @@
 //! What an existing file is, and which files go with it: what a command must know before it writes anywhere.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeSet,
+    path::{Path, PathBuf},
+};
 
 use super::{
     file, foreign,
@@ -9,7 +12,7 @@ use super::{
 use crate::{
     disk,
     formats::{
-        files::{child, entries, extension, file_name, sidecar},
+        files::{Folder, entries, extension, file_name},
         hints::Hints,
         recordings::{intan, nwb, open_ephys},
         sortings::{alf, analyzer, klusters::ShankFiles, phy, spike_columns, spikeinterface},
@@ -60,10 +63,23 @@ fn content_of_table(path: &Path) -> Option<Content> {
     }
 }
 
-/// The existing files that may describe the samples in `data_file`.
-pub(crate) fn sidecars(data_file: &Path) -> Vec<PathBuf> {
-    const BY_EXTENSION: [&str; 3] = ["meta", "ch", "xml"];
-    const BY_NAME: [&str; 8] = [
+/// The existing files that may describe the samples in `data_files`.
+pub(crate) fn sidecars(data_files: &[PathBuf]) -> Vec<PathBuf> {
+    let mut found = BTreeSet::new();
+    // A recording may be a thousand files in one folder.
+    for neighbours in data_files.chunk_by(|a, b| disk::parent(a) == disk::parent(b)) {
+        let folder = Folder::at(disk::parent(&neighbours[0]));
+        found.extend(sidecars_by_name(&folder));
+        for data_file in neighbours {
+            found.extend(own_sidecars(data_file, &folder));
+        }
+    }
+    found.into_iter().collect()
+}
+
+/// The files that describe whichever recording lies in their `folder`.
+fn sidecars_by_name(folder: &Folder) -> Vec<PathBuf> {
+    const NAMES: [&str; 8] = [
         "binary.json",
         "probe.json",
         "probegroup.json",
@@ -73,17 +89,18 @@ pub(crate) fn sidecars(data_file: &Path) -> Vec<PathBuf> {
         "geom.csv",
         "params.py",
     ];
-    let folder = disk::parent(data_file);
+    NAMES.iter().filter_map(|name| folder.child(name)).collect()
+}
+
+/// The sidecars that go with the name or the place of `data_file`, which lies in `folder`.
+fn own_sidecars(data_file: &Path, folder: &Folder) -> Vec<PathBuf> {
     let mut found = Vec::new();
-    found.extend(
-        BY_EXTENSION
-            .iter()
-            .filter_map(|extension| sidecar(data_file, extension)),
-    );
-    found.extend(BY_NAME.iter().filter_map(|name| child(folder, name)));
-    if let Some(header) = intan::header_of(data_file) {
+    for extension in ["meta", "ch", "xml"] {
+        found.extend(folder.sidecar(data_file, extension));
+    }
+    if let Some(header) = intan::header_of(data_file, folder) {
         found.push(header);
-        found.extend(child(folder, intan::TIME_FILE));
+        found.extend(folder.child(intan::TIME_FILE));
     }
 
     let absolute = std::path::absolute(data_file).unwrap_or(data_file.into());

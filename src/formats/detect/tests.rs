@@ -82,7 +82,7 @@ fn every_file_that_describes_a_recording_is_among_its_sidecars() {
         let Ok(Found::Recording(file)) = found else {
             panic!("{found:?}")
         };
-        let mut listed = sidecars(&file.stored.path);
+        let mut listed = sidecars(&file.stored.files());
         listed.push(file.stored.path);
         assert!(
             files.iter().all(|(name, _)| listed.contains(&folder.path().join(name))),

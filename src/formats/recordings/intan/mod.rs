@@ -27,7 +27,7 @@ use crate::{
     error::IoContext,
     formats::{
         checks::{channel_count, lacks},
-        files::{self, child, entries, file_name},
+        files::{self, Folder, entries, file_name},
     },
     text,
 };
@@ -73,20 +73,20 @@ pub(crate) fn read(path: &Path) -> Result<RecordingFile> {
     Ok(file)
 }
 
-/// The header that describes the file of samples at `path`, if it is named as Intan's are and has one beside it.
-pub(crate) fn header_of(path: &Path) -> Option<PathBuf> {
+/// The header that describes the file of samples at `path`, if it is named as Intan's are and its `folder` has one.
+pub(crate) fn header_of(path: &Path, folder: &Folder) -> Option<PathBuf> {
     let name = file_name(path).to_lowercase();
     let prefix = match name.strip_suffix(AMPLIFIER_FILE) {
         Some(prefix) => prefix,
         None => name.strip_suffix(".dat")?.rsplit_once(CHANNEL_PREFIX)?.0,
     };
-    let called = |extension: &str| child(disk::parent(path), &format!("{prefix}info.{extension}"));
+    let called = |extension: &str| folder.child(&format!("{prefix}info.{extension}"));
     called("rhd").or_else(|| called("rhs"))
 }
 
 /// Reads the recording that the file of samples at `path` belongs to; none unless a header beside it says so.
 pub(crate) fn read_by_samples(path: &Path) -> Result<Option<RecordingFile>> {
-    let Some(header_path) = header_of(path) else {
+    let Some(header_path) = header_of(path, &Folder::at(disk::parent(path))) else {
         return Ok(None);
     };
     let file = read(&header_path)?;
@@ -155,7 +155,12 @@ fn beside_header(mut bare: RecordingFile, header: &Header) -> Result<RecordingFi
     // Labs put the session's name before every file's.
     let stem = file_name(&header_path.with_extension("")).to_lowercase();
     let prefix = stem.strip_suffix("info").unwrap_or("");
-    let sibling = |name: &str| child(folder, &format!("{prefix}{name}")).or_else(|| child(folder, name));
+    let siblings = Folder::at(folder);
+    let sibling = |name: &str| {
+        siblings
+            .child(&format!("{prefix}{name}"))
+            .or_else(|| siblings.child(name))
+    };
     let is_of_channel = |path: &PathBuf| file_name(path).to_lowercase().contains(CHANNEL_PREFIX);
 
     let mut file = if let Some(path) = sibling(AMPLIFIER_FILE) {

@@ -203,7 +203,7 @@ fn the_folder_and_any_file_of_samples_stand_for_the_recording() {
                 panic!("{name}")
             };
             assert_eq!(file.stored.layout.samples, SAMPLES as u64);
-            let guarded = [file.stored.files(), sidecars(&file.stored.path)].concat();
+            let guarded = [file.stored.files(), sidecars(&file.stored.files())].concat();
             assert!(
                 files
                     .iter()
