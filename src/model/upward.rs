@@ -113,6 +113,7 @@ impl UpwardSearch {
 /// The columns on which the middle one of three blocks may hold an event that points the way of `sign`.
 #[multiversion(targets("x86_64+avx2"))]
 fn rising_columns(around: &[Block<'_>; 3], sign: f32, noise_sd: &[f32]) -> Vec<usize> {
+    const COLUMNS_AT_ONCE: usize = 8;
     let channels = noise_sd.len();
     let tops = &(if sign > 0.0 { around[1].highs } else { around[1].lows })[..channels];
     let mut bottoms = [tops; 3];
@@ -123,20 +124,30 @@ fn rising_columns(around: &[Block<'_>; 3], sign: f32, noise_sd: &[f32]) -> Vec<u
     }
     let share = REBOUND_SHARE * sign;
 
-    let mut rises = vec![false; channels];
-    for column in 0..channels {
+    let mut rises = vec![false; channels.next_multiple_of(COLUMNS_AT_ONCE)];
+    for (column, rises) in rises[..channels].iter_mut().enumerate() {
         let level = (means[0][column] + means[1][column] + means[2][column]) / 3.0;
         let height = sign * (tops[column] - level);
-        rises[column] = (height > ROUGH_HEIGHT_SD * noise_sd[column])
+        *rises = (height > ROUGH_HEIGHT_SD * noise_sd[column])
             & (height > share * (level - bottoms[0][column]))
             & (height > share * (level - bottoms[1][column]))
             & (height > share * (level - bottoms[2][column]));
     }
-    // Nearly every block has none, which this finds out without a branch for each column.
-    if !rises.iter().fold(false, |any, rises| any | rises) {
-        return Vec::new();
+    // Few columns rise, and this passes over the others without a branch for each.
+    let mut columns = Vec::new();
+    for (first, rises) in (0..)
+        .step_by(COLUMNS_AT_ONCE)
+        .zip(rises.as_chunks::<COLUMNS_AT_ONCE>().0)
+    {
+        if *rises != [false; COLUMNS_AT_ONCE] {
+            columns.extend(
+                (0..COLUMNS_AT_ONCE)
+                    .filter(|&place| rises[place])
+                    .map(|place| first + place),
+            );
+        }
     }
-    (0..channels).filter(|&column| rises[column]).collect()
+    columns
 }
 
 /// Keeps the highest of the peaks that one event makes on neighbouring channels, in time order.
