@@ -69,7 +69,7 @@ pub(super) struct Comparer<'a> {
     pub encoder: &'a Encoder,
     /// One per unit.
     pub snippets: &'a [Snippets],
-    /// One per unit.
+    /// One per unit, less the spikes in bad stretches.
     pub trains: &'a [Vec<f64>],
     pub layout: &'a Layout,
 }

@@ -30,8 +30,6 @@ const LEAST_LONE: f64 = 50.0;
 const LEAST_LONE_SHARE: f64 = 0.3;
 /// Spikes looked at around each snippet, which bounds the work on a sorting whose spikes all coincide.
 const MOST_NEIGHBOURS: usize = 256;
-/// A sorter's filter rings for about this long beside a bad stretch.
-const RINGING_MS: f64 = 5.0;
 
 /// The encoded sample of one unit's spikes, in time order.
 pub(super) struct Snippets {
@@ -108,25 +106,8 @@ impl Sampler<'_> {
 
     /// Whether a spike of `unit` lies in or beside a bad stretch.
     pub(super) fn is_spoilt(&self, unit: usize, time: f64) -> bool {
-        let centre = (time + self.encoder.loci[unit].centre_samples) as u64;
-        !self.flaws.near(centre..centre + 1, self.ringing_samples()).is_empty()
-    }
-
-    /// The share of the recording in which a spike [is spoilt](Self::is_spoilt).
-    pub(super) fn spoilt_share(&self) -> f64 {
-        let reach = self.ringing_samples();
-        let mut spoilt = 0;
-        let mut passed = 0;
-        for flaw in &self.flaws.stretches {
-            let start = flaw.samples.start.saturating_sub(reach).max(passed);
-            passed = (flaw.samples.end + reach).min(self.recording.samples());
-            spoilt += passed.saturating_sub(start);
-        }
-        spoilt as f64 / self.recording.samples() as f64
-    }
-
-    fn ringing_samples(&self) -> u64 {
-        self.recording.layout.samples_in(RINGING_MS) as u64
+        let centre = time + self.encoder.loci[unit].centre_samples;
+        self.flaws.spoils(centre, &self.recording.layout)
     }
 
     /// Whether `unit` or one near it has a spike whose waveform lies within `ms` of one that `unit` fired at `time`.

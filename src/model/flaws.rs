@@ -11,7 +11,9 @@ use crate::{data::Layout, text};
 const GUARD_MS: f64 = 4.0;
 /// Beyond that, a perturbation fades in over this long. It is slow enough to leave nothing in the spike band.
 const FADE_MS: f64 = 6.0;
-/// If those margins are this share of the recording, enough sound spikes go unperturbed to lift every stability.
+/// What a sorter finds within this of a flaw may be its own filter's ringing.
+const RINGING_MS: f64 = 5.0;
+/// If the guards and fades are this share of the recording, enough sound spikes go unperturbed to lift every stability.
 const TELLING_SHARE: f64 = 0.1;
 /// The jump at a seam looks like an artefact of at most this many blocks, with loud ones beside it.
 const SEAM_BLOCKS: u64 = 4;
@@ -115,6 +117,25 @@ impl Flaws {
         !self.near(samples, self.reach()).is_empty()
     }
 
+    /// Whether a spike at `time`, in samples, lies in a flaw or in the ringing beside it, and so may be no spike at all.
+    pub(crate) fn spoils(&self, time: f64, layout: &Layout) -> bool {
+        let sample = time as u64;
+        !self.is_empty() && !self.near(sample..sample + 1, ringing_samples(layout)).is_empty()
+    }
+
+    /// The share of the recording in which a spike [is spoilt](Self::spoils).
+    pub(crate) fn spoilt_share(&self, layout: &Layout) -> f64 {
+        let reach = ringing_samples(layout);
+        let mut spoilt = 0;
+        let mut passed = 0;
+        for flaw in &self.stretches {
+            let start = flaw.samples.start.saturating_sub(reach).max(passed);
+            passed = (flaw.samples.end + reach).min(layout.samples);
+            spoilt += passed.saturating_sub(start);
+        }
+        spoilt as f64 / layout.samples as f64
+    }
+
     /// The parts of `samples` that are not perturbed at all, in time order and not overlapping.
     pub(super) fn guarded(&self, samples: Range<u64>) -> Vec<Range<u64>> {
         let guard = u64::from(self.guard_samples);
@@ -206,6 +227,10 @@ impl Flaw {
         let after = (sample + 1).saturating_sub(self.samples.end);
         before.max(after)
     }
+}
+
+fn ringing_samples(layout: &Layout) -> u64 {
+    layout.samples_in(RINGING_MS) as u64
 }
 
 /// Adds `piece`, which starts no earlier than the last of `stretches`, and joins the two if they meet.

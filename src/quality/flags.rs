@@ -72,13 +72,17 @@ mod tests {
     use super::*;
     use crate::{
         data::{Layout, SampleType, random},
-        model::Peak,
+        model::{Flaw, FlawKind, Flaws, Peak},
     };
 
-    fn measures(mut train: Vec<f64>) -> Measures {
+    fn measures(train: Vec<f64>) -> Measures {
+        measures_among(train, &Flaws::default())
+    }
+
+    fn measures_among(mut train: Vec<f64>, flaws: &Flaws) -> Measures {
         train.sort_by(f64::total_cmp);
         let layout = Layout::plain(1, 30_000.0, 18_000_000, SampleType::Int16);
-        Measures::of(&train, Peak::default(), &layout)
+        Measures::of(&train, Peak::default(), flaws, &layout)
     }
 
     /// About 10 Hz for ten minutes, never closer than 3 ms.
@@ -106,6 +110,25 @@ mod tests {
         let measures = measures(train);
         assert!(measures.isi_violations_ratio > Some(0.1), "{measures:?}");
         assert_eq!(measures.flags(), []);
+    }
+
+    #[test]
+    fn volleys_of_false_spikes_in_artefacts_are_no_second_neuron() {
+        let mut train = neuron(1);
+        let mut flaws = Flaws::default();
+        for start in (100_000..18_000_000).step_by(600_000) {
+            train.extend((start..start + 300).step_by(30).map(|sample| sample as f64));
+            flaws.stretches.push(Flaw {
+                samples: start..start + 300,
+                kind: FlawKind::Artefact,
+            });
+        }
+        assert_eq!(measures(train.clone()).flags(), [Flag::Merged]);
+        assert_eq!(measures_among(train.clone(), &flaws).short_intervals().violations, 0);
+        assert_eq!(
+            measures_among([train, neuron(2)].concat(), &flaws).flags(),
+            [Flag::Merged]
+        );
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Measures, flags::is_too_many, refractory::ShortIntervals};
-use crate::data::Layout;
+use crate::{data::Layout, model::Flaws};
 
 /// Violations have lags from 0.25 to 1.5 ms. Between two members, those up to 0.5 ms are gone as second copies.
 const LAGS_LEFT_SHARE: f64 = 0.8;
@@ -56,10 +56,10 @@ impl Joined {
     }
 
     /// Sets `between_members` from the `measures`, and the `trains` of the spikes that come from each member.
-    pub(crate) fn count_between_members(&mut self, trains: &[Vec<f64>], layout: &Layout) {
+    pub(crate) fn count_between_members(&mut self, trains: &[Vec<f64>], flaws: &Flaws, layout: &Layout) {
         let mut between = self.measures.short_intervals();
         for train in trains {
-            let own = ShortIntervals::of(train, layout);
+            let own = ShortIntervals::of(train, flaws, layout);
             between.violations = between.violations.saturating_sub(own.violations);
             between.by_chance -= own.by_chance;
         }

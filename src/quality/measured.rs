@@ -7,6 +7,7 @@ use crate::{
     Result,
     data::Progress,
     evidence::Evidence,
+    model::Peak,
     schemes::{Baseline, Model},
 };
 
@@ -26,13 +27,15 @@ impl Measured {
             });
         };
         let trains = baseline.sorting.trains();
-        let evidence = Evidence::gather(recording, &baseline.sorting, &trains, templates, progress)?;
-        let measure = |(unit, train): (usize, &Vec<f64>)| Measures {
-            amplitude_cutoff: evidence.units[unit].amplitude_cutoff,
-            ..Measures::of(train, templates.peaks[unit], &recording.layout)
-        };
+        let measure =
+            |(train, &peak): (&Vec<f64>, &Peak)| Measures::of(train, peak, &templates.flaws, &recording.layout);
+        let mut measures: Vec<Measures> = trains.par_iter().zip(&templates.peaks).map(measure).collect();
+        let evidence = Evidence::gather(recording, &baseline.sorting, trains, templates, progress)?;
+        for (measures, unit) in measures.iter_mut().zip(&evidence.units) {
+            measures.amplitude_cutoff = unit.amplitude_cutoff;
+        }
         Ok(Self {
-            measures: trains.par_iter().enumerate().map(measure).collect(),
+            measures,
             evidence: Some(evidence),
         })
     }

@@ -5,7 +5,10 @@ use std::f64::consts::TAU;
 use serde::{Deserialize, Serialize};
 
 use super::refractory::{REFRACTORY_MS, ShortIntervals, sliding_contamination};
-use crate::{data::Layout, model::Peak};
+use crate::{
+    data::Layout,
+    model::{Flaws, Peak},
+};
 
 const PRESENCE_BIN_SECONDS: f64 = 60.0;
 const MAINS_HZ: [f64; 4] = [50.0, 60.0, 100.0, 120.0];
@@ -51,7 +54,7 @@ pub(crate) struct Subject<'a> {
 
 impl Measures {
     /// `train` is ascending, in samples, and not empty.
-    pub(crate) fn of(train: &[f64], peak: Peak, layout: &Layout) -> Self {
+    pub(crate) fn of(train: &[f64], peak: Peak, flaws: &Flaws, layout: &Layout) -> Self {
         let spikes = train.len() as f64;
         let seconds = layout.seconds();
         let amplitude = f64::from(peak.value.abs());
@@ -72,7 +75,7 @@ impl Measures {
             mains_locking: lockings.reduce(f64::max),
             sliding_rp_violation: sliding_contamination(train, layout),
             amplitude_cutoff: None,
-            short_intervals: Some(ShortIntervals::of(train, layout)),
+            short_intervals: Some(ShortIntervals::of(train, flaws, layout)),
         }
     }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::correlogram;
-use crate::{data::Layout, evidence::pairs_within};
+use crate::{data::Layout, evidence::pairs_within, model::Flaws};
 
 /// Spikes closer than this are one spike that the sorter reported twice.
 const DUPLICATE_MS: f64 = 0.25;
@@ -23,7 +23,7 @@ const SLIDING_CONFIDENCE: f64 = 0.9;
 pub(crate) struct ShortIntervals {
     /// Spikes that repeat the one before.
     pub duplicates: u64,
-    /// Pairs of other spikes that lie within the refractory period.
+    /// Pairs of other spikes that lie within the refractory period, outside bad stretches.
     pub violations: u64,
     /// How many such pairs there would be with no refractory period at all. It grows with length and rate.
     pub by_chance: f64,
@@ -31,16 +31,20 @@ pub(crate) struct ShortIntervals {
 
 impl ShortIntervals {
     /// `train` is ascending, in samples.
-    pub(super) fn of(train: &[f64], layout: &Layout) -> Self {
+    pub(super) fn of(train: &[f64], flaws: &Flaws, layout: &Layout) -> Self {
         let samples_per_ms = layout.rate / 1e3;
         let mut distinct = train.to_vec();
         distinct.dedup_by(|later, earlier| *later - *earlier < DUPLICATE_MS * samples_per_ms);
+        let duplicates = (train.len() - distinct.len()) as u64;
+        // One artefact gives a volley of false spikes, whose intervals would pass for a whole second neuron.
+        distinct.retain(|&time| !flaws.spoils(time, layout));
+
         let pairs = |from_ms: f64, to_ms: f64| {
             pairs_within(&distinct, &distinct, from_ms * samples_per_ms..to_ms * samples_per_ms)
         };
         let pairs_per_ms = pairs(CHANCE_MS.start, CHANCE_MS.end) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
         Self {
-            duplicates: (train.len() - distinct.len()) as u64,
+            duplicates,
             violations: pairs(DUPLICATE_MS, REFRACTORY_MS),
             by_chance: pairs_per_ms * (REFRACTORY_MS - DUPLICATE_MS),
         }

@@ -25,8 +25,8 @@ const CLEAR_SPIKES: u64 = 50;
 const CLEAR_SIZE: f64 = 8.0;
 /// A unit with more of its spikes in bad stretches is their artefact.
 const ARTEFACT_SHARE: f64 = 0.5;
-/// A unit with more duplicates than this cannot be accurate as it is.
-const DUPLICATE_SHARE: f64 = 0.2;
+/// A unit with more duplicates than this, or more spikes from bad stretches, cannot be accurate as it is.
+const FALSE_SHARE: f64 = 0.2;
 /// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
 const MIXED_SPREAD: f64 = 0.2;
 /// The highest score of a unit with a plain fault.
@@ -231,11 +231,13 @@ pub(crate) fn plain_fault(inputs: &Inputs, subject: Subject) -> Option<Doubt> {
     let duplicates = subject.measures.short_intervals().duplicates;
     if flags.contains(&Flag::Hum) {
         Some(doubt("fires in step with the mains", Failure::Artefact))
+    } else if inputs.get("artefacts").is_some_and(|&share| share > FALSE_SHARE) {
+        Some(doubt("many of its spikes lie in bad stretches", Failure::Artefact))
     } else if inputs.get("mixed").is_some_and(|&spread| spread >= MIXED_SPREAD) {
         Some(MIXED)
     } else if flags.contains(&Flag::Merged) {
         Some(VIOLATIONS)
-    } else if duplicates as f64 > DUPLICATE_SHARE * subject.spikes as f64 {
+    } else if duplicates as f64 > FALSE_SHARE * subject.spikes as f64 {
         Some(doubt("many of its spikes are reported twice", Failure::Mixed))
     } else {
         None

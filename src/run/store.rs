@@ -209,7 +209,7 @@ impl Run {
     }
 
     /// The flaws that the model knows of, without reading its waveforms. None for clips, or if it cannot be read.
-    pub(super) fn flaws(&self) -> Option<Flaws> {
+    pub(crate) fn flaws(&self) -> Option<Flaws> {
         let path = self.model_path();
         let mut first_line = Vec::new();
         let mut file = BufReader::new(File::open(&path).ok()?);

@@ -3,7 +3,7 @@
 use super::*;
 use crate::{
     compare::Confusion,
-    data::{Sorting, unwatched},
+    data::{Recording, Sorting, unwatched},
     quality::{Criteria, Measured},
     schemes::{Baseline, Data, Outcome, Settings},
     simulate::{self, Plan},
@@ -54,7 +54,10 @@ fn advised(plan: &Plan, sort: impl Fn(Spike) -> Vec<usize>) -> Advised {
             units.push(given as i64);
         }
     }
-    let sorting = Sorting::new(times, &units).unwrap();
+    advised_on(recording, Sorting::new(times, &units).unwrap())
+}
+
+fn advised_on(recording: Recording, sorting: Sorting) -> Advised {
     let counts = sorting.counts();
     let confusion = Confusion::of_spikes(&sorting, &sorting, 15.0);
     let perfect = serde_json::json!({"stability": vec![1.0; counts.len()], "confusion": confusion, "clipped": 0});
@@ -177,6 +180,30 @@ fn a_neuron_that_the_sorter_loses_halfway_is_not_kept() {
     assert_eq!(
         advised.sentences[0],
         "Comes back in every trial; spikes like its own are in no unit"
+    );
+}
+
+#[test]
+fn false_spikes_in_artefacts_cost_a_unit_only_once_they_make_it_inaccurate() {
+    let plan = Plan {
+        artefacts: 10,
+        ..plan()
+    };
+    let (recording, truth) = simulate::recording(&plan).unwrap();
+    let mut times = truth.times.clone();
+    let mut units: Vec<i64> = truth.units.iter().map(|&unit| unit.into()).collect();
+    // Of about 400 true spikes each, unit 0 gains a tenth and unit 1 a half, half a millisecond apart.
+    for fault in simulate::faults(&plan).unwrap() {
+        for (unit, volley) in [(0, 4), (1, 20)] {
+            times.extend((0..volley).map(|spike| (fault.samples.start + 15 * spike) as f64));
+            units.resize(times.len(), unit);
+        }
+    }
+    let advised = advised_on(recording, Sorting::new(times, &units).unwrap());
+    assert_eq!(advised.advice, [Advice::Keep, Advice::Review, Advice::Keep]);
+    assert_eq!(
+        advised.sentences[1],
+        "Comes back in every trial; many of its spikes lie in bad stretches"
     );
 }
 

@@ -7,7 +7,7 @@ use crate::{
     Result,
     data::Layout,
     evidence::absence_in,
-    model::Peak,
+    model::{Flaws, Peak},
     quality::{Joined, Measures},
     report::{Report, Unit},
     run::MergedUnit,
@@ -19,12 +19,13 @@ const GROUPS_AT_ONCE: usize = 16;
 /// The unit that each of `groups` would be. A group has the ascending indices of two or more units of `baseline`.
 pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<Vec<MergedUnit>> {
     let layout = baseline.spec.input.layout();
+    let flaws = baseline.run().flaws().unwrap_or_default();
     let measure = |(members, trains): (&Vec<usize>, &Vec<Vec<f64>>)| {
         let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
         let units: Vec<&Unit> = members.iter().map(|&member| &baseline.units[member]).collect();
         MergedUnit {
             units: units.iter().map(|unit| unit.facts.id.clone()).collect(),
-            facts: joined(&trains, &units, layout.as_ref()),
+            facts: joined(&trains, &units, &flaws, layout.as_ref()),
         }
     };
 
@@ -42,7 +43,7 @@ pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<V
 }
 
 /// Clips have no `layout`.
-fn joined(trains: &[&[f64]], members: &[&Unit], layout: Option<&Layout>) -> Joined {
+fn joined(trains: &[&[f64]], members: &[&Unit], flaws: &Flaws, layout: Option<&Layout>) -> Joined {
     let union = Union::of(trains, layout.map(|layout| layout.rate));
     let kept_trains = union.kept_trains(trains);
     let mut joined = Joined {
@@ -58,9 +59,9 @@ fn joined(trains: &[&[f64]], members: &[&Unit], layout: Option<&Layout>) -> Join
             snr: mean_over_spikes(members, |measures| measures.snr),
             amplitude: mean_over_spikes(members, |measures| measures.amplitude),
             amplitude_uv: mean_over_spikes(members, |measures| measures.amplitude_uv),
-            ..Measures::of(&union.times, Peak::default(), layout)
+            ..Measures::of(&union.times, Peak::default(), flaws, layout)
         };
-        joined.count_between_members(&kept_trains, layout);
+        joined.count_between_members(&kept_trains, flaws, layout);
     }
     joined
 }
