@@ -101,6 +101,15 @@ fn each_shared_recording_is_read_as_neo_reads_it() {
         let first: Value = counts.clone().step_by(recording.channels()).take(4).collect();
         assert_eq!(first, theirs["first_of_channel_0"], "{name}");
         assert_eq!(theirs["segment_0_sum"], counts.sum::<i64>(), "{name}");
+
+        // A run reads in steps, which may start and end anywhere, also in a gap.
+        let samples = values.len() / recording.channels();
+        let step = samples / 97 + 1;
+        for (first, expected) in (0..).step_by(step).zip(values.chunks(step * recording.channels())) {
+            let end = (first + step).min(samples);
+            let is_same = recording.read(first as u64..end as u64).unwrap() == expected;
+            assert!(is_same, "{name} from {first}");
+        }
     }
 }
 
@@ -113,6 +122,25 @@ fn patch(rig: &Rig, name: &str, old: &str, new: &str, new_name: &str) {
         .unwrap();
     bytes[start..start + old.len()].copy_from_slice(new.as_bytes());
     rig.write(new_name, bytes);
+}
+
+#[test]
+#[ignore = "needs Python with spikeinterface and neo"]
+fn plexon_in_blocks_of_any_length_and_mcs_of_either_sign_give_the_samples_that_were_written() {
+    let rig = Rig::new();
+    rig.succeeds("python3", &in_project("tests/python/vendor_files.py"));
+    let written = spikestab::open_recording(rig.path("rec")).unwrap();
+    let samples = written.samples();
+    for name in ["even.plx", "uneven.plx", "signed.raw", "unsigned.raw"] {
+        let recording = spikestab::open_recording(rig.path(name)).unwrap();
+        assert_eq!(recording.samples(), samples, "{name}");
+        for range in [20_010..20_020, 120..9000, samples - 7..samples, 0..samples] {
+            let is_same = recording.read(range.clone()).unwrap() == written.read(range.clone()).unwrap();
+            assert!(is_same, "{name} {range:?}");
+        }
+    }
+    has(&rig.ok("inspect uneven.plx"), &["pauses for 2.000 s"]);
+    assert_eq!(rig.json("inspect unsigned.raw")["neural_channels"], 2);
 }
 
 #[test]

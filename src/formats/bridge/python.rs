@@ -19,6 +19,8 @@ use crate::{
 };
 
 const SCRIPT: &str = include_str!("read_with_spikeinterface.py");
+/// A module that the script imports.
+const BLOCKS_MODULE: &str = include_str!("spikestab_blocks.py");
 const REPLY_MARK: &[u8] = b"spikestab-reply: ";
 const INSTALL: &str =
     "install Python, and in it: pip install spikeinterface neo h5py zarr; or set python in config.toml";
@@ -93,6 +95,8 @@ impl Python {
         let script_folder = tempfile::tempdir().writing(&temporary)?;
         let script = script_folder.path().join("read_with_spikeinterface.py");
         std::fs::write(&script, SCRIPT).writing(&script)?;
+        let module = script_folder.path().join("spikestab_blocks.py");
+        std::fs::write(&module, BLOCKS_MODULE).writing(&module)?;
         let log = tempfile::tempfile().writing(&temporary)?;
 
         let mut command = Command::new(program);

@@ -25,6 +25,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from spikestab_blocks import PlexonBlocks, blocks_of
+
 Json = dict[str, Any]
 
 REPLY_MARK = b"spikestab-reply: "
@@ -37,14 +39,16 @@ BARRED_READERS = {"binary", "binaryfolder", "ibl", "numpy"}
 AUXILIARY_STREAM = re.compile(
     r"(?<![a-z])(aux\w*|adc|dac|ai|fpl?|lfp?|ecu|sync|digital|analog)(?![a-z])", re.IGNORECASE
 )
-# Blackrock's analogue inputs, which share a file with its electrodes.
-AUXILIARY_CHANNEL = re.compile(r"ainp\d+")
+# Blackrock's analogue inputs, and MCS's analogue and digital ones, which share a stream with the electrodes.
+AUXILIARY_CHANNEL = re.compile(r"ainp\d+|(An|Di)_[AD]\d+")
 LOWEST_RATE_HZ = 4000
 VOLTAGE_UNITS = {"V", "Volt", "Volts", "mV", "uV"}
 # MaxWell's counts have 10 bits, and its files state no zero.
 MAXWELL_ZERO = 512
 # Where neo will not decide for itself, a longer jump of the time stamps starts a segment.
 GAP_TOLERANCE_MS = 1.0
+# An NWB series pauses if its time stamps last this much longer than its samples would at a steady rate.
+DRIFT_SHARE = 1e-4
 # What a network disk answers while its server is away.
 PASSING_FAULTS = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT}
 
@@ -85,8 +89,11 @@ class Signal:
         offsets = self.recording.get_property("offset_to_uV")
         self.gains = np.full(channels, np.nan) if gains is None else np.asarray(gains, dtype="float64")
         self.signs = np.where(self.gains < 0, -1, 1)
+        self.blocks = blocks_of(reader, self.recording)
+        # neo calls all of MC_DataTool's counts unsigned. Those with a zero of 0 are not, and casting restores them.
+        is_signed = reader == "mcsraw" and offsets is not None and not offsets.any()
         self.zeros = np.zeros(channels, dtype="int64")
-        if stored.kind == "u":
+        if stored.kind == "u" and not is_signed:
             self.zeros[:] = MAXWELL_ZERO if reader == "maxwell" else 1 << (8 * stored.itemsize - 1)
             if offsets is not None:
                 with np.errstate(all="ignore"):
@@ -97,7 +104,10 @@ class Signal:
     def read(self, segment: int, first: int, end: int) -> bytes:
         import numpy as np
 
-        traces = np.asarray(self.recording.get_traces(segment_index=segment, start_frame=first, end_frame=end))
+        if self.blocks:
+            traces = self.blocks.traces(segment, first, end)
+        else:
+            traces = np.asarray(self.recording.get_traces(segment_index=segment, start_frame=first, end_frame=end))
         if traces.shape != (end - first, len(self.gains)):
             raise Refusal(f"ends before sample {end} of segment {segment}", "it may be damaged, or cut short")
         if self.dtype.kind == "f":
@@ -114,6 +124,17 @@ class Signal:
         rate = float(self.recording.get_sampling_frequency())
         return float(round(rate)) if math.isclose(rate, round(rate), rel_tol=1e-10) else rate
 
+    def paused_seconds(self) -> float:
+        """How long the pauses last that the reader closes up without making segments of them."""
+        if isinstance(self.blocks, PlexonBlocks):
+            jumps_seconds = self.blocks.jumps_seconds(self.rate_hz())
+            return float(jumps_seconds[jumps_seconds > GAP_TOLERANCE_MS / 1e3].sum())
+        if self.reader != "nwb":
+            return 0.0
+        steady_seconds = float(self.recording.get_num_samples() - 1) / self.rate_hz()
+        excess_seconds = as_float(self.recording.get_end_time() - self.recording.get_start_time()) - steady_seconds
+        return excess_seconds if excess_seconds > max(DRIFT_SHARE * steady_seconds, GAP_TOLERANCE_MS / 1e3) else 0.0
+
     def describe(self) -> Json:
         recording = self.recording
         segments = [int(recording.get_num_samples(index)) for index in range(recording.get_num_segments())]
@@ -124,8 +145,15 @@ class Signal:
             "dtype": self.dtype.name,
             "segments": segments,
             "channels": self.channels(),
+            "session_start": self.session_start(),
             "notes": self.notes(),
         }
+
+    def session_start(self) -> Json | None:
+        """For an NWB series, where it lies on the clock that its session's Units count in."""
+        if self.reader != "nwb":
+            return None
+        return {"seconds": as_float(self.recording.get_start_time()), "pauses": self.paused_seconds() > 0}
 
     def channels(self) -> list[Json]:
         recording = self.recording
@@ -154,11 +182,20 @@ class Signal:
         notes = []
         if self.was_guessed:
             notes.append(f"of its streams, {self.stream.name} is read; --stream picks another")
+        if paused_seconds := self.paused_seconds():
+            notes.append(f"it pauses for {paused_seconds:.3f} s in all; the samples are read with no gap")
         if self.zeros.any():
             notes.append("the counts are unsigned in the file, and are moved to lie around 0")
         if (self.signs < 0).any() or getattr(self.recording, "inverted_gain", False):
             notes.append("the counts are inverted in the file, and are turned over to follow the voltage")
         return notes
+
+
+def as_float(number: Any) -> float:
+    """Zarr gives some single numbers as arrays."""
+    import numpy as np
+
+    return float(np.asarray(number).item())
 
 
 def signed_type(stored: Any) -> Any:
@@ -217,8 +254,8 @@ def neo_readers() -> dict[str, Any]:
 def open_recording(reader: str, path: str, options: Json) -> Any:
     read = reader_class(reader)
     accepted = inspect.signature(read).parameters
-    # SpikeInterface would download MaxWell's plugin, and refuse 3Brain's sparse files.
-    overrides = {"install_maxwell_plugin": False, "fill_gaps_strategy": "zeros"}
+    # SpikeInterface would download MaxWell's plugin, refuse 3Brain's sparse files, and overlook NWB's pauses.
+    overrides = {"install_maxwell_plugin": False, "fill_gaps_strategy": "zeros", "load_time_vector": True}
     arguments = {**{name: value for name, value in overrides.items() if name in accepted}, **options}
     if reader == "maxwell":
         use_installed_maxwell_plugin()
@@ -261,14 +298,24 @@ def streams_of(reader: str, path: str) -> list[Stream]:
     if reader == "maxwell":
         return maxwell_streams(path)
     if reader == "nwb":
-        series = read.fetch_available_electrical_series_paths(file_path=path)
-        return [Stream(name, {"electrical_series_path": name}) for name in series]
+        return nwb_streams(read, path)
     # Each of Blackrock's files is one stream, though neo would list those of the files beside it.
     is_one_stream = reader == "blackrock" and Path(path).suffix.startswith(".ns")
     if is_one_stream or reader not in neo_readers() or "stream_id" not in inspect.signature(read).parameters:
         return [Stream("")]
     names, ids = read.get_streams(path)
     return [Stream(str(name), {"stream_id": str(ids[index])}) for index, name in enumerate(names)]
+
+
+def nwb_streams(read: Any, path: str) -> list[Stream]:
+    try:
+        series = read.fetch_available_electrical_series_paths(file_path=path)
+    except (TypeError, ValueError) as error:
+        if not (Path(path) / ".zgroup").exists():
+            raise
+        cause = f"is NWB in Zarr 2, which the packages of {sys.executable} cannot read: {error}"
+        raise Refusal(cause, f'pip install "zarr<3" "spikeinterface<0.106"; {OTHER_PYTHON}') from error
+    return [Stream(name, {"electrical_series_path": name}) for name in series]
 
 
 def mcs_streams(path: str) -> list[Stream]:

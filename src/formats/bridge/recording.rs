@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{
     Bridged, Reader,
     python::{self, Python},
-    source::{Segment, read_frames},
+    source::{Segment, SessionStart, read_frames},
 };
 use crate::{
     Result,
@@ -34,6 +34,7 @@ pub(super) struct Description {
     /// The samples in each.
     pub segments: Vec<u64>,
     pub channels: Vec<Channel>,
+    session_start: Option<SessionStart>,
     notes: Vec<String>,
 }
 
@@ -90,6 +91,7 @@ fn describe(path: &Path, reader: &str, hints: &Hints) -> Result<RecordingFile> {
         options: description.options,
         segments,
         channel_files,
+        session_start: description.session_start,
         python: program,
         variables: None,
     };

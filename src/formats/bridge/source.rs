@@ -30,6 +30,9 @@ pub(crate) struct Bridged {
     pub(super) segments: Vec<Segment>,
     /// The channels' files, where the reader is given their folder; otherwise empty.
     pub channel_files: Vec<PathBuf>,
+    /// Only an NWB series has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub session_start: Option<SessionStart>,
     /// The Python that described it.
     pub(super) python: PathBuf,
     /// The variables under which `python` is started. Only a run's own tasks set them.
@@ -44,6 +47,15 @@ pub(super) struct Segment {
     /// As SpikeInterface counts, from 0.
     pub index: usize,
     pub samples: u64,
+}
+
+/// Where a series lies on the clock of its NWB session.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SessionStart {
+    /// The time of its first sample.
+    pub seconds: f64,
+    /// Whether its time stamps jump, so that later samples cannot be placed from that alone.
+    pub pauses: bool,
 }
 
 impl Bridged {
