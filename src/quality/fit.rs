@@ -9,6 +9,7 @@ use crate::{
     compare::Confusion,
     data::Sorting,
     model::{FEWEST_AVERAGED, Peak},
+    text,
 };
 
 /// Fewer spikes say too little, in a unit or in a stretch.
@@ -30,10 +31,34 @@ pub(crate) const NO_WAVEFORMS: &str = "no unit's waveform stands out from the no
 /// Whether no unit's average is more than noise. `peaks` has one entry per unit.
 pub(crate) fn lacks_waveforms(sorting: &Sorting, peaks: &[Peak]) -> bool {
     let mut units: Vec<(u64, &Peak)> = sorting.counts().into_iter().zip(peaks).collect();
-    units.retain(|(spikes, peak)| *spikes >= ENOUGH_SPIKES && peak.noise_sd > 0.0);
+    units.retain(|(spikes, peak)| can_show_waveform(*spikes, peak));
     units.sort_by_key(|(spikes, _)| Reverse(*spikes));
     units.truncate(BUSIEST_UNITS);
     !units.is_empty() && units.iter().all(|(spikes, peak)| is_noise(*spikes, peak))
+}
+
+/// What to tell the user if the averages of some units are no more than noise. `peaks` has one entry per unit.
+pub(crate) fn warning_on_blank_units(sorting: &Sorting, peaks: &[Peak]) -> Option<String> {
+    const MOST_NAMED: usize = 5;
+    let mut ids = Vec::new();
+    for ((id, spikes), peak) in sorting.ids.iter().zip(sorting.counts()).zip(peaks) {
+        if can_show_waveform(spikes, peak) && is_noise(spikes, peak) {
+            ids.push(id);
+        }
+    }
+    let count = text::counted(ids.len(), "unit");
+    let examples = text::listed(ids.iter().take(MOST_NAMED), "and");
+    let such_as = if ids.len() > MOST_NAMED { "such as " } else { "" };
+    (!ids.is_empty()).then(|| {
+        format!(
+            "this recording shows no waveform for {count} of the baseline ({such_as}{examples}); \
+             a unit of another probe will vanish in the trials, however sound it is"
+        )
+    })
+}
+
+fn can_show_waveform(spikes: u64, peak: &Peak) -> bool {
+    spikes >= ENOUGH_SPIKES && peak.noise_sd > 0.0
 }
 
 /// Whether an average of that many spikes, with that peak, could be of noise alone.
@@ -174,5 +199,21 @@ mod tests {
         }];
         assert!(lacks_waveforms(&regular(&[(0..250, 1)]), &peak));
         assert!(!lacks_waveforms(&regular(&[(0..4_000, 1)]), &peak));
+    }
+
+    #[test]
+    fn units_without_a_waveform_are_named_among_those_with_one() {
+        let peak = |value: f32| Peak {
+            column: 0,
+            value,
+            noise_sd: 1.0,
+        };
+        let sorting = regular(&[(0..1_000, 1), (3..1_000, 7), (6..100, 9)]);
+        let warning = warning_on_blank_units(&sorting, &[peak(-8.0), peak(0.4), peak(1.0)]).unwrap();
+        assert!(warning.contains("1 unit of the baseline (7)"), "{warning}");
+        assert_eq!(
+            warning_on_blank_units(&sorting, &[peak(-8.0), peak(3.0), peak(1.0)]),
+            None
+        );
     }
 }

@@ -55,10 +55,15 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
     if baseline.sorting.ids.is_empty() {
         run.warn("the sorter found no units, so there is nothing to judge")?;
     } else if let Model::Series(_, templates) = &baseline.model
-        && fit::lacks_waveforms(&baseline.sorting, &templates.peaks)
         && !spec.has_warning(WarningKind::NoWaveforms)
     {
-        run.warn(fit::NO_WAVEFORMS)?;
+        if fit::lacks_waveforms(&baseline.sorting, &templates.peaks) {
+            run.warn(fit::NO_WAVEFORMS)?;
+        } else if spec.given_baseline.is_some()
+            && let Some(warning) = fit::warning_on_blank_units(&baseline.sorting, &templates.peaks)
+        {
+            run.warn(warning)?;
+        }
     }
     if let (Model::Series(recording, templates), Input::Recording { excerpt, .. }) = (&baseline.model, &spec.input) {
         let start_seconds = excerpt.samples.start as f64 / recording.rate_hz();

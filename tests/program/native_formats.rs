@@ -130,13 +130,15 @@ fn the_streams_and_units_of_a_session_read_as_in_spikeinterface() {
         }
         write_sorting(rig.path(stream), &spikes);
         let sorter = format!("--sorter-cmd 'cp {stream}/spike_times.npy {stream}/spike_clusters.npy {{output}}'");
-        let run = format!("run session.nwb --stream {stream} --baseline session.nwb --scheme rerun --samples 1");
-        let report = rig.json(&format!("{run} --tolerance-ms 0.02 {sorter}"));
-        assert_eq!(
-            column(&report, "/stability/rerun/mean"),
-            vec![1.0; own_units.len()],
-            "{report}"
-        );
+        for baseline in ["session.nwb", "units.nwb"] {
+            let run = format!("run session.nwb --stream {stream} --baseline {baseline} --scheme rerun --samples 1");
+            let report = rig.json(&format!("{run} --tolerance-ms 0.02 {sorter}"));
+            assert_eq!(
+                column(&report, "/stability/rerun/mean"),
+                vec![1.0; own_units.len()],
+                "{report}"
+            );
+        }
     }
 }
 

@@ -4,6 +4,7 @@ Usage: native_formats.py JOB [FILE...], in an empty folder. expected/NAME has th
 """
 
 import json
+import shutil
 import sys
 from datetime import UTC, datetime
 from pathlib import Path
@@ -180,6 +181,11 @@ def session() -> None:
     file.add_unit(id=5, spike_times=stamps[[10, 1999, 2000, 2900]], electrodes=[5])
     with NWBHDF5IO("session.nwb", "w") as io:
         io.write(file)
+    # Labs keep the units apart from the raw data, with the same table of electrodes.
+    shutil.copy("session.nwb", "units.nwb")
+    with h5py.File("units.nwb", "r+") as units:
+        for name in list(units["acquisition"]):
+            del units["acquisition"][name]
 
     facts = {}
     for name in ["Probe", "Probe2"]:

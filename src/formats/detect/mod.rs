@@ -89,5 +89,9 @@ pub(crate) fn find_sorting_in_segments(path: &Path, rate_hz: Option<f64>) -> Res
     if foreign::is_zarr_sorting(path) {
         return bridge::sorting::read(path);
     }
+    if foreign::is_zarr(path) && path.join("units").is_dir() {
+        return Err(Error::file(path, "is NWB in Zarr, whose Units table is not read here")
+            .hint("save it with SpikeInterface: read_nwb_sorting(...).save(folder=...)"));
+    }
     sorting::find_sorting(path, rate_hz)
 }

@@ -84,8 +84,11 @@ pub(super) fn choose_as_stored(path: &Path, hints: &Hints) -> Result<Found> {
     }
     if candidates.len() > 1 {
         let cause = format!("holds {} recordings:{}", candidates.len(), listing(&candidates, folder));
-        let hint =
-            "name one of these files, or several to join them, or give --stream a part of its name that no other has";
+        let hint = if path.is_dir() {
+            "name one of these files, or several to join them, or give --stream a part of its name that no other has"
+        } else {
+            "give --stream a part of one name that no other has"
+        };
         return Err(Error::file(path, cause).hint(hint));
     }
 

@@ -29,6 +29,17 @@ pub(crate) fn rows_of(file: &Hdf5, series: &str) -> Result<Option<Vec<usize>>> {
     Ok(short_list(file, &format!("{series}/electrodes"))?.and_then(all_whole))
 }
 
+/// Whether two files list the same electrodes in the same order, so that a row means one electrode in both.
+pub(crate) fn are_same(a: &Hdf5, b: &Hdf5) -> Result<bool> {
+    let ids = |file: &Hdf5| short_list(file, &format!("{TABLE}/id"));
+    let group_names = |file: &Hdf5| match file.dataset(&format!("{TABLE}/group_name"))? {
+        Some(column) => column.texts(),
+        None => Ok(None),
+    };
+    let own_ids = ids(a)?;
+    Ok(own_ids.is_some() && own_ids == ids(b)? && group_names(a)? == group_names(b)?)
+}
+
 /// For each row of the table, a number that tells its group; none if the table names no groups.
 pub(crate) fn group_references(file: &Hdf5) -> Result<Option<Vec<u64>>> {
     match file.dataset(&format!("{TABLE}/group"))? {

@@ -16,7 +16,7 @@ use crate::{
             number::whole_ids,
         },
         recordings::{
-            StoredRecording,
+            Storage, StoredRecording,
             nwb::{self, Clock, Series, electrodes},
         },
     },
@@ -53,13 +53,12 @@ pub(crate) fn read_table(file: &Hdf5, name: &str, rate_hz: Option<f64>) -> Resul
 
 /// Reads the main table in samples of `recording`, whose clock counts if it is an NWB series.
 pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<SortingFile> {
-    let Some(series) = Series::of(recording) else {
+    let Some(mut clock) = session_clock(recording)? else {
         return read(path, Some(recording.layout.rate));
     };
     let file = nwb::open(path)?;
     let name = main_table(&file)?;
     let table = Table::open(&file, &name)?;
-    let mut clock = Clock::of(&nwb::open(&recording.path)?, &series.name)?;
     // An export of a run on the same samples in another format does not count on this session's clock.
     if let Some(start_seconds) = table.seconds.number_attribute(FIRST_SAMPLE_TIME)?
         && start_seconds != clock.start_seconds
@@ -69,8 +68,14 @@ pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<Sorti
 
     let mut left_out = HashSet::new();
     let mut notes = Vec::new();
-    if disk::real_path(path) == disk::real_path(&recording.path) {
-        left_out = table.units_elsewhere(&series.name)?;
+    if let Some(series) = Series::of(recording) {
+        let series_file = nwb::open(&recording.path)?;
+        let is_same_file = disk::real_path(path) == disk::real_path(&recording.path);
+        if (is_same_file || electrodes::are_same(&file, &series_file)?)
+            && let Some(rows) = electrodes::rows_of(&series_file, &series.name)?
+        {
+            left_out = table.units_elsewhere(rows)?;
+        }
     }
     if !left_out.is_empty() {
         let units = text::counted(left_out.len(), "unit");
@@ -79,6 +84,28 @@ pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<Sorti
         ));
     }
     table.sorting(&clock, &left_out, notes)
+}
+
+/// The clock of `recording` in its session; none unless it is one NWB series.
+fn session_clock(recording: &StoredRecording) -> Result<Option<Clock>> {
+    if let Some(series) = Series::of(recording) {
+        return Clock::of(&nwb::open(&recording.path)?, &series.name).map(Some);
+    }
+    let [only] = &recording.stored_parts()[..] else {
+        return Ok(None);
+    };
+    let Storage::Bridged(bridged) = &only.storage else {
+        return Ok(None);
+    };
+    match bridged.session_start {
+        Some(start) if start.pauses => Err(Error::file(
+            &recording.path,
+            "pauses, and is read through SpikeInterface, so the seconds of a Units table cannot be placed in it",
+        )
+        .hint("give a sorting whose times count samples, such as the sorter's own output")),
+        Some(start) => Ok(Some(Clock::steady(start.seconds, recording.layout.rate))),
+        None => Ok(None),
+    }
 }
 
 /// The table at `/units`, or else the only one.
@@ -217,12 +244,9 @@ impl<'a> Table<'a> {
         Ok(ends.iter().zip(starts).map(|(end, start)| end - start).collect())
     }
 
-    /// The rows of the units that the table puts on other electrodes than those of `series`, as on another probe.
-    fn units_elsewhere(&self, series: &str) -> Result<HashSet<usize>> {
+    /// The rows of the units that the table puts on other electrodes than those of a series, as on another probe.
+    fn units_elsewhere(&self, rows_of_series: Vec<usize>) -> Result<HashSet<usize>> {
         let mut elsewhere = HashSet::new();
-        let Some(rows_of_series) = electrodes::rows_of(self.file, series)? else {
-            return Ok(elsewhere);
-        };
         let is_list = |column: &Dataset| column.number().is_some() && column.len() <= MAX_ROWS * 16;
         if let Some(column) = self.column("electrodes")?.filter(is_list) {
             let counts = match self.column("electrodes_index")? {
