@@ -35,6 +35,9 @@ pub(crate) fn join(
 ) -> Result<RecordingFile> {
     let number_of = |file: &RecordingFile| member(file, folder).map_or(0, |member| member.number);
     files.sort_by_cached_key(number_of);
+    // Intan leaves such a file if it is stopped just as it starts one.
+    let is_empty_end = |file: &mut RecordingFile| is_intan(file) && file.stored.layout.samples == 0;
+    let empty_end = files.pop_if(is_empty_end);
     let skips_a_trigger =
         |pair: &[RecordingFile]| is_spikeglx(&pair[0]) && number_of(&pair[1]) - number_of(&pair[0]) > 1;
     let gap = files.windows(2).find(|pair| skips_a_trigger(pair));
@@ -52,6 +55,10 @@ pub(crate) fn join(
             .notes
             .push(format!("joined the {count} parts of {pattern}; --part picks some"));
         joined.notes.extend(note_on_gap);
+        if let Some(file) = empty_end {
+            let name = relative(&file.stored.path, folder);
+            joined.notes.push(format!("{name} holds no samples, and is left out"));
+        }
     }
     Ok(joined)
 }
@@ -73,6 +80,10 @@ pub(crate) fn chosen_parts(path: &Path, count: usize, wanted: &[usize]) -> Resul
         indices.push(number - 1);
     }
     Ok(indices)
+}
+
+fn is_intan(file: &RecordingFile) -> bool {
+    matches!(file.format, RecordingFormat::IntanRhd | RecordingFormat::IntanRhs)
 }
 
 fn is_spikeglx(file: &RecordingFile) -> bool {

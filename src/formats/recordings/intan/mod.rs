@@ -183,6 +183,10 @@ fn beside_header(mut bare: RecordingFile, header: &Header) -> Result<RecordingFi
             paths.push(path);
         }
         of_channels(bare, &paths)?
+    } else if !stem.ends_with("info") {
+        let cause = "is a header alone, as when a recording was stopped at once";
+        bare.obstacle = Some(Error::file(&header_path, cause).hint("leave it out, or copy it again from its source"));
+        return Ok(bare);
     } else {
         let cause = format!("is a header alone, with no {AMPLIFIER_FILE} or {CHANNEL_PREFIX}*.dat files beside it");
         bare.obstacle = Some(Error::file(&header_path, cause).hint("copy the recording's whole folder"));

@@ -237,6 +237,11 @@ fn timed_parts_are_joined_and_a_missing_one_is_noted() {
     assert_eq!(samples, SAMPLES as u64);
     assert!(!notes.contains("does not continue"), "{notes}");
 
+    files.push(("m_260302_000200.rhd", header(version)));
+    let (samples, notes) = joined(&files);
+    assert_eq!(samples, SAMPLES as u64);
+    assert!(notes.contains("m_260302_000200.rhd holds no samples"), "{notes}");
+
     files.remove(1);
     let (samples, notes) = joined(&files);
     assert_eq!(samples, 1280);
