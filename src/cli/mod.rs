@@ -80,7 +80,7 @@ enum Command {
         #[arg(long)]
         now: bool,
     },
-    /// Continue a paused, failed or interrupted run
+    /// Continue a paused, failed, interrupted or cancelled run
     Resume(control::Resume),
     /// Stop a run and its sorter; finished trials stay
     Cancel { run: String },
