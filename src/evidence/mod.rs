@@ -58,7 +58,7 @@ impl Evidence {
     pub(crate) fn gather(
         recording: &Recording,
         sorting: &Sorting,
-        mut trains: Vec<Vec<f64>>,
+        trains: &[Vec<f64>],
         templates: &Templates,
         progress: Progress,
     ) -> Result<Self> {
@@ -72,8 +72,8 @@ impl Evidence {
             encoder: &encoder,
             flaws: &templates.flaws,
         };
-        let snippets = sampler.read(sampler.choose(&trains), &|done| progress(0.5 * done))?;
-        let candidates = unclaimed::search(&sampler, &templates.peaks, &trains, &|done| progress(0.5 + 0.25 * done))?;
+        let snippets = sampler.read(sampler.choose(trains), &|done| progress(0.5 * done))?;
+        let candidates = unclaimed::search(&sampler, &templates.peaks, trains, &|done| progress(0.5 + 0.25 * done))?;
         let candidate_times = candidates.iter().map(|candidates| candidates.times.clone()).collect();
         let unclaimed = sampler.read(candidate_times, &|done| progress(0.75 + 0.15 * done))?;
 
@@ -93,14 +93,11 @@ impl Evidence {
         };
         let units = trains.par_iter().enumerate().map(describe).collect::<Result<_>>()?;
 
-        // An artefact gives spikes to many units at once, which would pass for two neurons or for a second copy.
-        for (unit, train) in trains.iter_mut().enumerate() {
-            train.retain(|&time| !sampler.is_spoilt(unit, time));
-        }
         let comparer = pair::Comparer {
             encoder: &encoder,
             snippets: &snippets,
-            trains: &trains,
+            trains,
+            flaws: &templates.flaws,
             layout: &recording.layout,
         };
         let pairs = comparer.compare_neighbours(&|_| progress(0.95))?;

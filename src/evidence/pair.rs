@@ -15,6 +15,7 @@ use super::{
 use crate::{
     Result,
     data::{Layout, Progress},
+    model::Flaws,
 };
 
 /// Each unit is compared with this many of its most similar neighbours, where their means have this cosine.
@@ -69,8 +70,9 @@ pub(super) struct Comparer<'a> {
     pub encoder: &'a Encoder,
     /// One per unit.
     pub snippets: &'a [Snippets],
-    /// One per unit, less the spikes in bad stretches.
+    /// One per unit.
     pub trains: &'a [Vec<f64>],
+    pub flaws: &'a Flaws,
     pub layout: &'a Layout,
 }
 
@@ -151,17 +153,20 @@ impl Comparer<'_> {
                 cloud.rows.select(Axis(1), &shared).as_standard_layout().into_owned(),
             )
         });
-        let meeting = [0, 1].map(|side| nearest_in_time(&clouds[side], &self.trains[units[1 - side]]));
+        // An artefact gives spikes to many units at once, which would pass for two neurons or for a second copy.
+        let all = units.map(|unit| &self.trains[unit][..]);
+        let unspoilt = units.map(|unit| self.flaws.unspoilt(&self.trains[unit], self.layout));
+        let sound = [&*unspoilt[0], &*unspoilt[1]];
+        let meeting = [0, 1].map(|side| nearest_in_time(&clouds[side], all[1 - side]));
         self.align(&mut clouds, &meeting);
 
         let means = [0, 1].map(|side| clouds[side].mean_of(meeting[side].iter().copied()));
         let own_misfits = [0, 1].map(|side| clouds[side].misfits(&clouds[side].own_templates()));
         let side_of = |side: usize| {
             let other = 1 - side;
-            let own_train = &self.trains[units[side]];
-            let other_train = &self.trains[units[other]];
-            let share_at =
-                |ms: Range<f64>| share_with_partner(own_train, other_train, self.lags(units[side], units[other], ms));
+            let share_at = |ms: Range<f64>| {
+                share_with_partner(sound[side], sound[other], self.lags(units[side], units[other], ms))
+            };
             Side {
                 unit: units[side],
                 size: means[side].energy.sqrt(),
@@ -173,15 +178,17 @@ impl Comparer<'_> {
 
         let meeting_times = (0..2).flat_map(|side| meeting[side].iter().map(move |&spike| (side, spike)));
         let meeting_times = Ranked::of(meeting_times.map(|(side, spike)| clouds[side].times[spike]));
-        let pairs_per_ms = self.pairs_either_way(units, CHANCE_MS) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
-        let spike_pairs = self.trains[units[0]].len() as f64 * self.trains[units[1]].len() as f64;
+        // A close pair is spoilt together and a distant one by either spike, so only one of these must be sound.
+        let chance_pairs = self.pairs_either_way(units, sound, all, CHANCE_MS);
+        let pairs_per_ms = chance_pairs as f64 / (CHANCE_MS.end - CHANCE_MS.start);
+        let spike_pairs = (sound[0].len() * all[1].len() + sound[1].len() * all[0].len()).max(1) as f64;
         PairEvidence {
             sides: [side_of(0), side_of(1)],
             cosine: means[0].cosine(&means[1]),
             in_order: share_before(&clouds[0].times, &clouds[1].times),
             meeting_seconds: meeting_times.at(0.5) / self.layout.rate,
-            together: pairs_per_ms * 1e3 * self.layout.seconds() / (2.0 * spike_pairs),
-            violations: self.pairs_either_way(units, REFRACTORY_MS),
+            together: pairs_per_ms * 1e3 * self.layout.seconds() / spike_pairs,
+            violations: self.pairs_either_way(units, sound, sound, REFRACTORY_MS),
             chance_violations: pairs_per_ms * (REFRACTORY_MS.end - REFRACTORY_MS.start),
         }
     }
@@ -218,10 +225,10 @@ impl Comparer<'_> {
         offset + ms.start * samples_per_ms..offset + ms.end * samples_per_ms
     }
 
-    /// The pairs of the two units' spikes that lie `ms` apart, in either order.
-    fn pairs_either_way(&self, [a, b]: [usize; 2], ms: Range<f64>) -> u64 {
-        pairs_within(&self.trains[a], &self.trains[b], self.lags(a, b, ms.clone()))
-            + pairs_within(&self.trains[b], &self.trains[a], self.lags(b, a, ms))
+    /// The pairs of one unit's `earlier` spikes with the other's `later` ones that lie `ms` apart, either way round.
+    fn pairs_either_way(&self, [a, b]: [usize; 2], earlier: [&[f64]; 2], later: [&[f64]; 2], ms: Range<f64>) -> u64 {
+        pairs_within(earlier[0], later[1], self.lags(a, b, ms.clone()))
+            + pairs_within(earlier[1], later[0], self.lags(b, a, ms))
     }
 }
 

@@ -48,7 +48,7 @@ fn evidence_of(plan: &Plan, spoil: impl Fn(Spike) -> Option<Spike>) -> Evidence 
     }
     let sorting = Sorting::new(times, &units).unwrap().within(0, recording.samples());
     let templates = Templates::estimate(&recording, &sorting, Refinements::recommended(), &unwatched).unwrap();
-    Evidence::gather(&recording, &sorting, sorting.trains(), &templates, &unwatched).unwrap()
+    Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap()
 }
 
 fn pair_of(evidence: &Evidence, units: [usize; 2]) -> &PairEvidence {
@@ -185,7 +185,7 @@ fn odd_recordings_give_evidence_that_can_be_stored() {
         let sorting = Sorting::new(times, &units).unwrap();
         for refinements in [Refinements::default(), Refinements::recommended()] {
             let templates = Templates::estimate(&recording, &sorting, refinements, &unwatched).unwrap();
-            let evidence = Evidence::gather(&recording, &sorting, sorting.trains(), &templates, &unwatched).unwrap();
+            let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
             // JSON has no way to write a value that is not finite.
             assert_eq!(
                 serde_json::from_value::<Evidence>(serde_json::json!(evidence)).unwrap(),
@@ -221,8 +221,34 @@ fn frequent_artefacts_count_against_a_unit_only_if_it_follows_them() {
         });
     }
 
-    let evidence = Evidence::gather(&recording, &sorting, sorting.trains(), &templates, &unwatched).unwrap();
+    let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
     let shares: Vec<f64> = evidence.units.iter().map(|unit| unit.in_bad_stretches).collect();
     assert!(shares[..3].iter().all(|&share| share < 0.05), "{shares:?}");
     assert_eq!(shares[3], 1.0);
+}
+
+#[test]
+fn spikes_that_two_units_get_from_the_same_artefacts_make_them_neither_copies_nor_rivals() {
+    let plan = Plan {
+        artefacts: 10,
+        ..plan()
+    };
+    let (recording, truth) = simulate::recording(&plan).unwrap();
+    // One neuron's spikes go to two units in turn.
+    let mut times = truth.train(0);
+    let mut units: Vec<i64> = (0..times.len() as i64).map(|spike| spike % 2).collect();
+    for fault in simulate::faults(&plan).unwrap() {
+        for spike in 0..5 {
+            times.extend([(fault.samples.start + 30 * spike) as f64; 2]);
+            units.extend([0, 1]);
+        }
+    }
+    let sorting = Sorting::new(times, &units).unwrap();
+    let templates = Templates::estimate(&recording, &sorting, Refinements::default(), &unwatched).unwrap();
+    let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
+    let [pair] = &evidence.pairs[..] else {
+        panic!("{:?}", evidence.pairs)
+    };
+    assert_eq!(pair.violations, 0);
+    assert_eq!([pair.sides[0].shared, pair.sides[1].shared], [0.0, 0.0]);
 }

@@ -79,7 +79,7 @@ pub(crate) fn pairs_within(a: &[f64], b: &[f64], lags: Range<f64>) -> u64 {
 
 /// The share of the spikes of `a` that have a spike of `b` at a lag within `lags`.
 pub(super) fn share_with_partner(a: &[f64], b: &[f64], lags: Range<f64>) -> f64 {
-    counts_within(a, b, lags).filter(|&count| count > 0).count() as f64 / a.len() as f64
+    counts_within(a, b, lags).filter(|&count| count > 0).count() as f64 / a.len().max(1) as f64
 }
 
 /// The share of all pairs of a spike of `a` and one of the ascending `b` in which that of `a` comes first.

@@ -1,6 +1,6 @@
 //! The stretches of a recording that hold no neural signal, and how far perturbations keep from them.
 
-use std::ops::Range;
+use std::{borrow::Cow, ops::Range};
 
 use serde::{Deserialize, Serialize};
 
@@ -120,7 +120,19 @@ impl Flaws {
     /// Whether a spike at `time`, in samples, lies in a flaw or in the ringing beside it, and so may be no spike at all.
     pub(crate) fn spoils(&self, time: f64, layout: &Layout) -> bool {
         let sample = time as u64;
-        !self.is_empty() && !self.near(sample..sample + 1, ringing_samples(layout)).is_empty()
+        !self.near(sample..sample + 1, ringing_samples(layout)).is_empty()
+    }
+
+    /// The spikes of `train` that are not [spoilt](Self::spoils).
+    pub(crate) fn unspoilt<'a>(&self, train: &'a [f64], layout: &Layout) -> Cow<'a, [f64]> {
+        if self.is_empty() {
+            return train.into();
+        }
+        train
+            .iter()
+            .copied()
+            .filter(|&time| !self.spoils(time, layout))
+            .collect()
     }
 
     /// The share of the recording in which a spike [is spoilt](Self::spoils).

@@ -118,17 +118,34 @@ mod tests {
         let mut flaws = Flaws::default();
         for start in (100_000..18_000_000).step_by(600_000) {
             train.extend((start..start + 300).step_by(30).map(|sample| sample as f64));
+            train.push(start as f64 + 3.0);
             flaws.stretches.push(Flaw {
                 samples: start..start + 300,
                 kind: FlawKind::Artefact,
             });
         }
         assert_eq!(measures(train.clone()).flags(), [Flag::Merged]);
-        assert_eq!(measures_among(train.clone(), &flaws).short_intervals().violations, 0);
+        let short = measures_among(train.clone(), &flaws).short_intervals();
+        assert_eq!([short.violations, short.duplicates], [0, 0]);
         assert_eq!(
             measures_among([train, neuron(2)].concat(), &flaws).flags(),
             [Flag::Merged]
         );
+    }
+
+    #[test]
+    fn random_spikes_violate_no_more_than_by_chance_among_frequent_artefacts() {
+        let mut rng = random(6);
+        let train = (0..30_000).map(|_| rng.random_range(0.0..18e6)).collect();
+        let mut flaws = Flaws::default();
+        // With their ringing they take 12 of every 25 ms, and a close pair spans a further 0.875 ms on average.
+        flaws.stretches.extend((0..18_000_000).step_by(750).map(|start| Flaw {
+            samples: start..start + 60,
+            kind: FlawKind::Artefact,
+        }));
+        let short = measures_among(train, &flaws).short_intervals();
+        let ratio = short.violations as f64 / short.by_chance;
+        assert!((ratio - (13.0 - 0.875) / 13.0).abs() < 0.1, "{short:?}");
     }
 
     #[test]

@@ -7,7 +7,6 @@ use crate::{
     Result,
     data::Progress,
     evidence::Evidence,
-    model::Peak,
     schemes::{Baseline, Model},
 };
 
@@ -27,15 +26,13 @@ impl Measured {
             });
         };
         let trains = baseline.sorting.trains();
-        let measure =
-            |(train, &peak): (&Vec<f64>, &Peak)| Measures::of(train, peak, &templates.flaws, &recording.layout);
-        let mut measures: Vec<Measures> = trains.par_iter().zip(&templates.peaks).map(measure).collect();
-        let evidence = Evidence::gather(recording, &baseline.sorting, trains, templates, progress)?;
-        for (measures, unit) in measures.iter_mut().zip(&evidence.units) {
-            measures.amplitude_cutoff = unit.amplitude_cutoff;
-        }
+        let evidence = Evidence::gather(recording, &baseline.sorting, &trains, templates, progress)?;
+        let measure = |(unit, train): (usize, &Vec<f64>)| Measures {
+            amplitude_cutoff: evidence.units[unit].amplitude_cutoff,
+            ..Measures::of(train, templates.peaks[unit], &templates.flaws, &recording.layout)
+        };
         Ok(Self {
-            measures,
+            measures: trains.par_iter().enumerate().map(measure).collect(),
             evidence: Some(evidence),
         })
     }

@@ -1,5 +1,7 @@
 //! What a unit's short intervals say about spikes that are not its neuron's.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::correlogram;
@@ -10,20 +12,20 @@ const DUPLICATE_MS: f64 = 0.25;
 /// Intervals are counted up to this length, below which no neuron fires again.
 pub(crate) const REFRACTORY_MS: f64 = 1.5;
 /// Lags that show how often the unit's spikes would meet by chance, at its rate while it is active.
-const CHANCE_MS: std::ops::Range<f64> = 50.0..500.0;
+const CHANCE_MS: Range<f64> = 50.0..500.0;
 
 /// The sliding test's bins, the refractory periods that it tries, and the contaminations, in steps of half a percent.
 const SLIDING_BIN_MS: f64 = 0.25;
-const SLIDING_PERIODS_MS: std::ops::Range<f64> = 0.5..10.0;
+const SLIDING_PERIODS_MS: Range<f64> = 0.5..10.0;
 const SLIDING_STEPS: u32 = 70;
 const SLIDING_CONFIDENCE: f64 = 0.9;
 
-/// A unit's intervals within the refractory period.
+/// A unit's intervals within the refractory period, outside bad stretches.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ShortIntervals {
     /// Spikes that repeat the one before.
     pub duplicates: u64,
-    /// Pairs of other spikes that lie within the refractory period, outside bad stretches.
+    /// Pairs of other spikes that lie within the refractory period.
     pub violations: u64,
     /// How many such pairs there would be with no refractory period at all. It grows with length and rate.
     pub by_chance: f64,
@@ -33,19 +35,23 @@ impl ShortIntervals {
     /// `train` is ascending, in samples.
     pub(super) fn of(train: &[f64], flaws: &Flaws, layout: &Layout) -> Self {
         let samples_per_ms = layout.rate / 1e3;
-        let mut distinct = train.to_vec();
-        distinct.dedup_by(|later, earlier| *later - *earlier < DUPLICATE_MS * samples_per_ms);
-        let duplicates = (train.len() - distinct.len()) as u64;
-        // One artefact gives a volley of false spikes, whose intervals would pass for a whole second neuron.
-        distinct.retain(|&time| !flaws.spoils(time, layout));
-
-        let pairs = |from_ms: f64, to_ms: f64| {
-            pairs_within(&distinct, &distinct, from_ms * samples_per_ms..to_ms * samples_per_ms)
+        let distinct = |train: &[f64]| {
+            let mut spikes = train.to_vec();
+            spikes.dedup_by(|later, earlier| *later - *earlier < DUPLICATE_MS * samples_per_ms);
+            spikes
         };
-        let pairs_per_ms = pairs(CHANCE_MS.start, CHANCE_MS.end) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
+        // One artefact gives a volley of false spikes, whose intervals would pass for a whole second neuron.
+        let unspoilt = flaws.unspoilt(train, layout);
+        let sound = distinct(&unspoilt);
+        let pairs_with = |later: &[f64], ms: Range<f64>| {
+            pairs_within(&sound, later, ms.start * samples_per_ms..ms.end * samples_per_ms)
+        };
+
+        // A close pair is spoilt together and a distant one by either spike, so only one of these must be sound.
+        let pairs_per_ms = pairs_with(&distinct(train), CHANCE_MS) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
         Self {
-            duplicates,
-            violations: pairs(DUPLICATE_MS, REFRACTORY_MS),
+            duplicates: (unspoilt.len() - sound.len()) as u64,
+            violations: pairs_with(&sound, DUPLICATE_MS..REFRACTORY_MS),
             by_chance: pairs_per_ms * (REFRACTORY_MS - DUPLICATE_MS),
         }
     }
