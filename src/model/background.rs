@@ -25,7 +25,7 @@ const RAIL_SIZE: f32 = 10.0;
 /// that the sorter made of an artefact hide it.
 const LOUD_SIZE: f32 = 5.0;
 /// No spike has this size on half of the channels, unless the largest unit has a third of it.
-const GIANT_SIZE: f32 = 50.0;
+const GIANT_SIZE: f32 = 25.0;
 /// No spike is loud on half of the channels if they span this much, nor on nearly all if they span half of it.
 const NEURON_SPAN_UM: f64 = 400.0;
 /// With an assumed geometry, it takes this many loud channels to be sure of their span.
