@@ -140,6 +140,14 @@ fn the_streams_and_units_of_a_session_read_as_in_spikeinterface() {
             );
         }
     }
+
+    // The bridge, which reads a series in Zarr, places the Units by its start.
+    let bridged =
+        "run session.nwb --reader nwb --baseline own-units.nwb --scheme rerun --samples 1 --tolerance-ms 0.02";
+    rig.fails(&format!("{bridged} --stream Probe2"), 2, &["pause or wander"]);
+    let sorter = "--sorter-cmd 'cp Probe/spike_times.npy Probe/spike_clusters.npy {output}'";
+    let report = rig.json(&format!("{bridged} --stream acquisition/Probe {sorter}"));
+    assert_eq!(column(&report, "/stability/rerun/mean"), [1.0, 1.0], "{report}");
 }
 
 #[test]

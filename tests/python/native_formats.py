@@ -186,6 +186,11 @@ def session() -> None:
     with h5py.File("units.nwb", "r+") as units:
         for name in list(units["acquisition"]):
             del units["acquisition"][name]
+    own = NWBFile("the first probe", "two", file.session_start_time)
+    for row in range(2):
+        own.add_unit(id=file.units.id[row], spike_times=file.units["spike_times"][row])
+    with NWBHDF5IO("own-units.nwb", "w") as io:
+        io.write(own)
 
     facts = {}
     for name in ["Probe", "Probe2"]:

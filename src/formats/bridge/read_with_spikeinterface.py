@@ -47,8 +47,10 @@ VOLTAGE_UNITS = {"V", "Volt", "Volts", "mV", "uV"}
 MAXWELL_ZERO = 512
 # Where neo will not decide for itself, a longer jump of the time stamps starts a segment.
 GAP_TOLERANCE_MS = 1.0
-# An NWB series pauses if its time stamps last this much longer than its samples would at a steady rate.
-DRIFT_SHARE = 1e-4
+# The time stamps of an NWB series are looked at in this many steps.
+STAMP_STEPS = 64
+# They are steady if none is further than this many samples from where the rate puts it.
+STEADY_SAMPLES = 1.5
 # What a network disk answers while its server is away.
 PASSING_FAULTS = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT}
 
@@ -68,6 +70,36 @@ class Stream:
     name: str
     # The reader's arguments that open it.
     options: Json = field(default_factory=dict)
+
+
+class SessionClock:
+    """When the samples of an NWB series were taken, in the seconds that its session's Units count in."""
+
+    def __init__(self, recording: Any) -> None:
+        import numpy as np
+
+        # Zarr gives some single numbers as arrays.
+        self.start_seconds = float(np.asarray(recording.get_start_time()).item())
+        self.rate_hz = float(recording.get_sampling_frequency())
+        self.paused_seconds = 0.0
+        self.is_steady = True
+        if not recording.has_time_vector() or recording.get_num_samples() < 2:
+            return
+
+        # SpikeInterface takes the rate from single steps, which rounded stamps get wrong by up to a percent.
+        samples = np.unique(np.linspace(0, recording.get_num_samples() - 1, STAMP_STEPS + 1).astype("int64"))
+        seconds = np.array([float(recording.sample_index_to_time(int(sample))) for sample in samples])
+        period_seconds = np.median(np.diff(seconds) / np.diff(samples))
+        jumps_seconds = np.diff(seconds) - np.diff(samples) * period_seconds
+        self.paused_seconds = paused_seconds(jumps_seconds)
+        self.rate_hz = float(samples[-1] / (seconds[-1] - seconds[0] - self.paused_seconds))
+        errors_samples = (seconds - seconds[0]) * self.rate_hz - samples
+        self.is_steady = bool(np.abs(errors_samples).max() <= STEADY_SAMPLES)
+
+
+def paused_seconds(jumps_seconds: Any) -> float:
+    """The sum of those jumps of a clock that are pauses."""
+    return float(jumps_seconds[jumps_seconds > GAP_TOLERANCE_MS / 1e3].sum())
 
 
 class Signal:
@@ -92,6 +124,8 @@ class Signal:
         self.blocks = blocks_of(reader, self.recording)
         # neo calls all of MC_DataTool's counts unsigned. Those with a zero of 0 are not, and casting restores them.
         is_signed = reader == "mcsraw" and offsets is not None and not offsets.any()
+        self.is_corrected = is_signed or reader == "plexon"
+        self.clock = SessionClock(self.recording) if reader == "nwb" else None
         self.zeros = np.zeros(channels, dtype="int64")
         if stored.kind == "u" and not is_signed:
             self.zeros[:] = MAXWELL_ZERO if reader == "maxwell" else 1 << (8 * stored.itemsize - 1)
@@ -121,19 +155,14 @@ class Signal:
 
     def rate_hz(self) -> float:
         """Some readers take the rate from a mean of time steps, which misses a whole number by a rounding error."""
-        rate = float(self.recording.get_sampling_frequency())
+        rate = self.clock.rate_hz if self.clock else float(self.recording.get_sampling_frequency())
         return float(round(rate)) if math.isclose(rate, round(rate), rel_tol=1e-10) else rate
 
     def paused_seconds(self) -> float:
         """How long the pauses last that the reader closes up without making segments of them."""
         if isinstance(self.blocks, PlexonBlocks):
-            jumps_seconds = self.blocks.jumps_seconds(self.rate_hz())
-            return float(jumps_seconds[jumps_seconds > GAP_TOLERANCE_MS / 1e3].sum())
-        if self.reader != "nwb":
-            return 0.0
-        steady_seconds = float(self.recording.get_num_samples() - 1) / self.rate_hz()
-        excess_seconds = as_float(self.recording.get_end_time() - self.recording.get_start_time()) - steady_seconds
-        return excess_seconds if excess_seconds > max(DRIFT_SHARE * steady_seconds, GAP_TOLERANCE_MS / 1e3) else 0.0
+            return paused_seconds(self.blocks.jumps_seconds(self.rate_hz()))
+        return self.clock.paused_seconds if self.clock else 0.0
 
     def describe(self) -> Json:
         recording = self.recording
@@ -145,15 +174,10 @@ class Signal:
             "dtype": self.dtype.name,
             "segments": segments,
             "channels": self.channels(),
-            "session_start": self.session_start(),
+            "session_start": self.clock and {"seconds": self.clock.start_seconds, "is_steady": self.clock.is_steady},
+            "is_corrected": self.is_corrected,
             "notes": self.notes(),
         }
-
-    def session_start(self) -> Json | None:
-        """For an NWB series, where it lies on the clock that its session's Units count in."""
-        if self.reader != "nwb":
-            return None
-        return {"seconds": as_float(self.recording.get_start_time()), "pauses": self.paused_seconds() > 0}
 
     def channels(self) -> list[Json]:
         recording = self.recording
@@ -182,20 +206,13 @@ class Signal:
         notes = []
         if self.was_guessed:
             notes.append(f"of its streams, {self.stream.name} is read; --stream picks another")
-        if paused_seconds := self.paused_seconds():
-            notes.append(f"it pauses for {paused_seconds:.3f} s in all; the samples are read with no gap")
+        if seconds := self.paused_seconds():
+            notes.append(f"it pauses for {seconds:.3f} s in all; the samples are read with no gap")
         if self.zeros.any():
             notes.append("the counts are unsigned in the file, and are moved to lie around 0")
         if (self.signs < 0).any() or getattr(self.recording, "inverted_gain", False):
             notes.append("the counts are inverted in the file, and are turned over to follow the voltage")
         return notes
-
-
-def as_float(number: Any) -> float:
-    """Zarr gives some single numbers as arrays."""
-    import numpy as np
-
-    return float(np.asarray(number).item())
 
 
 def signed_type(stored: Any) -> Any:

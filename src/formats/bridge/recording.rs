@@ -35,6 +35,7 @@ pub(super) struct Description {
     pub segments: Vec<u64>,
     pub channels: Vec<Channel>,
     session_start: Option<SessionStart>,
+    pub is_corrected: bool,
     notes: Vec<String>,
 }
 
@@ -92,6 +93,7 @@ fn describe(path: &Path, reader: &str, hints: &Hints) -> Result<RecordingFile> {
         segments,
         channel_files,
         session_start: description.session_start,
+        is_corrected: description.is_corrected,
         python: program,
         variables: None,
     };

@@ -33,6 +33,9 @@ pub(crate) struct Bridged {
     /// Only an NWB series has one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub session_start: Option<SessionStart>,
+    /// Whether the script gives other samples than neo would. A run that has read neo's cannot go on with those.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) is_corrected: bool,
     /// The Python that described it.
     pub(super) python: PathBuf,
     /// The variables under which `python` is started. Only a run's own tasks set them.
@@ -54,8 +57,8 @@ pub(super) struct Segment {
 pub(crate) struct SessionStart {
     /// The time of its first sample.
     pub seconds: f64,
-    /// Whether its time stamps jump, so that later samples cannot be placed from that alone.
-    pub pauses: bool,
+    /// Whether that and the rate give the time of every sample.
+    pub is_steady: bool,
 }
 
 impl Bridged {
@@ -109,6 +112,10 @@ impl Pipe {
                 Error::file(&self.path, "has other channels or segments than when the run began")
                     .hint("restore its files and the versions of SpikeInterface and neo, or start a new run"),
             );
+        }
+        if present.is_corrected && !bridged.is_corrected {
+            let cause = "was misread by neo when the run began, so the run's results do not hold";
+            return Err(Error::file(&self.path, cause).hint("start a new run, which reads it correctly"));
         }
         Ok(python)
     }

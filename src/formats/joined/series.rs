@@ -50,10 +50,10 @@ pub(crate) fn join(
     let mut files: Vec<Option<RecordingFile>> = files.into_iter().map(Some).collect();
     let mut joined = super::join(chosen.iter().filter_map(|&index| files[index].take()).collect())?;
     if wanted.is_empty() {
-        let count = chosen.len();
+        let parts = text::counted(chosen.len(), "part");
         joined
             .notes
-            .push(format!("joined the {count} parts of {pattern}; --part picks some"));
+            .push(format!("joined the {parts} of {pattern}; --part picks some"));
         joined.notes.extend(note_on_gap);
         if let Some(file) = empty_end {
             let name = relative(&file.stored.path, folder);

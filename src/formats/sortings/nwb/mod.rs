@@ -10,6 +10,7 @@ use crate::{
     data::{MAX_SPIKES, RATES_HZ, Sorting, UnitId},
     disk,
     formats::{
+        bridge::SessionStart,
         checks::{all_whole, lacks, list_for, positive},
         containers::{
             hdf5::{Dataset, Hdf5},
@@ -53,29 +54,32 @@ pub(crate) fn read_table(file: &Hdf5, name: &str, rate_hz: Option<f64>) -> Resul
 
 /// Reads the main table in samples of `recording`, whose clock counts if it is an NWB series.
 pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<SortingFile> {
-    let Some(mut clock) = session_clock(recording)? else {
-        return read(path, Some(recording.layout.rate));
-    };
     let file = nwb::open(path)?;
     let name = main_table(&file)?;
     let table = Table::open(&file, &name)?;
+    let exported_start = table.seconds.number_attribute(FIRST_SAMPLE_TIME)?;
+    let Some(series) = Series::of(recording) else {
+        return match zarr_start(recording) {
+            Some(start) if exported_start.is_none() => {
+                table.sorting(&zarr_clock(start, recording)?, &HashSet::new(), Vec::new())
+            }
+            _ => read_table(&file, &name, Some(recording.layout.rate)),
+        };
+    };
+    let series_file = nwb::open(&recording.path)?;
+    let mut clock = Clock::of(&series_file, &series.name)?;
     // An export of a run on the same samples in another format does not count on this session's clock.
-    if let Some(start_seconds) = table.seconds.number_attribute(FIRST_SAMPLE_TIME)?
-        && start_seconds != clock.start_seconds
-    {
+    if exported_start.is_some_and(|seconds| seconds != clock.start_seconds) {
         clock = table.own_clock(None)?;
     }
 
     let mut left_out = HashSet::new();
     let mut notes = Vec::new();
-    if let Some(series) = Series::of(recording) {
-        let series_file = nwb::open(&recording.path)?;
-        let is_same_file = disk::real_path(path) == disk::real_path(&recording.path);
-        if (is_same_file || electrodes::are_same(&file, &series_file)?)
-            && let Some(rows) = electrodes::rows_of(&series_file, &series.name)?
-        {
-            left_out = table.units_elsewhere(rows)?;
-        }
+    let is_same_file = disk::real_path(path) == disk::real_path(&recording.path);
+    if (is_same_file || electrodes::are_same(&file, &series_file)?)
+        && let Some(rows) = electrodes::rows_of(&series_file, &series.name)?
+    {
+        left_out = table.units_elsewhere(rows)?;
     }
     if !left_out.is_empty() {
         let units = text::counted(left_out.len(), "unit");
@@ -86,26 +90,23 @@ pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<Sorti
     table.sorting(&clock, &left_out, notes)
 }
 
-/// The clock of `recording` in its session; none unless it is one NWB series.
-fn session_clock(recording: &StoredRecording) -> Result<Option<Clock>> {
-    if let Some(series) = Series::of(recording) {
-        return Clock::of(&nwb::open(&recording.path)?, &series.name).map(Some);
+/// None unless `recording` is one NWB series that is read through the bridge, as those in Zarr are.
+fn zarr_start(recording: &StoredRecording) -> Option<SessionStart> {
+    let [only] = <[_; 1]>::try_from(recording.stored_parts()).ok()?;
+    match only.storage {
+        Storage::Bridged(bridged) => bridged.session_start,
+        _ => None,
     }
-    let [only] = &recording.stored_parts()[..] else {
-        return Ok(None);
-    };
-    let Storage::Bridged(bridged) = &only.storage else {
-        return Ok(None);
-    };
-    match bridged.session_start {
-        Some(start) if start.pauses => Err(Error::file(
-            &recording.path,
-            "pauses, and is read through SpikeInterface, so the seconds of a Units table cannot be placed in it",
-        )
-        .hint("give a sorting whose times count samples, such as the sorter's own output")),
-        Some(start) => Ok(Some(Clock::steady(start.seconds, recording.layout.rate))),
-        None => Ok(None),
+}
+
+/// The clock of such a `recording`, which has that `start`.
+fn zarr_clock(start: SessionStart, recording: &StoredRecording) -> Result<Clock> {
+    if !start.is_steady {
+        let cause = "has time stamps that pause or wander, so the seconds of a Units table cannot be placed in it";
+        let hint = "give a sorting whose times count samples, such as the sorter's own output";
+        return Err(Error::file(&recording.path, cause).hint(hint));
     }
+    Ok(Clock::steady(start.seconds, recording.layout.rate))
 }
 
 /// The table at `/units`, or else the only one.
