@@ -143,10 +143,9 @@ impl Tiled {
                 frame_len: self.channels,
             };
             let values: &[u8] = bytemuck::cast_slice(&words);
-            patch.copy(
-                &values[skipped_samples * sample_step * self.value_bytes..],
-                &mut out[channels.start * self.value_bytes..],
-            );
+            let source = &values[skipped_samples * sample_step * self.value_bytes..];
+            patch.prefetch(source);
+            patch.copy(source, &mut out[channels.start * self.value_bytes..]);
         }
         Ok(())
     }

@@ -31,7 +31,7 @@ const VALUE_BYTES: usize = size_of::<i16>();
 const STEP_BYTES: usize = 128 << 10;
 /// A channel's file is opened for each tile, since a process may not hold a thousand open. This length hides the cost.
 const CHANNEL_TILE: TileShape = TileShape {
-    samples: 15_000,
+    samples: 30_000,
     channels: 32,
     channels_first: true,
 };
@@ -117,11 +117,14 @@ impl Source for BlockFile {
         let end = first + (out.len() / frame_bytes) as u64;
         let numbers = first / block_samples as u64..end.div_ceil(block_samples as u64);
         let step = (STEP_BYTES / block_bytes).max(1);
+        // The other signals end a block, and in RHS take at least as much as the amplifiers.
+        let unused_bytes = block_bytes - block_samples * (TIME_BYTES + frame_bytes);
 
         let mut stored = Vec::new();
         let mut skipped_samples = (first % block_samples as u64) as usize;
         for first_number in numbers.clone().step_by(step) {
-            stored.resize(step.min((numbers.end - first_number) as usize) * block_bytes, 0);
+            let count = step.min((numbers.end - first_number) as usize);
+            stored.resize(count * block_bytes - unused_bytes, 0);
             self.read_blocks(first_number, &mut stored)?;
             for (number, block) in (first_number..).zip(stored.chunks(block_bytes)) {
                 let (times, amplifiers) = block.split_at(TIME_BYTES * block_samples);
