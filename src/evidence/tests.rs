@@ -244,7 +244,7 @@ fn spikes_that_two_units_get_from_the_same_artefacts_make_them_neither_copies_no
         }
     }
     let sorting = Sorting::new(times, &units).unwrap();
-    let templates = Templates::estimate(&recording, &sorting, Refinements::default(), &unwatched).unwrap();
+    let templates = Templates::estimate(&recording, &sorting, Refinements::recommended(), &unwatched).unwrap();
     let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
     let [pair] = &evidence.pairs[..] else {
         panic!("{:?}", evidence.pairs)
