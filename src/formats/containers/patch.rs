@@ -86,8 +86,9 @@ impl Patch {
         const RUN_BYTES: usize = 2 * SIDE;
         let samples = self.samples - self.samples % SIDE;
         let channels = self.channels - self.channels % SIDE;
+        let done_channels = self.interleave_pairs_of_squares(source, out, samples);
         for first_sample in (0..samples).step_by(SIDE) {
-            for first_channel in (0..channels).step_by(SIDE) {
+            for first_channel in (done_channels..channels).step_by(SIDE) {
                 let mut square = [[0; SIDE]; SIDE];
                 for (channel, row) in (first_channel..).zip(&mut square) {
                     let start = 2 * (channel * self.source_stride + first_sample);
@@ -100,6 +101,70 @@ impl Patch {
             }
         }
         (samples, channels)
+    }
+
+    /// Copies the first `samples`, a multiple of [`SIDE`], of as many channels as AVX2 can take. Gives how many those are.
+    #[cfg(target_arch = "x86_64")]
+    fn interleave_pairs_of_squares(&self, source: &[u8], out: &mut [u8], samples: usize) -> usize {
+        let channels = self.channels - self.channels % (2 * SIDE);
+        if samples == 0 || channels == 0 || !is_x86_feature_detected!("avx2") {
+            return 0;
+        }
+        // Checking each row by itself would cost more than turning it.
+        let source = &source[..2 * ((channels - 1) * self.source_stride + samples)];
+        let out = &mut out[..2 * ((samples - 1) * self.frame_len + channels)];
+        // SAFETY: the processor has AVX2, and both slices reach the last value of the last pair.
+        unsafe { self.turn_pairs(source.as_ptr().cast(), out.as_mut_ptr().cast(), samples, channels) };
+        channels
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    fn interleave_pairs_of_squares(&self, _: &[u8], _: &mut [u8], _: usize) -> usize {
+        0
+    }
+
+    /// Does as [`transposed`] to two squares at once, one in each half of the registers.
+    ///
+    /// # Safety
+    /// The processor has AVX2. `samples` and `channels` make whole pairs of squares, within both `source` and `out`.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    unsafe fn turn_pairs(&self, source: *const u16, out: *mut u16, samples: usize, channels: usize) {
+        use std::arch::x86_64::{
+            _mm256_loadu2_m128i, _mm256_setzero_si256, _mm256_storeu_si256, _mm256_unpackhi_epi16,
+            _mm256_unpacklo_epi16,
+        };
+        /// Two cache lines.
+        const VALUES_AHEAD: usize = 64;
+
+        for first_sample in (0..samples).step_by(SIDE) {
+            for first_channel in (0..channels).step_by(2 * SIDE) {
+                // A cache line lasts for four pairs, so each pair asks for a quarter of the channels' coming lines.
+                let quarter = first_channel + first_sample / SIDE % 4 * (SIDE / 2);
+                for channel in quarter..quarter + SIDE / 2 {
+                    prefetch(source.wrapping_add(channel * self.source_stride + first_sample + VALUES_AHEAD));
+                }
+
+                let mut rows = [_mm256_setzero_si256(); SIDE];
+                for (channel, row) in (first_channel..).zip(&mut rows) {
+                    let low = channel * self.source_stride + first_sample;
+                    let high = low + SIDE * self.source_stride;
+                    // SAFETY: the caller vouches for the place, and the load needs no alignment.
+                    *row = unsafe { _mm256_loadu2_m128i(source.add(high).cast(), source.add(low).cast()) };
+                }
+                for _ in 0..SIDE.ilog2() {
+                    let before = rows;
+                    for row in 0..SIDE / 2 {
+                        rows[2 * row] = _mm256_unpacklo_epi16(before[row], before[row + SIDE / 2]);
+                        rows[2 * row + 1] = _mm256_unpackhi_epi16(before[row], before[row + SIDE / 2]);
+                    }
+                }
+                for (sample, &row) in (first_sample..).zip(&rows) {
+                    // SAFETY: as for the load.
+                    unsafe { _mm256_storeu_si256(out.add(sample * self.frame_len + first_channel).cast(), row) };
+                }
+            }
+        }
     }
 }
 
@@ -146,14 +211,14 @@ mod tests {
         #[test]
         fn every_value_reaches_its_place_and_no_other(
             samples in 1..20usize,
-            channels in 1..20usize,
+            channels in 1..45usize,
             value_bytes in prop::sample::select(vec![1, 2, 2, 4, 8]),
             channels_first: bool,
             margin in 0..3usize,
         ) {
             let source_stride = margin + if channels_first { samples } else { channels };
             let frame_len = channels + margin;
-            let source: Vec<u8> = (0..22 * 22 * value_bytes).map(|index| (index % 251) as u8 + 1).collect();
+            let source: Vec<u8> = (0..47 * 47 * value_bytes).map(|index| (index % 251) as u8 + 1).collect();
             let mut expected = vec![0; samples * frame_len * value_bytes];
             for sample in 0..samples {
                 for channel in 0..channels {
