@@ -13,6 +13,8 @@ pub struct Recording {
     pub(crate) layout: Arc<Layout>,
     /// What to call it in messages.
     pub(crate) name: Arc<str>,
+    /// Where threads share out the whole, each does best to read at least this many consecutive samples in its turn.
+    pub(crate) turn_samples: u64,
     source: Arc<dyn Source>,
 }
 
@@ -32,6 +34,7 @@ impl Recording {
         Ok(Self {
             layout: Arc::new(layout),
             name: name.into(),
+            turn_samples: 1,
             source,
         })
     }
@@ -162,7 +165,10 @@ impl Recording {
             first: range.start,
             columns,
         };
-        Self::new(&self.name, layout, Arc::new(excerpt))
+        Ok(Self {
+            turn_samples: self.turn_samples,
+            ..Self::new(&self.name, layout, Arc::new(excerpt))?
+        })
     }
 }
 

@@ -23,6 +23,8 @@ const BLOCK_BYTES: usize = 1 << 19;
 /// Wide records still come this many to a block, as long as it stays within [`MAX_BLOCK_BYTES`].
 const MIN_BLOCK_RECORDS: usize = 256;
 const MAX_BLOCK_BYTES: usize = 16 << 20;
+/// A source that asks for turns of several blocks keeps each turn's samples, and has room for only so many.
+const MAX_LONG_TURNS: usize = 8;
 
 /// Writes headerless interleaved samples in the recording's own type.
 pub(crate) fn recording(recording: &Recording, path: &Path, progress: Progress) -> Result<()> {
@@ -30,6 +32,7 @@ pub(crate) fn recording(recording: &Recording, path: &Path, progress: Progress) 
         header: &[],
         count: recording.samples(),
         record_bytes: recording.layout.frame_bytes(),
+        turn_records: recording.turn_samples,
         fill: &|first, out| {
             recording.read_into(first, out)?;
             recording.check_finite(first, out)
@@ -44,6 +47,7 @@ pub(crate) fn clips(clips: &Clips, path: &Path, progress: Progress) -> Result<()
         header: &npy::header::<f32>(&clips.shape()),
         count: clips.len() as u64,
         record_bytes: size_of::<f32>() * clips.width(),
+        turn_records: 1,
         fill: &|first, out| clips.read_into(first as usize, bytemuck::cast_slice_mut(out)),
     };
     disk::replace_with(path, |file| records.write(file, path, progress))
@@ -54,6 +58,8 @@ struct Records<'a> {
     header: &'a [u8],
     count: u64,
     record_bytes: usize,
+    /// The fewest records that a thread takes in its turn.
+    turn_records: u64,
     /// Fills a block with the records from the given one on.
     fill: &'a (dyn Fn(u64, &mut [u8]) -> Result<()> + Sync),
 }
@@ -65,30 +71,38 @@ impl Records<'_> {
         1 << (BLOCK_BYTES / self.record_bytes).max(least).ilog2()
     }
 
-    /// Every thread takes the next block in turn, so the disk sees near-sequential access, and one thread computes
+    /// Every thread takes the next blocks in turn, so the disk sees near-sequential access, and one thread computes
     /// while another writes.
     fn write(&self, file: &File, path: &Path, progress: Progress) -> Result<()> {
         reserve(file, self.header.len() as u64 + self.count * self.record_bytes as u64);
         file.write_all_at(self.header, 0).writing(path)?;
 
         let per_block = self.per_block();
+        let per_turn = self.turn_records.next_multiple_of(per_block);
         let next_record = AtomicU64::new(0);
         let has_failed = AtomicBool::new(false);
         let write_blocks = || {
             let mut buffer = Buffer::default();
             loop {
-                let first = next_record.fetch_add(per_block, Relaxed);
-                if first >= self.count || has_failed.load(Relaxed) {
+                let start = next_record.fetch_add(per_turn, Relaxed);
+                if start >= self.count || has_failed.load(Relaxed) {
                     return Ok(());
                 }
-                let block = buffer.bytes(per_block.min(self.count - first) as usize * self.record_bytes);
-                (self.fill)(first, block)?;
-                let offset = self.header.len() as u64 + first * self.record_bytes as u64;
-                file.write_all_at(block, offset).writing(path)?;
-                progress(first as f64 / self.count as f64)?;
+                let end = self.count.min(start + per_turn);
+                for first in (start..end).step_by(per_block as usize) {
+                    let block = buffer.bytes(per_block.min(end - first) as usize * self.record_bytes);
+                    (self.fill)(first, block)?;
+                    let offset = self.header.len() as u64 + first * self.record_bytes as u64;
+                    file.write_all_at(block, offset).writing(path)?;
+                }
+                progress(start as f64 / self.count as f64)?;
             }
         };
-        let threads = (0..rayon::current_num_threads()).into_par_iter();
+        let mut thread_count = rayon::current_num_threads();
+        if per_turn > per_block {
+            thread_count = thread_count.min(MAX_LONG_TURNS);
+        }
+        let threads = (0..thread_count).into_par_iter();
         threads.try_for_each(|_| write_blocks().inspect_err(|_| has_failed.store(true, Relaxed)))
     }
 }

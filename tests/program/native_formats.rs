@@ -49,6 +49,27 @@ fn every_version_and_layout_of_intan_reads_as_in_neo() {
 }
 
 #[test]
+#[ignore = "needs Python with numpy, and strace"]
+fn more_channel_files_than_may_be_open_are_perturbed_as_their_raw_file_is() {
+    let rig = Rig::empty();
+    rig.ok("simulate --out rec --channels 256 --units 10 --duration 8 --firing 20");
+    python(&rig, "per_channel rec/recording.bin 256");
+    let reversal = "--sorting rec/truth --scheme reversal --out";
+    rig.ok(&format!("perturb rec {reversal} expected.bin"));
+
+    let openings_under = |limit: &str| {
+        let line = format!("perturb per-channel --probe rec/probe.json {reversal} got{limit}.bin");
+        let traced = format!("strace -f -e trace=openat -o calls \"$0\" {line}");
+        rig.succeeds("sh", &format!("-c 'ulimit {limit} 200 && {traced}' {PROGRAM}"));
+        rig.succeeds("cmp", &format!("expected.bin got{limit}.bin"));
+        rig.read("calls").matches("amp-A-007.dat").count()
+    };
+    // The program can raise a soft limit. Under a hard one, each pass opens a file for each of its 15 windows.
+    assert!(openings_under("-Sn") < 15);
+    assert!(openings_under("-n") > 15);
+}
+
+#[test]
 #[ignore = "needs Python with h5py and hdf5plugin"]
 fn every_layout_of_hdf5_reads_as_in_h5py() {
     let rig = Rig::empty();

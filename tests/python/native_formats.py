@@ -53,6 +53,12 @@ def intan() -> None:
             expect_by_neo(name, write_folder(Path(name), kind, noise(16_000, 35), RATE_HZ, layout == "channel"))
 
 
+def per_channel(raw: str, channels: str) -> None:
+    """The samples of a raw file, in the folder `per-channel`."""
+    samples = np.fromfile(raw, np.int16).reshape(-1, int(channels))
+    write_folder(Path("per-channel"), Kind(False, (3, 3)), samples, RATE_HZ, per_channel=True)
+
+
 def layouts() -> None:
     """One series in every way that HDF5 can store it, as h5py reads it."""
     import hdf5plugin

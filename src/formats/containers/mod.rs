@@ -2,8 +2,10 @@
 //!
 //! Every size in a header is checked against the file, and against the memory at hand, before anything is allocated.
 
+mod allowance;
 pub(crate) mod array;
 pub(crate) mod cbin;
+pub(crate) mod channel_files;
 pub(crate) mod flat;
 pub(crate) mod hdf5;
 pub(crate) mod mat;
@@ -13,4 +15,4 @@ pub(crate) mod npy;
 pub(crate) mod npz;
 pub(crate) mod number;
 pub(crate) mod patch;
-pub(crate) mod tiles;
+mod tiles;

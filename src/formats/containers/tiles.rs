@@ -1,4 +1,4 @@
-//! Recordings that are worth reading only in large tiles: compressed chunks, or a file for each channel.
+//! Recordings that are worth reading only in large tiles, such as HDF5's compressed chunks.
 //!
 //! A row of tiles covers every channel of a stretch. Readers take blocks far shorter than that, so a few rows are kept.
 

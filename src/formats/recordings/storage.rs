@@ -20,6 +20,7 @@ use crate::{
         bridge::Bridged,
         containers::{
             cbin::Cbin,
+            channel_files::{self, ChannelFiles},
             flat::{Arrangement, Flat},
         },
         joined::JoinedFiles,
@@ -63,6 +64,19 @@ impl Storage {
             Self::Nwb(series) => series.is_compressed,
             Self::Bridged(_) => true,
             _ => false,
+        }
+    }
+
+    /// How many consecutive samples one thread does best to read by itself.
+    fn turn_samples(&self, layout: &Layout) -> u64 {
+        match self {
+            Self::Joined { parts } => parts
+                .iter()
+                .map(|part| part.storage.turn_samples(layout))
+                .max()
+                .unwrap_or(1),
+            Self::FilePerChannel { .. } => channel_files::window_samples(layout),
+            _ => 1,
         }
     }
 
@@ -129,7 +143,9 @@ impl StoredRecording {
     pub(crate) fn open(&self) -> Result<Recording> {
         let name = self.path.display().to_string();
         self.layout.check(&name)?;
-        Recording::new(&name, self.layout.clone(), self.source()?)
+        let mut recording = Recording::new(&name, self.layout.clone(), self.source()?)?;
+        recording.turn_samples = self.storage.turn_samples(&self.layout);
+        Ok(recording)
     }
 
     /// The files that follow one another in time; just one unless the recording is joined.
@@ -194,9 +210,7 @@ impl StoredRecording {
             Storage::ChannelMajor { offset } => self.open_flat(*offset, Some((0..self.layout.channels).collect()))?,
             Storage::Mtscomp { header } => Arc::new(Cbin::open(&self.path, header, &self.layout)?),
             Storage::IntanBlocks(blocks) => Arc::new(BlockFile::open(&self.path, *blocks, &self.layout)?),
-            Storage::FilePerChannel { names } => {
-                Arc::new(intan::open_channels(beside(&self.path, names), &self.layout)?)
-            }
+            Storage::FilePerChannel { names } => Arc::new(ChannelFiles::open(beside(&self.path, names), &self.layout)?),
             Storage::Nwb(series) => series.open(&self.path, &self.layout)?,
             Storage::Bridged(bridged) => bridged.open(&self.path, &self.layout)?,
             Storage::Joined { parts } => Arc::new(JoinedFiles::open(parts, &self.layout)?),

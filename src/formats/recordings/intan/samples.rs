@@ -1,8 +1,7 @@
-//! Reads the amplifier channels from Intan's blocks, or from a file for each.
+//! Reads the amplifier channels from the blocks of Intan's single file.
 
 use std::{
     fs::File,
-    ops::Range,
     os::unix::fs::FileExt,
     path::{Path, PathBuf},
 };
@@ -16,11 +15,7 @@ use crate::{
     error::IoContext,
     formats::{
         checks::lacks,
-        containers::{
-            array::checked_len,
-            patch::Patch,
-            tiles::{TileShape, Tiled},
-        },
+        containers::{array::checked_len, patch::Patch},
         files,
     },
     text,
@@ -29,12 +24,6 @@ use crate::{
 const VALUE_BYTES: usize = size_of::<i16>();
 /// About how much of a file of blocks is read at a time: little enough to stay in a core's cache.
 const STEP_BYTES: usize = 128 << 10;
-/// A channel's file is opened for each tile, since a process may not hold a thousand open. This length hides the cost.
-const CHANNEL_TILE: TileShape = TileShape {
-    samples: 30_000,
-    channels: 32,
-    channels_first: true,
-};
 
 /// How the blocks of a single file lie. Each has its times, each amplifier's samples in turn, and then other signals.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -153,28 +142,4 @@ fn centre_on_zero(values: &mut [u16]) {
     for value in values {
         *value ^= 0x8000;
     }
-}
-
-/// The recording whose channels are the files at `paths`, each of samples alone.
-pub(crate) fn open_channels(paths: Vec<PathBuf>, layout: &Layout) -> Result<Tiled> {
-    let first_path = paths.first().cloned().unwrap_or_default();
-    if paths.len() != layout.channels {
-        return Err(lacks(&first_path, "file for each channel"));
-    }
-    let value_bytes = layout.dtype.bytes();
-    for path in &paths {
-        let file_bytes = path.metadata().reading(path)?.len();
-        checked_len(path, &[layout.samples as usize], value_bytes, file_bytes)?;
-    }
-
-    let fill = move |samples: Range<u64>, channels: Range<usize>, out: &mut [u8]| {
-        let planes = out.chunks_mut(out.len() / channels.len());
-        for (path, plane) in paths[channels].iter().zip(planes) {
-            let file = File::open(path).reading(path)?;
-            file.read_exact_at(plane, samples.start * value_bytes as u64)
-                .reading(path)?;
-        }
-        Ok(())
-    };
-    Tiled::new(&first_path, layout, CHANNEL_TILE, Box::new(fill))
 }

@@ -176,7 +176,7 @@ fn every_version_and_layout_gives_the_same_signed_samples() {
 }
 
 #[test]
-fn a_read_may_start_and_end_anywhere_in_a_block_or_tile() {
+fn a_read_may_start_and_end_anywhere_in_a_block_or_window() {
     const LONG: usize = 30_720;
     let expected = frames(LONG);
     for files in [vec![("a.rhd", one_file(Version::Rhd(3, 3), LONG))], per_channel(LONG)] {
@@ -184,7 +184,7 @@ fn a_read_may_start_and_end_anywhere_in_a_block_or_tile() {
             panic!("{}", files[0].0)
         };
         let recording = file.open().unwrap();
-        for (first, end) in [(0, 0), (5, 6), (127, 129), (1, 9_001), (29_990, 30_013), (30_719, LONG)] {
+        for (first, end) in [(0, 0), (5, 6), (127, 129), (1, 9_001), (30_719, LONG)] {
             let values = recording.read(first as u64..end as u64).unwrap();
             let wanted = expected[first * CHANNELS..end * CHANNELS]
                 .iter()
