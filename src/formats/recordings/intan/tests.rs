@@ -184,7 +184,15 @@ fn a_read_may_start_and_end_anywhere_in_a_block_or_window() {
             panic!("{}", files[0].0)
         };
         let recording = file.open().unwrap();
-        for (first, end) in [(0, 0), (5, 6), (127, 129), (1, 9_001), (30_719, LONG)] {
+        for (first, end) in [
+            (0, 0),
+            (5, 6),
+            (127, 129),
+            (1, 9_001),
+            (29_990, 30_013),
+            (1, 20_001),
+            (30_719, LONG),
+        ] {
             let values = recording.read(first as u64..end as u64).unwrap();
             let wanted = expected[first * CHANNELS..end * CHANNELS]
                 .iter()
