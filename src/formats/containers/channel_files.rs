@@ -121,7 +121,7 @@ impl ChannelFiles {
         let this_thread = Some(thread::current().id());
         let mut slots = self.slots.lock().unwrap_or_else(PoisonError::into_inner);
         let covering = slots.iter().position(|slot| covers(&slot.samples, wanted));
-        // A thread that reads in order stays with one window, which is then in its core's cache.
+        // A thread that reads in order stays with one window, which is then in the processor's cache.
         let finished = slots.iter().position(|slot| slot.finished_by == this_thread);
         let oldest = (slots.len() == KEPT_WINDOWS).then_some(KEPT_WINDOWS - 1);
 

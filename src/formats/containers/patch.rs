@@ -1,8 +1,5 @@
 //! Copies some channels of some samples into their place among interleaved frames.
 
-use crate::data::prefetch;
-
-const CACHE_LINE_BYTES: usize = 64;
 /// Values are turned in squares of this many channels and samples, which fit the processor's vector registers.
 const SIDE: usize = 8;
 
@@ -32,21 +29,6 @@ impl Patch {
         let frames = out.chunks_mut(self.frame_len * self.value_bytes);
         for (frame, run) in frames.zip(runs).take(self.samples) {
             frame[..run_bytes].copy_from_slice(&run[..run_bytes]);
-        }
-    }
-
-    /// Fetches a `source` that is not in the cache. A copy alone would wait for each channel's values in turn.
-    pub(crate) fn prefetch(&self, source: &[u8]) {
-        if !self.channels_first {
-            return;
-        }
-        for channel in source.chunks(self.source_stride * self.value_bytes).take(self.channels) {
-            for value in channel[..self.samples * self.value_bytes]
-                .iter()
-                .step_by(CACHE_LINE_BYTES)
-            {
-                prefetch(value);
-            }
         }
     }
 
@@ -134,6 +116,9 @@ impl Patch {
             _mm256_loadu2_m128i, _mm256_setzero_si256, _mm256_storeu_si256, _mm256_unpackhi_epi16,
             _mm256_unpacklo_epi16,
         };
+
+        use crate::data::prefetch;
+
         /// Two cache lines.
         const VALUES_AHEAD: usize = 64;
 
@@ -230,7 +215,6 @@ mod tests {
 
             let mut out = vec![0; expected.len()];
             let patch = Patch { samples, channels, value_bytes, channels_first, source_stride, frame_len };
-            patch.prefetch(&source);
             patch.copy(&source, &mut out);
             prop_assert_eq!(out, expected);
         }

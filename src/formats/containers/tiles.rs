@@ -144,7 +144,6 @@ impl Tiled {
             };
             let values: &[u8] = bytemuck::cast_slice(&words);
             let source = &values[skipped_samples * sample_step * self.value_bytes..];
-            patch.prefetch(source);
             patch.copy(source, &mut out[channels.start * self.value_bytes..]);
         }
         Ok(())
