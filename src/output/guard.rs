@@ -57,10 +57,10 @@ impl Payload {
 pub(crate) struct Guard {
     /// None if there is no home folder, which only the commands on runs need.
     home: Option<Home>,
-    /// The files and folders that the command reads.
+    /// The files that hold the samples which the command reads. A folder among them holds chunks, and may hold nothing else.
+    data_files: Vec<PathBuf>,
+    /// The other files and folders that it reads, but for those that describe the samples.
     inputs: Vec<PathBuf>,
-    /// The folders among them that hold a recording's samples in chunks, and may hold nothing else.
-    stores: Vec<PathBuf>,
     /// The real path of each output so far.
     outputs: Vec<PathBuf>,
 }
@@ -72,21 +72,14 @@ impl Guard {
         Self {
             inputs: home.iter().map(|home| home.config.join("config.toml")).collect(),
             home,
-            stores: Vec::new(),
+            data_files: Vec::new(),
             outputs: Vec::new(),
         }
     }
 
     /// Adds a recording or clips, with the files that describe it.
     pub(crate) fn reading_input(mut self, input: &Input) -> Self {
-        let files = input.files();
-        self.inputs.extend(formats::sidecars(&files));
-        for file in files {
-            if file.is_dir() {
-                self.stores.push(file.clone());
-            }
-            self.inputs.push(file);
-        }
+        self.data_files.extend(input.files());
         self
     }
 
@@ -168,7 +161,7 @@ impl Guard {
     pub(crate) fn file(&mut self, path: &Path, payload: Payload) -> Result<OutputFile> {
         let target = disk::follow_links(path)?;
         claim(&mut self.outputs, path)?;
-        if self.inputs.iter().any(|input| is_same_file(input, &target)) {
+        if self.is_input(&target) {
             return Err(Error::file(path, "is an input, which is never written to").hint(ANOTHER_NAME));
         }
 
@@ -186,6 +179,17 @@ impl Guard {
             target,
             writing,
         })
+    }
+
+    /// Whether the command reads the file at `target`.
+    fn is_input(&self, target: &Path) -> bool {
+        // Finding what describes a thousand files takes a while, and a new file is none of it.
+        if !target.is_file() {
+            return false;
+        }
+        let sidecars = formats::sidecars(&self.data_files);
+        let mut read = self.inputs.iter().chain(&self.data_files).chain(&sidecars);
+        read.any(|input| is_same_file(input, target))
     }
 
     /// How `payload` may be written over whatever file is at `target`, which the user named as `path`.
@@ -237,7 +241,7 @@ impl Guard {
     }
 
     fn check_outside_stores(&self, path: &Path, target: &Path) -> Result<()> {
-        if self.stores.iter().any(|store| lies_in(target, store)) {
+        if self.data_files.iter().any(|store| lies_in(target, store)) {
             return Err(Error::file(path, "lies in an input, which is never written to").hint(ANOTHER_NAME));
         }
         Ok(())
