@@ -9,7 +9,7 @@ use std::{
 
 use rayon::prelude::*;
 
-use super::containers::npy;
+use super::containers::{channel_files::MAX_READERS, npy};
 pub(crate) use super::recordings::spikeglx::copy::{MetaOfCopy, SpikeGlxRun};
 use crate::{
     Result,
@@ -23,8 +23,6 @@ const BLOCK_BYTES: usize = 1 << 19;
 /// Wide records still come this many to a block, as long as it stays within [`MAX_BLOCK_BYTES`].
 const MIN_BLOCK_RECORDS: usize = 256;
 const MAX_BLOCK_BYTES: usize = 16 << 20;
-/// A source that asks for turns of several blocks keeps each turn's samples, and has room for only so many.
-const MAX_LONG_TURNS: usize = 8;
 
 /// Writes headerless interleaved samples in the recording's own type.
 pub(crate) fn recording(recording: &Recording, path: &Path, progress: Progress) -> Result<()> {
@@ -99,8 +97,9 @@ impl Records<'_> {
             }
         };
         let mut thread_count = rayon::current_num_threads();
+        // A source that asks for turns of several blocks keeps each turn's samples, and has room for only so many.
         if per_turn > per_block {
-            thread_count = thread_count.min(MAX_LONG_TURNS);
+            thread_count = thread_count.min(MAX_READERS);
         }
         let threads = (0..thread_count).into_par_iter();
         threads.try_for_each(|_| write_blocks().inspect_err(|_| has_failed.store(true, Relaxed)))

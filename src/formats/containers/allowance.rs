@@ -1,8 +1,14 @@
 //! Room to hold hundreds of files open, within the limit that the system sets a process.
 
-use std::sync::{Mutex, PoisonError};
+use std::{
+    os::fd::RawFd,
+    sync::{Mutex, PoisonError},
+};
 
-use rustix::process::{Resource, getrlimit, setrlimit};
+use rustix::{
+    io::fcntl_dupfd_cloexec,
+    process::{Resource, getrlimit, setrlimit},
+};
 
 /// The files that all allowances of this process cover.
 static ALLOWED_FILES: Mutex<u64> = Mutex::new(0);
@@ -26,6 +32,9 @@ impl Allowance {
             setrlimit(Resource::Nofile, limit).ok()?;
         }
         *allowed += files;
+        // Each time that Linux doubles the table of open files, a process with threads waits some milliseconds.
+        // Taking a high number for a moment has it grown in one step.
+        let _ = fcntl_dupfd_cloexec(std::io::stderr(), needed.saturating_sub(1) as RawFd);
         Some(Self { files })
     }
 }

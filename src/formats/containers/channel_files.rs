@@ -29,8 +29,10 @@ const WINDOW_BYTES: usize = 16 << 20;
 const WINDOW_SAMPLES: RangeInclusive<usize> = 1024..=16_384;
 /// A window reaches this much further both ways, so that a spike which lies across its edge needs no other window.
 const MARGIN_SAMPLES: u64 = 192;
-/// One more than the threads that write a copy, and enough for a reader that jumps about within a second.
-const KEPT_WINDOWS: usize = 9;
+/// The most threads that can each read a window through without taking another's.
+pub(crate) const MAX_READERS: usize = 8;
+/// That is also enough for a reader that jumps about within a second.
+const KEPT_WINDOWS: usize = MAX_READERS + 1;
 /// Channels that are interleaved at a time: few enough that the cache keeps its place in each.
 const BAND_CHANNELS: usize = 16;
 
