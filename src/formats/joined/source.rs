@@ -57,13 +57,15 @@ impl JoinedFiles {
     fn source_of(&self, part: usize) -> Result<Arc<dyn Source>> {
         let mut open_files = self.open_files.lock().unwrap_or_else(PoisonError::into_inner);
         let place = open_files.iter().position(|file| file.part == part);
-        let source = match place.and_then(|place| open_files.remove(place)) {
-            Some(file) => file.source,
-            None => self.parts[part].alone(&self.layout).source()?,
-        };
+        let already_open = place.and_then(|place| open_files.remove(place));
+        // Closing comes first, since a part may be hundreds of files.
         if open_files.len() == self.most_open {
             open_files.pop_front();
         }
+        let source = match already_open {
+            Some(file) => file.source,
+            None => self.parts[part].alone(&self.layout).source()?,
+        };
         open_files.push_back(OpenFile {
             part,
             source: source.clone(),
