@@ -15,8 +15,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from models import KEEP_SCORE, MIN_SPIKES, Logistic
 from sklearn.metrics import f1_score, roc_auc_score
+from stored import RESULTS
 
-RESULTS = Path(__file__).with_name("results")
 PROJECT = Path(__file__).parents[2]
 RUN = ["recording", "sorter"]
 HEADER = "# Written by examples/study/calibrate.py. Log-odds are the constant plus each weight times its input.\n"
@@ -52,7 +52,7 @@ def interval(units: pd.DataFrame, predictor: pd.Series) -> str:
     return "–".join(f"{edge:.3f}" for edge in np.percentile(aucs, [2.5, 97.5]))
 
 
-def report_groups(units: pd.DataFrame) -> None:
+def report_groups(title: str, units: pd.DataFrame) -> None:
     rows: list[dict[str, object]] = []
     for name, own in [("all", units), *units.groupby("sorter"), *units.groupby("condition", sort=False)]:
         kept = own.advice == "keep"
@@ -66,7 +66,7 @@ def report_groups(units: pd.DataFrame) -> None:
                 "`stable` that are accurate": share(own.accurate[own.verdict == "stable"]),
             }
         )
-    show("By sorter and condition", rows)
+    show(f"{title}, by sorter and condition", rows)
     show("By advice", [{advice: share(own.accurate) for advice, own in units.groupby("advice")}])
     bins = pd.cut(units.score, [0, 0.05, 0.2, 0.5, 0.8, 0.95, 1], include_lowest=True)
     show("By score", [{f"to {edges.right}": share(own.accurate) for edges, own in units.groupby(bins, observed=True)}])
@@ -192,15 +192,17 @@ def main() -> None:
 
     # The figures are of the program's own scores and advice, which the table must therefore hold.
     if (models.score([pure, whole], units) - units.score).abs().max() > 0.01:
-        raise SystemExit("the table's scores are of other models: use --write, rebuild, and run tabulate_units.py")
+        raise SystemExit("the table's scores are of other models: use --write, rebuild, and tabulate every split")
     test = units[units.split == "test"]
-    report_groups(test)
+    report_groups("The reported half", test)
     report_predictors(units, pairs, named)
     report_rules(test)
     report_proposals(pairs[pairs.split == "test"])
     report_drift(fit)
     wrong = test[(test.advice == "keep") & ~test.accurate]
     print("\n## Kept yet inaccurate\n", wrong[[*RUN, "id", "count", "score", "precision", "recall"]].to_string())
+    report_groups("At full size", units[units.split == "full"])
+    report_proposals(pairs[pairs.split == "full"])
     if arguments.write:
         draw(test, PROJECT / "docs/calibration.png")
 

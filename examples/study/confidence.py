@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from parts import RATE_HZ
 from recipes import ALL_SORTERS, RECIPES, Recipe
 from scipy import stats
+from stored import RESULTS
 
-RESULTS = Path(__file__).with_name("results")
 # A unit holds a neuron if that gives it more than this share of its spikes.
 MOSTLY = 0.5
 # An AUC within one unit needs this many false spikes.

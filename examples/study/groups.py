@@ -7,13 +7,12 @@ python examples/study/groups.py fit      after `measure_groups.py --split fit`, 
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import special
+from stored import RESULTS
 
-RESULTS = Path(__file__).with_name("results")
 # Two members differ if the better has this many times the accurate neurons of the other.
 DIFFERENT = 1.1
 # As in the program.

@@ -21,7 +21,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from recipes import ALL_SORTERS, RECIPES, Recipe
+from recipes import ALL_SORTERS, RECIPES, SPLITS, Recipe
 from recordings import simulate
 
 KILOSORT = shlex.join([sys.executable, str(Path(__file__).with_name("cpu_kilosort.py")), "{info}"])
@@ -113,10 +113,11 @@ class Study:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("work", type=Path, help="a folder for recordings and results; about 10 GB")
+    parser.add_argument("work", type=Path, help="a folder for recordings and results; about 40 GB")
     parser.add_argument("parts", type=Path, help="the folder of real waveforms, trains and drift")
     parser.add_argument("stage", choices=["baselines", "default", *VARIANTS])
     parser.add_argument("--sorter", choices=ALL_SORTERS, action="append")
+    parser.add_argument("--split", choices=SPLITS, action="append", help="the split full takes 30 of those GB")
     parser.add_argument("--recording", choices=[recipe.name for recipe in RECIPES], action="append")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
@@ -124,6 +125,7 @@ def main() -> None:
         study = Study(arguments.work.absolute(), arguments.program, sorter)
         for recipe in RECIPES:
             is_chosen = arguments.recording is None or recipe.name in arguments.recording
+            is_chosen &= recipe.split in (arguments.split or SPLITS)
             has_variants = sorter == "builtin" and recipe.split == "fit" and recipe.title in VARIANT_TITLES
             is_left_out = arguments.stage in VARIANTS and not has_variants
             if sorter not in recipe.sorters or not is_chosen or is_left_out:

@@ -24,8 +24,8 @@ import truth
 from measure import Study
 from parts import RATE_HZ
 from recipes import RECIPES, Recipe
+from stored import RESULTS
 
-RESULTS = Path(__file__).with_name("results")
 # Further members for the short test recordings, which cost little.
 SETTINGS = ["threshold=6", "whiten=false"]
 SETTING_MEMBERS = ["builtin", *SETTINGS]

@@ -19,11 +19,11 @@ import pandas as pd
 import rules
 import truth
 from measure import Study
-from recipes import RECIPES, Recipe
+from recipes import RECIPES, SPLITS, Recipe
 from sklearn.metrics import roc_auc_score
+from stored import RESULTS, store
 from truth import Train
 
-RESULTS = Path(__file__).with_name("results")
 KEEP_SCORE = 0.8
 
 
@@ -120,7 +120,7 @@ def tabulate(work: Path, program: str, split: str | None) -> None:
             if (study.home / "runs" / f"{recipe.name}-default").exists():
                 runs.append(tables(study, recipe))
     for name, parts in zip(["merging", "merged_units"], zip(*runs)):
-        pd.concat(parts).to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.5g")
+        store(name, parts)
 
 
 def report(split: str) -> None:
@@ -141,7 +141,7 @@ def report(split: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path, nargs="?")
-    parser.add_argument("--split", choices=["fit", "test"], help="leave the other split out")
+    parser.add_argument("--split", choices=SPLITS, help="leave the rows of the other splits as they are")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
     if arguments.work:

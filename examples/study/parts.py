@@ -84,8 +84,9 @@ class Parts:
 
 
 def load(folder: Path, split: str) -> Parts:
-    """The split "fit" has every even unit of each file, and "test" every odd one."""
-    own = slice(split == "test", None, 2)
+    """The split "fit" has every even unit of each file, and the others every odd one."""
+    is_held_out = split != "fit"
+    own = slice(is_held_out, None, 2)
     waveforms = []
     for name, length_um in WAVEFORM_FILES_UM.items():
         file = np.load(folder / f"{name}.npz")
@@ -103,5 +104,5 @@ def load(folder: Path, split: str) -> Parts:
             trains.append(times[np.diff(times, prepend=-1) >= SHORTEST_INTERVAL_S])
 
     drift = np.load(folder / "drift.npy").astype(float)
-    drift = np.convolve(np.array_split(drift, 2)[split == "test"], np.ones(9) / 9, "valid")
+    drift = np.convolve(np.array_split(drift, 2)[is_held_out], np.ones(9) / 9, "valid")
     return Parts([one for one in waveforms if one], trains, (drift - drift.min()) / np.ptp(drift))

@@ -1,9 +1,12 @@
-"""The study's recordings. Each recipe is made twice, from other seeds and parts: once to fit on, once to report on."""
+"""The study's recordings.
+
+Each of `KINDS` is made twice, from other seeds and parts: once to fit on, once to report on. Those of `FULL_SIZE` are
+as long or as wide as a lab's, and are only reported on.
+"""
 
 from __future__ import annotations
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Recipe:
     # Saturations, artefacts and zero-filled gaps.
     faults: bool = False
     sorters: tuple[str, ...] = ("builtin", "mountainsort5")
+    # One of `SPLITS`.
     split: str = "fit"
     seed: int = 0
 
@@ -41,6 +45,7 @@ class Recipe:
         return f"{self.split}-{self.title}"
 
 
+SPLITS = ("fit", "test", "full")
 ALL_SORTERS = ("builtin", "mountainsort5", "kilosort4")
 BUILTIN = ("builtin",)
 KINDS = [
@@ -74,17 +79,34 @@ KINDS = [
     Recipe("si", "other simulators", "si", channels=16, neurons=16, sorters=BUILTIN),
     Recipe("si-drift", "other simulators", "si", neurons=30, drift_um=30, sorters=BUILTIN),
 ]
+HOUR = Recipe("hour", "an hour, drift to 10 µm", channels=16, minutes=60, neurons=18, sorters=BUILTIN)
+HOUR_DRIFTING = replace(HOUR, condition="an hour, drift to 30 µm")
+HOUR_DRIFTING_FAR = replace(HOUR, condition="an hour, drift to 60 µm")
+BOTH = ("builtin", "mountainsort5")
+FULL_SIZE = [
+    replace(HOUR_DRIFTING, title="slow30", drift_um=30, sorters=BOTH),
+    replace(HOUR, title="bursts", bursting=0.7, drift_um=8),
+    replace(HOUR, title="tetrode", probe="tetrode", channels=4, neurons=7, drift_um=10, turns=0, sorters=BOTH),
+    replace(HOUR_DRIFTING, title="measured20", probe="np2", drift_um=20, drift="measured"),
+    replace(HOUR_DRIFTING_FAR, title="uneven45", probe="np2", drift_um=45, drift="uneven"),
+    replace(HOUR, title="faults", drift_um=5, faults=True, upward=0.2),
+    replace(HOUR_DRIFTING, title="stepped25", drift_um=25, drift="stepped"),
+    replace(HOUR_DRIFTING_FAR, title="slow60", drift_um=60),
+    Recipe("wide", "384 channels", channels=384, neurons=320, drift_um=18, drift="uneven", sorters=("mountainsort5",)),
+]
 
 
-def in_both_splits() -> list[Recipe]:
+def in_all_splits() -> list[Recipe]:
     recipes = []
     for index, kind in enumerate(KINDS):
-        fit = dataclasses.replace(kind, split="fit", seed=1000 + index)
+        fit = replace(kind, split="fit", seed=1000 + index)
         # Slow sorters get the largest recordings only to be reported on, which shows whether the fit carries over.
         if kind.minutes >= 10 or kind.channels > 64:
-            fit = dataclasses.replace(fit, sorters=tuple(sorter for sorter in kind.sorters if sorter in BUILTIN))
-        recipes += [fit, dataclasses.replace(kind, split="test", seed=2000 + index)]
+            fit = replace(fit, sorters=tuple(sorter for sorter in kind.sorters if sorter in BUILTIN))
+        recipes += [fit, replace(kind, split="test", seed=2000 + index)]
+    for index, kind in enumerate(FULL_SIZE):
+        recipes.append(replace(kind, split="full", seed=3000 + index))
     return recipes
 
 
-RECIPES = in_both_splits()
+RECIPES = in_all_splits()

@@ -15,9 +15,9 @@ import pandas as pd
 import rules
 import truth
 from measure import VARIANTS, Study
-from recipes import RECIPES, Recipe
+from recipes import RECIPES, SPLITS, Recipe
+from stored import store
 
-RESULTS = Path(__file__).with_name("results")
 LONG_MINUTES = 10
 # Two units are one neuron if it gives each of them more than this share of their spikes.
 MOSTLY = 0.5
@@ -36,7 +36,7 @@ def other_rules(study: Study, recipe: Recipe) -> pd.DataFrame:
     """By unit id, what Kilosort and the labs' rules say, where they apply."""
     if study.sorter == "kilosort4":
         return rules.kilosort_good(study.baseline(recipe)).to_frame("kilosort")
-    if recipe.minutes < LONG_MINUTES or recipe.split == "fit":
+    if recipe.minutes < LONG_MINUTES or recipe.split != "test":
         return pd.DataFrame()
     kept = study.baseline(recipe).with_suffix(".rules.csv")
     if not kept.exists():
@@ -83,7 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path)
     parser.add_argument("--again", action="store_true")
-    parser.add_argument("--split", choices=["fit", "test"], help="leave the other split out")
+    parser.add_argument("--split", choices=SPLITS, help="leave the rows of the other splits as they are")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
     runs = []
@@ -95,9 +95,8 @@ def main() -> None:
                 runs.append(tables(study, recipe, arguments.again))
             else:
                 print(f"{sorter} {name} is not done, and is left out")
-    RESULTS.mkdir(exist_ok=True)
     for name, parts in zip(["units", "pairs"], zip(*runs)):
-        pd.concat(parts).to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.5g")
+        store(name, parts)
 
 
 if __name__ == "__main__":

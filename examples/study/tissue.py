@@ -54,9 +54,15 @@ def log_uniform(rng: np.random.Generator, span: tuple[float, float]) -> float:
 
 
 def spike_times(recipe: Recipe, parts: Parts, rng: np.random.Generator, bursting: bool) -> Floats:
-    """A stretch of a real train. A bursting neuron has up to three more spikes after some of them."""
+    """A stretch of a real train. A bursting neuron has up to three more spikes after some of them.
+
+    A longer recording goes through the train again, from a new place each time, so that no overlap of neurons recurs.
+    """
     train = parts.trains[rng.integers(len(parts.trains))]
-    times = np.sort((train + rng.uniform(0, TRAIN_SECONDS)) % TRAIN_SECONDS)
+    laps = []
+    for start_s in range(0, 60 * recipe.minutes, TRAIN_SECONDS):
+        laps.append(start_s + np.sort((train + rng.uniform(0, TRAIN_SECONDS)) % TRAIN_SECONDS))
+    times = np.concatenate(laps)
     if bursting:
         times = times[rng.random(len(times)) < 0.6]
         followers = rng.integers(1, 4, len(times)) * (rng.random(len(times)) < rng.uniform(0.3, 0.9))
