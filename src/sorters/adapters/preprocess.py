@@ -286,6 +286,7 @@ def preprocess(steps: list[Step], info: Info, is_excerpt: bool) -> None:
     if not is_excerpt:
         removed = [name for place, name in enumerate(info["channel_names"]) if place not in result["kept"]]
         print(f"preprocessing keeps {len(result['kept'])} channels, and removes {', '.join(removed) or 'none'}")
+        adapter.freeze_objects()
         core.write_binary_recording(recording, [output / "recording.bin"], add_file_extension=False)
     (output / "result.json").write_text(json.dumps(result), encoding="utf-8")
 

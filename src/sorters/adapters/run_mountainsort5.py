@@ -80,6 +80,7 @@ def preprocessed(params: Params, info: Info) -> Any:
         recording = whiten(recording, dtype="float32", seed=info["seed"])
     if own["scheme"] != 1:
         # These schemes read the recording several times, so it is filtered once, to scratch.
+        adapter.freeze_objects()
         recording = recording.save(folder=Path(tempfile.mkdtemp()) / "filtered", progress_bar=False)
     return recording
 

@@ -156,8 +156,10 @@ def sort(preset: str, params: Params, info: Info) -> None:
     folder = Path(tempfile.mkdtemp()).resolve()
     if container.engine_of(params):
         container.watch_containers(folder)
+    recording = adapter.read_recording(info)
+    adapter.freeze_objects()
     # The folder goes by position, since SpikeInterface 0.100 has another name for it.
-    sorting = sorters.run_sorter(name, adapter.read_recording(info), folder / "sorter", verbose=True, **chosen)
+    sorting = sorters.run_sorter(name, recording, folder / "sorter", verbose=True, **chosen)
     adapter.write_sorting(sorting, info)
 
 

@@ -11,6 +11,7 @@ Packages print what they like on import, so each line that is meant for spikesta
 from __future__ import annotations
 
 import difflib
+import gc
 import json
 import re
 import sys
@@ -140,6 +141,16 @@ def read_recording(info: Info) -> Any:
 
         recording = unsigned_to_signed(recording)
     return recording
+
+
+def freeze_objects() -> None:
+    """Spares the garbage collector all that is loaded so far. It is for just before a recording is saved.
+
+    SpikeInterface collects after each second that it writes. Going through the imported packages takes a tenth of a
+    second each time, or six minutes for an hour's recording.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 def write_sorting(sorting: Any, info: Info) -> None:

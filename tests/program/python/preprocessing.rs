@@ -120,3 +120,21 @@ fn a_stage_that_does_not_suit_the_input_is_refused() {
     assert_eq!(told_in_info.code, Some(0));
     has(&told_in_info.err, &["goes to your command", "spikestab.preprocessing"]);
 }
+
+#[test]
+#[ignore = "needs Python with mountainsort5"]
+fn saving_a_recording_does_not_go_through_all_objects_once_a_second() {
+    const SECONDS: usize = 60;
+    let mut rig = Rig::empty();
+    rig.ok(&format!(
+        "simulate --out rec --channels 4 --units 3 --duration {SECONDS}"
+    ));
+    rig.write("home/config.toml", "[preprocessing]\nlab = 'lab.toml'\n");
+    rig.write("home/lab.toml", "[highpass_filter]\n");
+    let collections = rig.path("collections");
+    rig.set("COLLECTIONS", collections.to_str().unwrap());
+    rig.set("PYTHONPATH", &in_project("tests/python/stand_ins/counted_collections"));
+    rig.ok("run rec --baseline rec/truth --scheme reversal --sorter mountainsort5 --param preprocessing=lab --wait");
+    let count = rig.read("collections").lines().count();
+    assert!((1..SECONDS).contains(&count), "{count} collections");
+}
