@@ -103,6 +103,8 @@ impl Track {
 }
 
 /// Tukey's median polish of depth = the unit's own + the stretch's. Empty if no stretch has enough spikes.
+///
+/// It sees only movement within units, so it misses a step at which the sorter starts new ones.
 fn common_movement(tracks: &[Track]) -> Vec<Option<f32>> {
     let mut drift_um: Vec<Option<f32>> = vec![None; BINS];
     for _ in 0..ROUNDS {

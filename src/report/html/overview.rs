@@ -168,7 +168,10 @@ fn timeline_figure(timeline: &Timeline) -> String {
         Some(span_um) => {
             chart.line("trace", timeline.drift.iter().map(|point| [point.seconds, point.um]));
             keys.push(chart::key("trace", "drift"));
-            format!("The units move along the probe by {span_um:.0} µm in all. ")
+            format!(
+                "The units move along the probe by {span_um:.0} µm in all. The tissue often moves further: \
+                 a step at which the sorter starts new units does not show. "
+            )
         }
         None => "The drift is not known for this run. ".into(),
     };

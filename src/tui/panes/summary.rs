@@ -227,7 +227,7 @@ fn draw_timeline(pen: &mut Pen, timeline: &Timeline, area: Rect) {
     let split = |area: Rect| -> [Rect; 2] { Layout::horizontal([Length(SCALE_WIDTH), Fill(1)]).areas(area) };
 
     let moved = match timeline.drift_span_um() {
-        Some(um) => format!("drift of {} µm", rounded(um)),
+        Some(um) => format!("drift of {} µm (errs low)", rounded(um)),
         None => "drift not known".into(),
     };
     let spoilt = match timeline.bad.len() {
