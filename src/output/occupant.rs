@@ -9,7 +9,7 @@ use std::{
 };
 
 use crate::{
-    Result,
+    Result, disk,
     error::IoContext,
     formats::{self, Content, text_file},
 };
@@ -87,11 +87,23 @@ fn is_table_of_clusters(text: &str) -> bool {
     cells(header).any(|name| name.eq_ignore_ascii_case("cluster_id"))
 }
 
-/// Whether the file has a name that sidecars have, or starts with `text` as SpikeInterface's descriptions do.
+/// Whether the file, which starts with `text`, has a name that sidecars have or is SpikeInterface's or Open Ephys's.
 fn is_sidecar(path: &Path, text: &str) -> bool {
     let is_itself = |sidecar: &PathBuf| sidecar.file_name() == path.file_name();
-    formats::sidecars(&[path.into()]).iter().any(is_itself)
-        || text.starts_with('{') && text.contains("\"spikeinterface.")
+    if formats::sidecars(&[path.into()]).iter().any(is_itself) {
+        return true;
+    }
+    if text.starts_with('{') {
+        return text.contains("\"spikeinterface.") || lies_in_spikeinterface_folder(path);
+    }
+    text.starts_with('<') && (text.contains("<SIGNALCHAIN") || text.contains("<EXPERIMENT"))
+}
+
+fn lies_in_spikeinterface_folder(path: &Path) -> bool {
+    const MARKS: [&str; 2] = ["si_folder.json", "spikeinterface_info.json"];
+    let real = disk::real_path(path);
+    let mut folders = real.ancestors().skip(1);
+    folders.any(|folder| MARKS.iter().any(|mark| folder.join(mark).exists()))
 }
 
 /// Whether most lines consist at least half of numbers.

@@ -66,10 +66,17 @@ fn no_output_replaces_an_input_a_sidecar_or_other_data() {
     rig.write("mda/params.json", r#"{"samplerate": 30000}"#);
     rig.write("rec/truth/cluster_group.tsv", "cluster_id\tgroup\n0\tgood\n");
     symlink("units.csv", rig.path("link.csv")).unwrap();
+    rig.write("analyzer/spikeinterface_info.json", r#"{"object": "SortingAnalyzer"}"#);
+    rig.write("analyzer/extensions/waveforms/info.json", r#"{"ms_before": 1.0}"#);
+    rig.write("legacy/Data.openephys", "<?xml?>\n<EXPERIMENT number=\"1\"/>\n");
+    rig.write("legacy/settings.xml", "<SETTINGS>\n<SIGNALCHAIN/>\n</SETTINGS>\n");
 
     for name in [
         "units.csv",
         "link.csv",
+        "analyzer/extensions/waveforms/info.json",
+        "legacy/Data.openephys",
+        "legacy/settings.xml",
         "layout.txt",
         "rec/recording.bin",
         "rec/binary.json",
