@@ -162,6 +162,15 @@ fn the_streams_and_units_of_a_session_read_as_in_spikeinterface() {
         }
     }
 
+    // The second probe pauses, so its export needs the samples beside the seconds.
+    let sorter = "--sorter-cmd 'cp Probe2/spike_times.npy Probe2/spike_clusters.npy {output}'";
+    let run = "run session.nwb --stream Probe2 --baseline session.nwb --name paused --scheme rerun --samples 1";
+    rig.ok(&format!("{run} {sorter}"));
+    rig.ok("export paused --nwb paused.nwb");
+    python(&rig, "check_paused_export paused.nwb");
+    let compared = rig.json("compare paused.nwb Probe2 --rate 25000 --tolerance-ms 0.02");
+    assert_eq!(column(&compared, "/stability"), [1.0], "{compared}");
+
     // The bridge, which reads a series in Zarr, places the Units by its start.
     let bridged =
         "run session.nwb --reader nwb --baseline own-units.nwb --scheme rerun --samples 1 --tolerance-ms 0.02";

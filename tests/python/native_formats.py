@@ -212,6 +212,19 @@ def session() -> None:
     Path("facts.json").write_text(json.dumps(facts))
 
 
+def check_paused_export(path: str) -> None:
+    """The export of a run on the second probe of `session` is valid, and has its unit's seconds and samples."""
+    from pynwb import NWBHDF5IO, validate
+    from spikeinterface.extractors import read_nwb_sorting
+
+    assert validate(path=path) == [], validate(path=path)
+    with NWBHDF5IO(path) as export, NWBHDF5IO("session.nwb") as source:
+        units = export.read().units
+        assert list(units["spike_samples"][0]) == [10, 1999, 2000, 2900]
+        assert list(units["spike_times"][0]) == list(source.read().units["spike_times"][2])
+    assert list(read_nwb_sorting(path, t_start=2.0).unit_ids) == [5]
+
+
 def locust(path: str) -> None:
     """The tetrode at `path` as Intan and, through PyNWB and with gzip, as NWB."""
     from pynwb import NWBHDF5IO, H5DataIO, NWBFile

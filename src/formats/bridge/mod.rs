@@ -9,7 +9,7 @@ pub(super) mod sorting;
 mod source;
 
 pub(crate) use python::choose_python_with;
-pub(crate) use source::{Bridged, SessionStart};
+pub(crate) use source::Bridged;
 
 /// A format that is recognised from a path.
 pub(super) struct Reader {

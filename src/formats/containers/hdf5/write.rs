@@ -14,7 +14,7 @@ pub(crate) enum Values<'a> {
     Texts(&'a [String]),
     Floats(&'a [f64]),
     Integers(&'a [i64]),
-    Counts(&'a [u64]),
+    Counts(&'a [u32]),
 }
 
 /// The value of an attribute.

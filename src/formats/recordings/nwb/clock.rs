@@ -59,7 +59,7 @@ impl Clock {
     }
 
     /// The number of timestamps, if there are any.
-    pub(super) fn stamp_count(&self) -> Option<usize> {
+    pub(crate) fn stamp_count(&self) -> Option<usize> {
         self.stamps.as_ref().map(Dataset::len)
     }
 
@@ -74,6 +74,11 @@ impl Clock {
         let excess_seconds = read(stamps, last..last + 1)?[0] - self.start_seconds - steady_seconds;
         let is_pause = excess_seconds.abs() > (DRIFT * steady_seconds).max(PAUSE_PERIODS / self.rate_hz);
         Ok(is_pause.then_some(excess_seconds))
+    }
+
+    /// Whether the sample nearest to `seconds` would lie before the first.
+    pub(crate) fn starts_after(&self, seconds: f64) -> bool {
+        ((seconds - self.start_seconds) * self.rate_hz).round() < 0.0
     }
 
     /// Turns ascending `times` from seconds into their nearest samples. One that lies in a pause becomes NaN.

@@ -10,6 +10,7 @@ use crate::{
         containers::hdf5::{Attribute, NewFile, Values},
         find, find_joined, find_sorting, find_sorting_of,
         nwb_units::UnitsFile,
+        recordings::StoredRecording,
     },
 };
 
@@ -201,13 +202,93 @@ fn written_units_come_back_in_the_samples_of_their_recording() {
     units.write(&units_path).unwrap();
 
     assert_eq!(find_sorting_of(&units_path, &recording).unwrap().sorting, sorting);
-    // Without the recording, the pause of 3 s counts as samples.
+    // The pause of 3 s must not count as samples without the recording, nor beside the same samples without it.
     let alone = find_sorting(&units_path, None).unwrap();
     assert_eq!(alone.rate, Some(RATE_HZ));
-    assert_eq!(alone.sorting.times, [3.0, 49.0, 90_050.0, 90_099.0]);
+    assert_eq!(alone.sorting, sorting);
+    let (steady, _steady_folder) = steady_from(0.0, &[]);
+    let beside_steady = find_sorting_of(&units_path, &joined(&[steady])).unwrap();
+    assert_eq!(beside_steady.sorting, sorting);
+    // A copy that lacks some samples is still on the session's clock.
+    let (cut, _cut_folder) = stamped(&[&stamps[..10], &stamps[20..]].concat(), &[0.0; 90]);
+    let beside_cut = find_sorting_of(&units_path, &joined(&[cut])).unwrap();
+    assert_eq!(beside_cut.sorting.times, [3.0, 39.0, 40.0, 89.0]);
     // The export must not make its folder hold two recordings.
     assert!(matches!(
         find(folder.path(), &Hints::default()),
         Ok(Found::Recording(_))
     ));
+}
+
+/// A series of 100 samples from `start_seconds` on, beside a unit with spikes at `spike_seconds`.
+fn steady_from(start_seconds: f64, spike_seconds: &[f64]) -> (PathBuf, TempDir) {
+    with_series(|file| {
+        let rate = [("rate", Attribute::Number(RATE_HZ))];
+        let start = Values::Floats(&[start_seconds]);
+        file.dataset(&format!("{SERIES}/starting_time"), start, &rate).unwrap();
+        add(file, "data", &[0.0; 100]);
+        if spike_seconds.is_empty() {
+            return;
+        }
+        file.group("units", &[("neurodata_type", Attribute::Text("Units"))])
+            .unwrap();
+        for (name, values) in [
+            ("units/id", Values::Integers(&[4])),
+            ("units/spike_times", Values::Floats(spike_seconds)),
+            ("units/spike_times_index", Values::Counts(&[spike_seconds.len() as u32])),
+        ] {
+            file.dataset(name, values, &[]).unwrap();
+        }
+    })
+}
+
+fn joined(paths: &[PathBuf]) -> StoredRecording {
+    match find_joined(paths, &Hints::default()) {
+        Ok(Found::Recording(file)) => file.stored,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn units_are_placed_by_the_clock_of_each_joined_part() {
+    let seconds = |start: f64, sample: f64| start + sample / RATE_HZ;
+    let adjoining = seconds(10.0, 100.0);
+    let spike_seconds = [
+        seconds(10.0, 3.0),
+        seconds(10.0, 99.0),
+        seconds(adjoining, -0.3),
+        seconds(adjoining, 99.0),
+        seconds(adjoining, 100.0),
+        seconds(20.0, -1.0),
+        seconds(20.0, 0.0),
+        seconds(23.0, 60.0),
+    ];
+    let (first, _a) = steady_from(10.0, &spike_seconds);
+    let (second, _b) = steady_from(adjoining, &[]);
+    let stamps: Vec<f64> = (0..100).map(|sample| 10.0 + stamp(sample, 50)).collect();
+    let (third, _c) = stamped(&stamps, &[0.0; 100]);
+
+    let found = find_sorting_of(&first, &joined(&[first.clone(), second, third])).unwrap();
+    assert_eq!(found.sorting.times, [3.0, 99.0, 100.0, 199.0, 200.0, 260.0]);
+    assert_eq!(found.notes, ["left out 2 spikes from pauses in the recording"]);
+}
+
+#[test]
+fn units_that_ignore_the_parts_clocks_run_on_with_no_gap() {
+    // The second part starts its clock anew, follows after a short gap, or after a long one.
+    for second_start in [0.0, 120.0 / RATE_HZ, 50.0] {
+        let (first, _a) = steady_from(0.0, &[3.0, 110.0, 150.0].map(|sample| sample / RATE_HZ));
+        let (second, _b) = steady_from(second_start, &[]);
+        let found = find_sorting_of(&first, &joined(&[first.clone(), second])).unwrap();
+        assert_eq!(found.sorting.times, [3.0, 110.0, 150.0]);
+        assert!(found.notes[0].contains("with no gap"), "{:?}", found.notes);
+    }
+}
+
+#[test]
+fn a_part_may_seem_to_start_just_before_the_last_one_ends() {
+    let (first, _a) = steady_from(0.0, &[3.0, 150.0].map(|sample| sample / RATE_HZ));
+    let (second, _b) = steady_from(98.0 / RATE_HZ, &[]);
+    let found = find_sorting_of(&first, &joined(&[first.clone(), second])).unwrap();
+    assert_eq!(found.sorting.times, [3.0, 152.0]);
 }

@@ -1,24 +1,26 @@
 //! The Units table of an NWB file, whose spike times are seconds of the session.
 
+mod placing;
+mod timeline;
 pub(crate) mod write;
 
 use std::{collections::HashSet, path::Path};
 
+use self::placing::Placing;
 use super::file::SortingFile;
 use crate::{
     Error, Result,
-    data::{MAX_SPIKES, RATES_HZ, Sorting, UnitId},
+    data::{MAX_SPIKES, Sorting, UnitId},
     disk,
     formats::{
-        bridge::SessionStart,
-        checks::{all_whole, lacks, list_for, positive},
+        checks::{all_whole, lacks, list_for},
         containers::{
             hdf5::{Dataset, Hdf5},
             number::whole_ids,
         },
         recordings::{
             Storage, StoredRecording,
-            nwb::{self, Clock, Series, electrodes},
+            nwb::{self, electrodes},
         },
     },
     text,
@@ -28,6 +30,8 @@ use crate::{
 const MAIN_TABLE: &str = "units";
 /// An attribute of `spike_times` in the files that are written here: the time of the recording's first sample.
 const FIRST_SAMPLE_TIME: &str = "first_sample_time";
+/// A column of the files that are written here from a series with timestamps, whose seconds no rate turns into samples.
+const SPIKE_SAMPLES: &str = "spike_samples";
 /// No table has more rows, even with its units that have no spikes.
 const MAX_ROWS: usize = 1 << 20;
 
@@ -45,68 +49,44 @@ pub(crate) fn read(path: &Path, rate_hz: Option<f64>) -> Result<SortingFile> {
 pub(crate) fn read_table(file: &Hdf5, name: &str, rate_hz: Option<f64>) -> Result<SortingFile> {
     let table = Table::open(file, name)?;
     let mut notes = Vec::new();
-    let clock = match clock_of_series(file, rate_hz, &mut notes)? {
-        Some(clock) => clock,
-        None => table.own_clock(rate_hz)?,
-    };
-    table.sorting(&clock, &HashSet::new(), notes)
+    let placing = table.placing_alone(rate_hz, &mut notes)?;
+    table.sorting(&placing, &HashSet::new(), notes)
 }
 
-/// Reads the main table in samples of `recording`, whose clock counts if it is an NWB series.
+/// Reads the main table in samples of `recording`, whose clocks count if its parts are NWB series.
 pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<SortingFile> {
     let file = nwb::open(path)?;
     let name = main_table(&file)?;
     let table = Table::open(&file, &name)?;
-    let exported_start = table.seconds.number_attribute(FIRST_SAMPLE_TIME)?;
-    let Some(series) = Series::of(recording) else {
-        return match zarr_start(recording) {
-            Some(start) if exported_start.is_none() => {
-                table.sorting(&zarr_clock(start, recording)?, &HashSet::new(), Vec::new())
-            }
-            _ => read_table(&file, &name, Some(recording.layout.rate)),
-        };
-    };
-    let series_file = nwb::open(&recording.path)?;
-    let mut clock = Clock::of(&series_file, &series.name)?;
-    // An export of a run on the same samples in another format does not count on this session's clock.
-    if exported_start.is_some_and(|seconds| seconds != clock.start_seconds) {
-        clock = table.own_clock(None)?;
-    }
-
-    let mut left_out = HashSet::new();
     let mut notes = Vec::new();
-    let is_same_file = disk::real_path(path) == disk::real_path(&recording.path);
-    if (is_same_file || electrodes::are_same(&file, &series_file)?)
-        && let Some(rows) = electrodes::rows_of(&series_file, &series.name)?
-    {
-        left_out = table.units_elsewhere(rows)?;
-    }
+    let placing = table.placing_in(recording, &mut notes)?;
+
+    let left_out = match electrode_rows(&file, recording)? {
+        Some(rows) => table.units_elsewhere(rows)?,
+        None => HashSet::new(),
+    };
     if !left_out.is_empty() {
         let units = text::counted(left_out.len(), "unit");
         notes.push(format!(
             "left out {units} of the baseline on other electrodes than the series'"
         ));
     }
-    table.sorting(&clock, &left_out, notes)
+    table.sorting(&placing, &left_out, notes)
 }
 
-/// None unless `recording` is one NWB series that is read through the bridge, as those in Zarr are.
-fn zarr_start(recording: &StoredRecording) -> Option<SessionStart> {
-    let [only] = <[_; 1]>::try_from(recording.stored_parts()).ok()?;
-    match only.storage {
-        Storage::Bridged(bridged) => bridged.session_start,
-        _ => None,
+/// The rows that the channels of `recording` have in the electrodes of `file`; none unless a part has that same table.
+fn electrode_rows(file: &Hdf5, recording: &StoredRecording) -> Result<Option<Vec<usize>>> {
+    for part in recording.stored_parts() {
+        let Storage::Nwb(series) = &part.storage else {
+            continue;
+        };
+        let series_file = nwb::open(&part.path)?;
+        let is_same_file = disk::real_path(file.path()) == disk::real_path(&part.path);
+        if is_same_file || electrodes::are_same(file, &series_file)? {
+            return electrodes::rows_of(&series_file, &series.name);
+        }
     }
-}
-
-/// The clock of such a `recording`, which has that `start`.
-fn zarr_clock(start: SessionStart, recording: &StoredRecording) -> Result<Clock> {
-    if !start.is_steady {
-        let cause = "has time stamps that pause or wander, so the seconds of a Units table cannot be placed in it";
-        let hint = "give a sorting whose times count samples, such as the sorter's own output";
-        return Err(Error::file(&recording.path, cause).hint(hint));
-    }
-    Ok(Clock::steady(start.seconds, recording.layout.rate))
+    Ok(None)
 }
 
 /// The table at `/units`, or else the only one.
@@ -121,33 +101,6 @@ fn main_table(file: &Hdf5) -> Result<String> {
             Err(Error::file(file.path(), cause).hint("save the one that you mean at /units of a file"))
         }
     }
-}
-
-/// The clock of a series in `file` that spikes can have been sorted from, at `rate_hz` if there is one at that rate.
-fn clock_of_series(file: &Hdf5, rate_hz: Option<f64>, notes: &mut Vec<String>) -> Result<Option<Clock>> {
-    let mut clocks = Vec::new();
-    for name in nwb::series_names(file)? {
-        let clock = Clock::of(file, &name)?;
-        if RATES_HZ.contains(&clock.rate_hz) {
-            clocks.push((name, clock));
-        }
-    }
-    let has_wanted_rate = |clock: &Clock| rate_hz.is_some_and(|hz| (hz - clock.rate_hz).abs() <= 1e-3 * hz);
-    if clocks.iter().any(|(_, clock)| has_wanted_rate(clock)) {
-        clocks.retain(|(_, clock)| has_wanted_rate(clock));
-    }
-
-    let mut clocks = clocks.into_iter();
-    let Some((name, first)) = clocks.next() else {
-        return Ok(None);
-    };
-    if clocks.any(|(_, other)| other.start_seconds != first.start_seconds || other.rate_hz != first.rate_hz) {
-        let name = text::clean_line(&name);
-        notes.push(format!(
-            "its series differ in start or rate; spike times are counted in samples of {name}"
-        ));
-    }
-    Ok(Some(first))
 }
 
 /// A Units table with a row for each unit.
@@ -169,6 +122,9 @@ impl<'a> Table<'a> {
             let cause = text::clean_line(&format!("has no spike times in its table {name}"));
             return Err(Error::file(file.path(), cause).hint("name a file that holds the sorting"));
         };
+        if seconds.len() > MAX_SPIKES {
+            return Err(seconds.refusal(&format!("has more than {} spikes", text::grouped(MAX_SPIKES))));
+        }
         let numbers = whole_ids(file.path(), numbers.numbers(|id| id)?)?;
 
         // SpikeInterface prefers the names too.
@@ -194,35 +150,6 @@ impl<'a> Table<'a> {
 
     fn column(&self, name: &str) -> Result<Option<Dataset>> {
         self.file.dataset(&format!("{}/{name}", self.name))
-    }
-
-    /// The clock of a table that has no series beside it.
-    fn own_clock(&self, given_hz: Option<f64>) -> Result<Clock> {
-        let Some(rate_hz) = given_hz.or(self.stated_rate_hz()?) else {
-            let cause = "has spike times in seconds, but no sample rate";
-            return Err(Error::file(self.file.path(), cause).hint("give --rate HZ"));
-        };
-        let start_seconds = self.seconds.number_attribute(FIRST_SAMPLE_TIME)?;
-        Ok(Clock::steady(start_seconds.unwrap_or(0.0), rate_hz))
-    }
-
-    /// By the resolution of its times, or else by a column that is the same for every unit.
-    fn stated_rate_hz(&self) -> Result<Option<f64>> {
-        let period_seconds = self.seconds.number_attribute("resolution")?.and_then(positive);
-        let by_resolution = period_seconds.map(|seconds| (1e6 / seconds).round() / 1e6);
-        if let Some(rate_hz) = by_resolution.filter(|hz| RATES_HZ.contains(hz)) {
-            return Ok(Some(rate_hz));
-        }
-        let is_list = |column: &Dataset| column.number().is_some() && column.len() == self.ids.len();
-        let Some(column) = self.column("sampling_rate")?.filter(is_list) else {
-            return Ok(None);
-        };
-        let mut rates_hz = column.numbers(|hz| hz)?;
-        rates_hz.dedup();
-        Ok(match rates_hz[..] {
-            [rate_hz] if RATES_HZ.contains(&rate_hz) => Some(rate_hz),
-            _ => None,
-        })
     }
 
     /// How many of the `len` entries in the column `name` each unit has, by the index that gives each unit's end.
@@ -275,22 +202,22 @@ impl<'a> Table<'a> {
         Ok(elsewhere)
     }
 
-    /// The spikes in samples of `clock`, but for those of the units in the rows `left_out`.
-    fn sorting(&self, clock: &Clock, left_out: &HashSet<usize>, mut notes: Vec<String>) -> Result<SortingFile> {
+    /// The spikes in samples, but for those of the units in the rows `left_out`.
+    fn sorting(&self, placing: &Placing, left_out: &HashSet<usize>, mut notes: Vec<String>) -> Result<SortingFile> {
         let path = self.file.path();
-        if self.seconds.len() > MAX_SPIKES {
-            return Err(self
-                .seconds
-                .refusal(&format!("has more than {} spikes", text::grouped(MAX_SPIKES))));
-        }
         let counts = self.counts_in("spike_times", self.seconds.len())?;
-        let mut seconds = self.seconds.numbers(|seconds| seconds)?;
-        let mut units = list_for(path, seconds.len())?;
+        let mut stored_times = match placing {
+            Placing::Timed(_) => self.seconds.numbers(|seconds| seconds)?,
+            Placing::Stored { samples, .. } => samples.numbers(|sample| sample)?,
+        };
+        let mut units = list_for(path, stored_times.len())?;
         for (unit, count) in counts.into_iter().enumerate() {
             units.resize(units.len() + count, unit as u32);
         }
         if !left_out.is_empty() {
-            retain_spikes(&mut seconds, &mut units, |_, unit| !left_out.contains(&(unit as usize)));
+            retain_spikes(&mut stored_times, &mut units, |_, unit| {
+                !left_out.contains(&(unit as usize))
+            });
         }
 
         // A sorting puts its spikes in time order, which the clock needs.
@@ -298,24 +225,30 @@ impl<'a> Table<'a> {
             UnitId::Name(name) => UnitId::parse(name),
             UnitId::Number(_) => id.clone(),
         };
-        let in_seconds = Sorting::indexed(seconds, units, self.ids.iter().map(as_in_any_format).collect());
+        let as_stored = Sorting::indexed(stored_times, units, self.ids.iter().map(as_in_any_format).collect());
         let Sorting {
             mut times,
             mut units,
             ids,
-        } = in_seconds.map_err(|error| error.context(path.display()))?;
-        clock.to_samples(&mut times)?;
+        } = as_stored.map_err(|error| error.context(path.display()))?;
+        let rate_hz = match placing {
+            Placing::Timed(timeline) => {
+                timeline.to_samples(&mut times)?;
+                timeline.rate_hz()
+            }
+            Placing::Stored { rate_hz, .. } => *rate_hz,
+        };
         let paused = times.iter().filter(|time| time.is_nan()).count();
         if paused > 0 {
             notes.push(format!(
-                "left out {} from pauses in the series",
+                "left out {} from pauses in the recording",
                 text::counted(paused, "spike")
             ));
             retain_spikes(&mut times, &mut units, |time, _| !time.is_nan());
         }
 
         let sorting = Sorting::indexed(times, units, ids);
-        let mut file = SortingFile::new("NWB Units", path, sorting, Some(clock.rate_hz))?;
+        let mut file = SortingFile::new("NWB Units", path, sorting, Some(rate_hz))?;
         file.listed_ids = Some(self.ids.clone());
         file.notes = notes;
         Ok(file)

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{FIRST_SAMPLE_TIME, MAIN_TABLE};
+use super::{FIRST_SAMPLE_TIME, MAIN_TABLE, SPIKE_SAMPLES};
 use crate::{
     Result,
     data::{Sorting, UnitId},
@@ -52,6 +52,14 @@ pub(crate) struct UnitsFile<'a> {
     pub columns: Vec<Column>,
 }
 
+/// A column with one value for each spike.
+struct ByUnit<T> {
+    /// Every unit's in turn.
+    values: Vec<T>,
+    /// Where each unit's values end. No sorting needs more bits, and SpikeInterface cannot slice by 64.
+    ends: Vec<u32>,
+}
+
 /// The clock that the times of a file count on.
 struct Session {
     clock: Clock,
@@ -95,12 +103,14 @@ impl Session {
 impl UnitsFile<'_> {
     pub(crate) fn write(mut self, path: &Path) -> Result<()> {
         let session = Session::of(self.recording)?;
+        let has_stamps = session.clock.stamp_count().is_some();
+        let samples = has_stamps.then(|| self.by_unit(|sample| sample.round() as i64));
         session.clock.to_seconds(&mut self.sorting.times)?;
         self.description = format!("{} {}", self.description, session.remark);
 
         let file = NewFile::create(path)?;
         self.write_root(&file, &session)?;
-        self.write_table(&file, &session.clock)?;
+        self.write_table(&file, &session.clock, samples.as_ref())?;
         file.close()
     }
 
@@ -122,10 +132,11 @@ impl UnitsFile<'_> {
         file.dataset("file_create_date", Values::Texts(&[now]), &[])
     }
 
-    fn write_table(&mut self, file: &NewFile, clock: &Clock) -> Result<()> {
+    fn write_table(&mut self, file: &NewFile, clock: &Clock, samples: Option<&ByUnit<i64>>) -> Result<()> {
         let numbers = self.number_units();
         let mut names = vec!["spike_times"];
         names.extend(self.columns.iter().map(|column| column.name.as_str()));
+        names.extend(samples.map(|_| SPIKE_SAMPLES));
         let attributes = [
             ("description", Attribute::Text(&self.description)),
             ("colnames", Attribute::Texts(&names)),
@@ -134,6 +145,9 @@ impl UnitsFile<'_> {
 
         add_to_table(file, "id", "ElementIdentifiers", Values::Integers(&numbers), &[])?;
         self.write_spike_times(file, clock)?;
+        if let Some(samples) = samples {
+            write_spike_samples(file, samples)?;
+        }
         for column in &self.columns {
             let values = match &column.cells {
                 Cells::Texts(texts) => Values::Texts(texts),
@@ -164,13 +178,19 @@ impl UnitsFile<'_> {
         (0..ids.len() as i64).collect()
     }
 
-    fn write_spike_times(&self, file: &NewFile, clock: &Clock) -> Result<()> {
-        let mut seconds = Vec::with_capacity(self.sorting.len());
+    /// The spikes' times as they now stand, each put through `convert`.
+    fn by_unit<T>(&self, convert: impl Fn(f64) -> T) -> ByUnit<T> {
+        let mut values = Vec::with_capacity(self.sorting.len());
         let mut ends = Vec::new();
         for train in self.sorting.trains() {
-            seconds.extend(train);
-            ends.push(seconds.len() as u64);
+            values.extend(train.into_iter().map(&convert));
+            ends.push(values.len() as u32);
         }
+        ByUnit { values, ends }
+    }
+
+    fn write_spike_times(&self, file: &NewFile, clock: &Clock) -> Result<()> {
+        let seconds = self.by_unit(|seconds| seconds);
         let of_times = [
             (
                 "description",
@@ -179,20 +199,45 @@ impl UnitsFile<'_> {
             ("resolution", Attribute::Number(1.0 / clock.rate_hz)),
             (FIRST_SAMPLE_TIME, Attribute::Number(clock.start_seconds)),
         ];
-        add_to_table(file, "spike_times", "VectorData", Values::Floats(&seconds), &of_times)?;
-        let target = format!("/{MAIN_TABLE}/spike_times");
-        let of_index = [
-            ("description", Attribute::Text("The end of each unit's spike times.")),
-            ("target", Attribute::Reference(&target)),
-        ];
         add_to_table(
             file,
-            "spike_times_index",
-            "VectorIndex",
-            Values::Counts(&ends),
-            &of_index,
-        )
+            "spike_times",
+            "VectorData",
+            Values::Floats(&seconds.values),
+            &of_times,
+        )?;
+        add_index(file, "spike_times", &seconds.ends)
     }
+}
+
+fn write_spike_samples(file: &NewFile, samples: &ByUnit<i64>) -> Result<()> {
+    let description = Attribute::Text("The samples of each unit's spikes, counted from 0 in the recording.");
+    let values = Values::Integers(&samples.values);
+    add_to_table(
+        file,
+        SPIKE_SAMPLES,
+        "VectorData",
+        values,
+        &[("description", description)],
+    )?;
+    add_index(file, SPIKE_SAMPLES, &samples.ends)
+}
+
+/// Adds the index that cuts the column `name` into units, at their `ends`.
+fn add_index(file: &NewFile, name: &str, ends: &[u32]) -> Result<()> {
+    let description = format!("The end of each unit's entries in {name}.");
+    let target = format!("/{MAIN_TABLE}/{name}");
+    let attributes = [
+        ("description", Attribute::Text(&description)),
+        ("target", Attribute::Reference(&target)),
+    ];
+    add_to_table(
+        file,
+        &format!("{name}_index"),
+        "VectorIndex",
+        Values::Counts(ends),
+        &attributes,
+    )
 }
 
 /// Adds a dataset of the type `kind` to the table.
