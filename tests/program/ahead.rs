@@ -35,7 +35,7 @@ fn a_copy_written_ahead_is_used_and_changes_no_number() {
         .find(|input| input.to_str().unwrap().contains("addition-02"))
         .unwrap();
     let bytes = std::fs::read(ahead.join("recording.bin")).unwrap();
-    assert_eq!(rig.status("rec")["trials_done"], 1);
+    until("reversal to be stored", || rig.status("rec")["trials_done"] == 1);
 
     rig.write("go", "");
     rig.await_state("rec", "done");

@@ -62,8 +62,11 @@ fn a_disk_that_fills_pauses_the_run_and_costs_no_number() {
     for (folder, flags) in [("small", "--scratch small"), ("home", "")] {
         let rig = Rig::new();
         let _disk = Mount::new(&rig, folder, "3m");
+        // A sorter starts while the trial before it is still being stored, and a full disk would cost that one too.
         let sorter = rig.sorter(&format!(
-            "if [ $task = addition-01 -a ! -e go ]; then cat /dev/zero > {folder}/filler; fi"
+            "if [ $task = addition-01 -a ! -e go ]; then \
+             until [ -e home/runs/rec/trials/reversal-01/result.json ]; do sleep 0.05; done; \
+             cat /dev/zero > {folder}/filler; fi"
         ));
         rig.fails(
             &format!("run rec --samples 2 {flags} {sorter}"),

@@ -246,6 +246,7 @@ fn a_provisional_verdict_is_not_exported_as_a_final_one() {
         rig.sorter_held_in("addition-01")
     ));
     rig.held();
+    until("reversal to be stored", || rig.status("rec")["trials_done"] == 1);
     rig.ok("export rec --phy phy --html page.html --curation curation.json");
 
     has(&rig.read("phy/cluster_spikestab_verdict.tsv"), &["\tstable?\n"]);
