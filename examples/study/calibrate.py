@@ -201,7 +201,10 @@ def main() -> None:
     report_drift(fit)
     wrong = test[(test.advice == "keep") & ~test.accurate]
     print("\n## Kept yet inaccurate\n", wrong[[*RUN, "id", "count", "score", "precision", "recall"]].to_string())
-    report_groups("At full size", units[units.split == "full"])
+    full = units[units.split == "full"]
+    is_hour = full.condition.str.startswith("an hour")
+    report_groups("Longer", full[is_hour])
+    report_groups("Wider", full[~is_hour])
     report_proposals(pairs[pairs.split == "full"])
     if arguments.write:
         draw(test, PROJECT / "docs/calibration.png")

@@ -1,7 +1,7 @@
 """The study's recordings.
 
 Each of `KINDS` is made twice, from other seeds and parts: once to fit on, once to report on. Those of `FULL_SIZE` are
-as long or as wide as a lab's, and are only reported on.
+longer or wider than any of those, and are only reported on.
 """
 
 from __future__ import annotations
@@ -92,7 +92,8 @@ FULL_SIZE = [
     replace(HOUR, title="faults", drift_um=5, faults=True, upward=0.2),
     replace(HOUR_DRIFTING, title="stepped25", drift_um=25, drift="stepped"),
     replace(HOUR_DRIFTING_FAR, title="slow60", drift_um=60),
-    Recipe("wide", "384 channels", channels=384, neurons=320, drift_um=18, drift="uneven", sorters=("mountainsort5",)),
+    # On 384 channels MountainSort5 holds 15 GB, and its principal components cost eight times as much as here.
+    Recipe("wide", "192 channels", channels=192, neurons=160, drift_um=18, drift="uneven", sorters=("mountainsort5",)),
 ]
 
 
