@@ -27,8 +27,8 @@ pub(crate) use bridge::choose_python_with;
 pub(crate) use clips::ClipsFile;
 pub(crate) use containers::npy;
 pub(crate) use detect::{
-    Content, Found, find, find_input, find_joined, find_sorting, find_sorting_in_segments, find_sorting_of, recognise,
-    sidecars,
+    Content, Found, find, find_input, find_joined, find_sorting, find_sorting_in_segments, find_sorting_of, is_sidecar,
+    recognise, sidecars,
 };
 pub(crate) use hints::Hints;
 pub(crate) use probes::{ProbeFile, probeinterface};

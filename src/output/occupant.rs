@@ -2,14 +2,10 @@
 //!
 //! It is judged by its name and content alone: a run does not record its probe file, and knows nothing of other data.
 
-use std::{
-    fs::File,
-    io::Read,
-    path::{Path, PathBuf},
-};
+use std::{fs::File, io::Read, path::Path};
 
 use crate::{
-    Result, disk,
+    Result,
     error::IoContext,
     formats::{self, Content, text_file},
 };
@@ -55,7 +51,7 @@ impl Occupant {
         Ok(match text {
             None => Self::Binary,
             Some(text) if is_table_of_clusters(text) => Self::Known(Content::Sorting),
-            Some(text) if is_sidecar(path, text) => Self::Sidecar,
+            Some(text) if formats::is_sidecar(path, text) => Self::Sidecar,
             Some(text) if is_mostly_numbers(text) => Self::Numbers,
             Some(_) => Self::Dispensable,
         })
@@ -85,25 +81,6 @@ fn is_report(text: &str) -> bool {
 fn is_table_of_clusters(text: &str) -> bool {
     let header = text.lines().next().unwrap_or("");
     cells(header).any(|name| name.eq_ignore_ascii_case("cluster_id"))
-}
-
-/// Whether the file, which starts with `text`, has a name that sidecars have or is SpikeInterface's or Open Ephys's.
-fn is_sidecar(path: &Path, text: &str) -> bool {
-    let is_itself = |sidecar: &PathBuf| sidecar.file_name() == path.file_name();
-    if formats::sidecars(&[path.into()]).iter().any(is_itself) {
-        return true;
-    }
-    if text.starts_with('{') {
-        return text.contains("\"spikeinterface.") || lies_in_spikeinterface_folder(path);
-    }
-    text.starts_with('<') && (text.contains("<SIGNALCHAIN") || text.contains("<EXPERIMENT"))
-}
-
-fn lies_in_spikeinterface_folder(path: &Path) -> bool {
-    const MARKS: [&str; 2] = ["si_folder.json", "spikeinterface_info.json"];
-    let real = disk::real_path(path);
-    let mut folders = real.ancestors().skip(1);
-    folders.any(|folder| MARKS.iter().any(|mark| folder.join(mark).exists()))
 }
 
 /// Whether most lines consist at least half of numbers.

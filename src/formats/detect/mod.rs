@@ -12,7 +12,7 @@ mod tests;
 use std::path::{Path, PathBuf};
 
 pub(crate) use found::{Content, Found};
-pub(crate) use recognise::{recognise, sidecars};
+pub(crate) use recognise::{is_sidecar, recognise, sidecars};
 
 use super::{
     bridge,

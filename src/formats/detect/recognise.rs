@@ -63,6 +63,27 @@ fn content_of_table(path: &Path) -> Option<Content> {
     }
 }
 
+/// Whether the file at `path`, which starts with `text`, says how some data is to be read.
+///
+/// It does if it has a name that sidecars have, or is SpikeInterface's or Open Ephys's.
+pub(crate) fn is_sidecar(path: &Path, text: &str) -> bool {
+    let is_itself = |sidecar: &PathBuf| sidecar.file_name() == path.file_name();
+    if sidecars(&[path.into()]).iter().any(is_itself) {
+        return true;
+    }
+    if text.starts_with('{') {
+        return text.contains("\"spikeinterface.") || lies_in_spikeinterface_folder(path);
+    }
+    text.starts_with('<') && (text.contains("<SIGNALCHAIN") || text.contains("<EXPERIMENT"))
+}
+
+fn lies_in_spikeinterface_folder(path: &Path) -> bool {
+    const MARKS: [&str; 2] = ["si_folder.json", analyzer::INFO];
+    let real = disk::real_path(path);
+    let mut folders = real.ancestors().skip(1);
+    folders.any(|folder| MARKS.iter().any(|mark| folder.join(mark).exists()))
+}
+
 /// The existing files that may describe the samples in `data_files`.
 pub(crate) fn sidecars(data_files: &[PathBuf]) -> Vec<PathBuf> {
     let mut found = BTreeSet::new();
