@@ -110,6 +110,8 @@ struct Table<'a> {
     ids: Vec<UnitId>,
     /// Every unit's spike times in turn.
     seconds: Dataset,
+    /// The second of the recording's first sample, if the table is one that `export` wrote.
+    exported_start: Option<f64>,
 }
 
 impl<'a> Table<'a> {
@@ -144,6 +146,7 @@ impl<'a> Table<'a> {
             file,
             name,
             ids,
+            exported_start: seconds.number_attribute(FIRST_SAMPLE_TIME)?,
             seconds,
         })
     }

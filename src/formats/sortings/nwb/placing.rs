@@ -1,6 +1,6 @@
 //! Chooses the clock by which the seconds of a Units table become samples.
 
-use super::{FIRST_SAMPLE_TIME, SPIKE_SAMPLES, Table, timeline::Timeline};
+use super::{SPIKE_SAMPLES, Table, timeline::Timeline};
 use crate::{
     Error, Result,
     data::RATES_HZ,
@@ -27,7 +27,7 @@ impl Table<'_> {
     /// How the table's spikes are placed in `recording`.
     pub(super) fn placing_in(&self, recording: &StoredRecording, notes: &mut Vec<String>) -> Result<Placing> {
         let rate_hz = Some(recording.layout.rate);
-        if let Some(exported_start) = self.seconds.number_attribute(FIRST_SAMPLE_TIME)? {
+        if let Some(exported_start) = self.exported_start {
             let Some(series) = Series::of(recording) else {
                 return self.placing_alone(rate_hz, notes);
             };
@@ -62,7 +62,7 @@ impl Table<'_> {
 
     /// How the table's spikes are placed by its own file.
     pub(super) fn placing_alone(&self, rate_hz: Option<f64>, notes: &mut Vec<String>) -> Result<Placing> {
-        let is_export = self.seconds.number_attribute(FIRST_SAMPLE_TIME)?.is_some();
+        let is_export = self.exported_start.is_some();
         let Some(samples) = self.column(SPIKE_SAMPLES)?.filter(|_| is_export) else {
             return Ok(Placing::Timed(self.clock_in_file(rate_hz, notes)?.into()));
         };
@@ -90,8 +90,7 @@ impl Table<'_> {
             let cause = "has spike times in seconds, but no sample rate";
             return Err(Error::file(self.file.path(), cause).hint("give --rate HZ"));
         };
-        let start_seconds = self.seconds.number_attribute(FIRST_SAMPLE_TIME)?;
-        Ok(Clock::steady(start_seconds.unwrap_or(0.0), rate_hz))
+        Ok(Clock::steady(self.exported_start.unwrap_or(0.0), rate_hz))
     }
 
     /// By the resolution of its times, or else by a column that is the same for every unit.
