@@ -188,7 +188,7 @@ fn read_series(file: &Hdf5, name: &str) -> Result<RecordingFile> {
         }
         None => {}
     }
-    take_gains(file, name, &data, layout, notes)?;
+    take_gains(file, name, &data, channels_first, layout, notes)?;
 
     if channels_first {
         notes.push("its axes are taken to be swapped: channels first, then samples".into());
@@ -234,7 +234,14 @@ fn check_shape(data: &Dataset, clock: &Clock, samples: usize) -> Result<()> {
 }
 
 /// Gives `layout` the gains of the series `name`. Its offset is not needed, since every baseline is measured.
-fn take_gains(file: &Hdf5, name: &str, data: &Dataset, layout: &mut Layout, notes: &mut Vec<String>) -> Result<()> {
+fn take_gains(
+    file: &Hdf5,
+    name: &str,
+    data: &Dataset,
+    channels_first: bool,
+    layout: &mut Layout,
+    notes: &mut Vec<String>,
+) -> Result<()> {
     let conversion = data.number_attribute("conversion")?.unwrap_or(1.0);
     let by_channel = electrodes::short_list(file, &format!("{name}/channel_conversion"))?;
     let by_channel = by_channel.unwrap_or(vec![1.0; layout.channels]);
@@ -244,7 +251,7 @@ fn take_gains(file: &Hdf5, name: &str, data: &Dataset, layout: &mut Layout, note
     }
     let volts_per_bit: Vec<f64> = by_channel.iter().map(|own| own * conversion).collect();
     // A conversion of 1 is what a writer that was given none leaves.
-    if volts_per_bit.iter().all(|&volts| volts == 1.0) && !looks_like_volts(data) {
+    if volts_per_bit.iter().all(|&volts| volts == 1.0) && !looks_like_volts(data, channels_first) {
         notes.push("its conversion is 1, but its values do not look like volts, so the gain is unknown".into());
         return Ok(());
     }
@@ -260,17 +267,32 @@ fn microvolts(volts: f64) -> Option<f64> {
     positive(format!("{:.6e}", volts.abs() * 1e6).parse().ok()?)
 }
 
-/// Whether the first values of `data` are floats, and mostly below what an amplifier can give in volts.
-fn looks_like_volts(data: &Dataset) -> bool {
+/// Whether the first values of `data` are floats, and of a size that an amplifier can give in volts.
+fn looks_like_volts(data: &Dataset, channels_first: bool) -> bool {
     const EXAMINED_SAMPLES: usize = 100;
     const LARGEST_VOLTS: f64 = 0.05;
+    /// Noise moves a channel by 2 to 50 µV from one sample to the next. This tells volts from mV, which are small too.
+    const LARGEST_STEP_VOLTS: f64 = 5e-4;
     if data.number().is_none_or(|number| number.kind != 'f') {
         return false;
     }
     // Values that cannot be read are refused when the samples are opened.
-    let mut values = data.corner(EXAMINED_SAMPLES).unwrap_or_default();
-    // A start that is padded with zeros or NaN is small in any unit.
-    values.retain(|value| value.is_normal());
-    let large = values.iter().filter(|value| value.abs() > LARGEST_VOLTS).count();
-    2 * large < values.len()
+    let values = data.corner(EXAMINED_SAMPLES).unwrap_or_default();
+    let frame_len = match data.shape[..] {
+        [_, channels, ..] if !channels_first => channels.min(EXAMINED_SAMPLES),
+        _ => 1,
+    };
+    let next_values = values.iter().skip(frame_len);
+    let steps = values.iter().zip(next_values).map(|(value, next)| next - value);
+
+    let has_small_values = is_mostly_within(values.iter().copied(), LARGEST_VOLTS);
+    let has_small_steps = is_mostly_within(steps, LARGEST_STEP_VOLTS);
+    has_small_values == Some(true) && has_small_steps != Some(false)
+}
+
+/// Whether most `values` lie within `limit` of 0; none if all are zero or NaN, as padding is in any unit.
+fn is_mostly_within(values: impl Iterator<Item = f64>, limit: f64) -> Option<bool> {
+    let telling: Vec<f64> = values.filter(|value| value.is_normal()).collect();
+    let large = telling.iter().filter(|value| value.abs() > limit).count();
+    (!telling.is_empty()).then_some(2 * large < telling.len())
 }

@@ -108,6 +108,19 @@ fn a_conversion_of_one_is_believed_only_of_values_that_can_be_volts() {
 }
 
 #[test]
+fn millivolts_are_not_taken_for_volts() {
+    let stamps = [0, 1, 2, 3].map(|sample| stamp(sample, 9));
+    // Noise of 10 µV, about an offset of 0 and of 3 mV.
+    for offset_uv in [0.0, 3000.0] {
+        for (uv_per_unit, gain) in [(1e6, Some(1e6)), (1e3, None)] {
+            let values = [10.0, -10.0, 5.0, -5.0].map(|uv| (offset_uv + uv) / uv_per_unit);
+            let (path, _folder) = stamped(&stamps, &values);
+            assert_eq!(recording(&path).stored.layout.uv_per_bit, gain, "{values:?}");
+        }
+    }
+}
+
+#[test]
 fn a_padded_start_says_nothing_of_the_unit() {
     let stamps = [0, 1, 2, 3].map(|sample| stamp(sample, 9));
     for (padding, value, gain) in [(0.0, 50.0, None), (f64::NAN, 50.0, None), (0.0, 5e-5, Some(1e6))] {
