@@ -52,7 +52,7 @@ fn every_version_and_layout_of_intan_reads_as_in_neo() {
 #[ignore = "needs Python with numpy, and strace"]
 fn more_channel_files_than_may_be_open_are_perturbed_as_their_raw_file_is() {
     let rig = Rig::empty();
-    rig.ok("simulate --out rec --channels 256 --units 10 --duration 8 --firing 20");
+    rig.ok("simulate --out rec --channels 256 --units 10 --duration 16 --firing 20");
     python(&rig, "per_channel rec/recording.bin 256");
     let reversal = "--sorting rec/truth --scheme reversal --out";
     rig.ok(&format!("perturb rec {reversal} expected.bin"));

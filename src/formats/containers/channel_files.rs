@@ -24,9 +24,9 @@ use crate::{
 };
 
 /// The most that a window holds, less its margins. In a smaller one the calls cost more than the copying.
-const WINDOW_BYTES: usize = 16 << 20;
+const WINDOW_BYTES: usize = 32 << 20;
 /// The samples of a window, less its margins, however many or few the channels are.
-const WINDOW_SAMPLES: RangeInclusive<usize> = 1024..=16_384;
+const WINDOW_SAMPLES: RangeInclusive<usize> = 1024..=32_768;
 /// A window reaches this much further both ways, so that a spike which lies across its edge needs no other window.
 const MARGIN_SAMPLES: u64 = 192;
 /// The most threads that can each read a window through without taking another's.

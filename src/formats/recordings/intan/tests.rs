@@ -177,7 +177,7 @@ fn every_version_and_layout_gives_the_same_signed_samples() {
 
 #[test]
 fn a_read_may_start_and_end_anywhere_in_a_block_or_window() {
-    const LONG: usize = 30_720;
+    const LONG: usize = 61_440;
     let expected = frames(LONG);
     for files in [vec![("a.rhd", one_file(Version::Rhd(3, 3), LONG))], per_channel(LONG)] {
         let (Ok(Found::Recording(file)), _folder) = open(&files) else {
@@ -189,9 +189,9 @@ fn a_read_may_start_and_end_anywhere_in_a_block_or_window() {
             (5, 6),
             (127, 129),
             (1, 9_001),
-            (29_990, 30_013),
-            (1, 20_001),
-            (30_719, LONG),
+            (59_990, 60_013),
+            (1, 40_001),
+            (61_439, LONG),
         ] {
             let values = recording.read(first as u64..end as u64).unwrap();
             let wanted = expected[first * CHANNELS..end * CHANNELS]
