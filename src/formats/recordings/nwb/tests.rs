@@ -233,6 +233,53 @@ fn written_units_come_back_in_the_samples_of_their_recording() {
     ));
 }
 
+/// Writes an export of one unit of the recording at `path`, with spikes at these `samples`.
+fn exported(path: &Path, samples: &[f64]) -> PathBuf {
+    let units_path = path.with_file_name("units.nwb");
+    let units = UnitsFile {
+        recording: &recording(path).stored,
+        sorting: Sorting::indexed(samples.to_vec(), vec![0u16; samples.len()], vec![UnitId::Number(4)]).unwrap(),
+        description: "One unit.".into(),
+        columns: Vec::new(),
+    };
+    units.write(&units_path).unwrap();
+    units_path
+}
+
+#[test]
+fn an_export_fits_its_samples_whether_or_not_they_are_saved_with_their_pause() {
+    let stamps: Vec<f64> = (0..100).map(|sample| stamp(sample, 50)).collect();
+    let (paused, _a) = stamped(&stamps, &[0.0; 100]);
+    let (steady, _b) = steady_from(stamps[0], &[]);
+    let samples = [3.0, 49.0, 50.0, 99.0];
+    for (source, other) in [(&paused, &steady), (&steady, &paused)] {
+        let found = find_sorting_of(&exported(source, &samples), &recording(other).stored).unwrap();
+        assert_eq!(found.sorting.times, samples);
+    }
+}
+
+#[test]
+fn an_export_follows_the_clock_of_another_stretch_of_its_session_alone() {
+    let stretch = |date: &str, first: usize| {
+        with_series(|file| {
+            let stamps: Vec<f64> = (first..100).map(|sample| stamp(sample, 50)).collect();
+            add(file, "timestamps", &stamps);
+            add(file, "data", &vec![0.0; stamps.len()]);
+            file.dataset("session_start_time", Values::Text(date), &[]).unwrap();
+        })
+    };
+    let (whole, _folder) = stretch("2024-05-06T10:00:00+00:00", 0);
+    let units_path = exported(&whole, &[30.0, 60.0]);
+    for (date, expected) in [
+        ("2024-05-06T10:00:00+00:00", [10.0, 40.0]),
+        ("2024-05-07T10:00:00+00:00", [30.0, 60.0]),
+    ] {
+        let (later, _folder) = stretch(date, 20);
+        let found = find_sorting_of(&units_path, &recording(&later).stored).unwrap();
+        assert_eq!(found.sorting.times, expected);
+    }
+}
+
 /// A series of 100 samples from `start_seconds` on, beside a unit with spikes at `spike_seconds`.
 fn steady_from(start_seconds: f64, spike_seconds: &[f64]) -> (PathBuf, TempDir) {
     with_series(|file| {

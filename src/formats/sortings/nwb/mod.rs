@@ -30,6 +30,10 @@ use crate::{
 const MAIN_TABLE: &str = "units";
 /// An attribute of `spike_times` in the files that are written here: the time of the recording's first sample.
 const FIRST_SAMPLE_TIME: &str = "first_sample_time";
+/// Another such attribute: the length of the recording, which tells its samples in another file from a cut or padded copy.
+const RECORDING_SAMPLES: &str = "recording_samples";
+/// NWB needs a start for every session, also where none is known.
+const UNKNOWN_START: &str = "1970-01-01T00:00:00+00:00";
 /// A column of the files that are written here from a series with timestamps, whose seconds no rate turns into samples.
 const SPIKE_SAMPLES: &str = "spike_samples";
 /// No table has more rows, even with its units that have no spikes.
@@ -37,6 +41,19 @@ const MAX_ROWS: usize = 1 << 20;
 
 pub(crate) fn table_names(file: &Hdf5) -> Result<Vec<String>> {
     nwb::groups_of_type(file, "Units")
+}
+
+/// When the session of `file` began, in ISO 8601.
+fn session_start(file: &Hdf5) -> Result<String> {
+    Ok(date(file, "session_start_time")?.unwrap_or(UNKNOWN_START.into()))
+}
+
+/// The date that `file` has at `name`, in ISO 8601.
+fn date(file: &Hdf5, name: &str) -> Result<Option<String>> {
+    match file.dataset(name)? {
+        Some(dataset) => Ok(dataset.texts()?.and_then(|mut texts| texts.pop())),
+        None => Ok(None),
+    }
 }
 
 /// Reads the main table, in samples of the series beside it, or else at `rate_hz` or a rate that the table gives.

@@ -1,6 +1,6 @@
 //! Chooses the clock by which the seconds of a Units table become samples.
 
-use super::{SPIKE_SAMPLES, Table, timeline::Timeline};
+use super::{RECORDING_SAMPLES, SPIKE_SAMPLES, Table, UNKNOWN_START, session_start, timeline::Timeline};
 use crate::{
     Error, Result,
     data::RATES_HZ,
@@ -31,12 +31,10 @@ impl Table<'_> {
             let Some(series) = Series::of(recording) else {
                 return self.placing_alone(rate_hz, notes);
             };
-            let clock = Clock::of(&nwb::open(&recording.path)?, &series.name)?;
-            // An export of a run on the same samples in another format does not count on this session's clock.
-            if exported_start != clock.start_seconds {
-                return self.placing_alone(None, notes);
-            }
-            return Ok(Placing::Timed(clock.into()));
+            return match self.clock_for_export(exported_start, recording, &series)? {
+                Some(clock) => Ok(Placing::Timed(clock.into())),
+                None => self.placing_alone(None, notes),
+            };
         }
 
         let Some(on_session) = Timeline::of(recording)? else {
@@ -58,6 +56,28 @@ impl Table<'_> {
             }
         }
         Ok(Placing::Timed(on_session))
+    }
+
+    /// The clock of the `series` in `recording`, if an export whose samples began at `exported_start` must follow it.
+    ///
+    /// That is so where the series is another stretch of the export's session.
+    fn clock_for_export(
+        &self,
+        exported_start: f64,
+        recording: &StoredRecording,
+        series: &Series,
+    ) -> Result<Option<Clock>> {
+        // The same samples may have been saved again with other times, as with their pauses closed up.
+        if self.seconds.number_attribute(RECORDING_SAMPLES)? == Some(recording.layout.samples as f64) {
+            return Ok(None);
+        }
+        let series_file = nwb::open(&recording.path)?;
+        let clock = Clock::of(&series_file, &series.name)?;
+        let date = session_start(self.file)?;
+        // Without a date, the export may be of a run on another format, whose times count from its first sample.
+        let is_identified = date != UNKNOWN_START || exported_start == clock.start_seconds;
+        let is_same_session = is_identified && date == session_start(&series_file)?;
+        Ok(is_same_session.then_some(clock))
     }
 
     /// How the table's spikes are placed by its own file.

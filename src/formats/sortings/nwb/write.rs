@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{FIRST_SAMPLE_TIME, MAIN_TABLE, SPIKE_SAMPLES};
+use super::{FIRST_SAMPLE_TIME, MAIN_TABLE, RECORDING_SAMPLES, SPIKE_SAMPLES, UNKNOWN_START, date, session_start};
 use crate::{
     Result,
     data::{Sorting, UnitId},
@@ -16,8 +16,6 @@ use crate::{
 };
 
 const NWB_VERSION: &str = "2.7.0";
-/// NWB needs a start for every session, also where none is known.
-const UNKNOWN_START: &str = "1970-01-01T00:00:00+00:00";
 const EMPTY_GROUPS: [&str; 7] = [
     "acquisition",
     "analysis",
@@ -84,16 +82,10 @@ impl Session {
             });
         };
         let file = nwb::open(&recording.path)?;
-        let date = |name: &str| -> Result<Option<String>> {
-            match file.dataset(name)? {
-                Some(dataset) => Ok(dataset.texts()?.and_then(|mut texts| texts.pop())),
-                None => Ok(None),
-            }
-        };
-        let start_time = date("session_start_time")?.unwrap_or(UNKNOWN_START.into());
+        let start_time = session_start(&file)?;
         Ok(Self {
             clock: Clock::of(&file, &series.name)?,
-            reference_time: date("timestamps_reference_time")?.unwrap_or(start_time.clone()),
+            reference_time: date(&file, "timestamps_reference_time")?.unwrap_or(start_time.clone()),
             start_time,
             remark: "Times are on the session clock of the recording's NWB file.",
         })
@@ -198,6 +190,10 @@ impl UnitsFile<'_> {
             ),
             ("resolution", Attribute::Number(1.0 / clock.rate_hz)),
             (FIRST_SAMPLE_TIME, Attribute::Number(clock.start_seconds)),
+            (
+                RECORDING_SAMPLES,
+                Attribute::Number(self.recording.layout.samples as f64),
+            ),
         ];
         add_to_table(
             file,
