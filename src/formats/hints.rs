@@ -20,6 +20,6 @@ pub(crate) struct Hints {
     pub stream: Option<String>,
     /// One of SpikeInterface's readers, in place of the format that the path suggests.
     pub reader: Option<String>,
-    /// Picks some of the segments or files of one path, counted from 1, in this order. Empty is all.
+    /// Picks some of a recording's segments or files, counted from 1, in this order. Empty is all.
     pub parts: Vec<usize>,
 }

@@ -3,6 +3,7 @@
 mod file;
 mod foreign;
 mod found;
+mod parts;
 mod recognise;
 mod sorting;
 mod streams;
@@ -54,18 +55,7 @@ pub(crate) fn find_joined(paths: &[PathBuf], hints: &Hints) -> Result<Found> {
     if let [only] = paths {
         return find_input(only, hints);
     }
-    let mut files = Vec::new();
-    for path in paths {
-        match streams::choose_as_stored(path, hints)? {
-            Found::Recording(file) => files.push(file),
-            other => {
-                let cause = format!("is {}, and only recordings can be joined", other.content());
-                return Err(
-                    Error::file(path, cause).hint("name the files that hold the samples; a sorting follows --baseline")
-                );
-            }
-        }
-    }
+    let files = parts::read(paths, hints)?;
     // The parts are compared as their own files describe them, since one probe for all would hide a change of bank.
     reconcile::with_hints(joined::join(files)?, hints).map(Found::Recording)
 }

@@ -111,6 +111,31 @@ fn a_folder_of_triggers_is_joined_by_number_and_one_of_them_stays_alone() {
 }
 
 #[test]
+fn parts_are_counted_on_through_several_inputs() {
+    let folder = tempfile::tempdir().unwrap();
+    for (day, triggers) in [("a", vec![1, 2]), ("b", vec![3]), ("c", vec![4, 5])] {
+        let day_folder = folder.path().join(day);
+        std::fs::create_dir(&day_folder).unwrap();
+        for trigger in triggers {
+            write_spikeglx(&day_folder, &format!("{day}_g0_t{trigger}.imec0"), META, trigger, 1);
+        }
+    }
+    let read = |parts: &[usize]| {
+        let hints = Hints {
+            parts: parts.to_vec(),
+            ..Hints::default()
+        };
+        joined(folder.path(), &["a", "b", "c"], &hints)
+    };
+    for parts in [&[1][..], &[4], &[2, 3], &[5, 1, 4], &[1, 2, 3, 4, 5]] {
+        let expected: Vec<f32> = parts.iter().map(|&part| part as f32).collect();
+        assert_eq!(first_channel(&read(parts).unwrap()), expected);
+    }
+    let error = read(&[6]).unwrap_err();
+    assert!(error.message.contains("has 5 parts, so there is no part 6"), "{error}");
+}
+
+#[test]
 fn parts_that_do_not_agree_are_refused_with_the_difference() {
     let probe = saved(&vec![("geom.csv", "0,0\n".into())]);
     // One probe for all must not hide a change of bank.
