@@ -85,7 +85,7 @@ fn check_given_baseline(
     else {
         return Ok(());
     };
-    let misfit = |cause: &str| Error::file(path, format!("does not fit {}: {cause}", file.path.display()));
+    let misfit = |cause: &str| Error::file(path, format!("does not fit {}: {cause}", file.name()));
     let table = &outcome.confusion;
 
     if fit::none_came_back(table) && fit::lacks_waveforms(&baseline.sorting, &templates.peaks) {

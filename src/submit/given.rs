@@ -81,8 +81,12 @@ struct Pairing<'a> {
 
 impl Pairing<'_> {
     fn misfit(&self, cause: &str) -> Error {
-        Error::file(self.path, format!("does not fit {}: {cause}", self.file.path.display()))
-            .hint("give the sorting of this very recording, with its times in samples from the start")
+        let hint = if self.file.layout.seams.is_empty() {
+            "give the sorting of this very recording, with its times counted from the start"
+        } else {
+            "name the very parts that were sorted, in that order"
+        };
+        Error::file(self.path, format!("does not fit {}: {cause}", self.file.name())).hint(hint)
     }
 
     fn check_rate(&self, stated_hz: Option<f64>) -> Result<()> {

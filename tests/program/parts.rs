@@ -107,6 +107,16 @@ fn a_unit_is_reported_by_part_and_in_words_where_one_differs() {
 }
 
 #[test]
+fn a_baseline_of_more_parts_than_are_named_is_refused_for_that() {
+    let rig = rig_with_parts();
+    rig.fails(
+        &format!("run 1.bin 2.bin {LAYOUT} --baseline rec/truth"),
+        2,
+        &["does not fit the 2 parts from", "parts that were sorted"],
+    );
+}
+
+#[test]
 fn no_scheme_touches_a_seam_or_moves_the_level_of_a_part() {
     let rig = rig_with_parts();
     let original = ["1.bin", "2.bin", "3.bin"].map(|name| values_of(&rig, name)).concat();

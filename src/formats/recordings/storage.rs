@@ -148,6 +148,14 @@ impl StoredRecording {
         Ok(recording)
     }
 
+    /// What a message calls the whole of it.
+    pub(crate) fn name(&self) -> String {
+        match self.layout.parts().len() {
+            1 => self.path.display().to_string(),
+            count => format!("the {count} parts from {} on", self.path.display()),
+        }
+    }
+
     /// The files that follow one another in time; just one unless the recording is joined.
     pub(crate) fn stored_parts(&self) -> Vec<StoredPart> {
         let storage = match &self.storage {
