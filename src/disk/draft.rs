@@ -1,4 +1,4 @@
-//! Files and folders that are filled out of sight, beside their place, and then moved there.
+//! Files that are filled out of sight, beside their place, and then moved there.
 
 use std::{
     fs::{self, File},
@@ -80,38 +80,6 @@ fn path_in_proc(file: &File) -> PathBuf {
 /// Links a nameless file to `path`, which must be free.
 fn give_name(file: &File, path: &Path) -> io::Result<()> {
     Ok(linkat(CWD, path_in_proc(file), CWD, path, AtFlags::SYMLINK_FOLLOW)?)
-}
-
-/// A folder in the making. Dropping it unpublished removes it with all that it holds.
-pub(super) struct DraftFolder {
-    name: HiddenName,
-}
-
-impl DraftFolder {
-    /// An empty draft in the folder that holds `path`.
-    pub(super) fn beside(path: &Path) -> Result<Self> {
-        let (name, ()) = HiddenName::create(parent(path), |hidden| fs::create_dir(hidden)).writing(path)?;
-        Ok(Self { name })
-    }
-
-    pub(super) fn path(&self) -> &Path {
-        &self.name.path
-    }
-
-    /// Makes the draft the folder at `path`. A folder that is there stays, since it may be somebody's working folder.
-    pub(super) fn publish(self, path: &Path) -> Result<()> {
-        let move_into_sight = |hidden: &Path| {
-            if !path.exists() {
-                return fs::rename(hidden, path);
-            }
-            for entry in fs::read_dir(hidden)? {
-                let entry = entry?;
-                fs::rename(entry.path(), path.join(entry.file_name()))?;
-            }
-            fs::remove_dir(hidden)
-        };
-        self.name.publish(move_into_sight).writing(path)
-    }
 }
 
 #[cfg(test)]

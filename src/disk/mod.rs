@@ -1,6 +1,7 @@
 //! Writes that appear whole or not at all: a draft out of sight, fsync, rename.
 
 mod draft;
+mod draft_folder;
 mod leftovers;
 mod paths;
 
@@ -10,7 +11,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use draft::{DraftFile, DraftFolder};
+use draft::DraftFile;
+use draft_folder::DraftFolder;
+pub(crate) use draft_folder::names_in;
 pub(crate) use leftovers::{TEMPORARY_PREFIX, remove_drafts_on_signals, remove_leftovers};
 pub(crate) use paths::{descriptor, follow_links, parent, real_path};
 
@@ -81,13 +84,9 @@ pub(crate) fn free_bytes(path: &Path) -> Option<u64> {
     Some(stats.f_bavail.saturating_mul(stats.f_frsize))
 }
 
-/// Whether nothing is at `path`, or only an empty folder.
+/// Whether nothing is at `path`, or only an empty folder. The root of an empty disk has a `lost+found`.
 pub(crate) fn is_vacant(path: &Path) -> bool {
-    !path.exists() || is_empty_folder(path)
-}
-
-pub(crate) fn is_empty_folder(path: &Path) -> bool {
-    fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none())
+    !path.exists() || names_in(path).is_ok_and(|names| names.iter().all(|name| name == Path::new("lost+found")))
 }
 
 /// Refuses a place for a new folder that holds anything: it could be another sorting, with a person's labels.
@@ -102,17 +101,24 @@ pub(crate) fn check_vacant(path: &Path) -> Result<()> {
 /// Fills a new folder out of sight and then makes it appear whole. `path` must be absent or empty.
 pub(crate) fn new_folder(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     check_vacant(path)?;
-    fill_folder(path, fill)
+    fill_folder(path, &[], fill)
 }
 
-/// Like [`new_folder`], but the folder may hold files. The new ones replace those of the same names.
-pub(crate) fn fill_folder(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+/// Like [`new_folder`], but the folder may hold files. The new ones replace the `outdated` ones, which must be there.
+pub(crate) fn fill_folder(path: &Path, outdated: &[String], fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     let path = follow_links(path)?;
     create_folder(parent(&path))?;
 
-    let draft = DraftFolder::beside(&path)?;
+    let draft = DraftFolder::of(&path)?;
     fill(draft.path())?;
-    draft.publish(&path)
+    draft.publish(outdated)
+}
+
+/// The CRC-32 of a file.
+pub(crate) fn checksum(path: &Path) -> Result<u32> {
+    let mut reader = flate2::CrcReader::new(File::open(path).reading(path)?);
+    std::io::copy(&mut reader, &mut std::io::sink()).reading(path)?;
+    Ok(reader.crc().sum())
 }
 
 /// Copies a file to the first free `NAME.backup-N`, which no program takes for a table, and gives that path.

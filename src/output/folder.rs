@@ -5,7 +5,7 @@
 use std::{
     collections::BTreeMap,
     fs::{self, File},
-    io,
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
@@ -49,7 +49,12 @@ impl OutputFolder {
             format: FORMAT,
             files: BTreeMap::new(),
         };
-        disk::fill_folder(&self.path, |draft| {
+        let mut outdated = Vec::new();
+        if self.path.exists() {
+            outdated = names_in(&self.path)?;
+            outdated.retain(|name| earlier.files.contains_key(name));
+        }
+        disk::fill_folder(&self.path, &outdated, |draft| {
             fill(draft)?;
             for name in names_in(draft)? {
                 let place = self.path.join(&name);
@@ -58,31 +63,26 @@ impl OutputFolder {
                         Error::file(&place, "is not from an export, so it is not replaced").hint(ANOTHER_FOLDER)
                     );
                 }
-                let checksum = checksum(&draft.join(&name))?;
+                let checksum = disk::checksum(&draft.join(&name))?;
                 list.files.insert(name, checksum);
             }
             let text = serde_json::to_string(&list).expect("names and numbers are valid JSON");
             disk::write(&draft.join(LIST_NAME), text.as_bytes())
-        })?;
-
-        for name in names_in(&self.path)? {
-            if earlier.files.contains_key(&name) && !list.files.contains_key(&name) {
-                let outdated = self.path.join(name);
-                fs::remove_file(&outdated).writing(&outdated)?;
-            }
-        }
-        Ok(())
+        })
     }
 }
 
 /// Keeps other exports out of an existing `folder` while the result lives, where its file system has locks.
 pub(crate) fn wait_for_turn(folder: &Path) -> Option<File> {
-    if !folder.is_dir() {
-        return None;
+    while folder.is_dir() {
+        let file = File::open(folder).ok()?;
+        file.lock().ok()?;
+        // It may have been a stand-in, which the export before has taken away again.
+        if file.metadata().ok()?.ino() == folder.metadata().ok()?.ino() {
+            return Some(file);
+        }
     }
-    let file = File::open(folder).ok()?;
-    file.lock().ok()?;
-    Some(file)
+    None
 }
 
 /// Those of the earlier output at `path`, which must be unchanged; none for a vacant place.
@@ -107,7 +107,9 @@ fn check_unchanged(folder: &Path, list: &FileList) -> Result<()> {
     for name in names_in(folder)? {
         let path = folder.join(&name);
         let cause = match list.files.get(&name) {
-            Some(&listed) if checksum(&path)? != listed => "has changed since it was exported, so it is not replaced",
+            Some(&listed) if disk::checksum(&path)? != listed => {
+                "has changed since it was exported, so it is not replaced"
+            }
             Some(_) if is_read_only(&path) => "is read-only, so it is not replaced",
             None if describes_spikes(&name) => "was added to the earlier export, and would not fit the new one",
             _ => continue,
@@ -125,15 +127,6 @@ fn describes_spikes(name: &str) -> bool {
 }
 
 fn names_in(folder: &Path) -> Result<Vec<String>> {
-    let mut names = Vec::new();
-    for entry in fs::read_dir(folder).reading(folder)? {
-        names.push(entry.reading(folder)?.file_name().to_string_lossy().into_owned());
-    }
-    Ok(names)
-}
-
-fn checksum(path: &Path) -> Result<u32> {
-    let mut reader = flate2::CrcReader::new(File::open(path).reading(path)?);
-    io::copy(&mut reader, &mut io::sink()).reading(path)?;
-    Ok(reader.crc().sum())
+    let names = disk::names_in(folder).reading(folder)?;
+    Ok(names.iter().map(|name| name.to_string_lossy().into_owned()).collect())
 }

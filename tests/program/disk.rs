@@ -45,6 +45,22 @@ impl Drop for Mount {
 
 #[test]
 #[ignore = "needs root, to mount a small disk"]
+fn an_empty_mount_point_takes_an_export() {
+    let rig = Rig::new();
+    rig.ok("run rec --baseline rec/truth --scheme reversal");
+    let _disks = ["sorting", "phy"].map(|folder| Mount::new(&rig, folder, "5m"));
+    std::fs::create_dir(rig.path("phy/lost+found")).unwrap();
+    rig.ok("export rec --sorting sorting --phy phy");
+    rig.ok("export rec --sorting sorting");
+
+    let truth = read_npy::<i64>(rig.path("rec/truth/spike_times.npy"));
+    for folder in ["sorting", "phy"] {
+        assert_eq!(read_npy::<i64>(rig.path(&format!("{folder}/spike_times.npy"))), truth);
+    }
+}
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
 fn too_small_a_disk_is_refused_before_starting() {
     let rig = Rig::new();
     let _disk = Mount::new(&rig, "small", "256k");
