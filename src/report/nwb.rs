@@ -42,6 +42,7 @@ pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
     let units = UnitsFile {
         recording: file,
         sorting,
+        samples: excerpt.samples.clone(),
         description: text::clean_line(&description),
         columns: columns(report),
     };

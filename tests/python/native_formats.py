@@ -163,9 +163,12 @@ def session() -> None:
     """A file by PyNWB with two probes, an LFP and Units, and what SpikeInterface makes of it."""
     from pynwb import NWBHDF5IO, NWBFile
     from pynwb.ecephys import ElectricalSeries
+    from pynwb.file import Subject
     from spikeinterface.extractors import read_nwb_recording, read_nwb_sorting
 
     file = NWBFile("a session", "one", datetime(2024, 5, 6, 7, 8, tzinfo=UTC))
+    file.subject = Subject(subject_id="m1", species="Mus musculus", sex="F", age="P9D", age__reference="gestational")
+    file.experimenter = ("A", "B")
     device = file.create_device("probe")
     for name in ["a0", "a1", "b"]:
         group = file.create_electrode_group(name, name, "CA1", device)
@@ -219,7 +222,12 @@ def check_paused_export(path: str) -> None:
 
     assert validate(path=path) == [], validate(path=path)
     with NWBHDF5IO(path) as export, NWBHDF5IO("session.nwb") as source:
-        units = export.read().units
+        file = export.read()
+        units = file.units
+        assert file.subject.fields == source.read().subject.fields
+        assert file.experimenter == ("A", "B")
+        # The series has 2,000 samples, a pause of 5 s, and 1,000 more.
+        assert np.allclose(units["obs_intervals"][0], [[2.0, 2.08], [7.08, 7.12]], rtol=0, atol=1e-9)
         assert list(units["spike_samples"][0]) == [10, 1999, 2000, 2900]
         assert list(units["spike_times"][0]) == list(source.read().units["spike_times"][2])
     assert list(read_nwb_sorting(path, t_start=2.0).unit_ids) == [5]
@@ -262,7 +270,7 @@ def rows_of_export(path: str) -> Any:
     with NWBHDF5IO(path) as io:
         file = io.read()
         assert file.session_start_time == file.timestamps_reference_time == datetime(2001, 2, 1, 9, tzinfo=UTC)
-        rows = file.units.to_dataframe().drop(columns="spike_times").reset_index()
+        rows = file.units.to_dataframe().drop(columns=["spike_times", "obs_intervals"]).reset_index()
         units = json.loads(rows.to_json(orient="records", double_precision=15))
 
     sorting = read_nwb_sorting(path, t_start=START_SECONDS)

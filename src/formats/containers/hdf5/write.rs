@@ -13,6 +13,8 @@ pub(crate) enum Values<'a> {
     Text(&'a str),
     Texts(&'a [String]),
     Floats(&'a [f64]),
+    /// Shaped (rows, 2).
+    Pairs(&'a [[f64; 2]]),
     Integers(&'a [i64]),
     Counts(&'a [u32]),
 }
@@ -91,6 +93,11 @@ impl NewFile {
                 group.write_vlen_strings(name, &Vec::from_iter(texts.iter().map(String::as_str)))?
             }
             Values::Floats(numbers) => add_list(&group, name, numbers)?,
+            Values::Pairs(pairs) => {
+                let dataset = group.new_dataset::<f64>().shape([pairs.len(), 2]).create(name)?;
+                dataset.write_raw(pairs.as_flattened())?;
+                dataset
+            }
             Values::Integers(numbers) => add_list(&group, name, numbers)?,
             Values::Counts(numbers) => add_list(&group, name, numbers)?,
         };

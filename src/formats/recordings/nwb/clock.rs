@@ -76,6 +76,28 @@ impl Clock {
         Ok(is_pause.then_some(excess_seconds))
     }
 
+    /// The start and end, in seconds, of each run of `samples` without a pause. A run ends a period after its last sample.
+    pub(crate) fn recorded_periods(&self, samples: Range<u64>) -> Result<Vec<[f64; 2]>> {
+        let period_seconds = 1.0 / self.rate_hz;
+        let Some(stamps) = &self.stamps else {
+            let seconds = |sample: u64| self.start_seconds + sample as f64 / self.rate_hz;
+            return Ok(vec![[seconds(samples.start), seconds(samples.end)]]);
+        };
+        let end = stamps.len().min(samples.end as usize);
+        let mut periods: Vec<[f64; 2]> = Vec::new();
+        for first in (samples.start as usize..end).step_by(STAMPS_PER_READ) {
+            for stamp in read(stamps, first..end.min(first + STAMPS_PER_READ))? {
+                match periods.last_mut() {
+                    Some([_, until]) if stamp - *until < (PAUSE_PERIODS - 1.0) * period_seconds => {
+                        *until = stamp + period_seconds;
+                    }
+                    _ => periods.push([stamp, stamp + period_seconds]),
+                }
+            }
+        }
+        Ok(periods)
+    }
+
     /// Whether the sample nearest to `seconds` would lie before the first.
     pub(crate) fn starts_after(&self, seconds: f64) -> bool {
         ((seconds - self.start_seconds) * self.rate_hz).round() < 0.0

@@ -189,6 +189,7 @@ fn units_written_on_another_clock_keep_their_samples() {
     let units_path = folder.path().join("units.nwb");
     let units = UnitsFile {
         recording: &recording(&early).stored,
+        samples: 0..recording(&early).stored.layout.samples,
         sorting: sorting.clone(),
         description: "One unit.".into(),
         columns: Vec::new(),
@@ -208,6 +209,7 @@ fn written_units_come_back_in_the_samples_of_their_recording() {
     let units_path = folder.path().join("units.nwb");
     let units = UnitsFile {
         recording: &recording,
+        samples: 0..recording.layout.samples,
         sorting: sorting.clone(),
         description: "Two units.".into(),
         columns: Vec::new(),
@@ -238,6 +240,7 @@ fn exported(path: &Path, samples: &[f64]) -> PathBuf {
     let units_path = path.with_file_name("units.nwb");
     let units = UnitsFile {
         recording: &recording(path).stored,
+        samples: 0..recording(path).stored.layout.samples,
         sorting: Sorting::indexed(samples.to_vec(), vec![0u16; samples.len()], vec![UnitId::Number(4)]).unwrap(),
         description: "One unit.".into(),
         columns: Vec::new(),

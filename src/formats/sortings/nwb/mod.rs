@@ -1,5 +1,6 @@
 //! The Units table of an NWB file, whose spike times are seconds of the session.
 
+mod general;
 mod placing;
 mod timeline;
 pub(crate) mod write;

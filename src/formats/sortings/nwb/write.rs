@@ -1,8 +1,12 @@
-//! Writes a new NWB file that holds a Units table and nothing else.
+//! Writes a new NWB file that holds a Units table and no other data.
 
-use std::path::Path;
+use std::{ops::Range, path::Path};
 
-use super::{FIRST_SAMPLE_TIME, MAIN_TABLE, RECORDING_SAMPLES, SPIKE_SAMPLES, UNKNOWN_START, date, session_start};
+use super::{
+    FIRST_SAMPLE_TIME, MAIN_TABLE, RECORDING_SAMPLES, SPIKE_SAMPLES, UNKNOWN_START, date,
+    general::{General, SUBJECT},
+    session_start,
+};
 use crate::{
     Result,
     data::{Sorting, UnitId},
@@ -16,6 +20,8 @@ use crate::{
 };
 
 const NWB_VERSION: &str = "2.7.0";
+/// The column of the periods in which each unit was looked for.
+const OBSERVED: &str = "obs_intervals";
 const EMPTY_GROUPS: [&str; 7] = [
     "acquisition",
     "analysis",
@@ -45,6 +51,8 @@ pub(crate) struct UnitsFile<'a> {
     pub recording: &'a StoredRecording,
     /// In samples from the start of `recording`.
     pub sorting: Sorting,
+    /// The samples that were sorted.
+    pub samples: Range<u64>,
     /// Whole sentences on where the units come from.
     pub description: String,
     pub columns: Vec<Column>,
@@ -112,6 +120,11 @@ impl UnitsFile<'_> {
         for name in EMPTY_GROUPS {
             file.group(name, &[])?;
         }
+        let general = General::of(self.recording)?;
+        if general.has_subject() {
+            file.group(SUBJECT, &typed("core", "Subject", &uuid(), &[]))?;
+        }
+        general.write(file)?;
         for (name, text) in [
             ("identifier", &uuid()),
             ("session_description", &self.description),
@@ -129,6 +142,7 @@ impl UnitsFile<'_> {
         let mut names = vec!["spike_times"];
         names.extend(self.columns.iter().map(|column| column.name.as_str()));
         names.extend(samples.map(|_| SPIKE_SAMPLES));
+        names.push(OBSERVED);
         let attributes = [
             ("description", Attribute::Text(&self.description)),
             ("colnames", Attribute::Texts(&names)),
@@ -137,6 +151,7 @@ impl UnitsFile<'_> {
 
         add_to_table(file, "id", "ElementIdentifiers", Values::Integers(&numbers), &[])?;
         self.write_spike_times(file, clock)?;
+        self.write_observed(file, clock)?;
         if let Some(samples) = samples {
             write_spike_samples(file, samples)?;
         }
@@ -203,6 +218,23 @@ impl UnitsFile<'_> {
             &of_times,
         )?;
         add_index(file, "spike_times", &seconds.ends)
+    }
+
+    /// Without these, a reader would take the rest of the session for silence.
+    fn write_observed(&self, file: &NewFile, clock: &Clock) -> Result<()> {
+        let periods = clock.recorded_periods(self.samples.clone())?;
+        let units = self.sorting.ids.len();
+        let description = Attribute::Text("The periods that were sorted, each as its start and end in seconds.");
+        let of_all_units = periods.repeat(units);
+        add_to_table(
+            file,
+            OBSERVED,
+            "VectorData",
+            Values::Pairs(&of_all_units),
+            &[("description", description)],
+        )?;
+        let ends: Vec<u32> = (1..=units).map(|count| (count * periods.len()) as u32).collect();
+        add_index(file, OBSERVED, &ends)
     }
 }
 
