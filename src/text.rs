@@ -126,12 +126,13 @@ pub(crate) fn bytes(count: u64) -> String {
     indicatif::DecimalBytes(count).to_string()
 }
 
-/// "5 s", "10 min" or "2 h 00 min".
+/// "5 s", "2 min 30 s", "10 min" or "2 h 00 min".
 pub(crate) fn duration(seconds: f64) -> String {
     let seconds = seconds.max(0.0).round() as u64;
     let minutes = seconds.saturating_add(30) / 60;
     match seconds {
         0..90 => format!("{seconds} s"),
+        90..600 if !seconds.is_multiple_of(60) => format!("{} min {} s", seconds / 60, seconds % 60),
         90..5400 => format!("{minutes} min"),
         _ => format!("{} h {:02} min", minutes / 60, minutes % 60),
     }
@@ -150,6 +151,17 @@ pub(crate) fn listed<T: ToString>(items: impl IntoIterator<Item = T>, last_word:
         Some((last, rest)) if !rest.is_empty() => format!("{} {last_word} {last}", rest.join(", ")),
         _ => items.concat(),
     }
+}
+
+/// Each of `notes` once, parted by semicolons; none if all are blank.
+pub(crate) fn joined_notes<'a>(notes: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    let mut distinct: Vec<&str> = Vec::new();
+    for note in notes {
+        if !note.is_empty() && !distinct.contains(&note) {
+            distinct.push(note);
+        }
+    }
+    (!distinct.is_empty()).then(|| distinct.join("; "))
 }
 
 #[cfg(test)]
@@ -198,8 +210,8 @@ mod tests {
     #[test]
     fn durations_use_the_unit_a_person_would() {
         assert_eq!(
-            [duration(5.2), duration(600.0), duration(7199.0)],
-            ["5 s", "10 min", "2 h 00 min"]
+            [5.2, 150.0, 180.0, 600.0, 7199.0].map(duration),
+            ["5 s", "2 min 30 s", "3 min", "10 min", "2 h 00 min"]
         );
     }
 }

@@ -94,27 +94,31 @@ pub(super) fn resume(args: &Resume) -> Result<()> {
 }
 
 /// A group that was made of runs that were there is only dissolved: they may each hold a night's work.
-pub(super) fn remove(name: &str) -> Result<()> {
+pub(super) fn remove(name: &str, force: bool) -> Result<()> {
     let home = Home::locate()?;
     match home.named(name)? {
-        Named::Run(run) => remove_run(&home, &run),
+        Named::Run(run) => remove_runs(&home, &[run], force),
         Named::Group(group) if group.is_gathered => {
             home.forget_group(&group)?;
             note(format!("removed the group {name}; its runs stay"));
             Ok(())
         }
         Named::Group(group) => {
-            // The last first, so that the worker does not start one that is about to go.
-            for member in group.members.iter().rev() {
-                remove_run(&home, &member.run)?;
-            }
+            remove_runs(&home, &group.runs(), force)?;
             home.forget_group(&group)
         }
     }
 }
 
-fn remove_run(home: &Home, run: &Run) -> Result<()> {
-    control::remove(home, run)?;
-    note(format!("removed {}", run.name));
+/// Unless it is told to `force` it, one run that holds a person's files spares them all.
+fn remove_runs(home: &Home, runs: &[Run], force: bool) -> Result<()> {
+    if !force {
+        runs.iter().try_for_each(control::check_removable)?;
+    }
+    // The last first, so that the worker does not start one that is about to go.
+    for run in runs.iter().rev() {
+        control::remove(home, run)?;
+        note(format!("removed {}", run.name));
+    }
     Ok(())
 }

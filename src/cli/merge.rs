@@ -144,6 +144,9 @@ fn announce(mut baseline: Report, decided: &Decided, otherwise: &str) -> Result<
         } else {
             line += &format!(", {}", unit.verdict);
         }
+        if let Some(lag_ms) = curated.lag_ms(index) {
+            line += &format!(". Its parts were timed {lag_ms:.1} ms apart on the waveform, and are now aligned");
+        }
         if let Some(label) = unit.mark.label {
             line += &format!(". It is labelled {label}");
         } else if unit.members.iter().any(|&member| was_labelled[member]) {

@@ -85,7 +85,12 @@ enum Command {
     /// Stop a run and its sorter; finished trials stay
     Cancel { run: String },
     /// Delete a run with its results, labels and merges
-    Remove { run: String },
+    Remove {
+        run: String,
+        /// Delete it although somebody has changed its sorter's files, as Phy does
+        #[arg(long)]
+        force: bool,
+    },
     /// Print what the sorter printed
     Logs(logs::Args),
     /// Label a unit
@@ -160,7 +165,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Pause { run, now } => control::stop(&run, if now { Request::PauseNow } else { Request::Pause }),
         Command::Resume(args) => control::resume(&args),
         Command::Cancel { run } => control::stop(&run, Request::Cancel),
-        Command::Remove { run } => control::remove(&run),
+        Command::Remove { run, force } => control::remove(&run, force),
         Command::Logs(args) => logs::run(&args),
         Command::Label(args) => label::run(args),
         Command::Merge(args) => merge::run(args),

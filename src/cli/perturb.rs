@@ -63,7 +63,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
 
     let data = input.open()?;
     let settings = args.method.settings(&args::TrialFlags::of(scheme), layout.is_none())?;
-    let sorting = given::read(&args.sorting, &input, &data, false, &mut warnings)?;
+    let sorting = given::read(&args.sorting, &input, &data, false, &mut warnings)?.sorting;
     for warning in warnings {
         note(format!("warning: {warning}"));
     }

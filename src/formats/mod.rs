@@ -28,7 +28,7 @@ pub(crate) use clips::ClipsFile;
 pub(crate) use containers::npy;
 pub(crate) use detect::{
     Content, Found, find, find_input, find_joined, find_sorting, find_sorting_in_segments, find_sorting_of, is_sidecar,
-    recognise, sidecars,
+    recognise, sidecars, sorting_candidates,
 };
 pub(crate) use hints::Hints;
 pub(crate) use probes::{ProbeFile, probeinterface};

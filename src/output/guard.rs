@@ -252,7 +252,7 @@ impl Guard {
         let real = disk::real_path(target);
         let is_inside = match real.ancestors().find(|folder| is_run_folder(folder)) {
             Some(run) => {
-                let kept_output = run.join("baseline/output");
+                let kept_output = Run::at(run.into()).kept_output();
                 !(real.starts_with(&kept_output) && kept_output.is_dir())
             }
             None => {

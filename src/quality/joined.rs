@@ -28,6 +28,10 @@ pub(crate) struct Joined {
     /// The short intervals that the merge makes: those from a spike of one member to a spike of another.
     #[serde(default)]
     pub between_members: ShortIntervals,
+    /// Per member, by how many samples its spikes are moved earlier, so that all are timed at one point of the
+    /// waveform. Empty if none is moved.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lags: Vec<i64>,
 }
 
 /// Spikes that a merged unit would otherwise count twice.
@@ -42,7 +46,8 @@ impl Joined {
     /// Whether stored facts can be indexed safely as those of so many `members`.
     pub(crate) fn is_sound(&self, members: usize) -> bool {
         let mut places = self.overlaps.iter().flat_map(|overlap| overlap.members);
-        self.spikes > 0 && self.distinct.len() == members && places.all(|place| place < members)
+        let are_lags_sound = self.lags.is_empty() || self.lags.len() == members;
+        are_lags_sound && self.spikes > 0 && self.distinct.len() == members && places.all(|place| place < members)
     }
 
     /// Per member, how many of the merged unit's spikes come from it: not those that a larger member has too.

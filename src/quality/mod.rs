@@ -18,6 +18,7 @@ mod rescore;
 mod schedule;
 mod score;
 mod settle;
+pub(crate) mod slide;
 mod trials;
 mod verdict;
 

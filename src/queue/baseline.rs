@@ -1,6 +1,6 @@
 //! The baseline's task: sort the input as it is, average each unit, and note what that alone says about it.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, path::Path};
 
 use ndarray::{Array2, ArrayView1, s};
 
@@ -13,6 +13,7 @@ use crate::{
     Error, Result,
     data::{Clips, Progress, Recording, Sorting, unwatched},
     error::ErrorKind,
+    formats::{self, phy},
     model::{Refinements, Templates},
     quality::{Measured, Measures, fit},
     run::{Excerpt, Input, Run, Task, UnitFacts, WarningKind},
@@ -93,7 +94,12 @@ fn store_facts(run: &Run, input: &Input, baseline: &Baseline, measured: Measured
             pair.meeting_seconds += excerpt.samples.start as f64 / file.layout.rate;
         }
     }
-    run.store_units(facts_of_units(baseline, input, measures), evidence)
+    let mut units = facts_of_units(baseline, input, measures);
+    let kilosort_labels = run.kilosort_labels()?;
+    for unit in &mut units {
+        unit.kilosort_label = kilosort_labels.get(&unit.id).copied();
+    }
+    run.store_units(units, evidence)
 }
 
 /// Calls the sorter, stores its sorting, and then keeps its own files if there is room for them.
@@ -111,7 +117,7 @@ fn sort_and_store(attempt: &Attempt, data: &Data) -> Result<()> {
     // Scratch may share its disk with the run's folder.
     scratch.clear_all_but(&output);
     let not_kept = match run.store_sorting(Task::Baseline, &sorting) {
-        Ok(()) => scratch::move_folder(&output, &run.task_folder(Task::Baseline).join("output")).err(),
+        Ok(()) => keep_output(run, &output).err(),
         Err(error) if error.kind == ErrorKind::DiskFull => {
             drop(scratch);
             run.store_sorting(Task::Baseline, &sorting)?;
@@ -133,6 +139,16 @@ fn sort_and_store(attempt: &Attempt, data: &Data) -> Result<()> {
         ))?;
     }
     Ok(())
+}
+
+/// Moves the sorter's own files from `output` into the run, and takes Kilosort's labels from them.
+fn keep_output(run: &Run, output: &Path) -> Result<()> {
+    for folder in formats::sorting_candidates(output) {
+        // A table that cannot be read costs only a column that no number depends on.
+        run.store_kilosort_labels(&phy::labels::of_kilosort(&folder).unwrap_or_default())?;
+    }
+    scratch::move_folder(output, &run.kept_output())?;
+    run.list_kept_output(&[])
 }
 
 /// Where only some channels are validated, leaves out and warns of the units that are largest on another.
@@ -220,6 +236,7 @@ fn facts_of_units(baseline: &Baseline, input: &Input, measures: Vec<Measures>) -
             channel,
             wave,
             measures,
+            kilosort_label: None,
         });
     }
     units

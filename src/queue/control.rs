@@ -5,6 +5,7 @@ use crate::{
     Error, Result, disk,
     error::IoContext,
     run::{Ending, Event, Execution, Fingerprint, Home, Lock, Request, Run, Spec, State, Status, host},
+    text,
 };
 
 /// A worker keeps a run's lock a moment after the run has ended, and an onlooker takes it for an instant.
@@ -142,9 +143,27 @@ pub(crate) fn swap(a: &Run, b: &Run) -> Result<()> {
     b.record(Event::Moved { rank: rank_of_a })
 }
 
+/// Refuses a run whose removal would take along what somebody has saved among the sorter's files.
+pub(crate) fn check_removable(run: &Run) -> Result<()> {
+    const MOST_NAMED: usize = 3;
+    let mut changed = run.changes_to_kept_output()?;
+    if changed.is_empty() {
+        return Ok(());
+    }
+    // Phy's cache has many files, and none of a person's work.
+    changed.sort_by_key(|name| name.starts_with('.'));
+    let examples = text::listed(changed.iter().take(MOST_NAMED), "and");
+    let cause = format!("has changed since spikestab wrote it, so it may hold work done in Phy: see {examples}");
+    let name = shell_words::quote(&run.name);
+    Err(Error::file(&run.kept_output(), cause).hint(format!(
+        "move that folder elsewhere, or delete it too with `spikestab remove {name} --force`"
+    )))
+}
+
 /// Deletes the run's folder. A damaged run can be removed too.
 pub(crate) fn remove(home: &Home, run: &Run) -> Result<()> {
     let _lock = lock_unless_running(run)?;
+    home.keep_group_ids_without(run)?;
     if run.spec().is_ok() && run.status().is_ok() {
         clear_jobs_and_leftovers(home, run, State::Cancelled)?;
     }

@@ -1,7 +1,7 @@
 //! One row per unit, for spreadsheets and data frames.
 
 use super::{Report, columns::Columns};
-use crate::{data::UnitId, text};
+use crate::{data::UnitId, formats::table, text};
 
 /// Text that a spreadsheet will not take for a formula.
 pub(super) fn inert(text: &str) -> String {
@@ -27,21 +27,8 @@ pub(super) fn optional(value: Option<impl ToString>) -> String {
     value.map_or_else(String::new, |value| value.to_string())
 }
 
-/// The text of `rows`, quoted where need be.
-pub(super) fn write(rows: impl IntoIterator<Item = Vec<String>>, delimiter: u8) -> String {
-    let mut writer = csv::WriterBuilder::new()
-        .delimiter(delimiter)
-        .flexible(true)
-        .from_writer(Vec::new());
-    for row in rows {
-        writer.write_record(row).expect("writing to memory cannot fail");
-    }
-    String::from_utf8_lossy(&writer.into_inner().expect("writing to memory cannot fail")).into_owned()
-}
-
-/// The header, then the units. Each merged unit is one row.
-pub(super) fn rows(report: &Report) -> Vec<Vec<String>> {
-    let report = &report.curated();
+/// The columns that come first, with a row for each unit of a curated `report`.
+pub(super) fn first_columns(report: &Report) -> Columns {
     let units = &report.units;
     let settings = &report.spec.settings;
     let mut columns = Columns::new(units.len());
@@ -79,7 +66,6 @@ pub(super) fn rows(report: &Report) -> Vec<Vec<String>> {
     columns.add("flags", |unit| units[unit].flag_names());
     columns.add("reason", |unit| report.reason(unit));
     columns.add("note", |unit| optional(units[unit].mark.note.as_deref().map(inert)));
-    // Scripts may count columns, so further ones go at the end.
     columns.add("advice", |unit| units[unit].advice.to_string());
     columns.add("provisional", |unit| units[unit].provisional().to_string());
     columns.add("sliding_rp_violation", |unit| {
@@ -97,10 +83,18 @@ pub(super) fn rows(report: &Report) -> Vec<Vec<String>> {
         let ids: Vec<String> = report.member_ids(unit).iter().map(id).collect();
         ids.join(" ")
     });
-    columns.into_rows()
+    columns
 }
 
-/// The whole file for one run.
+/// Adds the columns that come last, even after a group's. Scripts may count columns, so a new one goes here.
+pub(super) fn add_last_columns(columns: &mut Columns, report: &Report) {
+    columns.add("kslabel", |unit| optional(report.units[unit].facts.kilosort_label));
+}
+
+/// The whole file for one run. Each merged unit is one row.
 pub(crate) fn run(report: &Report) -> String {
-    write(rows(report), b',')
+    let curated = report.curated();
+    let mut columns = first_columns(&curated);
+    add_last_columns(&mut columns, &curated);
+    table::to_text(columns.into_rows(), b',')
 }

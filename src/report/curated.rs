@@ -8,7 +8,8 @@ use crate::{
     quality::{
         Decisions, Finding, Flag, Holder, MERGE_PROBABILITY, Stage, ascending, holder_indices, reassess, regroup,
     },
-    run::{MergedUnit, TrialResult, UnitFacts},
+    run::{Input, MergedUnit, TrialResult, UnitFacts},
+    signal::extent,
     text,
 };
 
@@ -90,12 +91,16 @@ impl Report {
             return first.clone();
         };
         let members = holder.members.iter().map(|&member| &self.units[member].facts);
+        let shares_opinion = members
+            .clone()
+            .all(|facts| facts.kilosort_label == first.kilosort_label);
         let largest = members.max_by_key(|facts| facts.spikes).unwrap_or(first);
         UnitFacts {
             id: first.id.clone(),
             spikes: joined.spikes,
             spikes_by_part: joined.spikes_by_part.clone(),
             measures: joined.measures.clone(),
+            kilosort_label: first.kilosort_label.filter(|_| shares_opinion),
             ..largest.clone()
         }
     }
@@ -124,6 +129,41 @@ impl Report {
     pub(crate) fn member_ids(&self, unit: usize) -> Vec<UnitId> {
         let members = self.units[unit].members.iter();
         members.map(|&member| self.baseline_ids[member].clone()).collect()
+    }
+
+    /// Per member of `unit`, by how many samples its spikes are moved earlier; empty if none is.
+    pub(crate) fn member_lags(&self, unit: usize) -> &[i64] {
+        let unit = &self.units[unit];
+        match self.curation.holder_of(&unit.facts.id) {
+            Some(merged) if unit.is_merged() => &merged.facts.lags,
+            _ => &[],
+        }
+    }
+
+    /// The same in milliseconds, with one for every member.
+    pub(crate) fn member_lags_ms(&self, unit: usize) -> Vec<f64> {
+        let mut lags_ms = vec![0.0; self.units[unit].members.len()];
+        if let Input::Recording { file, .. } = &self.spec.input {
+            for (ms, &lag) in lags_ms.iter_mut().zip(self.member_lags(unit)) {
+                *ms = 1e3 * lag as f64 / file.layout.rate;
+            }
+        }
+        lags_ms
+    }
+
+    /// How far apart on the waveform the sorter timed the members of `unit`; none unless some are moved for that.
+    pub(crate) fn lag_ms(&self, unit: usize) -> Option<f64> {
+        Some(extent(self.member_lags_ms(unit))).filter(|&ms| ms > 0.0)
+    }
+
+    /// What to tell the user of an export that merges `unit` but cannot move its spikes; none if none has to move.
+    pub(super) fn note_on_unmoved_times(&self, unit: usize) -> Option<String> {
+        Some(format!(
+            "the sorter timed the parts of unit {} at points of the waveform {:.1} ms apart, and here they stay so; \
+             --sorting, --nwb and a new --phy folder align them",
+            self.units[unit].facts.id,
+            self.lag_ms(unit)?
+        ))
     }
 
     /// The indices of the units that are merged from several.

@@ -112,7 +112,7 @@ pub(crate) fn write(report: &Report, targets: &Targets, progress: Progress, line
                 overwrite_labels: targets.overwrite_labels,
                 apply_merges: targets.apply_merges,
             };
-            announce(folder, &phy::update(report, &curated, folder, consent)?, lines);
+            announce(folder, &update_phy(report, &curated, folder, consent)?, lines);
         }
     }
 
@@ -128,6 +128,18 @@ pub(crate) fn write(report: &Report, targets: &Targets, progress: Progress, line
         announce(file.path, &notes, lines);
     }
     Ok(())
+}
+
+/// Adds to an existing Phy folder. What that changes among the run's own kept files does not count as a person's work.
+fn update_phy(report: &Report, curated: &Report, folder: &Path, consent: phy::Consent) -> Result<Vec<String>> {
+    let run = report.run();
+    if !disk::real_path(folder).starts_with(disk::real_path(&run.kept_output())) {
+        return phy::update(report, curated, folder, consent);
+    }
+    let changed = run.changes_to_kept_output()?;
+    let notes = phy::update(report, curated, folder, consent)?;
+    run.list_kept_output(&changed)?;
+    Ok(notes)
 }
 
 /// Refuses what can be refused before anything is written. A file in a folder that is yet to be made has no place.

@@ -68,6 +68,7 @@ fn baseline_unit(report: &Report, curated: &Report, index: usize) -> Value {
 fn merged_unit(curated: &Report, index: usize) -> Value {
     let mut entry = unit(curated, index);
     entry["members"] = json!(curated.member_ids(index));
+    entry["lags_ms"] = json!(curated.member_lags_ms(index));
     entry["warning"] = json!(curated.merge_warning(index));
     entry
 }
@@ -97,6 +98,7 @@ fn unit(report: &Report, index: usize) -> Value {
         "shift_ms": report.shifts(index).median,
         "label": unit.mark.label,
         "note": unit.mark.note,
+        "kslabel": unit.facts.kilosort_label,
         "stability": stability,
         "parts": report.parts_as_json(index),
         "quality": unit.facts.measures,

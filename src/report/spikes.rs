@@ -12,6 +12,7 @@ use crate::{
     model::FlawKind,
     run::{Input, Shares, Waveforms},
     schemes::{Data, Model, Trial},
+    signal::peak_to_peak,
 };
 
 /// The confidence of this many units is worked out together, which bounds the memory that their fates take.
@@ -153,15 +154,21 @@ impl Report {
         Ok(Some(owners.into_iter().map(next_of).collect()))
     }
 
-    /// For each spike of the baseline, its size at the peak, from one pass over the input.
-    pub(crate) fn amplitudes(&self, progress: Progress) -> Result<Vec<f32>> {
+    /// For each spike of the baseline, its size from peak to peak in the recording's own units. It reads the input once.
+    pub(crate) fn spike_sizes(&self, progress: Progress) -> Result<Vec<f32>> {
         let baseline = self.run().baseline(self.open_input()?)?;
-        match &baseline.model {
-            Model::Series(recording, templates) => {
-                shares::amplitudes(recording, &baseline.sorting, templates, progress)
-            }
-            Model::Clips(..) => Err(Error::input("amplitudes are measured in a recording, not in clips")),
+        let Model::Series(recording, templates) = &baseline.model else {
+            return Err(Error::input("amplitudes are measured in a recording, not in clips"));
+        };
+        let mut template_sizes = Vec::new();
+        for shape in &templates.shapes[..templates.peaks.len()] {
+            template_sizes.push(peak_to_peak(&shape.on(&shape.columns(), templates.window)));
         }
+        let mut sizes = shares::template_factors(recording, &baseline.sorting, templates, progress)?;
+        for (size, (_, unit)) in sizes.iter_mut().zip(baseline.sorting.iter()) {
+            *size *= template_sizes[unit];
+        }
+        Ok(sizes)
     }
 
     /// One per unit; none for clips. Those that are not stored are measured, or without the input taken from templates.

@@ -109,6 +109,7 @@ pub(super) fn unit_rows(report: &Report) -> Vec<Vec<String>> {
         }
     }
     columns.add("verdict", |unit| verdict_text(&units[unit]));
+    columns.add_if_any("kslabel", |unit| Some(units[unit].facts.kilosort_label?.to_string()));
     columns.add_if_any("label", |unit| Some(units[unit].mark.label?.to_string()));
     columns.add_if_any("flags", |unit| {
         Some(units[unit].flag_names()).filter(|names| !names.is_empty())

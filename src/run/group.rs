@@ -1,6 +1,7 @@
 //! Runs of one input that go under one name.
 //!
-//! A sweep of one sorter is known by its runs' specs. Any other group is a file in the state folder's `groups`.
+//! A sweep of one sorter is known by its runs' specs. Any other group is a file in the state folder's `groups`, and so
+//! is a sweep that has something to remember of a removed member.
 
 use std::{
     collections::BTreeMap,
@@ -14,7 +15,10 @@ use super::{
     Home, Run, Spec, check_name,
     versioned::{read_json, write_json},
 };
-use crate::{Result, disk, error::IoContext};
+use crate::{Result, data::UnitId, disk, error::IoContext};
+
+/// Phy keeps arrays as long as the largest id, so a member with ids beyond this is numbered by position.
+const MAX_OWN_NUMBER: i64 = 9999;
 
 /// A name, and the runs that it stands for.
 #[derive(Debug, Clone, PartialEq)]
@@ -25,6 +29,38 @@ pub(crate) struct Group {
     pub is_gathered: bool,
     /// Those that have not been removed, in the group's order. There is at least one.
     pub members: Vec<Member>,
+    /// Its ids step by at least this, since they did so before a member was removed.
+    pub least_step: IdStep,
+}
+
+/// How many of a group's ids each member has to itself.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum IdStep {
+    #[default]
+    Thousand = 1000,
+    TenThousand = 10_000,
+}
+
+impl IdStep {
+    /// The least that has room for a member with these [`own_numbers`].
+    pub(crate) fn for_numbers(numbers: &[i64]) -> Self {
+        if numbers.iter().all(|&number| number < Self::Thousand as i64) {
+            Self::Thousand
+        } else {
+            Self::TenThousand
+        }
+    }
+}
+
+/// What each of a member's units adds to the member's first id: its own id if all are small numbers, or else its position.
+pub(crate) fn own_numbers(ids: &[UnitId]) -> Vec<i64> {
+    let small_number = |id: &UnitId| match id {
+        UnitId::Number(number @ 0..=MAX_OWN_NUMBER) => Some(*number),
+        _ => None,
+    };
+    let numbers: Option<Vec<i64>> = ids.iter().map(small_number).collect();
+    numbers.unwrap_or_else(|| (0..ids.len() as i64).collect())
 }
 
 /// How the members of a group stand to each other.
@@ -54,10 +90,13 @@ pub(crate) struct Member {
 struct StoredGroup {
     kind: GroupKind,
     gathered: bool,
+    /// Each in its place. One that has been removed may be blank.
     members: Vec<StoredMember>,
+    #[serde(default)]
+    least_step: IdStep,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct StoredMember {
     run: String,
     /// That of its spec, so that a later run of the same name is not taken for it.
@@ -138,6 +177,7 @@ impl Home {
             name: name.to_owned(),
             kind: stored.kind,
             is_gathered: stored.gathered,
+            least_step: stored.least_step,
             members,
         }))
     }
@@ -155,6 +195,7 @@ impl Home {
     pub(crate) fn store_group(&self, group: &Group) -> Result<()> {
         let mut members = Vec::new();
         for member in &group.members {
+            members.resize_with(member.place, StoredMember::default);
             members.push(StoredMember {
                 run: member.run.name.clone(),
                 id: member.run.spec()?.id,
@@ -164,9 +205,28 @@ impl Home {
         let stored = StoredGroup {
             kind: group.kind,
             gathered: group.is_gathered,
+            least_step: group.least_step,
             members,
         };
         write_json(&self.group_path(&group.name), &stored)
+    }
+
+    /// For before `run` is removed: the ids of its groups must go on naming the units that they name now.
+    pub(crate) fn keep_group_ids_without(&self, run: &Run) -> Result<()> {
+        // A run without units, or whose units cannot be read, has no say in the ids.
+        let Ok(stored) = run.units() else {
+            return Ok(());
+        };
+        let ids: Vec<UnitId> = stored.units.into_iter().map(|unit| unit.id).collect();
+        let step = IdStep::for_numbers(&own_numbers(&ids));
+        for mut group in self.groups() {
+            if group.position(run).is_some() && group.least_step < step {
+                let _lock = self.lock_groups()?;
+                group.least_step = step;
+                self.store_group(&group)?;
+            }
+        }
+        Ok(())
     }
 
     /// Deletes the group's file, if it has one, and none of its runs.
@@ -191,6 +251,7 @@ fn sweeps_among(runs: Vec<Run>) -> BTreeMap<String, Group> {
                 kind: GroupKind::Sweep,
                 is_gathered: false,
                 members: Vec::new(),
+                least_step: IdStep::default(),
             });
             group.members.push(Member {
                 run,

@@ -5,8 +5,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Event, Group, Run, Spec, Task};
-use crate::{Error, Result, data::Sorting, disk, error::IoContext, sorters::Environment, text};
+use super::{Event, GivenBaseline, Group, Run, Spec};
+use crate::{Error, Result, disk, error::IoContext, sorters::Environment, text};
 
 /// The variable that overrides both of a [`Home`]'s folders.
 pub(crate) const HOME_VARIABLE: &str = "SPIKESTAB_HOME";
@@ -115,7 +115,7 @@ impl Run {
         names: impl IntoIterator<Item = String>,
         spec: &Spec,
         environment: &Environment,
-        baseline: Option<&Sorting>,
+        baseline: Option<&GivenBaseline>,
         queued: Event,
     ) -> Result<Self> {
         let runs_folder = home.runs_folder();
@@ -127,8 +127,8 @@ impl Run {
 
         let draft = Self::at(temporary.path().into());
         draft.write_first_files(spec, environment, queued)?;
-        if let Some(sorting) = baseline {
-            draft.store_sorting(Task::Baseline, sorting)?;
+        if let Some(baseline) = baseline {
+            draft.store_given(baseline)?;
         }
 
         let mut taken_name = String::new();

@@ -1,33 +1,16 @@
 //! What the person decides about each unit. Changes are appended, so two writers never undo each other.
 
-use std::{collections::BTreeMap, fmt, fs::File, mem, ops::Deref, sync::Arc};
+use std::{collections::BTreeMap, fs::File, mem, ops::Deref, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
 use super::{Choices, Curation, Decision, MarkedMerge, MergedUnit, Run, journal::Journal, now};
-use crate::{Result, data::UnitId, error::IoContext, text};
-
-/// What a unit is taken for, in Phy's words.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Label {
-    Good,
-    Mua,
-    Noise,
-}
-
-impl fmt::Display for Label {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{self:?}").to_lowercase())
-    }
-}
-
-/// One unit's label and note.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Mark {
-    pub label: Option<Label>,
-    pub note: Option<String>,
-}
+use crate::{
+    Result,
+    data::{Label, Mark, UnitId},
+    error::IoContext,
+    text,
+};
 
 /// A change to a unit's label or to its note, which leaves the other as it is. None clears it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -5,7 +5,8 @@
 //! environment.json     the submitter's variables, readable by them alone
 //! events.jsonl         everything that happened; the state is folded from it
 //! labels.jsonl         every label, note and merge, in the order in which they were decided
-//! baseline/            sorting.bin, model.bin, shares.bin, units.json (with the evidence), sorter.log, output/
+//! baseline/            sorting.bin, model.bin, shares.bin, units.json (with the evidence), sorter.log,
+//!                      kilosort_labels.json, output/ with its list output.json
 //! trials/SCHEME-NN/    sorting.bin, shares.bin, result.json, sorter.log
 //! ```
 
@@ -17,11 +18,13 @@ mod events;
 mod execution;
 mod fingerprint;
 mod folder;
+mod given;
 mod group;
 mod home;
 mod indexed;
 mod input;
 mod journal;
+mod kept_output;
 mod labels;
 mod lock;
 mod overview;
@@ -40,10 +43,11 @@ pub(crate) use events::{Ending, Event, Job, Request, State};
 pub(crate) use execution::{Execution, Lane, Slurm};
 pub(crate) use fingerprint::Fingerprint;
 pub(crate) use folder::{Revision, Run};
-pub(crate) use group::{Group, GroupKind, Member};
+pub(crate) use given::GivenBaseline;
+pub(crate) use group::{Group, GroupKind, IdStep, Member, own_numbers};
 pub(crate) use home::{HOME_VARIABLE, Home, Named, check_name, host};
 pub(crate) use input::{Excerpt, Input};
-pub(crate) use labels::{Decided, Edit, Label, Labels, Mark};
+pub(crate) use labels::{Decided, Edit, Labels};
 pub(crate) use lock::Lock;
 pub(crate) use overview::Overview;
 pub(crate) use results::{Results, TrialResult, UnitFacts};
@@ -54,3 +58,5 @@ pub(crate) use store::Waveforms;
 pub(crate) use task::Task;
 pub(crate) use versioned::FORMAT;
 pub(crate) use warning::{Warning, WarningKind};
+
+pub(crate) use crate::data::{Label, Mark};

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::UnitId,
+    data::{Label, UnitId},
     evidence::Evidence,
     quality::{Measures, Subject},
     schemes::{Outcome, Trial},
@@ -29,6 +29,9 @@ pub(crate) struct UnitFacts {
     /// The unit's waveform on that channel, coarsely, scaled to ±100.
     pub wave: Vec<i8>,
     pub measures: Measures,
+    /// What Kilosort took the unit for, if it is Kilosort's. That is no person's label.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kilosort_label: Option<Label>,
 }
 
 impl UnitFacts {

@@ -46,6 +46,14 @@ pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> f64 {
     high - low
 }
 
+/// The extent of `waves`, shaped (channels, samples), on the channel where that is largest.
+pub(crate) fn peak_to_peak(waves: &ndarray::Array2<f32>) -> f32 {
+    let extents = waves
+        .outer_iter()
+        .map(|wave| extent(wave.iter().map(|&value| value.into())));
+    extents.fold(0.0, f64::max) as f32
+}
+
 /// The first value that is furthest from zero, as (index, value); zeros if there is none.
 pub(crate) fn extremum(values: impl IntoIterator<Item = f32>) -> (usize, f32) {
     let mut place = 0;

@@ -5,26 +5,44 @@
 
 use std::{collections::BTreeSet, path::Path};
 
-use crate::{data::Probe, formats::phy, run::Excerpt};
+use crate::{
+    formats::{
+        StoredRecording,
+        phy::channels::{self, SortedChannels},
+    },
+    run::Excerpt,
+    text,
+};
 
 /// Columns of the user's file.
 type Channels = BTreeSet<usize>;
 
-/// Warnings about where the `channel_map.npy` of a `baseline` differs from the channels that trials will sort: those
-/// of the file's `probe` that are in the `excerpt` and are not among the sorter's `bad_channels`.
-pub(super) fn differences(baseline: &Path, probe: &Probe, excerpt: &Excerpt, bad_channels: &Channels) -> Vec<String> {
-    let in_baseline = match phy::channel_map(baseline) {
-        Ok(Some(columns)) => columns.into_iter().collect(),
-        Ok(None) => return Vec::new(),
-        // The spikes can be judged without it.
-        Err(error) => return vec![format!("the baseline's channels are not checked: {}", error.message)],
-    };
-
+/// Warnings about where the channels of the baseline in a Phy `folder` differ from those that trials will sort: the
+/// neural channels of `file` that are in the `excerpt` and are not among the sorter's `bad_channels`.
+pub(super) fn differences(
+    folder: &Path,
+    file: &StoredRecording,
+    excerpt: &Excerpt,
+    bad_channels: &Channels,
+) -> Vec<String> {
     let is_in_excerpt = |column: &usize| excerpt.columns.as_ref().is_none_or(|chosen| chosen.contains(column));
-    let in_trials = probe
-        .columns()
-        .filter(|column| is_in_excerpt(column) && !bad_channels.contains(column));
-    compare(&in_baseline, &in_trials.collect())
+    let columns = file.layout.probe.columns();
+    let in_trials: Channels = columns
+        .filter(|column| is_in_excerpt(column) && !bad_channels.contains(column))
+        .collect();
+
+    match channels::sorted_channels(folder, &file.files(), &file.layout) {
+        Ok(Some(SortedChannels::Columns(columns))) => compare(&columns.into_iter().collect(), &in_trials),
+        Ok(Some(SortedChannels::Count(count))) if count != in_trials.len() => vec![format!(
+            "the baseline was sorted on {}, and trials will sort {}, so some units may look less stable; \
+             its folder does not say which, so give the sorter's own channel map as --probe",
+            text::counted(count, "channel"),
+            in_trials.len()
+        )],
+        Ok(_) => Vec::new(),
+        // The spikes can be judged without it.
+        Err(error) => vec![format!("the baseline's channels are not checked: {}", error.message)],
+    }
 }
 
 fn compare(in_baseline: &Channels, in_trials: &Channels) -> Vec<String> {

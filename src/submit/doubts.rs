@@ -1,20 +1,25 @@
 //! Signs that a given baseline is not the sorter's work on all of the input.
 //!
-//! None is proof, so each is only a warning. The first trial puts a short span and missing waveforms to the test.
+//! Only a steady slide of its times is proof, so each other sign is a warning. The first trial puts a short span and
+//! missing waveforms to the test.
+
+use std::path::Path;
 
 use crate::{
-    Result,
+    Error, Result,
     data::{Recording, Sorting, unwatched},
     model::{Refinements, Templates},
-    quality::fit,
+    quality::{fit, slide},
     run::{Excerpt, Input, Warning, WarningKind},
 };
 
 /// How much of a recording is averaged at submission: 11 s of a Neuropixels probe.
 const GLANCE_BYTES: usize = 256 << 20;
+/// Times that slide by more than this cannot all match within the usual tolerance, wherever they are put.
+const RUINOUS_SLIDE_MS: f64 = 1.0;
 
-/// The doubts about a `baseline` that is cut to the excerpt of `input` that is used.
-pub(super) fn about(baseline: &Sorting, input: &Input) -> Result<Vec<Warning>> {
+/// The doubts about the `baseline` from `path`, which is cut to the excerpt of `input` that is used.
+pub(super) fn about(path: &Path, baseline: &Sorting, input: &Input) -> Result<Vec<Warning>> {
     let Input::Recording { file, excerpt } = input else {
         return Ok(Vec::new());
     };
@@ -22,6 +27,20 @@ pub(super) fn about(baseline: &Sorting, input: &Input) -> Result<Vec<Warning>> {
     let excerpt_samples = excerpt.samples.end - excerpt.samples.start;
     let mut doubts = Vec::new();
 
+    if let Some(slide) = slide::of(baseline, &excerpt.of(file.open()?)?)? {
+        let how = if slide.is_steady { "drift" } else { "jump" };
+        let cause = format!(
+            "times {how} by {:.1} ms against the spikes in {}",
+            slide.ms,
+            file.name()
+        );
+        let way_out =
+            "give times that count this file's samples, such as the sorter's own folder or ALF's spikes.samples.npy";
+        if slide.is_steady && slide.ms > RUINOUS_SLIDE_MS {
+            return Err(Error::file(path, format!("is on another clock: its {cause}")).hint(way_out));
+        }
+        doubts.push(format!("the baseline's {cause}, so its units will look worse than they are; {way_out}").into());
+    }
     if let Some(span) = fit::short_span(baseline, excerpt_samples) {
         let (cause, flags) = excerpt.covered(&span, rate_hz);
         let text = format!("{cause}; the run stops if its units fire beyond that, and {flags} avoids it");

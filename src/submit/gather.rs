@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::names;
 use crate::{
     Error, Result,
-    run::{Excerpt, Group, GroupKind, Home, Input, Member, Run, Spec},
+    run::{Excerpt, Group, GroupKind, Home, IdStep, Input, Member, Run, Spec},
 };
 
 /// A run with its spec.
@@ -46,6 +46,7 @@ pub(crate) fn gather(home: &Home, name: &str, run_names: &[String]) -> Result<Gr
         kind,
         is_gathered: true,
         members,
+        least_step: IdStep::default(),
     };
     let _lock = home.lock_groups()?;
     names::check_chosen(name, home)?;

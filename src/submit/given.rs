@@ -1,13 +1,13 @@
 //! A sorting that the user brings, checked against the input.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::{
     Error, Result, UnitId,
     data::Sorting,
     error::ErrorKind,
-    formats::{self, StoredRecording, npy},
-    run::{Excerpt, Input},
+    formats::{self, StoredRecording, npy, phy},
+    run::{Excerpt, GivenBaseline, Input},
     schemes::{self, Data},
     sorters, text,
 };
@@ -19,6 +19,36 @@ const CURATED: &str =
     "the baseline has been merged or split in Phy; the sorter will not repeat that, so those units will look unstable";
 const UNASSIGNED: &str = "the baseline's unit -1 is judged like any other, though it often means unassigned spikes";
 
+/// A sorting that fits the input.
+pub(crate) struct Given {
+    /// Cut to the excerpt that is used.
+    pub sorting: Sorting,
+    /// Where it lies, if it is in Phy's format.
+    pub phy_folder: Option<PathBuf>,
+}
+
+impl Given {
+    /// The sorting with what its folder says of its units. `warnings` gets what could not be read.
+    pub(super) fn with_labels(self, warnings: &mut Vec<String>) -> GivenBaseline {
+        let mut baseline = GivenBaseline {
+            sorting: self.sorting,
+            ..GivenBaseline::default()
+        };
+        let Some(folder) = &self.phy_folder else {
+            return baseline;
+        };
+        match phy::labels::marks(folder) {
+            Ok(marks) => baseline.marks = marks,
+            Err(error) => warnings.push(format!("the labels given in Phy are not used: {}", error.message)),
+        }
+        match phy::labels::of_kilosort(folder) {
+            Ok(labels) => baseline.kilosort_labels = labels,
+            Err(error) => warnings.push(format!("Kilosort's labels are not shown: {}", error.message)),
+        }
+        baseline
+    }
+}
+
 /// A sorting of the whole input, checked against it and cut to the excerpt that is used.
 ///
 /// One that `is_judged` will be compared with the sorter's own, and so must be like it.
@@ -28,9 +58,12 @@ pub(crate) fn read(
     data: &Data,
     is_judged: bool,
     warnings: &mut Vec<String>,
-) -> Result<Sorting> {
+) -> Result<Given> {
     let Input::Recording { file, excerpt } = input else {
-        return read_clip_labels(path, data);
+        return Ok(Given {
+            sorting: read_clip_labels(path, data)?,
+            phy_folder: None,
+        });
     };
     let found = formats::find_sorting_of(path, file)?;
     let claim = Pairing { path, file, excerpt };
@@ -53,7 +86,8 @@ pub(crate) fn read(
         warnings.push(UNASSIGNED.into());
     }
     warnings.extend(found.notes);
-    Ok(sorting)
+    let phy_folder = phy::is_folder(&found.path).then_some(found.path);
+    Ok(Given { sorting, phy_folder })
 }
 
 /// One label per clip, from a `.npy` file or a folder with `labels.npy`.

@@ -1,5 +1,7 @@
 //! What was resolved: runs that have passed every check and only wait to be queued.
 
+use std::path::Path;
+
 use super::{
     channel_map, doubts,
     flags::RunFlags,
@@ -11,9 +13,11 @@ use super::{
 use crate::{
     Error, Result,
     config::Config,
-    data::Sorting,
     queue::{logind, worker},
-    run::{self, Event, Execution, Fingerprint, Group, GroupKind, Home, Input, Member, Run, Spec, Warning},
+    run::{
+        self, Event, Execution, Fingerprint, GivenBaseline, Group, GroupKind, Home, IdStep, Input, Member, Run, Spec,
+        Warning,
+    },
     schemes::Data,
     sorters::{Environment, Seeding, Selection, Sorter},
 };
@@ -28,7 +32,7 @@ pub(crate) struct Submission {
     /// The name that the user chose.
     name: Option<String>,
     /// The sorting that the user brought, cut to the excerpt that is used.
-    baseline: Option<Sorting>,
+    baseline: Option<GivenBaseline>,
     environment: Environment,
     execution: Execution,
 }
@@ -65,13 +69,15 @@ impl Submission {
         let settings = flags.method.settings(&flags.trials, is_clips)?;
         let execution = flags.resources.execution(config, &environment)?;
         read_a_sample(&data)?;
-        let baseline = match &flags.baseline {
+        let given = match &flags.baseline {
             Some(path) => Some(given::read(path, &input, &data, true, &mut notes)?),
             None => None,
         };
+        let phy_folder = given.as_ref().and_then(|given| given.phy_folder.clone());
+        let baseline = given.map(|given| given.with_labels(&mut notes));
         let mut warnings: Vec<Warning> = notes.into_iter().map(Warning::from).collect();
-        if let Some(baseline) = &baseline {
-            warnings.extend(doubts::about(baseline, &input)?);
+        if let (Some(baseline), Some(path)) = (&baseline, &flags.baseline) {
+            warnings.extend(doubts::about(path, &baseline.sorting, &input)?);
         }
 
         let fingerprint = Fingerprint::of_input(&input)?;
@@ -95,7 +101,8 @@ impl Submission {
         }
         // Only once every name is known to be a sorter's, since asking one can take many seconds.
         for run in &mut runs {
-            check_sorter(&mut run.spec, &environment).map_err(|error| of_member(error, &run.title, flags))?;
+            check_sorter(&mut run.spec, phy_folder.as_deref(), &environment)
+                .map_err(|error| of_member(error, &run.title, flags))?;
         }
 
         Ok(Self {
@@ -189,6 +196,7 @@ impl Submission {
             kind,
             is_gathered: false,
             members: Vec::new(),
+            least_step: IdStep::default(),
         };
         for (planned, execution) in self.runs.iter().zip(executions) {
             let mut spec = planned.spec.clone();
@@ -264,7 +272,9 @@ fn of_member(error: Error, title: &str, flags: &RunFlags) -> Error {
 }
 
 /// Fits a run's sorter to its input and tries it. Warns of what would make the trials mean less than they seem to.
-fn check_sorter(spec: &mut Spec, environment: &Environment) -> Result<()> {
+///
+/// `phy_folder` is that of a given baseline.
+fn check_sorter(spec: &mut Spec, phy_folder: Option<&Path>, environment: &Environment) -> Result<()> {
     if let Input::Recording { file, excerpt } = &spec.input {
         let selection = Selection {
             file,
@@ -273,9 +283,9 @@ fn check_sorter(spec: &mut Spec, environment: &Environment) -> Result<()> {
         };
         spec.sorter.fit_to(&selection, environment)?;
 
-        if let Some(baseline) = &spec.given_baseline {
+        if let Some(folder) = phy_folder {
             let bad_channels = spec.sorter.bad_channels()?;
-            let differences = channel_map::differences(baseline, &file.layout.probe, excerpt, &bad_channels);
+            let differences = channel_map::differences(folder, file, excerpt, &bad_channels);
             spec.warnings.extend(differences.into_iter().map(Into::into));
         }
     }

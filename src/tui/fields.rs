@@ -8,7 +8,7 @@ use super::{
         Syntax,
     },
 };
-use crate::{Scheme, UnitId, Verdict, quality::Failure};
+use crate::{Scheme, UnitId, Verdict, data::Label, quality::Failure};
 
 /// The fields of a run with `schemes`. A word alone in a filter belongs to the first field that has it.
 pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
@@ -34,6 +34,7 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
         Field::numeric("violations", violations).with_column(90, Minor(4), decimals(2)),
         Field::numeric("members", |unit| Some(unit.traits.member_ids.len() as f64)),
         label(),
+        kilosort_label(),
         advice(),
         Field::unordered("flag").with_syntax(Syntax::Choice {
             words: || vec!["merged", "duplicates", "hum", "suspect", "none"],
@@ -98,6 +99,29 @@ fn label() -> Field {
     Field::numeric("label", |unit| unit.mark.label.map(|label| f64::from(label as u8)))
         .with_syntax(syntax)
         .with_column(120, Always, CellContent::Label)
+}
+
+/// It comes after the person's label, so that `good` alone in a filter is never Kilosort's.
+fn kilosort_label() -> Field {
+    let syntax = Syntax::Choice {
+        words: || vec!["good", "mua", "none"],
+        holds: |unit, word| unit.facts.kilosort_label == Label::parse(word),
+    };
+    let content = CellContent::Text {
+        width: 7,
+        text: |unit| {
+            unit.facts
+                .kilosort_label
+                .map_or_else(String::new, |label| label.to_string())
+        },
+        style: |theme, _| theme.dim,
+    };
+    Field::numeric("kslabel", |unit| {
+        unit.facts.kilosort_label.map(|label| f64::from(label as u8))
+    })
+    .with_syntax(syntax)
+    .with_column(115, Minor(0), content)
+    .only_with_values()
 }
 
 /// It rises from unstable to stable.

@@ -250,6 +250,7 @@ mod tests {
                 channel: 3,
                 wave: vec![],
                 measures: Default::default(),
+                kilosort_label: Some(crate::data::Label::Good),
             },
             stability: vec![(Scheme::Addition, Summary::of(vec![-0.5]))],
             verdict: Verdict::Unstable,
@@ -292,6 +293,7 @@ mod tests {
             "label != good",
             "depth>1000 depth=1100..1180",
             "failure=merges,splits",
+            "KSLabel=good !good",
         ] {
             assert_eq!(passes(filter), Ok(true), "{filter}");
         }
@@ -309,6 +311,7 @@ mod tests {
             "suspect",
             "review !",
             "depth=0..1179",
+            "kslabel=mua,none",
         ] {
             assert_eq!(passes(filter), Ok(false), "{filter}");
         }

@@ -113,3 +113,29 @@ fn channels_without_a_unit_of_the_baseline_are_refused_before_any_call() {
     let line = format!("run rec --baseline rec/truth --use-channels {empty} --sorter-cmd 'false {{input}} {{output}}'");
     rig.fails(&line, 2, &["no unit of the baseline", "of shank 0"]);
 }
+
+#[test]
+fn times_that_slide_against_the_recording_are_refused_or_warned_of() {
+    let rig = Rig::new();
+    // `gain_ms` gives how much the clock has gained at each share of the 4 s.
+    let submit = |gain_ms: &dyn Fn(f64) -> f64| {
+        let mut spikes = true_spikes(&rig);
+        for (time, _) in &mut spikes {
+            *time += (15.0 * gain_ms(*time as f64 / 60_000.0)).round() as i64;
+        }
+        spikes.sort_unstable();
+        write_sorting(rig.path("slid"), &spikes);
+        rig.call("run rec --baseline slid --dry-run")
+    };
+
+    let refused = submit(&|share| 2.0 * share);
+    assert_eq!(refused.code, Some(2));
+    has(&refused.err, &["another clock", "drift by 1."]);
+    has(&submit(&|share| -0.8 * share).err, &["warning", "drift by 0."]);
+    has(
+        &submit(&|share| if share < 0.5 { 0.0 } else { 20.0 }).err,
+        &["warning", "jump by 20."],
+    );
+    // A sorter may time every spike off its trough.
+    assert!(!submit(&|_| 0.7).err.contains("against the spikes"));
+}

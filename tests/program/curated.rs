@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 use crate::rig::*;
 
 /// Each unit's times.
-type Trains = BTreeMap<i32, Vec<i64>>;
+pub type Trains = BTreeMap<i32, Vec<i64>>;
 
 /// The middle of the recording, in samples.
 const CUT: i64 = 30_000;
 
-fn trains_in(rig: &Rig, folder: &str) -> Trains {
+pub fn trains_in(rig: &Rig, folder: &str) -> Trains {
     let times = read_npy::<i64>(rig.path(&format!("{folder}/spike_times.npy")));
     let clusters = read_npy::<i32>(rig.path(&format!("{folder}/spike_clusters.npy")));
     assert!(times.is_sorted() && times.len() == clusters.len());
@@ -24,14 +24,14 @@ fn trains_in(rig: &Rig, folder: &str) -> Trains {
 }
 
 /// The spikes of neuron 0 that the baseline has twice.
-fn doubles(rig: &Rig) -> Vec<i64> {
+pub fn doubles(rig: &Rig) -> Vec<i64> {
     let train = trains_in(rig, "rec/truth").remove(&0).unwrap();
     let before_cut = train.into_iter().filter(|time| (CUT / 2..CUT).contains(time));
     before_cut.step_by(4).collect()
 }
 
 /// A finished run `rec` of the baseline `cut`, whose unit 7 has the second half of neuron 0 and the [`doubles`].
-fn cut_neuron(flags: &str) -> Rig {
+pub fn cut_neuron(flags: &str) -> Rig {
     let rig = Rig::new();
     let mut spikes: Vec<(i64, i32)> = doubles(&rig).into_iter().map(|time| (time, 7)).collect();
     for (unit, train) in trains_in(&rig, "rec/truth") {

@@ -21,6 +21,7 @@ mod native_formats;
 mod outputs;
 mod page;
 mod parts;
+mod phy_work;
 mod python;
 mod real_data;
 mod rig;

@@ -75,6 +75,9 @@ with_doubles = {**merged, 3: sorted([*merged[3], *doubles.tolist()])}
 NumpySorting.from_unit_dict({str(id): train for id, train in baseline.items()}, RATE_HZ).save(folder="baseline")
 spikestab(f"run rec.bin --channels 4 --rate {RATE_HZ} --baseline baseline --scheme reversal --param k=3")
 spikestab("export rec --phy existing")
+# SpikeInterface reads only this summary, once Phy has saved one.
+summary_rows = [f"{id}\t{len(train)}\n" for id, train in sorted(baseline.items())]
+Path("existing/cluster_info.tsv").write_text("".join(["cluster_id\tn_spikes\n", *summary_rows]))
 spikestab("merge rec 3 8 12")
 spikestab("label rec 12 good")
 spikestab("label rec 6 noise")
@@ -108,6 +111,10 @@ new = models["new"]
 amplitudes = new.amplitudes[new.spike_clusters == 3]
 assert np.corrcoef(amplitudes, first_sizes)[0, 1] > 0.95
 assert abs(amplitudes[:30].mean() / amplitudes[-30:].mean() - 390 / 210) < 0.1
+true_amplitudes = new.get_amplitudes_true()[0]
+for id in merged:
+    in_file = np.ptp(new.get_cluster_spike_waveforms(id).mean(axis=0), axis=0).max()
+    assert abs(true_amplitudes[new.spike_clusters == id].mean() / in_file - 1) < 0.05, id
 assert all(len(new.metadata["spikestab_reason"][id].split()) > 1 for id in merged)
 templates = new.sparse_templates.data
 for a in merged:

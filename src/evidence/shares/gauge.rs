@@ -25,6 +25,8 @@ pub(super) struct Gauge {
     place: Place,
     /// Shaped (the place's columns, padded samples).
     weights: Array2<f32>,
+    /// The amplitude of a spike that is exactly the template.
+    of_template: f32,
 }
 
 impl Gauge {
@@ -41,6 +43,7 @@ impl Gauge {
         Self {
             weights: weights.as_standard_layout().into_owned(),
             place,
+            of_template: peak.abs(),
         }
     }
 
@@ -57,8 +60,8 @@ impl Gauge {
     }
 }
 
-/// The amplitude of every spike of `sorting`, from one pass over `recording`. The `templates` are of its units.
-pub(crate) fn amplitudes(
+/// Every spike of `sorting` as a multiple of its unit's one of `templates`, from one pass over `recording`.
+pub(crate) fn template_factors(
     recording: &Recording,
     sorting: &Sorting,
     templates: &Templates,
@@ -77,19 +80,19 @@ pub(crate) fn amplitudes(
         let spikes = sorting.between(start as f64, (start + block_samples) as f64);
         measure_block(recording, sorting, spikes, &cutter, &gauges)
     };
-    let mut amplitudes = Vec::with_capacity(sorting.len());
+    let mut factors = Vec::with_capacity(sorting.len());
     for batch_start in (0..layout.samples).step_by(BLOCKS_PER_BATCH * block_samples as usize) {
         progress(batch_start as f64 / layout.samples as f64)?;
         let blocks: Vec<Vec<f32>> = (0..BLOCKS_PER_BATCH)
             .into_par_iter()
             .map(|block| measure_from(batch_start + block as u64 * block_samples))
             .collect::<Result<_>>()?;
-        amplitudes.extend(blocks.into_iter().flatten());
+        factors.extend(blocks.into_iter().flatten());
     }
-    Ok(amplitudes)
+    Ok(factors)
 }
 
-/// The amplitudes of some consecutive `spikes`, from one read of the channels and samples that they need.
+/// The factors of some consecutive `spikes`, from one read of the channels and samples that they need.
 fn measure_block(
     recording: &Recording,
     sorting: &Sorting,
@@ -117,7 +120,8 @@ fn measure_block(
     let measure = |spike: usize| {
         let gauge = gauge_of(spike);
         let row_of = |channel: usize| row_of_column[gauge.place.columns[channel]].expect("every column was read");
-        gauge.amplitude(&traces, (first_of(spike) - first) as usize, row_of)
+        let amplitude = gauge.amplitude(&traces, (first_of(spike) - first) as usize, row_of);
+        amplitude / gauge.of_template.max(f32::MIN_POSITIVE)
     };
     Ok(spikes.map(measure).collect())
 }

@@ -35,7 +35,7 @@ mod tests;
 pub(crate) use confidence::{Member, confidence};
 pub(crate) use drift::Overall;
 pub(crate) use fates::{Dispute, Fates, Matching};
-pub(crate) use gauge::amplitudes;
+pub(crate) use gauge::template_factors;
 pub(crate) use glimpse::{Excerpt, Glimpse, SNIPPET_MS, Scene, Snippet, SpikeTag};
 pub(crate) use packing::{Pack, push_varint, take_varint};
 pub(crate) use patch::{Patch, in_microvolts};

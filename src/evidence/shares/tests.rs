@@ -288,15 +288,17 @@ fn a_portrait_is_the_mean_and_the_deviation_of_the_filtered_spikes_in_microvolts
 #[test]
 fn every_spike_gets_the_amplitude_that_it_has() {
     let simulated = Simulated::of(&small_plan());
-    let measure = |recording| amplitudes(recording, &simulated.truth, &simulated.templates, &unwatched).unwrap();
+    let measure = |recording| template_factors(recording, &simulated.truth, &simulated.templates, &unwatched).unwrap();
     let plain = measure(&simulated.recording);
     simulated.assert_one_pass();
     assert_eq!(plain.len(), simulated.truth.len());
 
     let sampled = &simulated.portraits(0.0)[1].samples;
+    let templates = Portrait::of_templates(&simulated.recording.layout, &simulated.templates, &[1]);
+    let (_, peak) = crate::signal::extremum(templates[0].mean.values.row(0).iter().copied());
     let own = simulated.truth.iter().zip(&plain).filter(|((_, unit), _)| *unit == 1);
-    for ((_, amplitude), sampled) in own.zip(sampled) {
-        assert!((amplitude - sampled.amplitude).abs() < 0.1);
+    for ((_, factor), sampled) in own.zip(sampled) {
+        assert!((factor * peak.abs() - sampled.amplitude).abs() < 0.1);
     }
 
     // The second half, at twice the size and with an offset.

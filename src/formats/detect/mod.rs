@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use found::{Content, Found};
 pub(crate) use recognise::{is_sidecar, recognise, sidecars};
+pub(crate) use sorting::sorting_candidates;
 
 use super::{
     bridge,

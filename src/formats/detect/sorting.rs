@@ -31,7 +31,7 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
     if let Some(read) = reader_of_folder(path) {
         return read(path, rate_hz);
     }
-    match &candidates_in(path)[..] {
+    match &sorting_candidates(path)[..] {
         [] => Err(Error::file(path, "holds no sorting").hint(KNOWN_FORMATS)),
         [only] => find_sorting(only, rate_hz),
         several => {
@@ -44,7 +44,7 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
 /// The NWB file that [`find_sorting`] would read for `path`, if that is what it would read.
 pub(super) fn nwb_file_at(path: &Path) -> Option<PathBuf> {
     let found = if path.is_dir() {
-        let [only] = <[PathBuf; 1]>::try_from(candidates_in(path)).ok()?;
+        let [only] = <[PathBuf; 1]>::try_from(sorting_candidates(path)).ok()?;
         only
     } else {
         path.into()
@@ -122,7 +122,7 @@ pub(super) fn sortings_in(folder: &Path) -> Vec<PathBuf> {
 }
 
 /// The surest sortings within `folder`: the nearest that are named so, or else firings by content, tables or NWB.
-fn candidates_in(folder: &Path) -> Vec<PathBuf> {
+pub(crate) fn sorting_candidates(folder: &Path) -> Vec<PathBuf> {
     for depth in 0..=SEARCH_DEPTH {
         let named: Vec<PathBuf> = folders_below(folder, depth)
             .iter()

@@ -2,19 +2,18 @@
 
 use std::path::Path;
 
-use serde_json::Value;
-
 use super::{file::RecordingFile, headerless};
 use crate::{
     Result,
     data::{Contact, Probe},
     disk,
     formats::{
-        checks::{all_whole, lacks, whole},
+        checks::{lacks, whole},
         containers::{npy, number::sample_type_named},
         files::{child, file_name},
         hints::Hints,
         probes::file::check_contacts,
+        sortings::phy::channels,
         text::params_py::ParamsPy,
     },
 };
@@ -26,16 +25,14 @@ pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Option<RecordingFile>> 
     let Some(params) = ParamsPy::in_folder(folder)? else {
         return Ok(None);
     };
-    if !params
-        .literal("dat_path")
-        .is_some_and(|dat_path| names_file(&dat_path, &name))
-    {
+    let named = channels::data_paths(&params);
+    if !named.iter().any(|path| channels::name_in(path) == name) {
         return Ok(None);
     }
 
     let mut file = headerless::read(path, &completed(hints, &params)?)?;
     file.notes.push("the layout is taken from params.py".into());
-    if name.starts_with("temp_wh") {
+    if name.starts_with(channels::WHITENED_COPY) {
         file.notes.push(format!(
             "{name} is Kilosort's filtered and whitened copy, not the raw recording"
         ));
@@ -48,15 +45,6 @@ pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Option<RecordingFile>> 
         layout.probe = probe;
     }
     Ok(Some(file))
-}
-
-/// Whether `dat_path`, which is a path of any system or a list of them, has a file called `name`.
-fn names_file(dat_path: &Value, name: &str) -> bool {
-    match dat_path {
-        Value::String(path) => path.rsplit(['/', '\\']).next() == Some(name),
-        Value::Array(paths) => paths.iter().any(|path| names_file(path, name)),
-        _ => false,
-    }
 }
 
 /// `hints`, with what they lack taken from `params`.
@@ -84,30 +72,20 @@ fn completed(hints: &Hints, params: &ParamsPy) -> Result<Hints> {
 
 /// The columns and positions that Phy shows the file with, if the folder has them whole.
 fn saved_probe(folder: &Path) -> Option<Probe> {
-    let columns = all_whole(npy::vector(&child(folder, "channel_map.npy")?).ok()?)?;
-    let positions_path = child(folder, "channel_positions.npy")?;
-    let positions = npy::array(&positions_path).ok()?;
-    if positions.shape != [columns.len(), 2] {
-        return None;
-    }
-    let coordinates = positions.read(&positions_path, |um| um).ok()?;
+    let columns = channels::map(folder).ok()??;
+    let positions = channels::positions(folder).filter(|positions| positions.len() == columns.len())?;
     let shanks = child(folder, "channel_shanks.npy")
         .and_then(|path| npy::labels(&path).ok())
         .unwrap_or_default();
 
     let mut contacts = Vec::new();
     for (row, &column) in columns.iter().enumerate() {
-        let indices = if positions.column_major {
-            [row, columns.len() + row]
-        } else {
-            [2 * row, 2 * row + 1]
-        };
         contacts.push(Contact {
             column,
-            position: indices.map(|index| coordinates[index]),
+            position: positions[row],
             shank: u32::try_from(shanks.get(row).copied().unwrap_or(0)).ok()?,
         });
     }
-    check_contacts(&positions_path, &contacts).ok()?;
+    check_contacts(folder, &contacts).ok()?;
     Some(Probe::new(contacts))
 }

@@ -197,8 +197,8 @@ fn a_phy_folders_channel_map_is_read_if_it_has_one() {
         "channel_map.npy",
         npy("'<i4'", "1, 3", false, &bytes(&[0, 2, 3])),
     )]);
-    assert_eq!(phy::channel_map(folder.path()).unwrap(), Some(vec![0, 2, 3]));
-    assert_eq!(phy::channel_map(saved(&Vec::new()).path()).unwrap(), None);
+    assert_eq!(phy::channels::map(folder.path()).unwrap(), Some(vec![0, 2, 3]));
+    assert_eq!(phy::channels::map(saved(&Vec::new()).path()).unwrap(), None);
 }
 
 #[test]

@@ -213,6 +213,18 @@ fn is_unit(word: &str) -> bool {
     vocabulary::SAMPLES.contains(&word) || vocabulary::per_second(word).is_some() || vocabulary::um_per(word).is_some()
 }
 
+/// The text of `rows`, quoted where need be.
+pub(crate) fn to_text(rows: impl IntoIterator<Item = Vec<String>>, delimiter: u8) -> String {
+    let mut writer = csv::WriterBuilder::new()
+        .delimiter(delimiter)
+        .flexible(true)
+        .from_writer(Vec::new());
+    for row in rows {
+        writer.write_record(row).expect("writing to memory cannot fail");
+    }
+    String::from_utf8_lossy(&writer.into_inner().expect("writing to memory cannot fail")).into_owned()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

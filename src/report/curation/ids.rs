@@ -13,10 +13,14 @@ use crate::{
     Error, Result,
     data::{Sorting, UnitId},
     error::IoContext,
-    formats::{self, SortingFile, StoredRecording, text_file},
+    formats::{
+        self, SortingFile, StoredRecording,
+        phy::table::{ClusterTable, whole_number},
+        text_file,
+    },
     report::{
         Report,
-        phy::{ClusterTable, Existing, first_sample_in, whole_number},
+        phy::{Existing, first_sample_in},
     },
     run::{Excerpt, Input, Task},
     text,
@@ -49,7 +53,7 @@ pub(super) fn as_spikeinterface_lists(
     let Input::Recording { file, excerpt } = &report.spec.input else {
         return Ok(by_own_id(of_one_type(run_ids), run_ids));
     };
-    let kept_output = report.run().task_folder(Task::Baseline).join("output");
+    let kept_output = report.run().kept_output();
     let given = report.spec.given_baseline.as_deref();
     let path = given.or(phy_folder).unwrap_or(&kept_output);
 

@@ -37,6 +37,7 @@ pub(super) fn document(curated: &Report, phy_folder: Option<&Path>, notes: &mut 
             let own_name = curated.units[unit].facts.id.to_string();
             let new_id = ids.iter().find(|id| id.to_string() == own_name).unwrap_or(&ids[0]);
             merges.push(json!({"unit_ids": ids, "new_unit_id": new_id}));
+            notes.extend(curated.note_on_unmoved_times(unit));
         }
     }
     if !merges.is_empty() {

@@ -1,6 +1,7 @@
 //! One row for each unit of each member, with its neuron and its member's numbers.
 
 use super::{GroupReport, UnitRef};
+use crate::formats::table;
 use crate::report::{
     columns::Columns,
     csv::{self, inert, optional},
@@ -16,14 +17,18 @@ pub(crate) fn group(group: &GroupReport) -> String {
     let mut tables = Vec::new();
     for (index, member) in group.members.iter().enumerate() {
         let (heading, cell) = first_column(group, index);
-        let mut rows = csv::rows(renamed.get(index).unwrap_or(&member.report));
-        for (line, (row, more)) in rows.iter_mut().zip(last_columns(group, index)).enumerate() {
+        let curated = renamed.get(index).unwrap_or(&member.report).curated();
+        let mut columns = csv::first_columns(&curated);
+        add_group_columns(&mut columns, group, index);
+        csv::add_last_columns(&mut columns, &curated);
+
+        let mut rows = columns.into_rows();
+        for (line, row) in rows.iter_mut().enumerate() {
             row.insert(0, if line == 0 { heading.clone() } else { cell.clone() });
-            row.extend(more);
         }
         tables.push(rows);
     }
-    csv::write(stacked(tables), b',')
+    table::to_text(stacked(tables), b',')
 }
 
 /// The heading and the cell that name a member: in a sweep, the parameter and its value.
@@ -37,8 +42,8 @@ fn first_column(group: &GroupReport, index: usize) -> (String, String) {
     }
 }
 
-/// A header, and a row for each of the baseline's units of the member with this `index`.
-fn last_columns(group: &GroupReport, index: usize) -> Vec<Vec<String>> {
+/// Adds what the group says of each curated unit of the member with this `index`.
+fn add_group_columns(columns: &mut Columns, group: &GroupReport, index: usize) {
     let member = &group.members[index];
     let mut neuron_of = vec![0; member.curated.units.len()];
     for (position, neuron) in group.neurons.iter().enumerate() {
@@ -46,23 +51,18 @@ fn last_columns(group: &GroupReport, index: usize) -> Vec<Vec<String>> {
             neuron_of[version.of.unit] = position;
         }
     }
-    let holder = |unit: usize| member.curated.holder_of(unit);
     let is_chosen = |unit: usize| {
-        let neuron = &group.neurons[neuron_of[holder(unit)]];
-        let own = UnitRef {
-            member: index,
-            unit: holder(unit),
-        };
+        let neuron = &group.neurons[neuron_of[unit]];
+        let own = UnitRef { member: index, unit };
         neuron.is_kept && neuron.best() == own
     };
 
-    let mut columns = Columns::new(member.report.units.len());
     columns.add("run", |_| inert(&member.run().name));
     if group.is_of_shanks() {
-        columns.add("run_unit", |unit| csv::id(&member.report.units[unit].facts.id));
+        columns.add("run_unit", |unit| csv::id(&member.curated.units[unit].facts.id));
     } else {
         let found_alone = group.found_alone(index).map(|units| units.len());
-        columns.add("neuron", |unit| (neuron_of[holder(unit)] + 1).to_string());
+        columns.add("neuron", |unit| (neuron_of[unit] + 1).to_string());
         columns.add("best_of_each", |unit| is_chosen(unit).to_string());
         columns.add("run_found_alone", |_| optional(found_alone));
     }
@@ -74,7 +74,6 @@ fn last_columns(group: &GroupReport, index: usize) -> Vec<Vec<String>> {
         optional(member.after_merges.map(|own| own.mean))
     });
     columns.add("run_seconds", |_| optional(member.seconds()));
-    columns.into_rows()
 }
 
 /// One or more `tables`, each of which starts with its header, as one. Runs with other schemes have other columns.

@@ -7,13 +7,8 @@ use crate::{
     Error, Result,
     data::UnitId,
     report::Report,
-    run::{Group, GroupKind, Member, Run},
+    run::{Group, GroupKind, IdStep, Member, Run, Task, own_numbers},
 };
-
-/// Each member has at least this many ids to itself.
-const LEAST_BLOCK: i64 = 1000;
-/// Phy keeps arrays as long as the largest id, so a member with ids beyond this is numbered by position.
-const MAX_OWN_NUMBER: i64 = 9999;
 
 /// The thousands of a member's ids: its shank, or else its place from 1.
 pub(super) fn block(member: &Member, kind: GroupKind, report: &Report) -> i64 {
@@ -24,29 +19,19 @@ pub(super) fn block(member: &Member, kind: GroupKind, report: &Report) -> i64 {
     }
 }
 
-/// A number for each of the baseline's units: its id if all are small numbers, and otherwise its position.
-fn own_numbers(report: &Report) -> Vec<i64> {
-    let small_number = |id: &UnitId| match id {
-        UnitId::Number(number @ 0..=MAX_OWN_NUMBER) => Some(*number),
-        _ => None,
-    };
-    let numbers = report.units.iter().map(|unit| small_number(&unit.facts.id));
-    let numbers: Option<Vec<i64>> = numbers.collect();
-    numbers.unwrap_or_else(|| (0..report.units.len() as i64).collect())
-}
-
 /// For each member, the group's id of each of its baseline's units. `members` has each one's block and plain report.
-pub(super) fn distinct(members: &[(i64, &Report)]) -> Vec<Vec<i64>> {
-    let numbers: Vec<Vec<i64>> = members.iter().map(|(_, report)| own_numbers(report)).collect();
-    let largest = numbers.iter().flatten().copied().max().unwrap_or(0);
-    let mut block_size = LEAST_BLOCK;
-    while block_size <= largest {
-        block_size *= 10;
+pub(super) fn distinct(members: &[(i64, &Report)], least_step: IdStep) -> Vec<Vec<i64>> {
+    let mut numbers = Vec::new();
+    let mut step = least_step;
+    for (_, report) in members {
+        let own = own_numbers(&report.baseline_ids);
+        step = step.max(IdStep::for_numbers(&own));
+        numbers.push(own);
     }
 
     let mut ids = Vec::new();
     for ((block, _), own) in members.iter().zip(numbers) {
-        ids.push(own.into_iter().map(|number| block * block_size + number).collect());
+        ids.push(own.into_iter().map(|number| block * step as i64 + number).collect());
     }
     ids
 }
@@ -88,24 +73,48 @@ pub(crate) struct Located {
 /// The units with these ids of the `group`, by member, in the order named. It reads no spikes.
 pub(crate) fn locate(group: &Group, ids: &[&str]) -> Result<Vec<Located>> {
     let mut reports = Vec::new();
+    // The blocks of the members whose units are not known yet, or cannot be read.
+    let mut unknown_blocks = Vec::new();
     for member in &group.members {
-        if let Ok(report) = Report::load(&member.run) {
-            reports.push((block(member, group.kind, &report), report));
+        match Report::load(&member.run) {
+            Ok(report) if report.run().is_finished(Task::Baseline) => {
+                reports.push((block(member, group.kind, &report), report));
+            }
+            Ok(report) => unknown_blocks.push(block(member, group.kind, &report)),
+            Err(_) => unknown_blocks.push(member.place as i64 + 1),
         }
     }
     let blocks: Vec<(i64, &Report)> = reports.iter().map(|(block, report)| (*block, report)).collect();
-    let known = distinct(&blocks);
+    let known = distinct(&blocks, group.least_step);
+
+    // An unknown member may have ids over 999, and would then give every id of the group a new meaning.
+    let widened = distinct(&blocks, IdStep::TenThousand);
+    let may_change = |id: i64, member: usize| {
+        if unknown_blocks.is_empty() || widened == known {
+            return false;
+        }
+        let is_anothers = (0..blocks.len()).any(|other| other != member && widened[other].contains(&id));
+        is_anothers || unknown_blocks.contains(&(id / IdStep::TenThousand as i64))
+    };
 
     let mut located: Vec<Located> = Vec::new();
     for id in ids {
         let find_in = |member: usize| {
             let unit = known[member].binary_search(&id.trim().parse().ok()?).ok()?;
-            Some((blocks[member].1, unit))
+            Some((member, unit))
         };
-        let Some((report, unit)) = (0..blocks.len()).find_map(find_in) else {
+        let Some((member, unit)) = (0..blocks.len()).find_map(find_in) else {
             return Err(Error::input(format!("the group {} has no unit {id}", group.name))
                 .hint("name the member's run, or write 2041 for unit 41 of shank 2 or of the second member"));
         };
+        if may_change(known[member][unit], member) {
+            let cause = format!(
+                "{id} may name another unit of {} once all its runs have units",
+                group.name
+            );
+            return Err(Error::input(cause).hint("name the member's run, and the unit by its own id"));
+        }
+        let (_, report) = blocks[member];
         let own_id = report.baseline_ids[unit].clone();
         match located.iter().position(|member| member.run == *report.run()) {
             Some(member) => located[member].own_ids.push(own_id),

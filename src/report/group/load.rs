@@ -114,7 +114,7 @@ impl Loader {
         Ok(GroupReport {
             group: group.clone(),
             neurons: neurons::line_up(candidates(&members), &self.matching.overlaps),
-            ids: ids::distinct(&blocks),
+            ids: ids::distinct(&blocks, group.least_step),
             members,
             problems,
         })

@@ -99,6 +99,7 @@ fn facts(report: &Report, index: usize) -> String {
     words.extend(facts.measures.snr.map(|snr| format!("SNR {snr:.1}")));
     words.push(format!("channel {}", facts.channel));
     words.extend(report.depth_um(index).map(|um| format!("{um:.0} µm")));
+    words.extend(facts.kilosort_label.map(|label| format!("KSLabel {label}")));
     words.join(" · ")
 }
 

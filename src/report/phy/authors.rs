@@ -8,10 +8,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::table::ClusterColumn;
+use super::columns;
 use crate::{
     Result, disk,
-    formats::text_file,
+    formats::{
+        phy::{labels, table::ClusterColumn},
+        text_file,
+    },
     report::{Report, csv},
 };
 
@@ -48,11 +51,13 @@ pub(super) struct Authors {
 }
 
 impl Authors {
-    /// A line without a run, as release 0.1 writes it, belongs to `last_exported_run`, which is a name.
-    pub(super) fn read(report: &Report, folder: &Path, last_exported_run: Option<String>) -> Result<Self> {
+    /// The authors of the labels that `folder` has now.
+    ///
+    /// A line without a run, as release 0.1 writes it, belongs to the run that was exported last.
+    pub(super) fn read(report: &Report, folder: &Path) -> Result<Self> {
         let own_run = report.spec.id.clone();
         // Phy's column holds a run's name as a spreadsheet cell, while this record holds its id, or nothing if unknown.
-        let was_last = last_exported_run == Some(csv::inert(&report.run().name));
+        let was_last = columns::last_exported_run(folder) == Some(csv::inert(&report.run().name));
         let unnamed_run = if was_last { own_run.as_str() } else { "" };
 
         let path = folder.join(RECORD_NAME);
@@ -73,12 +78,14 @@ impl Authors {
                 run: cells.next().unwrap_or(unnamed_run).into(),
             });
         }
-        Ok(Self {
+        let mut authors = Self {
             path,
             own_run,
             exported,
             saved,
-        })
+        };
+        authors.forget_all_but(&labels::groups(folder)?);
+        Ok(authors)
     }
 
     /// Forgets the labels that `groups` does not have, since somebody has changed them.

@@ -64,7 +64,7 @@ pub(super) fn of_selection<'a>(selection: &Selection<'a>, numbers: &[i32]) -> Cl
 
 /// Those of a `folder` that is already there. `plain` lists the baseline's units of the `curated` report.
 pub(super) fn of_existing<'a>(folder: &Existing, plain: &'a Report, curated: &'a Report) -> Clusters<'a> {
-    let double_counted = folder.applied.as_ref().and_then(|applied| applied.double_counted);
+    let double_counted = folder.double_counted();
     let mut clusters = Clusters::new();
     for (id, members) in folder.holdings() {
         let holder = members.first().map(|&first| curated.holder_of(first));

@@ -5,21 +5,22 @@
 
 use std::{collections::BTreeSet, path::Path};
 
-use super::{
-    clusters::{Cluster, Clusters, Row},
-    table::{self, ClusterColumn, ClusterTable},
-};
+use super::clusters::{Cluster, Clusters, Row};
 use crate::{
     Result, Scheme,
     data::UnitId,
     disk,
+    formats::phy::{
+        labels::EXPORTED_NOTE,
+        table::{self, ClusterColumn, ClusterTable},
+    },
     report::{csv, verdict::verdict_text},
 };
 
+/// The start of each column's name.
+const PREFIX: &str = "spikestab_";
 /// The column that names the run which the others are from.
 const RUN_FIELD: &str = "spikestab_run";
-/// The one column of free text, which another run or a person in Phy may have filled.
-const NOTE_FIELD: &str = "spikestab_note";
 
 /// One of the columns, with a cell for every cluster.
 pub(super) struct Field {
@@ -33,12 +34,17 @@ impl Field {
     }
 }
 
+/// Whether exports write the column of this `name`.
+pub(super) fn is_own(name: &str) -> bool {
+    name.starts_with(PREFIX)
+}
+
 /// All the columns, blank ones too.
 pub(super) fn fields(clusters: &Clusters) -> Vec<Field> {
     let mut fields = Vec::new();
     let mut add = |name: &str, cell: &dyn Fn(i64, &Row) -> String| {
         fields.push(Field {
-            name: format!("spikestab_{name}"),
+            name: format!("{PREFIX}{name}"),
             values: column(clusters, cell),
         });
     };
@@ -83,10 +89,23 @@ pub(super) fn fields(clusters: &Clusters) -> Vec<Field> {
 }
 
 /// Writes the columns in place of any that are there. `notes` gets what the user should know.
+///
+/// A cluster that is no unit of the run, as on another shank, keeps what another run has said of it.
 pub(super) fn write(folder: &Path, clusters: &Clusters, notes: &mut Vec<String>) -> Result<()> {
-    let earlier_run = last_exported_run(folder);
-    for field in fields(clusters) {
-        if field.name == NOTE_FIELD {
+    let own_run = rows(clusters)
+        .next()
+        .map(|(_, row)| csv::inert(&row.pick.report.run().name));
+    let mut of_other_runs = saved_column(folder, RUN_FIELD);
+    of_other_runs.retain(|_, run| !run.is_empty() && Some(&*run) != own_run.as_ref());
+    let is_unjudged = |id: &i64| matches!(clusters.get(id), Some(Cluster::Unjudged));
+
+    for mut field in fields(clusters) {
+        for (id, cell) in saved_column(folder, &field.name) {
+            if is_unjudged(&id) && of_other_runs.contains_key(&id) {
+                field.values.insert(id, cell);
+            }
+        }
+        if field.name == EXPORTED_NOTE {
             notes.extend(back_up_notes(folder, &field.values)?);
         }
         // A column of blanks is written only to clear that of an earlier export.
@@ -94,17 +113,21 @@ pub(super) fn write(folder: &Path, clusters: &Clusters, notes: &mut Vec<String>)
             table::write_field(folder, &field.name, &field.values)?;
         }
     }
-    if let Some(earlier) = earlier_run
-        && Some(&earlier) != last_exported_run(folder).as_ref()
-    {
+    if let Some(earlier) = rows(clusters).find_map(|(id, _)| of_other_runs.get(&id)) {
         notes.push(format!("the spikestab_ columns were those of the run {earlier}"));
     }
     Ok(())
 }
 
+/// One of the columns as `folder` has it. A damaged table is about to be replaced anyway.
+fn saved_column(folder: &Path, name: &str) -> ClusterColumn {
+    let table = ClusterTable::read(&table::path_of(folder, name)).unwrap_or_default();
+    table.column(name).unwrap_or_default()
+}
+
 /// Backs up the table of notes if `new_notes` lack some of its text, and then gives what to tell the user.
 fn back_up_notes(folder: &Path, new_notes: &ClusterColumn) -> Result<Option<String>> {
-    let path = table::path_of(folder, NOTE_FIELD);
+    let path = table::path_of(folder, EXPORTED_NOTE);
     if !path.exists() {
         return Ok(None);
     }
@@ -112,7 +135,7 @@ fn back_up_notes(folder: &Path, new_notes: &ClusterColumn) -> Result<Option<Stri
     // A table that cannot be read may hold anything.
     let old_notes = ClusterTable::read(&path)
         .ok()
-        .and_then(|table| table.column(NOTE_FIELD));
+        .and_then(|table| table.column(EXPORTED_NOTE));
     if old_notes.is_some_and(|old_notes| old_notes.iter().all(is_kept)) {
         return Ok(None);
     }
@@ -122,9 +145,9 @@ fn back_up_notes(folder: &Path, new_notes: &ClusterColumn) -> Result<Option<Stri
 
 /// The name of the run whose columns the folder has, as [`csv::inert`] writes it.
 pub(super) fn last_exported_run(folder: &Path) -> Option<String> {
-    // A damaged table is about to be replaced anyway.
-    let table = ClusterTable::read(&table::path_of(folder, RUN_FIELD)).ok()?;
-    table.column(RUN_FIELD)?.into_values().find(|name| !name.is_empty())
+    saved_column(folder, RUN_FIELD)
+        .into_values()
+        .find(|name| !name.is_empty())
 }
 
 /// The clusters that a run has judged, each with its id.

@@ -5,16 +5,19 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::record::{self, Applied, MadeCluster, Record};
+use super::record::{Applied, MadeCluster, Record};
 use crate::{
     Error, Result,
     data::{Sorting, UnitId},
     formats::{self, npy},
+    report::repair,
     run::Excerpt,
 };
 
 pub(super) const TIMES: &str = "spike_times.npy";
 pub(super) const CLUSTERS: &str = "spike_clusters.npy";
+/// Each spike's unit as the sorter gave it, which stands in where a folder has no clusters.
+const TEMPLATES: &str = "spike_templates.npy";
 
 /// For each cluster, the indices of the baseline's units that it holds, ascending. None if it is no part of the run.
 pub(in crate::report) type Holdings = BTreeMap<i64, Vec<usize>>;
@@ -22,13 +25,20 @@ pub(in crate::report) type Holdings = BTreeMap<i64, Vec<usize>>;
 /// A folder that has the spikes of a run's baseline.
 pub(in crate::report) struct Existing {
     pub(super) path: PathBuf,
-    /// The folder's time of the first sample that the run validated.
-    pub(super) first_sample: u64,
-    /// Its clusters as they are without the `applied` merges.
-    pub(super) unmerged: Holdings,
-    /// The merges that an export has made in it; none if its clusters are the unmerged ones.
-    pub(super) applied: Option<Applied>,
+    /// How it holds the baseline, without the merges that exports have made among the run's units.
+    pub(super) unmerged: Fit,
+    /// Those merges; none if its clusters are the unmerged ones.
+    pub(super) merges: Option<MergesInFolder>,
+    /// How many spikes each cluster has now.
+    pub(super) spikes: SpikeCounts,
     pub(super) record: Record,
+}
+
+/// The merges that an export has made among a run's units.
+pub(super) struct MergesInFolder {
+    /// The place of their history in the record.
+    pub history: usize,
+    pub applied: Applied,
 }
 
 impl Existing {
@@ -37,85 +47,157 @@ impl Existing {
         let found = formats::phy::read(path);
         let found = found.map_err(|error| error.hint("name this sorting's Phy folder, or a new folder"))?;
         let record = Record::read(path);
+        let fit_of = |theirs: &Sorting| Fit::of(baseline, theirs, excerpt, &record.made);
 
-        let mut applied = None;
-        let mut fit = Fit::of(baseline, &found.sorting, excerpt, &record.made);
-        if fit.is_err()
-            && let Some(merges) = applied_in(path, &record)
-        {
-            let unmerged = Sorting::new(npy::vector(&path.join(TIMES))?, &unmerged_clusters(path, &record)?);
-            let unmerged = unmerged.map_err(|error| error.context(path.display()))?;
-            fit = Fit::of(baseline, &unmerged, excerpt, &record.made);
-            applied = Some(merges);
-        }
-        let fit = fit.map_err(|unit| {
-            Error::file(path, format!("holds another sorting than {run}: unit {unit} differs"))
-                .hint("export to a new folder; to validate this folder as it is now, start a run with --baseline")
-        })?;
+        let (unmerged, merges) = match fit_of(&found.sorting) {
+            Ok(fit) => (fit, None),
+            Err(unit) => match fit_before_merges(path, &record, &|theirs| fit_of(theirs).ok())? {
+                Some((fit, merges)) => (fit, Some(merges)),
+                None => {
+                    let hint =
+                        "export to a new folder; to validate this folder as it is now, start a run with --baseline";
+                    let cause = format!("holds another sorting than {run}: unit {unit} differs");
+                    return Err(Error::file(path, cause).hint(hint));
+                }
+            },
+        };
         Ok(Self {
             path: path.into(),
-            first_sample: fit.first_sample,
-            unmerged: fit.holdings,
-            applied,
+            unmerged,
+            merges,
+            spikes: spike_counts(&found.sorting),
             record,
         })
     }
 
+    /// The clusters of each merge that an export has made among the run's units.
+    pub(super) fn merged_clusters(&self) -> &[Vec<i64>] {
+        self.merges.as_ref().map_or(&[], |merges| &merges.applied.merges)
+    }
+
+    /// The cluster that takes the spikes which those merges count twice.
+    pub(super) fn double_counted(&self) -> Option<i64> {
+        self.merges.as_ref()?.applied.double_counted
+    }
+
+    /// The file that has each spike's present cluster.
+    pub(super) fn clusters_path(&self) -> PathBuf {
+        let clusters = self.path.join(CLUSTERS);
+        if clusters.exists() {
+            clusters
+        } else {
+            self.path.join(TEMPLATES)
+        }
+    }
+
+    /// Each spike's cluster without those merges, in the order of the folder's files.
+    pub(super) fn unmerged_clusters(&self) -> Result<Vec<i64>> {
+        let present = npy::labels(&self.clusters_path())?;
+        let Some(merges) = &self.merges else {
+            return Ok(present);
+        };
+        let before = npy::labels(&self.path.join(&self.record.histories[merges.history].unmerged))?;
+        let changed = || Error::file(&self.clusters_path(), "has changed during the export").hint("close Phy first");
+        merges.applied.taken_back(&present, &before).ok_or_else(changed)
+    }
+
     /// Its clusters as they are.
     pub(in crate::report) fn holdings(&self) -> Holdings {
-        let mut holdings = self.unmerged.clone();
-        let Some(applied) = &self.applied else {
-            return holdings;
-        };
-        for clusters in &applied.merges {
+        let mut holdings = self.unmerged.holdings.clone();
+        for clusters in self.merged_clusters() {
             let mut members: Vec<usize> = clusters.iter().filter_map(|id| holdings.remove(id)).flatten().collect();
             members.sort_unstable();
             holdings.extend(clusters.first().map(|&first| (first, members)));
         }
-        holdings.extend(applied.double_counted.map(|cluster| (cluster, Vec::new())));
+        holdings.extend(self.double_counted().map(|cluster| (cluster, Vec::new())));
         holdings
     }
 }
 
-/// The merges of `record` that give the folder's present clusters.
-fn applied_in(folder: &Path, record: &Record) -> Option<Applied> {
-    if record.applied.is_empty() {
-        return None;
+/// The latest merges of `record` without which the folder's sorting has a fit, and that fit.
+fn fit_before_merges(
+    folder: &Path,
+    record: &Record,
+    fit_of: &dyn Fn(&Sorting) -> Option<Fit>,
+) -> Result<Option<(Fit, MergesInFolder)>> {
+    let mut unreadable = None;
+    for (index, history) in record.histories.iter().enumerate().rev() {
+        let before = match npy::labels(&folder.join(&history.unmerged)) {
+            Ok(clusters) => clusters,
+            Err(error) => {
+                unreadable = Some(error);
+                continue;
+            }
+        };
+        let Ok(present) = npy::labels(&folder.join(CLUSTERS)) else {
+            break;
+        };
+        for applied in history.applied.iter().rev() {
+            let Some(clusters) = applied.taken_back(&present, &before) else {
+                continue;
+            };
+            let unmerged = Sorting::new(npy::vector(&folder.join(TIMES))?, &clusters);
+            if let Some(fit) = fit_of(&unmerged.map_err(|error| error.context(folder.display()))?) {
+                let merges = MergesInFolder {
+                    history: index,
+                    applied: applied.clone(),
+                };
+                return Ok(Some((fit, merges)));
+            }
+        }
     }
-    let checksum = record::checksum(&npy::labels(&folder.join(CLUSTERS)).ok()?);
-    let applied = record.applied.iter().rfind(|applied| applied.checksum == checksum);
-    applied.cloned()
+    match unreadable {
+        Some(error) => {
+            Err(error.hint("it has the clusters from before the merges: bring it back, or export to a new folder"))
+        }
+        None => Ok(None),
+    }
 }
 
-/// Each spike's cluster before the merges that exports have made in `folder`, in the order of its files.
-pub(super) fn unmerged_clusters(folder: &Path, record: &Record) -> Result<Vec<i64>> {
-    let path = folder.join(record.unmerged.as_deref().unwrap_or(CLUSTERS));
-    npy::labels(&path).map_err(|error| {
-        error.hint("it has the clusters from before the merges: bring it back, or export to a new folder")
-    })
+/// By cluster.
+pub(super) type SpikeCounts = BTreeMap<i64, u64>;
+
+fn spike_counts(sorting: &Sorting) -> SpikeCounts {
+    let mut counts = SpikeCounts::new();
+    for (id, count) in sorting.ids.iter().zip(sorting.counts()) {
+        if let UnitId::Number(cluster) = id {
+            counts.insert(*cluster, count);
+        }
+    }
+    counts
 }
 
 /// How a sorting on disk holds a run's baseline.
-struct Fit {
-    first_sample: u64,
-    holdings: Holdings,
+pub(super) struct Fit {
+    /// The sorting's time of the first sample that the run validated.
+    pub first_sample: u64,
+    pub holdings: Holdings,
+    pub spikes: SpikeCounts,
 }
 
 impl Fit {
     /// `made` is what the folder's record says of `theirs`. The error is a unit that differs.
     fn of(baseline: &Sorting, theirs: &Sorting, excerpt: &Excerpt, made: &[MadeCluster]) -> Result<Self, UnitId> {
+        let spikes = spike_counts(theirs);
         if let Some(holdings) = as_made(baseline, theirs, excerpt, made) {
             let first_sample = excerpt.samples.start;
-            return Ok(Self { first_sample, holdings });
+            return Ok(Self {
+                first_sample,
+                holdings,
+                spikes,
+            });
         }
         let first_sample = first_sample_in(baseline, theirs, excerpt)?;
         let mut holdings = Holdings::new();
-        for id in &theirs.ids {
-            if let UnitId::Number(number) = id {
-                holdings.insert(*number, baseline.ids.binary_search(id).into_iter().collect());
-            }
+        for &cluster in spikes.keys() {
+            let unit = baseline.ids.binary_search(&UnitId::Number(cluster));
+            holdings.insert(cluster, unit.into_iter().collect());
         }
-        Ok(Self { first_sample, holdings })
+        Ok(Self {
+            first_sample,
+            holdings,
+            spikes,
+        })
     }
 }
 
@@ -125,13 +207,20 @@ fn as_made(baseline: &Sorting, theirs: &Sorting, excerpt: &Excerpt, made: &[Made
     if made.len() != theirs.ids.len() || member_count != baseline.ids.len() {
         return None;
     }
-    let our_trains = baseline.trains();
+    let mut our_trains = baseline.trains();
     let their_trains = theirs.trains();
 
     let mut holdings = Holdings::new();
     for cluster in made {
         let members = cluster.members.iter().map(|id| baseline.ids.binary_search(id).ok());
         let members: Vec<usize> = members.collect::<Option<_>>()?;
+        for (&member, &lag) in members.iter().zip(&cluster.lags) {
+            repair::move_earlier(
+                &mut our_trains[member],
+                lag,
+                excerpt.samples.end - excerpt.samples.start,
+            );
+        }
         let train = &their_trains[theirs.ids.binary_search(&UnitId::Number(cluster.cluster)).ok()?];
         let is_ours = |&time: &f64| {
             let time = time - excerpt.samples.start as f64;

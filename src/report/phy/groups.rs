@@ -9,16 +9,18 @@ use std::path::Path;
 use super::{
     authors::{Author, Authors},
     clusters::{Cluster, Clusters},
-    columns,
-    table::{self, ClusterColumn, ClusterTable},
 };
-use crate::{Result, disk, report::Report, run::Label, text};
+use crate::{
+    Result, disk,
+    formats::phy::{
+        labels::{self, GROUP, KILOSORT_LABEL, UNSORTED, is_label},
+        table::{self, ClusterColumn, ClusterTable},
+    },
+    report::Report,
+    run::Label,
+    text,
+};
 
-/// Phy's name for the column of labels.
-pub(super) const GROUP: &str = "group";
-pub(super) const UNSORTED: &str = "unsorted";
-/// Kilosort's opinion of each cluster, which it puts into `cluster_group.tsv` in place of the labels.
-const KILOSORT_LABEL: &str = "KSLabel";
 /// Clusters that a note names.
 const EXAMPLES: usize = 8;
 
@@ -43,12 +45,8 @@ pub(super) fn write(
 ) -> Result<()> {
     let path = table::path_of(folder, GROUP);
     let mut table = ClusterTable::read(&path)?;
-    let mut groups = match table.column(GROUP) {
-        Some(groups) => groups,
-        None => groups_of_early_phy(folder)?,
-    };
-    let mut authors = Authors::read(report, folder, columns::last_exported_run(folder))?;
-    authors.forget_all_but(&groups);
+    let mut groups = labels::groups(folder)?;
+    let mut authors = Authors::read(report, folder)?;
     let relabelling = relabel(clusters, &groups, &authors, overwrite);
 
     if !relabelling.changes.is_empty() || !path.exists() {
@@ -84,12 +82,6 @@ pub(super) fn write(
     Ok(())
 }
 
-/// The labels in `cluster_groups.csv`, where Phy 1 kept them.
-fn groups_of_early_phy(folder: &Path) -> Result<ClusterColumn> {
-    let table = ClusterTable::read(&folder.join("cluster_groups.csv"))?;
-    Ok(table.column(GROUP).unwrap_or_default())
-}
-
 /// Applies the rules at the top of this file to `groups`, the labels as they are.
 fn relabel(clusters: &Clusters, groups: &ClusterColumn, authors: &Authors, overwrite: bool) -> Relabelling {
     let mut relabelling = Relabelling::default();
@@ -100,15 +92,18 @@ fn relabel(clusters: &Clusters, groups: &ClusterColumn, authors: &Authors, overw
             Cluster::Unjudged => continue,
         };
         let current = groups.get(&id).map_or(UNSORTED, String::as_str);
-        let is_unlabelled = current.is_empty() || current == UNSORTED;
-        let author = if is_unlabelled { Author::Nobody } else { authors.of(id) };
+        let author = if is_label(current) {
+            authors.of(id)
+        } else {
+            Author::Nobody
+        };
 
         let wanted = match (label, author) {
             (Some(label), _) => label.to_string(),
             (None, Author::Nobody | Author::ThisRun) => UNSORTED.into(),
             (None, Author::AnotherRun | Author::Person) => continue,
         };
-        if wanted == current {
+        if wanted.eq_ignore_ascii_case(current) {
             continue;
         }
         if author == Author::Person && !overwrite {

@@ -10,21 +10,20 @@ use std::{
 };
 
 use super::{
-    existing::{self, CLUSTERS, Existing, TIMES},
-    groups,
-    record::{self, Applied},
-    table::{self, ClusterTable},
+    existing::{self, CLUSTERS, Existing, MergesInFolder, TIMES},
+    record::{Applied, History},
 };
 use crate::{
     Error, Result, disk,
     error::IoContext,
-    formats::npy,
+    formats::{
+        npy,
+        phy::table::{self, ClusterTable},
+    },
     report::{Report, repair},
     text,
 };
 
-/// Each spike's unit as the sorter gave it, which stands in where a folder has no clusters.
-const TEMPLATES: &str = "spike_templates.npy";
 /// The folder in which Phy remembers each cluster's spikes and plots, by its id.
 const PHY_CACHE: &str = ".phy";
 
@@ -70,34 +69,37 @@ impl Difference {
 /// Gives `folder` the merges of the `curated` report and no others. `notes` gets what the user should know.
 pub(super) fn apply(folder: &mut Existing, curated: &Report, notes: &mut Vec<String>) -> Result<()> {
     let merges = merges_by_unit(folder, curated)?;
-    let mut clusters = match folder.applied {
-        Some(_) => existing::unmerged_clusters(&folder.path, &folder.record)?,
-        None => npy::labels(&folder.path.join(source_name(folder)))?,
-    };
-    let spare_cluster = clusters.iter().max().map_or(0, |largest| largest.saturating_add(1));
+    let mut clusters = folder.unmerged_clusters()?;
+    let spare_cluster = folder.double_counted().unwrap_or_else(|| unused_id(folder));
     let double_counted = merge(folder, curated, &merges, &mut clusters, spare_cluster)?;
     let bytes = as_file(&clusters).ok_or_else(|| {
         Error::file(&folder.path, "has cluster ids that are too large for Phy").hint("export to a new folder")
     })?;
 
-    if folder.applied.is_none() {
-        let backup = disk::back_up(&folder.path.join(source_name(folder)))?;
-        folder.record.unmerged = backup.file_name().map(|name| name.to_string_lossy().into_owned());
-        folder.record.applied.clear();
-    }
+    let history = match &folder.merges {
+        Some(merges) => merges.history,
+        None => {
+            let backup = disk::back_up(&folder.clusters_path())?;
+            folder.record.histories.push(History {
+                unmerged: backup.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+                applied: Vec::new(),
+            });
+            folder.record.histories.len() - 1
+        }
+    };
     let applied = Applied {
-        checksum: record::checksum(&clusters),
-        merges: merges.into_values().collect(),
+        merges: merges.values().cloned().collect(),
         double_counted: (double_counted > 0).then_some(spare_cluster),
     };
-    // The record comes first, and lists the old clusters too, in case the export is killed.
-    folder.record.applied.push(applied.clone());
+    // The record comes first, and lists the old merges too, in case the export is killed.
+    let earlier = folder.merges.take().map(|merges| merges.applied);
+    folder.record.histories[history].applied = earlier.into_iter().chain([applied.clone()]).collect();
     folder.record.write(&folder.path)?;
     notes.extend(set_cache_aside(&folder.path)?);
     // A symbolic link is replaced, not followed: it may lead to the sorter's templates.
     disk::write(&folder.path.join(CLUSTERS), &bytes)?;
 
-    let backup = folder.path.join(folder.record.unmerged.as_deref().unwrap_or_default());
+    let backup = folder.path.join(&folder.record.histories[history].unmerged);
     notes.push(format!(
         "{CLUSTERS} has the run's merges; the clusters from before are kept as {}",
         backup.display()
@@ -106,8 +108,29 @@ pub(super) fn apply(folder: &mut Existing, curated: &Report, notes: &mut Vec<Str
         let spikes = text::counted(double_counted, "double-counted spike");
         notes.push(format!("the cluster {spare_cluster}, labelled noise, takes {spikes}"));
     }
-    folder.applied = Some(applied);
+    notes.extend(merges.keys().filter_map(|&unit| curated.note_on_unmoved_times(unit)));
+
+    folder.merges = Some(MergesInFolder { history, applied });
+    folder.spikes.clear();
+    for cluster in clusters {
+        *folder.spikes.entry(cluster).or_default() += 1;
+    }
     Ok(())
+}
+
+/// An id above that of every cluster and of every row in a table, whose label and comments a new cluster would get.
+///
+/// The members of other runs' merges count too, since those may be taken back.
+fn unused_id(folder: &Existing) -> i64 {
+    let mut ids: Vec<i64> = folder.unmerged.spikes.keys().copied().collect();
+    for applied in folder.record.histories.iter().flat_map(|history| &history.applied) {
+        ids.extend(applied.merges.iter().flatten());
+    }
+    for path in table::all_in(&folder.path) {
+        // Phy takes no row from a table that cannot be read.
+        ids.extend(ClusterTable::read(&path).unwrap_or_default().ids());
+    }
+    ids.into_iter().max().map_or(0, |largest| largest.saturating_add(1))
 }
 
 /// Phy never changes a cluster without giving it a new id, so it would go on showing the spikes that it remembers.
@@ -129,40 +152,10 @@ fn set_cache_aside(folder: &Path) -> Result<Option<String>> {
     )))
 }
 
-/// A note for each merged cluster of `folder` whose label was given to only one of its parts, and not by the run.
-pub(super) fn inherited_labels(folder: &Existing, curated: &Report) -> Result<Vec<String>> {
-    let table = ClusterTable::read(&table::path_of(&folder.path, groups::GROUP))?;
-    let labels = table.column(groups::GROUP).unwrap_or_default();
-    let mut notes = Vec::new();
-    for (unit, clusters) in merges_by_unit(folder, curated)? {
-        let first = clusters[0];
-        let Some(label) = labels.get(&first) else { continue };
-        let is_labelled = !label.is_empty() && label != groups::UNSORTED;
-        let is_shared = clusters.iter().all(|cluster| labels.get(cluster) == Some(label));
-        if is_labelled && !is_shared && curated.units[unit].mark.label.is_none() {
-            notes.push(format!(
-                "the merged cluster {first} keeps the label {}, which not all of {} had; check it in Phy",
-                text::clean_line(label),
-                text::listed(&clusters, "and")
-            ));
-        }
-    }
-    Ok(notes)
-}
-
-/// The file that has each spike's present cluster.
-fn source_name(folder: &Existing) -> &'static str {
-    if folder.path.join(CLUSTERS).exists() {
-        CLUSTERS
-    } else {
-        TEMPLATES
-    }
-}
-
 /// The unmerged clusters, ascending, of each unit of the `curated` report that has several.
 fn merges_by_unit(folder: &Existing, curated: &Report) -> Result<BTreeMap<usize, Vec<i64>>> {
     let mut merges: BTreeMap<usize, Vec<i64>> = BTreeMap::new();
-    for (&cluster, members) in &folder.unmerged {
+    for (&cluster, members) in &folder.unmerged.holdings {
         let Some(&first) = members.first() else { continue };
         let unit = curated.holder_of(first);
         if members.iter().any(|&member| curated.holder_of(member) != unit) {
@@ -183,40 +176,56 @@ fn merge(
     clusters: &mut [i64],
     spare_cluster: i64,
 ) -> Result<usize> {
-    let mut unit_of_cluster = HashMap::new();
-    for (&unit, own_clusters) in merges {
-        unit_of_cluster.extend(own_clusters.iter().map(|&cluster| (cluster, unit)));
-    }
-    let mut spikes_of_unit: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
-    for (spike, cluster) in clusters.iter_mut().enumerate() {
-        if let Some(unit) = unit_of_cluster.get(cluster) {
-            *cluster = merges[unit][0];
-            spikes_of_unit.entry(*unit).or_default().push(spike);
+    let mut spikes_of_cluster: HashMap<i64, Vec<usize>> =
+        merges.values().flatten().map(|&id| (id, Vec::new())).collect();
+    for (spike, cluster) in clusters.iter().enumerate() {
+        if let Some(spikes) = spikes_of_cluster.get_mut(cluster) {
+            spikes.push(spike);
         }
     }
 
     let times = npy::vector(&folder.path.join(TIMES))?;
-    let time_in_run = |spike: usize| times[spike] - folder.first_sample as f64;
-    let validated = 0.0..curated.spec.input.layout().map_or(0.0, |layout| layout.samples as f64);
-    let trains = repair::curated_sorting(curated)?.sorting.trains();
+    let time_in_run = |spike: usize| times[spike] - folder.unmerged.first_sample as f64;
+    let samples = curated.spec.input.layout().map_or(0, |layout| layout.samples);
+    let kept_trains = repair::kept_trains(curated)?;
     let mut double_counted = 0;
-    for (unit, mut spikes) in spikes_of_unit {
-        spikes.retain(|&spike| validated.contains(&time_in_run(spike)));
-        spikes.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
-        let mut kept_times = trains[unit].iter().peekable();
-        for spike in spikes {
-            let time = time_in_run(spike);
-            while kept_times.next_if(|&&kept| kept <= time - 1.0).is_some() {}
-            if kept_times
-                .next_if(|&&kept| existing::is_same_time(kept, time))
-                .is_none()
-            {
-                clusters[spike] = spare_cluster;
-                double_counted += 1;
+    for members in merges.values() {
+        for member in members {
+            let mut spikes = spikes_of_cluster.remove(member).unwrap_or_default();
+            spikes.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+            let mut kept_times = kept_in(folder, *member, &kept_trains, samples).into_iter().peekable();
+            for spike in spikes {
+                let time = time_in_run(spike);
+                while kept_times.next_if(|&kept| kept <= time - 1.0).is_some() {}
+                let is_kept = kept_times.next_if(|&kept| existing::is_same_time(kept, time)).is_some();
+                let is_validated = (0.0..samples as f64).contains(&time);
+                if is_kept || !is_validated {
+                    clusters[spike] = members[0];
+                } else {
+                    clusters[spike] = spare_cluster;
+                    double_counted += 1;
+                }
             }
         }
     }
     Ok(double_counted)
+}
+
+/// The ascending times, as `folder` has them, of the spikes of an unmerged `cluster` that are among the `kept_trains`.
+///
+/// Those are by the baseline's units, of a run of so many `samples`.
+fn kept_in(folder: &Existing, cluster: i64, kept_trains: &[Vec<f64>], samples: u64) -> Vec<f64> {
+    let made = folder.record.made.iter().find(|made| made.cluster == cluster);
+    let mut times = Vec::new();
+    for (place, &member) in folder.unmerged.holdings[&cluster].iter().enumerate() {
+        let mut train = kept_trains[member].clone();
+        if let Some(&lag) = made.and_then(|made| made.lags.get(place)) {
+            repair::move_earlier(&mut train, lag, samples);
+        }
+        times.extend(train);
+    }
+    times.sort_by(f64::total_cmp);
+    times
 }
 
 /// The bytes of a `spike_clusters.npy` in Phy's own type; none if an id does not fit that.

@@ -7,20 +7,28 @@ mod clusters;
 mod columns;
 mod existing;
 mod groups;
+mod merged_rows;
 mod merging;
 pub(super) mod new_folder;
 mod record;
 pub(super) mod sorting;
-mod table;
+mod summary;
 mod templates;
 
 use std::path::Path;
 
 pub(super) use existing::{Existing, first_sample_in};
-pub(super) use table::{ClusterTable, whole_number};
 
 use super::{Report, selection::recording_of};
-use crate::{Result, output::wait_for_turn, run::Task};
+use crate::{
+    Result,
+    formats::phy::{
+        labels,
+        table::{self, ClusterTable},
+    },
+    output::wait_for_turn,
+    run::Task,
+};
 
 /// What the user allows an export to change in a folder that is already there.
 #[derive(Clone, Copy)]
@@ -38,31 +46,23 @@ pub(super) fn update(plain: &Report, curated: &Report, path: &Path, consent: Con
     let _turn = wait_for_turn(path);
     let mut folder = Existing::open(path, &plain.run().name, &baseline, excerpt)?;
 
+    // A table that cannot be brought up to date must stop the export before the spikes change.
+    labels::groups(path)?;
+    ClusterTable::read(&table::path_of(path, table::SUMMARY))?;
+
     let mut notes = Vec::new();
-    let mut has_applied = false;
     if let Some(note) = merging::Difference::of(&folder, curated).note() {
         if consent.apply_merges {
-            // A table of labels that cannot be read must stop the export before the spikes change.
-            ClusterTable::read(&table::path_of(path, groups::GROUP))?;
             merging::apply(&mut folder, curated, &mut notes)?;
-            has_applied = true;
         } else {
             notes.push(note);
         }
     }
 
     let clusters = clusters::of_existing(&folder, plain, curated);
+    merged_rows::update(&mut folder, plain, &clusters, &mut notes)?;
     groups::write(plain, path, &clusters, consent.overwrite_labels, &mut notes)?;
-    if has_applied {
-        notes.extend(merging::inherited_labels(&folder, curated)?);
-    }
     columns::write(path, &clusters, &mut notes)?;
-    if path.join("cluster_info.tsv").exists() {
-        notes.push(
-            "SpikeInterface reads only cluster_info.tsv here, so it sees the new columns and labels once Phy has saved \
-             again"
-                .into(),
-        );
-    }
+    summary::update(&folder, &mut notes)?;
     Ok(notes)
 }

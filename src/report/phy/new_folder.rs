@@ -26,8 +26,8 @@ pub(in crate::report) fn write(selection: &Selection, folder: &Path, progress: P
     disk::new_folder(folder, |draft| {
         let template_rows = templates::rows(&numbers);
         arrays::write(selection, &numbers, &template_rows, draft)?;
-        templates::write(selection, &template_rows, draft)?;
-        write_amplitudes(selection, draft, progress, &mut notes)?;
+        let template_sizes = templates::write(selection, &template_rows, draft)?;
+        write_amplitudes(selection, &template_sizes, draft, progress, &mut notes)?;
         write_record(selection, &numbers, draft)?;
 
         let clusters = clusters::of_selection(selection, &numbers);
@@ -38,14 +38,26 @@ pub(in crate::report) fn write(selection: &Selection, folder: &Path, progress: P
 }
 
 /// Measures every spike in the recording. If that cannot be read, the folder has no amplitudes rather than false ones.
-fn write_amplitudes(selection: &Selection, folder: &Path, progress: Progress, notes: &mut Vec<String>) -> Result<()> {
-    match selection.per_spike(|report| report.amplitudes(progress)) {
-        Ok(amplitudes) => npy::write(&folder.join("amplitudes.npy"), &[amplitudes.len()], &amplitudes),
+///
+/// To Phy an amplitude is a factor on the template. `template_sizes` has each unit's, from peak to peak.
+fn write_amplitudes(
+    selection: &Selection,
+    template_sizes: &[f32],
+    folder: &Path,
+    progress: Progress,
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    let mut amplitudes = match selection.per_spike(|report| report.spike_sizes(progress)) {
+        Ok(sizes) => sizes,
         Err(error) => {
             notes.push(format!("the folder has no amplitudes.npy: {}", error.message));
-            Ok(())
+            return Ok(());
         }
+    };
+    for (amplitude, (_, unit)) in amplitudes.iter_mut().zip(selection.sorting.iter()) {
+        *amplitude /= template_sizes[unit].max(f32::MIN_POSITIVE);
     }
+    npy::write(&folder.join("amplitudes.npy"), &[amplitudes.len()], &amplitudes)
 }
 
 /// Notes which units each cluster holds, unless its id tells that.
@@ -56,6 +68,7 @@ fn write_record(selection: &Selection, numbers: &[i32], folder: &Path) -> Result
             cluster: number.into(),
             members: pick.report.member_ids(pick.unit),
             spikes,
+            lags: pick.report.member_lags(pick.unit).to_vec(),
         });
     }
     if made.iter().all(|made| made.members == [UnitId::Number(made.cluster)]) {

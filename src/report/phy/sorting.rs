@@ -2,14 +2,17 @@
 
 use std::path::Path;
 
-use super::{
-    arrays, clusters, columns, groups,
-    table::{self, ClusterColumn, ClusterTable},
-};
+use super::{arrays, clusters, columns};
 use crate::{
     Error, Result,
     data::{Sorting, UnitId},
-    formats::npy,
+    formats::{
+        npy,
+        phy::{
+            labels::{GROUP, UNSORTED},
+            table::{self, ClusterColumn, ClusterTable, SUMMARY},
+        },
+    },
     output::OutputFolder,
     report::{
         Report,
@@ -113,9 +116,7 @@ fn write_tables(selection: &Selection, numbers: &[i32], confidence: &[f32], fold
     };
 
     let labels = columns::column(&clusters, |_, row| {
-        row.mark
-            .label
-            .map_or(groups::UNSORTED.into(), |label| label.to_string())
+        row.mark.label.map_or(UNSORTED.into(), |label| label.to_string())
     });
     let channels = columns::column(&clusters, |_, row| row.unit().facts.channel.to_string());
     let depths = columns::column(&clusters, |_, row| {
@@ -137,7 +138,7 @@ fn write_tables(selection: &Selection, numbers: &[i32], confidence: &[f32], fold
     table.set_column("depth", &depths);
     table.set_column("ch", &channels);
     table.set_column("n_spikes", &by_unit(&|unit| counts[unit].to_string()));
-    table.set_column(groups::GROUP, &labels);
-    table.write(&table::path_of(folder, "info"))?;
-    table::write_field(folder, groups::GROUP, &labels)
+    table.set_column(GROUP, &labels);
+    table.write(&table::path_of(folder, SUMMARY))?;
+    table::write_field(folder, GROUP, &labels)
 }

@@ -14,7 +14,7 @@ use crate::{
         selection::{Selection, recording_of},
     },
     run::{Excerpt, Task, Waveforms},
-    signal::dot,
+    signal::{dot, peak_to_peak},
 };
 
 /// Two templates are compared at shifts of up to this, since a sorter may time one neuron's spikes in two ways.
@@ -42,7 +42,9 @@ pub(super) fn rows(cluster_ids: &[i32]) -> Vec<i32> {
 }
 
 /// Writes each unit's mean waveform into its one of `rows`, and the similarity of every two rows.
-pub(super) fn write(selection: &Selection, rows: &[i32], folder: &Path) -> Result<()> {
+///
+/// Gives the size of each unit's, from peak to peak.
+pub(super) fn write(selection: &Selection, rows: &[i32], folder: &Path) -> Result<Vec<f32>> {
     let templates = of_units(selection)?;
     let columns: Vec<usize> = selection.probe().columns().collect();
     // phylib squeezes away any axis of length 1.
@@ -70,7 +72,8 @@ pub(super) fn write(selection: &Selection, rows: &[i32], folder: &Path) -> Resul
             similarities[other_row as usize * row_count + row] = similarity;
         }
     }
-    npy::write(&folder.join("similar_templates.npy"), &[row_count; 2], &similarities)
+    npy::write(&folder.join("similar_templates.npy"), &[row_count; 2], &similarities)?;
+    Ok(templates.iter().map(|template| peak_to_peak(&template.waves)).collect())
 }
 
 /// The stored model of one run.
@@ -105,7 +108,7 @@ fn of_units(selection: &Selection) -> Result<Vec<Template>> {
     for source in &sources {
         for (template, pick) in templates.iter_mut().zip(&selection.picks) {
             if ptr::eq(pick.report, source.report) {
-                *template = source.mean_of(&source.report.units[pick.unit].members, half_samples);
+                *template = source.mean_of(pick.unit, half_samples);
             }
         }
     }
@@ -113,21 +116,25 @@ fn of_units(selection: &Selection) -> Result<Vec<Template>> {
 }
 
 impl Source<'_> {
-    /// The mean waveform of the baseline's units `members` together, from `half_samples` before a spike to as many after.
-    fn mean_of(&self, members: &[usize], half_samples: usize) -> Template {
+    /// The mean waveform of all the members of `unit`, from `half_samples` before a spike to as many after.
+    fn mean_of(&self, unit: usize, half_samples: usize) -> Template {
+        let members = &self.report.units[unit].members;
+        let lags = self.report.member_lags(unit);
         let Templates { shapes, window, .. } = &self.templates;
         let columns: BTreeSet<usize> = members.iter().flat_map(|&member| shapes[member].columns()).collect();
         let columns = Vec::from_iter(columns);
         let all_spikes: u64 = members.iter().map(|&member| self.spikes[member]).sum();
-        let first = half_samples - window.before;
-        let samples = window.len.min(2 * half_samples - first);
 
         let mut waves = Array2::zeros((columns.len(), 2 * half_samples));
-        for &member in members {
+        for (place, &member) in members.iter().enumerate() {
             let weight = self.spikes[member] as f32 / all_spikes as f32;
-            let own = shapes[member].on(&columns, *window);
-            let mut covered = waves.slice_mut(s![.., first..first + samples]);
-            covered.scaled_add(weight, &own.slice(s![.., ..samples]));
+            // Once a member's times are earlier, its waveform lies later after them.
+            let first = (half_samples - window.before) as i64 + lags.get(place).unwrap_or(&0);
+            for (sample, own) in (first..).zip(shapes[member].on(&columns, *window).columns()) {
+                if (0..waves.ncols() as i64).contains(&sample) {
+                    waves.column_mut(sample as usize).scaled_add(weight, &own);
+                }
+            }
         }
         let columns = columns
             .into_iter()

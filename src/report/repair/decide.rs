@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::measure::merged_units;
 use crate::{
     Error, Result,
-    data::UnitId,
+    data::{LabelledMember, UnitId},
     report::Report,
     run::{Choices, Decided, Decision, Label, Labels, Mark, MarkedMerge, Run},
     text,
@@ -187,31 +187,19 @@ fn connected<'a>(units: usize, lists: impl Iterator<Item = &'a Vec<usize>>) -> V
 }
 
 /// A merged unit has the label that most of its spikes had, if any, and all its members' notes.
-///
-/// Noise leaves the exports, so it is not passed on to a member that the person has called good or mua.
 fn inherited_mark(baseline: &Report, labels: &Labels, members: &[usize]) -> Mark {
-    let mark_of = |member: usize| labels.get(&baseline.baseline_ids[member]);
-    let spikes_of = |member: &usize| baseline.units[*member].facts.spikes;
-    let all_spikes: u64 = members.iter().map(spikes_of).sum();
-    let has_majority = |label: &Label| {
-        let is_labelled = |member: &&usize| mark_of(**member).is_some_and(|mark| mark.label == Some(*label));
-        2 * members.iter().filter(is_labelled).map(spikes_of).sum::<u64>() > all_spikes
-    };
-
-    let mut label = [Label::Good, Label::Mua, Label::Noise].into_iter().find(has_majority);
-    let mut own_labels = members.iter().filter_map(|&member| mark_of(member)?.label);
-    if label == Some(Label::Noise) && own_labels.any(|own| own != Label::Noise) {
-        label = None;
-    }
-
-    let mut notes: Vec<&str> = Vec::new();
-    for note in members.iter().filter_map(|&member| mark_of(member)?.note.as_deref()) {
-        if !notes.contains(&note) {
-            notes.push(note);
-        }
+    let mut labelled = Vec::new();
+    let mut notes = Vec::new();
+    for &member in members {
+        let mark = labels.get(&baseline.baseline_ids[member]);
+        labelled.push(LabelledMember {
+            label: mark.and_then(|mark| mark.label),
+            spikes: baseline.units[member].facts.spikes,
+        });
+        notes.extend(mark.and_then(|mark| mark.note.as_deref()));
     }
     Mark {
-        label,
-        note: (!notes.is_empty()).then(|| notes.join("; ")),
+        label: Label::of_merged(&labelled),
+        note: text::joined_notes(notes),
     }
 }

@@ -2,7 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::union::Union;
+use super::{
+    lags,
+    union::{self, Union},
+};
 use crate::{
     Result,
     data::Layout,
@@ -10,7 +13,7 @@ use crate::{
     model::{Flaws, Peak},
     quality::{Joined, Measures},
     report::{Report, Unit},
-    run::MergedUnit,
+    run::{MergedUnit, Waveforms},
 };
 
 /// The trains of so many groups are in memory together.
@@ -18,18 +21,38 @@ const GROUPS_AT_ONCE: usize = 16;
 
 /// The unit that each of `groups` would be. A group has the ascending indices of two or more units of `baseline`.
 pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<Vec<MergedUnit>> {
+    if groups.is_empty() {
+        return Ok(Vec::new());
+    }
     let layout = baseline.spec.input.layout();
-    let flaws = baseline.run().flaws().unwrap_or_default();
-    let measure = |(members, trains): (&Vec<usize>, &Vec<Vec<f64>>)| {
-        let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
+    let mut shares = baseline.shares();
+    let templates = match shares.waveforms()? {
+        Waveforms::Templates(templates) => Some(templates),
+        Waveforms::Means(_) => None,
+    };
+    let flaws = templates
+        .as_ref()
+        .map(|templates| templates.flaws.clone())
+        .unwrap_or_default();
+
+    let measure = |(members, mut trains): (&Vec<usize>, Vec<Vec<f64>>)| {
         let units: Vec<&Unit> = members.iter().map(|&member| &baseline.units[member]).collect();
+        let spikes: Vec<u64> = units.iter().map(|unit| unit.facts.spikes).collect();
+        let lags = match (&templates, &layout) {
+            (Some(templates), Some(layout)) => lags::of_members(templates, members, &spikes, layout.rate),
+            _ => Vec::new(),
+        };
+        union::align(&mut trains, &lags, layout.as_ref());
+        let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
         MergedUnit {
             units: units.iter().map(|unit| unit.facts.id.clone()).collect(),
-            facts: joined(&trains, &units, &flaws, layout.as_ref()),
+            facts: Joined {
+                lags,
+                ..joined(&trains, &units, &flaws, layout.as_ref())
+            },
         }
     };
 
-    let mut shares = baseline.shares();
     let mut merged = Vec::new();
     for batch in groups.chunks(GROUPS_AT_ONCE) {
         let mut trains = Vec::new();
@@ -37,7 +60,7 @@ pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<V
             let own: Result<Vec<Vec<f64>>> = members.iter().map(|&member| shares.train(member)).collect();
             trains.push(own?);
         }
-        merged.par_extend(batch.par_iter().zip(&trains).map(measure));
+        merged.par_extend(batch.par_iter().zip(trains).map(measure));
     }
     Ok(merged)
 }

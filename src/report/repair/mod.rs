@@ -1,12 +1,14 @@
 //! Mends a sorting with no sorter call: merges its units when the person asks, and gives the spikes that result.
 
 mod decide;
+mod lags;
 mod measure;
 mod sorting;
 mod union;
 
 pub(crate) use decide::{merge, merge_proposed, preview, reject, unmerge, with_all_proposals};
-pub(crate) use sorting::curated_sorting;
+pub(crate) use lags::move_earlier;
+pub(crate) use sorting::{curated_sorting, kept_trains};
 pub(crate) use union::joined_train;
 
 pub(crate) use crate::run::Decided;

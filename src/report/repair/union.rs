@@ -2,13 +2,15 @@
 
 use std::cmp::Reverse;
 
+use super::move_earlier;
 use crate::{
     compare::{DEFAULT_TOLERANCE_MS, repeat_samples, tolerance_samples},
+    data::Layout,
     quality::Overlap,
 };
 
 /// Two units that time one spike by different peaks of it differ by no more than this. Bursts are slower.
-const LONGEST_LAG_MS: f64 = 1.5;
+pub(super) const LONGEST_LAG_MS: f64 = 1.5;
 /// No two neurons fire at one lag this often, as a share of the smaller unit's spikes, nor by chance so many times.
 const LAGGED_SHARE: f64 = 0.25;
 const LAGGED_SPIKES: usize = 10;
@@ -91,13 +93,22 @@ impl Union {
     }
 }
 
-/// The spike times, in samples, of the unit whose members have these `trains` in a recording.
-pub(crate) fn joined_train(trains: &[Vec<f64>], rate_hz: f64) -> Vec<f64> {
+/// The spike times, in samples, of the unit whose members have these `trains` and `lags` in a recording.
+pub(crate) fn joined_train(mut trains: Vec<Vec<f64>>, lags: &[i64], layout: &Layout) -> Vec<f64> {
+    align(&mut trains, lags, Some(layout));
     let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
-    Union::of(&trains, Some(rate_hz)).times
+    Union::of(&trains, Some(layout.rate)).times
 }
 
-fn kept(train: &[f64], is_kept: &[bool]) -> impl Iterator<Item = f64> {
+/// Moves each member's train by its one of `lags`, if there are any. Clips have no `layout`.
+pub(super) fn align(trains: &mut [Vec<f64>], lags: &[i64], layout: Option<&Layout>) {
+    let Some(layout) = layout else { return };
+    for (train, &lag) in trains.iter_mut().zip(lags) {
+        move_earlier(train, lag, layout.samples);
+    }
+}
+
+pub(super) fn kept(train: &[f64], is_kept: &[bool]) -> impl Iterator<Item = f64> {
     let spikes = train.iter().zip(is_kept);
     spikes.filter(|(_, is_kept)| **is_kept).map(|(&time, _)| time)
 }

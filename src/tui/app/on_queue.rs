@@ -59,6 +59,7 @@ impl App {
 
     pub(super) fn remove_run(&mut self) {
         self.in_background(|home, run| {
+            control::check_removable(run)?;
             control::remove(home, run)?;
             Ok(format!("removed {}", run.name))
         });

@@ -136,15 +136,21 @@ pub(super) struct Loaded {
 }
 
 impl Loaded {
-    /// The unit that the baseline's `members` make up, which have these `portraits`.
-    pub(super) fn of(shares: &mut Shares, members: &[usize], portraits: Vec<Portrait>, rate_hz: f64) -> Result<Self> {
+    /// The unit that the baseline's `members` make up, which have these `lags` and `portraits`.
+    pub(super) fn of(
+        shares: &mut Shares,
+        members: &[usize],
+        lags: &[i64],
+        portraits: Vec<Portrait>,
+        layout: &Layout,
+    ) -> Result<Self> {
         let mut trains = trains_of(shares, members)?;
         let spikes: Vec<u64> = trains.iter().map(|train| train.len() as u64).collect();
         Ok(Self {
             portrait: Portrait::joined(portraits, &spikes),
             train: match trains.len() {
                 1 => trains.remove(0),
-                _ => joined_train(&trains, rate_hz),
+                _ => joined_train(trains, lags, layout),
             },
         })
     }
@@ -201,12 +207,14 @@ impl Plotter {
             ));
         }
         let layout = input.layout().ok_or_else(damaged)?;
-        let own = self.load(&subject.members, &layout)?;
-        let other = other_members.map(|members| self.load(members, &layout)).transpose()?;
+        let own = self.load(&subject.members, &subject.lags, &layout)?;
+        let other = other_members
+            .map(|members| self.load(members, &subject.other_lags, &layout))
+            .transpose()?;
         Ok(Plots::of_recording(input, &layout, own, other))
     }
 
-    fn load(&mut self, members: &[usize], layout: &Layout) -> Result<Loaded> {
+    fn load(&mut self, members: &[usize], lags: &[i64], layout: &Layout) -> Result<Loaded> {
         let stored: Option<Vec<Portrait>> = members.iter().map(|&unit| self.shares.stored_portrait(unit)).collect();
         let portraits = match stored {
             Some(portraits) => portraits,
@@ -215,7 +223,7 @@ impl Plotter {
                 Waveforms::Means(_) => return Err(damaged()),
             },
         };
-        Loaded::of(&mut self.shares, members, portraits, layout.rate)
+        Loaded::of(&mut self.shares, members, lags, portraits, layout)
     }
 
     /// The mean of the clips of all `members`, which have so many `channels`.

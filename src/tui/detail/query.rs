@@ -17,10 +17,14 @@ pub(in crate::tui) struct Subject {
     pub unit: usize,
     /// The baseline's units that it holds.
     pub members: Vec<usize>,
+    /// By how many samples each of those is moved earlier; empty if none is.
+    pub lags: Vec<i64>,
     /// A unit to set beside it.
     pub other: Option<usize>,
     /// The baseline's units that the other holds; empty without one.
     pub other_members: Vec<usize>,
+    /// The lags of the other's members.
+    pub other_lags: Vec<i64>,
     pub trial: Option<Trial>,
     /// Which disputed spike to read the traces of, going round; none for no traces.
     pub disputed_spike: Option<isize>,
@@ -58,6 +62,8 @@ impl DetailQuery {
             run: RunKey::of(report),
             unit,
             members: report.units[unit].members.clone(),
+            lags: report.member_lags(unit).to_vec(),
+            other_lags: other.map_or(Vec::new(), |other| report.member_lags(other).to_vec()),
             other,
             other_members: other.map_or(Vec::new(), |other| report.units[other].members.clone()),
             trial,

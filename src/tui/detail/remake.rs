@@ -65,9 +65,12 @@ impl Remaker {
             .measure_portraits(recording, templates, &members, progress)?;
         let other_portraits = portraits.split_off(subject.members.len());
 
-        let mut load = |members, portraits| Loaded::of(&mut self.shares, members, portraits, recording.rate_hz());
-        let own = load(&subject.members, portraits)?;
-        let other = subject.other.map(|_| load(&subject.other_members, other_portraits));
+        let mut load =
+            |members, lags, portraits| Loaded::of(&mut self.shares, members, lags, portraits, &recording.layout);
+        let own = load(&subject.members, &subject.lags, portraits)?;
+        let other = subject
+            .other
+            .map(|_| load(&subject.other_members, &subject.other_lags, other_portraits));
         Ok(Plots::of_recording(
             &query.spec.input,
             &recording.layout,

@@ -89,6 +89,7 @@ fn main_measures(units: &UnitList, unit: usize) -> Vec<String> {
     });
     phrases.push(format!("channel {}", entry.facts.channel));
     phrases.extend(entry.traits.depth_um.map(|um| format!("at {um:.0} µm")));
+    phrases.extend(entry.facts.kilosort_label.map(|label| format!("KSLabel {label}")));
     phrases
 }
 

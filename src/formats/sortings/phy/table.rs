@@ -7,19 +7,25 @@ use std::{
 
 use crate::{
     Error, Result, disk,
-    formats::{table::Table, text_file},
-    report::csv,
+    formats::{
+        files::{entries, file_name},
+        table::{self, Table},
+        text_file,
+    },
 };
 
 /// Names of the column of ids. Early versions of Phy wrote `id`.
 const ID_NAMES: [&str; 3] = ["cluster_id", "cluster", "id"];
 
+/// The field whose table is Phy's summary of all the others. SpikeInterface reads no other table beside that one.
+pub(crate) const SUMMARY: &str = "info";
+
 /// One value for each of some clusters, by id.
-pub(super) type ClusterColumn = BTreeMap<i64, String>;
+pub(crate) type ClusterColumn = BTreeMap<i64, String>;
 
 /// A whole table, so that rewriting one column loses no other.
 #[derive(Clone, Default, PartialEq)]
-pub(in crate::report) struct ClusterTable {
+pub(crate) struct ClusterTable {
     /// Of the columns beside the ids, as the file spells them.
     names: Vec<String>,
     /// Each cluster's cells, at least one per name.
@@ -27,12 +33,19 @@ pub(in crate::report) struct ClusterTable {
 }
 
 /// Where Phy itself saves `field`.
-pub(super) fn path_of(folder: &Path, field: &str) -> PathBuf {
+pub(crate) fn path_of(folder: &Path, field: &str) -> PathBuf {
     folder.join(format!("cluster_{field}.tsv"))
 }
 
+/// The paths of all the tables that Phy saves in `folder`, the summary too.
+pub(crate) fn all_in(folder: &Path) -> Vec<PathBuf> {
+    let mut paths = entries(folder);
+    paths.retain(|path| file_name(path).starts_with("cluster_") && file_name(path).ends_with(".tsv"));
+    paths
+}
+
 /// Writes a table of the one column `field` to where Phy saves it.
-pub(super) fn write_field(folder: &Path, field: &str, values: &ClusterColumn) -> Result<()> {
+pub(crate) fn write_field(folder: &Path, field: &str, values: &ClusterColumn) -> Result<()> {
     let mut table = ClusterTable::default();
     table.set_column(field, values);
     table.write(&path_of(folder, field))
@@ -40,12 +53,12 @@ pub(super) fn write_field(folder: &Path, field: &str, values: &ClusterColumn) ->
 
 impl ClusterTable {
     /// A file that is absent is an empty table.
-    pub(in crate::report) fn read(path: &Path) -> Result<Self> {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
         if !path.exists() {
             return Ok(Self::default());
         }
         let table = Table::read(path, text_file::SIDECAR_LIMIT, |names| id_position(names).is_some())?;
-        let bad = |cause: String| Error::file(path, cause).hint("correct it, then export again");
+        let bad = |cause: String| Error::file(path, cause).hint("correct it, then try again");
         let id_position = id_position(&table.header);
         let mut names = original_spelling(&table)?;
         if let Some(position) = id_position {
@@ -68,17 +81,52 @@ impl ClusterTable {
     }
 
     /// The clusters that have a row, in ascending order.
-    pub(in crate::report) fn ids(&self) -> impl Iterator<Item = i64> {
+    pub(crate) fn ids(&self) -> impl Iterator<Item = i64> {
         self.rows.keys().copied()
     }
 
     /// The column called `name` in any letter case, if there is one.
-    pub(in crate::report) fn column(&self, name: &str) -> Option<ClusterColumn> {
+    pub(crate) fn column(&self, name: &str) -> Option<ClusterColumn> {
         let position = self.position(name)?;
         Some(self.rows.iter().map(|(&id, row)| (id, row[position].clone())).collect())
     }
 
-    pub(super) fn remove_column(&mut self, name: &str) {
+    /// Those of the columns beside the ids.
+    pub(crate) fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// A cluster's value in the column `name`; blank if the table lacks either.
+    pub(crate) fn cell(&self, id: i64, name: &str) -> &str {
+        match (self.rows.get(&id), self.position(name)) {
+            (Some(row), Some(position)) => &row[position],
+            _ => "",
+        }
+    }
+
+    /// Sets one value. A row, or a last column, is added as needed.
+    pub(crate) fn set_cell(&mut self, id: i64, name: &str, value: &str) {
+        let position = self.position(name).unwrap_or(self.names.len());
+        if position == self.names.len() {
+            self.names.push(name.into());
+            for row in self.rows.values_mut() {
+                row.insert(position, String::new());
+            }
+        }
+        self.add_row(id)[position] = value.into();
+    }
+
+    /// Gives the cluster's cells, which are blank if it had no row.
+    pub(crate) fn add_row(&mut self, id: i64) -> &mut Vec<String> {
+        let width = self.names.len();
+        self.rows.entry(id).or_insert_with(|| vec![String::new(); width])
+    }
+
+    pub(crate) fn retain_rows(&mut self, is_kept: impl Fn(i64) -> bool) {
+        self.rows.retain(|&id, _| is_kept(id));
+    }
+
+    pub(crate) fn remove_column(&mut self, name: &str) {
         if let Some(position) = self.position(name) {
             self.names.remove(position);
             for row in self.rows.values_mut() {
@@ -88,12 +136,10 @@ impl ClusterTable {
     }
 
     /// Makes `values` the first column, in place of any of that name. Rows are added as needed.
-    pub(super) fn set_column(&mut self, name: &str, values: &ClusterColumn) {
+    pub(crate) fn set_column(&mut self, name: &str, values: &ClusterColumn) {
         self.remove_column(name);
         for &id in values.keys() {
-            self.rows
-                .entry(id)
-                .or_insert_with(|| vec![String::new(); self.names.len()]);
+            self.add_row(id);
         }
         self.names.insert(0, name.into());
         for (id, row) in &mut self.rows {
@@ -102,13 +148,13 @@ impl ClusterTable {
     }
 
     /// Writes it with tabs and the ids first, through any symbolic link as Phy does.
-    pub(super) fn write(&self, path: &Path) -> Result<()> {
+    pub(crate) fn write(&self, path: &Path) -> Result<()> {
         let line = |first: String, rest: &[String]| [&[first], rest].concat();
         let mut lines = vec![line("cluster_id".into(), &self.names)];
         for (id, row) in &self.rows {
             lines.push(line(id.to_string(), row));
         }
-        disk::write(&disk::follow_links(path)?, csv::write(lines, b'\t').as_bytes())
+        disk::write(&disk::follow_links(path)?, table::to_text(lines, b'\t').as_bytes())
     }
 
     fn position(&self, name: &str) -> Option<usize> {
@@ -126,7 +172,7 @@ fn id_position(names: &[String]) -> Option<usize> {
 }
 
 /// A cell such as `3`, or `3.0` as pandas and spreadsheets write it.
-pub(in crate::report) fn whole_number(cell: &str) -> Option<i64> {
+pub(crate) fn whole_number(cell: &str) -> Option<i64> {
     let (whole, fraction) = cell.split_once(['.', ',']).unwrap_or((cell, ""));
     // Three zeros may as well be thousands.
     if fraction.bytes().all(|digit| digit == b'0') && fraction.len() != 3 {

@@ -1,5 +1,9 @@
 //! The Phy folders that Kilosort and many others write.
 
+pub(crate) mod channels;
+pub(crate) mod labels;
+pub(crate) mod table;
+
 use std::{collections::HashMap, path::Path};
 
 use super::file::SortingFile;
@@ -7,12 +11,7 @@ use crate::{
     Error, Result,
     data::{Sorting, UnitId, UnitLabels},
     disk,
-    formats::{
-        checks::{all_whole, lacks},
-        containers::npy,
-        files::child,
-        text::params_py::ParamsPy,
-    },
+    formats::{containers::npy, files::child, text::params_py::ParamsPy},
     text,
 };
 
@@ -139,23 +138,6 @@ fn sample_rate(folder: &Path, notes: &mut Vec<String>) -> Result<Option<f64>> {
         ));
     }
     Ok(rate)
-}
-
-/// The recording's columns that the sorter used, if it left a `channel_map.npy`.
-/// `sorting` is the folder or a file in it.
-pub(crate) fn channel_map(sorting: &Path) -> Result<Option<Vec<usize>>> {
-    let folder = if sorting.is_dir() {
-        sorting
-    } else {
-        disk::parent(sorting)
-    };
-    let Some(path) = child(folder, "channel_map.npy") else {
-        return Ok(None);
-    };
-    match all_whole(npy::vector(&path)?) {
-        Some(columns) => Ok(Some(columns)),
-        None => Err(lacks(&path, "list of channels")),
-    }
 }
 
 /// A cluster id for each unit: its own if Phy, which keeps arrays as long as the largest id, can take them all.
