@@ -82,7 +82,7 @@ pub(super) fn update(
     save(&mut tables)?;
 
     if tables.iter().any(|open| open.is_backed_up) {
-        notes.push("the tables follow the merges; each that changed is kept as NAME.backup-N".into());
+        notes.push("the tables follow the merges; each that lost a cell is kept as NAME.backup-N".into());
     }
     Ok(())
 }
@@ -114,7 +114,7 @@ impl OpenTable {
 
 fn save(tables: &mut [OpenTable]) -> Result<()> {
     for open in tables.iter_mut().filter(|open| open.table != open.saved) {
-        if !open.is_backed_up {
+        if !open.is_backed_up && !open.table.has_all_of(&open.saved) {
             disk::back_up(&open.path)?;
             open.is_backed_up = true;
         }

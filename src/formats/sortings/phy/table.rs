@@ -104,6 +104,14 @@ impl ClusterTable {
         }
     }
 
+    /// Whether it has every value of `other` that is not blank.
+    pub(crate) fn has_all_of(&self, other: &Self) -> bool {
+        other.rows.iter().all(|(&id, row)| {
+            let mut cells = other.names.iter().zip(row);
+            cells.all(|(name, cell)| cell.is_empty() || self.cell(id, name) == cell)
+        })
+    }
+
     /// Sets one value. A row, or a last column, is added as needed.
     pub(crate) fn set_cell(&mut self, id: i64, name: &str, value: &str) {
         let position = self.position(name).unwrap_or(self.names.len());
