@@ -13,7 +13,7 @@ import models
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from models import KEEP_SCORE, MIN_SPIKES, Logistic
+from models import KEEP_SCORE, MIN_SPIKES, Judges, Logistic, Terms
 from sklearn.metrics import f1_score, roc_auc_score
 from stored import RESULTS
 
@@ -77,24 +77,50 @@ def fit_units(units: pd.DataFrame) -> pd.DataFrame:
     return units[(units.split == "fit") & (units["count"] >= MIN_SPIKES) & ~(units.artefacts > models.ARTEFACT_SHARE)]
 
 
-def score_without_trials(units: pd.DataFrame, pairs: pd.DataFrame) -> pd.Series:
-    """From both models, fitted again without any input that comes from a trial."""
+def fit_judges(units: pd.DataFrame, pairs: pd.DataFrame, trials: Terms, merge_terms: Terms) -> Judges:
+    """The models that are fitted together, with the `trials` as further inputs of the score."""
     fit_pairs = pairs[pairs.split == "fit"]
-    terms = {name: term for name, term in models.MERGE.items() if name != "exchanged"}
-    units = models.with_links(units, pairs, models.fit(fit_pairs, fit_pairs.same, terms))
-    return models.score(models.fit_score(fit_units(units), {}), units)
+    merge = models.fit(fit_pairs, fit_pairs.same, merge_terms)
+    pure, whole = models.fit_score(fit_units(models.with_links(units, pairs, merge)), trials)
+    return Judges(merge, pure, whole)
 
 
-def report_predictors(all_units: pd.DataFrame, pairs: pd.DataFrame, fitted: dict[str, Logistic]) -> None:
-    first_trials = models.with_links(all_units, pairs.assign(exchanged=pairs.first_exchanged), fitted["merge"])
-    first_trials["addition"] = np.log(1.01 - all_units.first_addition_f.clip(upper=1))
+def report_check(units: pd.DataFrame, pairs: pd.DataFrame, with_trials: Judges, alone: Judges) -> None:
+    """Sets `check` beside a run with trials. A unit is `keep` by its score alone."""
+    scored = units.assign(check=alone.score(units, pairs))
+    test = scored[scored.split == "test"]
+    full = scored[scored.split == "full"]
+    is_hour = full.condition.str.startswith("an hour")
+    groups = [("all", test), *test.groupby("sorter"), *test.groupby("condition", sort=False)]
+    rows: list[dict[str, object]] = []
+    for name, own in [*groups, ("an hour", full[is_hour]), ("192 channels", full[~is_hour])]:
+        kept = own.check >= KEEP_SCORE
+        rows.append(
+            {
+                "units": name,
+                "AUC": f"{auc(own, own.check):.3f}",
+                "`keep` that are accurate": share(own.accurate[kept]),
+                "accurate that are `keep`": share(kept[own.accurate]),
+            }
+        )
+    show("With `check`", rows)
+
+    test_pairs = pairs[pairs.split == "test"]
+    likely = {}
+    for name, judges in {"with trials": with_trials, "with `check`": alone}.items():
+        likely[name] = share(test_pairs.same[judges.merge.probability(test_pairs) >= models.MERGE_PROBABILITY])
+    show("Pairs that are taken for one neuron, and are", [dict(likely)])
+
+
+def report_predictors(
+    all_units: pd.DataFrame, pairs: pd.DataFrame, with_trials: Judges, alone: Judges, without_evidence: Logistic
+) -> None:
+    first_trials = all_units.assign(addition=np.log(1.01 - all_units.first_addition_f.clip(upper=1)))
     predictors = {
         "the score": all_units.score,
-        "with `--samples 1`": models.score([fitted["pure"], fitted["whole"]], first_trials),
-        "without any trial": score_without_trials(all_units, pairs),
-        "without evidence": models.score(
-            [fitted["without_evidence"]], all_units.assign(artefacts=0, piece=0, faulty=False)
-        ),
+        "with `--samples 1`": with_trials.score(first_trials, pairs.assign(exchanged=pairs.first_exchanged)),
+        "with `check`": alone.score(all_units, pairs),
+        "without evidence": models.score([without_evidence], all_units.assign(artefacts=0, piece=0, faulty=False)),
     }
     units = all_units[all_units.split == "test"]
     rows: list[dict[str, object]] = []
@@ -178,24 +204,27 @@ def main() -> None:
     units = pd.read_csv(RESULTS / "units.csv")
     pairs = pd.read_csv(RESULTS / "pairs.csv")
 
-    fit_pairs = pairs[pairs.split == "fit"]
-    merge = models.fit(fit_pairs, fit_pairs.same, models.MERGE)
-    units = models.with_links(units, pairs, merge)
+    with_trials = fit_judges(units, pairs, models.TRIALS, models.MERGE | models.MERGE_TRIALS)
+    alone = fit_judges(units, pairs, {}, models.MERGE)
     fit = fit_units(units)
-    pure, whole = models.fit_score(fit, models.TRIALS)
     without_evidence = models.fit(fit, fit.accurate, models.WITHOUT_EVIDENCE)
-    named = {"merge": merge, "pure": pure, "whole": whole, "without_evidence": without_evidence}
-    toml = HEADER + "".join(f"\n{model.as_toml(name)}" for name, model in named.items())
-    print(f"{toml}\nFitted to {len(fit)} units and {len(fit_pairs)} pairs.")
+    tables = [
+        with_trials.as_toml("with_trials"),
+        alone.as_toml("without_trials"),
+        without_evidence.as_toml("without_evidence"),
+    ]
+    toml = "\n".join([HEADER, *tables])
+    print(f"{toml}\nFitted to {len(fit)} units and {(pairs.split == 'fit').sum()} pairs.")
     if arguments.write:
         (PROJECT / "src/quality/models.toml").write_text(toml)
 
     # The figures are of the program's own scores and advice, which the table must therefore hold.
-    if (models.score([pure, whole], units) - units.score).abs().max() > 0.01:
+    if (with_trials.score(units, pairs) - units.score).abs().max() > 0.01:
         raise SystemExit("the table's scores are of other models: use --write, rebuild, and tabulate every split")
     test = units[units.split == "test"]
     report_groups("The reported half", test)
-    report_predictors(units, pairs, named)
+    report_check(units, pairs, with_trials, alone)
+    report_predictors(units, pairs, with_trials, alone, without_evidence)
     report_rules(test)
     report_proposals(pairs[pairs.split == "test"])
     report_drift(fit)

@@ -13,6 +13,7 @@ from truth import ACCURATE
 # As in the program.
 MIN_SPIKES = 20
 KEEP_SCORE = 0.8
+MERGE_PROBABILITY = 0.8
 ARTEFACT_SHARE = 0.5
 FAULTY_SCORE = 0.3
 PIECE_SHARE = 1 / 3
@@ -37,8 +38,8 @@ MERGE: Terms = {
     "size_gap": Term(0, 1),
     "violations": Term(0, 1),
     "apart": Term(0, 1, 1),
-    "exchanged": Term(0, 0.7, 1),
 }
+MERGE_TRIALS: Terms = {"exchanged": Term(0, 0.7, 1)}
 TRIALS: Terms = {
     "reversal": Term(np.log(0.01), np.log(1.01)),
     "addition": Term(np.log(0.01), np.log(2.01)),
@@ -137,3 +138,18 @@ def score(factors: list[Logistic], units: pd.DataFrame) -> pd.Series:
     scores = math.prod(factor.probability(units) for factor in factors)
     scores = pd.Series(scores).clip(upper=1 - units.piece).clip(upper=np.where(units.faulty, FAULTY_SCORE, 1))
     return scores.where(units["count"] >= MIN_SPIKES).mask(units.artefacts > ARTEFACT_SHARE, 0)
+
+
+@dataclass(frozen=True)
+class Judges:
+    """The models that are fitted together."""
+
+    merge: Logistic
+    pure: Logistic
+    whole: Logistic
+
+    def score(self, units: pd.DataFrame, pairs: pd.DataFrame) -> pd.Series:
+        return score([self.pure, self.whole], with_links(units, pairs, self.merge))
+
+    def as_toml(self, name: str) -> str:
+        return "\n".join(model.as_toml(f"{name}.{part}") for part, model in vars(self).items())

@@ -122,6 +122,7 @@ fn validate_data(data: Data, options: &Options, sort: Sort) -> Result<Vec<UnitSt
         criteria: &criteria,
         outcomes: outcomes.iter().map(|(trial, outcome)| (*trial, outcome)).collect(),
         have_ended: true,
+        are_optional: false,
     };
     Ok(judge(&baseline, &Measured::of(&baseline, &unwatched)?, &trials))
 }

@@ -1,6 +1,7 @@
 //! The command line: one file per subcommand.
 
 mod args;
+mod check;
 mod clips;
 mod compare;
 mod control;
@@ -19,6 +20,7 @@ mod show;
 mod simulate;
 mod sort;
 mod sorters;
+mod validate;
 mod wait;
 
 use std::{
@@ -34,11 +36,11 @@ use crate::{
     error::{ErrorKind, IoContext},
     queue,
     run::{Home, Request},
-    submit::{RunFlags, given},
+    submit::{CheckFlags, RunFlags, ValidateFlags, given},
     tui,
 };
 
-/// Tells you which spike-sorted units to trust, by perturbing the data and rerunning your sorter.
+/// Tells you which spike-sorted units to trust, from their own spikes and by rerunning your sorter on perturbed data.
 ///
 /// With no command it opens the dashboard. Runs live in the state folder and settings in config.toml; SPIKESTAB_HOME
 /// moves both. The exit status is 0 when done, 1 when the work failed, and 2 for bad usage or input.
@@ -59,6 +61,10 @@ struct Cli {
 enum Command {
     /// Simulate a recording and validate the built-in sorter on it
     Demo(demo::Args),
+    /// Give advice on each unit of a sorting that you have, with no sorter
+    Check(Box<CheckFlags>),
+    /// Add trials with your sorter to a run that was checked
+    Validate(Box<ValidateFlags>),
     /// Validate a sorter on a recording or on clips
     Run(Box<RunFlags>),
     /// Open the dashboard on a run's units
@@ -157,6 +163,8 @@ fn dispatch(cli: Cli) -> Result<()> {
     };
     match command {
         Command::Demo(args) => demo::run(args, &look),
+        Command::Check(args) => check::run(&args, &look),
+        Command::Validate(args) => validate::run(&args, &look),
         Command::Run(args) => run::run(&args, &look),
         Command::Open { run } => tui::run(Home::locate()?, &look, Some(&run)),
         Command::Status { json } => show::status(json),

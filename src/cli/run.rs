@@ -1,4 +1,4 @@
-//! `spikestab run`.
+//! `spikestab run`, and what `check` and `validate` do as it does.
 
 use std::path::Path;
 
@@ -9,7 +9,7 @@ use crate::{
     Result,
     config::Config,
     run::Home,
-    submit::{Needs, RunFlags, Submission},
+    submit::{Needs, Queued, RunFlags, Submission, flags::Watch},
     text, tui,
 };
 
@@ -21,35 +21,66 @@ pub(super) fn run(flags: &RunFlags, look: &tui::Look) -> Result<()> {
 pub(super) fn start(flags: &RunFlags, look: &tui::Look, default_name: Option<&str>) -> Result<()> {
     let home = Home::locate()?;
     let config = Config::load(&home)?;
-    let watch = &flags.watch;
-    let opens_dashboard = !(watch.wait || watch.json || watch.detach) && tui::has_terminal();
-    if opens_dashboard {
-        tui::check(&home, &config, look)?;
-    }
+    let follower = Follower::new(&flags.watch, look, &home, &config)?;
 
     let submission = Submission::resolve(flags, &home, &config)?;
     warn(&submission.warnings());
     if flags.dry_run {
-        let needs = submission.needs(&home);
-        return if watch.json {
-            print_needs_as_json(&needs)
-        } else {
-            print_needs(&needs)
-        };
+        return follower.tell_needs(&submission.needs(&home));
+    }
+    follower.follow(&[submission.queue(&home, default_name)?])
+}
+
+/// Does with queued runs what the user has asked for: names them, waits for them, or opens the dashboard.
+pub(super) struct Follower<'a> {
+    watch: &'a Watch,
+    look: &'a tui::Look,
+    home: &'a Home,
+    opens_dashboard: bool,
+}
+
+impl<'a> Follower<'a> {
+    /// Refuses a dashboard that could not open, before any run is queued.
+    pub(super) fn new(watch: &'a Watch, look: &'a tui::Look, home: &'a Home, config: &Config) -> Result<Self> {
+        let opens_dashboard = !(watch.wait || watch.json || watch.detach) && tui::has_terminal();
+        if opens_dashboard {
+            tui::check(home, config, look)?;
+        }
+        Ok(Self {
+            watch,
+            look,
+            home,
+            opens_dashboard,
+        })
     }
 
-    let queued = submission.queue(&home, default_name)?;
-    warn(&queued.warnings);
-    if watch.detach {
-        print(format!("{}\n", queued.name))
-    } else if opens_dashboard {
-        tui::run(home, look, Some(&queued.name))
-    } else {
-        wait::until_ended(&home, &queued.name, watch.json)
+    /// Prints what a dry run has found.
+    pub(super) fn tell_needs(&self, needs: &Needs) -> Result<()> {
+        if self.watch.json {
+            print_needs_as_json(needs)
+        } else {
+            print_needs(needs)
+        }
+    }
+
+    /// There is at least one of `queued`. The dashboard opens on the first.
+    pub(super) fn follow(&self, queued: &[Queued]) -> Result<()> {
+        warn(&queued[0].warnings);
+        if self.opens_dashboard {
+            return tui::run(self.home.clone(), self.look, Some(&queued[0].name));
+        }
+        for Queued { name, .. } in queued {
+            if self.watch.detach {
+                print(format!("{name}\n"))?;
+            } else {
+                wait::until_ended(self.home, name, self.watch.json)?;
+            }
+        }
+        Ok(())
     }
 }
 
-fn warn(warnings: &[String]) {
+pub(super) fn warn(warnings: &[String]) {
     for warning in warnings {
         note(format!("warning: {warning}"));
     }

@@ -79,7 +79,10 @@ impl Milestone {
 fn progress_line(overview: &Overview) -> String {
     let mut parts = vec![
         format!("{}: {}", overview.run.name, overview.status.state),
-        format!("{}/{} trials", overview.trials_done, overview.trials_total),
+        overview
+            .trial_count()
+            .map(|count| format!("{count} trials"))
+            .unwrap_or_default(),
         overview.step(),
     ];
     parts.extend(overview.time_left());

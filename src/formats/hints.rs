@@ -23,3 +23,16 @@ pub(crate) struct Hints {
     /// Picks some of a recording's segments or files, counted from 1, in this order. Empty is all.
     pub parts: Vec<usize>,
 }
+
+impl Hints {
+    /// These, with the layout of `others` wherever they say nothing.
+    pub(crate) fn or(&self, others: &Self) -> Self {
+        Self {
+            channels: self.channels.or(others.channels),
+            rate: self.rate.or(others.rate),
+            dtype: self.dtype.or(others.dtype),
+            offset: self.offset.or(others.offset),
+            ..self.clone()
+        }
+    }
+}

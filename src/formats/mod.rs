@@ -2,7 +2,7 @@
 //!
 //! From the bottom up: `text` and `containers` know how files are built, but not what they mean; `probes`,
 //! `recordings`, `clips` and `sortings` have a module for each format; `detect` picks one for a path.
-//! `joined` makes one recording of several, and `bridge` has Python read the formats that have no module here.
+//! `provenance` finds the recording that a sorting is of, `joined` makes one recording of several, and `bridge` has Python read the formats that have no module here.
 //!
 //! A new format is a module in its group that gives a `RecordingFile`, `SortingFile` or `ProbeFile`, and an arm where
 //! its name is recognised: `detect/file.rs`, `detect/sorting.rs` or `probes/mod.rs`.
@@ -18,6 +18,7 @@ mod fixtures;
 mod hints;
 mod joined;
 mod probes;
+mod provenance;
 mod recordings;
 mod sortings;
 mod text;
@@ -32,6 +33,7 @@ pub(crate) use detect::{
 };
 pub(crate) use hints::Hints;
 pub(crate) use probes::{ProbeFile, probeinterface};
+pub(crate) use provenance::Provenance;
 pub(crate) use recordings::{
     PlacedPart, RecordingFile, Storage, StoredRecording, spikeglx::write_meta as write_spikeglx_meta,
     spikeinterface::write_binary_json,

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::{
     Flows, Subject,
-    logistic::{Inputs, MODELS},
+    logistic::{Inputs, Logistic},
 };
 use crate::{evidence::PairEvidence, text};
 
@@ -37,7 +37,7 @@ pub(crate) struct Link<'a> {
 
 impl<'a> Link<'a> {
     /// `flows` is the sum of all the trials' confusion tables.
-    pub(super) fn of(pair: &'a PairEvidence, flows: &Flows) -> Self {
+    pub(super) fn of(pair: &'a PairEvidence, flows: &Flows, model: &Logistic) -> Self {
         let [a, b] = &pair.sides;
         let following = a.following.max(b.following).clamp(0.0, 1.0);
         let fewer_spikes = flows.rows[a.unit].spikes.min(flows.rows[b.unit].spikes);
@@ -57,7 +57,7 @@ impl<'a> Link<'a> {
         ]);
         Self {
             pair,
-            probability: MODELS.merge.probability(&inputs).unwrap_or(0.0),
+            probability: model.probability(&inputs).unwrap_or(0.0),
             inputs,
         }
     }

@@ -12,14 +12,22 @@ pub(super) static MODELS: LazyLock<Models> =
 
 #[derive(Deserialize)]
 pub(super) struct Models {
+    pub with_trials: Judges,
+    /// The same, fitted without any input that comes from a trial.
+    pub without_trials: Judges,
+    /// Whether a unit is accurate, for a stored run that holds no evidence.
+    pub without_evidence: Logistic,
+}
+
+/// The models that were fitted together.
+#[derive(Deserialize)]
+pub(super) struct Judges {
     /// Whether two units are one neuron.
     pub merge: Logistic,
     /// Whether at least 80% of a unit's spikes are one neuron's.
     pub pure: Logistic,
     /// Whether a unit that is pure is also accurate, which takes nearly all of that neuron's spikes.
     pub whole: Logistic,
-    /// Whether a unit is accurate, for a stored run that holds no evidence.
-    pub without_evidence: Logistic,
 }
 
 #[derive(Deserialize)]

@@ -11,6 +11,8 @@ use super::{
 };
 use crate::{evidence::Evidence, schemes::Scheme};
 
+/// The schemes whose stabilities are inputs of the score.
+const SCORED_SCHEMES: [Scheme; 2] = [Scheme::Reversal, Scheme::Addition];
 /// Violations are shrunk towards this share of chance, as if so many had been expected. Few spikes then say little.
 const PRIOR_SHARE: f64 = 0.1;
 const PRIOR_VIOLATIONS: f64 = 1.0;
@@ -60,6 +62,8 @@ const fn doubt(words: &'static str, failure: Failure) -> Doubt {
 #[derive(Default)]
 pub(super) struct Rating {
     pub score: Option<f64>,
+    /// The probability that at least 80% of its spikes are one neuron's.
+    pub purity: Option<f64>,
     pub doubt: Option<Doubt>,
     pub is_artefact: bool,
 }
@@ -77,7 +81,7 @@ pub(crate) fn inputs(
         let violations =
             (short.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
         let mut inputs = Inputs::from([("spikes", (subject.spikes as f64).ln()), ("violations", violations)]);
-        for scheme in [Scheme::Reversal, Scheme::Addition] {
+        for scheme in SCORED_SCHEMES {
             // The last hundredths of stability say the most.
             let median = trials.summary(scheme, unit).median;
             inputs.extend(median.map(|stability| (scheme.name(), (1.01 - stability.min(1.0)).ln())));
@@ -179,17 +183,26 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
     }
 }
 
-/// The score of a unit with these `inputs`. It has none without both default schemes, or for clips.
-pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Rating {
+/// The score of a unit with these `inputs`. It has none for clips, nor without both default schemes unless the `trials`
+/// are optional.
+pub(super) fn score(trials: &Trials, inputs: &Inputs, subject: Subject, has_evidence: bool) -> Rating {
     if inputs.get("artefacts").is_some_and(|&share| share > ARTEFACT_SHARE) {
         return Rating {
             score: Some(0.0),
+            purity: Some(0.0),
             doubt: None,
             is_artefact: true,
         };
     }
+    let has_trials = SCORED_SCHEMES.iter().all(|scheme| inputs.contains_key(scheme.name()));
+    let stands_alone = trials.are_optional && !has_trials;
+    let judges = if stands_alone {
+        &MODELS.without_trials
+    } else {
+        &MODELS.with_trials
+    };
     let factors = if has_evidence {
-        vec![&MODELS.pure, &MODELS.whole]
+        vec![&judges.pure, &judges.whole]
     } else {
         vec![&MODELS.without_evidence]
     };
@@ -204,7 +217,8 @@ pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Ra
     let mut score = product.min(1.0 - inputs.get("piece").unwrap_or(&0.0));
 
     let mut doubt = None;
-    let mut highest_cost = DOUBT_COST;
+    // Without trials nothing else can explain a low score.
+    let mut highest_cost = if stands_alone { 0.0 } else { DOUBT_COST };
     for (name, candidate) in DOUBTS {
         let cost: f64 = factors.iter().map(|model| model.cost(inputs, name)).sum();
         if cost > highest_cost {
@@ -218,6 +232,7 @@ pub(super) fn score(inputs: &Inputs, subject: Subject, has_evidence: bool) -> Ra
     }
     Rating {
         score: Some(score),
+        purity: judges.pure.probability(inputs),
         doubt,
         is_artefact: false,
     }

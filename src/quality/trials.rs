@@ -14,6 +14,8 @@ use crate::{
     text,
 };
 
+const TOO_FEW_SPIKES: &str = "Too few spikes to judge";
+
 /// The finished trials of a run, with the rules to judge them by. Units are given by their index in the baseline.
 pub(crate) struct Trials<'a> {
     pub settings: &'a Settings,
@@ -22,6 +24,8 @@ pub(crate) struct Trials<'a> {
     pub outcomes: Vec<(Trial, &'a Outcome)>,
     /// No further trial is to come.
     pub have_ended: bool,
+    /// A unit that the trials have not judged is scored by its own spikes alone, as in a check.
+    pub are_optional: bool,
 }
 
 /// One unit's standing after the trials so far.
@@ -91,14 +95,22 @@ impl Trials<'_> {
 
     /// One plain sentence on what happens to a unit in the trials, without a full stop.
     ///
-    /// `name` gives a unit's id from its index.
-    pub(crate) fn reason(&self, unit: usize, subject: Subject, name: &dyn Fn(usize) -> String) -> String {
+    /// `name` gives a unit's id from its index. There is none if trials are optional, and none has judged the unit.
+    pub(crate) fn reason(&self, unit: usize, subject: Subject, name: &dyn Fn(usize) -> String) -> Option<String> {
+        let can_be_scored = subject.spikes >= self.criteria.min_spikes;
+        if self.are_optional && self.harshest_first(unit).is_empty() {
+            return (!can_be_scored).then(|| TOO_FEW_SPIKES.into());
+        }
+        Some(self.account(unit, subject, name))
+    }
+
+    fn account(&self, unit: usize, subject: Subject, name: &dyn Fn(usize) -> String) -> String {
         let schemes = self.harshest_first(unit);
         if schemes.is_empty() && !self.have_ended {
             return "No trial has judged it yet".into();
         }
         if subject.spikes < self.criteria.min_spikes {
-            return "Too few spikes to judge".into();
+            return TOO_FEW_SPIKES.into();
         }
         let lacking = self.settings.schemes.iter().find(|scheme| !schemes.contains(scheme));
         if let (Some(scheme), true) = (lacking, self.have_ended) {
@@ -227,6 +239,7 @@ mod tests {
             criteria: &Criteria::recommended(false),
             outcomes: settings.plan().into_iter().zip(outcomes).collect(),
             have_ended,
+            are_optional: false,
         };
         let subject = Subject {
             spikes: 100,
@@ -234,7 +247,7 @@ mod tests {
         };
         (
             trials.standing(0, 100),
-            trials.reason(0, subject, &|unit| unit.to_string()),
+            trials.reason(0, subject, &|unit| unit.to_string()).unwrap(),
         )
     }
 

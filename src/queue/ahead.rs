@@ -167,8 +167,7 @@ impl Ahead {
 /// Whether scratch is known to have room for another copy, beside all that so many `sorters` are known to write.
 fn has_room(context: &TaskContext, sorters: usize) -> bool {
     let input = &context.spec.input;
-    let sorter = &context.spec.sorter;
-    let sorter_bytes = input.layout().map_or(0, |layout| sorter.adapter_scratch_bytes(&layout));
+    let sorter_bytes = context.spec.adapter_scratch_bytes();
     let needed_bytes = input.copy_bytes() + input.copy_bytes() / MARGIN_PARTS + sorters as u64 * sorter_bytes;
     disk::free_bytes(context.scratch_root).is_some_and(|free| free >= needed_bytes)
 }

@@ -92,7 +92,11 @@ impl TaskContext<'_> {
     fn with_call<T>(&self, task: Task, scratch: &Scratch, watch: Watch, work: impl FnOnce(&Call) -> T) -> T {
         let timeout_seconds = self.status.execution.timeout_seconds;
         work(&Call {
-            sorter: &self.spec.sorter,
+            sorter: self
+                .spec
+                .sorter
+                .as_ref()
+                .expect("a run without a sorter has a baseline and no trials"),
             environment: &self.environment,
             scratch: &scratch.folder,
             log: &self.run.log_path(task),

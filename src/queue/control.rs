@@ -5,6 +5,7 @@ use crate::{
     Error, Result, disk,
     error::IoContext,
     run::{Ending, Event, Execution, Fingerprint, Home, Lock, Request, Run, Spec, State, Status, host},
+    sorters::Environment,
     text,
 };
 
@@ -86,6 +87,23 @@ pub(crate) fn resume(
         worker::ensure(home)?;
     }
     Ok(status)
+}
+
+/// Queues a stopped run for this machine again, with a new `spec` that adds trials to its baseline.
+pub(crate) fn add_trials(run: &Run, spec: &Spec, environment: &Environment, execution: Execution) -> Result<()> {
+    let _lock = lock_unless_running(run).map_err(|error| error.hint("wait for it to end, or pause it"))?;
+    run.update(|status| {
+        check_jobs_stay_in_sight(run, status, &execution)?;
+        if spec.settings.refinements != run.spec()?.settings.refinements {
+            run.reopen_baseline()?;
+        }
+        run.store_spec(spec, environment)?;
+        Ok(vec![Event::Queued {
+            host: host(),
+            execution: Box::new(execution),
+        }])
+    })?;
+    Ok(())
 }
 
 /// Whether a stopped run has finished work to redo. A loss that cannot be redone is an error.

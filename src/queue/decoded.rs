@@ -40,7 +40,7 @@ pub(super) struct Decoded {
 ///
 /// A node that sees this folder knows that the others do too. One that does not has a scratch of its own.
 pub(super) fn make_folder(run: &Run, spec: &Spec, status: &Status) -> Result<()> {
-    if spec.input.decoded_bytes() == 0 {
+    if spec.decoded_bytes() == 0 {
         return Ok(());
     }
     let execution = &status.execution;
@@ -81,7 +81,7 @@ fn folder(run: &Run, spec: &Spec, status: &Status, root: &Option<PathBuf>) -> Pa
 /// Decodes the input for `task` unless that has been done; none for an input that is read as it is.
 pub(super) fn prepare(attempt: &Attempt, task: Task) -> Result<Option<Decoded>> {
     let TaskContext { run, spec, status, .. } = *attempt.context;
-    if spec.input.decoded_bytes() == 0 {
+    if spec.decoded_bytes() == 0 {
         return Ok(None);
     }
 
@@ -97,10 +97,7 @@ pub(super) fn prepare(attempt: &Attempt, task: Task) -> Result<Option<Decoded>> 
     disk::create_folder(&folder)?;
 
     let copy = folder.join("samples.bin");
-    let is_whole = || {
-        copy.metadata()
-            .is_ok_and(|file| file.len() == spec.input.decoded_bytes())
-    };
+    let is_whole = || copy.metadata().is_ok_and(|file| file.len() == spec.decoded_bytes());
     while !is_whole() {
         attempt.report(Step::Decoding, None)?;
         match Lock::exclusive(&folder.join("lock"))? {
@@ -127,7 +124,7 @@ fn decode(attempt: &Attempt, copy: &Path) -> Result<()> {
     for leftover in [copy, &draft] {
         let _ = fs::remove_file(leftover);
     }
-    scratch::check_room(disk::parent(copy), spec.input.decoded_bytes())?;
+    scratch::check_room(disk::parent(copy), spec.decoded_bytes())?;
 
     spec.check_input(status)?;
     let mut file = file.clone();

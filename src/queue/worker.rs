@@ -20,7 +20,7 @@ use super::{
 use crate::{
     Error, Result, disk,
     error::{ErrorKind, IoContext, describe},
-    run::{Event, HOME_VARIABLE, Home, Lane, Lock, Revision, Run, State, Status, host, now},
+    run::{Event, HOME_VARIABLE, Home, Lane, Lock, Revision, Run, Spec, State, Status, host, now},
     sorters, text,
 };
 
@@ -180,8 +180,38 @@ struct Queue<'a> {
 struct WaitingRun {
     run: Run,
     rank: f64,
-    is_local: bool,
-    lane: Option<Lane>,
+    demand: Demand,
+}
+
+/// What a run takes up on this machine.
+#[derive(Clone, Copy)]
+enum Demand {
+    /// The machine's sorters, or the share of them that is its lane.
+    Sorters(Option<Lane>),
+    /// The processors for a few minutes, as a check does. That must not wait for a night of sorting.
+    Analysis,
+    /// Nothing, since it only watches a cluster.
+    Watching,
+}
+
+impl Demand {
+    fn of(spec: &Spec, status: &Status) -> Self {
+        if status.execution.slurm.is_some() {
+            Self::Watching
+        } else if spec.sorter.is_none() {
+            Self::Analysis
+        } else {
+            Self::Sorters(status.execution.lane)
+        }
+    }
+
+    fn fits_beside(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::Sorters(own), Self::Sorters(other)) => Lane::are_side_by_side(own, other),
+            (Self::Analysis, Self::Analysis) => false,
+            _ => true,
+        }
+    }
 }
 
 impl Queue<'_> {
@@ -193,13 +223,16 @@ impl Queue<'_> {
             if self.passed_over.get(&run.name) == Some(&revision) {
                 continue;
             }
-            match run.status() {
-                Ok(status) if is_queued_here(&status) && run.spec().is_ok() => {
+            let queued = run.status().and_then(|status| {
+                let spec = is_queued_here(&status).then(|| run.spec()).transpose()?;
+                Ok(spec.map(|spec| (spec, status)))
+            });
+            match queued {
+                Ok(Some((spec, status))) => {
                     waiting.push(WaitingRun {
                         run,
                         rank: status.rank,
-                        is_local: status.execution.slurm.is_none(),
-                        lane: status.execution.lane,
+                        demand: Demand::of(&spec, &status),
                     });
                 }
                 // The disk may answer at the next look, with the revision unchanged.
@@ -221,12 +254,10 @@ fn is_queued_here(status: &Status) -> bool {
 /// A thread that drives one run.
 struct Driver<'scope> {
     thread: ScopedJoinHandle<'scope, ()>,
-    is_local: bool,
-    lane: Option<Lane>,
+    demand: Demand,
 }
 
-/// Drives one local run at a time, or one in each lane of a submission.
-/// A run on a cluster only needs watching, so any number go on beside those.
+/// Drives each run as soon as its demand fits beside those of the runs ahead of it.
 fn work_through(queue: &mut Queue, until_idle: bool, terminating: &AtomicBool) {
     let home = queue.home;
     std::thread::scope(|scope| {
@@ -238,24 +269,18 @@ fn work_through(queue: &mut Queue, until_idle: bool, terminating: &AtomicBool) {
                 break;
             }
 
-            let local_drivers = drivers.iter().filter(|driver| driver.is_local);
-            let mut lanes_ahead: Vec<Option<Lane>> = local_drivers.map(|driver| driver.lane).collect();
-            for WaitingRun {
-                run, is_local, lane, ..
-            } in waiting
-            {
-                if is_local {
-                    let has_room = lanes_ahead.iter().all(|&other| Lane::are_side_by_side(lane, other));
-                    // Even if it must wait or its claim fails, so that no later run overtakes this one.
-                    lanes_ahead.push(lane);
-                    if !has_room {
-                        continue;
-                    }
+            let mut ahead: Vec<Demand> = drivers.iter().map(|driver| driver.demand).collect();
+            for WaitingRun { run, demand, .. } in waiting {
+                let has_room = ahead.iter().all(|&other| demand.fits_beside(other));
+                // Even if it must wait or its claim fails, so that no later run overtakes this one.
+                ahead.push(demand);
+                if !has_room {
+                    continue;
                 }
                 match claim(home, &run) {
                     Ok(Some(lock)) => {
                         let thread = scope.spawn(move || drive_and_log(home, &run, lock, terminating));
-                        drivers.push(Driver { thread, is_local, lane });
+                        drivers.push(Driver { thread, demand });
                     }
                     Ok(None) => {}
                     Err(error) => {

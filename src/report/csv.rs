@@ -35,7 +35,9 @@ pub(super) fn first_columns(report: &Report) -> Columns {
     columns.add("id", |unit| id(&units[unit].facts.id));
     columns.add("spikes", |unit| units[unit].facts.spikes.to_string());
     columns.add("channel", |unit| units[unit].facts.channel.to_string());
-    columns.add("verdict", |unit| units[unit].verdict.to_string());
+    if report.has_schemes() {
+        columns.add("verdict", |unit| units[unit].verdict.to_string());
+    }
     columns.add("score", |unit| optional(units[unit].score));
     columns.add("label", |unit| optional(units[unit].mark.label));
 

@@ -222,10 +222,10 @@ pub(super) fn guard_of(reports: &[&Report]) -> Guard {
     let mut guard = Guard::new();
     for report in reports {
         let spec = &report.spec;
-        guard = guard
-            .reading_input(&spec.input)
-            .reading(&spec.given_baseline)
-            .reading_sorter(report.run(), &spec.sorter);
+        guard = guard.reading_input(&spec.input).reading(&spec.given_baseline);
+        if let Some(sorter) = &spec.sorter {
+            guard = guard.reading_sorter(report.run(), sorter);
+        }
     }
     guard
 }

@@ -1,9 +1,14 @@
 //! The JSON that scripts are written against. Fields may be added, never renamed; a missing value is null.
 
+use std::path::Path;
+
 use serde_json::{Map, Value, json};
 
 use super::{Report, merges_json};
-use crate::run::{FORMAT, Input, Overview, Task};
+use crate::{
+    run::{FORMAT, Input, Overview, Task},
+    sorters::Sorter,
+};
 
 /// What `show --json` prints. `report` lists the baseline's units.
 pub(crate) fn run(report: &Report) -> Value {
@@ -17,7 +22,8 @@ pub(crate) fn run(report: &Report) -> Value {
         "error": overview.reason(),
         "folder": overview.run.folder.to_string_lossy(),
         "input": input(&spec.input),
-        "sorter": {"name": spec.sorter.name, "version": spec.sorter.version, "params": spec.sorter.params},
+        "sorter": spec.sorter.as_ref().map(sorter),
+        "baseline": spec.given_baseline.as_deref().map(Path::to_string_lossy),
         "settings": spec.settings,
         "thresholds": spec.criteria.thresholds,
         "trials_done": report.trials.len(),
@@ -29,6 +35,10 @@ pub(crate) fn run(report: &Report) -> Value {
         "merged_units": curated.merged_units().map(|index| merged_unit(&curated, index)).collect::<Value>(),
         "units": (0..report.units.len()).map(|index| baseline_unit(report, &curated, index)).collect::<Value>(),
     })
+}
+
+fn sorter(sorter: &Sorter) -> Value {
+    json!({"name": sorter.name, "version": sorter.version, "params": sorter.params})
 }
 
 fn input(input: &Input) -> Value {

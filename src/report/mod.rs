@@ -71,6 +71,8 @@ pub(crate) struct Unit {
     pub verdict: Verdict,
     /// The estimated probability that the unit is at least 80% accurate.
     pub score: Option<f64>,
+    /// The estimated probability that at least 80% of its spikes are one neuron's.
+    pub purity: Option<f64>,
     pub advice: Advice,
     /// What the evidence adds to its sentence.
     pub finding: Finding,
@@ -169,6 +171,7 @@ impl Report {
                 stability: standing.stability,
                 verdict: standing.verdict,
                 score: answer.score,
+                purity: answer.purity,
                 advice: answer.advice,
                 finding: answer.finding,
                 flags: facts.measures.flags(),
@@ -189,6 +192,7 @@ impl Report {
             settings: &self.spec.settings,
             criteria: &self.spec.criteria,
             outcomes: outcomes.collect(),
+            are_optional: self.spec.is_checked,
             have_ended: matches!(
                 self.overview.status.state,
                 State::Done | State::Failed | State::Cancelled
@@ -237,7 +241,7 @@ impl Report {
 
     /// Whether the advice says anything. Without scores and merges, as for clips, every unit is up for review.
     pub(crate) fn has_advice(&self) -> bool {
-        self.units.iter().any(Unit::is_advised)
+        self.spec.is_checked || self.units.iter().any(Unit::is_advised)
     }
 
     /// Such as `["212 keep", "34 merge", "58 review"]`, or the verdicts where there is no advice.
@@ -327,7 +331,7 @@ impl Report {
     /// The kind of failure that the unit's sentence tells of; none for a stable unit to keep, or with nothing known against it.
     pub(crate) fn failure(&self, index: usize) -> Option<Failure> {
         let unit = &self.units[index];
-        if unit.advice == Advice::Keep && unit.verdict == Verdict::Stable {
+        if unit.advice == Advice::Keep && matches!(unit.verdict, Verdict::Stable | Verdict::Unknown) {
             return None;
         }
         let of_trials = || self.finished_trials().failure(index, unit.facts.subject());
@@ -335,7 +339,7 @@ impl Report {
             Finding::Artefact => Some(Failure::Artefact),
             Finding::Piece { .. } => Some(Failure::Merges),
             Finding::Doubt(doubt) => of_trials().or(Some(doubt.failure)),
-            Finding::Nothing => of_trials(),
+            Finding::Nothing | Finding::Unmeasured => of_trials(),
         }
     }
 
@@ -380,11 +384,26 @@ impl Report {
 
     /// Such as "kilosort4 4.1.1".
     pub(crate) fn sorter(&self) -> String {
-        let sorter = &self.spec.sorter;
-        match &sorter.version {
-            Some(version) => text::clean_line(&format!("{} {version}", sorter.name)),
-            None => text::clean_line(&sorter.name),
+        let name = self.spec.sorter_name();
+        match self.spec.sorter.as_ref().and_then(|sorter| sorter.version.as_ref()) {
+            Some(version) => text::clean_line(&format!("{name} {version}")),
+            None => text::clean_line(&name),
         }
+    }
+
+    /// Whether the run has trials, made or to come. Without them there are no stabilities and no verdicts to show.
+    pub(crate) fn has_schemes(&self) -> bool {
+        !self.spec.settings.schemes.is_empty()
+    }
+
+    /// Such as "done, 2 of 2 trials".
+    pub(crate) fn progress(&self) -> String {
+        let state = self.overview.status.state;
+        if !self.has_schemes() {
+            return format!("{state}, with no trials");
+        }
+        let all = text::counted(self.overview.trials_total, "trial");
+        format!("{state}, {} of {all}", self.trials.len())
     }
 }
 

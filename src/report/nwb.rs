@@ -26,9 +26,14 @@ pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
         *time += excerpt.samples.start as f64;
     }
 
+    let verb = if report.spec.sorter.is_some() {
+        "sorted by"
+    } else {
+        "of"
+    };
+    let origin = format!("{verb} {}", report.sorter());
     let mut description = format!(
-        "Units sorted by {} from samples {} to {} of {}, and judged by spikestab {} in the run {name}.",
-        report.sorter(),
+        "Units {origin} from samples {} to {} of {}, and judged by spikestab {} in the run {name}.",
         excerpt.samples.start,
         excerpt.samples.end - 1,
         file.path.file_name().unwrap_or_default().display(),
@@ -79,12 +84,14 @@ fn columns(curated: &Report) -> Vec<Column> {
             "The chance that the unit is at least 80% accurate, calibrated on simulations. NaN if it has none.",
             floats(&|unit| unit.score),
         ),
-        column(
+    ];
+    if curated.has_schemes() {
+        columns.push(column(
             "verdict",
             "What the unit's stabilities say.",
             texts(&|unit| units[unit].verdict.to_string()),
-        ),
-    ];
+        ));
+    }
     for &scheme in &curated.spec.settings.schemes {
         let description = format!("The median stability over the {scheme} trials, at most 1. NaN without trials.");
         let medians = floats(&|unit| unit.median(scheme));
@@ -108,7 +115,7 @@ fn columns(curated: &Report) -> Vec<Column> {
         ),
         column(
             "reason",
-            "What happens to the unit in the trials.",
+            "What happens to the unit, in one sentence.",
             texts(&|unit| curated.reason(unit)),
         ),
         column(

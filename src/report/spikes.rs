@@ -154,6 +154,13 @@ impl Report {
         Ok(Some(owners.into_iter().map(next_of).collect()))
     }
 
+    /// For each spike of the baseline, the probability that its unit of this report is pure; 0 where that is not known.
+    pub(crate) fn purity_by_spike(&self) -> Result<Vec<f32>> {
+        let owners = self.shares().baseline_sorting()?.units;
+        let purity_of = |owner: u16| self.units[self.holder_of(owner.into())].purity.unwrap_or(0.0) as f32;
+        Ok(owners.into_iter().map(purity_of).collect())
+    }
+
     /// For each spike of the baseline, its size from peak to peak in the recording's own units. It reads the input once.
     pub(crate) fn spike_sizes(&self, progress: Progress) -> Result<Vec<f32>> {
         let baseline = self.run().baseline(self.open_input()?)?;

@@ -42,11 +42,9 @@ pub(crate) fn run(report: &Report) -> String {
     let report = &report.curated();
     let overview = &report.overview;
     let mut out = format!(
-        "{}: {}, {} of {}; {} on {}\n",
+        "{}: {}; {} on {}\n",
         text::clean_line(&overview.run.name),
-        overview.status.state,
-        report.trials.len(),
-        text::counted(overview.trials_total, "trial"),
+        report.progress(),
         report.sorter(),
         report.spec.input.describe(),
     );
@@ -55,10 +53,10 @@ pub(crate) fn run(report: &Report) -> String {
         if report.has_advice() {
             out += &format!("Advice: {}.\n", report.tally().join(", "));
         }
-        out += &format!(
-            "{}. Stabilities are medians over trials.\n",
-            report.verdict_tally().join(", ")
-        );
+        if report.has_schemes() {
+            let verdicts = report.verdict_tally().join(", ");
+            out += &format!("{verdicts}. Stabilities are medians over trials.\n");
+        }
     }
     if report.units.iter().any(|unit| unit.provisional()) {
         out += "A verdict with a ? is provisional: one of the run's schemes has not judged that unit yet.\n";
@@ -108,7 +106,9 @@ pub(super) fn unit_rows(report: &Report) -> Vec<Vec<String>> {
             columns.add_if_any(figure.name, |unit| decimals(report.figure(scheme, figure, unit), 2));
         }
     }
-    columns.add("verdict", |unit| verdict_text(&units[unit]));
+    if report.has_schemes() {
+        columns.add("verdict", |unit| verdict_text(&units[unit]));
+    }
     columns.add_if_any("kslabel", |unit| Some(units[unit].facts.kilosort_label?.to_string()));
     columns.add_if_any("label", |unit| Some(units[unit].mark.label?.to_string()));
     columns.add_if_any("flags", |unit| {
@@ -130,7 +130,8 @@ fn decimals(value: Option<f64>, places: usize) -> Option<String> {
 /// What `status` prints.
 pub(crate) fn status(worker_pid: Option<u32>, runs: &[Overview]) -> String {
     if runs.is_empty() {
-        return "There are no runs. Start one with `spikestab run`, or try `spikestab demo`.\n".into();
+        return "There are no runs. Start one with `spikestab check` or `spikestab run`, or try `spikestab demo`.\n"
+            .into();
     }
     let mut rows = vec![["run", "state", "trials", ""].map(String::from).to_vec()];
     for run in runs {
@@ -140,7 +141,7 @@ pub(crate) fn status(worker_pid: Option<u32>, runs: &[Overview]) -> String {
         rows.push(vec![
             text::clean_line(&run.run.name),
             run.status.state.to_string(),
-            format!("{}/{}", run.trials_done, run.trials_total),
+            run.trial_count().unwrap_or("-".into()),
             notes.join(", "),
         ]);
     }

@@ -37,8 +37,7 @@ impl Run {
 
     /// Writes the files that every run starts with. `queued` is its first event.
     pub(super) fn write_first_files(&self, spec: &Spec, environment: &Environment, queued: Event) -> Result<()> {
-        write_json(&self.spec_path(), spec)?;
-        disk::write_private(&self.environment_path(), &encode(environment)?)?;
+        self.store_spec(spec, environment)?;
         disk::write(
             &self.events_path(),
             &encode(&TimedEvent {
@@ -48,6 +47,12 @@ impl Run {
         )?;
         disk::write(&self.labels_path(), b"")?;
         disk::write(&self.owner_path(), b"")
+    }
+
+    /// Stores what the run is to do, and the environment for its sorter. No worker may have the run.
+    pub(crate) fn store_spec(&self, spec: &Spec, environment: &Environment) -> Result<()> {
+        disk::write_private(&self.environment_path(), &encode(environment)?)?;
+        write_json(&self.spec_path(), spec)
     }
 
     pub(crate) fn spec(&self) -> Result<Spec> {

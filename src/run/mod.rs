@@ -1,7 +1,7 @@
 //! A run's folder, which is the whole truth about it.
 //!
 //! ```text
-//! spec.json            what was asked for; never changes
+//! spec.json            what was asked for; only `validate` changes it, by adding a sorter and trials
 //! environment.json     the submitter's variables, readable by them alone
 //! events.jsonl         everything that happened; the state is folded from it
 //! labels.jsonl         every label, note and merge, in the order in which they were decided

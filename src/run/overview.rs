@@ -127,6 +127,12 @@ impl Overview {
         self.problem.as_deref().or(self.status.reason())
     }
 
+    /// Such as "2/21"; none for a check, which has no trials to count.
+    pub(crate) fn trial_count(&self) -> Option<String> {
+        let is_check = self.spec.as_ref().is_some_and(|spec| spec.sorter.is_none());
+        (!is_check).then(|| format!("{}/{}", self.trials_done, self.trials_total))
+    }
+
     /// Such as "41 min left"; "at most" that where the run may stop early.
     pub(crate) fn time_left(&self) -> Option<String> {
         let time = text::duration(self.seconds_left?);

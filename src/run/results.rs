@@ -11,6 +11,7 @@ use super::{
 use crate::{
     Error, Result,
     data::{Label, UnitId},
+    error::IoContext,
     evidence::Evidence,
     quality::{Measures, Subject},
     schemes::{Outcome, Trial},
@@ -73,6 +74,12 @@ impl Run {
 
     pub(crate) fn is_finished(&self, task: Task) -> bool {
         self.result_path(task).exists()
+    }
+
+    /// Has the baseline measured anew when the run goes on. Its sorting stays, and so do the labels.
+    pub(crate) fn reopen_baseline(&self) -> Result<()> {
+        let path = self.result_path(Task::Baseline);
+        std::fs::remove_file(&path).writing(&path)
     }
 
     /// Finishes the baseline.

@@ -1,6 +1,6 @@
 //! What a run was asked to do.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -18,7 +18,11 @@ pub(crate) struct Spec {
     pub input: Input,
     /// The input's file as it was at submission.
     pub fingerprint: Fingerprint,
-    pub sorter: Sorter,
+    /// None for a checked run that has not been given trials.
+    pub sorter: Option<Sorter>,
+    /// The run began as a check, so a unit has a score whether or not trials have judged it.
+    #[serde(default)]
+    pub is_checked: bool,
     /// Where the baseline came from, if the user gave one.
     pub given_baseline: Option<PathBuf>,
     pub settings: Settings,
@@ -36,6 +40,32 @@ impl Spec {
         tasks
     }
 
+    /// The size of the decoded copy that the run keeps in scratch; 0 if it reads its input as it is.
+    ///
+    /// Without trials a compressed input is read too few times for a copy to pay.
+    pub(crate) fn decoded_bytes(&self) -> u64 {
+        match &self.input {
+            Input::Recording { file, .. } if self.sorter.is_none() && !file.storage.is_bridged() => 0,
+            input => input.decoded_bytes(),
+        }
+    }
+
+    /// What the sorter's adapter is known to write in each call, beside the copy that it is given.
+    pub(crate) fn adapter_scratch_bytes(&self) -> u64 {
+        match (&self.sorter, self.input.layout()) {
+            (Some(sorter), Some(layout)) => sorter.adapter_scratch_bytes(&layout),
+            _ => 0,
+        }
+    }
+
+    /// The sorter's name, or else that of the sorting which was checked.
+    pub(crate) fn sorter_name(&self) -> String {
+        match (&self.sorter, self.given_baseline.as_deref().and_then(Path::file_name)) {
+            (Some(sorter), _) => sorter.name.clone(),
+            (None, sorting) => format!("the sorting {}", sorting.unwrap_or_default().display()),
+        }
+    }
+
     /// Whether the submission warned of something of this kind.
     pub(crate) fn has_warning(&self, kind: WarningKind) -> bool {
         self.warnings.iter().any(|warning| warning.kind == kind)
@@ -45,7 +75,11 @@ impl Spec {
     pub(super) fn is_sound(&self) -> bool {
         // The id goes into the names of folders that are later deleted.
         let is_plain_id = self.id.len() >= 16 && self.id.bytes().all(|byte| byte.is_ascii_hexdigit());
-        is_plain_id && self.input.is_sound() && self.settings.check(self.input.layout().is_none()).is_ok()
+        let has_sound_plan = match self.sorter {
+            Some(_) => self.settings.check(self.input.layout().is_none()).is_ok(),
+            None => self.settings.schemes.is_empty() && self.given_baseline.is_some(),
+        };
+        is_plain_id && self.input.is_sound() && has_sound_plan
     }
 }
 

@@ -108,6 +108,15 @@ impl Settings {
         }
     }
 
+    /// Those of a check. Its templates are made in the default way, so that trials can be added to it.
+    pub(crate) fn without_trials() -> Self {
+        Self {
+            schemes: Vec::new(),
+            stop_early: false,
+            ..Self::recommended(false)
+        }
+    }
+
     /// Refuses schemes that do not apply to the input, which is clips or else a recording, and values out of range.
     pub(crate) fn check(&self, clips: bool) -> Result<()> {
         if let Some(scheme) = self.schemes.iter().find(|scheme| !scheme.applies_to(clips)) {

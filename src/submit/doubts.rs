@@ -8,6 +8,7 @@ use std::path::Path;
 use crate::{
     Error, Result,
     data::{Recording, Sorting, unwatched},
+    formats::StoredRecording,
     model::{Refinements, Templates},
     quality::{fit, slide},
     run::{Excerpt, Input, Warning, WarningKind},
@@ -27,20 +28,7 @@ pub(super) fn about(path: &Path, baseline: &Sorting, input: &Input) -> Result<Ve
     let excerpt_samples = excerpt.samples.end - excerpt.samples.start;
     let mut doubts = Vec::new();
 
-    if let Some(slide) = slide::of(baseline, &excerpt.of(file.open()?)?)? {
-        let how = if slide.is_steady { "drift" } else { "jump" };
-        let cause = format!(
-            "times {how} by {:.1} ms against the spikes in {}",
-            slide.ms,
-            file.name()
-        );
-        let way_out =
-            "give times that count this file's samples, such as the sorter's own folder or ALF's spikes.samples.npy";
-        if slide.is_steady && slide.ms > RUINOUS_SLIDE_MS {
-            return Err(Error::file(path, format!("is on another clock: its {cause}")).hint(way_out));
-        }
-        doubts.push(format!("the baseline's {cause}, so its units will look worse than they are; {way_out}").into());
-    }
+    doubts.extend(about_sliding(path, baseline, file, excerpt)?);
     if let Some(span) = fit::short_span(baseline, excerpt_samples) {
         let (cause, flags) = excerpt.covered(&span, rate_hz);
         let text = format!("{cause}; the run stops if its units fire beyond that, and {flags} avoids it");
@@ -63,6 +51,45 @@ pub(super) fn about(path: &Path, baseline: &Sorting, input: &Input) -> Result<Ve
         doubts.push(Warning::new(WarningKind::NoWaveforms, text));
     }
     Ok(doubts)
+}
+
+/// The same for a check. No trial will bear a sign out there, so a sorting without waveforms is refused at once.
+pub(super) fn without_trials(path: &Path, baseline: &Sorting, input: &Input) -> Result<Option<Warning>> {
+    let Input::Recording { file, excerpt } = input else {
+        return Ok(None);
+    };
+    let sliding = about_sliding(path, baseline, file, excerpt)?;
+    if baseline.len() == 0 || lacks_waveforms(baseline, file.open()?, excerpt)? {
+        let cause = format!("does not fit {}: {}", file.name(), fit::NO_WAVEFORMS);
+        return Err(Error::file(path, cause).hint("name the very recording that was sorted with --recording"));
+    }
+    Ok(sliding)
+}
+
+/// A warning if the baseline's times slide against the recording, or a refusal if they do so steadily and far.
+fn about_sliding(
+    path: &Path,
+    baseline: &Sorting,
+    file: &StoredRecording,
+    excerpt: &Excerpt,
+) -> Result<Option<Warning>> {
+    let Some(slide) = slide::of(baseline, &excerpt.of(file.open()?)?)? else {
+        return Ok(None);
+    };
+    let how = if slide.is_steady { "drift" } else { "jump" };
+    let cause = format!(
+        "times {how} by {:.1} ms against the spikes in {}",
+        slide.ms,
+        file.name()
+    );
+    let way_out =
+        "give times that count this file's samples, such as the sorter's own folder or ALF's spikes.samples.npy";
+    if slide.is_steady && slide.ms > RUINOUS_SLIDE_MS {
+        return Err(Error::file(path, format!("is on another clock: its {cause}")).hint(way_out));
+    }
+    Ok(Some(
+        format!("the baseline's {cause}, so its units will look worse than they are; {way_out}").into(),
+    ))
 }
 
 /// Whether the baseline's units average to nothing, on all channels of a stretch from the middle of the excerpt.

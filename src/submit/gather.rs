@@ -103,7 +103,7 @@ fn check_same_stretch(first: &Candidate, other: &Candidate) -> Result<()> {
 /// Runs on the same channels are rivals, and runs on different shanks add up. Anything between is refused.
 fn kind_by_channels(candidates: &[Candidate]) -> Result<GroupKind> {
     let channels: Vec<Channels> = candidates.iter().map(Channels::of).collect();
-    let Some(differing) = channels.iter().position(|own| own.columns != channels[0].columns) else {
+    let Some(differing) = channels.iter().position(|own| !own.rivals(&channels[0])) else {
         return Ok(GroupKind::Sorters);
     };
 
@@ -126,9 +126,23 @@ fn kind_by_channels(candidates: &[Candidate]) -> Result<GroupKind> {
 struct Channels {
     columns: BTreeSet<usize>,
     shanks: BTreeSet<u32>,
+    /// They are those that its sorter used, which may have left out a few as bad.
+    are_sorters_choice: bool,
 }
 
 impl Channels {
+    /// Whether two runs with these and with the `other` sort the same tissue.
+    fn rivals(&self, other: &Self) -> bool {
+        const LEAST_SHARED: f64 = 0.75;
+        let shared = self.columns.intersection(&other.columns).count();
+        let either = self.columns.union(&other.columns).count();
+        if self.are_sorters_choice || other.are_sorters_choice {
+            shared as f64 >= LEAST_SHARED * either as f64
+        } else {
+            shared == either
+        }
+    }
+
     fn of(candidate: &Candidate) -> Self {
         let input = &candidate.spec.input;
         let (Input::Recording { excerpt, .. }, Some(layout)) = (input, input.layout()) else {
@@ -141,6 +155,7 @@ impl Channels {
                 .map(|column| excerpt.file_column(column))
                 .collect(),
             shanks: layout.probe.shanks(),
+            are_sorters_choice: candidate.spec.is_checked,
         }
     }
 }

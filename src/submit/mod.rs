@@ -1,10 +1,12 @@
 //! From what a user typed to queued runs. Whatever can be refused is refused here, not an hour later.
 //!
 //! [`RunFlags`] is what was typed. [`Submission::resolve`] checks it against the input, the sorter and `config.toml`,
-//! and [`Submission::queue`] stores the runs and makes sure of a worker. Nothing here prints or reads the terminal, so
+//! and [`Submission::queue`] stores the runs and makes sure of a worker. A check is a [`Submission`] too, and
+//! a [`Validation`] adds trials to one. Nothing here prints or reads the terminal, so
 //! the command line and the dashboard share all of it.
 
 mod channel_map;
+mod check;
 mod doubts;
 pub(crate) mod flags;
 mod gather;
@@ -14,13 +16,16 @@ mod names;
 mod needs;
 mod submission;
 mod sweep;
+mod validation;
 
 use std::ffi::OsString;
 
-pub(crate) use flags::RunFlags;
+pub(crate) use flags::{CheckFlags, RunFlags, ValidateFlags};
 pub(crate) use gather::gather;
+pub(crate) use names::after_sorting as name_after_sorting;
 pub(crate) use needs::Needs;
 pub(crate) use submission::{Queued, Submission};
+pub(crate) use validation::Validation;
 
 use crate::{Error, Result, config::Config, run::Home};
 

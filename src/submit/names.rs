@@ -35,6 +35,18 @@ pub(super) fn after_input(input: &Path) -> String {
     if name.is_empty() { "run".into() } else { name }
 }
 
+/// A name taken from a sorting's folder or file.
+pub(crate) fn after_sorting(sorting: &Path) -> String {
+    let path = disk::real_path(sorting);
+    let stem = if path.is_dir() {
+        path.file_name()
+    } else {
+        path.file_stem()
+    };
+    let name = easy_to_type(&stem.unwrap_or_default().to_string_lossy());
+    if name.is_empty() { "run".into() } else { name }
+}
+
 /// The name of the member with this `title`, such as `day3-kilosort4`, `day3-k8` or `day3-shank0`.
 pub(super) fn of_member(group_name: &str, kind: GroupKind, title: &str) -> String {
     let words = match kind {

@@ -37,8 +37,9 @@ impl Needs {
         let trials = settings.plan();
         let trial_calls: u32 = trials.iter().map(|&trial| settings.sorter_calls(trial)).sum();
         let baseline_calls = usize::from(specs[0].given_baseline.is_none());
-        let largest_call_bytes = specs.iter().map(|spec| bytes_per_call(spec)).max().unwrap_or(0);
-        let largest_decoded_bytes = specs.iter().map(|spec| spec.input.decoded_bytes()).max().unwrap_or(0);
+        let bytes_per_call = |spec: &&Spec| spec.input.copy_bytes() + spec.adapter_scratch_bytes();
+        let largest_call_bytes = specs.iter().map(bytes_per_call).max().unwrap_or(0);
+        let largest_decoded_bytes = specs.iter().map(|spec| spec.decoded_bytes()).max().unwrap_or(0);
         let own_scratch = execution.scratch.clone().unwrap_or_else(|| home.default_scratch());
 
         let mut local_scratch = None;
@@ -85,13 +86,4 @@ impl Needs {
         };
         prepare().map_err(|error| error.with_kind(ErrorKind::BadInput))
     }
-}
-
-/// The copy of the input that a sorter is given, and what its adapter is known to write beside that.
-fn bytes_per_call(spec: &Spec) -> u64 {
-    let adapter_bytes = match spec.input.layout() {
-        Some(layout) => spec.sorter.adapter_scratch_bytes(&layout),
-        None => 0,
-    };
-    spec.input.copy_bytes() + adapter_bytes
 }

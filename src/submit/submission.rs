@@ -22,6 +22,9 @@ use crate::{
     sorters::{Environment, Seeding, Selection, Sorter},
 };
 
+const STAND_IN: &str = "no sorter is named, so the built-in one stands in for the baseline's own in the trials; \
+    give --sorter, or use `spikestab check` for advice with no sorter";
+
 /// A run, or the runs of a group, checked and ready for the queue.
 pub(crate) struct Submission {
     runs: Vec<PlannedRun>,
@@ -75,6 +78,9 @@ impl Submission {
         };
         let phy_folder = given.as_ref().and_then(|given| given.phy_folder.clone());
         let baseline = given.map(|given| given.with_labels(&mut notes));
+        if flags.baseline.is_some() && flags.sorter.is_empty() && flags.sorter_cmd.is_none() {
+            notes.push(STAND_IN.into());
+        }
         let mut warnings: Vec<Warning> = notes.into_iter().map(Warning::from).collect();
         if let (Some(baseline), Some(path)) = (&baseline, &flags.baseline) {
             warnings.extend(doubts::about(path, &baseline.sorting, &input)?);
@@ -89,7 +95,8 @@ impl Submission {
                 spikestab_version: env!("CARGO_PKG_VERSION").into(),
                 fingerprint: fingerprint.clone(),
                 criteria: config.criteria(is_clips),
-                sorter: chosen_sorter(flags, &variant, config, &environment)?,
+                sorter: Some(chosen_sorter(flags, &variant, config, &environment)?),
+                is_checked: false,
                 input: variant.input,
                 given_baseline: flags.baseline.as_ref().map(|path| environment.folder.join(path)),
                 settings: settings.clone(),
@@ -114,6 +121,28 @@ impl Submission {
             environment,
             execution,
         })
+    }
+
+    /// One run of a `baseline` that is given.
+    pub(super) fn of_one_run(
+        spec: Spec,
+        name: Option<String>,
+        baseline: GivenBaseline,
+        environment: Environment,
+        execution: Execution,
+    ) -> Self {
+        Self {
+            input: spec.input.clone(),
+            runs: vec![PlannedRun {
+                spec,
+                title: String::new(),
+            }],
+            kind: None,
+            name,
+            baseline: Some(baseline),
+            environment,
+            execution,
+        }
     }
 
     /// What was assumed or looks doubtful, without a "warning:" in front. The runs store these too.
@@ -157,12 +186,7 @@ impl Submission {
         };
         drop(lock);
 
-        let mut warnings = Vec::new();
-        if !worker::lives(home, &run::host()) {
-            warnings.extend(logind::warning());
-        }
-        worker::ensure(home)?;
-        Ok(Queued { name, warnings })
+        start_worker(home, name)
     }
 
     /// Whether neither `name` is in use, nor any that it would give to the members of a group.
@@ -241,6 +265,16 @@ impl Submission {
     }
 }
 
+/// Sees that a worker lives for the run or group `name`, which has just been queued.
+pub(super) fn start_worker(home: &Home, name: String) -> Result<Queued> {
+    let mut warnings = Vec::new();
+    if !worker::lives(home, &run::host()) {
+        warnings.extend(logind::warning());
+    }
+    worker::ensure(home)?;
+    Ok(Queued { name, warnings })
+}
+
 fn chosen_sorter(flags: &RunFlags, variant: &Variant, config: &Config, environment: &Environment) -> Result<Sorter> {
     let params = variant.params.clone();
     match &flags.sorter_cmd {
@@ -274,33 +308,36 @@ fn of_member(error: Error, title: &str, flags: &RunFlags) -> Error {
 /// Fits a run's sorter to its input and tries it. Warns of what would make the trials mean less than they seem to.
 ///
 /// `phy_folder` is that of a given baseline.
-fn check_sorter(spec: &mut Spec, phy_folder: Option<&Path>, environment: &Environment) -> Result<()> {
+pub(super) fn check_sorter(spec: &mut Spec, phy_folder: Option<&Path>, environment: &Environment) -> Result<()> {
+    let Some(sorter) = &mut spec.sorter else {
+        return Ok(());
+    };
     if let Input::Recording { file, excerpt } = &spec.input {
         let selection = Selection {
             file,
             samples: excerpt.samples.clone(),
             columns: excerpt.columns.as_deref(),
         };
-        spec.sorter.fit_to(&selection, environment)?;
+        sorter.fit_to(&selection, environment)?;
 
         if let Some(folder) = phy_folder {
-            let bad_channels = spec.sorter.bad_channels()?;
+            let bad_channels = sorter.bad_channels()?;
             let differences = channel_map::differences(folder, file, excerpt, &bad_channels);
             spec.warnings.extend(differences.into_iter().map(Into::into));
         }
     }
 
-    let ambiguous = spec.sorter.ambiguous_params();
+    let ambiguous = sorter.ambiguous_params();
     spec.warnings.extend(ambiguous.into_iter().map(Into::into));
 
-    let seeding = spec.sorter.check(spec.input.layout().as_ref(), environment)?;
+    let seeding = sorter.check(spec.input.layout().as_ref(), environment)?;
     if let Seeding::Unseeded { reason } = seeding
         && let Some(scheme) = spec.settings.schemes.iter().find(|scheme| scheme.rests_on_seed())
     {
         let warning = format!(
             "{} is given no seed, since {reason}; unless it draws one itself, {scheme} repeats one sorting \
              and every unit looks stable under it",
-            spec.sorter.name
+            sorter.name
         );
         spec.warnings.push(warning.into());
     }
@@ -309,7 +346,7 @@ fn check_sorter(spec: &mut Spec, phy_folder: Option<&Path>, environment: &Enviro
 
 /// Reads pieces of floating-point input, which finds a wrong sample type and most NaNs.
 /// The rest show when the first copy is written.
-fn read_a_sample(data: &Data) -> Result<()> {
+pub(super) fn read_a_sample(data: &Data) -> Result<()> {
     const RECORDING_PIECES: usize = 32;
     const PIECE_BYTES: usize = 1 << 20;
     const CLIP_BLOCKS: usize = 16;

@@ -17,7 +17,7 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
     let mut fields = vec![id()];
     fields.extend(schemes.iter().copied().map(stability));
     fields.extend([
-        verdict(),
+        verdict(!schemes.is_empty()),
         Field::numeric("score", |unit| unit.score).with_column(14, Always, CellContent::Share),
         Field::numeric("depth", |unit| unit.traits.depth_um)
             .with_syntax(Syntax::Whole)
@@ -124,16 +124,19 @@ fn kilosort_label() -> Field {
     .only_with_values()
 }
 
-/// It rises from unstable to stable.
-fn verdict() -> Field {
+/// It rises from unstable to stable. Its column is there only if the run `has_schemes`.
+fn verdict(has_schemes: bool) -> Field {
     let rank = |unit: Entry| (unit.verdict != Verdict::Unknown).then_some(f64::from(unit.verdict as u8));
     let syntax = Syntax::Choice {
         words: || vec!["stable", "marginal", "unstable", "unknown"],
         holds: |unit, word| unit.verdict.to_string() == word,
     };
-    Field::numeric("verdict", rank)
-        .with_syntax(syntax)
-        .with_column(35, Always, CellContent::Verdict)
+    let field = Field::numeric("verdict", rank).with_syntax(syntax);
+    if has_schemes {
+        field.with_column(35, Always, CellContent::Verdict)
+    } else {
+        field
+    }
 }
 
 /// Sorting by it brings the units of one kind together.

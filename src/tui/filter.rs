@@ -255,6 +255,7 @@ mod tests {
             stability: vec![(Scheme::Addition, Summary::of(vec![-0.5]))],
             verdict: Verdict::Unstable,
             score: None,
+            purity: None,
             advice: crate::Advice::Review,
             finding: Default::default(),
             flags: vec![],

@@ -12,6 +12,8 @@ use crate::{
 pub(super) struct RunKey {
     folder: PathBuf,
     id: String,
+    /// How many trials are planned. What is remembered of a run goes stale when `validate` adds some.
+    trials: usize,
 }
 
 impl RunKey {
@@ -19,6 +21,7 @@ impl RunKey {
         Self {
             folder: run.folder.clone(),
             id: spec.id.clone(),
+            trials: spec.settings.plan().len(),
         }
     }
 

@@ -23,6 +23,15 @@ pub fn trains_in(rig: &Rig, folder: &str) -> Trains {
     trains
 }
 
+pub fn write_trains(rig: &Rig, folder: &str, trains: &Trains) {
+    let mut spikes = Vec::new();
+    for (&unit, train) in trains {
+        spikes.extend(train.iter().map(|&time| (time, unit)));
+    }
+    spikes.sort_unstable();
+    write_sorting(rig.path(folder), &spikes);
+}
+
 /// The spikes of neuron 0 that the baseline has twice.
 pub fn doubles(rig: &Rig) -> Vec<i64> {
     let train = trains_in(rig, "rec/truth").remove(&0).unwrap();

@@ -4,6 +4,7 @@ mod advice;
 mod ahead;
 mod baselines;
 mod bridge;
+mod checking;
 mod clips;
 mod commands;
 mod config;

@@ -2,19 +2,15 @@
 
 use std::{collections::BTreeMap, fs};
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
-    curated::{Trains, cut_neuron, doubles, trains_in},
+    curated::{Trains, cut_neuron, doubles, trains_in, write_trains},
     rig::*,
 };
 
 /// A sorter that gives the sorting `cut` again, whatever its input.
 const COPIER: &str = "--scheme reversal --sorter-cmd 'cp cut/spike_times.npy cut/spike_clusters.npy {output}'";
-
-fn of_units(report: &Value, field: &str) -> Value {
-    list(&report["units"]).iter().map(|unit| unit[field].clone()).collect()
-}
 
 /// The cells of one column of a table in `cut`, by cluster, without the blank ones.
 fn cells(rig: &Rig, table: &str, name: &str) -> BTreeMap<i32, String> {
@@ -65,15 +61,6 @@ fn assert_summary_fits(rig: &Rig) {
     }
     assert_eq!(cells(rig, "info", "n_spikes"), counts);
     assert_eq!(rig.read("cut/cluster_info.tsv").lines().count(), 1 + counts.len());
-}
-
-fn write_trains(rig: &Rig, folder: &str, trains: &Trains) {
-    let mut spikes = Vec::new();
-    for (&unit, train) in trains {
-        spikes.extend(train.iter().map(|&time| (time, unit)));
-    }
-    spikes.sort_unstable();
-    write_sorting(rig.path(folder), &spikes);
 }
 
 #[test]

@@ -10,7 +10,7 @@ use crate::{
 
 /// Runs a check from `tests/python`, which asserts for itself.
 #[track_caller]
-fn check(rig: &Rig, line: &str) {
+pub fn check(rig: &Rig, line: &str) {
     let output = rig
         .program("python3", &format!("{}/{line}", in_project("tests/python")))
         .output()

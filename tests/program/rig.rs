@@ -255,6 +255,11 @@ pub fn column(report: &Value, pointer: &str) -> Vec<f64> {
         .collect()
 }
 
+/// One field of every unit of a report, as a list.
+pub fn of_units(report: &Value, field: &str) -> Value {
+    list(&report["units"]).iter().map(|unit| unit[field].clone()).collect()
+}
+
 pub fn signal(pid: i32, signal: Signal) {
     let _ = kill_process(Pid::from_raw(pid).unwrap(), signal);
 }

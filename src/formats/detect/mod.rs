@@ -23,7 +23,7 @@ use super::{
     recordings::{StoredRecording, reconcile},
     sortings::{SortingFile, nwb, phy},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, error::IoContext};
 
 /// Reads whatever `path` is. In a folder with both, a recording goes before a sorting, unless that is a Phy folder.
 pub(crate) fn find(path: &Path, hints: &Hints) -> Result<Found> {
@@ -85,4 +85,23 @@ pub(crate) fn find_sorting_in_segments(path: &Path, rate_hz: Option<f64>) -> Res
             .hint("save it with SpikeInterface: read_nwb_sorting(...).save(folder=...)"));
     }
     sorting::find_sorting(path, rate_hz)
+}
+
+/// The file or folder of the sorting that `path` is or holds, without reading it.
+pub(super) fn place_of_sorting(path: &Path) -> Result<PathBuf> {
+    if !path.metadata().reading(path)?.is_dir() || foreign::is_zarr(path) {
+        return Ok(path.into());
+    }
+    sorting::only_one_in(path)
+}
+
+/// Whether the file at `path` reads as a recording, or holds several.
+pub(super) fn is_recording(path: &Path) -> bool {
+    let found = file::read(path, &Hints::default()).unwrap_or_default();
+    found.iter().any(|found| matches!(found, Found::Recording(_)))
+}
+
+/// Whether `folder` itself holds a recording that describes its own layout.
+pub(super) fn has_recordings(folder: &Path) -> bool {
+    !streams::recordings_in(folder, 0).is_empty()
 }

@@ -31,9 +31,14 @@ pub(crate) fn find_sorting(path: &Path, rate_hz: Option<f64>) -> Result<SortingF
     if let Some(read) = reader_of_folder(path) {
         return read(path, rate_hz);
     }
+    find_sorting(&only_one_in(path)?, rate_hz)
+}
+
+/// The one sorting that the folder at `path` is or holds.
+pub(super) fn only_one_in(path: &Path) -> Result<PathBuf> {
     match &sorting_candidates(path)[..] {
         [] => Err(Error::file(path, "holds no sorting").hint(KNOWN_FORMATS)),
-        [only] => find_sorting(only, rate_hz),
+        [only] => Ok(only.clone()),
         several => {
             let names = text::listed(several.iter().map(|found| relative(found, path)), "and");
             Err(Error::file(path, format!("holds several sortings: {names}")).hint("name one of them"))

@@ -9,8 +9,8 @@ use crate::{
     disk,
     formats::{
         checks::{lacks, whole},
-        containers::{npy, number::sample_type_named},
-        files::{child, file_name},
+        containers::number::sample_type_named,
+        files::file_name,
         hints::Hints,
         probes::file::check_contacts,
         sortings::phy::channels,
@@ -74,16 +74,14 @@ fn completed(hints: &Hints, params: &ParamsPy) -> Result<Hints> {
 fn saved_probe(folder: &Path) -> Option<Probe> {
     let columns = channels::map(folder).ok()??;
     let positions = channels::positions(folder).filter(|positions| positions.len() == columns.len())?;
-    let shanks = child(folder, "channel_shanks.npy")
-        .and_then(|path| npy::labels(&path).ok())
-        .unwrap_or_default();
+    let shanks = channels::shanks(folder);
 
     let mut contacts = Vec::new();
     for (row, &column) in columns.iter().enumerate() {
         contacts.push(Contact {
             column,
             position: positions[row],
-            shank: u32::try_from(shanks.get(row).copied().unwrap_or(0)).ok()?,
+            shank: shanks.get(row).copied().unwrap_or(0),
         });
     }
     check_contacts(folder, &contacts).ok()?;

@@ -67,6 +67,14 @@ impl Storage {
         }
     }
 
+    /// Whether some of the samples come through Python, which reads only from start to end at a useful speed.
+    pub(crate) fn is_bridged(&self) -> bool {
+        match self {
+            Self::Joined { parts } => parts.iter().any(|part| part.storage.is_bridged()),
+            storage => matches!(storage, Self::Bridged(_)),
+        }
+    }
+
     /// How many consecutive samples one thread does best to read by itself.
     fn turn_samples(&self, layout: &Layout) -> u64 {
         match self {

@@ -1,4 +1,4 @@
-//! The folder of a SpikeInterface analyzer. Only its sorting is read: its recording is a program to run, or a pickle.
+//! The folder of a SpikeInterface analyzer. It holds a sorting, and only a description of its recording.
 
 use std::path::Path;
 

@@ -11,6 +11,7 @@ use super::{
     Flows, Subject, Trials, Verdict,
     failure::Doubt,
     link::{Cut, Link, ascending},
+    logistic::MODELS,
     score::{self, Rating},
 };
 use crate::evidence::Evidence;
@@ -110,6 +111,8 @@ fn lower_first(sentence: &str) -> String {
 pub(crate) enum Finding {
     #[default]
     Nothing,
+    /// It has no score.
+    Unmeasured,
     /// Most of its spikes lie in bad stretches.
     Artefact,
     /// It is one neuron with the unit of index `partner`.
@@ -119,13 +122,16 @@ pub(crate) enum Finding {
 }
 
 impl Finding {
-    /// The unit's sentence, given the one that the trials alone would have. `name` gives a unit's id from its index.
-    pub(crate) fn sentence(&self, unit: usize, of_trials: String, name: &dyn Fn(usize) -> String) -> String {
-        match *self {
-            Self::Nothing => of_trials,
-            Finding::Artefact => "Fires mostly in saturated, blank or artefact stretches".into(),
-            Finding::Piece { partner, cut } => cut.sentence(unit, &name(partner)),
-            Finding::Doubt(doubt) => format!("{of_trials}; {}", doubt.words),
+    /// The unit's sentence, given any that the trials alone would have. `name` gives a unit's id from its index.
+    pub(crate) fn sentence(&self, unit: usize, of_trials: Option<String>, name: &dyn Fn(usize) -> String) -> String {
+        match (self, of_trials) {
+            (Self::Artefact, _) => "Fires mostly in saturated, blank or artefact stretches".into(),
+            (Self::Piece { partner, cut }, _) => cut.sentence(unit, &name(*partner)),
+            (Self::Doubt(doubt), Some(of_trials)) => format!("{of_trials}; {}", doubt.words),
+            (Self::Doubt(doubt), None) => doubt.words[..1].to_uppercase() + &doubt.words[1..],
+            (Self::Unmeasured | Self::Nothing, Some(of_trials)) => of_trials,
+            (Self::Unmeasured, None) => "Too few of its spikes can be measured".into(),
+            (Self::Nothing, None) => "Looks like one whole neuron".into(),
         }
     }
 }
@@ -135,6 +141,8 @@ impl Finding {
 pub(crate) struct Answer {
     /// The estimated probability that it is at least 80% accurate.
     pub score: Option<f64>,
+    /// The estimated probability that at least 80% of its spikes are one neuron's.
+    pub purity: Option<f64>,
     pub advice: Advice,
     pub finding: Finding,
 }
@@ -168,7 +176,17 @@ impl Trials<'_> {
     pub(crate) fn links<'a>(&self, evidence: &'a Evidence) -> Vec<Link<'a>> {
         let tables = self.outcomes.iter().map(|(_, outcome)| &outcome.confusion);
         let flows = Flows::sum(evidence.units.len(), tables);
-        let mut links: Vec<Link> = evidence.pairs.iter().map(|pair| Link::of(pair, &flows)).collect();
+        let stands_alone = self.are_optional && self.outcomes.is_empty();
+        let judges = if stands_alone {
+            &MODELS.without_trials
+        } else {
+            &MODELS.with_trials
+        };
+        let mut links: Vec<Link> = evidence
+            .pairs
+            .iter()
+            .map(|pair| Link::of(pair, &flows, &judges.merge))
+            .collect();
         links.sort_by(|a, b| b.probability.total_cmp(&a.probability));
         links
     }
@@ -179,7 +197,7 @@ impl Trials<'_> {
         let inputs = score::inputs(self, subjects, evidence, &links);
         let mut answers = Vec::new();
         for (unit, &subject) in subjects.iter().enumerate() {
-            let rating = score::score(&inputs[unit], subject, evidence.is_some());
+            let rating = score::score(self, &inputs[unit], subject, evidence.is_some());
             answers.push(self.answer(unit, subject, rating));
         }
         let merges = propose(&links, subjects, &mut answers);
@@ -189,7 +207,9 @@ impl Trials<'_> {
     /// The answer that follows from a unit's `rating`, before any merge is proposed.
     pub(super) fn answer(&self, unit: usize, subject: Subject, mut rating: Rating) -> Answer {
         let verdict = self.standing(unit, subject.spikes).verdict;
-        if verdict == Verdict::Unknown && !rating.is_artefact {
+        let can_be_scored =
+            verdict != Verdict::Unknown || self.are_optional && subject.spikes >= self.criteria.min_spikes;
+        if !can_be_scored && !rating.is_artefact {
             rating = Rating::default();
         }
         let advice = Advice::of_score(rating.score);
@@ -198,10 +218,12 @@ impl Trials<'_> {
         let finding = match rating.doubt {
             _ if rating.is_artefact => Finding::Artefact,
             Some(doubt) if needs_doubt => Finding::Doubt(doubt),
+            _ if rating.score.is_none() => Finding::Unmeasured,
             _ => Finding::Nothing,
         };
         Answer {
             score: rating.score,
+            purity: rating.purity,
             advice,
             finding,
         }
@@ -267,7 +289,7 @@ impl Answer {
 }
 
 /// The units that the merges so far have joined.
-struct Groups {
+pub(super) struct Groups {
     /// Per unit, the index of one member of its group.
     leaders: Vec<usize>,
     /// Pairs of units that cannot be one neuron.
@@ -275,7 +297,7 @@ struct Groups {
 }
 
 impl Groups {
-    fn new(units: usize, links: &[Link]) -> Self {
+    pub(super) fn new(units: usize, links: &[Link]) -> Self {
         Self {
             leaders: (0..units).collect(),
             vetoes: links.iter().filter(|link| link.is_veto()).map(Link::units).collect(),
@@ -283,7 +305,7 @@ impl Groups {
     }
 
     /// Whether `a` and `b` are in different groups with no veto across them.
-    fn can_join(&self, a: usize, b: usize) -> bool {
+    pub(super) fn can_join(&self, a: usize, b: usize) -> bool {
         let wanted = [self.leaders[a], self.leaders[b]];
         let is_across = |&[c, d]: &[usize; 2]| {
             wanted == [self.leaders[c], self.leaders[d]] || wanted == [self.leaders[d], self.leaders[c]]
@@ -291,7 +313,7 @@ impl Groups {
         wanted[0] != wanted[1] && !self.vetoes.iter().any(is_across)
     }
 
-    fn join(&mut self, a: usize, b: usize) {
+    pub(super) fn join(&mut self, a: usize, b: usize) {
         let kept = self.leaders[a];
         let gone = self.leaders[b];
         for leader in self.leaders.iter_mut().filter(|leader| **leader == gone) {

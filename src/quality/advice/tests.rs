@@ -78,6 +78,7 @@ fn advised_on(recording: Recording, sorting: Sorting) -> Advised {
             .map(|trial| (trial, &perfect))
             .collect(),
         have_ended: true,
+        are_optional: false,
     };
     let assessment = trials.assess(&subjects, measured.evidence.as_ref());
 

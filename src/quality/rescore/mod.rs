@@ -11,7 +11,7 @@ pub(crate) use outcome::regroup;
 
 use super::{
     Subject, Trials,
-    advice::{Assessment, Finding, MERGE_PROBABILITY, Merge},
+    advice::{Advice, Assessment, Finding, Groups, MERGE_PROBABILITY, Merge},
     failure::{Doubt, Failure},
     joined::{Holder, holder_indices},
     link::{Link, ascending},
@@ -100,7 +100,7 @@ pub(crate) fn reassess(
             Some(_) => &pooled_inputs[unit],
             None => &own_inputs[holder.members[0]],
         };
-        let mut rating = score::score(inputs, curated.subjects[unit], evidence.is_some());
+        let mut rating = score::score(&curated.trials, inputs, curated.subjects[unit], evidence.is_some());
         let probability = match (holder.joined, evidence) {
             (None, _) => 1.0,
             (Some(joined), Some(_)) => {
@@ -109,6 +109,7 @@ pub(crate) fn reassess(
             (Some(joined), None) => one_neuron(&holder.members, &joined.contributions(), &[], UNKNOWN_PROBABILITY),
         };
         rating.score = rating.score.map(|score| score * probability);
+        rating.purity = rating.purity.map(|purity| purity * probability);
         if probability < MERGE_PROBABILITY {
             rating.doubt = Some(STRANGERS);
         }
@@ -129,10 +130,14 @@ pub(crate) fn reassess(
             pieces.insert([holder_of[unit], holder_of[partner]]);
         }
     }
+    let mut groups = Groups::new(holders.len(), &pooled_links);
     let mut merges = Vec::new();
     for link in pooled_links.iter().filter(|link| link.probability >= MERGE_PROBABILITY) {
         let [small, large] = link.smaller_first(&curated.subjects);
-        if open.contains(&ascending(link.units())) {
+        // The same rules as for the baseline: a merge may have made a unit accurate, or have shown a veto.
+        let is_needed = answers[small].advice != Advice::Keep && answers[large].advice != Advice::Keep;
+        if open.contains(&ascending(link.units())) && is_needed && groups.can_join(small, large) {
+            groups.join(small, large);
             answers[small].advise_merge(large, link.cut());
             answers[large].advise_merge(small, link.cut());
             merges.push(Merge::of(link));

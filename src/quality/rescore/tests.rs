@@ -1,13 +1,14 @@
 //! Joining a stored table against merging the spikes themselves and comparing again.
 
 use rand::RngExt;
+use serde_json::json;
 
 use super::*;
 use crate::{
     compare::Confusion,
     data::{Sorting, random},
-    quality::{Joined, Overlap},
-    schemes::Outcome,
+    quality::{Criteria, Joined, Measures, Overlap},
+    schemes::{Outcome, Settings},
 };
 
 /// Spike i is at time 1,000 i, in each of the units that `units_of` gives it.
@@ -156,4 +157,63 @@ fn a_member_counts_by_the_spikes_that_no_larger_one_has() {
         ..Joined::default()
     };
     assert_eq!(joined.contributions(), [10, 1000]);
+}
+
+/// The advice and the open proposals once units 0 and 1 are merged, of three like fragments that take turns.
+///
+/// Unit 2 has so many `spikes`, and so many `violations` with unit 0, where chance would give ten.
+fn after_merging_two_of_three(spikes: u64, violations: u64) -> (Vec<Advice>, usize) {
+    let side = |unit: usize| json!({"unit": unit, "size": 20.0, "leaning": 0.0, "shared": 0.0, "following": 0.0});
+    let pair = |a: usize, b: usize, violations: u64, chance: f64| {
+        json!({"sides": [side(a), side(b)], "cosine": 1.0, "in_order": 1.0, "meeting_seconds": 1.0, "together": 0.0,
+            "violations": violations, "chance_violations": chance})
+    };
+    let shape = json!({"size": 20.0, "weakest": 15.0, "shape_spread": 0.0, "jump": 0.0});
+    let unit = json!({"absence": 0.0, "in_bad_stretches": 0.0, "unclaimed": 0.0, "shape": shape});
+    let pairs = [pair(0, 1, 0, 0.0), pair(1, 2, 0, 0.0), pair(0, 2, violations, 10.0)];
+    let evidence: Evidence = serde_json::from_value(json!({"units": [unit, unit, unit], "pairs": pairs})).unwrap();
+
+    let settings = Settings::without_trials();
+    let criteria = Criteria::recommended(false);
+    let measures = Measures::default();
+    let stage = |counts: &[u64]| Stage {
+        trials: Trials {
+            settings: &settings,
+            criteria: &criteria,
+            outcomes: Vec::new(),
+            have_ended: true,
+            are_optional: true,
+        },
+        subjects: Vec::from_iter(counts.iter().map(|&spikes| Subject {
+            spikes,
+            measures: &measures,
+        })),
+    };
+    let baseline = stage(&[1000, 1000, spikes]);
+    let joined = Joined {
+        spikes: 2000,
+        distinct: vec![1000, 1000],
+        ..Joined::default()
+    };
+    let holders = [(vec![0, 1], Some(&joined)), (vec![2], None)].map(|(members, joined)| Holder { members, joined });
+    let decisions = Decisions {
+        holders: &holders,
+        proposals: &Vec::from_iter(baseline.trials.links(&evidence).iter().map(Merge::of)),
+        findings: &[],
+        rejected: &[],
+    };
+    let judged = reassess(&baseline, &stage(&[2000, spikes]), Some(&evidence), &decisions).assessment;
+    (
+        judged.answers.iter().map(|answer| answer.advice).collect(),
+        judged.merges.len(),
+    )
+}
+
+#[test]
+fn a_proposal_closes_once_a_merge_has_made_a_unit_accurate_or_has_shown_a_veto() {
+    assert_eq!(after_merging_two_of_three(1000, 0), (vec![Advice::Merge; 2], 1));
+    let (with_sliver, proposals) = after_merging_two_of_three(25, 0);
+    assert_eq!((with_sliver[0], proposals), (Advice::Keep, 0));
+    let (with_veto, proposals) = after_merging_two_of_three(1000, 10);
+    assert!(!with_veto.contains(&Advice::Merge) && proposals == 0);
 }

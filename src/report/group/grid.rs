@@ -61,6 +61,9 @@ impl GroupReport {
                 }
             }
         }
+        if measures.is_empty() {
+            measures.push(Measure::Score);
+        }
         measures
     }
 

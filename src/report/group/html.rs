@@ -86,13 +86,13 @@ fn sorters(group: &GroupReport) -> String {
             member.run().name,
             member.report.sorter()
         );
-        let params = &member.report.spec.sorter.params;
-        if !params.is_empty() {
-            let assignments = params.iter().map(|(key, value)| format!("{key}={value}"));
+        let sorter = member.report.spec.sorter.as_ref();
+        if let Some(sorter) = sorter.filter(|sorter| !sorter.params.is_empty()) {
+            let assignments = sorter.params.iter().map(|(key, value)| format!("{key}={value}"));
             words += &format!(" with {}", text::listed(assignments, "and"));
         }
         words.push('.');
-        if let Some(sentence) = member.report.spec.sorter.preprocessing_sentence() {
+        if let Some(sentence) = sorter.and_then(|sorter| sorter.preprocessing_sentence()) {
             words += &format!(" {sentence}");
         }
         items += &format!("<li>{}</li>", escape(&words));

@@ -59,7 +59,7 @@ fn member(group: &GroupReport, index: usize) -> Value {
     json!({
         "run": member.run().name,
         "title": member.title,
-        "sorter": member.report.spec.sorter.name,
+        "sorter": member.report.spec.sorter.as_ref().map(|sorter| &sorter.name),
         "state": member.state(),
         "units": member.report.units.len(),
         "expected_accurate": mean(member.expected),

@@ -31,8 +31,9 @@ impl GroupReport {
             columns.add("state", |index| members[index].state().to_string());
         }
         columns.add("units", |index| members[index].report.units.len().to_string());
-        columns.add("stable", |index| {
-            members[index].report.count(Verdict::Stable).to_string()
+        columns.add_if_any("stable", |index| {
+            let report = &members[index].report;
+            report.has_schemes().then(|| report.count(Verdict::Stable).to_string())
         });
         columns.add_if_any("accurate", |index| mean(members[index].expected));
         columns.add_if_any("95% interval", |index| {

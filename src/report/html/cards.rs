@@ -70,8 +70,14 @@ pub(super) fn section(report: &Report, portraits: &[Portrait]) -> String {
             chart::key("keep", "one of a sample of its spikes")
         );
     }
+    let on_trials = if report.has_schemes() {
+        "Beside each scheme, dots are trials, the band spans the quartiles, and the number is the median. \
+         Solid lines mark 0 and 1, and dashes the thresholds. "
+    } else {
+        ""
+    };
     format!(
-        r#"{legend}<p>Beside each scheme, dots are trials, the band spans the quartiles, and the number is the median. Solid lines mark 0 and 1, and dashes the thresholds. <span class="on-screen">The cards follow the table's order and filter.</span></p><div class="cards">
+        r#"{legend}<p>{on_trials}<span class="on-screen">The cards follow the table's order and filter.</span></p><div class="cards">
 {cards}</div>"#
     )
 }

@@ -1,13 +1,23 @@
 //! A paragraph for a paper's methods section.
 
-use crate::{quality::KEEP_SCORE, report::Report, run::Input, schemes::Scheme, sorters::Program, text};
+use crate::{
+    quality::KEEP_SCORE,
+    report::Report,
+    run::Input,
+    schemes::Scheme,
+    sorters::{Program, Sorter},
+    text,
+};
 
 /// Plain text, which says all that decides the run's numbers.
 pub(super) fn paragraph(report: &Report) -> String {
     let spec = &report.spec;
     let settings = &spec.settings;
-    let mut sentences = vec![measurement(report), sorter(report)];
-    sentences.extend(spec.sorter.preprocessing_sentence());
+    let Some(used) = &spec.sorter else {
+        return without_trials(report);
+    };
+    let mut sentences = vec![measurement(report), sorter(report, used)];
+    sentences.extend(used.preprocessing_sentence());
     if spec.given_baseline.is_some() {
         sentences.push("The units judged were those of an existing sorting.".into());
     }
@@ -50,6 +60,28 @@ pub(super) fn paragraph(report: &Report) -> String {
     sentences.join(" ")
 }
 
+/// The paragraph of a check.
+fn without_trials(report: &Report) -> String {
+    let spec = &report.spec;
+    let mut paragraph = format!(
+        "The units of {sorting} were judged from their own spikes in {file} ({input}) with spikestab {version}, \
+         and no sorter was rerun. A logistic model, fitted to simulations, scored each unit of {least} spikes or more; \
+         the advice is to keep those from {KEEP_SCORE} on.",
+        sorting = report.sorter(),
+        file = spec.input.path().file_name().unwrap_or_default().display(),
+        input = spec.input.describe(),
+        version = spec.spikestab_version,
+        least = spec.criteria.min_spikes,
+    );
+    let merges = report.merged_units().count();
+    if merges > 0 {
+        let merges = text::counted(merges, "merge");
+        paragraph +=
+            &format!(" After {merges}, double-counted spikes were removed and each merged unit was scored anew.");
+    }
+    paragraph
+}
+
 /// A line of plain text for each part of a joined recording; none for a single file.
 pub(super) fn parts(report: &Report) -> Vec<String> {
     let mut lines = Vec::new();
@@ -83,8 +115,7 @@ fn measurement(report: &Report) -> String {
 }
 
 /// The sentence on the sorter and its parameters.
-fn sorter(report: &Report) -> String {
-    let sorter = &report.spec.sorter;
+fn sorter(report: &Report, sorter: &Sorter) -> String {
     let mut sentence = format!("The sorter was {}", report.sorter());
     if let Program::Command { words } = &sorter.program {
         sentence += &format!(", run as {}", shell_words::join(words));

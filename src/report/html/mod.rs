@@ -25,15 +25,12 @@ pub(super) fn page(plain: &Report, curated: &Report) -> String {
         Vec::new()
     });
 
-    let schemes = curated.spec.settings.schemes.iter();
-    let ranked: String = schemes.map(|&scheme| plots::ranked(curated, scheme)).collect();
     let name = &curated.run().name;
     let body = format!(
         r#"<header><h1>{name}</h1><p class="soft">{origin}</p></header>
 <h2>Summary</h2>{overview}{warnings}
 {merges}
-<h2>Stability</h2><p>Stability is necessary for accuracy but not sufficient.</p>
-<div class="figures">{ranked}{confusion}</div>
+{stability}
 <h2>Methods</h2><p>{methods}</p>{parts}
 <h2>Units</h2>{table}
 <h2>Cards</h2>{cards}"#,
@@ -42,13 +39,27 @@ pub(super) fn page(plain: &Report, curated: &Report) -> String {
         overview = overview::section(plain, curated, &portraits),
         warnings = list(warnings.iter().map(|warning| format!("Warning: {warning}"))),
         merges = merges::section(plain, curated),
-        confusion = confusion::figure(curated),
+        stability = stability(curated),
         methods = escape(&methods::paragraph(curated)),
         parts = list(methods::parts(curated)),
         table = table::section(curated),
         cards = cards::section(curated, &portraits),
     );
     document(&format!("{name}: unit stability"), &body)
+}
+
+/// The section on the trials; nothing for a run without any.
+fn stability(report: &Report) -> String {
+    if !report.has_schemes() {
+        return String::new();
+    }
+    let schemes = report.spec.settings.schemes.iter();
+    let ranked: String = schemes.map(|&scheme| plots::ranked(report, scheme)).collect();
+    format!(
+        r#"<h2>Stability</h2><p>Stability is necessary for accuracy but not sufficient.</p>
+<div class="figures">{ranked}{}</div>"#,
+        confusion::figure(report)
+    )
 }
 
 /// A page around `body`, which is HTML. A click on a heading sorts any table of the class `sortable` in it, by its

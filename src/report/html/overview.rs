@@ -63,12 +63,10 @@ pub(super) fn section(plain: &Report, curated: &Report, portraits: &[Portrait]) 
 /// The tally of advice or verdicts, and how far the run has come.
 fn tally(report: &Report) -> String {
     format!(
-        "{units}: {tally}. The run is {state}, with {trials_done} of {trials}.",
+        "{units}: {tally}. The run is {progress}.",
         units = text::counted(report.units.len(), "unit"),
         tally = report.tally().join(", "),
-        state = report.overview.status.state,
-        trials_done = report.trials.len(),
-        trials = text::counted(report.overview.trials_total, "trial")
+        progress = report.progress(),
     )
 }
 

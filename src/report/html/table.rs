@@ -40,8 +40,13 @@ pub(super) fn section(report: &Report) -> String {
         );
         rows.push('\n');
     }
+    let on_schemes = if report.has_schemes() {
+        "Each scheme's column is the unit's median stability; “lost” is one below zero. "
+    } else {
+        ""
+    };
     format!(
-        r#"<p>Each scheme's column is the unit's median stability; “lost” is one below zero. <span class="on-screen">Click a heading to sort, and a unit to see its card.</span></p>{}
+        r#"<p>{on_schemes}<span class="on-screen">Click a heading to sort, and a unit to see its card.</span></p>{}
 <table class="sortable" id="units"><thead><tr>{headings}</tr></thead><tbody>
 {rows}</tbody></table>"#,
         controls(report)
@@ -113,17 +118,19 @@ fn columns<'a>(report: &'a Report) -> Vec<Column<'a>> {
             }),
         );
     }
-    add(
-        "verdict",
-        "",
-        Box::new(|unit| {
-            format!(
-                r#"<td class="{}">{}</td>"#,
-                units[unit].verdict,
-                verdict_text(&units[unit])
-            )
-        }),
-    );
+    if report.has_schemes() {
+        add(
+            "verdict",
+            "",
+            Box::new(|unit| {
+                format!(
+                    r#"<td class="{}">{}</td>"#,
+                    units[unit].verdict,
+                    verdict_text(&units[unit])
+                )
+            }),
+        );
+    }
     add(
         "label",
         "",
@@ -152,7 +159,9 @@ fn controls(report: &Report) -> String {
     let mut controls =
         String::from(r#"<label>find <input type="search" name="words" placeholder="unit or words"></label>"#);
     controls += &menu("advice", &summary.advice, |advice| advice.to_string());
-    controls += &menu("verdict", &summary.verdicts, |verdict| verdict.to_string());
+    if report.has_schemes() {
+        controls += &menu("verdict", &summary.verdicts, |verdict| verdict.to_string());
+    }
     controls += &menu("label", &summary.labels, label_name);
     controls += &menu("failure", &summary.failures, |failure| failure.name().into());
     if report.has_advice() {

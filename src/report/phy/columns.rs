@@ -49,7 +49,9 @@ pub(super) fn fields(clusters: &Clusters) -> Vec<Field> {
         });
     };
     add("advice", &|_, row| row.unit().advice.to_string());
-    add("verdict", &|_, row| verdict_text(row.unit()));
+    add("verdict", &|_, row| {
+        csv::optional(row.pick.report.has_schemes().then(|| verdict_text(row.unit())))
+    });
     add("score", &|_, row| rounded(row.unit().score));
     for scheme in Scheme::ALL {
         add(scheme.name(), &|_, row| rounded(row.unit().median(scheme)));

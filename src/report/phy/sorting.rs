@@ -56,6 +56,9 @@ pub(in crate::report) fn write(
 
 /// One for each spike of the report's baseline.
 fn confidence_of(report: &Report) -> Result<Vec<f32>> {
+    if report.spec.is_checked && report.trials.is_empty() {
+        return report.purity_by_spike();
+    }
     report.confidence()?.ok_or_else(|| {
         let name = &report.run().name;
         Error::input(format!(
@@ -78,6 +81,11 @@ fn write_all(selection: &Selection, confidence: &[f32], folder: &OutputFolder) -
         "it has {} of {units}",
         text::counted(confidence.len(), "spike")
     )];
+    if selection.reports().iter().any(|report| report.trials.is_empty()) {
+        notes.push(
+            "without trials, all the spikes of a unit have one confidence: the chance that the unit is pure".into(),
+        );
+    }
     notes.extend(arrays::renumbering_note(selection, &numbers));
     Ok(notes)
 }

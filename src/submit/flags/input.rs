@@ -65,30 +65,40 @@ impl InputFlags {
 
     /// Like [`Self::input`], for a recording that may go on in `more` parts. Its paths are absolute, as a run needs.
     pub(crate) fn joined_input(&self, first: &Path, more: &[PathBuf]) -> Result<(Input, Vec<String>)> {
-        let mut paths = Vec::new();
-        for path in std::iter::once(first).chain(more.iter().map(PathBuf::as_path)) {
-            paths.push(std::path::absolute(path).reading(path)?);
-        }
-        self.input(&paths)
+        let paths = std::iter::once(first).chain(more.iter().map(PathBuf::as_path));
+        self.input(&absolute(paths)?)
     }
 
     /// The whole input that `paths` make up, in that order, and notes on what was assumed about it.
     pub(crate) fn input(&self, paths: &[PathBuf]) -> Result<(Input, Vec<String>)> {
-        match formats::find_joined(paths, &self.hints())? {
-            Found::Recording(file) => {
-                let whole = Excerpt {
-                    samples: 0..file.open()?.samples(),
-                    columns: None,
-                };
-                let input = Input::Recording {
-                    file: file.stored,
-                    excerpt: whole,
-                };
-                Ok((input, file.notes))
-            }
-            Found::Clips(file) => Ok((Input::Clips { file }, Vec::new())),
-            Found::Sorting(_) | Found::Probe(_) => unreachable!("an input is a recording or clips"),
+        whole_input(paths, &self.hints())
+    }
+}
+
+/// `paths` as a run needs them, which works from any folder.
+pub(in crate::submit) fn absolute<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<Vec<PathBuf>> {
+    paths
+        .into_iter()
+        .map(|path| std::path::absolute(path).reading(path))
+        .collect()
+}
+
+/// Like [`InputFlags::input`], with `hints` from anywhere.
+pub(in crate::submit) fn whole_input(paths: &[PathBuf], hints: &Hints) -> Result<(Input, Vec<String>)> {
+    match formats::find_joined(paths, hints)? {
+        Found::Recording(file) => {
+            let whole = Excerpt {
+                samples: 0..file.open()?.samples(),
+                columns: None,
+            };
+            let input = Input::Recording {
+                file: file.stored,
+                excerpt: whole,
+            };
+            Ok((input, file.notes))
         }
+        Found::Clips(file) => Ok((Input::Clips { file }, Vec::new())),
+        Found::Sorting(_) | Found::Probe(_) => unreachable!("an input is a recording or clips"),
     }
 }
 

@@ -123,7 +123,7 @@ pub(crate) struct TrialFlags {
     pub scheme: Vec<Scheme>,
     /// Run exactly N trials of each random scheme [default: until the verdicts settle, 20 at most]
     #[arg(long, value_name = "N")]
-    samples: Option<u32>,
+    pub samples: Option<u32>,
     /// How far apart two spikes may be and still match [default: 0.5]
     #[arg(long, value_name = "MS")]
     tolerance_ms: Option<f64>,

@@ -12,6 +12,7 @@ use std::{collections::BTreeMap, ffi::OsString, path::PathBuf};
 
 use clap::{Args, FromArgMatches};
 pub(crate) use input::InputFlags;
+pub(super) use input::{absolute, whole_input};
 pub(crate) use method::{Method, TrialFlags};
 pub(crate) use resources::Resources;
 pub(crate) use selection::Selection;
@@ -54,6 +55,51 @@ pub(crate) struct RunFlags {
     pub layout: InputFlags,
     #[command(flatten)]
     pub selection: Selection,
+    #[command(flatten)]
+    pub trials: TrialFlags,
+    #[command(flatten)]
+    pub method: Method,
+    #[command(flatten)]
+    pub resources: Resources,
+    #[command(flatten)]
+    pub watch: Watch,
+}
+
+/// Everything that can follow `spikestab check`.
+#[derive(Args, Default)]
+pub(crate) struct CheckFlags {
+    /// A sorter's folder, a SpikeInterface analyzer, or any other sorting; several make a run each
+    #[arg(required = true, value_name = "SORTING")]
+    pub sortings: Vec<PathBuf>,
+    /// The recording that was sorted; give it once for each part [default: the one that the sorting names]
+    #[arg(long, value_name = "INPUT")]
+    pub recording: Vec<PathBuf>,
+    /// [default: the sorting's name]
+    #[arg(long, value_name = "RUN")]
+    pub name: Option<String>,
+    #[command(flatten)]
+    pub layout: InputFlags,
+    #[command(flatten)]
+    pub watch: Watch,
+}
+
+/// Everything that can follow `spikestab validate`.
+#[derive(Args, Default)]
+#[command(mut_arg("samples", |flag| flag.help("Run N trials of each random scheme [default: 1]")))]
+pub(crate) struct ValidateFlags {
+    /// A run that `check` made
+    pub run: String,
+    /// The preset of the sorter that made the sorting, as `spikestab sorters` lists them
+    #[arg(long, value_name = "NAME")]
+    pub sorter: Option<String>,
+    /// Any program, with {input}, {output}, {seed}, {channels}, {rate}, {dtype}, {probe} and {info} filled in
+    #[arg(long, value_name = "CMD", conflicts_with = "sorter")]
+    pub sorter_cmd: Option<String>,
+    #[command(flatten)]
+    pub params: ParamFlags,
+    /// Check everything, and print the sorter calls and scratch space needed
+    #[arg(long)]
+    pub dry_run: bool,
     #[command(flatten)]
     pub trials: TrialFlags,
     #[command(flatten)]

@@ -96,12 +96,21 @@ fn draw_progress(pen: &mut Pen, run: &Overview, area: Rect) {
 
     let mut spans = vec![span(text::cut(&run.run.name, width / 3), theme.title)];
     if let Some(spec) = &run.spec {
-        spans.push(span(format!(" · {}", text::cut(&spec.sorter.name, 16)), theme.dim));
+        spans.push(span(
+            format!(
+                " · {}",
+                text::cut(spec.sorter.as_ref().map_or("check", |sorter| &sorter.name), 16)
+            ),
+            theme.dim,
+        ));
     }
     spans.push(span(" · ", theme.dim));
-    let count = format!("{state} {}/{}", run.trials_done, run.trials_total);
+    let count = match run.trial_count() {
+        Some(count) => format!("{state} {count}"),
+        None => state.to_string(),
+    };
     spans.push(span(count, state_style(theme, state)));
-    if state == State::Running {
+    if state == State::Running && run.trials_total > 0 {
         spans.push(span(gauge(run), theme.plot));
     }
 

@@ -70,7 +70,7 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
         return pen.notice(inner, "No unit passes the filter.");
     };
     if units.report.trials.is_empty() {
-        return pen.notice(inner, "No trial has finished yet.");
+        return pen.notice(inner, &super::facts::no_trial(&units.report));
     }
     let [grid_area, footer] = Layout::vertical([Fill(1), Length(FOOTER_ROWS)]).areas(inner);
 

@@ -9,6 +9,15 @@ use crate::{
     tui::{theme::Theme, unit_list::UnitList},
 };
 
+/// What a view of the trials says while there are none.
+pub(super) fn no_trial(report: &Report) -> String {
+    if report.has_schemes() {
+        return "No trial has finished yet.".into();
+    }
+    let name = shell_words::quote(&report.run().name);
+    format!("This run has no trials. `spikestab validate {name} --sorter NAME` adds them.")
+}
+
 /// Such as "Unit 41 · merge 0.08 · ◐ marginal · good", or "Unit 7 · ● stable so far".
 pub(super) fn title(units: &UnitList, index: usize) -> String {
     let unit = &units.report.units[index];
@@ -19,7 +28,9 @@ pub(super) fn title(units: &UnitList, index: usize) -> String {
     if unit.score.is_some() {
         title += &format!(" {}", stability_text(unit.score));
     }
-    title += &format!(" · {} {}", verdict_sign(unit.verdict), unit.verdict);
+    if units.report.has_schemes() {
+        title += &format!(" · {} {}", verdict_sign(unit.verdict), unit.verdict);
+    }
     if unit.provisional() {
         title += " so far";
     }

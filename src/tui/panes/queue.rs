@@ -13,6 +13,7 @@ use super::{
 };
 use crate::{
     run::{Overview, Spec, State},
+    sorters::Sorter,
     text,
     tui::{app::App, keys::Action, mouse::Spot, scroll::visible, theme::Theme},
 };
@@ -70,7 +71,7 @@ fn draw_list(pen: &mut Pen, app: &App, place: usize, area: Rect) {
 fn run_row(theme: &Theme, run: &Overview, name_width: usize, is_selected: bool) -> [Span<'static>; 6] {
     let name = fitted(&run.run.name, name_width);
     let state = run.status.state;
-    let trials = format!("{}/{}", run.trials_done, run.trials_total);
+    let trials = run.trial_count().unwrap_or("-".into());
     let left = run.seconds_left.map(text::duration).unwrap_or_default();
 
     let silences = run.activities.iter().filter_map(|activity| activity.silent_seconds);
@@ -124,8 +125,15 @@ fn facts(app: &App, run: &Overview) -> Vec<(&'static str, String)> {
     if let Some(spec) = &run.spec {
         let input = format!("{}: {}", spec.input.path().display(), spec.input.describe());
         facts.push(("input", input));
-        facts.push(("sorter", sorter_text(spec)));
-        facts.push(("schemes", schemes_text(spec)));
+        facts.extend(
+            spec.given_baseline
+                .as_ref()
+                .map(|path| ("sorting", path.display().to_string())),
+        );
+        if let Some(sorter) = &spec.sorter {
+            facts.push(("sorter", sorter_text(sorter)));
+            facts.push(("schemes", schemes_text(spec)));
+        }
         facts.push(("queued", text::utc(spec.created)));
     }
     facts.push(("folder", run.run.folder.display().to_string()));
@@ -133,8 +141,7 @@ fn facts(app: &App, run: &Overview) -> Vec<(&'static str, String)> {
 }
 
 /// Such as "kilosort4 4.1.1 Th_learned=8".
-fn sorter_text(spec: &Spec) -> String {
-    let sorter = &spec.sorter;
+fn sorter_text(sorter: &Sorter) -> String {
     let mut text = format!("{} {}", sorter.name, sorter.version.as_deref().unwrap_or(""));
     for (name, value) in &sorter.params {
         text += &format!(" {name}={value}");

@@ -54,7 +54,7 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
             ),
         },
         Some((Err(error), _) | (_, Some(Err(error)))) => pen.notice(inner, &error.to_string()),
-        _ if units.report.trials.is_empty() => pen.notice(inner, "No trial has finished yet."),
+        _ if units.report.trials.is_empty() => pen.notice(inner, &super::facts::no_trial(&units.report)),
         // They are still being read.
         _ => {}
     }

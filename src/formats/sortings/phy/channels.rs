@@ -78,6 +78,16 @@ pub(crate) fn positions(folder: &Path) -> Option<Vec<[f64; 2]>> {
     Some((0..count).map(position).collect())
 }
 
+/// Each sorted channel's shank; empty if the folder does not have them.
+pub(crate) fn shanks(folder: &Path) -> Vec<u32> {
+    let labels = child(folder, "channel_shanks.npy").and_then(|path| npy::labels(&path).ok());
+    let shanks = labels
+        .unwrap_or_default()
+        .into_iter()
+        .map(|shank| u32::try_from(shank).ok());
+    shanks.collect::<Option<_>>().unwrap_or_default()
+}
+
 /// The paths that `dat_path` gives, as they are written. They may be those of another machine or system.
 pub(crate) fn data_paths(params: &ParamsPy) -> Vec<String> {
     let values = match params.literal("dat_path") {
@@ -109,7 +119,7 @@ fn numbers_another_file(folder: &Path, files: &[PathBuf], layout: &Layout) -> Re
 /// The columns of the contacts at `positions`, if there is only one way to lay those on the probe in the file's order.
 ///
 /// Programs differ in the origin, and in the side from which they look at a probe.
-fn columns_at(positions: &[[f64; 2]], layout: &Layout) -> Option<Vec<usize>> {
+pub(crate) fn columns_at(positions: &[[f64; 2]], layout: &Layout) -> Option<Vec<usize>> {
     if layout.probe.assumed {
         return None;
     }
