@@ -33,6 +33,8 @@ pub(super) struct Header {
     pub unapplied_notch_hz: Option<u32>,
     /// The native names of the amplifier channels that were saved, in the order of their samples.
     pub amplifiers: Vec<String>,
+    /// Likewise for the headstages' auxiliary inputs, such as an accelerometer's axes. Only RHD has them.
+    pub auxiliaries: Vec<String>,
     /// Its own size.
     pub bytes: u64,
     /// Samples of each channel in a block.
@@ -43,7 +45,10 @@ pub(super) struct Header {
 
 impl Header {
     pub(super) fn read(path: &Path) -> Result<Self> {
-        let (file, _) = files::open(path)?;
+        let (file, file_bytes) = files::open(path)?;
+        if file_bytes == 0 {
+            return Err(Error::file(path, "is empty").hint("leave it out, or copy it again from its source"));
+        }
         let mut fields = Fields {
             path,
             reader: BufReader::new(file),
@@ -74,6 +79,7 @@ impl Header {
             rate_hz,
             unapplied_notch_hz: settings.notch_hz.filter(|_| version < (3, 0)),
             amplifiers: signals.amplifiers,
+            auxiliaries: signals.auxiliaries,
             bytes: fields.position,
             block_samples,
             block_bytes: TIME_BYTES * block_samples + size_of::<u16>() * block_values,
@@ -135,8 +141,10 @@ impl Settings {
 
 /// The channels that were saved.
 struct Signals {
-    /// Their native names.
+    /// The amplifiers' native names.
     amplifiers: Vec<String>,
+    /// The auxiliary inputs' native names.
+    auxiliaries: Vec<String>,
     /// How many there are of each type, by the header's number for it.
     counts: [usize; 7],
 }
@@ -145,6 +153,7 @@ impl Signals {
     fn read(fields: &mut Fields, is_rhs: bool) -> Result<Self> {
         let mut signals = Self {
             amplifiers: Vec::new(),
+            auxiliaries: Vec::new(),
             counts: [0; 7],
         };
         for _ in 0..fields.count()? {
@@ -180,8 +189,10 @@ impl Signals {
             return Err(lacks(fields.path, "list of channels"));
         }
         self.counts[signal_type] += 1;
-        if signal_type == 0 {
-            self.amplifiers.push(native_name);
+        match signal_type {
+            0 => self.amplifiers.push(native_name),
+            1 => self.auxiliaries.push(native_name),
+            _ => {}
         }
         Ok(())
     }

@@ -1,7 +1,8 @@
 //! Intan's RHD and RHS recordings: one file of blocks, or a header beside a file for each signal or each channel.
 //!
-//! Only the amplifier channels are read, and always as int16.
+//! Only the amplifier channels are neural, and they are always read as int16.
 
+mod auxiliary;
 mod header;
 pub(super) mod samples;
 #[cfg(test)]
@@ -18,6 +19,7 @@ use self::{
 };
 use super::{
     file::{RecordingFile, RecordingFormat},
+    misfit::{self, Fit},
     storage::{Storage, StoredRecording},
 };
 use crate::{
@@ -58,13 +60,13 @@ pub(crate) fn read(path: &Path) -> Result<RecordingFile> {
         block_samples: header.block_samples,
     };
     let mut file = RecordingFile::new(format, path, Storage::IntanBlocks(blocks), layout);
+    file.channel_names = header.amplifiers.clone();
     let bytes_after_header = path.metadata().reading(path)?.len().saturating_sub(header.bytes);
     if bytes_after_header > 0 {
         count_blocks(&mut file, blocks, bytes_after_header);
     } else {
         file = beside_header(file, &header)?;
     }
-    file.channel_names = header.amplifiers;
     if let Some(hz) = header.unapplied_notch_hz {
         let note =
             format!("the {hz} Hz notch was on, but the saved samples have not passed it; they are read as saved");
@@ -164,7 +166,16 @@ fn beside_header(mut bare: RecordingFile, header: &Header) -> Result<RecordingFi
     let is_of_channel = |path: &PathBuf| file_name(path).to_lowercase().contains(CHANNEL_PREFIX);
 
     let mut file = if let Some(path) = sibling(AMPLIFIER_FILE) {
-        RecordingFile::described(bare.format, &path, 0, bare.stored.layout)
+        let has_own_file = sibling(auxiliary::OWN_FILE).is_some();
+        let time_path = sibling(TIME_FILE).filter(|_| !has_own_file);
+        if has_auxiliaries(&path, time_path.as_deref(), header)? {
+            bare.channel_names.extend(header.auxiliaries.iter().cloned());
+            bare.stored.layout.channels = channel_count(&header_path, bare.channel_names.len() as f64)?;
+        }
+        RecordingFile {
+            channel_names: bare.channel_names,
+            ..RecordingFile::described(bare.format, &path, 0, bare.stored.layout)
+        }
     } else if entries(folder).iter().any(is_of_channel) {
         let mut paths = Vec::new();
         for name in &header.amplifiers {
@@ -192,12 +203,43 @@ fn beside_header(mut bare: RecordingFile, header: &Header) -> Result<RecordingFi
         bare.obstacle = Some(Error::file(&header_path, cause).hint("copy the recording's whole folder"));
         return Ok(bare);
     };
-    if let Some(time_path) = sibling(TIME_FILE)
-        && file.obstacle.is_none()
-    {
-        compare_with_times(&mut file, &time_path)?;
+    if file.obstacle.is_some() {
+        return Ok(file);
+    }
+    let is_width_confirmed = match sibling(TIME_FILE) {
+        Some(time_path) => compare_with_times(&mut file, &time_path)?,
+        None => false,
+    };
+    if !is_width_confirmed && matches!(file.stored.storage, Storage::Interleaved { .. }) {
+        compare_with_samples(&mut file)?;
     }
     Ok(file)
+}
+
+/// Whether the `amplifier.dat` at `path` holds the auxiliary inputs, by its samples or by the length of `time_path`.
+fn has_auxiliaries(path: &Path, time_path: Option<&Path>, header: &Header) -> Result<bool> {
+    if header.auxiliaries.is_empty() || !path.is_file() {
+        return Ok(false);
+    }
+    if let Some(time_path) = time_path
+        && auxiliary::fit_times(path, time_path, header)?
+    {
+        return Ok(true);
+    }
+    auxiliary::are_among_samples(path, header)
+}
+
+/// Adds a note if the interleaved samples of `file` have another width than its header gives.
+fn compare_with_samples(file: &mut RecordingFile) -> Result<()> {
+    let StoredRecording { path, layout, .. } = &file.stored;
+    if let Fit::Against(misfit) = misfit::examine(path, 0..layout.bytes(), layout)? {
+        let name = file_name(path);
+        let channels = text::counted(layout.channels, "channel");
+        file.notes.push(format!(
+            "{name} does not look like the {channels} of its header: {misfit}; give --rate too"
+        ));
+    }
+    Ok(())
 }
 
 /// Makes `file` the recording whose channels are the files at `paths`. It is as long as the shortest.
@@ -232,12 +274,14 @@ fn of_channels(mut file: RecordingFile, paths: &[PathBuf]) -> Result<RecordingFi
 }
 
 /// Checks the length of `file` against the file at `time_path`, which has the time of each sample.
-fn compare_with_times(file: &mut RecordingFile, time_path: &Path) -> Result<()> {
+///
+/// Gives whether the two agree.
+fn compare_with_times(file: &mut RecordingFile, time_path: &Path) -> Result<bool> {
     let (time_file, time_bytes) = files::open(time_path)?;
     let times = time_bytes / TIME_BYTES as u64;
     let layout = &file.stored.layout;
     if times == 0 {
-        return Ok(());
+        return Ok(false);
     }
     if times == layout.samples {
         let mut ends = [[0; TIME_BYTES]; 2];
@@ -247,7 +291,7 @@ fn compare_with_times(file: &mut RecordingFile, time_path: &Path) -> Result<()> 
                 .reading(time_path)?;
         }
         file.notes.extend(note_on_jumps(ends.map(i32::from_le_bytes), times));
-        return Ok(());
+        return Ok(true);
     }
 
     // Labs add or remove channels in place, and then the header no longer describes the file.
@@ -268,5 +312,5 @@ fn compare_with_times(file: &mut RecordingFile, time_path: &Path) -> Result<()> 
             "{TIME_FILE} has {times} for {samples}, so a file may be cut short"
         ));
     }
-    Ok(())
+    Ok(false)
 }

@@ -56,6 +56,11 @@ fn string(text: &str) -> Vec<u8> {
 /// Its channels are the amplifiers, one that is switched off, an analogue input and two digital ones.
 /// An RHD file from 1.1 on has one temperature sensor.
 fn header(version: Version) -> Vec<u8> {
+    header_with(version, 0)
+}
+
+/// Like [`header`], with so many `auxiliaries` as its last channels.
+fn header_with(version: Version, auxiliaries: usize) -> Vec<u8> {
     let notes = [string("note"), vec![0xff; 4], string("")].concat();
     let rate = bytes(&[30_000f32]);
     let mut parts = Vec::new();
@@ -81,6 +86,7 @@ fn header(version: Version) -> Vec<u8> {
     let digital = 4 + i16::from(is_rhs);
     let mut types_and_switches = vec![[0, 1]; CHANNELS];
     types_and_switches.extend([[0, 0], [3, 1], [digital, 1], [digital, 1]]);
+    types_and_switches.extend(vec![[1, 1]; auxiliaries]);
     let count = types_and_switches.len() as i16;
     parts.extend([bytes(&[1i16]), string("Port A"), string("A"), bytes(&[1, count, 0])]);
     for (index, type_and_switch) in types_and_switches.iter().enumerate() {
@@ -254,6 +260,75 @@ fn timed_parts_are_joined_and_a_missing_one_is_noted() {
     let (samples, notes) = joined(&files);
     assert_eq!(samples, 1280);
     assert!(notes.contains("m_260302_000100.rhd does not continue"), "{notes}");
+}
+
+/// Frames of the amplifiers and then of three auxiliary inputs, which keep each value for `held` frames.
+fn frames_with_auxiliaries(held: usize) -> Vec<i16> {
+    let mut values = Vec::new();
+    for (sample, amplifiers) in frames(SAMPLES).chunks(CHANNELS).enumerate() {
+        values.extend(amplifiers);
+        // A triggered recording may start between two of their samples.
+        values.extend((0..3).map(|input| value((sample + 1) / held, CHANNELS + input)));
+    }
+    values
+}
+
+#[test]
+fn auxiliary_inputs_in_amplifier_dat_are_channels_that_are_not_neural() {
+    struct Case {
+        values: Vec<i16>,
+        time_count: Option<usize>,
+    }
+    let mut cases = Vec::new();
+    for time_count in [Some(SAMPLES), Some(SAMPLES - 130), Some(0), None] {
+        for values in [frames(SAMPLES), frames_with_auxiliaries(4)] {
+            cases.push(Case { values, time_count });
+        }
+    }
+    cases.push(Case {
+        values: frames_with_auxiliaries(1),
+        time_count: Some(SAMPLES),
+    });
+
+    for Case { values, time_count } in cases {
+        let mut files = vec![
+            ("info.rhd", header_with(Version::Rhd(3, 3), 3)),
+            ("amplifier.dat", bytes(&values)),
+        ];
+        files.extend(time_count.map(|count| ("time.dat", times(count))));
+        let reading = read(&files).unwrap();
+        let layout = &reading.file.stored.layout;
+        assert_eq!(layout.samples, SAMPLES as u64, "{time_count:?} times");
+        assert_eq!(reading.file.channel_names.len(), values.len() / SAMPLES);
+        assert!(layout.probe.columns().eq(0..CHANNELS));
+        assert_eq!(layout.uv_per_bit, Some(0.195));
+        assert!(reading.values.unwrap() == values);
+    }
+}
+
+#[test]
+fn saturated_amplifiers_are_not_taken_for_auxiliary_inputs() {
+    let mut values = frames(SAMPLES);
+    for frame in values.chunks_mut(CHANNELS) {
+        frame[1..].fill(i16::MAX);
+    }
+    let files = vec![
+        ("info.rhd", header_with(Version::Rhd(3, 3), 3)),
+        ("amplifier.dat", bytes(&values)),
+    ];
+    assert_eq!(read(&files).unwrap().file.stored.layout.channels, CHANNELS);
+}
+
+#[test]
+fn without_times_the_samples_show_that_a_channel_was_removed() {
+    let mut values = frames(2 * SAMPLES);
+    let mut columns = (0..CHANNELS).cycle();
+    values.retain(|_| columns.next() != Some(4));
+    let files = vec![
+        ("info.rhd", header(Version::Rhd(3, 3))),
+        ("amplifier.dat", bytes(&values)),
+    ];
+    assert!(notes(&files).contains("--channels 8"), "{}", notes(&files));
 }
 
 #[test]
