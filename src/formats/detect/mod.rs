@@ -3,6 +3,7 @@
 mod file;
 mod foreign;
 mod found;
+mod left_out;
 mod parts;
 mod recognise;
 mod sorting;

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{file, foreign, found::Found};
+use super::{file, foreign, found::Found, left_out::LeftOut};
 use crate::{
-    Error, Result,
+    Error, ErrorKind, Result,
     data::RATES_HZ,
     disk,
     error::IoContext,
@@ -36,16 +36,27 @@ pub(super) fn choose_as_stored(path: &Path, hints: &Hints) -> Result<Found> {
         return Ok(found);
     }
     let folder = if is_folder { path } else { disk::parent(path) };
-    let mut candidates = if let Some(oebin) = open_ephys::structure_above(path) {
+    let mut left_out = Vec::new();
+    let candidates = if let Some(oebin) = open_ephys::structure_above(path) {
         let mut streams = open_ephys::streams(&oebin)?;
         streams.retain(|stream| disk::parent(&stream.stored.path).file_name() == folder.file_name());
         streams.into_iter().map(Found::Recording).collect()
     } else if is_folder {
-        read_folder(path, hints)?
+        read_folder(path, hints, &mut left_out)?
     } else {
         file::read(path, hints)?
     };
 
+    let mut chosen = choose_among(candidates, path, folder, hints)?;
+    if let Found::Recording(file) = &mut chosen {
+        left_out.retain(|other| other.is_of_stream(hints.stream.as_deref(), folder));
+        file.notes.extend(left_out.into_iter().map(|other| other.note));
+    }
+    Ok(chosen)
+}
+
+/// The one of the `candidates` at `path` that is meant, or their series. Their names count from `folder`.
+fn choose_among(mut candidates: Vec<Found>, path: &Path, folder: &Path, hints: &Hints) -> Result<Found> {
     let all_patterns: Vec<String> = candidates
         .iter()
         .filter_map(|found| pattern_of(found, folder))
@@ -115,14 +126,18 @@ fn pattern_of(found: &Found, folder: &Path) -> Option<String> {
     }
 }
 
-/// Every recording in and below `folder`.
-fn read_folder(folder: &Path, hints: &Hints) -> Result<Vec<Found>> {
+/// Every recording in and below `folder`. Files that a crash has left unreadable are added to `left_out`.
+fn read_folder(folder: &Path, hints: &Hints, left_out: &mut Vec<LeftOut>) -> Result<Vec<Found>> {
     let paths = recordings_in(folder, SEARCH_DEPTH);
+    left_out.extend(LeftOut::without_meta(folder, SEARCH_DEPTH));
     let mut all = Vec::new();
     for path in &paths {
-        // A damaged one may be the one that is meant, so no other is taken in its place.
         match file::read(path, hints) {
             Ok(found) => all.extend(found),
+            Err(error) if error.kind() == ErrorKind::BadInput && series::is_last_of_several(path, &paths) => {
+                left_out.push(LeftOut::unreadable(path, &error));
+            }
+            // Any other damaged one may be the one that is meant, so no other is taken in its place.
             Err(error) if paths.len() > 1 => return Err(pointing_to_others(error)),
             Err(error) => return Err(error),
         }

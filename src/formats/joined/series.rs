@@ -1,11 +1,11 @@
 //! The files of one folder that an acquisition program wrote one after the other, told by their names.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::{
     Error, Result,
     formats::{
-        files::{extension, relative},
+        files::{extension, file_name, relative},
         recordings::{RecordingFile, RecordingFormat, intan},
     },
     text,
@@ -26,6 +26,26 @@ pub(crate) fn pattern_of(file: &RecordingFile, folder: &Path) -> Option<String> 
     member(file, folder).map(|member| member.pattern)
 }
 
+/// Whether the name of the file at `path` has a trigger's number, as SpikeGLX gives it.
+pub(crate) fn is_trigger(path: &Path) -> bool {
+    by_trigger(&file_name(path)).is_some()
+}
+
+/// Whether `path` is the last of several among `paths` that are named as one series. Each is a `.meta` or Intan's.
+pub(crate) fn is_last_of_several(path: &Path, paths: &[PathBuf]) -> bool {
+    let by_name = |path: &Path| match extension(path).as_str() {
+        "meta" => by_trigger(&path.to_string_lossy()),
+        "rhd" | "rhs" => by_time_stamp(&path.to_string_lossy()),
+        _ => None,
+    };
+    let Some(own) = by_name(path) else {
+        return false;
+    };
+    let mut members: Vec<Member> = paths.iter().filter_map(|other| by_name(other)).collect();
+    members.retain(|member| member.pattern == own.pattern);
+    members.len() > 1 && members.iter().all(|member| member.number <= own.number)
+}
+
 /// Joins the `wanted` ones of `files`, which follow `pattern` and are counted in the order of their numbers.
 pub(crate) fn join(
     pattern: &str,
@@ -35,8 +55,11 @@ pub(crate) fn join(
 ) -> Result<RecordingFile> {
     let number_of = |file: &RecordingFile| member(file, folder).map_or(0, |member| member.number);
     files.sort_by_cached_key(number_of);
-    // Intan leaves such a file if it is stopped just as it starts one.
-    let is_empty_end = |file: &mut RecordingFile| is_intan(file) && file.stored.layout.samples == 0;
+    // A program leaves such a file if it is stopped just as it starts one.
+    let is_empty_end = |file: &mut RecordingFile| {
+        let is_opened = is_spikeglx(file) && file.obstacle.is_none();
+        (is_intan(file) || is_opened) && file.stored.layout.samples == 0
+    };
     let empty_end = files.pop_if(is_empty_end);
     let skips_a_trigger =
         |pair: &[RecordingFile]| is_spikeglx(&pair[0]) && number_of(&pair[1]) - number_of(&pair[0]) > 1;

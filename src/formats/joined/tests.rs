@@ -111,6 +111,56 @@ fn a_folder_of_triggers_is_joined_by_number_and_one_of_them_stays_alone() {
 }
 
 #[test]
+fn a_last_trigger_that_a_crash_broke_off_is_left_out_with_a_note() {
+    struct Last {
+        meta: Option<&'static str>,
+        frames: usize,
+        words: &'static str,
+    }
+    let endings = [
+        Last {
+            meta: None,
+            frames: 2,
+            words: "a_g0_t10.imec0.ap.bin has no .meta",
+        },
+        Last {
+            meta: Some(""),
+            frames: 2,
+            words: "a_g0_t10.imec0.ap.meta",
+        },
+        Last {
+            meta: Some(META),
+            frames: 0,
+            words: "a_g0_t10.imec0.ap.bin holds no samples",
+        },
+    ];
+    for last in &endings {
+        for sound_triggers in [&[9][..], &[8, 9]] {
+            let folder = tempfile::tempdir().unwrap();
+            for &trigger in sound_triggers {
+                write_spikeglx(folder.path(), &format!("a_g0_t{trigger}.imec0"), META, trigger, 1);
+            }
+            write_spikeglx(
+                folder.path(),
+                "a_g0_t10.imec0",
+                last.meta.unwrap_or(""),
+                10,
+                last.frames,
+            );
+            if last.meta.is_none() {
+                std::fs::remove_file(folder.path().join("a_g0_t10.imec0.ap.meta")).unwrap();
+            }
+
+            let file = joined(folder.path(), &[""], &Hints::default()).unwrap();
+            let expected: Vec<f32> = sound_triggers.iter().map(|&trigger| trigger.into()).collect();
+            assert_eq!(first_channel(&file), expected);
+            let tells_of_it = |note: &String| note.contains(last.words) && note.contains("left out");
+            assert!(file.notes.iter().any(tells_of_it), "{:?}", file.notes);
+        }
+    }
+}
+
+#[test]
 fn parts_are_counted_on_through_several_inputs() {
     let folder = tempfile::tempdir().unwrap();
     for (day, triggers) in [("a", vec![1, 2]), ("b", vec![3]), ("c", vec![4, 5])] {

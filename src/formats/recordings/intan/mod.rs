@@ -7,6 +7,7 @@ mod header;
 pub(super) mod samples;
 #[cfg(test)]
 mod tests;
+mod zero_tail;
 
 use std::{
     os::unix::fs::FileExt,
@@ -63,7 +64,7 @@ pub(crate) fn read(path: &Path) -> Result<RecordingFile> {
     file.channel_names = header.amplifiers.clone();
     let bytes_after_header = path.metadata().reading(path)?.len().saturating_sub(header.bytes);
     if bytes_after_header > 0 {
-        count_blocks(&mut file, blocks, bytes_after_header);
+        count_blocks(&mut file, blocks, bytes_after_header)?;
     } else {
         file = beside_header(file, &header)?;
     }
@@ -96,23 +97,30 @@ pub(crate) fn read_by_samples(path: &Path) -> Result<Option<RecordingFile>> {
     Ok(file.stored.files().iter().any(is_own).then_some(file))
 }
 
-/// Gives `file` the length of its whole blocks, and looks at their times.
-fn count_blocks(file: &mut RecordingFile, blocks: Blocks, bytes: u64) {
+/// Gives `file` the length of the blocks that were written whole, and looks at their times.
+fn count_blocks(file: &mut RecordingFile, blocks: Blocks, bytes: u64) -> Result<()> {
     let stored = &mut file.stored;
-    let samples = bytes / blocks.block_bytes as u64 * blocks.block_samples as u64;
+    let name = file_name(&stored.path);
+    let count = bytes / blocks.block_bytes as u64;
+    let written = zero_tail::written_blocks(&stored.path, blocks, count, stored.layout.channels)?;
+    let samples = written * blocks.block_samples as u64;
     stored.layout.samples = samples;
-    if !bytes.is_multiple_of(blocks.block_bytes as u64) {
-        let name = file_name(&stored.path);
+    if written < count {
+        let lost = text::counted((count - written) * blocks.block_samples as u64, "sample");
+        let note = format!("{name} ends in zeros, as after a crash; its last {lost} are left out");
+        file.notes.push(note);
+    } else if !bytes.is_multiple_of(blocks.block_bytes as u64) {
         let note = format!("{name} ends within a block, so it may be cut short; that block is left out");
         file.notes.push(note);
     }
     if samples == 0 {
-        return;
+        return Ok(());
     }
     match first_and_last_time(stored, blocks) {
         Ok(times) => file.notes.extend(note_on_jumps(times, samples)),
         Err(error) => file.obstacle = Some(error),
     }
+    Ok(())
 }
 
 /// In Intan's own count of samples, for a file with at least one of these `blocks`.
@@ -284,13 +292,20 @@ fn compare_with_times(file: &mut RecordingFile, time_path: &Path) -> Result<bool
         return Ok(false);
     }
     if times == layout.samples {
-        let mut ends = [[0; TIME_BYTES]; 2];
-        for (time, index) in ends.iter_mut().zip([0, times - 1]) {
+        let time_at = |sample: u64| -> Result<i32> {
+            let mut time = [0; TIME_BYTES];
             time_file
-                .read_exact_at(time, index * TIME_BYTES as u64)
+                .read_exact_at(&mut time, sample * TIME_BYTES as u64)
                 .reading(time_path)?;
+            Ok(i32::from_le_bytes(time))
+        };
+        let last = time_at(times - 1)?;
+        if times > 1 && last == 0 && time_at(times - 2)? == 0 {
+            let note = format!("{TIME_FILE} ends in zeros, as after a crash, so the last samples may be blank");
+            file.notes.push(note);
+        } else {
+            file.notes.extend(note_on_jumps([time_at(0)?, last], times));
         }
-        file.notes.extend(note_on_jumps(ends.map(i32::from_le_bytes), times));
         return Ok(true);
     }
 

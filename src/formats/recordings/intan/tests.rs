@@ -251,10 +251,26 @@ fn timed_parts_are_joined_and_a_missing_one_is_noted() {
     assert_eq!(samples, SAMPLES as u64);
     assert!(!notes.contains("does not continue"), "{notes}");
 
-    files.push(("m_260302_000200.rhd", header(version)));
-    let (samples, notes) = joined(&files);
-    assert_eq!(samples, SAMPLES as u64);
-    assert!(notes.contains("m_260302_000200.rhd holds no samples"), "{notes}");
+    let zeros = vec![0; 20_000];
+    for (last_file, words) in [
+        (Vec::new(), "is empty"),
+        (zeros.clone(), "has no valid Intan header"),
+        (header(version)[..100].to_vec(), "ends within its Intan header"),
+        ([header(version), zeros].concat(), "holds no samples"),
+        (header(version), "holds no samples"),
+    ] {
+        files.truncate(3);
+        files.push(("m_260302_000200.rhd", last_file));
+        let (samples, notes) = joined(&files);
+        assert_eq!(samples, SAMPLES as u64);
+        assert!(notes.contains(&format!("m_260302_000200.rhd {words}")), "{notes}");
+    }
+
+    // Only the last file can have been broken off.
+    let mut with_hole = files.clone();
+    with_hole[1].1.clear();
+    let error = find(saved(&with_hole).path(), &Hints::default()).unwrap_err();
+    assert!(error.message.contains("m_260302_000000.rhd is empty"), "{error}");
 
     files.remove(1);
     let (samples, notes) = joined(&files);
@@ -374,6 +390,43 @@ fn a_cut_end_and_lost_blocks_are_noted() {
     let mut uneven = per_channel(SAMPLES);
     uneven[3].1.truncate(2 * (SAMPLES - 5));
     assert!(notes(&uneven).contains("amp-A-002.dat has 5 samples fewer"));
+}
+
+#[test]
+fn zeros_at_the_end_are_left_out_with_the_block_in_which_they_start() {
+    let version = Version::Rhd(3, 3);
+    let block_start = one_file(version, 1280).len();
+    let amplifiers_end = block_start + 128 * (4 + 2 * CHANNELS);
+    for (first_zero, samples) in [
+        (block_start, 1280),
+        (block_start + 100, 1280),
+        (block_start + 1000, 1280),
+        (amplifiers_end - 1, 1280),
+        (amplifiers_end, 1408),
+    ] {
+        let mut content = one_file(version, SAMPLES);
+        content[first_zero..].fill(0);
+        let Reading { file, values } = read(&vec![("a.rhd", content)]).unwrap();
+        assert!(values.unwrap() == frames(samples), "from byte {first_zero}");
+        let note = format!("its last {} samples are left out", SAMPLES - samples);
+        assert!(file.notes[0].ends_with(&note), "{:?}", file.notes);
+    }
+
+    let mut files = per_signal();
+    files[2].1[4000..].fill(0);
+    assert!(notes(&files).contains("time.dat ends in zeros"));
+}
+
+#[test]
+fn a_last_amplifier_at_its_lowest_value_is_no_crash() {
+    let version = Version::Rhd(3, 3);
+    let mut content = one_file(version, SAMPLES);
+    let block_bytes = one_file(version, 128).len() - header(version).len();
+    for block in content[header(version).len()..].chunks_mut(block_bytes) {
+        block[128 * (4 + 2 * (CHANNELS - 1))..].fill(0);
+    }
+    let file = read(&vec![("a.rhd", content)]).unwrap().file;
+    assert_eq!(file.stored.layout.samples, SAMPLES as u64);
 }
 
 proptest! {

@@ -22,7 +22,9 @@ pub(crate) struct Clock {
     /// The time of the first sample.
     pub start_seconds: f64,
     pub rate_hz: f64,
-    /// The time of every sample, at least two, where the series has them in place of a rate.
+    /// The samples' times, at least two, where the series has them in place of a rate.
+    ///
+    /// After a crash they may end before the samples do. The clock then runs on at its rate.
     stamps: Option<Dataset>,
 }
 
@@ -49,7 +51,11 @@ impl Clock {
         let stamps = file.dataset(&format!("{series}/timestamps"))?;
         // MatNWB has written them as one column.
         let stamps = stamps.filter(|stamps| stamps.len() > 1 && stamps.shape[0] == stamps.len());
-        let stamps = stamps.ok_or_else(no_times)?;
+        let mut stamps = stamps.ok_or_else(no_times)?;
+        stamps.shape[0] = written_count(&stamps)?;
+        if stamps.len() < 2 {
+            return Err(no_times());
+        }
         let first_stamps = read(&stamps, 0..STAMPS_FOR_RATE.min(stamps.len()))?;
         Ok(Self {
             start_seconds: first_stamps[0],
@@ -182,6 +188,26 @@ fn in_stretches(stamps: &Dataset, times: &mut [f64], convert: impl Fn(f64, usize
         first_sample = end - 1;
     }
     Ok(())
+}
+
+/// How many `stamps` come before the zeros that HDF5 gives for an end that was never written.
+fn written_count(stamps: &Dataset) -> Result<usize> {
+    // Rising times may pass through 0, but do not stay there.
+    let is_unwritten = |first: usize| -> Result<bool> { Ok(read(stamps, first..first + 2)? == [0.0, 0.0]) };
+    let mut unwritten = stamps.len() - 2;
+    if !is_unwritten(unwritten)? {
+        return Ok(stamps.len());
+    }
+    let mut written = 0;
+    while written < unwritten {
+        let middle = written.midpoint(unwritten);
+        if is_unwritten(middle)? {
+            unwritten = middle;
+        } else {
+            written = middle + 1;
+        }
+    }
+    Ok(written)
 }
 
 fn read(stamps: &Dataset, samples: Range<usize>) -> Result<Vec<f64>> {

@@ -193,6 +193,7 @@ fn read_series(file: &Hdf5, name: &str) -> Result<RecordingFile> {
     if channels_first {
         notes.push("its axes are taken to be swapped: channels first, then samples".into());
     }
+    notes.extend(note_on_stamps(&clock, samples));
     if let Some(seconds) = clock.paused_seconds()? {
         let seconds = seconds as f32;
         notes.push(format!(
@@ -222,7 +223,8 @@ fn check_shape(data: &Dataset, clock: &Clock, samples: usize) -> Result<()> {
         return Err(data.refusal(&cause).hint("a recording is (samples, channels)"));
     }
     match clock.stamp_count() {
-        Some(stamps) if stamps != samples => {
+        // A crash loses an end. With far more or fewer, the timestamps are those of something else.
+        Some(stamps) if 4 * stamps.abs_diff(samples) > stamps.max(samples) => {
             let samples = text::counted(samples, "sample");
             let cause = format!("has {samples}, but {}", text::counted(stamps, "timestamp"));
             Err(data
@@ -231,6 +233,17 @@ fn check_shape(data: &Dataset, clock: &Clock, samples: usize) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// A note if `clock` has more or fewer timestamps than there are `samples`.
+fn note_on_stamps(clock: &Clock, samples: usize) -> Option<String> {
+    let stamps = clock.stamp_count().filter(|&stamps| stamps != samples)?;
+    let difference = text::counted(stamps.abs_diff(samples), "sample");
+    Some(if stamps < samples {
+        format!("its timestamps end {difference} early, as after a crash; those are taken to follow at the same rate")
+    } else {
+        format!("its data end {difference} before its timestamps do, as after a crash")
+    })
 }
 
 /// Gives `layout` the gains of the series `name`. Its offset is not needed, since every baseline is measured.

@@ -179,6 +179,31 @@ fn a_series_whose_times_do_not_fit_is_refused_with_the_cause() {
 }
 
 #[test]
+fn timestamps_and_samples_that_a_crash_left_uneven_are_read_with_a_note() {
+    let stamps = |count: usize| Vec::from_iter((0..count).map(|sample| stamp(sample, 50)));
+    let samples: Vec<f64> = (0..100).map(|sample| 1e-6 * f64::from(sample)).collect();
+    for (stored_stamps, words) in [
+        (stamps(90), "timestamps end 10 samples early"),
+        ([stamps(83), vec![0.0; 17]].concat(), "timestamps end 17 samples early"),
+        (stamps(110), "data end 10 samples before"),
+    ] {
+        let (path, _folder) = stamped(&stored_stamps, &samples);
+        let file = recording(&path);
+        assert!(file.notes[0].contains(words), "{:?}", file.notes);
+        assert!(file.notes[1].contains("jump by 3 s"), "{:?}", file.notes);
+        let values = file.open().unwrap().read(0..100).unwrap();
+        assert!(values.into_iter().eq(samples.iter().map(|&volts| volts as f32)));
+
+        let clock = Clock::of(&open(&path).unwrap(), SERIES).unwrap();
+        let mut times = [stamp(20, 50), stamp(99, 50)];
+        clock.to_samples(&mut times).unwrap();
+        assert_eq!(times, [20.0, 99.0]);
+        clock.to_seconds(&mut times).unwrap();
+        assert!((times[1] - stamp(99, 50)).abs() < 1e-9);
+    }
+}
+
+#[test]
 fn units_written_on_another_clock_keep_their_samples() {
     let starting_at = |seconds: f64| {
         let stamps: Vec<f64> = (0..100).map(|sample| seconds + f64::from(sample) / RATE_HZ).collect();
