@@ -178,6 +178,13 @@ fn real_samples_raise_no_doubt_in_their_own_layout_and_name_it_in_another() {
         rig.write("samples.bin", std::fs::read(data(name)).unwrap());
         let notes = &rig.json(&format!("inspect samples.bin --channels {channels} --rate 30000"))["notes"];
         assert!(!notes.to_string().contains("does not look like"), "{name}: {notes}");
+
+        for parts in (2..=5).filter(|parts| channels % parts == 0) {
+            let given = channels / parts;
+            let notes = &rig.json(&format!("inspect samples.bin --channels {given} --rate 30000"))["notes"];
+            let advice = format!("(--channels {channels})");
+            assert!(notes.to_string().contains(&advice), "{name} as {given}: {notes}");
+        }
     }
 
     rig.write(

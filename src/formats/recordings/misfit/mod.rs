@@ -4,6 +4,7 @@
 //! are examined: first for the type of their numbers, then for the length of their frames.
 
 mod encoding;
+mod frame_ends;
 mod period;
 #[cfg(test)]
 mod tests;
@@ -25,6 +26,20 @@ const MIN_STRETCH_FRAMES: usize = 16;
 const MIN_VALUES: usize = 1 << 14;
 /// The size of the widest number. Stretches start at multiples of it, so that they are aligned for any type.
 const WORD_BYTES: usize = 8;
+
+/// Consecutive bytes of the file, which are whole frames.
+struct RawStretch {
+    /// Counted from the first sample.
+    first_byte: u64,
+    bytes: Vec<u8>,
+}
+
+/// The numbers in a [`RawStretch`].
+struct Stretch {
+    /// How many values of the file come before these.
+    first_value: u64,
+    values: Vec<f64>,
+}
 
 /// What the samples say about a layout.
 #[derive(Debug, PartialEq)]
@@ -48,16 +63,23 @@ pub(super) struct Misfit {
 /// Examines the samples in the `bytes` of the file at `path`. At most a few megabytes are read.
 pub(super) fn examine(path: &Path, bytes: Range<u64>, layout: &Layout) -> Result<Fit> {
     let mut stretches = read_stretches(path, bytes, layout)?;
-    stretches.retain(|stretch| !has_flat_run(stretch, layout.frame_bytes()));
+    stretches.retain(|stretch| !has_flat_run(&stretch.bytes, layout.frame_bytes()));
     let given = NumberType::of_samples(layout.dtype);
-    if stretches.iter().map(Vec::len).sum::<usize>() < MIN_VALUES * given.bytes {
+    let all_bytes: Vec<u8> = stretches.iter().flat_map(|stretch| &stretch.bytes).copied().collect();
+    if all_bytes.len() < MIN_VALUES * given.bytes {
         return Ok(Fit::Neither);
     }
 
-    let number = encoding::likeliest(&stretches.concat(), given, layout.channels);
-    let mut values: Vec<Vec<f64>> = stretches.iter().map(|stretch| number.decode(stretch)).collect();
-    values.retain(|stretch| stretch.iter().all(|value| value.abs() < encoding::LARGEST_VOLTAGE));
-    let period = period::of(&values, layout.channels);
+    let number = encoding::likeliest(&all_bytes, given, layout.channels);
+    let mut decoded = Vec::new();
+    for stretch in &stretches {
+        let values = number.decode(&stretch.bytes);
+        if values.iter().all(|value| value.abs() < encoding::LARGEST_VOLTAGE) {
+            let first_value = stretch.first_byte / number.bytes as u64;
+            decoded.push(Stretch { first_value, values });
+        }
+    }
+    let period = period::of(&decoded, layout.channels);
 
     let misfit = Misfit {
         number: (number != given).then_some(number),
@@ -76,7 +98,7 @@ pub(super) fn examine(path: &Path, bytes: Range<u64>, layout: &Layout) -> Result
 }
 
 /// Equally long stretches of whole frames, spread over the `bytes` of the file.
-fn read_stretches(path: &Path, bytes: Range<u64>, layout: &Layout) -> Result<Vec<Vec<u8>>> {
+fn read_stretches(path: &Path, bytes: Range<u64>, layout: &Layout) -> Result<Vec<RawStretch>> {
     // Whole frames for any type of number.
     let grain = (layout.channels * WORD_BYTES) as u64;
     let grains = (bytes.end - bytes.start) / grain;
@@ -92,9 +114,12 @@ fn read_stretches(path: &Path, bytes: Range<u64>, layout: &Layout) -> Result<Vec
     let count = (grains / stretch_grains).min(STRETCHES);
     let mut stretches = Vec::new();
     for index in 0..count {
-        let mut stretch = vec![0; (stretch_grains * grain) as usize];
-        let start = bytes.start + index * (grains / count) * grain;
-        file.read_exact_at(&mut stretch, start).reading(path)?;
+        let mut stretch = RawStretch {
+            first_byte: index * (grains / count) * grain,
+            bytes: vec![0; (stretch_grains * grain) as usize],
+        };
+        file.read_exact_at(&mut stretch.bytes, bytes.start + stretch.first_byte)
+            .reading(path)?;
         stretches.push(stretch);
     }
     Ok(stretches)

@@ -89,6 +89,59 @@ fn the_true_channel_count_is_named() {
     }
 }
 
+/// Like [`noise`], plus noise of the same `memory` that all channels share, and that is `size` times as large.
+fn with_shared_noise(channels: usize, memory: f64, size: f64) -> Vec<f64> {
+    let frames = 1_000_003 / channels;
+    let mut values = Vec::new();
+    for frame in noise(channels + 1, frames, memory).chunks(channels + 1) {
+        values.extend(frame[1..].iter().map(|own| own + size * frame[0]));
+    }
+    values
+}
+
+#[test]
+fn a_divisor_of_the_true_channel_count_is_noticed() {
+    for (memory, shared_size) in [(0.25, 0.0), (0.6, 0.0), (0.6, 1.0), (0.6, 3.0), (0.0, 2.0)] {
+        for (channels, given) in [
+            (2, 1),
+            (4, 2),
+            (4, 1),
+            (12, 4),
+            (64, 32),
+            (64, 16),
+            (384, 192),
+            (385, 77),
+        ] {
+            let bytes = int16(&with_shared_noise(channels, memory, shared_size));
+            let case = format!("{channels} as {given}, memory {memory}, shared {shared_size}");
+            let expected = format!("{channels} channels would fit its samples (--channels {channels})");
+            assert_eq!(warning(&bytes, given, SampleType::Int16), expected, "{case}");
+            assert_eq!(warning(&bytes, channels, SampleType::Int16), "", "{case}");
+        }
+    }
+}
+
+#[test]
+fn a_tone_or_a_slowly_sampled_channel_is_no_longer_frame() {
+    // The tone has a quarter of the noise's power.
+    for cycles_per_frame in [1.0 / 2.0, 0.49, 1.0 / 3.0, 0.34, 1.0 / 4.0, 1.0 / 6.0, 1.0 / 12.0] {
+        let mut values = noise(4, FRAMES, 0.0);
+        let amplitude = if cycles_per_frame == 0.5 { 10.0 } else { 14.1 };
+        for (index, value) in values.iter_mut().enumerate() {
+            *value += amplitude * (std::f64::consts::TAU * cycles_per_frame * (index / 4) as f64).cos();
+        }
+        assert_eq!(warning(&int16(&values), 4, SampleType::Int16), "", "{cycles_per_frame}");
+    }
+
+    let mut values = noise(7, FRAMES, 0.6);
+    for frames in values.chunks_mut(4 * 7) {
+        for frame in 1..4 {
+            frames.copy_within(4..7, 7 * frame + 4);
+        }
+    }
+    assert_eq!(warning(&int16(&values), 7, SampleType::Int16), "");
+}
+
 #[test]
 fn a_file_written_channel_after_channel_is_noticed() {
     let values = tetrode();
