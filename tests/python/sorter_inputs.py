@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 import probeinterface
-from spikeinterface import extractors, preprocessing
+from spikeinterface import core, extractors, preprocessing
 from spikeinterface.extractors.neuropixels_utils import get_neuropixels_sample_shifts_from_probe
 
 DATA = Path(sys.argv[2])
@@ -80,6 +80,17 @@ def shifts() -> None:
         probe = probeinterface.read_openephys(oebin.parents[2] / "settings.xml", stream_name=entry["folder_name"][:-1])
         np.testing.assert_allclose(info["inter_sample_shift"], get_neuropixels_sample_shifts_from_probe(probe))
         assert info["channel_names"] == [entry["channels"][column]["channel_name"] for column in info["neural_columns"]]
+
+
+def stored_shifts() -> None:
+    raw = core.generate_recording(num_channels=4, durations=[0.1])
+    raw.set_property("inter_sample_shift", [0.0, 0.25, 0.5, 0.75])
+    aligned = preprocessing.phase_shift(raw)
+    for name, recording, expected in [("raw", raw, [0.25, 0.75]), ("aligned", aligned, [0.0, 0.0])]:
+        recording.save(folder=name, progress_bar=False)
+        recording.save(folder=f"{name}.zarr", format="zarr", progress_bar=False)
+        for path in [name, f"{name}.zarr"]:
+            assert given(Path(path), "--use-channels", "1,3")["inter_sample_shift"] == expected, path
 
 
 def spikeglx_copy() -> None:
@@ -155,4 +166,4 @@ def chains() -> None:
 sys.dont_write_bytecode = True
 sys.path.append(str(Path(__file__).parents[2] / "src/sorters/adapters"))
 warnings.simplefilter("ignore")
-{"shifts": shifts, "spikeglx_copy": spikeglx_copy, "chains": chains}[sys.argv[1]]()
+{"shifts": shifts, "stored_shifts": stored_shifts, "spikeglx_copy": spikeglx_copy, "chains": chains}[sys.argv[1]]()

@@ -109,6 +109,7 @@ class Signal:
         import numpy as np
 
         self.reader = reader
+        self.path = path
         self.stream = stream
         # Whether this stream was chosen among others without the user's word.
         self.was_guessed = False
@@ -174,6 +175,7 @@ class Signal:
             "dtype": self.dtype.name,
             "segments": segments,
             "channels": self.channels(),
+            "sample_shifts": self.sample_shifts(),
             "session_start": self.clock and {"seconds": self.clock.start_seconds, "is_steady": self.clock.is_steady},
             "is_corrected": self.is_corrected,
             "notes": self.notes(),
@@ -202,6 +204,19 @@ class Signal:
             channels.append(channel)
         return channels
 
+    def sample_shifts(self) -> list[float]:
+        """How late each channel is sampled, in samples; empty if that is unknown."""
+        import numpy as np
+
+        stored = self.recording.get_property("inter_sample_shift")
+        # SpikeInterface gives the probe's shifts even where CatGT, or whatever processed a series, has removed them.
+        is_processed = self.stream.options.get("electrical_series_path", "").lstrip("/").startswith("processing")
+        if stored is None or stored.dtype.kind not in "fiu" or self.reader == "spikeglx" or is_processed:
+            return []
+        if self.reader == "zarr" and was_phase_shifted(self.path):
+            return [0.0] * len(stored)
+        return [float(shift) for shift in stored] if stored.ndim == 1 and np.isfinite(stored).all() else []
+
     def notes(self) -> list[str]:
         notes = []
         if self.was_guessed:
@@ -213,6 +228,13 @@ class Signal:
         if (self.signs < 0).any() or getattr(self.recording, "inverted_gain", False):
             notes.append("the counts are inverted in the file, and are turned over to follow the voltage")
         return notes
+
+
+def was_phase_shifted(path: str) -> bool:
+    """Whether phase_shift is among the steps that made a Zarr recording. It leaves the stored shifts as they were."""
+    import zarr
+
+    return "PhaseShiftRecording" in str(zarr.open_group(path, mode="r").attrs.get("provenance"))
 
 
 def signed_type(stored: Any) -> Any:

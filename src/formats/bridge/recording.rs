@@ -34,6 +34,8 @@ pub(super) struct Description {
     /// The samples in each.
     pub segments: Vec<u64>,
     pub channels: Vec<Channel>,
+    /// One for each channel, in samples; empty if unknown.
+    sample_shifts: Vec<f64>,
     session_start: Option<SessionStart>,
     pub is_corrected: bool,
     notes: Vec<String>,
@@ -94,6 +96,7 @@ fn describe(path: &Path, reader: &str, hints: &Hints) -> Result<RecordingFile> {
         channel_files,
         session_start: description.session_start,
         is_corrected: description.is_corrected,
+        sample_shifts: description.sample_shifts,
         python: program,
         variables: None,
     };

@@ -36,6 +36,9 @@ pub(crate) struct Bridged {
     /// Whether the script gives other samples than neo would. A run that has read neo's cannot go on with those.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(super) is_corrected: bool,
+    /// How late each channel is sampled, in samples; empty if unknown. A run stores these with its sorter.
+    #[serde(skip)]
+    pub sample_shifts: Vec<f64>,
     /// The Python that described it.
     pub(super) python: PathBuf,
     /// The variables under which `python` is started. Only a run's own tasks set them.

@@ -100,12 +100,13 @@ pub(crate) fn sidecars(data_files: &[PathBuf]) -> Vec<PathBuf> {
 
 /// The files that describe whichever recording lies in their `folder`.
 fn sidecars_by_name(folder: &Folder) -> Vec<PathBuf> {
-    const NAMES: [&str; 8] = [
+    const NAMES: [&str; 9] = [
         "binary.json",
         "probe.json",
         "probegroup.json",
         "properties/gain_to_uV.npy",
         "properties/group.npy",
+        "properties/inter_sample_shift.npy",
         "params.json",
         "geom.csv",
         "params.py",

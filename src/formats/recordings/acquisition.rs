@@ -1,6 +1,9 @@
 //! What a recording's sidecar tells of its channels that only a sorter's pipeline needs: names, and sampling times.
 
-use super::{intan, open_ephys, spikeglx, spikeinterface, storage::StoredRecording};
+use super::{
+    intan, open_ephys, spikeglx, spikeinterface,
+    storage::{Storage, StoredRecording},
+};
 use crate::{disk, formats::files::child};
 
 /// How the channels of one file were acquired. A list is empty where the files do not say.
@@ -13,14 +16,36 @@ pub(crate) struct Acquisition {
 }
 
 impl StoredRecording {
-    /// Reads the sidecar of this file, or of its first part.
+    /// Reads the sidecar of this file, or of its parts. Where the parts' shifts differ, none are given.
     pub(crate) fn acquisition(&self) -> Acquisition {
+        let parts = self.stored_parts();
+        let mut of_parts = parts.iter().map(|part| part.alone(&self.layout).acquisition_of_file());
+        let mut first = of_parts.next().unwrap_or_default();
+        if !first.sample_shifts.is_empty() && of_parts.any(|other| other.sample_shifts != first.sample_shifts) {
+            first.sample_shifts.clear();
+        }
+        first
+    }
+
+    /// For a recording that is not joined.
+    fn acquisition_of_file(&self) -> Acquisition {
         spikeglx::acquisition(self)
             .or_else(|| open_ephys::acquisition(self))
             .unwrap_or_else(|| Acquisition {
                 names: self.names_in_header().unwrap_or_default(),
-                sample_shifts: Vec::new(),
+                sample_shifts: self.stored_shifts().unwrap_or_default(),
             })
+    }
+
+    /// The shifts that SpikeInterface has saved with the samples, as its property `inter_sample_shift`.
+    fn stored_shifts(&self) -> Option<Vec<Option<f64>>> {
+        let shifts = match &self.storage {
+            Storage::Bridged(bridged) => bridged.sample_shifts.clone(),
+            Storage::Nwb(series) => series.sample_shifts(&self.path)?,
+            _ => spikeinterface::sample_shifts(&self.path)?,
+        };
+        let within_a_sample = |shift: f64| (shift.abs() <= 1.0).then_some(shift);
+        (shifts.len() == self.layout.channels).then(|| shifts.into_iter().map(within_a_sample).collect())
     }
 
     /// The names that Intan's header or SpikeInterface's folder gives.

@@ -2,6 +2,7 @@
 
 use std::{
     collections::BTreeMap,
+    io::Read,
     path::{Path, PathBuf},
 };
 
@@ -21,11 +22,17 @@ use crate::{
             npy,
             number::{sample_type_named, unsortable_type},
         },
-        files::child,
+        files::{self, child},
         probes::probeinterface,
-        text::json::{self, optional, required},
+        text::{
+            json::{self, optional, required},
+            text_file::SIDECAR_LIMIT,
+        },
     },
 };
+
+const SHIFTS_FILE: &str = "properties/inter_sample_shift.npy";
+const PROVENANCE_FILES: [&str; 2] = ["provenance.json", "provenance.pkl"];
 
 /// One recording per segment.
 pub(crate) fn segments(binary_json: &Path) -> Result<Vec<RecordingFile>> {
@@ -97,6 +104,36 @@ fn gains(folder: &Path, fields: &Value) -> Vec<f64> {
         Some(gains) => gains,
         None => npy::vector(&folder.join("properties/gain_to_uV.npy")).unwrap_or_default(),
     }
+}
+
+/// How late each channel of the data file at `path` is sampled, in samples, if its folder lists it and says so.
+pub(super) fn sample_shifts(path: &Path) -> Option<Vec<f64>> {
+    let folder = disk::parent(path);
+    let segments = segments(&child(folder, "binary.json")?).ok()?;
+    segments.iter().find(|segment| segment.stored.path == path)?;
+    let mut shifts = npy::vector(&folder.join(SHIFTS_FILE)).ok()?;
+    // SpikeInterface's `phase_shift` leaves the property as it was.
+    if was_phase_shifted(folder)? {
+        shifts.fill(0.0);
+    }
+    Some(shifts)
+}
+
+/// Whether the record of the steps that made a `folder` names `phase_shift`; none if the record cannot be read.
+///
+/// A pickle spells out the names of its classes too, so it need not be loaded.
+fn was_phase_shifted(folder: &Path) -> Option<bool> {
+    const CLASS: &[u8] = b"PhaseShiftRecording";
+    let Some(path) = PROVENANCE_FILES.iter().find_map(|name| child(folder, name)) else {
+        return Some(false);
+    };
+    let (mut file, bytes) = files::open(&path).ok()?;
+    if bytes > SIDECAR_LIMIT {
+        return None;
+    }
+    let mut record = Vec::new();
+    file.read_to_end(&mut record).ok()?;
+    Some(record.windows(CLASS.len()).any(|word| word == CLASS))
 }
 
 /// A folder that has been moved may still name its old place, so a file of that name in the folder goes first.

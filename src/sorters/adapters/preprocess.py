@@ -112,7 +112,7 @@ def check_fit(name: str, params: Params, info: Info) -> None:
     if name == "phase_shift" and info["inter_sample_shift"] is None and "inter_sample_shift" not in params:
         raise Refusal(
             "phase_shift needs each channel's inter_sample_shift, which this recording does not give",
-            "only Neuropixels files of SpikeGLX and Open Ephys do; give it as an argument, or leave the step out",
+            "give it as an argument, or leave the step out; joined parts must all have the same shifts",
         )
     if info["gains"] is None:
         is_by_power = name in DETECT_BAD_CHANNELS and params.get("method", "coherence+psd") == "coherence+psd"

@@ -16,6 +16,12 @@ fn sample_shifts_are_spikeinterfaces_for_every_kind_of_probe() {
 }
 
 #[test]
+#[ignore = "needs Python with spikeinterface, and ../shared/data"]
+fn shifts_that_spikeinterface_saved_are_read_unless_it_has_removed_them() {
+    compare_with_spikeinterface("stored_shifts");
+}
+
+#[test]
 #[ignore = "needs Python with spikeinterface and neo, and ../shared/data"]
 fn spikeinterface_reads_a_spikeglx_copy_as_that_part_of_the_source() {
     compare_with_spikeinterface("spikeglx_copy");

@@ -74,6 +74,11 @@ pub(super) fn names(file: &Hdf5, rows: &[usize]) -> Result<Option<Vec<String>>> 
     Ok(ids.map(|ids| ids.iter().map(f64::to_string).collect()))
 }
 
+/// The column `inter_sample_shift` for these `rows`, which NeuroConv takes over from SpikeInterface.
+pub(super) fn sample_shifts(file: &Hdf5, rows: &[usize]) -> Result<Option<Vec<f64>>> {
+    Ok(picked(short_list(file, &format!("{TABLE}/inter_sample_shift"))?, rows))
+}
+
 /// The probe whose channels are these `rows` of the table. Each group is a shank.
 pub(super) fn probe(file: &Hdf5, rows: &[usize], notes: &mut Vec<String>) -> Result<Probe> {
     let shanks = shanks(file, rows)?;

@@ -55,6 +55,18 @@ impl Series {
         let data = Hdf5::open(path)?.required(&format!("{}/data", self.name))?;
         data.frames(layout, self.channels_first)
     }
+
+    /// How late each channel is sampled, in samples, if the NWB file at `path` says so.
+    ///
+    /// A processed series shares the electrodes of the acquired one, but may have been aligned.
+    pub(super) fn sample_shifts(&self, path: &Path) -> Option<Vec<f64>> {
+        if !self.name.starts_with("acquisition/") {
+            return None;
+        }
+        let file = Hdf5::open(path).ok()?;
+        let rows = electrodes::rows_of(&file, &self.name).ok()??;
+        electrodes::sample_shifts(&file, &rows).ok()?
+    }
 }
 
 impl StoredRecording {

@@ -165,6 +165,23 @@ fn parts_from_other_electrodes_are_refused() {
 }
 
 #[test]
+fn a_series_has_the_sample_shift_of_its_own_electrode() {
+    let (path, _folder) = with_series(|file| {
+        add(file, "timestamps", &[stamp(0, 9), stamp(1, 9)]);
+        add(file, "data", &[1e-5; 2]);
+        add(file, "electrodes", &[1.0]);
+        let table = "general/extracellular_ephys/electrodes";
+        for group in ["general", "general/extracellular_ephys", table] {
+            file.group(group, &[]).unwrap();
+        }
+        let shifts = Values::Floats(&[0.0, 0.25, 0.5]);
+        file.dataset(&format!("{table}/inter_sample_shift"), shifts, &[])
+            .unwrap();
+    });
+    assert_eq!(recording(&path).stored.acquisition().sample_shifts, [Some(0.25)]);
+}
+
+#[test]
 fn a_series_whose_times_do_not_fit_is_refused_with_the_cause() {
     let (path, _folder) = stamped(&[stamp(0, 9), stamp(1, 9)], &[0.0; 3]);
     let error = recording(&path).open().unwrap_err();

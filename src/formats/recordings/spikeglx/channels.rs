@@ -81,11 +81,23 @@ fn neural_shifts(meta: &Meta) -> Option<Vec<f64>> {
     })
 }
 
-/// Whether all channels share their sampling times: CatGT aligns them unless told not to, and a simulation has no delays.
+/// Whether all channels share their sampling times, as after CatGT or in a simulation.
 fn is_aligned(meta: &Meta) -> bool {
     let mut catgt_passes = (0..).map_while(|pass| meta.text(&format!("catGTCmdline{pass}")));
     let is_simulated = meta.table("snsGeomMap").is_some_and(|map| map.header[0] == "simulated");
-    is_simulated || catgt_passes.any(|command| !command.contains("-no_tshift"))
+    // Supercat joins files that CatGT has written, and erases their commands, so those are taken to be the usual ones.
+    let is_from_supercat = meta.text("catGTCmdline").is_some();
+    is_simulated || is_from_supercat || catgt_passes.any(aligns_channels)
+}
+
+/// CatGT aligns the channels unless its `command` says not to. Before version 2.2 it did so only on request.
+fn aligns_channels(command: &str) -> bool {
+    const OPTIONS_BEFORE_2_2: [&str; 4] = ["-aphipass", "-aplopass", "-lfhipass", "-lflopass"];
+    if OPTIONS_BEFORE_2_2.iter().any(|option| command.contains(option)) {
+        command.contains("-tshift")
+    } else {
+        !command.contains("-no_tshift")
+    }
 }
 
 /// `muxTbl` has an entry for each turn, with the channels that are converted in it.

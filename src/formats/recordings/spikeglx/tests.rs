@@ -1,4 +1,12 @@
-use crate::formats::fixtures::{recording, samples::recordings};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use crate::formats::{
+    Found, Hints, find_joined,
+    fixtures::{recording, samples::recordings},
+};
 
 #[test]
 fn a_spikeglx_file_shorter_than_its_meta_says_is_remarked_on() {
@@ -35,4 +43,46 @@ fn a_national_instruments_stream_is_sortable_if_it_has_mn_channels() {
     assert_eq!(whisper.stored.layout.uv_per_bit, Some(2.5e6 / 32768.0 / 200.0));
 
     assert!(open("0,0,3,1").obstacle.unwrap().message.contains("no sortable spikes"));
+}
+
+/// Writes a file of a first-generation probe's first four channels, whose `.meta` ends with `tags`.
+fn write_probe_file(path: &Path, tags: &str) {
+    let meta = format!("nSavedChans=4\nsnsApLfSy=4,0,0\nimSampRate=30000\nimDatPrb_type=0\n{tags}\n");
+    fs::write(path.with_extension("meta"), meta).unwrap();
+    fs::write(path, [0; 8]).unwrap();
+}
+
+fn sample_shifts(paths: &[PathBuf]) -> Vec<Option<f64>> {
+    match find_joined(paths, &Hints::default()) {
+        Ok(Found::Recording(file)) => file.stored.acquisition().sample_shifts,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn channels_that_catgt_has_aligned_have_no_shifts() {
+    let folder = tempfile::tempdir().unwrap();
+    let paths = ["a.ap.bin", "b.ap.bin"].map(|name| folder.path().join(name));
+    // Channels 2 and 3 have the second of 13 turns.
+    let raw = [0.0, 0.0, 1.0 / 13.0, 1.0 / 13.0];
+    for (tags, expected) in [
+        ("", raw),
+        ("catGTCmdline0=<CatGT -ap -no_tshift>", raw),
+        ("catGTCmdline0=<CatGT -ap -aphipass=300>", raw),
+        ("catGTCmdline0=<CatGT -ap -aphipass=300 -tshift>", [0.0; 4]),
+        ("catGTCmdline0=<CatGT -ap>", [0.0; 4]),
+        (
+            "catGTCmdline=<CatGT -ap -supercat={d,a_g0}{d,b_g0}>\ncatNRuns=2",
+            [0.0; 4],
+        ),
+    ] {
+        write_probe_file(&paths[0], tags);
+        assert_eq!(sample_shifts(&paths[..1]), expected.map(Some), "{tags}");
+    }
+
+    // No one list is right for an aligned part and a raw one.
+    write_probe_file(&paths[1], "");
+    assert_eq!(sample_shifts(&paths), []);
+    write_probe_file(&paths[0], "");
+    assert_eq!(sample_shifts(&paths), raw.map(Some));
 }
