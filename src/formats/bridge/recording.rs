@@ -18,7 +18,7 @@ use crate::{
         files::{entries, extension},
         hints::Hints,
         joined::series::chosen_parts,
-        recordings::{RecordingFile, RecordingFormat, Storage},
+        recordings::{PickedParts, RecordingFile, RecordingFormat, Storage},
     },
     text,
 };
@@ -89,6 +89,7 @@ fn describe(path: &Path, reader: &str, hints: &Hints) -> Result<RecordingFile> {
         channel_files = entries(path);
         channel_files.retain(|file| reader.extensions.contains(&extension(file).as_str()));
     }
+    let indices = segments.iter().map(|segment| segment.index).collect();
     let bridged = Bridged {
         reader: description.reader,
         options: description.options,
@@ -102,6 +103,7 @@ fn describe(path: &Path, reader: &str, hints: &Hints) -> Result<RecordingFile> {
     };
     let format = RecordingFormat::Bridged(known_reader.map_or("another format", |reader| reader.format));
     let mut file = RecordingFile::new(format, path, Storage::Bridged(bridged), layout);
+    file.stored.picked_parts = PickedParts::some_of(description.segments.len(), indices);
     file.channel_names = description.channels.into_iter().map(|channel| channel.name).collect();
     file.notes = notes;
     file.obstacle = obstacle;

@@ -20,7 +20,6 @@ pub(crate) use sorting::sorting_candidates;
 use super::{
     bridge,
     hints::Hints,
-    joined,
     recordings::{StoredRecording, reconcile},
     sortings::{SortingFile, nwb, phy},
 };
@@ -57,9 +56,8 @@ pub(crate) fn find_joined(paths: &[PathBuf], hints: &Hints) -> Result<Found> {
     if let [only] = paths {
         return find_input(only, hints);
     }
-    let files = parts::read(paths, hints)?;
     // The parts are compared as their own files describe them, since one probe for all would hide a change of bank.
-    reconcile::with_hints(joined::join(files)?, hints).map(Found::Recording)
+    reconcile::with_hints(parts::read(paths, hints)?, hints).map(Found::Recording)
 }
 
 /// Reads the sorting that `path` is, belongs to or holds. `rate_hz` converts times that are stored in seconds.
@@ -73,7 +71,7 @@ pub(crate) fn find_sorting_of(path: &Path, recording: &StoredRecording) -> Resul
         Some(nwb_path) => nwb::read_for(&nwb_path, recording)?,
         None => find_sorting_in_segments(path, Some(recording.layout.rate))?,
     };
-    found.laid_onto(&recording.layout)
+    found.laid_onto(recording)
 }
 
 /// Like [`find_sorting`], but the result may still await the lengths of its segments.

@@ -5,7 +5,11 @@ use std::path::{Path, PathBuf};
 use super::{Found, streams};
 use crate::{
     Error, Result,
-    formats::{hints::Hints, joined::series::chosen_parts, recordings::RecordingFile},
+    formats::{
+        hints::Hints,
+        joined::{join, series::chosen_parts},
+        recordings::{PickedParts, RecordingFile},
+    },
 };
 
 /// Where one part of the whole comes from.
@@ -17,8 +21,8 @@ struct Origin {
     number: usize,
 }
 
-/// The recordings to join, at least one. The parts that `hints` picks are counted on through all `paths`.
-pub(super) fn read(paths: &[PathBuf], hints: &Hints) -> Result<Vec<RecordingFile>> {
+/// Joins the recordings at `paths`, at least one. The parts that `hints` picks are counted on through all `paths`.
+pub(super) fn read(paths: &[PathBuf], hints: &Hints) -> Result<RecordingFile> {
     let mut files = Vec::new();
     let mut origins = Vec::new();
     for (input, path) in paths.iter().enumerate() {
@@ -28,18 +32,20 @@ pub(super) fn read(paths: &[PathBuf], hints: &Hints) -> Result<Vec<RecordingFile
         files.push(file);
     }
     if hints.parts.is_empty() {
-        return Ok(files);
+        return join(files);
     }
 
     let whole = format!("{} with the inputs after it", paths[0].display());
     let indices = chosen_parts(Path::new(&whole), origins.len(), &hints.parts)?;
-    let chosen: Vec<Origin> = indices.into_iter().map(|index| origins[index]).collect();
+    let chosen: Vec<Origin> = indices.iter().map(|&index| origins[index]).collect();
     let mut chosen_files = Vec::new();
     for of_one_input in chosen.chunk_by(|a, b| a.input == b.input) {
         let numbers = of_one_input.iter().map(|origin| origin.number).collect();
         chosen_files.push(read_some(&paths[of_one_input[0].input], numbers, hints)?);
     }
-    Ok(chosen_files)
+    let mut joined = join(chosen_files)?;
+    joined.stored.picked_parts = PickedParts::some_of(origins.len(), indices);
+    Ok(joined)
 }
 
 /// The recording at `path` with only these `parts` of its own, or with all if none is given.

@@ -41,6 +41,7 @@ pub(super) fn join(files: Vec<RecordingFile>) -> Result<RecordingFile> {
     }
     joined.stored.storage = Storage::Joined { parts };
     joined.stored.layout.set_part_lengths(lengths);
+    joined.stored.picked_parts = None;
     joined.notes = notes;
     check_distinct(&joined.stored)?;
     Ok(joined)

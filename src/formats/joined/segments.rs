@@ -7,8 +7,8 @@ use std::path::Path;
 
 use crate::{
     Error, Result,
-    data::{Layout, Sorting, UnitId},
-    formats::SortingFile,
+    data::{Sorting, UnitId},
+    formats::{SortingFile, StoredRecording},
     text,
 };
 
@@ -78,8 +78,8 @@ impl SortingFile {
             let parts = text::counted(lengths.len(), "part");
             let cause =
                 format!("holds the spikes of several segments, {segments} in all, but the recording has {parts}");
-            return Err(Error::file(&self.path, cause)
-                .hint("name all the parts that were sorted, or save one segment: select_segment_sorting(sorting, 0)"));
+            let hint = "name all the parts that were sorted; --part then picks some, each with its own segment";
+            return Err(Error::file(&self.path, cause).hint(hint));
         }
 
         let old_starts = starts_of(&self.segment_lengths);
@@ -101,15 +101,46 @@ impl SortingFile {
         Ok(self)
     }
 
-    /// Counts the times as the recording with this `layout` does.
-    pub(crate) fn laid_onto(self, layout: &Layout) -> Result<Self> {
-        let parts = layout.parts();
+    /// Counts the times as `recording` does. Segments whose parts it leaves out are left out too.
+    pub(crate) fn laid_onto(mut self, recording: &StoredRecording) -> Result<Self> {
+        let parts = recording.layout.parts();
         let lengths: Vec<u64> = parts.iter().map(|samples| samples.end - samples.start).collect();
         // Its segments are known to fill a recording that was joined beforehand.
         if self.are_segments_placed && lengths == [self.segment_lengths.iter().sum::<u64>()] {
             return Ok(self);
         }
+        if let Some(picked) = &recording.picked_parts
+            && picked.available == self.segment_lengths.len()
+            && picked.indices.len() == lengths.len()
+            && picked.indices.iter().all(|&index| index < picked.available)
+        {
+            let mut all_lengths = self.segment_lengths.clone();
+            for (&index, &length) in picked.indices.iter().zip(&lengths) {
+                all_lengths[index] = length;
+            }
+            self = self.with_segment_lengths(&all_lengths)?;
+            return self.with_only_segments(&picked.indices);
+        }
         self.with_segment_lengths(&lengths)
+    }
+
+    /// Keeps the segments with these `indices`, end to end in this order.
+    fn with_only_segments(mut self, indices: &[usize]) -> Result<Self> {
+        let old_starts = starts_of(&self.segment_lengths);
+        let lengths: Vec<u64> = indices.iter().map(|&index| self.segment_lengths[index]).collect();
+        let mut times = Vec::new();
+        let mut units = Vec::new();
+        for (&index, new_start) in indices.iter().zip(starts_of(&lengths)) {
+            let old_start = old_starts[index] as f64;
+            let old_end = old_start + self.segment_lengths[index] as f64;
+            for spike in self.sorting.between(old_start, old_end) {
+                times.push(self.sorting.times[spike] - old_start + new_start as f64);
+                units.push(self.sorting.units[spike]);
+            }
+        }
+        self.sorting = Sorting::indexed(times, units, self.sorting.ids)?;
+        self.segment_lengths = lengths;
+        Ok(self)
     }
 
     /// Refuses times that mean nothing without the recording.

@@ -6,7 +6,7 @@ use crate::{
     Error, Result,
     formats::{
         files::{extension, file_name, relative},
-        recordings::{RecordingFile, RecordingFormat, intan},
+        recordings::{PickedParts, RecordingFile, RecordingFormat, intan},
     },
     text,
 };
@@ -83,6 +83,7 @@ pub(crate) fn join(
             joined.notes.push(format!("{name} holds no samples, and is left out"));
         }
     }
+    joined.stored.picked_parts = PickedParts::some_of(files.len(), chosen);
     Ok(joined)
 }
 

@@ -2,6 +2,7 @@ use std::path::Path;
 
 use proptest::prelude::*;
 
+use super::SegmentedSpikes;
 use crate::{
     Result, UnitId,
     formats::{
@@ -280,6 +281,46 @@ fn the_segments_of_a_sorting_are_laid_onto_those_of_its_recording() {
     }
     let too_late = find_sorting_of(&segmented(20).path().join("sorting"), &whole.stored).unwrap_err();
     assert!(too_late.message.contains("sample 20 of segment 1"), "{too_late}");
+}
+
+#[test]
+fn a_picked_part_gets_its_own_segment_of_the_sorting() {
+    let folder = segmented(19);
+    for inputs in [&["rec"][..], &["rec/z.raw", "rec/a.raw"]] {
+        for (part, trains) in [(1, vec![vec![3.0]]), (2, vec![vec![19.0], vec![1.0]])] {
+            let hints = Hints {
+                parts: vec![part],
+                ..Hints::default()
+            };
+            let picked = joined(folder.path(), inputs, &hints).unwrap().stored;
+            // An export reads the sorting again, for the recording as the run has stored it.
+            let stored = serde_json::from_str(&serde_json::to_string(&picked).unwrap()).unwrap();
+            let found = find_sorting_of(&folder.path().join("sorting"), &stored).unwrap();
+            assert_eq!(found.sorting.trains(), trains, "part {part} of {inputs:?}");
+        }
+    }
+}
+
+#[test]
+fn picked_segments_follow_one_another_as_their_parts_do() {
+    let folder = tempfile::tempdir().unwrap();
+    for trigger in 0..3 {
+        write_spikeglx(folder.path(), &format!("a_g0_t{trigger}.imec0"), META, 0, 10 + trigger);
+    }
+    let hints = Hints {
+        parts: vec![3, 1],
+        ..Hints::default()
+    };
+    let recording = joined(folder.path(), &[""], &hints).unwrap().stored;
+    let spikes = SegmentedSpikes {
+        times: vec![4.0, 5.0, 6.0],
+        units: vec![0; 3],
+        segments: vec![0, 1, 2],
+        ids: vec![UnitId::Number(7)],
+        segment_count: Some(3),
+    };
+    let file = spikes.into_file("test", folder.path(), None).unwrap();
+    assert_eq!(file.laid_onto(&recording).unwrap().sorting.times, [6.0, 12.0 + 4.0]);
 }
 
 #[test]

@@ -83,6 +83,7 @@ impl RecordingFile {
                 path: path.into(),
                 storage,
                 layout,
+                picked_parts: None,
             },
             obstacle: None,
             notes: Vec::new(),

@@ -20,4 +20,4 @@ mod storage;
 mod tests;
 
 pub(crate) use file::{RecordingFile, RecordingFormat};
-pub(crate) use storage::{PlacedPart, Storage, StoredPart, StoredRecording};
+pub(crate) use storage::{PickedParts, PlacedPart, Storage, StoredPart, StoredRecording};

@@ -119,6 +119,7 @@ impl StoredPart {
             path: self.path.clone(),
             storage: self.storage.clone(),
             layout,
+            picked_parts: None,
         }
     }
 }
@@ -133,6 +134,22 @@ pub(crate) struct PlacedPart {
     pub samples: u64,
 }
 
+/// Which of the parts or segments in the user's files a recording is made of.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PickedParts {
+    /// From 0, in the order in which they are joined.
+    pub indices: Vec<usize>,
+    /// How many there were to pick from.
+    pub available: usize,
+}
+
+impl PickedParts {
+    /// None if no part is left out.
+    pub(crate) fn some_of(available: usize, indices: Vec<usize>) -> Option<Self> {
+        (indices.len() < available).then_some(Self { indices, available })
+    }
+}
+
 /// All that is needed to open a recording.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct StoredRecording {
@@ -140,6 +157,9 @@ pub(crate) struct StoredRecording {
     pub path: PathBuf,
     pub storage: Storage,
     pub layout: Layout,
+    /// None unless parts were left out, as by `--part`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub picked_parts: Option<PickedParts>,
 }
 
 /// JSON holds only text, and a path need not be that.
