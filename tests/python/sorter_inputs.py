@@ -43,14 +43,14 @@ def given(recording: Path, *flags: str) -> dict[str, Any]:
     return info
 
 
-def with_noise(meta: Path, samples: int) -> Path:
-    """A SpikeGLX file for a copy of `meta`: a signal that all channels share, over a little noise of their own."""
+def with_noise(meta: Path, samples: int, weights: Any = 1.0) -> Path:
+    """A SpikeGLX file for a copy of `meta`: a signal that channels share by their `weights`, over a little noise."""
     path = Path(meta.name.partition(".")[0], "made_g0_t0.imec0.ap.bin")
     path.parent.mkdir()
     shutil.copyfile(meta, path.with_suffix(".meta"))
     channels = int(probeinterface.neuropixels_tools.parse_spikeglx_meta(meta)["nSavedChans"])
     random = np.random.default_rng(1)
-    traces = random.normal(0, 3, (samples, 1)) + random.normal(0, 1.5, (samples, channels))
+    traces = weights * random.normal(0, 3, (samples, 1)) + random.normal(0, 1.5, (samples, channels))
     traces[:, 5] = random.normal(0, 100, samples)
     traces.round().astype("int16").tofile(path)
     return path
@@ -125,10 +125,20 @@ def preprocessed(info: dict[str, Any]) -> Any:
 
 
 def chains() -> None:
-    path = with_noise(DATA / "spikeglx/meta-probeinterface/NP2_4_shanks.imec0.ap.meta", 2000)
+    meta = DATA / "spikeglx/meta-probeinterface/NP2_4_shanks.imec0.ap.meta"
+    probe = probeinterface.read_spikeglx(meta)
+    shanks = probe.shank_ids
+    columns = sorted([*np.flatnonzero(shanks == shanks[5])[:24], *np.flatnonzero(shanks != shanks[5])[:24]])
+    # The highest 8 channels lack the shared signal, and the 8 below them have half of it.
+    by_height = sorted(columns, key=lambda column: probe.contact_positions[column, 1])
+    outside = by_height[-8:]
+    at_surface = by_height[-16:-8]
+    weights = np.ones(len(shanks) + 1)
+    weights[outside] = 0
+    weights[at_surface] = 0.5
+
+    path = with_noise(meta, 2000, weights)
     whole = extractors.read_spikeglx(path.parent, stream_id="imec0.ap")
-    shanks = whole.get_channel_groups()
-    columns = sorted([*np.flatnonzero(shanks == shanks[5])[:8], *np.flatnonzero(shanks != shanks[5])[:8]])
     source = whole.select_channels(whole.channel_ids[columns])
     flags = ["--use-channels", ",".join(map(str, columns)), "--param"]
 
@@ -136,11 +146,12 @@ def chains() -> None:
     steps = {
         "phase_shift": {},
         "highpass_filter": {"freq_min": 300},
-        "detect_and_remove_bad_channels": {"seed": info["seed"]},
+        "detect_and_remove_bad_channels": {"outside_channel_threshold": -0.3, "seed": info["seed"]},
         "common_reference": {},
     }
     expected = preprocessing.apply_preprocessing_pipeline(source, steps)
-    assert 5 not in info["file_columns"] and info["channel_names"] == names_of(expected)
+    assert set(columns) - set(info["file_columns"]) == {5, *outside, *at_surface}
+    assert info["channel_names"] == names_of(expected)
     np.testing.assert_array_equal(preprocessed(info), expected.get_traces())
     np.testing.assert_allclose(info["gains"], expected.get_channel_gains())
     assert not any(info["inter_sample_shift"])
@@ -153,12 +164,17 @@ def chains() -> None:
     assert names_of(for_sorter) == names_of(expected)
 
     info = given(path, *flags, "spikestab.preprocessing=ibl")
-    steps = {"highpass_filter": {}, "phase_shift": {}, "detect_and_interpolate_bad_channels": {"seed": info["seed"]}}
-    interpolated = preprocessing.apply_preprocessing_pipeline(source, steps)
+    aligned = preprocessing.apply_preprocessing_pipeline(source, {"highpass_filter": {}, "phase_shift": {}})
+    interpolated = preprocessing.interpolate_bad_channels(aligned, whole.channel_ids[[5]])
     assert info["file_columns"] == columns and len(set(info["shanks"])) == 2
-    for shank in interpolated.split_by("group").values():
+    # The IBL neither interpolates the channels outside the brain, nor gives them to the spatial filter.
+    outside_ids = whole.channel_ids[outside]
+    ours = preprocessed(info)[:, source.ids_to_indices(outside_ids)]
+    np.testing.assert_array_equal(ours, aligned.get_traces(channel_ids=outside_ids))
+    for shank in interpolated.remove_channels(outside_ids).split_by("group").values():
+        padding = shank.get_num_channels()
         seeded = {"random_slices_kwargs": {"seed": info["seed"]}}
-        expected = preprocessing.highpass_spatial_filter(shank, n_channel_pad=8, random_slice_kwargs=seeded)
+        expected = preprocessing.highpass_spatial_filter(shank, n_channel_pad=padding, random_slice_kwargs=seeded)
         ours = preprocessed(info)[:, source.ids_to_indices(shank.channel_ids)]
         np.testing.assert_array_equal(ours, expected.get_traces())
 

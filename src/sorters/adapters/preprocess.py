@@ -51,6 +51,11 @@ RESCALING = ["whiten", "zscore", "normalize_by_quantile", "scale", "directional_
 TIMED = ["remove_artifacts", "silence_periods"]
 # Arguments that name channels.
 CHANNEL_ARGUMENTS = ["bad_channel_ids", "ref_channel_ids", "groups", "channel_ids"]
+INTERPOLATE_BAD_CHANNELS = "detect_and_interpolate_bad_channels"
+# That step's one argument that is not SpikeInterface's. It has channels outside the brain treated as the IBL does.
+SPARE_OUTSIDE = "spare_outside_channels"
+# The property that marks those channels for later steps.
+IS_SPARED = "spikestab_is_spared"
 
 
 def step_functions() -> dict[str, Callable[..., Any]]:
@@ -103,6 +108,8 @@ def check_names(steps: list[Step]) -> None:
         if name not in functions:
             raise Refusal(f"SpikeInterface has no step {name}", suggestion(name, functions.keys() - UNFIT.keys()))
         known = argument_names(functions[name])
+        if name == INTERPOLATE_BAD_CHANNELS:
+            known.add(SPARE_OUTSIDE)
         for argument in step["params"].keys() - known:
             raise Refusal(f"the step {name} has no argument {argument}", suggestion(argument, known))
 
@@ -114,9 +121,12 @@ def check_fit(name: str, params: Params, info: Info) -> None:
             "phase_shift needs each channel's inter_sample_shift, which this recording does not give",
             "give it as an argument, or leave the step out; joined parts must all have the same shifts",
         )
+    if not isinstance(params.get(SPARE_OUTSIDE, False), bool):
+        raise Refusal(f"{SPARE_OUTSIDE} is {params[SPARE_OUTSIDE]!r}", "give true or false")
     if info["gains"] is None:
         is_by_power = name in DETECT_BAD_CHANNELS and params.get("method", "coherence+psd") == "coherence+psd"
-        if is_by_power and not params.keys() & {"psd_hf_threshold", "bad_channel_ids"}:
+        is_detecting = "bad_channel_ids" not in params or params.get(SPARE_OUTSIDE)
+        if is_by_power and is_detecting and "psd_hf_threshold" not in params:
             raise Refusal(
                 f"{name} has a threshold in µV, and this recording gives no gains",
                 'give it the method "mad" or "std", or a psd_hf_threshold in counts',
@@ -176,19 +186,42 @@ def with_few_chunks(name: str, params: Params) -> Params:
     return params
 
 
+def interpolate_inside_brain(recording: Any, params: Params) -> Any:
+    """Interpolates the bad channels but for those outside the brain, which are marked instead.
+
+    SpikeInterface would interpolate those too, and leave zeros in all that are far from a good channel.
+    """
+    from spikeinterface.preprocessing import detect_bad_channels, interpolate_bad_channels
+
+    bad_ids = params.pop("bad_channel_ids", None)
+    detected_ids, labels = detect_bad_channels(recording, **params)
+    is_outside = labels == "out"
+    if bad_ids is None:
+        outside_ids = set(recording.channel_ids[is_outside])
+        bad_ids = [channel for channel in detected_ids if channel not in outside_ids]
+    interpolated = interpolate_bad_channels(recording, bad_ids)
+    interpolated.set_property(IS_SPARED, is_outside)
+    return interpolated
+
+
 def spatial_filter_by_shank(recording: Any, params: Params, info: Info) -> Any:
-    """SpikeInterface would filter across the shanks of a probe, as if they were one."""
+    """SpikeInterface would filter across the shanks of a probe, as if they were one. Spared channels pass unchanged."""
     from spikeinterface.core import aggregate_channels
-    from spikeinterface.preprocessing import highpass_spatial_filter
+    from spikeinterface.preprocessing import astype, highpass_spatial_filter
 
     shank_of = dict(zip(info["file_columns"], info["shanks"]))
-    shanks = [shank_of[channel] for channel in recording.channel_ids]
+    is_spared = recording.get_property(IS_SPARED)
+    spared_ids = [] if is_spared is None else list(recording.channel_ids[is_spared])
+    inside_ids = [channel for channel in recording.channel_ids if channel not in spared_ids]
+    shanks = [shank_of[channel] for channel in inside_ids]
     usual_padding = inspect.signature(highpass_spatial_filter).parameters["n_channel_pad"].default
     filtered = []
     for shank in sorted(set(shanks)):
-        channels = [channel for channel in recording.channel_ids if shank_of[channel] == shank]
+        channels = [channel for channel in inside_ids if shank_of[channel] == shank]
         padding = {"n_channel_pad": min(usual_padding, len(channels))}
         filtered.append(highpass_spatial_filter(recording.select_channels(channels), **{**padding, **params}))
+    if spared_ids:
+        filtered.append(astype(recording.select_channels(spared_ids), params.get("dtype") or recording.get_dtype()))
     if len(filtered) == 1:
         return filtered[0]
 
@@ -215,6 +248,8 @@ def chained(steps: list[Step], info: Info, is_excerpt: bool) -> Any:
                 params = with_few_chunks(name, params)
             if name == "highpass_spatial_filter":
                 recording = spatial_filter_by_shank(recording, params, info)
+            elif params.pop(SPARE_OUTSIDE, False):
+                recording = interpolate_inside_brain(recording, params)
             else:
                 recording = functions[name](recording, **params)
             if recording.get_num_channels() == 0:

@@ -136,13 +136,14 @@ fn ready_made(name: &str) -> Option<Value> {
         "allen" => Some(json!({
             "phase_shift": {},
             "highpass_filter": {"freq_min": 300},
-            "detect_and_remove_bad_channels": {},
+            // The Allen Institute's pipeline takes more channels to be outside the brain than SpikeInterface does.
+            "detect_and_remove_bad_channels": {"outside_channel_threshold": -0.3},
             "common_reference": {"reference": "global", "operator": "median"},
         })),
         "ibl" => Some(json!({
             "highpass_filter": {"freq_min": 300},
             "phase_shift": {},
-            "detect_and_interpolate_bad_channels": {},
+            "detect_and_interpolate_bad_channels": {"spare_outside_channels": true},
             "highpass_spatial_filter": {},
         })),
         _ => None,
