@@ -24,7 +24,7 @@ mod sortings;
 mod text;
 pub(crate) mod write;
 
-pub(crate) use bridge::choose_python_with;
+pub(crate) use bridge::{PACKAGES_MODULE, choose_python_with};
 pub(crate) use clips::ClipsFile;
 pub(crate) use containers::npy;
 pub(crate) use detect::{

@@ -10,8 +10,10 @@ use std::{
 use super::{Environment, Sorter};
 use crate::{
     Error, Result,
-    data::Layout,
+    data::{Layout, Probe},
     error::{IoContext, describe},
+    formats::PACKAGES_MODULE,
+    signal::extent,
     text,
 };
 
@@ -23,7 +25,8 @@ const SPIKEINTERFACE: &str = "spikeinterface:";
 pub(super) const PREPROCESSING: &str = "the preprocessing";
 
 /// What the scripts import, by file name.
-const SHARED_MODULES: [(&str, &str); 2] = [
+const SHARED_MODULES: [(&str, &str); 3] = [
+    PACKAGES_MODULE,
     ("spikestab_adapter.py", include_str!("adapters/spikestab_adapter.py")),
     (
         "spikestab_container.py",
@@ -75,10 +78,16 @@ pub(super) struct Reply {
 }
 
 impl Adapter<'_> {
-    /// Has the script import its sorter and look at the parameters.
-    pub(super) fn check(&self, params: &BTreeMap<String, String>, environment: &Environment) -> Result<Reply> {
-        let params = serde_json::json!(params).to_string();
-        self.ask(&["check", self.preset, &params], environment)
+    /// Has the script import its sorter, and look at the parameters and at the size of the `probe`.
+    pub(super) fn check(
+        &self,
+        params: &BTreeMap<String, String>,
+        probe: &Probe,
+        environment: &Environment,
+    ) -> Result<Reply> {
+        let width_um = extent(probe.contacts.iter().map(|contact| contact.position[0]));
+        let request = serde_json::json!({"params": params, "probe": {"channels": probe.len(), "width_um": width_um}});
+        self.ask(&["check", self.preset, &request.to_string()], environment)
     }
 
     /// Writes the script into `folder`, and gives the command that runs it with `arguments`.

@@ -114,7 +114,7 @@ impl Sorter {
                     check_positions(preset, &layout.probe)?;
                 }
 
-                let reply = Adapter { preset, python }.check(&self.params_as_passed(), environment)?;
+                let reply = Adapter { preset, python }.check(&self.params_as_passed(), &layout.probe, environment)?;
                 self.version = Some(reply.answer);
                 match reply.why_unseeded {
                     Some(reason) => Ok(Seeding::Unseeded { reason }),

@@ -18,6 +18,17 @@ pub fn check(rig: &Rig, line: &str) {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }
 
+impl Rig {
+    /// Has Python find no `module`. The rig's folder `packages` goes before all that is installed.
+    fn hide_module(&mut self, module: &str) {
+        self.write(
+            "packages/sitecustomize.py",
+            format!("import sys\nsys.modules['{module}'] = None\n"),
+        );
+        self.set("PYTHONPATH", "packages");
+    }
+}
+
 /// The highest mean stability under reversal of any unit.
 fn best_reversal(report: &serde_json::Value) -> f64 {
     column(report, "/stability/reversal/mean")
@@ -105,6 +116,37 @@ fn a_missing_package_or_an_unknown_parameter_is_refused_at_submission() {
         &["builtin", "pip install mountainsort5", "pip install spikeinterface"],
     );
     assert!(list(&rig.json("status")["runs"]).is_empty());
+}
+
+#[test]
+#[ignore = "needs Python with spikeinterface, numba and hdbscan"]
+fn a_sorter_that_would_fail_for_lack_of_torch_is_refused_and_not_listed() {
+    let mut rig = Rig::empty();
+    rig.hide_module("torch");
+    rig.ok("simulate --out rec --channels 40 --units 1 --duration 1");
+    let circus = "run rec --sorter spikeinterface:spykingcircus2 --dry-run";
+    rig.fails(circus, 2, &["to correct motion", "pip install torch"]);
+    rig.ok(&format!("{circus} --use-channels 0-31"));
+
+    let listed = rig.json("sorters")["spikeinterface"].to_string();
+    assert!(
+        listed.contains("tridesclous2") && !listed.contains("spykingcircus2"),
+        "{listed}"
+    );
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn a_hint_names_a_missing_module_as_pip_does_or_not_at_all() {
+    for (module, words) in [
+        ("sklearn", "pip install mountainsort5 scikit-learn"),
+        ("unheard_of", "the package that has the module unheard_of"),
+    ] {
+        let mut rig = Rig::new();
+        rig.hide_module(module);
+        rig.write("packages/mountainsort5.py", format!("import {module}\n"));
+        rig.fails("run rec --sorter mountainsort5", 2, &[words]);
+    }
 }
 
 #[test]

@@ -180,6 +180,6 @@ def chains() -> None:
 
 
 sys.dont_write_bytecode = True
-sys.path.append(str(Path(__file__).parents[2] / "src/sorters/adapters"))
+sys.path += [str(Path(__file__).parents[2] / "src" / folder) for folder in ["sorters/adapters", "formats/bridge"]]
 warnings.simplefilter("ignore")
 {"shifts": shifts, "stored_shifts": stored_shifts, "spikeglx_copy": spikeglx_copy, "chains": chains}[sys.argv[1]]()

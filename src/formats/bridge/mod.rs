@@ -8,7 +8,7 @@ pub(super) mod recording;
 pub(super) mod sorting;
 mod source;
 
-pub(crate) use python::choose_python_with;
+pub(crate) use python::{PACKAGES_MODULE, choose_python_with};
 pub(crate) use source::Bridged;
 
 /// A format that is recognised from a path.

@@ -19,11 +19,16 @@ use crate::{
 };
 
 const SCRIPT: &str = include_str!("read_with_spikeinterface.py");
-/// A module that the script imports.
-const BLOCKS_MODULE: &str = include_str!("spikestab_blocks.py");
+/// The file name and the source of the module that names pip's packages. The sorters' adapters import it too.
+pub(crate) const PACKAGES_MODULE: (&str, &str) = ("spikestab_packages.py", include_str!("spikestab_packages.py"));
+/// What the script imports, by file name.
+const MODULES: [(&str, &str); 2] = [
+    ("spikestab_blocks.py", include_str!("spikestab_blocks.py")),
+    PACKAGES_MODULE,
+];
 const REPLY_MARK: &[u8] = b"spikestab-reply: ";
 const INSTALL: &str =
-    "install Python, and in it: pip install spikeinterface neo h5py zarr; or set python in config.toml";
+    "install Python, and in it: pip install spikeinterface neo h5py zarr python-dateutil; or set python in config.toml";
 /// How much of the end of Python's own output is searched for its last words.
 const LAST_WORDS_BYTES: u64 = 4096;
 
@@ -95,8 +100,10 @@ impl Python {
         let script_folder = tempfile::tempdir().writing(&temporary)?;
         let script = script_folder.path().join("read_with_spikeinterface.py");
         std::fs::write(&script, SCRIPT).writing(&script)?;
-        let module = script_folder.path().join("spikestab_blocks.py");
-        std::fs::write(&module, BLOCKS_MODULE).writing(&module)?;
+        for (name, source) in MODULES {
+            let module = script_folder.path().join(name);
+            std::fs::write(&module, source).writing(&module)?;
+        }
         let log = tempfile::tempfile().writing(&temporary)?;
 
         let mut command = Command::new(program);

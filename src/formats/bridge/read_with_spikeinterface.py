@@ -26,11 +26,12 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from spikestab_blocks import PlexonBlocks, blocks_of
+from spikestab_packages import install_hint
 
 Json = dict[str, Any]
 
 REPLY_MARK = b"spikestab-reply: "
-INSTALL = "pip install spikeinterface neo h5py zarr"
+INSTALL = "pip install spikeinterface neo h5py zarr python-dateutil"
 OTHER_PYTHON = "or activate another environment, or set python in config.toml"
 
 # Readers that fetch from a server, load stored Python objects, or need more than a path.
@@ -442,10 +443,8 @@ def as_refusal(error: Exception, reader: str) -> Json:
     if isinstance(error, Refusal):
         return {"cause": str(error), "hint": error.hint}
     if isinstance(error, ImportError):
-        missing = (error.name or "").partition(".")[0]
-        install = INSTALL if not missing or missing in INSTALL.split() else f"{INSTALL} {missing}"
         cause = f"is read through SpikeInterface, which {sys.executable} cannot do: {words}"
-        return {"cause": cause, "hint": f"{install}; {OTHER_PYTHON}"}
+        return {"cause": cause, "hint": f"{install_hint(INSTALL, error)}; {OTHER_PYTHON}"}
     if isinstance(error, OSError) and reader == "maxwell" and re.search("plugin|filter|directory", words):
         hint = "get the plugin from MaxWell, and set HDF5_PLUGIN_PATH to its folder"
         return {"cause": f"is compressed with MaxWell's own HDF5 plugin, which is not installed: {words}", "hint": hint}

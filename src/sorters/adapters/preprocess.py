@@ -22,6 +22,7 @@ from typing import Any
 
 import spikestab_adapter as adapter
 from spikestab_adapter import Info, Params, Refusal
+from spikestab_packages import install_hint
 
 # A step's "name" and its "params".
 Step = dict[str, Any]
@@ -335,7 +336,7 @@ def main() -> None:
         for info in infos:
             preprocess(chain["steps"], info, is_excerpt=verb == "try")
     except ImportError as error:
-        raise Refusal(str(error).splitlines()[0], INSTALL) from error
+        raise Refusal(str(error).splitlines()[0], install_hint(INSTALL, error)) from error
     if verb != "apply":
         adapter.tell("answer", version("spikeinterface"))
 

@@ -5,6 +5,7 @@ Besides the two usual commands it has `list`, which answers with the sorters tha
 
 from __future__ import annotations
 
+import copy
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,16 +16,22 @@ from typing import Any
 
 import spikestab_adapter as adapter
 import spikestab_container as container
-from spikestab_adapter import Checked, Info, Params
+from spikestab_adapter import Checked, Info, Params, ProbeSize
+from spikestab_packages import install_hint, package_of
 
 INSTALL = "pip install spikeinterface"
 # SpikeInterface reports its own sorters as installed, and they fail only once they reach these imports.
 NEEDS = {
-    "tridesclous2": ["numba", "sklearn", "hdbscan"],
-    "spykingcircus2": ["numba", "sklearn", "hdbscan"],
-    "lupin": ["numba", "sklearn"],
-    "simple": ["numba", "sklearn"],
+    "tridesclous2": ["scipy", "numba", "sklearn", "pandas", "hdbscan"],
+    "spykingcircus2": ["scipy", "numba", "sklearn", "pandas", "hdbscan"],
+    "lupin": ["scipy", "numba", "sklearn", "pandas", "torch"],
+    "simple": ["scipy", "numba", "sklearn"],
 }
+# What those sorters import besides, for each method of estimating motion.
+MOTION_NEEDS = {"dredge_ap": ["torch"], "dredge_lfp": ["torch"], "medicine": ["torch", "medicine"]}
+# Spyking Circus 2 corrects motion only on a probe with more channels than this, and no wider than this.
+CIRCUS_FEW_CHANNELS = 32
+CIRCUS_WIDEST_UM = 60
 # The parameters by which sorters take a seed.
 SEEDS = ["seed", "whitening_seed", "cluster_init_seed"]
 
@@ -33,10 +40,32 @@ def sorter_name(preset: str) -> str:
     return preset.removeprefix("spikeinterface:")
 
 
-def missing_packages(name: str) -> list[str]:
-    """What one of SpikeInterface's own sorters lacks, by the names that pip knows."""
-    modules = [module for module in NEEDS.get(name, []) if not find_spec(module)]
-    return ["scikit-learn" if module == "sklearn" else module for module in modules]
+def missing_packages(modules: list[str]) -> list[str]:
+    """Those of the `modules` that are not installed, by the names that pip knows."""
+    return [package_of(module) for module in modules if not find_spec(module)]
+
+
+def modules_for(name: str, params: Params) -> list[str]:
+    """What one of SpikeInterface's own sorters imports with these parameters, but for correcting motion."""
+    modules = NEEDS.get(name, [])
+    if name == "simple" and params.get("clusterer", "hdbscan") == "hdbscan":
+        return [*modules, "hdbscan"]
+    return modules
+
+
+def modules_for_motion(name: str, params: Params) -> list[str]:
+    """What one of SpikeInterface's own sorters imports to correct motion, if these parameters ask for that."""
+    if name not in NEEDS:
+        return []
+    from spikeinterface.preprocessing.motion import motion_options_preset
+
+    defaults = copy.deepcopy(sorter_class(name).default_params())
+    chosen = dict(flattened({**defaults, **nested(params, defaults)}))
+    if not chosen.get("apply_motion_correction"):
+        return []
+    preset = chosen.get("motion_correction_preset") or chosen.get("motion_correction.preset")
+    method_of_preset = motion_options_preset.get(preset, {}).get("estimate_motion_kwargs", {}).get("method")
+    return MOTION_NEEDS.get(chosen.get("motion_correction.estimate_motion_kwargs.method", method_of_preset), [])
 
 
 def sorter_class(name: str) -> Any:
@@ -47,8 +76,8 @@ def sorter_class(name: str) -> Any:
     return sorters.sorter_dict[name]
 
 
-def check_installed(sorter: Any) -> None:
-    missing = missing_packages(sorter.sorter_name)
+def check_installed(sorter: Any, params: Params) -> None:
+    missing = missing_packages(modules_for(sorter.sorter_name, params))
     if missing:
         raise adapter.Refusal(f"it needs {' and '.join(missing)}", f"pip install {' '.join(missing)}")
     if not sorter.is_installed():
@@ -115,7 +144,7 @@ def check(preset: str, params: Params) -> Checked:
     if engine:
         sorter_version = f"in the {engine} image {container.checked_image(engine, sorter, params)}"
     else:
-        check_installed(sorter)
+        check_installed(sorter, params)
         sorter_version = sorter.get_sorter_version()
     versions = f"{sorter_version} (SpikeInterface {version('spikeinterface')})"
 
@@ -125,6 +154,18 @@ def check(preset: str, params: Params) -> Checked:
     own = sorters_own(params)
     adapter.check_params(own, accepted_params(defaults, own))
     return Checked(versions, why_unseeded(defaults, own))
+
+
+def check_on_probe(preset: str, params: Params, probe: ProbeSize) -> None:
+    """Refuses a correction of motion that would fail for lack of a package, which SpikeInterface does not look for."""
+    name = sorter_name(preset)
+    is_long_probe = probe.channels > CIRCUS_FEW_CHANNELS and probe.width_um <= CIRCUS_WIDEST_UM
+    if container.engine_of(params) or (name == "spykingcircus2" and not is_long_probe):
+        return
+    missing = missing_packages(modules_for_motion(name, params))
+    if missing:
+        hint = f"pip install {' '.join(missing)}, or give --param apply_motion_correction=false"
+        raise adapter.Refusal(f"it needs {' and '.join(missing)} to correct motion", hint)
 
 
 def nested(params: Params, defaults: Params) -> Params:
@@ -168,9 +209,12 @@ def list_installed() -> None:
         from spikeinterface import sorters
     except ImportError as error:
         adapter.tell("error", str(error))
-        adapter.tell("hint", INSTALL)
+        adapter.tell("hint", install_hint(INSTALL, error))
         return
-    ready = [name for name in sorters.installed_sorters() if not missing_packages(name)]
+    ready = []
+    for name in sorters.installed_sorters():
+        if not missing_packages(modules_for(name, {}) + modules_for_motion(name, {})):
+            ready.append(name)
     adapter.tell("answer", " ".join(ready))
 
 
@@ -178,4 +222,4 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["list"]:
         list_installed()
     else:
-        adapter.main(INSTALL, check, sort)
+        adapter.main(INSTALL, check, sort, check_on_probe)

@@ -2,7 +2,7 @@
 
 An adapter is started in one of two ways:
 
-    check PRESET PARAMS    at submission, with the parameters as JSON; it answers with the sorter's version
+    check PRESET REQUEST   at submission, with "params" and "probe" in JSON; it answers with the sorter's version
     sort PRESET INFO       for each sorter call, with the path of info.json
 
 Packages print what they like on import, so each line that is meant for spikestab starts with "spikestab-KIND: ".
@@ -20,6 +20,8 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+from spikestab_packages import install_hint
 
 # A sorter's parameters by name, as Python values.
 Params = dict[str, Any]
@@ -45,6 +47,14 @@ class Checked:
     version: str
     # Why it gets no seed of its own in each call, as a clause; None if it does.
     why_unseeded: str | None
+
+
+@dataclass
+class ProbeSize:
+    """What is known of the recording at submission."""
+
+    channels: int
+    width_um: float
 
 
 def tell(kind: str, text: str) -> None:
@@ -185,19 +195,28 @@ def serve(work: Callable[[], None]) -> None:
         sys.exit(REFUSED_STATUS)
 
 
-def main(install: str, check: Callable[[str, Params], Checked], sort: Callable[[str, Params, Info], None]) -> None:
-    """Serves the command line. `install` is the hint for a missing package."""
+def main(
+    install: str,
+    check: Callable[[str, Params], Checked],
+    sort: Callable[[str, Params, Info], None],
+    check_on_probe: Callable[[str, Params, ProbeSize], None] | None = None,
+) -> None:
+    """Serves the command line. `install` is the hint for a missing package. `check_on_probe` is for submission only."""
 
     def check_installed(preset: str, params: Params) -> Checked:
         try:
             return check(preset, params)
         except ImportError as error:
-            raise Refusal(str(error).splitlines()[0], install) from error
+            raise Refusal(str(error).splitlines()[0], install_hint(install, error)) from error
 
     def work() -> None:
         verb, preset, argument = sys.argv[1:]
         if verb == "check":
-            checked = check_installed(preset, parse_params(json.loads(argument)))
+            request = json.loads(argument)
+            params = parse_params(request["params"])
+            checked = check_installed(preset, params)
+            if check_on_probe:
+                check_on_probe(preset, params, ProbeSize(**request["probe"]))
             tell("answer", checked.version)
             if checked.why_unseeded:
                 tell("unseeded", checked.why_unseeded)
