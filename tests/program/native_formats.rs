@@ -74,7 +74,7 @@ fn more_channel_files_than_may_be_open_are_perturbed_as_their_raw_file_is() {
 fn every_layout_of_hdf5_reads_as_in_h5py() {
     let rig = Rig::empty();
     python(&rig, "layouts");
-    assert_eq!(check_recordings(&rig), 31);
+    assert_eq!(check_recordings(&rig), 33);
     let problem = &rig.json("inspect bitshuffle.nwb")["problem"];
     assert!(
         problem.as_str().unwrap().contains("filter 32008 (bitshuffle)"),

@@ -73,6 +73,8 @@ def layouts() -> None:
         "deep-index": {"chunks": (50, 1)},
         "gzip": gzip | {"shuffle": True},
         "checksum": {"chunks": chunks, "fletcher32": True},
+        "szip": {"chunks": chunks, "compression": "szip"},
+        "szip-entropy": {"chunks": chunks, "compression": "szip", "compression_opts": ("ec", 16)},
         "lzf": {"chunks": chunks, "compression": "lzf"},
         "blosc-lz4": {"chunks": chunks, **hdf5plugin.Blosc("lz4")},
         "blosc-zstd": {"chunks": chunks, **hdf5plugin.Blosc("zstd", shuffle=hdf5plugin.Blosc.BITSHUFFLE)},
