@@ -16,7 +16,8 @@ import numpy as np
 import torch
 from kilosort import plots, spikedetect
 
-ADAPTERS = Path(__file__).parents[2] / "src/sorters/adapters"
+# The adapter, and the modules that it imports.
+MODULE_FOLDERS = [Path(__file__).parents[2] / "src" / folder for folder in ["sorters/adapters", "formats/bridge"]]
 CHUNK = 512
 # Sums are taken in another order, which may move a spike that lies within rounding of the threshold.
 LEAST_AGREEMENT = 0.995
@@ -102,7 +103,7 @@ def check(ours: tuple[Any, ...], theirs: tuple[Any, ...]) -> None:
 
 
 if __name__ == "__main__":
-    sys.path.append(str(ADAPTERS))
+    sys.path.extend(map(str, MODULE_FOLDERS))
     import run_kilosort4
 
     spikedetect.template_match = search

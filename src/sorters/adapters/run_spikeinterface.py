@@ -22,9 +22,9 @@ from spikestab_packages import install_hint, package_of
 INSTALL = "pip install spikeinterface"
 # SpikeInterface reports its own sorters as installed, and they fail only once they reach these imports.
 NEEDS = {
-    "tridesclous2": ["scipy", "numba", "sklearn", "pandas", "hdbscan"],
-    "spykingcircus2": ["scipy", "numba", "sklearn", "pandas", "hdbscan"],
-    "lupin": ["scipy", "numba", "sklearn", "pandas", "torch"],
+    "tridesclous2": ["scipy", "numba", "sklearn", "hdbscan"],
+    "spykingcircus2": ["scipy", "numba", "sklearn", "hdbscan"],
+    "lupin": ["scipy", "numba", "sklearn", "torch"],
     "simple": ["scipy", "numba", "sklearn"],
 }
 # What those sorters import besides, for each method of estimating motion.
