@@ -134,6 +134,7 @@ impl Catalogue<'_> {
             python: self.find_python(own_python)?,
             version: None,
             dtype: None,
+            keeps_channel_order: true,
         }))
     }
 

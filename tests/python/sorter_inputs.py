@@ -127,15 +127,15 @@ def preprocessed(info: dict[str, Any]) -> Any:
 def chains() -> None:
     meta = DATA / "spikeglx/meta-probeinterface/NP2_4_shanks.imec0.ap.meta"
     probe = probeinterface.read_spikeglx(meta)
-    shanks = probe.shank_ids
-    columns = sorted([*np.flatnonzero(shanks == shanks[5])[:24], *np.flatnonzero(shanks != shanks[5])[:24]])
-    # The highest 8 channels lack the shared signal, and the 8 below them have half of it.
+    # Two shanks, which alternate in the file in blocks of 48 channels.
+    columns = [first + offset for first in [0, 48, 96, 144] for offset in range(12)]
+    # The highest 8 channels lack the shared signal, and the 8 below them lie between the thresholds of the two labs.
     by_height = sorted(columns, key=lambda column: probe.contact_positions[column, 1])
     outside = by_height[-8:]
     at_surface = by_height[-16:-8]
-    weights = np.ones(len(shanks) + 1)
+    weights = np.ones(probe.get_contact_count() + 1)
     weights[outside] = 0
-    weights[at_surface] = 0.5
+    weights[at_surface] = 0.4
 
     path = with_noise(meta, 2000, weights)
     whole = extractors.read_spikeglx(path.parent, stream_id="imec0.ap")
@@ -177,6 +177,13 @@ def chains() -> None:
         expected = preprocessing.highpass_spatial_filter(shank, n_channel_pad=padding, random_slice_kwargs=seeded)
         ours = preprocessed(info)[:, source.ids_to_indices(shank.channel_ids)]
         np.testing.assert_array_equal(ours, expected.get_traces())
+
+    # A run that was stored without keeps_channel_order goes on only if its shanks do not alternate.
+    script = import_module("preprocess")
+    stored = {"steps": [{"name": "highpass_spatial_filter", "params": {}}]}
+    script.check_order_of_shanks(stored, {**info, "shanks": sorted(info["shanks"])})
+    with np.testing.assert_raises_regex(script.Refusal, "alternating shanks"):
+        script.check_order_of_shanks(stored, info)
 
 
 sys.dont_write_bytecode = True

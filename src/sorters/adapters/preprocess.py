@@ -12,6 +12,7 @@ from __future__ import annotations
 import copy
 import difflib
 import inspect
+import itertools
 import json
 import os
 import sys
@@ -207,7 +208,6 @@ def interpolate_inside_brain(recording: Any, params: Params) -> Any:
 
 def spatial_filter_by_shank(recording: Any, params: Params, info: Info) -> Any:
     """SpikeInterface would filter across the shanks of a probe, as if they were one. Spared channels pass unchanged."""
-    from spikeinterface.core import aggregate_channels
     from spikeinterface.preprocessing import astype, highpass_spatial_filter
 
     shank_of = dict(zip(info["file_columns"], info["shanks"]))
@@ -223,13 +223,31 @@ def spatial_filter_by_shank(recording: Any, params: Params, info: Info) -> Any:
         filtered.append(highpass_spatial_filter(recording.select_channels(channels), **{**padding, **params}))
     if spared_ids:
         filtered.append(astype(recording.select_channels(spared_ids), params.get("dtype") or recording.get_dtype()))
-    if len(filtered) == 1:
-        return filtered[0]
+    return filtered[0] if len(filtered) == 1 else rejoined(filtered, recording)
 
-    joined_ids = [channel for part in filtered for channel in part.channel_ids]
-    joined = aggregate_channels(filtered, renamed_channel_ids=joined_ids).select_channels(recording.channel_ids)
+
+def rejoined(parts: list[Any], recording: Any) -> Any:
+    """The `parts`, each of which has some channels of `recording`, as one recording with its order of channels."""
+    from spikeinterface.core import aggregate_channels
+    from spikeinterface.preprocessing import interpolate_bad_channels
+
+    joined_ids = [channel for part in parts for channel in part.channel_ids]
+    joined = adapter.with_probe(aggregate_channels(parts, renamed_channel_ids=joined_ids), recording.get_probe())
+    # An aggregate gives its samples part after part, in whatever order its channels are asked for. Interpolating no
+    # channel changes no sample, but reads them all and then picks those that are asked for.
+    joined = interpolate_bad_channels(joined, []).select_channels(recording.channel_ids)
     joined.annotate(is_filtered=recording.is_filtered())
     return adapter.with_probe(joined, recording.get_probe())
+
+
+def check_order_of_shanks(chain: dict[str, Any], info: Info) -> None:
+    """Refuses to go on with a run whose baseline got the samples of one channel under the position of another."""
+    if chain.get("keeps_channel_order") or all(step["name"] != "highpass_spatial_filter" for step in chain["steps"]):
+        return
+    shanks_in_turn = [shank for shank, _ in itertools.groupby(info["shanks"])]
+    if len(shanks_in_turn) > len(set(shanks_in_turn)):
+        cause = "when the run began, highpass_spatial_filter mixed up the channels of alternating shanks"
+        raise Refusal(cause, "the run's results do not hold; start a new run")
 
 
 def chained(steps: list[Step], info: Info, is_excerpt: bool) -> Any:
@@ -334,6 +352,7 @@ def main() -> None:
         check_names(chain["steps"])
         adapter.check_version(version("spikeinterface"), chain["version"])
         for info in infos:
+            check_order_of_shanks(chain, info)
             preprocess(chain["steps"], info, is_excerpt=verb == "try")
     except ImportError as error:
         raise Refusal(str(error).splitlines()[0], install_hint(INSTALL, error)) from error

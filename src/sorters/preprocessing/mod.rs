@@ -37,6 +37,9 @@ pub(super) struct Preprocessing {
     pub version: Option<String>,
     /// The type of the samples that the chain leaves, once it has been tried.
     pub dtype: Option<SampleType>,
+    /// False in a run of a release whose spatial filter mixed up the channels where shanks alternate in the file.
+    #[serde(default)]
+    pub keeps_channel_order: bool,
 }
 
 /// What one pass of a chain has left, from its `result.json`.
