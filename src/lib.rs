@@ -33,21 +33,13 @@ mod testing;
 // From plain data up to the command line.
 mod data;
 
-mod signal;
-
 mod formats;
 
-mod compare;
+mod analysis;
 
-mod model;
+mod stability;
 
 mod simulate;
-
-mod schemes;
-
-mod evidence;
-
-mod quality;
 
 mod api;
 
@@ -55,20 +47,15 @@ mod sorters;
 
 mod run;
 
-mod config;
+mod curation;
 
-mod queue;
-
-mod submit;
-
-mod output;
-
-mod report;
+mod export;
 
 mod tui;
 
 mod cli;
 
+pub use analysis::advice::Advice;
 pub use api::{
     Electrode, Match, Options, UnitStability, compare, open_clips, open_headerless, open_recording, open_sorting,
     validate, validate_clips,
@@ -77,5 +64,5 @@ pub use api::{
 pub use cli::main;
 pub use data::{Clips, Recording, Sorting, UnitId};
 pub use error::{Error, ErrorKind, Result};
-pub use quality::{Advice, Verdict};
-pub use schemes::Scheme;
+pub use stability::Verdict;
+pub use stability::schemes::Scheme;

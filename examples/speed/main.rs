@@ -4,7 +4,7 @@
 //! `full-size` for the first list. It needs GNU time, a `python3` with spikeinterface, numba, mountainsort5, mtscomp,
 //! scikit-learn and h5py, and 12 GB under `TMPDIR`, or 60 GB for `length`.
 
-#[path = "../../src/compare/assignment.rs"]
+#[path = "../../src/stability/compare/assignment.rs"]
 #[allow(unused_imports, reason = "its tests are the library's")]
 mod assignment;
 mod dashboard;

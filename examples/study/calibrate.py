@@ -1,7 +1,7 @@
 """Fits the models to the fit recordings of the tables in `results`, and reports on the others.
 
 python examples/study/calibrate.py             prints the figures of docs/calibration.md
-python examples/study/calibrate.py --write     also writes src/quality/models.toml, and draws docs/calibration.png
+python examples/study/calibrate.py --write     also writes src/analysis/advice/models.toml, and draws docs/calibration.png
 """
 
 from __future__ import annotations
@@ -216,7 +216,7 @@ def main() -> None:
     toml = "\n".join([HEADER, *tables])
     print(f"{toml}\nFitted to {len(fit)} units and {(pairs.split == 'fit').sum()} pairs.")
     if arguments.write:
-        (PROJECT / "src/quality/models.toml").write_text(toml)
+        (PROJECT / "src/analysis/advice/models.toml").write_text(toml)
 
     # The figures are of the program's own scores and advice, which the table must therefore hold.
     if (with_trials.score(units, pairs) - units.score).abs().max() > 0.01:

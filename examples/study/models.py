@@ -1,4 +1,4 @@
-"""The models that the study fits. `src/quality/score.rs` and `link.rs` say what each input is."""
+"""The models that the study fits. `src/analysis/advice/score.rs` and `link.rs` say what each input is."""
 
 from __future__ import annotations
 

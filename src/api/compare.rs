@@ -1,6 +1,6 @@
 //! Matching the units of two sortings.
 
-use crate::{Error, Result, Sorting, UnitId, compare::Confusion};
+use crate::{Error, Result, Sorting, UnitId, stability::compare::Confusion};
 
 /// How one unit of a sorting reappears in another.
 #[derive(Debug, Clone, PartialEq)]

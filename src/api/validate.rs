@@ -4,9 +4,12 @@ use std::collections::BTreeMap;
 
 use crate::{
     Advice, Clips, Recording, Result, Scheme, Sorting, UnitId, Verdict,
+    analysis::metrics::Subject,
     data::unwatched,
-    quality::{Criteria, Measured, Next, Subject, TrialState, Trials, next_trials},
-    schemes::{Baseline, Data, Outcome, Settings, Sort, Trial},
+    stability::{
+        Criteria, Measured, Next, TrialState, Trials, next_trials,
+        schemes::{Baseline, Data, Outcome, Settings, Sort, Trial},
+    },
 };
 
 /// What to validate with. The default is that of `spikestab run`; change its fields from there.
@@ -154,7 +157,7 @@ fn judge(baseline: &Baseline, measured: &Measured, trials: &Trials) -> Vec<UnitS
     let counts = baseline.sorting.counts();
     let subject = |(&spikes, measures)| Subject { spikes, measures };
     let subjects: Vec<Subject> = counts.iter().zip(&measured.measures).map(subject).collect();
-    let assessment = trials.assess(&subjects, measured.evidence.as_ref());
+    let assessment = trials.judge(&subjects).assess(&subjects, measured.evidence.as_ref());
 
     let mut units = Vec::new();
     for (unit, answer) in assessment.answers.iter().enumerate() {

@@ -3,9 +3,11 @@
 use super::run::{Follower, warn};
 use crate::{
     Error, Result,
-    config::Config,
-    run::Home,
-    submit::{CheckFlags, Submission, name_after_sorting},
+    run::{
+        Home,
+        config::Config,
+        submit::{CheckFlags, Submission, name_after_sorting},
+    },
     tui,
 };
 

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use super::{args, note, with_progress};
 use crate::{
     Error, Result, disk,
-    output::{Guard, OutputFile, Payload},
+    export::output::{Guard, OutputFile, Payload},
     run::Input,
-    schemes::Data,
     sorters::builtin::{Operation, Params, extract_clips},
+    stability::schemes::Data,
     text,
 };
 

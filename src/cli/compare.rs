@@ -8,10 +8,11 @@ use super::args::positive;
 use crate::{
     Error, Match, Result,
     api::matches,
-    compare::{Confusion, DEFAULT_TOLERANCE_MS, Row, check_tolerance, tolerance_samples},
-    data::{RATES_HZ, Sorting, UnitId, check_memory},
+    curation::report::stability_text,
+    data::{DEFAULT_TOLERANCE_MS, RATES_HZ, Sorting, UnitId, check_memory, tolerance_samples},
+    export::table::aligned,
     formats::{self, SortingFile, npy},
-    report::{stability_text, table::aligned},
+    stability::compare::{Confusion, Row, check_tolerance},
     text,
 };
 

@@ -5,9 +5,7 @@ use std::time::{Duration, Instant};
 use super::{args, note, wait};
 use crate::{
     Result,
-    config::Config,
-    queue::control,
-    run::{Execution, Home, Named, Request, Run, State},
+    run::{Execution, Home, Named, Request, Run, State, config::Config, queue::control},
 };
 
 /// Long enough for a sorter's grace period, and for a scheduler to end its jobs.

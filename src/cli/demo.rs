@@ -3,7 +3,12 @@
 use std::path::PathBuf;
 
 use super::{args, run, simulate::write_recording};
-use crate::{Result, disk, run::Home, simulate::Plan, submit::RunFlags, tui};
+use crate::{
+    Result, disk,
+    run::{Home, submit::RunFlags},
+    simulate::Plan,
+    tui,
+};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -5,10 +5,9 @@ use serde_json::{Value, json};
 use super::print_json;
 use crate::{
     Result,
-    quality::{Subject, plain_fault, score_inputs},
-    queue,
-    report::Report,
-    run::Home,
+    analysis::{advice::score, metrics::Subject},
+    curation::report::Report,
+    run::{Home, queue},
 };
 
 #[derive(clap::Args)]
@@ -34,7 +33,8 @@ pub(super) fn run(args: &Args) -> Result<()> {
     trials
         .outcomes
         .retain(|(trial, _)| args.samples.is_none_or(|samples| trial.sample <= samples));
-    let links = evidence.map_or_else(Vec::new, |evidence| trials.links(evidence));
+    let judge = trials.judge(&subjects);
+    let links = evidence.map_or_else(Vec::new, |evidence| judge.links(evidence));
 
     let mut pairs = Vec::new();
     for link in &links {
@@ -45,9 +45,9 @@ pub(super) fn run(args: &Args) -> Result<()> {
         }));
     }
     let mut units = Vec::new();
-    for (inputs, &subject) in score_inputs(&trials, &subjects, evidence, &links).iter().zip(&subjects) {
+    for (inputs, &subject) in score::inputs(&judge, &subjects, evidence, &links).iter().zip(&subjects) {
         let mut unit = json!(inputs);
-        unit["faulty"] = json!(plain_fault(inputs, subject).is_some());
+        unit["faulty"] = json!(score::plain_fault(inputs, subject).is_some());
         units.push(unit);
     }
     print_json(&json!({"units": units, "pairs": Value::Array(pairs)}))

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 use super::{note, with_progress};
 use crate::{
     Error, Result,
+    curation::table::units_matching,
+    curation::{group::GroupReport, report::Report},
     data::Progress,
     disk,
-    report::{
-        Report,
-        export::{self, Narrowing, Targets},
-        group::{self, GroupReport},
+    export::{
+        group,
+        targets::{self, Narrowing, Targets},
     },
     run::{Home, Named, Task},
-    schemes::Trial,
-    tui,
+    stability::schemes::Trial,
 };
 
 #[derive(clap::Args)]
@@ -92,19 +92,19 @@ pub(super) fn run(args: &Args) -> Result<()> {
         nwb: args.nwb.clone(),
         perturbed,
     };
-    write_and_tell(|progress, lines| export::write(&report, &targets, progress, lines))
+    write_and_tell(|progress, lines| targets::write(&report, &targets, progress, lines))
 }
 
 fn export_group(args: &Args, report: &GroupReport) -> Result<()> {
-    let targets = group::export::Targets {
+    let targets = group::targets::Targets {
         sorting: args.sorting.as_ref(),
-        filter: &|curated| tui::units_matching(curated, args.filter.as_deref().unwrap_or("")),
+        filter: &|curated| units_matching(curated, args.filter.as_deref().unwrap_or("")),
         min_confidence: args.min_confidence,
         phy: args.phy.as_ref(),
         csv: args.csv.as_ref(),
         html: args.html.as_ref(),
     };
-    write_and_tell(|progress, lines| group::export::write(report, &targets, progress, lines))
+    write_and_tell(|progress, lines| group::targets::write(report, &targets, progress, lines))
 }
 
 /// Prints the lines that `write` leaves for the user, whether or not it fails.
@@ -130,7 +130,7 @@ fn narrowing(args: &Args, report: &Report) -> Result<Narrowing> {
     let mut units = None;
     if let Some(filter) = &args.filter {
         let curated = report.curated();
-        let matching = tui::units_matching(&curated, filter)?;
+        let matching = units_matching(&curated, filter)?;
         units = Some(
             matching
                 .iter()

@@ -3,9 +3,9 @@
 use super::note;
 use crate::{
     Error, Result,
-    report::{self, group::Located},
-    run::{GroupKind, Home, Named, Run},
-    submit, text,
+    curation::group::{Located, locate},
+    run::{GroupKind, Home, Named, Run, submit},
+    text,
 };
 
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ pub(super) fn run_with<'a>(name: &str, units: impl IntoIterator<Item = &'a mut S
     };
     let mut units: Vec<&mut String> = units.into_iter().collect();
     let ids: Vec<&str> = units.iter().flat_map(|names| names.split(',')).collect();
-    let located = report::group::locate(&group, &ids)?;
+    let located = locate(&group, &ids)?;
     let [member] = located.as_slice() else {
         let runs = text::listed(located.iter().map(|member| &member.run.name), "and");
         return Err(Error::input(format!("those units are of different runs, {runs}")).hint("merge units of one run"));
@@ -72,7 +72,7 @@ pub(super) fn units_by_run(name: &str, names: &str) -> Result<Vec<UnitsOfRun>> {
     };
     let ids: Vec<&str> = names.split(',').collect();
     let mut by_run = Vec::new();
-    for member in report::group::locate(&group, &ids)? {
+    for member in locate(&group, &ids)? {
         tell_own_ids(&member);
         let own_names: Vec<String> = member.own_ids.iter().map(ToString::to_string).collect();
         by_run.push(UnitsOfRun {

@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 use super::args;
 use crate::{
     Result,
-    data::{Layout, Probe},
+    data::{Layout, Probe, signal},
     formats::{self, ClipsFile, Found, PlacedPart, ProbeFile, RecordingFile, SortingFile},
     run::Input,
-    signal, text,
+    text,
 };
 
 #[derive(clap::Args)]

@@ -2,9 +2,9 @@
 
 use crate::{
     Error, Result,
-    data::UnitId,
-    report::Report,
-    run::{Edit, Label, Run},
+    curation::report::Report,
+    data::{Label, UnitId},
+    run::{Edit, Run},
     text,
 };
 

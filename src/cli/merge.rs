@@ -3,13 +3,12 @@
 use super::{group, label::find_units, note, print};
 use crate::{
     Result,
-    data::UnitId,
-    report::{
-        Report,
-        repair::{self, Decided},
-        stability_text,
+    curation::{
+        merging::{self, Decided},
+        report::{Report, stability_text},
     },
-    run::{Home, Mark, Run, State},
+    data::{Mark, UnitId},
+    run::{Home, Run, State},
     text,
 };
 
@@ -60,7 +59,7 @@ fn merge_in(run: &Run, args: &Args) -> Result<()> {
                 run.name
             ));
         }
-        let decided = repair::merge_proposed(&report)?;
+        let decided = merging::merge_proposed(&report)?;
         return announce(report, &decided, "No merge is proposed.");
     }
 
@@ -68,7 +67,7 @@ fn merge_in(run: &Run, args: &Args) -> Result<()> {
     for names in &args.units {
         ids.extend(find_units(&report, names)?);
     }
-    let decided = repair::merge(&report, &ids)?;
+    let decided = merging::merge(&report, &ids)?;
     announce(report, &decided, "Those units are already merged.")
 }
 
@@ -78,7 +77,7 @@ fn undo(report: &Report, ids: &[UnitId]) -> Result<()> {
         if parted.contains(id) {
             continue;
         }
-        let decided = repair::unmerge(report.run(), id)?;
+        let decided = merging::unmerge(report.run(), id)?;
         for ended in decided.undoing.makes.merges {
             let members = ended.merged.units;
             print(format!("Units {} are apart again.\n", text::listed(&members, "and")))?;

@@ -34,9 +34,10 @@ use output::{note, print, print_json, with_progress};
 use crate::{
     Result, disk,
     error::{ErrorKind, IoContext},
-    queue,
-    run::{Home, Request},
-    submit::{CheckFlags, RunFlags, ValidateFlags, given},
+    run::{
+        Home, Request, queue,
+        submit::{CheckFlags, RunFlags, ValidateFlags, given},
+    },
     tui,
 };
 

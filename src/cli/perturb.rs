@@ -7,9 +7,9 @@ use clap::builder::PossibleValuesParser;
 use super::{args, given, note, with_progress};
 use crate::{
     Error, Result, disk,
+    export::output::{Guard, Payload},
     formats::phy,
-    output::{Guard, Payload},
-    schemes::{Baseline, Scheme, Trial},
+    stability::schemes::{Baseline, Scheme, Trial},
 };
 
 #[derive(clap::Args)]

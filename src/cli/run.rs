@@ -7,9 +7,11 @@ use serde_json::json;
 use super::{note, print, print_json, wait};
 use crate::{
     Result,
-    config::Config,
-    run::Home,
-    submit::{Needs, Queued, RunFlags, Submission, flags::Watch},
+    run::{
+        Home,
+        config::Config,
+        submit::{Needs, Queued, RunFlags, Submission, flags::Watch},
+    },
     text, tui,
 };
 

@@ -2,10 +2,10 @@
 
 use crate::{
     Error, Result,
+    curation::{group::GroupReport, report::Report},
     error::ErrorKind,
-    queue::worker,
-    report::{self, Report, group::GroupReport},
-    run::{Home, Named, Overview, State},
+    export,
+    run::{Home, Named, Overview, State, queue::worker},
     text,
 };
 
@@ -52,17 +52,17 @@ pub(super) fn print(home: &Home, name: &str, style: Style) -> Result<()> {
         Named::Run(run) => {
             let report = Report::load(&run)?;
             match style {
-                Style::Table => super::print(report::table::run(&report)),
-                Style::Json => super::print_json(&report::json::run(&report)),
-                Style::Csv => super::print(report::csv::run(&report)),
+                Style::Table => super::print(export::table::run(&report)),
+                Style::Json => super::print_json(&export::json::run(&report)),
+                Style::Csv => super::print(export::csv::run(&report)),
             }
         }
         Named::Group(group) => {
             let group = GroupReport::load(&group)?;
             match style {
-                Style::Table => super::print(report::group::table::group(&group)),
-                Style::Json => super::print_json(&report::group::json::group(&group)),
-                Style::Csv => super::print(report::group::csv::group(&group)),
+                Style::Table => super::print(export::group::table::group(&group)),
+                Style::Json => super::print_json(&export::group::json::group(&group)),
+                Style::Csv => super::print(export::group::csv::group(&group)),
             }
         }
     }
@@ -95,8 +95,8 @@ pub(super) fn status(as_json: bool) -> Result<()> {
     let runs = Overview::all(&home);
     let worker_pid = worker::pid(&home);
     if as_json {
-        super::print_json(&report::json::status(worker_pid, &runs))
+        super::print_json(&export::json::status(worker_pid, &runs))
     } else {
-        super::print(report::table::status(worker_pid, &runs))
+        super::print(export::table::status(worker_pid, &runs))
     }
 }

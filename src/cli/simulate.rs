@@ -8,14 +8,13 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::Clips,
+    data::{Clips, signal::robust_sd},
     disk,
+    export::output::Guard,
     formats::{self, npy, phy, write},
-    output::Guard,
-    queue::scratch::check_room,
-    schemes::Data,
-    signal::robust_sd,
+    run::queue::scratch::check_room,
     simulate::{self, Fault, Plan},
+    stability::schemes::Data,
 };
 
 const LOWEST_RATE_HZ: f64 = 4000.0;
@@ -50,7 +49,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..=8192))]
     channels: u16,
     /// Such as 90 (seconds) or 10m
-    #[arg(long, value_name = "TIME", default_value = "60", value_parser = crate::config::seconds)]
+    #[arg(long, value_name = "TIME", default_value = "60", value_parser = crate::run::config::seconds)]
     duration: f64,
     /// Samples per second [default: 30000; for clips 60000]
     #[arg(long, value_name = "HZ", value_parser = up_to::<500_000>)]
@@ -138,7 +137,7 @@ struct TissueFlags {
     #[arg(long, value_name = "N", default_value_t = 0)]
     gaps: u16,
     /// The length of each saturation and gap
-    #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = crate::config::seconds)]
+    #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = crate::run::config::seconds)]
     outage: f64,
     /// Brief transients on every channel, far larger than any spike
     #[arg(long, value_name = "N", default_value_t = 0)]

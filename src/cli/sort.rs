@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use super::{args, note, with_progress};
 use crate::{
     Result, Sorting, disk,
+    export::output::Guard,
     formats::{npy, phy},
-    output::Guard,
-    schemes::Data,
     sorters::builtin::{self, Operation, Params},
+    stability::schemes::Data,
     text,
 };
 

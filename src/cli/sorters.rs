@@ -6,10 +6,9 @@ use serde_json::{Value, json};
 use super::{print, print_json};
 use crate::{
     Result,
-    config::Config,
     data::{Layout, SampleType},
-    report::table::aligned,
-    run::Home,
+    export::table::aligned,
+    run::{Home, config::Config},
     sorters::{self, Environment, presets::Catalogue},
     text,
 };

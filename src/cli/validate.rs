@@ -3,9 +3,11 @@
 use super::run::{Follower, warn};
 use crate::{
     Result,
-    config::Config,
-    run::Home,
-    submit::{ValidateFlags, Validation},
+    run::{
+        Home,
+        config::Config,
+        submit::{ValidateFlags, Validation},
+    },
     tui,
 };
 

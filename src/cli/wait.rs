@@ -7,8 +7,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::{note, show};
 use crate::{
     Result,
-    queue::worker,
-    run::{Home, Overview, Run, State, Task, host},
+    run::{Home, Overview, Run, State, Task, host, queue::worker},
 };
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);

@@ -2,8 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Mark;
-use crate::{data::UnitId, quality::Joined};
+use crate::{
+    analysis::merged::Joined,
+    data::{Mark, UnitId},
+};
 
 /// Units of the baseline that count as one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use std::{fs, path::Path};
 
 use super::{Run, Spec, Status, Task, clock::seconds_since_1970, store, versioned::is_damage};
-use crate::{Error, Result, error::IoContext, schemes::Trial};
+use crate::{Error, Result, error::IoContext, stability::schemes::Trial};
 
 /// Finished work that can no longer be read.
 #[derive(Debug, Clone, PartialEq)]

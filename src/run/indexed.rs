@@ -15,7 +15,7 @@ use super::{
     store::checksum,
     versioned::{decode, encode},
 };
-use crate::{Result, disk, error::IoContext, evidence::shares::Pack};
+use crate::{Result, data::Pack, disk, error::IoContext};
 
 /// An entry of the index is three 64-bit numbers: where its record starts, its length, and its CRC-32.
 const ENTRY_BYTES: usize = 24;

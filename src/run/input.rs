@@ -11,7 +11,7 @@ use crate::{
     Result,
     data::{Layout, Recording},
     formats::{ClipsFile, Storage, StoredRecording},
-    schemes::Data,
+    stability::schemes::Data,
     text,
 };
 

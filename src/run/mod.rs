@@ -12,6 +12,7 @@
 
 mod activity;
 mod clock;
+pub(crate) mod config;
 mod curation;
 mod damage;
 mod events;
@@ -28,11 +29,13 @@ mod kept_output;
 mod labels;
 mod lock;
 mod overview;
+pub(crate) mod queue;
 mod results;
 mod shares;
 mod spec;
 mod status;
 mod store;
+pub(crate) mod submit;
 mod task;
 mod versioned;
 mod warning;
@@ -58,5 +61,3 @@ pub(crate) use store::Waveforms;
 pub(crate) use task::Task;
 pub(crate) use versioned::FORMAT;
 pub(crate) use warning::{Warning, WarningKind};
-
-pub(crate) use crate::data::{Label, Mark};

@@ -10,11 +10,13 @@ use super::{
 };
 use crate::{
     Error, Result,
+    analysis::{
+        evidence::Evidence,
+        metrics::{Measures, Subject},
+    },
     data::{Label, UnitId},
     error::IoContext,
-    evidence::Evidence,
-    quality::{Measures, Subject},
-    schemes::{Outcome, Trial},
+    stability::schemes::{Outcome, Trial},
 };
 
 /// What the baseline alone says about a unit.

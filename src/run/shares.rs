@@ -13,10 +13,15 @@ use super::{
 };
 use crate::{
     Result,
-    data::{Added, Layout, Progress, Recording, Sorting, Source},
-    evidence::shares::{Fates, Glimpse, Matching, Overall, Pack, Portrait, Timeline, Train},
-    model::Templates,
-    schemes::{Data, Trial},
+    analysis::{
+        model::Templates,
+        waveforms::{Overall, Portrait},
+    },
+    data::{Added, Layout, Pack, Progress, Recording, Sorting, Source, Train},
+    stability::{
+        schemes::{Data, Trial},
+        spikes::{Fates, Glimpse, Matching, Timeline},
+    },
 };
 
 const DIGEST_RECORD: usize = 0;

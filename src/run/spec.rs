@@ -5,7 +5,10 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{Fingerprint, Input, Task, Warning, WarningKind};
-use crate::{quality::Criteria, schemes::Settings, sorters::Sorter};
+use crate::{
+    sorters::Sorter,
+    stability::{Criteria, schemes::Settings},
+};
 
 /// Everything that decides a run's numbers.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{Ending, Event, Execution, Fingerprint, Job, Request, Spec, State, Task, events::TimedEvent};
-use crate::{Result, schemes::Trial};
+use crate::{Result, stability::schemes::Trial};
 
 /// The events so far, folded. Times are in seconds since 1970.
 #[derive(Debug, Clone, Default, PartialEq)]

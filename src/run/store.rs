@@ -19,13 +19,11 @@ use super::{
 };
 use crate::{
     Result,
-    data::{Sorting, UnitId},
+    analysis::model::{Flaws, Shape, Templates},
+    data::{Sorting, UnitId, push_varint, signal::LANES, take_varint},
     disk,
     error::IoContext,
-    evidence::shares::{push_varint, take_varint},
-    model::{Flaws, Shape, Templates},
-    schemes::{Baseline, Data, Model},
-    signal::LANES,
+    stability::schemes::{Baseline, Data, Model},
 };
 
 /// A sorting is written this many spikes at a time.

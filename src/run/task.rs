@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, schemes::Trial};
+use crate::{Error, stability::schemes::Trial};
 
 /// One piece of a run's work. It is stored under its name, such as `addition-03`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

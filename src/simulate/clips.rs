@@ -12,8 +12,8 @@ use super::{
 };
 use crate::{
     Error, Result,
+    analysis::model::Window,
     data::{Clips, MAX_SPIKES, Sorting, Source, derive_seed, random},
-    model::Window,
     text,
 };
 

@@ -8,8 +8,8 @@ use super::{
     probe::length_um,
 };
 use crate::{
+    analysis::model::Window,
     data::{Contact, Probe, Random, random},
-    model::Window,
 };
 
 /// Neurons lie this far beyond the probe's ends and beside its columns at most, in a strip of this width.

@@ -6,8 +6,7 @@ use rand_distr::StandardNormal;
 use super::plan::{Draws, NOISE_SD, Plan};
 use crate::{
     Result,
-    data::{Sample, Source, derive_seed, random},
-    signal::add_scaled,
+    data::{Sample, Source, derive_seed, random, signal::add_scaled},
 };
 
 /// White noise is drawn in blocks of this many frames, each from a seed of its own.

@@ -13,8 +13,8 @@ use super::{
 };
 use crate::{
     Result,
+    analysis::model::{Forward, Placement, Shape, Window},
     data::{Layout, Recording, SampleType, Sorting},
-    model::{Forward, Placement, Shape, Window},
 };
 
 /// A waveform reaches this far before and after its spike's time.

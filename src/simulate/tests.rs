@@ -15,7 +15,7 @@ use super::{
     probe::probe,
     recording,
 };
-use crate::{data::Recording, model::Window};
+use crate::{analysis::model::Window, data::Recording};
 
 const SD: f64 = NOISE_SD as f64;
 

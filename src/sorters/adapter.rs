@@ -10,10 +10,9 @@ use std::{
 use super::{Environment, Sorter};
 use crate::{
     Error, Result,
-    data::{Layout, Probe},
+    data::{Layout, Probe, signal::extent},
     error::{IoContext, describe},
     formats::PACKAGES_MODULE,
-    signal::extent,
     text,
 };
 

@@ -28,7 +28,7 @@ use crate::{
     disk,
     error::{ErrorKind, IoContext},
     formats::{self, npy},
-    schemes::Data,
+    stability::schemes::Data,
 };
 
 /// What a baseline or a trial is busy with.

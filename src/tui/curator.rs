@@ -5,15 +5,14 @@
 use std::{collections::HashMap, sync::mpsc::Receiver};
 
 use super::{
-    entry::Traits,
     run_key::RunKey,
     triage::{History, Intent, Stored},
 };
 use crate::{
     Advice, Error, Result, UnitId,
-    quality::Flows,
-    report::{Report, repair},
+    curation::{Traits, merging, report::Report},
     run::Labels,
+    stability::Flows,
 };
 
 /// What the dashboard asks for.
@@ -179,7 +178,7 @@ fn run_is_gone() -> Error {
 
 impl Prospect {
     fn of(plain: &Report, ids: &[UnitId]) -> Result<Self> {
-        let preview = repair::preview(plain, ids)?;
+        let preview = merging::preview(plain, ids)?;
         let unit = &preview.report.units[preview.unit];
         Ok(Self {
             score: unit.score,

@@ -1,7 +1,7 @@
 //! Whatever takes the keys from the view while it is open.
 
-use super::{editor::Editor, filter::Filter, form::Form, unit_list::Order};
-use crate::{UnitId, run::Edit};
+use super::{editor::Editor, form::Form, unit_list::Order};
+use crate::{UnitId, curation::Filter, run::Edit};
 
 pub(super) enum Dialog {
     Help {

@@ -13,8 +13,8 @@ use super::{
 };
 use crate::{
     Result,
+    curation::group::GroupReport,
     data::UnitId,
-    report::group::GroupReport,
     run::{Group, Home, Run},
 };
 

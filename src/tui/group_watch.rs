@@ -8,7 +8,7 @@ use std::{
 use super::watch::renew;
 use crate::{
     Result,
-    report::group::{GroupReport, Loader},
+    curation::group::{GroupReport, Loader},
     run::{Group, Home, Run},
 };
 

@@ -1,7 +1,7 @@
 //! What the other threads tell the one that holds the state and draws.
 
 use super::{curator::Answer, detail::Detail, group_watch::GroupNews, keys::Key, mouse::Gesture, watch::News};
-use crate::{Result, submit::Queued};
+use crate::{Result, run::submit::Queued};
 
 pub(super) enum Message {
     Key(Key),

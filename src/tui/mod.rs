@@ -14,10 +14,6 @@ mod curator;
 mod detail;
 mod dialog;
 mod editor;
-mod entry;
-mod field;
-mod fields;
-mod filter;
 mod form;
 mod group_view;
 mod group_watch;
@@ -41,8 +37,6 @@ use std::{
 };
 
 use app::App;
-use entry::{Entry, Traits};
-use filter::Filter;
 use keys::Keymap;
 use message::Message;
 use terminal::Screen;
@@ -50,7 +44,11 @@ pub(crate) use theme::Look;
 use theme::Theme;
 use view::View;
 
-use crate::{Error, Result, config::Config, report::Report, run::Home, text};
+use crate::{
+    Error, Result,
+    run::{Home, config::Config},
+    text,
+};
 
 /// How often an idle dashboard looks whether its terminal is still there.
 const HANG_UP_CHECK: Duration = Duration::from_millis(500);
@@ -68,21 +66,6 @@ pub(crate) fn check(home: &Home, config: &Config, look: &Look) -> Result<()> {
     Theme::load(home, config, look)?;
     Keymap::load(config)?;
     Ok(())
-}
-
-/// The indices of the units of `report` that pass `filter`, which is written as in the dashboard.
-pub(crate) fn units_matching(report: &Report, filter: &str) -> Result<Vec<usize>> {
-    let filter = Filter::parse(filter, &report.spec.settings.schemes).map_err(|cause| {
-        Error::input(format!("the filter cannot be read: {cause}"))
-            .hint("write terms that must all hold, such as 'keep,review !noise snr>5'")
-    })?;
-    let mut matching = Vec::new();
-    for (index, (unit, traits)) in report.units.iter().zip(&Traits::all(report)).enumerate() {
-        if filter.passes(Entry { unit, traits }) {
-            matching.push(index);
-        }
-    }
-    Ok(matching)
 }
 
 /// Opens on the run or group called `name`, or on the queue, and returns when the user quits.

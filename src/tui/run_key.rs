@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::{
-    report::Report,
+    curation::report::Report,
     run::{Run, Spec},
 };
 

@@ -8,8 +8,11 @@ use toml::Spanned;
 use super::colour::{Palette, reduced};
 use crate::{
     Advice, Error, Result, Verdict,
-    config::{Config, TomlFile},
-    run::{Home, Label},
+    data::Label,
+    run::{
+        Home,
+        config::{Config, TomlFile},
+    },
     text,
 };
 

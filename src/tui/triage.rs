@@ -2,9 +2,9 @@
 
 use crate::{
     Result, UnitId,
-    report::{
-        Report,
-        repair::{self, Decided},
+    curation::{
+        merging::{self, Decided},
+        report::Report,
     },
     run::{Decision, Edit, Labels, Run},
 };
@@ -74,10 +74,10 @@ impl History {
         let outcome = match intent {
             Intent::Revert(reversion) => return self.revert(run, reversion),
             Intent::Edit(edits) => store_edits(run, |_| edits)?,
-            Intent::Merge(pair) => repaired("merge", &pair, repair::merge(plain, &pair)?),
-            Intent::Reject(pair) => repaired("rejection", &pair, repair::reject(run, pair.clone())?),
+            Intent::Merge(pair) => repaired("merge", &pair, merging::merge(plain, &pair)?),
+            Intent::Reject(pair) => repaired("rejection", &pair, merging::reject(run, pair.clone())?),
             Intent::Unmerge(unit) => {
-                let decided = repair::unmerge(run, &unit)?;
+                let decided = merging::unmerge(run, &unit)?;
                 repaired("unmerging", &[unit], decided)
             }
         };

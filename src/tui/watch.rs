@@ -10,9 +10,8 @@ use std::{
 use super::run_key::RunKey;
 use crate::{
     Error, Result,
-    queue::worker,
-    report::Report,
-    run::{Home, Labels, Overview, Results, Revision, Run, State, Task, host},
+    curation::report::Report,
+    run::{Home, Labels, Overview, Results, Revision, Run, State, Task, host, queue::worker},
     sorters::log,
 };
 

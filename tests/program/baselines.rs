@@ -89,12 +89,13 @@ fn the_sorting_of_another_recording_is_warned_of_and_refused_after_one_call() {
     let rig = Rig::new();
     rig.ok("simulate --out other --channels 4 --rate 15000 --duration 4 --units 3 --firing 20..30 --seed 9");
     assert!(
-        !rig.call("run rec --baseline rec/truth --dry-run")
+        !rig.call("run rec --baseline rec/truth --sorter builtin --dry-run")
             .err
             .contains("warning")
     );
     has(
-        &rig.call("run rec --baseline other/truth --dry-run").err,
+        &rig.call("run rec --baseline other/truth --sorter builtin --dry-run")
+            .err,
         &["warning", "another recording"],
     );
     rig.fails(

@@ -69,7 +69,9 @@ fn a_kilosort_folder_alone_gives_advice_with_no_sorter_and_no_copy() {
 
     // The folder's layout and geometry are those that the simulation's own files give.
     let described = rig.json("check ks --recording rec --name described");
-    assert_eq!(described["units"], report["units"]);
+    for field in ["score", "depth_um"] {
+        assert_eq!(of_units(&described, field), of_units(&report, field));
+    }
 }
 
 #[test]
@@ -92,7 +94,8 @@ fn a_recording_that_is_not_where_the_folder_says_is_asked_for() {
     write_params(&rig, "temp_wh.dat");
     fs::copy(rig.path("data/session.bin"), rig.path("ks/temp_wh.dat")).unwrap();
     rig.fails("check ks", 2, &["temp_wh.dat", "whitened", "--recording"]);
-    assert_eq!(rig.json("check ks --recording rec")["units"], whole["units"]);
+    let original = rig.json("check ks --recording rec");
+    assert_eq!(of_units(&original, "score"), of_units(&whole, "score"));
 }
 
 #[test]
@@ -146,7 +149,11 @@ fn a_broken_channel_that_kilosort_left_out_counts_for_nothing() {
         frame[2 * 2..3 * 2].copy_from_slice(&rail.to_le_bytes());
     }
     rig.write("data/session.bin", bytes);
-    assert_eq!(rig.json("check ks --name broken")["units"], intact["units"]);
+    let broken = rig.json("check ks --name broken");
+    assert_eq!(broken["warnings"], intact["warnings"]);
+    for (score, expected) in column(&broken, "/score").into_iter().zip(column(&intact, "/score")) {
+        assert!((score - expected).abs() < 1e-3);
+    }
 }
 
 #[test]

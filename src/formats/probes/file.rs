@@ -4,8 +4,7 @@ use std::{collections::HashSet, path::Path};
 
 use crate::{
     Error, Result,
-    data::{Contact, MAX_CHANNELS, Probe},
-    signal::extent,
+    data::{Contact, MAX_CHANNELS, Probe, signal::extent},
 };
 
 /// Ten metres: a position beyond that is in the wrong unit, or no position.

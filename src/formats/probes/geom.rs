@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::MAX_CHANNELS,
+    data::{MAX_CHANNELS, signal::extent},
     formats::{
         checks::all_whole,
         files::file_name,
@@ -19,7 +19,6 @@ use crate::{
             vocabulary::{has_word, um_per, words},
         },
     },
-    signal::extent,
 };
 
 const CHANNEL: &[&str] = &["channel", "chan", "ch", "chanmap"];

@@ -6,8 +6,8 @@ use rayon::prelude::*;
 use super::{cluster, kmeans, params::Params, pca};
 use crate::{
     Result,
+    analysis::model::clip_means,
     data::{Clips, Sorting, unwatched},
-    model::clip_means,
 };
 
 /// The paper's N_fea.

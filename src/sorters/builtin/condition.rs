@@ -13,8 +13,10 @@ use rayon::prelude::*;
 use super::params::Params;
 use crate::{
     Error, Result,
-    data::{Contact, Layout, Probe, Progress, Recording},
-    signal::{HighPass, Noise, filtered_stretches, whitening_matrix},
+    data::{
+        Contact, Layout, Probe, Progress, Recording,
+        signal::{HighPass, Noise, filtered_stretches, whitening_matrix},
+    },
 };
 
 /// Every spike is compared with templates on all channels, which does not scale beyond this.

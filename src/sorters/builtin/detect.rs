@@ -12,9 +12,8 @@ use super::{
 };
 use crate::{
     Result,
-    data::{Layout, Progress, random},
-    model::Window,
-    signal::Shift,
+    analysis::model::Window,
+    data::{Layout, Progress, random, signal::Shift},
 };
 
 /// A snippet reaches this far before and after its spike.

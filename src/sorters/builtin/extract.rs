@@ -11,8 +11,10 @@ use super::{
 };
 use crate::{
     Error, Result,
-    data::{Clips, Layout, Progress, Recording, Source},
-    signal::{HALF_WIDTH, Shift},
+    data::{
+        Clips, Layout, Progress, Recording, Source,
+        signal::{HALF_WIDTH, Shift},
+    },
 };
 
 /// A trigger that lasts longer than this is unlikely to be one spike.

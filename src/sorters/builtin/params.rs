@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, ops::RangeInclusive};
 
-use crate::{Error, Result, formats::text_file::number, signal::DEFAULT_CUTOFF_HZ, text};
+use crate::{Error, Result, data::signal::DEFAULT_CUTOFF_HZ, formats::text_file::number, text};
 
 /// The parameters of clustering.
 const CLUSTERING_NAMES: [&str; 3] = ["k", "repeats", "features"];

@@ -9,7 +9,7 @@ use super::{
     params::Polarity,
     waves::{UPSAMPLING, delayed, energy, row, row_mut},
 };
-use crate::signal::{add_scaled, dot};
+use crate::data::signal::{add_scaled, dot};
 
 /// A template has the channels on which it reaches this.
 const SUPPORT_SD: f32 = 0.4;

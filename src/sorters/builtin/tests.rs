@@ -4,11 +4,10 @@ use ndarray::ArrayView1;
 
 use super::*;
 use crate::{
-    compare::{Confusion, count_matches},
-    data::unwatched,
-    model::clip_means,
-    signal::extremum,
+    analysis::model::clip_means,
+    data::{count_matches, signal::extremum, unwatched},
     simulate::{self, Plan},
+    stability::compare::Confusion,
 };
 
 /// Half a millisecond at 30 kHz.

@@ -11,7 +11,7 @@ use super::{
     pca,
     waves::{UPSAMPLING, delayed, energy},
 };
-use crate::{data::Layout, model::Window};
+use crate::{analysis::model::Window, data::Layout};
 
 /// The middle of a snippet tells units apart; its ends mostly hold noise and other spikes.
 const MIDDLE_BEFORE_MS: f64 = 0.5;

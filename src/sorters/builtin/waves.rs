@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use crate::signal::{Shift, dot};
+use crate::data::signal::{Shift, dot};
 
 /// Steps per sample of the grid that spikes are aligned on, as in the paper's appendix on clips.
 pub(super) const UPSAMPLING: usize = 3;

@@ -3,9 +3,9 @@
 use super::App;
 use crate::{
     Result,
+    curation::Filter,
     tui::{
         dialog::Dialog,
-        filter::Filter,
         keys::{Action, Key},
         scroll::cycled,
         view::View,

@@ -4,11 +4,9 @@ use std::path::PathBuf;
 
 use super::App;
 use crate::{
+    curation::report::Report,
     data::unwatched,
-    report::{
-        Report,
-        export::{self, Targets},
-    },
+    export::targets::{self as export, Targets},
     tui::dialog::ExportKind,
 };
 

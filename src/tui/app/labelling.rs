@@ -6,8 +6,9 @@ use super::{
 };
 use crate::{
     Advice, UnitId, Verdict,
-    report::Unit,
-    run::{Edit, Label},
+    curation::report::Unit,
+    data::Label,
+    run::Edit,
     text,
     tui::{
         dialog::{Confirmable, Dialog, Prompt},

@@ -42,8 +42,7 @@ use super::{
 };
 use crate::{
     Result,
-    config::Config,
-    run::{Home, Overview, Run, Task},
+    run::{Home, Overview, Run, Task, config::Config},
     sorters::presets,
 };
 

@@ -3,8 +3,7 @@
 use super::App;
 use crate::{
     Result,
-    run::Overview,
-    submit::Queued,
+    run::{Overview, submit::Queued},
     tui::{
         curator::{Answer, Fresh, Job},
         dialog::Dialog,

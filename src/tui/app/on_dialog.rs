@@ -4,10 +4,11 @@ use crossterm::event::KeyCode;
 
 use super::App;
 use crate::{
-    Result, submit,
+    Result,
+    curation::Filter,
+    run::submit,
     tui::{
         dialog::{Confirmable, Dialog, ExportKind, Prompt, Purpose},
-        filter::Filter,
         form::Form,
         keys::{Action, Key},
         message::Message,

@@ -2,7 +2,7 @@
 
 use super::App;
 use crate::{
-    report::group::GroupReport,
+    curation::group::GroupReport,
     run::Group,
     tui::{
         keys::Action,

@@ -3,7 +3,7 @@
 use super::{App, deciding::Sequel};
 use crate::{
     UnitId,
-    report::stability_text,
+    curation::report::stability_text,
     text,
     tui::{
         dialog::{Dialog, Purpose},

@@ -3,8 +3,7 @@
 use super::App;
 use crate::{
     Result,
-    queue::control,
-    run::{Request, State},
+    run::{Request, State, queue::control},
     tui::{
         dialog::{Confirmable, Dialog},
         form::Form,

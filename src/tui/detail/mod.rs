@@ -23,7 +23,6 @@ pub(super) use query::{DetailQuery, Subject};
 use remake::Remaker;
 pub(super) use revisit::{Revisited, TraceExcerpt, Traces};
 
-pub(super) use crate::evidence::shares::{Agreement, SNIPPET_MS as TRACE_MS, SpikeTag};
 use crate::{Error, Result, error::ErrorKind};
 
 /// The input is read after this long without a new query. Someone who is holding a key down has no use for it.

@@ -5,12 +5,13 @@ use ndarray::{Array1, Array2, ArrayView1, s};
 use super::query::DetailQuery;
 use crate::{
     Error, Result,
-    data::Layout,
-    evidence::shares::{Patch, Portrait, Sampled, TIME_BINS, in_microvolts, time_bin},
-    quality::correlogram,
-    report::repair::joined_train,
+    analysis::{
+        merged::joined_train,
+        waveforms::{Patch, Portrait, Sampled, in_microvolts},
+    },
+    data::{Layout, correlogram, signal::extremum},
     run::{Input, Shares, Waveforms},
-    signal::extremum,
+    stability::spikes::{TIME_BINS, time_bin},
     tui::run_key::RunKey,
 };
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use crate::{
-    report::Report,
+    curation::report::Report,
     run::{Overview, Shares, Spec},
-    schemes::Trial,
+    stability::schemes::Trial,
     tui::run_key::RunKey,
 };
 

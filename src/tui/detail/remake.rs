@@ -11,10 +11,13 @@ use super::{
 };
 use crate::{
     Error, Result,
+    analysis::waveforms::Patch,
     data::{Clips, Progress, Sorting},
-    evidence::shares::{Excerpt, Glimpse, Patch, Scene, Snippet, SpikeTag},
     run::{Shares, TrialResult},
-    schemes::{Baseline, Data, Model, Perturbed, Trial},
+    stability::{
+        schemes::{Baseline, Data, Model, Perturbed, Trial},
+        spikes::{Excerpt, Glimpse, Scene, Snippet, SpikeTag},
+    },
     tui::run_key::RunKey,
 };
 

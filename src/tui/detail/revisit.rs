@@ -8,9 +8,11 @@ use super::{
 };
 use crate::{
     Error, Result,
-    evidence::shares::{Agreement, Dispute, Excerpt, Fates, Glimpse, Snippet, SpikeTag, Timeline},
     run::Shares,
-    schemes::Trial,
+    stability::{
+        schemes::Trial,
+        spikes::{Agreement, Dispute, Excerpt, Fates, Glimpse, Snippet, SpikeTag, Timeline},
+    },
 };
 
 /// What became of one unit in one trial. Its partner is the trial's unit, or units, that it was matched with.

@@ -1,6 +1,6 @@
 //! What a key can ask for.
 
-use crate::{run::Label, tui::view::View};
+use crate::{data::Label, tui::view::View};
 
 /// A number is a step: positive goes down, right or on, and negative goes up, left or back.
 #[derive(Debug, Clone, Copy, PartialEq)]

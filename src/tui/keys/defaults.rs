@@ -2,7 +2,7 @@
 
 use super::action::Action;
 use crate::{
-    run::Label,
+    data::Label,
     tui::view::View::{self, Confusion, Detail, Group, Log, Pair, Queue, Summary, Traces, Units},
 };
 

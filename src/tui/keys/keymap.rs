@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     Result,
-    config::{self, Config},
+    run::config::{self, Config},
     text,
     tui::view::View,
 };

@@ -13,7 +13,7 @@ use super::{
     pen::{Pen, from_column, padded, row, span, wrapped},
 };
 use crate::{
-    quality::{Flow, Flows, Target},
+    stability::{Flow, Flows, Target},
     text,
     tui::{app::App, mouse::Spot, scroll::visible, theme::Theme, unit_list::UnitList},
 };

@@ -9,7 +9,7 @@ use super::{
     pen::{Pen, row, span, width_of},
     plot::Bar,
 };
-use crate::{quality::REFRACTORY_MS, text, tui::detail::LAG_BIN_MS};
+use crate::{analysis::metrics::REFRACTORY_MS, text, tui::detail::LAG_BIN_MS};
 
 /// How far the correlograms reach to each side, as the zoom key goes round.
 const REACHES_MS: [f64; 4] = [50.0, 20.0, 10.0, 5.0];

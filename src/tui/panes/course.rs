@@ -12,10 +12,11 @@ use super::{
     plot::{Bar, Bounds, Cloud},
 };
 use crate::{
-    report::Report,
+    curation::report::Report,
+    stability::spikes::Agreement,
     text,
     tui::{
-        detail::{Agreement, Course, Detail},
+        detail::{Course, Detail},
         theme::Theme,
     },
 };

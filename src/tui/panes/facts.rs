@@ -4,7 +4,7 @@ use ratatui::{style::Style, text::Line};
 
 use super::{glyphs::verdict_sign, pen::wrapped};
 use crate::{
-    report::{Report, Unit, stability_text},
+    curation::report::{Report, Unit, stability_text},
     text,
     tui::{theme::Theme, unit_list::UnitList},
 };

@@ -1,6 +1,6 @@
 //! Signs, bars and small plots that are made of characters, so that none rests on colour.
 
-use crate::{Verdict, report::stability_text, signal::extremum};
+use crate::{Verdict, curation::report::stability_text, data::signal::extremum};
 
 /// Blocks from empty to full, by height and by width.
 const LEVELS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];

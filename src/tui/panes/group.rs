@@ -11,10 +11,8 @@ use super::{
     pen::{Pen, fitted, frame_height, from_column, padded, row, span},
 };
 use crate::{
-    report::{
-        group::{GroupReport, Measure, Neuron},
-        table::aligned,
-    },
+    curation::group::{GroupReport, Measure, Neuron},
+    export::table::aligned,
     tui::{app::App, scroll::visible, theme::Theme},
 };
 

@@ -16,7 +16,7 @@ use super::{
     waveform::{self, Beside},
 };
 use crate::{
-    report::stability_text,
+    curation::report::stability_text,
     text,
     tui::{app::App, curator::Prospect, detail::Plots, keys::Action, theme::Theme, unit_list::UnitList, view::View},
 };

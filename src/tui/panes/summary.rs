@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     Advice,
-    report::{
+    curation::report::{
         Report,
         summary::{DepthBand, RunSummary, Timeline, yield_by_depth},
     },

@@ -12,9 +12,12 @@ use super::{
 };
 use crate::{
     Scheme, Verdict,
-    report::{Report, Unit, stability_text},
+    curation::{
+        CellContent,
+        report::{Report, Unit, stability_text},
+    },
     text,
-    tui::{app::App, field::CellContent, mouse::Spot, scroll::visible, theme::Theme, unit_list::UnitList},
+    tui::{app::App, mouse::Spot, scroll::visible, theme::Theme, unit_list::UnitList},
 };
 
 /// The pointer, before the first column.
@@ -154,7 +157,8 @@ fn cell(theme: &Theme, units: &UnitList, index: usize, column: &PlacedColumn) ->
         }
         CellContent::Label => label_between_signs(theme, &unit, width),
         CellContent::Sentence => left(units.reason(index), theme.text),
-        CellContent::Text { text, style, .. } => left(&text(&unit), style(theme, &unit)),
+        CellContent::Advice => left(unit.advice.name(), theme.advice(unit.advice)),
+        CellContent::Text { text, .. } => left(&text(&unit), theme.dim),
     }
 }
 

@@ -3,10 +3,9 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::glyphs::SPARKLINE_WIDTH;
-use crate::tui::{
-    field::{CellContent, Field, Priority},
-    fields,
-    unit_list::UnitList,
+use crate::{
+    curation::{CellContent, Field, Priority, table::fields},
+    tui::unit_list::UnitList,
 };
 
 /// What a column of bars needs beside the bar: a space and a number.
@@ -148,6 +147,7 @@ fn cell_width(units: &UnitList, field: &Field, content: CellContent) -> usize {
         CellContent::Bar(_) => BAR_TRIM + USUAL_BAR,
         CellContent::Label => LABEL_WIDTH,
         CellContent::Sentence => LEAST_SENTENCE,
+        CellContent::Advice => "review".len(),
         CellContent::Text { width, .. } => width,
     }
 }

@@ -13,10 +13,11 @@ use super::{
 };
 use crate::{
     run::Input,
+    stability::spikes::{SNIPPET_MS, SpikeTag},
     text,
     tui::{
         app::App,
-        detail::{Site, SpikeTag, TRACE_MS, TraceExcerpt, Traces},
+        detail::{Site, TraceExcerpt, Traces},
         unit_list::UnitList,
     },
 };
@@ -84,7 +85,7 @@ fn draw_traces(pen: &mut Pen, units: &UnitList, sites: &[Site], traces: &Traces,
 
     if matches!(input, Input::Recording { .. }) {
         let [_, axis] = split_names(axis);
-        pen.axis(axis, &format!("-{TRACE_MS} ms"), "0", &format!("+{TRACE_MS} ms"));
+        pen.axis(axis, &format!("-{SNIPPET_MS} ms"), "0", &format!("+{SNIPPET_MS} ms"));
     }
 }
 

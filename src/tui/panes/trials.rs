@@ -7,8 +7,8 @@ use super::{
     pen::{Pen, fitted, row, span, width_of},
 };
 use crate::{
-    quality::{Summary, Thresholds},
-    report::{Report, stability_text},
+    curation::report::{Report, stability_text},
+    stability::{Summary, schemes::Thresholds},
     tui::theme::Theme,
 };
 

@@ -7,21 +7,17 @@ use std::cell::OnceCell;
 
 use trials::ChosenTrials;
 
-use super::{
-    curator::Curated,
-    entry::{Entry, Traits},
-    field::Field,
-    fields,
-    filter::Filter,
-    scroll::moved,
-};
+use super::{curator::Curated, scroll::moved};
 use crate::{
     UnitId,
+    curation::{
+        Entry, Field, Filter, Traits,
+        report::{Report, Unit, summary::RunSummary},
+        table::fields,
+    },
     data::{Contact, Probe},
-    quality::Flows,
-    report::{Report, Unit, summary::RunSummary},
     run::{Input, Labels},
-    schemes::Scheme,
+    stability::{Flows, schemes::Scheme},
     text,
 };
 

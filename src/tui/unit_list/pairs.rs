@@ -2,7 +2,7 @@
 
 use super::UnitList;
 use crate::{
-    quality::{Finding, Merge},
+    analysis::advice::{Finding, Merge},
     tui::{
         curator::PairKey,
         scroll::{cycled, wrapped},

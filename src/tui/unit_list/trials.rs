@@ -4,9 +4,11 @@ use std::{cell::OnceCell, sync::Arc};
 
 use super::UnitList;
 use crate::{
-    quality::Flows,
     run::TrialResult,
-    schemes::{Scheme, Trial},
+    stability::{
+        Flows,
+        schemes::{Scheme, Trial},
+    },
     text,
     tui::scroll::{cycled, moved},
 };

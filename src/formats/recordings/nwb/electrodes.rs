@@ -7,13 +7,12 @@ use std::{
 
 use crate::{
     Result,
-    data::Probe,
+    data::{Probe, signal::extent},
     formats::{
         checks::all_whole,
         containers::hdf5::{Dataset, Hdf5},
         probes::file::{ProbeFile, WiredContact},
     },
-    signal::extent,
 };
 
 const TABLE: &str = "general/extracellular_ephys/electrodes";

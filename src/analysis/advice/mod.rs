@@ -1,0 +1,346 @@
+//! The program's one answer for each unit, which follows from its score and the proposed merges.
+
+mod failure;
+mod link;
+mod logistic;
+pub(crate) mod score;
+
+pub(crate) use failure::{Doubt, Failure};
+pub(crate) use link::{Cut, Link, ascending};
+pub(crate) use logistic::Inputs;
+
+use std::{collections::BTreeMap, fmt};
+
+use serde::Serialize;
+
+use super::evidence::{Evidence, PairEvidence};
+use super::metrics::Subject;
+use logistic::MODELS;
+use score::Rating;
+
+/// A unit is kept from this score on, and dropped below the other.
+pub(crate) const KEEP_SCORE: f64 = 0.8;
+const DROP_SCORE: f64 = 0.2;
+/// Two units are taken to be one neuron from this probability on.
+pub(crate) const MERGE_PROBABILITY: f64 = 0.8;
+/// A unit with less than this share of another's spikes is a sliver of it. Merging them would mend neither.
+const SLIVER_SHARE: f64 = 0.1;
+
+/// What to do with a unit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Advice {
+    /// It is unlikely to be accurate, and no merge is known that would mend it.
+    Drop,
+    /// Its score leaves it open, or it has none.
+    Review,
+    /// It is part of a neuron, of which another unit holds more.
+    Merge,
+    /// It is likely to be accurate as it is.
+    Keep,
+}
+
+impl Advice {
+    pub(crate) const ALL: [Self; 4] = [Self::Keep, Self::Merge, Self::Review, Self::Drop];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Drop => "drop",
+            Self::Review => "review",
+            Self::Merge => "merge",
+            Self::Keep => "keep",
+        }
+    }
+
+    fn of_score(score: Option<f64>) -> Self {
+        match score {
+            Some(KEEP_SCORE..) => Self::Keep,
+            Some(..DROP_SCORE) => Self::Drop,
+            _ => Self::Review,
+        }
+    }
+}
+
+impl fmt::Display for Advice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Two units that are proposed to be merged. A neuron in three pieces has two such proposals.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Merge {
+    /// Their indices in the baseline, the earlier unit first.
+    pub units: [usize; 2],
+    /// The probability that the two are one neuron.
+    pub probability: f64,
+    cut: Cut,
+}
+
+impl Merge {
+    pub(crate) fn of(link: &Link) -> Self {
+        Self {
+            units: link.units(),
+            probability: link.probability,
+            cut: link.cut(),
+        }
+    }
+
+    /// The other unit, if `unit` is one of the two.
+    pub(crate) fn partner_of(&self, unit: usize) -> Option<usize> {
+        let side = self.units.iter().position(|&own| own == unit)?;
+        Some(self.units[1 - side])
+    }
+
+    /// Such as "41 drifts into 42 at 31 min". `name` gives a unit's id from its index.
+    pub(crate) fn reason(&self, name: &dyn Fn(usize) -> String) -> String {
+        let [unit, partner] = self.units;
+        format!(
+            "{} {}",
+            name(unit),
+            lower_first(&self.cut.sentence(unit, &name(partner)))
+        )
+    }
+}
+
+fn lower_first(sentence: &str) -> String {
+    sentence[..1].to_lowercase() + &sentence[1..]
+}
+
+/// What the evidence adds to the trials' account of a unit.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) enum Finding {
+    #[default]
+    Nothing,
+    /// It has no score.
+    Unmeasured,
+    /// Most of its spikes lie in bad stretches.
+    Artefact,
+    /// It is one neuron with the unit of index `partner`.
+    Piece { partner: usize, cut: Cut },
+    /// What costs its score most.
+    Doubt(Doubt),
+}
+
+impl Finding {
+    /// The unit's sentence, given any that the trials alone would have. `name` gives a unit's id from its index.
+    pub(crate) fn sentence(&self, unit: usize, of_trials: Option<String>, name: &dyn Fn(usize) -> String) -> String {
+        match (self, of_trials) {
+            (Self::Artefact, _) => "Fires mostly in saturated, blank or artefact stretches".into(),
+            (Self::Piece { partner, cut }, _) => cut.sentence(unit, &name(*partner)),
+            (Self::Doubt(doubt), Some(of_trials)) => format!("{of_trials}; {}", doubt.words),
+            (Self::Doubt(doubt), None) => doubt.words[..1].to_uppercase() + &doubt.words[1..],
+            (Self::Unmeasured | Self::Nothing, Some(of_trials)) => of_trials,
+            (Self::Unmeasured, None) => "Too few of its spikes can be measured".into(),
+            (Self::Nothing, None) => "Looks like one whole neuron".into(),
+        }
+    }
+}
+
+/// The answer for one unit.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Answer {
+    /// The estimated probability that it is at least 80% accurate.
+    pub score: Option<f64>,
+    /// The estimated probability that at least 80% of its spikes are one neuron's.
+    pub purity: Option<f64>,
+    pub advice: Advice,
+    pub finding: Finding,
+}
+
+/// The answers for a whole baseline.
+pub(crate) struct Assessment {
+    /// One per unit.
+    pub answers: Vec<Answer>,
+    /// The likeliest first. Exactly the units in these have the advice `merge`.
+    pub merges: Vec<Merge>,
+    /// For each pair of units that was compared, ascending, the probability that they are one neuron.
+    pub link_probabilities: BTreeMap<[usize; 2], f64>,
+}
+
+impl Assessment {
+    pub(crate) fn new(answers: Vec<Answer>, merges: Vec<Merge>, links: &[Link]) -> Self {
+        let mut link_probabilities = BTreeMap::new();
+        for link in links {
+            link_probabilities.insert(ascending(link.units()), link.probability);
+        }
+        Self {
+            answers,
+            merges,
+            link_probabilities,
+        }
+    }
+}
+
+/// What the trials say of one unit, as plain numbers.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Stability {
+    /// The median under noise reversal; none until such a trial has judged the unit.
+    pub reversal: Option<f64>,
+    /// The same under spike addition.
+    pub addition: Option<f64>,
+    /// It has enough spikes, and whatever trials its run asks for.
+    pub can_be_scored: bool,
+    pub is_unstable: bool,
+}
+
+/// Gives advice from the evidence, and from whatever trials there are.
+pub(crate) struct Judge {
+    /// One per unit.
+    pub stabilities: Vec<Stability>,
+    /// By pair of units, ascending: the spikes that the trials moved between the two, as a fraction of the smaller's.
+    pub exchanged: BTreeMap<[usize; 2], f64>,
+    pub has_trials: bool,
+    /// A unit that the trials have not judged is scored by its own spikes alone, as in a check.
+    pub are_trials_optional: bool,
+}
+
+impl Judge {
+    /// How likely the two units of `pair` are to be one neuron.
+    pub(crate) fn link<'a>(&self, pair: &'a PairEvidence) -> Link<'a> {
+        let models = if self.are_trials_optional && !self.has_trials {
+            &MODELS.without_trials
+        } else {
+            &MODELS.with_trials
+        };
+        let units = ascending(pair.sides.each_ref().map(|side| side.unit));
+        let exchanged = self.exchanged.get(&units).copied().unwrap_or(0.0);
+        Link::of(pair, exchanged, &models.merge)
+    }
+
+    /// Every pair that the evidence compared, the likeliest to be one neuron first.
+    pub(crate) fn links<'a>(&self, evidence: &'a Evidence) -> Vec<Link<'a>> {
+        let mut links: Vec<Link> = evidence.pairs.iter().map(|pair| self.link(pair)).collect();
+        links.sort_by(|a, b| b.probability.total_cmp(&a.probability));
+        links
+    }
+
+    /// `subjects` has one entry per unit. Clips have no `evidence`, and nor has a run from release 0.1.
+    pub(crate) fn assess(&self, subjects: &[Subject], evidence: Option<&Evidence>) -> Assessment {
+        let links = evidence.map_or_else(Vec::new, |evidence| self.links(evidence));
+        let inputs = score::inputs(self, subjects, evidence, &links);
+        let mut answers = Vec::new();
+        for (unit, &subject) in subjects.iter().enumerate() {
+            let rating = score::score(self, &inputs[unit], subject, evidence.is_some());
+            answers.push(self.answer(unit, rating));
+        }
+        let merges = propose(&links, subjects, &mut answers);
+        Assessment::new(answers, merges, &links)
+    }
+
+    /// The answer that follows from a unit's `rating`, before any merge is proposed.
+    pub(crate) fn answer(&self, unit: usize, mut rating: Rating) -> Answer {
+        let stability = self.stabilities[unit];
+        if !stability.can_be_scored && !rating.is_artefact {
+            rating = Rating::default();
+        }
+        let advice = Advice::of_score(rating.score);
+        // An unstable unit's trials already say what is wrong with it.
+        let needs_doubt = advice != Advice::Keep && !stability.is_unstable;
+        let finding = match rating.doubt {
+            _ if rating.is_artefact => Finding::Artefact,
+            Some(doubt) if needs_doubt => Finding::Doubt(doubt),
+            _ if rating.score.is_none() => Finding::Unmeasured,
+            _ => Finding::Nothing,
+        };
+        Answer {
+            score: rating.score,
+            purity: rating.purity,
+            advice,
+            finding,
+        }
+    }
+}
+
+/// Proposes merges from the `links`, which come likeliest first, and changes the units' answers to say so.
+///
+/// A unit that is accurate as it is needs no merge, and nor does one that would gain only a sliver. The smaller unit
+/// then keeps its advice, and its sentence names the larger.
+fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<Merge> {
+    let is_sliver = |link: &Link| {
+        let [small, large] = link.smaller_first(subjects);
+        (subjects[small].spikes as f64) < SLIVER_SHARE * subjects[large].spikes as f64
+    };
+    let mut likely: Vec<&Link> = links
+        .iter()
+        .filter(|link| link.probability >= MERGE_PROBABILITY)
+        .collect();
+    // Slivers come last, and join a unit that is to be merged anyway.
+    likely.sort_by_key(|link| is_sliver(link));
+
+    let mut groups = Groups::new(answers.len(), links);
+    let mut merges = Vec::new();
+    for link in likely {
+        let [small, large] = link.smaller_first(subjects);
+        let is_artefact = |unit: usize| answers[unit].finding == Finding::Artefact;
+        if is_artefact(small) || is_artefact(large) || !groups.can_join(small, large) {
+            continue;
+        }
+        let cut = link.cut();
+        let is_needed = answers[small].advice != Advice::Keep
+            && answers[large].advice != Advice::Keep
+            && (!is_sliver(link) || answers[large].advice == Advice::Merge);
+        if is_needed {
+            groups.join(small, large);
+            answers[small].advise_merge(large, cut);
+            answers[large].advise_merge(small, cut);
+            merges.push(Merge::of(link));
+        } else {
+            answers[small].name_partner(large, cut);
+        }
+    }
+    merges.sort_by(|a, b| b.probability.total_cmp(&a.probability));
+    merges
+}
+
+impl Answer {
+    /// The unit's sentence is of its first merge, which is its likeliest.
+    pub(crate) fn advise_merge(&mut self, partner: usize, cut: Cut) {
+        if self.advice != Advice::Merge {
+            self.advice = Advice::Merge;
+            self.finding = Finding::Piece { partner, cut };
+        }
+    }
+
+    /// Says whose neuron the unit holds a part of, unless it is kept or its sentence already names a unit.
+    pub(crate) fn name_partner(&mut self, partner: usize, cut: Cut) {
+        if self.advice != Advice::Keep && !matches!(self.finding, Finding::Piece { .. }) {
+            self.finding = Finding::Piece { partner, cut };
+        }
+    }
+}
+
+/// The units that the merges so far have joined.
+pub(crate) struct Groups {
+    /// Per unit, the index of one member of its group.
+    leaders: Vec<usize>,
+    /// Pairs of units that cannot be one neuron.
+    vetoes: Vec<[usize; 2]>,
+}
+
+impl Groups {
+    pub(crate) fn new(units: usize, links: &[Link]) -> Self {
+        Self {
+            leaders: (0..units).collect(),
+            vetoes: links.iter().filter(|link| link.is_veto()).map(Link::units).collect(),
+        }
+    }
+
+    /// Whether `a` and `b` are in different groups with no veto across them.
+    pub(crate) fn can_join(&self, a: usize, b: usize) -> bool {
+        let wanted = [self.leaders[a], self.leaders[b]];
+        let is_across = |&[c, d]: &[usize; 2]| {
+            wanted == [self.leaders[c], self.leaders[d]] || wanted == [self.leaders[d], self.leaders[c]]
+        };
+        wanted[0] != wanted[1] && !self.vetoes.iter().any(is_across)
+    }
+
+    pub(crate) fn join(&mut self, a: usize, b: usize) {
+        let kept = self.leaders[a];
+        let gone = self.leaders[b];
+        for leader in self.leaders.iter_mut().filter(|leader| **leader == gone) {
+            *leader = kept;
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! What a unit's short intervals say about spikes that are not its neuron's.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    analysis::{evidence::pairs_within, model::Flaws},
+    data::{Layout, correlogram},
+};
+
+/// Spikes closer than this are one spike that the sorter reported twice.
+const DUPLICATE_MS: f64 = 0.25;
+/// Intervals are counted up to this length, below which no neuron fires again.
+pub(crate) const REFRACTORY_MS: f64 = 1.5;
+/// Lags that show how often the unit's spikes would meet by chance, at its rate while it is active.
+const CHANCE_MS: Range<f64> = 50.0..500.0;
+
+/// The sliding test's bins, the refractory periods that it tries, and the contaminations, in steps of half a percent.
+const SLIDING_BIN_MS: f64 = 0.25;
+const SLIDING_PERIODS_MS: Range<f64> = 0.5..10.0;
+const SLIDING_STEPS: u32 = 70;
+const SLIDING_CONFIDENCE: f64 = 0.9;
+
+/// A unit's intervals within the refractory period, outside bad stretches.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ShortIntervals {
+    /// Spikes that repeat the one before.
+    pub duplicates: u64,
+    /// Pairs of other spikes that lie within the refractory period.
+    pub violations: u64,
+    /// How many such pairs there would be with no refractory period at all. It grows with length and rate.
+    pub by_chance: f64,
+}
+
+impl ShortIntervals {
+    /// `train` is ascending, in samples.
+    pub(crate) fn of(train: &[f64], flaws: &Flaws, layout: &Layout) -> Self {
+        let samples_per_ms = layout.rate / 1e3;
+        let distinct = |train: &[f64]| {
+            let mut spikes = train.to_vec();
+            spikes.dedup_by(|later, earlier| *later - *earlier < DUPLICATE_MS * samples_per_ms);
+            spikes
+        };
+        // One artefact gives a volley of false spikes, whose intervals would pass for a whole second neuron.
+        let unspoilt = flaws.unspoilt(train, layout);
+        let sound = distinct(&unspoilt);
+        let pairs_with = |later: &[f64], ms: Range<f64>| {
+            pairs_within(&sound, later, ms.start * samples_per_ms..ms.end * samples_per_ms)
+        };
+
+        // A close pair is spoilt together and a distant one by either spike, so only one of these must be sound.
+        let pairs_per_ms = pairs_with(&distinct(train), CHANCE_MS) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
+        Self {
+            duplicates: (unspoilt.len() - sound.len()) as u64,
+            violations: pairs_with(&sound, DUPLICATE_MS..REFRACTORY_MS),
+            by_chance: pairs_per_ms * (REFRACTORY_MS - DUPLICATE_MS),
+        }
+    }
+}
+
+/// The International Brain Laboratory's sliding refractory test, as SpikeInterface computes it.
+///
+/// It gives the least contamination that some refractory period rules out with 90% confidence, or none above 35%.
+pub(super) fn sliding_contamination(train: &[f64], layout: &Layout) -> Option<f64> {
+    let bin_samples = (SLIDING_BIN_MS * layout.rate / 1e3).round_ties_even();
+    let bin_ms = bin_samples / layout.rate * 1e3;
+    let bins = (SLIDING_PERIODS_MS.end / bin_ms) as usize;
+    let counts = correlogram(train, train, bin_samples, bins);
+    let spikes = train.len() as f64;
+
+    let rules_out = |contamination: f64| {
+        // Foreign spikes meet the neuron's, and each other (Llobet, Wyngaard and Barbour).
+        let foreign = contamination * spikes;
+        let pairs = foreign * (spikes - foreign + (foreign - 1.0) / 2.0);
+        let mut observed = 0;
+        for (bin, count) in counts[bins..].iter().enumerate() {
+            observed += count;
+            let expected = 2.0 * (bin + 1) as f64 * bin_samples / layout.samples as f64 * pairs;
+            let is_tried = (bin as f64 + 0.5) * bin_ms > SLIDING_PERIODS_MS.start;
+            let is_too_few = || poisson_at_most(observed, expected) < 1.0 - SLIDING_CONFIDENCE;
+            if is_tried && (observed as f64) < expected && is_too_few() {
+                return true;
+            }
+        }
+        false
+    };
+    (1..=SLIDING_STEPS)
+        .map(|step| f64::from(step) / 200.0)
+        .find(|&share| rules_out(share))
+}
+
+/// The chance that a Poisson count with this `mean` is at most `count`.
+pub(super) fn poisson_at_most(count: u64, mean: f64) -> f64 {
+    // Each term is kept as its logarithm, since the first ones underflow for a large mean.
+    let mut ln_term = -mean;
+    let mut sum = ln_term.exp();
+    for value in 1..=count {
+        ln_term += (mean / value as f64).ln();
+        sum += ln_term.exp();
+    }
+    sum.min(1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::SampleType;
+
+    #[test]
+    fn poisson_chances_follow_the_formula_and_the_normal_limit() {
+        assert!((poisson_at_most(2, 3.0) - 8.5 * (-3f64).exp()).abs() < 1e-12);
+        assert!((poisson_at_most(9_900, 10_000.0) - 0.16).abs() < 0.002);
+        assert_eq!(poisson_at_most(0, 0.0), 1.0);
+    }
+
+    #[test]
+    fn a_clean_train_rules_out_what_would_have_given_two_or_three_violations() {
+        // With none seen, 90% confidence needs 2.303 expected: 2 × 10 ms / 100 s × 1000² × c(1 − c/2), so c is 1.2%.
+        let layout = Layout::plain(1, 20_000.0, 2_000_000, SampleType::Int16);
+        let train: Vec<f64> = (0..1000).map(|spike| f64::from(spike) * 2000.0).collect();
+        assert_eq!(sliding_contamination(&train, &layout), Some(0.015));
+        assert_eq!(sliding_contamination(&train[..100], &layout), None);
+    }
+}

@@ -1,0 +1,205 @@
+//! Makes, previews, rejects and ends merges. Each function takes the baseline's own report, not a curated one.
+
+use std::sync::Arc;
+
+use super::measure::merged_units;
+use crate::{
+    Error, Result,
+    curation::report::Report,
+    data::{Label, LabelledMember, Mark, UnitId},
+    run::{Choices, Decided, Decision, Labels, MarkedMerge, Run},
+    text,
+};
+
+/// Another dashboard may merge the same units between our reading and our writing. Then the decision is made anew.
+const TRIES: usize = 4;
+
+/// A run as it would be after a merge.
+pub(crate) struct Preview {
+    /// Curated, with that merge.
+    pub report: Report,
+    /// The merged unit's index there.
+    pub unit: usize,
+    /// How many of its members' spikes it does without.
+    pub double_counted: u64,
+}
+
+/// What [`merge`] would give. Nothing is stored.
+pub(crate) fn preview(baseline: &Report, ids: &[UnitId]) -> Result<Preview> {
+    let units = indices(baseline, ids)?;
+    let report = as_if(baseline, std::slice::from_ref(&units))?;
+    let unit = report.holder_of(units[0]);
+    let members = &report.units[unit].members;
+    let all_spikes: u64 = members.iter().map(|&member| baseline.units[member].facts.spikes).sum();
+    Ok(Preview {
+        double_counted: all_spikes.saturating_sub(report.units[unit].facts.spikes),
+        report,
+        unit,
+    })
+}
+
+/// The curated run as if every open proposal were accepted. Nothing is stored.
+pub(crate) fn with_all_proposals(baseline: &Report) -> Result<Report> {
+    as_if(baseline, &open_proposals(baseline))
+}
+
+/// Makes one unit of those with these `ids`, and of any that they are already merged with.
+pub(crate) fn merge(baseline: &Report, ids: &[UnitId]) -> Result<Decided> {
+    let units = indices(baseline, ids)?;
+    store(baseline.run(), |labels| {
+        plan(baseline, labels, std::slice::from_ref(&units))
+    })
+}
+
+/// Accepts every open proposal, as one decision.
+pub(crate) fn merge_proposed(baseline: &Report) -> Result<Decided> {
+    store(baseline.run(), |labels| {
+        let mut present = baseline.clone();
+        present.set_labels(labels);
+        plan(baseline, labels, &open_proposals(&present))
+    })
+}
+
+/// Takes the merged unit that holds `id` apart into all its members, which get their own labels back.
+pub(crate) fn unmerge(run: &Run, id: &UnitId) -> Result<Decided> {
+    store(run, |labels| {
+        let Some(holder) = labels.curation.holder_of(id) else {
+            let hint = format!(
+                "`spikestab show {}` lists the merged units",
+                shell_words::quote(&run.name)
+            );
+            return Err(Error::input(format!("unit {id} of {} is not merged", run.name)).hint(hint));
+        };
+        let mut decision = Decision::default();
+        decision.ends.merges.push(labels.marked(holder));
+        Ok(decision)
+    })
+}
+
+/// Closes the proposal to merge two units. Their scores no longer take either for a piece of the other.
+pub(crate) fn reject(run: &Run, mut pair: [UnitId; 2]) -> Result<Decided> {
+    pair.sort();
+    store(run, |labels| {
+        let mut decision = Decision::default();
+        if !labels.curation.rejected.contains(&pair) {
+            decision.makes.rejections.push(pair.clone());
+        }
+        Ok(decision)
+    })
+}
+
+/// Stores the decision that `choose` gives for the labels as they are on disk.
+fn store(run: &Run, choose: impl Fn(&Labels) -> Result<Decision>) -> Result<Decided> {
+    for _ in 0..TRIES {
+        if let Some(decided) = run.decide(&choose(&run.labels()?)?)? {
+            return Ok(decided);
+        }
+    }
+    Err(Error::new(format!("the merges of {} keep changing elsewhere", run.name)).hint("try again"))
+}
+
+/// The indices of two or more different units.
+fn indices(baseline: &Report, ids: &[UnitId]) -> Result<Vec<usize>> {
+    let mut units = Vec::new();
+    for id in ids {
+        match baseline.baseline_ids.binary_search(id) {
+            Ok(unit) if units.contains(&unit) => {}
+            Ok(unit) => units.push(unit),
+            Err(_) => return Err(Error::input(format!("{} has no unit {id}", baseline.run().name))),
+        }
+    }
+    if units.len() < 2 {
+        let cause = format!(
+            "a merge takes two different units, not {}",
+            text::counted(units.len(), "unit")
+        );
+        return Err(Error::input(cause).hint("name two or more"));
+    }
+    Ok(units)
+}
+
+/// Each open proposal as two indices of the baseline. A unit that the person calls noise is in none.
+fn open_proposals(baseline: &Report) -> Vec<Vec<usize>> {
+    let curated = baseline.curated();
+    let mut pairs = Vec::new();
+    for proposal in &curated.merges {
+        let units = proposal.units.map(|unit| &curated.units[unit]);
+        if units.iter().all(|unit| unit.mark.label != Some(Label::Noise)) {
+            pairs.push(units.map(|unit| unit.members[0]).to_vec());
+        }
+    }
+    pairs
+}
+
+fn as_if(baseline: &Report, wanted: &[Vec<usize>]) -> Result<Report> {
+    let mut labels = Labels::clone(&baseline.labels);
+    labels.carry_out(&plan(baseline, &labels, wanted)?);
+    let mut report = baseline.clone();
+    report.set_shared_labels(Arc::new(labels));
+    Ok(report.curated())
+}
+
+/// The decision that puts the units of each list in `wanted` into one unit, given the merges in `labels`.
+fn plan(baseline: &Report, labels: &Labels, wanted: &[Vec<usize>]) -> Result<Decision> {
+    let present: Vec<Vec<usize>> = labels
+        .curation
+        .merged
+        .iter()
+        .filter_map(|merged| baseline.baseline_indices(&merged.units))
+        .collect();
+    let mut groups = connected(baseline.baseline_ids.len(), present.iter().chain(wanted));
+    groups.retain(|group| !present.contains(group));
+
+    let mut ends = Choices::default();
+    let mut makes = Choices::default();
+    for (merged, members) in merged_units(baseline, &groups)?.into_iter().zip(&groups) {
+        for earlier in &labels.curation.merged {
+            if earlier.units.iter().any(|id| merged.units.contains(id)) {
+                ends.merges.push(labels.marked(earlier));
+            }
+        }
+        let mark = inherited_mark(baseline, labels, members);
+        makes.merges.push(MarkedMerge { merged, mark });
+    }
+    Ok(Decision { ends, makes })
+}
+
+/// The sets of two or more of so many `units` that the `lists` tie together, each ascending.
+fn connected<'a>(units: usize, lists: impl Iterator<Item = &'a Vec<usize>>) -> Vec<Vec<usize>> {
+    let mut groups: Vec<Vec<usize>> = (0..units).map(|unit| vec![unit]).collect();
+    let mut group_of: Vec<usize> = (0..units).collect();
+    for pair in lists.flat_map(|list| list.windows(2)) {
+        let kept = group_of[pair[0]];
+        let gone = group_of[pair[1]];
+        if kept != gone {
+            for unit in std::mem::take(&mut groups[gone]) {
+                group_of[unit] = kept;
+                groups[kept].push(unit);
+            }
+        }
+    }
+    groups.retain(|group| group.len() >= 2);
+    for group in &mut groups {
+        group.sort_unstable();
+    }
+    groups.sort();
+    groups
+}
+
+/// A merged unit has the label that most of its spikes had, if any, and all its members' notes.
+fn inherited_mark(baseline: &Report, labels: &Labels, members: &[usize]) -> Mark {
+    let mut labelled = Vec::new();
+    let mut notes = Vec::new();
+    for &member in members {
+        let mark = labels.get(&baseline.baseline_ids[member]);
+        labelled.push(LabelledMember {
+            label: mark.and_then(|mark| mark.label),
+            spikes: baseline.units[member].facts.spikes,
+        });
+        notes.extend(mark.and_then(|mark| mark.note.as_deref()));
+    }
+    Mark {
+        label: Label::of_merged(&labelled),
+        note: text::joined_notes(notes),
+    }
+}

@@ -1,0 +1,118 @@
+//! Measures the units that merges would make, from their members' stored trains.
+
+use rayon::prelude::*;
+
+use crate::{
+    Result,
+    analysis::{
+        evidence::absence_in,
+        merged::{Joined, Union, lags, union},
+        metrics::Measures,
+        model::{Flaws, Peak},
+    },
+    curation::report::{Report, Unit},
+    data::Layout,
+    run::{MergedUnit, Waveforms},
+};
+
+/// The trains of so many groups are in memory together.
+const GROUPS_AT_ONCE: usize = 16;
+
+/// The unit that each of `groups` would be. A group has the ascending indices of two or more units of `baseline`.
+pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<Vec<MergedUnit>> {
+    if groups.is_empty() {
+        return Ok(Vec::new());
+    }
+    let layout = baseline.spec.input.layout();
+    let mut shares = baseline.shares();
+    let templates = match shares.waveforms()? {
+        Waveforms::Templates(templates) => Some(templates),
+        Waveforms::Means(_) => None,
+    };
+    let flaws = templates
+        .as_ref()
+        .map(|templates| templates.flaws.clone())
+        .unwrap_or_default();
+
+    let measure = |(members, mut trains): (&Vec<usize>, Vec<Vec<f64>>)| {
+        let units: Vec<&Unit> = members.iter().map(|&member| &baseline.units[member]).collect();
+        let spikes: Vec<u64> = units.iter().map(|unit| unit.facts.spikes).collect();
+        let lags = match (&templates, &layout) {
+            (Some(templates), Some(layout)) => lags::of_members(templates, members, &spikes, layout.rate),
+            _ => Vec::new(),
+        };
+        union::align(&mut trains, &lags, layout.as_ref());
+        let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
+        MergedUnit {
+            units: units.iter().map(|unit| unit.facts.id.clone()).collect(),
+            facts: Joined {
+                lags,
+                ..joined(&trains, &units, &flaws, layout.as_ref())
+            },
+        }
+    };
+
+    let mut merged = Vec::new();
+    for batch in groups.chunks(GROUPS_AT_ONCE) {
+        let mut trains = Vec::new();
+        for members in batch {
+            let own: Result<Vec<Vec<f64>>> = members.iter().map(|&member| shares.train(member)).collect();
+            trains.push(own?);
+        }
+        merged.par_extend(batch.par_iter().zip(trains).map(measure));
+    }
+    Ok(merged)
+}
+
+/// Clips have no `layout`.
+fn joined(trains: &[&[f64]], members: &[&Unit], flaws: &Flaws, layout: Option<&Layout>) -> Joined {
+    let union = Union::of(trains, layout.map(|layout| layout.rate));
+    let kept_trains = union.kept_trains(trains);
+    let mut joined = Joined {
+        spikes: union.times.len() as u64,
+        distinct: union.distinct,
+        overlaps: union.overlaps,
+        ..Joined::default()
+    };
+    if let Some(layout) = layout {
+        joined.spikes_by_part = spikes_by_part(&union.times, layout);
+        joined.absence = absence_in(&union.times, layout.samples);
+        joined.measures = Measures {
+            snr: mean_over_spikes(members, |measures| measures.snr),
+            amplitude: mean_over_spikes(members, |measures| measures.amplitude),
+            amplitude_uv: mean_over_spikes(members, |measures| measures.amplitude_uv),
+            ..Measures::of(&union.times, Peak::default(), flaws, layout)
+        };
+        joined.count_between_members(&kept_trains, flaws, layout);
+    }
+    joined
+}
+
+/// How many spikes of the ascending `train` lie in each part; empty for a recording of one part.
+fn spikes_by_part(train: &[f64], layout: &Layout) -> Vec<u64> {
+    if layout.seams.is_empty() {
+        return Vec::new();
+    }
+    let mut counts = Vec::new();
+    let mut counted = 0;
+    for &seam in &layout.seams {
+        let before = train.partition_point(|&time| time < seam as f64);
+        counts.push((before - counted) as u64);
+        counted = before;
+    }
+    counts.push((train.len() - counted) as u64);
+    counts
+}
+
+/// The mean of a measure of the `members`, each counted by its spikes; none unless all have it.
+///
+/// One template over all the spikes of a drifting neuron would be smaller than any of its spikes.
+fn mean_over_spikes(members: &[&Unit], value: fn(&Measures) -> Option<f64>) -> Option<f64> {
+    let mut sum = 0.0;
+    let mut spikes = 0.0;
+    for member in members {
+        sum += value(&member.facts.measures)? * member.facts.spikes as f64;
+        spikes += member.facts.spikes as f64;
+    }
+    Some(sum / spikes)
+}

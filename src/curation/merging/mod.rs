@@ -1,0 +1,10 @@
+//! Mends a sorting with no sorter call: merges its units when the person asks, and gives the spikes that result.
+
+mod decide;
+mod measure;
+mod sorting;
+
+pub(crate) use decide::{merge, merge_proposed, preview, reject, unmerge, with_all_proposals};
+pub(crate) use sorting::{curated_sorting, kept_trains};
+
+pub(crate) use crate::run::Decided;

@@ -1,0 +1,411 @@
+//! A run's results as people and programs read them: table, JSON, CSV, Phy, curation and HTML.
+
+mod curated;
+pub(crate) mod expected;
+mod parts;
+pub(crate) mod spikes;
+pub(crate) mod summary;
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use crate::{
+    Error, Result,
+    analysis::{
+        advice::{Advice, Assessment, Failure, Finding, Merge},
+        evidence::Evidence,
+        metrics::{Flag, Subject},
+    },
+    data::{Mark, UnitId},
+    run::{Curation, Digest, Labels, Overview, Results, Run, Spec, State, Task, TrialResult, UnitFacts},
+    stability::{
+        Summary, Trials, Verdict, calibration,
+        schemes::{Figure, Outcome, Scheme, Trial},
+    },
+    text,
+};
+
+/// Everything known about a run at one moment. It lists the baseline's units, unless it is [`Self::curated`].
+#[derive(Clone)]
+pub(crate) struct Report {
+    pub overview: Overview,
+    pub spec: Arc<Spec>,
+    /// The finished trials that count, in the plan's order.
+    pub trials: Vec<(Trial, Arc<TrialResult>)>,
+    /// In the order of their ids. Methods that take a `unit` take its index here.
+    pub units: Vec<Unit>,
+    /// The proposed merges, the likeliest first.
+    pub merges: Vec<Merge>,
+    /// By the baseline's indices. None for clips, and for a run that was stored without it.
+    pub evidence: Option<Arc<Evidence>>,
+    /// What the units' shares say of the whole run, by the baseline's indices.
+    digest: Digest,
+    /// How many spikes each of the baseline's units has.
+    baseline_spikes: Arc<Vec<u64>>,
+    /// A warning for each finished trial whose result can no longer be read.
+    losses: Vec<String>,
+    /// The ids of the baseline's units, whatever has been merged.
+    pub baseline_ids: Arc<Vec<UnitId>>,
+    pub labels: Arc<Labels>,
+    /// The merges and rejections among those labels.
+    pub curation: Arc<Curation>,
+    /// For each unit of the baseline, the one of `units` that holds it.
+    holder_indices: Vec<usize>,
+    /// By pair of units, ascending.
+    link_probabilities: Arc<BTreeMap<[usize; 2], f64>>,
+}
+
+/// Everything known about one unit.
+#[derive(Clone)]
+pub(crate) struct Unit {
+    pub facts: UnitFacts,
+    /// One per scheme of the run, in its order.
+    pub stability: Vec<(Scheme, Summary)>,
+    pub verdict: Verdict,
+    /// The estimated probability that the unit is at least 80% accurate.
+    pub score: Option<f64>,
+    /// The estimated probability that at least 80% of its spikes are one neuron's.
+    pub purity: Option<f64>,
+    pub advice: Advice,
+    /// What the evidence adds to its sentence.
+    pub finding: Finding,
+    pub flags: Vec<Flag>,
+    /// The person's label and note.
+    pub mark: Mark,
+    /// The indices, ascending, of the baseline's units that it holds: one, unless it is merged.
+    pub members: Vec<usize>,
+    /// The probability that those which matter are one neuron.
+    pub unity: f64,
+}
+
+impl Unit {
+    pub(crate) fn is_merged(&self) -> bool {
+        self.members.len() > 1
+    }
+
+    pub(crate) fn summary(&self, scheme: Scheme) -> Option<&Summary> {
+        let (_, summary) = self.stability.iter().find(|(own, _)| *own == scheme)?;
+        Some(summary)
+    }
+
+    pub(crate) fn median(&self, scheme: Scheme) -> Option<f64> {
+        self.summary(scheme)?.median
+    }
+
+    /// Whether its verdict lacks a scheme whose trials are still to come. A run that has ended gives no such verdict.
+    pub(crate) fn provisional(&self) -> bool {
+        self.verdict != Verdict::Unknown && self.stability.iter().any(|(_, summary)| summary.samples.is_empty())
+    }
+
+    /// Whether its advice rests on a score or a merge. Otherwise it is up for review for want of either.
+    pub(crate) fn is_advised(&self) -> bool {
+        self.score.is_some() || self.advice == Advice::Merge
+    }
+
+    /// Such as "merged hum".
+    pub(crate) fn flag_names(&self) -> String {
+        self.flags.iter().map(|flag| flag.name()).collect::<Vec<_>>().join(" ")
+    }
+}
+
+impl Report {
+    pub(crate) fn load(run: &Run) -> Result<Self> {
+        let spec = Arc::new(run.spec()?);
+        // An overview would take an unreadable log for a failed run.
+        run.status()?;
+        // The state is read before the results, so a run that shows as done has them all.
+        let overview = Overview::of(run.clone(), Some(spec.clone()));
+        let results = Results::load(run, &spec)?;
+        Ok(Self::new(overview, spec, &results, &run.labels()?))
+    }
+
+    pub(crate) fn new(overview: Overview, spec: Arc<Spec>, results: &Results, labels: &Labels) -> Self {
+        let mut report = Self {
+            trials: results.counted(&spec, &overview.status),
+            losses: results.losses(&spec, &overview.status),
+            baseline_ids: Arc::default(),
+            labels: Arc::default(),
+            curation: Arc::default(),
+            holder_indices: Vec::new(),
+            link_probabilities: Arc::default(),
+            overview,
+            spec,
+            units: Vec::new(),
+            merges: Vec::new(),
+            evidence: results.evidence.clone(),
+            digest: results.digest.clone(),
+            baseline_spikes: Arc::default(),
+        };
+        if let Some(facts) = &results.units {
+            report.judge(facts);
+        }
+        report.set_labels(labels);
+        report
+    }
+
+    /// Fills in the baseline's units and the proposed merges.
+    fn judge(&mut self, facts: &[UnitFacts]) {
+        self.baseline_ids = Arc::new(facts.iter().map(|facts| facts.id.clone()).collect());
+        self.baseline_spikes = Arc::new(facts.iter().map(|facts| facts.spikes).collect());
+        self.holder_indices = (0..facts.len()).collect();
+        let subjects: Vec<Subject> = facts.iter().map(UnitFacts::subject).collect();
+        let assessment = self
+            .finished_trials()
+            .judge(&subjects)
+            .assess(&subjects, self.evidence.as_deref());
+        self.take_in(facts, assessment);
+    }
+
+    /// Replaces the units by those with these `facts`, which the trials have a row for.
+    fn take_in(&mut self, facts: &[UnitFacts], assessment: Assessment) {
+        let trials = self.finished_trials();
+        let mut units = Vec::new();
+        for (index, (facts, answer)) in facts.iter().zip(assessment.answers).enumerate() {
+            let standing = trials.standing(index, facts.spikes);
+            units.push(Unit {
+                facts: facts.clone(),
+                stability: standing.stability,
+                verdict: standing.verdict,
+                score: answer.score,
+                purity: answer.purity,
+                advice: answer.advice,
+                finding: answer.finding,
+                flags: facts.measures.flags(),
+                mark: Mark::default(),
+                members: vec![index],
+                unity: 1.0,
+            });
+        }
+        self.units = units;
+        self.merges = assessment.merges;
+        self.link_probabilities = Arc::new(assessment.link_probabilities);
+    }
+
+    /// The trials that count, with the rules that this run judges them by.
+    pub(crate) fn finished_trials(&self) -> Trials<'_> {
+        let outcomes = self.trials.iter().map(|(trial, result)| (*trial, &result.outcome));
+        Trials {
+            settings: &self.spec.settings,
+            criteria: &self.spec.criteria,
+            outcomes: outcomes.collect(),
+            are_optional: self.spec.is_checked,
+            have_ended: matches!(
+                self.overview.status.state,
+                State::Done | State::Failed | State::Cancelled
+            ),
+        }
+    }
+
+    /// Gives the units their marks. The merges among `labels` show only in the next [`Self::curated`].
+    pub(crate) fn set_labels(&mut self, labels: &Labels) {
+        self.set_shared_labels(Arc::new(labels.clone()));
+    }
+
+    pub(crate) fn set_shared_labels(&mut self, labels: Arc<Labels>) {
+        for unit in &mut self.units {
+            unit.mark = labels.get(&unit.facts.id).cloned().unwrap_or_default();
+        }
+        self.curation = labels.curation.clone();
+        self.labels = labels;
+    }
+
+    pub(crate) fn run(&self) -> &Run {
+        &self.overview.run
+    }
+
+    /// Refuses a run that has nothing to label or export yet.
+    pub(crate) fn with_units(self) -> Result<Self> {
+        if self.units.is_empty() {
+            let cause = format!("{} is {} and has no units", self.run().name, self.overview.status.state);
+            return Err(Error::input(cause).hint("units appear once the baseline is sorted"));
+        }
+        Ok(self)
+    }
+
+    /// The finished trials of `scheme`, in order.
+    pub(crate) fn outcomes(&self, scheme: Scheme) -> impl Iterator<Item = (Trial, &Outcome)> {
+        self.trials
+            .iter()
+            .filter(move |(trial, _)| trial.scheme == scheme)
+            .map(|(trial, result)| (*trial, &result.outcome))
+    }
+
+    /// How many units have this `verdict`.
+    pub(crate) fn count(&self, verdict: Verdict) -> usize {
+        self.units.iter().filter(|unit| unit.verdict == verdict).count()
+    }
+
+    /// Whether the advice says anything. Without scores and merges, as for clips, every unit is up for review.
+    pub(crate) fn has_advice(&self) -> bool {
+        self.spec.is_checked || self.units.iter().any(Unit::is_advised)
+    }
+
+    /// Such as `["212 keep", "34 merge", "58 review"]`, or the verdicts where there is no advice.
+    pub(crate) fn tally(&self) -> Vec<String> {
+        if !self.has_advice() {
+            return self.verdict_tally();
+        }
+        let count = |advice: Advice| self.units.iter().filter(|unit| unit.advice == advice).count();
+        let given = Advice::ALL.into_iter().filter(|&advice| count(advice) > 0);
+        given.map(|advice| format!("{} {advice}", count(advice))).collect()
+    }
+
+    /// Such as `["212 stable", "58 marginal", "133 unstable"]`.
+    pub(crate) fn verdict_tally(&self) -> Vec<String> {
+        let given = Verdict::ALL.into_iter().filter(|&verdict| self.count(verdict) > 0);
+        given
+            .map(|verdict| format!("{} {verdict}", self.count(verdict)))
+            .collect()
+    }
+
+    /// Each way in which the run's settings or data lie outside the study that calibrated the score.
+    pub(crate) fn outside_calibration(&self) -> Vec<String> {
+        match self.spec.input.layout() {
+            Some(layout) if !self.units.is_empty() => {
+                calibration::departures(&self.spec.settings, &layout, self.evidence.is_some())
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// What the score means and how far it can be trusted here, as sentences; none if no unit has one.
+    pub(crate) fn score_notes(&self) -> Vec<String> {
+        let mut notes = Vec::new();
+        if self.units.iter().any(|unit| unit.score.is_some()) {
+            notes.push(
+                "The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.".into(),
+            );
+            let outside = self.outside_calibration();
+            if !outside.is_empty() {
+                notes.push(format!(
+                    "This run is outside the calibration: it has {}.",
+                    outside.join("; ")
+                ));
+            }
+        }
+        notes
+    }
+
+    /// The id of the unit with this index, as text.
+    fn name(&self, unit: usize) -> String {
+        self.units[unit].facts.id.to_string()
+    }
+
+    /// One sentence on why two units are proposed to be merged, without a full stop.
+    pub(crate) fn merge_reason(&self, merge: &Merge) -> String {
+        merge.reason(&|unit| self.name(unit))
+    }
+
+    /// The mean, over the trials of `scheme`, of one of the figures that it gives beside the stability.
+    pub(crate) fn figure(&self, scheme: Scheme, figure: Figure, unit: usize) -> Option<f64> {
+        let values = self
+            .outcomes(scheme)
+            .filter_map(|(_, outcome)| (figure.value)(outcome, unit));
+        Summary::of(values.collect()).mean
+    }
+
+    /// By how many milliseconds the unit came back moved, in each trial where it did.
+    pub(crate) fn shifts(&self, unit: usize) -> Summary {
+        self.finished_trials().shifts(unit)
+    }
+
+    /// The scheme that judges the unit most harshly, by its own thresholds.
+    pub(crate) fn worst_scheme(&self, unit: usize) -> Option<Scheme> {
+        self.finished_trials().harshest_first(unit).first().copied()
+    }
+
+    /// One plain sentence on what happens to the unit, without a full stop.
+    pub(crate) fn reason(&self, unit: usize) -> String {
+        let name = |other: usize| self.name(other);
+        let of_trials = self
+            .finished_trials()
+            .reason(unit, self.units[unit].facts.subject(), &name);
+        let sentence = self.units[unit].finding.sentence(unit, of_trials, &name);
+        self.with_sound_span(unit, self.with_parts_in_words(unit, sentence))
+    }
+
+    /// The kind of failure that the unit's sentence tells of; none for a stable unit to keep, or with nothing known against it.
+    pub(crate) fn failure(&self, index: usize) -> Option<Failure> {
+        let unit = &self.units[index];
+        if unit.advice == Advice::Keep && matches!(unit.verdict, Verdict::Stable | Verdict::Unknown) {
+            return None;
+        }
+        let of_trials = || self.finished_trials().failure(index, unit.facts.subject());
+        match unit.finding {
+            Finding::Artefact => Some(Failure::Artefact),
+            Finding::Piece { .. } => Some(Failure::Merges),
+            Finding::Doubt(doubt) => of_trials().or(Some(doubt.failure)),
+            Finding::Nothing | Finding::Unmeasured => of_trials(),
+        }
+    }
+
+    /// Each is one line that is safe to print.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let status = &self.overview.status;
+        let mut warnings: Vec<String> = self.spec.warnings.iter().map(ToString::to_string).collect();
+        warnings.extend(status.warnings.iter().cloned());
+        warnings.extend(self.losses.iter().cloned());
+        warnings.extend(self.labels.damage.clone());
+        warnings.extend(self.stray_merges());
+
+        let repeating = self
+            .units
+            .iter()
+            .filter(|unit| unit.flags.contains(&Flag::Duplicates))
+            .count();
+        if repeating > 0 {
+            let units = text::counted(repeating, "unit");
+            warnings.push(format!(
+                "the sorter reports some spikes twice; see the flag duplicates on {units}"
+            ));
+        }
+        let dropped: u64 = self.trials.iter().map(|(_, result)| result.dropped).sum();
+        if dropped > 0 {
+            let spikes = text::counted(dropped, "spike");
+            warnings.push(format!("dropped {spikes} of the trials from outside the recording"));
+        }
+        let clipped: u64 = self.trials.iter().map(|(_, result)| result.outcome.clipped).sum();
+        if clipped > 0 {
+            let samples = text::counted(clipped, "perturbed sample");
+            warnings.push(format!("clipped {samples} that did not fit the recording's type"));
+        }
+        for (task, error) in &status.failed {
+            if *task != Task::Baseline {
+                let cause = error.lines().next().unwrap_or("");
+                warnings.push(format!("{task} failed twice and is left out: {cause}"));
+            }
+        }
+        warnings.iter().map(|warning| text::clean_line(warning)).collect()
+    }
+
+    /// Such as "kilosort4 4.1.1".
+    pub(crate) fn sorter(&self) -> String {
+        let name = self.spec.sorter_name();
+        match self.spec.sorter.as_ref().and_then(|sorter| sorter.version.as_ref()) {
+            Some(version) => text::clean_line(&format!("{name} {version}")),
+            None => text::clean_line(&name),
+        }
+    }
+
+    /// Whether the run has trials, made or to come. Without them there are no stabilities and no verdicts to show.
+    pub(crate) fn has_schemes(&self) -> bool {
+        !self.spec.settings.schemes.is_empty()
+    }
+
+    /// Such as "done, 2 of 2 trials".
+    pub(crate) fn progress(&self) -> String {
+        let state = self.overview.status.state;
+        if !self.has_schemes() {
+            return format!("{state}, with no trials");
+        }
+        let all = text::counted(self.overview.trials_total, "trial");
+        format!("{state}, {} of {all}", self.trials.len())
+    }
+}
+
+/// Two decimals, cut rather than rounded, so that a value just under a threshold never shows as reaching it.
+pub(crate) fn stability_text(value: Option<f64>) -> String {
+    match value {
+        Some(value) => format!("{:.2}", (value * 100.0 + 1e-9).floor() / 100.0),
+        None => "-".into(),
+    }
+}

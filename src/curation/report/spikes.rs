@@ -1,0 +1,236 @@
+//! What a report tells of single spikes and of time: confidence, amplitudes, depths, drift and the sound span.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::Report;
+use crate::{
+    Error, Result,
+    analysis::{
+        model::FlawKind,
+        waveforms::{Portrait, in_microvolts, template_factors},
+    },
+    data::{Progress, Train, signal::peak_to_peak, unwatched},
+    run::{Input, Shares, Waveforms},
+    stability::{
+        schemes::{Data, Model, Trial},
+        spikes::{Member, TIME_BINS, Timeline, confidence, sound_bins},
+    },
+};
+
+/// The confidence of this many units is worked out together, which bounds the memory that their fates take.
+const UNITS_AT_ONCE: usize = 32;
+
+/// A stretch of the recording that holds no neural signal.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct BadStretch {
+    /// From the start of the user's file.
+    pub seconds: Range<f64>,
+    pub kind: FlawKind,
+}
+
+impl Report {
+    /// The stretch of the user's file that the run covers; none for clips.
+    pub(crate) fn seconds(&self) -> Option<Range<f64>> {
+        self.spec.seconds()
+    }
+
+    /// Whether waveforms and amplitudes are in µV. Otherwise they are in the input's own units.
+    pub(crate) fn in_microvolts(&self) -> bool {
+        let layout = self.spec.input.layout();
+        layout.is_some_and(|layout| in_microvolts(&layout))
+    }
+
+    /// Where the unit's spikes lie along the probe, or else its largest channel. None without a geometry.
+    pub(crate) fn depth_um(&self, unit: usize) -> Option<f64> {
+        let Input::Recording { file, .. } = &self.spec.input else {
+            return None;
+        };
+        if file.layout.probe.assumed {
+            return None;
+        }
+        let mut moment = 0.0;
+        let mut spikes = 0.0;
+        for &member in &self.units[unit].members {
+            let Some(&depth_um) = self.digest.overall.depths_um.get(member) else {
+                let contact = file.layout.probe.contact(self.units[unit].facts.channel)?;
+                return Some(contact.position[1]);
+            };
+            moment += f64::from(depth_um) * self.baseline_spikes[member] as f64;
+            spikes += self.baseline_spikes[member] as f64;
+        }
+        // A tenth of a micrometre is already finer than it is known.
+        Some((10.0 * moment / spikes).round() / 10.0)
+    }
+
+    /// How far the units lie above their usual depth, in equal stretches of [`Self::seconds`]; empty if unknown.
+    pub(crate) fn drift_um(&self) -> &[Option<f32>] {
+        &self.digest.overall.drift_um
+    }
+
+    /// In time order.
+    pub(crate) fn bad_stretches(&self) -> Vec<BadStretch> {
+        let Input::Recording { file, excerpt } = &self.spec.input else {
+            return Vec::new();
+        };
+        let seconds = |sample: u64| (excerpt.samples.start as f64 + sample as f64) / file.layout.rate;
+        let mut stretches = Vec::new();
+        for fault in &self.digest.overall.faults {
+            stretches.push(BadStretch {
+                seconds: seconds(fault.samples.start)..seconds(fault.samples.end),
+                kind: fault.kind,
+            });
+        }
+        stretches
+    }
+
+    /// From when to when, in seconds of the user's file, the trials bear the unit out, if they do so only for a part.
+    pub(crate) fn sound_span(&self, unit: usize) -> Option<Range<f64>> {
+        let mut by_trial = Vec::new();
+        for (trial, _) in &self.trials {
+            let members = self.units[unit].members.iter();
+            let timelines: Option<Vec<Timeline>> =
+                members.map(|&member| self.digest.timeline(*trial, member)).collect();
+            by_trial.extend(timelines.map(|timelines| Timeline::agreement(timelines.iter())));
+        }
+        let bins = sound_bins(&by_trial)?;
+        let whole = self.seconds()?;
+        let seconds = |bin: usize| whole.start + (whole.end - whole.start) * bin as f64 / TIME_BINS as f64;
+        Some(seconds(bins.start)..seconds(bins.end))
+    }
+
+    /// `sentence` and, if the unit has one, its sound span.
+    pub(super) fn with_sound_span(&self, unit: usize, sentence: String) -> String {
+        let (Some(span), Some(whole)) = (self.sound_span(unit), self.seconds()) else {
+            return sentence;
+        };
+        let bin_seconds = (whole.end - whole.start) / TIME_BINS as f64;
+        let from = moment(span.start, bin_seconds);
+        let to = moment(span.end, bin_seconds);
+        format!("{sentence}; sound from {from} to {to}")
+    }
+
+    /// A reader of the baseline's units.
+    pub(crate) fn shares(&self) -> Shares {
+        Shares::new(self.run(), &self.spec, self.baseline_ids.len())
+    }
+
+    /// For each spike of the baseline, from 0 to 1, how reliably the trials gave it to its unit of this report.
+    ///
+    /// None until a trial has sorted the whole input.
+    pub(crate) fn confidence(&self) -> Result<Option<Vec<f32>>> {
+        let mut shares = self.shares();
+        let mut trials: Vec<Trial> = self.trials.iter().map(|(trial, _)| *trial).collect();
+        trials.retain(|&trial| trial.scheme.has_one_input() && shares.has_fates(trial));
+        if trials.is_empty() {
+            return Ok(None);
+        }
+        let sorting = shares.baseline_sorting()?;
+        let trains = Train::all_of(&sorting);
+        let owners = sorting.units;
+        drop(sorting.times);
+
+        let matching = self.spec.matching();
+        let mut by_member = vec![Vec::new().into_iter(); trains.len()];
+        for units in self.units.chunks(UNITS_AT_ONCE) {
+            let mut members_by_unit = Vec::new();
+            for unit in units {
+                let mut members = Vec::new();
+                for &member in &unit.members {
+                    let fates = trials.iter().map(|&trial| shares.fates(trial, member));
+                    members.push(Member {
+                        fates: fates.collect::<Result<_>>()?,
+                        train: trains[member].times(),
+                    });
+                }
+                members_by_unit.push(members);
+            }
+            let values: Vec<Vec<f32>> = members_by_unit
+                .par_iter()
+                .flat_map_iter(|members| confidence(members, &trials, matching))
+                .collect();
+            for (&member, values) in units.iter().flat_map(|unit| &unit.members).zip(values) {
+                by_member[member] = values.into_iter();
+            }
+        }
+        let next_of = |owner: u16| by_member[owner as usize].next().expect("every spike has a value");
+        Ok(Some(owners.into_iter().map(next_of).collect()))
+    }
+
+    /// For each spike of the baseline, the probability that its unit of this report is pure; 0 where that is not known.
+    pub(crate) fn purity_by_spike(&self) -> Result<Vec<f32>> {
+        let owners = self.shares().baseline_sorting()?.units;
+        let purity_of = |owner: u16| self.units[self.holder_of(owner.into())].purity.unwrap_or(0.0) as f32;
+        Ok(owners.into_iter().map(purity_of).collect())
+    }
+
+    /// For each spike of the baseline, its size from peak to peak in the recording's own units. It reads the input once.
+    pub(crate) fn spike_sizes(&self, progress: Progress) -> Result<Vec<f32>> {
+        let baseline = self.run().baseline(self.open_input()?)?;
+        let Model::Series(recording, templates) = &baseline.model else {
+            return Err(Error::input("amplitudes are measured in a recording, not in clips"));
+        };
+        let mut template_sizes = Vec::new();
+        for shape in &templates.shapes[..templates.peaks.len()] {
+            template_sizes.push(peak_to_peak(&shape.on(&shape.columns(), templates.window)));
+        }
+        let mut sizes = template_factors(recording, &baseline.sorting, templates, progress)?;
+        for (size, (_, unit)) in sizes.iter_mut().zip(baseline.sorting.iter()) {
+            *size *= template_sizes[unit];
+        }
+        Ok(sizes)
+    }
+
+    /// One per unit; none for clips. Those that are not stored are measured, or without the input taken from templates.
+    pub(crate) fn portraits(&self) -> Result<Vec<Portrait>> {
+        let Some(layout) = self.spec.input.layout() else {
+            return Ok(Vec::new());
+        };
+        let mut shares = self.shares();
+        let members: Vec<usize> = (0..self.baseline_ids.len()).collect();
+        let stored: Option<Vec<Portrait>> = members.iter().map(|&member| shares.stored_portrait(member)).collect();
+        let by_member = match stored {
+            Some(portraits) => portraits,
+            None => {
+                let Waveforms::Templates(templates) = shares.waveforms()? else {
+                    return Ok(Vec::new());
+                };
+                match self.open_input() {
+                    Ok(Data::Series(recording)) => {
+                        shares.measure_portraits(&recording, &templates, &members, &unwatched)?
+                    }
+                    _ => Portrait::of_templates(&layout, &templates, &members),
+                }
+            }
+        };
+
+        let mut portraits = Vec::new();
+        for unit in &self.units {
+            let members = unit.members.iter().map(|&member| by_member[member].clone());
+            let spikes: Vec<u64> = unit
+                .members
+                .iter()
+                .map(|&member| self.baseline_spikes[member])
+                .collect();
+            portraits.push(Portrait::joined(members.collect(), &spikes));
+        }
+        Ok(portraits)
+    }
+
+    fn open_input(&self) -> Result<Data> {
+        self.spec.check_input(&self.overview.status)?;
+        self.spec.input.open()
+    }
+}
+
+/// A time in the recording that is known to within `bin_seconds`, such as "1.6 s", "95 s" or "31.5 min".
+fn moment(seconds: f64, bin_seconds: f64) -> String {
+    if bin_seconds < 0.5 {
+        format!("{} s", (10.0 * seconds).round() / 10.0)
+    } else if bin_seconds < 4.0 {
+        format!("{} s", seconds.round())
+    } else {
+        format!("{} min", (seconds / 6.0).round() / 10.0)
+    }
+}

@@ -1,0 +1,8 @@
+//! A group's results as text, JSON, CSV, a page and a sorting.
+
+pub(crate) mod csv;
+mod html;
+pub(crate) mod json;
+mod summary;
+pub(crate) mod table;
+pub(crate) mod targets;

@@ -1,0 +1,143 @@
+//! The JSON that scripts are written against. Fields may be added, never renamed; a missing value is null.
+
+use std::path::Path;
+
+use serde_json::{Map, Value, json};
+
+use super::merges_json;
+use crate::{
+    curation::report::Report,
+    run::{FORMAT, Input, Overview, Task},
+    sorters::Sorter,
+};
+
+/// What `show --json` prints. `report` lists the baseline's units.
+pub(crate) fn run(report: &Report) -> Value {
+    let overview = &report.overview;
+    let spec = &report.spec;
+    let curated = report.curated();
+    json!({
+        "format": FORMAT,
+        "name": overview.run.name,
+        "state": overview.status.state,
+        "error": overview.reason(),
+        "folder": overview.run.folder.to_string_lossy(),
+        "input": input(&spec.input),
+        "sorter": spec.sorter.as_ref().map(sorter),
+        "baseline": spec.given_baseline.as_deref().map(Path::to_string_lossy),
+        "settings": spec.settings,
+        "thresholds": spec.criteria.thresholds,
+        "trials_done": report.trials.len(),
+        "trials_total": overview.trials_total,
+        "failed_trials": failed_trials(overview),
+        "warnings": report.warnings(),
+        "outside_calibration": report.outside_calibration(),
+        "merges": merges_json::merges(report, &curated),
+        "merged_units": curated.merged_units().map(|index| merged_unit(&curated, index)).collect::<Value>(),
+        "units": (0..report.units.len()).map(|index| baseline_unit(report, &curated, index)).collect::<Value>(),
+    })
+}
+
+fn sorter(sorter: &Sorter) -> Value {
+    json!({"name": sorter.name, "version": sorter.version, "params": sorter.params})
+}
+
+fn input(input: &Input) -> Value {
+    match input {
+        Input::Recording { file, excerpt } => json!({
+            "kind": "recording",
+            "path": file.path,
+            "channels": file.layout.channels,
+            "rate": file.layout.rate,
+            "first_sample": excerpt.samples.start,
+            "samples": excerpt.samples.end - excerpt.samples.start,
+            "used_channels": excerpt.columns,
+            "parts": file.parts(),
+        }),
+        Input::Clips { file } => json!({"kind": "clips", "path": file.path, "shape": file.shape}),
+    }
+}
+
+fn failed_trials(overview: &Overview) -> Vec<Value> {
+    let mut failed = Vec::new();
+    for (task, error) in &overview.status.failed {
+        if *task != Task::Baseline {
+            failed.push(json!({"trial": task, "error": error}));
+        }
+    }
+    failed
+}
+
+/// A unit of the baseline, with the id of the merged unit that holds it, if one does.
+fn baseline_unit(report: &Report, curated: &Report, index: usize) -> Value {
+    let holder = &curated.units[curated.holder_of(index)];
+    let mut entry = unit(report, index);
+    entry["merged_into"] = json!(holder.is_merged().then_some(&holder.facts.id));
+    entry
+}
+
+fn merged_unit(curated: &Report, index: usize) -> Value {
+    let mut entry = unit(curated, index);
+    entry["members"] = json!(curated.member_ids(index));
+    entry["lags_ms"] = json!(curated.member_lags_ms(index));
+    entry["warning"] = json!(curated.merge_warning(index));
+    entry
+}
+
+fn unit(report: &Report, index: usize) -> Value {
+    let unit = &report.units[index];
+    let mut stability = Map::new();
+    for (scheme, summary) in &unit.stability {
+        let mut entry = json!(summary);
+        for figure in scheme.figures(&report.spec.settings) {
+            entry[figure.name] = json!(report.figure(*scheme, figure, index));
+        }
+        stability.insert(scheme.to_string(), entry);
+    }
+    json!({
+        "id": unit.facts.id,
+        "advice": unit.advice,
+        "score": unit.score,
+        "spikes": unit.facts.spikes,
+        "channel": unit.facts.channel,
+        "depth_um": report.depth_um(index),
+        "verdict": unit.verdict,
+        "provisional": unit.provisional(),
+        "flags": unit.flags,
+        "reason": report.reason(index),
+        "sound_span": report.sound_span(index).map(|span| json!({"from_seconds": span.start, "to_seconds": span.end})),
+        "shift_ms": report.shifts(index).median,
+        "label": unit.mark.label,
+        "note": unit.mark.note,
+        "kslabel": unit.facts.kilosort_label,
+        "stability": stability,
+        "parts": report.parts_as_json(index),
+        "quality": unit.facts.measures,
+    })
+}
+
+/// What `status --json` prints.
+pub(crate) fn status(worker_pid: Option<u32>, runs: &[Overview]) -> Value {
+    json!({
+        "format": FORMAT,
+        "worker": worker_pid.map(|pid| json!({"pid": pid})),
+        "runs": runs.iter().map(queue_entry).collect::<Value>(),
+    })
+}
+
+fn queue_entry(run: &Overview) -> Value {
+    json!({
+        "name": run.run.name,
+        "state": run.status.state,
+        "trials_done": run.trials_done,
+        "trials_total": run.trials_total,
+        "trials_failed": failed_trials(run).len(),
+        "step": run.step(),
+        "active": run.activities,
+        "jobs": run.status.jobs,
+        "seconds_left": run.seconds_left,
+        // A run that cannot be read has no host.
+        "host": run.spec.is_some().then_some(&run.status.host),
+        "error": run.reason(),
+    })
+}

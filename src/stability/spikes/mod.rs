@@ -1,0 +1,24 @@
+//! What the trials did to single spikes.
+//!
+//! A trial gives the [`Fates`] of each unit's spikes, and a [`Glimpse`] of the perturbed data. A spike's [`confidence`]
+//! and a unit's [`Timeline`] follow from those.
+
+// From a trial.
+mod timeline;
+
+mod matcher;
+
+mod fates;
+
+mod glimpse;
+
+// From all trials.
+mod confidence;
+
+#[cfg(test)]
+mod tests;
+
+pub(crate) use confidence::{Member, confidence};
+pub(crate) use fates::{Dispute, Fates, Matching};
+pub(crate) use glimpse::{Excerpt, Glimpse, SNIPPET_MS, Scene, Snippet, SpikeTag};
+pub(crate) use timeline::{Agreement, TIME_BINS, Timeline, sound_bins, time_bin};
