@@ -7,6 +7,7 @@
 #[path = "../../src/stability/compare/assignment.rs"]
 #[allow(unused_imports, reason = "its tests are the library's")]
 mod assignment;
+mod checking;
 mod dashboard;
 mod formats;
 mod hour;
@@ -24,7 +25,8 @@ use support::Workspace;
 type Measurement = (&'static str, fn(&Workspace));
 
 /// The rows of the table "At full size" in `docs/speed.md`.
-const FULL_SIZE: [Measurement; 8] = [
+const FULL_SIZE: [Measurement; 9] = [
+    ("check", checking::against_spikeinterface),
     ("perturb", perturbing::against_copy),
     ("cbin", perturbing::compressed),
     ("idle", perturbing::idle),

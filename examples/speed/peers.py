@@ -80,6 +80,24 @@ def addition() -> float:
     return taken
 
 
+def analyzer() -> float:
+    """Templates, amplitudes, quality metrics and proposed merges."""
+    import spikeinterface.full as full
+
+    recording = open_recording("rec")
+    recording.set_probegroup(probeinterface.read_probeinterface("rec/probe.json"))
+    si.set_global_job_kwargs(**JOBS)
+
+    def analyse() -> None:
+        filtered = pre.highpass_filter(recording, freq_min=300, dtype="float32")
+        made = si.create_sorting_analyzer(truth(), filtered, return_in_uV=False)
+        made.compute(["random_spikes", "noise_levels", "templates", "spike_amplitudes"])
+        made.compute("quality_metrics")
+        full.compute_merge_unit_groups(made, preset="x_contaminations")
+
+    return seconds(analyse)
+
+
 def compare() -> float:
     """An hour of 500 units. The similar sorting has jitter, 5% of its spikes lost and 5% given to a neighbour.
 
@@ -137,5 +155,5 @@ def kmeans() -> float:
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in [reversal, addition, compare, assignment, mountainsort5, kmeans]}
+    jobs = {job.__name__: job for job in [reversal, addition, analyzer, compare, assignment, mountainsort5, kmeans]}
     print(jobs[sys.argv[1]]())

@@ -10,7 +10,7 @@ const COPY: &str = "cp --reflink=never --sparse=never rec/recording.bin out";
 const REVERSAL: &str = "perturb rec --sorting rec/truth --scheme reversal --out out";
 
 /// 300 units per 384 channels, at 10 Hz.
-fn simulate(workspace: &Workspace, channels: usize, seconds: usize) {
+pub fn simulate(workspace: &Workspace, channels: usize, seconds: usize) {
     workspace.call("rm -rf rec");
     let size = format!(
         "--channels {channels} --units {} --duration {seconds}",

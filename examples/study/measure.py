@@ -1,6 +1,7 @@
 """Makes the study's recordings, and validates each sorter on them.
 
     python examples/study/measure.py WORK PARTS baselines   sorts each recording once
+    python examples/study/measure.py WORK PARTS check       checks each of those sortings, with no trial
     python examples/study/measure.py WORK PARTS default     the default method, on all recordings
     python examples/study/measure.py WORK PARTS VARIANT     another method, on some fit recordings that drift
 
@@ -102,6 +103,8 @@ class Study:
             report = self.ask("show", name)
             if report["state"] != "done":
                 report = self.ask("resume", name)
+        elif method == "check":
+            report = self.ask("check", self.baseline(recipe), "--recording", self.recording(recipe), "--name", name)
         else:
             samples = SAMPLES[self.sorter] if method == "default" else 1
             flags = [*SORTER_FLAGS[self.sorter], "--samples", str(samples), *VARIANTS.get(method, [])]
@@ -115,7 +118,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path, help="a folder for recordings and results; about 40 GB")
     parser.add_argument("parts", type=Path, help="the folder of real waveforms, trains and drift")
-    parser.add_argument("stage", choices=["baselines", "default", *VARIANTS])
+    parser.add_argument("stage", choices=["baselines", "check", "default", *VARIANTS])
     parser.add_argument("--sorter", choices=ALL_SORTERS, action="append")
     parser.add_argument("--split", choices=SPLITS, action="append", help="the split full takes 30 of those GB")
     parser.add_argument("--recording", choices=[recipe.name for recipe in RECIPES], action="append")

@@ -86,15 +86,18 @@ def preset_merges(study: Study, recipe: Recipe) -> dict[str, list[list[int]]]:
     return merges
 
 
-def tables(study: Study, recipe: Recipe) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One row for the run, and one for each of its merged units."""
+def run_columns(study: Study, recipe: Recipe) -> dict[str, str]:
+    return {"split": recipe.split, "recording": recipe.title, "sorter": study.sorter}
+
+
+def neurons_won(study: Study, recipe: Recipe) -> pd.DataFrame:
+    """One row, with the accurate neurons after each way of merging the run that has trials."""
     true_folder = study.recording(recipe) / "truth"
     neurons = truth.read_trains(true_folder)
     trains = truth.read_trains(study.baseline(recipe))
     after = repaired(study, f"{recipe.name}-default")
     perfect = perfect_groups(trains, neurons, truth.accuracies(study.baseline(recipe), true_folder))
 
-    run = {"split": recipe.split, "recording": recipe.title, "sorter": study.sorter}
     counts = {
         "sorted": accurate_neurons(list(trains.values()), neurons),
         "proposed": accurate_neurons(list(after.trains.values()), neurons),
@@ -103,24 +106,32 @@ def tables(study: Study, recipe: Recipe) -> tuple[pd.DataFrame, pd.DataFrame]:
     if recipe.split == "test":
         for preset, groups in preset_merges(study, recipe).items():
             counts[preset] = accurate_neurons(after_merging(trains, groups), neurons)
+    return pd.DataFrame([run_columns(study, recipe) | counts])
 
+
+def merged_units(study: Study, recipe: Recipe) -> pd.DataFrame:
+    """One row for each unit that accepting the proposals of a check makes."""
+    neurons = truth.read_trains(study.recording(recipe) / "truth")
+    after = repaired(study, f"{recipe.name}-check")
+    run = run_columns(study, recipe)
     rows = []
     for unit in after.merged_units:
         accuracy = max(truth.accuracy(after.trains[unit["id"]], neuron) for neuron in neurons.values())
         said = {field: unit[field] for field in ["id", "advice", "score"]}
         rows.append({**run, **said, "members": len(unit["members"]), "accuracy": accuracy})
-    return pd.DataFrame([run | counts]), pd.DataFrame(rows)
+    return pd.DataFrame(rows)
 
 
 def tabulate(work: Path, program: str, split: str | None) -> None:
-    runs = []
-    for recipe in RECIPES:
-        for sorter in recipe.sorters if split in (None, recipe.split) else []:
-            study = Study(work.absolute(), program, sorter)
-            if (study.home / "runs" / f"{recipe.name}-default").exists():
-                runs.append(tables(study, recipe))
-    for name, parts in zip(["merging", "merged_units"], zip(*runs)):
-        store(name, parts)
+    for name, method, table_of in [("merging", "default", neurons_won), ("merged_units", "check", merged_units)]:
+        tables = []
+        for recipe in RECIPES:
+            for sorter in recipe.sorters if split in (None, recipe.split) else []:
+                study = Study(work.absolute(), program, sorter)
+                if (study.home / "runs" / f"{recipe.name}-{method}").exists():
+                    tables.append(table_of(study, recipe))
+        if tables:
+            store(name, tables)
 
 
 def report(split: str) -> None:

@@ -1,4 +1,15 @@
 //! All that one recording and one sorting say, with no sorter.
+//!
+//! [`model::Templates`] comes first. One pass over the recording gives each unit's mean waveform, and the artefact
+//! periods that every later step keeps out of. With those, [`evidence::FeatureSet`] reads a sample of each unit's
+//! spikes as a few whitened numbers a channel. [`evidence::Evidence`] is what these features and the spike times show
+//! of each unit, and of each pair of neighbours. [`metrics::Measures`] has the field's usual quality metrics.
+//!
+//! An [`advice::Judge`] turns the evidence into a score, advice and proposed merges. Stabilities reach it as plain
+//! numbers, if there are any, so nothing here knows of trials.
+//!
+//! Units that a person merges are [`merged::Joined`]: their trains become one, and their stored features are joined and
+//! measured by the code that measured the others. [`waveforms`] has what is only drawn, and plays no part in the score.
 
 pub(crate) mod model;
 
@@ -16,4 +27,4 @@ pub(crate) mod advice;
 
 pub(crate) mod slide;
 
-pub(crate) use picks::{clear_of_flaws, picks_of, read_in_time_order};
+pub(crate) use picks::{clear_of_artefacts, picks_of, read_in_time_order};

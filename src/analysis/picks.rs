@@ -61,9 +61,10 @@ pub(super) fn even_sample<T: Copy>(items: &[T], most: usize) -> Vec<T> {
     (0..count).map(|index| items[index * items.len() / count]).collect()
 }
 
-/// `times` less those in and beside flaws, unless that is all of them: a unit of artefacts should look like one.
-pub(crate) fn clear_of_flaws(mut times: Vec<f64>, templates: &Templates) -> Vec<f64> {
-    let is_clear = |time: &f64| !templates.flaws.touches(*time);
+/// `times` less those in and beside artefact periods, unless that is all of them: a unit of artefacts should look like
+/// one.
+pub(crate) fn clear_of_artefacts(mut times: Vec<f64>, templates: &Templates) -> Vec<f64> {
+    let is_clear = |time: &f64| !templates.artefacts.touches(*time);
     if times.iter().any(is_clear) {
         times.retain(is_clear);
     }

@@ -24,16 +24,16 @@ const DEFLECTION_SD: [f32; 2] = [4.0, 14.0];
 /// The correlogram is summed over the first half-width, and its mean over the second is taken out, which removes bursts.
 const PEAK_MS: f64 = 0.1;
 const FLANK_MS: f64 = 3.0;
-/// A lag is found if the correlogram has nothing beyond the flanks that reaches this share of its peak.
-const RIVAL_SHARE: f32 = 0.5;
+/// A lag is found if the correlogram has nothing beyond the flanks that reaches this fraction of its peak.
+const RIVAL_FRACTION: f32 = 0.5;
 /// So many spikes must meet a deflection at that lag.
 const LEAST_COINCIDENCES: usize = 6;
 /// A sorter times all its units within this of their peaks, so no other change of lag comes from the units alone.
 const ALIGNMENT_MS: f64 = 2.0;
-/// A smaller change counts if it is steady: in this many stretches, each lag lies within this share of it from a line.
+/// A smaller change counts if it is steady: in this many stretches, each lag lies within this fraction of it from a line.
 const LEAST_SLIDE_MS: f64 = 0.25;
 const STEADY_STRETCHES: usize = 5;
-const STEADY_SHARE: f64 = 0.15;
+const STEADY_FRACTION: f64 = 0.15;
 
 /// How a sorting's times move against the recording.
 #[derive(Debug, PartialEq)]
@@ -109,7 +109,7 @@ fn lag_in(deflections: &[f32], first: u64, sorting: &Sorting, rate_hz: f64) -> O
     let peak = (0..heights.len()).max_by(|&a, &b| heights[a].total_cmp(&heights[b]))?;
 
     let mut rivals = (0..heights.len()).filter(|bin| bin.abs_diff(peak) > flank);
-    let stands_out = rivals.all(|bin| heights[bin] < RIVAL_SHARE * heights[peak]);
+    let stands_out = rivals.all(|bin| heights[bin] < RIVAL_FRACTION * heights[peak]);
     // One spike and one deflection would stand out too, wherever they lie.
     let at_peak = |&&time: &&f64| {
         let sample = (time - first as f64).round() as i64 + peak as i64 - reach as i64;
@@ -135,7 +135,7 @@ fn slide_of(lags: &[Lag]) -> Option<Slide> {
     let ms = extent(lags.iter().map(|lag| lag.ms));
     let ms_per_sample = (last.ms - first.ms) / (last.sample - first.sample);
     let is_on_line =
-        |lag: &Lag| (lag.ms - first.ms - ms_per_sample * (lag.sample - first.sample)).abs() <= STEADY_SHARE * ms;
+        |lag: &Lag| (lag.ms - first.ms - ms_per_sample * (lag.sample - first.sample)).abs() <= STEADY_FRACTION * ms;
     let is_steady = lags.len() >= STEADY_STRETCHES && lags.iter().all(is_on_line);
 
     let least_ms = if is_steady { LEAST_SLIDE_MS } else { ALIGNMENT_MS };

@@ -24,7 +24,7 @@ pub struct Options {
     pub seed: u64,
     /// The strength of blur; none is 1.
     pub gamma: Option<f64>,
-    /// Added spikes, as a share of each unit's own; none is 0.25.
+    /// Added spikes, as a fraction of each unit's own; none is 0.25.
     pub beta: Option<f64>,
     /// How far apart two spikes may be and still match; none is 0.5 ms.
     pub tolerance_ms: Option<f64>,

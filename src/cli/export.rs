@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use super::{note, with_progress};
 use crate::{
     Error, Result,
-    curation::table::units_matching,
-    curation::{group::GroupReport, report::Report},
+    curation::{group::GroupReport, report::Report, table::units_matching},
     data::Progress,
     disk,
     export::{

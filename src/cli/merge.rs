@@ -1,13 +1,13 @@
 //! `spikestab merge`.
 
-use super::{group, label::find_units, note, print};
+use super::{group, label::find_units, note, output::with_progress, print};
 use crate::{
     Result,
     curation::{
         merging::{self, Decided},
         report::{Report, stability_text},
     },
-    data::{Mark, UnitId},
+    data::{Mark, Progress, UnitId},
     run::{Home, Run, State},
     text,
 };
@@ -45,12 +45,28 @@ pub(super) fn run(mut args: Args) -> Result<()> {
     Ok(())
 }
 
+/// Reads the features of a run that was stored without them. A merge can do without, if the recording is gone.
+fn restore_missing_features(report: &Report) {
+    let run = report.run();
+    if report.evidence.is_none() || run.features(&report.spec, report.units.len()).is_some() {
+        return;
+    }
+    let restore = |progress: Progress| run.restore_features(&report.spec, progress);
+    if let Err(error) = with_progress("reading the spikes", restore) {
+        note(format!(
+            "warning: a merged unit's score is only estimated, and errs low, since its spikes cannot be read: {}",
+            error.message
+        ));
+    }
+}
+
 fn merge_in(run: &Run, args: &Args) -> Result<()> {
     let report = Report::load(run)?.with_units()?;
     if let Some(names) = &args.undo {
         return undo(&report, &find_units(&report, names)?);
     }
 
+    restore_missing_features(&report);
     if args.proposed {
         let state = report.overview.status.state;
         if state != State::Done {

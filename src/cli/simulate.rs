@@ -68,7 +68,7 @@ pub(super) struct Args {
     /// Let half of the units fire in bursts
     #[arg(long)]
     bursts: bool,
-    /// The spread of a unit's amplitudes, as a share of their mean
+    /// The spread of a unit's amplitudes, as a fraction of their mean
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = up_to::<1>)]
     amplitude_variation: f64,
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -112,7 +112,7 @@ struct TissueFlags {
     /// How much less the top of the probe moves than its tip: at 1 it rests, at 2 it moves the other way
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = up_to::<2>, requires = "drift")]
     drift_unevenness: f64,
-    /// The share of the units that fall silent for 30 to 70% of the recording
+    /// The fraction of the units that fall silent for 30 to 70% of the recording
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = up_to::<1>)]
     silent: f64,
     /// Pairs of units that are near and alike, and take turns
@@ -121,7 +121,7 @@ struct TissueFlags {
     /// How often the two of a pair change over
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..), requires = "twins")]
     handovers: u16,
-    /// The share of the units whose spikes point up
+    /// The fraction of the units whose spikes point up
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = up_to::<1>)]
     upward: f64,
     /// Add a slow wave of this size, in noise deviations
@@ -165,10 +165,10 @@ impl Args {
             background_amplitudes_sd: tissue.background_amplitudes,
             drift_jumps: tissue.drift_jumps.into(),
             drift_unevenness: tissue.drift_unevenness,
-            silent_share: tissue.silent,
+            silent_fraction: tissue.silent,
             twin_pairs: tissue.twins.into(),
             handovers: tissue.handovers.into(),
-            upward_share: tissue.upward,
+            upward_fraction: tissue.upward,
             field_potential_sd: tissue.field_potential,
             common_noise_sd: tissue.common_noise,
             saturations: tissue.saturations.into(),

@@ -1,4 +1,13 @@
-//! Plain types with no file formats: recordings, clips, sortings and probes.
+//! Plain types with no file formats, and the arithmetic that every layer needs.
+//!
+//! A [`Recording`] is a [`Layout`] and a [`Source`]. The layout has the rate, the sample type and the [`Probe`]; the
+//! source fills one block of samples when asked. So a recording holds no samples, and a perturbed one is only another
+//! source.
+//! [`Clips`] are read in the same way.
+//!
+//! A [`Sorting`] lists every spike's time and unit, in time order. Within the program a unit is its index in the
+//! sorting's ascending ids, and its [`UnitId`] is only for people and files. One unit's times are a train. Trains are
+//! matched by [`count_matches`], and counted by lag in a [`correlogram()`].
 
 mod added;
 mod amended;
@@ -11,6 +20,7 @@ mod marks;
 mod matching;
 mod memory;
 mod packing;
+mod partition;
 mod probe;
 mod recording;
 mod repeats;
@@ -20,6 +30,7 @@ mod seed;
 pub(crate) mod signal;
 mod sorting;
 mod source;
+mod statistics;
 mod train;
 mod unit_labels;
 
@@ -33,7 +44,8 @@ pub(crate) use layout::{Layout, MAX_CHANNELS, RATES_HZ};
 pub(crate) use marks::Marks;
 pub(crate) use matching::{DEFAULT_TOLERANCE_MS, count_matches, tolerance_samples, unmatched};
 pub(crate) use memory::{check_memory, long_list, prefetch, try_long_list};
-pub(crate) use packing::{Ascending, Pack, pack_fields, push_varint, take_varint};
+pub(crate) use packing::{Ascending, Pack, push_varint, take_varint};
+pub(crate) use partition::Partition;
 pub(crate) use probe::{Contact, Probe};
 pub use recording::Recording;
 #[cfg(test)]
@@ -44,6 +56,7 @@ pub(crate) use seed::{Random, derive_seed, random};
 pub(crate) use sorting::{MAX_SPIKES, MAX_UNITS};
 pub use sorting::{Sorting, UnitId};
 pub(crate) use source::Source;
+pub(crate) use statistics::{lower_median, quantile};
 pub(crate) use train::Train;
 pub(crate) use unit_labels::{UnitIndexer, UnitLabels};
 
@@ -53,12 +66,4 @@ pub(crate) type Progress<'a> = &'a (dyn Fn(f64) -> crate::Result<()> + Sync);
 /// A [`Progress`] for callers with nobody watching.
 pub(crate) fn unwatched(_: f64) -> crate::Result<()> {
     Ok(())
-}
-
-/// The value that a fraction `q` of `sorted` lies below, interpolated linearly as NumPy does.
-pub(crate) fn quantile(sorted: &[f64], q: f64) -> Option<f64> {
-    let position = q * sorted.len().checked_sub(1)? as f64;
-    let low = sorted[position.floor() as usize];
-    let high = sorted[position.ceil() as usize];
-    Some(low + (high - low) * position.fract())
 }

@@ -47,13 +47,13 @@ impl Layout {
     }
 
     /// Whether stored seams leave every part at least one sample.
-    pub(crate) fn has_sound_seams(&self) -> bool {
+    pub(crate) fn has_valid_seams(&self) -> bool {
         self.parts().iter().all(|samples| samples.start < samples.end)
     }
 
     /// Fills `out` with the frames from sample `first` on, by one call of `read` for each part that they lie in.
     ///
-    /// `read` gets the part's index, the first sample as the whole counts it, and its share of `out`.
+    /// `read` gets the part's index, the first sample as the whole counts it, and its slice of `out`.
     pub(crate) fn read_by_part(
         &self,
         first: u64,
@@ -67,8 +67,8 @@ impl Layout {
             if let Some(seam) = self.seams.get(part) {
                 frames = frames.min(seam - sample);
             }
-            let (share, rest) = out.split_at_mut(frames as usize * self.frame_bytes());
-            read(part, sample, share)?;
+            let (slice, rest) = out.split_at_mut(frames as usize * self.frame_bytes());
+            read(part, sample, slice)?;
             sample += frames;
             out = rest;
         }

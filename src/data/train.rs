@@ -1,17 +1,15 @@
 //! One unit's spike times, exactly, in a few bytes each.
 
-use super::{
-    Sorting,
-    packing::{Ascending, pack_fields},
-};
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, PartialEq)]
+use super::{Sorting, packing::Ascending};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Train {
     /// The numbers are whole samples. Otherwise they are the bits of floats, which ascend as the floats do.
     is_whole: bool,
     numbers: Ascending,
 }
-pack_fields!(Train: is_whole, numbers);
 
 impl Train {
     /// One for each unit of `sorting`.

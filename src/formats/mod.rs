@@ -2,7 +2,8 @@
 //!
 //! From the bottom up: `text` and `containers` know how files are built, but not what they mean; `probes`,
 //! `recordings`, `clips` and `sortings` have a module for each format; `detect` picks one for a path.
-//! `provenance` finds the recording that a sorting is of, `joined` makes one recording of several, and `bridge` has Python read the formats that have no module here.
+//! `provenance` finds the recording that a sorting is of, `joined` makes one recording of several, and `bridge` has
+//! Python read the formats that have no module here.
 //!
 //! A new format is a module in its group that gives a `RecordingFile`, `SortingFile` or `ProbeFile`, and an arm where
 //! its name is recognised: `detect/file.rs`, `detect/sorting.rs` or `probes/mod.rs`.

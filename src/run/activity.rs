@@ -30,7 +30,7 @@ pub(crate) struct Activity {
     pub task: Task,
     /// None until the task has reported one.
     pub step: Option<Step>,
-    /// The finished share of the step, where that is known.
+    /// The finished fraction of the step, where that is known.
     pub fraction: Option<f64>,
     pub elapsed_seconds: f64,
     /// The time since the sorter last printed; none while no sorter runs.

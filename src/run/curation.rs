@@ -56,10 +56,10 @@ pub(crate) struct Decision {
 
 impl Decision {
     /// Whether a stored decision can be used without indexing outside it.
-    pub(super) fn is_sound(&self) -> bool {
+    pub(super) fn is_valid(&self) -> bool {
         self.makes.merges.iter().all(|made| {
             let MergedUnit { units, facts } = &made.merged;
-            units.len() >= 2 && units.is_sorted_by(|a, b| a < b) && facts.is_sound(units.len())
+            units.len() >= 2 && units.is_sorted_by(|a, b| a < b) && facts.is_valid(units.len())
         })
     }
 }

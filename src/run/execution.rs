@@ -23,7 +23,7 @@ pub(crate) struct Execution {
     pub lane: Option<Lane>,
 }
 
-/// A share of the jobs and GPUs that were given to several runs together. Runs in different lanes go on at once.
+/// A part of the jobs and GPUs that were given to several runs together. Runs in different lanes go on at once.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Lane {
     /// A random number that the runs of one submission have in common.

@@ -58,7 +58,7 @@ impl Run {
     pub(crate) fn spec(&self) -> Result<Spec> {
         let path = self.spec_path();
         let spec: Spec = read_json(&path)?;
-        if !spec.is_sound() {
+        if !spec.is_valid() {
             return Err(damaged(&path, "its values do not fit together"));
         }
         Ok(spec)

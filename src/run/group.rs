@@ -53,7 +53,8 @@ impl IdStep {
     }
 }
 
-/// What each of a member's units adds to the member's first id: its own id if all are small numbers, or else its position.
+/// What each of a member's units adds to the member's first id: its own id if all are small numbers, or else its
+/// position.
 pub(crate) fn own_numbers(ids: &[UnitId]) -> Vec<i64> {
     let small_number = |id: &UnitId| match id {
         UnitId::Number(number @ 0..=MAX_OWN_NUMBER) => Some(*number),

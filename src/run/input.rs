@@ -181,7 +181,7 @@ impl Input {
     }
 
     /// Whether a stored input can be used without indexing outside it.
-    pub(super) fn is_sound(&self) -> bool {
+    pub(super) fn is_valid(&self) -> bool {
         let Self::Recording { file, excerpt } = self else {
             return true;
         };
@@ -189,7 +189,7 @@ impl Input {
         let mut columns = excerpt.columns.iter().flatten();
         layout.check("").is_ok()
             && layout.samples < MAX_SAMPLES
-            && file.has_sound_parts()
+            && file.has_valid_parts()
             && excerpt.samples.start < excerpt.samples.end
             && excerpt.samples.end <= layout.samples
             && columns.all(|&column| column < layout.channels)

@@ -158,14 +158,14 @@ enum Line {
     },
     Decision {
         time: f64,
-        #[serde(deserialize_with = "sound_decision")]
+        #[serde(deserialize_with = "valid_decision")]
         decision: Decision,
     },
 }
 
-fn sound_decision<'de, D: serde::Deserializer<'de>>(stored: D) -> Result<Decision, D::Error> {
+fn valid_decision<'de, D: serde::Deserializer<'de>>(stored: D) -> Result<Decision, D::Error> {
     let decision = Decision::deserialize(stored)?;
-    if !decision.is_sound() {
+    if !decision.is_valid() {
         return Err(serde::de::Error::custom("a merge does not fit its members"));
     }
     Ok(decision)

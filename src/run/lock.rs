@@ -25,7 +25,7 @@ impl Lock {
         Self::taken(file.try_lock(), file, path)
     }
 
-    /// Takes a share of the lock. None if someone holds it exclusively.
+    /// Takes a shared lock. None if someone holds it exclusively.
     pub(crate) fn shared(path: &Path) -> Result<Option<Self>> {
         let file = File::open(path).reading(path)?;
         Self::taken(file.try_lock_shared(), file, path)
@@ -40,7 +40,7 @@ impl Lock {
         }
     }
 
-    /// Whether someone holds the lock exclusively. Looking takes a share of it for an instant.
+    /// Whether someone holds the lock exclusively. Looking takes a shared lock for an instant.
     pub(crate) fn is_held(path: &Path) -> bool {
         matches!(Self::shared(path), Ok(None))
     }

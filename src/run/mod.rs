@@ -1,12 +1,16 @@
-//! A run's folder, which is the whole truth about it.
+//! A run's folder, which is the whole truth about it, and the work that fills it.
+//!
+//! A [`Run`] is a folder in the [`Home`]. Its [`Spec`] says what was asked for, its [`Status`] is folded from its events,
+//! and its [`Results`] are the files of its finished tasks. [`submit`] checks what was typed and makes the folder. The
+//! worker in [`queue`] claims it, and does each [`Task`] here or on a cluster. Whoever watches only reads the folder.
 //!
 //! ```text
 //! spec.json            what was asked for; only `validate` changes it, by adding a sorter and trials
 //! environment.json     the submitter's variables, readable by them alone
 //! events.jsonl         everything that happened; the state is folded from it
 //! labels.jsonl         every label, note and merge, in the order in which they were decided
-//! baseline/            sorting.bin, model.bin, shares.bin, units.json (with the evidence), sorter.log,
-//!                      kilosort_labels.json, output/ with its list output.json
+//! baseline/            sorting.bin, model.bin, shares.bin, features.bin, units.json (with the evidence),
+//!                      sorter.log, kilosort_labels.json, output/ with its list output.json
 //! trials/SCHEME-NN/    sorting.bin, shares.bin, result.json, sorter.log
 //! ```
 
@@ -17,6 +21,7 @@ mod curation;
 mod damage;
 mod events;
 mod execution;
+mod features;
 mod fingerprint;
 mod folder;
 mod given;
@@ -30,8 +35,8 @@ mod labels;
 mod lock;
 mod overview;
 pub(crate) mod queue;
+mod records;
 mod results;
-mod shares;
 mod spec;
 mod status;
 mod store;
@@ -44,6 +49,7 @@ pub(crate) use clock::now;
 pub(crate) use curation::{Choices, Curation, Decision, MarkedMerge, MergedUnit};
 pub(crate) use events::{Ending, Event, Job, Request, State};
 pub(crate) use execution::{Execution, Lane, Slurm};
+pub(crate) use features::StoredFeatures;
 pub(crate) use fingerprint::Fingerprint;
 pub(crate) use folder::{Revision, Run};
 pub(crate) use given::GivenBaseline;
@@ -53,8 +59,8 @@ pub(crate) use input::{Excerpt, Input};
 pub(crate) use labels::{Decided, Edit, Labels};
 pub(crate) use lock::Lock;
 pub(crate) use overview::Overview;
+pub(crate) use records::{Digest, Records};
 pub(crate) use results::{Results, TrialResult, UnitFacts};
-pub(crate) use shares::{Digest, Shares};
 pub(crate) use spec::{Spec, Sweep};
 pub(crate) use status::Status;
 pub(crate) use store::Waveforms;

@@ -95,7 +95,7 @@ impl Run {
         if stored
             .evidence
             .as_ref()
-            .is_some_and(|evidence| !evidence.is_sound(stored.units.len()))
+            .is_some_and(|evidence| !evidence.is_valid(stored.units.len()))
         {
             return Err(mendable(damaged(&path, "its evidence does not fit its units")));
         }
@@ -111,7 +111,7 @@ impl Run {
     pub(crate) fn result(&self, trial: Trial, unit_count: Option<usize>) -> Result<TrialResult> {
         let path = self.result_path(Task::Trial(trial));
         let result: TrialResult = read_json(&path)?;
-        if unit_count.is_some_and(|count| !result.outcome.is_sound(count)) {
+        if unit_count.is_some_and(|count| !result.outcome.is_valid(count)) {
             return Err(damaged(&path, "it does not fit the baseline"));
         }
         Ok(result)
@@ -126,7 +126,7 @@ pub(crate) struct Results {
     /// What the baseline's spikes show of those units, where that is stored.
     pub evidence: Option<Arc<Evidence>>,
     pub trials: BTreeMap<Trial, Arc<TrialResult>>,
-    /// What the units' shares say of the whole run.
+    /// What the units' records say of the whole run.
     pub digest: Digest,
     /// The trials whose results are damaged, with what is wrong. They are not among `trials`.
     damaged: BTreeMap<Trial, String>,

@@ -75,14 +75,14 @@ impl Spec {
     }
 
     /// Whether a stored spec is safe to act on.
-    pub(super) fn is_sound(&self) -> bool {
+    pub(super) fn is_valid(&self) -> bool {
         // The id goes into the names of folders that are later deleted.
         let is_plain_id = self.id.len() >= 16 && self.id.bytes().all(|byte| byte.is_ascii_hexdigit());
-        let has_sound_plan = match self.sorter {
+        let has_valid_plan = match self.sorter {
             Some(_) => self.settings.check(self.input.layout().is_none()).is_ok(),
             None => self.settings.schemes.is_empty() && self.given_baseline.is_some(),
         };
-        is_plain_id && self.input.is_sound() && has_sound_plan
+        is_plain_id && self.input.is_valid() && has_valid_plan
     }
 }
 

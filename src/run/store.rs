@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     Result,
-    analysis::model::{Flaws, Shape, Templates},
+    analysis::model::{ArtefactPeriods, Shape, Templates},
     data::{Sorting, UnitId, push_varint, signal::LANES, take_varint},
     disk,
     error::IoContext,
@@ -198,7 +198,7 @@ impl Run {
         let waveforms = match head {
             ModelHead::Means { shape: (rows, _) } if rows != unit_count => None,
             ModelHead::Means { shape } => Array2::from_shape_vec(shape, values).ok().map(Waveforms::Means),
-            ModelHead::Templates { templates, groups } if !are_sound(&templates, &groups, unit_count) => None,
+            ModelHead::Templates { templates, groups } if !are_valid(&templates, &groups, unit_count) => None,
             ModelHead::Templates { templates, groups } => {
                 with_values(*templates, groups, &values).map(Waveforms::Templates)
             }
@@ -206,14 +206,15 @@ impl Run {
         waveforms.ok_or_else(|| damaged(&path, "it does not fit the baseline"))
     }
 
-    /// The flaws that the model knows of, without reading its waveforms. None for clips, or if it cannot be read.
-    pub(crate) fn flaws(&self) -> Option<Flaws> {
+    /// The artefact periods that the model knows of, without reading its waveforms. None for clips, or if it cannot be
+    /// read.
+    pub(crate) fn artefacts(&self) -> Option<ArtefactPeriods> {
         let path = self.model_path();
         let mut first_line = Vec::new();
         let mut file = BufReader::new(File::open(&path).ok()?);
         file.read_until(b'\n', &mut first_line).ok()?;
         match decode::<FirstLine<ModelHead>>(&path, &first_line).ok()?.head {
-            ModelHead::Templates { templates, .. } => Some(templates.flaws),
+            ModelHead::Templates { templates, .. } => Some(templates.artefacts),
             ModelHead::Means { .. } => None,
         }
     }
@@ -261,9 +262,9 @@ fn take_bytes<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
 }
 
 /// Whether stored templates, whose shapes lie on `groups`, can be indexed safely as those of `unit_count` units.
-fn are_sound(templates: &Templates, groups: &[Vec<usize>], unit_count: usize) -> bool {
+fn are_valid(templates: &Templates, groups: &[Vec<usize>], unit_count: usize) -> bool {
     let group_count = templates.baselines.len().div_ceil(LANES);
-    templates.is_sound(unit_count, groups.len()) && groups.iter().flatten().all(|&group| group < group_count)
+    templates.is_valid(unit_count, groups.len()) && groups.iter().flatten().all(|&group| group < group_count)
 }
 
 /// Gives stored templates their shapes and amplitudes back. None if there are too few values.

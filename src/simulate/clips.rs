@@ -22,7 +22,7 @@ const CORRELATION_MS: f64 = 0.5;
 
 /// `count` clips of `samples` samples at the plan's rate, with their true labels.
 ///
-/// Each unit's share of the clips follows its firing rate.
+/// Each unit's fraction of the clips follows its firing rate.
 pub(crate) fn clips(plan: &Plan, count: usize, samples: usize) -> Result<(Clips, Sorting)> {
     Clips::check_shape("the simulation", [count, samples, plan.channels])?;
     let neurons = neuron::neurons(plan);

@@ -20,7 +20,7 @@ pub(super) fn progress(plan: &Plan, seconds: f64) -> f64 {
 /// Uneven drift is whole at the lowest contact, and falls off in a straight line to the highest.
 pub(super) fn displacement_um(plan: &Plan, neuron: &Neuron, progress: f64) -> f64 {
     let [_, height_um, _] = neuron.position_um;
-    let share_of_length = (height_um / length_um(plan.channels).max(1.0)).clamp(0.0, 1.0);
-    let local_drift_um = plan.drift_um * (1.0 - plan.drift_unevenness * share_of_length);
+    let fraction_of_length = (height_um / length_um(plan.channels).max(1.0)).clamp(0.0, 1.0);
+    let local_drift_um = plan.drift_um * (1.0 - plan.drift_unevenness * fraction_of_length);
     local_drift_um * (progress - 0.5)
 }

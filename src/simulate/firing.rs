@@ -10,9 +10,9 @@ const REFRACTORY_SECONDS: f64 = 2.5 / 1e3;
 /// A burst has from one to this many spikes, each number as likely as another.
 const LONGEST_BURST: i32 = 3;
 const BURST_INTERVAL_SECONDS: std::ops::Range<f64> = 0.004..0.008;
-/// Each spike of a burst has this share of the amplitude of the one before.
+/// Each spike of a burst has this fraction of the amplitude of the one before.
 const BURST_SHRINKAGE: f64 = 0.88;
-/// Random variation never leaves a spike less than this share of its amplitude.
+/// Random variation never leaves a spike less than this fraction of its amplitude.
 const LEAST_VARIATION: f64 = 0.1;
 /// No spike lies this near either end of the recording, so every waveform is whole.
 const EDGE_SECONDS: f64 = 0.005;
@@ -22,7 +22,7 @@ const EDGE_SECONDS: f64 = 0.005;
 pub(super) struct Firing {
     /// Since the start of the recording.
     pub seconds: f64,
-    /// Its amplitude, as a share of the neuron's usual one.
+    /// Its amplitude, as a fraction of the neuron's usual one.
     pub scale: f32,
 }
 

@@ -41,7 +41,7 @@ pub(super) struct Neuron {
 #[derive(Clone)]
 struct TimeCourse {
     trough_width_ms: f64,
-    /// As a share of the trough.
+    /// As a fraction of the trough.
     rebound_height: f64,
     rebound_delay_ms: f64,
     rebound_width_ms: f64,
@@ -71,9 +71,9 @@ pub(super) fn neurons(plan: &Plan) -> Vec<Neuron> {
     neurons
 }
 
-/// The value that lies `share` of the way from `low` to `high`, in logarithm.
-pub(super) fn between((low, high): (f64, f64), share: f64) -> f64 {
-    low * (high / low).powf(share)
+/// The value that lies `fraction` of the way from `low` to `high`, in logarithm.
+pub(super) fn between((low, high): (f64, f64), fraction: f64) -> f64 {
+    low * (high / low).powf(fraction)
 }
 
 impl Neuron {
@@ -132,7 +132,7 @@ impl Neuron {
         Imprint { waves, columns }
     }
 
-    /// The share of its spike that reaches `contact`, with the probe moved up by `drift_um`.
+    /// The fraction of its spike that reaches `contact`, with the probe moved up by `drift_um`.
     fn strength(&self, contact: &Contact, drift_um: f64) -> f64 {
         let [x, y, z] = self.position_um;
         let [contact_x, contact_y] = contact.position;

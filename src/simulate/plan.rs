@@ -26,7 +26,7 @@ pub(crate) struct Plan {
     pub drift_um: f64,
     /// Half of the units fire in bursts of shrinking spikes.
     pub bursts: bool,
-    /// Standard deviation of a spike's amplitude, as a share of its mean.
+    /// Standard deviation of a spike's amplitude, as a fraction of its mean.
     pub amplitude_variation: f64,
     pub seed: u64,
 
@@ -36,16 +36,16 @@ pub(crate) struct Plan {
     pub background_amplitudes_sd: (f64, f64),
     /// The drift comes in this many equal jumps; with 0 it is steady.
     pub drift_jumps: usize,
-    /// The share by which the drift at the top of the probe is less than that at its tip.
+    /// The fraction by which the drift at the top of the probe is less than that at its tip.
     pub drift_unevenness: f64,
-    /// The share of the units that fall silent for part of the recording.
-    pub silent_share: f64,
+    /// The fraction of the units that fall silent for part of the recording.
+    pub silent_fraction: f64,
     /// Pairs of units that are near and alike, and take turns.
     pub twin_pairs: usize,
     /// How often one of a pair stops and the other starts.
     pub handovers: usize,
-    /// The share of the units whose spikes point up.
-    pub upward_share: f64,
+    /// The fraction of the units whose spikes point up.
+    pub upward_fraction: f64,
     /// The standard deviation of a slow wave on all channels, in noise deviations.
     pub field_potential_sd: f64,
     /// The same of a fast noise that is equal on all channels.
@@ -76,10 +76,10 @@ impl Default for Plan {
             background_amplitudes_sd: (0.5, 3.0),
             drift_jumps: 0,
             drift_unevenness: 0.0,
-            silent_share: 0.0,
+            silent_fraction: 0.0,
             twin_pairs: 0,
             handovers: 1,
-            upward_share: 0.0,
+            upward_fraction: 0.0,
             field_potential_sd: 0.0,
             common_noise_sd: 0.0,
             saturations: 0,
@@ -110,7 +110,7 @@ pub(super) enum Draws {
 impl Plan {
     /// Refuses a plan that asks more of its units than there are.
     pub(super) fn check(&self) -> Result<()> {
-        let needed = 2 * self.twin_pairs + self.share_of_units(self.silent_share);
+        let needed = 2 * self.twin_pairs + self.fraction_of_units(self.silent_fraction);
         if needed > self.units {
             let needed = text::counted(needed, "unit");
             return Err(Error::input(format!(
@@ -122,9 +122,9 @@ impl Plan {
         Ok(())
     }
 
-    /// The number of units that is nearest to `share` of them.
-    pub(super) fn share_of_units(&self, share: f64) -> usize {
-        (share * self.units as f64).round() as usize
+    /// The number of units that is nearest to `fraction` of them.
+    pub(super) fn fraction_of_units(&self, fraction: f64) -> usize {
+        (fraction * self.units as f64).round() as usize
     }
 
     pub(super) fn seed_of(&self, draws: Draws) -> u64 {

@@ -11,12 +11,12 @@ use super::{
 };
 use crate::data::{Random, derive_seed, random};
 
-/// The share of the recording for which a unit that falls silent is so.
-const SILENT_SHARE: Range<f64> = 0.3..0.7;
-/// A twin lies this far from its neighbour, and has this share of its amplitude.
+/// The fraction of the recording for which a unit that falls silent is so.
+const SILENT_FRACTION: Range<f64> = 0.3..0.7;
+/// A twin lies this far from its neighbour, and has this fraction of its amplitude.
 const TWIN_DISTANCE_UM: f64 = 12.0;
 const TWIN_AMPLITUDE: f64 = 0.9;
-/// Twins hand over at even intervals, give or take this share of one.
+/// Twins hand over at even intervals, give or take this fraction of one.
 const HANDOVER_JITTER: f64 = 0.25;
 /// How far the background's neurons lie from the probe's face. That makes their spikes wide as well as small.
 const BACKGROUND_DISTANCE_UM: Range<f64> = 30.0..80.0;
@@ -66,7 +66,7 @@ fn choose(candidates: impl Iterator<Item = usize>, count: usize, rng: &mut Rando
 
 fn turn_some_upward(units: &mut [ActiveNeuron], plan: &Plan) {
     let mut rng = random(plan.seed_of(Draws::Upward));
-    for unit in choose(0..units.len(), plan.share_of_units(plan.upward_share), &mut rng) {
+    for unit in choose(0..units.len(), plan.fraction_of_units(plan.upward_fraction), &mut rng) {
         units[unit].neuron.is_upward = true;
     }
 }
@@ -118,8 +118,8 @@ fn handover_seconds(plan: &Plan, rng: &mut Random) -> Vec<f64> {
 fn silence_some(units: &mut [ActiveNeuron], paired: &[usize], plan: &Plan) {
     let mut rng = random(plan.seed_of(Draws::Silence));
     let single = (0..units.len()).filter(|unit| !paired.contains(unit));
-    for unit in choose(single, plan.share_of_units(plan.silent_share), &mut rng) {
-        let length = plan.seconds * rng.random_range(SILENT_SHARE);
+    for unit in choose(single, plan.fraction_of_units(plan.silent_fraction), &mut rng) {
+        let length = plan.seconds * rng.random_range(SILENT_FRACTION);
         // A silence that would reach past an end is moved inside, so many units start late or stop early.
         let middle = plan.seconds * rng.random::<f64>();
         let start = (middle - length / 2.0).clamp(0.0, plan.seconds - length);
@@ -147,7 +147,7 @@ mod tests {
     #[test]
     fn a_silent_unit_loses_one_long_stretch_and_nothing_else() {
         let plan = Plan {
-            silent_share: 0.4,
+            silent_fraction: 0.4,
             ..steady()
         };
         let mut silenced = 0;

@@ -99,10 +99,10 @@ impl<'a> ModelBuilder<'a> {
             let time = spike.seconds * plan.rate_hz;
             let step = drift::progress(plan, spike.seconds) * f64::from(steps);
             let shape = first_shape + step as u32;
-            let share_of_next = step.fract() as f32;
-            self.place(time, shape, spike.scale * (1.0 - share_of_next));
-            if share_of_next > 0.0 {
-                self.place(time, shape + 1, spike.scale * share_of_next);
+            let fraction_of_next = step.fract() as f32;
+            self.place(time, shape, spike.scale * (1.0 - fraction_of_next));
+            if fraction_of_next > 0.0 {
+                self.place(time, shape + 1, spike.scale * fraction_of_next);
             }
         }
     }

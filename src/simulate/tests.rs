@@ -92,7 +92,8 @@ fn the_background_has_campbells_variance_and_is_not_in_the_truth() {
 
 /// Checks that each spike of the one unit has, on each channel, the size that its distance from the contact gives.
 ///
-/// `displacement_um` takes the share of the recording that has passed, and the neuron's share of the probe's length.
+/// `displacement_um` takes the fraction of the recording that has passed, and the neuron's fraction of the probe's
+/// length.
 fn check_drift(plan: &Plan, displacement_um: impl Fn(f64, f64) -> f64) {
     let (with_spikes, truth) = recording(plan).unwrap();
     let (noise, _) = recording(&Plan {
@@ -164,19 +165,19 @@ fn uneven_drift_falls_off_along_the_probe() {
 
 #[test]
 fn upward_spikes_are_the_mirror_image_of_downward_ones() {
-    let with_share = |upward_share| Plan {
-        upward_share,
+    let with_fraction = |upward_fraction| Plan {
+        upward_fraction,
         ..small()
     };
     let noise = whole(&Plan { units: 0, ..small() });
-    let down = whole(&with_share(0.0)) - &noise;
-    let up = whole(&with_share(1.0)) - &noise;
+    let down = whole(&with_fraction(0.0)) - &noise;
+    let up = whole(&with_fraction(1.0)) - &noise;
     assert!(down.iter().any(|&value| value < -15.0 * SD));
     assert!((down + up).iter().all(|sum| sum.abs() <= 1.0));
 
     let units = population::units(&Plan {
         units: 10,
-        ..with_share(0.3)
+        ..with_fraction(0.3)
     });
     assert_eq!(units.iter().filter(|unit| unit.neuron.is_upward).count(), 3);
 }
@@ -289,7 +290,7 @@ fn a_plan_that_cannot_be_kept_is_refused() {
     };
     let silent_twins = Plan {
         twin_pairs: 1,
-        silent_share: 0.5,
+        silent_fraction: 0.5,
         ..small()
     };
     for plan in [too_many_gaps, too_many_twins, silent_twins] {

@@ -112,7 +112,8 @@ impl Call<'_> {
         Ok(info)
     }
 
-    /// Preprocesses and sorts what [`Self::write_input`] left. Gives the sorting, and how many spikes lay outside the data.
+    /// Preprocesses and sorts what [`Self::write_input`] left. Gives the sorting, and how many spikes lay outside the
+    /// data.
     pub(crate) fn run(&self, data: &Data, written: &Info) -> Result<(Sorting, u64)> {
         let started = Instant::now();
         let mut log = Log::open(self.log)?;

@@ -1,7 +1,8 @@
 //! Sorters: any executable, the presets with their Python adapters, and the two built in.
 //!
 //! At submission, [`presets`] turns a name into a [`Sorter`] and [`Sorter::check`] refuses what cannot work. In a
-//! trial, a [`Call`] writes the sorter's input to scratch, has it preprocessed, runs the sorter, and reads what it leaves.
+//! trial, a [`Call`] writes the sorter's input to scratch, has it preprocessed, runs the sorter, and reads what it
+//! leaves.
 
 mod adapter;
 mod bad_channels;

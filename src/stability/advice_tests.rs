@@ -168,7 +168,7 @@ fn different_neurons_that_take_turns_are_not_merged() {
 #[test]
 fn a_neuron_that_falls_silent_is_kept() {
     let plan = Plan {
-        silent_share: 0.34,
+        silent_fraction: 0.34,
         ..plan()
     };
     assert_eq!(advised(&plan, |spike| vec![spike.unit]).advice, [Advice::Keep; 3]);
@@ -211,7 +211,7 @@ fn false_spikes_in_artefacts_cost_a_unit_only_once_they_make_it_inaccurate() {
     assert_eq!(advised.advice, [Advice::Keep, Advice::Review, Advice::Keep]);
     assert_eq!(
         advised.sentences[1],
-        "Comes back in every trial; many of its spikes lie in bad stretches"
+        "Comes back in every trial; many of its spikes lie in artefact periods"
     );
 }
 

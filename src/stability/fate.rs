@@ -1,16 +1,16 @@
 //! What befell one unit in one trial, and the words for it.
 
-use crate::analysis::advice::Failure;
 use std::collections::BTreeMap;
 
 use super::compare::Confusion;
+use crate::analysis::advice::Failure;
 
-/// A unit that loses this share of its spikes to noise has vanished.
-const VANISHED_SHARE: f64 = 0.75;
-/// A unit that gives this share to a new one has split, and below it has only shed spikes.
-const SPLIT_SHARE: f64 = 0.2;
-/// With this share in further new units, it has split in more than two.
-const SHATTERED_SHARE: f64 = 0.1;
+/// A unit that loses this fraction of its spikes to noise has vanished.
+const VANISHED_FRACTION: f64 = 0.75;
+/// A unit that gives this fraction to a new one has split, and below it has only shed spikes.
+const SPLIT_FRACTION: f64 = 0.2;
+/// With this fraction in further new units, it has split in more than two.
+const SHATTERED_FRACTION: f64 = 0.1;
 
 /// The main way in which a unit fell short in a trial. The numbers are indices of other baseline units.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,11 +45,11 @@ impl Fate {
     }
 }
 
-/// A fate, and the share of the unit's spikes that it concerns.
+/// A fate, and the fraction of the unit's spikes that it concerns.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Mishap {
     pub fate: Fate,
-    pub share: f64,
+    pub fraction: f64,
 }
 
 /// The spikes that a trial added to a unit, which its row of the table counts along with its own.
@@ -81,25 +81,25 @@ impl Exchanges {
         let row = &table.rows[unit];
         let partner = if row.by_chance { None } else { row.partner };
         let kept = if partner.is_some() { row.matched } else { 0 };
-        // The table does not say where the added spikes went, so each way out is taken to hold its share of them.
+        // The table does not say where the added spikes went, so each way out is taken to hold its fraction of them.
         let gone = (row.spikes - kept.min(row.spikes)) as f64;
-        let own_share = if gone > 0.0 {
+        let own_fraction = if gone > 0.0 {
             (1.0 - added.missed / gone).max(0.0)
         } else {
             1.0
         };
 
         let mut exchanges = Self {
-            lost: own_share * (row.unmatched() + row.matched - kept) as f64,
+            lost: own_fraction * (row.unmatched() + row.matched - kept) as f64,
             ..Self::default()
         };
         let owners = table.owners();
         for (column, count) in row.cells().filter(|&(column, _)| Some(column) != row.partner) {
             match owners[column] {
-                Some(other) => *exchanges.given.entry(other).or_default() += own_share * count as f64,
+                Some(other) => *exchanges.given.entry(other).or_default() += own_fraction * count as f64,
                 None => {
-                    exchanges.to_new += own_share * count as f64;
-                    exchanges.to_largest_new = exchanges.to_largest_new.max(own_share * count as f64);
+                    exchanges.to_new += own_fraction * count as f64;
+                    exchanges.to_largest_new = exchanges.to_largest_new.max(own_fraction * count as f64);
                 }
             }
         }
@@ -123,7 +123,7 @@ pub(super) fn mishap(table: &Confusion, unit: usize, added: Added) -> Mishap {
     let own_spikes = table.rows[unit].spikes as f64 - added.spikes;
     let of_own = |fate: Fate, count: f64| Mishap {
         fate,
-        share: count / own_spikes.max(1.0),
+        fraction: count / own_spikes.max(1.0),
     };
 
     for (&other, &count) in &exchanges.given {
@@ -136,13 +136,13 @@ pub(super) fn mishap(table: &Confusion, unit: usize, added: Added) -> Mishap {
             return of_own(Fate::Merges(other), count);
         }
     }
-    if exchanges.lost >= VANISHED_SHARE * own_spikes {
+    if exchanges.lost >= VANISHED_FRACTION * own_spikes {
         return of_own(Fate::Vanishes, exchanges.lost);
     }
 
-    let to_new = if exchanges.to_new < SPLIT_SHARE * own_spikes {
+    let to_new = if exchanges.to_new < SPLIT_FRACTION * own_spikes {
         Fate::Sheds
-    } else if exchanges.to_new - exchanges.to_largest_new < SHATTERED_SHARE * own_spikes {
+    } else if exchanges.to_new - exchanges.to_largest_new < SHATTERED_FRACTION * own_spikes {
         Fate::Splits
     } else {
         Fate::Shatters
@@ -154,7 +154,7 @@ pub(super) fn mishap(table: &Confusion, unit: usize, added: Added) -> Mishap {
     ];
     let mut traded = exchanges.given;
     for (other, count) in exchanges.received {
-        // What comes from a far larger unit can outnumber this one, and is then no share of its spikes.
+        // What comes from a far larger unit can outnumber this one, and is then no fraction of its spikes.
         let given_back = traded.get(&other).copied().unwrap_or(0.0);
         if 2.0 * count > own_spikes || 4.0 * given_back < count {
             candidates.push(of_own(Fate::Takes(other), count));
@@ -167,13 +167,13 @@ pub(super) fn mishap(table: &Confusion, unit: usize, added: Added) -> Mishap {
     }
     let largest = candidates
         .into_iter()
-        .max_by(|a, b| a.share.total_cmp(&b.share).then(a.fate.cmp(&b.fate)))
+        .max_by(|a, b| a.fraction.total_cmp(&b.fraction).then(a.fate.cmp(&b.fate)))
         .expect("there are three candidates or more");
 
-    if added.missed > largest.share * own_spikes {
+    if added.missed > largest.fraction * own_spikes {
         Mishap {
             fate: Fate::MissesAdded,
-            share: added.missed / added.spikes,
+            fraction: added.missed / added.spikes,
         }
     } else {
         largest
@@ -183,7 +183,7 @@ pub(super) fn mishap(table: &Confusion, unit: usize, added: Added) -> Mishap {
 impl Mishap {
     /// Such as "Trades 14% of its spikes with 7". `name` gives a unit's id from its index.
     pub(super) fn words(self, name: &dyn Fn(usize) -> String) -> String {
-        let percent = format!("{:.0}%", (100.0 * self.share).max(1.0));
+        let percent = format!("{:.0}%", (100.0 * self.fraction).max(1.0));
         match self.fate {
             Fate::MissesAdded => format!("Misses {percent} of the added spikes"),
             Fate::Loses => format!("Loses {percent} of its spikes to noise"),

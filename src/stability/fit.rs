@@ -19,10 +19,10 @@ const BUSIEST_UNITS: usize = 16;
 /// An average of n unrelated snippets has an SNR of about 3.5/√n. A waveform passes either bound.
 const REAL_SNR: f64 = 1.5;
 const REAL_SNR_TIMES_ROOT_N: f64 = 10.0;
-/// A blank of this share of the recording lowers every stability by half as much.
+/// A blank of this fraction of the recording lowers every stability by half as much.
 const HARMFUL_BLANK: f64 = 0.03;
-/// A partner stands for a unit if this share of its spikes match: the rest are too few to reach half its rate.
-const PURE_SHARE: f64 = 0.75;
+/// A partner stands for a unit if this fraction of its spikes match: the rest are too few to reach half its rate.
+const PURE_FRACTION: f64 = 0.75;
 
 /// What to tell the user of a sorting that [`lacks_waveforms`].
 pub(crate) const NO_WAVEFORMS: &str = "no unit's waveform stands out from the noise, as if the sorting were of \
@@ -111,13 +111,13 @@ struct SpanCounts {
 /// Whether the baseline's units fire outside `span` at half their rate inside it or more, in the sorting that a trial
 /// `found`. `table` compares the two sortings.
 ///
-/// `added_share` is β where the trial added spikes, which land outside the span too.
+/// `added_fraction` is β where the trial added spikes, which land outside the span too.
 pub(crate) fn fire_outside(
     span: &Range<f64>,
     samples: u64,
     table: &Confusion,
     found: &Sorting,
-    added_share: f64,
+    added_fraction: f64,
 ) -> bool {
     let mut found_counts = vec![SpanCounts::default(); found.ids.len()];
     for (time, unit) in found.iter() {
@@ -136,7 +136,7 @@ pub(crate) fn fire_outside(
         };
         let counts = found_counts[partner];
         // A partner that has swallowed another neuron fires whenever that one does.
-        if !row.by_chance && row.matched as f64 >= PURE_SHARE * counts.inside {
+        if !row.by_chance && row.matched as f64 >= PURE_FRACTION * counts.inside {
             total.inside += counts.inside;
             total.outside += counts.outside;
         }
@@ -144,7 +144,7 @@ pub(crate) fn fire_outside(
 
     let span_samples = span.end - span.start;
     let outside_at_inner_rate = total.inside * (samples as f64 - span_samples) / span_samples;
-    total.outside > outside_at_inner_rate * (0.5 + added_share) / (1.0 + added_share)
+    total.outside > outside_at_inner_rate * (0.5 + added_fraction) / (1.0 + added_fraction)
 }
 
 #[cfg(test)]

@@ -1,4 +1,11 @@
-//! The paper's method.
+//! The paper's method: perturb the data, sort it again, and see which units come back.
+//!
+//! A [`schemes::Baseline`] is the sorting that is judged, with its model. A [`schemes::Scheme`] perturbs its data, a
+//! closure sorts that, and [`compare`] sets the two sortings side by side in a confusion table. The table and each
+//! unit's stability are the trial's [`schemes::Outcome`]. [`next_trials`] says which trials are still needed.
+//!
+//! [`Trials`] holds a run's outcomes. It gives each unit's [`Verdict`] and its sentence, and the numbers from which the
+//! analysis scores it. [`spikes`] follows single spikes through the same trials, for their confidence.
 
 pub(crate) mod compare;
 

@@ -10,9 +10,9 @@ use super::{
 
 /// Fewer samples say too little about their own spread.
 const MIN_SAMPLES: usize = 3;
-/// The expected share of verdicts that the remaining trials would change, at which a run may stop.
+/// The expected fraction of verdicts that the remaining trials would change, at which a run may stop.
 /// The expectation is cautious: at this limit, 2% of the verdicts on the study's fit recordings did change.
-const SETTLED_SHARE: f64 = 0.07;
+const SETTLED_FRACTION: f64 = 0.07;
 /// A median closer than this to a threshold is taken to be this far from it, when deviations are capped.
 const MIN_MARGIN: f64 = 0.05;
 
@@ -60,7 +60,7 @@ pub(crate) fn is_settled(
         }
         expected_changes += chance_of_change(settings, criteria, unit_spikes, &summaries);
     }
-    expected_changes <= SETTLED_SHARE * spikes.len() as f64
+    expected_changes <= SETTLED_FRACTION * spikes.len() as f64
 }
 
 /// The chance that the whole plan would give a unit another verdict than its samples so far do.

@@ -9,8 +9,10 @@ use super::{
     verdict::{Criteria, Summary, Verdict, samples_of},
 };
 use crate::{
-    analysis::advice::{Judge, Stability},
-    analysis::{advice::Failure, metrics::Subject},
+    analysis::{
+        advice::{Failure, Judge, Stability},
+        metrics::Subject,
+    },
     text,
 };
 
@@ -177,7 +179,7 @@ impl Trials<'_> {
     fn shortfall(&self, scheme: Scheme, unit: usize, spikes: u64, name: &dyn Fn(usize) -> String) -> Option<Shortfall> {
         let mut judged = 0;
         let mut moved = 0;
-        let mut shares_by_fate = BTreeMap::<Fate, Vec<f64>>::new();
+        let mut fractions_by_fate = BTreeMap::<Fate, Vec<f64>>::new();
         for (_, outcome) in self.outcomes.iter().filter(|(trial, _)| trial.scheme == scheme) {
             let Some(stability) = outcome.stability[unit] else {
                 continue;
@@ -190,11 +192,11 @@ impl Trials<'_> {
                 moved += 1;
             } else {
                 let mishap = mishap(&outcome.confusion, unit, added_spikes(outcome, unit, spikes));
-                shares_by_fate.entry(mishap.fate).or_default().push(mishap.share);
+                fractions_by_fate.entry(mishap.fate).or_default().push(mishap.fraction);
             }
         }
 
-        let otherwise_short: usize = shares_by_fate.values().map(Vec::len).sum();
+        let otherwise_short: usize = fractions_by_fate.values().map(Vec::len).sum();
         if moved > 0 && moved >= otherwise_short {
             let shifts = self.shifts(unit);
             return Some(Shortfall {
@@ -202,16 +204,18 @@ impl Trials<'_> {
                 fate: None,
             });
         }
-        let (fate, shares) = shares_by_fate.into_iter().max_by_key(|(_, shares)| shares.len())?;
-        let share = shares.iter().sum::<f64>() / shares.len() as f64;
-        let words = Mishap { fate, share }.words(name);
+        let (fate, fractions) = fractions_by_fate
+            .into_iter()
+            .max_by_key(|(_, fractions)| fractions.len())?;
+        let fraction = fractions.iter().sum::<f64>() / fractions.len() as f64;
+        let words = Mishap { fate, fraction }.words(name);
 
         let is_scheme_plain = self.settings.schemes.len() == 1 || fate == Fate::MissesAdded;
-        let sentence = match (shares.len() == judged, is_scheme_plain) {
+        let sentence = match (fractions.len() == judged, is_scheme_plain) {
             (true, true) => words,
             (true, false) => format!("{words} under {scheme}"),
-            (false, true) => format!("{words} in {} of {judged} trials", shares.len()),
-            (false, false) => format!("{words} in {} of {judged} {scheme} trials", shares.len()),
+            (false, true) => format!("{words} in {} of {judged} trials", fractions.len()),
+            (false, false) => format!("{words} in {} of {judged} {scheme} trials", fractions.len()),
         };
         Some(Shortfall {
             sentence,

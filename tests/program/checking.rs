@@ -233,6 +233,60 @@ fn validate_adds_one_trial_of_each_scheme_and_keeps_labels_and_merges() {
 }
 
 #[test]
+fn a_merged_unit_scores_as_if_the_sorter_had_found_it_whole() {
+    let rig = rig_with_kilosort_folder();
+    let whole = column(&rig.json("check rec/truth"), "/score")[0];
+    rig.ok("check ks");
+    let merged_score = |run: &str| {
+        rig.ok(&format!("merge {run} 0 7"));
+        rig.json(&format!("show {run}"))["merged_units"][0]["score"]
+            .as_f64()
+            .unwrap()
+    };
+    // Its features are stored, so the merge reads no recording.
+    copy_folder(rig.path("home/runs/ks"), rig.path("home/runs/old"));
+    fs::rename(rig.path("data"), rig.path("away")).unwrap();
+    let measured = merged_score("ks");
+    assert!((measured - whole).abs() < 0.02, "{measured} against {whole}");
+
+    // A run from before features were stored gets them from its recording, and merges without if that is gone.
+    fs::remove_file(rig.path("home/runs/old/baseline/features.bin")).unwrap();
+    has(&rig.call("merge old 0 7").err, &["only estimated", "session.bin"]);
+    rig.ok("merge old --undo 0");
+    fs::rename(rig.path("away"), rig.path("data")).unwrap();
+    assert_eq!(merged_score("old"), measured);
+}
+
+#[test]
+fn merged_units_do_not_depend_on_the_order_of_merging() {
+    let rig = rig_with_kilosort_folder();
+    let mut trains = trains_in(&rig, "ks");
+    let late = trains.get_mut(&1).unwrap().split_off(200);
+    trains.insert(8, late);
+    write_trains(&rig, "ks", &trains);
+    rig.ok("check ks");
+
+    let after = |commands: &[&str]| {
+        for command in commands {
+            rig.ok(&format!("merge ks {command}"));
+        }
+        rig.json("show ks")["merged_units"].clone()
+    };
+    let alone = after(&["0 7"]);
+    let both = after(&["1 8"]);
+    assert_eq!(after(&["--undo 0", "0 7"]), both);
+    assert_eq!(after(&["--undo 1"]), alone);
+}
+
+#[test]
+fn two_neurons_that_are_merged_are_not_kept() {
+    let rig = rig_with_kilosort_folder();
+    rig.ok("check ks");
+    rig.ok("merge ks 1 2");
+    assert_eq!(rig.json("show ks")["merged_units"][0]["advice"], "drop");
+}
+
+#[test]
 fn a_baseline_with_no_sorter_named_warns_of_the_stand_in() {
     let rig = Rig::new();
     let line = "run rec --baseline rec/truth --dry-run";

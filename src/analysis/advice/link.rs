@@ -8,19 +8,19 @@ use crate::{
     text,
 };
 
-/// Violations are shrunk towards this share of chance, as if so many had been expected. Few spikes then say little.
-const PRIOR_SHARE: f64 = 0.4;
+/// Violations are shrunk towards this fraction of chance, as if so many had been expected. Few spikes then say little.
+const PRIOR_FRACTION: f64 = 0.4;
 const PRIOR_VIOLATIONS: f64 = 1.5;
-/// So many violations, at this share of what chance would give, show two neurons.
+/// So many violations, at this fraction of what chance would give, show two neurons.
 const VETO_VIOLATIONS: u64 = 5;
-const VETO_SHARE: f64 = 0.6;
+const VETO_FRACTION: f64 = 0.6;
 /// Below this, two units fire at different times.
 const TOGETHER: f64 = 0.4;
 /// From this chance on that the first one's spike comes first, it hands over once and for all.
 const IN_ORDER: f64 = 0.9;
-/// From these shares of its spikes on, a unit repeats another's, or holds the later ones of its bursts.
-pub(super) const REPEATED_SHARE: f64 = 0.5;
-const FOLLOWING_SHARE: f64 = 0.25;
+/// From these fractions of its spikes on, a unit repeats another's, or holds the later ones of its bursts.
+pub(super) const REPEATED_FRACTION: f64 = 0.5;
+const FOLLOWING_FRACTION: f64 = 0.25;
 
 /// A pair of units in the one order under which it is looked up.
 pub(crate) fn ascending([a, b]: [usize; 2]) -> [usize; 2] {
@@ -41,7 +41,7 @@ impl<'a> Link<'a> {
         let [a, b] = &pair.sides;
         let following = a.following.max(b.following).clamp(0.0, 1.0);
         let violations =
-            (pair.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (pair.chance_violations + PRIOR_VIOLATIONS);
+            (pair.violations as f64 + PRIOR_FRACTION * PRIOR_VIOLATIONS) / (pair.chance_violations + PRIOR_VIOLATIONS);
         let inputs = Inputs::from([
             // The last hundredths of the cosine say the most.
             ("unlike", ((1.0 - pair.cosine).max(0.0) + 0.01).ln()),
@@ -73,34 +73,36 @@ impl<'a> Link<'a> {
     /// Whether the two fire too close together to be one neuron, however alike they look.
     pub(crate) fn is_veto(&self) -> bool {
         let pair = self.pair;
-        let is_burst = pair.sides.iter().any(|side| side.following >= FOLLOWING_SHARE);
-        !is_burst && pair.violations >= VETO_VIOLATIONS && pair.violations as f64 >= VETO_SHARE * pair.chance_violations
+        let is_burst = pair.sides.iter().any(|side| side.following >= FOLLOWING_FRACTION);
+        !is_burst
+            && pair.violations >= VETO_VIOLATIONS
+            && pair.violations as f64 >= VETO_FRACTION * pair.chance_violations
     }
 
-    pub(crate) fn cut(&self) -> Cut {
+    pub(crate) fn oversplit(&self) -> Oversplit {
         let [a, b] = &self.pair.sides;
         let repeater = if a.shared > b.shared { a } else { b };
         let follower = if a.following > b.following { a } else { b };
-        if repeater.shared >= REPEATED_SHARE {
-            Cut::Repeat { by: repeater.unit }
+        if repeater.shared >= REPEATED_FRACTION {
+            Oversplit::Repeat { by: repeater.unit }
         } else if self.pair.in_order >= IN_ORDER {
-            Cut::Drift {
+            Oversplit::Drift {
                 from: a.unit,
                 seconds: self.pair.meeting_seconds,
             }
-        } else if follower.following >= FOLLOWING_SHARE {
-            Cut::Burst { later: follower.unit }
+        } else if follower.following >= FOLLOWING_FRACTION {
+            Oversplit::Burst { later: follower.unit }
         } else if self.pair.together < TOGETHER {
-            Cut::Turns
+            Oversplit::Turns
         } else {
-            Cut::Other
+            Oversplit::Other
         }
     }
 }
 
 /// How one neuron came to be two units. The numbers are indices of baseline units.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Cut {
+pub(crate) enum Oversplit {
     /// One takes over `from` the other, so many `seconds` into the data.
     Drift {
         from: usize,
@@ -119,7 +121,7 @@ pub(crate) enum Cut {
     Other,
 }
 
-impl Cut {
+impl Oversplit {
     /// What it means for `unit`, whose partner has the id `partner`.
     pub(super) fn sentence(self, unit: usize, partner: &str) -> String {
         match self {

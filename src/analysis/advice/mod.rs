@@ -6,15 +6,18 @@ mod logistic;
 pub(crate) mod score;
 
 pub(crate) use failure::{Doubt, Failure};
-pub(crate) use link::{Cut, Link, ascending};
+pub(crate) use link::{Link, Oversplit, ascending};
 pub(crate) use logistic::Inputs;
 
 use std::{collections::BTreeMap, fmt};
 
 use serde::Serialize;
 
-use super::evidence::{Evidence, PairEvidence};
-use super::metrics::Subject;
+use super::{
+    evidence::{Evidence, PairEvidence},
+    metrics::Subject,
+};
+use crate::data::Partition;
 use logistic::MODELS;
 use score::Rating;
 
@@ -23,8 +26,8 @@ pub(crate) const KEEP_SCORE: f64 = 0.8;
 const DROP_SCORE: f64 = 0.2;
 /// Two units are taken to be one neuron from this probability on.
 pub(crate) const MERGE_PROBABILITY: f64 = 0.8;
-/// A unit with less than this share of another's spikes is a sliver of it. Merging them would mend neither.
-const SLIVER_SHARE: f64 = 0.1;
+/// A unit with less than this fraction of another's spikes is a sliver of it. Merging them would mend neither.
+const SLIVER_FRACTION: f64 = 0.1;
 
 /// What to do with a unit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -68,14 +71,14 @@ impl fmt::Display for Advice {
     }
 }
 
-/// Two units that are proposed to be merged. A neuron in three pieces has two such proposals.
+/// Two units that are proposed to be merged. A neuron in three fragments has two such proposals.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Merge {
     /// Their indices in the baseline, the earlier unit first.
     pub units: [usize; 2],
     /// The probability that the two are one neuron.
     pub probability: f64,
-    cut: Cut,
+    oversplit: Oversplit,
 }
 
 impl Merge {
@@ -83,7 +86,7 @@ impl Merge {
         Self {
             units: link.units(),
             probability: link.probability,
-            cut: link.cut(),
+            oversplit: link.oversplit(),
         }
     }
 
@@ -99,7 +102,7 @@ impl Merge {
         format!(
             "{} {}",
             name(unit),
-            lower_first(&self.cut.sentence(unit, &name(partner)))
+            lower_first(&self.oversplit.sentence(unit, &name(partner)))
         )
     }
 }
@@ -115,10 +118,10 @@ pub(crate) enum Finding {
     Nothing,
     /// It has no score.
     Unmeasured,
-    /// Most of its spikes lie in bad stretches.
+    /// Most of its spikes lie in artefact periods.
     Artefact,
     /// It is one neuron with the unit of index `partner`.
-    Piece { partner: usize, cut: Cut },
+    Fragment { partner: usize, oversplit: Oversplit },
     /// What costs its score most.
     Doubt(Doubt),
 }
@@ -128,7 +131,7 @@ impl Finding {
     pub(crate) fn sentence(&self, unit: usize, of_trials: Option<String>, name: &dyn Fn(usize) -> String) -> String {
         match (self, of_trials) {
             (Self::Artefact, _) => "Fires mostly in saturated, blank or artefact stretches".into(),
-            (Self::Piece { partner, cut }, _) => cut.sentence(unit, &name(*partner)),
+            (Self::Fragment { partner, oversplit }, _) => oversplit.sentence(unit, &name(*partner)),
             (Self::Doubt(doubt), Some(of_trials)) => format!("{of_trials}; {}", doubt.words),
             (Self::Doubt(doubt), None) => doubt.words[..1].to_uppercase() + &doubt.words[1..],
             (Self::Unmeasured | Self::Nothing, Some(of_trials)) => of_trials,
@@ -260,7 +263,7 @@ impl Judge {
 fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<Merge> {
     let is_sliver = |link: &Link| {
         let [small, large] = link.smaller_first(subjects);
-        (subjects[small].spikes as f64) < SLIVER_SHARE * subjects[large].spikes as f64
+        (subjects[small].spikes as f64) < SLIVER_FRACTION * subjects[large].spikes as f64
     };
     let mut likely: Vec<&Link> = links
         .iter()
@@ -277,17 +280,17 @@ fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<
         if is_artefact(small) || is_artefact(large) || !groups.can_join(small, large) {
             continue;
         }
-        let cut = link.cut();
+        let oversplit = link.oversplit();
         let is_needed = answers[small].advice != Advice::Keep
             && answers[large].advice != Advice::Keep
             && (!is_sliver(link) || answers[large].advice == Advice::Merge);
         if is_needed {
             groups.join(small, large);
-            answers[small].advise_merge(large, cut);
-            answers[large].advise_merge(small, cut);
+            answers[small].advise_merge(large, oversplit);
+            answers[large].advise_merge(small, oversplit);
             merges.push(Merge::of(link));
         } else {
-            answers[small].name_partner(large, cut);
+            answers[small].name_partner(large, oversplit);
         }
     }
     merges.sort_by(|a, b| b.probability.total_cmp(&a.probability));
@@ -296,25 +299,24 @@ fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<
 
 impl Answer {
     /// The unit's sentence is of its first merge, which is its likeliest.
-    pub(crate) fn advise_merge(&mut self, partner: usize, cut: Cut) {
+    pub(crate) fn advise_merge(&mut self, partner: usize, oversplit: Oversplit) {
         if self.advice != Advice::Merge {
             self.advice = Advice::Merge;
-            self.finding = Finding::Piece { partner, cut };
+            self.finding = Finding::Fragment { partner, oversplit };
         }
     }
 
     /// Says whose neuron the unit holds a part of, unless it is kept or its sentence already names a unit.
-    pub(crate) fn name_partner(&mut self, partner: usize, cut: Cut) {
-        if self.advice != Advice::Keep && !matches!(self.finding, Finding::Piece { .. }) {
-            self.finding = Finding::Piece { partner, cut };
+    pub(crate) fn name_partner(&mut self, partner: usize, oversplit: Oversplit) {
+        if self.advice != Advice::Keep && !matches!(self.finding, Finding::Fragment { .. }) {
+            self.finding = Finding::Fragment { partner, oversplit };
         }
     }
 }
 
 /// The units that the merges so far have joined.
 pub(crate) struct Groups {
-    /// Per unit, the index of one member of its group.
-    leaders: Vec<usize>,
+    partition: Partition,
     /// Pairs of units that cannot be one neuron.
     vetoes: Vec<[usize; 2]>,
 }
@@ -322,25 +324,19 @@ pub(crate) struct Groups {
 impl Groups {
     pub(crate) fn new(units: usize, links: &[Link]) -> Self {
         Self {
-            leaders: (0..units).collect(),
+            partition: Partition::new(units),
             vetoes: links.iter().filter(|link| link.is_veto()).map(Link::units).collect(),
         }
     }
 
     /// Whether `a` and `b` are in different groups with no veto across them.
     pub(crate) fn can_join(&self, a: usize, b: usize) -> bool {
-        let wanted = [self.leaders[a], self.leaders[b]];
-        let is_across = |&[c, d]: &[usize; 2]| {
-            wanted == [self.leaders[c], self.leaders[d]] || wanted == [self.leaders[d], self.leaders[c]]
-        };
-        wanted[0] != wanted[1] && !self.vetoes.iter().any(is_across)
+        let groups_of = |units: [usize; 2]| ascending(units.map(|unit| self.partition.leader(unit)));
+        let wanted = groups_of([a, b]);
+        wanted[0] != wanted[1] && !self.vetoes.iter().any(|&veto| groups_of(veto) == wanted)
     }
 
     pub(crate) fn join(&mut self, a: usize, b: usize) {
-        let kept = self.leaders[a];
-        let gone = self.leaders[b];
-        for leader in self.leaders.iter_mut().filter(|leader| **leader == gone) {
-            *leader = kept;
-        }
+        self.partition.join(a, b);
     }
 }

@@ -6,7 +6,7 @@
 use super::{
     Judge, Stability,
     failure::{Doubt, Failure},
-    link::{Link, REPEATED_SHARE},
+    link::{Link, REPEATED_FRACTION},
     logistic::{Inputs, MODELS},
 };
 use crate::analysis::{
@@ -14,22 +14,22 @@ use crate::analysis::{
     metrics::{Flag, Subject},
 };
 
-/// Violations are shrunk towards this share of chance, as if so many had been expected. Few spikes then say little.
-const PRIOR_SHARE: f64 = 0.1;
+/// Violations are shrunk towards this fraction of chance, as if so many had been expected. Few spikes then say little.
+const PRIOR_FRACTION: f64 = 0.1;
 const PRIOR_VIOLATIONS: f64 = 1.0;
 /// A neighbour could be the unit moved by a step of the probe from this cosine on.
-const HEIR_COSINE: f64 = 0.5;
+const SUCCESSOR_COSINE: f64 = 0.5;
 /// Below this range two units take turns. Above it they differ in their timing no more than any neurons do.
-const HEIR_TOGETHER: std::ops::Range<f64> = 0.1..0.7;
+const SUCCESSOR_TOGETHER: std::ops::Range<f64> = 0.1..0.7;
 /// A neighbour counts in full once it holds a third as many spikes, which alone would make the unit inaccurate.
-const HEIR_SHARE: f64 = 1.0 / 3.0;
+const SUCCESSOR_FRACTION: f64 = 1.0 / 3.0;
 /// Units from this many spikes and this size on show how much the sorting as a whole comes and goes.
 const CLEAR_SPIKES: u64 = 50;
 const CLEAR_SIZE: f64 = 8.0;
-/// A unit with more of its spikes in bad stretches is their artefact.
-const ARTEFACT_SHARE: f64 = 0.5;
-/// A unit with more duplicates than this, or more spikes from bad stretches, cannot be accurate as it is.
-const FALSE_SHARE: f64 = 0.2;
+/// A unit with more of its spikes in artefact periods is their artefact.
+const ARTEFACT_FRACTION: f64 = 0.5;
+/// A unit with more duplicates than this, or more spikes from artefact periods, cannot be accurate as it is.
+const FALSE_FRACTION: f64 = 0.2;
 /// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
 const MIXED_SPREAD: f64 = 0.2;
 /// The highest score of a unit with a plain fault.
@@ -75,7 +75,7 @@ pub(crate) fn inputs(judge: &Judge, subjects: &[Subject], evidence: Option<&Evid
     for (unit, subject) in subjects.iter().enumerate() {
         let short = subject.measures.short_intervals();
         let violations =
-            (short.violations as f64 + PRIOR_SHARE * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
+            (short.violations as f64 + PRIOR_FRACTION * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
         let mut inputs = Inputs::from([("spikes", (subject.spikes as f64).ln()), ("violations", violations)]);
         let Stability { reversal, addition, .. } = judge.stabilities[unit];
         for (name, median) in [("reversal", reversal), ("addition", addition)] {
@@ -126,55 +126,58 @@ fn add_own_evidence(all: &mut [Inputs], subjects: &[Subject], evidence: &Evidenc
 
 /// What a unit's neighbours hold of its neuron, and it of theirs.
 #[derive(Clone, Default)]
-struct Neighbourhood {
-    /// Each neighbour's share of the two units' spikes, weighted by the probability that they are one neuron.
+struct Neighbours {
+    /// Each neighbour's fraction of the two units' spikes, weighted by the probability that they are one neuron.
     rest: f64,
     /// From 0 to 1: the best neighbour that looks like it and fires while it does not.
-    heir: f64,
+    successor: f64,
     /// Neighbours' spikes that fit it better, per spike of its own.
     strays: f64,
-    /// The share of its spikes that fit a neighbour better.
+    /// The fraction of its spikes that fit a neighbour better.
     borrowed: f64,
-    /// The largest share of its spikes that one neighbour holds too.
+    /// The largest fraction of its spikes that one neighbour holds too.
     repeated: f64,
-    /// The highest probability that it is one neuron with a neighbour which would make it a piece or a second copy.
-    piece: f64,
+    /// The highest probability that it is one neuron with a neighbour which would make it a fragment or a second copy.
+    fragment: f64,
 }
 
 fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
-    let mut neighbourhoods = vec![Neighbourhood::default(); all.len()];
+    let mut neighbours = vec![Neighbours::default(); all.len()];
     for link in links {
         let [a, b] = &link.pair.sides;
-        let apart =
-            ((HEIR_TOGETHER.end - link.pair.together) / (HEIR_TOGETHER.end - HEIR_TOGETHER.start)).clamp(0.0, 1.0);
-        let alike = ((link.pair.cosine - HEIR_COSINE) / (1.0 - HEIR_COSINE)).clamp(0.0, 1.0);
+        let apart = ((SUCCESSOR_TOGETHER.end - link.pair.together)
+            / (SUCCESSOR_TOGETHER.end - SUCCESSOR_TOGETHER.start))
+            .clamp(0.0, 1.0);
+        let alike = ((link.pair.cosine - SUCCESSOR_COSINE) / (1.0 - SUCCESSOR_COSINE)).clamp(0.0, 1.0);
         for [own, other] in [[a, b], [b, a]] {
             let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
-            let around = &mut neighbourhoods[own.unit];
+            let around = &mut neighbours[own.unit];
             around.rest += link.probability * (1.0 - other.shared) * others_per_own / (1.0 + others_per_own);
-            // A neighbour that the person has rejected, which alone gives no probability at all, is no heir.
+            // A neighbour that the person has rejected, which alone gives no probability at all, is no successor.
             if link.probability > 0.0 {
-                around.heir = around.heir.max(apart * alike * (others_per_own / HEIR_SHARE).min(1.0));
+                around.successor = around
+                    .successor
+                    .max(apart * alike * (others_per_own / SUCCESSOR_FRACTION).min(1.0));
             }
             around.strays += (other.leaning - other.shared).max(0.0) * others_per_own;
             around.borrowed += (own.leaning - own.shared).max(0.0);
             around.repeated = around.repeated.max(own.shared);
 
-            let is_piece = (1.0 - other.shared) * others_per_own > HEIR_SHARE;
+            let is_fragment = (1.0 - other.shared) * others_per_own > SUCCESSOR_FRACTION;
             let is_smaller = (subjects[own.unit].spikes, other.unit) < (subjects[other.unit].spikes, own.unit);
-            if is_piece || is_smaller && own.shared >= REPEATED_SHARE {
-                around.piece = around.piece.max(link.probability);
+            if is_fragment || is_smaller && own.shared >= REPEATED_FRACTION {
+                around.fragment = around.fragment.max(link.probability);
             }
         }
     }
-    for (inputs, around) in all.iter_mut().zip(neighbourhoods) {
+    for (inputs, around) in all.iter_mut().zip(neighbours) {
         inputs.extend([
             ("rest", around.rest),
-            ("heir", around.heir),
+            ("heir", around.successor),
             ("strays", around.strays),
             ("borrowed", around.borrowed),
             ("repeated", around.repeated),
-            ("piece", around.piece),
+            ("piece", around.fragment),
         ]);
     }
 }
@@ -182,7 +185,10 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
 /// The score of a unit with these `inputs`. It has none for clips, nor without both default schemes unless trials
 /// are optional.
 pub(crate) fn score(judge: &Judge, inputs: &Inputs, subject: Subject, has_evidence: bool) -> Rating {
-    if inputs.get("artefacts").is_some_and(|&share| share > ARTEFACT_SHARE) {
+    if inputs
+        .get("artefacts")
+        .is_some_and(|&fraction| fraction > ARTEFACT_FRACTION)
+    {
         return Rating {
             score: Some(0.0),
             purity: Some(0.0),
@@ -209,7 +215,7 @@ pub(crate) fn score(judge: &Judge, inputs: &Inputs, subject: Subject, has_eviden
     else {
         return Rating::default();
     };
-    // It cannot be both accurate and a piece, however well it does otherwise.
+    // It cannot be both accurate and a fragment, however well it does otherwise.
     let mut score = product.min(1.0 - inputs.get("piece").unwrap_or(&0.0));
 
     let mut doubt = None;
@@ -242,13 +248,16 @@ pub(crate) fn plain_fault(inputs: &Inputs, subject: Subject) -> Option<Doubt> {
     let duplicates = subject.measures.short_intervals().duplicates;
     if flags.contains(&Flag::Hum) {
         Some(doubt("fires in step with the mains", Failure::Artefact))
-    } else if inputs.get("artefacts").is_some_and(|&share| share > FALSE_SHARE) {
-        Some(doubt("many of its spikes lie in bad stretches", Failure::Artefact))
+    } else if inputs
+        .get("artefacts")
+        .is_some_and(|&fraction| fraction > FALSE_FRACTION)
+    {
+        Some(doubt("many of its spikes lie in artefact periods", Failure::Artefact))
     } else if inputs.get("mixed").is_some_and(|&spread| spread >= MIXED_SPREAD) {
         Some(MIXED)
     } else if flags.contains(&Flag::Merged) {
         Some(VIOLATIONS)
-    } else if duplicates as f64 > FALSE_SHARE * subject.spikes as f64 {
+    } else if duplicates as f64 > FALSE_FRACTION * subject.spikes as f64 {
         Some(doubt("many of its spikes are reported twice", Failure::Mixed))
     } else {
         None

@@ -6,11 +6,11 @@ const SMOOTHING_BINS: f64 = 3.0;
 /// The smoothing reaches four of its deviations.
 const SMOOTHING_REACH: isize = 12;
 
-/// The share of a neuron's spikes that were too small to be found, up to a half. None with too few `amplitudes`.
+/// The fraction of a neuron's spikes that were too small to be found, up to a half. None with too few `amplitudes`.
 ///
 /// The amplitudes are taken to be symmetric about their mode. The upper tail beyond the height at which the lower one
 /// ends is then what the lower one lacks.
-pub(super) fn missing_share(amplitudes: &[f64]) -> Option<f64> {
+pub(super) fn missing_fraction(amplitudes: &[f64]) -> Option<f64> {
     let low = amplitudes.iter().copied().reduce(f64::min)?;
     let high = amplitudes.iter().copied().reduce(f64::max)?;
     if amplitudes.len() < LEAST_SPIKES || low == high {
@@ -51,10 +51,10 @@ mod tests {
         let mut amplitudes: Vec<f64> = (0..100_000)
             .map(|_| random.sample(rand_distr::StandardNormal))
             .collect();
-        assert!(missing_share(&amplitudes).unwrap() < 0.002);
+        assert!(missing_fraction(&amplitudes).unwrap() < 0.002);
         amplitudes.retain(|&amplitude| amplitude > -1.0);
         // The tail is 0.159. Smoothing lifts the lowest bin, which adds a little.
-        assert!((missing_share(&amplitudes).unwrap() - 0.159).abs() < 0.025);
-        assert_eq!(missing_share(&amplitudes[..499]), None);
+        assert!((missing_fraction(&amplitudes).unwrap() - 0.159).abs() < 0.025);
+        assert_eq!(missing_fraction(&amplitudes[..499]), None);
     }
 }

@@ -9,10 +9,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use nalgebra::DMatrix;
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, s};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::{
     Result,
-    analysis::model::{Flaws, Templates, Window},
+    analysis::model::{ArtefactPeriods, Templates, Window},
     data::{
         Contact, Layout, Probe, Recording,
         signal::{DEFAULT_CUTOFF_HZ, HighPass, Shift, extremum, whitening_matrix},
@@ -42,7 +43,8 @@ pub(super) const SHIFT_STEPS: isize = 15;
 const SHIFT_STEP_MS: f64 = 0.005;
 
 /// Where and when a unit's spikes are read.
-pub(super) struct Locus {
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Neighbourhood {
     /// The contact on which the unit is largest.
     pub peak: Contact,
     /// The columns that describe it, ascending.
@@ -54,6 +56,7 @@ pub(super) struct Locus {
 }
 
 /// One channel's whitening: the weight of each column around it.
+#[derive(Serialize, Deserialize)]
 struct Whitener {
     columns: Vec<usize>,
     weights: Array1<f32>,
@@ -61,16 +64,18 @@ struct Whitener {
 
 /// What it takes to encode one unit's spikes.
 pub(super) struct Reader {
-    /// Its locus's columns, and those that they are whitened against.
+    /// Its neighbourhood's columns, and those that they are whitened against.
     columns: Vec<usize>,
-    /// Shaped (the locus's columns, `columns`).
+    /// Shaped (the neighbourhood's columns, `columns`).
     mixing: Array2<f32>,
 }
 
-pub(super) struct Encoder {
+/// Learnt once for a recording and its units.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Encoder {
     /// One per unit.
-    pub loci: Vec<Locus>,
-    pub window: Window,
+    pub(super) neighbourhoods: Vec<Neighbourhood>,
+    window: Window,
     /// Shaped (samples, shapes).
     filters: Array2<f32>,
     whiteners: BTreeMap<usize, Whitener>,
@@ -80,6 +85,7 @@ pub(super) struct Encoder {
 }
 
 /// Windows at times that have nothing to do with any unit.
+#[derive(Serialize, Deserialize)]
 struct NoiseWindows {
     /// The centre of each, in samples.
     times: Vec<f64>,
@@ -93,20 +99,20 @@ impl Encoder {
     pub(super) fn learn(recording: &Recording, templates: &Templates) -> Result<Self> {
         let layout = &*recording.layout;
         let window = Window::of(layout, BEFORE_MS, AFTER_MS);
-        let (loci, examples) = loci_and_examples(layout, templates);
+        let (neighbourhoods, examples) = neighbourhoods_and_examples(layout, templates);
         let example_windows = |shift_ms: f64| windows_of(&examples, window, layout, shift_ms);
 
-        let mut neighbourhoods = BTreeMap::new();
-        for &column in loci.iter().flat_map(|locus| &locus.columns) {
+        let mut whitening_columns = BTreeMap::new();
+        for &column in neighbourhoods.iter().flat_map(|neighbourhood| &neighbourhood.columns) {
             let nearest = || nearest_on_shank(&layout.probe, column, WHITENING_CHANNELS);
-            neighbourhoods.entry(column).or_insert_with(nearest);
+            whitening_columns.entry(column).or_insert_with(nearest);
         }
-        let all_columns: BTreeSet<usize> = neighbourhoods.values().flatten().copied().collect();
+        let all_columns: BTreeSet<usize> = whitening_columns.values().flatten().copied().collect();
 
         let shapes = leading_shapes(&example_windows(0.0));
-        let mut noise = NoiseWindows::read(recording, all_columns, window, &shapes, &templates.flaws)?;
+        let mut noise = NoiseWindows::read(recording, all_columns, window, &shapes, &templates.artefacts)?;
         let filters = shapes.dot(&noise.whiten_in_time());
-        let whiteners = neighbourhoods
+        let whiteners = whitening_columns
             .into_par_iter()
             .map(|(column, columns)| (column, noise.whitener(columns)))
             .collect();
@@ -117,7 +123,7 @@ impl Encoder {
             .map(|step| regression(&unmoved, &encoded(step as f64 * SHIFT_STEP_MS)))
             .collect();
         Ok(Self {
-            loci,
+            neighbourhoods,
             window,
             filters,
             whiteners,
@@ -133,11 +139,11 @@ impl Encoder {
 
     /// The length of one encoded spike of `unit`.
     pub(super) fn values_per_spike(&self, unit: usize) -> usize {
-        self.loci[unit].columns.len() * self.shapes()
+        self.neighbourhoods[unit].columns.len() * self.shapes()
     }
 
-    pub(super) fn reader(&self, unit: usize) -> Reader {
-        let whiteners: Vec<&Whitener> = self.loci[unit].columns.iter().map(|own| &self.whiteners[own]).collect();
+    pub(super) fn reader(&self, neighbourhood: &Neighbourhood) -> Reader {
+        let whiteners: Vec<&Whitener> = neighbourhood.columns.iter().map(|own| &self.whiteners[own]).collect();
         let columns: BTreeSet<usize> = whiteners
             .iter()
             .flat_map(|whitener| &whitener.columns)
@@ -153,7 +159,7 @@ impl Encoder {
         Reader { columns, mixing }
     }
 
-    /// The spike that is centred on `centre`, in samples, shaped (the locus's columns, shapes).
+    /// The spike that is centred on `centre`, in samples, shaped (the neighbourhood's columns, shapes).
     pub(super) fn encode(&self, recording: &Recording, reader: &Reader, centre: f64) -> Result<Array2<f32>> {
         let first = centre.round() as i64 - self.window.before as i64;
         let traces = recording.traces(&reader.columns, first, self.window.len)?;
@@ -165,12 +171,30 @@ impl Encoder {
         &self.noise.times
     }
 
-    /// One window of noise, encoded as a spike would be.
-    pub(super) fn encode_noise(&self, reader: &Reader, window: usize) -> Array2<f32> {
+    /// The `windows` of noise, each encoded as a spike on `neighbourhood` would be. Shaped (windows, its columns ×
+    /// shapes).
+    pub(super) fn noise(&self, neighbourhood: &Neighbourhood, windows: &[usize]) -> Array2<f32> {
+        let reader = self.reader(neighbourhood);
         let rows = self.noise.rows_of(&reader.columns);
-        reader
-            .mixing
-            .dot(&self.noise.values.index_axis(Axis(1), window).select(Axis(0), &rows))
+        let mut values = Vec::new();
+        for &window in windows {
+            let unwhitened = self.noise.values.index_axis(Axis(1), window).select(Axis(0), &rows);
+            values.extend(reader.mixing.dot(&unwhitened));
+        }
+        let shape = (windows.len(), neighbourhood.columns.len() * self.shapes());
+        Array2::from_shape_vec(shape, values).expect("every row is whole")
+    }
+
+    /// The positions, in a spike that is encoded on `neighbourhood`, of those channels that are among `columns`.
+    pub(super) fn positions_on(&self, neighbourhood: &Neighbourhood, columns: &[usize]) -> Vec<usize> {
+        let shapes = self.shapes();
+        let mut positions = Vec::new();
+        for (index, column) in neighbourhood.columns.iter().enumerate() {
+            if columns.contains(column) {
+                positions.extend(index * shapes..(index + 1) * shapes);
+            }
+        }
+        positions
     }
 
     /// Encoded spikes, one a row, as they would be if read `steps` small steps later.
@@ -197,10 +221,10 @@ struct Example {
     centre: f64,
 }
 
-fn loci_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Locus>, Vec<Example>) {
+fn neighbourhoods_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Neighbourhood>, Vec<Example>) {
     let filter = HighPass::new(layout.rate, DEFAULT_CUTOFF_HZ);
     let example_stride = templates.peaks.len().div_ceil(EXAMPLE_UNITS);
-    let mut loci = Vec::new();
+    let mut neighbourhoods = Vec::new();
     let mut examples = Vec::new();
     for (unit, peak) in templates.peaks.iter().enumerate() {
         // A unit on dead channels has no true peak, and its column may not be neural.
@@ -211,7 +235,7 @@ fn loci_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Locus>, Vec
         let centre = centre_of_energy(&waves).unwrap_or(templates.window.before as f64);
         let peak_wave = waves.row(columns.partition_point(|&column| column < peak.column));
         let (peak_sample, _) = extremum(peak_wave.iter().copied());
-        loci.push(Locus {
+        neighbourhoods.push(Neighbourhood {
             peak_samples: peak_sample as f64 - templates.window.before as f64,
             peak,
             columns,
@@ -227,7 +251,7 @@ fn loci_and_examples(layout: &Layout, templates: &Templates) -> (Vec<Locus>, Vec
             }
         }
     }
-    (loci, examples)
+    (neighbourhoods, examples)
 }
 
 /// The mean sample of `waves`, shaped (channels, samples), weighted by the square of the energy. None if all is zero.
@@ -304,14 +328,14 @@ impl NoiseWindows {
         columns: BTreeSet<usize>,
         window: Window,
         shapes: &Array2<f32>,
-        flaws: &Flaws,
+        artefacts: &ArtefactPeriods,
     ) -> Result<Self> {
         let columns: Vec<usize> = columns.into_iter().collect();
         let mut firsts = Vec::new();
         for start in recording.spread(NOISE_STRETCHES, NOISE_WINDOWS * window.len) {
             firsts.extend((0..NOISE_WINDOWS).map(|index| start + (index * window.len) as u64));
         }
-        firsts.retain(|&first| flaws.near(first..first + window.len as u64, 0).is_empty());
+        firsts.retain(|&first| artefacts.near(first..first + window.len as u64, 0).is_empty());
 
         let mut values = Array3::zeros((columns.len(), firsts.len(), shapes.ncols()));
         for (index, &first) in firsts.iter().enumerate() {

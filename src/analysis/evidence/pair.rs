@@ -7,21 +7,21 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    cloud::{Cloud, FITTING_SHARE, Mean, Ranked},
-    encoder::{Encoder, SHIFT_STEPS},
-    snippets::Snippets,
-    timing::{gap_to, pairs_within, share_before, share_with_partner},
+    encoder::{Encoder, Neighbourhood, SHIFT_STEPS},
+    features::{FITTING_FRACTION, Features, Mean, Ranked},
+    sample::SampledSpikes,
+    timing::{fraction_before, fraction_with_partner, gap_to, pairs_within},
 };
 use crate::{
     Result,
-    analysis::model::Flaws,
+    analysis::model::ArtefactPeriods,
     data::{Layout, Progress},
 };
 
 /// Each unit is compared with this many of its most similar neighbours, where their means have this cosine.
 const NEIGHBOURS: usize = 8;
 const LEAST_COSINE: f32 = 0.3;
-const LEAST_SPIKES: usize = 5;
+pub(super) const LEAST_SPIKES: usize = 5;
 /// Spikes of each unit whose means are compared: a third of its sample, within these bounds.
 const MEETING_SPIKES: Range<usize> = 15..60;
 /// Closer spikes are one spike that both units hold.
@@ -58,58 +58,50 @@ pub(crate) struct Side {
     pub unit: usize,
     /// The length of its mean where the two meet, in units of the noise.
     pub size: f64,
-    /// The share of its spikes that fit the other unit well, and better than their own.
+    /// The fraction of its spikes that fit the other unit well, and better than their own.
     pub leaning: f64,
-    /// The share of its spikes that the other unit holds too.
+    /// The fraction of its spikes that the other unit holds too.
     pub shared: f64,
-    /// The share of its spikes that closely follow one of the other's, less the share that closely precede one.
+    /// The fraction of its spikes that closely follow one of the other's, less the fraction that closely precede one.
     pub following: f64,
 }
 
-pub(super) struct Comparer<'a> {
+/// One unit, of the baseline or merged, as it is compared.
+#[derive(Clone, Copy)]
+pub(super) struct SampledUnit<'a> {
+    /// Its index in the baseline, or that of its first member.
+    pub index: usize,
+    pub neighbourhood: &'a Neighbourhood,
+    pub sample: &'a SampledSpikes,
+    /// All its spike times, ascending.
+    pub train: &'a [f64],
+}
+
+pub(crate) struct Comparer<'a> {
     pub encoder: &'a Encoder,
-    /// One per unit.
-    pub snippets: &'a [Snippets],
-    /// One per unit.
-    pub trains: &'a [Vec<f64>],
-    pub flaws: &'a Flaws,
+    pub artefacts: &'a ArtefactPeriods,
     pub layout: &'a Layout,
 }
 
 impl Comparer<'_> {
-    pub(super) fn compare_neighbours(&self, progress: Progress) -> Result<Vec<PairEvidence>> {
-        let mean = |snippets: &Snippets| {
-            let cloud = snippets.cloud();
-            (cloud.len() >= LEAST_SPIKES).then(|| Mean::of(&cloud.rows).values)
+    /// Compares each of the baseline's `units` with those that look most like it.
+    pub(super) fn compare_neighbours(&self, units: &[SampledUnit], progress: Progress) -> Result<Vec<PairEvidence>> {
+        let mean = |unit: &SampledUnit| {
+            let features = unit.sample.features();
+            (features.len() >= LEAST_SPIKES).then(|| Mean::of(&features.rows).values)
         };
-        let means: Vec<Option<Array1<f32>>> = self.snippets.par_iter().map(mean).collect();
+        let means: Vec<Option<Array1<f32>>> = units.par_iter().map(mean).collect();
         let search = |unit: usize| progress(0.0).map(|()| self.most_similar(unit, &means));
         let neighbours: Vec<Vec<usize>> = (0..means.len()).into_par_iter().map(search).collect::<Result<_>>()?;
 
         let mut pairs = BTreeSet::new();
         for (unit, others) in neighbours.iter().enumerate() {
-            pairs.extend(others.iter().map(|&other| self.earlier_first([unit, other])));
-        }
-        let compare = |units: [usize; 2]| progress(0.0).map(|()| self.compare(units));
-        Vec::from_iter(pairs).into_par_iter().map(compare).collect()
-    }
-
-    fn earlier_first(&self, mut units: [usize; 2]) -> [usize; 2] {
-        let median_time = |unit: usize| self.trains[unit][self.trains[unit].len() / 2];
-        units.sort_by(|&a, &b| median_time(a).total_cmp(&median_time(b)).then(a.cmp(&b)));
-        units
-    }
-
-    /// The positions, in the encoded spikes of `unit`, of the channels that `other` has too.
-    fn shared_values(&self, unit: usize, other: usize) -> Vec<usize> {
-        let shapes = self.encoder.shapes();
-        let mut positions = Vec::new();
-        for (index, column) in self.encoder.loci[unit].columns.iter().enumerate() {
-            if self.encoder.loci[other].columns.contains(column) {
-                positions.extend(index * shapes..(index + 1) * shapes);
+            for &other in others {
+                pairs.insert(earlier_first([units[unit], units[other]]).map(|unit| unit.index));
             }
         }
-        positions
+        let compare = |pair: [usize; 2]| progress(0.0).map(|()| self.compare(pair.map(|unit| units[unit])));
+        Vec::from_iter(pairs).into_par_iter().map(compare).collect()
     }
 
     /// `means` has one entry per unit, and none for a unit with too few spikes.
@@ -121,16 +113,30 @@ impl Comparer<'_> {
         let Some(own_mean) = &means[unit] else {
             return Vec::new();
         };
-        let loci = &self.encoder.loci;
-        let holds_peak = |unit: usize, other: usize| loci[unit].columns.contains(&loci[other].peak.column);
+        let neighbourhoods = &self.encoder.neighbourhoods;
+        let holds_peak = |unit: usize, other: usize| {
+            neighbourhoods[unit]
+                .columns
+                .contains(&neighbourhoods[other].peak.column)
+        };
         let mut neighbours = Vec::new();
         for (other, other_mean) in means.iter().enumerate() {
             let Some(other_mean) = other_mean else { continue };
             if other == unit || !holds_peak(unit, other) || !holds_peak(other, unit) {
                 continue;
             }
-            let a = own_mean.select(Axis(0), &self.shared_values(unit, other));
-            let b = other_mean.select(Axis(0), &self.shared_values(other, unit));
+            let a = own_mean.select(
+                Axis(0),
+                &self
+                    .encoder
+                    .positions_on(&neighbourhoods[unit], &neighbourhoods[other].columns),
+            );
+            let b = other_mean.select(
+                Axis(0),
+                &self
+                    .encoder
+                    .positions_on(&neighbourhoods[other], &neighbourhoods[unit].columns),
+            );
             let cosine = a.dot(&b) / (a.dot(&a) * b.dot(&b)).sqrt();
             if cosine >= LEAST_COSINE {
                 neighbours.push(Neighbour { unit: other, cosine });
@@ -144,48 +150,55 @@ impl Comparer<'_> {
             .collect()
     }
 
-    fn compare(&self, units: [usize; 2]) -> PairEvidence {
-        let mut clouds = [0, 1].map(|side| {
-            let cloud = self.snippets[units[side]].cloud();
-            let shared = self.shared_values(units[side], units[1 - side]);
-            Cloud::new(
-                cloud.times,
-                cloud.rows.select(Axis(1), &shared).as_standard_layout().into_owned(),
-            )
+    /// Each of the two has [`LEAST_SPIKES`] in its sample, and they have channels in common.
+    pub(super) fn compare(&self, units: [SampledUnit; 2]) -> PairEvidence {
+        let units = earlier_first(units);
+        let mut all_features = [0, 1].map(|side| {
+            let shared = self
+                .encoder
+                .positions_on(units[side].neighbourhood, &units[1 - side].neighbourhood.columns);
+            units[side].sample.features().on(&shared)
         });
         // An artefact gives spikes to many units at once, which would pass for two neurons or for a second copy.
-        let all = units.map(|unit| &self.trains[unit][..]);
-        let unspoilt = units.map(|unit| self.flaws.unspoilt(&self.trains[unit], self.layout));
-        let sound = [&*unspoilt[0], &*unspoilt[1]];
-        let meeting = [0, 1].map(|side| nearest_in_time(&clouds[side], all[1 - side]));
-        self.align(&mut clouds, &meeting);
+        let all = units.map(|unit| unit.train);
+        let undistorted = units.map(|unit| self.artefacts.undistorted(unit.train, self.layout));
+        let sound = [&*undistorted[0], &*undistorted[1]];
+        let meeting = [0, 1].map(|side| nearest_in_time(&all_features[side], all[1 - side]));
+        let steps = half_lag_steps(self.encoder, all_features.each_ref(), &meeting);
+        all_features[0].rows = self.encoder.shifted(&all_features[0].rows, -steps);
+        all_features[1].rows = self.encoder.shifted(&all_features[1].rows, steps);
 
-        let means = [0, 1].map(|side| clouds[side].mean_of(meeting[side].iter().copied()));
-        let own_misfits = [0, 1].map(|side| clouds[side].misfits(&clouds[side].own_templates()));
+        let means = [0, 1].map(|side| all_features[side].mean_of(meeting[side].iter().copied()));
+        let own_misfits = [0, 1].map(|side| all_features[side].misfits(&all_features[side].own_templates()));
         let side_of = |side: usize| {
             let other = 1 - side;
-            let share_at = |ms: Range<f64>| {
-                share_with_partner(sound[side], sound[other], self.lags(units[side], units[other], ms))
+            let fraction_at = |ms: Range<f64>| {
+                fraction_with_partner(sound[side], sound[other], self.lags(units[side], units[other], ms))
             };
             Side {
-                unit: units[side],
+                unit: units[side].index,
                 size: means[side].energy.sqrt(),
-                leaning: leaning(&clouds[side], &own_misfits[side], &clouds[other], &own_misfits[other]),
-                shared: share_at(-COINCIDENT_MS..COINCIDENT_MS),
-                following: share_at(-BURST_MS.end..-BURST_MS.start) - share_at(BURST_MS),
+                leaning: leaning(
+                    &all_features[side],
+                    &own_misfits[side],
+                    &all_features[other],
+                    &own_misfits[other],
+                ),
+                shared: fraction_at(-COINCIDENT_MS..COINCIDENT_MS),
+                following: fraction_at(-BURST_MS.end..-BURST_MS.start) - fraction_at(BURST_MS),
             }
         };
 
         let meeting_times = (0..2).flat_map(|side| meeting[side].iter().map(move |&spike| (side, spike)));
-        let meeting_times = Ranked::of(meeting_times.map(|(side, spike)| clouds[side].times[spike]));
-        // A close pair is spoilt together and a distant one by either spike, so only one of these must be sound.
+        let meeting_times = Ranked::of(meeting_times.map(|(side, spike)| all_features[side].times[spike]));
+        // A close pair is distorted together and a distant one by either spike, so only one of these must be sound.
         let chance_pairs = self.pairs_either_way(units, sound, all, CHANCE_MS);
         let pairs_per_ms = chance_pairs as f64 / (CHANCE_MS.end - CHANCE_MS.start);
         let spike_pairs = (sound[0].len() * all[1].len() + sound[1].len() * all[0].len()).max(1) as f64;
         PairEvidence {
             sides: [side_of(0), side_of(1)],
             cosine: means[0].cosine(&means[1]),
-            in_order: share_before(&clouds[0].times, &clouds[1].times),
+            in_order: fraction_before(&all_features[0].times, &all_features[1].times),
             meeting_seconds: meeting_times.at(0.5) / self.layout.rate,
             together: pairs_per_ms * 1e3 * self.layout.seconds() / spike_pairs,
             violations: self.pairs_either_way(units, sound, sound, REFRACTORY_MS),
@@ -193,47 +206,59 @@ impl Comparer<'_> {
         }
     }
 
-    /// Moves the two clouds in time, each by half, to where the means of their `meeting` spikes are most alike.
-    fn align(&self, clouds: &mut [Cloud; 2], meeting: &[Vec<usize>; 2]) {
-        let means: [Array2<f32>; 2] = [0, 1].map(|side| {
-            let mean = clouds[side].mean_of(meeting[side].iter().copied());
-            mean.values.insert_axis(Axis(0))
-        });
-        let cosine_at = |steps: isize| {
-            let a = self.encoder.shifted(&means[0], -steps);
-            let b = self.encoder.shifted(&means[1], steps);
-            (&a * &b).sum() / ((&a * &a).sum() * (&b * &b).sum()).sqrt()
-        };
-        let mut best_steps = 0;
-        let mut best_cosine = cosine_at(0);
-        for steps in -SHIFT_STEPS..=SHIFT_STEPS {
-            let cosine = cosine_at(steps);
-            if cosine > best_cosine {
-                best_steps = steps;
-                best_cosine = cosine;
-            }
-        }
-        clouds[0].rows = self.encoder.shifted(&clouds[0].rows, -best_steps);
-        clouds[1].rows = self.encoder.shifted(&clouds[1].rows, best_steps);
-    }
-
     /// The lags, in samples from a time of `unit` to one of `other`, at which their waveforms lie `ms` apart.
-    fn lags(&self, unit: usize, other: usize, ms: Range<f64>) -> Range<f64> {
-        let loci = &self.encoder.loci;
-        let offset = loci[unit].centre_samples - loci[other].centre_samples;
+    fn lags(&self, unit: SampledUnit, other: SampledUnit, ms: Range<f64>) -> Range<f64> {
+        let offset = unit.neighbourhood.centre_samples - other.neighbourhood.centre_samples;
         let samples_per_ms = self.layout.rate / 1e3;
         offset + ms.start * samples_per_ms..offset + ms.end * samples_per_ms
     }
 
     /// The pairs of one unit's `earlier` spikes with the other's `later` ones that lie `ms` apart, either way round.
-    fn pairs_either_way(&self, [a, b]: [usize; 2], earlier: [&[f64]; 2], later: [&[f64]; 2], ms: Range<f64>) -> u64 {
+    fn pairs_either_way(
+        &self,
+        [a, b]: [SampledUnit; 2],
+        earlier: [&[f64]; 2],
+        later: [&[f64]; 2],
+        ms: Range<f64>,
+    ) -> u64 {
         pairs_within(earlier[0], later[1], self.lags(a, b, ms.clone()))
             + pairs_within(earlier[1], later[0], self.lags(b, a, ms))
     }
 }
 
-/// The spikes of `cloud` that lie nearest in time to the other unit's `train`. Under drift they are at the hand-over.
-fn nearest_in_time(cloud: &Cloud, train: &[f64]) -> Vec<usize> {
+/// The unit whose spikes come earlier on the whole, then the other.
+fn earlier_first(mut units: [SampledUnit; 2]) -> [SampledUnit; 2] {
+    let median_time = |unit: &SampledUnit| unit.train[unit.train.len() / 2];
+    units.sort_by(|a, b| median_time(a).total_cmp(&median_time(b)).then(a.index.cmp(&b.index)));
+    units
+}
+
+/// By how many of the encoder's steps to move the first sample one way and the second the other, so that the means of
+/// their `meeting` spikes are most alike.
+pub(super) fn half_lag_steps(encoder: &Encoder, all_features: [&Features; 2], meeting: &[Vec<usize>; 2]) -> isize {
+    let means: [Array2<f32>; 2] = [0, 1].map(|side| {
+        let mean = all_features[side].mean_of(meeting[side].iter().copied());
+        mean.values.insert_axis(Axis(0))
+    });
+    let cosine_at = |steps: isize| {
+        let a = encoder.shifted(&means[0], -steps);
+        let b = encoder.shifted(&means[1], steps);
+        (&a * &b).sum() / ((&a * &a).sum() * (&b * &b).sum()).sqrt()
+    };
+    let mut best_steps = 0;
+    let mut best_cosine = cosine_at(0);
+    for steps in -SHIFT_STEPS..=SHIFT_STEPS {
+        let cosine = cosine_at(steps);
+        if cosine > best_cosine {
+            best_steps = steps;
+            best_cosine = cosine;
+        }
+    }
+    best_steps
+}
+
+/// The spikes of `features` that lie nearest in time to the other unit's `train`. Under drift they are at the hand-over.
+pub(super) fn nearest_in_time(features: &Features, train: &[f64]) -> Vec<usize> {
     // The gap to several spikes, so that a stray one far from the hand-over draws none to it.
     let gap = |time: f64| {
         let next = train.partition_point(|&other| other < time);
@@ -242,19 +267,19 @@ fn nearest_in_time(cloud: &Cloud, train: &[f64]) -> Vec<usize> {
         let after = train.get(next + reach - 1).copied();
         gap_to(&Vec::from_iter(before.into_iter().chain(after)), time)
     };
-    let gaps: Vec<f64> = cloud.times.iter().map(|&time| gap(time)).collect();
-    let mut spikes: Vec<usize> = (0..cloud.len()).collect();
+    let gaps: Vec<f64> = features.times.iter().map(|&time| gap(time)).collect();
+    let mut spikes: Vec<usize> = (0..features.len()).collect();
     spikes.sort_by(|&a, &b| gaps[a].total_cmp(&gaps[b]));
-    spikes.truncate((cloud.len() / 3).clamp(MEETING_SPIKES.start, MEETING_SPIKES.end));
+    spikes.truncate((features.len() / 3).clamp(MEETING_SPIKES.start, MEETING_SPIKES.end));
     spikes
 }
 
-/// The share of the spikes of `cloud` that fit `other` well, and better than they fit their own unit.
+/// The fraction of the spikes of `features` that fit `other` well, and better than they fit their own unit.
 ///
-/// Each list of misfits is that of a cloud's spikes to their own unit.
-fn leaning(cloud: &Cloud, own_misfits: &[f64], other: &Cloud, others_misfits: &[f64]) -> f64 {
-    let limit = Ranked::of(others_misfits.iter().copied()).at(FITTING_SHARE);
-    let misfits = cloud.misfits(&other.templates_at(&cloud.times));
+/// Each list of misfits is that of a sample's spikes to their own unit.
+fn leaning(features: &Features, own_misfits: &[f64], other: &Features, others_misfits: &[f64]) -> f64 {
+    let limit = Ranked::of(others_misfits.iter().copied()).at(FITTING_FRACTION);
+    let misfits = features.misfits(&other.templates_at(&features.times));
     let leans = |(misfit, own): &(&f64, &f64)| misfit < own && **misfit <= limit;
-    misfits.iter().zip(own_misfits).filter(leans).count() as f64 / cloud.len() as f64
+    misfits.iter().zip(own_misfits).filter(leans).count() as f64 / features.len() as f64
 }

@@ -1,11 +1,17 @@
-//! The evidence on simulated neurons whose true sorting has been spoilt in one known way.
+//! The evidence on simulated neurons whose true sorting has been distorted in one known way.
 
 use super::*;
 use crate::{
-    analysis::model::{Flaw, FlawKind, Refinements},
+    analysis::model::{ArtefactKind, ArtefactPeriod, Refinements},
     data::unwatched,
     simulate::{self, Plan},
 };
+
+fn gather(recording: &Recording, sorting: &Sorting, templates: &Templates) -> Evidence {
+    let trains = sorting.trains();
+    let features = FeatureSet::read(recording, sorting, &trains, templates, &unwatched).unwrap();
+    Evidence::gather(recording, sorting, &trains, templates, &features, &unwatched).unwrap()
+}
 
 const SECONDS: f64 = 30.0;
 const MIDDLE: f64 = 15.0 * 30_000.0;
@@ -48,7 +54,7 @@ fn evidence_of(plan: &Plan, spoil: impl Fn(Spike) -> Option<Spike>) -> Evidence 
     }
     let sorting = Sorting::new(times, &units).unwrap().within(0, recording.samples());
     let templates = Templates::estimate(&recording, &sorting, Refinements::recommended(), &unwatched).unwrap();
-    Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap()
+    gather(&recording, &sorting, &templates)
 }
 
 fn pair_of(evidence: &Evidence, units: [usize; 2]) -> &PairEvidence {
@@ -185,7 +191,7 @@ fn odd_recordings_give_evidence_that_can_be_stored() {
         let sorting = Sorting::new(times, &units).unwrap();
         for refinements in [Refinements::default(), Refinements::recommended()] {
             let templates = Templates::estimate(&recording, &sorting, refinements, &unwatched).unwrap();
-            let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
+            let evidence = gather(&recording, &sorting, &templates);
             // JSON has no way to write a value that is not finite.
             assert_eq!(
                 serde_json::from_value::<Evidence>(serde_json::json!(evidence)).unwrap(),
@@ -215,16 +221,16 @@ fn frequent_artefacts_count_against_a_unit_only_if_it_follows_them() {
     let sorting = Sorting::new(times, &units).unwrap();
     let mut templates = Templates::estimate(&recording, &sorting, Refinements::default(), &unwatched).unwrap();
     for start in starts.map(u64::from) {
-        templates.flaws.stretches.push(Flaw {
+        templates.artefacts.stretches.push(ArtefactPeriod {
             samples: start..start + 15,
-            kind: FlawKind::Artefact,
+            kind: ArtefactKind::Artefact,
         });
     }
 
-    let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
-    let shares: Vec<f64> = evidence.units.iter().map(|unit| unit.in_bad_stretches).collect();
-    assert!(shares[..3].iter().all(|&share| share < 0.05), "{shares:?}");
-    assert_eq!(shares[3], 1.0);
+    let evidence = gather(&recording, &sorting, &templates);
+    let fractions: Vec<f64> = evidence.units.iter().map(|unit| unit.in_bad_stretches).collect();
+    assert!(fractions[..3].iter().all(|&fraction| fraction < 0.05), "{fractions:?}");
+    assert_eq!(fractions[3], 1.0);
 }
 
 #[test]
@@ -245,7 +251,7 @@ fn spikes_that_two_units_get_from_the_same_artefacts_make_them_neither_copies_no
     }
     let sorting = Sorting::new(times, &units).unwrap();
     let templates = Templates::estimate(&recording, &sorting, Refinements::recommended(), &unwatched).unwrap();
-    let evidence = Evidence::gather(&recording, &sorting, &sorting.trains(), &templates, &unwatched).unwrap();
+    let evidence = gather(&recording, &sorting, &templates);
     let [pair] = &evidence.pairs[..] else {
         panic!("{:?}", evidence.pairs)
     };

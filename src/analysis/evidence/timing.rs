@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::cloud::Ranked;
+use super::features::Ranked;
 use crate::data::Sorting;
 
 /// A unit's spikes are counted in up to this many bins, with at least so many spikes to a bin on average.
 const MOST_BINS: usize = 24;
 const SPIKES_PER_BIN: usize = 8;
-/// A bin with less than this share of the unit's usual count is silent.
-const SILENT_SHARE: f64 = 0.15;
+/// A bin with less than this fraction of the unit's usual count is silent.
+const SILENT_FRACTION: f64 = 0.15;
 
 /// Time as the spikes of all units count it. It stands still in a gap, where no unit is to blame for being silent.
 pub(super) struct Clock<'a> {
@@ -22,7 +22,7 @@ impl<'a> Clock<'a> {
         Self { times: &sorting.times }
     }
 
-    /// The share of this time in which the ascending `train` is silent.
+    /// The fraction of this time in which the ascending `train` is silent.
     pub(super) fn absence(&self, train: &[f64]) -> f64 {
         let bins = (train.len() / SPIKES_PER_BIN).clamp(2, MOST_BINS);
         let spikes_before = |bin: usize| match self.times.get(bin * self.times.len() / bins) {
@@ -43,13 +43,13 @@ impl<'a> Clock<'a> {
         let silent = counts
             .values
             .iter()
-            .filter(|&&count| count < SILENT_SHARE * usual)
+            .filter(|&&count| count < SILENT_FRACTION * usual)
             .count();
         silent as f64 / bins as f64
     }
 }
 
-/// The share of a recording of so many `samples` in which the ascending `train` is silent, gaps included.
+/// The fraction of a recording of so many `samples` in which the ascending `train` is silent, gaps included.
 pub(crate) fn absence_in(train: &[f64], samples: u64) -> f64 {
     const TICKS: u32 = 2400;
     let tick_samples = samples as f64 / f64::from(TICKS);
@@ -77,13 +77,13 @@ pub(crate) fn pairs_within(a: &[f64], b: &[f64], lags: Range<f64>) -> u64 {
     counts_within(a, b, lags).map(|count| count as u64).sum()
 }
 
-/// The share of the spikes of `a` that have a spike of `b` at a lag within `lags`.
-pub(super) fn share_with_partner(a: &[f64], b: &[f64], lags: Range<f64>) -> f64 {
+/// The fraction of the spikes of `a` that have a spike of `b` at a lag within `lags`.
+pub(super) fn fraction_with_partner(a: &[f64], b: &[f64], lags: Range<f64>) -> f64 {
     counts_within(a, b, lags).filter(|&count| count > 0).count() as f64 / a.len().max(1) as f64
 }
 
-/// The share of all pairs of a spike of `a` and one of the ascending `b` in which that of `a` comes first.
-pub(super) fn share_before(a: &[f64], b: &[f64]) -> f64 {
+/// The fraction of all pairs of a spike of `a` and one of the ascending `b` in which that of `a` comes first.
+pub(super) fn fraction_before(a: &[f64], b: &[f64]) -> f64 {
     let later = a
         .iter()
         .map(|&time| b.len() - b.partition_point(|&other| other <= time));

@@ -8,9 +8,9 @@ use ndarray::{Array2, ArrayView1, Axis};
 use rayon::prelude::*;
 
 use super::{
-    cloud::{Cloud, FITTING_SHARE, Ranked},
     encoder::Encoder,
-    snippets::Sampler,
+    features::{FITTING_FRACTION, Features, Ranked},
+    sample::Sampler,
 };
 use crate::{
     Result,
@@ -24,9 +24,9 @@ use crate::{
 /// Up to two minutes of the recording are searched, in stretches spread over all of it.
 const STRETCHES: usize = 300;
 const STRETCH_MS: f64 = 400.0;
-/// A candidate reaches this far on the unit's largest channel, both over the noise and as a share of its template.
+/// A candidate reaches this far on the unit's largest channel, both over the noise and as a fraction of its template.
 const THRESHOLD_SD: f32 = 3.5;
-const THRESHOLD_SHARE: f32 = 0.4;
+const THRESHOLD_FRACTION: f32 = 0.4;
 /// A candidate is the extremum of this long on either side, and no sorted spike nearby lies this close to it.
 const ISOLATION_MS: f64 = 0.6;
 /// Candidates that are read per unit, at most.
@@ -46,8 +46,8 @@ pub(super) struct Candidates {
     found: usize,
     /// The unit's own spikes in those stretches.
     own_spikes: usize,
-    /// The share of the recording that those stretches cover.
-    searched_share: f64,
+    /// The fraction of the recording that those stretches cover.
+    searched_fraction: f64,
 }
 
 /// One entry per unit. `peaks` and `trains` have one per unit too.
@@ -58,26 +58,29 @@ pub(super) fn search(
     progress: Progress,
 ) -> Result<Vec<Candidates>> {
     let recording = sampler.recording;
-    let loci = &sampler.encoder.loci;
+    let neighbourhoods = &sampler.encoder.neighbourhoods;
     let filter = HighPass::new(recording.rate_hz(), DEFAULT_CUTOFF_HZ);
     let len = recording
         .layout
         .samples_in(STRETCH_MS)
         .min(recording.samples() as usize);
     let isolation = recording.layout.samples_in(ISOLATION_MS);
-    let columns: BTreeSet<usize> = loci.iter().map(|locus| locus.peak.column).collect();
+    let columns: BTreeSet<usize> = neighbourhoods
+        .iter()
+        .map(|neighbourhood| neighbourhood.peak.column)
+        .collect();
     let columns = Vec::from_iter(columns);
 
     let search_stretch = |stretch: &Range<u64>| {
         let traces = filter.read(recording, &columns, stretch.start as i64, len)?;
         let mut times_by_unit = Vec::new();
-        for (unit, locus) in loci.iter().enumerate() {
-            let trace = traces.row(columns.partition_point(|&column| column < locus.peak.column));
+        for (unit, neighbourhood) in neighbourhoods.iter().enumerate() {
+            let trace = traces.row(columns.partition_point(|&column| column < neighbourhood.peak.column));
             let extrema = extrema(trace, peaks[unit], isolation).into_iter();
             let mut times: Vec<f64> = extrema
-                .map(|at| (stretch.start + at as u64) as f64 - locus.peak_samples)
+                .map(|at| (stretch.start + at as u64) as f64 - neighbourhood.peak_samples)
                 .collect();
-            times.retain(|&time| !sampler.is_spoilt(unit, time) && !sampler.is_claimed(unit, time, ISOLATION_MS));
+            times.retain(|&time| !sampler.is_distorted(unit, time) && !sampler.is_claimed(unit, time, ISOLATION_MS));
             times_by_unit.push(times);
         }
         Ok(times_by_unit)
@@ -86,7 +89,7 @@ pub(super) fn search(
         .spread(STRETCHES, len)
         .map(|first| first..first + len as u64)
         .collect();
-    let mut times_by_unit = vec![Vec::new(); loci.len()];
+    let mut times_by_unit = vec![Vec::new(); neighbourhoods.len()];
     for (index, batch) in stretches.chunks(rayon::current_num_threads()).enumerate() {
         progress((index * batch.len()) as f64 / stretches.len() as f64)?;
         for found in batch.par_iter().map(search_stretch).collect::<Result<Vec<_>>>()? {
@@ -102,7 +105,7 @@ pub(super) fn search(
         candidates.push(Candidates {
             times: even_sample(times, CANDIDATES),
             found: times.len(),
-            searched_share: (stretches.len() * len) as f64 / recording.samples() as f64,
+            searched_fraction: (stretches.len() * len) as f64 / recording.samples() as f64,
             own_spikes: stretches
                 .iter()
                 .map(|stretch| spikes_before(stretch.end) - spikes_before(stretch.start))
@@ -116,7 +119,7 @@ pub(super) fn search(
 fn extrema(trace: ArrayView1<f32>, peak: Peak, isolation: usize) -> Vec<usize> {
     let trace = trace.to_slice().expect("rows are contiguous");
     let sign = peak.value.signum();
-    let threshold = (THRESHOLD_SD * peak.noise_sd).max(THRESHOLD_SHARE * peak.value.abs());
+    let threshold = (THRESHOLD_SD * peak.noise_sd).max(THRESHOLD_FRACTION * peak.value.abs());
     let mut extrema = Vec::new();
     for (at, &value) in trace.iter().enumerate() {
         if sign * value > threshold {
@@ -134,11 +137,11 @@ fn extrema(trace: ArrayView1<f32>, peak: Peak, isolation: usize) -> Vec<usize> {
 
 impl Candidates {
     /// The unclaimed spikes that fit the unit, per spike of its own. `read` holds the candidates at `times`.
-    pub(super) fn share_that_fits(&self, read: &Cloud, own: &Cloud, encoder: &Encoder) -> f64 {
+    pub(super) fn fraction_that_fits(&self, read: &Features, own: &Features, encoder: &Encoder) -> f64 {
         if read.len() == 0 || own.len() < 2 {
             return 0.0;
         }
-        let limit = Ranked::of(least_misfits(own, &own.own_templates(), encoder)).at(FITTING_SHARE);
+        let limit = Ranked::of(least_misfits(own, &own.own_templates(), encoder)).at(FITTING_FRACTION);
         let templates = own.templates_at(&read.times);
         let sizes = (&read.rows * &templates).sum_axis(Axis(1)) / (&templates * &templates).sum_axis(Axis(1));
         let misfits = least_misfits(read, &templates, encoder);
@@ -147,18 +150,21 @@ impl Candidates {
             .zip(&sizes)
             .filter(|(misfit, size)| **misfit <= limit && **size >= LEAST_SIZE);
         let count = fitting.count() as f64;
-        let read_share = read.len() as f64 / self.found as f64;
+        let read_fraction = read.len() as f64 / self.found as f64;
         // A count from a small part of the recording is taken one deviation lower, so one chance fit says nothing.
-        let deviation = (count * (1.0 - read_share * self.searched_share)).sqrt();
-        (count - deviation) / read_share / (self.own_spikes as f64 + PRIOR_SPIKES)
+        let deviation = (count * (1.0 - read_fraction * self.searched_fraction)).sqrt();
+        (count - deviation) / read_fraction / (self.own_spikes as f64 + PRIOR_SPIKES)
     }
 }
 
 /// Each spike's misfit to its row of `templates`, at the best of the shifts.
-fn least_misfits(cloud: &Cloud, templates: &Array2<f32>, encoder: &Encoder) -> Vec<f64> {
-    let mut least = vec![f64::INFINITY; cloud.len()];
+fn least_misfits(features: &Features, templates: &Array2<f32>, encoder: &Encoder) -> Vec<f64> {
+    let mut least = vec![f64::INFINITY; features.len()];
     for steps in SHIFTS {
-        for (least, misfit) in least.iter_mut().zip(cloud.misfits(&encoder.shifted(templates, steps))) {
+        for (least, misfit) in least
+            .iter_mut()
+            .zip(features.misfits(&encoder.shifted(templates, steps)))
+        {
             *least = least.min(misfit);
         }
     }

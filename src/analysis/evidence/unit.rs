@@ -4,8 +4,9 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    cloud::{Cloud, Mean, Ranked},
     encoder::Encoder,
+    features::{Features, Mean, Ranked},
+    pair::SampledUnit,
 };
 
 const LEAST_SPIKES: usize = 8;
@@ -18,33 +19,35 @@ pub(crate) struct Waveshape {
     pub size: f64,
     /// The size that a twentieth of its spikes fall below.
     pub weakest: f64,
-    /// How much spikes close in time differ in shape beyond the noise, as a share of their size. Mixtures do.
+    /// How much spikes close in time differ in shape beyond the noise, as a fraction of their size. Mixtures do.
     pub shape_spread: f64,
     /// One less the cosine between neighbouring stretches of its spikes, at its largest. Slow drift keeps it small.
     pub jump: f64,
 }
 
 impl Waveshape {
-    /// `noise` holds windows without spikes, encoded like the `cloud`. None with too few of either.
-    pub(super) fn of(cloud: &Cloud, noise: &Array2<f32>, encoder: &Encoder) -> Option<Self> {
-        if cloud.len() < LEAST_SPIKES || noise.nrows() < LEAST_SPIKES {
+    /// None with too few spikes, or too few windows of noise.
+    pub(super) fn of(unit: SampledUnit, encoder: &Encoder) -> Option<Self> {
+        let features = &unit.sample.features();
+        let noise = &encoder.noise(unit.neighbourhood, &unit.sample.quiet_windows);
+        if features.len() < LEAST_SPIKES || noise.nrows() < LEAST_SPIKES {
             return None;
         }
-        let templates = cloud.own_templates();
+        let templates = features.own_templates();
         let directions = unit_rows(&templates);
-        let mean_direction = unit_vector(Mean::of(&cloud.rows).values);
+        let mean_direction = unit_vector(Mean::of(&features.rows).values);
         let noise_sd = Ranked::of(noise.dot(&mean_direction)).spread().max(1e-3);
-        let lengths = (&cloud.rows * &directions).sum_axis(Axis(1));
+        let lengths = (&features.rows * &directions).sum_axis(Axis(1));
         let sizes = Ranked::of(lengths.iter().map(|&length| f64::from(length) / noise_sd));
         let size = sizes.at(0.5).max(1.0);
 
         // A spike's size, and where between two samples it fell, say nothing about whose it is.
         let slopes = encoder.shifted(&templates, 4) - encoder.shifted(&templates, -4);
         let slopes = unit_rows(&without(&slopes, &directions));
-        let residuals = without(&without(&cloud.rows, &directions), &slopes);
+        let residuals = without(&without(&features.rows, &directions), &slopes);
         let widest = widest_spread(&residuals, noise);
 
-        let stretches = stretch_means(cloud);
+        let stretches = stretch_means(features);
         let steps = stretches.windows(2).map(|pair| 1.0 - pair[0].cosine(&pair[1]));
         Some(Self {
             size,
@@ -80,11 +83,11 @@ fn without(rows: &Array2<f32>, directions: &Array2<f32>) -> Array2<f32> {
 }
 
 /// The means of consecutive stretches of the spikes, two at least.
-fn stretch_means(cloud: &Cloud) -> Vec<Mean> {
-    let count = (cloud.len() / cloud.local_spikes()).max(2);
-    let edge = |stretch: usize| stretch * cloud.len() / count;
+fn stretch_means(features: &Features) -> Vec<Mean> {
+    let count = (features.len() / features.local_spikes()).max(2);
+    let edge = |stretch: usize| stretch * features.len() / count;
     (0..count)
-        .map(|stretch| cloud.mean_of(edge(stretch)..edge(stretch + 1)))
+        .map(|stretch| features.mean_of(edge(stretch)..edge(stretch + 1)))
         .collect()
 }
 

@@ -4,16 +4,17 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     analysis::{
+        evidence::MergedEvidence,
         metrics::{Measures, ShortIntervals, is_too_many},
-        model::Flaws,
+        model::ArtefactPeriods,
     },
     data::Layout,
 };
 
 /// Violations have lags from 0.25 to 1.5 ms. Between two members, those up to 0.5 ms are gone as second copies.
-const LAGS_LEFT_SHARE: f64 = 0.8;
+const LAGS_LEFT_FRACTION: f64 = 0.8;
 /// Members that meet this often, against chance, do not keep each other's refractory period.
-const CLASH_SHARE_OF_CHANCE: f64 = 0.5;
+const CLASH_FRACTION_OF_CHANCE: f64 = 0.5;
 
 /// The facts of a unit that is merged from two or more of the baseline's, which are its members.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -28,7 +29,7 @@ pub(crate) struct Joined {
     /// The spikes that two members both hold.
     pub overlaps: Vec<Overlap>,
     pub measures: Measures,
-    /// The share of the recording in which it is silent, or nearly so.
+    /// The fraction of the recording in which it is silent, or nearly so.
     pub absence: f64,
     /// The short intervals that the merge makes: those from a spike of one member to a spike of another.
     #[serde(default)]
@@ -37,6 +38,9 @@ pub(crate) struct Joined {
     /// waveform. Empty if none is moved.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub lags: Vec<i64>,
+    /// None if the run had no features, or the members lie too far apart. It is then estimated from the members'.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub evidence: Option<MergedEvidence>,
 }
 
 /// Spikes that a merged unit would otherwise count twice.
@@ -49,10 +53,10 @@ pub(crate) struct Overlap {
 
 impl Joined {
     /// Whether stored facts can be indexed safely as those of so many `members`.
-    pub(crate) fn is_sound(&self, members: usize) -> bool {
+    pub(crate) fn is_valid(&self, members: usize) -> bool {
         let mut places = self.overlaps.iter().flat_map(|overlap| overlap.members);
-        let are_lags_sound = self.lags.is_empty() || self.lags.len() == members;
-        are_lags_sound && self.spikes > 0 && self.distinct.len() == members && places.all(|place| place < members)
+        let are_lags_valid = self.lags.is_empty() || self.lags.len() == members;
+        are_lags_valid && self.spikes > 0 && self.distinct.len() == members && places.all(|place| place < members)
     }
 
     /// Per member, how many of the merged unit's spikes come from it: not those that a larger member has too.
@@ -66,21 +70,21 @@ impl Joined {
     }
 
     /// Sets `between_members` from the `measures`, and the `trains` of the spikes that come from each member.
-    pub(crate) fn count_between_members(&mut self, trains: &[Vec<f64>], flaws: &Flaws, layout: &Layout) {
+    pub(crate) fn count_between_members(&mut self, trains: &[Vec<f64>], artefacts: &ArtefactPeriods, layout: &Layout) {
         let mut between = self.measures.short_intervals();
         for train in trains {
-            let own = ShortIntervals::of(train, flaws, layout);
+            let own = ShortIntervals::of(train, artefacts, layout);
             between.violations = between.violations.saturating_sub(own.violations);
             between.by_chance -= own.by_chance;
         }
-        between.by_chance = LAGS_LEFT_SHARE * between.by_chance.max(0.0);
+        between.by_chance = LAGS_LEFT_FRACTION * between.by_chance.max(0.0);
         self.between_members = between;
     }
 
     /// Whether its members fire as if they were different neurons. A small one shows here, and not in the whole train.
     pub(crate) fn members_clash(&self) -> bool {
         let between = self.between_members;
-        is_too_many(between) && between.violations as f64 >= CLASH_SHARE_OF_CHANCE * between.by_chance
+        is_too_many(between) && between.violations as f64 >= CLASH_FRACTION_OF_CHANCE * between.by_chance
     }
 }
 
@@ -91,6 +95,13 @@ pub(crate) struct Holder<'a> {
     pub members: Vec<usize>,
     /// None for a unit that is not merged.
     pub joined: Option<&'a Joined>,
+}
+
+impl Holder<'_> {
+    /// What was measured on its waveforms when it was merged.
+    pub(crate) fn evidence(&self) -> Option<&MergedEvidence> {
+        self.joined?.evidence.as_ref()
+    }
 }
 
 /// For each unit of the baseline, the index of the one among `holders` that holds it.

@@ -7,16 +7,17 @@ use std::{cmp::Reverse, collections::BTreeSet};
 
 use ndarray::{Array2, s};
 
-use super::union::LONGEST_LAG_MS;
 use crate::{analysis::model::Templates, data::signal::extremum};
 
+/// Two units that time one spike by different peaks of it differ by no more than this. Bursts are slower.
+pub(super) const LONGEST_LAG_MS: f64 = 1.5;
 /// A lag counts only if the two templates then have this cosine. Otherwise they are not one waveform.
 const LEAST_COSINE: f32 = 0.6;
 /// Drift and rounding make two templates differ by less than this, and by a sample or so. Such times stay.
 const LEAST_LAG_MS: f64 = 0.1;
 const LEAST_LAG_SAMPLES: f64 = 2.0;
-/// A member with less than this share of the largest one's spikes does not decide where the others are timed.
-const DECIDING_SHARE: f64 = 0.25;
+/// A member with less than this fraction of the largest one's spikes does not decide where the others are timed.
+const DECIDING_FRACTION: f64 = 0.25;
 
 /// How one template lies best on another.
 struct Alignment {
@@ -39,7 +40,7 @@ pub(crate) fn of_members(templates: &Templates, members: &[usize], spikes: &[u64
         (index % templates.window.len).abs_diff(templates.window.before)
     };
     let most_spikes = spikes.iter().copied().max().unwrap_or(0);
-    let deciding = (0..members.len()).filter(|&place| spikes[place] as f64 >= DECIDING_SHARE * most_spikes as f64);
+    let deciding = (0..members.len()).filter(|&place| spikes[place] as f64 >= DECIDING_FRACTION * most_spikes as f64);
     let reference = deciding.min_by_key(|&place| (off_peak_samples(place), Reverse(spikes[place])));
 
     let samples_per_ms = rate_hz / 1e3;

@@ -2,13 +2,14 @@
 
 use std::cmp::Reverse;
 
-use super::{joined::Overlap, lags::move_earlier};
+use super::{
+    joined::Overlap,
+    lags::{LONGEST_LAG_MS, move_earlier},
+};
 use crate::data::{DEFAULT_TOLERANCE_MS, Layout, repeat_samples, tolerance_samples};
 
-/// Two units that time one spike by different peaks of it differ by no more than this. Bursts are slower.
-pub(super) const LONGEST_LAG_MS: f64 = 1.5;
-/// No two neurons fire at one lag this often, as a share of the smaller unit's spikes, nor by chance so many times.
-const LAGGED_SHARE: f64 = 0.25;
+/// No two neurons fire at one lag this often, as a fraction of the smaller unit's spikes, nor by chance so many times.
+const LAGGED_FRACTION: f64 = 0.25;
 const LAGGED_SPIKES: usize = 10;
 
 /// The spikes of a merged unit.
@@ -96,6 +97,13 @@ pub(crate) fn joined_train(mut trains: Vec<Vec<f64>>, lags: &[i64], layout: &Lay
     Union::of(&trains, Some(layout.rate)).times
 }
 
+/// Per member, the spikes that stay in that unit, as it times them.
+pub(crate) fn staying_trains(mut trains: Vec<Vec<f64>>, lags: &[i64], layout: &Layout) -> Vec<Vec<f64>> {
+    align(&mut trains, lags, Some(layout));
+    let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
+    Union::of(&trains, Some(layout.rate)).kept_trains(&trains)
+}
+
 /// Moves each member's train by its one of `lags`, if there are any. Clips have no `layout`.
 pub(crate) fn align(trains: &mut [Vec<f64>], lags: &[i64], layout: Option<&Layout>) {
     let Some(layout) = layout else { return };
@@ -144,7 +152,7 @@ fn fixed_lag(train: &[f64], firsts: &[f64], rate_hz: f64) -> Option<f64> {
     let count_from = |first: usize| lags[first..].partition_point(|lag| lag - lags[first] <= width);
     let first = (0..lags.len()).max_by_key(|&first| count_from(first))?;
     let count = count_from(first);
-    let is_many = count >= LAGGED_SPIKES && count as f64 >= LAGGED_SHARE * train.len() as f64;
+    let is_many = count >= LAGGED_SPIKES && count as f64 >= LAGGED_FRACTION * train.len() as f64;
     is_many.then(|| lags[first + count / 2])
 }
 

@@ -8,7 +8,7 @@ use super::{
 };
 
 /// A tenth of foreign spikes gives 1 − 0.9² of the violations that chance would. Two equal neurons give a half.
-const MERGED_SHARE_OF_CHANCE: f64 = 0.19;
+const MERGED_FRACTION_OF_CHANCE: f64 = 0.19;
 /// The violations must exceed that with this confidence, and be no fewer than this.
 const MERGED_CONFIDENCE: f64 = 0.95;
 const MERGED_VIOLATIONS: u64 = 3;
@@ -55,7 +55,7 @@ impl Flag {
 
 /// Whether the violations are surely more than a tenth of foreign spikes would give.
 pub(crate) fn is_too_many(short: ShortIntervals) -> bool {
-    let tolerable = MERGED_SHARE_OF_CHANCE * short.by_chance;
+    let tolerable = MERGED_FRACTION_OF_CHANCE * short.by_chance;
     short.violations >= MERGED_VIOLATIONS && poisson_at_most(short.violations - 1, tolerable) > MERGED_CONFIDENCE
 }
 
@@ -71,18 +71,18 @@ mod tests {
 
     use super::*;
     use crate::{
-        analysis::model::{Flaw, FlawKind, Flaws, Peak},
+        analysis::model::{ArtefactKind, ArtefactPeriod, ArtefactPeriods, Peak},
         data::{Layout, SampleType, random},
     };
 
     fn measures(train: Vec<f64>) -> Measures {
-        measures_among(train, &Flaws::default())
+        measures_among(train, &ArtefactPeriods::default())
     }
 
-    fn measures_among(mut train: Vec<f64>, flaws: &Flaws) -> Measures {
+    fn measures_among(mut train: Vec<f64>, artefacts: &ArtefactPeriods) -> Measures {
         train.sort_by(f64::total_cmp);
         let layout = Layout::plain(1, 30_000.0, 18_000_000, SampleType::Int16);
-        Measures::of(&train, Peak::default(), flaws, &layout)
+        Measures::of(&train, Peak::default(), artefacts, &layout)
     }
 
     /// About 10 Hz for ten minutes, never closer than 3 ms.
@@ -115,20 +115,20 @@ mod tests {
     #[test]
     fn volleys_of_false_spikes_in_artefacts_are_no_second_neuron() {
         let mut train = neuron(1);
-        let mut flaws = Flaws::default();
+        let mut artefacts = ArtefactPeriods::default();
         for start in (100_000..18_000_000).step_by(600_000) {
             train.extend((start..start + 300).step_by(30).map(|sample| sample as f64));
             train.push(start as f64 + 3.0);
-            flaws.stretches.push(Flaw {
+            artefacts.stretches.push(ArtefactPeriod {
                 samples: start..start + 300,
-                kind: FlawKind::Artefact,
+                kind: ArtefactKind::Artefact,
             });
         }
         assert_eq!(measures(train.clone()).flags(), [Flag::Merged]);
-        let short = measures_among(train.clone(), &flaws).short_intervals();
+        let short = measures_among(train.clone(), &artefacts).short_intervals();
         assert_eq!([short.violations, short.duplicates], [0, 0]);
         assert_eq!(
-            measures_among([train, neuron(2)].concat(), &flaws).flags(),
+            measures_among([train, neuron(2)].concat(), &artefacts).flags(),
             [Flag::Merged]
         );
     }
@@ -137,13 +137,15 @@ mod tests {
     fn random_spikes_violate_no_more_than_by_chance_among_frequent_artefacts() {
         let mut rng = random(6);
         let train = (0..30_000).map(|_| rng.random_range(0.0..18e6)).collect();
-        let mut flaws = Flaws::default();
+        let mut artefacts = ArtefactPeriods::default();
         // With their ringing they take 12 of every 25 ms, and a close pair spans a further 0.875 ms on average.
-        flaws.stretches.extend((0..18_000_000).step_by(750).map(|start| Flaw {
-            samples: start..start + 60,
-            kind: FlawKind::Artefact,
-        }));
-        let short = measures_among(train, &flaws).short_intervals();
+        artefacts
+            .stretches
+            .extend((0..18_000_000).step_by(750).map(|start| ArtefactPeriod {
+                samples: start..start + 60,
+                kind: ArtefactKind::Artefact,
+            }));
+        let short = measures_among(train, &artefacts).short_intervals();
         let ratio = short.violations as f64 / short.by_chance;
         assert!((ratio - (13.0 - 0.875) / 13.0).abs() < 0.1, "{short:?}");
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::refractory::{REFRACTORY_MS, ShortIntervals, sliding_contamination};
 use crate::{
-    analysis::model::{Flaws, Peak},
+    analysis::model::{ArtefactPeriods, Peak},
     data::Layout,
 };
 
@@ -15,7 +15,7 @@ const MAINS_HZ: [f64; 4] = [50.0, 60.0, 100.0, 120.0];
 /// The least and the most intervals that locking is measured on.
 const LOCKING_INTERVALS: std::ops::Range<usize> = 30..2000;
 /// A slower rhythm explains a unit's locking to the mains if it locks to that this much as well.
-const RHYTHM_SHARE: f64 = 0.7;
+const RHYTHM_FRACTION: f64 = 0.7;
 /// The slowest such rhythm, in periods of the mains.
 const LONGEST_RHYTHM: u32 = 1200;
 /// Hum keeps its phase over this many periods.
@@ -31,7 +31,7 @@ pub(crate) struct Measures {
     /// The size of that extremum, in the recording's own units.
     pub amplitude: Option<f64>,
     pub amplitude_uv: Option<f64>,
-    /// The share of whole minutes with a spike; none for a shorter recording.
+    /// The fraction of whole minutes with a spike; none for a shorter recording.
     pub presence_ratio: Option<f64>,
     /// Hill's estimate of the rate of foreign spikes, over the unit's own.
     pub isi_violations_ratio: Option<f64>,
@@ -40,7 +40,7 @@ pub(crate) struct Measures {
     pub mains_locking: Option<f64>,
     /// The least contamination that the sliding refractory test rules out; none above 0.35.
     pub sliding_rp_violation: Option<f64>,
-    /// The share of the neuron's spikes that were too small to be found. It comes from the evidence.
+    /// The fraction of the neuron's spikes that were too small to be found. It comes from the evidence.
     pub amplitude_cutoff: Option<f64>,
     pub short_intervals: Option<ShortIntervals>,
 }
@@ -54,7 +54,7 @@ pub(crate) struct Subject<'a> {
 
 impl Measures {
     /// `train` is ascending, in samples, and not empty.
-    pub(crate) fn of(train: &[f64], peak: Peak, flaws: &Flaws, layout: &Layout) -> Self {
+    pub(crate) fn of(train: &[f64], peak: Peak, artefacts: &ArtefactPeriods, layout: &Layout) -> Self {
         let spikes = train.len() as f64;
         let seconds = layout.seconds();
         let amplitude = f64::from(peak.value.abs());
@@ -75,7 +75,7 @@ impl Measures {
             mains_locking: lockings.reduce(f64::max),
             sliding_rp_violation: sliding_contamination(train, layout),
             amplitude_cutoff: None,
-            short_intervals: Some(ShortIntervals::of(train, flaws, layout)),
+            short_intervals: Some(ShortIntervals::of(train, artefacts, layout)),
         }
     }
 
@@ -97,7 +97,7 @@ impl Measures {
     }
 }
 
-/// The share of the recording's whole minutes that hold a spike; none if it has no whole minute.
+/// The fraction of the recording's whole minutes that hold a spike; none if it has no whole minute.
 fn presence_ratio(train: &[f64], layout: &Layout) -> Option<f64> {
     let bin_samples = (PRESENCE_BIN_SECONDS * layout.rate) as u64;
     let whole_bins = layout.samples / bin_samples;
@@ -134,7 +134,7 @@ fn mains_locking(intervals_s: &[f64], hz: f64) -> Option<f64> {
     let spans: Vec<f64> = all.chunks(spikes_per_span).map(|span| span.iter().sum()).collect();
     let slips = locking_to(&spans, 1) < 0.5 * locking;
     let mut multiples = 2..=(short.round() as u32).min(LONGEST_RHYTHM);
-    let has_rhythm = multiples.any(|multiple| locking_to(&periods, multiple) > RHYTHM_SHARE * locking);
+    let has_rhythm = multiples.any(|multiple| locking_to(&periods, multiple) > RHYTHM_FRACTION * locking);
     Some(if slips || has_rhythm { 0.0 } else { locking })
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    analysis::{evidence::pairs_within, model::Flaws},
+    analysis::{evidence::pairs_within, model::ArtefactPeriods},
     data::{Layout, correlogram},
 };
 
@@ -22,7 +22,7 @@ const SLIDING_PERIODS_MS: Range<f64> = 0.5..10.0;
 const SLIDING_STEPS: u32 = 70;
 const SLIDING_CONFIDENCE: f64 = 0.9;
 
-/// A unit's intervals within the refractory period, outside bad stretches.
+/// A unit's intervals within the refractory period, outside artefact periods.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ShortIntervals {
     /// Spikes that repeat the one before.
@@ -35,7 +35,7 @@ pub(crate) struct ShortIntervals {
 
 impl ShortIntervals {
     /// `train` is ascending, in samples.
-    pub(crate) fn of(train: &[f64], flaws: &Flaws, layout: &Layout) -> Self {
+    pub(crate) fn of(train: &[f64], artefacts: &ArtefactPeriods, layout: &Layout) -> Self {
         let samples_per_ms = layout.rate / 1e3;
         let distinct = |train: &[f64]| {
             let mut spikes = train.to_vec();
@@ -43,16 +43,16 @@ impl ShortIntervals {
             spikes
         };
         // One artefact gives a volley of false spikes, whose intervals would pass for a whole second neuron.
-        let unspoilt = flaws.unspoilt(train, layout);
-        let sound = distinct(&unspoilt);
+        let undistorted = artefacts.undistorted(train, layout);
+        let sound = distinct(&undistorted);
         let pairs_with = |later: &[f64], ms: Range<f64>| {
             pairs_within(&sound, later, ms.start * samples_per_ms..ms.end * samples_per_ms)
         };
 
-        // A close pair is spoilt together and a distant one by either spike, so only one of these must be sound.
+        // A close pair is distorted together and a distant one by either spike, so only one of these must be sound.
         let pairs_per_ms = pairs_with(&distinct(train), CHANCE_MS) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
         Self {
-            duplicates: (unspoilt.len() - sound.len()) as u64,
+            duplicates: (undistorted.len() - sound.len()) as u64,
             violations: pairs_with(&sound, DUPLICATE_MS..REFRACTORY_MS),
             by_chance: pairs_per_ms * (REFRACTORY_MS - DUPLICATE_MS),
         }
@@ -87,7 +87,7 @@ pub(super) fn sliding_contamination(train: &[f64], layout: &Layout) -> Option<f6
     };
     (1..=SLIDING_STEPS)
         .map(|step| f64::from(step) / 200.0)
-        .find(|&share| rules_out(share))
+        .find(|&fraction| rules_out(fraction))
 }
 
 /// The chance that a Poisson count with this `mean` is at most `count`.

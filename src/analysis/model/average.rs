@@ -228,11 +228,11 @@ impl<'a> Sum<'a> {
         add_scaled(&mut self.batch, 1.0, &std::mem::take(&mut self.earlier));
         let groups = self.selection.groups.len();
         let (sums, _) = self.batch.as_chunks_mut::<LANES>();
-        let share = (spikes as f32).recip();
+        let fraction = (spikes as f32).recip();
 
         let mut mean = Vec::with_capacity(sums.len());
         for row in 0..self.rows {
-            mean.extend((0..groups).map(|group| sums[group * self.rows + row].map(|sum| share * sum)));
+            mean.extend((0..groups).map(|group| sums[group * self.rows + row].map(|sum| fraction * sum)));
         }
         sums.fill([0.0; LANES]);
         Array2::from_shape_vec((self.rows, groups * LANES), mean.into_flattened()).expect("every row is whole")

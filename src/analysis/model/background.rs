@@ -1,14 +1,14 @@
 //! What an ordinary millisecond of the recording looks like, and what marks one out as flawed.
 
 use super::{
-    FlawKind,
+    ArtefactKind,
     blocks::{Block, Blocks, block_samples},
     picks::stretch_starts,
 };
 use crate::{
     Result,
     data::{
-        Buffer, Layout, Recording, Sample,
+        Buffer, Layout, Recording, Sample, lower_median,
         signal::{LANES, extent},
         with_sample_type,
     },
@@ -17,8 +17,9 @@ use crate::{
 /// The background is measured in this many stretches of this many blocks.
 const STRETCHES: usize = 48;
 const STRETCH_BLOCKS: usize = 12;
-/// A channel that is constant in more than this share of the blocks is dead or railed, and says nothing of flaws.
-const MOST_FLAT_SHARE: f64 = 0.1;
+/// A channel that is constant in more than this fraction of the blocks is dead or railed, and says nothing of artefact
+/// periods.
+const MOST_FLAT_FRACTION: f64 = 0.1;
 
 // A size is a swing over the channel's usual one, which is about four deviations of the noise.
 
@@ -41,7 +42,8 @@ pub(super) struct Background {
     pub levels: Vec<f64>,
     /// Per column, one over its median swing in a block; zero where it is dead or not neural.
     pub inverse_swings: Vec<f32>,
-    /// The same, but zero also where the channel is often constant. Only these channels decide what is a flaw.
+    /// The same, but zero also where the channel is often constant. Only these channels decide what is an artefact
+    /// period.
     deciding: Vec<f32>,
     deciding_count: usize,
     /// False for made-up data without noise, which is constant between its spikes.
@@ -56,7 +58,7 @@ pub(super) enum Condition {
     Sound,
     /// Loud on half of the channels, as a large spike can be for a moment.
     Loud,
-    Flawed(FlawKind),
+    Flawed(ArtefactKind),
 }
 
 /// The blocks of the measured stretches in which anything moves.
@@ -91,9 +93,10 @@ impl Background {
             if moving_blocks == 0 {
                 continue;
             }
-            background.levels[column] = median(&mut observed.means[column]);
-            background.inverse_swings[column] = median(&mut observed.swings[column]).recip() as f32;
-            if moving_blocks as f64 >= (1.0 - MOST_FLAT_SHARE) * observed.blocks as f64 {
+            background.levels[column] = lower_median(&mut observed.means[column]).unwrap_or(0.0);
+            background.inverse_swings[column] =
+                lower_median(&mut observed.swings[column]).map_or(0.0, f64::recip) as f32;
+            if moving_blocks as f64 >= (1.0 - MOST_FLAT_FRACTION) * observed.blocks as f64 {
                 background.deciding[column] = background.inverse_swings[column];
                 background.deciding_count += 1;
             }
@@ -156,14 +159,14 @@ impl Background {
         }
         let is_giant = 2 * self.columns_above(block, self.giant_size()).len() >= self.deciding_count;
         if is_giant || self.is_wider_than_a_neuron(&self.columns_above(block, loud_size), layout) {
-            Condition::Flawed(FlawKind::Artefact)
+            Condition::Flawed(ArtefactKind::Artefact)
         } else {
             Condition::Loud
         }
     }
 
     /// What it means that `flat` of the deciding channels are constant in `block`.
-    fn kind_of_flat(&self, block: Block, flat: usize) -> Option<FlawKind> {
+    fn kind_of_flat(&self, block: Block, flat: usize) -> Option<ArtefactKind> {
         let mut railed = 0;
         for (column, swing) in block.swings().enumerate() {
             let offset = block.highs[column];
@@ -174,9 +177,9 @@ impl Background {
             }
         }
         if 4 * railed >= self.deciding_count {
-            Some(FlawKind::Saturated)
+            Some(ArtefactKind::Saturated)
         } else if self.has_noise && 10 * flat >= 9 * self.deciding_count {
-            Some(FlawKind::Gap)
+            Some(ArtefactKind::Gap)
         } else {
             None
         }
@@ -262,10 +265,4 @@ impl Observed {
             }
         }
     }
-}
-
-/// The lower median of at least one value.
-pub(super) fn median(values: &mut [f64]) -> f64 {
-    let (_, middle, _) = values.select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp);
-    *middle
 }

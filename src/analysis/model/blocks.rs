@@ -1,4 +1,5 @@
-//! The lowest, highest and mean value of each channel in each millisecond: all that the search for flaws looks at.
+//! The lowest, highest and mean value of each channel in each millisecond: all that the search for artefact periods
+//! looks at.
 //!
 //! The swing from lowest to highest is nearly blind to offsets and slow waves, and far cheaper than a filter.
 

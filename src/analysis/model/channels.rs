@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::{
     Window,
     background::Background,
-    glimpse::{self, BEND_MS, Glimpse, seconds_of},
+    first_look::{self, BEND_MS, FirstLook, seconds_of},
     picks::Picks,
     shape::groups_of,
 };
@@ -103,7 +103,7 @@ impl Survey<'_> {
         // Units that fire often need the same few seconds, so they go together.
         let seconds: Vec<usize> = picks
             .iter()
-            .map(|its| seconds_of(&its.glimpsed, layout).len())
+            .map(|its| seconds_of(&its.looked_at, layout).len())
             .collect();
         let mut units: Vec<usize> = (0..picks.len()).collect();
         units.sort_by_key(|&unit| seconds[unit]);
@@ -136,18 +136,21 @@ impl Survey<'_> {
             }
         };
         while !looks.is_empty() {
-            let mut glimpses = Vec::new();
+            let mut first_looks = Vec::new();
             let mut bytes = 0;
             for look in looks {
-                glimpses.push(Glimpse::new(&picks[look.unit].glimpsed, window_of(look)));
-                bytes += Glimpse::bytes(window_of(look), layout);
+                first_looks.push(FirstLook::new(&picks[look.unit].looked_at, window_of(look)));
+                bytes += FirstLook::bytes(window_of(look), layout);
                 if bytes >= BATCH_BYTES {
                     break;
                 }
             }
-            glimpse::read(&mut glimpses, self.recording, self.background, progress)?;
+            first_look::read(&mut first_looks, self.recording, self.background, progress)?;
 
-            let sightings: Vec<Sighting> = glimpses.par_iter().map(|glimpse| self.sighting(glimpse)).collect();
+            let sightings: Vec<Sighting> = first_looks
+                .par_iter()
+                .map(|first_look| self.sighting(first_look))
+                .collect();
             for (look, sighting) in looks.iter().zip(sightings) {
                 if look.is_wide {
                     seen[look.unit].wide = Some(sighting);
@@ -155,12 +158,12 @@ impl Survey<'_> {
                     seen[look.unit].near = Some(sighting);
                 }
             }
-            looks = &looks[glimpses.len()..];
+            looks = &looks[first_looks.len()..];
         }
         Ok(())
     }
 
-    fn sighting(&self, sampled: &Glimpse) -> Sighting {
+    fn sighting(&self, sampled: &FirstLook) -> Sighting {
         let layout = &*self.recording.layout;
         let mut scores = sampled.largest_bends(layout.channels);
         for (score, &rms) in scores.iter_mut().zip(self.rms) {
@@ -188,7 +191,7 @@ impl Survey<'_> {
     }
 
     /// Where the sample bends most on `column`.
-    fn crest(&self, sampled: &Glimpse, column: usize) -> SharpestPoint {
+    fn crest(&self, sampled: &FirstLook, column: usize) -> SharpestPoint {
         let layout = &*self.recording.layout;
         let (row, bend) = crate::data::signal::extremum(sampled.bends_on(column, layout.channels));
 

@@ -8,9 +8,9 @@ use std::f32::consts::FRAC_PI_2;
 use nalgebra::DMatrix;
 use ndarray::{Array2, ArrayView1, s};
 
-use super::{Window, background::median};
+use super::Window;
 use crate::data::{
-    Layout,
+    Layout, lower_median,
     signal::{DEFAULT_CUTOFF_HZ, HighPass},
 };
 
@@ -95,7 +95,7 @@ impl Detrend {
         let padding = self.padding();
         let median_from = |first: usize| {
             let flank = snippet.slice(s![first..first + self.flank_samples]);
-            median(&mut flank.iter().copied().map(f64::from).collect::<Vec<_>>()) as f32
+            lower_median(&mut flank.to_vec()).unwrap_or(0.0)
         };
         let flank_distance = self.padded.len - self.flank_samples;
         let start_level = median_from(0);

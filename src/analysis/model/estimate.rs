@@ -42,8 +42,8 @@ const OUTLIER_FACTOR: f32 = 4.0;
 /// and this many times the swing of the background, which the spikes of most neighbours are not.
 const OUTLIER_SIZE: f32 = 10.0;
 
-/// An upward event is claimed if the model reaches this share of its peak, within this long of it.
-const CLAIMED_SHARE: f32 = 1.0 / 3.0;
+/// An upward event is claimed if the model reaches this fraction of its peak, within this long of it.
+const CLAIMED_FRACTION: f32 = 1.0 / 3.0;
 const CLAIMED_MS: f64 = 0.2;
 
 /// What is known of a recording before the pass over it.
@@ -52,7 +52,7 @@ struct Preview<'a> {
     refinements: Refinements,
     /// Per unit.
     picks: Vec<Picks>,
-    /// Measured only if flaws or upward events are looked for.
+    /// Measured only if artefact periods or upward events are looked for.
     background: Option<Background>,
     /// Per column.
     noise: Vec<Noise>,
@@ -70,7 +70,7 @@ impl Templates {
     ) -> Result<Self> {
         let layout = &*recording.layout;
         // Fitting amplitudes takes a second pass.
-        let first_share = if refinements.amplitudes { 0.5 } else { 1.0 };
+        let first_fraction = if refinements.amplitudes { 0.5 } else { 1.0 };
         let repeat_samples = refinements.safeguards.repeats.then(|| repeat_samples(layout.rate));
         let repeated = repeat_samples
             .map(|samples| repeats(sorting, samples))
@@ -84,8 +84,8 @@ impl Templates {
 
         let preview = Preview::of(recording, &picker, refinements, progress)?;
         let detrend = Detrend::new(layout, preview.window());
-        let (means, findings) = preview.average(&detrend, &|done| progress(first_share * done))?;
-        let unit_shapes = preview.shapes(sorting, &repeated, &means, &detrend, &|| progress(first_share))?;
+        let (means, findings) = preview.average(&detrend, &|done| progress(first_fraction * done))?;
+        let unit_shapes = preview.shapes(sorting, &repeated, &means, &detrend, &|| progress(first_fraction))?;
 
         let mut templates = Self {
             window: detrend.window,
@@ -96,7 +96,7 @@ impl Templates {
             baselines: findings.means.clone(),
             part_baselines: Vec::new(),
             amplitudes: Vec::new(),
-            flaws: findings.flaws,
+            artefacts: findings.artefacts,
             upward: Vec::new(),
             repeat_samples,
         };
@@ -111,7 +111,7 @@ impl Templates {
         templates.upward = templates.unclaimed(&findings.upward, &placer, sorting, layout);
         if refinements.amplitudes {
             let residual = templates.residual(recording, &Arc::new(sorting.clone()));
-            let progress = |done: f64| progress(first_share + (1.0 - first_share) * done);
+            let progress = |done: f64| progress(first_fraction + (1.0 - first_fraction) * done);
             templates.amplitudes = amplitude::fit(&residual, sorting, &templates, &detrend, &progress)?;
         }
         Ok(templates)
@@ -136,13 +136,13 @@ impl Templates {
     /// Turns `baselines` from each column's mean into its level between spikes.
     fn means_to_baselines(&mut self, means: &[UnitMean], picks: &[Picks], layout: &Layout) {
         // A channel's mean includes the spikes' own area, which is not baseline.
-        let sound_samples = (layout.samples - self.flaws.samples()).max(1);
+        let clean_samples = (layout.samples - self.artefacts.samples()).max(1);
         for ((shape, mean), picks) in self.shapes.iter().zip(means).zip(picks) {
-            let sound_spikes = picks.spikes as f64 * mean.spikes as f64 / picks.averaged.len() as f64;
+            let clean_spikes = picks.spikes as f64 * mean.spikes as f64 / picks.averaged.len() as f64;
             for (group, values) in shape.parts() {
                 for (baseline, lane) in self.baselines[group * LANES..].iter_mut().zip(0..LANES) {
                     let area: f32 = values[lane..].iter().step_by(LANES).sum();
-                    *baseline -= f64::from(area) * sound_spikes / sound_samples as f64;
+                    *baseline -= f64::from(area) * clean_spikes / clean_samples as f64;
                 }
             }
         }
@@ -178,7 +178,7 @@ impl Templates {
                     .contains(&(event.column / LANES))
             });
             let mut samples = event.sample.saturating_sub(reach)..=event.sample + reach;
-            samples.any(|sample| self.rough_value(&near, sample, event.column) / value > CLAIMED_SHARE)
+            samples.any(|sample| self.rough_value(&near, sample, event.column) / value > CLAIMED_FRACTION)
         };
         let unclaimed = candidates.par_iter().filter(|candidate| !is_claimed(candidate));
         unclaimed.map(|candidate| candidate.event).collect()
@@ -204,9 +204,9 @@ impl<'a> Preview<'a> {
         if safeguards.artefacts || safeguards.upward {
             background = Some(Background::measure(recording)?);
         }
-        let flaw_finder = background.as_ref().filter(|_| safeguards.artefacts);
+        let artefact_finder = background.as_ref().filter(|_| safeguards.artefacts);
         let pick = || picker.picks(|time| is_clear_of_seams(time, &recording.layout));
-        let (noise, picks) = rayon::join(|| noise_by_column(recording, flaw_finder), pick);
+        let (noise, picks) = rayon::join(|| noise_by_column(recording, artefact_finder), pick);
         let noise = noise?;
 
         let survey = Survey {

@@ -8,7 +8,7 @@ mod refinements;
 
 mod shape;
 
-mod flaws;
+mod artefacts;
 
 // Looks at a few short stretches, before the pass over the recording.
 mod picks;
@@ -19,7 +19,7 @@ mod background;
 
 mod noise;
 
-mod glimpse;
+mod first_look;
 
 mod channels;
 
@@ -65,9 +65,9 @@ mod means;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use flaws::Flaws;
+pub(crate) use artefacts::ArtefactPeriods;
 #[allow(unused_imports, reason = "callers may use these through `Flaws` without naming them")]
-pub(crate) use flaws::{Flaw, FlawKind};
+pub(crate) use artefacts::{ArtefactKind, ArtefactPeriod};
 pub(crate) use footprint::Peak;
 pub(crate) use forward::Forward;
 pub(crate) use means::clip_means;

@@ -20,7 +20,7 @@ const SPARE_STRETCHES: u64 = 15;
 /// Spikes do not lift a channel's root mean square beyond this many deviations of its noise; an artefact does.
 const MOST_RMS_SD: f32 = 5.0;
 
-/// Per column, up to a whole group; zero where it is not neural. With a `background`, flaws are left out.
+/// Per column, up to a whole group; zero where it is not neural. With a `background`, artefact periods are left out.
 pub(super) fn noise_by_column(recording: &Recording, background: Option<&Background>) -> Result<Vec<Noise>> {
     let columns: Vec<usize> = recording.layout.probe.columns().collect();
     let filter = HighPass::new(recording.rate_hz(), DEFAULT_CUTOFF_HZ);
@@ -47,7 +47,7 @@ pub(super) fn noise_by_column(recording: &Recording, background: Option<&Backgro
     Ok(by_column)
 }
 
-/// Moves each of the widely spread `starts` on, until its `len` samples and their `margin` hold no flaw.
+/// Moves each of the widely spread `starts` on, until its `len` samples and their `margin` hold no artefact period.
 ///
 /// A start that finds no such place before the next is dropped, unless all are.
 fn sound_starts(
@@ -66,7 +66,7 @@ fn sound_starts(
             let first = (start + attempt * step) % places;
             let end = (first + (len + margin) as u64).min(recording.samples());
             let bytes = recording.read_bytes(first.saturating_sub(margin as u64)..end, &mut buffer)?;
-            if !holds_flaw(bytes, recording, background) {
+            if !holds_artefact(bytes, recording, background) {
                 sound.push(first);
                 break;
             }
@@ -75,7 +75,7 @@ fn sound_starts(
     Ok(if sound.is_empty() { starts } else { sound })
 }
 
-fn holds_flaw(bytes: &[u8], recording: &Recording, background: &Background) -> bool {
+fn holds_artefact(bytes: &[u8], recording: &Recording, background: &Background) -> bool {
     let layout = &*recording.layout;
     let blocks = with_sample_type!(layout.dtype, T => background.blocks::<T>(bytemuck::cast_slice(bytes)));
     (0..blocks.len()).any(|index| matches!(background.condition(blocks.get(index), layout), Condition::Flawed(_)))

@@ -8,7 +8,7 @@ use std::{
 
 use rayon::prelude::*;
 
-use super::{Flaws, Forward, Templates, forward::Mixed};
+use super::{ArtefactPeriods, Forward, Templates, forward::Mixed};
 use crate::{
     Result,
     data::{Buffer, Layout, Recording, Sample, Source, with_sample_type},
@@ -41,10 +41,10 @@ impl Templates {
         if layout.seams.is_empty() {
             return Ok(());
         }
-        self.flaws = self.flaws.with_seams(layout);
+        self.artefacts = self.artefacts.with_seams(layout);
 
         let parts = layout.parts();
-        let measure = |samples: &Range<u64>| level_of(recording, samples.clone(), &self.flaws);
+        let measure = |samples: &Range<u64>| level_of(recording, samples.clone(), &self.artefacts);
         let levels: Vec<Option<Vec<f64>>> = parts.par_iter().map(measure).collect::<Result<_>>()?;
 
         for level in levels {
@@ -87,7 +87,7 @@ impl Templates {
 }
 
 /// Each column's mean over stretches that are spread through `samples`; none if all of them hold a fault.
-fn level_of(recording: &Recording, samples: Range<u64>, flaws: &Flaws) -> Result<Option<Vec<f64>>> {
+fn level_of(recording: &Recording, samples: Range<u64>, artefacts: &ArtefactPeriods) -> Result<Option<Vec<f64>>> {
     let layout = &*recording.layout;
     let part_samples = samples.end - samples.start;
     let len = part_samples.min(layout.samples_in(STRETCH_MS) as u64);
@@ -102,7 +102,7 @@ fn level_of(recording: &Recording, samples: Range<u64>, flaws: &Flaws) -> Result
         // Evenly spaced stretches could all meet mains hum at one phase. Multiples of the golden ratio never do.
         let scatter = (index as f64 * 0.618_033_988_75).fract() * (step - len) as f64;
         let first = samples.start + index * step + scatter as u64;
-        if flaws.sound_samples(first..first + len) < len {
+        if artefacts.clean_samples(first..first + len) < len {
             continue;
         }
         let bytes = recording.read_bytes(first..first + len, &mut buffer)?;
@@ -129,8 +129,8 @@ struct ReversedParts {
 
 impl Source for ReversedParts {
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
-        self.layout.read_by_part(first, out, |part, sample, share| {
-            self.reversals[part].read(sample, share)
+        self.layout.read_by_part(first, out, |part, sample, slice| {
+            self.reversals[part].read(sample, slice)
         })
     }
 }

@@ -21,10 +21,10 @@ const MOST_AVERAGED: usize = 4096;
 const AVERAGED_SLOT_MS: f64 = 100.0;
 
 /// The first look at a unit is at this many spikes from each of this many equal parts of its train.
-const GLIMPSED_PER_PART: usize = 4;
-const GLIMPSED_PARTS: usize = 6;
+const FIRST_LOOK_PER_PART: usize = 4;
+const FIRST_LOOK_PARTS: usize = 6;
 /// A spike this near the end of a second would be read from the next one too.
-const GLIMPSED_REACH_MS: f64 = 4.0;
+const FIRST_LOOK_REACH_MS: f64 = 4.0;
 
 /// Short stretches are read from one second in this many, and from no fewer seconds than this.
 const SECONDS_PER_PLACE: u64 = 16;
@@ -35,7 +35,7 @@ pub(super) struct Picks {
     /// How many spikes there were to pick from.
     pub spikes: usize,
     /// The times of the few for the first look, ascending.
-    pub glimpsed: Vec<f64>,
+    pub looked_at: Vec<f64>,
     /// The times of those to average, ascending.
     pub averaged: Vec<f64>,
     /// The index in the sorting of each of those.
@@ -85,7 +85,7 @@ impl Picker<'_> {
         let averaged = self.averaged(train);
         Picks {
             spikes: train.len(),
-            glimpsed: self.glimpsed(train),
+            looked_at: self.looked_at(train),
             averaged: averaged.iter().map(|spike| spike.time).collect(),
             indices: averaged.iter().map(|spike| spike.index).collect(),
         }
@@ -101,18 +101,18 @@ impl Picker<'_> {
         first_in_turn(train, count, |time| turn_of((time * slots_per_sample) as u64))
     }
 
-    fn glimpsed(&self, train: &[Spike]) -> Vec<f64> {
+    fn looked_at(&self, train: &[Spike]) -> Vec<f64> {
         let second = second_samples(self.layout) as f64;
-        let reach = self.layout.samples_in(GLIMPSED_REACH_MS) as f64;
+        let reach = self.layout.samples_in(FIRST_LOOK_REACH_MS) as f64;
         let turn_at = |time: f64| {
             let slot = ((time + reach) / second) as u64;
             let is_at_edge = time - reach < slot as f64 * second;
             if is_at_edge { u32::MAX } else { turn_of(slot) }
         };
         let mut times = Vec::new();
-        for part in 0..GLIMPSED_PARTS {
-            let spikes = &train[part * train.len() / GLIMPSED_PARTS..(part + 1) * train.len() / GLIMPSED_PARTS];
-            let picked = first_in_turn(spikes, GLIMPSED_PER_PART, turn_at);
+        for part in 0..FIRST_LOOK_PARTS {
+            let spikes = &train[part * train.len() / FIRST_LOOK_PARTS..(part + 1) * train.len() / FIRST_LOOK_PARTS];
+            let picked = first_in_turn(spikes, FIRST_LOOK_PER_PART, turn_at);
             times.extend(picked.iter().map(|spike| spike.time));
         }
         times
@@ -204,11 +204,11 @@ mod tests {
             .flat_map(|&time| [time, time + 50.0])
             .collect();
         let sample = picks(&[pairs], true).remove(0).averaged;
-        let share = |count: usize| count as f64 / sample.len() as f64;
-        assert!((share(sample.iter().filter(|&&time| time % 997.0 == 0.0).count()) - 0.5).abs() < 0.02);
+        let fraction = |count: usize| count as f64 / sample.len() as f64;
+        assert!((fraction(sample.iter().filter(|&&time| time % 997.0 == 0.0).count()) - 0.5).abs() < 0.02);
         for tenth in 0..10 {
             let is_within = |time: &&f64| (**time / 598_200.0) as u32 == tenth;
-            assert!((share(sample.iter().filter(is_within).count()) - 0.1).abs() < 0.01);
+            assert!((fraction(sample.iter().filter(is_within).count()) - 0.1).abs() < 0.01);
         }
     }
 
@@ -218,8 +218,8 @@ mod tests {
         assert_eq!(copies[0].averaged, copies[1].averaged);
 
         let trains: Vec<Vec<f64>> = (5..50).map(|hz| regular(600 * hz, 1e4 / f64::from(hz))).collect();
-        let glimpsed = picks(&trains, true).into_iter().flat_map(|its| its.glimpsed);
-        let seconds: BTreeSet<u64> = glimpsed.map(|time| time as u64 / 10_000).collect();
-        assert_eq!(seconds.len(), GLIMPSED_PARTS);
+        let looked_at = picks(&trains, true).into_iter().flat_map(|its| its.looked_at);
+        let seconds: BTreeSet<u64> = looked_at.map(|time| time as u64 / 10_000).collect();
+        assert_eq!(seconds.len(), FIRST_LOOK_PARTS);
     }
 }

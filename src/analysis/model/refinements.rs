@@ -132,7 +132,7 @@ pub(crate) struct Safeguards {
     pub artefacts: bool,
     /// Reversal leaves large unclaimed events alone if it would turn them into spikes.
     pub upward: bool,
-    /// Spike addition adds a unit's whole average, of which least squares may leave it only a share.
+    /// Spike addition adds a unit's whole average, of which least squares may leave it only a fraction.
     pub whole: bool,
     /// A unit's waveform is found, and its window widened, where the sorter's times lie far from the peak.
     pub alignment: bool,

@@ -1,4 +1,5 @@
-//! Looks over each stretch of the averaging pass before its spikes are summed, for flaws, outliers and upward events.
+//! Looks over each stretch of the averaging pass before its spikes are summed, for artefact periods, outliers and
+//! upward events.
 
 use std::ops::Range;
 
@@ -6,7 +7,7 @@ use multiversion::multiversion;
 use rayon::prelude::*;
 
 use super::{
-    Flaw, FlawKind, Flaws,
+    ArtefactKind, ArtefactPeriod, ArtefactPeriods,
     background::{Background, Condition},
     blocks::{BLOCKS_PER_JOB, Block, Blocks},
     stretch::Stretch,
@@ -21,15 +22,15 @@ const LONG_LOUD_BLOCKS: usize = 6;
 pub(super) struct Scanner<'a> {
     layout: &'a Layout,
     background: &'a Background,
-    finds_flaws: bool,
+    finds_artefacts: bool,
     upward_search: Option<UpwardSearch>,
-    flaws: Vec<Flaw>,
+    artefacts: Vec<ArtefactPeriod>,
     upward: Vec<Candidate>,
-    sound: SoundSums,
+    sound: CleanSums,
 }
 
-/// What the mean of each column outside the flaws is made from.
-struct SoundSums {
+/// What the mean of each column outside the artefact periods is made from.
+struct CleanSums {
     /// Per column, the sum of its sound blocks' means, relative to its level in the background.
     sums: Vec<f64>,
     /// Per column, how many blocks that sum has.
@@ -39,10 +40,10 @@ struct SoundSums {
 /// What the whole recording showed.
 #[derive(Default)]
 pub(super) struct Findings {
-    pub flaws: Flaws,
+    pub artefacts: ArtefactPeriods,
     /// In time order.
     pub upward: Vec<Candidate>,
-    /// Each column's mean outside the flaws; empty unless those were looked for.
+    /// Each column's mean outside the artefact periods; empty unless those were looked for.
     pub means: Vec<f64>,
 }
 
@@ -51,20 +52,20 @@ pub(super) struct Sieve {
     /// The row of the stretch at which block 0 starts.
     first_row: usize,
     block_samples: usize,
-    is_flawed: Vec<bool>,
+    has_artefact: Vec<bool>,
     groups: usize,
     /// Shaped (blocks, groups): the largest swing among the group's channels, over that of the background.
     sizes: Vec<f32>,
 }
 
 impl Sieve {
-    /// Whether the snippet in `rows` touches no flaw, and stays within `most_size` on `groups`.
+    /// Whether the snippet in `rows` touches no artefact period, and stays within `most_size` on `groups`.
     pub(super) fn admits(&self, rows: Range<usize>, groups: &[usize], most_size: f32) -> bool {
         let first = rows.start.saturating_sub(self.first_row) / self.block_samples;
         let end = (rows.end - self.first_row).div_ceil(self.block_samples);
-        (first..end.min(self.is_flawed.len())).all(|block| {
+        (first..end.min(self.has_artefact.len())).all(|block| {
             let sizes = &self.sizes[block * self.groups..];
-            !self.is_flawed[block] && groups.iter().all(|&group| sizes[group] <= most_size)
+            !self.has_artefact[block] && groups.iter().all(|&group| sizes[group] <= most_size)
         })
     }
 }
@@ -73,17 +74,17 @@ impl<'a> Scanner<'a> {
     pub(super) fn new(
         layout: &'a Layout,
         background: &'a Background,
-        finds_flaws: bool,
+        finds_artefacts: bool,
         upward_search: Option<UpwardSearch>,
     ) -> Self {
         Self {
             layout,
             background,
-            finds_flaws,
+            finds_artefacts,
             upward_search,
-            flaws: Vec::new(),
+            artefacts: Vec::new(),
             upward: Vec::new(),
-            sound: SoundSums {
+            sound: CleanSums {
                 sums: vec![0.0; layout.channels],
                 blocks: vec![0.0; layout.channels],
             },
@@ -92,10 +93,10 @@ impl<'a> Scanner<'a> {
 
     /// Whether [`Findings::means`] will be filled.
     pub(super) fn gives_means(&self) -> bool {
-        self.finds_flaws
+        self.finds_artefacts
     }
 
-    /// Takes in a stretch that has been read whole. Gives its screen if flaws are looked for.
+    /// Takes in a stretch that has been read whole. Gives its screen if artefact periods are looked for.
     pub(super) fn scan<T: Sample + PartialOrd>(&mut self, stretch: &Stretch<T>) -> Option<Sieve> {
         let rows = stretch.rows_inside();
         let channels = self.layout.channels;
@@ -108,21 +109,21 @@ impl<'a> Scanner<'a> {
             let peaks = indices.flat_map_iter(|index| search.in_block(stretch, &blocks, index));
             self.upward.extend(one_per_event(peaks.collect(), self.layout));
         }
-        if !self.finds_flaws {
+        if !self.finds_artefacts {
             return None;
         }
 
         let groups = channels.div_ceil(LANES);
         let mut sizes = vec![0.0; blocks.len() * groups];
-        let kinds = flaw_kinds(&self.conditions(&blocks, &mut sizes));
+        let kinds = artefact_kinds(&self.conditions(&blocks, &mut sizes));
         let first_sample = (stretch.origin() + rows.start as i64) as u64;
         for (index, kind) in kinds.iter().enumerate() {
             let block_rows = blocks.rows(index);
             let samples = first_sample + block_rows.start as u64..first_sample + block_rows.end as u64;
             match *kind {
-                Some(kind) => self.add_flaw(Flaw { samples, kind }),
+                Some(kind) => self.add_artefact(ArtefactPeriod { samples, kind }),
                 None if stretch.own.contains(&samples.start) => {
-                    add_sound(&mut self.sound, blocks.get(index), self.background);
+                    add_clean(&mut self.sound, blocks.get(index), self.background);
                 }
                 None => {}
             }
@@ -130,7 +131,7 @@ impl<'a> Scanner<'a> {
         Some(Sieve {
             first_row: rows.start,
             block_samples: self.background.block_samples,
-            is_flawed: kinds.iter().map(Option::is_some).collect(),
+            has_artefact: kinds.iter().map(Option::is_some).collect(),
             groups,
             sizes,
         })
@@ -142,9 +143,9 @@ impl<'a> Scanner<'a> {
             *mean += self.sound.sums[column] / self.sound.blocks[column].max(1.0);
         }
         Findings {
-            flaws: Flaws::new(self.flaws, self.layout),
+            artefacts: ArtefactPeriods::new(self.artefacts, self.layout),
             upward: self.upward,
-            means: if self.finds_flaws { means } else { Vec::new() },
+            means: if self.finds_artefacts { means } else { Vec::new() },
         }
     }
 
@@ -161,13 +162,13 @@ impl<'a> Scanner<'a> {
             .collect()
     }
 
-    /// Lengthens the last flaw where it can, so that a long gap takes no more memory than a short one.
-    fn add_flaw(&mut self, flaw: Flaw) {
-        match self.flaws.last_mut() {
-            Some(last) if last.kind == flaw.kind && last.samples.contains(&flaw.samples.start) => {
-                last.samples.end = last.samples.end.max(flaw.samples.end);
+    /// Lengthens the last artefact period where it can, so that a long gap takes no more memory than a short one.
+    fn add_artefact(&mut self, period: ArtefactPeriod) {
+        match self.artefacts.last_mut() {
+            Some(last) if last.kind == period.kind && last.samples.contains(&period.samples.start) => {
+                last.samples.end = last.samples.end.max(period.samples.end);
             }
-            _ => self.flaws.push(flaw),
+            _ => self.artefacts.push(period),
         }
     }
 }
@@ -189,30 +190,30 @@ fn judge(
     background.condition(block, layout)
 }
 
-/// Adds a block that is no flaw, less any single channel that is railed in it, or jumps to its rail.
+/// Adds a block that is no artefact period, less any single channel that is railed in it, or jumps to its rail.
 #[multiversion(targets("x86_64+avx2"))]
-fn add_sound(sound: &mut SoundSums, block: Block<'_>, background: &Background) {
+fn add_clean(sound: &mut CleanSums, block: Block<'_>, background: &Background) {
     let giant_size = background.giant_size();
     let swings = block.swings().zip(&background.inverse_swings);
     let totals = sound.sums.iter_mut().zip(&mut sound.blocks);
     for (((sum, count), (swing, inverse)), &mean) in totals.zip(swings).zip(block.means) {
         let size = swing * inverse;
-        let is_sound = (size > 0.0) & (size < giant_size);
-        *sum += f64::from(if is_sound { mean } else { 0.0 });
-        *count += f64::from(if is_sound { 1f32 } else { 0.0 });
+        let is_valid = (size > 0.0) & (size < giant_size);
+        *sum += f64::from(if is_valid { mean } else { 0.0 });
+        *count += f64::from(if is_valid { 1f32 } else { 0.0 });
     }
 }
 
-/// Per block, the kind of flaw that it is part of.
-fn flaw_kinds(conditions: &[Condition]) -> Vec<Option<FlawKind>> {
+/// Per block, the kind of artefact period that it is part of.
+fn artefact_kinds(conditions: &[Condition]) -> Vec<Option<ArtefactKind>> {
     let mut kinds = Vec::with_capacity(conditions.len());
     for run in conditions.chunk_by(|&a, &b| (a == Condition::Sound) == (b == Condition::Sound)) {
-        // A loud block is an artefact if it lasts, or borders a flaw.
-        let has_flaw = run.iter().any(|condition| matches!(condition, Condition::Flawed(_)));
-        let is_artefact = has_flaw || run.len() >= LONG_LOUD_BLOCKS;
+        // A loud block is an artefact if it lasts, or borders an artefact period.
+        let has_artefact = run.iter().any(|condition| matches!(condition, Condition::Flawed(_)));
+        let is_artefact = has_artefact || run.len() >= LONG_LOUD_BLOCKS;
         kinds.extend(run.iter().map(|condition| match *condition {
             Condition::Flawed(kind) => Some(kind),
-            Condition::Loud if is_artefact => Some(FlawKind::Artefact),
+            Condition::Loud if is_artefact => Some(ArtefactKind::Artefact),
             Condition::Loud | Condition::Sound => None,
         }));
     }

@@ -6,7 +6,7 @@
 use multiversion::multiversion;
 use ndarray::Array2;
 
-use super::{glimpse::BEND_MS, shape::lanes};
+use super::{first_look::BEND_MS, shape::lanes};
 use crate::data::{
     Layout,
     signal::{LANES, Noise},
@@ -21,11 +21,11 @@ const MAX_SEGMENTS: usize = 16;
 /// Up to this many, joining waits for more runs: a change that one run cannot prove, several may.
 const UNDECIDED_SEGMENTS: usize = 5;
 
-/// Two segments are compared where their common mean reaches this share of its largest value.
-const COMPARED_SHARE: f32 = 0.2;
+/// Two segments are compared where their common mean reaches this fraction of its largest value.
+const COMPARED_FRACTION: f32 = 0.2;
 /// They differ if their squared distance there is this many times what noise gives,
 const DISTANCE_OVER_NOISE: f32 = 3.0;
-/// and their distance is this share of the waveform.
+/// and their distance is this fraction of the waveform.
 const LEAST_CHANGE: f32 = 0.05;
 
 /// Equal segments have no fewer spikes, last no less on average, and are no more than this.
@@ -137,8 +137,8 @@ impl Joiner {
         let part = &mut self.parts[index];
         part.segment.spikes += later.segment.spikes;
         part.segment.last_time = later.segment.last_time;
-        let share = later.segment.spikes as f32 / part.segment.spikes as f32;
-        let blend = |own: &mut f32, other: &f32| *own += share * (other - *own);
+        let fraction = later.segment.spikes as f32 / part.segment.spikes as f32;
+        let blend = |own: &mut f32, other: &f32| *own += fraction * (other - *own);
         part.segment.mean.zip_mut_with(&later.segment.mean, blend);
         for (own, other) in part.bends.iter_mut().zip(&later.bends) {
             blend(own, other);
@@ -174,15 +174,15 @@ impl Joiner {
 fn change(a: &Span, b: &Span) -> Difference {
     let a_spikes = a.segment.spikes as f32;
     let b_spikes = b.segment.spikes as f32;
-    let share = b_spikes / (a_spikes + b_spikes);
-    let common = |a: f32, b: f32| a + share * (b - a);
+    let fraction = b_spikes / (a_spikes + b_spikes);
+    let common = |a: f32, b: f32| a + fraction * (b - a);
     // Magnitudes order as their bits do.
     let magnitudes = a
         .bends
         .iter()
         .zip(&b.bends)
         .map(|(&a, &b)| common(a, b).abs().to_bits());
-    let least_compared = COMPARED_SHARE * f32::from_bits(magnitudes.fold(0, u32::max));
+    let least_compared = COMPARED_FRACTION * f32::from_bits(magnitudes.fold(0, u32::max));
 
     // One running sum for each lane, so that the loop vectorises.
     let mut compared = [0f32; LANES];
@@ -208,7 +208,7 @@ fn change(a: &Span, b: &Span) -> Difference {
     let energy: f32 = energy.iter().sum();
 
     // Under noise alone, each compared value adds 1 to this on average.
-    let cost = squared_distance * a_spikes * share;
+    let cost = squared_distance * a_spikes * fraction;
     Difference {
         cost,
         is_real: cost > DISTANCE_OVER_NOISE * compared && squared_distance > LEAST_CHANGE.powi(2) * energy,

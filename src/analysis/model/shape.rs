@@ -132,8 +132,8 @@ pub(super) fn lanes(groups: &[usize]) -> impl Iterator<Item = usize> + '_ {
 
 /// `out[i] += scale · Σ weights[k] · signal[i + k]`, for rows of 8 values.
 ///
-/// Meanwhile the rows from `coming` on are fetched into the cache. The shapes or sums of hundreds of units do not fit there,
-/// and waiting for them would take longer than the arithmetic.
+/// Meanwhile the rows from `coming` on are fetched into the cache. The shapes or sums of hundreds of units do not fit
+/// there, and waiting for them would take longer than the arithmetic.
 #[inline(always)]
 pub(super) fn add_interpolated(out: &mut [Row], scale: f32, weights: &[f32], signal: &[Row], coming: *const Row) {
     let Ok(mut weights) = <[f32; 2 * HALF_WIDTH]>::try_from(weights) else {

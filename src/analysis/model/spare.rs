@@ -1,10 +1,10 @@
-//! Keeps two things out of a reversal: the flaws of the recording, and its unclaimed upward events.
+//! Keeps two things out of a reversal: the artefact periods of the recording, and its unclaimed upward events.
 //!
 //! As in the forward model, each sample depends only on what lies near it, so no block size leaves a seam.
 
 use std::ops::Range;
 
-use super::{Flaws, Window, detrend::Detrend, upward::UpwardEvent};
+use super::{ArtefactPeriods, Window, detrend::Detrend, upward::UpwardEvent};
 use crate::{
     Result,
     data::{Buffer, Layout, Recording, Sample, Source, with_sample_type},
@@ -15,7 +15,7 @@ const EVENT_BEFORE_MS: f64 = 1.2;
 const EVENT_AFTER_MS: f64 = 2.0;
 const EVENT_RADIUS_UM: f64 = 100.0;
 
-/// A reversed recording in which flaws and upward events are as they were.
+/// A reversed recording in which artefact periods and upward events are as they were.
 pub(super) struct Spared {
     /// The recording as it is, which is the paper's Y.
     pub original: Recording,
@@ -23,7 +23,7 @@ pub(super) struct Spared {
     pub reversed: Recording,
     /// Y − F.
     pub residual: Recording,
-    pub flaws: Flaws,
+    pub artefacts: ArtefactPeriods,
     /// In time order.
     pub upward: Vec<UpwardEvent>,
     /// From [`event_cutter`].
@@ -42,7 +42,7 @@ impl Source for Spared {
         let offset = |sample: u64| (sample - first) as usize * frame_bytes;
 
         let mut next = first;
-        for guarded in self.flaws.guarded(first..end) {
+        for guarded in self.artefacts.guarded(first..end) {
             self.read_perturbed(next..guarded.start, &mut out[offset(next)..offset(guarded.start)])?;
             if !guarded.is_empty() {
                 let bytes = &mut out[offset(guarded.start)..offset(guarded.end)];
@@ -55,7 +55,7 @@ impl Source for Spared {
 }
 
 impl Spared {
-    /// Reads `samples`, which lie between flaws.
+    /// Reads `samples`, which lie between artefact periods.
     fn read_perturbed(&self, samples: Range<u64>, out: &mut [u8]) -> Result<()> {
         if samples.is_empty() {
             return Ok(());
@@ -64,7 +64,7 @@ impl Spared {
         with_sample_type!(self.original.layout.dtype, T => {
             let frames: &mut [T] = bytemuck::cast_slice_mut(out);
             self.restore_events(samples.clone(), frames)?;
-            self.fade_near_flaws(samples, frames)
+            self.fade_near_artefacts(samples, frames)
         })
     }
 
@@ -99,10 +99,10 @@ impl Spared {
         Ok(())
     }
 
-    /// Blends `frames` into the original as they near a flaw. Reversal also turns slow waves over, so a sudden change
-    /// from one to the other would be a step.
-    fn fade_near_flaws<T: Sample>(&self, samples: Range<u64>, frames: &mut [T]) -> Result<()> {
-        if !self.flaws.touches_any(samples.clone()) {
+    /// Blends `frames` into the original as they near an artefact period. Reversal also turns slow waves over, so a
+    /// sudden change from one to the other would be a step.
+    fn fade_near_artefacts<T: Sample>(&self, samples: Range<u64>, frames: &mut [T]) -> Result<()> {
+        if !self.artefacts.touches_any(samples.clone()) {
             return Ok(());
         }
         let layout = &*self.original.layout;
@@ -111,7 +111,7 @@ impl Spared {
 
         let pairs = frames.chunks_mut(layout.channels).zip(original.chunks(layout.channels));
         for (sample, (frame, original)) in samples.zip(pairs) {
-            let strength = self.flaws.strength(sample);
+            let strength = self.artefacts.strength(sample);
             if strength == 1.0 {
                 continue;
             }
@@ -157,7 +157,7 @@ impl Spared {
         }
     }
 
-    /// The share of `sample` that `event` turns back.
+    /// The fraction of `sample` that `event` turns back.
     fn weight(&self, event: &UpwardEvent, sample: i64) -> f32 {
         let samples = self.samples_of(event);
         if samples.contains(&sample) {

@@ -5,7 +5,7 @@ use std::sync::{Arc, atomic::AtomicU64};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Flaws, Forward, Peak, Shape, Window,
+    ArtefactPeriods, Forward, Peak, Shape, Window,
     forward::Mixed,
     placements::{Knot, PlacedAdded, PlacedSpikes, Placements, Placer},
     spare::{Spared, event_cutter},
@@ -40,8 +40,8 @@ pub(crate) struct Templates {
     #[serde(skip)]
     pub amplitudes: Vec<f32>,
     /// The saturated, blank and artefact stretches, which no template draws on and no scheme perturbs.
-    #[serde(default, skip_serializing_if = "Flaws::is_empty")]
-    pub flaws: Flaws,
+    #[serde(default, rename = "flaws", skip_serializing_if = "ArtefactPeriods::is_empty")]
+    pub artefacts: ArtefactPeriods,
     /// The unclaimed events that reversal leaves as they are, in time order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub upward: Vec<UpwardEvent>,
@@ -81,12 +81,12 @@ impl Templates {
         residual
     }
 
-    /// Equation 17: the recording with all that the baseline's `spikes` do not explain turned over, except for flaws
-    /// and upward events. Also gives a count of the samples that reading it has had to clip.
+    /// Equation 17: the recording with all that the baseline's `spikes` do not explain turned over, except for artefact
+    /// periods and upward events. Also gives a count of the samples that reading it has had to clip.
     pub(crate) fn reversed(&self, recording: &Recording, spikes: &Arc<Sorting>) -> (Recording, Arc<AtomicU64>) {
         let forward = Arc::new(self.forward(spikes, &self.amplitudes));
         let (reversed, clipped) = self.reversed_by_part(&forward, recording);
-        if self.flaws.is_empty() && self.upward.is_empty() {
+        if self.artefacts.is_empty() && self.upward.is_empty() {
             return (reversed, clipped);
         }
 
@@ -95,7 +95,7 @@ impl Templates {
             original: recording.clone(),
             reversed,
             residual,
-            flaws: self.flaws.clone(),
+            artefacts: self.artefacts.clone(),
             upward: self.upward.clone(),
             cutter: event_cutter(&recording.layout),
         };
@@ -103,8 +103,8 @@ impl Templates {
     }
 
     /// Whether stored templates can be used safely as those of `units` units, once they have their `shapes` shapes.
-    pub(crate) fn is_sound(&self, units: usize, shapes: usize) -> bool {
-        let are_sound = |segments: &Vec<Vec<Knot>>| {
+    pub(crate) fn is_valid(&self, units: usize, shapes: usize) -> bool {
+        let are_valid = |segments: &Vec<Vec<Knot>>| {
             segments.len() == units && segments.iter().flatten().all(|knot| (knot.shape as usize) < shapes)
         };
         let upward_samples = self.upward.iter().map(|event| event.sample);
@@ -112,9 +112,9 @@ impl Templates {
             && self.window.len < MAX_WINDOW_SAMPLES
             && self.peaks.len() == units
             && shapes >= units
-            && are_sound(&self.segments)
-            && self.added_segments.as_ref().is_none_or(are_sound)
-            && self.flaws.is_sound()
+            && are_valid(&self.segments)
+            && self.added_segments.as_ref().is_none_or(are_valid)
+            && self.artefacts.is_valid()
             && upward_samples.chain([1 << 62]).is_sorted()
     }
 

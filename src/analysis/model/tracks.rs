@@ -1,6 +1,6 @@
 //! The shapes of one unit: its fixed template, and the series of templates that each scheme uses in its place.
 //!
-//! Reversal subtracts all units at once, so each takes only its least-squares share of what overlaps. An added spike
+//! Reversal subtracts all units at once, so each takes only its least-squares fraction of what overlaps. An added spike
 //! comes alone, and needs the unit's whole waveform.
 
 use ndarray::Array2;
@@ -128,7 +128,7 @@ impl Shaper<'_> {
         let either = own.kept.iter().zip(&mean.footprint.kept);
         let kept: Vec<Option<usize>> = either.map(|(own, overall)| own.or(*overall)).collect();
 
-        // A duplicate of the unit drifts with it, and so takes its share of the change too.
+        // A duplicate of the unit drifts with it, and so takes its fraction of the change too.
         if let Some(overlap) = overlap {
             let change = &waves - &mean.waves;
             waves.scaled_add(-shared_part(overlap, mean), &change);
@@ -137,7 +137,7 @@ impl Shaper<'_> {
     }
 }
 
-/// The share, from 0 to 1, of a unit's `mean` that `overlap` repeats.
+/// The fraction, from 0 to 1, of a unit's `mean` that `overlap` repeats.
 fn shared_part(overlap: &Array2<f32>, mean: &UnitMean) -> f32 {
     let mut product = 0.0;
     let mut energy = f32::MIN_POSITIVE;

@@ -18,8 +18,8 @@ use crate::data::{
 const HEIGHT_SD: f32 = 5.0;
 /// The rough height that a block gives must reach this, for the true one to be worked out.
 const ROUGH_HEIGHT_SD: f32 = 4.2;
-/// A peak below this share of a trough beside it is only that spike's rebound.
-const REBOUND_SHARE: f32 = 0.5;
+/// A peak below this fraction of a trough beside it is only that spike's rebound.
+const REBOUND_FRACTION: f32 = 0.5;
 /// Peaks this close in time and space are one event.
 const SAME_EVENT_MS: f64 = 0.5;
 const SAME_EVENT_UM: f64 = 40.0;
@@ -122,16 +122,16 @@ fn rising_columns(around: &[Block<'_>; 3], sign: f32, noise_sd: &[f32]) -> Vec<u
         bottoms[near] = &(if sign > 0.0 { block.lows } else { block.highs })[..channels];
         means[near] = &block.means[..channels];
     }
-    let share = REBOUND_SHARE * sign;
+    let fraction = REBOUND_FRACTION * sign;
 
     let mut rises = vec![false; channels.next_multiple_of(COLUMNS_AT_ONCE)];
     for (column, rises) in rises[..channels].iter_mut().enumerate() {
         let level = (means[0][column] + means[1][column] + means[2][column]) / 3.0;
         let height = sign * (tops[column] - level);
         *rises = (height > ROUGH_HEIGHT_SD * noise_sd[column])
-            & (height > share * (level - bottoms[0][column]))
-            & (height > share * (level - bottoms[1][column]))
-            & (height > share * (level - bottoms[2][column]));
+            & (height > fraction * (level - bottoms[0][column]))
+            & (height > fraction * (level - bottoms[1][column]))
+            & (height > fraction * (level - bottoms[2][column]));
     }
     // Few columns rise, and this passes over the others without a branch for each.
     let mut columns = Vec::new();

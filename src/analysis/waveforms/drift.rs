@@ -1,9 +1,11 @@
-//! What the portraits say of the whole run: where each unit lies, and how all of them move together.
+//! What the mean waveforms say of the whole run: where each unit lies, and how all of them move together.
 
-use super::portrait::Portrait;
+use serde::{Deserialize, Serialize};
+
+use super::mean_waveform::MeanWaveform;
 use crate::{
-    analysis::model::{Flaw, FlawKind, Templates},
-    data::{Layout, Pack, pack_fields, signal::extent},
+    analysis::model::{ArtefactPeriod, Templates},
+    data::{Layout, lower_median, signal::extent},
 };
 
 /// The drift is given for this many equal stretches, each from at least so many spikes.
@@ -17,39 +19,26 @@ const LEAST_SNR: f32 = 5.0;
 const ROUNDS: usize = 20;
 
 /// The little that is known of the whole baseline beside its units' facts.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Overall {
     /// Each unit's median depth; empty if unknown.
     pub depths_um: Vec<f32>,
     /// How far the units lie above their usual depth, in equal stretches of the recording; empty if unknown.
     pub drift_um: Vec<Option<f32>>,
-    /// The bad stretches, in time order.
-    pub faults: Vec<Flaw>,
-}
-pack_fields!(Overall: depths_um, drift_um, faults);
-pack_fields!(Flaw: samples, kind);
-
-impl FlawKind {
-    /// A kind is stored as its index here.
-    const STORED: [Self; 4] = [Self::Saturated, Self::Gap, Self::Artefact, Self::Seam];
-}
-
-impl Pack for FlawKind {
-    fn pack(&self, bytes: &mut Vec<u8>) {
-        let index = Self::STORED.iter().position(|kind| kind == self);
-        index.expect("every kind is listed").pack(bytes);
-    }
-
-    fn unpack(bytes: &mut &[u8]) -> Option<Self> {
-        Self::STORED.get(usize::unpack(bytes)?).copied()
-    }
+    /// The artefact periods, in time order.
+    pub faults: Vec<ArtefactPeriod>,
 }
 
 impl Overall {
-    /// From one portrait per unit of `templates`. The recording starts `start_seconds` into its file.
-    pub(crate) fn of(layout: &Layout, start_seconds: f64, templates: &Templates, portraits: &[Portrait]) -> Self {
+    /// From one mean waveform per unit of `templates`. The recording starts `start_seconds` into its file.
+    pub(crate) fn of(
+        layout: &Layout,
+        start_seconds: f64,
+        templates: &Templates,
+        mean_waveforms: &[MeanWaveform],
+    ) -> Self {
         let mut overall = Self {
-            faults: templates.flaws.faults().cloned().collect(),
+            faults: templates.artefacts.faults().cloned().collect(),
             ..Self::default()
         };
         if layout.probe.assumed {
@@ -57,12 +46,14 @@ impl Overall {
         }
 
         let mut tracks = Vec::new();
-        for (portrait, peak) in portraits.iter().zip(&templates.peaks) {
-            let depths_um = portrait.samples.iter().map(|sampled| sampled.depth_um);
-            overall.depths_um.push(median(depths_um.collect()).unwrap_or(0.0));
-            if can_follow(portrait, layout) {
+        for (mean_waveform, peak) in mean_waveforms.iter().zip(&templates.peaks) {
+            let depths_um = mean_waveform.samples.iter().map(|sampled| sampled.depth_um);
+            overall
+                .depths_um
+                .push(lower_median(&mut Vec::from_iter(depths_um)).unwrap_or(0.0));
+            if can_follow(mean_waveform, layout) {
                 let is_large = peak.value.abs() >= LEAST_SNR * peak.noise_sd;
-                tracks.push(Track::of(portrait, is_large, layout, start_seconds));
+                tracks.push(Track::of(mean_waveform, is_large, layout, start_seconds));
             }
         }
         if tracks.iter().any(|track| track.is_large) {
@@ -74,8 +65,8 @@ impl Overall {
 }
 
 /// Whether the channels around a unit reach far enough along the probe to show it move.
-fn can_follow(portrait: &Portrait, layout: &Layout) -> bool {
-    let columns = portrait.mean.columns.iter();
+fn can_follow(mean_waveform: &MeanWaveform, layout: &Layout) -> bool {
+    let columns = mean_waveform.mean.columns.iter();
     let contacts = columns.filter_map(|&column| layout.probe.contact(column));
     extent(contacts.map(|contact| contact.position[1])) >= LEAST_SPAN_UM
 }
@@ -88,9 +79,9 @@ struct Track {
 }
 
 impl Track {
-    fn of(portrait: &Portrait, is_large: bool, layout: &Layout, start_seconds: f64) -> Self {
+    fn of(mean_waveform: &MeanWaveform, is_large: bool, layout: &Layout, start_seconds: f64) -> Self {
         let mut spikes = Vec::new();
-        for sampled in &portrait.samples {
+        for sampled in &mean_waveform.samples {
             let bin = (sampled.seconds - start_seconds) / layout.seconds() * BINS as f64;
             spikes.push(((bin as usize).min(BINS - 1), sampled.depth_um));
         }
@@ -107,32 +98,22 @@ fn common_movement(tracks: &[Track]) -> Vec<Option<f32>> {
         let mut displacements = vec![Vec::new(); BINS];
         for track in tracks {
             let at_rest = |&(bin, depth_um): &(usize, f32)| depth_um - drift_um[bin].unwrap_or(0.0);
-            let own_um = median(track.spikes.iter().map(at_rest).collect()).unwrap_or(0.0);
+            let own_um = lower_median(&mut Vec::from_iter(track.spikes.iter().map(at_rest))).unwrap_or(0.0);
             for &(bin, depth_um) in &track.spikes {
                 displacements[bin].push(depth_um - own_um);
             }
         }
-        for (drift_um, values) in drift_um.iter_mut().zip(displacements) {
+        for (drift_um, mut values) in drift_um.iter_mut().zip(displacements) {
             *drift_um = if values.len() >= LEAST_SPIKES {
-                median(values)
+                lower_median(&mut values)
             } else {
                 None
             };
         }
     }
 
-    let Some(usual_um) = median(drift_um.iter().flatten().copied().collect()) else {
+    let Some(usual_um) = lower_median(&mut Vec::from_iter(drift_um.iter().flatten().copied())) else {
         return Vec::new();
     };
     drift_um.into_iter().map(|um| Some(um? - usual_um)).collect()
-}
-
-/// The upper one of two middle values.
-fn median(mut values: Vec<f32>) -> Option<f32> {
-    if values.is_empty() {
-        return None;
-    }
-    let middle = values.len() / 2;
-    let (_, median, _) = values.select_nth_unstable_by(middle, f32::total_cmp);
-    Some(*median)
 }

@@ -1,11 +1,11 @@
 //! What is drawn of each unit: its mean waveform, its spikes' amplitudes and depths, and the drift of the probe.
 
+mod amplitude_fit;
 mod drift;
-mod gauge;
+mod mean_waveform;
 mod patch;
-mod portrait;
 
+pub(crate) use amplitude_fit::template_factors;
 pub(crate) use drift::Overall;
-pub(crate) use gauge::template_factors;
+pub(crate) use mean_waveform::{MeanWaveform, Sampled};
 pub(crate) use patch::{Cutter, Patch, Place, in_microvolts};
-pub(crate) use portrait::{Portrait, Sampled};

@@ -1,6 +1,7 @@
 //! A short, high-passed stretch of a few channels, and how one is read around a spike.
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2, ShapeError, s};
+use serde::{Deserialize, Serialize};
 
 use crate::{
     Result,
@@ -9,7 +10,7 @@ use crate::{
         model::{Templates, Window},
     },
     data::{
-        Layout, Pack, Recording,
+        Layout, Recording,
         signal::{DEFAULT_CUTOFF_HZ, HighPass, extremum},
     },
 };
@@ -23,8 +24,8 @@ const PADDING_MS: f64 = 2.0;
 const END_MS: f64 = 0.5;
 /// A unit is described on this many channels: enough to cover its own and those of any unit that it is confused with.
 const CHANNELS: usize = 32;
-/// Two waveforms are aligned within this share of their length, which is 0.75 ms.
-const MOST_LAG_SHARE: f64 = 0.25;
+/// Two waveforms are aligned within this fraction of their length, which is 0.75 ms.
+const MOST_LAG_FRACTION: f64 = 0.25;
 
 /// Whether patches and amplitudes are in µV. Otherwise they are in the recording's own units.
 pub(crate) fn in_microvolts(layout: &Layout) -> bool {
@@ -44,7 +45,8 @@ fn gains(layout: &Layout, columns: &[usize]) -> Array2<f32> {
 }
 
 /// Values on a few channels. They are stored to 1 part in 127 of the largest, which is finer than they are drawn.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(into = "StoredPatch", try_from = "StoredPatch")]
 pub(crate) struct Patch {
     /// The columns of the recording, the one where the unit is largest first.
     pub columns: Vec<usize>,
@@ -68,7 +70,7 @@ impl Patch {
     ///
     /// Each waveform is centred on its largest peak, and that need not be the same one in two that are alike.
     pub(crate) fn lag_to(&self, model: &Self) -> isize {
-        let reach = (MOST_LAG_SHARE * model.values.ncols() as f64) as isize;
+        let reach = (MOST_LAG_FRACTION * model.values.ncols() as f64) as isize;
         let mut best_lag = 0;
         let mut best_likeness = 0.0;
         for lag in -reach..=reach {
@@ -92,25 +94,37 @@ impl Patch {
     }
 }
 
-impl Pack for Patch {
-    fn pack(&self, bytes: &mut Vec<u8>) {
-        let (_, largest) = extremum(self.values.iter().copied());
-        let step = largest.abs() / f32::from(i8::MAX);
-        let steps: Vec<i8> = self.values.iter().map(|value| (value / step).round() as i8).collect();
-        self.columns.pack(bytes);
-        step.pack(bytes);
-        steps.pack(bytes);
-    }
+/// The stored form of a [`Patch`].
+#[derive(Serialize, Deserialize)]
+struct StoredPatch {
+    columns: Vec<usize>,
+    /// What one of the `steps` is worth.
+    step: f32,
+    /// Column after column.
+    steps: Vec<i8>,
+}
 
-    fn unpack(bytes: &mut &[u8]) -> Option<Self> {
-        let columns = Vec::<usize>::unpack(bytes)?;
-        let step = f32::unpack(bytes)?;
-        let steps = Vec::<i8>::unpack(bytes)?;
-        let shape = (columns.len(), steps.len().checked_div(columns.len())?);
-        let values = steps.into_iter().map(|steps| f32::from(steps) * step).collect();
-        Some(Self {
-            values: Array2::from_shape_vec(shape, values).ok()?,
-            columns,
+impl From<Patch> for StoredPatch {
+    fn from(patch: Patch) -> Self {
+        let (_, largest) = extremum(patch.values.iter().copied());
+        let step = largest.abs() / f32::from(i8::MAX);
+        Self {
+            columns: patch.columns,
+            step,
+            steps: patch.values.iter().map(|value| (value / step).round() as i8).collect(),
+        }
+    }
+}
+
+impl TryFrom<StoredPatch> for Patch {
+    type Error = ShapeError;
+
+    fn try_from(stored: StoredPatch) -> Result<Self, ShapeError> {
+        let shape = (stored.columns.len(), stored.steps.len() / stored.columns.len().max(1));
+        let steps = Array2::from_shape_vec(shape, stored.steps)?;
+        Ok(Self {
+            columns: stored.columns,
+            values: steps.mapv(|steps| f32::from(steps) * stored.step),
         })
     }
 }

@@ -7,15 +7,15 @@ use rayon::prelude::*;
 
 use crate::data::{DEFAULT_TOLERANCE_MS, Layout, Sorting, derive_seed, tolerance_samples};
 
-/// With so many spikes looked up, the share that another unit holds has a standard error of 0.025 at most.
+/// With so many spikes looked up, the fraction that another unit holds has a standard error of 0.025 at most.
 const LOOKUPS: u64 = 400;
 /// Sorters time a spike by different peaks, up to this far apart.
 const MAX_OFFSET_MS: f64 = 2.0;
 /// Fewer spikes than this coincide by chance with one of a thousand units.
 const MIN_MATCHES: usize = 5;
-/// An overlap counts from this share of the smaller unit's spikes on. Two accurate versions of one neuron share
+/// An overlap counts from this fraction of the smaller unit's spikes on. Two accurate versions of one neuron share
 /// three quarters, and two accurate units of different neurons no more than this.
-const MIN_SHARE: f64 = 0.4;
+const MIN_FRACTION: f64 = 0.4;
 
 /// A unit of one member of a group, both by index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -38,7 +38,7 @@ pub(super) struct Overlap {
 pub(super) struct Timing {
     tolerance: f64,
     max_offset: f64,
-    /// The share of the input that lies within the tolerance of one spike.
+    /// The fraction of the input that lies within the tolerance of one spike.
     chance_per_spike: f64,
 }
 
@@ -149,7 +149,7 @@ fn nearby_spikes(sample: &Sample, sorting: &Sorting, timing: Timing) -> Vec<Near
         }
     }
 
-    let needed = MIN_SHARE * sample.times.len() as f64;
+    let needed = MIN_FRACTION * sample.times.len() as f64;
     near.retain(|spike| f64::from(counts[spike.unit as usize]) >= needed);
     near.sort_by(|a, b| a.unit.cmp(&b.unit).then(a.lag_samples.total_cmp(&b.lag_samples)));
     near
@@ -174,12 +174,12 @@ fn overlap(sample: &Sample, other: UnitRef, other_spikes: u64, near: &[NearSpike
 
     // A unit of hundreds of spikes a second has one near much of any other.
     let by_chance = other_spikes as f64 * timing.chance_per_spike;
-    let found_share = matched.len() as f64 / sample.times.len() as f64;
-    let share = (found_share - by_chance) / (1.0 - by_chance);
-    if matched.len() < MIN_MATCHES || by_chance >= 1.0 || share < MIN_SHARE {
+    let found_fraction = matched.len() as f64 / sample.times.len() as f64;
+    let fraction = (found_fraction - by_chance) / (1.0 - by_chance);
+    if matched.len() < MIN_MATCHES || by_chance >= 1.0 || fraction < MIN_FRACTION {
         return None;
     }
-    let shared_spikes = share * sample.spikes as f64;
+    let shared_spikes = fraction * sample.spikes as f64;
     Some(Overlap {
         units: [sample.of, other],
         agreement: shared_spikes / ((sample.spikes + other_spikes) as f64 - shared_spikes),

@@ -6,8 +6,8 @@ use super::measure::merged_units;
 use crate::{
     Error, Result,
     curation::report::Report,
-    data::{Label, LabelledMember, Mark, UnitId},
-    run::{Choices, Decided, Decision, Labels, MarkedMerge, Run},
+    data::{Label, LabelledMember, Mark, Partition, UnitId},
+    run::{Choices, Decided, Decision, Labels, MarkedMerge, MergedUnit, Run},
     text,
 };
 
@@ -147,43 +147,30 @@ fn plan(baseline: &Report, labels: &Labels, wanted: &[Vec<usize>]) -> Result<Dec
         .iter()
         .filter_map(|merged| baseline.baseline_indices(&merged.units))
         .collect();
-    let mut groups = connected(baseline.baseline_ids.len(), present.iter().chain(wanted));
+    let mut partition = Partition::new(baseline.baseline_ids.len());
+    for pair in present.iter().chain(wanted).flat_map(|list| list.windows(2)) {
+        partition.join(pair[0], pair[1]);
+    }
+    let mut groups = partition.joined_sets();
     groups.retain(|group| !present.contains(group));
 
+    let joining: Vec<&UnitId> = groups
+        .iter()
+        .flatten()
+        .map(|&unit| &baseline.baseline_ids[unit])
+        .collect();
+    let (ending, staying): (Vec<&MergedUnit>, Vec<&MergedUnit>) =
+        (labels.curation.merged.iter()).partition(|merged| merged.units.iter().any(|id| joining.contains(&id)));
+
     let mut ends = Choices::default();
+    ends.merges
+        .extend(ending.into_iter().map(|merged| labels.marked(merged)));
     let mut makes = Choices::default();
-    for (merged, members) in merged_units(baseline, &groups)?.into_iter().zip(&groups) {
-        for earlier in &labels.curation.merged {
-            if earlier.units.iter().any(|id| merged.units.contains(id)) {
-                ends.merges.push(labels.marked(earlier));
-            }
-        }
+    for (merged, members) in merged_units(baseline, &groups, &staying)?.into_iter().zip(&groups) {
         let mark = inherited_mark(baseline, labels, members);
         makes.merges.push(MarkedMerge { merged, mark });
     }
     Ok(Decision { ends, makes })
-}
-
-/// The sets of two or more of so many `units` that the `lists` tie together, each ascending.
-fn connected<'a>(units: usize, lists: impl Iterator<Item = &'a Vec<usize>>) -> Vec<Vec<usize>> {
-    let mut groups: Vec<Vec<usize>> = (0..units).map(|unit| vec![unit]).collect();
-    let mut group_of: Vec<usize> = (0..units).collect();
-    for pair in lists.flat_map(|list| list.windows(2)) {
-        let kept = group_of[pair[0]];
-        let gone = group_of[pair[1]];
-        if kept != gone {
-            for unit in std::mem::take(&mut groups[gone]) {
-                group_of[unit] = kept;
-                groups[kept].push(unit);
-            }
-        }
-    }
-    groups.retain(|group| group.len() >= 2);
-    for group in &mut groups {
-        group.sort_unstable();
-    }
-    groups.sort();
-    groups
 }
 
 /// A merged unit has the label that most of its spikes had, if any, and all its members' notes.

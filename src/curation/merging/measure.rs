@@ -2,13 +2,14 @@
 
 use rayon::prelude::*;
 
+use super::evidence;
 use crate::{
     Result,
     analysis::{
         evidence::absence_in,
         merged::{Joined, Union, lags, union},
         metrics::Measures,
-        model::{Flaws, Peak},
+        model::{ArtefactPeriods, Peak},
     },
     curation::report::{Report, Unit},
     data::Layout,
@@ -19,19 +20,25 @@ use crate::{
 const GROUPS_AT_ONCE: usize = 16;
 
 /// The unit that each of `groups` would be. A group has the ascending indices of two or more units of `baseline`.
-pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<Vec<MergedUnit>> {
+///
+/// The merged units that are `staying` beside them may be their neighbours.
+pub(super) fn merged_units(
+    baseline: &Report,
+    groups: &[Vec<usize>],
+    staying: &[&MergedUnit],
+) -> Result<Vec<MergedUnit>> {
     if groups.is_empty() {
         return Ok(Vec::new());
     }
     let layout = baseline.spec.input.layout();
-    let mut shares = baseline.shares();
-    let templates = match shares.waveforms()? {
+    let mut records = baseline.records();
+    let templates = match records.waveforms()? {
         Waveforms::Templates(templates) => Some(templates),
         Waveforms::Means(_) => None,
     };
-    let flaws = templates
+    let artefacts = templates
         .as_ref()
-        .map(|templates| templates.flaws.clone())
+        .map(|templates| templates.artefacts.clone())
         .unwrap_or_default();
 
     let measure = |(members, mut trains): (&Vec<usize>, Vec<Vec<f64>>)| {
@@ -47,7 +54,7 @@ pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<V
             units: units.iter().map(|unit| unit.facts.id.clone()).collect(),
             facts: Joined {
                 lags,
-                ..joined(&trains, &units, &flaws, layout.as_ref())
+                ..joined(&trains, &units, &artefacts, layout.as_ref())
             },
         }
     };
@@ -56,16 +63,17 @@ pub(super) fn merged_units(baseline: &Report, groups: &[Vec<usize>]) -> Result<V
     for batch in groups.chunks(GROUPS_AT_ONCE) {
         let mut trains = Vec::new();
         for members in batch {
-            let own: Result<Vec<Vec<f64>>> = members.iter().map(|&member| shares.train(member)).collect();
+            let own: Result<Vec<Vec<f64>>> = members.iter().map(|&member| records.train(member)).collect();
             trains.push(own?);
         }
         merged.par_extend(batch.par_iter().zip(trains).map(measure));
     }
+    evidence::add(baseline, &mut merged, staying, &artefacts)?;
     Ok(merged)
 }
 
 /// Clips have no `layout`.
-fn joined(trains: &[&[f64]], members: &[&Unit], flaws: &Flaws, layout: Option<&Layout>) -> Joined {
+fn joined(trains: &[&[f64]], members: &[&Unit], artefacts: &ArtefactPeriods, layout: Option<&Layout>) -> Joined {
     let union = Union::of(trains, layout.map(|layout| layout.rate));
     let kept_trains = union.kept_trains(trains);
     let mut joined = Joined {
@@ -81,9 +89,9 @@ fn joined(trains: &[&[f64]], members: &[&Unit], flaws: &Flaws, layout: Option<&L
             snr: mean_over_spikes(members, |measures| measures.snr),
             amplitude: mean_over_spikes(members, |measures| measures.amplitude),
             amplitude_uv: mean_over_spikes(members, |measures| measures.amplitude_uv),
-            ..Measures::of(&union.times, Peak::default(), flaws, layout)
+            ..Measures::of(&union.times, Peak::default(), artefacts, layout)
         };
-        joined.count_between_members(&kept_trains, flaws, layout);
+        joined.count_between_members(&kept_trains, artefacts, layout);
     }
     joined
 }

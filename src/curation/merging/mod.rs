@@ -1,6 +1,7 @@
 //! Mends a sorting with no sorter call: merges its units when the person asks, and gives the spikes that result.
 
 mod decide;
+mod evidence;
 mod measure;
 mod sorting;
 

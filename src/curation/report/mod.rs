@@ -1,4 +1,4 @@
-//! A run's results as people and programs read them: table, JSON, CSV, Phy, curation and HTML.
+//! The table of a run's units, with all that is known of each.
 
 mod curated;
 pub(crate) mod expected;
@@ -37,7 +37,7 @@ pub(crate) struct Report {
     pub merges: Vec<Merge>,
     /// By the baseline's indices. None for clips, and for a run that was stored without it.
     pub evidence: Option<Arc<Evidence>>,
-    /// What the units' shares say of the whole run, by the baseline's indices.
+    /// What the units' records say of the whole run, by the baseline's indices.
     digest: Digest,
     /// How many spikes each of the baseline's units has.
     baseline_spikes: Arc<Vec<u64>>,
@@ -323,7 +323,8 @@ impl Report {
         self.with_sound_span(unit, self.with_parts_in_words(unit, sentence))
     }
 
-    /// The kind of failure that the unit's sentence tells of; none for a stable unit to keep, or with nothing known against it.
+    /// The kind of failure that the unit's sentence tells of; none for a stable unit to keep, or with nothing known
+    /// against it.
     pub(crate) fn failure(&self, index: usize) -> Option<Failure> {
         let unit = &self.units[index];
         if unit.advice == Advice::Keep && matches!(unit.verdict, Verdict::Stable | Verdict::Unknown) {
@@ -332,7 +333,7 @@ impl Report {
         let of_trials = || self.finished_trials().failure(index, unit.facts.subject());
         match unit.finding {
             Finding::Artefact => Some(Failure::Artefact),
-            Finding::Piece { .. } => Some(Failure::Merges),
+            Finding::Fragment { .. } => Some(Failure::Merges),
             Finding::Doubt(doubt) => of_trials().or(Some(doubt.failure)),
             Finding::Nothing | Finding::Unmeasured => of_trials(),
         }

@@ -9,8 +9,8 @@ use crate::{
     text,
 };
 
-/// A unit is absent from a part if it fires there at less than this share of its rate in its busiest part,
-const ABSENT_SHARE: f64 = 0.1;
+/// A unit is absent from a part if it fires there at less than this fraction of its rate in its busiest part,
+const ABSENT_FRACTION: f64 = 0.1;
 /// which would have given it at least this many spikes there. With fewer, the silence may be chance.
 const MIN_EXPECTED_SPIKES: f64 = 30.0;
 /// A part with fewer of a unit's spikes gets no verdict: a dozen added spikes, or so, say little.
@@ -145,7 +145,7 @@ fn presence(counts: &[u64], seconds: &[f64]) -> Vec<Option<bool>> {
 
     let is_present = |(spikes, seconds): (f64, &f64)| {
         let expected = busiest_hz * seconds;
-        if spikes > 0.0 && spikes >= ABSENT_SHARE * expected {
+        if spikes > 0.0 && spikes >= ABSENT_FRACTION * expected {
             Some(true)
         } else {
             (expected >= MIN_EXPECTED_SPIKES).then_some(false)

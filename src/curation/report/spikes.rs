@@ -8,11 +8,11 @@ use super::Report;
 use crate::{
     Error, Result,
     analysis::{
-        model::FlawKind,
-        waveforms::{Portrait, in_microvolts, template_factors},
+        model::ArtefactKind,
+        waveforms::{MeanWaveform, in_microvolts, template_factors},
     },
     data::{Progress, Train, signal::peak_to_peak, unwatched},
-    run::{Input, Shares, Waveforms},
+    run::{Input, Records, Waveforms},
     stability::{
         schemes::{Data, Model, Trial},
         spikes::{Member, TIME_BINS, Timeline, confidence, sound_bins},
@@ -27,7 +27,7 @@ const UNITS_AT_ONCE: usize = 32;
 pub(crate) struct BadStretch {
     /// From the start of the user's file.
     pub seconds: Range<f64>,
-    pub kind: FlawKind,
+    pub kind: ArtefactKind,
 }
 
 impl Report {
@@ -70,7 +70,7 @@ impl Report {
     }
 
     /// In time order.
-    pub(crate) fn bad_stretches(&self) -> Vec<BadStretch> {
+    pub(crate) fn artefact_periods(&self) -> Vec<BadStretch> {
         let Input::Recording { file, excerpt } = &self.spec.input else {
             return Vec::new();
         };
@@ -112,21 +112,21 @@ impl Report {
     }
 
     /// A reader of the baseline's units.
-    pub(crate) fn shares(&self) -> Shares {
-        Shares::new(self.run(), &self.spec, self.baseline_ids.len())
+    pub(crate) fn records(&self) -> Records {
+        Records::new(self.run(), &self.spec, self.baseline_ids.len())
     }
 
     /// For each spike of the baseline, from 0 to 1, how reliably the trials gave it to its unit of this report.
     ///
     /// None until a trial has sorted the whole input.
     pub(crate) fn confidence(&self) -> Result<Option<Vec<f32>>> {
-        let mut shares = self.shares();
+        let mut records = self.records();
         let mut trials: Vec<Trial> = self.trials.iter().map(|(trial, _)| *trial).collect();
-        trials.retain(|&trial| trial.scheme.has_one_input() && shares.has_fates(trial));
+        trials.retain(|&trial| trial.scheme.has_one_input() && records.has_fates(trial));
         if trials.is_empty() {
             return Ok(None);
         }
-        let sorting = shares.baseline_sorting()?;
+        let sorting = records.baseline_sorting()?;
         let trains = Train::all_of(&sorting);
         let owners = sorting.units;
         drop(sorting.times);
@@ -138,7 +138,7 @@ impl Report {
             for unit in units {
                 let mut members = Vec::new();
                 for &member in &unit.members {
-                    let fates = trials.iter().map(|&trial| shares.fates(trial, member));
+                    let fates = trials.iter().map(|&trial| records.fates(trial, member));
                     members.push(Member {
                         fates: fates.collect::<Result<_>>()?,
                         train: trains[member].times(),
@@ -160,7 +160,7 @@ impl Report {
 
     /// For each spike of the baseline, the probability that its unit of this report is pure; 0 where that is not known.
     pub(crate) fn purity_by_spike(&self) -> Result<Vec<f32>> {
-        let owners = self.shares().baseline_sorting()?.units;
+        let owners = self.records().baseline_sorting()?.units;
         let purity_of = |owner: u16| self.units[self.holder_of(owner.into())].purity.unwrap_or(0.0) as f32;
         Ok(owners.into_iter().map(purity_of).collect())
     }
@@ -183,29 +183,32 @@ impl Report {
     }
 
     /// One per unit; none for clips. Those that are not stored are measured, or without the input taken from templates.
-    pub(crate) fn portraits(&self) -> Result<Vec<Portrait>> {
+    pub(crate) fn mean_waveforms(&self) -> Result<Vec<MeanWaveform>> {
         let Some(layout) = self.spec.input.layout() else {
             return Ok(Vec::new());
         };
-        let mut shares = self.shares();
+        let mut records = self.records();
         let members: Vec<usize> = (0..self.baseline_ids.len()).collect();
-        let stored: Option<Vec<Portrait>> = members.iter().map(|&member| shares.stored_portrait(member)).collect();
+        let stored: Option<Vec<MeanWaveform>> = members
+            .iter()
+            .map(|&member| records.stored_mean_waveform(member))
+            .collect();
         let by_member = match stored {
-            Some(portraits) => portraits,
+            Some(mean_waveforms) => mean_waveforms,
             None => {
-                let Waveforms::Templates(templates) = shares.waveforms()? else {
+                let Waveforms::Templates(templates) = records.waveforms()? else {
                     return Ok(Vec::new());
                 };
                 match self.open_input() {
                     Ok(Data::Series(recording)) => {
-                        shares.measure_portraits(&recording, &templates, &members, &unwatched)?
+                        records.measure_mean_waveforms(&recording, &templates, &members, &unwatched)?
                     }
-                    _ => Portrait::of_templates(&layout, &templates, &members),
+                    _ => MeanWaveform::of_templates(&layout, &templates, &members),
                 }
             }
         };
 
-        let mut portraits = Vec::new();
+        let mut mean_waveforms = Vec::new();
         for unit in &self.units {
             let members = unit.members.iter().map(|&member| by_member[member].clone());
             let spikes: Vec<u64> = unit
@@ -213,9 +216,9 @@ impl Report {
                 .iter()
                 .map(|&member| self.baseline_spikes[member])
                 .collect();
-            portraits.push(Portrait::joined(members.collect(), &spikes));
+            mean_waveforms.push(MeanWaveform::joined(members.collect(), &spikes));
         }
-        Ok(portraits)
+        Ok(mean_waveforms)
     }
 
     fn open_input(&self) -> Result<Data> {

@@ -195,7 +195,7 @@ impl Timeline {
         Some(Self {
             seconds,
             drift,
-            bad: report.bad_stretches(),
+            bad: report.artefact_periods(),
             seams_seconds: seams.map(|&seam| seam as f64 / file.layout.rate).collect(),
         })
     }
@@ -214,24 +214,24 @@ impl Timeline {
         lengths.fold(0.0, |sum, length| sum + length)
     }
 
-    /// For each of `bins` equal stretches of time, the share of it that is bad.
-    pub(crate) fn bad_shares(&self, bins: usize) -> Vec<f64> {
+    /// For each of `bins` equal stretches of time, the fraction of it that is bad.
+    pub(crate) fn artefact_fractions(&self, bins: usize) -> Vec<f64> {
         let in_bins =
             |seconds: f64| (seconds - self.seconds.start) / (self.seconds.end - self.seconds.start) * bins as f64;
-        let mut shares = vec![0.0; bins];
+        let mut fractions = vec![0.0; bins];
         for stretch in &self.bad {
             let start = in_bins(stretch.seconds.start);
             let end = in_bins(stretch.seconds.end);
-            for (bin, share) in shares
+            for (bin, fraction) in fractions
                 .iter_mut()
                 .enumerate()
                 .take(end.ceil() as usize)
                 .skip(start as usize)
             {
-                *share += end.min(bin as f64 + 1.0) - start.max(bin as f64);
+                *fraction += end.min(bin as f64 + 1.0) - start.max(bin as f64);
             }
         }
-        shares
+        fractions
     }
 }
 
@@ -240,7 +240,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::analysis::model::FlawKind;
+    use crate::analysis::model::ArtefactKind;
 
     proptest! {
         #![proptest_config(crate::testing::seeded(200))]
@@ -257,7 +257,7 @@ mod tests {
     fn a_bad_stretch_is_shared_among_the_bins_that_it_covers() {
         let gap = |seconds| BadStretch {
             seconds,
-            kind: FlawKind::Gap,
+            kind: ArtefactKind::Gap,
         };
         let timeline = Timeline {
             seconds: 16.0..48.0,
@@ -265,7 +265,7 @@ mod tests {
             bad: vec![gap(20.0..34.0), gap(38.0..40.0)],
             seams_seconds: Vec::new(),
         };
-        assert_eq!(timeline.bad_shares(4), [0.5, 1.0, 0.5, 0.0]);
+        assert_eq!(timeline.artefact_fractions(4), [0.5, 1.0, 0.5, 0.0]);
         assert_eq!(timeline.bad_seconds(), 16.0);
         assert_eq!(timeline.drift_span_um(), None);
     }

@@ -1,4 +1,4 @@
-//! Judges a run again after the person's merges, from the stored tables and evidence alone.
+//! Judges a run again after the person's merges, from what is stored with the trials and with the merges.
 
 mod neighbours;
 mod outcome;
@@ -10,21 +10,21 @@ use std::collections::BTreeSet;
 pub(crate) use outcome::regroup;
 
 use crate::{
-    analysis::advice::Judge,
     analysis::{
         advice::{
-            Advice, Assessment, Doubt, Failure, Finding, Groups, Inputs, Link, MERGE_PROBABILITY, Merge, ascending,
-            score,
+            Advice, Assessment, Doubt, Failure, Finding, Groups, Inputs, Judge, Link, MERGE_PROBABILITY, Merge,
+            ascending, score,
         },
         evidence::Evidence,
         merged::{Holder, holder_indices},
         metrics::Subject,
     },
+    data::Partition,
     stability::Trials,
 };
 
-/// Members that hold less than this share of a merged unit's spikes cannot alone make it inaccurate.
-const TELLING_SHARE: f64 = 0.15;
+/// Members that hold less than this fraction of a merged unit's spikes cannot alone make it inaccurate.
+const TELLING_FRACTION: f64 = 0.15;
 /// The probability that two units are one neuron, if neither was among the other's similar neighbours.
 const UNCOMPARED_PROBABILITY: f64 = 0.02;
 /// The same in a run that has no evidence to tell by.
@@ -90,7 +90,8 @@ pub(crate) fn reassess(
     }
     let own_inputs = score::inputs(&baseline.judge, &baseline.subjects, evidence, &links);
 
-    let pooled = evidence.map(|evidence| neighbours::pool(evidence, &links, &baseline.subjects, holders));
+    let pooled =
+        evidence.map(|evidence| neighbours::pool(evidence, &links, &baseline.subjects, holders, &curated.judge));
     let pooled_links = pooled.as_ref().map_or_else(Vec::new, neighbours::Pooled::links);
     let pooled_evidence = pooled.as_ref().map(|pooled| &pooled.evidence);
     let mut pooled_inputs = score::inputs(&curated.judge, &curated.subjects, pooled_evidence, &pooled_links);
@@ -118,8 +119,13 @@ pub(crate) fn reassess(
             }
             (Some(joined), None) => one_neuron(&holder.members, &joined.contributions(), &[], UNKNOWN_PROBABILITY),
         };
-        rating.score = rating.score.map(|score| score * probability);
-        rating.purity = rating.purity.map(|purity| purity * probability);
+        // Measured waveforms show a doubtful merge themselves, so the doubt must not count a second time.
+        let doubted = |figure: f64| match holder.evidence() {
+            Some(_) => figure.min(probability),
+            None => figure * probability,
+        };
+        rating.score = rating.score.map(doubted);
+        rating.purity = rating.purity.map(doubted);
         if probability < MERGE_PROBABILITY {
             rating.doubt = Some(STRANGERS);
         }
@@ -133,11 +139,11 @@ pub(crate) fn reassess(
         .map(|merge| holders_of(merge.units))
         .collect();
     open.retain(|pair| !rejected.contains(pair));
-    // A merge makes no unit a piece of another that it was not said to be a piece of before.
-    let mut pieces = BTreeSet::new();
+    // A merge makes no unit a fragment of another that it was not said to be a fragment of before.
+    let mut fragments = BTreeSet::new();
     for (unit, finding) in decisions.findings.iter().enumerate() {
-        if let Finding::Piece { partner, .. } = *finding {
-            pieces.insert([holder_of[unit], holder_of[partner]]);
+        if let Finding::Fragment { partner, .. } = *finding {
+            fragments.insert([holder_of[unit], holder_of[partner]]);
         }
     }
     let mut groups = Groups::new(holders.len(), &pooled_links);
@@ -148,15 +154,15 @@ pub(crate) fn reassess(
         let is_needed = answers[small].advice != Advice::Keep && answers[large].advice != Advice::Keep;
         if open.contains(&ascending(link.units())) && is_needed && groups.can_join(small, large) {
             groups.join(small, large);
-            answers[small].advise_merge(large, link.cut());
-            answers[large].advise_merge(small, link.cut());
+            answers[small].advise_merge(large, link.oversplit());
+            answers[large].advise_merge(small, link.oversplit());
             merges.push(Merge::of(link));
-        } else if pieces.contains(&[small, large])
+        } else if fragments.contains(&[small, large])
             && !link.is_veto()
             && answers[small].finding != Finding::Artefact
             && answers[large].finding != Finding::Artefact
         {
-            answers[small].name_partner(large, link.cut());
+            answers[small].name_partner(large, link.oversplit());
         }
     }
     Reassessment {
@@ -171,18 +177,18 @@ pub(crate) fn reassess(
 /// probability `otherwise`. Each counts by the `spikes` that it adds, so a mere copy of another costs nothing.
 fn one_neuron(members: &[usize], spikes: &[u64], links: &[Link], otherwise: f64) -> f64 {
     let all_spikes: u64 = spikes.iter().sum();
-    let matters = |spikes: u64| spikes as f64 >= TELLING_SHARE * all_spikes as f64;
+    let matters = |spikes: u64| spikes as f64 >= TELLING_FRACTION * all_spikes as f64;
 
-    // Per member, the place of the member that stands for its part; and per such place, the part's spikes.
-    let mut part_of: Vec<usize> = (0..members.len()).collect();
+    let mut parts = Partition::new(members.len());
+    // At the place of each part's leader.
     let mut part_spikes = spikes.to_vec();
     let mut probability = 1.0;
     for link in links {
         let [Ok(a), Ok(b)] = link.units().map(|unit| members.binary_search(&unit)) else {
             continue;
         };
-        let kept = part_of[a];
-        let gone = part_of[b];
+        let kept = parts.leader(a);
+        let gone = parts.leader(b);
         if kept == gone {
             continue;
         }
@@ -192,9 +198,7 @@ fn one_neuron(members: &[usize], spikes: &[u64], links: &[Link], otherwise: f64)
             probability *= link.probability;
         }
         part_spikes[kept] += std::mem::take(&mut part_spikes[gone]);
-        for part in part_of.iter_mut().filter(|part| **part == gone) {
-            *part = kept;
-        }
+        parts.join(kept, gone);
     }
 
     let largest = part_spikes.iter().copied().max().unwrap_or(0);

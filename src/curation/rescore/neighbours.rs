@@ -1,9 +1,9 @@
-//! The evidence on merged units and their neighbours, pooled from that on their members.
+//! The evidence on merged units and their neighbours. What was not measured at the merge is pooled from the members'.
 
 use std::collections::BTreeMap;
 
 use crate::analysis::{
-    advice::{Inputs, Link, ascending},
+    advice::{Inputs, Judge, Link, ascending},
     evidence::{Evidence, PairEvidence, UnitEvidence, Waveshape},
     merged::{Holder, holder_indices},
     metrics::Subject,
@@ -32,9 +32,15 @@ impl Pooled {
     }
 }
 
-/// `evidence`, `links` and `subjects` are the baseline's.
-pub(super) fn pool(evidence: &Evidence, links: &[Link], subjects: &[Subject], holders: &[Holder]) -> Pooled {
-    // Each baseline unit's share of its holder's spikes.
+/// `evidence`, `links` and `subjects` are the baseline's, and the `judge` is that of the `holders`.
+pub(super) fn pool(
+    evidence: &Evidence,
+    links: &[Link],
+    subjects: &[Subject],
+    holders: &[Holder],
+    judge: &Judge,
+) -> Pooled {
+    // Each baseline unit's fraction of its holder's spikes.
     let mut weights = vec![0.0; subjects.len()];
     for holder in holders {
         let spikes: u64 = holder.members.iter().map(|&member| subjects[member].spikes).sum();
@@ -59,9 +65,20 @@ pub(super) fn pool(evidence: &Evidence, links: &[Link], subjects: &[Subject], ho
     for holder in holders {
         pooled.evidence.units.push(pool_unit(evidence, holder, &weights));
     }
-    for links in between.values() {
+    for (&units, links) in &between {
         let likeliest = links.iter().max_by(|a, b| a.probability.total_cmp(&b.probability));
         let likeliest = likeliest.expect("an entry is made for a link");
+        if let Some(pair) = measured_pair(units, holders) {
+            let is_rejected = likeliest.probability == 0.0;
+            let probability = if is_rejected {
+                0.0
+            } else {
+                judge.link(&pair).probability
+            };
+            pooled.probabilities.push(probability);
+            pooled.evidence.pairs.push(pair);
+            continue;
+        }
         pooled.probabilities.push(likeliest.probability);
         pooled
             .evidence
@@ -71,7 +88,27 @@ pub(super) fn pool(evidence: &Evidence, links: &[Link], subjects: &[Subject], ho
     pooled
 }
 
-/// Each measure is the mean over the members' spikes, but for the absence, which merging mends.
+/// What the merge of either of two curated `units` measured on the two, under their indices.
+fn measured_pair(units: [usize; 2], holders: &[Holder]) -> Option<PairEvidence> {
+    let measured_by = |own: usize, other: usize| {
+        let neighbours = &holders[own].evidence()?.neighbours;
+        let neighbour = neighbours
+            .iter()
+            .find(|neighbour| neighbour.members == holders[other].members)?;
+        let mut pair = neighbour.pair.clone();
+        for side in &mut pair.sides {
+            side.unit = if side.unit == holders[own].members[0] {
+                own
+            } else {
+                other
+            };
+        }
+        Some(pair)
+    };
+    measured_by(units[0], units[1]).or_else(|| measured_by(units[1], units[0]))
+}
+
+/// A figure per spike is the mean over the members' spikes, and so is the shape where that was not measured.
 fn pool_unit(evidence: &Evidence, holder: &Holder, weights: &[f64]) -> UnitEvidence {
     let Some(joined) = holder.joined else {
         return evidence.units[holder.members[0]].clone();
@@ -103,7 +140,7 @@ fn pool_unit(evidence: &Evidence, holder: &Holder, weights: &[f64]) -> UnitEvide
         absence: absences.fold(joined.absence, f64::min),
         in_bad_stretches: mean(&|unit| Some(unit.in_bad_stretches)).unwrap_or(0.0),
         unclaimed: mean(&|unit| Some(unit.unclaimed)).unwrap_or(0.0),
-        shape: shape(),
+        shape: holder.evidence().map_or_else(shape, |measured| measured.shape.clone()),
         ..UnitEvidence::default()
     }
 }

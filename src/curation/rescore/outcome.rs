@@ -1,7 +1,8 @@
 //! A trial's outcome with each merged unit as one row, and the columns that hold its spikes as one column.
 //!
 //! The sorter cuts a neuron in the trial as it did in the baseline, so the merge is made on both sides. The counts are
-//! exact where the members share no spike. The table does not say what became of the shared ones, so theirs are estimated.
+//! exact where the members share no spike. The table does not say what became of the shared ones, so theirs are
+//! estimated.
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
@@ -75,11 +76,11 @@ impl Sum {
         let rows: Vec<&Row> = members.iter().map(|&member| &table.rows[member]).collect();
 
         // A spike is found if either copy is, so the copy that goes is that of the member which did worse.
-        let found_share = |place: usize| 1.0 - rows[place].unmatched() as f64 / rows[place].spikes.max(1) as f64;
+        let found_fraction = |place: usize| 1.0 - rows[place].unmatched() as f64 / rows[place].spikes.max(1) as f64;
         let mut doubles = vec![0.0; members.len()];
         for overlap in &joined.overlaps {
             let [larger, smaller] = overlap.members;
-            let is_larger_worse = found_share(larger) < found_share(smaller);
+            let is_larger_worse = found_fraction(larger) < found_fraction(smaller);
             doubles[if is_larger_worse { larger } else { smaller }] += overlap.spikes as f64;
         }
 
@@ -91,11 +92,11 @@ impl Sum {
                 && 2 * row.matched >= row.spikes
             {
                 // The sorter made this member again, second copies and all.
-                let kept_share = 1.0 - doubles / own[place].max(1) as f64;
-                sum.expected += kept_share * row.spikes as f64;
-                sum.add_cells(table, row, kept_share);
+                let kept_fraction = 1.0 - doubles / own[place].max(1) as f64;
+                sum.expected += kept_fraction * row.spikes as f64;
+                sum.add_cells(table, row, kept_fraction);
                 sum.column_spikes
-                    .insert(partner, kept_share * table.column_spikes[partner] as f64);
+                    .insert(partner, kept_fraction * table.column_spikes[partner] as f64);
             } else {
                 // It is gone as a unit, whatever scrap is its partner. Matching is one to one, so its second copies
                 // are among the unmatched spikes.
@@ -109,17 +110,18 @@ impl Sum {
         sum
     }
 
-    fn add_cells(&mut self, table: &Confusion, row: &Row, share: f64) {
+    fn add_cells(&mut self, table: &Confusion, row: &Row, fraction: f64) {
         for (column, count) in row.cells() {
             if !(row.by_chance && row.partner == Some(column)) {
-                *self.cells.entry(column).or_default() += share * count as f64;
+                *self.cells.entry(column).or_default() += fraction * count as f64;
                 let all = table.column_spikes[column] as f64;
                 self.column_spikes.entry(column).or_insert(all);
             }
         }
     }
 
-    /// Takes the columns that agree best with the unit, among its members' partners and the new units that are mostly its.
+    /// Takes the columns that agree best with the unit, among its members' partners and the new units that are mostly
+    /// its.
     fn choose_columns(&mut self, members: &[usize], owners: &[Option<usize>], is_taken: &[bool]) {
         let size = |column: usize| self.column_spikes[&column].max(self.cells[&column]);
         let purity = |column: usize| self.cells[&column] / size(column).max(1.0);

@@ -59,7 +59,7 @@ fn with_first_two_merged(stored: &Outcome, own: [u64; 2], shared: u64) -> Outcom
         });
     }
     let outcome = regroup(stored, &holders, &[], false);
-    assert!(outcome.is_sound(holders.len()));
+    assert!(outcome.is_valid(holders.len()));
     outcome
 }
 
@@ -76,9 +76,9 @@ fn a_merged_row_is_what_merging_the_spikes_on_both_sides_gives() {
         let cuts = [rng.random_range(300..900), rng.random_range(1100..1700)];
         let mut trial_units = Vec::new();
         for spike in 0..2000 {
-            let piece = 10 + cuts.iter().filter(|&&cut| spike >= cut).count() as i64;
+            let fragment = 10 + cuts.iter().filter(|&&oversplit| spike >= oversplit).count() as i64;
             let is_traded = rng.random_bool(0.08);
-            let unit = if (spike % 2 == 1) != is_traded { 20 } else { piece };
+            let unit = if (spike % 2 == 1) != is_traded { 20 } else { fragment };
             trial_units.push(Vec::from_iter(rng.random_bool(0.9).then_some(unit)));
         }
         let baseline = sorting(2000, cut_neuron);
@@ -107,7 +107,7 @@ fn pieces_that_a_trial_joins_are_stable_once_merged() {
 
 #[test]
 fn a_merged_unit_is_not_given_a_neighbours_column() {
-    // The neighbour swallows the second piece, so the first is all that comes back: 2 × 500 / (1,000 + 500).
+    // The neighbour swallows the second fragment, so the first is all that comes back: 2 × 500 / (1,000 + 500).
     let swallowed = |spike: i64| vec![i64::from(spike % 2 == 1 || spike >= 1000)];
     let stored = outcome(&sorting(2000, cut_neuron), &sorting(2000, swallowed));
     assert_eq!(
@@ -136,7 +136,7 @@ fn spikes_that_both_members_hold_count_once_however_the_trial_reports_them() {
 
 #[test]
 fn under_addition_only_the_added_spikes_count() {
-    // Each piece has 400 spikes and gains 100. The trial joins them, and misses 50: 2 × 150 / (200 + 150).
+    // Each fragment has 400 spikes and gains 100. The trial joins them, and misses 50: 2 × 150 / (200 + 150).
     let expected = sorting(1000, |spike| vec![spike / 500]);
     let found = sorting(1000, |spike| Vec::from_iter((spike % 20 != 0).then_some(0)));
     let mut stored = outcome(&expected, &found);

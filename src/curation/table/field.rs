@@ -79,7 +79,7 @@ pub(crate) enum CellContent {
     /// The field's number. The column is left out if no unit has one.
     Number { decimals: usize },
     /// The same with two decimals, cut so that a value just under a threshold never shows as reaching it.
-    Share,
+    Fraction,
     /// The unit's waveform in a few blocks.
     Sparkline,
     /// The median of the unit's stability, as a bar and a number.
@@ -129,7 +129,7 @@ impl Field {
             content,
             needs_values: matches!(
                 content,
-                CellContent::Count | CellContent::Number { .. } | CellContent::Share
+                CellContent::Count | CellContent::Number { .. } | CellContent::Fraction
             ),
         });
         Self { column, ..self }

@@ -18,7 +18,7 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
     fields.extend(schemes.iter().copied().map(stability));
     fields.extend([
         verdict(!schemes.is_empty()),
-        Field::numeric("score", |unit| unit.score).with_column(14, Always, CellContent::Share),
+        Field::numeric("score", |unit| unit.score).with_column(14, Always, CellContent::Fraction),
         Field::numeric("depth", |unit| unit.traits.depth_um)
             .with_syntax(Syntax::Whole)
             .with_column(16, WhenWide, CellContent::Count),

@@ -7,7 +7,7 @@ use super::Noise;
 
 /// A piece counts as noise while every channel stays within this many standard deviations.
 const QUIET_SD: f32 = 5.0;
-/// Directions with less variance than this share of the mean are not amplified further. A common average reference
+/// Directions with less variance than this fraction of the mean are not amplified further. A common average reference
 /// or a shorted pair leaves one with none at all.
 const VARIANCE_FLOOR: f64 = 0.01;
 /// The quiet pieces are used alone if they have this many samples for each channel. A very busy probe may have fewer.

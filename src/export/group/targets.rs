@@ -136,14 +136,14 @@ fn narrowed<'a>(group: &'a GroupReport, mut picks: Vec<Pick<'a>>, filter: Filter
 
 /// Such as "the best of each is 12 units from kilosort4 and 1 unit from builtin".
 fn origins(group: &GroupReport) -> String {
-    let mut shares = Vec::new();
+    let mut parts = Vec::new();
     for (index, member) in group.members.iter().enumerate() {
         let count = group.kept().filter(|neuron| neuron.best().member == index).count();
         if count > 0 {
-            shares.push(format!("{} from {}", text::counted(count, "unit"), member.title));
+            parts.push(format!("{} from {}", text::counted(count, "unit"), member.title));
         }
     }
-    format!("the best of each is {}", text::listed(shares, "and"))
+    format!("the best of each is {}", text::listed(parts, "and"))
 }
 
 /// A warning for each unit that is kept only because a person merged it.

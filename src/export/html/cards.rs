@@ -10,7 +10,7 @@ use super::{
     table::what_happens,
 };
 use crate::{
-    analysis::waveforms::Portrait,
+    analysis::waveforms::MeanWaveform,
     curation::report::{Report, stability_text, summary::extent},
     run::{Excerpt, Input},
     text,
@@ -19,7 +19,7 @@ use crate::{
 const PLOT_HEIGHT: f64 = 160.0;
 /// The waveform is drawn on this many channels, the largest.
 const SHOWN_CHANNELS: usize = 4;
-/// A portrait's waveform starts this long before its peak.
+/// A mean waveform's waveform starts this long before its peak.
 const BEFORE_PEAK_MS: f64 = 1.0;
 /// The amplitudes' axis reaches this far above all but the largest hundredth, which may be artefacts.
 const HEADROOM: f64 = 1.2;
@@ -33,8 +33,8 @@ struct Scales<'a> {
     voltage_unit: &'static str,
 }
 
-/// `portraits` has one for each unit, or none.
-pub(super) fn section(report: &Report, portraits: &[Portrait]) -> String {
+/// `mean_waveforms` has one for each unit, or none.
+pub(super) fn section(report: &Report, mean_waveforms: &[MeanWaveform]) -> String {
     let mut scales = None;
     if let (Input::Recording { file, excerpt }, Some(seconds)) = (&report.spec.input, report.seconds()) {
         scales = Some(Scales {
@@ -47,8 +47,8 @@ pub(super) fn section(report: &Report, portraits: &[Portrait]) -> String {
 
     let mut cards = String::new();
     for (index, unit) in report.units.iter().enumerate() {
-        let plots = match (portraits.get(index), &scales) {
-            (Some(portrait), Some(scales)) => waveform(portrait, scales) + &amplitudes(portrait, scales),
+        let plots = match (mean_waveforms.get(index), &scales) {
+            (Some(mean_waveform), Some(scales)) => waveform(mean_waveform, scales) + &amplitudes(mean_waveform, scales),
             _ => plots::wave(&unit.facts.wave),
         };
         cards += &format!(
@@ -62,7 +62,7 @@ pub(super) fn section(report: &Report, portraits: &[Portrait]) -> String {
     }
 
     let mut legend = String::new();
-    if !portraits.is_empty() {
+    if !mean_waveforms.is_empty() {
         legend = format!(
             r#"<p class="legend">{}{}{}</p>"#,
             chart::key("trace", "mean waveform on the largest channel"),
@@ -122,8 +122,8 @@ fn trials(report: &Report, index: usize) -> String {
 }
 
 /// The mean waveform on the unit's largest channels.
-fn waveform(portrait: &Portrait, scales: &Scales) -> String {
-    let values = &portrait.mean.values;
+fn waveform(mean_waveform: &MeanWaveform, scales: &Scales) -> String {
+    let values = &mean_waveform.mean.values;
     let size_of = |wave: ArrayView1<f32>| wave.fold(0.0f32, |size, value| size.max(value.abs()));
     let mut rows: Vec<usize> = (0..values.nrows()).collect();
     rows.sort_by(|&a, &b| size_of(values.row(b)).total_cmp(&size_of(values.row(a))));
@@ -144,22 +144,26 @@ fn waveform(portrait: &Portrait, scales: &Scales) -> String {
         chart.line(if rank == 0 { "trace" } else { "neighbour" }, points);
     }
     if let Some(&largest) = rows.first() {
-        let channel = scales.excerpt.file_column(portrait.mean.columns[largest]);
+        let channel = scales.excerpt.file_column(mean_waveform.mean.columns[largest]);
         chart.label(foot, &format!("channel {channel}"));
     }
     chart.svg()
 }
 
 /// The size of single spikes over time, from zero up, so that drift and a cut-off both show.
-fn amplitudes(portrait: &Portrait, scales: &Scales) -> String {
-    let mut sizes: Vec<f64> = portrait.samples.iter().map(|sample| sample.amplitude.into()).collect();
+fn amplitudes(mean_waveform: &MeanWaveform, scales: &Scales) -> String {
+    let mut sizes: Vec<f64> = mean_waveform
+        .samples
+        .iter()
+        .map(|sample| sample.amplitude.into())
+        .collect();
     sizes.sort_by(f64::total_cmp);
     let Some(&large) = sizes.get(sizes.len() * 99 / 100) else {
         return r#"<p class="soft">Its spikes could not be measured.</p>"#.into();
     };
     let amplitude = Axis::new(&format!("amplitude ({})", scales.voltage_unit), 0.0..HEADROOM * large);
     let mut chart = Chart::new(350.0, PLOT_HEIGHT, Axis::time(scales.seconds.clone()), amplitude);
-    let samples = portrait.samples.iter();
+    let samples = mean_waveform.samples.iter();
     chart.dots(
         "spikes",
         samples.map(|sample| [sample.seconds, sample.amplitude.into()]),

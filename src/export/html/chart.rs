@@ -64,7 +64,7 @@ impl Axis {
     }
 
     /// How far along the axis `value` lies, from 0 to 1. A value beyond an end lies at that end.
-    fn share(&self, value: f64) -> f64 {
+    fn fraction(&self, value: f64) -> f64 {
         ((value - self.range.start) / (self.range.end - self.range.start)).clamp(0.0, 1.0)
     }
 
@@ -114,11 +114,11 @@ impl Chart {
     }
 
     fn x_px(&self, x: f64) -> f64 {
-        LEFT + (self.width - LEFT - RIGHT) * self.x.share(x)
+        LEFT + (self.width - LEFT - RIGHT) * self.x.fraction(x)
     }
 
     fn y_px(&self, y: f64) -> f64 {
-        self.height - BOTTOM - (self.height - BOTTOM - TOP) * self.y.share(y)
+        self.height - BOTTOM - (self.height - BOTTOM - TOP) * self.y.fraction(y)
     }
 
     /// A line through `points`, each of which is x and y.

@@ -11,10 +11,10 @@ use crate::{
 
 /// The figure takes rows while they and their partners need no more columns than this.
 const MOST_COLUMNS: usize = 48;
-/// A unit that took this share of another's spikes is its partner.
-const PARTNER_SHARE: f64 = 0.02;
-/// A cell with a smaller share of its unit's spikes stays blank.
-const LEAST_SHARE: f64 = 0.002;
+/// A unit that took this fraction of another's spikes is its partner.
+const PARTNER_FRACTION: f64 = 0.02;
+/// A cell with a smaller fraction of its unit's spikes stays blank.
+const LEAST_FRACTION: f64 = 0.002;
 /// From one cell to the next, in a figure of many units and in one of few.
 const TIGHT_PITCH: usize = 16;
 const WIDE_PITCH: usize = 26;
@@ -75,15 +75,15 @@ pub(super) fn figure(report: &Report) -> String {
             LEFT - 4,
             y + pitch / 2 + 4
         );
-        for (column, share) in shares(&flows.rows[unit], &columns).into_iter().enumerate() {
-            if share >= LEAST_SHARE {
+        for (column, fraction) in fractions(&flows.rows[unit], &columns).into_iter().enumerate() {
+            if fraction >= LEAST_FRACTION {
                 let class = if columns.get(column) == Some(&unit) {
                     "kept"
                 } else {
                     "moved"
                 };
                 let title = format!("{from} to {}", headings[column]);
-                svg += &cell(class, [LEFT + pitch * column, y], pitch, share, &title);
+                svg += &cell(class, [LEFT + pitch * column, y], pitch, fraction, &title);
             }
         }
     }
@@ -102,7 +102,7 @@ fn caption(rows: usize, units: usize) -> String {
     if rows < units {
         caption += &format!("The rows are the {rows} of {units} units that lose most to others. ");
     }
-    let percent = 100.0 * PARTNER_SHARE;
+    let percent = 100.0 * PARTNER_FRACTION;
     caption
         + &format!(
             "Every unit that took {percent}% of a row has a column. “Other” is the remaining units, “new” those that \
@@ -111,8 +111,8 @@ fn caption(rows: usize, units: usize) -> String {
 }
 
 fn keys() -> Vec<String> {
-    let key = |class: &str, share: f64, text: &str| {
-        let square = cell(class, [0, 0], 14, share, "share");
+    let key = |class: &str, fraction: f64, text: &str| {
+        let square = cell(class, [0, 0], 14, fraction, "share");
         format!(r#"<span><svg width="14" height="14" aria-hidden="true">{square}</svg> {text}</span>"#)
     };
     vec![
@@ -123,9 +123,9 @@ fn keys() -> Vec<String> {
     ]
 }
 
-/// The units that lose the largest share of their spikes to other units, as many as fit with their partners.
+/// The units that lose the largest fraction of their spikes to other units, as many as fit with their partners.
 fn most_confused(flows: &Flows) -> Shown {
-    let lost_to_others = |unit: usize| -> f64 { takers(&flows.rows[unit], unit).map(|taker| taker.share).sum() };
+    let lost_to_others = |unit: usize| -> f64 { takers(&flows.rows[unit], unit).map(|taker| taker.fraction).sum() };
     let losses: Vec<f64> = (0..flows.rows.len()).map(lost_to_others).collect();
     let mut units: Vec<usize> = (0..flows.rows.len()).collect();
     units.sort_by(|&a, &b| losses[b].total_cmp(&losses[a]));
@@ -134,7 +134,7 @@ fn most_confused(flows: &Flows) -> Shown {
     for unit in units {
         let mut columns = shown.columns.clone();
         columns.insert(unit);
-        let partners = takers(&flows.rows[unit], unit).filter(|taker| taker.share >= PARTNER_SHARE);
+        let partners = takers(&flows.rows[unit], unit).filter(|taker| taker.fraction >= PARTNER_FRACTION);
         columns.extend(partners.map(|partner| partner.unit));
         if columns.len() > MOST_COLUMNS && !shown.rows.is_empty() {
             break;
@@ -148,7 +148,7 @@ fn most_confused(flows: &Flows) -> Shown {
 /// A unit that got some of another's spikes.
 struct Taker {
     unit: usize,
-    share: f64,
+    fraction: f64,
 }
 
 /// The other units that got spikes of `unit`, whose row is `flow`.
@@ -156,25 +156,25 @@ fn takers(flow: &Flow, unit: usize) -> impl Iterator<Item = Taker> {
     flow.cells.keys().filter_map(move |&target| match target {
         Target::Unit(other) if other != unit => Some(Taker {
             unit: other,
-            share: share(flow, target),
+            fraction: fraction(flow, target),
         }),
         _ => None,
     })
 }
 
-fn share(flow: &Flow, target: Target) -> f64 {
+fn fraction(flow: &Flow, target: Target) -> f64 {
     flow.count(target) as f64 / flow.spikes.max(1) as f64
 }
 
 /// One row's shares: for each of `columns`, and then for all other units, for new ones and for none.
-fn shares(flow: &Flow, columns: &[usize]) -> Vec<f64> {
-    let mut shares: Vec<f64> = columns.iter().map(|&unit| share(flow, Target::Unit(unit))).collect();
+fn fractions(flow: &Flow, columns: &[usize]) -> Vec<f64> {
+    let mut fractions: Vec<f64> = columns.iter().map(|&unit| fraction(flow, Target::Unit(unit))).collect();
     let is_elsewhere = |target: &&Target| matches!(target, Target::Unit(unit) if !columns.contains(unit));
     let elsewhere = flow.cells.keys().filter(is_elsewhere);
-    shares.push(elsewhere.map(|&target| share(flow, target)).sum());
-    shares.push(share(flow, Target::New));
-    shares.push(share(flow, Target::NoMatch));
-    shares
+    fractions.push(elsewhere.map(|&target| fraction(flow, target)).sum());
+    fractions.push(fraction(flow, Target::New));
+    fractions.push(fraction(flow, Target::NoMatch));
+    fractions
 }
 
 /// Neighbours on the probe then lie side by side.
@@ -189,10 +189,10 @@ fn label(report: &Report, unit: usize) -> String {
     escape(&text::cut(&report.units[unit].facts.id.to_string(), 6))
 }
 
-/// One square, whose opacity is the root of `share` so that small shares show. `title` is escaped.
-fn cell(class: &str, [x, y]: [usize; 2], side: usize, share: f64, title: &str) -> String {
-    let opacity = share.sqrt();
-    let percent = 100.0 * share;
+/// One square, whose opacity is the root of `fraction` so that small shares show. `title` is escaped.
+fn cell(class: &str, [x, y]: [usize; 2], side: usize, fraction: f64, title: &str) -> String {
+    let opacity = fraction.sqrt();
+    let percent = 100.0 * fraction;
     format!(
         r#"<rect class="{class}" x="{x}" y="{y}" width="{side}" height="{side}" opacity="{opacity:.2}"><title>{title}: {percent:.1}%</title></rect>"#
     )
@@ -220,6 +220,6 @@ mod tests {
         let shown = most_confused(&flows);
         assert_eq!(shown.rows, (76..100).collect());
         assert_eq!(shown.columns, (76..100).chain(176..200).collect());
-        assert_eq!(shares(&flows.rows[50], &[50]), [0.75, 0.25, 0.0, 0.0]);
+        assert_eq!(fractions(&flows.rows[50], &[50]), [0.75, 0.25, 0.0, 0.0]);
     }
 }

@@ -19,7 +19,7 @@ use crate::{curation::report::Report, run, text};
 /// The whole document for the `curated` report, whose baseline's units `plain` lists.
 pub(super) fn page(plain: &Report, curated: &Report) -> String {
     let mut warnings = curated.warnings();
-    let portraits = curated.portraits().unwrap_or_else(|error| {
+    let mean_waveforms = curated.mean_waveforms().unwrap_or_else(|error| {
         warnings.push(format!("the cards have no waveforms: {}", error.message));
         Vec::new()
     });
@@ -35,14 +35,14 @@ pub(super) fn page(plain: &Report, curated: &Report) -> String {
 <h2>Cards</h2>{cards}"#,
         name = escape(name),
         origin = escape(&origin(curated)),
-        overview = overview::section(plain, curated, &portraits),
+        overview = overview::section(plain, curated, &mean_waveforms),
         warnings = list(warnings.iter().map(|warning| format!("Warning: {warning}"))),
         merges = merges::section(plain, curated),
         stability = stability(curated),
         methods = escape(&methods::paragraph(curated)),
         parts = list(methods::parts(curated)),
         table = table::section(curated),
-        cards = cards::section(curated, &portraits),
+        cards = cards::section(curated, &mean_waveforms),
     );
     document(&format!("{name}: unit stability"), &body)
 }

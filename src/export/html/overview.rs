@@ -6,7 +6,7 @@ use super::{
     table::label_name,
 };
 use crate::{
-    analysis::waveforms::Portrait,
+    analysis::waveforms::MeanWaveform,
     curation::{
         merging,
         report::{
@@ -21,11 +21,12 @@ use crate::{
 const BAR_PX: f64 = 200.0;
 /// The drift's axis reaches at least this far to either side, so that a still probe looks still.
 const LEAST_DRIFT_UM: f64 = 10.0;
-/// Bad stretches are drawn in this many bins, however many there are.
+/// Artefact periods are drawn in this many bins, however many there are.
 const BAD_BINS: usize = 200;
 
-/// `plain` lists the baseline's units of the `curated` report, and `portraits` has one for each curated unit, or none.
-pub(super) fn section(plain: &Report, curated: &Report, portraits: &[Portrait]) -> String {
+/// `plain` lists the baseline's units of the `curated` report, and `mean_waveforms` has one for each curated unit, or
+/// none.
+pub(super) fn section(plain: &Report, curated: &Report, mean_waveforms: &[MeanWaveform]) -> String {
     let summary = RunSummary::of(curated);
     let mut counts = if summary.advice.is_empty() {
         bars(
@@ -53,7 +54,7 @@ pub(super) fn section(plain: &Report, curated: &Report, portraits: &[Portrait]) 
         Some("failure"),
     );
 
-    let mut figures = probe::figure(curated, portraits) + &probe::yield_figure(curated);
+    let mut figures = probe::figure(curated, mean_waveforms) + &probe::yield_figure(curated);
     figures.extend(Timeline::of(curated).map(|timeline| timeline_figure(&timeline)));
     format!(
         r#"<p>{}</p><div class="tiles">{}</div><div class="figures">{counts}</div><div class="figures">{figures}</div><p class="soft">{}</p>"#,
@@ -132,7 +133,7 @@ fn bars<T: Copy>(
     format!(r#"<figure><h3>{title}</h3><table class="counts">{rows}</table></figure>"#)
 }
 
-/// The drift over time with the bad stretches behind it, or those alone where the drift is not known.
+/// The drift over time with the artefact periods behind it, or those alone where the drift is not known.
 fn timeline_figure(timeline: &Timeline) -> String {
     let span_um = timeline.drift_span_um();
     let drift_um = extent(timeline.drift.iter().map(|point| 1.1 * point.um));
@@ -150,15 +151,15 @@ fn timeline_figure(timeline: &Timeline) -> String {
 
     let mut keys = Vec::new();
     let bin_seconds = (timeline.seconds.end - timeline.seconds.start) / BAD_BINS as f64;
-    for (bin, share) in timeline.bad_shares(BAD_BINS).into_iter().enumerate() {
-        if share > 0.0 {
+    for (bin, fraction) in timeline.artefact_fractions(BAD_BINS).into_iter().enumerate() {
+        if fraction > 0.0 {
             let start = timeline.seconds.start + bin as f64 * bin_seconds;
             let top = if span_um.is_some() {
                 heights.end
             } else {
-                (100.0 * share).max(2.0)
+                (100.0 * fraction).max(2.0)
             };
-            let title = format!("{:.3} s from {start:.1} s on", share * bin_seconds);
+            let title = format!("{:.3} s from {start:.1} s on", fraction * bin_seconds);
             chart.bar("bad", start..start + bin_seconds, heights.start..top, &title);
         }
     }
@@ -196,5 +197,5 @@ fn timeline_figure(timeline: &Timeline) -> String {
     } else {
         chart.svg()
     };
-    chart::figure("Drift and bad stretches", &drawing, &keys, &caption)
+    chart::figure("Drift and artefact periods", &drawing, &keys, &caption)
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::chart::{self, Axis, Chart};
 use crate::{
-    analysis::{advice::Advice, waveforms::Portrait},
+    analysis::{advice::Advice, waveforms::MeanWaveform},
     curation::report::{
         Report,
         summary::{self, DepthBand, extent},
@@ -24,8 +24,8 @@ const MOST_BANDS: usize = 40;
 /// A unit is placed by this many of the channels nearest to its peak.
 const PLACING_CHANNELS: usize = 6;
 
-/// Every contact, and every unit in the colour of its advice. `portraits` has one for each unit, or none.
-pub(super) fn figure(report: &Report, portraits: &[Portrait]) -> String {
+/// Every contact, and every unit in the colour of its advice. `mean_waveforms` has one for each unit, or none.
+pub(super) fn figure(report: &Report, mean_waveforms: &[MeanWaveform]) -> String {
     let (Input::Recording { excerpt, .. }, Some(layout)) = (&report.spec.input, report.spec.input.layout()) else {
         return String::new();
     };
@@ -60,7 +60,9 @@ pub(super) fn figure(report: &Report, portraits: &[Portrait]) -> String {
             .contacts
             .iter()
             .find(|contact| excerpt.file_column(contact.column) == facts.channel);
-        let centre = portraits.get(unit).and_then(|portrait| centre_um(portrait, probe));
+        let centre = mean_waveforms
+            .get(unit)
+            .and_then(|mean_waveform| centre_um(mean_waveform, probe));
         if let Some([x, y]) = centre.or(peak.map(|contact| contact.position)) {
             let place = [x, report.depth_um(unit).unwrap_or(y)];
             chart.mark(&class_of(unit), place, radius, &format!("unit {}", facts.id));
@@ -121,18 +123,22 @@ fn depth_axis(probe: &Probe) -> Axis {
     Axis::new("depth along the probe (µm)", padded_extent(probe, 1, 0.02))
 }
 
-/// What the contacts span in one `dimension`, with that `share` of it and a few µm more on both sides.
-fn padded_extent(probe: &Probe, dimension: usize, share: f64) -> Range<f64> {
+/// What the contacts span in one `dimension`, with that `fraction` of it and a few µm more on both sides.
+fn padded_extent(probe: &Probe, dimension: usize, fraction: f64) -> Range<f64> {
     let span = extent(probe.contacts.iter().map(|contact| contact.position[dimension]));
-    let margin_um = 6.0 + share * (span.end - span.start);
+    let margin_um = 6.0 + fraction * (span.end - span.start);
     span.start - margin_um..span.end + margin_um
 }
 
 /// The mean place of a unit's nearest contacts, weighted by its power on each.
-fn centre_um(portrait: &Portrait, probe: &Probe) -> Option<[f64; 2]> {
+fn centre_um(mean_waveform: &MeanWaveform, probe: &Probe) -> Option<[f64; 2]> {
     let mut sums = [0.0; 2];
     let mut total_power = 0.0;
-    let waves = portrait.mean.columns.iter().zip(portrait.mean.values.outer_iter());
+    let waves = mean_waveform
+        .mean
+        .columns
+        .iter()
+        .zip(mean_waveform.mean.values.outer_iter());
     for (&column, wave) in waves.take(PLACING_CHANNELS) {
         let power = f64::from(wave.dot(&wave));
         let [x, y] = probe.contact(column)?.position;

@@ -11,7 +11,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::guard::is_read_only;
+use super::occupant::is_read_only;
 use crate::{Error, Result, disk, error::IoContext};
 
 /// Neither Phy nor SpikeInterface reads a file of this name.

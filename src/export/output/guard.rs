@@ -9,7 +9,7 @@ use super::{
     file::{OutputFile, Writing},
     folder::OutputFolder,
     ledger::Ledger,
-    occupant::Occupant,
+    occupant::{Occupant, is_read_only},
 };
 use crate::{
     Error, Result, disk, formats,
@@ -57,7 +57,8 @@ impl Payload {
 pub(crate) struct Guard {
     /// None if there is no home folder, which only the commands on runs need.
     home: Option<Home>,
-    /// The files that hold the samples which the command reads. A folder among them holds chunks, and may hold nothing else.
+    /// The files that hold the samples which the command reads. A folder among them holds chunks, and may hold nothing
+    /// else.
     data_files: Vec<PathBuf>,
     /// The other files and folders that it reads, but for those that describe the samples.
     inputs: Vec<PathBuf>,
@@ -290,11 +291,6 @@ fn read_by_run(path: &Path, run: &str) -> Error {
 
 fn lies_in(path: &Path, folder: &Path) -> bool {
     folder.is_dir() && disk::real_path(path).starts_with(disk::real_path(folder))
-}
-
-/// A file is replaced by renaming another, which its own permissions would not stop.
-pub(super) fn is_read_only(path: &Path) -> bool {
-    path.metadata().is_ok_and(|metadata| metadata.permissions().readonly())
 }
 
 fn is_run_folder(folder: &Path) -> bool {

@@ -102,3 +102,8 @@ fn cells(line: &str) -> impl Iterator<Item = &str> {
     let pieces = line.split([',', ';', '\t', ' ', '"', '\u{feff}']);
     pieces.filter(|cell| !cell.is_empty())
 }
+
+/// A file is replaced by renaming another, which its own permissions would not stop.
+pub(super) fn is_read_only(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.permissions().readonly())
+}

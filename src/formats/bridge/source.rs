@@ -69,7 +69,7 @@ impl Bridged {
     pub(in crate::formats) fn open(&self, path: &Path, layout: &Layout) -> Result<Arc<dyn Source>> {
         let mut own_layout = layout.clone();
         own_layout.set_part_lengths(self.segments.iter().map(|segment| segment.samples));
-        if own_layout.samples != layout.samples || !own_layout.has_sound_seams() {
+        if own_layout.samples != layout.samples || !own_layout.has_valid_seams() {
             return Err(Error::file(path, "has segments that do not add up to its length"));
         }
         Ok(Arc::new(Pipe {
@@ -131,14 +131,14 @@ impl Source for Pipe {
             Some(python) => python,
             None => self.start()?,
         };
-        self.layout.read_by_part(first, out, |part, sample, share| {
+        self.layout.read_by_part(first, out, |part, sample, slice| {
             let first = sample - self.layout.start_of_part(part);
-            let frames = (share.len() / self.layout.frame_bytes()) as u64;
+            let frames = (slice.len() / self.layout.frame_bytes()) as u64;
             read_frames(
                 &mut python,
                 self.bridged.segments[part].index,
                 first..first + frames,
-                share,
+                slice,
             )
         })?;
         *slot = Some(python);

@@ -61,11 +61,11 @@ impl ChunkIndex {
         let samples = index.chunk_bounds.last().copied().unwrap_or(0);
         let layout = Layout::plain(channels, index.sample_rate, samples, index.dtype);
 
-        let is_sound = index.chunk_bounds.first() == Some(&0)
+        let is_valid = index.chunk_bounds.first() == Some(&0)
             && index.chunk_bounds.len() == index.chunk_offsets.len()
             && rises_by_at_most(&index.chunk_bounds, MAX_CHUNK_BYTES / layout.frame_bytes() as u64)
             && rises_by_at_most(&index.chunk_offsets, 2 * MAX_CHUNK_BYTES);
-        if !is_sound {
+        if !is_valid {
             return Err(lacks(path, "list of chunks of up to 1 GiB"));
         }
         Ok((index, layout))

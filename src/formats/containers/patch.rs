@@ -85,7 +85,8 @@ impl Patch {
         (samples, channels)
     }
 
-    /// Copies the first `samples`, a multiple of [`SIDE`], of as many channels as AVX2 can take. Gives how many those are.
+    /// Copies the first `samples`, a multiple of [`SIDE`], of as many channels as AVX2 can take. Gives how many those
+    /// are.
     #[cfg(target_arch = "x86_64")]
     fn interleave_pairs_of_squares(&self, source: &[u8], out: &mut [u8], samples: usize) -> usize {
         let channels = self.channels - self.channels % (2 * SIDE);

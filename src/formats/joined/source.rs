@@ -76,9 +76,9 @@ impl JoinedFiles {
 
 impl Source for JoinedFiles {
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
-        self.layout.read_by_part(first, out, |part, sample, share| {
+        self.layout.read_by_part(first, out, |part, sample, slice| {
             let start = self.layout.start_of_part(part);
-            self.source_of(part)?.read(sample - start, share)
+            self.source_of(part)?.read(sample - start, slice)
         })
     }
 }

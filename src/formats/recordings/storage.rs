@@ -233,10 +233,10 @@ impl StoredRecording {
     }
 
     /// Whether stored parts add up to the recording.
-    pub(crate) fn has_sound_parts(&self) -> bool {
+    pub(crate) fn has_valid_parts(&self) -> bool {
         let lengths: Vec<u64> = self.stored_parts().iter().map(|part| part.samples).collect();
         let total = lengths.iter().fold(0u64, |total, &length| total.saturating_add(length));
-        self.layout.has_sound_seams() && !lengths.contains(&0) && total == self.layout.samples
+        self.layout.has_valid_seams() && !lengths.contains(&0) && total == self.layout.samples
     }
 
     /// Opens the samples, whatever the layout is fit for.

@@ -10,6 +10,7 @@ use std::{
 
 use super::{
     attempt::{TaskContext, WrittenInput},
+    panics::catching_panics,
     waiting::TICK,
 };
 use crate::{
@@ -42,7 +43,7 @@ struct State {
 #[derive(Clone, Copy)]
 struct Writing {
     trial: Trial,
-    /// The finished share.
+    /// The finished fraction.
     done: f64,
     is_wanted: bool,
 }
@@ -93,7 +94,7 @@ impl Ahead {
             _ => Err(Error::stopped()),
         };
         let settings = &context.spec.settings;
-        let written = super::task::catching_panics(|| {
+        let written = catching_panics(|| {
             let perturbed = baseline.perturb(settings, trial)?;
             let seed = settings.sorter_seed(trial, 0);
             Ok(ReadyCopy {

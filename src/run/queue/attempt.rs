@@ -69,7 +69,7 @@ pub(super) struct WrittenInput {
     info: Info,
 }
 
-/// Told a step and its finished share. An error from it ends the step.
+/// Told a step and its finished fraction. An error from it ends the step.
 type Watch<'a> = &'a (dyn Fn(Step, Option<f64>) -> Result<()> + Sync);
 
 impl TaskContext<'_> {
@@ -145,7 +145,7 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// Tells watchers the step and its finished share. Gives [`Error::stopped`] once the task is to be dropped.
+    /// Tells watchers the step and its finished fraction. Gives [`Error::stopped`] once the task is to be dropped.
     pub(super) fn report(&self, step: Step, fraction: Option<f64>) -> Result<()> {
         if (self.context.halt)() {
             return Err(Error::stopped());

@@ -6,8 +6,8 @@ use ndarray::{Array2, ArrayView1, s};
 
 use super::{
     attempt::{Attempt, Sorted, TaskContext},
-    scratch, shares,
-    task::catching_panics,
+    panics::catching_panics,
+    records, scratch,
 };
 use crate::{
     Error, Result,
@@ -18,7 +18,7 @@ use crate::{
     data::{Clips, Progress, Recording, Sorting, signal::extremum, unwatched},
     error::ErrorKind,
     formats::{self, phy},
-    run::{Excerpt, Input, Run, Task, UnitFacts, WarningKind},
+    run::{Excerpt, Input, Run, Spec, Task, UnitFacts, WarningKind},
     sorters::Step,
     stability::{
         Measured, fit,
@@ -49,9 +49,9 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
     let baseline = Baseline::new(data, sorting, &spec.settings, &progress)?;
     let measured = Measured::of(&baseline, &|done| attempt.report(Step::Measuring, Some(0.7 * done)))?;
     let progress = |done| attempt.report(Step::Measuring, Some(0.7 + 0.3 * done));
-    match catching_panics(|| shares::store_of_baseline(run, spec, &baseline, &progress)) {
+    match catching_panics(|| records::store_of_baseline(run, spec, &baseline, &progress)) {
         Ok(()) => {}
-        Err(error) if error.kind == ErrorKind::Failed => shares::do_without(run, Task::Baseline, &error),
+        Err(error) if error.kind == ErrorKind::Failed => records::do_without(run, Task::Baseline, &error),
         // The sorting is stored, so a later try costs no sorter call.
         Err(error) => return Err(error),
     }
@@ -72,12 +72,12 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
     }
     if let (Model::Series(recording, templates), Input::Recording { excerpt, .. }) = (&baseline.model, &spec.input) {
         let start_seconds = excerpt.samples.start as f64 / recording.rate_hz();
-        for warning in templates.flaws.warnings(&recording.layout, start_seconds) {
+        for warning in templates.artefacts.warnings(&recording.layout, start_seconds) {
             run.warn(warning)?;
         }
     }
     run.store_model(&baseline.model)?;
-    store_facts(run, &spec.input, &baseline, measured)
+    store_facts(run, spec, &baseline, measured)
 }
 
 /// Measures a finished baseline and its trials again from the input and what is stored, with no sorter call.
@@ -85,20 +85,28 @@ pub(crate) fn measure_again(run: &Run) -> Result<()> {
     let spec = run.spec()?;
     spec.check_input(&run.status()?)?;
     let baseline = run.baseline(spec.input.open()?)?;
-    store_facts(run, &spec.input, &baseline, Measured::of(&baseline, &unwatched)?)?;
-    shares::store_again(run, &spec, &baseline)
+    store_facts(run, &spec, &baseline, Measured::of(&baseline, &unwatched)?)?;
+    records::store_again(run, &spec, &baseline)
 }
 
 /// Finishes the baseline.
-fn store_facts(run: &Run, input: &Input, baseline: &Baseline, measured: Measured) -> Result<()> {
-    let Measured { measures, mut evidence } = measured;
+fn store_facts(run: &Run, spec: &Spec, baseline: &Baseline, measured: Measured) -> Result<()> {
+    let Measured {
+        measures,
+        mut evidence,
+        features,
+    } = measured;
+    // They can be read again when a merge needs them, so a full disk need not stop the run here.
+    if let Some(features) = features {
+        let _ = run.store_features(spec, &features);
+    }
     // A person counts time from the start of the file, whatever part of it the run takes.
-    if let (Input::Recording { file, excerpt }, Some(evidence)) = (input, &mut evidence) {
+    if let Some(evidence) = &mut evidence {
         for pair in &mut evidence.pairs {
-            pair.meeting_seconds += excerpt.samples.start as f64 / file.layout.rate;
+            pair.meeting_seconds += spec.start_seconds();
         }
     }
-    let mut units = facts_of_units(baseline, input, measures);
+    let mut units = facts_of_units(baseline, &spec.input, measures);
     let kilosort_labels = run.kilosort_labels()?;
     for unit in &mut units {
         unit.kilosort_label = kilosort_labels.get(&unit.id).copied();

@@ -3,9 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{
-    claimed::ClaimedRun,
-    decoded, local, notify, scratch, slurm,
-    task::{catching_panics, ending_for},
+    claimed::ClaimedRun, decoded, local, notify, panics::catching_panics, scratch, slurm, task::ending_for,
     waiting::with_patience,
 };
 use crate::{

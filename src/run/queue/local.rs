@@ -16,7 +16,8 @@ use super::{
     ahead::Ahead,
     attempt::{Slot, SorterUse, TaskContext},
     claimed::{Agenda, ClaimedRun},
-    task::{self, SharedBaseline, catching_panics},
+    panics::catching_panics,
+    task::{self, SharedBaseline},
     waiting::TICK,
 };
 use crate::{

@@ -1,7 +1,6 @@
 //! Does one task, the baseline or a trial, on this machine. The local worker and a cluster node both come here.
 
 use std::{
-    panic::{AssertUnwindSafe, catch_unwind},
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::Instant,
 };
@@ -141,13 +140,4 @@ pub(super) fn ending_for(error: &Error, spec: &Spec, status: &Status) -> Ending 
         bad_input: error.kind == ErrorKind::BadInput,
         ..Ending::because(State::Failed, error)
     }
-}
-
-/// Turns a panic in `work` into an error, so that it ends one run and not the worker.
-pub(super) fn catching_panics<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
-        Err(Error::new(
-            "spikestab met an internal error; the worker's log has the details",
-        ))
-    })
 }

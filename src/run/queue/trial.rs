@@ -2,8 +2,8 @@
 
 use super::{
     attempt::{Attempt, SorterUse, TaskContext},
-    shares::{self, ScoredTrial},
-    task::catching_panics,
+    panics::catching_panics,
+    records::{self, ScoredTrial},
 };
 use crate::{
     Error, Result,
@@ -41,21 +41,21 @@ pub(super) fn make(attempt: &Attempt, trial: Trial, baseline: &Baseline) -> Resu
             check_given_baseline(spec, baseline, trial, &result.outcome, found)?;
             run.store_sorting(Task::Trial(trial), found)?;
             attempt.context.tell_slot(SorterUse::Over);
-            store_shares(attempt, baseline, &ScoredTrial { trial, result, found });
+            store_records(attempt, baseline, &ScoredTrial { trial, result, found });
         }
         // Cross-validation has no one sorting, and reads the input again after its sorter calls.
         None => spec.check_input(status)?,
     }
     match run.store_result(trial, result) {
-        Err(error) if error.kind == ErrorKind::DiskFull && run.remove_shares(Task::Trial(trial)) => {
+        Err(error) if error.kind == ErrorKind::DiskFull && run.remove_records(Task::Trial(trial)) => {
             run.store_result(trial, result)
         }
         stored => stored,
     }
 }
 
-/// Stores as much of the units' shares as it can. Nothing that goes wrong here costs the trial.
-fn store_shares(attempt: &Attempt, baseline: &Baseline, scored: &ScoredTrial) {
+/// Stores as much of the units' records as it can. Nothing that goes wrong here costs the trial.
+fn store_records(attempt: &Attempt, baseline: &Baseline, scored: &ScoredTrial) {
     let TaskContext { run, spec, status, .. } = *attempt.context;
     let progress = |done: f64| {
         if done < 1.0 {
@@ -64,10 +64,10 @@ fn store_shares(attempt: &Attempt, baseline: &Baseline, scored: &ScoredTrial) {
             spec.check_input(status)
         }
     };
-    if let Err(error) = catching_panics(|| shares::store_of_trial(run, spec, baseline, scored, &progress))
+    if let Err(error) = catching_panics(|| records::store_of_trial(run, spec, baseline, scored, &progress))
         && error.kind != ErrorKind::Stopped
     {
-        shares::do_without(run, Task::Trial(scored.trial), &error);
+        records::do_without(run, Task::Trial(scored.trial), &error);
     }
 }
 
@@ -98,10 +98,10 @@ fn check_given_baseline(
     }
 
     // The submission saw the whole sorting. The few units on chosen channels may well fall silent where that does not.
-    let added_share = trial.scheme.added_share(&spec.settings);
+    let added_fraction = trial.scheme.added_fraction(&spec.settings);
     if spec.has_warning(WarningKind::ShortSpan)
         && let Some(span) = fit::short_span(&baseline.sorting, recording.samples())
-        && fit::fire_outside(&span, recording.samples(), table, found, added_share)
+        && fit::fire_outside(&span, recording.samples(), table, found, added_fraction)
     {
         let (cause, flags) = excerpt.covered(&span, recording.rate_hz());
         return Err(misfit(&format!("{cause}, yet the sorter finds its units beyond that"))

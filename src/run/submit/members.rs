@@ -213,18 +213,18 @@ pub(super) fn share_out(whole: &Execution, runs: usize) -> Vec<Execution> {
     }
 
     let submission = rand::random();
-    let mut shares = Vec::new();
+    let mut executions = Vec::new();
     for run in 0..runs {
         let number = run % lanes;
         let slots = (number..jobs).step_by(lanes);
-        shares.push(Execution {
+        executions.push(Execution {
             jobs: Some(slots.len()),
             gpus: slots.filter_map(|slot| whole.gpus.get(slot).cloned()).collect(),
             lane: Some(Lane { submission, number }),
             ..whole.clone()
         });
     }
-    shares
+    executions
 }
 
 #[cfg(test)]
@@ -255,13 +255,17 @@ mod tests {
             gpus: ["a", "b", "c"].map(String::from).to_vec(),
             ..Execution::default()
         };
-        let gpus = |runs: usize| Vec::from_iter(share_out(&whole, runs).iter().map(|share| share.gpus.concat()));
+        let gpus =
+            |runs: usize| Vec::from_iter(share_out(&whole, runs).iter().map(|execution| execution.gpus.concat()));
         assert_eq!(gpus(2), ["ac", "b"]);
         assert_eq!(gpus(4), ["a", "b", "c", "a"]);
 
-        let shares = share_out(&whole, 4);
-        assert!(Lane::are_side_by_side(shares[0].lane, shares[2].lane));
-        assert!(!Lane::are_side_by_side(shares[0].lane, shares[3].lane));
-        assert!(!Lane::are_side_by_side(shares[0].lane, share_out(&whole, 4)[1].lane));
+        let executions = share_out(&whole, 4);
+        assert!(Lane::are_side_by_side(executions[0].lane, executions[2].lane));
+        assert!(!Lane::are_side_by_side(executions[0].lane, executions[3].lane));
+        assert!(!Lane::are_side_by_side(
+            executions[0].lane,
+            share_out(&whole, 4)[1].lane
+        ));
     }
 }

@@ -25,8 +25,8 @@ const MAX_SORTED_CHANNELS: usize = 64;
 const NOISE_STRETCHES: usize = 40;
 /// The length of the paper's noise clips.
 const NOISE_PIECE_MS: f64 = 4.0;
-/// Made-up data may have no noise at all between its spikes, so the noise counts as at least this share of the RMS.
-const LEAST_NOISE_SHARE: f32 = 0.02;
+/// Made-up data may have no noise at all between its spikes, so the noise counts as at least this fraction of the RMS.
+const LEAST_NOISE_FRACTION: f32 = 0.02;
 /// Read on both sides of a block, so that spikes at its edges are whole and their neighbours known.
 const MARGIN_MS: f64 = 10.0;
 /// Channels this close, or among the `NEAREST_CHANNELS` on the shank, may see the same spike.
@@ -146,7 +146,7 @@ fn mixing_matrix(recording: &Recording, filter: &HighPass, whiten: bool) -> Resu
 
     let mixed: Vec<Array2<f32>> = stretches.iter().map(|stretch| mixing.dot(stretch)).collect();
     for (mut row, noise) in mixing.outer_iter_mut().zip(Noise::of(&mixed)) {
-        let sd = noise.sd.max(LEAST_NOISE_SHARE * noise.rms);
+        let sd = noise.sd.max(LEAST_NOISE_FRACTION * noise.rms);
         row *= if sd > 0.0 { sd.recip() } else { 0.0 };
     }
     Ok(mixing)

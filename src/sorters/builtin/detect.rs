@@ -94,9 +94,9 @@ pub(super) fn snippets(signal: &Conditioned, params: &Params, progress: Progress
     starts.shuffle(&mut random(0));
     let mut values = Vec::new();
     for (round, round_starts) in starts.chunks(BLOCKS_PER_ROUND).enumerate() {
-        let share_found = values.len() as f64 / wanted_values as f64;
-        let share_read = (BLOCKS_PER_ROUND * round) as f64 / starts.len() as f64;
-        let done = share_found.max(share_read);
+        let fraction_found = values.len() as f64 / wanted_values as f64;
+        let fraction_read = (BLOCKS_PER_ROUND * round) as f64 / starts.len() as f64;
+        let done = fraction_found.max(fraction_read);
         if done >= 1.0 {
             break;
         }

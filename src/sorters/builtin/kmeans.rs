@@ -11,7 +11,7 @@ use crate::data::{derive_seed, random};
 
 /// Points whose distances are computed side by side.
 const BATCH: usize = 32;
-/// A repeat ends once an iteration lowers the cost by less than this share.
+/// A repeat ends once an iteration lowers the cost by less than this fraction.
 /// Only the best is then run to its fixed point.
 const ROUGH_GAIN: f64 = 1e-5;
 const MAX_ITERATIONS: usize = 1000;
@@ -112,7 +112,7 @@ impl Points {
         centres
     }
 
-    /// Lloyd's iteration: moves `centres` until no point changes sides, or the cost falls by less than the share
+    /// Lloyd's iteration: moves `centres` until no point changes sides, or the cost falls by less than the fraction
     /// `least_gain`. Gives the last assignment.
     fn improve(&self, centres: &mut [f32], least_gain: f64) -> NearestCentres {
         let mut sums = ClusterSums::new(centres.len() / self.rows.ncols(), self.rows.ncols());
@@ -144,7 +144,7 @@ impl Points {
     }
 }
 
-/// The index at which the running sum of `weights` passes the share `uniform` of their total. None if all are zero.
+/// The index at which the running sum of `weights` passes the fraction `uniform` of their total. None if all are zero.
 fn weighted_draw(weights: &[f32], uniform: f64) -> Option<usize> {
     let total: f64 = weights.iter().copied().map(f64::from).sum();
     let mut left = uniform * total;

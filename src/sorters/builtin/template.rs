@@ -13,8 +13,8 @@ use crate::data::signal::{add_scaled, dot};
 
 /// A template has the channels on which it reaches this.
 const SUPPORT_SD: f32 = 0.4;
-/// It can explain a crest on the channels where it reaches this share of its full height.
-const CREST_SHARE: f32 = 0.5;
+/// It can explain a crest on the channels where it reaches this fraction of its full height.
+const CREST_FRACTION: f32 = 0.5;
 
 /// One unit's waveform at each fraction of a sample.
 pub(super) struct PhasedTemplate {
@@ -88,13 +88,13 @@ fn inner_product(waves: &Array2<f32>, channels: &[usize], traces: &Array2<f32>, 
     product
 }
 
-/// Per channel, the sample where `mean` is highest, unless it stays below `CREST_SHARE` of its full height.
+/// Per channel, the sample where `mean` is highest, unless it stays below `CREST_FRACTION` of its full height.
 fn crest_samples(mean: &Array2<f32>, polarity: Polarity) -> Vec<Option<usize>> {
     let heights = mean.mapv(|value| polarity.height(value));
     let full_height = heights.fold(0f32, |highest, &height| highest.max(height));
     let crest_sample = |wave: ArrayView1<f32>| {
         let highest = (0..wave.len()).max_by(|&a, &b| wave[a].total_cmp(&wave[b]));
-        highest.filter(|&sample| wave[sample] >= CREST_SHARE * full_height)
+        highest.filter(|&sample| wave[sample] >= CREST_FRACTION * full_height)
     };
     heights.outer_iter().map(crest_sample).collect()
 }

@@ -33,7 +33,7 @@ fn well_separated(seed: u64) -> Plan {
     }
 }
 
-/// Per true unit: its matched spikes, as a share of those that either it or its partner has.
+/// Per true unit: its matched spikes, as a fraction of those that either it or its partner has.
 fn accuracies(truth: &Sorting, found: &Sorting) -> Vec<f64> {
     let table = Confusion::of_spikes(truth, found, TOLERANCE_SAMPLES);
     let mut accuracies = Vec::new();

@@ -19,8 +19,8 @@ const MIDDLE_AFTER_MS: f64 = 0.9;
 /// Snippets that the principal axes are estimated from.
 const PCA_SNIPPETS: usize = 4000;
 /// Two means are one unit, aligned on different crests, if at some lag they differ by less than
-/// this share of their norm.
-const SAME_SHAPE_SHARE: f32 = 0.25;
+/// this fraction of their norm.
+const SAME_SHAPE_FRACTION: f32 = 0.25;
 const MAX_LAG_MS: f64 = 0.6;
 
 /// Clusters `snippets`, shaped (spikes, channels, samples), and gives each unit's mean by equation (Wk).
@@ -83,9 +83,9 @@ fn mean_of(snippets: &Array3<f32>, members: &[usize]) -> Array2<f32> {
     sum / members.len() as f32
 }
 
-/// Whether `b`, moved by up to `max_lag_samples`, comes within `SAME_SHAPE_SHARE` of `a`.
+/// Whether `b`, moved by up to `max_lag_samples`, comes within `SAME_SHAPE_FRACTION` of `a`.
 fn is_same_shape(a: &Array2<f32>, b: &Array2<f32>, max_lag_samples: usize) -> bool {
-    let energy_limit = SAME_SHAPE_SHARE.powi(2) * energy(a).min(energy(b));
+    let energy_limit = SAME_SHAPE_FRACTION.powi(2) * energy(a).min(energy(b));
 
     // No lag can make up for different amplitudes per channel, and this is far cheaper to see.
     let norm_differences = channel_norms(a) - channel_norms(b);

@@ -98,7 +98,7 @@ impl Confusion {
     }
 
     /// Whether a stored table can be indexed safely as one of `rows` rows.
-    pub(crate) fn is_sound(&self, rows: usize) -> bool {
+    pub(crate) fn is_valid(&self, rows: usize) -> bool {
         let columns = self.column_ids.len();
         self.rows.len() == rows
             && self.column_spikes.len() == columns

@@ -2,9 +2,8 @@ use proptest::{collection::vec, prelude::*};
 use rand::RngExt;
 
 use super::{all_pairs::count_all_pairs, assignment::*, *};
-use crate::data::{count_matches, repeats, tolerance_samples, without_repeats};
 use crate::{
-    data::{Added, random},
+    data::{Added, count_matches, random, repeats, tolerance_samples, without_repeats},
     testing::seeded,
 };
 

@@ -55,8 +55,8 @@ pub(super) trait Definition {
         false
     }
 
-    /// The spikes that a trial adds, as a share of each unit's own.
-    fn added_share(&self, _settings: &Settings) -> f64 {
+    /// The spikes that a trial adds, as a fraction of each unit's own.
+    fn added_fraction(&self, _settings: &Settings) -> f64 {
         0.0
     }
 

@@ -68,8 +68,8 @@ impl Scheme {
         self.definition().has_one_input()
     }
 
-    pub(crate) fn added_share(self, settings: &Settings) -> f64 {
-        self.definition().added_share(settings)
+    pub(crate) fn added_fraction(self, settings: &Settings) -> f64 {
+        self.definition().added_fraction(settings)
     }
 
     pub(crate) fn figures(self, settings: &Settings) -> Vec<Figure> {

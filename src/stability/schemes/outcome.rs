@@ -14,7 +14,7 @@ pub(crate) struct Outcome {
     pub stability: Vec<Option<f64>>,
     /// How the expected spikes (the rows) reappear in the trial's sorting (the columns).
     pub confusion: Confusion,
-    /// The share of added spikes that came back; empty for a scheme that adds none.
+    /// The fraction of added spikes that came back; empty for a scheme that adds none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub recovered: Vec<Option<f64>>,
     /// The slope of blur stability at γ = 0; empty unless asked for.
@@ -46,10 +46,10 @@ impl Outcome {
     }
 
     /// Whether a stored outcome can be indexed safely as one of `units` units.
-    pub(crate) fn is_sound(&self, units: usize) -> bool {
+    pub(crate) fn is_valid(&self, units: usize) -> bool {
         let is_empty_or_whole = |len: usize| len == 0 || len == units;
         self.stability.len() == units
-            && self.confusion.is_sound(units)
+            && self.confusion.is_valid(units)
             && is_empty_or_whole(self.recovered.len())
             && is_empty_or_whole(self.slopes.len())
     }

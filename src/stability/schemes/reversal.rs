@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Result,
-    analysis::model::Flaws,
+    analysis::model::ArtefactPeriods,
     data::{Amended, Clips, Sorting, Source},
 };
 
@@ -82,7 +82,7 @@ impl Definition for Reversal {
         let perturbed = self.perturb(baseline, settings, trial)?;
         let mut compared = baseline.sort_and_compare(&perturbed, settings, trial, sort)?;
         if let Model::Series(_, templates) = &baseline.model {
-            withhold_untested(&mut compared.outcome, perturbed.expected(), &templates.flaws);
+            withhold_untested(&mut compared.outcome, perturbed.expected(), &templates.artefacts);
         }
         Ok(Scored {
             outcome: compared.outcome,
@@ -91,15 +91,15 @@ impl Definition for Reversal {
     }
 }
 
-/// Gives no sample to a unit that has most of its `spikes` in or beside `flaws`: unperturbed, they prove nothing.
-fn withhold_untested(outcome: &mut Outcome, spikes: Amended, flaws: &Flaws) {
-    if flaws.is_empty() {
+/// Gives no sample to a unit that has most of its `spikes` in or beside `artefacts`: unperturbed, they prove nothing.
+fn withhold_untested(outcome: &mut Outcome, spikes: Amended, artefacts: &ArtefactPeriods) {
+    if artefacts.is_empty() {
         return;
     }
     let mut untested = vec![0; spikes.unit_count()];
     spikes.for_each_run(0..spikes.sorting.len(), |times, units| {
         for (&time, &unit) in times.iter().zip(units) {
-            untested[usize::from(unit)] += u64::from(flaws.touches(time));
+            untested[usize::from(unit)] += u64::from(artefacts.touches(time));
         }
     });
     for (unit, row) in outcome.confusion.rows.iter().enumerate() {

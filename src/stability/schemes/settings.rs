@@ -54,7 +54,7 @@ pub(crate) struct Settings {
     pub seed: u64,
     /// The strength of blur, γ in equation 8.
     pub gamma: f64,
-    /// Added spikes as a share of each unit's own, the paper's β.
+    /// Added spikes as a fraction of each unit's own, the paper's β.
     pub beta: f64,
     /// How far apart two spikes may be and still match, ε in equation 10.
     pub tolerance_ms: f64,

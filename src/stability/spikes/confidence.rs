@@ -7,14 +7,14 @@
 use super::fates::{Fates, Matching};
 use crate::stability::schemes::{Scheme, Trial};
 
-/// The shares of the confidence that come from the spikes around one, and from its whole unit.
-const AROUND_SHARE: f64 = 0.2;
-const UNIT_SHARE: f64 = 0.1;
+/// The fractions of the confidence that come from the spikes around one, and from its whole unit.
+const AROUND_FRACTION: f64 = 0.2;
+const UNIT_FRACTION: f64 = 0.1;
 /// So many spikes on either side are around one.
 const AROUND_SPIKES: usize = 10;
 /// Reversal gives a false spike its unit's template, and so it often keeps one. It counts less than other trials.
 const REVERSAL_WEIGHT: f64 = 0.4;
-/// A trial that loses the whole unit says little about any one spike. It has this share of a faithful one's weight.
+/// A trial that loses the whole unit says little about any one spike. It has this fraction of a faithful one's weight.
 const LOST_UNIT_WEIGHT: f64 = 0.2;
 
 /// One of the baseline units that make up a unit.
@@ -32,13 +32,13 @@ pub(crate) fn confidence(members: &[Member], trials: &[Trial], matching: Matchin
     let mut all_weights = 0.0;
     for (position, trial) in trials.iter().enumerate() {
         let is_given = firings.given_in(members, position);
-        let given_share = is_given.iter().filter(|&&is_given| is_given).count() as f64 / firings.count as f64;
+        let given_fraction = is_given.iter().filter(|&&is_given| is_given).count() as f64 / firings.count as f64;
         let scheme_weight = if trial.scheme == Scheme::Reversal {
             REVERSAL_WEIGHT
         } else {
             1.0
         };
-        let weight = scheme_weight * (LOST_UNIT_WEIGHT + (1.0 - LOST_UNIT_WEIGHT) * given_share);
+        let weight = scheme_weight * (LOST_UNIT_WEIGHT + (1.0 - LOST_UNIT_WEIGHT) * given_fraction);
         for (record, is_given) in records.iter_mut().zip(is_given) {
             *record += if is_given { weight } else { 0.0 };
         }
@@ -60,7 +60,7 @@ fn blend(records: &[f64]) -> Vec<f32> {
     let mut blended = Vec::with_capacity(records.len());
     for (index, own) in records.iter().enumerate() {
         let around = mean(&records[index.saturating_sub(AROUND_SPIKES)..records.len().min(index + AROUND_SPIKES + 1)]);
-        let value = (1.0 - AROUND_SHARE - UNIT_SHARE) * own + AROUND_SHARE * around + UNIT_SHARE * of_unit;
+        let value = (1.0 - AROUND_FRACTION - UNIT_FRACTION) * own + AROUND_FRACTION * around + UNIT_FRACTION * of_unit;
         blended.push(value as f32);
     }
     blended

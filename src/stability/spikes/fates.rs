@@ -1,11 +1,13 @@
 //! What one trial did to each spike of a unit. Most spikes come back, so only the others are listed.
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     matcher::{Bits, Matcher, for_each_expected},
     timeline::{Timeline, time_bin},
 };
 use crate::{
-    data::{Ascending, Sorting, pack_fields, repeat_samples, tolerance_samples, unmatched},
+    data::{Ascending, Sorting, repeat_samples, tolerance_samples, unmatched},
     stability::{compare::Confusion, schemes::Settings},
 };
 
@@ -43,7 +45,7 @@ impl Matching {
 }
 
 /// One unit's spikes in one trial.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Fates {
     pub timeline: Timeline,
     /// Its spikes that its partner lacks, by their index in its train.
@@ -53,16 +55,14 @@ pub(crate) struct Fates {
     /// The nearest samples of the spikes that only its partner has.
     gained: Ascending,
 }
-pack_fields!(Fates: timeline, lost, missed, gained);
 
 /// Spikes that a unit's partner lacks, with the column that has each instead.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 struct Departures {
     spikes: Ascending,
     /// For each, its column plus one, or 0 for none. No sorting has as many units as these bits can count.
     columns: Vec<u16>,
 }
-pack_fields!(Departures: spikes, columns);
 
 impl Departures {
     fn push(&mut self, spike: u64, column: Option<usize>) {
@@ -77,7 +77,7 @@ impl Departures {
 }
 
 /// A spike that only one of a unit and its partner in a trial has.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Dispute {
     /// In samples, or the clip's index.
     pub time: f64,
@@ -86,7 +86,6 @@ pub(crate) struct Dispute {
     /// The trial added it, and the sorter then missed it.
     pub is_added: bool,
 }
-pack_fields!(Dispute: time, is_lost, is_added);
 
 impl Dispute {
     fn lost(time: f64) -> Self {

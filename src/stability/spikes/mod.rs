@@ -1,7 +1,7 @@
 //! What the trials did to single spikes.
 //!
-//! A trial gives the [`Fates`] of each unit's spikes, and a [`Glimpse`] of the perturbed data. A spike's [`confidence`]
-//! and a unit's [`Timeline`] follow from those.
+//! A trial gives the [`Fates`] of each unit's spikes, and a [`TrialSnippets`] of the perturbed data. A spike's
+//! [`confidence`] and a unit's [`Timeline`] follow from those.
 
 // From a trial.
 mod timeline;
@@ -10,7 +10,7 @@ mod matcher;
 
 mod fates;
 
-mod glimpse;
+mod trial_snippets;
 
 // From all trials.
 mod confidence;
@@ -20,5 +20,5 @@ mod tests;
 
 pub(crate) use confidence::{Member, confidence};
 pub(crate) use fates::{Dispute, Fates, Matching};
-pub(crate) use glimpse::{Excerpt, Glimpse, SNIPPET_MS, Scene, Snippet, SpikeTag};
 pub(crate) use timeline::{Agreement, TIME_BINS, Timeline, sound_bins, time_bin};
+pub(crate) use trial_snippets::{Excerpt, SNIPPET_MS, Scene, Snippet, SpikeTag, TrialSnippets};

@@ -1,4 +1,4 @@
-//! The shares, against brute force and simulations with known truth.
+//! The fractions, against brute force and simulations with known truth.
 
 use std::sync::{Arc, Mutex};
 
@@ -8,11 +8,12 @@ use proptest::prelude::*;
 use super::*;
 use crate::{
     Result,
-    analysis::model::{Refinements, Templates},
-    analysis::waveforms::{Overall, Patch, Portrait, template_factors},
-    data::{Pack, Train},
+    analysis::{
+        model::{Refinements, Templates},
+        waveforms::{MeanWaveform, Overall, Patch, template_factors},
+    },
     data::{
-        Recording, Sorting, Source,
+        Pack, Recording, Sorting, Source, Train,
         signal::{DEFAULT_CUTOFF_HZ, HighPass, extremum},
         unwatched, without_repeats,
     },
@@ -217,11 +218,11 @@ impl Simulated {
         }
     }
 
-    fn portraits(&self, start_seconds: f64) -> Vec<Portrait> {
+    fn mean_waveforms(&self, start_seconds: f64) -> Vec<MeanWaveform> {
         let units: Vec<usize> = (0..self.truth.ids.len()).collect();
-        let choose = |&unit: &usize| Portrait::choose_times(&self.truth.train(unit), &self.templates);
+        let choose = |&unit: &usize| MeanWaveform::choose_times(&self.truth.train(unit), &self.templates);
         let times: Vec<Vec<f64>> = units.iter().map(choose).collect();
-        Portrait::measure(
+        MeanWaveform::measure(
             &self.recording,
             start_seconds,
             &self.templates,
@@ -264,13 +265,13 @@ fn largest(values: &Array2<f32>) -> f32 {
 #[test]
 fn a_portrait_is_the_mean_and_the_deviation_of_the_filtered_spikes_in_microvolts() {
     let simulated = Simulated::of(&small_plan());
-    let portraits = simulated.portraits(100.0);
+    let mean_waveforms = simulated.mean_waveforms(100.0);
     simulated.assert_one_pass();
 
     let filter = HighPass::new(15_000.0, DEFAULT_CUTOFF_HZ);
-    for (unit, portrait) in portraits.iter().enumerate() {
+    for (unit, mean_waveform) in mean_waveforms.iter().enumerate() {
         let train = simulated.truth.train(unit);
-        let columns = &portrait.mean.columns;
+        let columns = &mean_waveform.mean.columns;
         let read = |time: &f64| filter.read(&simulated.recording, columns, time.round() as i64 - 30, 90);
         // The simulator has half a microvolt to a count.
         let spikes: Vec<Array2<f32>> = train.iter().map(|time| read(time).unwrap() * 0.5).collect();
@@ -283,7 +284,7 @@ fn a_portrait_is_the_mean_and_the_deviation_of_the_filtered_spikes_in_microvolts
             .std_axis(ndarray::Axis(0), 0.0)
             .slice_move(s![.., peak - 15..peak + 30]);
 
-        let stored = Portrait::from_bytes(&portrait.to_bytes()).unwrap();
+        let stored = MeanWaveform::from_bytes(&mean_waveform.to_bytes()).unwrap();
         assert!(largest(&(&stored.mean.values - &mean)) < 0.02 * largest(&mean));
         assert!(largest(&(&stored.spread.unwrap().values - &spread)) < 0.1 * largest(&spread));
         let amplitude = stored.samples.iter().map(|sampled| sampled.amplitude).sum::<f32>() / train.len() as f32;
@@ -300,8 +301,8 @@ fn every_spike_gets_the_amplitude_that_it_has() {
     simulated.assert_one_pass();
     assert_eq!(plain.len(), simulated.truth.len());
 
-    let sampled = &simulated.portraits(0.0)[1].samples;
-    let templates = Portrait::of_templates(&simulated.recording.layout, &simulated.templates, &[1]);
+    let sampled = &simulated.mean_waveforms(0.0)[1].samples;
+    let templates = MeanWaveform::of_templates(&simulated.recording.layout, &simulated.templates, &[1]);
     let (_, peak) = crate::data::signal::extremum(templates[0].mean.values.row(0).iter().copied());
     let own = simulated.truth.iter().zip(&plain).filter(|((_, unit), _)| *unit == 1);
     for ((_, factor), sampled) in own.zip(sampled) {
@@ -336,7 +337,7 @@ fn the_drift_is_that_of_the_simulation() {
         &simulated.recording.layout,
         7.0,
         &simulated.templates,
-        &simulated.portraits(7.0),
+        &simulated.mean_waveforms(7.0),
     );
     assert_eq!(Overall::from_bytes(&overall.to_bytes()).as_ref(), Some(&overall));
     assert_eq!(overall.drift_um.len(), 60);
@@ -370,14 +371,14 @@ fn a_glimpse_shows_the_partner_and_the_disputed_spikes_in_the_perturbed_data() {
     };
     let fates = Fates::of_all(truth, &[], &found, scene.table, MATCHING);
     let disputes = Fates::first_disputes(&fates, truth, 3);
-    let glimpses = scene.glimpses(&[0, 1], &disputes, &unwatched).unwrap();
+    let snippets_by_unit = scene.snippets_by_unit(&[0, 1], &disputes, &unwatched).unwrap();
 
-    for (glimpse, portrait) in glimpses.iter().zip(simulated.portraits(0.0)) {
-        let error = &glimpse.partner_wave.as_ref().unwrap().values / 2.0 - &portrait.mean.values;
-        assert!(largest(&error) < 0.1 * largest(&portrait.mean.values));
+    for (trial_snippets, mean_waveform) in snippets_by_unit.iter().zip(simulated.mean_waveforms(0.0)) {
+        let error = &trial_snippets.partner_wave.as_ref().unwrap().values / 2.0 - &mean_waveform.mean.values;
+        assert!(largest(&error) < 0.1 * largest(&mean_waveform.mean.values));
     }
     assert_eq!([disputes[0].len(), disputes[1].len()], [1, 0]);
-    let stored = Glimpse::from_bytes(&glimpses[0].to_bytes()).unwrap();
+    let stored = TrialSnippets::from_bytes(&snippets_by_unit[0].to_bytes()).unwrap();
     let snippet = stored.snippet(disputes[0][0]).unwrap();
     let has_it = |excerpt: &Excerpt| excerpt.spikes.iter().any(|tag| tag.at == 0.5 && tag.unit == Some(0));
     assert!(snippet.dispute.time == lost_time && has_it(&snippet.original) && !has_it(&snippet.perturbed));
@@ -393,7 +394,7 @@ fn a_merged_portrait_aligns_its_members_and_pools_their_spread() {
             values,
         };
         let is_peak = |(row, sample): (usize, usize)| columns[row] == 5 && sample == peak_sample;
-        Portrait {
+        MeanWaveform {
             mean: patch(Array2::from_shape_fn(
                 (2, 12),
                 |at| if is_peak(at) { size } else { 0.0 },
@@ -402,7 +403,7 @@ fn a_merged_portrait_aligns_its_members_and_pools_their_spread() {
             samples: Vec::new(),
         }
     };
-    let joined = Portrait::joined(vec![member([6, 5], 6, -20.0), member([5, 6], 4, -10.0)], &[100, 400]);
+    let joined = MeanWaveform::joined(vec![member([6, 5], 6, -20.0), member([5, 6], 4, -10.0)], &[100, 400]);
     assert_eq!(joined.mean.columns, [5, 6]);
     assert!((joined.mean.values[[0, 4]] + 12.0).abs() < 1e-4 && joined.mean.values[[0, 6]] == 0.0);
     // Between the members the variance is 0.2 × 0.8 × 10², and within them 3².

@@ -1,8 +1,8 @@
 //! How well a unit and its partner in a trial agree over time, and the stretch in which the trials bear a unit out.
 
-use std::ops::{AddAssign, Range};
+use serde::{Deserialize, Serialize};
 
-use crate::data::pack_fields;
+use std::ops::{AddAssign, Range};
 
 /// The input is cut into this many equal stretches.
 pub(crate) const TIME_BINS: usize = 120;
@@ -11,8 +11,8 @@ const SOUND: f64 = 0.9;
 const UNSOUND: f64 = 0.75;
 /// A stretch extends a span if it agrees better than this.
 const DIVIDE: f64 = 0.85;
-/// Both the span and the rest need this share of the time, and this many spikes per trial: own and partner's together.
-const LEAST_TIME_SHARE: f64 = 0.1;
+/// Both the span and the rest need this fraction of the time, and this many spikes per trial: own and partner's together.
+const LEAST_TIME_FRACTION: f64 = 0.1;
 const LEAST_SPIKES: u64 = 50;
 
 /// The stretch that holds `time`, in an input that is `length` samples or clips long.
@@ -21,14 +21,13 @@ pub(crate) fn time_bin(time: f64, length: f64) -> usize {
 }
 
 /// How well a unit and its partner agree within a stretch of the input.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Agreement {
     /// The unit's spikes, added ones included, plus the partner's.
     pub spikes: u64,
     /// Those of them that the other lacks.
     pub disputed: u64,
 }
-pack_fields!(Agreement: spikes, disputed);
 
 impl AddAssign for Agreement {
     fn add_assign(&mut self, other: Self) {
@@ -47,13 +46,13 @@ impl Agreement {
     }
 
     /// Equation 7 within the stretch; NaN without spikes.
-    fn share(self) -> f64 {
+    fn fraction(self) -> f64 {
         1.0 - self.disputed as f64 / self.spikes as f64
     }
 }
 
 /// One unit in one trial, over time.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Timeline {
     /// The column of the trial's table that continues the unit, if one does by more than chance.
     pub partner: Option<usize>,
@@ -62,16 +61,14 @@ pub(crate) struct Timeline {
     /// Where its spikes went to other units' partners, which a merge with those units would undo.
     pub(super) moves: Vec<Moves>,
 }
-pack_fields!(Timeline: partner, agreement, moves);
 
 /// The spikes that one unit lost to one column.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Moves {
     column: usize,
     /// One count per stretch.
     spikes: Vec<u32>,
 }
-pack_fields!(Moves: column, spikes);
 
 impl Timeline {
     pub(super) fn new(partner: Option<usize>) -> Self {
@@ -124,10 +121,10 @@ pub(crate) fn sound_bins(by_trial: &[Vec<Agreement>]) -> Option<Range<usize>> {
     let inside = Agreement::sum(&pooled[span.clone()]);
     let outside = Agreement::sum(pooled[..span.start].iter().chain(&pooled[span.end..]));
 
-    let time_share = span.len() as f64 / TIME_BINS as f64;
-    let is_telling = (LEAST_TIME_SHARE..=1.0 - LEAST_TIME_SHARE).contains(&time_share)
+    let time_fraction = span.len() as f64 / TIME_BINS as f64;
+    let is_telling = (LEAST_TIME_FRACTION..=1.0 - LEAST_TIME_FRACTION).contains(&time_fraction)
         && inside.spikes.min(outside.spikes) >= LEAST_SPIKES * by_trial.len() as u64;
-    (is_telling && inside.share() >= SOUND && outside.share() < UNSOUND).then_some(span)
+    (is_telling && inside.fraction() >= SOUND && outside.fraction() < UNSOUND).then_some(span)
 }
 
 /// The consecutive bins whose agreed spikes exceed [`DIVIDE`] of their spikes by most, with none empty at an end.

@@ -1,6 +1,6 @@
 //! Loads what the selected unit's plots show, off the drawing thread.
 //!
-//! Only the latest query is served. One thread answers from the unit's share in the run's folder (`plots`, `revisit`).
+//! Only the latest query is served. One thread answers from the unit's records in the run's folder (`plots`, `revisit`).
 //! What is not stored there is left to another, which goes back to the input (`remake`) and holds nothing up.
 
 mod plots;
@@ -98,7 +98,7 @@ pub(super) fn serve(queries: &Receiver<DetailQuery>, answer: impl Fn(Detail) + S
 fn stored_detail(plotter: &mut Plotter, query: &DetailQuery) -> Detail {
     let plots = plotter.plots(query);
     let revisited = match (&plots, query.subject.trial) {
-        (Ok(plots), Some(trial)) => revisit::from_store(&mut plotter.shares, query, trial, plots).transpose(),
+        (Ok(plots), Some(trial)) => revisit::from_store(&mut plotter.records, query, trial, plots).transpose(),
         _ => None,
     };
     Detail {

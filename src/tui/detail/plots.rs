@@ -7,10 +7,10 @@ use crate::{
     Error, Result,
     analysis::{
         merged::joined_train,
-        waveforms::{Patch, Portrait, Sampled, in_microvolts},
+        waveforms::{MeanWaveform, Patch, Sampled, in_microvolts},
     },
     data::{Layout, correlogram, signal::extremum},
-    run::{Input, Shares, Waveforms},
+    run::{Input, Records, Waveforms},
     stability::spikes::{TIME_BINS, time_bin},
     tui::run_key::RunKey,
 };
@@ -77,10 +77,10 @@ impl Plots {
 
     /// Of a unit in a recording with this `layout`, which is the excerpt of `input`.
     pub(super) fn of_recording(input: &Input, layout: &Layout, own: Loaded, other: Option<Loaded>) -> Self {
-        let mut columns = own.portrait.mean.columns.clone();
+        let mut columns = own.mean_waveform.mean.columns.clone();
         columns.retain(|&column| layout.probe.contact(column).is_some());
         columns.truncate(CHANNELS);
-        let wave = own.portrait.mean.on(&columns);
+        let wave = own.mean_waveform.mean.on(&columns);
         let bin_samples = LAG_BIN_MS * layout.rate / 1e3;
         let count_lags = |a: &Loaded, b: &Loaded| correlogram(&a.train, &b.train, bin_samples, LAG_BINS_PER_SIDE);
 
@@ -92,16 +92,20 @@ impl Plots {
             in_microvolts: in_microvolts(layout),
             ms_per_sample: Some(1e3 / layout.rate),
             wave,
-            spread: own.portrait.spread.as_ref().map(|spread| spread.on(&columns)),
+            spread: own.mean_waveform.spread.as_ref().map(|spread| spread.on(&columns)),
             autocorrelogram: count_lags(&own, &own),
             course: own.course(layout),
             ..Self::default()
         };
         if let Some(other) = other {
             let model = plots.patch();
-            let lag = other.portrait.mean.lag_to(&model);
-            plots.other_wave = Some(other.portrait.mean.laid_on(&model, lag));
-            plots.other_spread = other.portrait.spread.as_ref().map(|spread| spread.laid_on(&model, lag));
+            let lag = other.mean_waveform.mean.lag_to(&model);
+            plots.other_wave = Some(other.mean_waveform.mean.laid_on(&model, lag));
+            plots.other_spread = other
+                .mean_waveform
+                .spread
+                .as_ref()
+                .map(|spread| spread.laid_on(&model, lag));
             plots.other_autocorrelogram = count_lags(&other, &other);
             plots.other_course = Some(other.course(layout));
             plots.cross_correlogram = count_lags(&own, &other);
@@ -133,22 +137,22 @@ impl Plots {
 pub(super) struct Loaded {
     /// In samples.
     train: Vec<f64>,
-    portrait: Portrait,
+    mean_waveform: MeanWaveform,
 }
 
 impl Loaded {
-    /// The unit that the baseline's `members` make up, which have these `lags` and `portraits`.
+    /// The unit that the baseline's `members` make up, which have these `lags` and `mean_waveforms`.
     pub(super) fn of(
-        shares: &mut Shares,
+        records: &mut Records,
         members: &[usize],
         lags: &[i64],
-        portraits: Vec<Portrait>,
+        mean_waveforms: Vec<MeanWaveform>,
         layout: &Layout,
     ) -> Result<Self> {
-        let mut trains = trains_of(shares, members)?;
+        let mut trains = trains_of(records, members)?;
         let spikes: Vec<u64> = trains.iter().map(|train| train.len() as u64).collect();
         Ok(Self {
-            portrait: Portrait::joined(portraits, &spikes),
+            mean_waveform: MeanWaveform::joined(mean_waveforms, &spikes),
             train: match trains.len() {
                 1 => trains.remove(0),
                 _ => joined_train(trains, lags, layout),
@@ -162,21 +166,21 @@ impl Loaded {
             spikes[time_bin(time, layout.samples as f64)] += 1;
         }
         Course {
-            samples: self.portrait.samples.clone(),
+            samples: self.mean_waveform.samples.clone(),
             spikes,
         }
     }
 }
 
-pub(super) fn trains_of(shares: &mut Shares, members: &[usize]) -> Result<Vec<Vec<f64>>> {
-    members.iter().map(|&member| shares.train(member)).collect()
+pub(super) fn trains_of(records: &mut Records, members: &[usize]) -> Result<Vec<Vec<f64>>> {
+    members.iter().map(|&member| records.train(member)).collect()
 }
 
 /// Reads one run's folder, and keeps between queries what is not stored unit by unit.
 pub(super) struct Plotter {
     run: RunKey,
-    pub shares: Shares,
-    /// Loaded only for clips, and for portraits that are not stored.
+    pub records: Records,
+    /// Loaded only for clips, and for mean waveforms that are not stored.
     waveforms: Option<Waveforms>,
 }
 
@@ -186,7 +190,7 @@ impl Plotter {
         cache.take_if(|plotter| plotter.run != query.subject.run);
         cache.get_or_insert_with(|| Self {
             run: query.subject.run.clone(),
-            shares: query.shares(),
+            records: query.records(),
             waveforms: None,
         })
     }
@@ -216,20 +220,23 @@ impl Plotter {
     }
 
     fn load(&mut self, members: &[usize], lags: &[i64], layout: &Layout) -> Result<Loaded> {
-        let stored: Option<Vec<Portrait>> = members.iter().map(|&unit| self.shares.stored_portrait(unit)).collect();
-        let portraits = match stored {
-            Some(portraits) => portraits,
+        let stored: Option<Vec<MeanWaveform>> = members
+            .iter()
+            .map(|&unit| self.records.stored_mean_waveform(unit))
+            .collect();
+        let mean_waveforms = match stored {
+            Some(mean_waveforms) => mean_waveforms,
             None => match self.waveforms()? {
-                Waveforms::Templates(templates) => Portrait::of_templates(layout, templates, members),
+                Waveforms::Templates(templates) => MeanWaveform::of_templates(layout, templates, members),
                 Waveforms::Means(_) => return Err(damaged()),
             },
         };
-        Loaded::of(&mut self.shares, members, lags, portraits, layout)
+        Loaded::of(&mut self.records, members, lags, mean_waveforms, layout)
     }
 
     /// The mean of the clips of all `members`, which have so many `channels`.
     fn mean_clip(&mut self, members: &[usize], channels: usize) -> Result<Array1<f32>> {
-        let trains = trains_of(&mut self.shares, members)?;
+        let trains = trains_of(&mut self.records, members)?;
         let all_clips: usize = trains.iter().map(Vec::len).sum();
         match self.waveforms()? {
             Waveforms::Means(means) if (1..=means.ncols()).contains(&channels) => {
@@ -246,7 +253,7 @@ impl Plotter {
     fn waveforms(&mut self) -> Result<&Waveforms> {
         let waveforms = match self.waveforms.take() {
             Some(waveforms) => waveforms,
-            None => self.shares.waveforms()?,
+            None => self.records.waveforms()?,
         };
         Ok(self.waveforms.insert(waveforms))
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     curation::report::Report,
-    run::{Overview, Shares, Spec},
+    run::{Overview, Records, Spec},
     stability::schemes::Trial,
     tui::run_key::RunKey,
 };
@@ -85,7 +85,7 @@ impl DetailQuery {
     }
 
     /// A new reader of the run's shares.
-    pub(super) fn shares(&self) -> Shares {
-        Shares::new(&self.overview.run, &self.spec, self.unit_count())
+    pub(super) fn records(&self) -> Records {
+        Records::new(&self.overview.run, &self.spec, self.unit_count())
     }
 }

@@ -13,10 +13,10 @@ use crate::{
     Error, Result,
     analysis::waveforms::Patch,
     data::{Clips, Progress, Sorting},
-    run::{Shares, TrialResult},
+    run::{Records, TrialResult},
     stability::{
         schemes::{Baseline, Data, Model, Perturbed, Trial},
-        spikes::{Excerpt, Glimpse, Scene, Snippet, SpikeTag},
+        spikes::{Excerpt, Scene, Snippet, SpikeTag, TrialSnippets},
     },
     tui::run_key::RunKey,
 };
@@ -29,7 +29,7 @@ const MOST_AVERAGED: usize = 100;
 /// Keeps the input of one run open, with the trials that were looked at last.
 pub(super) struct Remaker {
     run: RunKey,
-    shares: Shares,
+    records: Records,
     baseline: Option<Arc<Baseline>>,
     /// The latest used is last.
     trials: Vec<RemadeTrial>,
@@ -49,13 +49,13 @@ impl Remaker {
         cache.take_if(|remaker| remaker.run != query.subject.run);
         cache.get_or_insert_with(|| Self {
             run: query.subject.run.clone(),
-            shares: query.shares(),
+            records: query.records(),
             baseline: None,
             trials: Vec::new(),
         })
     }
 
-    /// The query's plots, with portraits that are measured in the input.
+    /// The query's plots, with mean waveforms that are measured in the input.
     pub(super) fn measured_plots(&mut self, query: &DetailQuery, progress: Progress) -> Result<Plots> {
         let baseline = self.baseline(query)?;
         let Model::Series(recording, templates) = &baseline.model else {
@@ -63,17 +63,18 @@ impl Remaker {
         };
         let subject = &query.subject;
         let members = [&subject.members[..], &subject.other_members].concat();
-        let mut portraits = self
-            .shares
-            .measure_portraits(recording, templates, &members, progress)?;
-        let other_portraits = portraits.split_off(subject.members.len());
+        let mut mean_waveforms = self
+            .records
+            .measure_mean_waveforms(recording, templates, &members, progress)?;
+        let other_mean_waveforms = mean_waveforms.split_off(subject.members.len());
 
-        let mut load =
-            |members, lags, portraits| Loaded::of(&mut self.shares, members, lags, portraits, &recording.layout);
-        let own = load(&subject.members, &subject.lags, portraits)?;
+        let mut load = |members, lags, mean_waveforms| {
+            Loaded::of(&mut self.records, members, lags, mean_waveforms, &recording.layout)
+        };
+        let own = load(&subject.members, &subject.lags, mean_waveforms)?;
         let other = subject
             .other
-            .map(|_| load(&subject.other_members, &subject.other_lags, other_portraits));
+            .map(|_| load(&subject.other_members, &subject.other_lags, other_mean_waveforms));
         Ok(Plots::of_recording(
             &query.spec.input,
             &recording.layout,
@@ -92,12 +93,12 @@ impl Remaker {
     ) -> Result<Revisited> {
         let baseline = self.baseline(query)?;
         let members = &query.subject.members;
-        let fates = members.iter().map(|&member| self.shares.fates(trial, member));
+        let fates = members.iter().map(|&member| self.records.fates(trial, member));
         let fates = fates.collect::<Result<_>>()?;
-        let followed = Followed::of(&mut self.shares, query, fates)?;
+        let followed = Followed::of(&mut self.records, query, fates)?;
         let remade = self.remake(&baseline, query, trial)?;
 
-        let glimpses = match (&baseline.model, &remade.perturbed.data) {
+        let snippets_by_unit = match (&baseline.model, &remade.perturbed.data) {
             (Model::Series(original, templates), Data::Series(perturbed)) => {
                 let scene = Scene {
                     original,
@@ -111,7 +112,7 @@ impl Remaker {
                 };
                 let mut disputes = vec![Vec::new(); members.len()];
                 disputes[followed.largest_member()].extend(followed.chosen());
-                scene.glimpses(members, &disputes, progress)?
+                scene.snippets_by_unit(members, &disputes, progress)?
             }
             (Model::Clips(original, _), Data::Clips(perturbed)) => {
                 let scene = ClipScene {
@@ -121,13 +122,13 @@ impl Remaker {
                     remade,
                     plots,
                 };
-                let mut glimpses = vec![Glimpse::default(); members.len()];
-                glimpses[followed.largest_member()] = scene.glimpse(&followed)?;
-                glimpses
+                let mut snippets_by_unit = vec![TrialSnippets::default(); members.len()];
+                snippets_by_unit[followed.largest_member()] = scene.trial_snippets(&followed)?;
+                snippets_by_unit
             }
             _ => unreachable!("a trial's data are of the baseline's kind"),
         };
-        let revisited = followed.revisited(query, plots, &glimpses);
+        let revisited = followed.revisited(query, plots, &snippets_by_unit);
         revisited.ok_or_else(|| Error::new(format!("the traces of {trial} could not be read")))
     }
 
@@ -180,31 +181,31 @@ struct ClipScene<'a> {
 
 impl ClipScene<'_> {
     /// The mean of all the unit's partners, and its chosen clip.
-    fn glimpse(&self, followed: &Followed) -> Result<Glimpse> {
+    fn trial_snippets(&self, followed: &Followed) -> Result<TrialSnippets> {
         let found = &self.remade.found;
         let partners = followed.partners();
         let is_partners = |&clip: &u32| partners.contains(&(found.units[clip as usize] as usize));
         let clips = found.len().min(self.perturbed.len()) as u32;
         let indices: Vec<u32> = (0..clips).filter(is_partners).collect();
 
-        let mut glimpse = Glimpse::default();
+        let mut trial_snippets = TrialSnippets::default();
         if !indices.is_empty() {
             let step = indices.len().div_ceil(MOST_AVERAGED);
             let chosen = self.perturbed.select(indices.into_iter().step_by(step).collect());
             let mean = chosen.rows(0..chosen.len())?.sum_axis(Axis(0)) / chosen.len() as f32;
-            glimpse.partner_wave = Some(self.patch(mean.view()));
+            trial_snippets.partner_wave = Some(self.patch(mean.view()));
         }
         if let Some(dispute) = followed.chosen() {
             let clip = (dispute.time as usize).min(self.original.len() - 1);
             let owners = self.remade.result.outcome.confusion.owners();
             let owner = found.units.get(clip).and_then(|&column| owners[column as usize]);
-            glimpse.add_snippet(&Snippet {
+            trial_snippets.add_snippet(&Snippet {
                 dispute,
                 original: self.excerpt(self.original, clip, Some(self.baseline.units[clip] as usize))?,
                 perturbed: self.excerpt(self.perturbed, clip, owner)?,
             });
         }
-        Ok(glimpse)
+        Ok(trial_snippets)
     }
 
     /// One of `clips`, which belongs to the baseline's `unit`.

@@ -8,10 +8,10 @@ use super::{
 };
 use crate::{
     Error, Result,
-    run::Shares,
+    run::Records,
     stability::{
         schemes::Trial,
-        spikes::{Agreement, Dispute, Excerpt, Fates, Glimpse, Snippet, SpikeTag, Timeline},
+        spikes::{Agreement, Dispute, Excerpt, Fates, Snippet, SpikeTag, Timeline, TrialSnippets},
     },
 };
 
@@ -62,8 +62,8 @@ pub(super) struct Followed {
 
 impl Followed {
     /// `fates` has one for each member of the query's unit.
-    pub(super) fn of(shares: &mut Shares, query: &DetailQuery, fates: Vec<Fates>) -> Result<Self> {
-        let trains = trains_of(shares, &query.subject.members)?;
+    pub(super) fn of(records: &mut Records, query: &DetailQuery, fates: Vec<Fates>) -> Result<Self> {
+        let trains = trains_of(records, &query.subject.members)?;
         let disputes = Fates::disputes(&fates, &trains, query.spec.matching());
         let chosen = match query.subject.disputed_spike {
             Some(spike) if !disputes.is_empty() => {
@@ -96,15 +96,20 @@ impl Followed {
         self.fates.iter().filter_map(|fates| fates.timeline.partner).collect()
     }
 
-    /// With one of `glimpses` for each member. None if they lack the chosen dispute on the unit's own channels.
-    pub(super) fn revisited(&self, query: &DetailQuery, plots: &Plots, glimpses: &[Glimpse]) -> Option<Revisited> {
+    /// With one of `snippets_by_unit` for each member. None if they lack the chosen dispute on the unit's own channels.
+    pub(super) fn revisited(
+        &self,
+        query: &DetailQuery,
+        plots: &Plots,
+        snippets_by_unit: &[TrialSnippets],
+    ) -> Option<Revisited> {
         let mut traces = None;
         if let Some((place, dispute)) = self.chosen {
-            let snippet = glimpses[self.largest_member()].snippet(dispute)?;
+            let snippet = snippets_by_unit[self.largest_member()].snippet(dispute)?;
             traces = Some(Traces::of(place, &snippet, &query.subject.holders));
         }
         Some(Revisited {
-            partner_wave: self.partner_wave(plots, glimpses),
+            partner_wave: self.partner_wave(plots, snippets_by_unit),
             agreement: Timeline::agreement(self.fates.iter().map(|fates| &fates.timeline)),
             disputed: self.disputed,
             traces,
@@ -112,12 +117,12 @@ impl Followed {
     }
 
     /// The mean of the members' partners, each counted by its member's spikes.
-    fn partner_wave(&self, plots: &Plots, glimpses: &[Glimpse]) -> Option<Array2<f32>> {
+    fn partner_wave(&self, plots: &Plots, snippets_by_unit: &[TrialSnippets]) -> Option<Array2<f32>> {
         let model = plots.patch();
         let mut sum = Array2::zeros(model.values.dim());
         let mut all_spikes = 0;
-        for (glimpse, &spikes) in glimpses.iter().zip(&self.spikes) {
-            if let Some(wave) = &glimpse.partner_wave {
+        for (trial_snippets, &spikes) in snippets_by_unit.iter().zip(&self.spikes) {
+            if let Some(wave) = &trial_snippets.partner_wave {
                 // Clips are aligned already.
                 let lag = plots.ms_per_sample.map_or(0, |_| wave.lag_to(&model));
                 sum.scaled_add(spikes as f32, &wave.laid_on(&model, lag));
@@ -151,7 +156,7 @@ impl Traces {
 
 /// The query's unit in `trial`, if all that is asked for is stored.
 pub(super) fn from_store(
-    shares: &mut Shares,
+    records: &mut Records,
     query: &DetailQuery,
     trial: Trial,
     plots: &Plots,
@@ -163,10 +168,11 @@ pub(super) fn from_store(
         )));
     }
     let members = query.subject.members.iter();
-    let fates: Option<Vec<Fates>> = members.clone().map(|&unit| shares.stored_fates(trial, unit)).collect();
-    let glimpses: Option<Vec<Glimpse>> = members.map(|&unit| shares.stored_glimpse(trial, unit)).collect();
-    let (Some(fates), Some(glimpses)) = (fates, glimpses) else {
+    let fates: Option<Vec<Fates>> = members.clone().map(|&unit| records.stored_fates(trial, unit)).collect();
+    let snippets_by_unit: Option<Vec<TrialSnippets>> =
+        members.map(|&unit| records.stored_snippets(trial, unit)).collect();
+    let (Some(fates), Some(snippets_by_unit)) = (fates, snippets_by_unit) else {
         return Ok(None);
     };
-    Ok(Followed::of(shares, query, fates)?.revisited(query, plots, &glimpses))
+    Ok(Followed::of(records, query, fates)?.revisited(query, plots, &snippets_by_unit))
 }

@@ -56,10 +56,10 @@ pub(super) fn state_style(theme: &Theme, state: State) -> Style {
     }
 }
 
-/// The share of a run's trials that are done, as a bar between two edges.
+/// The fraction of a run's trials that are done, as a bar between two edges.
 pub(super) fn gauge(run: &Overview) -> String {
-    let share = run.trials_done as f64 / run.trials_total.max(1) as f64;
-    format!("▕{}▏", fitted(&bar(share, GAUGE_WIDTH), GAUGE_WIDTH))
+    let fraction = run.trials_done as f64 / run.trials_total.max(1) as f64;
+    format!("▕{}▏", fitted(&bar(fraction, GAUGE_WIDTH), GAUGE_WIDTH))
 }
 
 /// Gives the width that they take. Where room is short, they close up.

@@ -55,7 +55,7 @@ fn draw_one(pen: &mut Pen, lags: &Lags, reach_ms: f64, area: Rect) {
     let is_refractory = |column: u16| column.abs_diff(width / 2) <= refractory_columns;
     // A wide column reaches beyond the refractory period, so its bar alone is no violation.
     let bar = |(column, height): (u16, &f64)| Bar {
-        share: height / full_height,
+        fraction: height / full_height,
         style: if is_refractory(column) && close > 0 {
             theme.marginal
         } else {

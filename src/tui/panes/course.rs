@@ -30,10 +30,10 @@ const SPIKES_PER_STRETCH: u64 = 8;
 const POOR_AGREEMENT: f64 = 0.8;
 /// From this height on, each rate has two rows.
 const TALL: u16 = 13;
-/// The amplitudes' scale spans at least this share of the largest, so that a steady unit looks steady.
-const LEAST_SPAN_SHARE: f64 = 0.5;
+/// The amplitudes' scale spans at least this fraction of the largest, so that a steady unit looks steady.
+const LEAST_SPAN_FRACTION: f64 = 0.5;
 /// So many of the largest amplitudes may lie above the scale. They are mostly overlaps with other spikes.
-const OUTLIER_SHARE: f64 = 0.01;
+const OUTLIER_FRACTION: f64 = 0.01;
 
 /// One unit's part in the plots.
 pub(super) struct Track<'a> {
@@ -121,7 +121,7 @@ fn draw_amplitudes(pen: &mut Pen, report: &Report, tracks: &[Track], seconds: &R
         let mut points = Vec::new();
         for spike in &track.course.samples {
             let across = (spike.seconds - seconds.start) / (seconds.end - seconds.start);
-            points.push((across, bounds.share(spike.amplitude.into())));
+            points.push((across, bounds.fraction(spike.amplitude.into())));
         }
         let style = track.style;
         clouds.push(Cloud { points, style });
@@ -137,10 +137,10 @@ fn draw_amplitudes(pen: &mut Pen, report: &Report, tracks: &[Track], seconds: &R
 /// None without a positive amplitude.
 fn amplitude_bounds(mut amplitudes: Vec<f64>) -> Option<Bounds> {
     amplitudes.sort_by(f64::total_cmp);
-    let outliers = (amplitudes.len() as f64 * OUTLIER_SHARE) as usize;
+    let outliers = (amplitudes.len() as f64 * OUTLIER_FRACTION) as usize;
     let largest = *amplitudes.iter().rev().nth(outliers)?;
     let smallest = amplitudes[0];
-    let margin = (LEAST_SPAN_SHARE * largest - (largest - smallest)).max(0.2 * (largest - smallest)) / 2.0;
+    let margin = (LEAST_SPAN_FRACTION * largest - (largest - smallest)).max(0.2 * (largest - smallest)) / 2.0;
     (largest > 0.0).then_some(Bounds {
         low: (smallest - margin).max(0.0),
         high: largest + margin,
@@ -176,7 +176,7 @@ fn draw_rates(pen: &mut Pen, tracks: &[Track], seconds: &Range<f64>, [scale, plo
         let y = plot.y + index * height;
         // A little short of the top, so that one row's bars do not run into the row above.
         let bar = |rate_hz: f64| Bar {
-            share: rate_hz / peak_hz * (1.0 - 0.125 / f64::from(height.max(1))),
+            fraction: rate_hz / peak_hz * (1.0 - 0.125 / f64::from(height.max(1))),
             style: track.style,
         };
         pen.histogram(
@@ -205,26 +205,26 @@ fn stretches(bins: usize, spikes: u64, width: usize) -> Vec<Range<usize>> {
     (0..width).map(of_column).collect()
 }
 
-/// The share of spikes that the unit and its partner in the trial agree on.
+/// The fraction of spikes that the unit and its partner in the trial agree on.
 fn agreement_bars(theme: &Theme, bins: &[Agreement], width: usize) -> Vec<Bar> {
     let spikes: u64 = bins.iter().map(|bin| bin.spikes).sum();
     let mut bars = Vec::new();
     for stretch in stretches(bins.len(), spikes, width) {
-        let share = agreed_share(&bins[stretch]);
-        let style = if share < POOR_AGREEMENT {
+        let fraction = agreed_fraction(&bins[stretch]);
+        let style = if fraction < POOR_AGREEMENT {
             theme.unstable
         } else {
             theme.stable
         };
         // Seven eighths at most, so that it stays apart from the rate above.
-        let share = share * 0.875;
-        bars.push(Bar { share, style });
+        let fraction = fraction * 0.875;
+        bars.push(Bar { fraction, style });
     }
     bars
 }
 
 /// Zero only without spikes, so that a stretch where all are disputed still shows.
-fn agreed_share(bins: &[Agreement]) -> f64 {
+fn agreed_fraction(bins: &[Agreement]) -> f64 {
     let spikes: u64 = bins.iter().map(|bin| bin.spikes).sum();
     let disputed: u64 = bins.iter().map(|bin| bin.disputed).sum();
     if spikes == 0 {

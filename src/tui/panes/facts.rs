@@ -117,7 +117,7 @@ fn other_measures(report: &Report, unit: usize) -> Vec<String> {
     phrases.extend(
         measures
             .amplitude_cutoff
-            .map(|share| format!("cut-off {:.2}", share.abs())),
+            .map(|fraction| format!("cut-off {:.2}", fraction.abs())),
     );
 
     let settings = &report.spec.settings;

@@ -11,8 +11,8 @@ pub(super) const SPARKLINE_WIDTH: usize = 8;
 const SPARKLINE_EDGES: [usize; SPARKLINE_WIDTH + 1] = [1, 4, 6, 8, 9, 11, 14, 18, 24];
 /// From this SNR on, a unit's main peak takes the sparkline's whole depth.
 const FULL_DEPTH_SNR: f64 = 15.0;
-/// A peak the other way takes the whole height from this share of the main one on. Most are far smaller than it.
-const FULL_REBOUND_SHARE: f64 = 0.43;
+/// A peak the other way takes the whole height from this fraction of the main one on. Most are far smaller than it.
+const FULL_REBOUND_FRACTION: f64 = 0.43;
 /// Follows the id of a merged unit.
 pub(super) const MERGED_SIGN: &str = "+";
 /// Stands for a trial in which a unit was lost.
@@ -34,21 +34,21 @@ pub(super) fn pointer(is_selected: bool) -> &'static str {
     if is_selected { "▸" } else { " " }
 }
 
-/// A block that is `share` of a cell high.
-pub(super) fn level(share: f64) -> char {
-    LEVELS[(share * 8.0).round().clamp(0.0, 8.0) as usize]
+/// A block that is `fraction` of a cell high.
+pub(super) fn level(fraction: f64) -> char {
+    LEVELS[(fraction * 8.0).round().clamp(0.0, 8.0) as usize]
 }
 
-/// A bar that is `share` of `width` cells long, unpadded.
-pub(super) fn bar(share: f64, width: usize) -> String {
-    let eighths = (share.clamp(0.0, 1.0) * 8.0 * width as f64) as usize;
+/// A bar that is `fraction` of `width` cells long, unpadded.
+pub(super) fn bar(fraction: f64, width: usize) -> String {
+    let eighths = (fraction.clamp(0.0, 1.0) * 8.0 * width as f64) as usize;
     "█".repeat(eighths / 8) + EIGHTHS[eighths % 8]
 }
 
-/// The same as a line, which stays apart from those in the rows above and below. Only a share of 1 is whole.
-pub(super) fn thin_bar(share: f64, width: usize) -> String {
-    let halves = (share.clamp(0.0, 1.0) * 2.0 * width as f64) as usize;
-    let halves = if share > 0.0 && width > 0 {
+/// The same as a line, which stays apart from those in the rows above and below. Only a fraction of 1 is whole.
+pub(super) fn thin_bar(fraction: f64, width: usize) -> String {
+    let halves = (fraction.clamp(0.0, 1.0) * 2.0 * width as f64) as usize;
+    let halves = if fraction > 0.0 && width > 0 {
         halves.max(1)
     } else {
         halves
@@ -86,7 +86,7 @@ pub(super) fn sparkline(wave: &[i8], snr: Option<f64>) -> String {
         let reach = if is_main_way {
             mean * depth
         } else {
-            mean / FULL_REBOUND_SHARE
+            mean / FULL_REBOUND_FRACTION
         };
         // From one to seven eighths, so that every block shows and rows stay apart.
         blocks.push(level((4.0 + 3.0 * reach.clamp(-1.0, 1.0)) / 8.0));

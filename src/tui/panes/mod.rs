@@ -38,8 +38,8 @@ use crate::run::State;
 const SMALLEST: Size = Size::new(30, 8);
 /// From this width on, the selected unit is beside the table rather than under it, unless the table is short.
 const SIDE_BY_SIDE: u16 = 166;
-/// Under the table, the unit has this share of the rows, within these limits.
-const UNIT_SHARE: f64 = 0.38;
+/// Under the table, the unit has this fraction of the rows, within these limits.
+const UNIT_FRACTION: f64 = 0.38;
 const UNIT_ROWS: RangeInclusive<u16> = 9..=16;
 
 /// Draws one whole frame into a blank `buffer`.
@@ -91,7 +91,7 @@ fn draw_table_and_unit(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
         let unit_width = (area.width * 7 / 25).min(66);
         Layout::horizontal([Fill(1), Length(unit_width)])
     } else {
-        let least_unit_height = ((f64::from(area.height) * UNIT_SHARE) as u16)
+        let least_unit_height = ((f64::from(area.height) * UNIT_FRACTION) as u16)
             .clamp(*UNIT_ROWS.start(), *UNIT_ROWS.end())
             .min(area.height / 2);
         let table_height = table_height.min(area.height - least_unit_height);

@@ -53,7 +53,7 @@ pub(super) struct Bounds {
 /// One column of a histogram.
 pub(super) struct Bar {
     /// Of the histogram's height.
-    pub share: f64,
+    pub fraction: f64,
     pub style: Style,
 }
 
@@ -109,7 +109,7 @@ impl Bounds {
     }
 
     /// Where `value` lies, from 0 at the low end to 1 at the high. It is in the middle if the two are equal.
-    pub(super) fn share(self, value: f64) -> f64 {
+    pub(super) fn fraction(self, value: f64) -> f64 {
         if self.high > self.low {
             ((value - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
         } else {
@@ -159,7 +159,7 @@ impl Pen<'_> {
         let mut cells = vec![CloudCell::default(); area.area() as usize];
         for (index, cloud) in clouds.iter().enumerate() {
             for &(across, up) in &cloud.points {
-                let dot = |share: f64, dots: usize| ((share * dots as f64) as usize).min(dots - 1);
+                let dot = |fraction: f64, dots: usize| ((fraction * dots as f64) as usize).min(dots - 1);
                 let x = dot(across, 2 * usize::from(area.width));
                 let y = dot(1.0 - up, 4 * usize::from(area.height));
                 let cell = &mut cells[y / 4 * usize::from(area.width) + x / 2];
@@ -193,8 +193,8 @@ impl Pen<'_> {
             let rows_below = f64::from(area.height - 1 - index);
             let mut cells = Vec::new();
             for bar in bars {
-                let mut height = bar.share * f64::from(area.height);
-                if bar.share > 0.0 {
+                let mut height = bar.fraction * f64::from(area.height);
+                if bar.fraction > 0.0 {
                     height = height.max(0.125);
                 }
                 cells.push(Span::styled(level(height - rows_below).to_string(), bar.style));

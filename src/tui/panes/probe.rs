@@ -41,7 +41,12 @@ pub(super) fn draw(pen: &mut Pen, units: &UnitList, marked: &[(usize, Style)], a
 
     let across = extent(probe, 0);
     let along = extent(probe, 1);
-    let point = |contact: &Contact| (across.share(contact.position[0]), along.share(contact.position[1]));
+    let point = |contact: &Contact| {
+        (
+            across.fraction(contact.position[0]),
+            along.fraction(contact.position[1]),
+        )
+    };
     let points = probe.contacts.iter().map(point).collect();
     let style = theme.text;
     pen.clouds(map, &[Cloud { points, style }]);
@@ -54,9 +59,9 @@ pub(super) fn draw(pen: &mut Pen, units: &UnitList, marked: &[(usize, Style)], a
             continue;
         };
         let depth_um = units.entry(unit).traits.depth_um.unwrap_or(contact.position[1]);
-        let cell = |share: f64, cells: u16| ((share * f64::from(cells)) as u16).min(cells - 1);
-        let mut x = cell(across.share(contact.position[0]), map.width);
-        let y = cell(1.0 - along.share(depth_um), map.height);
+        let cell = |fraction: f64, cells: u16| ((fraction * f64::from(cells)) as u16).min(cells - 1);
+        let mut x = cell(across.fraction(contact.position[0]), map.width);
+        let y = cell(1.0 - along.fraction(depth_um), map.height);
         let line = row(body, y.into());
         match taken {
             // Two units in one place stand side by side, under the first one's depth.

@@ -230,19 +230,19 @@ fn draw_timeline(pen: &mut Pen, timeline: &Timeline, area: Rect) {
         Some(um) => format!("drift of {} µm (errs low)", rounded(um)),
         None => "drift not known".into(),
     };
-    let spoilt = match timeline.bad.len() {
-        0 => "no bad stretch".into(),
-        1 => format!("1 bad stretch of {} s", rounded(timeline.bad_seconds())),
-        count => format!("{count} bad stretches, {} s in all", rounded(timeline.bad_seconds())),
+    let distorted = match timeline.bad.len() {
+        0 => "no artefact period".into(),
+        1 => format!("1 artefact period of {} s", rounded(timeline.bad_seconds())),
+        count => format!("{count} artefact periods, {} s in all", rounded(timeline.bad_seconds())),
     };
-    let aside = span(format!(" · {moved} · {spoilt}"), theme.text);
+    let aside = span(format!(" · {moved} · {distorted}"), theme.text);
     pen.line(title, [span("Over time", theme.title), aside]);
     draw_drift(pen, timeline, split(drift));
 
     let [scale, plot] = split(bad);
     pen.text_right(padded_right(scale), "bad", theme.dim);
-    let mark = |share: f64| {
-        if share > 0.0 {
+    let mark = |fraction: f64| {
+        if fraction > 0.0 {
             span("█", theme.unstable)
         } else {
             span("─", theme.border)
@@ -251,7 +251,7 @@ fn draw_timeline(pen: &mut Pen, timeline: &Timeline, area: Rect) {
     pen.line(
         plot,
         timeline
-            .bad_shares(usize::from(plot.width).max(1))
+            .artefact_fractions(usize::from(plot.width).max(1))
             .into_iter()
             .map(mark),
     );
@@ -285,7 +285,7 @@ fn draw_drift(pen: &mut Pen, timeline: &Timeline, [scale, plot]: [Rect; 2]) {
         high: timeline.seconds.end,
     };
     let drift = timeline.drift.iter();
-    let points = drift.map(|point| (seconds.share(point.seconds), bounds.share(point.um)));
+    let points = drift.map(|point| (seconds.fraction(point.seconds), bounds.fraction(point.um)));
     let cloud = Cloud {
         points: points.collect(),
         style: theme.plot,

@@ -84,7 +84,7 @@ fn draw_headings(pen: &mut Pen, app: &App, units: &UnitList, columns: &[PlacedCo
             theme.dim
         };
         match column.content {
-            CellContent::Id | CellContent::Count | CellContent::Number { .. } | CellContent::Share => {
+            CellContent::Id | CellContent::Count | CellContent::Number { .. } | CellContent::Fraction => {
                 pen.text_right(cell, &column.heading, style);
             }
             // Over the label, and not over the sign before it.
@@ -140,7 +140,7 @@ fn cell(theme: &Theme, units: &UnitList, index: usize, column: &PlacedColumn) ->
         }
         CellContent::Count => right(&number(0), theme.text),
         CellContent::Number { decimals } => right(&number(decimals), theme.text),
-        CellContent::Share => right(&stability_text(column.field.of(unit)), theme.text),
+        CellContent::Fraction => right(&stability_text(column.field.of(unit)), theme.text),
         CellContent::Sparkline => left(&sparkline(&unit.facts.wave, unit.facts.measures.snr), theme.plot),
         CellContent::Verdict => {
             let awaited = if unit.provisional() { PROVISIONAL_SIGN } else { "" };

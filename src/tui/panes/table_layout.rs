@@ -141,7 +141,7 @@ fn cell_width(units: &UnitList, field: &Field, content: CellContent) -> usize {
         }
         CellContent::Count => widest(0),
         CellContent::Number { decimals } => widest(decimals),
-        CellContent::Share => "0.00".len(),
+        CellContent::Fraction => "0.00".len(),
         CellContent::Sparkline => SPARKLINE_WIDTH,
         CellContent::Verdict => 2,
         CellContent::Bar(_) => BAR_TRIM + USUAL_BAR,

@@ -117,7 +117,7 @@ pub(super) fn draw(pen: &mut Pen, units: &UnitList, plots: &Plots, name: &str, b
             trace = padded_right(Rect { x, width, ..traces });
             pen.curves(trace, bounds, &wave.curves(theme, site));
         }
-        let zero_row = ((1.0 - bounds.share(0.0)) * f64::from(panel.height)) as u16;
+        let zero_row = ((1.0 - bounds.fraction(0.0)) * f64::from(panel.height)) as u16;
         let beside_zero = padded_right(row(number, zero_row.min(panel.height - 1).into()));
         let style = if site == 0 { theme.title } else { theme.dim };
         pen.text_right(beside_zero, &plots.sites[site].channel.to_string(), style);

@@ -19,7 +19,7 @@ impl UnitList {
     pub(in crate::tui) fn candidates(&self, unit: usize) -> Vec<usize> {
         let proposed = self.report.merges.iter().filter_map(|merge| merge.partner_of(unit));
         let named = match self.report.units[unit].finding {
-            Finding::Piece { partner, .. } => Some(partner),
+            Finding::Fragment { partner, .. } => Some(partner),
             _ => None,
         };
         let confused = self.flows.partners(unit).into_iter().take(MOST_CONFUSED);

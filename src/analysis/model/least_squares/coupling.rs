@@ -21,7 +21,7 @@ const NEGLIGIBLE_SD: f32 = 0.25;
 /// A unit keeps only this many couplings, those that could move it most. Copies, bursts and synchrony come first, and
 /// what is left in is some of the overlaps by chance, which every plain average has.
 const MAX_COUPLINGS: usize = 32;
-/// Nor does it keep more than its share of this many, which binds from some 1,500 units on.
+/// Nor does it keep more than its fraction of this many, which binds from some 1,500 units on.
 const MAX_COUPLINGS_IN_ALL: usize = 50_000;
 /// Spikes between two chances to stop.
 const SPIKES_PER_CHECK: usize = 1024;
@@ -139,8 +139,8 @@ impl Neighbours<'_> {
     }
 
     fn overlap<'a>(&self, other: usize, counts: &'a [f64]) -> Overlap<'a> {
-        let shares = shares_per_spike(counts, self.spikes);
-        let strength = dot(&shares, &shares).sqrt();
+        let fractions = fractions_per_spike(counts, self.spikes);
+        let strength = dot(&fractions, &fractions).sqrt();
         let is_shared = |kept: &&KeptLane| self.lane_of_column[kept.column].is_some();
         let norms_sd = self.kept_lanes[other].iter().filter(is_shared).map(|kept| kept.norm_sd);
         Overlap {
@@ -162,7 +162,7 @@ impl Neighbours<'_> {
         }
         Coupling {
             other: overlap.other,
-            spectrum: fourier.of_correlogram(shares_per_spike(overlap.counts, self.spikes)),
+            spectrum: fourier.of_correlogram(fractions_per_spike(overlap.counts, self.spikes)),
             lanes,
         }
     }
@@ -180,7 +180,7 @@ fn kept_lanes(mean: &Mean, noise: &[Noise]) -> Vec<KeptLane> {
 }
 
 /// A correlogram per one of `spikes` spikes, less its flat part, which adds only a constant to the average.
-fn shares_per_spike(counts: &[f64], spikes: usize) -> Vec<f32> {
+fn fractions_per_spike(counts: &[f64], spikes: usize) -> Vec<f32> {
     // Four running sums, since one would wait for each addition to end. A transform's length is a multiple of four.
     let mut sums = [0.0; 4];
     for four in counts.as_chunks::<4>().0 {
@@ -189,6 +189,6 @@ fn shares_per_spike(counts: &[f64], spikes: usize) -> Vec<f32> {
         }
     }
     let flat = sums.iter().sum::<f64>() / counts.len() as f64;
-    let share = (spikes as f64).recip();
-    counts.iter().map(|count| ((count - flat) * share) as f32).collect()
+    let fraction = (spikes as f64).recip();
+    counts.iter().map(|count| ((count - flat) * fraction) as f32).collect()
 }

@@ -34,9 +34,9 @@ impl Fourier {
     }
 
     /// The spectrum of a correlogram with lag 0 in the middle, which puts a template into an average's window.
-    pub(super) fn of_correlogram(&self, mut shares: Vec<f32>) -> Spectrum {
-        shares.rotate_left(self.lags() / 2 - self.padding);
-        self.spectrum(ArrayView1::from(&shares))
+    pub(super) fn of_correlogram(&self, mut fractions: Vec<f32>) -> Spectrum {
+        fractions.rotate_left(self.lags() / 2 - self.padding);
+        self.spectrum(ArrayView1::from(&fractions))
     }
 
     /// The spectrum of each `wanted` lane of `waves`, shaped (samples, lanes). The others are empty.

@@ -21,7 +21,7 @@ use crate::{
 };
 
 const MAX_ITERATIONS: usize = 60;
-/// Iteration ends once no template moves by more than this share of its largest value.
+/// Iteration ends once no template moves by more than this fraction of its largest value.
 const SETTLED: f32 = 1e-3;
 
 /// Per unit, the part of its mean that belongs to other spikes, shaped like the mean.
@@ -106,8 +106,8 @@ fn summed_spectra(couplings: &[Coupling], spectra: &[Vec<Spectrum>], lane_count:
             let sum = &mut sums[lanes.own];
             sum.resize(coupling.spectrum.len(), Default::default());
             let template = &spectra[coupling.other][lanes.other];
-            for ((sum, share), wave) in sum.iter_mut().zip(&coupling.spectrum).zip(template) {
-                *sum += share * wave;
+            for ((sum, fraction), wave) in sum.iter_mut().zip(&coupling.spectrum).zip(template) {
+                *sum += fraction * wave;
             }
         }
     }

@@ -3,7 +3,7 @@ use super::*;
 /// A minute.
 const SAMPLES: usize = 1_200_000;
 
-/// Ten spikes a second on channel 0, with an amplitude that depends on the share of the minute gone by.
+/// Ten spikes a second on channel 0, with an amplitude that depends on the fraction of the minute gone by.
 fn spikes_of(amplitude: impl Fn(f64) -> f64) -> Vec<Spike> {
     (1..600)
         .map(|i| spike(2000.0 * i as f64, 0, amplitude(i as f64 / 600.0)))
@@ -17,7 +17,7 @@ fn moving_in(schemes: &str) -> Refinements {
 #[test]
 fn equal_segments_follow_drift() {
     // From 0.5 to 1.5 in six segments. Before the middle of the first, the template is up to 1/12 off.
-    let spikes = spikes_of(|share| 0.5 + share);
+    let spikes = spikes_of(|fraction| 0.5 + fraction);
     let equal = Refinements {
         moving: true,
         ..Refinements::default()
@@ -29,7 +29,7 @@ fn equal_segments_follow_drift() {
 #[test]
 fn joined_segments_follow_drift_in_the_scheme_that_asks_for_it() {
     // Segments are joined only while they differ by under 5%, which is 7.5 at most.
-    let spikes = spikes_of(|share| 0.5 + share);
+    let spikes = spikes_of(|fraction| 0.5 + fraction);
     assert!(residual(&spikes, SAMPLES, moving_in("reversal")) < 7.5);
     assert!(residual(&spikes, SAMPLES, moving_in("addition")) > 49.0);
 }

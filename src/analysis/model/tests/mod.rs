@@ -1,7 +1,7 @@
 //! Tests of the model as a whole, on recordings that follow from a formula.
 
+mod artefacts;
 mod drift;
-mod flawed;
 mod least_squares;
 mod parts;
 mod reversed;

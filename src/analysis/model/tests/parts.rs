@@ -28,9 +28,13 @@ fn a_seam_is_no_fault_and_spoils_no_template_and_each_part_has_its_own_baselines
     let recording = joined();
     for refinements in [Refinements::default(), Refinements::recommended()] {
         let templates = estimate(&recording, &sorting_of(&spikes()), refinements);
-        assert_eq!(templates.flaws.faults().count(), 0, "{:?}", templates.flaws);
-        assert!(templates.flaws.warnings(&recording.layout, 0.0).is_empty());
-        assert!(SEAMS.iter().all(|&seam| templates.flaws.touches(seam as f64 + 150.0)));
+        assert_eq!(templates.artefacts.faults().count(), 0, "{:?}", templates.artefacts);
+        assert!(templates.artefacts.warnings(&recording.layout, 0.0).is_empty());
+        assert!(
+            SEAMS
+                .iter()
+                .all(|&seam| templates.artefacts.touches(seam as f64 + 150.0))
+        );
 
         // The jump of 12,000 in one of 148 spikes would be an error of 80; the noise gives a deviation of 0.8.
         assert!(template_error(&templates, 0, 0, 1.5, 0.0) < 6.0);

@@ -104,10 +104,10 @@ impl ChunkTree {
 
         // One more key than children closes the node.
         let keys = &node.keys[..node.children.len()];
-        let is_sound = keys.is_sorted_by(|a, b| a.offsets < b.offsets)
+        let is_valid = keys.is_sorted_by(|a, b| a.offsets < b.offsets)
             && keys.iter().all(|key| self.is_on_grid(key))
             && (node.level > 0 || keys.iter().all(|key| self.has_possible_size(key)));
-        if !is_sound {
+        if !is_valid {
             return Err(blocks.damaged("the index of a dataset lists a chunk of an impossible place or size"));
         }
         Ok(node)

@@ -24,7 +24,7 @@ pub(super) fn likeliest(bytes: &[u8], given: NumberType, channels: usize) -> Num
 
     let mut number = given;
     if given.kind == 'f' {
-        if share(&given.decode(start), is_voltage).is_none_or(|share| share > 0.5) {
+        if fraction(&given.decode(start), is_voltage).is_none_or(|fraction| fraction > 0.5) {
             return given;
         }
         number = INT16;
@@ -55,8 +55,8 @@ fn is_voltage(value: f64) -> bool {
     (SMALLEST_VOLTAGE..LARGEST_VOLTAGE).contains(&value.abs())
 }
 
-/// The share of `values` that pass `test`, leaving out zeros and gaps; none if hardly any remain.
-fn share(values: &[f64], test: impl Fn(f64) -> bool) -> Option<f64> {
+/// The fraction of `values` that pass `test`, leaving out zeros and gaps; none if hardly any remain.
+fn fraction(values: &[f64], test: impl Fn(f64) -> bool) -> Option<f64> {
     let telling = || values.iter().filter(|value| **value != 0.0 && !value.is_nan());
     let count = telling().count();
     if count <= values.len() / 4 {
@@ -69,7 +69,7 @@ fn share(values: &[f64], test: impl Fn(f64) -> bool) -> Option<f64> {
 ///
 /// Narrower numbers on a common offset may pass for wide ones, but they do so from any start.
 fn fits_only_in_step(bytes: &[u8], number: NumberType, is_plausible: impl Fn(f64) -> bool) -> bool {
-    let plausible_from = |start: usize| share(&number.decode(&bytes[start..]), &is_plausible).unwrap_or(0.0);
+    let plausible_from = |start: usize| fraction(&number.decode(&bytes[start..]), &is_plausible).unwrap_or(0.0);
     let mut false_starts = (2..number.bytes).step_by(2);
     plausible_from(0) > 0.99 && false_starts.all(|start| plausible_from(start) < 0.5)
 }
@@ -80,15 +80,15 @@ fn wraps_around(bytes: &[u8], number: NumberType) -> bool {
     let lowest = if number.kind == 'i' { -span / 2.0 } else { 0.0 };
     let values = number.decode(bytes);
     // The very ends are where a saturated amplifier sits.
-    let share_in = |from: f64, to: f64| {
+    let fraction_in = |from: f64, to: f64| {
         let count = values
             .iter()
             .filter(|&&value| from < value - lowest && value - lowest < to)
             .count();
         count as f64 / values.len() as f64
     };
-    let near_bottom = share_in(0.0, span / 8.0);
-    let near_top = share_in(span * 7.0 / 8.0, span - 1.0);
+    let near_bottom = fraction_in(0.0, span / 8.0);
+    let near_top = fraction_in(span * 7.0 / 8.0, span - 1.0);
     near_bottom.min(near_top) > 0.02 && near_bottom + near_top > 0.5
 }
 

@@ -5,6 +5,7 @@
 //! second step is the larger one. In the right layout every step is like every other.
 
 use super::Stretch;
+use crate::data::lower_median;
 
 /// The most rows in a true frame that are tried.
 const MAX_ROWS: usize = 16;
@@ -86,17 +87,12 @@ fn lead(steps: &Steps, rows: usize) -> Option<f64> {
         }
         leads.push(balance / frames);
     }
-    let lead = lower_median(leads);
+    let lead = lower_median(&mut leads)?;
     (lead > LEAST_LEAD + 5.0 / frames.sqrt()).then_some(lead)
 }
 
 /// The distance of each of the `values` from their median.
 fn deviations(values: Vec<f64>) -> Vec<f64> {
-    let usual = lower_median(values.clone());
+    let usual = lower_median(&mut values.clone()).unwrap_or(0.0);
     values.into_iter().map(|value| (value - usual).abs()).collect()
-}
-
-fn lower_median(mut values: Vec<f64>) -> f64 {
-    let middle = (values.len() - 1) / 2;
-    *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }

@@ -5,7 +5,7 @@ use crate::data::{SampleType, random};
 
 const FRAMES: usize = 24_000;
 
-/// Interleaved noise of 20 counts. Each channel keeps the share `memory` of its last value.
+/// Interleaved noise of 20 counts. Each channel keeps the fraction `memory` of its last value.
 fn noise(channels: usize, frames: usize, memory: f64) -> Vec<f64> {
     let mut random = random(1);
     let mut values = vec![0.0; channels];

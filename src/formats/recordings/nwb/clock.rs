@@ -82,7 +82,8 @@ impl Clock {
         Ok(is_pause.then_some(excess_seconds))
     }
 
-    /// The start and end, in seconds, of each run of `samples` without a pause. A run ends a period after its last sample.
+    /// The start and end, in seconds, of each run of `samples` without a pause. A run ends a period after its last
+    /// sample.
     pub(crate) fn recorded_periods(&self, samples: Range<u64>) -> Result<Vec<[f64; 2]>> {
         let period_seconds = 1.0 / self.rate_hz;
         let Some(stamps) = &self.stamps else {

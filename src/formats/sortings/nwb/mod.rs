@@ -31,7 +31,8 @@ use crate::{
 const MAIN_TABLE: &str = "units";
 /// An attribute of `spike_times` in the files that are written here: the time of the recording's first sample.
 const FIRST_SAMPLE_TIME: &str = "first_sample_time";
-/// Another such attribute: the length of the recording, which tells its samples in another file from a cut or padded copy.
+/// Another such attribute: the length of the recording, which tells its samples in another file from a cut or padded
+/// copy.
 const RECORDING_SAMPLES: &str = "recording_samples";
 /// NWB needs a start for every session, also where none is known.
 const UNKNOWN_START: &str = "1970-01-01T00:00:00+00:00";

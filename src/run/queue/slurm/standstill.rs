@@ -14,7 +14,8 @@ pub(super) struct Standstill {
 }
 
 impl Standstill {
-    /// Takes the `cause` for which the run stands still at `now`, if it does. Gives a pause once that has lasted too long.
+    /// Takes the `cause` for which the run stands still at `now`, if it does. Gives a pause once that has lasted too
+    /// long.
     pub(super) fn observe(&mut self, cause: Option<&str>, now: Instant) -> Option<Ending> {
         let Some(cause) = cause else {
             self.since = None;

@@ -17,7 +17,7 @@ pub(crate) struct Method {
     /// The strength of blur [default: 1]
     #[arg(long, value_name = "G", value_parser = positive)]
     gamma: Option<f64>,
-    /// Added spikes, as a share of each unit's own [default: 0.25]
+    /// Added spikes, as a fraction of each unit's own [default: 0.25]
     #[arg(long, value_name = "B", value_parser = positive)]
     beta: Option<f64>,
     /// The method exactly as published, with 20 samples

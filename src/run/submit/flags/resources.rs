@@ -80,7 +80,7 @@ impl Resources {
         }
 
         if self.jobs.is_some() || !self.gpus.is_empty() {
-            // These are the whole machine's, not a share of it.
+            // These are the whole machine's, not a fraction of it.
             execution.lane = None;
         }
         if let Some(jobs) = self.jobs {

@@ -56,7 +56,7 @@ impl Definition for Addition {
         None
     }
 
-    fn added_share(&self, settings: &Settings) -> f64 {
+    fn added_fraction(&self, settings: &Settings) -> f64 {
         settings.beta
     }
 
@@ -65,7 +65,7 @@ impl Definition for Addition {
             name: "recovered",
             is_in_table: false,
             value: |outcome, unit| *outcome.recovered.get(unit)?,
-            describe: |share| format!("{:.0}% of added spikes found", 100.0 * share),
+            describe: |fraction| format!("{:.0}% of added spikes found", 100.0 * fraction),
         }]
     }
 
@@ -136,10 +136,10 @@ fn add_spikes(
     for units in batches(&counts) {
         let mut trains = own.trains_of(&Vec::from_iter(units.clone()), &counts);
         let draw_times = |(unit, train): (usize, &mut Vec<f64>)| {
-            // What a sorter finds in and beside a flaw is no evidence of a unit's rate or its waveform.
-            train.retain(|&time| !templates.flaws.touches(time));
+            // What a sorter finds in and beside an artefact period is no evidence of a unit's rate or its waveform.
+            train.retain(|&time| !templates.artefacts.touches(time));
             let mut rng = random(derive_seed(seed, unit as u64));
-            times::added_times(train, &recording.layout, &templates.flaws, settings, &mut rng)
+            times::added_times(train, &recording.layout, &templates.artefacts, settings, &mut rng)
         };
         added.par_extend(units.into_par_iter().zip(&mut trains).map(draw_times));
         if settings.instances {
@@ -209,7 +209,7 @@ impl Instances {
     }
 }
 
-/// Sets each unit's stability and its share of recovered spikes. A unit that gained no spike has neither.
+/// Sets each unit's stability and its fraction of recovered spikes. A unit that gained no spike has neither.
 fn score(outcome: &mut Outcome, perturbed: &Perturbed, found: &Sorting, tolerance_samples: f64) {
     let table = &outcome.confusion;
     let stability_of = |(unit, added): (usize, &Vec<f64>)| {

@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_distr::Poisson;
 
 use crate::{
-    analysis::model::Flaws,
+    analysis::model::ArtefactPeriods,
     data::{Layout, Random, quantile},
     stability::schemes::{AddedTimes, Settings},
 };
@@ -26,18 +26,18 @@ const ABSENT_INTERVALS: f64 = 10.0;
 /// if that also lasts this long.
 const ABSENT_SECONDS: f64 = 2.0;
 
-/// The times, ascending, of about β new spikes for each of `train`. None lies in or beside one of the `flaws`.
+/// The times, ascending, of about β new spikes for each of `train`. None lies in or beside one of the `artefacts`.
 pub(super) fn added_times(
     train: &[f64],
     layout: &Layout,
-    flaws: &Flaws,
+    artefacts: &ArtefactPeriods,
     settings: &Settings,
     rng: &mut Random,
 ) -> Vec<f64> {
     let samples_per_ms = layout.rate / 1e3;
     let mut draw = Draw {
         train,
-        flaws,
+        artefacts,
         presence: settings
             .refinements
             .safeguards
@@ -64,7 +64,7 @@ pub(super) fn added_times(
 struct Draw<'a> {
     /// The unit's own spikes.
     train: &'a [f64],
-    flaws: &'a Flaws,
+    artefacts: &'a ArtefactPeriods,
     /// Without it, every time is equally likely, as in the paper.
     presence: Option<Presence<'a>>,
     /// The times that are clear of the recording's ends.
@@ -113,7 +113,7 @@ impl Draw<'_> {
 
     fn is_free(&self, time: f64) -> bool {
         self.span.contains(&time)
-            && !self.flaws.touches(time)
+            && !self.artefacts.touches(time)
             && self.presence.as_ref().is_none_or(|presence| presence.contains(time))
             && (self.added_times == AddedTimes::Poisson || !self.is_refractory(time))
     }
@@ -181,7 +181,7 @@ mod tests {
         train.push(9e6);
 
         let counts = |settings: Settings| {
-            let added = added_times(&train, &layout, &Flaws::default(), &settings, &mut random(1));
+            let added = added_times(&train, &layout, &ArtefactPeriods::default(), &settings, &mut random(1));
             let within = |span: Range<f64>| added.iter().filter(|time| span.contains(time)).count() as f64;
             [within(1e6..2e6), within(6e6..7e6), added.len() as f64]
         };

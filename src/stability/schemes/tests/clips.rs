@@ -51,7 +51,7 @@ fn every_clip_scheme_reports_under_the_baseline_when_the_number_of_units_changes
         for cuts in [&[][..], &[-1.0, 0.0, 1.0]] {
             let outcome = outcome_of(&baseline, &settings, scheme, cuts);
             let are_shares = outcome.stability.iter().all(|f| (0.0..=1.0).contains(&f.unwrap()));
-            assert!(outcome.is_sound(2) && are_shares, "{scheme}");
+            assert!(outcome.is_valid(2) && are_shares, "{scheme}");
             assert_eq!(outcome.stability.contains(&Some(0.0)), cuts.is_empty(), "{scheme}");
         }
     }

@@ -155,7 +155,7 @@ fn added_instances_vary_about_the_mean() {
         };
         let mut troughs: Vec<f64> = added[0].iter().map(trough).collect();
         troughs.sort_by(f64::total_cmp);
-        [0.25, 0.5, 0.75].map(|share| quantile(&troughs, share).unwrap())
+        [0.25, 0.5, 0.75].map(|fraction| quantile(&troughs, fraction).unwrap())
     };
     let of_mean = quartiles(false);
     let of_real = quartiles(true);

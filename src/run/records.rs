@@ -1,7 +1,7 @@
-//! The files that hold each unit's share of a task, `shares.bin`, and the reading of one unit at a time.
+//! The files with each unit's records of a task, `shares.bin`, and the reading of one unit at a time.
 //!
-//! The first record of a file is its part of the [`Digest`]. Two records for each unit follow: its train and its
-//! portrait in the baseline's file, and its fates and its glimpse in a trial's. Runs on clips have no such files.
+//! The first record of a file is its part of the [`Digest`]. Two records for each unit follow: its train and its mean
+//! waveform in the baseline's file, and its fates and its snippets in a trial's. Runs on clips have no such files.
 
 use std::{collections::BTreeMap, fs, iter::once, ops::Range, path::PathBuf, sync::Arc};
 
@@ -15,12 +15,12 @@ use crate::{
     Result,
     analysis::{
         model::Templates,
-        waveforms::{Overall, Portrait},
+        waveforms::{MeanWaveform, Overall},
     },
     data::{Added, Layout, Pack, Progress, Recording, Sorting, Source, Train},
     stability::{
         schemes::{Data, Trial},
-        spikes::{Fates, Glimpse, Matching, Timeline},
+        spikes::{Fates, Matching, Timeline, TrialSnippets},
     },
 };
 
@@ -39,60 +39,61 @@ fn head(source: &[u8], unit_count: usize) -> Head {
 }
 
 impl Run {
-    fn shares_path(&self, task: Task) -> PathBuf {
+    fn records_path(&self, task: Task) -> PathBuf {
         self.task_folder(task).join("shares.bin")
     }
 
-    /// There is one of `trains` and of `portraits` for each unit.
-    pub(crate) fn store_baseline_shares(
+    /// There is one of `trains` and of `mean_waveforms` for each unit.
+    pub(crate) fn store_baseline_records(
         &self,
         spec: &Spec,
         overall: &Overall,
         trains: &[Train],
-        portraits: &[Portrait],
+        mean_waveforms: &[MeanWaveform],
     ) -> Result<()> {
-        let units = trains.iter().zip(portraits);
-        let records = units.flat_map(|(train, portrait)| [train.to_bytes(), portrait.to_bytes()]);
+        let units = trains.iter().zip(mean_waveforms);
+        let records = units.flat_map(|(train, mean_waveform)| [train.to_bytes(), mean_waveform.to_bytes()]);
         let head = head(spec.id.as_bytes(), trains.len());
         indexed::write(
-            &self.shares_path(Task::Baseline),
+            &self.records_path(Task::Baseline),
             head,
             once(overall.to_bytes()).chain(records),
         )
     }
 
-    /// There is one of `fates` for each unit, and as many `glimpses` or none. The file holds only beside this `result`.
-    pub(crate) fn store_trial_shares(
+    /// There is one of `fates` for each unit, and as many `snippets_by_unit` or none. The file holds only beside this
+    /// `result`.
+    pub(crate) fn store_trial_records(
         &self,
         trial: Trial,
         result: &TrialResult,
         fates: &[Fates],
-        glimpses: Vec<Glimpse>,
+        snippets_by_unit: Vec<TrialSnippets>,
     ) -> Result<()> {
         let timelines: Vec<Vec<u8>> = fates.iter().map(|fates| fates.timeline.to_bytes()).collect();
-        let mut glimpses = glimpses.into_iter();
+        let mut snippets_by_unit = snippets_by_unit.into_iter();
         let records = fates
             .iter()
-            .flat_map(|fates| [fates.to_bytes(), glimpses.next().to_bytes()]);
+            .flat_map(|fates| [fates.to_bytes(), snippets_by_unit.next().to_bytes()]);
         let head = head(&encode(result)?, fates.len());
         indexed::write(
-            &self.shares_path(Task::Trial(trial)),
+            &self.records_path(Task::Trial(trial)),
             head,
             once(timelines.to_bytes()).chain(records),
         )
     }
 
     /// Makes room on a full disk. Says whether there was such a file.
-    pub(crate) fn remove_shares(&self, task: Task) -> bool {
-        fs::remove_file(self.shares_path(task)).is_ok()
+    pub(crate) fn remove_records(&self, task: Task) -> bool {
+        fs::remove_file(self.records_path(task)).is_ok()
     }
 
-    fn open_shares(&self, spec: &Spec, task: Task, unit_count: usize) -> Option<Indexed> {
+    fn open_records(&self, spec: &Spec, task: Task, unit_count: usize) -> Option<Indexed> {
         let source = match task {
             Task::Baseline => spec.id.clone().into_bytes(),
             Task::Trial(_) => fs::read(self.result_path(task)).ok()?,
         };
-        Indexed::open(&self.shares_path(task), head(&source, unit_count))
+        Indexed::open(&self.records_path(task), head(&source, unit_count))
     }
 
     /// What the sorter found in `trial`, which has this `result`.
@@ -106,7 +107,7 @@ impl Run {
     }
 }
 
-/// What is kept in memory of the shares of all units. Cloning is cheap.
+/// What is kept in memory of the records of all units. Cloning is cheap.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Digest {
     pub overall: Arc<Overall>,
@@ -117,17 +118,17 @@ pub(crate) struct Digest {
 impl Digest {
     /// Takes in the finished baseline, which has `unit_count` units.
     pub(super) fn read_baseline(&mut self, run: &Run, spec: &Spec, unit_count: usize) {
-        let file = run.open_shares(spec, Task::Baseline, unit_count);
+        let file = run.open_records(spec, Task::Baseline, unit_count);
         let stored = file.and_then(|file| file.record(DIGEST_RECORD));
         self.overall = Arc::new(stored.unwrap_or_else(|| Overall {
-            faults: run.flaws().unwrap_or_default().faults().cloned().collect(),
+            faults: run.artefacts().unwrap_or_default().faults().cloned().collect(),
             ..Overall::default()
         }));
     }
 
     /// Takes in a finished `trial`.
     pub(super) fn read_trial(&mut self, run: &Run, spec: &Spec, trial: Trial, unit_count: usize) {
-        let file = run.open_shares(spec, Task::Trial(trial), unit_count);
+        let file = run.open_records(spec, Task::Trial(trial), unit_count);
         if let Some(timelines) = file.and_then(|file| file.record(DIGEST_RECORD)) {
             self.timelines.insert(trial, Arc::new(timelines));
         }
@@ -139,9 +140,9 @@ impl Digest {
     }
 }
 
-/// Reads the shares of a run's baseline units. Trains and fates that are not stored are computed from the stored
+/// Reads the records of a run's baseline units. Trains and fates that are not stored are computed from the stored
 /// sortings, for all units at once, and kept. Nothing here touches the input.
-pub(crate) struct Shares {
+pub(crate) struct Records {
     run: Run,
     spec: Arc<Spec>,
     unit_count: usize,
@@ -151,7 +152,7 @@ pub(crate) struct Shares {
     computed_fates: BTreeMap<Trial, Vec<Vec<u8>>>,
 }
 
-impl Shares {
+impl Records {
     /// For a finished baseline of `unit_count` units.
     pub(crate) fn new(run: &Run, spec: &Arc<Spec>, unit_count: usize) -> Self {
         Self {
@@ -165,7 +166,7 @@ impl Shares {
     }
 
     fn record<T: Pack>(&mut self, task: Task, number: usize) -> Option<T> {
-        let open = || self.run.open_shares(&self.spec, task, self.unit_count);
+        let open = || self.run.open_records(&self.spec, task, self.unit_count);
         self.files.entry(task).or_insert_with(open).as_ref()?.record(number)
     }
 
@@ -180,30 +181,30 @@ impl Shares {
         Ok(self.computed_trains[unit].times())
     }
 
-    pub(crate) fn stored_portrait(&mut self, unit: usize) -> Option<Portrait> {
+    pub(crate) fn stored_mean_waveform(&mut self, unit: usize) -> Option<MeanWaveform> {
         self.record(Task::Baseline, first_record(unit) + 1)
     }
 
-    /// The portraits of `units`, measured in one pass over the run's `recording`.
-    pub(crate) fn measure_portraits(
+    /// The mean waveforms of `units`, measured in one pass over the run's `recording`.
+    pub(crate) fn measure_mean_waveforms(
         &mut self,
         recording: &Recording,
         templates: &Templates,
         units: &[usize],
         progress: Progress,
-    ) -> Result<Vec<Portrait>> {
+    ) -> Result<Vec<MeanWaveform>> {
         let mut times = Vec::new();
         for &unit in units {
-            times.push(Portrait::choose_times(&self.train(unit)?, templates));
+            times.push(MeanWaveform::choose_times(&self.train(unit)?, templates));
         }
-        Portrait::measure(recording, self.spec.start_seconds(), templates, units, &times, progress)
+        MeanWaveform::measure(recording, self.spec.start_seconds(), templates, units, &times, progress)
     }
 
     pub(crate) fn stored_fates(&mut self, trial: Trial, unit: usize) -> Option<Fates> {
         self.record(Task::Trial(trial), first_record(unit))
     }
 
-    pub(crate) fn stored_glimpse(&mut self, trial: Trial, unit: usize) -> Option<Glimpse> {
+    pub(crate) fn stored_snippets(&mut self, trial: Trial, unit: usize) -> Option<TrialSnippets> {
         self.record(Task::Trial(trial), first_record(unit) + 1)?
     }
 
@@ -243,7 +244,7 @@ impl Shares {
     fn compute_fates(&self, trial: Trial) -> Result<Vec<Fates>> {
         let result = self.run.result(trial, Some(self.unit_count)).map_err(mendable)?;
         let added = match self.spec.input.layout() {
-            Some(layout) if trial.scheme.added_share(&self.spec.settings) > 0.0 => self.added_in(trial, layout)?,
+            Some(layout) if trial.scheme.added_fraction(&self.spec.settings) > 0.0 => self.added_in(trial, layout)?,
             _ => Arc::default(),
         };
         Ok(Fates::of_all(
@@ -296,5 +297,37 @@ impl Spec {
     /// How far into the user's file the run starts.
     pub(crate) fn start_seconds(&self) -> f64 {
         self.seconds().map_or(0.0, |seconds| seconds.start)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A record that cannot be read is made again without a word, so nothing else would show a change of their form.
+    #[test]
+    fn every_record_of_a_released_run_is_read_and_written_alike() {
+        let run = Run::at(PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/format-1-curated/runs/cut"));
+        let spec = run.spec().unwrap();
+        let unit_count = run.sorting(Task::Baseline).unwrap().ids.len();
+        for task in spec.tasks() {
+            let file = run.open_records(&spec, task, unit_count).unwrap();
+            let mut written = Vec::new();
+            if task == Task::Baseline {
+                written.extend(file.record::<Overall>(DIGEST_RECORD).unwrap().to_bytes());
+            } else {
+                written.extend(file.record::<Vec<Vec<u8>>>(DIGEST_RECORD).unwrap().to_bytes());
+            }
+            for first in (0..unit_count).map(first_record) {
+                if task == Task::Baseline {
+                    written.extend(file.record::<Train>(first).unwrap().to_bytes());
+                    written.extend(file.record::<MeanWaveform>(first + 1).unwrap().to_bytes());
+                } else {
+                    written.extend(file.record::<Fates>(first).unwrap().to_bytes());
+                    written.extend(file.record::<Option<TrialSnippets>>(first + 1).unwrap().to_bytes());
+                }
+            }
+            assert!(fs::read(run.records_path(task)).unwrap().ends_with(&written), "{task}");
+        }
     }
 }

@@ -2,22 +2,23 @@
 
 use ndarray::{Array2, Axis};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::{
-    cloud::Cloud,
     encoder::{Encoder, Reader},
+    features::Features,
 };
 use crate::{
     Result,
     analysis::{
-        model::Flaws,
+        model::{ArtefactPeriods, Templates},
         picks::{Pick, even_sample, picks_of, read_in_time_order},
     },
     data::{Progress, Recording, Sorting},
 };
 
 /// Spikes read per unit. The amplitude cut-off needs 500.
-const SPIKES_PER_UNIT: usize = 600;
+pub(super) const SPIKES_PER_UNIT: usize = 600;
 /// With very many units each gets fewer: under 500 from 2,000 units on.
 const SPIKES_IN_ALL: usize = 1_000_000;
 /// Stored steps per standard deviation of the noise, which leaves room for spikes of 1,000.
@@ -29,26 +30,67 @@ const OVERLAP_UM: f64 = 80.0;
 const CENTRE_REACH_MS: f64 = 1.5;
 /// Where fewer snippets than both of these are free of overlaps, they are too few to go by, and all are used.
 const LEAST_LONE: f64 = 50.0;
-const LEAST_LONE_SHARE: f64 = 0.3;
+const LEAST_LONE_FRACTION: f64 = 0.3;
 /// Spikes looked at around each snippet, which bounds the work on a sorting whose spikes all coincide.
 const MOST_NEIGHBOURS: usize = 256;
 
+/// The features of a sample of each unit's spikes. All that is said of a unit's waveform follows from these.
+pub(crate) struct FeatureSet {
+    pub encoder: Encoder,
+    /// One per unit.
+    pub units: Vec<SampledSpikes>,
+}
+
+impl FeatureSet {
+    /// `trains` are those of `sorting`, from which the `templates` were made. There is at least one.
+    pub(crate) fn read(
+        recording: &Recording,
+        sorting: &Sorting,
+        trains: &[Vec<f64>],
+        templates: &Templates,
+        progress: Progress,
+    ) -> Result<Self> {
+        let encoder = Encoder::learn(recording, templates)?;
+        let sampler = Sampler {
+            recording,
+            sorting,
+            encoder: &encoder,
+            artefacts: &templates.artefacts,
+        };
+        let units = sampler.read(sampler.choose(trains), progress)?;
+        Ok(Self { encoder, units })
+    }
+}
+
 /// The encoded sample of one unit's spikes, in time order.
-pub(super) struct Snippets {
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct SampledSpikes {
     /// In samples.
     times: Vec<f64>,
-    /// Shaped (spikes, the locus's columns × shapes), in steps of the noise.
+    /// Shaped (spikes, the neighbourhood's columns × shapes), in steps of the noise.
     values: Array2<i16>,
     /// The rows to judge shapes by: those that no neighbour's spike overlaps.
     lone: Vec<usize>,
+    /// The encoder's windows of noise in which nothing near the unit fires.
+    pub(super) quiet_windows: Vec<usize>,
 }
 
-impl Snippets {
+impl SampledSpikes {
+    /// The sample that has exactly the spikes of `features`.
+    pub(super) fn of_features(features: Features, quiet_windows: Vec<usize>) -> Self {
+        Self {
+            lone: (0..features.len()).collect(),
+            values: features.rows.mapv(in_steps),
+            times: features.times,
+            quiet_windows,
+        }
+    }
+
     /// The spikes to judge shapes by, on all of the unit's channels.
-    pub(super) fn cloud(&self) -> Cloud {
+    pub(super) fn features(&self) -> Features {
         let times = self.lone.iter().map(|&row| self.times[row]).collect();
         let rows = self.values.select(Axis(0), &self.lone);
-        Cloud::new(times, rows.mapv(|steps| f32::from(steps) / STEPS_PER_SD))
+        Features::new(times, rows.mapv(|steps| f32::from(steps) / STEPS_PER_SD))
     }
 
     /// The size of every sampled spike along the mean of all, in arbitrary units.
@@ -61,21 +103,25 @@ impl Snippets {
     }
 }
 
+fn in_steps(value: f32) -> i16 {
+    (value * STEPS_PER_SD).round() as i16
+}
+
 pub(super) struct Sampler<'a> {
     pub recording: &'a Recording,
     pub sorting: &'a Sorting,
     pub encoder: &'a Encoder,
-    pub flaws: &'a Flaws,
+    pub artefacts: &'a ArtefactPeriods,
 }
 
 impl Sampler<'_> {
-    /// An even sample of each unit's spikes, less those in bad stretches.
-    pub(super) fn choose(&self, trains: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    /// An even sample of each unit's spikes, less those in artefact periods.
+    fn choose(&self, trains: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let most = SPIKES_PER_UNIT.min(SPIKES_IN_ALL / trains.len());
         let mut chosen = Vec::new();
         for (unit, train) in trains.iter().enumerate() {
             let mut times = even_sample(train, most);
-            times.retain(|&time| !self.is_spoilt(unit, time));
+            times.retain(|&time| !self.is_distorted(unit, time));
             times.dedup();
             chosen.push(times);
         }
@@ -83,33 +129,39 @@ impl Sampler<'_> {
     }
 
     /// Reads, for each unit, what its channels hold at its ascending `times`.
-    pub(super) fn read(&self, times: Vec<Vec<f64>>, progress: Progress) -> Result<Vec<Snippets>> {
-        let blank = |(unit, times): (usize, Vec<f64>)| Snippets {
+    pub(super) fn read(&self, times: Vec<Vec<f64>>, progress: Progress) -> Result<Vec<SampledSpikes>> {
+        let blank = |(unit, times): (usize, Vec<f64>)| SampledSpikes {
             values: Array2::zeros((times.len(), self.encoder.values_per_spike(unit))),
             lone: self.lone(unit, &times, |other| other != unit),
+            quiet_windows: self.quiet_windows(unit),
             times,
         };
-        let mut samples: Vec<Snippets> = times.into_par_iter().enumerate().map(blank).collect();
+        let mut samples: Vec<SampledSpikes> = times.into_par_iter().enumerate().map(blank).collect();
 
-        let picks = picks_of(samples.iter().map(|snippets| snippets.times.as_slice()));
-        let readers: Vec<Reader> = (0..samples.len()).map(|unit| self.encoder.reader(unit)).collect();
+        let picks = picks_of(samples.iter().map(|sample| sample.times.as_slice()));
+        let readers: Vec<Reader> = self
+            .encoder
+            .neighbourhoods
+            .iter()
+            .map(|neighbourhood| self.encoder.reader(neighbourhood))
+            .collect();
         let encode = |pick: &Pick| {
-            let centre = pick.time + self.encoder.loci[pick.unit].centre_samples;
+            let centre = pick.time + self.encoder.neighbourhoods[pick.unit].centre_samples;
             self.encoder.encode(self.recording, &readers[pick.unit], centre)
         };
         let keep = |pick: &Pick, spike: Array2<f32>| {
             for (stored, value) in samples[pick.unit].values.row_mut(pick.row).iter_mut().zip(&spike) {
-                *stored = (value * STEPS_PER_SD).round() as i16;
+                *stored = in_steps(*value);
             }
         };
         read_in_time_order(&self.recording.layout, picks, encode, keep, progress)?;
         Ok(samples)
     }
 
-    /// Whether a spike of `unit` lies in or beside a bad stretch.
-    pub(super) fn is_spoilt(&self, unit: usize, time: f64) -> bool {
-        let centre = time + self.encoder.loci[unit].centre_samples;
-        self.flaws.spoils(centre, &self.recording.layout)
+    /// Whether a spike of `unit` lies in or beside an artefact period.
+    pub(super) fn is_distorted(&self, unit: usize, time: f64) -> bool {
+        let centre = time + self.encoder.neighbourhoods[unit].centre_samples;
+        self.artefacts.distorts(centre, &self.recording.layout)
     }
 
     /// Whether `unit` or one near it has a spike whose waveform lies within `ms` of one that `unit` fired at `time`.
@@ -119,14 +171,14 @@ impl Sampler<'_> {
 
     /// The same, among the units that `counts`.
     fn has_neighbour(&self, unit: usize, time: f64, ms: f64, counts: impl Fn(usize) -> bool) -> bool {
-        let loci = &self.encoder.loci;
-        let own = &loci[unit];
+        let neighbourhoods = &self.encoder.neighbourhoods;
+        let own = &neighbourhoods[unit];
         let samples_per_ms = self.recording.rate_hz() / 1e3;
         let reach = (ms + CENTRE_REACH_MS) * samples_per_ms;
         for spike in self.sorting.between(time - reach, time + reach).take(MOST_NEIGHBOURS) {
             let other = self.sorting.units[spike] as usize;
-            let lag = self.sorting.times[spike] + loci[other].centre_samples - time - own.centre_samples;
-            let peak = &loci[other].peak;
+            let lag = self.sorting.times[spike] + neighbourhoods[other].centre_samples - time - own.centre_samples;
+            let peak = &neighbourhoods[other].peak;
             if lag.abs() <= ms * samples_per_ms
                 && counts(other)
                 && peak.shank == own.peak.shank
@@ -142,28 +194,17 @@ impl Sampler<'_> {
     fn lone(&self, unit: usize, times: &[f64], counts: impl Fn(usize) -> bool) -> Vec<usize> {
         let is_lone = |&index: &usize| !self.has_neighbour(unit, times[index], OVERLAP_MS, &counts);
         let lone: Vec<usize> = (0..times.len()).filter(is_lone).collect();
-        if (lone.len() as f64) < LEAST_LONE.min(LEAST_LONE_SHARE * times.len() as f64) {
+        if (lone.len() as f64) < LEAST_LONE.min(LEAST_LONE_FRACTION * times.len() as f64) {
             return (0..times.len()).collect();
         }
         lone
     }
 
-    /// What a unit's channels hold where nothing near it fires, shaped (windows, its columns × shapes).
-    pub(super) fn noise(&self, unit: usize) -> Array2<f32> {
-        let reader = self.encoder.reader(unit);
-        let offset = self.encoder.loci[unit].centre_samples;
-        let times: Vec<f64> = self
-            .encoder
-            .noise_times()
-            .iter()
-            .map(|centre| centre - offset)
-            .collect();
-        let windows = self.lone(unit, &times, |_| true);
-        let mut values = Vec::new();
-        for &window in &windows {
-            values.extend(self.encoder.encode_noise(&reader, window));
-        }
-        let shape = (windows.len(), self.encoder.values_per_spike(unit));
-        Array2::from_shape_vec(shape, values).expect("every row is whole")
+    /// The encoder's windows of noise in which nothing near `unit` fires.
+    fn quiet_windows(&self, unit: usize) -> Vec<usize> {
+        let offset = self.encoder.neighbourhoods[unit].centre_samples;
+        let centres = self.encoder.noise_times().iter();
+        let times: Vec<f64> = centres.map(|centre| centre - offset).collect();
+        self.lone(unit, &times, |_| true)
     }
 }

@@ -6,12 +6,12 @@ use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 /// Spikes in a local mean: a sixth of the sample, within these bounds. Fewer follow drift better, but are noisier.
 const LOCAL_SPIKES: Range<usize> = 20..60;
-/// How much a neuron's spikes are taken to vary in size, as a share of their mean.
+/// How much a neuron's spikes are taken to vary in size, as a fraction of their mean.
 const AMPLITUDE_SD: f32 = 0.18;
-/// A spike fits a unit if it fits no worse than this share of the unit's own.
-pub(super) const FITTING_SHARE: f64 = 0.9;
+/// A spike fits a unit if it fits no worse than this fraction of the unit's own.
+pub(super) const FITTING_FRACTION: f64 = 0.9;
 
-pub(super) struct Cloud {
+pub(super) struct Features {
     /// Ascending, in samples.
     pub times: Vec<f64>,
     /// One spike a row, in units of the noise.
@@ -45,13 +45,27 @@ impl Mean {
     }
 }
 
-impl Cloud {
+impl Features {
     pub(super) fn new(times: Vec<f64>, rows: Array2<f32>) -> Self {
         Self { times, rows }
     }
 
     pub(super) fn len(&self) -> usize {
         self.times.len()
+    }
+
+    /// The sample of the `spikes` with these indices.
+    pub(super) fn select(&self, spikes: &[usize]) -> Self {
+        Self {
+            times: spikes.iter().map(|&spike| self.times[spike]).collect(),
+            rows: self.rows.select(Axis(0), spikes).as_standard_layout().into_owned(),
+        }
+    }
+
+    /// The same spikes, with only their values at these `positions`.
+    pub(super) fn on(self, positions: &[usize]) -> Self {
+        let rows = self.rows.select(Axis(1), positions);
+        Self::new(self.times, rows.as_standard_layout().into_owned())
     }
 
     pub(super) fn mean_of(&self, spikes: impl IntoIterator<Item = usize>) -> Mean {
@@ -129,8 +143,8 @@ impl Ranked {
     }
 
     /// Zero if there are no values.
-    pub(super) fn at(&self, share: f64) -> f64 {
-        crate::data::quantile(&self.values, share).unwrap_or(0.0)
+    pub(super) fn at(&self, fraction: f64) -> f64 {
+        crate::data::quantile(&self.values, fraction).unwrap_or(0.0)
     }
 
     /// The standard deviation of a Gaussian with the same outer deciles. A few overlapping spikes do not move it.

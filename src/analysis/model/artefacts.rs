@@ -7,21 +7,22 @@ use serde::{Deserialize, Serialize};
 use super::blocks::block_samples;
 use crate::{data::Layout, text};
 
-/// This much on either side of a flaw stays as it is too, since a sorter's filter rings there.
+/// This much on either side of an artefact period stays as it is too, since a sorter's filter rings there.
 const GUARD_MS: f64 = 4.0;
 /// Beyond that, a perturbation fades in over this long. It is slow enough to leave nothing in the spike band.
 const FADE_MS: f64 = 6.0;
-/// What a sorter finds within this of a flaw may be its own filter's ringing.
+/// What a sorter finds within this of an artefact period may be its own filter's ringing.
 const RINGING_MS: f64 = 5.0;
-/// If the guards and fades are this share of the recording, enough sound spikes go unperturbed to lift every stability.
-const TELLING_SHARE: f64 = 0.1;
+/// If the guards and fades are this fraction of the recording, enough sound spikes go unperturbed to lift every
+/// stability.
+const TELLING_FRACTION: f64 = 0.1;
 /// The jump at a seam looks like an artefact of at most this many blocks, with loud ones beside it.
 const SEAM_BLOCKS: u64 = 4;
 
-/// What is wrong with a stretch.
+/// What is wrong with a stretch. Runs store a kind by its place here, so a new one goes last.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum FlawKind {
+pub(crate) enum ArtefactKind {
     /// Channels sit at a constant far from their baseline.
     Saturated,
     /// Every channel is zero or constant.
@@ -34,25 +35,25 @@ pub(crate) enum FlawKind {
 
 /// One stretch without neural signal.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Flaw {
+pub(crate) struct ArtefactPeriod {
     pub samples: Range<u64>,
-    pub kind: FlawKind,
+    pub kind: ArtefactKind,
 }
 
-/// All flaws of a recording; none unless they were looked for.
+/// All artefact periods of a recording; none unless they were looked for.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Flaws {
+pub(crate) struct ArtefactPeriods {
     /// In time order, and not overlapping.
-    pub stretches: Vec<Flaw>,
-    /// Samples on either side of a flaw that are not perturbed at all.
+    pub stretches: Vec<ArtefactPeriod>,
+    /// Samples on either side of an artefact period that are not perturbed at all.
     guard_samples: u32,
     /// Samples beyond those over which a perturbation fades in.
     fade_samples: u32,
 }
 
-impl Flaws {
+impl ArtefactPeriods {
     /// From pieces in any order, which may overlap. An artefact at the edge of a gap or a saturation is part of that.
-    pub(super) fn new(mut pieces: Vec<Flaw>, layout: &Layout) -> Self {
+    pub(super) fn new(mut pieces: Vec<ArtefactPeriod>, layout: &Layout) -> Self {
         pieces.sort_by_key(|piece| piece.samples.start);
         let mut stretches = Vec::new();
         for piece in pieces {
@@ -65,21 +66,21 @@ impl Flaws {
         }
     }
 
-    /// These flaws and the seams of `layout`, less the artefacts that are only the jump at a seam.
+    /// These artefact periods and the seams of `layout`, less the artefacts that are only the jump at a seam.
     pub(super) fn with_seams(&self, layout: &Layout) -> Self {
-        let holds = |flaw: &Flaw, seam: u64| flaw.samples.start <= seam && seam <= flaw.samples.end;
-        let is_jump = |flaw: &Flaw| {
-            flaw.kind == FlawKind::Artefact
-                && flaw.len() <= SEAM_BLOCKS * block_samples(layout) as u64 + 1
-                && layout.seams.iter().any(|&seam| holds(flaw, seam))
+        let holds = |period: &ArtefactPeriod, seam: u64| period.samples.start <= seam && seam <= period.samples.end;
+        let is_jump = |period: &ArtefactPeriod| {
+            period.kind == ArtefactKind::Artefact
+                && period.len() <= SEAM_BLOCKS * block_samples(layout) as u64 + 1
+                && layout.seams.iter().any(|&seam| holds(period, seam))
         };
         let mut pieces = self.stretches.clone();
-        pieces.retain(|flaw| !is_jump(flaw));
+        pieces.retain(|period| !is_jump(period));
         for &seam in &layout.seams {
-            if !pieces.iter().any(|flaw| holds(flaw, seam)) {
-                pieces.push(Flaw {
+            if !pieces.iter().any(|period| holds(period, seam)) {
+                pieces.push(ArtefactPeriod {
                     samples: seam..seam,
-                    kind: FlawKind::Seam,
+                    kind: ArtefactKind::Seam,
                 });
             }
         }
@@ -87,27 +88,28 @@ impl Flaws {
     }
 
     /// The stretches in which something is wrong with the recording: all but its seams.
-    pub(crate) fn faults(&self) -> impl Iterator<Item = &Flaw> {
-        self.stretches.iter().filter(|flaw| flaw.kind != FlawKind::Seam)
+    pub(crate) fn faults(&self) -> impl Iterator<Item = &ArtefactPeriod> {
+        self.stretches.iter().filter(|period| period.kind != ArtefactKind::Seam)
     }
 
-    /// How many of `samples` lie in no flaw.
-    pub(super) fn sound_samples(&self, samples: Range<u64>) -> u64 {
-        let overlap = |flaw: &Flaw| flaw.samples.end.min(samples.end) - flaw.samples.start.max(samples.start);
-        let flawed: u64 = self.near(samples.clone(), 0).iter().map(overlap).sum();
-        samples.end - samples.start - flawed
+    /// How many of `samples` lie in no artefact period.
+    pub(super) fn clean_samples(&self, samples: Range<u64>) -> u64 {
+        let overlap =
+            |period: &ArtefactPeriod| period.samples.end.min(samples.end) - period.samples.start.max(samples.start);
+        let has_artefact: u64 = self.near(samples.clone(), 0).iter().map(overlap).sum();
+        samples.end - samples.start - has_artefact
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.stretches.is_empty()
     }
 
-    /// How many samples the flaws cover.
+    /// How many samples the artefact periods cover.
     pub(crate) fn samples(&self) -> u64 {
-        self.stretches.iter().map(Flaw::len).sum()
+        self.stretches.iter().map(ArtefactPeriod::len).sum()
     }
 
-    /// Whether `time`, in samples, lies in a flaw or within the 10 ms around it that are not fully perturbed.
+    /// Whether `time`, in samples, lies in an artefact period or within the 10 ms around it that are not fully perturbed.
     pub(crate) fn touches(&self, time: f64) -> bool {
         self.touches_any(time as u64..time as u64 + 1)
     }
@@ -117,35 +119,36 @@ impl Flaws {
         !self.near(samples, self.reach()).is_empty()
     }
 
-    /// Whether a spike at `time`, in samples, lies in a flaw or in the ringing beside it, and so may be no spike at all.
-    pub(crate) fn spoils(&self, time: f64, layout: &Layout) -> bool {
+    /// Whether a spike at `time`, in samples, lies in an artefact period or in the ringing beside it, and so may be no
+    /// spike at all.
+    pub(crate) fn distorts(&self, time: f64, layout: &Layout) -> bool {
         let sample = time as u64;
         !self.near(sample..sample + 1, ringing_samples(layout)).is_empty()
     }
 
-    /// The spikes of `train` that are not [spoilt](Self::spoils).
-    pub(crate) fn unspoilt<'a>(&self, train: &'a [f64], layout: &Layout) -> Cow<'a, [f64]> {
+    /// The spikes of `train` that are not [distorted](Self::spoils).
+    pub(crate) fn undistorted<'a>(&self, train: &'a [f64], layout: &Layout) -> Cow<'a, [f64]> {
         if self.is_empty() {
             return train.into();
         }
         train
             .iter()
             .copied()
-            .filter(|&time| !self.spoils(time, layout))
+            .filter(|&time| !self.distorts(time, layout))
             .collect()
     }
 
-    /// The share of the recording in which a spike [is spoilt](Self::spoils).
-    pub(crate) fn spoilt_share(&self, layout: &Layout) -> f64 {
+    /// The fraction of the recording in which a spike [is distorted](Self::spoils).
+    pub(crate) fn distorted_fraction(&self, layout: &Layout) -> f64 {
         let reach = ringing_samples(layout);
-        let mut spoilt = 0;
+        let mut distorted = 0;
         let mut passed = 0;
-        for flaw in &self.stretches {
-            let start = flaw.samples.start.saturating_sub(reach).max(passed);
-            passed = (flaw.samples.end + reach).min(layout.samples);
-            spoilt += passed.saturating_sub(start);
+        for period in &self.stretches {
+            let start = period.samples.start.saturating_sub(reach).max(passed);
+            passed = (period.samples.end + reach).min(layout.samples);
+            distorted += passed.saturating_sub(start);
         }
-        spoilt as f64 / layout.samples as f64
+        distorted as f64 / layout.samples as f64
     }
 
     /// The parts of `samples` that are not perturbed at all, in time order and not overlapping.
@@ -153,18 +156,19 @@ impl Flaws {
         let guard = u64::from(self.guard_samples);
         let mut parts = Vec::new();
         let mut passed = samples.start;
-        for flaw in self.near(samples.clone(), guard) {
-            let start = flaw.samples.start.saturating_sub(guard).max(passed);
-            passed = (flaw.samples.end + guard).min(samples.end);
+        for period in self.near(samples.clone(), guard) {
+            let start = period.samples.start.saturating_sub(guard).max(passed);
+            passed = (period.samples.end + guard).min(samples.end);
             parts.push(start..passed);
         }
         parts
     }
 
-    /// How much of a perturbation applies at `sample`: 0 in and beside a flaw, rising smoothly to 1 away from it.
+    /// How much of a perturbation applies at `sample`: 0 in and beside an artefact period, rising smoothly to 1 away
+    /// from it.
     pub(super) fn strength(&self, sample: u64) -> f32 {
         let near = self.near(sample..sample + 1, self.reach());
-        let Some(distance) = near.iter().map(|flaw| flaw.distance(sample)).min() else {
+        let Some(distance) = near.iter().map(|period| period.distance(sample)).min() else {
             return 1.0;
         };
         let faded = distance.saturating_sub(self.guard_samples.into()) as f32 / self.fade_samples.max(1) as f32;
@@ -174,16 +178,16 @@ impl Flaws {
     /// One warning for each kind that occurs. Sample 0 lies `start_seconds` into the user's file.
     pub(crate) fn warnings(&self, layout: &Layout, start_seconds: f64) -> Vec<String> {
         let mut warnings = Vec::new();
-        for kind in [FlawKind::Saturated, FlawKind::Gap, FlawKind::Artefact] {
-            let flaws: Vec<&Flaw> = self.faults().filter(|flaw| flaw.kind == kind).collect();
-            let Some(first) = flaws.first() else { continue };
+        for kind in [ArtefactKind::Saturated, ArtefactKind::Gap, ArtefactKind::Artefact] {
+            let artefacts: Vec<&ArtefactPeriod> = self.faults().filter(|period| period.kind == kind).collect();
+            let Some(first) = artefacts.first() else { continue };
             let what = match kind {
-                FlawKind::Saturated => format!("is saturated in {}", text::counted(flaws.len(), "place")),
-                FlawKind::Gap => format!("has {} without signal", text::counted(flaws.len(), "gap")),
-                FlawKind::Artefact => format!("has {}", text::counted(flaws.len(), "large artefact")),
-                FlawKind::Seam => continue,
+                ArtefactKind::Saturated => format!("is saturated in {}", text::counted(artefacts.len(), "place")),
+                ArtefactKind::Gap => format!("has {} without signal", text::counted(artefacts.len(), "gap")),
+                ArtefactKind::Artefact => format!("has {}", text::counted(artefacts.len(), "large artefact")),
+                ArtefactKind::Seam => continue,
             };
-            let seconds = flaws.iter().map(|flaw| flaw.len()).sum::<u64>() as f64 / layout.rate;
+            let seconds = artefacts.iter().map(|period| period.len()).sum::<u64>() as f64 / layout.rate;
             let first_seconds = start_seconds + first.samples.start as f64 / layout.rate;
             warnings.push(format!(
                 "the recording {what}, {seconds:.3} s in all, first at {first_seconds:.2} s; nothing is perturbed there"
@@ -191,7 +195,7 @@ impl Flaws {
         }
 
         let margin_samples = 2 * self.reach() * self.stretches.len() as u64;
-        if margin_samples as f64 > TELLING_SHARE * layout.samples as f64 {
+        if margin_samples as f64 > TELLING_FRACTION * layout.samples as f64 {
             let frequent = if warnings.is_empty() {
                 "the seams"
             } else {
@@ -204,36 +208,36 @@ impl Flaws {
         warnings
     }
 
-    /// Whether stored flaws are in order, as the searches here need.
-    pub(super) fn is_sound(&self) -> bool {
+    /// Whether stored artefact periods are in order, as the searches here need.
+    pub(super) fn is_valid(&self) -> bool {
         let bounds = self
             .stretches
             .iter()
-            .flat_map(|flaw| [flaw.samples.start, flaw.samples.end]);
+            .flat_map(|period| [period.samples.start, period.samples.end]);
         bounds.chain([1 << 62]).is_sorted()
     }
 
-    /// Samples on either side of a flaw that are not fully perturbed.
+    /// Samples on either side of an artefact period that are not fully perturbed.
     fn reach(&self) -> u64 {
         u64::from(self.guard_samples) + u64::from(self.fade_samples)
     }
 
-    /// The flaws that lie within `reach` samples of any of `samples`.
-    pub(crate) fn near(&self, samples: Range<u64>, reach: u64) -> &[Flaw] {
+    /// The artefact periods that lie within `reach` samples of any of `samples`.
+    pub(crate) fn near(&self, samples: Range<u64>, reach: u64) -> &[ArtefactPeriod] {
         let passed = self
             .stretches
-            .partition_point(|flaw| flaw.samples.end + reach <= samples.start);
+            .partition_point(|period| period.samples.end + reach <= samples.start);
         let rest = &self.stretches[passed..];
-        &rest[..rest.partition_point(|flaw| flaw.samples.start < samples.end.saturating_add(reach))]
+        &rest[..rest.partition_point(|period| period.samples.start < samples.end.saturating_add(reach))]
     }
 }
 
-impl Flaw {
+impl ArtefactPeriod {
     fn len(&self) -> u64 {
         self.samples.end - self.samples.start
     }
 
-    /// Samples from `sample` to the nearest one of the flaw.
+    /// Samples from `sample` to the nearest one of the artefact period.
     fn distance(&self, sample: u64) -> u64 {
         let before = self.samples.start.saturating_sub(sample);
         let after = (sample + 1).saturating_sub(self.samples.end);
@@ -246,13 +250,13 @@ fn ringing_samples(layout: &Layout) -> u64 {
 }
 
 /// Adds `piece`, which starts no earlier than the last of `stretches`, and joins the two if they meet.
-fn append(stretches: &mut Vec<Flaw>, mut piece: Flaw) {
+fn append(stretches: &mut Vec<ArtefactPeriod>, mut piece: ArtefactPeriod) {
     match stretches.last_mut() {
         Some(last) if last.samples.end >= piece.samples.start => {
-            if last.kind == FlawKind::Artefact {
+            if last.kind == ArtefactKind::Artefact {
                 last.kind = piece.kind;
             }
-            if piece.kind == last.kind || piece.kind == FlawKind::Artefact {
+            if piece.kind == last.kind || piece.kind == ArtefactKind::Artefact {
                 last.samples.end = last.samples.end.max(piece.samples.end);
             } else if piece.samples.end > last.samples.end {
                 piece.samples.start = last.samples.end;
@@ -268,27 +272,27 @@ mod tests {
     use super::*;
     use crate::data::SampleType;
 
-    fn flaw(samples: Range<u64>, kind: FlawKind) -> Flaw {
-        Flaw { samples, kind }
+    fn period(samples: Range<u64>, kind: ArtefactKind) -> ArtefactPeriod {
+        ArtefactPeriod { samples, kind }
     }
 
     /// At 10 kHz the guard is 40 samples, and the fade 60.
-    fn flaws(pieces: Vec<Flaw>) -> Flaws {
-        Flaws::new(pieces, &Layout::plain(1, 10_000.0, 100_000, SampleType::Int16))
+    fn artefacts(pieces: Vec<ArtefactPeriod>) -> ArtefactPeriods {
+        ArtefactPeriods::new(pieces, &Layout::plain(1, 10_000.0, 100_000, SampleType::Int16))
     }
 
     #[test]
     fn pieces_join_and_an_artefact_takes_the_kind_of_what_it_borders() {
-        let joined = flaws(vec![
-            flaw(210..300, FlawKind::Saturated),
-            flaw(200..220, FlawKind::Artefact),
-            flaw(290..400, FlawKind::Gap),
-            flaw(900..910, FlawKind::Artefact),
+        let joined = artefacts(vec![
+            period(210..300, ArtefactKind::Saturated),
+            period(200..220, ArtefactKind::Artefact),
+            period(290..400, ArtefactKind::Gap),
+            period(900..910, ArtefactKind::Artefact),
         ]);
         let expected = [
-            flaw(200..300, FlawKind::Saturated),
-            flaw(300..400, FlawKind::Gap),
-            flaw(900..910, FlawKind::Artefact),
+            period(200..300, ArtefactKind::Saturated),
+            period(300..400, ArtefactKind::Gap),
+            period(900..910, ArtefactKind::Artefact),
         ];
         assert_eq!(joined.stretches, expected);
         assert_eq!(joined.guarded(180..880), [180..340, 340..440, 860..880]);
@@ -296,7 +300,7 @@ mod tests {
 
     #[test]
     fn a_perturbation_fades_in_beyond_the_guard() {
-        let one = flaws(vec![flaw(1000..2000, FlawKind::Gap)]);
+        let one = artefacts(vec![period(1000..2000, ArtefactKind::Gap)]);
         for (sample, strength) in [
             (899, 1.0),
             (930, 0.5),

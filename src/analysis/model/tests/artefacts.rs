@@ -7,7 +7,7 @@ const SAMPLES: usize = 60_000;
 const FLAW: Range<usize> = 30_150..36_150;
 const OFFSET: f32 = 2000.0;
 
-/// Spikes of one unit, outside the flaw.
+/// Spikes of one unit, outside the artefact period.
 fn spikes(amplitude: f64) -> Vec<Spike> {
     let all = (1..140).map(|i| spike(400.0 * f64::from(i), 0, amplitude));
     all.filter(|spike| !FLAW.contains(&(spike.time as usize))).collect()
@@ -26,31 +26,34 @@ fn filled_with(fill: f32) -> Recording {
         .counts()
 }
 
-fn flaws_of(recording: &Recording, spikes: &[Spike]) -> Vec<Flaw> {
+fn artefacts_of(recording: &Recording, spikes: &[Spike]) -> Vec<ArtefactPeriod> {
     estimate(recording, &sorting_of(spikes), Refinements::recommended())
-        .flaws
+        .artefacts
         .stretches
 }
 
 #[test]
 fn saturation_and_gaps_are_named_and_kept_out_of_templates_noise_and_baselines() {
-    let flawless = estimate(&raw().counts(), &sorting_of(&spikes(1.5)), Refinements::default());
+    let is_clean = estimate(&raw().counts(), &sorting_of(&spikes(1.5)), Refinements::default());
     let with_false_spike = [spikes(1.5), vec![spike(FLAW.start as f64 - 3.0, 0, 1.0)]].concat();
-    for (fill, kind, word) in [(32767.0, FlawKind::Saturated, "saturated"), (0.0, FlawKind::Gap, "gap")] {
+    for (fill, kind, word) in [
+        (32767.0, ArtefactKind::Saturated, "saturated"),
+        (0.0, ArtefactKind::Gap, "gap"),
+    ] {
         let recording = filled_with(fill);
         let templates = estimate(&recording, &sorting_of(&with_false_spike), Refinements::recommended());
 
-        let [flaw] = &templates.flaws.stretches[..] else {
-            panic!("{:?}", templates.flaws)
+        let [period] = &templates.artefacts.stretches[..] else {
+            panic!("{:?}", templates.artefacts)
         };
-        assert_eq!(flaw.kind, kind);
+        assert_eq!(period.kind, kind);
         // To within a block of 20 samples.
-        assert!(flaw.samples.start.abs_diff(FLAW.start as u64) <= 21, "{flaw:?}");
-        assert!(flaw.samples.end.abs_diff(FLAW.end as u64) <= 21, "{flaw:?}");
-        assert!(templates.flaws.warnings(&recording.layout, 0.0)[0].contains(word));
+        assert!(period.samples.start.abs_diff(FLAW.start as u64) <= 21, "{period:?}");
+        assert!(period.samples.end.abs_diff(FLAW.end as u64) <= 21, "{period:?}");
+        assert!(templates.artefacts.warnings(&recording.layout, 0.0)[0].contains(word));
 
         assert!(template_error(&templates, 0, 0, 1.5, 0.0) < 5.0);
-        assert!((templates.peaks[0].noise_sd / flawless.peaks[0].noise_sd - 1.0).abs() < 0.05);
+        assert!((templates.peaks[0].noise_sd / is_clean.peaks[0].noise_sd - 1.0).abs() < 0.05);
         assert!(
             templates
                 .baselines
@@ -65,8 +68,8 @@ fn reversal_leaves_a_flaw_as_it_is_with_no_step_at_its_edges_and_no_seam() {
     let recording = filled_with(32767.0);
     let sorting = sorting_of(&spikes(1.5));
     let (reversed, clipped) = estimate(&recording, &sorting, Refinements::recommended()).reversed(&recording, &sorting);
-    let flaw = FLAW.start as u64..FLAW.end as u64;
-    assert_eq!(reversed.read(flaw.clone()).unwrap(), recording.read(flaw).unwrap());
+    let period = FLAW.start as u64..FLAW.end as u64;
+    assert_eq!(reversed.read(period.clone()).unwrap(), recording.read(period).unwrap());
 
     // The change is twice the noise, of deviation 20, and the slow wave, of up to 600.
     let before = whole(&recording);
@@ -98,8 +101,10 @@ fn a_long_swing_on_every_channel_is_an_artefact() {
         }
     };
     let recording = raw().changed(|sample, _, value| value + chewing(sample)).counts();
-    let flaws = flaws_of(&recording, &spikes(1.5));
-    assert!(matches!(&flaws[..], [flaw] if flaw.kind == FlawKind::Artefact && flaw.samples.contains(&30_300)));
+    let artefacts = artefacts_of(&recording, &spikes(1.5));
+    assert!(
+        matches!(&artefacts[..], [period] if period.kind == ArtefactKind::Artefact && period.samples.contains(&30_300))
+    );
 }
 
 #[test]
@@ -110,7 +115,7 @@ fn large_spikes_and_dead_or_railed_channels_are_no_flaws() {
         .flat_map(|channel| giant.iter().map(move |own| Spike { channel, ..*own }))
         .collect();
     let recording = Traces::noise(4, SAMPLES, 10.0).with(&everywhere).counts();
-    assert_eq!(flaws_of(&recording, &giant), []);
+    assert_eq!(artefacts_of(&recording, &giant), []);
 
     let broken = raw().changed(|sample, channel, value| match channel {
         1 => 0.0,
@@ -118,10 +123,10 @@ fn large_spikes_and_dead_or_railed_channels_are_no_flaws() {
         3 if sample > SAMPLES / 2 => -32768.0,
         _ => value,
     });
-    assert_eq!(flaws_of(&broken.counts(), &spikes(1.5)), []);
+    assert_eq!(artefacts_of(&broken.counts(), &spikes(1.5)), []);
 
     let without_noise = Traces::noise(4, SAMPLES, 0.0).with(&spikes(1.5)).counts();
-    assert_eq!(flaws_of(&without_noise, &spikes(1.5)), []);
+    assert_eq!(artefacts_of(&without_noise, &spikes(1.5)), []);
 }
 
 #[test]

@@ -1,8 +1,8 @@
-//! Makes and stores each unit's share of the baseline or of a trial.
+//! Makes and stores each unit's records of the baseline or of a trial.
 
 use crate::{
     Error, Result,
-    analysis::waveforms::{Overall, Portrait},
+    analysis::waveforms::{MeanWaveform, Overall},
     data::{Progress, Sorting, Train, unwatched},
     run::{Results, Run, Spec, Task, TrialResult},
     stability::{
@@ -21,11 +21,11 @@ pub(super) fn store_of_baseline(run: &Run, spec: &Spec, baseline: &Baseline, pro
     };
     let trains = Train::all_of(&baseline.sorting);
     let units: Vec<usize> = (0..trains.len()).collect();
-    let choose_times = |train: &Train| Portrait::choose_times(&train.times(), templates);
+    let choose_times = |train: &Train| MeanWaveform::choose_times(&train.times(), templates);
     let times: Vec<Vec<f64>> = trains.iter().map(choose_times).collect();
-    let portraits = Portrait::measure(recording, spec.start_seconds(), templates, &units, &times, progress)?;
-    let overall = Overall::of(&recording.layout, spec.start_seconds(), templates, &portraits);
-    run.store_baseline_shares(spec, &overall, &trains, &portraits)
+    let mean_waveforms = MeanWaveform::measure(recording, spec.start_seconds(), templates, &units, &times, progress)?;
+    let overall = Overall::of(&recording.layout, spec.start_seconds(), templates, &mean_waveforms);
+    run.store_baseline_records(spec, &overall, &trains, &mean_waveforms)
 }
 
 /// A trial that has been sorted and scored.
@@ -66,16 +66,17 @@ pub(super) fn store_of_trial(
     let disputes = Fates::first_disputes(&fates, scene.baseline, STORED_SNIPPETS);
     let units: Vec<usize> = (0..fates.len()).collect();
 
-    let glimpsed = scene.glimpses(&units, &disputes, progress);
-    let (glimpses, ending) = match glimpsed.and_then(|glimpses| progress(1.0).map(|()| glimpses)) {
-        Ok(glimpses) => (glimpses, Ok(())),
+    let cut_out = scene.snippets_by_unit(&units, &disputes, progress);
+    let (snippets_by_unit, ending) = match cut_out.and_then(|snippets_by_unit| progress(1.0).map(|()| snippets_by_unit))
+    {
+        Ok(snippets_by_unit) => (snippets_by_unit, Ok(())),
         Err(error) => (Vec::new(), Err(error)),
     };
-    run.store_trial_shares(scored.trial, scored.result, &fates, glimpses)?;
+    run.store_trial_records(scored.trial, scored.result, &fates, snippets_by_unit)?;
     ending
 }
 
-/// Stores the shares of the baseline and of every finished trial anew, from the stored sortings.
+/// Stores the records of the baseline and of every finished trial anew, from the stored sortings.
 pub(super) fn store_again(run: &Run, spec: &Spec, baseline: &Baseline) -> Result<()> {
     store_of_baseline(run, spec, baseline, &unwatched)?;
     for (&trial, result) in &Results::load(run, spec)?.trials {
@@ -87,7 +88,7 @@ pub(super) fn store_again(run: &Run, spec: &Spec, baseline: &Baseline) -> Result
     Ok(())
 }
 
-/// Warns that the shares of `task` are not whole. The task counts all the same: it has cost an hour, and they seconds.
+/// Warns that the records of `task` are not whole. The task counts all the same: it has cost an hour, and they seconds.
 pub(super) fn do_without(run: &Run, task: Task, error: &Error) {
     // The disk may be full.
     let _ = run.warn(format!(

@@ -2,18 +2,19 @@
 
 use ndarray::Array2;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::fates::{Dispute, Matching};
 use crate::{
     Result,
     analysis::{
-        clear_of_flaws,
+        clear_of_artefacts,
         model::Templates,
         picks_of, read_in_time_order,
         waveforms::{Cutter, Patch, Place},
     },
     data::{
-        Pack, Progress, Recording, Sorting, derive_seed, pack_fields,
+        Pack, Progress, Recording, Sorting, derive_seed,
         signal::{DEFAULT_CUTOFF_HZ, HighPass},
     },
     stability::compare::Confusion,
@@ -29,16 +30,15 @@ const PARTNER_CHANNELS: usize = 24;
 const MOST_TAGGED: usize = 256;
 
 /// One unit in the data of one trial.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Glimpse {
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TrialSnippets {
     /// The mean at its partner's spikes, cut as its own waveform is. None if it has no partner.
     pub partner_wave: Option<Patch>,
     /// In their stored form, which takes a quarter of the room while those of all units are gathered.
     snippets: Vec<Vec<u8>>,
 }
-pack_fields!(Glimpse: partner_wave, snippets);
 
-impl Glimpse {
+impl TrialSnippets {
     pub(crate) fn add_snippet(&mut self, snippet: &Snippet) {
         let mut bytes = snippet.to_bytes();
         bytes.shrink_to_fit();
@@ -53,7 +53,7 @@ impl Glimpse {
 }
 
 /// The data around one disputed spike.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Snippet {
     pub dispute: Dispute,
     /// With the spikes that the sorter should have found.
@@ -61,18 +61,16 @@ pub(crate) struct Snippet {
     /// With those that it did find, each under the baseline unit that its own continues.
     pub perturbed: Excerpt,
 }
-pack_fields!(Snippet: dispute, original, perturbed);
 
 /// A short stretch of data, with the spikes that one sorting puts in it.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Excerpt {
     pub patch: Patch,
     pub spikes: Vec<SpikeTag>,
 }
-pack_fields!(Excerpt: patch, spikes);
 
 /// Where a spike lies in an excerpt, and whose it is.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SpikeTag {
     /// From 0 to 1 across the excerpt.
     pub at: f64,
@@ -81,7 +79,6 @@ pub(crate) struct SpikeTag {
     /// Whether the trial added it.
     pub is_added: bool,
 }
-pack_fields!(SpikeTag: at, unit, is_added);
 
 /// One trial on a recording, with everything that it takes to read its data.
 pub(crate) struct Scene<'a> {
@@ -105,12 +102,12 @@ enum Seen {
 
 impl Scene<'_> {
     /// A glimpse of each of `units`, with a snippet for each of its `disputes`, from one pass in time order.
-    pub(crate) fn glimpses(
+    pub(crate) fn snippets_by_unit(
         &self,
         units: &[usize],
         disputes: &[Vec<Dispute>],
         progress: Progress,
-    ) -> Result<Vec<Glimpse>> {
+    ) -> Result<Vec<TrialSnippets>> {
         let layout = &*self.original.layout;
         let cutter = Cutter::new(layout);
         let filter = HighPass::new(layout.rate, DEFAULT_CUTOFF_HZ);
@@ -125,7 +122,7 @@ impl Scene<'_> {
             times.push(disputed.chain(averaged).collect::<Vec<f64>>());
         }
 
-        let mut glimpses = vec![Glimpse::default(); units.len()];
+        let mut snippets_by_unit = vec![TrialSnippets::default(); units.len()];
         read_in_time_order(
             layout,
             picks_of(times.iter().map(Vec::as_slice)),
@@ -137,9 +134,9 @@ impl Scene<'_> {
                 })
             },
             |pick, seen| match seen {
-                Seen::Snippet(snippet) => glimpses[pick.unit].add_snippet(&snippet),
+                Seen::Snippet(snippet) => snippets_by_unit[pick.unit].add_snippet(&snippet),
                 Seen::PartnerSpike(waveform) => {
-                    let mean = glimpses[pick.unit].partner_wave.get_or_insert_with(|| Patch {
+                    let mean = snippets_by_unit[pick.unit].partner_wave.get_or_insert_with(|| Patch {
                         columns: places[pick.unit].columns.clone(),
                         values: Array2::zeros(waveform.dim()),
                     });
@@ -149,10 +146,11 @@ impl Scene<'_> {
             },
             progress,
         )?;
-        Ok(glimpses)
+        Ok(snippets_by_unit)
     }
 
-    /// For each of `units`, some spikes of its partner from all over the recording, outside flaws where it has such.
+    /// For each of `units`, some spikes of its partner from all over the recording, outside artefact periods where it
+    /// has such.
     ///
     /// Every unit draws on the seconds in one shuffled order, so that few chunks of a compressed file are decoded.
     fn times_to_average(&self, units: &[usize]) -> Vec<Vec<f64>> {
@@ -176,7 +174,7 @@ impl Scene<'_> {
         }
 
         let times_of = |&unit: &usize| match self.table.rows[unit].true_partner() {
-            Some(column) => clear_of_flaws(by_column[column].clone(), self.templates),
+            Some(column) => clear_of_artefacts(by_column[column].clone(), self.templates),
             None => Vec::new(),
         };
         units.iter().map(times_of).collect()

@@ -7,22 +7,17 @@ use std::collections::BTreeSet;
 use multiversion::multiversion;
 use rayon::prelude::*;
 
-use super::{
-    Window,
-    background::{Background, median},
-    blocks::Extremes,
-    picks::second_samples,
-};
+use super::{Window, background::Background, blocks::Extremes, picks::second_samples};
 use crate::{
     Result,
-    data::{Buffer, Layout, Progress, Recording, Sample, signal::LANES, with_sample_type},
+    data::{Buffer, Layout, Progress, Recording, Sample, lower_median, signal::LANES, with_sample_type},
 };
 
 /// A bend is a sample's distance from the mean of the two that lie this far to either side.
 pub(super) const BEND_MS: f64 = 0.4;
 
 /// The sums over a few spikes of one unit.
-pub(super) struct Glimpse<'a> {
+pub(super) struct FirstLook<'a> {
     pub window: Window,
     /// Ascending.
     pub times: &'a [f64],
@@ -40,22 +35,22 @@ pub(super) fn seconds_of<'a>(times: impl IntoIterator<Item = &'a f64>, layout: &
     times.into_iter().map(|&time| time as u64 / second).collect()
 }
 
-/// Adds the spikes of all `glimpses`. With a `background`, their sizes are measured too.
+/// Adds the spikes of all `first_looks`. With a `background`, their sizes are measured too.
 pub(super) fn read(
-    glimpses: &mut [Glimpse],
+    first_looks: &mut [FirstLook],
     recording: &Recording,
     background: Option<&Background>,
     progress: Progress,
 ) -> Result<()> {
     let layout = &*recording.layout;
-    for second in seconds_of(glimpses.iter().flat_map(|glimpse| glimpse.times), layout) {
+    for second in seconds_of(first_looks.iter().flat_map(|first_look| first_look.times), layout) {
         progress(0.0)?;
         let end = ((second + 1) * second_samples(layout)) as f64;
-        let mut due: Vec<&mut Glimpse> = glimpses.iter_mut().filter(|its| its.is_due_before(end)).collect();
+        let mut due: Vec<&mut FirstLook> = first_looks.iter_mut().filter(|its| its.is_due_before(end)).collect();
         due.par_iter_mut()
-            .try_for_each_init(Buffer::default, |buffer, glimpse| {
-                while glimpse.is_due_before(end) {
-                    with_sample_type!(layout.dtype, T => glimpse.add_next::<T>(recording, background, buffer))?;
+            .try_for_each_init(Buffer::default, |buffer, first_look| {
+                while first_look.is_due_before(end) {
+                    with_sample_type!(layout.dtype, T => first_look.add_next::<T>(recording, background, buffer))?;
                 }
                 Ok(())
             })?;
@@ -63,7 +58,7 @@ pub(super) fn read(
     Ok(())
 }
 
-impl<'a> Glimpse<'a> {
+impl<'a> FirstLook<'a> {
     pub(super) fn new(times: &'a [f64], window: Window) -> Self {
         Self {
             window,
@@ -151,7 +146,7 @@ impl<'a> Glimpse<'a> {
         }
         let size_of = |by_group: &Vec<f32>| groups.iter().map(|&group| by_group[group]).fold(0.0, f32::max);
         let mut sizes: Vec<f64> = self.sizes.iter().map(size_of).map(f64::from).collect();
-        median(&mut sizes) as f32
+        lower_median(&mut sizes).unwrap_or(0.0) as f32
     }
 }
 

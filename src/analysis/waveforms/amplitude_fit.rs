@@ -23,7 +23,7 @@ const BLOCK_MS: f64 = 40.0;
 const BLOCKS_PER_BATCH: usize = 25;
 
 /// Weights whose inner product with the raw data around a spike is its amplitude.
-pub(super) struct Gauge {
+pub(super) struct AmplitudeFit {
     place: Place,
     /// Shaped (the place's columns, padded samples).
     weights: Array2<f32>,
@@ -31,7 +31,7 @@ pub(super) struct Gauge {
     of_template: f32,
 }
 
-impl Gauge {
+impl AmplitudeFit {
     /// `template` is the unit's waveform at `place`.
     pub(super) fn new(cutter: &Cutter, place: &Place, template: &Array2<f32>) -> Self {
         let place = place.narrowed(CHANNELS);
@@ -71,16 +71,16 @@ pub(crate) fn template_factors(
 ) -> Result<Vec<f32>> {
     let layout = &*recording.layout;
     let cutter = Cutter::new(layout);
-    let gauge_of = |unit: usize| {
+    let amplitude_fit_of = |unit: usize| {
         let place = Place::of(layout, templates, unit);
-        Gauge::new(&cutter, &place, &cutter.template(&place, templates, unit))
+        AmplitudeFit::new(&cutter, &place, &cutter.template(&place, templates, unit))
     };
-    let gauges: Vec<Gauge> = (0..sorting.ids.len()).into_par_iter().map(gauge_of).collect();
+    let amplitude_fits: Vec<AmplitudeFit> = (0..sorting.ids.len()).into_par_iter().map(amplitude_fit_of).collect();
 
     let block_samples = layout.samples_in(BLOCK_MS) as u64;
     let measure_from = |start: u64| {
         let spikes = sorting.between(start as f64, (start + block_samples) as f64);
-        measure_block(recording, sorting, spikes, &cutter, &gauges)
+        measure_block(recording, sorting, spikes, &cutter, &amplitude_fits)
     };
     let mut factors = Vec::with_capacity(sorting.len());
     for batch_start in (0..layout.samples).step_by(BLOCKS_PER_BATCH * block_samples as usize) {
@@ -100,10 +100,10 @@ fn measure_block(
     sorting: &Sorting,
     spikes: Range<usize>,
     cutter: &Cutter,
-    gauges: &[Gauge],
+    amplitude_fits: &[AmplitudeFit],
 ) -> Result<Vec<f32>> {
-    let gauge_of = |spike: usize| &gauges[sorting.units[spike] as usize];
-    let first_of = |spike: usize| cutter.first_sample(&gauge_of(spike).place, sorting.times[spike]);
+    let amplitude_fit_of = |spike: usize| &amplitude_fits[sorting.units[spike] as usize];
+    let first_of = |spike: usize| cutter.first_sample(&amplitude_fit_of(spike).place, sorting.times[spike]);
     let Some(first) = spikes.clone().map(first_of).min() else {
         return Ok(Vec::new());
     };
@@ -111,7 +111,7 @@ fn measure_block(
 
     let mut columns = Vec::new();
     let mut row_of_column = vec![None; recording.channels()];
-    for &column in spikes.clone().flat_map(|spike| &gauge_of(spike).place.columns) {
+    for &column in spikes.clone().flat_map(|spike| &amplitude_fit_of(spike).place.columns) {
         if row_of_column[column].is_none() {
             row_of_column[column] = Some(columns.len());
             columns.push(column);
@@ -120,10 +120,11 @@ fn measure_block(
     let traces = recording.traces(&columns, first, (last - first) as usize + cutter.padded.len)?;
 
     let measure = |spike: usize| {
-        let gauge = gauge_of(spike);
-        let row_of = |channel: usize| row_of_column[gauge.place.columns[channel]].expect("every column was read");
-        let amplitude = gauge.amplitude(&traces, (first_of(spike) - first) as usize, row_of);
-        amplitude / gauge.of_template.max(f32::MIN_POSITIVE)
+        let amplitude_fit = amplitude_fit_of(spike);
+        let row_of =
+            |channel: usize| row_of_column[amplitude_fit.place.columns[channel]].expect("every column was read");
+        let amplitude = amplitude_fit.amplitude(&traces, (first_of(spike) - first) as usize, row_of);
+        amplitude / amplitude_fit.of_template.max(f32::MIN_POSITIVE)
     };
     Ok(spikes.map(measure).collect())
 }

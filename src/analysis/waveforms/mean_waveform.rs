@@ -2,40 +2,40 @@
 
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::{
-    gauge::Gauge,
+    amplitude_fit::AmplitudeFit,
     patch::{Cutter, Patch, Place},
 };
 use crate::{
     Result,
     analysis::{
         model::Templates,
-        picks::{clear_of_flaws, even_sample, picks_of, read_in_time_order},
+        picks::{clear_of_artefacts, even_sample, picks_of, read_in_time_order},
     },
-    data::{Layout, Progress, Recording, pack_fields},
+    data::{Layout, Progress, Recording},
 };
 
 /// Spikes read per unit, and in all.
 const SPIKES_PER_UNIT: usize = 400;
 const SPIKES_IN_ALL: usize = 500_000;
-/// A channel counts towards a spike's depth as far as it holds more than this share of what the largest does.
+/// A channel counts towards a spike's depth as far as it holds more than this fraction of what the largest does.
 /// Without that, the choice of channels would hold the depth near the unit's peak.
 const DEPTH_FLOOR: f32 = 0.35;
 
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Portrait {
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct MeanWaveform {
     /// The mean waveform, from 1 ms before its peak to 2 ms after.
     pub mean: Patch,
     /// The standard deviation about that; none if no spike was read.
     pub spread: Option<Patch>,
-    /// Spread evenly over the unit's spikes, in time order. They keep clear of flaws.
+    /// Spread evenly over the unit's spikes, in time order. They keep clear of artefact periods.
     pub samples: Vec<Sampled>,
 }
-pack_fields!(Portrait: mean, spread, samples);
 
 /// One measured spike.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sampled {
     /// From the start of the user's file.
     pub seconds: f64,
@@ -44,14 +44,13 @@ pub(crate) struct Sampled {
     /// Along the probe.
     pub depth_um: f32,
 }
-pack_fields!(Sampled: seconds, amplitude, depth_um);
 
 /// What it takes to measure one unit's spikes.
 struct Sitter {
     place: Place,
     /// Shaped (columns, samples).
     template: Array2<f32>,
-    gauge: Gauge,
+    amplitude_fit: AmplitudeFit,
     /// Of each of the place's channels.
     depths_um: Array1<f32>,
 }
@@ -63,11 +62,11 @@ struct Sums {
     samples: Vec<Sampled>,
 }
 
-impl Portrait {
+impl MeanWaveform {
     /// The times to measure in the `train` of one of the units of `templates`.
     pub(crate) fn choose_times(train: &[f64], templates: &Templates) -> Vec<f64> {
         let most = SPIKES_PER_UNIT.min(SPIKES_IN_ALL / templates.peaks.len());
-        clear_of_flaws(even_sample(train, most), templates)
+        clear_of_artefacts(even_sample(train, most), templates)
     }
 
     /// Portraits of `units`, each from its own `times`, in one pass. `recording` starts `start_seconds` into its file.
@@ -96,7 +95,7 @@ impl Portrait {
                 let waveform = cutter.waveform(&sitter.place, &read);
                 let sampled = Sampled {
                     seconds: start_seconds + pick.time / layout.rate,
-                    amplitude: sitter.gauge.amplitude(&read, 0, |channel| channel),
+                    amplitude: sitter.amplitude_fit.amplitude(&read, 0, |channel| channel),
                     depth_um: sitter.depth_um(&waveform),
                 };
                 Ok((sampled, waveform - &sitter.template))
@@ -104,8 +103,10 @@ impl Portrait {
             |pick, (sampled, difference)| sums[pick.unit].add(sampled, &difference),
             progress,
         )?;
-        let portraits = sums.into_iter().zip(sitters);
-        Ok(portraits.map(|(sums, sitter)| sums.into_portrait(sitter)).collect())
+        let mean_waveforms = sums.into_iter().zip(sitters);
+        Ok(mean_waveforms
+            .map(|(sums, sitter)| sums.into_mean_waveform(sitter))
+            .collect())
     }
 
     /// What the template of each of `units` shows of it, without the recording.
@@ -113,12 +114,12 @@ impl Portrait {
         let cutter = Cutter::new(layout);
         let portray = |&unit: &usize| {
             let sitter = Sitter::new(layout, &cutter, templates, unit);
-            Sums::zero(&sitter).into_portrait(sitter)
+            Sums::zero(&sitter).into_mean_waveform(sitter)
         };
         units.iter().map(portray).collect()
     }
 
-    /// The portrait of a merged unit, from one for each member and how many `spikes` those have.
+    /// The mean waveform of a merged unit, from one for each member and how many `spikes` those have.
     pub(crate) fn joined(mut members: Vec<Self>, spikes: &[u64]) -> Self {
         if members.len() == 1 {
             return members.remove(0);
@@ -131,16 +132,16 @@ impl Portrait {
         let mut mean_square = Array2::zeros(model.values.dim());
         let mut samples = Vec::new();
         for (member, &spikes) in members.iter().zip(spikes) {
-            let share = spikes as f32 / all_spikes;
+            let fraction = spikes as f32 / all_spikes;
             let lag = member.mean.lag_to(model);
             let wave = member.mean.laid_on(model, lag);
-            mean.scaled_add(share, &wave);
-            mean_square.scaled_add(share, &wave.pow2());
+            mean.scaled_add(fraction, &wave);
+            mean_square.scaled_add(fraction, &wave.pow2());
             if let Some(spread) = &member.spread {
-                mean_square.scaled_add(share, &spread.laid_on(model, lag).pow2());
+                mean_square.scaled_add(fraction, &spread.laid_on(model, lag).pow2());
             }
             // A small member must not look as dense as a large one.
-            let kept = (share * SPIKES_PER_UNIT as f32).ceil() as usize;
+            let kept = (fraction * SPIKES_PER_UNIT as f32).ceil() as usize;
             samples.extend(even_sample(&member.samples, kept));
         }
         samples.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
@@ -169,7 +170,7 @@ impl Sitter {
         let template = cutter.template(&place, templates, unit);
         let contacts = place.columns.iter().filter_map(|&column| layout.probe.contact(column));
         Self {
-            gauge: Gauge::new(cutter, &place, &template),
+            amplitude_fit: AmplitudeFit::new(cutter, &place, &template),
             depths_um: contacts.map(|contact| contact.position[1] as f32).collect(),
             place,
             template,
@@ -206,14 +207,14 @@ impl Sums {
         self.samples.push(sampled);
     }
 
-    fn into_portrait(self, sitter: Sitter) -> Portrait {
+    fn into_mean_waveform(self, sitter: Sitter) -> MeanWaveform {
         let count = self.samples.len().max(1) as f32;
         let offset = self.differences / count;
         let patch = |values| Patch {
             columns: sitter.place.columns.clone(),
             values,
         };
-        Portrait {
+        MeanWaveform {
             spread: (!self.samples.is_empty()).then(|| patch(deviation(&offset, self.squares / count))),
             mean: patch(sitter.template + offset),
             samples: self.samples,

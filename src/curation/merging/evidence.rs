@@ -1,0 +1,113 @@
+//! Measures the waveforms of the units that merges make, and compares them with their neighbours.
+
+use std::collections::BTreeSet;
+
+use crate::{
+    Result,
+    analysis::{
+        evidence::{Comparer, CuratedUnit, Evidence, Fragment, SampledSpikes},
+        merged::union::staying_trains,
+        model::ArtefactPeriods,
+    },
+    curation::report::Report,
+    data::Layout,
+    run::{MergedUnit, Records, StoredFeatures},
+};
+
+/// Units of the baseline that count as one.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Members {
+    /// Indices of the baseline, ascending.
+    units: Vec<usize>,
+    /// Per unit, by how many samples its spikes are moved earlier; empty if none is.
+    lags: Vec<i64>,
+}
+
+/// Gives each of the `new` merged units its evidence, if the run has the features for that. The others are `staying`.
+pub(super) fn add(
+    baseline: &Report,
+    new: &mut [MergedUnit],
+    staying: &[&MergedUnit],
+    artefacts: &ArtefactPeriods,
+) -> Result<()> {
+    let (Some(layout), Some(evidence)) = (baseline.spec.input.layout(), &baseline.evidence) else {
+        return Ok(());
+    };
+    let Some(features) = baseline.run().features(&baseline.spec, baseline.units.len()) else {
+        return Ok(());
+    };
+    let comparer = Comparer {
+        encoder: &features.encoder,
+        artefacts,
+        layout: &layout,
+    };
+    let mut records = baseline.records();
+
+    let mut groups = Vec::new();
+    for merged in new.iter().chain(staying.iter().copied()) {
+        groups.push(Members {
+            units: baseline.baseline_indices(&merged.units).unwrap_or_default(),
+            lags: merged.facts.lags.clone(),
+        });
+    }
+    for (merged, members) in new.iter_mut().zip(&groups) {
+        let Some(unit) = read(members, &features, &mut records, &layout)? else {
+            continue;
+        };
+        let mut neighbours = Vec::new();
+        for neighbour in neighbours_of(members, evidence, &groups) {
+            neighbours.extend(read(&neighbour, &features, &mut records, &layout)?);
+        }
+        let mut measured = comparer.merged_evidence(&unit, &neighbours);
+        for neighbour in &mut measured.neighbours {
+            neighbour.pair.meeting_seconds += baseline.spec.start_seconds();
+        }
+        merged.facts.evidence = Some(measured);
+    }
+    Ok(())
+}
+
+/// Every unit that one of the `members` was compared with, both alone and within any of the `groups`.
+///
+/// So the evidence still holds once a neighbour's merge is undone.
+fn neighbours_of(members: &Members, evidence: &Evidence, groups: &[Members]) -> BTreeSet<Members> {
+    let mut neighbours = BTreeSet::new();
+    for pair in &evidence.pairs {
+        let [a, b] = pair.sides.each_ref().map(|side| side.unit);
+        for [own, other] in [[a, b], [b, a]] {
+            if members.units.contains(&own) && !members.units.contains(&other) {
+                neighbours.extend(groups.iter().find(|group| group.units.contains(&other)).cloned());
+                neighbours.insert(Members {
+                    units: vec![other],
+                    lags: Vec::new(),
+                });
+            }
+        }
+    }
+    neighbours
+}
+
+/// None if the `members` cannot be measured as one, or the features of one are damaged.
+fn read(
+    members: &Members,
+    features: &StoredFeatures,
+    records: &mut Records,
+    layout: &Layout,
+) -> Result<Option<CuratedUnit>> {
+    let samples: Option<Vec<SampledSpikes>> = members.units.iter().map(|&unit| features.of_unit(unit)).collect();
+    let Some(samples) = samples else {
+        return Ok(None);
+    };
+    let trains: Result<Vec<Vec<f64>>> = members.units.iter().map(|&unit| records.train(unit)).collect();
+
+    let mut fragments = Vec::new();
+    for (place, train) in staying_trains(trains?, &members.lags, layout).into_iter().enumerate() {
+        fragments.push(Fragment {
+            unit: members.units[place],
+            sample: &samples[place],
+            train,
+            lag: members.lags.get(place).copied().unwrap_or(0),
+        });
+    }
+    Ok(CuratedUnit::of(&features.encoder, fragments))
+}

@@ -1,0 +1,16 @@
+//! Quantiles.
+
+/// The value that a fraction `q` of `sorted` lies below, interpolated linearly as NumPy does.
+pub(crate) fn quantile(sorted: &[f64], q: f64) -> Option<f64> {
+    let position = q * sorted.len().checked_sub(1)? as f64;
+    let low = sorted[position.floor() as usize];
+    let high = sorted[position.ceil() as usize];
+    Some(low + (high - low) * position.fract())
+}
+
+/// The middle one of `values`, or the lower of the two; none if there are none. It reorders them.
+pub(crate) fn lower_median<T: Copy + Into<f64>>(values: &mut [T]) -> Option<T> {
+    let middle = values.len().checked_sub(1)? / 2;
+    let (_, median, _) = values.select_nth_unstable_by(middle, |&a, &b| f64::total_cmp(&a.into(), &b.into()));
+    Some(*median)
+}

@@ -1,0 +1,66 @@
+//! The baseline's `features.bin`, from which merged units are measured. Its first record is the encoder, and each
+//! unit's sampled spikes follow.
+
+use std::{iter::once, path::PathBuf};
+
+use super::{
+    Run, Spec, Task,
+    indexed::{self, Head, Indexed},
+    store::checksum,
+};
+use crate::{
+    Result,
+    analysis::evidence::{Encoder, FeatureSet, SampledSpikes},
+    data::{Pack, Progress},
+    stability::schemes::Model,
+};
+
+/// An open file of features.
+pub(crate) struct StoredFeatures {
+    pub encoder: Encoder,
+    file: Indexed,
+}
+
+impl StoredFeatures {
+    /// Those of the baseline's `unit`; none if its record is damaged.
+    pub(crate) fn of_unit(&self, unit: usize) -> Option<SampledSpikes> {
+        self.file.record(1 + unit)
+    }
+}
+
+fn head(spec: &Spec, unit_count: usize) -> Head {
+    Head {
+        source: checksum(spec.id.as_bytes()),
+        records: 1 + unit_count,
+    }
+}
+
+impl Run {
+    fn features_path(&self) -> PathBuf {
+        self.task_folder(Task::Baseline).join("features.bin")
+    }
+
+    pub(super) fn store_features(&self, spec: &Spec, features: &FeatureSet) -> Result<()> {
+        let records = once(features.encoder.to_bytes()).chain(features.units.iter().map(Pack::to_bytes));
+        indexed::write(&self.features_path(), head(spec, features.units.len()), records)
+    }
+
+    /// None if the baseline, which has `unit_count` units, was stored without them.
+    pub(crate) fn features(&self, spec: &Spec, unit_count: usize) -> Option<StoredFeatures> {
+        let file = Indexed::open(&self.features_path(), head(spec, unit_count))?;
+        let encoder = file.record(0)?;
+        Some(StoredFeatures { encoder, file })
+    }
+
+    /// Reads the finished baseline's features from the recording, and stores them.
+    pub(crate) fn restore_features(&self, spec: &Spec, progress: Progress) -> Result<()> {
+        spec.check_input(&self.status()?)?;
+        let baseline = self.baseline(spec.input.open()?)?;
+        let Model::Series(recording, templates) = &baseline.model else {
+            return Ok(());
+        };
+        let sorting = &baseline.sorting;
+        let features = FeatureSet::read(recording, sorting, &sorting.trains(), templates, progress)?;
+        self.store_features(spec, &features)
+    }
+}
