@@ -1,7 +1,7 @@
 """Fits the models to the fit recordings of the tables in `results`, and reports on the others.
 
 python examples/study/calibrate.py             prints the figures of docs/calibration.md
-python examples/study/calibrate.py --write     also writes src/analysis/advice/models.toml, and draws docs/calibration.png
+python examples/study/calibrate.py --write     also writes models.toml, and draws docs/calibration.png
 """
 
 from __future__ import annotations
