@@ -11,6 +11,7 @@ Stop it at any time; started again, it goes on from the trial in flight. Each ru
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
 import os
 import shlex
@@ -85,14 +86,17 @@ class Study:
             return
         name = f"{recipe.name}-baseline"
         if (self.home / "runs" / name).exists():
-            self.call("resume", name)
+            if self.ask("show", name)["state"] != "done":
+                self.call("resume", name)
         else:
             self.call("run", self.recording(recipe), "--name", name, *SORTER_FLAGS[self.sorter], "--detach")
         while not (report := self.ask("show", name))["units"]:
             if report["state"] not in ("queued", "running"):
                 raise SystemExit(f"{self.sorter} {name}: {report['state']}: {report['error']}")
             time.sleep(1)
-        self.call("cancel", name)
+        # A short run may have ended by now.
+        with contextlib.suppress(SystemExit):
+            self.call("cancel", name)
         self.baseline(recipe).parent.mkdir(parents=True, exist_ok=True)
         shutil.move(Path(report["folder"]) / "baseline/output", self.baseline(recipe))
         print(f"{time.strftime('%X')} {self.sorter} {name}: {len(report['units'])} units", flush=True)

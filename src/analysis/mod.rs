@@ -1,9 +1,10 @@
 //! All that one recording and one sorting say, with no sorter.
 //!
 //! [`model::Templates`] comes first. One pass over the recording gives each unit's mean waveform, and the artefact
-//! periods that every later step keeps out of. With those, [`evidence::FeatureSet`] reads a sample of each unit's
-//! spikes as a few whitened numbers a channel. [`evidence::Evidence`] is what these features and the spike times show
-//! of each unit, and of each pair of neighbours. [`metrics::Measures`] has the field's usual quality metrics.
+//! periods that every later step keeps out of. With those, an [`Analysis`] measures the rest. Its
+//! [`evidence::FeatureSet`] holds a sample of each unit's spikes as a few whitened numbers a channel. Its
+//! [`evidence::Evidence`] is what these features and the spike times show of each unit, and of each pair of neighbours.
+//! Its [`metrics::Measures`] are the field's usual quality metrics.
 //!
 //! An [`advice::Judge`] turns the evidence into a score, advice and proposed merges. Stabilities reach it as plain
 //! numbers, if there are any, so nothing here knows of trials.
@@ -21,10 +22,13 @@ pub(crate) mod metrics;
 
 pub(crate) mod waveforms;
 
+mod whole;
+
 pub(crate) mod merged;
 
 pub(crate) mod advice;
 
 pub(crate) mod slide;
 
-pub(crate) use picks::{clear_of_artefacts, picks_of, read_in_time_order};
+pub(crate) use picks::{Reading, clear_of_artefacts, read_in_time_order};
+pub(crate) use whole::Analysis;

@@ -1,58 +1,87 @@
-//! Reads chosen spikes of many units in one pass, so that no chunk of a compressed file is decoded twice.
+//! The one sample of each unit's spikes, and the pass that reads chosen spikes of many units in time order.
 
 use rayon::prelude::*;
 
 use super::model::Templates;
 use crate::{
     Result,
-    data::{Layout, Progress},
+    data::{Progress, Recording},
 };
 
-/// The threads read this long a stretch together, so that they share the chunks of a compressed file.
-const BATCH_MS: f64 = 1000.0;
-/// What was read of at most this many spikes is held at once.
-const BATCH_SPIKES: usize = 1024;
+/// Spikes sampled per unit. The amplitude cut-off needs 500.
+pub(super) const SPIKES_PER_UNIT: usize = 600;
+/// With very many units each gets fewer: under 500 from 2,000 units on.
+const SPIKES_IN_ALL: usize = 1_000_000;
 
-/// One spike to read.
-pub(crate) struct Pick {
-    /// In samples.
-    pub time: f64,
-    /// The index of the list of times that it is from.
-    pub unit: usize,
-    /// Its index in that list.
-    pub row: usize,
+/// The threads work through this long a stretch together, so that they share the chunks of a compressed file.
+const STRETCH_MS: f64 = 250.0;
+/// A waveform lies within this of its spike's time. A stretch is read whole once its spikes' waveforms would cover it.
+const WAVEFORM_MS: f64 = 6.0;
+
+/// Is given a recording and the index of a time, and measures the spike there.
+type ReadSpike<'a> = Box<dyn FnMut(&Recording, usize) -> Result<()> + Send + 'a>;
+
+/// Some spikes of one unit, and what is to be done with each.
+pub(crate) struct Reading<'a> {
+    /// In samples, ascending.
+    times: &'a [f64],
+    /// How many of the times have been read.
+    done: usize,
+    read: ReadSpike<'a>,
 }
 
-/// A pick for each of the times of each unit.
-pub(crate) fn picks_of<'a>(times_by_unit: impl Iterator<Item = &'a [f64]>) -> Vec<Pick> {
-    let mut picks = Vec::new();
-    for (unit, times) in times_by_unit.enumerate() {
-        picks.extend(times.iter().enumerate().map(|(row, &time)| Pick { time, unit, row }));
-    }
-    picks
-}
-
-/// Has `read` called for each of `picks` on many threads, and hands what it gives to `keep` in time order.
-pub(crate) fn read_in_time_order<T: Send>(
-    layout: &Layout,
-    mut picks: Vec<Pick>,
-    read: impl Fn(&Pick) -> Result<T> + Sync,
-    mut keep: impl FnMut(&Pick, T),
-    progress: Progress,
-) -> Result<()> {
-    picks.par_sort_by(|a, b| a.time.total_cmp(&b.time));
-    let batch_samples = layout.samples_in(BATCH_MS) as u64;
-    let stretch_of = |pick: &Pick| pick.time as u64 / batch_samples;
-    for stretch in picks.chunk_by(|a, b| stretch_of(a) == stretch_of(b)) {
-        for batch in stretch.chunks(BATCH_SPIKES) {
-            progress(batch[0].time / layout.samples as f64)?;
-            let values: Vec<T> = batch.par_iter().map(&read).collect::<Result<_>>()?;
-            for (pick, value) in batch.iter().zip(values) {
-                keep(pick, value);
-            }
+impl<'a> Reading<'a> {
+    /// `read` is called with the index of each of the ascending `times`, in their order.
+    pub(crate) fn new(times: &'a [f64], read: impl FnMut(&Recording, usize) -> Result<()> + Send + 'a) -> Self {
+        Self {
+            times,
+            done: 0,
+            read: Box::new(read),
         }
     }
-    Ok(())
+
+    /// How many of the times before `end` are still to be read.
+    fn due_before(&self, end: f64) -> usize {
+        self.times[self.done..].iter().take_while(|&&time| time < end).count()
+    }
+}
+
+/// Does all `readings` in one pass over `recording`, on many threads. No part of the file is fetched or decoded twice.
+pub(crate) fn read_in_time_order(recording: &Recording, mut readings: Vec<Reading>, progress: Progress) -> Result<()> {
+    let layout = &*recording.layout;
+    let stretch_samples = layout.samples_in(STRETCH_MS) as f64;
+    let waveform_samples = layout.samples_in(WAVEFORM_MS) as f64;
+    let inside = |time: f64| (time as u64).min(layout.samples);
+    loop {
+        readings.retain(|reading| reading.done < reading.times.len());
+        let next_times = readings.iter().map(|reading| reading.times[reading.done]);
+        let Some(start) = next_times.reduce(f64::min) else {
+            return Ok(());
+        };
+        progress(start.max(0.0) / layout.samples as f64)?;
+
+        let end = start + stretch_samples;
+        let spikes: usize = readings.iter().map(|reading| reading.due_before(end)).sum();
+        let stretch = if spikes as f64 * waveform_samples > stretch_samples {
+            recording.holding(inside(start - waveform_samples)..inside(end + waveform_samples))?
+        } else {
+            recording.clone()
+        };
+        let mut due: Vec<&mut Reading> = readings.iter_mut().collect();
+        due.retain(|reading| reading.times[reading.done] < end);
+        due.par_iter_mut().try_for_each(|reading| {
+            for _ in 0..reading.due_before(end) {
+                (reading.read)(&stretch, reading.done)?;
+                reading.done += 1;
+            }
+            Ok::<_, crate::Error>(())
+        })?;
+    }
+}
+
+/// The spikes that stand for a `train`, in a sorting of so many `units`.
+pub(super) fn sample_of(train: &[f64], units: usize) -> Vec<f64> {
+    even_sample(train, SPIKES_PER_UNIT.min(SPIKES_IN_ALL / units))
 }
 
 /// Up to `most` of `items`, spread evenly over them.

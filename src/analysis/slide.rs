@@ -91,16 +91,25 @@ fn lag_in(deflections: &[f32], first: u64, sorting: &Sorting, rate_hz: f64) -> O
     let samples_in = |ms: f64| (ms * rate_hz / 1e3).ceil() as usize;
     let reach = samples_in(REACH_MS);
     let mut correlogram = vec![0.0f32; 2 * reach + 1];
-    for (sample, &size) in (first..).zip(deflections).filter(|(_, size)| **size > 0.0) {
-        let latest = sample as f64 + reach as f64;
-        for &time in &sorting.times[sorting.between(latest - 2.0 * reach as f64, latest)] {
-            correlogram[(latest - time).round() as usize] += size;
+    let end = first as f64 + deflections.len() as f64;
+    let near = sorting.between(first as f64 - reach as f64, end + reach as f64);
+    for &time in &sorting.times[near.clone()] {
+        // The index, among the deflections, of the one that goes into the first bin.
+        let start = (time - first as f64).round() as i64 - reach as i64;
+        let bins = correlogram.get_mut((-start).max(0) as usize..).unwrap_or_default();
+        let sizes = deflections.get(start.max(0) as usize..).unwrap_or_default();
+        for (sum, size) in bins.iter_mut().zip(sizes) {
+            *sum += size;
         }
     }
 
+    let mut running_sums = vec![0.0];
+    for (bin, &sum) in correlogram.iter().enumerate() {
+        running_sums.push(running_sums[bin] + f64::from(sum));
+    }
     let mean_around = |bin: usize, half_width: usize| {
-        let around = &correlogram[bin.saturating_sub(half_width)..correlogram.len().min(bin + half_width + 1)];
-        around.iter().sum::<f32>() / around.len() as f32
+        let bins = bin.saturating_sub(half_width)..correlogram.len().min(bin + half_width + 1);
+        (running_sums[bins.end] - running_sums[bins.start]) as f32 / bins.len() as f32
     };
     let flank = samples_in(FLANK_MS);
     let heights: Vec<f32> = (0..correlogram.len())
@@ -115,10 +124,6 @@ fn lag_in(deflections: &[f32], first: u64, sorting: &Sorting, rate_hz: f64) -> O
         let sample = (time - first as f64).round() as i64 + peak as i64 - reach as i64;
         usize::try_from(sample).is_ok_and(|sample| deflections.get(sample).is_some_and(|&size| size > 0.0))
     };
-    let near = sorting.between(
-        first as f64 - reach as f64,
-        (first as usize + deflections.len() + reach) as f64,
-    );
     let coincidences = sorting.times[near].iter().filter(at_peak).count();
 
     (stands_out && coincidences >= LEAST_COINCIDENCES).then(|| Lag {

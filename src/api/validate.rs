@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use crate::{
     Advice, Clips, Recording, Result, Scheme, Sorting, UnitId, Verdict,
+    analysis::Analysis,
     analysis::metrics::Subject,
     data::unwatched,
     stability::{
-        Criteria, Measured, Next, TrialState, Trials, next_trials,
+        Criteria, Next, TrialState, Trials, next_trials,
         schemes::{Baseline, Data, Outcome, Settings, Sort, Trial},
     },
 };
@@ -127,7 +128,7 @@ fn validate_data(data: Data, options: &Options, sort: Sort) -> Result<Vec<UnitSt
         have_ended: true,
         are_optional: false,
     };
-    Ok(judge(&baseline, &Measured::of(&baseline, &unwatched)?, &trials))
+    Ok(judge(&baseline, &baseline.analyse(0.0, &unwatched)?, &trials))
 }
 
 /// Runs the trials that the worker would, one after the other.
@@ -151,13 +152,13 @@ fn run_trials(
     }
 }
 
-fn judge(baseline: &Baseline, measured: &Measured, trials: &Trials) -> Vec<UnitStability> {
+fn judge(baseline: &Baseline, analysis: &Analysis, trials: &Trials) -> Vec<UnitStability> {
     let ids = &baseline.sorting.ids;
     let name = |unit: usize| ids[unit].to_string();
     let counts = baseline.sorting.counts();
     let subject = |(&spikes, measures)| Subject { spikes, measures };
-    let subjects: Vec<Subject> = counts.iter().zip(&measured.measures).map(subject).collect();
-    let assessment = trials.judge(&subjects).assess(&subjects, measured.evidence.as_ref());
+    let subjects: Vec<Subject> = counts.iter().zip(&analysis.measures).map(subject).collect();
+    let assessment = trials.judge(&subjects).assess(&subjects, analysis.evidence.as_ref());
 
     let mut units = Vec::new();
     for (unit, answer) in assessment.answers.iter().enumerate() {

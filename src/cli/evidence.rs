@@ -6,14 +6,14 @@ use super::print_json;
 use crate::{
     Result,
     analysis::{advice::score, metrics::Subject},
-    curation::report::Report,
+    curation::report::BaselineReport,
     run::{Home, queue},
 };
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     run: String,
-    /// Gather it, and every unit's share, again from the input first, with no sorter call
+    /// Gather it, and every unit's records, again from the input first, with no sorter call
     #[arg(long)]
     again: bool,
     /// Use only so many trials of each scheme
@@ -26,7 +26,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
     if args.again {
         queue::measure_again(&run)?;
     }
-    let report = Report::load(&run)?;
+    let report = BaselineReport::load(&run)?;
     let subjects: Vec<Subject> = report.units.iter().map(|unit| unit.facts.subject()).collect();
     let evidence = report.evidence.as_deref();
     let mut trials = report.finished_trials();
@@ -45,7 +45,10 @@ pub(super) fn run(args: &Args) -> Result<()> {
         }));
     }
     let mut units = Vec::new();
-    for (inputs, &subject) in score::inputs(&judge, &subjects, evidence, &links).iter().zip(&subjects) {
+    for (inputs, &subject) in score::inputs(&judge.stabilities, &subjects, evidence, &links)
+        .iter()
+        .zip(&subjects)
+    {
         let mut unit = json!(inputs);
         unit["faulty"] = json!(score::plain_fault(inputs, subject).is_some());
         units.push(unit);

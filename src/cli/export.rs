@@ -5,7 +5,11 @@ use std::path::PathBuf;
 use super::{note, with_progress};
 use crate::{
     Error, Result,
-    curation::{group::GroupReport, report::Report, table::units_matching},
+    curation::{
+        group::GroupReport,
+        report::{BaselineReport, Report},
+        table::units_matching,
+    },
     data::Progress,
     disk,
     export::{
@@ -74,7 +78,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
         return export_group(args, &GroupReport::load(&group)?);
     }
     let run = home.run(&args.run)?;
-    let report = Report::load(&run)?.with_units()?;
+    let report = BaselineReport::load(&run)?.with_units()?;
     let perturbed = match (&args.trial, &args.perturbed) {
         (Some(name), Some(path)) => Some((trial_called(name, &report)?, path.clone())),
         _ => None,
@@ -125,7 +129,7 @@ fn confidence(text: &str) -> Result<f32, String> {
 }
 
 /// What the flags leave out of the curated sorting of a plain `report`.
-fn narrowing(args: &Args, report: &Report) -> Result<Narrowing> {
+fn narrowing(args: &Args, report: &BaselineReport) -> Result<Narrowing> {
     let mut units = None;
     if let Some(filter) = &args.filter {
         let curated = report.curated();

@@ -2,7 +2,7 @@
 
 use crate::{
     Error, Result,
-    curation::report::Report,
+    curation::report::{BaselineReport, Report},
     data::{Label, UnitId},
     run::{Edit, Run},
     text,
@@ -51,7 +51,7 @@ pub(super) fn run(args: Args) -> Result<()> {
 }
 
 fn label_in(run: &Run, names: &str, args: &Args) -> Result<()> {
-    let report = Report::load(run)?.with_units()?;
+    let report = BaselineReport::load(run)?.with_units()?;
 
     let mut edits = Vec::new();
     for unit in find_units(&report, names)? {

@@ -5,7 +5,7 @@ use crate::{
     Result,
     curation::{
         merging::{self, Decided},
-        report::{Report, stability_text},
+        report::{BaselineReport, stability_text},
     },
     data::{Mark, Progress, UnitId},
     run::{Home, Run, State},
@@ -35,7 +35,7 @@ pub(super) fn run(mut args: Args) -> Result<()> {
     for run in Home::locate()?.run_or_group(&args.run)? {
         if run.name != args.run {
             print(format!("{}:\n", text::clean_line(&run.name)))?;
-            if Report::load(&run)?.units.is_empty() {
+            if BaselineReport::load(&run)?.units.is_empty() {
                 print("It has no units.\n")?;
                 continue;
             }
@@ -45,13 +45,9 @@ pub(super) fn run(mut args: Args) -> Result<()> {
     Ok(())
 }
 
-/// Reads the features of a run that was stored without them. A merge can do without, if the recording is gone.
-fn restore_missing_features(report: &Report) {
-    let run = report.run();
-    if report.evidence.is_none() || run.features(&report.spec, report.units.len()).is_some() {
-        return;
-    }
-    let restore = |progress: Progress| run.restore_features(&report.spec, progress);
+/// A merge can do without the features, if the recording is gone.
+fn restore_missing_features(report: &BaselineReport) {
+    let restore = |progress: Progress| merging::restore_features(report, progress);
     if let Err(error) = with_progress("reading the spikes", restore) {
         note(format!(
             "warning: a merged unit's score is only estimated, and errs low, since its spikes cannot be read: {}",
@@ -61,7 +57,7 @@ fn restore_missing_features(report: &Report) {
 }
 
 fn merge_in(run: &Run, args: &Args) -> Result<()> {
-    let report = Report::load(run)?.with_units()?;
+    let report = BaselineReport::load(run)?.with_units()?;
     if let Some(names) = &args.undo {
         return undo(&report, &find_units(&report, names)?);
     }
@@ -87,7 +83,7 @@ fn merge_in(run: &Run, args: &Args) -> Result<()> {
     announce(report, &decided, "Those units are already merged.")
 }
 
-fn undo(report: &Report, ids: &[UnitId]) -> Result<()> {
+fn undo(report: &BaselineReport, ids: &[UnitId]) -> Result<()> {
     let mut parted: Vec<UnitId> = Vec::new();
     for id in ids {
         if parted.contains(id) {
@@ -126,7 +122,7 @@ fn lost_mark(merged: &Mark, own: &[&Mark]) -> Option<String> {
 }
 
 /// Says what each new unit is like, or `otherwise` if there is none.
-fn announce(mut baseline: Report, decided: &Decided, otherwise: &str) -> Result<()> {
+fn announce(mut baseline: BaselineReport, decided: &Decided, otherwise: &str) -> Result<()> {
     let made = &decided.undoing.ends.merges;
     if made.is_empty() {
         return print(format!("{otherwise}\n"));

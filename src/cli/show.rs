@@ -2,7 +2,7 @@
 
 use crate::{
     Error, Result,
-    curation::{group::GroupReport, report::Report},
+    curation::{group::GroupReport, report::BaselineReport},
     error::ErrorKind,
     export,
     run::{Home, Named, Overview, State, queue::worker},
@@ -50,7 +50,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
 pub(super) fn print(home: &Home, name: &str, style: Style) -> Result<()> {
     match home.named(name)? {
         Named::Run(run) => {
-            let report = Report::load(&run)?;
+            let report = BaselineReport::load(&run)?;
             match style {
                 Style::Table => super::print(export::table::run(&report)),
                 Style::Json => super::print_json(&export::json::run(&report)),

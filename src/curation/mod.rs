@@ -1,11 +1,12 @@
 //! A run's units as a person works on them.
 //!
 //! A [`report::Report`] is the table of a run's units at one moment, each with its measures, score, advice and label.
-//! It is worked out from the run's folder, and never stored. The command line, the dashboard and every export show one.
+//! It is worked out from the run's folder, and never stored. A [`report::BaselineReport`] is the one that has the units
+//! as the sorter left them. The command line, the dashboard and every export show one.
 //! [`table`] names the fields by which its units are sorted and filtered.
 //!
 //! [`merging`] makes, previews and ends merges. It measures a merged unit once, and appends that to the run's labels.
-//! `Report::curated` then gives the table with each merge as one unit, and has [`rescore`] judge those units. It reads no
+//! `BaselineReport::curated` then gives the table with each merge as one unit, and has [`rescore`] judge those units. It reads no
 //! file, so the dashboard can call it after every key.
 //!
 //! A [`group::GroupReport`] lines up the units of several runs as versions of neurons, and picks the best of each.

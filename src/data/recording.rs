@@ -3,6 +3,7 @@
 use std::{fmt, ops::Range, sync::Arc};
 
 use ndarray::Array2;
+use rayon::prelude::*;
 
 use super::{Buffer, Layout, Sample, SampleType, Source, sample::LARGEST_VALUE, with_sample_type};
 use crate::{Error, Result, text};
@@ -102,23 +103,48 @@ impl Recording {
         let last_sample = self.samples() as i64 - 1;
         let low = first.clamp(0, last_sample);
         let high = (first + len.max(1) as i64 - 1).clamp(0, last_sample);
+        let samples = low as u64..high as u64 + 1;
         let mut buffer = Buffer::default();
-        let bytes = self.read_bytes(low as u64..high as u64 + 1, &mut buffer)?;
-        self.check_finite(low as u64, bytes)?;
-
-        let channels = self.channels();
-        let mut traces = Array2::zeros((columns.len(), len));
-        with_sample_type!(self.layout.dtype, T => {
-            let values: &[T] = bytemuck::cast_slice(bytes);
-            for (mut row, &column) in traces.outer_iter_mut().zip(columns) {
-                let centre = T::wide(values[column].to_f64());
-                for (time, value) in (first..).zip(row.iter_mut()) {
-                    let frame = (time.clamp(low, high) - low) as usize;
-                    *value = values[frame * channels + column].minus(centre);
-                }
+        let bytes = match self.source.lend(samples.clone()) {
+            Some(bytes) => bytes,
+            None => {
+                let bytes = self.read_bytes(samples, &mut buffer)?;
+                self.check_finite(low as u64, bytes)?;
+                bytes
             }
-        });
-        Ok(traces)
+        };
+
+        // Where the whole request lies beyond the recording, one edge sample stands for all of it.
+        let frames = (high - low + 1) as usize;
+        let skipped = ((low - first).max(0) as usize).min(len.saturating_sub(frames));
+        let mut values = vec![0.0; columns.len() * len];
+        if len > 0 {
+            with_sample_type!(self.layout.dtype, T => {
+                let rows = Rows { values: &mut values, len, skipped };
+                rows.fill::<T>(bytemuck::cast_slice(bytes), self.channels(), columns);
+            });
+        }
+        Ok(Array2::from_shape_vec((columns.len(), len), values).expect("every row is whole"))
+    }
+
+    /// The same recording with the samples in `range` kept in memory, for many reads of traces that lie close together.
+    pub(crate) fn holding(&self, range: Range<u64>) -> Result<Self> {
+        const FRAMES_PER_JOB: usize = 1024;
+
+        let frame_bytes = self.layout.frame_bytes();
+        let mut buffer = Buffer::default();
+        let bytes = buffer.bytes((range.end - range.start) as usize * frame_bytes);
+        let jobs = bytes.par_chunks_mut(FRAMES_PER_JOB * frame_bytes).enumerate();
+        jobs.try_for_each(|(job, block)| {
+            let first = range.start + (job * FRAMES_PER_JOB) as u64;
+            self.read_into(first, block)?;
+            self.check_finite(first, block)
+        })?;
+        Ok(self.with_source(Arc::new(HeldSource {
+            whole: self.clone(),
+            range,
+            buffer,
+        })))
     }
 
     /// Refuses NaN and infinity on neural channels among the frames in `bytes`, which start at `first`.
@@ -172,6 +198,68 @@ impl Recording {
     }
 }
 
+/// So many frames are worked on together, so that each column's values from them are converted and stored at once.
+const TILE_FRAMES: usize = 8;
+
+/// Traces in the making: a row of `len` zeros for each column.
+struct Rows<'a> {
+    values: &'a mut [f32],
+    len: usize,
+    /// Each row's samples that lie before the recording starts, and so stay zero.
+    skipped: usize,
+}
+
+impl Rows<'_> {
+    /// Picks the `columns` from the interleaved `frames`, and repeats the last value to the end of each row.
+    fn fill<T: Sample>(self, frames: &[T], channels: usize, columns: &[usize]) {
+        let centres: Vec<T::Wide> = columns.iter().map(|&column| T::wide(frames[column].to_f64())).collect();
+        let mut start = self.skipped;
+        let tiles = frames.chunks_exact(TILE_FRAMES * channels);
+        let last_frames = tiles.remainder();
+        for tile in tiles {
+            let tile: [&[T]; TILE_FRAMES] = std::array::from_fn(|frame| &tile[frame * channels..][..channels]);
+            for (row, (&column, &centre)) in columns.iter().zip(&centres).enumerate() {
+                let picked: [T; TILE_FRAMES] = std::array::from_fn(|frame| tile[frame][column]);
+                let values = &mut self.values[row * self.len + start..][..TILE_FRAMES];
+                for (value, sample) in values.iter_mut().zip(picked) {
+                    *value = sample.minus(centre);
+                }
+            }
+            start += TILE_FRAMES;
+        }
+        for frame in last_frames.chunks_exact(channels) {
+            for (row, (&column, &centre)) in columns.iter().zip(&centres).enumerate() {
+                self.values[row * self.len + start] = frame[column].minus(centre);
+            }
+            start += 1;
+        }
+
+        for row in self.values.chunks_exact_mut(self.len) {
+            let last = row[start - 1];
+            row[start..].fill(last);
+        }
+    }
+}
+
+/// Another recording, of which the frames in `range` are in `buffer`.
+struct HeldSource {
+    whole: Recording,
+    range: Range<u64>,
+    buffer: Buffer,
+}
+
+impl Source for HeldSource {
+    fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
+        self.whole.read_into(first, out)
+    }
+
+    fn lend(&self, frames: Range<u64>) -> Option<&[u8]> {
+        let offset = |frame: u64| (frame - self.range.start) as usize * self.whole.layout.frame_bytes();
+        let is_held = self.range.start <= frames.start && frames.end <= self.range.end;
+        is_held.then(|| &self.buffer.content()[offset(frames.start)..offset(frames.end)])
+    }
+}
+
 /// Some columns of another recording, from its sample `first` on.
 struct ExcerptSource {
     whole: Recording,
@@ -208,5 +296,29 @@ impl Source for ExcerptSource {
             return self.whole.read_into(first, out);
         }
         with_sample_type!(self.whole.layout.dtype, T => self.pick_columns::<T>(first, bytemuck::cast_slice_mut(out)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(300))]
+        #[test]
+        fn traces_repeat_the_edges_whatever_is_held(first in -150i64..250, len in 0usize..120, held_from in 0u64..60) {
+            let value = |sample: i64, column: usize| (sample.clamp(0, 99).pow(2) * (column as i64 + 1)) as f32;
+            let values = (0..100).flat_map(|sample| (0..3).map(move |column| value(sample, column)));
+            let recording = Recording::from_samples(values.collect(), 3, 30_000.0).unwrap();
+            let columns = [2, 0];
+            let expected = Array2::from_shape_fn((2, len), |(row, sample)| {
+                value(first + sample as i64, columns[row]) - value(first, columns[row])
+            });
+            prop_assert_eq!(&recording.traces(&columns, first, len).unwrap(), &expected);
+            let holding = recording.holding(held_from..held_from + 40).unwrap();
+            prop_assert_eq!(&holding.traces(&columns, first, len).unwrap(), &expected);
+        }
     }
 }

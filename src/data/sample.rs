@@ -183,6 +183,11 @@ impl Buffer {
         }
         &mut bytemuck::cast_slice_mut(&mut self.words)[..len]
     }
+
+    /// All that it holds, which is at least as many bytes as were last asked for.
+    pub(crate) fn content(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.words)
+    }
 }
 
 #[cfg(test)]

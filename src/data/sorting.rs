@@ -5,7 +5,7 @@ use std::{fmt, mem::take};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Marks, UnitLabels, check_memory, try_long_list};
+use super::{Marks, UnitLabels, check_memory, try_long_list, unit_labels};
 use crate::{Error, Result, text};
 
 /// Comparing two sortings needs a table of units × units.
@@ -211,6 +211,16 @@ impl Sorting {
     }
 }
 
+impl UnitLabels {
+    /// The sorting whose spikes have these units and `times`.
+    pub(crate) fn at(self, times: Vec<f64>) -> Result<Sorting> {
+        if self.ids.len() == usize::from(unit_labels::NONE) {
+            return Err(too_many_units());
+        }
+        Sorting::indexed(times, self.indices, self.ids.into_iter().map(UnitId::Number).collect())
+    }
+}
+
 fn check_spikes(times: &[f64], labels: usize) -> Result<()> {
     if times.len() != labels {
         let times = text::counted(times.len(), "spike time");
@@ -251,7 +261,7 @@ fn order_of_units<U: Copy + Into<u32>>(units: &[U], ids: &[UnitId]) -> Result<Ve
     Ok(order)
 }
 
-pub(super) fn too_many_units() -> Error {
+pub(crate) fn too_many_units() -> Error {
     let limit = text::grouped(MAX_UNITS);
     Error::input(format!("there are more than {limit} units, which is the limit"))
         .hint("check that times and units are not swapped")
@@ -284,5 +294,14 @@ mod tests {
         let refusal = |times: Vec<f64>, units: &[i64]| Sorting::new(times, units).unwrap_err().to_string();
         assert!(refusal(vec![f64::NAN], &[1]).contains("NaN"));
         assert!(refusal(vec![1.0], &[1, 2]).contains("1 spike time but 2 unit labels"));
+    }
+
+    #[test]
+    fn more_units_than_two_bytes_can_count_are_refused() {
+        for units in [10_001, 65_535, 70_000] {
+            let ids: Vec<i64> = (0..units).map(|unit| 3 * unit - 5).collect();
+            let refusal = Sorting::new(vec![0.0; ids.len()], &ids).unwrap_err();
+            assert!(refusal.message.contains("more than 10,000 units"), "{refusal}");
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! Where the values of a recording or a clip set come from.
 
+use std::ops::Range;
+
 use super::Sample;
 use crate::Result;
 
@@ -7,6 +9,11 @@ use crate::Result;
 pub(crate) trait Source: Send + Sync {
     /// Fills `out`, which holds whole records and is aligned for their type, from record `first` on.
     fn read(&self, first: u64, out: &mut [u8]) -> Result<()>;
+
+    /// The `records`, if they can be lent without a copy. They are known to be finite.
+    fn lend(&self, _records: Range<u64>) -> Option<&[u8]> {
+        None
+    }
 }
 
 /// Records held in memory: all their values, and the number of values in each.

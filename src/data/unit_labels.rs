@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::{Sorting, UnitId, sorting::too_many_units, try_long_list};
+use super::try_long_list;
 use crate::Result;
 
 /// In the table of small ids, one that has not come up. As an index, one of too many units to tell apart.
-const NONE: u16 = u16::MAX;
+pub(super) const NONE: u16 = u16::MAX;
 /// Ids from 0 up to this are looked up in a table, which is far quicker than hashing them.
 const SMALL_IDS: usize = 1 << 16;
 
@@ -25,14 +25,6 @@ impl UnitLabels {
         let mut indices = try_long_list(unit_ids.len())?;
         indices.extend(unit_ids.iter().map(|&id| indexer.index_of(id)));
         Ok(indexer.into_labels(indices))
-    }
-
-    /// The sorting whose spikes have these units and `times`.
-    pub(crate) fn at(self, times: Vec<f64>) -> Result<Sorting> {
-        if self.ids.len() == usize::from(NONE) {
-            return Err(too_many_units());
-        }
-        Sorting::indexed(times, self.indices, self.ids.into_iter().map(UnitId::Number).collect())
     }
 }
 
@@ -83,19 +75,5 @@ impl UnitIndexer {
             }
         }
         index
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn more_units_than_two_bytes_can_count_are_refused() {
-        for units in [10_001, 65_535, 70_000] {
-            let ids: Vec<i64> = (0..units).map(|unit| 3 * unit - 5).collect();
-            let refusal = Sorting::new(vec![0.0; ids.len()], &ids).unwrap_err();
-            assert!(refusal.message.contains("more than 10,000 units"), "{refusal}");
-        }
     }
 }

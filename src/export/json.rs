@@ -4,15 +4,15 @@ use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
-use super::merges_json;
+use super::{merges_json, unit_columns};
 use crate::{
-    curation::report::Report,
+    curation::report::{BaselineReport, Report},
     run::{FORMAT, Input, Overview, Task},
     sorters::Sorter,
 };
 
-/// What `show --json` prints. `report` lists the baseline's units.
-pub(crate) fn run(report: &Report) -> Value {
+/// What `show --json` prints.
+pub(crate) fn run(report: &BaselineReport) -> Value {
     let overview = &report.overview;
     let spec = &report.spec;
     let curated = report.curated();
@@ -94,26 +94,20 @@ fn unit(report: &Report, index: usize) -> Value {
         }
         stability.insert(scheme.to_string(), entry);
     }
-    json!({
-        "id": unit.facts.id,
-        "advice": unit.advice,
-        "score": unit.score,
-        "spikes": unit.facts.spikes,
-        "channel": unit.facts.channel,
-        "depth_um": report.depth_um(index),
-        "verdict": unit.verdict,
-        "provisional": unit.provisional(),
-        "flags": unit.flags,
-        "reason": report.reason(index),
-        "sound_span": report.sound_span(index).map(|span| json!({"from_seconds": span.start, "to_seconds": span.end})),
-        "shift_ms": report.shifts(index).median,
-        "label": unit.mark.label,
-        "note": unit.mark.note,
-        "kslabel": unit.facts.kilosort_label,
-        "stability": stability,
-        "parts": report.parts_as_json(index),
-        "quality": unit.facts.measures,
-    })
+    let mut entry = Map::new();
+    for column in unit_columns::all(report).iter().filter(|column| column.is_in_json) {
+        entry.insert(column.name.clone(), column.value(report, index));
+    }
+    let sound_span = report.sound_span(index);
+    let mut entry = Value::Object(entry);
+    entry["verdict"] = json!(unit.verdict);
+    entry["depth_um"] = json!(report.depth_um(index));
+    entry["sound_span"] = json!(sound_span.map(|span| json!({"from_seconds": span.start, "to_seconds": span.end})));
+    entry["shift_ms"] = json!(report.shifts(index).median);
+    entry["stability"] = Value::Object(stability);
+    entry["parts"] = json!(report.parts_as_json(index));
+    entry["quality"] = json!(unit.facts.measures);
+    entry
 }
 
 /// What `status --json` prints.

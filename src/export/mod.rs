@@ -20,4 +20,5 @@ pub(crate) mod selection;
 mod spikeinterface;
 pub(crate) mod table;
 pub(crate) mod targets;
+mod unit_columns;
 mod verdict;

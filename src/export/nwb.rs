@@ -1,12 +1,9 @@
 //! The curated run as a new NWB file with a Units table.
 
-use super::csv::optional;
+use super::unit_columns::{self, Kind};
 use crate::{
     Error, Result,
-    curation::{
-        merging,
-        report::{Report, Unit},
-    },
+    curation::{merging, report::Report},
     error::IoContext,
     formats::nwb_units::{Cells, Column, UnitsFile},
     run::Input,
@@ -63,70 +60,31 @@ pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
 
 /// What the `curated` report says of each of its units.
 fn columns(curated: &Report) -> Vec<Column> {
-    let units = &curated.units;
-    let column = |name: &str, description: &str, cells: Cells| Column {
-        name: name.into(),
-        description: description.into(),
-        cells,
-    };
-    let texts = |cell: &dyn Fn(usize) -> String| {
-        Cells::Texts((0..units.len()).map(|unit| text::clean_line(&cell(unit))).collect())
-    };
-    let floats = |cell: &dyn Fn(&Unit) -> Option<f64>| {
-        Cells::Floats(units.iter().map(|unit| cell(unit).unwrap_or(f64::NAN)).collect())
-    };
-
-    let mut columns = vec![
-        column(
-            "advice",
-            "spikestab's advice: keep, merge, review or drop.",
-            texts(&|unit| units[unit].advice.to_string()),
-        ),
-        column(
-            "score",
-            "The chance that the unit is at least 80% accurate, calibrated on simulations. NaN if it has none.",
-            floats(&|unit| unit.score),
-        ),
-    ];
-    if curated.has_schemes() {
-        columns.push(column(
-            "verdict",
-            "What the unit's stabilities say.",
-            texts(&|unit| units[unit].verdict.to_string()),
-        ));
+    let units = 0..curated.units.len();
+    let mut columns = Vec::new();
+    for column in unit_columns::all(curated) {
+        let Some(nwb) = &column.nwb else { continue };
+        let values = units.clone().map(|unit| column.value(curated, unit));
+        let cells = match nwb.kind {
+            Kind::Text => Cells::Texts(
+                values
+                    .map(|value| unit_columns::as_text(&value, text::clean_line))
+                    .collect(),
+            ),
+            Kind::Float => Cells::Floats(values.map(|value| value.as_f64().unwrap_or(f64::NAN)).collect()),
+            Kind::Integer => Cells::Integers(values.map(|value| value.as_i64().unwrap_or_default()).collect()),
+        };
+        columns.push(Column {
+            name: nwb.name.clone(),
+            description: nwb.description.clone(),
+            cells,
+        });
     }
-    for &scheme in &curated.spec.settings.schemes {
-        let description = format!("The median stability over the {scheme} trials, at most 1. NaN without trials.");
-        let medians = floats(&|unit| unit.median(scheme));
-        columns.push(column(&format!("stability_{scheme}"), &description, medians));
-    }
-    columns.extend([
-        column(
-            "label",
-            "The label that a person gave the unit, if any.",
-            texts(&|unit| optional(units[unit].mark.label)),
-        ),
-        column(
-            "note",
-            "A person's note on the unit, if any.",
-            texts(&|unit| optional(units[unit].mark.note.as_ref())),
-        ),
-        column(
-            "merged_from",
-            "For an accepted merge, the ids of the sorter's units in it, separated by spaces.",
-            texts(&|unit| merged_from(curated, unit)),
-        ),
-        column(
-            "reason",
-            "What happens to the unit, in one sentence.",
-            texts(&|unit| curated.reason(unit)),
-        ),
-        column(
-            "channel",
-            "The channel on which the unit is largest, counted from 0 in the recording.",
-            Cells::Integers(units.iter().map(|unit| unit.facts.channel as i64).collect()),
-        ),
-    ]);
+    columns.push(Column {
+        name: "merged_from".into(),
+        description: "For an accepted merge, the ids of the sorter's units in it, separated by spaces.".into(),
+        cells: Cells::Texts(units.map(|unit| merged_from(curated, unit)).collect()),
+    });
     columns
 }
 

@@ -5,7 +5,7 @@ use std::ptr;
 use crate::{
     Error, Result,
     curation::{merging, report::Report},
-    data::{Probe, Sorting, UnitId},
+    data::{MAX_UNITS, Probe, Sorting, UnitId, too_many_units},
     formats::StoredRecording,
     run::{Excerpt, Input},
 };
@@ -54,43 +54,45 @@ impl<'a> Selection<'a> {
             .first()
             .ok_or_else(|| Error::input("there is no unit to export"))?;
         let (file, _) = recording_of(first.report)?;
+        if picks.len() > MAX_UNITS {
+            return Err(too_many_units());
+        }
 
-        let mut times = Vec::new();
-        let mut units = Vec::new();
-        let mut baseline_spikes = Vec::new();
+        let mut spikes = SpikeLists::default();
         for report in reports_of(&picks) {
             let mut places = vec![None; report.units.len()];
             for (place, pick) in picks.iter().enumerate() {
                 if ptr::eq(pick.report, report) {
-                    places[pick.unit] = Some(place as u32);
+                    places[pick.unit] = Some(place as u16);
                 }
             }
             let (_, excerpt) = recording_of(report)?;
             let curated = merging::curated_sorting(report)?;
-            for ((time, unit), &in_baseline) in curated.sorting.iter().zip(&curated.baseline_spikes) {
-                if let Some(place) = places[unit] {
-                    times.push(time + excerpt.samples.start as f64);
-                    units.push(place);
-                    baseline_spikes.push(in_baseline);
-                }
+            let mut own = SpikeLists {
+                times: curated.sorting.times,
+                units: curated.sorting.units,
+                baseline_spikes: curated.baseline_spikes,
+            };
+            own.retain(|_, unit| places[unit].is_some());
+            for (time, unit) in own.times.iter_mut().zip(&mut own.units) {
+                *time += excerpt.samples.start as f64;
+                *unit = places[usize::from(*unit)].expect("the other units' spikes are gone");
             }
+            spikes.add(own);
         }
-        if !times.is_sorted() {
-            let mut order: Vec<usize> = (0..times.len()).collect();
-            order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
-            times = reordered(&times, &order);
-            units = reordered(&units, &order);
-            baseline_spikes = reordered(&baseline_spikes, &order);
-        }
+        Self::of(file, spikes.in_time_order(), picks)
+    }
 
+    /// The units of `spikes` are indices of `picks`. A pick with no spike is left out.
+    fn of(file: &'a StoredRecording, spikes: SpikeLists, mut picks: Vec<Pick<'a>>) -> Result<Self> {
         let ids = picks.iter().map(|pick| pick.id.clone()).collect();
-        let sorting = Sorting::indexed(times, units, ids)?;
+        let sorting = Sorting::indexed(spikes.times, spikes.units, ids)?;
         picks.retain(|pick| sorting.ids.binary_search(&pick.id).is_ok());
         Ok(Self {
             file,
             sorting,
             picks,
-            baseline_spikes,
+            baseline_spikes: spikes.baseline_spikes,
         })
     }
 
@@ -126,19 +128,62 @@ impl<'a> Selection<'a> {
         Ok(values)
     }
 
-    /// Only the spikes with these indices, which ascend, and the units that have one of them.
-    pub(super) fn with_only(&self, spikes: &[usize]) -> Result<Self> {
-        let times = reordered(&self.sorting.times, spikes);
-        let units = reordered(&self.sorting.units, spikes);
-        let sorting = Sorting::indexed(times, units, self.sorting.ids.clone())?;
-        let mut picks = self.picks.clone();
-        picks.retain(|pick| sorting.ids.binary_search(&pick.id).is_ok());
-        Ok(Self {
-            sorting,
-            picks,
-            baseline_spikes: reordered(&self.baseline_spikes, spikes),
-            ..*self
-        })
+    /// Only the spikes whose indices are `wanted`, and the units that have one of them.
+    pub(super) fn with_only(self, wanted: impl Fn(usize) -> bool) -> Result<Self> {
+        let mut spikes = SpikeLists {
+            times: self.sorting.times,
+            units: self.sorting.units,
+            baseline_spikes: self.baseline_spikes,
+        };
+        spikes.retain(|spike, _| wanted(spike));
+        Self::of(self.file, spikes, self.picks)
+    }
+}
+
+/// Three lists with a value for each spike. They are changed where they are, since a copy can take gigabytes.
+#[derive(Default)]
+struct SpikeLists {
+    times: Vec<f64>,
+    units: Vec<u16>,
+    baseline_spikes: Vec<u32>,
+}
+
+impl SpikeLists {
+    /// `stays` is given each spike's index and its unit.
+    fn retain(&mut self, stays: impl Fn(usize, usize) -> bool) {
+        let mut kept = 0;
+        for spike in 0..self.times.len() {
+            if stays(spike, self.units[spike].into()) {
+                self.times[kept] = self.times[spike];
+                self.units[kept] = self.units[spike];
+                self.baseline_spikes[kept] = self.baseline_spikes[spike];
+                kept += 1;
+            }
+        }
+        self.times.truncate(kept);
+        self.units.truncate(kept);
+        self.baseline_spikes.truncate(kept);
+    }
+
+    fn add(&mut self, more: Self) {
+        if self.times.is_empty() {
+            *self = more;
+            return;
+        }
+        self.times.extend(more.times);
+        self.units.extend(more.units);
+        self.baseline_spikes.extend(more.baseline_spikes);
+    }
+
+    fn in_time_order(mut self) -> Self {
+        if !self.times.is_sorted() {
+            let mut order: Vec<u32> = (0..self.times.len() as u32).collect();
+            order.sort_by(|&a, &b| self.times[a as usize].total_cmp(&self.times[b as usize]));
+            self.times = reordered(&self.times, &order);
+            self.units = reordered(&self.units, &order);
+            self.baseline_spikes = reordered(&self.baseline_spikes, &order);
+        }
+        self
     }
 }
 
@@ -164,6 +209,6 @@ fn reports_of<'a>(picks: &[Pick<'a>]) -> Vec<&'a Report> {
 }
 
 /// The `values` at `indices`, in that order.
-pub(super) fn reordered<T: Copy>(values: &[T], indices: &[usize]) -> Vec<T> {
-    indices.iter().map(|&index| values[index]).collect()
+fn reordered<T: Copy>(values: &[T], indices: &[u32]) -> Vec<T> {
+    indices.iter().map(|&index| values[index as usize]).collect()
 }

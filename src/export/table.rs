@@ -4,7 +4,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::{columns::Columns, verdict::verdict_text};
 use crate::{
-    curation::report::{Report, stability_text},
+    curation::report::{BaselineReport, Report, stability_text},
     run::{Overview, State, host},
     text,
 };
@@ -39,7 +39,7 @@ pub(crate) fn aligned(rows: &[Vec<String>]) -> String {
 }
 
 /// What `show` prints. Each merged unit is one row.
-pub(crate) fn run(report: &Report) -> String {
+pub(crate) fn run(report: &BaselineReport) -> String {
     let report = &report.curated();
     let overview = &report.overview;
     let mut out = format!(

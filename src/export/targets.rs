@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    curation::report::Report,
+    curation::report::{BaselineReport, Report},
     data::{Label, Progress, UnitId},
     disk,
     run::State,
@@ -86,9 +86,14 @@ impl Targets {
     }
 }
 
-/// Makes every export in `targets`, from a plain `report`. `lines` gets what to tell the user, also of those made
+/// Makes every export in `targets`. `lines` gets what to tell the user, also of those made
 /// before one fails.
-pub(crate) fn write(report: &Report, targets: &Targets, progress: Progress, lines: &mut Vec<String>) -> Result<()> {
+pub(crate) fn write(
+    report: &BaselineReport,
+    targets: &Targets,
+    progress: Progress,
+    lines: &mut Vec<String>,
+) -> Result<()> {
     let state = report.overview.status.state;
     if state != State::Done && targets.perturbed.is_none() {
         let name = &report.run().name;
@@ -189,7 +194,7 @@ fn write_own_sorting(curated: &Report, narrowing: &Narrowing, folder: &Path, lin
         );
     }
 
-    write_sorting(&Selection::gather(picks)?, narrowing.min_confidence, folder, lines)?;
+    write_sorting(Selection::gather(picks)?, narrowing.min_confidence, folder, lines)?;
     if !left_out.is_empty() {
         lines.push(format!("note: left out {left_out}"));
     }
@@ -198,7 +203,7 @@ fn write_own_sorting(curated: &Report, narrowing: &Narrowing, folder: &Path, lin
 
 /// Writes the spikes of `selection` that reach `min_confidence` to a new folder, or over an earlier such export.
 pub(crate) fn write_sorting(
-    selection: &Selection,
+    selection: Selection,
     min_confidence: Option<f32>,
     folder: &Path,
     lines: &mut Vec<String>,

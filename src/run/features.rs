@@ -60,7 +60,7 @@ impl Run {
             return Ok(());
         };
         let sorting = &baseline.sorting;
-        let features = FeatureSet::read(recording, sorting, &sorting.trains(), templates, progress)?;
+        let features = FeatureSet::read(recording, sorting, &sorting.trains(), templates, Vec::new(), progress)?;
         self.store_features(spec, &features)
     }
 }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Digest, Run, Spec, Status, Task,
+    Digest, Run, Spec, Status, Task, TrialResult,
     versioned::{damaged, is_damage, mendable, read_json, write_json},
 };
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
     },
     data::{Label, UnitId},
     error::IoContext,
-    stability::schemes::{Outcome, Trial},
+    stability::schemes::Trial,
 };
 
 /// What the baseline alone says about a unit.
@@ -54,14 +54,6 @@ pub(super) struct StoredUnits {
     /// None for clips, and in a run that release 0.1 stored.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     evidence: Option<Evidence>,
-}
-
-/// The content of a trial's `result.json`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct TrialResult {
-    pub outcome: Outcome,
-    /// Spikes that the sorter put outside the recording.
-    pub dropped: u64,
 }
 
 impl Run {

@@ -7,10 +7,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Environment, Sorter};
+use super::Environment;
 use crate::{
     Error, Result,
-    data::{Layout, Probe, signal::extent},
+    data::{Probe, signal::extent},
     error::{IoContext, describe},
     formats::PACKAGES_MODULE,
     text,
@@ -153,24 +153,4 @@ pub(crate) fn spikeinterface_sorters(python: &Path, environment: &Environment) -
     };
     let names = adapter.ask(&["list"], environment)?.answer;
     Ok(names.split_whitespace().map(str::to_owned).collect())
-}
-
-impl Sorter {
-    /// How much more than the raw copy, of `layout`, is known to be in scratch at one time.
-    pub(crate) fn adapter_scratch_bytes(&self, layout: &Layout) -> u64 {
-        let neural_values = layout.samples * layout.probe.len() as u64;
-        // MountainSort5 gets a filtered float32 copy, but for scheme 1, which reads the recording only once.
-        let is_scheme_1 = self.params.get("scheme").is_some_and(|scheme| scheme.trim() == "1");
-        let mut adapter_bytes = 0;
-        if self.adapter_preset() == Some(MOUNTAINSORT) && !is_scheme_1 {
-            adapter_bytes = size_of::<f32>() as u64 * neural_values;
-        }
-
-        let Some(preprocessing) = &self.preprocessing else {
-            return adapter_bytes;
-        };
-        // The raw copy is deleted before the sorter starts.
-        let preprocessed_bytes = preprocessing.dtype.unwrap_or(layout.dtype).bytes() as u64 * neural_values;
-        preprocessed_bytes + adapter_bytes.saturating_sub(layout.bytes())
-    }
 }

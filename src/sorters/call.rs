@@ -17,7 +17,7 @@ use super::{
     info::{Info, RecordingCopy, ScratchCopy, UsersFile},
     log::Log,
     own_program,
-    preprocessing::{Preprocessed, Preprocessing},
+    preprocessing::{Preprocessing, result::Preprocessed},
     process::Supervisor,
     stop_container,
     temporary::TemporaryFolder,

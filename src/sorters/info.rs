@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::{
     origin::{Channel, Origin},
-    preprocessing::{Effects, Preprocessed},
+    preprocessing::result::{Effects, Preprocessed},
 };
 use crate::{
     Error, Result,

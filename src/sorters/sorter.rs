@@ -7,8 +7,8 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{command, origin::Origin, preprocessing::Preprocessing};
-use crate::{formats::write::MetaOfCopy, text};
+use super::{adapter::MOUNTAINSORT, command, origin::Origin, preprocessing::Preprocessing};
+use crate::{data::Layout, formats::write::MetaOfCopy, text};
 
 /// The parameter that names a chain of preprocessing steps.
 pub(super) const PREPROCESSING_PARAM: &str = "preprocessing";
@@ -142,6 +142,35 @@ impl Sorter {
             Program::Adapter { preset, .. } => Some(preset),
             Program::Builtin | Program::Command { .. } => None,
         }
+    }
+
+    /// For a methods section: every step with its arguments. None if the sorter is given raw data.
+    pub(crate) fn preprocessing_sentence(&self) -> Option<String> {
+        let preprocessing = self.preprocessing.as_ref()?;
+        Some(format!(
+            "Before every sorter call, and after any perturbation, the data were preprocessed with SpikeInterface {}, \
+             by {}; other arguments had their defaults.",
+            preprocessing.version.as_deref()?,
+            text::listed(&preprocessing.steps, "and then")
+        ))
+    }
+
+    /// How much more than the raw copy, of `layout`, is known to be in scratch at one time.
+    pub(crate) fn adapter_scratch_bytes(&self, layout: &Layout) -> u64 {
+        let neural_values = layout.samples * layout.probe.len() as u64;
+        // MountainSort5 gets a filtered float32 copy, but for scheme 1, which reads the recording only once.
+        let is_scheme_1 = self.params.get("scheme").is_some_and(|scheme| scheme.trim() == "1");
+        let mut adapter_bytes = 0;
+        if self.adapter_preset() == Some(MOUNTAINSORT) && !is_scheme_1 {
+            adapter_bytes = size_of::<f32>() as u64 * neural_values;
+        }
+
+        let Some(preprocessing) = &self.preprocessing else {
+            return adapter_bytes;
+        };
+        // The raw copy is deleted before the sorter starts.
+        let preprocessed_bytes = preprocessing.dtype.unwrap_or(layout.dtype).bytes() as u64 * neural_values;
+        preprocessed_bytes + adapter_bytes.saturating_sub(layout.bytes())
     }
 }
 

@@ -2,7 +2,6 @@
 
 use super::{
     compare::Confusion,
-    measured::Measured,
     schemes::{Baseline, Data, Outcome, Settings},
     verdict::Criteria,
     *,
@@ -72,7 +71,7 @@ fn advised_on(recording: Recording, sorting: Sorting) -> Advised {
 
     let settings = Settings::recommended(false);
     let baseline = Baseline::new(Data::Series(recording), sorting, &settings, &unwatched).unwrap();
-    let measured = Measured::of(&baseline, &unwatched).unwrap();
+    let measured = baseline.analyse(0.0, &unwatched).unwrap();
     let subject = |(&spikes, measures)| Subject { spikes, measures };
     let subjects: Vec<Subject> = counts.iter().zip(&measured.measures).map(subject).collect();
     let trials = Trials {

@@ -10,7 +10,11 @@ use super::{
 };
 use crate::{
     Advice, Error, Result, UnitId,
-    curation::{Traits, merging, report::Report},
+    curation::{
+        Traits, merging,
+        report::{BaselineReport, Report},
+    },
+    data::unwatched,
     run::Labels,
     stability::Flows,
 };
@@ -20,7 +24,7 @@ pub(super) enum Job {
     /// Newer results of the run that was selected on this visit, without labels.
     Take {
         visit: u64,
-        report: Result<Box<Report>>,
+        report: Result<Box<BaselineReport>>,
     },
     ReadLabels,
     Decide(RunKey, Intent),
@@ -80,10 +84,12 @@ pub(super) struct Prospect {
 struct Curator {
     visit: u64,
     /// The selected run, with the baseline's own units.
-    plain: Option<Box<Report>>,
+    plain: Option<Box<BaselineReport>>,
     /// Whether the dashboard has the units that `plain` gives when it is curated.
     is_told: bool,
     editions: u64,
+    /// Whether this visit has asked for the run's features.
+    has_asked_for_features: bool,
     /// What can be undone in each run.
     histories: HashMap<RunKey, History>,
 }
@@ -102,6 +108,9 @@ pub(super) fn serve(jobs: &Receiver<Job>, tell: impl Fn(Answer)) {
                 Job::Preview(pair) => preview = Some(pair),
             }
         }
+        if preview.is_some() {
+            curator.ask_for_features();
+        }
         if let Some(pair) = preview
             && let Some(plain) = &curator.plain
         {
@@ -112,7 +121,8 @@ pub(super) fn serve(jobs: &Receiver<Job>, tell: impl Fn(Answer)) {
 }
 
 impl Curator {
-    fn take(&mut self, visit: u64, report: Result<Box<Report>>) -> Answer {
+    fn take(&mut self, visit: u64, report: Result<Box<BaselineReport>>) -> Answer {
+        self.has_asked_for_features &= self.visit == visit;
         self.visit = visit;
         self.is_told = false;
         self.plain = None;
@@ -121,6 +131,18 @@ impl Curator {
             self.refresh(labels)
         });
         Answer::Read { visit, fresh }
+    }
+
+    /// Has a run that was stored without features read them. That can take a minute, which labels must not wait for.
+    ///
+    /// Until then, or if the recording is gone, a merged unit's score is estimated, and the report says so.
+    fn ask_for_features(&mut self) {
+        if !self.has_asked_for_features
+            && let Some(plain) = self.plain.clone()
+        {
+            self.has_asked_for_features = true;
+            std::thread::spawn(move || merging::restore_features(&plain, &unwatched));
+        }
     }
 
     /// None while no run is selected.
@@ -177,7 +199,7 @@ fn run_is_gone() -> Error {
 }
 
 impl Prospect {
-    fn of(plain: &Report, ids: &[UnitId]) -> Result<Self> {
+    fn of(plain: &BaselineReport, ids: &[UnitId]) -> Result<Self> {
         let preview = merging::preview(plain, ids)?;
         let unit = &preview.report.units[preview.unit];
         Ok(Self {

@@ -4,7 +4,7 @@ use crate::{
     Result, UnitId,
     curation::{
         merging::{self, Decided},
-        report::Report,
+        report::BaselineReport,
     },
     run::{Decision, Edit, Labels, Run},
 };
@@ -68,8 +68,7 @@ pub(super) struct History {
 }
 
 impl History {
-    /// `plain` lists the baseline's units.
-    pub(super) fn store(&mut self, plain: &Report, intent: Intent) -> Result<Stored> {
+    pub(super) fn store(&mut self, plain: &BaselineReport, intent: Intent) -> Result<Stored> {
         let run = plain.run();
         let outcome = match intent {
             Intent::Revert(reversion) => return self.revert(run, reversion),

@@ -10,7 +10,7 @@ use std::{
 use super::run_key::RunKey;
 use crate::{
     Error, Result,
-    curation::report::Report,
+    curation::report::BaselineReport,
     run::{Home, Labels, Overview, Results, Revision, Run, State, Task, host, queue::worker},
     sorters::log,
 };
@@ -50,7 +50,7 @@ pub(super) enum News {
         has_worker: bool,
     },
     /// Without labels, which only the curator reads.
-    Results(Run, Result<Box<Report>>),
+    Results(Run, Result<Box<BaselineReport>>),
     LabelsChanged,
     Log(LogTail),
 }
@@ -170,13 +170,13 @@ impl Watcher {
     }
 
     /// A run's report without labels. Only the trials that are new are read.
-    fn load(&mut self, overview: &Overview) -> Result<Report> {
+    fn load(&mut self, overview: &Overview) -> Result<BaselineReport> {
         let Some(spec) = overview.spec.clone() else {
             return Err(Error::new(overview.problem.clone().unwrap_or_default()));
         };
         let results = self.results.entry(RunKey::new(&overview.run, &spec)).or_default();
         results.refresh(&overview.run, &spec)?;
-        Ok(Report::new(overview.clone(), spec, results, &Labels::new()))
+        Ok(BaselineReport::new(overview.clone(), spec, results, &Labels::new()))
     }
 
     fn log_news(&mut self, overview: &Overview, chosen: Option<Task>) -> Option<News> {

@@ -252,9 +252,29 @@ fn a_merged_unit_scores_as_if_the_sorter_had_found_it_whole() {
     // A run from before features were stored gets them from its recording, and merges without if that is gone.
     fs::remove_file(rig.path("home/runs/old/baseline/features.bin")).unwrap();
     has(&rig.call("merge old 0 7").err, &["only estimated", "session.bin"]);
-    rig.ok("merge old --undo 0");
+    rig.ok("label old 0 good --note 'one neuron'");
+    has(&rig.ok("show old"), &["merged unit 0", "an estimate"]);
+
+    // Once the recording is back, the next merge measures that unit too.
     fs::rename(rig.path("away"), rig.path("data")).unwrap();
     assert_eq!(merged_score("old"), measured);
+    let merged = &rig.json("show old")["merged_units"][0];
+    assert_eq!([&merged["label"], &merged["note"]], ["good", "one neuron"]);
+    assert!(!rig.ok("show old").contains("an estimate"));
+}
+
+#[test]
+fn the_dashboard_reads_missing_features_once_a_pair_is_looked_at() {
+    let rig = rig_with_kilosort_folder();
+    rig.ok("check ks");
+    let features = rig.path("home/runs/ks/baseline/features.bin");
+    let stored = fs::read(&features).unwrap();
+    fs::remove_file(&features).unwrap();
+
+    let mut dashboard = Terminal::open(&rig, "open ks");
+    dashboard.shows("── unit 0").press("p");
+    until("the features", || features.exists());
+    assert!(fs::read(&features).unwrap() == stored);
 }
 
 #[test]

@@ -8,6 +8,7 @@ pub(crate) mod score;
 pub(crate) use failure::{Doubt, Failure};
 pub(crate) use link::{Link, Oversplit, ascending};
 pub(crate) use logistic::Inputs;
+pub(crate) use score::Stability;
 
 use std::{collections::BTreeMap, fmt};
 
@@ -176,18 +177,6 @@ impl Assessment {
     }
 }
 
-/// What the trials say of one unit, as plain numbers.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Stability {
-    /// The median under noise reversal; none until such a trial has judged the unit.
-    pub reversal: Option<f64>,
-    /// The same under spike addition.
-    pub addition: Option<f64>,
-    /// It has enough spikes, and whatever trials its run asks for.
-    pub can_be_scored: bool,
-    pub is_unstable: bool,
-}
-
 /// Gives advice from the evidence, and from whatever trials there are.
 pub(crate) struct Judge {
     /// One per unit.
@@ -222,10 +211,10 @@ impl Judge {
     /// `subjects` has one entry per unit. Clips have no `evidence`, and nor has a run from release 0.1.
     pub(crate) fn assess(&self, subjects: &[Subject], evidence: Option<&Evidence>) -> Assessment {
         let links = evidence.map_or_else(Vec::new, |evidence| self.links(evidence));
-        let inputs = score::inputs(self, subjects, evidence, &links);
+        let inputs = score::inputs(&self.stabilities, subjects, evidence, &links);
         let mut answers = Vec::new();
         for (unit, &subject) in subjects.iter().enumerate() {
-            let rating = score::score(self, &inputs[unit], subject, evidence.is_some());
+            let rating = score::score(self.are_trials_optional, &inputs[unit], subject, evidence.is_some());
             answers.push(self.answer(unit, rating));
         }
         let merges = propose(&links, subjects, &mut answers);

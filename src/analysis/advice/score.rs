@@ -4,7 +4,6 @@
 //! failing the other.
 
 use super::{
-    Judge, Stability,
     failure::{Doubt, Failure},
     link::{Link, REPEATED_FRACTION},
     logistic::{Inputs, MODELS},
@@ -59,6 +58,18 @@ const fn doubt(words: &'static str, failure: Failure) -> Doubt {
     Doubt { words, failure }
 }
 
+/// What the trials say of one unit, as plain numbers.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Stability {
+    /// The median under noise reversal; none until such a trial has judged the unit.
+    pub reversal: Option<f64>,
+    /// The same under spike addition.
+    pub addition: Option<f64>,
+    /// It has enough spikes, and whatever trials its run asks for.
+    pub can_be_scored: bool,
+    pub is_unstable: bool,
+}
+
 /// A score, and the main reason why it is not higher that the trials do not show.
 #[derive(Default)]
 pub(crate) struct Rating {
@@ -70,14 +81,19 @@ pub(crate) struct Rating {
 }
 
 /// The inputs of each unit's score. Those of a scheme that has not judged it are missing.
-pub(crate) fn inputs(judge: &Judge, subjects: &[Subject], evidence: Option<&Evidence>, links: &[Link]) -> Vec<Inputs> {
+pub(crate) fn inputs(
+    stabilities: &[Stability],
+    subjects: &[Subject],
+    evidence: Option<&Evidence>,
+    links: &[Link],
+) -> Vec<Inputs> {
     let mut all = Vec::new();
     for (unit, subject) in subjects.iter().enumerate() {
         let short = subject.measures.short_intervals();
         let violations =
             (short.violations as f64 + PRIOR_FRACTION * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
         let mut inputs = Inputs::from([("spikes", (subject.spikes as f64).ln()), ("violations", violations)]);
-        let Stability { reversal, addition, .. } = judge.stabilities[unit];
+        let Stability { reversal, addition, .. } = stabilities[unit];
         for (name, median) in [("reversal", reversal), ("addition", addition)] {
             // The last hundredths of stability say the most.
             inputs.extend(median.map(|stability| (name, (1.01 - stability.min(1.0)).ln())));
@@ -184,7 +200,7 @@ fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
 
 /// The score of a unit with these `inputs`. It has none for clips, nor without both default schemes unless trials
 /// are optional.
-pub(crate) fn score(judge: &Judge, inputs: &Inputs, subject: Subject, has_evidence: bool) -> Rating {
+pub(crate) fn score(are_trials_optional: bool, inputs: &Inputs, subject: Subject, has_evidence: bool) -> Rating {
     if inputs
         .get("artefacts")
         .is_some_and(|&fraction| fraction > ARTEFACT_FRACTION)
@@ -197,7 +213,7 @@ pub(crate) fn score(judge: &Judge, inputs: &Inputs, subject: Subject, has_eviden
         };
     }
     let has_trials = inputs.contains_key("reversal") && inputs.contains_key("addition");
-    let stands_alone = judge.are_trials_optional && !has_trials;
+    let stands_alone = are_trials_optional && !has_trials;
     let models = if stands_alone {
         &MODELS.without_trials
     } else {

@@ -6,6 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use multiversion::multiversion;
 use nalgebra::DMatrix;
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, s};
 use rayon::prelude::*;
@@ -16,7 +17,7 @@ use crate::{
     analysis::model::{ArtefactPeriods, Templates, Window},
     data::{
         Contact, Layout, Probe, Recording,
-        signal::{DEFAULT_CUTOFF_HZ, HighPass, Shift, extremum, whitening_matrix},
+        signal::{DEFAULT_CUTOFF_HZ, HighPass, Shift, add_scaled, extremum, whitening_matrix},
     },
 };
 
@@ -68,6 +69,8 @@ pub(super) struct Reader {
     columns: Vec<usize>,
     /// Shaped (the neighbourhood's columns, `columns`).
     mixing: Array2<f32>,
+    /// The encoder's, a sample at a time. Zeros fill up where it has fewer shapes.
+    filters: Vec<[f32; SHAPES]>,
 }
 
 /// Learnt once for a recording and its units.
@@ -156,14 +159,20 @@ impl Encoder {
                 mixing[[row, columns.partition_point(|other| other < column)]] = weight;
             }
         }
-        Reader { columns, mixing }
+        Reader {
+            columns,
+            mixing,
+            filters: padded_rows(&self.filters),
+        }
     }
 
-    /// The spike that is centred on `centre`, in samples, shaped (the neighbourhood's columns, shapes).
-    pub(super) fn encode(&self, recording: &Recording, reader: &Reader, centre: f64) -> Result<Array2<f32>> {
+    /// The spike that is centred on `centre`, in samples: each of the neighbourhood's columns' numbers in turn.
+    pub(super) fn encode(&self, recording: &Recording, reader: &Reader, centre: f64) -> Result<Vec<f32>> {
         let first = centre.round() as i64 - self.window.before as i64;
         let traces = recording.traces(&reader.columns, first, self.window.len)?;
-        Ok(reader.mixing.dot(&traces.dot(&self.filters)))
+        let traces = traces.as_slice().expect("rows are contiguous");
+        let mixing = reader.mixing.as_slice().expect("rows are contiguous");
+        Ok(self.unpadded(product(mixing, &product(traces, &reader.filters))))
     }
 
     /// The centres of the windows of noise, in samples.
@@ -199,12 +208,56 @@ impl Encoder {
 
     /// Encoded spikes, one a row, as they would be if read `steps` small steps later.
     pub(super) fn shifted(&self, rows: &Array2<f32>, steps: isize) -> Array2<f32> {
-        let by_channel = rows
-            .to_shape((rows.len() / self.shapes(), self.shapes()))
-            .expect("a row holds whole channels");
-        let moved = by_channel.dot(&self.shifts[(steps + SHIFT_STEPS) as usize]);
-        moved.to_shape(rows.dim()).expect("the size is the same").into_owned()
+        let shift = padded_rows(&self.shifts[(steps + SHIFT_STEPS) as usize]);
+        let by_channel = rows.as_slice().expect("rows are contiguous");
+        Array2::from_shape_vec(rows.dim(), self.unpadded(product(by_channel, &shift))).expect("the size is the same")
     }
+
+    /// The numbers of some `channels` in turn, without the zeros that fill up where there are fewer shapes.
+    fn unpadded(&self, channels: Vec<[f32; SHAPES]>) -> Vec<f32> {
+        if self.shapes() == SHAPES {
+            return channels.into_flattened();
+        }
+        channels
+            .iter()
+            .flat_map(|channel| &channel[..self.shapes()])
+            .copied()
+            .collect()
+    }
+}
+
+/// The rows of a `matrix` that has a column for each shape, filled up with zeros.
+fn padded_rows(matrix: &Array2<f32>) -> Vec<[f32; SHAPES]> {
+    let padded = |row: ArrayView1<f32>| std::array::from_fn(|shape| row.get(shape).copied().unwrap_or(0.0));
+    matrix.outer_iter().map(padded).collect()
+}
+
+/// The product of the matrix `left`, row after row, with `right`. A general one takes longer to set up than this to run.
+#[multiversion(targets("x86_64+avx2"))]
+fn product(left: &[f32], right: &[[f32; SHAPES]]) -> Vec<[f32; SHAPES]> {
+    /// Sums that are kept apart, so that no addition waits for the one before.
+    const PARTS: usize = 4;
+
+    let (right_parts, right_rest) = right.as_chunks::<PARTS>();
+    let mut rows = Vec::with_capacity(left.len() / right.len());
+    for weights in left.chunks_exact(right.len()) {
+        let (weight_parts, weight_rest) = weights.as_chunks::<PARTS>();
+        let mut sums = [[0.0; SHAPES]; PARTS];
+        for (weights, values) in weight_parts.iter().zip(right_parts) {
+            for part in 0..PARTS {
+                add_scaled(&mut sums[part], weights[part], &values[part]);
+            }
+        }
+        let mut row = [0.0; SHAPES];
+        for (&weight, values) in weight_rest.iter().zip(right_rest) {
+            add_scaled(&mut row, weight, values);
+        }
+        for sum in &sums {
+            add_scaled(&mut row, 1.0, sum);
+        }
+        rows.push(row);
+    }
+    rows
 }
 
 /// The columns of the `count` contacts nearest to the one in `column`, itself first. Shanks may share coordinates.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView1, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis, Zip, s};
 
 /// Spikes in a local mean: a sixth of the sample, within these bounds. Fewer follow drift better, but are noisier.
 const LOCAL_SPIKES: Range<usize> = 20..60;
@@ -58,19 +58,24 @@ impl Features {
     pub(super) fn select(&self, spikes: &[usize]) -> Self {
         Self {
             times: spikes.iter().map(|&spike| self.times[spike]).collect(),
-            rows: self.rows.select(Axis(0), spikes).as_standard_layout().into_owned(),
+            rows: picked_rows(&self.rows, spikes, |value| value),
         }
     }
 
     /// The same spikes, with only their values at these `positions`.
     pub(super) fn on(self, positions: &[usize]) -> Self {
-        let rows = self.rows.select(Axis(1), positions);
-        Self::new(self.times, rows.as_standard_layout().into_owned())
+        let mut values = Vec::with_capacity(self.len() * positions.len());
+        for row in self.rows.outer_iter() {
+            let row = row.to_slice().expect("rows are contiguous");
+            values.extend(positions.iter().map(|&position| row[position]));
+        }
+        let rows = Array2::from_shape_vec((self.len(), positions.len()), values).expect("every row is whole");
+        Self::new(self.times, rows)
     }
 
     pub(super) fn mean_of(&self, spikes: impl IntoIterator<Item = usize>) -> Mean {
         let spikes: Vec<usize> = spikes.into_iter().collect();
-        Mean::of(&self.rows.select(Axis(0), &spikes))
+        Mean::of(&picked_rows(&self.rows, &spikes, |value| value))
     }
 
     /// How many spikes make a local mean.
@@ -91,8 +96,11 @@ impl Features {
     fn running_sums(&self) -> Array2<f32> {
         let mut sums = Array2::zeros((self.len() + 1, self.rows.ncols()));
         for (spike, row) in self.rows.outer_iter().enumerate() {
-            let sum = &sums.row(spike) + &row;
-            sums.row_mut(spike + 1).assign(&sum);
+            let (before, after) = sums.multi_slice_mut((s![spike, ..], s![spike + 1, ..]));
+            Zip::from(after)
+                .and(&before)
+                .and(row)
+                .for_each(|sum, before, value| *sum = before + value);
         }
         sums
     }
@@ -101,9 +109,12 @@ impl Features {
     pub(super) fn templates_at(&self, times: &[f64]) -> Array2<f32> {
         let sums = self.running_sums();
         let mut templates = Array2::zeros((times.len(), self.rows.ncols()));
-        for (mut template, &time) in templates.outer_iter_mut().zip(times) {
+        for (template, &time) in templates.outer_iter_mut().zip(times) {
             let spikes = self.around(self.times.partition_point(|&own| own < time));
-            template.assign(&((&sums.row(spikes.end) - &sums.row(spikes.start)) / spikes.len() as f32));
+            let ends = Zip::from(template)
+                .and(sums.row(spikes.start))
+                .and(sums.row(spikes.end));
+            ends.for_each(|mean, start, end| *mean = (end - start) / spikes.len() as f32);
         }
         templates
     }
@@ -119,6 +130,16 @@ impl Features {
         let pairs = self.rows.outer_iter().zip(templates.outer_iter());
         pairs.map(|(spike, template)| misfit(spike, template)).collect()
     }
+}
+
+/// The `rows` of `array`, with each value converted. It is several times as fast as ndarray's `select`.
+pub(super) fn picked_rows<T: Copy>(array: &Array2<T>, rows: &[usize], convert: impl Fn(T) -> f32) -> Array2<f32> {
+    let mut values = Vec::with_capacity(rows.len() * array.ncols());
+    for &row in rows {
+        let row = array.row(row).to_slice().expect("rows are contiguous");
+        values.extend(row.iter().map(|&value| convert(value)));
+    }
+    Array2::from_shape_vec((rows.len(), array.ncols()), values).expect("every row is whole")
 }
 
 /// The squared distance, less the part that a likely change of size would explain.

@@ -11,9 +11,8 @@ use super::{
     encoder::Neighbourhood,
     features::Features,
     pair::{LEAST_SPIKES, SampledUnit, half_lag_steps, nearest_in_time},
-    sample::SPIKES_PER_UNIT,
 };
-use crate::analysis::picks::even_sample;
+use crate::analysis::picks::{SPIKES_PER_UNIT, even_sample};
 
 /// Units are joined or compared only on at least this fraction of their channels.
 const LEAST_COMMON_FRACTION: f64 = 0.25;
@@ -137,7 +136,9 @@ fn joined_features(encoder: &Encoder, neighbourhood: &Neighbourhood, fragments: 
 fn interleaved(first: &Features, second: &Features) -> Features {
     let both = Features {
         times: [&first.times[..], &second.times].concat(),
-        rows: concatenate![Axis(0), first.rows, second.rows],
+        rows: concatenate![Axis(0), first.rows, second.rows]
+            .as_standard_layout()
+            .into_owned(),
     };
     let mut order = Vec::from_iter(0..both.len());
     order.sort_by(|&a, &b| both.times[a].total_cmp(&both.times[b]));

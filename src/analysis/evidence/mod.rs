@@ -4,6 +4,7 @@
 //! sample of each unit's spikes is read once, and compared within the unit and with its neighbours. Every comparison
 //! is between spikes that lie close in time, which keeps drift out of it.
 
+mod crossings;
 mod cutoff;
 mod encoder;
 mod features;
@@ -74,7 +75,7 @@ impl Evidence {
         };
         let candidates = unclaimed::search(&sampler, &templates.peaks, trains, &|done| progress(0.5 * done))?;
         let candidate_times = candidates.iter().map(|candidates| candidates.times.clone()).collect();
-        let unclaimed = sampler.read(candidate_times, &|done| progress(0.5 + 0.3 * done))?;
+        let unclaimed = sampler.read(candidate_times, Vec::new(), &|done| progress(0.5 + 0.3 * done))?;
 
         let sampled_unit = |index: usize| SampledUnit {
             index,

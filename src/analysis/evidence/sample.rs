@@ -5,22 +5,18 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    encoder::{Encoder, Reader},
-    features::Features,
+    encoder::Encoder,
+    features::{Features, picked_rows},
 };
 use crate::{
     Result,
     analysis::{
         model::{ArtefactPeriods, Templates},
-        picks::{Pick, even_sample, picks_of, read_in_time_order},
+        picks::{Reading, read_in_time_order, sample_of},
     },
     data::{Progress, Recording, Sorting},
 };
 
-/// Spikes read per unit. The amplitude cut-off needs 500.
-pub(super) const SPIKES_PER_UNIT: usize = 600;
-/// With very many units each gets fewer: under 500 from 2,000 units on.
-const SPIKES_IN_ALL: usize = 1_000_000;
 /// Stored steps per standard deviation of the noise, which leaves room for spikes of 1,000.
 const STEPS_PER_SD: f32 = 32.0;
 /// Another unit's spike this near in time and place distorts a snippet.
@@ -43,11 +39,14 @@ pub(crate) struct FeatureSet {
 
 impl FeatureSet {
     /// `trains` are those of `sorting`, from which the `templates` were made. There is at least one.
+    ///
+    /// The `other_readings` are done in the same pass.
     pub(crate) fn read(
         recording: &Recording,
         sorting: &Sorting,
         trains: &[Vec<f64>],
         templates: &Templates,
+        other_readings: Vec<Reading>,
         progress: Progress,
     ) -> Result<Self> {
         let encoder = Encoder::learn(recording, templates)?;
@@ -57,7 +56,7 @@ impl FeatureSet {
             encoder: &encoder,
             artefacts: &templates.artefacts,
         };
-        let units = sampler.read(sampler.choose(trains), progress)?;
+        let units = sampler.read(sampler.choose(trains), other_readings, progress)?;
         Ok(Self { encoder, units })
     }
 }
@@ -89,8 +88,10 @@ impl SampledSpikes {
     /// The spikes to judge shapes by, on all of the unit's channels.
     pub(super) fn features(&self) -> Features {
         let times = self.lone.iter().map(|&row| self.times[row]).collect();
-        let rows = self.values.select(Axis(0), &self.lone);
-        Features::new(times, rows.mapv(|steps| f32::from(steps) / STEPS_PER_SD))
+        Features::new(
+            times,
+            picked_rows(&self.values, &self.lone, |steps| f32::from(steps) / STEPS_PER_SD),
+        )
     }
 
     /// The size of every sampled spike along the mean of all, in arbitrary units.
@@ -104,7 +105,8 @@ impl SampledSpikes {
 }
 
 fn in_steps(value: f32) -> i16 {
-    (value * STEPS_PER_SD).round() as i16
+    // Unlike `round`, this takes no call.
+    (value * STEPS_PER_SD + 0.5f32.copysign(value)) as i16
 }
 
 pub(super) struct Sampler<'a> {
@@ -117,10 +119,9 @@ pub(super) struct Sampler<'a> {
 impl Sampler<'_> {
     /// An even sample of each unit's spikes, less those in artefact periods.
     fn choose(&self, trains: &[Vec<f64>]) -> Vec<Vec<f64>> {
-        let most = SPIKES_PER_UNIT.min(SPIKES_IN_ALL / trains.len());
         let mut chosen = Vec::new();
         for (unit, train) in trains.iter().enumerate() {
-            let mut times = even_sample(train, most);
+            let mut times = sample_of(train, trains.len());
             times.retain(|&time| !self.is_distorted(unit, time));
             times.dedup();
             chosen.push(times);
@@ -128,8 +129,13 @@ impl Sampler<'_> {
         chosen
     }
 
-    /// Reads, for each unit, what its channels hold at its ascending `times`.
-    pub(super) fn read(&self, times: Vec<Vec<f64>>, progress: Progress) -> Result<Vec<SampledSpikes>> {
+    /// Reads, for each unit, what its channels hold at its ascending `times`. The `other_readings` share the pass.
+    pub(super) fn read(
+        &self,
+        times: Vec<Vec<f64>>,
+        other_readings: Vec<Reading>,
+        progress: Progress,
+    ) -> Result<Vec<SampledSpikes>> {
         let blank = |(unit, times): (usize, Vec<f64>)| SampledSpikes {
             values: Array2::zeros((times.len(), self.encoder.values_per_spike(unit))),
             lone: self.lone(unit, &times, |other| other != unit),
@@ -138,23 +144,22 @@ impl Sampler<'_> {
         };
         let mut samples: Vec<SampledSpikes> = times.into_par_iter().enumerate().map(blank).collect();
 
-        let picks = picks_of(samples.iter().map(|sample| sample.times.as_slice()));
-        let readers: Vec<Reader> = self
-            .encoder
-            .neighbourhoods
-            .iter()
-            .map(|neighbourhood| self.encoder.reader(neighbourhood))
-            .collect();
-        let encode = |pick: &Pick| {
-            let centre = pick.time + self.encoder.neighbourhoods[pick.unit].centre_samples;
-            self.encoder.encode(self.recording, &readers[pick.unit], centre)
-        };
-        let keep = |pick: &Pick, spike: Array2<f32>| {
-            for (stored, value) in samples[pick.unit].values.row_mut(pick.row).iter_mut().zip(&spike) {
-                *stored = in_steps(*value);
-            }
-        };
-        read_in_time_order(&self.recording.layout, picks, encode, keep, progress)?;
+        let mut readings: Vec<Reading> = other_readings;
+        for (sample, neighbourhood) in samples.iter_mut().zip(&self.encoder.neighbourhoods) {
+            let reader = self.encoder.reader(neighbourhood);
+            let times = &sample.times;
+            let values = &mut sample.values;
+            readings.push(Reading::new(times, move |recording, row| {
+                let centre = times[row] + neighbourhood.centre_samples;
+                let spike = self.encoder.encode(recording, &reader, centre)?;
+                let stored = values.row_mut(row).into_slice().expect("rows are contiguous");
+                for (stored, &value) in stored.iter_mut().zip(&spike) {
+                    *stored = in_steps(value);
+                }
+                Ok(())
+            }));
+        }
+        read_in_time_order(self.recording, readings, progress)?;
         Ok(samples)
     }
 

@@ -9,7 +9,7 @@ use crate::{
 
 fn gather(recording: &Recording, sorting: &Sorting, templates: &Templates) -> Evidence {
     let trains = sorting.trains();
-    let features = FeatureSet::read(recording, sorting, &trains, templates, &unwatched).unwrap();
+    let features = FeatureSet::read(recording, sorting, &trains, templates, Vec::new(), &unwatched).unwrap();
     Evidence::gather(recording, sorting, &trains, templates, &features, &unwatched).unwrap()
 }
 

@@ -2,12 +2,13 @@
 //!
 //! A sorter that passes over the same spikes in every trial is perfectly stable, so only the recording can show this.
 
-use std::{collections::BTreeSet, ops::Range};
+use std::ops::Range;
 
-use ndarray::{Array2, ArrayView1, Axis};
+use ndarray::{Array2, Axis};
 use rayon::prelude::*;
 
 use super::{
+    crossings::Detector,
     encoder::Encoder,
     features::{FITTING_FRACTION, Features, Ranked},
     sample::Sampler,
@@ -15,10 +16,7 @@ use super::{
 use crate::{
     Result,
     analysis::{model::Peak, picks::even_sample},
-    data::{
-        Progress,
-        signal::{DEFAULT_CUTOFF_HZ, HighPass},
-    },
+    data::{Buffer, Progress, with_sample_type},
 };
 
 /// Up to two minutes of the recording are searched, in stretches spread over all of it.
@@ -59,29 +57,46 @@ pub(super) fn search(
 ) -> Result<Vec<Candidates>> {
     let recording = sampler.recording;
     let neighbourhoods = &sampler.encoder.neighbourhoods;
-    let filter = HighPass::new(recording.rate_hz(), DEFAULT_CUTOFF_HZ);
     let len = recording
         .layout
         .samples_in(STRETCH_MS)
         .min(recording.samples() as usize);
-    let isolation = recording.layout.samples_in(ISOLATION_MS);
-    let columns: BTreeSet<usize> = neighbourhoods
-        .iter()
-        .map(|neighbourhood| neighbourhood.peak.column)
-        .collect();
-    let columns = Vec::from_iter(columns);
+    let mut detector = Detector::new(&recording.layout, recording.layout.samples_in(ISOLATION_MS));
+    let mut units_by_column = vec![Vec::new(); recording.channels()];
+    let mut thresholds = Vec::new();
+    for (unit, (neighbourhood, peak)) in neighbourhoods.iter().zip(peaks).enumerate() {
+        let column = neighbourhood.peak.column;
+        let threshold = (THRESHOLD_SD * peak.noise_sd).max(THRESHOLD_FRACTION * peak.value.abs());
+        if peak.value.is_sign_positive() {
+            detector.upper[column] = detector.upper[column].min(threshold);
+        } else {
+            detector.lower[column] = detector.lower[column].max(-threshold);
+        }
+        units_by_column[column].push(unit);
+        thresholds.push(threshold);
+    }
 
-    let search_stretch = |stretch: &Range<u64>| {
-        let traces = filter.read(recording, &columns, stretch.start as i64, len)?;
-        let mut times_by_unit = Vec::new();
-        for (unit, neighbourhood) in neighbourhoods.iter().enumerate() {
-            let trace = traces.row(columns.partition_point(|&column| column < neighbourhood.peak.column));
-            let extrema = extrema(trace, peaks[unit], isolation).into_iter();
-            let mut times: Vec<f64> = extrema
-                .map(|at| (stretch.start + at as u64) as f64 - neighbourhood.peak_samples)
-                .collect();
-            times.retain(|&time| !sampler.is_distorted(unit, time) && !sampler.is_claimed(unit, time, ISOLATION_MS));
-            times_by_unit.push(times);
+    let search_stretch = |stretch: &Range<u64>, buffer: &mut Buffer| {
+        let margin = detector.margin() as u64;
+        let first = stretch.start.saturating_sub(margin);
+        let bytes = recording.read_bytes(first..recording.samples().min(stretch.end + margin), buffer)?;
+        recording.check_finite(first, bytes)?;
+        let crossings =
+            with_sample_type!(recording.layout.dtype, T => detector.crossings::<T>(bytemuck::cast_slice(bytes)));
+
+        let mut times_by_unit = vec![Vec::new(); neighbourhoods.len()];
+        for crossing in crossings {
+            let sample = first + crossing.frame as u64;
+            for &unit in &units_by_column[crossing.column] {
+                let time = sample as f64 - neighbourhoods[unit].peak_samples;
+                if stretch.contains(&sample)
+                    && peaks[unit].value.signum() * crossing.value > thresholds[unit]
+                    && !sampler.is_distorted(unit, time)
+                    && !sampler.is_claimed(unit, time, ISOLATION_MS)
+                {
+                    times_by_unit[unit].push(time);
+                }
+            }
         }
         Ok(times_by_unit)
     };
@@ -90,9 +105,12 @@ pub(super) fn search(
         .map(|first| first..first + len as u64)
         .collect();
     let mut times_by_unit = vec![Vec::new(); neighbourhoods.len()];
-    for (index, batch) in stretches.chunks(rayon::current_num_threads()).enumerate() {
+    let mut buffers = Vec::from_iter((0..rayon::current_num_threads()).map(|_| Buffer::default()));
+    for (index, batch) in stretches.chunks(buffers.len()).enumerate() {
         progress((index * batch.len()) as f64 / stretches.len() as f64)?;
-        for found in batch.par_iter().map(search_stretch).collect::<Result<Vec<_>>>()? {
+        let searches = batch.par_iter().zip(&mut buffers);
+        let searches = searches.map(|(stretch, buffer)| search_stretch(stretch, buffer));
+        for found in searches.collect::<Result<Vec<_>>>()? {
             for (all, times) in times_by_unit.iter_mut().zip(found) {
                 all.extend(times);
             }
@@ -113,26 +131,6 @@ pub(super) fn search(
         });
     }
     Ok(candidates)
-}
-
-/// The samples at which `trace` goes far enough in the direction of `peak`, and further than within `isolation`.
-fn extrema(trace: ArrayView1<f32>, peak: Peak, isolation: usize) -> Vec<usize> {
-    let trace = trace.to_slice().expect("rows are contiguous");
-    let sign = peak.value.signum();
-    let threshold = (THRESHOLD_SD * peak.noise_sd).max(THRESHOLD_FRACTION * peak.value.abs());
-    let mut extrema = Vec::new();
-    for (at, &value) in trace.iter().enumerate() {
-        if sign * value > threshold {
-            let before = &trace[at.saturating_sub(isolation)..at];
-            let after = &trace[at..trace.len().min(at + isolation)];
-            let is_extremum = before.iter().all(|other| sign * other < sign * value)
-                && after.iter().all(|other| sign * other <= sign * value);
-            if is_extremum {
-                extrema.push(at);
-            }
-        }
-    }
-    extrema
 }
 
 impl Candidates {

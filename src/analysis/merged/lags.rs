@@ -5,9 +5,12 @@
 
 use std::{cmp::Reverse, collections::BTreeSet};
 
-use ndarray::{Array2, s};
+use ndarray::Array2;
 
-use crate::{analysis::model::Templates, data::signal::extremum};
+use crate::{
+    analysis::model::Templates,
+    data::{Alignment, signal::extremum},
+};
 
 /// Two units that time one spike by different peaks of it differ by no more than this. Bursts are slower.
 pub(super) const LONGEST_LAG_MS: f64 = 1.5;
@@ -18,13 +21,6 @@ const LEAST_LAG_MS: f64 = 0.1;
 const LEAST_LAG_SAMPLES: f64 = 2.0;
 /// A member with less than this fraction of the largest one's spikes does not decide where the others are timed.
 const DECIDING_FRACTION: f64 = 0.25;
-
-/// How one template lies best on another.
-struct Alignment {
-    /// How many samples later on the waveform the second unit is timed.
-    lag: i64,
-    cosine: f32,
-}
 
 /// For each of the baseline's units `members`, which have so many `spikes`, how many samples too late its times are.
 ///
@@ -79,25 +75,6 @@ fn lags_to(reference: usize, waves: &[Array2<f32>], reach: i64) -> Vec<i64> {
                 best.lag = alignment.lag + step.lag;
             }
         }
-    }
-}
-
-impl Alignment {
-    /// Both are shaped (columns, samples). A unit that is timed later has its waveform earlier in the window.
-    fn of(first: &Array2<f32>, second: &Array2<f32>, reach: i64) -> Self {
-        let lengths = (first.pow2().sum() * second.pow2().sum()).sqrt();
-        let samples = first.ncols();
-        let mut best = Self { lag: 0, cosine: 0.0 };
-        for lag in -reach..=reach {
-            let shift = samples.min(lag.unsigned_abs() as usize);
-            let (later, earlier) = if lag >= 0 { (first, second) } else { (second, first) };
-            let product = (&later.slice(s![.., shift..]) * &earlier.slice(s![.., ..samples - shift])).sum();
-            let cosine = product / lengths;
-            if cosine > best.cosine {
-                best = Self { lag, cosine };
-            }
-        }
-        best
     }
 }
 

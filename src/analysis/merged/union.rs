@@ -6,7 +6,7 @@ use super::{
     joined::Overlap,
     lags::{LONGEST_LAG_MS, move_earlier},
 };
-use crate::data::{DEFAULT_TOLERANCE_MS, Layout, repeat_samples, tolerance_samples};
+use crate::data::{DEFAULT_TOLERANCE_MS, Layout, at_commonest_lag, repeat_samples, tolerance_samples};
 
 /// No two neurons fire at one lag this often, as a fraction of the smaller unit's spikes, nor by chance so many times.
 const LAGGED_FRACTION: f64 = 0.25;
@@ -148,12 +148,10 @@ fn fixed_lag(train: &[f64], firsts: &[f64], rate_hz: f64) -> Option<f64> {
     }
     lags.sort_by(f64::total_cmp);
 
-    let width = repeat_samples(rate_hz);
-    let count_from = |first: usize| lags[first..].partition_point(|lag| lag - lags[first] <= width);
-    let first = (0..lags.len()).max_by_key(|&first| count_from(first))?;
-    let count = count_from(first);
+    let commonest = at_commonest_lag(&lags, |&lag| lag, repeat_samples(rate_hz));
+    let count = commonest.len();
     let is_many = count >= LAGGED_SPIKES && count as f64 >= LAGGED_FRACTION * train.len() as f64;
-    is_many.then(|| lags[first + count / 2])
+    is_many.then(|| commonest[count / 2])
 }
 
 #[cfg(test)]

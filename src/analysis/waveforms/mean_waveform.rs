@@ -1,6 +1,6 @@
 //! What a unit looks like: its waveform with its spread, and the amplitude and depth of a sample of its spikes.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -12,14 +12,15 @@ use crate::{
     Result,
     analysis::{
         model::Templates,
-        picks::{clear_of_artefacts, even_sample, picks_of, read_in_time_order},
+        picks::{Reading, SPIKES_PER_UNIT, clear_of_artefacts, even_sample, read_in_time_order, sample_of},
     },
-    data::{Layout, Progress, Recording},
+    data::{Layout, Progress, Recording, signal::dot},
 };
 
-/// Spikes read per unit, and in all.
-const SPIKES_PER_UNIT: usize = 400;
-const SPIKES_IN_ALL: usize = 500_000;
+/// So many of a unit's sampled spikes are drawn. Each takes three times as much reading as its features do.
+const DRAWN_SPIKES: usize = SPIKES_PER_UNIT / 2;
+/// The spread is measured on up to so many of those, since each must be filtered for it.
+const SPREAD_SPIKES: usize = 60;
 /// A channel counts towards a spike's depth as far as it holds more than this fraction of what the largest does.
 /// Without that, the choice of channels would hold the depth near the unit's peak.
 const DEPTH_FLOOR: f32 = 0.35;
@@ -45,31 +46,81 @@ pub(crate) struct Sampled {
     pub depth_um: f32,
 }
 
-/// What it takes to measure one unit's spikes.
-struct Sitter {
+/// The mean waveforms of some units in the making.
+pub(crate) struct Averager {
+    cutter: Cutter,
+    /// How far into its file the recording starts.
+    start_seconds: f64,
+    units: Vec<UnitSums>,
+}
+
+/// What it takes to measure one unit's spikes, and the sums over those measured so far.
+struct UnitSums {
     place: Place,
     /// Shaped (columns, samples).
     template: Array2<f32>,
     amplitude_fit: AmplitudeFit,
+    /// Their inner product with a channel as it is read says how much of the peak channel's template it holds.
+    size_weights: Vec<f32>,
     /// Of each of the place's channels.
     depths_um: Array1<f32>,
+    samples: Vec<Sampled>,
+    /// The sum of the spikes as they are read, shaped (columns, padded samples).
+    unfiltered: Array2<f32>,
+    /// How many spikes the next two are summed over.
+    filtered_spikes: usize,
+    /// The sum of how each filtered spike differs from the template.
+    differences: Array2<f32>,
+    /// The sum of the squares of those differences.
+    squares: Array2<f32>,
 }
 
-/// Sums over one unit's spikes, of how each differs from the template.
-struct Sums {
-    differences: Array2<f32>,
-    squares: Array2<f32>,
-    samples: Vec<Sampled>,
+impl Averager {
+    /// For `units` of `templates`, in a recording that starts `start_seconds` into its file.
+    pub(crate) fn new(layout: &Layout, start_seconds: f64, templates: &Templates, units: &[usize]) -> Self {
+        let cutter = Cutter::new(layout);
+        let zero = |&unit: &usize| UnitSums::zero(layout, &cutter, templates, unit);
+        Self {
+            units: units.par_iter().map(zero).collect(),
+            start_seconds,
+            cutter,
+        }
+    }
+
+    /// The readings that add each unit's spikes at its ascending `times`.
+    pub(crate) fn readings<'a>(&'a mut self, times: &'a [Vec<f64>]) -> Vec<Reading<'a>> {
+        let cutter = &self.cutter;
+        let start_seconds = self.start_seconds;
+        let mut readings = Vec::new();
+        for (sums, times) in self.units.iter_mut().zip(times) {
+            let spread_stride = times.len().div_ceil(SPREAD_SPIKES);
+            readings.push(Reading::new(times, move |recording, row| {
+                let read = cutter.read(recording, &sums.place, times[row])?;
+                sums.add(start_seconds + times[row] / recording.rate_hz(), &read);
+                if row % spread_stride == 0 {
+                    sums.add_to_spread(cutter.waveform(&sums.place, &read));
+                }
+                Ok(())
+            }));
+        }
+        readings
+    }
+
+    /// A unit of which no spike was read has its template for a mean, and no spread.
+    pub(crate) fn finish(self) -> Vec<MeanWaveform> {
+        let units = self.units.into_iter();
+        units.map(|sums| sums.into_mean_waveform(&self.cutter)).collect()
+    }
 }
 
 impl MeanWaveform {
     /// The times to measure in the `train` of one of the units of `templates`.
     pub(crate) fn choose_times(train: &[f64], templates: &Templates) -> Vec<f64> {
-        let most = SPIKES_PER_UNIT.min(SPIKES_IN_ALL / templates.peaks.len());
-        clear_of_artefacts(even_sample(train, most), templates)
+        let sample = sample_of(train, templates.peaks.len());
+        clear_of_artefacts(even_sample(&sample, DRAWN_SPIKES), templates)
     }
 
-    /// Portraits of `units`, each from its own `times`, in one pass. `recording` starts `start_seconds` into its file.
+    /// Those of `units`, each from its own `times`, in one pass. `recording` starts `start_seconds` into its file.
     pub(crate) fn measure(
         recording: &Recording,
         start_seconds: f64,
@@ -78,45 +129,14 @@ impl MeanWaveform {
         times: &[Vec<f64>],
         progress: Progress,
     ) -> Result<Vec<Self>> {
-        let layout = &*recording.layout;
-        let cutter = Cutter::new(layout);
-        let sitters: Vec<Sitter> = units
-            .par_iter()
-            .map(|&unit| Sitter::new(layout, &cutter, templates, unit))
-            .collect();
-        let mut sums: Vec<Sums> = sitters.iter().map(Sums::zero).collect();
-
-        read_in_time_order(
-            layout,
-            picks_of(times.iter().map(Vec::as_slice)),
-            |pick| {
-                let sitter = &sitters[pick.unit];
-                let read = cutter.read(recording, &sitter.place, pick.time)?;
-                let waveform = cutter.waveform(&sitter.place, &read);
-                let sampled = Sampled {
-                    seconds: start_seconds + pick.time / layout.rate,
-                    amplitude: sitter.amplitude_fit.amplitude(&read, 0, |channel| channel),
-                    depth_um: sitter.depth_um(&waveform),
-                };
-                Ok((sampled, waveform - &sitter.template))
-            },
-            |pick, (sampled, difference)| sums[pick.unit].add(sampled, &difference),
-            progress,
-        )?;
-        let mean_waveforms = sums.into_iter().zip(sitters);
-        Ok(mean_waveforms
-            .map(|(sums, sitter)| sums.into_mean_waveform(sitter))
-            .collect())
+        let mut averager = Averager::new(&recording.layout, start_seconds, templates, units);
+        read_in_time_order(recording, averager.readings(times), progress)?;
+        Ok(averager.finish())
     }
 
     /// What the template of each of `units` shows of it, without the recording.
     pub(crate) fn of_templates(layout: &Layout, templates: &Templates, units: &[usize]) -> Vec<Self> {
-        let cutter = Cutter::new(layout);
-        let portray = |&unit: &usize| {
-            let sitter = Sitter::new(layout, &cutter, templates, unit);
-            Sums::zero(&sitter).into_mean_waveform(sitter)
-        };
-        units.iter().map(portray).collect()
+        Averager::new(layout, 0.0, templates, units).finish()
     }
 
     /// The mean waveform of a merged unit, from one for each member and how many `spikes` those have.
@@ -141,7 +161,7 @@ impl MeanWaveform {
                 mean_square.scaled_add(fraction, &spread.laid_on(model, lag).pow2());
             }
             // A small member must not look as dense as a large one.
-            let kept = (fraction * SPIKES_PER_UNIT as f32).ceil() as usize;
+            let kept = (fraction * DRAWN_SPIKES as f32).ceil() as usize;
             samples.extend(even_sample(&member.samples, kept));
         }
         samples.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
@@ -164,22 +184,47 @@ fn deviation(mean: &Array2<f32>, mean_square: Array2<f32>) -> Array2<f32> {
     (mean_square - mean.pow2()).mapv_into(|variance| variance.max(0.0).sqrt())
 }
 
-impl Sitter {
-    fn new(layout: &Layout, cutter: &Cutter, templates: &Templates, unit: usize) -> Self {
+impl UnitSums {
+    fn zero(layout: &Layout, cutter: &Cutter, templates: &Templates, unit: usize) -> Self {
         let place = Place::of(layout, templates, unit);
         let template = cutter.template(&place, templates, unit);
         let contacts = place.columns.iter().filter_map(|&column| layout.probe.contact(column));
         Self {
             amplitude_fit: AmplitudeFit::new(cutter, &place, &template),
+            size_weights: cutter.filter.dot(&template.row(0)).to_vec(),
             depths_um: contacts.map(|contact| contact.position[1] as f32).collect(),
+            samples: Vec::new(),
+            unfiltered: Array2::zeros((place.columns.len(), cutter.padded.len)),
+            filtered_spikes: 0,
+            differences: Array2::zeros(template.dim()),
+            squares: Array2::zeros(template.dim()),
             place,
             template,
         }
     }
 
-    /// The centre of mass of how much of the peak channel's template each channel of `waveform` holds.
-    fn depth_um(&self, waveform: &Array2<f32>) -> f32 {
-        let sizes = waveform.dot(&self.template.row(0));
+    /// Adds the spike that was `read` so many `seconds` into the file.
+    fn add(&mut self, seconds: f64, read: &Array2<f32>) {
+        self.unfiltered += read;
+        self.samples.push(Sampled {
+            seconds,
+            amplitude: self.amplitude_fit.amplitude(read, 0, |channel| channel),
+            depth_um: self.depth_um(read),
+        });
+    }
+
+    fn add_to_spread(&mut self, waveform: Array2<f32>) {
+        let difference = waveform - &self.template;
+        self.differences += &difference;
+        self.squares
+            .zip_mut_with(&difference, |sum, value| *sum += value * value);
+        self.filtered_spikes += 1;
+    }
+
+    /// The centre of mass of how much of the peak channel's template each channel of a spike holds.
+    fn depth_um(&self, read: &Array2<f32>) -> f32 {
+        let size_of = |trace: ArrayView1<f32>| dot(trace.to_slice().expect("rows are contiguous"), &self.size_weights);
+        let sizes = read.map_axis(Axis(1), size_of) * self.place.gains.column(0);
         let floor = DEPTH_FLOOR * sizes.iter().copied().fold(0.0, f32::max);
         let masses = sizes.mapv(|size| (size - floor).max(0.0));
         let depth_um = masses.dot(&self.depths_um) / masses.sum();
@@ -189,34 +234,24 @@ impl Sitter {
             self.depths_um[0]
         }
     }
-}
 
-impl Sums {
-    fn zero(sitter: &Sitter) -> Self {
-        Self {
-            differences: Array2::zeros(sitter.template.dim()),
-            squares: Array2::zeros(sitter.template.dim()),
-            samples: Vec::new(),
-        }
-    }
-
-    fn add(&mut self, sampled: Sampled, difference: &Array2<f32>) {
-        self.differences += difference;
-        self.squares
-            .zip_mut_with(difference, |sum, value| *sum += value * value);
-        self.samples.push(sampled);
-    }
-
-    fn into_mean_waveform(self, sitter: Sitter) -> MeanWaveform {
-        let count = self.samples.len().max(1) as f32;
-        let offset = self.differences / count;
+    fn into_mean_waveform(self, cutter: &Cutter) -> MeanWaveform {
         let patch = |values| Patch {
-            columns: sitter.place.columns.clone(),
+            columns: self.place.columns.clone(),
             values,
         };
+        if self.samples.is_empty() {
+            return MeanWaveform {
+                mean: patch(self.template),
+                spread: None,
+                samples: self.samples,
+            };
+        }
+        let filtered_spikes = self.filtered_spikes as f32;
+        let spread = deviation(&(self.differences / filtered_spikes), self.squares / filtered_spikes);
         MeanWaveform {
-            spread: (!self.samples.is_empty()).then(|| patch(deviation(&offset, self.squares / count))),
-            mean: patch(sitter.template + offset),
+            mean: patch(cutter.waveform(&self.place, &self.unfiltered) / self.samples.len() as f32),
+            spread: Some(patch(spread)),
             samples: self.samples,
         }
     }

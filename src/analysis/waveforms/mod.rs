@@ -7,5 +7,5 @@ mod patch;
 
 pub(crate) use amplitude_fit::template_factors;
 pub(crate) use drift::Overall;
-pub(crate) use mean_waveform::{MeanWaveform, Sampled};
+pub(crate) use mean_waveform::{Averager, MeanWaveform, Sampled};
 pub(crate) use patch::{Cutter, Patch, Place, in_microvolts};

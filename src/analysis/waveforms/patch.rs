@@ -10,7 +10,7 @@ use crate::{
         model::{Templates, Window},
     },
     data::{
-        Layout, Recording,
+        Alignment, Layout, Recording,
         signal::{DEFAULT_CUTOFF_HZ, HighPass, extremum},
     },
 };
@@ -70,17 +70,8 @@ impl Patch {
     ///
     /// Each waveform is centred on its largest peak, and that need not be the same one in two that are alike.
     pub(crate) fn lag_to(&self, model: &Self) -> isize {
-        let reach = (MOST_LAG_FRACTION * model.values.ncols() as f64) as isize;
-        let mut best_lag = 0;
-        let mut best_likeness = 0.0;
-        for lag in -reach..=reach {
-            let likeness = (self.laid_on(model, lag) * &model.values).sum();
-            if likeness > best_likeness {
-                best_lag = lag;
-                best_likeness = likeness;
-            }
-        }
-        best_lag
+        let reach = (MOST_LAG_FRACTION * model.values.ncols() as f64) as i64;
+        Alignment::of(&model.values, &self.laid_on(model, 0), reach).lag as isize
     }
 
     /// Its values, delayed by `lag` samples, in the channels and the shape of `model`. The outermost samples repeat.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{GroupReport, UnitRef};
 use crate::{
     Error, Result,
-    curation::report::Report,
+    curation::report::{BaselineReport, Report},
     data::UnitId,
     run::{Group, GroupKind, IdStep, Member, Run, Task, own_numbers},
 };
@@ -19,7 +19,7 @@ pub(super) fn block(member: &Member, kind: GroupKind, report: &Report) -> i64 {
     }
 }
 
-/// For each member, the group's id of each of its baseline's units. `members` has each one's block and plain report.
+/// For each member, the group's id of each of its baseline's units. `members` has each one's block and report.
 pub(super) fn distinct(members: &[(i64, &Report)], least_step: IdStep) -> Vec<Vec<i64>> {
     let mut numbers = Vec::new();
     let mut step = least_step;
@@ -42,8 +42,8 @@ impl GroupReport {
         self.ids[of.member][self.unit(of).members[0]]
     }
 
-    /// Each member's plain report with its units under the group's ids, in its sentences too. It cannot be stored.
-    pub(crate) fn renamed_reports(&self) -> Vec<Report> {
+    /// Each member's report with its units under the group's ids, in its sentences too. It cannot be stored.
+    pub(crate) fn renamed_reports(&self) -> Vec<BaselineReport> {
         let mut reports = Vec::new();
         for (member, ids) in self.members.iter().zip(&self.ids) {
             let own_ids = &member.report.baseline_ids;
@@ -76,7 +76,7 @@ pub(crate) fn locate(group: &Group, ids: &[&str]) -> Result<Vec<Located>> {
     // The blocks of the members whose units are not known yet, or cannot be read.
     let mut unknown_blocks = Vec::new();
     for member in &group.members {
-        match Report::load(&member.run) {
+        match BaselineReport::load(&member.run) {
             Ok(report) if report.run().is_finished(Task::Baseline) => {
                 reports.push((block(member, group.kind, &report), report));
             }
@@ -84,7 +84,7 @@ pub(crate) fn locate(group: &Group, ids: &[&str]) -> Result<Vec<Located>> {
             Err(_) => unknown_blocks.push(member.place as i64 + 1),
         }
     }
-    let blocks: Vec<(i64, &Report)> = reports.iter().map(|(block, report)| (*block, report)).collect();
+    let blocks: Vec<(i64, &Report)> = reports.iter().map(|(block, report)| (*block, &**report)).collect();
     let known = distinct(&blocks, group.least_step);
 
     // An unknown member may have ids over 999, and would then give every id of the group a new meaning.

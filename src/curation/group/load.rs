@@ -9,7 +9,10 @@ use super::{
 };
 use crate::{
     Result,
-    curation::{merging, report::Report},
+    curation::{
+        merging,
+        report::{BaselineReport, Report},
+    },
     run::{Group, GroupKind, Member, Revision, Run, State},
     text,
 };
@@ -110,7 +113,7 @@ impl Loader {
         }
         problems.extend(self.matching.problems.iter().cloned());
 
-        let blocks: Vec<(i64, &Report)> = members.iter().map(|member| (member.block, &member.report)).collect();
+        let blocks: Vec<(i64, &Report)> = members.iter().map(|member| (member.block, &*member.report)).collect();
         Ok(GroupReport {
             group: group.clone(),
             neurons: neurons::line_up(candidates(&members), &self.matching.overlaps),
@@ -138,7 +141,7 @@ impl Loader {
 }
 
 fn read_member(member: &Member, kind: GroupKind) -> Result<MemberReport> {
-    let report = Report::load(&member.run)?;
+    let report = BaselineReport::load(&member.run)?;
     let curated = report.curated();
     let after_merges = if curated.merges.is_empty() {
         curated.expected_accurate()

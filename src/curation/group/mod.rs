@@ -16,7 +16,7 @@ pub(crate) use load::Loader;
 pub(crate) use neurons::{Neuron, WORTH_KEEPING};
 pub(crate) use overlap::UnitRef;
 
-use super::report::{Report, Unit, expected::Expected};
+use super::report::{BaselineReport, Report, Unit, expected::Expected};
 use crate::{
     run::{Group, GroupKind, Run, State, Sweep},
     text,
@@ -40,7 +40,7 @@ pub(crate) struct MemberReport {
     /// Safe to print.
     pub title: String,
     /// As the sorter left it.
-    pub report: Report,
+    pub report: BaselineReport,
     /// With the person's merges. A [`UnitRef`] counts its units.
     pub curated: Report,
     /// As the sorter left it.

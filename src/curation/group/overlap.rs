@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use crate::data::{DEFAULT_TOLERANCE_MS, Layout, Sorting, derive_seed, tolerance_samples};
+use crate::data::{DEFAULT_TOLERANCE_MS, Layout, Sorting, at_commonest_lag, derive_seed, tolerance_samples};
 
 /// With so many spikes looked up, the fraction that another unit holds has a standard error of 0.025 at most.
 const LOOKUPS: u64 = 400;
@@ -157,18 +157,9 @@ fn nearby_spikes(sample: &Sample, sorting: &Sorting, timing: Timing) -> Vec<Near
 
 /// The sample's overlap with the `other` unit, whose spikes `near` it are in the order of their lags.
 fn overlap(sample: &Sample, other: UnitRef, other_spikes: u64, near: &[NearSpike], timing: Timing) -> Option<Overlap> {
-    let mut densest: &[NearSpike] = &[];
-    let mut first = 0;
-    for (last, spike) in near.iter().enumerate() {
-        while spike.lag_samples - near[first].lag_samples > 2.0 * timing.tolerance {
-            first += 1;
-        }
-        if last + 1 - first > densest.len() {
-            densest = &near[first..=last];
-        }
-    }
+    let commonest = at_commonest_lag(near, |spike| spike.lag_samples, 2.0 * timing.tolerance);
     // A sorter may report one spike twice.
-    let mut matched: Vec<u32> = densest.iter().map(|spike| spike.lookup).collect();
+    let mut matched: Vec<u32> = commonest.iter().map(|spike| spike.lookup).collect();
     matched.sort_unstable();
     matched.dedup();
 

@@ -1,12 +1,12 @@
-//! Makes, previews, rejects and ends merges. Each function takes the baseline's own report, not a curated one.
+//! Makes, previews, rejects and ends merges.
 
 use std::sync::Arc;
 
 use super::measure::merged_units;
 use crate::{
     Error, Result,
-    curation::report::Report,
-    data::{Label, LabelledMember, Mark, Partition, UnitId},
+    curation::report::{BaselineReport, Report},
+    data::{Label, LabelledMember, Mark, Partition, Progress, UnitId},
     run::{Choices, Decided, Decision, Labels, MarkedMerge, MergedUnit, Run},
     text,
 };
@@ -25,7 +25,7 @@ pub(crate) struct Preview {
 }
 
 /// What [`merge`] would give. Nothing is stored.
-pub(crate) fn preview(baseline: &Report, ids: &[UnitId]) -> Result<Preview> {
+pub(crate) fn preview(baseline: &BaselineReport, ids: &[UnitId]) -> Result<Preview> {
     let units = indices(baseline, ids)?;
     let report = as_if(baseline, std::slice::from_ref(&units))?;
     let unit = report.holder_of(units[0]);
@@ -39,12 +39,12 @@ pub(crate) fn preview(baseline: &Report, ids: &[UnitId]) -> Result<Preview> {
 }
 
 /// The curated run as if every open proposal were accepted. Nothing is stored.
-pub(crate) fn with_all_proposals(baseline: &Report) -> Result<Report> {
+pub(crate) fn with_all_proposals(baseline: &BaselineReport) -> Result<Report> {
     as_if(baseline, &open_proposals(baseline))
 }
 
 /// Makes one unit of those with these `ids`, and of any that they are already merged with.
-pub(crate) fn merge(baseline: &Report, ids: &[UnitId]) -> Result<Decided> {
+pub(crate) fn merge(baseline: &BaselineReport, ids: &[UnitId]) -> Result<Decided> {
     let units = indices(baseline, ids)?;
     store(baseline.run(), |labels| {
         plan(baseline, labels, std::slice::from_ref(&units))
@@ -52,12 +52,42 @@ pub(crate) fn merge(baseline: &Report, ids: &[UnitId]) -> Result<Decided> {
 }
 
 /// Accepts every open proposal, as one decision.
-pub(crate) fn merge_proposed(baseline: &Report) -> Result<Decided> {
+pub(crate) fn merge_proposed(baseline: &BaselineReport) -> Result<Decided> {
     store(baseline.run(), |labels| {
         let mut present = baseline.clone();
         present.set_labels(labels);
         plan(baseline, labels, &open_proposals(&present))
     })
+}
+
+/// Reads the features of a run that was stored without them, and measures the merges that were made without.
+///
+/// It does nothing for a run that has them, or can have none.
+pub(crate) fn restore_features(baseline: &BaselineReport, progress: Progress) -> Result<()> {
+    let run = baseline.run();
+    if baseline.evidence.is_none() || run.features(&baseline.spec, baseline.units.len()).is_some() {
+        return Ok(());
+    }
+    run.restore_features(&baseline.spec, progress)?;
+    store(run, |labels| {
+        let mut decision = Decision::default();
+        let mut groups = Vec::new();
+        for merged in &labels.curation.merged {
+            if let Some(members) = baseline.baseline_indices(&merged.units) {
+                decision.ends.merges.push(labels.marked(merged));
+                groups.push(members);
+            }
+        }
+        for (merged, ended) in merged_units(baseline, &groups, &[])?
+            .into_iter()
+            .zip(&decision.ends.merges)
+        {
+            let mark = ended.mark.clone();
+            decision.makes.merges.push(MarkedMerge { merged, mark });
+        }
+        Ok(decision)
+    })?;
+    Ok(())
 }
 
 /// Takes the merged unit that holds `id` apart into all its members, which get their own labels back.
@@ -99,7 +129,7 @@ fn store(run: &Run, choose: impl Fn(&Labels) -> Result<Decision>) -> Result<Deci
 }
 
 /// The indices of two or more different units.
-fn indices(baseline: &Report, ids: &[UnitId]) -> Result<Vec<usize>> {
+fn indices(baseline: &BaselineReport, ids: &[UnitId]) -> Result<Vec<usize>> {
     let mut units = Vec::new();
     for id in ids {
         match baseline.baseline_ids.binary_search(id) {
@@ -119,7 +149,7 @@ fn indices(baseline: &Report, ids: &[UnitId]) -> Result<Vec<usize>> {
 }
 
 /// Each open proposal as two indices of the baseline. A unit that the person calls noise is in none.
-fn open_proposals(baseline: &Report) -> Vec<Vec<usize>> {
+fn open_proposals(baseline: &BaselineReport) -> Vec<Vec<usize>> {
     let curated = baseline.curated();
     let mut pairs = Vec::new();
     for proposal in &curated.merges {
@@ -131,7 +161,7 @@ fn open_proposals(baseline: &Report) -> Vec<Vec<usize>> {
     pairs
 }
 
-fn as_if(baseline: &Report, wanted: &[Vec<usize>]) -> Result<Report> {
+fn as_if(baseline: &BaselineReport, wanted: &[Vec<usize>]) -> Result<Report> {
     let mut labels = Labels::clone(&baseline.labels);
     labels.carry_out(&plan(baseline, &labels, wanted)?);
     let mut report = baseline.clone();
@@ -140,7 +170,7 @@ fn as_if(baseline: &Report, wanted: &[Vec<usize>]) -> Result<Report> {
 }
 
 /// The decision that puts the units of each list in `wanted` into one unit, given the merges in `labels`.
-fn plan(baseline: &Report, labels: &Labels, wanted: &[Vec<usize>]) -> Result<Decision> {
+fn plan(baseline: &BaselineReport, labels: &Labels, wanted: &[Vec<usize>]) -> Result<Decision> {
     let present: Vec<Vec<usize>> = labels
         .curation
         .merged
@@ -174,7 +204,7 @@ fn plan(baseline: &Report, labels: &Labels, wanted: &[Vec<usize>]) -> Result<Dec
 }
 
 /// A merged unit has the label that most of its spikes had, if any, and all its members' notes.
-fn inherited_mark(baseline: &Report, labels: &Labels, members: &[usize]) -> Mark {
+fn inherited_mark(baseline: &BaselineReport, labels: &Labels, members: &[usize]) -> Mark {
     let mut labelled = Vec::new();
     let mut notes = Vec::new();
     for &member in members {

@@ -9,7 +9,7 @@ use crate::{
         merged::union::staying_trains,
         model::ArtefactPeriods,
     },
-    curation::report::Report,
+    curation::report::BaselineReport,
     data::Layout,
     run::{MergedUnit, Records, StoredFeatures},
 };
@@ -25,7 +25,7 @@ struct Members {
 
 /// Gives each of the `new` merged units its evidence, if the run has the features for that. The others are `staying`.
 pub(super) fn add(
-    baseline: &Report,
+    baseline: &BaselineReport,
     new: &mut [MergedUnit],
     staying: &[&MergedUnit],
     artefacts: &ArtefactPeriods,

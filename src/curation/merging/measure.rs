@@ -11,7 +11,7 @@ use crate::{
         metrics::Measures,
         model::{ArtefactPeriods, Peak},
     },
-    curation::report::{Report, Unit},
+    curation::report::{BaselineReport, Unit},
     data::Layout,
     run::{MergedUnit, Waveforms},
 };
@@ -23,7 +23,7 @@ const GROUPS_AT_ONCE: usize = 16;
 ///
 /// The merged units that are `staying` beside them may be their neighbours.
 pub(super) fn merged_units(
-    baseline: &Report,
+    baseline: &BaselineReport,
     groups: &[Vec<usize>],
     staying: &[&MergedUnit],
 ) -> Result<Vec<MergedUnit>> {

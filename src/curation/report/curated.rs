@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Report, Unit};
+use super::{BaselineReport, Report, Unit};
 use crate::{
     analysis::{
         advice::{Finding, MERGE_PROBABILITY, ascending},
@@ -15,11 +15,11 @@ use crate::{
     text,
 };
 
-impl Report {
-    /// This run after its merges and rejections. It reads nothing, and `self` must list the baseline's units.
-    pub(crate) fn curated(&self) -> Self {
-        let mut curated = self.clone();
-        if self.curation.is_empty() || self.units.is_empty() || self.units.len() != self.baseline_ids.len() {
+impl BaselineReport {
+    /// This run after its merges and rejections. It reads nothing.
+    pub(crate) fn curated(&self) -> Report {
+        let mut curated = Report::clone(self);
+        if self.curation.is_empty() || self.units.is_empty() {
             return curated;
         }
         let holders = self.holders();
@@ -104,7 +104,9 @@ impl Report {
             ..largest.clone()
         }
     }
+}
 
+impl Report {
     /// The rejected pairs, as indices of the baseline.
     pub(crate) fn rejected_pairs(&self) -> Vec<[usize; 2]> {
         let pairs = self
@@ -202,6 +204,23 @@ impl Report {
         }
         let is_doubtful = self.evidence.is_some() && unit.unity < 1.0 - MERGE_PROBABILITY;
         is_doubtful.then(|| "its parts do not look like one neuron".into())
+    }
+
+    /// A sentence on the merged units whose waveforms could not be measured, if any such has a score.
+    pub(super) fn note_on_estimated_merges(&self) -> Option<String> {
+        let mut ids = Vec::new();
+        for unit in self.merged_units().map(|unit| &self.units[unit]) {
+            let merged = self.curation.holder_of(&unit.facts.id);
+            if unit.score.is_some() && merged.is_some_and(|merged| merged.facts.evidence.is_none()) {
+                ids.push(&unit.facts.id);
+            }
+        }
+        (!ids.is_empty()).then(|| {
+            format!(
+                "The parts of merged unit {} could not be measured together, so the score is an estimate that errs low.",
+                text::listed(ids, "and")
+            )
+        })
     }
 
     /// A warning for each stored merge that names a unit which the baseline does not have.

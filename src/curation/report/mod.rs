@@ -1,5 +1,6 @@
 //! The table of a run's units, with all that is known of each.
 
+mod baseline;
 mod curated;
 pub(crate) mod expected;
 mod parts;
@@ -8,15 +9,16 @@ pub(crate) mod summary;
 
 use std::{collections::BTreeMap, sync::Arc};
 
+pub(crate) use baseline::BaselineReport;
+
 use crate::{
-    Error, Result,
     analysis::{
         advice::{Advice, Assessment, Failure, Finding, Merge},
         evidence::Evidence,
-        metrics::{Flag, Subject},
+        metrics::Flag,
     },
     data::{Mark, UnitId},
-    run::{Curation, Digest, Labels, Overview, Results, Run, Spec, State, Task, TrialResult, UnitFacts},
+    run::{Curation, Digest, Labels, Overview, Run, Spec, State, Task, TrialResult, UnitFacts},
     stability::{
         Summary, Trials, Verdict, calibration,
         schemes::{Figure, Outcome, Scheme, Trial},
@@ -24,7 +26,7 @@ use crate::{
     text,
 };
 
-/// Everything known about a run at one moment. It lists the baseline's units, unless it is [`Self::curated`].
+/// A table of a run's units, with everything that is known of the run at one moment.
 #[derive(Clone)]
 pub(crate) struct Report {
     pub overview: Overview,
@@ -108,53 +110,6 @@ impl Unit {
 }
 
 impl Report {
-    pub(crate) fn load(run: &Run) -> Result<Self> {
-        let spec = Arc::new(run.spec()?);
-        // An overview would take an unreadable log for a failed run.
-        run.status()?;
-        // The state is read before the results, so a run that shows as done has them all.
-        let overview = Overview::of(run.clone(), Some(spec.clone()));
-        let results = Results::load(run, &spec)?;
-        Ok(Self::new(overview, spec, &results, &run.labels()?))
-    }
-
-    pub(crate) fn new(overview: Overview, spec: Arc<Spec>, results: &Results, labels: &Labels) -> Self {
-        let mut report = Self {
-            trials: results.counted(&spec, &overview.status),
-            losses: results.losses(&spec, &overview.status),
-            baseline_ids: Arc::default(),
-            labels: Arc::default(),
-            curation: Arc::default(),
-            holder_indices: Vec::new(),
-            link_probabilities: Arc::default(),
-            overview,
-            spec,
-            units: Vec::new(),
-            merges: Vec::new(),
-            evidence: results.evidence.clone(),
-            digest: results.digest.clone(),
-            baseline_spikes: Arc::default(),
-        };
-        if let Some(facts) = &results.units {
-            report.judge(facts);
-        }
-        report.set_labels(labels);
-        report
-    }
-
-    /// Fills in the baseline's units and the proposed merges.
-    fn judge(&mut self, facts: &[UnitFacts]) {
-        self.baseline_ids = Arc::new(facts.iter().map(|facts| facts.id.clone()).collect());
-        self.baseline_spikes = Arc::new(facts.iter().map(|facts| facts.spikes).collect());
-        self.holder_indices = (0..facts.len()).collect();
-        let subjects: Vec<Subject> = facts.iter().map(UnitFacts::subject).collect();
-        let assessment = self
-            .finished_trials()
-            .judge(&subjects)
-            .assess(&subjects, self.evidence.as_deref());
-        self.take_in(facts, assessment);
-    }
-
     /// Replaces the units by those with these `facts`, which the trials have a row for.
     fn take_in(&mut self, facts: &[UnitFacts], assessment: Assessment) {
         let trials = self.finished_trials();
@@ -210,15 +165,6 @@ impl Report {
 
     pub(crate) fn run(&self) -> &Run {
         &self.overview.run
-    }
-
-    /// Refuses a run that has nothing to label or export yet.
-    pub(crate) fn with_units(self) -> Result<Self> {
-        if self.units.is_empty() {
-            let cause = format!("{} is {} and has no units", self.run().name, self.overview.status.state);
-            return Err(Error::input(cause).hint("units appear once the baseline is sorted"));
-        }
-        Ok(self)
     }
 
     /// The finished trials of `scheme`, in order.
@@ -282,6 +228,7 @@ impl Report {
                 ));
             }
         }
+        notes.extend(self.note_on_estimated_merges());
         notes
     }
 

@@ -24,7 +24,7 @@ const UNITS_AT_ONCE: usize = 32;
 
 /// A stretch of the recording that holds no neural signal.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct BadStretch {
+pub(crate) struct TimedArtefact {
     /// From the start of the user's file.
     pub seconds: Range<f64>,
     pub kind: ArtefactKind,
@@ -70,14 +70,14 @@ impl Report {
     }
 
     /// In time order.
-    pub(crate) fn artefact_periods(&self) -> Vec<BadStretch> {
+    pub(crate) fn artefact_periods(&self) -> Vec<TimedArtefact> {
         let Input::Recording { file, excerpt } = &self.spec.input else {
             return Vec::new();
         };
         let seconds = |sample: u64| (excerpt.samples.start as f64 + sample as f64) / file.layout.rate;
         let mut stretches = Vec::new();
         for fault in &self.digest.overall.faults {
-            stretches.push(BadStretch {
+            stretches.push(TimedArtefact {
                 seconds: seconds(fault.samples.start)..seconds(fault.samples.end),
                 kind: fault.kind,
             });

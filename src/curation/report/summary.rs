@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, ops::Range};
 
-use super::{Report, Unit, expected::Expected, spikes::BadStretch};
+use super::{Report, Unit, expected::Expected, spikes::TimedArtefact};
 use crate::{
     analysis::advice::{Advice, Failure},
     data::Label,
@@ -168,7 +168,7 @@ pub(crate) struct Timeline {
     pub seconds: Range<f64>,
     /// In time order; empty if it is not known.
     pub drift: Vec<DriftPoint>,
-    pub bad: Vec<BadStretch>,
+    pub bad: Vec<TimedArtefact>,
     /// Where the parts of a joined recording meet.
     pub seams_seconds: Vec<f64>,
 }
@@ -255,7 +255,7 @@ mod tests {
 
     #[test]
     fn a_bad_stretch_is_shared_among_the_bins_that_it_covers() {
-        let gap = |seconds| BadStretch {
+        let gap = |seconds| TimedArtefact {
             seconds,
             kind: ArtefactKind::Gap,
         };

@@ -88,13 +88,18 @@ pub(crate) fn reassess(
             link.probability = 0.0;
         }
     }
-    let own_inputs = score::inputs(&baseline.judge, &baseline.subjects, evidence, &links);
+    let own_inputs = score::inputs(&baseline.judge.stabilities, &baseline.subjects, evidence, &links);
 
     let pooled =
         evidence.map(|evidence| neighbours::pool(evidence, &links, &baseline.subjects, holders, &curated.judge));
     let pooled_links = pooled.as_ref().map_or_else(Vec::new, neighbours::Pooled::links);
     let pooled_evidence = pooled.as_ref().map(|pooled| &pooled.evidence);
-    let mut pooled_inputs = score::inputs(&curated.judge, &curated.subjects, pooled_evidence, &pooled_links);
+    let mut pooled_inputs = score::inputs(
+        &curated.judge.stabilities,
+        &curated.subjects,
+        pooled_evidence,
+        &pooled_links,
+    );
     if let (Some(evidence), Some(pooled)) = (evidence, pooled_evidence) {
         // How much the sorter loses its units does not change by merging them.
         score::weigh_absences(
@@ -111,7 +116,12 @@ pub(crate) fn reassess(
             Some(_) => &pooled_inputs[unit],
             None => &own_inputs[holder.members[0]],
         };
-        let mut rating = score::score(&curated.judge, inputs, curated.subjects[unit], evidence.is_some());
+        let mut rating = score::score(
+            curated.judge.are_trials_optional,
+            inputs,
+            curated.subjects[unit],
+            evidence.is_some(),
+        );
         let probability = match (holder.joined, evidence) {
             (None, _) => 1.0,
             (Some(joined), Some(_)) => {

@@ -57,7 +57,7 @@ impl GroupReport {
         if reports.is_empty() {
             return Vec::new();
         }
-        stacked(reports.iter().map(table::unit_rows).collect())
+        stacked(reports.iter().map(|report| table::unit_rows(report)).collect())
     }
 
     /// One sentence on what the best of each holds; none for shanks, and where it is empty.

@@ -48,7 +48,7 @@ pub(crate) fn write(group: &GroupReport, targets: &Targets, progress: Progress, 
 
     if let Some(folder) = targets.sorting {
         let selection = Selection::gather(narrowed(group, picks(group)?, targets.filter)?)?;
-        export::write_sorting(&selection, targets.min_confidence, folder, lines)?;
+        export::write_sorting(selection, targets.min_confidence, folder, lines)?;
     }
     if let Some(folder) = targets.phy {
         export::write_new_phy(&Selection::gather(picks(group)?)?, folder, progress, lines)?;
@@ -164,7 +164,7 @@ fn doubtful_merges(group: &GroupReport) -> Vec<String> {
 }
 
 fn write_text(group: &GroupReport, path: &Path, text: &str, lines: &mut Vec<String>) -> Result<()> {
-    let reports: Vec<&Report> = group.members.iter().map(|member| &member.report).collect();
+    let reports: Vec<&Report> = group.members.iter().map(|member| &*member.report).collect();
     let mut guard = export::guard_of(&reports);
     let notes = export::write_text(&guard.file(path, Payload::Text)?, text)?;
     export::announce(path, &notes, lines);

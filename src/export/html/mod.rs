@@ -14,10 +14,13 @@ mod table;
 
 pub(crate) use escape::escape;
 
-use crate::{curation::report::Report, run, text};
+use crate::{
+    curation::report::{BaselineReport, Report},
+    run, text,
+};
 
 /// The whole document for the `curated` report, whose baseline's units `plain` lists.
-pub(super) fn page(plain: &Report, curated: &Report) -> String {
+pub(super) fn page(plain: &BaselineReport, curated: &Report) -> String {
     let mut warnings = curated.warnings();
     let mean_waveforms = curated.mean_waveforms().unwrap_or_else(|error| {
         warnings.push(format!("the cards have no waveforms: {}", error.message));

@@ -10,7 +10,7 @@ use crate::{
     curation::{
         merging,
         report::{
-            Report,
+            BaselineReport, Report,
             summary::{Count, RunSummary, Timeline, extent},
         },
     },
@@ -26,7 +26,7 @@ const BAD_BINS: usize = 200;
 
 /// `plain` lists the baseline's units of the `curated` report, and `mean_waveforms` has one for each curated unit, or
 /// none.
-pub(super) fn section(plain: &Report, curated: &Report, mean_waveforms: &[MeanWaveform]) -> String {
+pub(super) fn section(plain: &BaselineReport, curated: &Report, mean_waveforms: &[MeanWaveform]) -> String {
     let summary = RunSummary::of(curated);
     let mut counts = if summary.advice.is_empty() {
         bars(
@@ -75,7 +75,7 @@ fn tally(report: &Report) -> String {
 }
 
 /// The few numbers that a reader should take away.
-fn tiles(plain: &Report, summary: &RunSummary) -> String {
+fn tiles(plain: &BaselineReport, summary: &RunSummary) -> String {
     let tile = |number: String, words: String| format!("<div><b>{number}</b>{words}</div>");
     let mut tiles = String::new();
     if let Some(expected) = summary.expected {

@@ -20,8 +20,8 @@ const RAW_EXTENSIONS: [&str; 4] = ["bin", "dat", "raw", "mda"];
 pub(super) fn write(selection: &Selection, numbers: &[i32], template_rows: &[i32], folder: &Path) -> Result<()> {
     let Selection { file, sorting, .. } = selection;
     formats::phy::write_spikes(folder, sorting, numbers)?;
-    let spike_rows: Vec<i32> = sorting.iter().map(|(_, unit)| template_rows[unit]).collect();
-    npy::write(&folder.join("spike_templates.npy"), &[sorting.len()], &spike_rows)?;
+    let spike_rows = sorting.iter().map(|(_, unit)| template_rows[unit]);
+    npy::write_each(&folder.join("spike_templates.npy"), spike_rows)?;
 
     write_channels(folder, &selection.probe())?;
     write_params(folder, file)?;

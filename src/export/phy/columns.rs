@@ -10,7 +10,7 @@ use crate::{
     Result, Scheme,
     data::UnitId,
     disk,
-    export::{csv, verdict::verdict_text},
+    export::{csv, unit_columns, verdict::verdict_text},
     formats::phy::{
         labels::EXPORTED_NOTE,
         table::{self, ClusterColumn, ClusterTable},
@@ -48,20 +48,27 @@ pub(super) fn fields(clusters: &Clusters) -> Vec<Field> {
             values: column(clusters, cell),
         });
     };
-    add("advice", &|_, row| row.unit().advice.to_string());
+    let first_row = rows(clusters).next().map(|(_, row)| row);
+    let of_units = first_row.map_or_else(Vec::new, |row| unit_columns::all(row.pick.report));
+    for column in of_units.iter().filter(|column| column.is_in_phy) {
+        add(
+            &column.name,
+            &|_, row| match column.value(row.pick.report, row.pick.unit) {
+                number if number.is_f64() => rounded(number.as_f64()),
+                other => unit_columns::as_text(&other, csv::inert),
+            },
+        );
+    }
     add("verdict", &|_, row| {
         csv::optional(row.pick.report.has_schemes().then(|| verdict_text(row.unit())))
     });
-    add("score", &|_, row| rounded(row.unit().score));
     for scheme in Scheme::ALL {
         add(scheme.name(), &|_, row| rounded(row.unit().median(scheme)));
     }
-    add("reason", &|_, row| csv::inert(&row.pick.report.reason(row.pick.unit)));
     add("merged", &|_, row| {
         let members: Vec<String> = row.merged.iter().map(ToString::to_string).collect();
         csv::inert(&members.join(" "))
     });
-    add("flags", &|_, row| row.unit().flag_names());
     add("note", &|_, row| {
         csv::optional(row.mark.note.as_deref().map(csv::inert))
     });
@@ -74,7 +81,7 @@ pub(super) fn fields(clusters: &Clusters) -> Vec<Field> {
     add("id", &|id, _| id.to_string());
     add("run", &|_, row| csv::inert(&row.pick.report.run().name));
 
-    if let Some((_, first)) = rows(clusters).next() {
+    if let Some(first) = first_row {
         for (name, _) in &first.pick.columns {
             add(name, &|_, row| {
                 let own = row.pick.columns.iter().find(|(own, _)| own == name);

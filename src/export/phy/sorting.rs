@@ -7,10 +7,7 @@ use crate::{
     Error, Result,
     curation::report::Report,
     data::{Sorting, UnitId},
-    export::{
-        output::OutputFolder,
-        selection::{Selection, reordered},
-    },
+    export::{output::OutputFolder, selection::Selection},
     formats::{
         npy,
         phy::{
@@ -23,30 +20,30 @@ use crate::{
 
 /// Writes the spikes of `selection` whose confidence reaches `min_confidence`, and gives what the user should know.
 pub(in crate::export) fn write(
-    selection: &Selection,
+    selection: Selection,
     min_confidence: Option<f32>,
     folder: &OutputFolder,
 ) -> Result<Vec<String>> {
-    let confidence = selection.per_spike(confidence_of)?;
+    let mut confidence = selection.per_spike(confidence_of)?;
     let Some(least) = min_confidence else {
-        return write_all(selection, &confidence, folder);
+        return write_all(&selection, &confidence, folder);
     };
 
-    let kept: Vec<usize> = (0..confidence.len())
-        .filter(|&spike| confidence[spike] >= least)
-        .collect();
-    if kept.is_empty() {
+    if !confidence.iter().any(|&value| value >= least) {
         let highest = confidence.iter().copied().fold(0.0, f32::max);
         return Err(
             Error::input(format!("no spike has a confidence of {least}")).hint(format!("the highest is {highest}"))
         );
     }
-    let narrowed = selection.with_only(&kept)?;
-    let mut notes = write_all(&narrowed, &reordered(&confidence, &kept), folder)?;
+    let all_spikes = confidence.len();
+    let all_units = selection.picks.len();
+    let narrowed = selection.with_only(|spike| confidence[spike] >= least)?;
+    confidence.retain(|&value| value >= least);
+    let mut notes = write_all(&narrowed, &confidence, folder)?;
 
-    let spikes = text::counted(confidence.len() - kept.len(), "spike");
+    let spikes = text::counted(all_spikes - confidence.len(), "spike");
     let mut note = format!("left out {spikes} with a confidence below {least}");
-    let emptied = selection.picks.len() - narrowed.picks.len();
+    let emptied = all_units - narrowed.picks.len();
     if emptied > 0 {
         note += &format!(", and {} that had no others", text::counted(emptied, "unit"));
     }

@@ -177,6 +177,20 @@ pub(crate) fn write<T: Element>(path: &Path, shape: &[usize], values: &[T]) -> R
     })
 }
 
+/// Writes a list as its `values` are made, so that it is never whole in memory.
+pub(crate) fn write_each<T: Element>(path: &Path, mut values: impl ExactSizeIterator<Item = T>) -> Result<()> {
+    const BLOCK_VALUES: usize = 1 << 16;
+
+    disk::replace_with(path, |mut file| {
+        file.write_all(&header::<T>(&[values.len()])).writing(path)?;
+        while values.len() > 0 {
+            let block: Vec<T> = values.by_ref().take(BLOCK_VALUES).collect();
+            file.write_all(bytemuck::cast_slice(&block)).writing(path)?;
+        }
+        Ok(())
+    })
+}
+
 #[cfg(test)]
 mod tests {
     #[test]
@@ -188,5 +202,15 @@ mod tests {
         let read = npyz::NpyFile::new(std::fs::File::open(path).unwrap()).unwrap();
         assert_eq!(read.shape(), [2, 2]);
         assert_eq!(read.into_vec::<i64>().unwrap(), [1, -2, 3, 1 << 40]);
+    }
+
+    #[test]
+    fn a_list_of_several_blocks_is_written_whole() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.npy");
+        super::write_each(&path, 0..150_000).unwrap();
+
+        let read = npyz::NpyFile::new(std::fs::File::open(path).unwrap()).unwrap();
+        assert_eq!(read.into_vec::<i32>().unwrap(), Vec::from_iter(0..150_000));
     }
 }

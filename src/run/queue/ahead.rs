@@ -1,27 +1,15 @@
-//! Writes the next trials' copies while the sorters work, so that no sorter waits for one.
+//! The copies of the next trials that are written while the sorters work, so that no sorter waits for one.
 //!
 //! Such a copy is only ever a saving. It is the very one that its trial would write, nothing is recorded of it, and at
 //! any trouble it is dropped and the trial writes its own.
 
 use std::{
-    sync::{Mutex, MutexGuard, PoisonError, atomic::Ordering::Relaxed},
+    sync::{Mutex, MutexGuard, PoisonError},
     thread::sleep,
 };
 
-use super::{
-    attempt::{TaskContext, WrittenInput},
-    panics::catching_panics,
-    waiting::TICK,
-};
-use crate::{
-    Error, Result, disk,
-    run::Task,
-    sorters::Step,
-    stability::schemes::{Baseline, Trial},
-};
-
-/// Beside what the sorters are known to write, room for one part in this many of a copy must stay free.
-const MARGIN_PARTS: u64 = 20;
+use super::{waiting::TICK, written::WrittenInput};
+use crate::{Error, Result, stability::schemes::Trial};
 
 /// The copies that are written ahead for one run.
 #[derive(Default)]
@@ -50,7 +38,7 @@ struct Writing {
 
 /// What the first sorter call of a trial reads.
 pub(super) struct ReadyCopy {
-    trial: Trial,
+    pub trial: Trial,
     pub input: WrittenInput,
     /// How many of its samples did not fit the recording's type.
     pub clipped: u64,
@@ -61,10 +49,10 @@ impl Ahead {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Chooses the first of `trials` that has no copy, if one can be begun beside so many `sorters`.
+    /// Chooses the first of `trials` that has no copy, if one can be begun and scratch `has_room`.
     ///
-    /// The caller must then have [`Self::write`] called for it.
-    pub(super) fn begin(&self, trials: &[Trial], context: &TaskContext, sorters: usize) -> Option<Trial> {
+    /// The caller must then write it, and call [`Self::finish`].
+    pub(super) fn begin(&self, trials: &[Trial], has_room: impl FnOnce() -> bool) -> Option<Trial> {
         let mut state = self.lock();
         let lacks_copy = |trial: &Trial| state.ready.iter().all(|copy| copy.trial != *trial);
         let trial = trials
@@ -72,7 +60,7 @@ impl Ahead {
             .copied()
             .filter(|trial| trial.scheme.has_one_input())
             .find(lacks_copy)?;
-        if state.is_off || state.writing.is_some() || !has_room(context, sorters) {
+        if state.is_off || state.writing.is_some() || !has_room() {
             return None;
         }
         state.has_taken_room = true;
@@ -84,26 +72,19 @@ impl Ahead {
         Some(trial)
     }
 
-    /// Writes the copy of `trial`, which [`Self::begin`] chose.
-    pub(super) fn write(&self, trial: Trial, context: &TaskContext, baseline: &Baseline) {
-        let watch = |_: Step, done: Option<f64>| match &mut self.lock().writing {
-            Some(writing) if writing.is_wanted && !(context.halt)() => {
-                writing.done = done.unwrap_or(0.0);
+    /// Notes the finished fraction of the copy in the making. Gives [`Error::stopped`] once it is no longer wanted.
+    pub(super) fn report(&self, done: f64) -> Result<()> {
+        match &mut self.lock().writing {
+            Some(writing) if writing.is_wanted => {
+                writing.done = done;
                 Ok(())
             }
             _ => Err(Error::stopped()),
-        };
-        let settings = &context.spec.settings;
-        let written = catching_panics(|| {
-            let perturbed = baseline.perturb(settings, trial)?;
-            let seed = settings.sorter_seed(trial, 0);
-            Ok(ReadyCopy {
-                trial,
-                input: context.write_input(Task::Trial(trial), &perturbed.data, seed, &watch)?,
-                clipped: perturbed.clipped.load(Relaxed),
-            })
-        });
+        }
+    }
 
+    /// Takes in the copy that [`Self::begin`] chose.
+    pub(super) fn finish(&self, written: Result<ReadyCopy>) {
         let mut state = self.lock();
         let is_wanted = state.writing.take().is_some_and(|writing| writing.is_wanted);
         match written {
@@ -138,16 +119,10 @@ impl Ahead {
         }
     }
 
-    /// Drops all copies if the sorters are about to fill the disk.
-    pub(super) fn watch_room(&self, context: &TaskContext) {
-        let holds_room = {
-            let state = self.lock();
-            state.writing.is_some() || !state.ready.is_empty()
-        };
-        let least_bytes = context.spec.input.copy_bytes() / MARGIN_PARTS / 2;
-        if holds_room && disk::free_bytes(context.scratch_root).is_some_and(|free| free < least_bytes) {
-            self.switch_off();
-        }
+    /// Whether any copy is ready or in the making.
+    pub(super) fn holds_room(&self) -> bool {
+        let state = self.lock();
+        state.writing.is_some() || !state.ready.is_empty()
     }
 
     /// Frees the room of all copies for good. Says whether any has taken up room since the last call.
@@ -159,16 +134,9 @@ impl Ahead {
         std::mem::take(&mut self.lock().has_taken_room)
     }
 
-    fn switch_off(&self) {
+    /// Drops all copies, and writes no more.
+    pub(super) fn switch_off(&self) {
         self.lock().is_off = true;
         self.keep_only(|_| false);
     }
-}
-
-/// Whether scratch is known to have room for another copy, beside all that so many `sorters` are known to write.
-fn has_room(context: &TaskContext, sorters: usize) -> bool {
-    let input = &context.spec.input;
-    let sorter_bytes = context.spec.adapter_scratch_bytes();
-    let needed_bytes = input.copy_bytes() + input.copy_bytes() / MARGIN_PARTS + sorters as u64 * sorter_bytes;
-    disk::free_bytes(context.scratch_root).is_some_and(|free| free >= needed_bytes)
 }

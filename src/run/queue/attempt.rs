@@ -10,6 +10,7 @@ use super::{
     ahead::Ahead,
     scratch::{self, Scratch},
     waiting::Halt,
+    written::{Watch, WrittenInput},
 };
 use crate::{
     Error, Result,
@@ -17,7 +18,7 @@ use crate::{
     disk,
     error::ErrorKind,
     run::{Run, Spec, Status, Task},
-    sorters::{Call, Environment, Info, Step},
+    sorters::{Call, Environment, Step},
     stability::schemes::Data,
 };
 
@@ -62,15 +63,6 @@ pub(super) enum SorterUse {
     /// The trial is sound and all but stored, so another task may have its place.
     Over,
 }
-
-/// A fresh scratch folder with all that a sorter call reads.
-pub(super) struct WrittenInput {
-    scratch: Scratch,
-    info: Info,
-}
-
-/// Told a step and its finished fraction. An error from it ends the step.
-type Watch<'a> = &'a (dyn Fn(Step, Option<f64>) -> Result<()> + Sync);
 
 impl TaskContext<'_> {
     pub(super) fn tell_slot(&self, sorter: SorterUse) {

@@ -12,6 +12,7 @@ use super::{
 use crate::{
     Error, Result,
     analysis::{
+        Analysis,
         metrics::Measures,
         model::{Refinements, Templates},
     },
@@ -21,7 +22,7 @@ use crate::{
     run::{Excerpt, Input, Run, Spec, Task, UnitFacts, WarningKind},
     sorters::Step,
     stability::{
-        Measured, fit,
+        fit,
         schemes::{Baseline, Data, Model},
     },
     text,
@@ -47,9 +48,9 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
         sorting = narrow_to_chosen_channels(run, &spec.input, sorting, &progress)?;
     }
     let baseline = Baseline::new(data, sorting, &spec.settings, &progress)?;
-    let measured = Measured::of(&baseline, &|done| attempt.report(Step::Measuring, Some(0.7 * done)))?;
-    let progress = |done| attempt.report(Step::Measuring, Some(0.7 + 0.3 * done));
-    match catching_panics(|| records::store_of_baseline(run, spec, &baseline, &progress)) {
+    let progress = |done| attempt.report(Step::Measuring, Some(done));
+    let analysis = baseline.analyse(spec.start_seconds(), &progress)?;
+    match catching_panics(|| records::store_of_baseline(run, spec, &baseline, &analysis.mean_waveforms)) {
         Ok(()) => {}
         Err(error) if error.kind == ErrorKind::Failed => records::do_without(run, Task::Baseline, &error),
         // The sorting is stored, so a later try costs no sorter call.
@@ -77,7 +78,7 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
         }
     }
     run.store_model(&baseline.model)?;
-    store_facts(run, spec, &baseline, measured)
+    store_facts(run, spec, &baseline, analysis)
 }
 
 /// Measures a finished baseline and its trials again from the input and what is stored, with no sorter call.
@@ -85,33 +86,24 @@ pub(crate) fn measure_again(run: &Run) -> Result<()> {
     let spec = run.spec()?;
     spec.check_input(&run.status()?)?;
     let baseline = run.baseline(spec.input.open()?)?;
-    store_facts(run, &spec, &baseline, Measured::of(&baseline, &unwatched)?)?;
-    records::store_again(run, &spec, &baseline)
+    let analysis = baseline.analyse(spec.start_seconds(), &unwatched)?;
+    records::store_of_baseline(run, &spec, &baseline, &analysis.mean_waveforms)?;
+    store_facts(run, &spec, &baseline, analysis)?;
+    records::store_trials_again(run, &spec, &baseline)
 }
 
 /// Finishes the baseline.
-fn store_facts(run: &Run, spec: &Spec, baseline: &Baseline, measured: Measured) -> Result<()> {
-    let Measured {
-        measures,
-        mut evidence,
-        features,
-    } = measured;
+fn store_facts(run: &Run, spec: &Spec, baseline: &Baseline, analysis: Analysis) -> Result<()> {
     // They can be read again when a merge needs them, so a full disk need not stop the run here.
-    if let Some(features) = features {
+    if let Some(features) = analysis.features {
         let _ = run.store_features(spec, &features);
     }
-    // A person counts time from the start of the file, whatever part of it the run takes.
-    if let Some(evidence) = &mut evidence {
-        for pair in &mut evidence.pairs {
-            pair.meeting_seconds += spec.start_seconds();
-        }
-    }
-    let mut units = facts_of_units(baseline, &spec.input, measures);
+    let mut units = facts_of_units(baseline, &spec.input, analysis.measures);
     let kilosort_labels = run.kilosort_labels()?;
     for unit in &mut units {
         unit.kilosort_label = kilosort_labels.get(&unit.id).copied();
     }
-    run.store_units(units, evidence)
+    run.store_units(units, analysis.evidence)
 }
 
 /// Calls the sorter, stores its sorting, and then keeps its own files if there is room for them.

@@ -223,14 +223,16 @@ impl Slots<'_, '_> {
             }
         }
         self.drop_copies_but(&next_trials);
-        context.ahead.watch_room(context);
+        context.watch_room_ahead();
 
         let only_waits = |own: &InFlight| own.sorting_since.is_some_and(|since| since.elapsed() > SORTER_SETTLES);
         if self.in_flight.iter().all(only_waits)
             && let Some(baseline) = self.baseline.peek()
-            && let Some(trial) = context.ahead.begin(&next_trials, context, self.in_flight.len())
+            && let Some(trial) = context
+                .ahead
+                .begin(&next_trials, || context.has_room_ahead(self.in_flight.len()))
         {
-            self.scope.spawn(move || context.ahead.write(trial, context, &baseline));
+            self.scope.spawn(move || context.write_ahead(trial, &baseline));
         }
     }
 

@@ -23,5 +23,7 @@ mod task;
 mod trial;
 mod waiting;
 pub(crate) mod worker;
+mod write_ahead;
+mod written;
 
 pub(crate) use baseline::measure_again;

@@ -14,18 +14,19 @@ use crate::{
 /// Snippets are stored of a unit's first so many disputed spikes. The others are read from the input when asked for.
 const STORED_SNIPPETS: usize = 3;
 
-/// Takes one pass over the input.
-pub(super) fn store_of_baseline(run: &Run, spec: &Spec, baseline: &Baseline, progress: Progress) -> Result<()> {
+/// There is one of `mean_waveforms` for each unit of a recording.
+pub(super) fn store_of_baseline(
+    run: &Run,
+    spec: &Spec,
+    baseline: &Baseline,
+    mean_waveforms: &[MeanWaveform],
+) -> Result<()> {
     let Model::Series(recording, templates) = &baseline.model else {
         return Ok(());
     };
     let trains = Train::all_of(&baseline.sorting);
-    let units: Vec<usize> = (0..trains.len()).collect();
-    let choose_times = |train: &Train| MeanWaveform::choose_times(&train.times(), templates);
-    let times: Vec<Vec<f64>> = trains.iter().map(choose_times).collect();
-    let mean_waveforms = MeanWaveform::measure(recording, spec.start_seconds(), templates, &units, &times, progress)?;
-    let overall = Overall::of(&recording.layout, spec.start_seconds(), templates, &mean_waveforms);
-    run.store_baseline_records(spec, &overall, &trains, &mean_waveforms)
+    let overall = Overall::of(&recording.layout, spec.start_seconds(), templates, mean_waveforms);
+    run.store_baseline_records(spec, &overall, &trains, mean_waveforms)
 }
 
 /// A trial that has been sorted and scored.
@@ -37,7 +38,7 @@ pub(super) struct ScoredTrial<'a> {
 
 /// Takes one pass over parts of the input, whose end `progress` is told of with 1.
 ///
-/// If that pass fails or is stopped, the fates are stored without glimpses, and the error is given.
+/// If that pass fails or is stopped, the fates are stored without snippets, and the error is given.
 pub(super) fn store_of_trial(
     run: &Run,
     spec: &Spec,
@@ -76,9 +77,8 @@ pub(super) fn store_of_trial(
     ending
 }
 
-/// Stores the records of the baseline and of every finished trial anew, from the stored sortings.
-pub(super) fn store_again(run: &Run, spec: &Spec, baseline: &Baseline) -> Result<()> {
-    store_of_baseline(run, spec, baseline, &unwatched)?;
+/// Stores the records of every finished trial anew, from the stored sortings.
+pub(super) fn store_trials_again(run: &Run, spec: &Spec, baseline: &Baseline) -> Result<()> {
     for (&trial, result) in &Results::load(run, spec)?.trials {
         if run.has_sorting(Task::Trial(trial)) {
             let found = &run.found_in(trial, result)?;

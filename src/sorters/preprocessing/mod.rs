@@ -4,24 +4,25 @@
 //! `adapters/preprocess.py` is the other side of this exchange.
 
 pub(super) mod chain;
+pub(super) mod result;
 
 use std::path::{Path, PathBuf};
 
 use chain::ChainStep;
+use result::Preprocessed;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{
-    Environment, Sorter,
+    Environment,
     adapter::{Adapter, PREPROCESSING},
     info::{Info, RecordingCopy, ScratchCopy, write_json},
     origin::{Origin, Selection},
 };
 use crate::{
-    Error, Result,
+    Result,
     data::{Recording, SampleType},
     error::IoContext,
-    text,
 };
 
 /// The length of the excerpt on which a chain is tried at submission.
@@ -40,34 +41,6 @@ pub(super) struct Preprocessing {
     /// False in a run of a release whose spatial filter mixed up the channels where shanks alternate in the file.
     #[serde(default)]
     pub keeps_channel_order: bool,
-}
-
-/// What one pass of a chain has left, from its `result.json`.
-#[derive(Debug, Deserialize)]
-pub(super) struct Preprocessed {
-    /// For each column of the new copy, its place among the neural channels of the raw one.
-    pub kept: Vec<usize>,
-    pub dtype: SampleType,
-    /// For each column of the new copy; none where it is unknown, or the samples are no voltages any more.
-    pub uv_per_bit: Vec<Option<f64>>,
-    pub effects: Effects,
-}
-
-/// What has been done to a copy, and need not be done again. Users' sorters read these names in `{info}`.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Effects {
-    pub is_highpassed: bool,
-    pub is_whitened: bool,
-    pub is_phase_shifted: bool,
-}
-
-impl Preprocessed {
-    /// Reads what the script has left in `folder`.
-    pub(super) fn read(folder: &Path) -> Result<Self> {
-        let path = folder.join("result.json");
-        let json = std::fs::read(&path).reading(&path)?;
-        serde_json::from_slice(&json).map_err(|error| Error::new(format!("the preprocessing left no result: {error}")))
-    }
 }
 
 impl Preprocessing {
@@ -140,18 +113,5 @@ impl Preprocessing {
     pub(super) fn command(&self, folder: &Path, info: &Path) -> Result<Vec<String>> {
         let arguments = ["apply", &self.write(folder)?, &info.display().to_string()];
         self.adapter().command(folder, &arguments)
-    }
-}
-
-impl Sorter {
-    /// For a methods section: every step with its arguments. None if the sorter is given raw data.
-    pub(crate) fn preprocessing_sentence(&self) -> Option<String> {
-        let preprocessing = self.preprocessing.as_ref()?;
-        Some(format!(
-            "Before every sorter call, and after any perturbation, the data were preprocessed with SpikeInterface {}, \
-             by {}; other arguments had their defaults.",
-            preprocessing.version.as_deref()?,
-            text::listed(&preprocessing.steps, "and then")
-        ))
     }
 }

@@ -10,7 +10,10 @@ use ndarray::Array2;
 use super::{Data, Outcome, Settings, Sort, Trial, by_part, outcome::Compared, shift};
 use crate::{
     Result,
-    analysis::model::{Templates, clip_means},
+    analysis::{
+        Analysis,
+        model::{Templates, clip_means},
+    },
     data::{Added, Amended, Clips, Marks, Progress, Recording, Sorting, repeat_samples, repeats},
     stability::compare::Confusion,
 };
@@ -79,6 +82,16 @@ impl Baseline {
             sorting: Arc::new(sorting),
             model,
         })
+    }
+
+    /// What the data and the sorting say with no trial. A recording starts `start_seconds` into its file.
+    pub(crate) fn analyse(&self, start_seconds: f64, progress: Progress) -> Result<Analysis> {
+        match &self.model {
+            Model::Series(recording, templates) => {
+                Analysis::of(recording, start_seconds, &self.sorting, templates, progress)
+            }
+            Model::Clips(..) => Ok(Analysis::of_clips(self.sorting.ids.len())),
+        }
     }
 
     /// The unperturbed data.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Outcome, Settings, outcome::Compared};
 use crate::{
-    data::{Amended, Sorting, count_matches, tolerance_samples},
+    data::{Amended, Sorting, at_commonest_lag, count_matches, tolerance_samples},
     stability::compare::{Confusion, UnitPair, map_pairs},
 };
 
@@ -133,12 +133,10 @@ fn lags_to_new_units(train: &[f64], found: &Sorting, is_new: &[bool], reach: f64
 /// The middle one of the most lags that belong to one column and lie within `tolerance` of each other.
 fn commonest_lag(mut lags: Vec<Lag>, tolerance: f64) -> Option<Lag> {
     lags.sort_by(|a, b| a.column.cmp(&b.column).then(a.samples.total_cmp(&b.samples)));
-    let count_from = |first: usize| {
-        let start = lags[first];
-        lags[first..].partition_point(|lag| lag.column == start.column && lag.samples - start.samples <= tolerance)
-    };
-    let first = (0..lags.len()).max_by_key(|&first| count_from(first))?;
-    Some(lags[first + count_from(first) / 2])
+    let by_column = lags.chunk_by(|a, b| a.column == b.column);
+    let commonest = by_column.map(|lags| at_commonest_lag(lags, |lag| lag.samples, tolerance));
+    let commonest = commonest.max_by_key(|lags| lags.len())?;
+    Some(commonest[commonest.len() / 2])
 }
 
 /// The stability of equation 7 between two trains.

@@ -8,9 +8,9 @@ use super::fates::{Dispute, Matching};
 use crate::{
     Result,
     analysis::{
-        clear_of_artefacts,
+        Reading, clear_of_artefacts,
         model::Templates,
-        picks_of, read_in_time_order,
+        read_in_time_order,
         waveforms::{Cutter, Patch, Place},
     },
     data::{
@@ -94,14 +94,8 @@ pub(crate) struct Scene<'a> {
     pub matching: Matching,
 }
 
-/// What the pass over a scene gives at one time.
-enum Seen {
-    PartnerSpike(Array2<f32>),
-    Snippet(Box<Snippet>),
-}
-
 impl Scene<'_> {
-    /// A glimpse of each of `units`, with a snippet for each of its `disputes`, from one pass in time order.
+    /// What is kept of each of `units`, with a snippet for each of its `disputes`, from one pass in time order.
     pub(crate) fn snippets_by_unit(
         &self,
         units: &[usize],
@@ -109,43 +103,46 @@ impl Scene<'_> {
         progress: Progress,
     ) -> Result<Vec<TrialSnippets>> {
         let layout = &*self.original.layout;
-        let cutter = Cutter::new(layout);
-        let filter = HighPass::new(layout.rate, DEFAULT_CUTOFF_HZ);
-        let owners = self.table.owners();
+        let cutter = &Cutter::new(layout);
+        let filter = &HighPass::new(layout.rate, DEFAULT_CUTOFF_HZ);
+        let owners = &self.table.owners();
         let place_of = |&unit: &usize| Place::of(layout, self.templates, unit).narrowed(PARTNER_CHANNELS);
         let places: Vec<Place> = units.par_iter().map(place_of).collect();
 
-        // A unit's rows are its disputes, and then its partner's spikes.
-        let mut times = Vec::new();
-        for (disputes, averaged) in disputes.iter().zip(self.times_to_average(units)) {
-            let disputed = disputes.iter().map(|dispute| dispute.time);
-            times.push(disputed.chain(averaged).collect::<Vec<f64>>());
+        let averaged_times = self.times_to_average(units);
+        let mut disputes = disputes.to_vec();
+        let mut disputed_times = Vec::new();
+        for disputes in &mut disputes {
+            disputes.sort_by(|a, b| a.time.total_cmp(&b.time));
+            disputed_times.push(Vec::from_iter(disputes.iter().map(|dispute| dispute.time)));
         }
 
         let mut snippets_by_unit = vec![TrialSnippets::default(); units.len()];
-        read_in_time_order(
-            layout,
-            picks_of(times.iter().map(Vec::as_slice)),
-            |pick| {
-                let place = &places[pick.unit];
-                Ok(match disputes[pick.unit].get(pick.row) {
-                    Some(&dispute) => Seen::Snippet(Box::new(self.snippet(dispute, place, &filter, &owners)?)),
-                    None => Seen::PartnerSpike(cutter.waveform(place, &cutter.read(self.perturbed, place, pick.time)?)),
-                })
-            },
-            |pick, seen| match seen {
-                Seen::Snippet(snippet) => snippets_by_unit[pick.unit].add_snippet(&snippet),
-                Seen::PartnerSpike(waveform) => {
-                    let mean = snippets_by_unit[pick.unit].partner_wave.get_or_insert_with(|| Patch {
-                        columns: places[pick.unit].columns.clone(),
-                        values: Array2::zeros(waveform.dim()),
-                    });
-                    let averaged = times[pick.unit].len() - disputes[pick.unit].len();
-                    mean.values.scaled_add(1.0 / averaged as f32, &waveform);
-                }
-            },
-            progress,
-        )?;
+        let mut partner_waves: Vec<Option<Patch>> = vec![None; units.len()];
+        let mut readings = Vec::new();
+        for (index, kept) in snippets_by_unit.iter_mut().enumerate() {
+            let place = &places[index];
+            let disputes = &disputes[index];
+            readings.push(Reading::new(&disputed_times[index], move |_, row| {
+                kept.add_snippet(&self.snippet(disputes[row], place, filter, owners)?);
+                Ok(())
+            }));
+        }
+        for ((mean, place), times) in partner_waves.iter_mut().zip(&places).zip(&averaged_times) {
+            readings.push(Reading::new(times, move |perturbed, row| {
+                let waveform = cutter.waveform(place, &cutter.read(perturbed, place, times[row])?);
+                let mean = mean.get_or_insert_with(|| Patch {
+                    columns: place.columns.clone(),
+                    values: Array2::zeros(waveform.dim()),
+                });
+                mean.values.scaled_add(1.0 / times.len() as f32, &waveform);
+                Ok(())
+            }));
+        }
+        read_in_time_order(self.perturbed, readings, progress)?;
+        for (kept, partner_wave) in snippets_by_unit.iter_mut().zip(partner_waves) {
+            kept.partner_wave = partner_wave;
+        }
         Ok(snippets_by_unit)
     }
 
@@ -173,6 +170,9 @@ impl Scene<'_> {
             }
         }
 
+        for times in &mut by_column {
+            times.sort_by(f64::total_cmp);
+        }
         let times_of = |&unit: &usize| match self.table.rows[unit].true_partner() {
             Some(column) => clear_of_artefacts(by_column[column].clone(), self.templates),
             None => Vec::new(),

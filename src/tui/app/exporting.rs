@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::App;
 use crate::{
-    curation::report::Report,
+    curation::report::BaselineReport,
     data::unwatched,
     export::targets::{self as export, Targets},
     tui::dialog::ExportKind,
@@ -28,7 +28,7 @@ impl App {
         }
         self.remark = "exporting…".into();
         self.in_background(move |_, run| {
-            let report = Report::load(run)?.with_units()?;
+            let report = BaselineReport::load(run)?.with_units()?;
             let mut lines = Vec::new();
             export::write(&report, &targets, &unwatched, &mut lines)?;
             Ok(lines.join("\n"))

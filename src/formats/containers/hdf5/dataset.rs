@@ -16,7 +16,8 @@ use rust_hdf5::{
 use super::{
     blocks::{Blocks, MAX_BLOCK_BYTES},
     chunks::ChunkTree,
-    guarded, values,
+    guard::guarded,
+    values,
 };
 use crate::{
     Error, Result,

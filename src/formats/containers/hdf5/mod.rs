@@ -6,6 +6,7 @@
 mod blocks;
 mod chunks;
 mod dataset;
+mod guard;
 mod matrix;
 mod survey;
 mod values;
@@ -13,15 +14,15 @@ mod write;
 
 use std::{
     collections::BTreeMap,
-    panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use rust_hdf5::{H5File, Hdf5Error, format::FormatError};
+use rust_hdf5::H5File;
 
 use self::{
     blocks::Blocks,
+    guard::{guarded, without_panic},
     survey::{Member, joined},
 };
 pub(crate) use self::{
@@ -30,7 +31,6 @@ pub(crate) use self::{
 };
 use crate::{
     Error, Result, disk,
-    error::IoContext,
     formats::{checks::lacks, files::child},
     text,
 };
@@ -140,26 +140,4 @@ impl Hdf5 {
             Error::file(self.path(), cause).hint("put that file beside this one")
         })
     }
-}
-
-/// Calls the crate. Whichever way it fails, the error names the file.
-fn guarded<T>(blocks: &Blocks, call: impl FnOnce() -> rust_hdf5::Result<T>) -> Result<T> {
-    without_panic(&blocks.path, || match call() {
-        Ok(value) => Ok(value),
-        Err(Hdf5Error::Io(error)) if error.raw_os_error().is_some() => Err(error).reading(&blocks.path),
-        Err(Hdf5Error::Unsupported(what) | Hdf5Error::Format(FormatError::UnsupportedFeature(what))) => {
-            let what = text::cut(&text::clean_line(&what), 200);
-            Err(
-                Error::file(&blocks.path, format!("has something that is not read here: {what}"))
-                    .hint("it may be damaged; if h5py reads it, save it again with h5repack"),
-            )
-        }
-        Err(error) => Err(blocks.damaged(error)),
-    })
-}
-
-/// The last resort, for damage on which the crate's decoders panic.
-fn without_panic<T>(path: &Path, work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err(Error::file(path, "is damaged").hint("copy it again from its source")))
 }

@@ -12,7 +12,7 @@ use rust_hdf5::{
 
 use super::{
     blocks::{Blocks, MAX_BLOCK_BYTES},
-    guarded, without_panic,
+    guard::{guarded, without_panic},
 };
 use crate::{Result, formats::containers::number::NumberType};
 

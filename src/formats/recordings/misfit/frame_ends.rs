@@ -4,7 +4,7 @@
 //! channels change; from the second to the next, time moves on too. Where the channels share much of their signal, that
 //! second step is the larger one. In the right layout every step is like every other.
 
-use super::Stretch;
+use super::stretch::Stretch;
 use crate::data::lower_median;
 
 /// The most rows in a true frame that are tried.

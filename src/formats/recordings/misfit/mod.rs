@@ -6,12 +6,13 @@
 mod encoding;
 mod frame_ends;
 mod period;
+mod stretch;
 #[cfg(test)]
 mod tests;
 
 use std::{fmt, ops::Range, os::unix::fs::FileExt, path::Path};
 
-use self::period::Period;
+use self::{period::Period, stretch::Stretch};
 use crate::{
     Result,
     data::Layout,
@@ -32,13 +33,6 @@ struct RawStretch {
     /// Counted from the first sample.
     first_byte: u64,
     bytes: Vec<u8>,
-}
-
-/// The numbers in a [`RawStretch`].
-struct Stretch {
-    /// How many values of the file come before these.
-    first_value: u64,
-    values: Vec<f64>,
 }
 
 /// What the samples say about a layout.

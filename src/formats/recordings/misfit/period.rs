@@ -7,7 +7,8 @@ use std::ops::Range;
 
 use realfft::{RealFftPlanner, num_complex::Complex};
 
-use super::{Stretch, frame_ends};
+use super::{frame_ends, stretch::Stretch};
+use crate::data::lower_median;
 
 /// Lags up to this are tried, or up to twice the given channels if that is more.
 const MAX_LAG: usize = 2_100;
@@ -33,6 +34,7 @@ pub(super) enum Period {
 
 /// `stretches` are equally long, and each starts a frame of the `given` channels.
 pub(super) fn of(stretches: &[Stretch], given: usize) -> Period {
+    let stretches = &without_broken_channels(stretches, given);
     let values: Vec<&[f64]> = stretches.iter().map(|stretch| &stretch.values[..]).collect();
     let period = by_roughness(&values, given);
     // Channels that share most of their signal are more like each other than like their own next samples.
@@ -45,6 +47,30 @@ pub(super) fn of(stretches: &[Stretch], given: usize) -> Period {
         Some(_) => Period::Given,
         None => period,
     }
+}
+
+/// The `stretches` with each channel held still whose steps dwarf the others'.
+///
+/// One that swings from rail to rail, or carries a train of pulses, would pass its own period off as the frame's.
+fn without_broken_channels(stretches: &[Stretch], given: usize) -> Vec<Stretch> {
+    let mut squared_steps = vec![0.0; given];
+    for stretch in stretches {
+        for (index, (value, next)) in stretch.values.iter().zip(stretch.values.iter().skip(given)).enumerate() {
+            squared_steps[index % given] += (next - value).powi(2);
+        }
+    }
+    let usual = lower_median(&mut squared_steps.clone()).unwrap_or(0.0);
+
+    let mut stretches = stretches.to_vec();
+    for channel in (0..given).filter(|&channel| usual > 0.0 && squared_steps[channel] > ARTEFACT * usual) {
+        for stretch in &mut stretches {
+            let mean = stretch.values.iter().sum::<f64>() / stretch.values.len() as f64;
+            for value in stretch.values.iter_mut().skip(channel).step_by(given) {
+                *value = mean;
+            }
+        }
+    }
+    stretches
 }
 
 fn by_roughness(stretches: &[&[f64]], given: usize) -> Period {

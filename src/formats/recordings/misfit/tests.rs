@@ -201,3 +201,16 @@ fn offsets_and_blank_or_saturated_stretches_are_no_other_layout() {
     }
     assert_eq!(evidence(&[0; 8 * FRAMES], 4, SampleType::Int16), Fit::Neither);
 }
+
+#[test]
+fn a_channel_that_swings_between_its_rails_sets_no_frame() {
+    let with_broken_channel = |channels: usize| {
+        let mut values = noise(channels, FRAMES, 0.6);
+        for (index, frame) in values.chunks_mut(channels).enumerate() {
+            frame[2] = if index / 40 % 2 == 0 { 30_000.0 } else { -30_000.0 };
+        }
+        int16(&values)
+    };
+    assert_eq!(warning(&with_broken_channel(6), 6, SampleType::Int16), "");
+    assert!(warning(&with_broken_channel(12), 6, SampleType::Int16).contains("--channels 12"));
+}

@@ -186,12 +186,18 @@ impl UnitsFile<'_> {
     }
 
     /// The spikes' times as they now stand, each put through `convert`.
-    fn by_unit<T>(&self, convert: impl Fn(f64) -> T) -> ByUnit<T> {
-        let mut values = Vec::with_capacity(self.sorting.len());
+    fn by_unit<T: Clone + Default>(&self, convert: impl Fn(f64) -> T) -> ByUnit<T> {
+        // Each unit's end starts at its first place, and moves on with each of its spikes.
         let mut ends = Vec::new();
-        for train in self.sorting.trains() {
-            values.extend(train.into_iter().map(&convert));
-            ends.push(values.len() as u32);
+        let mut spikes = 0;
+        for count in self.sorting.counts() {
+            ends.push(spikes);
+            spikes += count as u32;
+        }
+        let mut values = vec![T::default(); self.sorting.len()];
+        for (time, unit) in self.sorting.iter() {
+            values[ends[unit] as usize] = convert(time);
+            ends[unit] += 1;
         }
         ByUnit { values, ends }
     }

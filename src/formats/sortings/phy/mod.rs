@@ -161,15 +161,14 @@ pub(crate) fn write(folder: &Path, sorting: &Sorting, rate_hz: f64) -> Result<()
 
 /// Writes each spike's time, and as its cluster its unit's one of `numbers`.
 pub(crate) fn write_spikes(folder: &Path, sorting: &Sorting, numbers: &[i32]) -> Result<()> {
-    let shape = [sorting.len()];
-    let rounded: Vec<i64> = sorting.times.iter().map(|time| time.round() as i64).collect();
-    let clusters: Vec<i32> = sorting.iter().map(|(_, unit)| numbers[unit]).collect();
-
     disk::create_folder(folder)?;
-    npy::write(&folder.join(TIMES), &shape, &rounded)?;
-    npy::write(&folder.join(CLUSTERS), &shape, &clusters)?;
+    npy::write_each(
+        &folder.join(TIMES),
+        sorting.times.iter().map(|time| time.round() as i64),
+    )?;
+    npy::write_each(&folder.join(CLUSTERS), sorting.iter().map(|(_, unit)| numbers[unit]))?;
     if sorting.times.iter().any(|time| time.fract() != 0.0) {
-        npy::write(&folder.join(EXACT_TIMES), &shape, &sorting.times)?;
+        npy::write(&folder.join(EXACT_TIMES), &[sorting.len()], &sorting.times)?;
     }
     Ok(())
 }

@@ -1,0 +1,213 @@
+//! The one list of what the data exports say of a unit. CSV, JSON, NWB and Phy each take their columns from it.
+
+use serde_json::{Value, json};
+
+use crate::{
+    Scheme,
+    analysis::metrics::Measures,
+    curation::report::{Report, Unit},
+    stability::Summary,
+};
+
+/// Gives the value of the unit with an index. Null stands for none.
+type ValueOf = Box<dyn Fn(&Report, usize) -> Value>;
+
+/// One fact about each unit. CSV has them all, and the other exports those that are marked for them.
+pub(super) struct UnitColumn {
+    /// In CSV and JSON.
+    pub name: String,
+    value_of: ValueOf,
+    /// Whether it is a field of a unit in JSON.
+    pub is_in_json: bool,
+    /// Whether Phy shows it, as `spikestab_` and its name.
+    pub is_in_phy: bool,
+    pub nwb: Option<NwbColumn>,
+}
+
+/// How a column stands in NWB's Units table.
+pub(super) struct NwbColumn {
+    pub name: String,
+    pub kind: Kind,
+    pub description: String,
+}
+
+/// The type of a column's values.
+#[derive(Clone, Copy)]
+pub(super) enum Kind {
+    Text,
+    Float,
+    Integer,
+}
+
+impl UnitColumn {
+    fn new(name: impl Into<String>, value_of: impl Fn(&Report, usize) -> Value + 'static) -> Self {
+        Self {
+            name: name.into(),
+            value_of: Box::new(value_of),
+            is_in_json: false,
+            is_in_phy: false,
+            nwb: None,
+        }
+    }
+
+    fn of_unit(name: &str, value_of: fn(&Unit) -> Value) -> Self {
+        Self::new(name, move |report, unit| value_of(&report.units[unit]))
+    }
+
+    /// JSON has the measures together, under `quality`.
+    fn of_measures(name: &str, value_of: fn(&Measures) -> Option<f64>) -> Self {
+        Self::new(name, move |report, unit| {
+            json!(value_of(&report.units[unit].facts.measures))
+        })
+    }
+
+    fn in_json(self) -> Self {
+        Self {
+            is_in_json: true,
+            ..self
+        }
+    }
+
+    fn in_phy(self) -> Self {
+        Self {
+            is_in_phy: true,
+            ..self
+        }
+    }
+
+    fn in_nwb(self, kind: Kind, description: &str) -> Self {
+        let name = self.name.clone();
+        self.in_nwb_as(name, kind, description)
+    }
+
+    fn in_nwb_as(self, name: String, kind: Kind, description: &str) -> Self {
+        let description = description.into();
+        Self {
+            nwb: Some(NwbColumn {
+                name,
+                kind,
+                description,
+            }),
+            ..self
+        }
+    }
+
+    pub(super) fn value(&self, report: &Report, unit: usize) -> Value {
+        (self.value_of)(report, unit)
+    }
+}
+
+/// All the columns of `report`.
+pub(super) fn all(report: &Report) -> Vec<UnitColumn> {
+    let mut columns = first(report);
+    columns.extend(last());
+    columns
+}
+
+/// Those that come first in CSV, in its order.
+pub(super) fn first(report: &Report) -> Vec<UnitColumn> {
+    let mut columns = vec![
+        UnitColumn::of_unit("id", |unit| json!(unit.facts.id)).in_json(),
+        UnitColumn::of_unit("spikes", |unit| json!(unit.facts.spikes)).in_json(),
+        UnitColumn::of_unit("channel", |unit| json!(unit.facts.channel))
+            .in_json()
+            .in_nwb(
+                Kind::Integer,
+                "The channel on which the unit is largest, counted from 0 in the recording.",
+            ),
+    ];
+    if report.has_schemes() {
+        let verdict = UnitColumn::of_unit("verdict", |unit| json!(unit.verdict));
+        columns.push(verdict.in_nwb(Kind::Text, "What the unit's stabilities say."));
+    }
+    columns.extend([
+        UnitColumn::of_unit("score", |unit| json!(unit.score))
+            .in_json()
+            .in_phy()
+            .in_nwb(
+                Kind::Float,
+                "The chance that the unit is at least 80% accurate, calibrated on simulations. NaN if it has none.",
+            ),
+        UnitColumn::of_unit("label", |unit| json!(unit.mark.label))
+            .in_json()
+            .in_nwb(Kind::Text, "The label that a person gave the unit, if any."),
+    ]);
+    for &scheme in &report.spec.settings.schemes {
+        columns.extend(of_scheme(report, scheme));
+    }
+    columns.extend([
+        UnitColumn::of_measures("rate_hz", |measures| measures.rate_hz),
+        UnitColumn::of_measures("snr", |measures| measures.snr),
+        UnitColumn::of_measures("amplitude", |measures| measures.amplitude),
+        UnitColumn::of_measures("amplitude_uv", |measures| measures.amplitude_uv),
+        UnitColumn::of_measures("presence_ratio", |measures| measures.presence_ratio),
+        UnitColumn::of_measures("isi_violations_ratio", |measures| measures.isi_violations_ratio),
+        UnitColumn::of_unit("flags", |unit| json!(unit.flags))
+            .in_json()
+            .in_phy(),
+        UnitColumn::new("reason", |report, unit| json!(report.reason(unit)))
+            .in_json()
+            .in_phy()
+            .in_nwb(Kind::Text, "What happens to the unit, in one sentence."),
+        UnitColumn::of_unit("note", |unit| json!(unit.mark.note))
+            .in_json()
+            .in_nwb(Kind::Text, "A person's note on the unit, if any."),
+        UnitColumn::of_unit("advice", |unit| json!(unit.advice))
+            .in_json()
+            .in_phy()
+            .in_nwb(Kind::Text, "spikestab's advice: keep, merge, review or drop."),
+        UnitColumn::of_unit("provisional", |unit| json!(unit.provisional())).in_json(),
+        UnitColumn::of_measures("sliding_rp_violation", |measures| measures.sliding_rp_violation),
+        UnitColumn::of_measures("amplitude_cutoff", |measures| measures.amplitude_cutoff),
+        UnitColumn::new("merge_with", |report, unit| {
+            let partners = report.merges.iter().filter_map(|merge| merge.partner_of(unit));
+            partners.map(|partner| json!(report.units[partner].facts.id)).collect()
+        }),
+        UnitColumn::new("members", |report, unit| json!(report.member_ids(unit))),
+    ]);
+    columns
+}
+
+/// Those that come last in CSV, even after a group's. Scripts may count columns, so a new one goes at the end of these.
+pub(super) fn last() -> Vec<UnitColumn> {
+    vec![UnitColumn::of_unit("kslabel", |unit| json!(unit.facts.kilosort_label)).in_json()]
+}
+
+/// JSON has these together, under `stability`.
+fn of_scheme(report: &Report, scheme: Scheme) -> Vec<UnitColumn> {
+    let of_summary = |name: &str, value_of: fn(&Summary) -> Value| {
+        UnitColumn::new(format!("{scheme}_{name}"), move |report, unit| {
+            report.units[unit].summary(scheme).map_or(Value::Null, value_of)
+        })
+    };
+    let mut columns = vec![
+        of_summary("mean", |summary| json!(summary.mean)),
+        of_summary("median", |summary| json!(summary.median)).in_nwb_as(
+            format!("stability_{scheme}"),
+            Kind::Float,
+            &format!("The median stability over the {scheme} trials, at most 1. NaN without trials."),
+        ),
+        of_summary("q25", |summary| json!(summary.q25)),
+        of_summary("q75", |summary| json!(summary.q75)),
+        of_summary("samples", |summary| json!(summary.samples.len())),
+    ];
+    for figure in scheme.figures(&report.spec.settings) {
+        let name = format!("{scheme}_{}", figure.name);
+        columns.push(UnitColumn::new(name, move |report, unit| {
+            json!(report.figure(scheme, figure, unit))
+        }));
+    }
+    columns
+}
+
+/// A value as the text of one cell. A list is parted by spaces, and each string goes through `escape`.
+pub(super) fn as_text(value: &Value, escape: fn(&str) -> String) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => escape(text),
+        Value::Array(items) => Vec::from_iter(items.iter().map(|item| as_text(item, escape))).join(" "),
+        // JSON would give a whole float a decimal, and a small one an exponent.
+        Value::Number(number) if number.is_f64() => number.as_f64().unwrap_or_default().to_string(),
+        other => other.to_string(),
+    }
+}
