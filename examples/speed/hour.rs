@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use crate::{
     dashboard,
     support::Workspace,
-    timing::{least, seconds, worker_peak_mib},
+    timing::{least, peak_mib, seconds, worker_peak_mib},
 };
 
 /// It answers each trial with the sorting that has been made for its scheme.
@@ -54,6 +54,26 @@ pub fn memory(workspace: &Workspace) {
         spikes / 1e6
     );
     println!("  the worker peaks at {worker_mib:.0} MiB, {bytes_per_spike:.1} bytes a spike");
+}
+
+pub fn check_memory(workspace: &Workspace) {
+    hour(workspace);
+    workspace.call("spikestab check baseline --recording hour --name checked --detach");
+    println!(
+        "  a check's worker peaks at {:.0} MiB",
+        worker_peak_mib(workspace, "checked")
+    );
+    for (run, flag) in [
+        ("checked", "--sorting"),
+        ("hour", "--sorting"),
+        ("checked", "--phy"),
+        ("checked", "--nwb"),
+    ] {
+        let mib = peak_mib(workspace, &format!("export {run} {flag} exported"));
+        println!("  export {run} {flag} peaks at {mib:.0} MiB");
+        workspace.call("rm -rf exported");
+    }
+    workspace.call("spikestab remove checked");
 }
 
 pub fn detail(workspace: &Workspace) {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,19 @@ def coincident(out: str, units: str, moments: str, spikes_per_moment: str) -> No
     save(out, times, np.arange(len(times)) % int(units))
 
 
+def repeat(folder: str, out: str, copies: str) -> None:
+    """A simulation of 384 channels and its truth, over and over. The samples go to `out` with the ending `.bin`."""
+    recording = Path(folder, "recording.bin")
+    with open(f"{out}.bin", "wb") as target:
+        for _ in range(int(copies)):
+            with recording.open("rb") as source:
+                shutil.copyfileobj(source, target)
+
+    times, units = load(f"{folder}/truth")
+    starts = np.arange(int(copies)) * (recording.stat().st_size // (384 * 2))
+    save(out, np.add.outer(starts, times).ravel(), np.tile(units, int(copies)))
+
+
 def compress(raw: str, out: str) -> None:
     import mtscomp
 
@@ -60,5 +74,5 @@ def compress(raw: str, out: str) -> None:
 
 
 if __name__ == "__main__":
-    jobs: list[Any] = [cut, spoil, crowded, coincident, compress]
+    jobs: list[Any] = [cut, spoil, crowded, coincident, repeat, compress]
     {job.__name__: job for job in jobs}[sys.argv[1]](*sys.argv[2:])

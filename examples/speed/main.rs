@@ -2,7 +2,7 @@
 //!
 //! `cargo run --release --example speed [-- PART...]`, with the parts of `FULL_SIZE` and `OTHERS`; all by default, and
 //! `full-size` for the first list. It needs GNU time, a `python3` with spikeinterface, numba, mountainsort5, mtscomp,
-//! scikit-learn and h5py, and 12 GB under `TMPDIR`, or 60 GB for `length`.
+//! scikit-learn and h5py, and 12 GB under `TMPDIR`, or 40 GB for `disk` and 60 GB for `length`.
 
 #[path = "../../src/stability/compare/assignment.rs"]
 #[allow(unused_imports, reason = "its tests are the library's")]
@@ -25,14 +25,16 @@ use support::Workspace;
 type Measurement = (&'static str, fn(&Workspace));
 
 /// The rows of the table "At full size" in `docs/speed.md`.
-const FULL_SIZE: [Measurement; 9] = [
+const FULL_SIZE: [Measurement; 11] = [
     ("check", checking::against_spikeinterface),
+    ("disk", checking::against_reading),
     ("perturb", perturbing::against_copy),
     ("cbin", perturbing::compressed),
     ("idle", perturbing::idle),
     ("scaling", scaling::measure),
     ("compare", matching::compare),
     ("memory", hour::memory),
+    ("check-memory", hour::check_memory),
     ("detail", hour::detail),
     ("merge", hour::merge),
 ];
