@@ -280,7 +280,9 @@ fn a_portrait_is_the_mean_and_the_deviation_of_the_filtered_spikes_in_microvolts
         let mean = spikes.mean_axis(ndarray::Axis(0)).unwrap();
         let (peak, _) = extremum(mean.row(0).iter().copied());
         let mean = mean.slice(s![.., peak - 15..peak + 30]).to_owned();
+        // The spread is that of up to 60 spikes.
         let spread = spikes
+            .slice(s![..;train.len().div_ceil(60), .., ..])
             .std_axis(ndarray::Axis(0), 0.0)
             .slice_move(s![.., peak - 15..peak + 30]);
 
