@@ -67,6 +67,9 @@ class Study:
     def recording(self, recipe: Recipe) -> Path:
         return self.work / "recordings" / recipe.name
 
+    def inputs(self, recipe: Recipe) -> list[Path]:
+        return recipe.inputs(self.recording(recipe))
+
     def baseline(self, recipe: Recipe) -> Path:
         return self.work / "baselines" / self.sorter / recipe.name
 
@@ -89,11 +92,11 @@ class Study:
             if self.ask("show", name)["state"] != "done":
                 self.call("resume", name)
         else:
-            self.call("run", self.recording(recipe), "--name", name, *SORTER_FLAGS[self.sorter], "--detach")
+            self.call("run", *self.inputs(recipe), "--name", name, *SORTER_FLAGS[self.sorter], "--detach")
         while not (report := self.ask("show", name))["units"]:
             if report["state"] not in ("queued", "running"):
                 raise SystemExit(f"{self.sorter} {name}: {report['state']}: {report['error']}")
-            time.sleep(1)
+            time.sleep(0.3)
         # A short run may have ended by now.
         with contextlib.suppress(SystemExit):
             self.call("cancel", name)
@@ -108,13 +111,12 @@ class Study:
             if report["state"] != "done":
                 report = self.ask("resume", name)
         elif method == "check":
-            report = self.ask("check", self.baseline(recipe), "--recording", self.recording(recipe), "--name", name)
+            flags = [f"--recording={part}" for part in self.inputs(recipe)]
+            report = self.ask("check", self.baseline(recipe), *flags, "--name", name)
         else:
             samples = SAMPLES[self.sorter] if method == "default" else 1
             flags = [*SORTER_FLAGS[self.sorter], "--samples", str(samples), *VARIANTS.get(method, [])]
-            report = self.ask(
-                "run", self.recording(recipe), "--name", name, "--baseline", self.baseline(recipe), *flags
-            )
+            report = self.ask("run", *self.inputs(recipe), "--name", name, "--baseline", self.baseline(recipe), *flags)
         print(f"{time.strftime('%X')} {self.sorter} {name}: {report['state']} {report['error'] or ''}", flush=True)
 
 

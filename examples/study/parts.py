@@ -9,6 +9,7 @@ The folder holds an `.npz` for each name in `WAVEFORM_FILES_UM`, with `waveforms
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -83,6 +84,7 @@ class Parts:
     drift: Floats
 
 
+@functools.cache
 def load(folder: Path, split: str) -> Parts:
     """The split "fit" has every even unit of each file, and the others every odd one."""
     is_held_out = split != "fit"

@@ -12,9 +12,11 @@ import numpy as np
 import parts
 import probeinterface
 import tissue
+from firing import log_uniform
 from numpy.typing import NDArray
 from parts import RATE_HZ, Floats
 from recipes import Recipe
+from truth import Train, write_trains
 
 FIRING_HZ = (0.5, 30.0)
 AMPLITUDE_VARIATION = 0.1
@@ -29,12 +31,15 @@ def simulate(recipe: Recipe, program: str, parts_folder: Path, folder: Path) -> 
     shutil.rmtree(draft, ignore_errors=True)
     if recipe.simulator == "tissue":
         made = tissue.Tissue(recipe, parts.load(parts_folder, recipe.split))
-        write(draft, tissue.sites(recipe), made.blocks(), made.trains)
+        write(draft, recipe, made.blocks(), made.trains)
+        np.save(draft / "truth/drift.npy", made.drift_um)
+        if made.interference:
+            write_trains(draft / "interference", [source.samples for source in made.interference])
     elif recipe.simulator == "si":
         with_spikeinterface(recipe, draft)
     else:
         flags = f"--channels {recipe.channels} --units {recipe.neurons} --seed {recipe.seed} --rate {RATE_HZ}"
-        flags += f" --duration {60 * recipe.minutes} --firing {FIRING_HZ[0]}..{FIRING_HZ[1]} --amplitudes 3.5..20"
+        flags += f" --duration {recipe.seconds} --firing {FIRING_HZ[0]}..{FIRING_HZ[1]} --amplitudes 3.5..20"
         flags += f" --drift {recipe.drift_um} --bursts --amplitude-variation {AMPLITUDE_VARIATION}"
         subprocess.run([program, "simulate", "--out", draft, *flags.split()], check=True, capture_output=True)
     draft.rename(folder)
@@ -47,25 +52,24 @@ def probe_at(sites_um: Floats) -> probeinterface.Probe:
     return probe
 
 
-def write(folder: Path, sites_um: Floats, blocks: Iterable[NDArray[np.int16]], trains: list[NDArray[np.int64]]) -> None:
-    (folder / "truth").mkdir(parents=True)
-    with (folder / "recording.bin").open("wb") as file:
-        for block in blocks:
+def write(folder: Path, recipe: Recipe, blocks: Iterable[NDArray[np.int16]], trains: list[Train]) -> None:
+    """The files share the recording equally."""
+    write_trains(folder / "truth", trains)
+    file_samples = recipe.seconds * recipe.rate_hz // recipe.files
+    for part in recipe.inputs(folder):
+        part.mkdir(exist_ok=True)
+        layout = {"file_paths": ["recording.bin"], "sampling_frequency": recipe.rate_hz}
+        layout |= {"num_channels": recipe.channels, "dtype": "int16", "gain_to_uV": tissue.UV_PER_BIT}
+        (part / "binary.json").write_text(json.dumps({"kwargs": layout}))
+        probeinterface.write_probeinterface(part / "probe.json", probe_at(tissue.sites(recipe)))
+    for index, block in enumerate(blocks):
+        with (recipe.inputs(folder)[index * tissue.BLOCK // file_samples] / "recording.bin").open("ab") as file:
             block.tofile(file)
-    layout = {"file_paths": ["recording.bin"], "sampling_frequency": RATE_HZ, "num_channels": len(sites_um)}
-    layout |= {"dtype": "int16", "gain_to_uV": tissue.UV_PER_BIT}
-    (folder / "binary.json").write_text(json.dumps({"kwargs": layout}))
-    probeinterface.write_probeinterface(folder / "probe.json", probe_at(sites_um))
-    times = np.concatenate(trains)
-    units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
-    order = np.argsort(times, kind="stable")
-    np.save(folder / "truth/spike_times.npy", times[order])
-    np.save(folder / "truth/spike_clusters.npy", units[order])
 
 
 def poisson_train(rng: np.random.Generator, seconds: float, bursts: bool) -> Floats:
     """Rows of (seconds, relative amplitude). Spikes shrink within a burst."""
-    mean_interval = (2 if bursts else 1) / tissue.log_uniform(rng, FIRING_HZ)
+    mean_interval = (2 if bursts else 1) / log_uniform(rng, FIRING_HZ)
     time = 0.01
     spikes = []
     while time < seconds:
@@ -81,7 +85,7 @@ def with_spikeinterface(recipe: Recipe, folder: Path) -> None:
     from spikeinterface.generation import generate_drifting_recording
 
     rng = np.random.default_rng(recipe.seed)
-    seconds = 60 * recipe.minutes
+    seconds = recipe.seconds
     trains = [poisson_train(rng, seconds, unit % 2 == 0) for unit in range(recipe.neurons)]
     units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
     times_s, amplitudes = np.concatenate(trains).T
@@ -106,4 +110,4 @@ def with_spikeinterface(recipe: Recipe, folder: Path) -> None:
     starts = range(0, seconds * RATE_HZ, tissue.BLOCK)
     traces = (recording.get_traces(start_frame=start, end_frame=start + tissue.BLOCK) for start in starts)
     blocks = (np.rint(block / tissue.UV_PER_BIT).astype("int16") for block in traces)
-    write(folder, tissue.sites(recipe), blocks, [samples[units == unit] for unit in range(len(trains))])
+    write(folder, recipe, blocks, [samples[units == unit] for unit in range(len(trains))])

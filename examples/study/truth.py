@@ -15,14 +15,24 @@ ACCURATE = 0.8
 Train = NDArray[np.int64]
 
 
-def read_trains(folder: Path) -> dict[int, Train]:
-    times = np.load(folder / "spike_times.npy").ravel().astype("int64")
+def write_trains(folder: Path, trains: list[Train]) -> None:
+    folder.mkdir(parents=True)
+    times = np.concatenate(trains)
+    units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    order = np.argsort(times, kind="stable")
+    np.save(folder / "spike_times.npy", times[order])
+    np.save(folder / "spike_clusters.npy", units[order])
+
+
+def read_trains(folder: Path, rate_hz: int = RATE_HZ) -> dict[int, Train]:
+    """The trains of a recording at `rate_hz`, in samples at `RATE_HZ`."""
+    times = (np.load(folder / "spike_times.npy").ravel() * (RATE_HZ / rate_hz)).astype("int64")
     units = np.load(folder / "spike_clusters.npy").ravel()
     return {int(unit): np.sort(times[units == unit]) for unit in np.unique(units)}
 
 
 def matched(found: Train, true: Train) -> int:
-    """How many true spikes were found. They are over twice the tolerance apart, so no found spike matches two.
+    """How many true spikes were found. No found spike counts for two.
 
     Sorters differ in which peak they time a spike by, so the commonest lag between the two trains is taken out.
     """
@@ -31,7 +41,7 @@ def matched(found: Train, true: Train) -> int:
     lag = np.bincount(lags[np.abs(lags) <= LAG_SAMPLES] + LAG_SAMPLES, minlength=1).argmax() - LAG_SAMPLES
     first = np.searchsorted(found, true + lag - TOLERANCE_SAMPLES, "left")
     end = np.searchsorted(found, true + lag + TOLERANCE_SAMPLES, "right")
-    return int(np.sum(end > first))
+    return len(np.unique(first[end > first]))
 
 
 def accuracy(found: Train, true: Train) -> float:
