@@ -63,7 +63,7 @@ def local_peaks(best: Any, rivals: Any, threshold: float, reach: int, edge: int)
                 is_peak = best[rival, max(sample - reach, edge) : min(sample + reach + 1, end)].max() <= score
             if is_peak:
                 peaks.append((place, sample))
-    return np.array(peaks).reshape(-1, 2)
+    return np.array(peaks, np.int64).reshape(-1, 2)
 
 
 compiled_scores = numba.njit(best_scores, fastmath=True, cache=True)

@@ -23,14 +23,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import spoilt
 from recipes import ALL_SORTERS, RECIPES, SPLITS, Recipe
 from recordings import simulate
 
-KILOSORT = shlex.join([sys.executable, str(Path(__file__).with_name("cpu_kilosort.py")), "{info}"])
+CPU_KILOSORT = shlex.join([sys.executable, str(Path(__file__).with_name("cpu_kilosort.py")), "{info}"])
 SORTER_FLAGS = {
     "builtin": [],
     "mountainsort5": ["--sorter", "mountainsort5"],
-    "kilosort4": ["--sorter-cmd", KILOSORT],
+    "kilosort4": ["--sorter", "kilosort4"] if shutil.which("nvidia-smi") else ["--sorter-cmd", CPU_KILOSORT],
 }
 SAMPLES = {"builtin": 3, "mountainsort5": 1, "kilosort4": 1}
 # By name, the flags of each method that the default is set against.
@@ -87,6 +88,9 @@ class Study:
         """Every method judges one and the same baseline, which is taken from a run that is then cancelled."""
         if self.baseline(recipe).exists():
             return
+        if self.sorter == "spoilt":
+            spoilt.sort(recipe, self.recording(recipe), self.baseline(recipe))
+            return
         name = f"{recipe.name}-baseline"
         if (self.home / "runs" / name).exists():
             if self.ask("show", name)["state"] != "done":
@@ -125,12 +129,12 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for recordings and results; about 40 GB")
     parser.add_argument("parts", type=Path, help="the folder of real waveforms, trains and drift")
     parser.add_argument("stage", choices=["baselines", "check", "default", *VARIANTS])
-    parser.add_argument("--sorter", choices=ALL_SORTERS, action="append")
+    parser.add_argument("--sorter", choices=[*ALL_SORTERS, "spoilt"], action="append")
     parser.add_argument("--split", choices=SPLITS, action="append", help="the split full takes 30 of those GB")
     parser.add_argument("--recording", choices=[recipe.name for recipe in RECIPES], action="append")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
-    for sorter in arguments.sorter or ALL_SORTERS:
+    for sorter in arguments.sorter or [*ALL_SORTERS, "spoilt"]:
         study = Study(arguments.work.absolute(), arguments.program, sorter)
         for recipe in RECIPES:
             is_chosen = arguments.recording is None or recipe.name in arguments.recording

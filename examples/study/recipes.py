@@ -127,14 +127,14 @@ FAMILIES = [
         {
             "place-tetrode": replace(TETRODE, firing="place", neurons=9, bursting=0.6),
             "place-tetrode-long": replace(TETRODE, firing="place", neurons=9, minutes=8, drift_um=6),
-            "place-probe": replace(PROBE, firing="place", neurons=26, bursting=0.5, sorters=ALL_SORTERS),
+            "place-probe": replace(PROBE, firing="place", neurons=26, bursting=0.5),
             "place-drift": replace(PROBE, firing="place", neurons=22, minutes=3, drift_um=15),
         },
     ),
     *family(
         "stimuli and states",
         {
-            "stimulus": replace(PROBE, firing="stimulus", neurons=22, sorters=ALL_SORTERS),
+            "stimulus": replace(PROBE, firing="stimulus", neurons=22),
             "stimulus-tetrode": replace(TETRODE, firing="stimulus"),
             "state": replace(PROBE, firing="state", neurons=22),
             "state-drift": replace(PROBE, firing="state", probe="np2", drift_um=10),
@@ -143,7 +143,7 @@ FAMILIES = [
     *family(
         "cerebellum",
         {
-            "cerebellum": replace(PROBE, firing="cerebellum", neurons=12, sorters=ALL_SORTERS),
+            "cerebellum": replace(PROBE, firing="cerebellum", neurons=12),
             "cerebellum-drift": replace(PROBE, firing="cerebellum", probe="linear", neurons=15, drift_um=10),
             "cerebellum-wires": replace(ARRAY, firing="cerebellum", neurons=9, minutes=2),
         },
@@ -151,7 +151,7 @@ FAMILIES = [
     *family(
         "fast and regular cells",
         {
-            "fast": replace(PROBE, firing="fast", neurons=14, bursting=0, background=2, sorters=ALL_SORTERS),
+            "fast": replace(PROBE, firing="fast", neurons=14, bursting=0, background=2),
             "fast-drift": replace(PROBE, firing="fast", neurons=14, bursting=0, background=2, drift_um=12),
             "fast-tetrode": replace(TETRODE, firing="fast", neurons=5, bursting=0, background=2),
         },
@@ -175,7 +175,7 @@ FAMILIES = [
     *family(
         "slow, dense neurons",
         {
-            "dense": replace(PROBE, firing="slow", neurons=46, minutes=3, sorters=ALL_SORTERS),
+            "dense": replace(PROBE, firing="slow", neurons=46, minutes=3),
             "dense-drift": replace(PROBE, firing="slow", probe="np2", neurons=36, minutes=4, drift_um=15),
         },
     ),
@@ -191,7 +191,7 @@ FAMILIES = [
     *family(
         "noise",
         {
-            "noise": replace(PROBE, neurons=10, noise_sources=8, sorters=ALL_SORTERS),
+            "noise": replace(PROBE, neurons=10, noise_sources=8),
             "noise-linear": replace(PROBE, probe="linear", neurons=10, noise_sources=8, rate_hz=20_000),
             "noise-array": replace(ARRAY, neurons=8, minutes=2, noise_sources=8),
         },
@@ -217,8 +217,10 @@ FAMILIES = [
 def in_all_splits() -> list[Recipe]:
     recipes = []
     for index, kind in enumerate(FAMILIES):
-        recipes.append(replace(kind, split="fit", seed=1000 + index))
-        recipes.append(replace(kind, split="report", seed=4001 + index))
+        sorters = kind.sorters if kind.simulator == "si" else tuple(dict.fromkeys([*kind.sorters, "kilosort4"]))
+        sorters += ("spoilt",) if kind.simulator == "tissue" else ()
+        recipes.append(replace(kind, split="fit", seed=1000 + index, sorters=sorters))
+        recipes.append(replace(kind, split="report", seed=4001 + index, sorters=sorters))
     for index, kind in enumerate(CORTEX):
         recipes.append(replace(kind, split="test", seed=2000 + index))
     return recipes

@@ -4,7 +4,8 @@
 //! periods that every later step keeps out of. With those, an [`Analysis`] measures the rest. Its
 //! [`evidence::FeatureSet`] holds a sample of each unit's spikes as a few whitened numbers a channel. Its
 //! [`evidence::Evidence`] is what these features and the spike times show of each unit, and of each pair of neighbours.
-//! Its [`metrics::Measures`] are the field's usual quality metrics.
+//! It holds the [`drift::Drift`] too, which is measured on the same spikes. Its [`metrics::Measures`] are the field's
+//! usual quality metrics.
 //!
 //! An [`advice::Judge`] turns the evidence into a score, advice and proposed merges. Stabilities reach it as plain
 //! numbers, if there are any, so nothing here knows of trials.
@@ -16,9 +17,11 @@ pub(crate) mod model;
 
 mod picks;
 
-pub(crate) mod evidence;
+pub(crate) mod drift;
 
 pub(crate) mod metrics;
+
+pub(crate) mod evidence;
 
 pub(crate) mod waveforms;
 

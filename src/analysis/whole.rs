@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{
     evidence::{Evidence, FeatureSet},
-    metrics::Measures,
+    metrics::{Measures, Outline},
     model::Templates,
     waveforms::{Averager, MeanWaveform},
 };
@@ -35,12 +35,13 @@ impl Analysis {
     }
 
     /// The `templates` are those of `sorting`. Times for a person count from the start of the file, into which the
-    /// recording starts `start_seconds`.
+    /// recording starts `start_seconds`. A `refractory_ms` takes the place of each unit's own period.
     pub(crate) fn of(
         recording: &Recording,
         start_seconds: f64,
         sorting: &Sorting,
         templates: &Templates,
+        refractory_ms: Option<f64>,
         progress: Progress,
     ) -> Result<Self> {
         if sorting.ids.is_empty() {
@@ -59,17 +60,26 @@ impl Analysis {
         let features = FeatureSet::read(recording, sorting, &trains, templates, averaging, &first_half)?;
         let mean_waveforms = averager.finish();
 
+        let layout = &recording.layout;
+        let measure = |unit: usize| {
+            let mut measures = Measures::of(&trains[unit], templates.peaks[unit], refractory_ms, &templates.artefacts, layout);
+            let MeanWaveform { mean, samples, .. } = &mean_waveforms[unit];
+            let signal_to_noise = measures.snr.unwrap_or(0.0) * (samples.len() as f64).sqrt();
+            measures.outline = Outline::of(&mean.values, &mean.columns, signal_to_noise, layout);
+            measures
+        };
+        let mut measures: Vec<Measures> = units.into_par_iter().map(measure).collect();
+
         let second_half = |done: f64| progress(0.5 + 0.5 * done);
-        let mut evidence = Evidence::gather(recording, sorting, &trains, templates, &features, &second_half)?;
+        let mut evidence = Evidence::gather(recording, sorting, &trains, templates, &features, &measures, &second_half)?;
         for pair in &mut evidence.pairs {
             pair.meeting_seconds += start_seconds;
         }
-        let measure = |(unit, train): (usize, &Vec<f64>)| Measures {
-            amplitude_cutoff: evidence.units[unit].amplitude_cutoff,
-            ..Measures::of(train, templates.peaks[unit], &templates.artefacts, &recording.layout)
-        };
+        for (measures, unit) in measures.iter_mut().zip(&evidence.units) {
+            measures.amplitude_cutoff = unit.amplitude_cutoff;
+        }
         Ok(Self {
-            measures: trains.par_iter().enumerate().map(measure).collect(),
+            measures,
             evidence: Some(evidence),
             features: Some(features),
             mean_waveforms,

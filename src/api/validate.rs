@@ -128,7 +128,7 @@ fn validate_data(data: Data, options: &Options, sort: Sort) -> Result<Vec<UnitSt
         have_ended: true,
         are_optional: false,
     };
-    Ok(judge(&baseline, &baseline.analyse(0.0, &unwatched)?, &trials))
+    Ok(judge(&baseline, &baseline.analyse(0.0, None, &unwatched)?, &trials))
 }
 
 /// Runs the trials that the worker would, one after the other.

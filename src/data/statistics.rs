@@ -14,3 +14,26 @@ pub(crate) fn lower_median<T: Copy + Into<f64>>(values: &mut [T]) -> Option<T> {
     let (_, median, _) = values.select_nth_unstable_by(middle, |&a, &b| f64::total_cmp(&a.into(), &b.into()));
     Some(*median)
 }
+
+/// Values in ascending order, to read quantiles from.
+pub(crate) struct Ranked {
+    pub values: Vec<f64>,
+}
+
+impl Ranked {
+    pub(crate) fn of(values: impl IntoIterator<Item = impl Into<f64>>) -> Self {
+        let mut values: Vec<f64> = values.into_iter().map(Into::into).collect();
+        values.sort_by(f64::total_cmp);
+        Self { values }
+    }
+
+    /// Zero if there are no values.
+    pub(crate) fn at(&self, fraction: f64) -> f64 {
+        quantile(&self.values, fraction).unwrap_or(0.0)
+    }
+
+    /// The standard deviation of a Gaussian with the same outer deciles. A few overlapping spikes do not move it.
+    pub(crate) fn spread(&self) -> f64 {
+        (self.at(0.9) - self.at(0.1)) / 2.563
+    }
+}

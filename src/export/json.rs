@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 
 use super::{merges_json, unit_columns};
 use crate::{
+    analysis::drift::Course,
     curation::report::{BaselineReport, Report},
     run::{FORMAT, Input, Overview, Task},
     sorters::Sorter,
@@ -32,10 +33,29 @@ pub(crate) fn run(report: &BaselineReport) -> Value {
         "failed_trials": failed_trials(overview),
         "warnings": report.warnings(),
         "outside_calibration": report.outside_calibration(),
+        "drift": drift(report),
+        "waveform_change": waveform_change(report),
         "merges": merges_json::merges(report, &curated),
         "merged_units": curated.merged_units().map(|index| merged_unit(&curated, index)).collect::<Value>(),
         "units": (0..report.units.len()).map(|index| baseline_unit(report, &curated, index)).collect::<Value>(),
     })
+}
+
+/// The course of the whole probe, and that of each of its parts.
+fn drift(report: &Report) -> Option<Value> {
+    let drift = report.drift().filter(|drift| !drift.courses.is_empty())?;
+    let um = drift.whole_probe_um();
+    let of_part = |course: &Course| json!({"shank": course.shank, "depth_um": course.depth_um, "um": course.values});
+    let courses: Value = drift.courses.iter().map(of_part).collect();
+    Some(json!({"seconds": report.bin_seconds(um.len()), "um": um, "courses": courses}))
+}
+
+/// What stands for the drift on tetrodes and wires.
+fn waveform_change(report: &Report) -> Option<Value> {
+    let changes = &report.drift()?.changes;
+    let of_shank = |course: &Course| json!({"shank": course.shank, "fraction": course.values});
+    let courses: Value = changes.iter().map(of_shank).collect();
+    Some(json!({"seconds": report.bin_seconds(changes.first()?.values.len()), "courses": courses}))
 }
 
 fn sorter(sorter: &Sorter) -> Value {

@@ -71,7 +71,7 @@ fn advised_on(recording: Recording, sorting: Sorting) -> Advised {
 
     let settings = Settings::recommended(false);
     let baseline = Baseline::new(Data::Series(recording), sorting, &settings, &unwatched).unwrap();
-    let measured = baseline.analyse(0.0, &unwatched).unwrap();
+    let measured = baseline.analyse(0.0, None, &unwatched).unwrap();
     let subject = |(&spikes, measures)| Subject { spikes, measures };
     let subjects: Vec<Subject> = counts.iter().zip(&measured.measures).map(subject).collect();
     let trials = Trials {

@@ -94,6 +94,9 @@ pub(crate) struct Criteria {
     pub thresholds: BTreeMap<Scheme, Thresholds>,
     /// A unit with fewer spikes is `unknown`.
     pub min_spikes: u64,
+    /// The refractory period of every unit; none to take each one's from its own intervals.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub refractory_ms: Option<f64>,
 }
 
 impl Criteria {
@@ -103,6 +106,7 @@ impl Criteria {
         Self {
             thresholds: thresholds.into(),
             min_spikes: 20,
+            refractory_ms: None,
         }
     }
 

@@ -67,10 +67,19 @@ struct Whitener {
 pub(super) struct Reader {
     /// Its neighbourhood's columns, and those that they are whitened against.
     columns: Vec<usize>,
+    /// Where the neighbourhood's own are among those.
+    own_rows: Vec<usize>,
     /// Shaped (the neighbourhood's columns, `columns`).
     mixing: Array2<f32>,
     /// The encoder's, a sample at a time. Zeros fill up where it has fewer shapes.
     filters: Vec<[f32; SHAPES]>,
+}
+
+/// One spike, as each of its neighbourhood's columns' numbers in turn.
+pub(super) struct Encoded {
+    pub whitened: Vec<f32>,
+    /// Before channels are whitened against each other, which would distort how the spike falls off in space.
+    pub unmixed: Vec<f32>,
 }
 
 /// Learnt once for a recording and its units.
@@ -159,20 +168,26 @@ impl Encoder {
                 mixing[[row, columns.partition_point(|other| other < column)]] = weight;
             }
         }
+        let row_of = |own: &usize| columns.partition_point(|other| other < own);
         Reader {
+            own_rows: neighbourhood.columns.iter().map(row_of).collect(),
             columns,
             mixing,
             filters: padded_rows(&self.filters),
         }
     }
 
-    /// The spike that is centred on `centre`, in samples: each of the neighbourhood's columns' numbers in turn.
-    pub(super) fn encode(&self, recording: &Recording, reader: &Reader, centre: f64) -> Result<Vec<f32>> {
+    /// The spike that is centred on `centre`, in samples.
+    pub(super) fn encode(&self, recording: &Recording, reader: &Reader, centre: f64) -> Result<Encoded> {
         let first = centre.round() as i64 - self.window.before as i64;
         let traces = recording.traces(&reader.columns, first, self.window.len)?;
         let traces = traces.as_slice().expect("rows are contiguous");
         let mixing = reader.mixing.as_slice().expect("rows are contiguous");
-        Ok(self.unpadded(product(mixing, &product(traces, &reader.filters))))
+        let by_channel = product(traces, &reader.filters);
+        Ok(Encoded {
+            whitened: self.unpadded(product(mixing, &by_channel)),
+            unmixed: self.unpadded(reader.own_rows.iter().map(|&row| by_channel[row]).collect()),
+        })
     }
 
     /// The centres of the windows of noise, in samples.

@@ -64,13 +64,7 @@ impl Features {
 
     /// The same spikes, with only their values at these `positions`.
     pub(super) fn on(self, positions: &[usize]) -> Self {
-        let mut values = Vec::with_capacity(self.len() * positions.len());
-        for row in self.rows.outer_iter() {
-            let row = row.to_slice().expect("rows are contiguous");
-            values.extend(positions.iter().map(|&position| row[position]));
-        }
-        let rows = Array2::from_shape_vec((self.len(), positions.len()), values).expect("every row is whole");
-        Self::new(self.times, rows)
+        Self::new(self.times, picked_columns(&self.rows, positions))
     }
 
     pub(super) fn mean_of(&self, spikes: impl IntoIterator<Item = usize>) -> Mean {
@@ -142,6 +136,16 @@ pub(super) fn picked_rows<T: Copy>(array: &Array2<T>, rows: &[usize], convert: i
     Array2::from_shape_vec((rows.len(), array.ncols()), values).expect("every row is whole")
 }
 
+/// The `columns` of `array`.
+pub(super) fn picked_columns(array: &Array2<f32>, columns: &[usize]) -> Array2<f32> {
+    let mut values = Vec::with_capacity(array.nrows() * columns.len());
+    for row in array.outer_iter() {
+        let row = row.to_slice().expect("rows are contiguous");
+        values.extend(columns.iter().map(|&column| row[column]));
+    }
+    Array2::from_shape_vec((array.nrows(), columns.len()), values).expect("every row is whole")
+}
+
 /// The squared distance, less the part that a likely change of size would explain.
 fn misfit(spike: ArrayView1<f32>, template: ArrayView1<f32>) -> f64 {
     let product = spike.dot(&template);
@@ -149,27 +153,4 @@ fn misfit(spike: ArrayView1<f32>, template: ArrayView1<f32>) -> f64 {
     let distance = spike.dot(&spike) - 2.0 * product + energy;
     let explained = (product - energy).powi(2) / (energy + AMPLITUDE_SD.powi(-2));
     f64::from(distance - explained)
-}
-
-/// Values in ascending order, to read quantiles from.
-pub(super) struct Ranked {
-    pub values: Vec<f64>,
-}
-
-impl Ranked {
-    pub(super) fn of(values: impl IntoIterator<Item = impl Into<f64>>) -> Self {
-        let mut values: Vec<f64> = values.into_iter().map(Into::into).collect();
-        values.sort_by(f64::total_cmp);
-        Self { values }
-    }
-
-    /// Zero if there are no values.
-    pub(super) fn at(&self, fraction: f64) -> f64 {
-        crate::data::quantile(&self.values, fraction).unwrap_or(0.0)
-    }
-
-    /// The standard deviation of a Gaussian with the same outer deciles. A few overlapping spikes do not move it.
-    pub(super) fn spread(&self) -> f64 {
-        (self.at(0.9) - self.at(0.1)) / 2.563
-    }
 }

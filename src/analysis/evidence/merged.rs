@@ -12,7 +12,7 @@ use super::{
     features::Features,
     pair::{LEAST_SPIKES, SampledUnit, half_lag_steps, nearest_in_time},
 };
-use crate::analysis::picks::{SPIKES_PER_UNIT, even_sample};
+use crate::analysis::{metrics::ShortIntervals, picks::{SPIKES_PER_UNIT, even_sample}};
 
 /// Units are joined or compared only on at least this fraction of their channels.
 const LEAST_COMMON_FRACTION: f64 = 0.25;
@@ -83,12 +83,13 @@ impl CuratedUnit {
         })
     }
 
-    fn sampled(&self) -> SampledUnit<'_> {
+    fn sampled(&self, short_intervals: ShortIntervals) -> SampledUnit<'_> {
         SampledUnit {
             index: self.members[0],
             neighbourhood: &self.neighbourhood,
             sample: &self.sample,
             train: &self.train,
+            short_intervals,
         }
     }
 }
@@ -120,11 +121,9 @@ fn joined_features(encoder: &Encoder, neighbourhood: &Neighbourhood, fragments: 
         let mut thinned = features.select(&even_sample(&Vec::from_iter(0..features.len()), count));
         if joined.len() >= LEAST_SPIKES && features.len() >= LEAST_SPIKES {
             // Each fragment was cut out around its own centre, which may lie a fraction of a sample from the others'.
-            let meeting = [
-                nearest_in_time(&joined, &features.times),
-                nearest_in_time(&features, &joined.times),
-            ];
-            let half_steps = half_lag_steps(encoder, [&joined, &features], &meeting);
+            let meeting_spikes = |own: &Features, other: &Features| own.select(&nearest_in_time(own, &other.times, false)).rows;
+            let meeting = [meeting_spikes(&joined, &features), meeting_spikes(&features, &joined)];
+            let half_steps = half_lag_steps(encoder, meeting.each_ref());
             thinned.rows = encoder.shifted(&encoder.shifted(&thinned.rows, half_steps), half_steps);
         }
         joined = interleaved(&joined, &thinned);
@@ -165,7 +164,12 @@ impl Fragment<'_> {
 
 impl Comparer<'_> {
     /// Measures `merged`, and compares it with those of its `neighbours` that it has enough channels in common with.
-    pub(crate) fn merged_evidence(&self, merged: &CuratedUnit, neighbours: &[CuratedUnit]) -> MergedEvidence {
+    ///
+    /// A `refractory_ms` takes the place of each unit's own period.
+    pub(crate) fn merged_evidence(&self, merged: &CuratedUnit, neighbours: &[CuratedUnit], refractory_ms: Option<f64>) -> MergedEvidence {
+        let intervals_of = |unit: &CuratedUnit| ShortIntervals::of(&unit.train, refractory_ms, self.artefacts, self.layout);
+        let sampled = merged.sampled(intervals_of(merged));
+        let movement = self.drift.at(&merged.neighbourhood.peak);
         let compare = |neighbour: &CuratedUnit| {
             let own_columns = merged.neighbourhood.columns.iter();
             let common = own_columns.filter(|column| neighbour.neighbourhood.columns.contains(column));
@@ -173,11 +177,11 @@ impl Comparer<'_> {
             let can_compare = are_enough(common, &merged.neighbourhood) && are_enough(common, &neighbour.neighbourhood);
             can_compare.then(|| ComparedNeighbour {
                 members: neighbour.members.clone(),
-                pair: self.compare([merged.sampled(), neighbour.sampled()]),
+                pair: self.compare([sampled, neighbour.sampled(intervals_of(neighbour))]),
             })
         };
         MergedEvidence {
-            shape: Waveshape::of(merged.sampled(), self.encoder),
+            shape: Waveshape::of(sampled, self.encoder, &movement, self.layout.rate),
             neighbours: neighbours.par_iter().filter_map(compare).collect(),
         }
     }

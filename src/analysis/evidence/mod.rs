@@ -8,12 +8,13 @@ mod crossings;
 mod cutoff;
 mod encoder;
 mod features;
+mod kriging;
 mod merged;
+mod pair_timing;
 mod pair;
 mod sample;
 #[cfg(test)]
 mod tests;
-mod timing;
 mod unclaimed;
 mod unit;
 
@@ -23,11 +24,10 @@ pub(crate) use pair::{Comparer, PairEvidence};
 use rayon::prelude::*;
 pub(crate) use sample::{FeatureSet, SampledSpikes};
 use serde::{Deserialize, Serialize};
-pub(crate) use timing::{absence_in, pairs_within};
 pub(crate) use unit::Waveshape;
 
-use self::{pair::SampledUnit, sample::Sampler, timing::Clock};
-use super::model::Templates;
+use self::{pair::SampledUnit, sample::Sampler};
+use super::{drift::Drift, metrics::{Measures, timing::Clock}, model::Templates};
 use crate::{
     Result,
     data::{Progress, Recording, Sorting},
@@ -40,12 +40,18 @@ pub(crate) struct Evidence {
     pub units: Vec<UnitEvidence>,
     /// Each unit with the few neighbours that look most like it.
     pub pairs: Vec<PairEvidence>,
+    /// None in a run that was stored without it. That run also lacks all else that has a default here.
+    #[serde(default)]
+    pub drift: Option<Drift>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct UnitEvidence {
     /// The fraction of the recording in which it is silent, or nearly so.
     pub absence: f64,
+    /// The fraction of the recording in which the tissue lies beyond the positions at which it fires.
+    #[serde(default)]
+    pub uncovered: Option<f64>,
     /// The fraction of its spikes that lie in or beside a saturated, blank or artefact stretch, beyond that of the time.
     pub in_bad_stretches: f64,
     /// Spikes that look like its own and are in no unit, per spike of its own.
@@ -57,13 +63,14 @@ pub(crate) struct UnitEvidence {
 }
 
 impl Evidence {
-    /// `trains` are those of `sorting`, from which the `templates` and the `features` were made.
+    /// `trains` are those of `sorting`, from which the `templates`, `features` and `measures` were made.
     pub(crate) fn gather(
         recording: &Recording,
         sorting: &Sorting,
         trains: &[Vec<f64>],
         templates: &Templates,
         features: &FeatureSet,
+        measures: &[Measures],
         progress: Progress,
     ) -> Result<Self> {
         let encoder = &features.encoder;
@@ -75,13 +82,14 @@ impl Evidence {
         };
         let candidates = unclaimed::search(&sampler, &templates.peaks, trains, &|done| progress(0.5 * done))?;
         let candidate_times = candidates.iter().map(|candidates| candidates.times.clone()).collect();
-        let unclaimed = sampler.read(candidate_times, Vec::new(), &|done| progress(0.5 + 0.3 * done))?;
+        let unclaimed = sampler.read(candidate_times, Vec::new(), &|done| progress(0.5 + 0.3 * done))?.units;
 
         let sampled_unit = |index: usize| SampledUnit {
             index,
             neighbourhood: &encoder.neighbourhoods[index],
             sample: &features.units[index],
             train: &trains[index],
+            short_intervals: measures[index].short_intervals(),
         };
         let sampled: Vec<SampledUnit> = (0..trains.len()).map(sampled_unit).collect();
 
@@ -92,28 +100,32 @@ impl Evidence {
             let SampledUnit { index, train, .. } = unit;
             let distorted = train.iter().filter(|&&time| sampler.is_distorted(index, time)).count();
             let own = unit.sample.features();
+            let movement = features.drift.at(&unit.neighbourhood.peak);
             Ok(UnitEvidence {
+                uncovered: Some(movement.uncovered_fraction(train)),
                 absence: clock.absence(train),
                 in_bad_stretches: fraction_beyond_chance(distorted, train.len(), distorted_fraction),
                 unclaimed: candidates[index].fraction_that_fits(&unclaimed[index].features(), &own, encoder),
                 amplitude_cutoff: cutoff::missing_fraction(&unit.sample.amplitudes()),
-                shape: Waveshape::of(unit, encoder),
+                shape: Waveshape::of(unit, encoder, &movement, recording.rate_hz()),
             })
         };
         let units = sampled.par_iter().map(describe).collect::<Result<_>>()?;
 
         let comparer = Comparer {
             encoder,
+            drift: &features.drift,
             artefacts: &templates.artefacts,
             layout: &recording.layout,
         };
         let pairs = comparer.compare_neighbours(&sampled, &|_| progress(0.9))?;
-        Ok(Self { units, pairs })
+        Ok(Self { units, pairs, drift: Some(features.drift.clone()) })
     }
 
     /// Whether stored evidence can be indexed safely as that of `units` units.
     pub(crate) fn is_valid(&self, units: usize) -> bool {
         self.units.len() == units
+            && self.drift.as_ref().is_none_or(Drift::is_valid)
             && self
                 .pairs
                 .iter()

@@ -2,20 +2,25 @@
 
 use std::{collections::BTreeSet, ops::Range};
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array2, Axis};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
     encoder::{Encoder, Neighbourhood, SHIFT_STEPS},
-    features::{FITTING_FRACTION, Features, Mean, Ranked},
+    features::{FITTING_FRACTION, Features, Mean, picked_columns},
+    kriging::Move,
+    pair_timing::{Firing, PairTiming},
     sample::SampledSpikes,
-    timing::{fraction_before, fraction_with_partner, gap_to, pairs_within},
 };
 use crate::{
     Result,
-    analysis::model::ArtefactPeriods,
-    data::{Layout, Progress},
+    analysis::{
+        drift::{Drift, Movement},
+        metrics::{ShortIntervals, timing::{fraction_before, gap_to}},
+        model::ArtefactPeriods,
+    },
+    data::{Layout, Progress, Ranked},
 };
 
 /// Each unit is compared with this many of its most similar neighbours, where their means have this cosine.
@@ -24,21 +29,28 @@ const LEAST_COSINE: f32 = 0.3;
 pub(super) const LEAST_SPIKES: usize = 5;
 /// Spikes of each unit whose means are compared: a third of its sample, within these bounds.
 const MEETING_SPIKES: Range<usize> = 15..60;
-/// Closer spikes are one spike that both units hold.
-const COINCIDENT_MS: f64 = 0.5;
-/// No neuron fires twice at these lags. Below them a sorter may miss one of two spikes even of different neurons.
-const REFRACTORY_MS: Range<f64> = 0.6..1.9;
-/// Lags that show how often two units fire together by chance. They are short, so taking turns is no refractoriness.
-const CHANCE_MS: Range<f64> = 20.0..500.0;
-/// Where the later spikes of a burst follow its first.
-const BURST_MS: Range<f64> = 2.0..25.0;
+/// In still tissue, up to so many are compared.
+const STILL_MEETING_SPIKES: usize = 200;
+/// A smaller movement is within the error of the drift, and changes a waveform less than interpolating it would.
+const LEAST_MOVE_UM: f64 = 3.0;
+/// How the spikes of two units usually spread along the line between their means, in units of the noise.
+const USUAL_SPREAD: f64 = 1.5;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PairEvidence {
     /// The unit whose spikes come earlier on the whole, then the other.
     pub sides: [Side; 2],
-    /// Between their means where they meet in time, corrected for noise.
+    /// Between their means where they meet in time, corrected for noise and for the drift between them.
     pub cosine: f64,
+    /// How those spikes spread along the line between the two means, in units of the noise.
+    #[serde(default = "usual_spread")]
+    pub spread: f64,
+    /// How far the tissue moves between those spikes of the first and those of the second.
+    #[serde(default)]
+    pub step_um: f64,
+    /// How far apart it lies at their spikes as a whole; none in a run that was stored without its drift.
+    #[serde(default)]
+    pub moved_um: Option<f64>,
     /// The chance that a spike of the first comes before one of the second: near 1 for a single hand-over.
     pub in_order: f64,
     /// When they meet, in seconds.
@@ -49,6 +61,18 @@ pub(crate) struct PairEvidence {
     pub violations: u64,
     /// How many such pairs two independent neurons would give.
     pub chance_violations: f64,
+}
+
+fn usual_spread() -> f64 {
+    USUAL_SPREAD
+}
+
+impl PairEvidence {
+    /// The distance between the two means, in standard deviations of the spikes. A Gaussian cut in two has 2.7.
+    pub(crate) fn separation(&self) -> f64 {
+        let [a, b] = self.sides.each_ref().map(|side| side.size);
+        (a * a + b * b - 2.0 * a * b * self.cosine).max(0.0).sqrt() / self.spread
+    }
 }
 
 /// One unit's side of a pair.
@@ -62,8 +86,11 @@ pub(crate) struct Side {
     pub leaning: f64,
     /// The fraction of its spikes that the other unit holds too.
     pub shared: f64,
-    /// The fraction of its spikes that closely follow one of the other's, less the fraction that closely precede one.
+    /// The fraction of its spikes that closely follow one of the other's, beyond chance.
     pub following: f64,
+    /// The largest fraction of its spikes that keep one fixed lag to the other's.
+    #[serde(default)]
+    pub echo: f64,
 }
 
 /// One unit, of the baseline or merged, as it is compared.
@@ -75,10 +102,20 @@ pub(super) struct SampledUnit<'a> {
     pub sample: &'a SampledSpikes,
     /// All its spike times, ascending.
     pub train: &'a [f64],
+    pub short_intervals: ShortIntervals,
+}
+
+/// A unit's mean over its whole sample.
+struct Likeness {
+    /// Shaped (1, its features).
+    mean: Array2<f32>,
+    /// Where the tissue usually lies when it fires.
+    position_um: f64,
 }
 
 pub(crate) struct Comparer<'a> {
     pub encoder: &'a Encoder,
+    pub drift: &'a Drift,
     pub artefacts: &'a ArtefactPeriods,
     pub layout: &'a Layout,
 }
@@ -86,11 +123,14 @@ pub(crate) struct Comparer<'a> {
 impl Comparer<'_> {
     /// Compares each of the baseline's `units` with those that look most like it.
     pub(super) fn compare_neighbours(&self, units: &[SampledUnit], progress: Progress) -> Result<Vec<PairEvidence>> {
-        let mean = |unit: &SampledUnit| {
+        let likeness = |unit: &SampledUnit| {
             let features = unit.sample.features();
-            (features.len() >= LEAST_SPIKES).then(|| Mean::of(&features.rows).values)
+            (features.len() >= LEAST_SPIKES).then(|| Likeness {
+                mean: Mean::of(&features.rows).values.insert_axis(Axis(0)),
+                position_um: self.drift.at(&unit.neighbourhood.peak).usual_position_um(&features.times),
+            })
         };
-        let means: Vec<Option<Array1<f32>>> = units.par_iter().map(mean).collect();
+        let means: Vec<Option<Likeness>> = units.par_iter().map(likeness).collect();
         let search = |unit: usize| progress(0.0).map(|()| self.most_similar(unit, &means));
         let neighbours: Vec<Vec<usize>> = (0..means.len()).into_par_iter().map(search).collect::<Result<_>>()?;
 
@@ -105,7 +145,7 @@ impl Comparer<'_> {
     }
 
     /// `means` has one entry per unit, and none for a unit with too few spikes.
-    fn most_similar(&self, unit: usize, means: &[Option<Array1<f32>>]) -> Vec<usize> {
+    fn most_similar(&self, unit: usize, means: &[Option<Likeness>]) -> Vec<usize> {
         struct Neighbour {
             unit: usize,
             cosine: f32,
@@ -119,25 +159,20 @@ impl Comparer<'_> {
                 .columns
                 .contains(&neighbourhoods[other].peak.column)
         };
+        let movement = self.drift.at(&neighbourhoods[unit].peak);
         let mut neighbours = Vec::new();
         for (other, other_mean) in means.iter().enumerate() {
             let Some(other_mean) = other_mean else { continue };
             if other == unit || !holds_peak(unit, other) || !holds_peak(other, unit) {
                 continue;
             }
-            let a = own_mean.select(
-                Axis(0),
-                &self
-                    .encoder
-                    .positions_on(&neighbourhoods[unit], &neighbourhoods[other].columns),
+            let [a, b] = self.at_one_position(
+                [&neighbourhoods[unit], &neighbourhoods[other]],
+                [&own_mean.mean, &other_mean.mean],
+                &movement,
+                other_mean.position_um - own_mean.position_um,
             );
-            let b = other_mean.select(
-                Axis(0),
-                &self
-                    .encoder
-                    .positions_on(&neighbourhoods[other], &neighbourhoods[unit].columns),
-            );
-            let cosine = a.dot(&b) / (a.dot(&a) * b.dot(&b)).sqrt();
+            let cosine = cosine_of(&a, &b);
             if cosine >= LEAST_COSINE {
                 neighbours.push(Neighbour { unit: other, cosine });
             }
@@ -150,80 +185,102 @@ impl Comparer<'_> {
             .collect()
     }
 
+    /// The `spikes` of two units on the channels that both have, as if the tissue had stood half-way between them.
+    ///
+    /// It lies `step_um` further along at the second unit's spikes than at the first's.
+    fn at_one_position(
+        &self,
+        neighbourhoods: [&Neighbourhood; 2],
+        spikes: [&Array2<f32>; 2],
+        movement: &Movement,
+        step_um: f64,
+    ) -> [Array2<f32>; 2] {
+        let mut common = neighbourhoods[0].columns.clone();
+        common.retain(|column| neighbourhoods[1].columns.contains(column));
+        let moves_um = [step_um / 2.0, -step_um / 2.0];
+        [0, 1].map(|side| {
+            if movement.is_along_probe && step_um.abs() >= LEAST_MOVE_UM {
+                Move::new(&self.layout.probe, neighbourhoods[side], &common, moves_um[side]).apply(spikes[side].view())
+            } else {
+                picked_columns(spikes[side], &self.encoder.positions_on(neighbourhoods[side], &common))
+            }
+        })
+    }
+
     /// Each of the two has [`LEAST_SPIKES`] in its sample, and they have channels in common.
     pub(super) fn compare(&self, units: [SampledUnit; 2]) -> PairEvidence {
         let units = earlier_first(units);
-        let mut all_features = [0, 1].map(|side| {
-            let shared = self
-                .encoder
-                .positions_on(units[side].neighbourhood, &units[1 - side].neighbourhood.columns);
-            units[side].sample.features().on(&shared)
-        });
-        // An artefact gives spikes to many units at once, which would pass for two neurons or for a second copy.
-        let all = units.map(|unit| unit.train);
-        let undistorted = units.map(|unit| self.artefacts.undistorted(unit.train, self.layout));
-        let sound = [&*undistorted[0], &*undistorted[1]];
-        let meeting = [0, 1].map(|side| nearest_in_time(&all_features[side], all[1 - side]));
-        let steps = half_lag_steps(self.encoder, all_features.each_ref(), &meeting);
-        all_features[0].rows = self.encoder.shifted(&all_features[0].rows, -steps);
-        all_features[1].rows = self.encoder.shifted(&all_features[1].rows, steps);
+        let neighbourhoods = units.map(|unit| unit.neighbourhood);
+        let features = units.map(|unit| unit.sample.features());
+        let movement = self.drift.at(&neighbourhoods[0].peak);
 
-        let means = [0, 1].map(|side| all_features[side].mean_of(meeting[side].iter().copied()));
-        let own_misfits = [0, 1].map(|side| all_features[side].misfits(&all_features[side].own_templates()));
-        let side_of = |side: usize| {
-            let other = 1 - side;
-            let fraction_at = |ms: Range<f64>| {
-                fraction_with_partner(sound[side], sound[other], self.lags(units[side], units[other], ms))
-            };
-            Side {
-                unit: units[side].index,
-                size: means[side].energy.sqrt(),
-                leaning: leaning(
-                    &all_features[side],
-                    &own_misfits[side],
-                    &all_features[other],
-                    &own_misfits[other],
-                ),
-                shared: fraction_at(-COINCIDENT_MS..COINCIDENT_MS),
-                following: fraction_at(-BURST_MS.end..-BURST_MS.start) - fraction_at(BURST_MS),
-            }
+        let all_times = features.iter().flat_map(|features| &features.times);
+        let positions_um = Ranked::of(all_times.map(|&time| movement.position_um(time)));
+        let is_still = positions_um.at(0.95) - positions_um.at(0.05) < LEAST_MOVE_UM;
+        let meeting = [0, 1].map(|side| features[side].select(&nearest_in_time(&features[side], units[1 - side].train, is_still)));
+        let step_between = |[a, b]: &[Features; 2]| movement.usual_position_um(&b.times) - movement.usual_position_um(&a.times);
+        let step_um = step_between(&meeting);
+        let moved_um = step_between(&features).abs();
+
+        let met = self.at_one_position(neighbourhoods, meeting.each_ref().map(|own| &own.rows), &movement, step_um);
+        let steps = half_lag_steps(self.encoder, met.each_ref());
+        let aligned = |side: usize, rows: &Array2<f32>| self.encoder.shifted(rows, [-steps, steps][side]);
+        let met = [0, 1].map(|side| aligned(side, &met[side]));
+        let means = met.each_ref().map(Mean::of);
+
+        let on_common = self.at_one_position(neighbourhoods, features.each_ref().map(|own| &own.rows), &movement, 0.0);
+        let features = [0, 1].map(|side| Features::new(features[side].times.clone(), aligned(side, &on_common[side])));
+        let own_misfits = features.each_ref().map(|own| own.misfits(&own.own_templates()));
+
+        let undistorted = units.map(|unit| self.artefacts.undistorted(unit.train, self.layout));
+        let firing_of = |side: usize| Firing {
+            all: units[side].train,
+            undistorted: &undistorted[side],
+            centre_samples: neighbourhoods[side].centre_samples,
+            short_intervals: units[side].short_intervals,
+        };
+        let timing = PairTiming {
+            units: [0, 1].map(firing_of),
+            layout: self.layout,
+        };
+        let echoes = timing.echoes();
+        let side_of = |side: usize, timing: &PairTiming| Side {
+            unit: units[side].index,
+            size: means[side].energy.sqrt(),
+            leaning: leaning(&features[side], &own_misfits[side], &features[1 - side], &own_misfits[1 - side]),
+            shared: timing.shared(),
+            following: timing.following(),
+            echo: echoes[side],
         };
 
-        let meeting_times = (0..2).flat_map(|side| meeting[side].iter().map(move |&spike| (side, spike)));
-        let meeting_times = Ranked::of(meeting_times.map(|(side, spike)| all_features[side].times[spike]));
-        // A close pair is distorted together and a distant one by either spike, so only one of these must be sound.
-        let chance_pairs = self.pairs_either_way(units, sound, all, CHANCE_MS);
-        let pairs_per_ms = chance_pairs as f64 / (CHANCE_MS.end - CHANCE_MS.start);
-        let spike_pairs = (sound[0].len() * all[1].len() + sound[1].len() * all[0].len()).max(1) as f64;
+        let meeting_times = Ranked::of(meeting.iter().flat_map(|own| own.times.iter().copied()));
+        let pairs_per_ms = timing.pairs_per_ms();
+        let violations = timing.violations(pairs_per_ms);
         PairEvidence {
-            sides: [side_of(0), side_of(1)],
+            sides: [side_of(0, &timing), side_of(1, &timing.reversed())],
             cosine: means[0].cosine(&means[1]),
-            in_order: fraction_before(&all_features[0].times, &all_features[1].times),
+            spread: spread_between(&met, &means),
+            step_um: step_um.abs(),
+            moved_um: Some(moved_um),
+            in_order: fraction_before(&features[0].times, &features[1].times),
             meeting_seconds: meeting_times.at(0.5) / self.layout.rate,
-            together: pairs_per_ms * 1e3 * self.layout.seconds() / spike_pairs,
-            violations: self.pairs_either_way(units, sound, sound, REFRACTORY_MS),
-            chance_violations: pairs_per_ms * (REFRACTORY_MS.end - REFRACTORY_MS.start),
+            together: timing.together(pairs_per_ms),
+            violations: violations.count,
+            chance_violations: violations.by_chance,
         }
     }
+}
 
-    /// The lags, in samples from a time of `unit` to one of `other`, at which their waveforms lie `ms` apart.
-    fn lags(&self, unit: SampledUnit, other: SampledUnit, ms: Range<f64>) -> Range<f64> {
-        let offset = unit.neighbourhood.centre_samples - other.neighbourhood.centre_samples;
-        let samples_per_ms = self.layout.rate / 1e3;
-        offset + ms.start * samples_per_ms..offset + ms.end * samples_per_ms
-    }
+fn cosine_of(a: &Array2<f32>, b: &Array2<f32>) -> f32 {
+    (a * b).sum() / ((a * a).sum() * (b * b).sum()).sqrt()
+}
 
-    /// The pairs of one unit's `earlier` spikes with the other's `later` ones that lie `ms` apart, either way round.
-    fn pairs_either_way(
-        &self,
-        [a, b]: [SampledUnit; 2],
-        earlier: [&[f64]; 2],
-        later: [&[f64]; 2],
-        ms: Range<f64>,
-    ) -> u64 {
-        pairs_within(earlier[0], later[1], self.lags(a, b, ms.clone()))
-            + pairs_within(earlier[1], later[0], self.lags(b, a, ms))
-    }
+/// The mean of the two units' deviations along the line between their `means`, and at least that of the noise.
+fn spread_between(spikes: &[Array2<f32>; 2], means: &[Mean; 2]) -> f64 {
+    let line = &means[1].values - &means[0].values;
+    let length = f64::from(line.dot(&line)).sqrt().max(1e-6);
+    let spreads = spikes.iter().map(|rows| Ranked::of(rows.dot(&line)).spread() / length);
+    (spreads.sum::<f64>() / 2.0).max(1.0)
 }
 
 /// The unit whose spikes come earlier on the whole, then the other.
@@ -233,18 +290,11 @@ fn earlier_first(mut units: [SampledUnit; 2]) -> [SampledUnit; 2] {
     units
 }
 
-/// By how many of the encoder's steps to move the first sample one way and the second the other, so that the means of
-/// their `meeting` spikes are most alike.
-pub(super) fn half_lag_steps(encoder: &Encoder, all_features: [&Features; 2], meeting: &[Vec<usize>; 2]) -> isize {
-    let means: [Array2<f32>; 2] = [0, 1].map(|side| {
-        let mean = all_features[side].mean_of(meeting[side].iter().copied());
-        mean.values.insert_axis(Axis(0))
-    });
-    let cosine_at = |steps: isize| {
-        let a = encoder.shifted(&means[0], -steps);
-        let b = encoder.shifted(&means[1], steps);
-        (&a * &b).sum() / ((&a * &a).sum() * (&b * &b).sum()).sqrt()
-    };
+/// By how many of the encoder's steps to move the first `spikes` one way and the second the other, so that their means
+/// are most alike.
+pub(super) fn half_lag_steps(encoder: &Encoder, spikes: [&Array2<f32>; 2]) -> isize {
+    let [a, b] = spikes.map(|rows| rows.sum_axis(Axis(0)).insert_axis(Axis(0)));
+    let cosine_at = |steps: isize| cosine_of(&encoder.shifted(&a, -steps), &encoder.shifted(&b, steps));
     let mut best_steps = 0;
     let mut best_cosine = cosine_at(0);
     for steps in -SHIFT_STEPS..=SHIFT_STEPS {
@@ -258,7 +308,9 @@ pub(super) fn half_lag_steps(encoder: &Encoder, all_features: [&Features; 2], me
 }
 
 /// The spikes of `features` that lie nearest in time to the other unit's `train`. Under drift they are at the hand-over.
-pub(super) fn nearest_in_time(features: &Features, train: &[f64]) -> Vec<usize> {
+///
+/// Where the tissue `is_still`, more of them can be compared.
+pub(super) fn nearest_in_time(features: &Features, train: &[f64], is_still: bool) -> Vec<usize> {
     // The gap to several spikes, so that a stray one far from the hand-over draws none to it.
     let gap = |time: f64| {
         let next = train.partition_point(|&other| other < time);
@@ -270,7 +322,8 @@ pub(super) fn nearest_in_time(features: &Features, train: &[f64]) -> Vec<usize> 
     let gaps: Vec<f64> = features.times.iter().map(|&time| gap(time)).collect();
     let mut spikes: Vec<usize> = (0..features.len()).collect();
     spikes.sort_by(|&a, &b| gaps[a].total_cmp(&gaps[b]));
-    spikes.truncate((features.len() / 3).clamp(MEETING_SPIKES.start, MEETING_SPIKES.end));
+    let moving_count = (features.len() / 3).clamp(MEETING_SPIKES.start, MEETING_SPIKES.end);
+    spikes.truncate(if is_still { STILL_MEETING_SPIKES } else { moving_count });
     spikes
 }
 

@@ -5,12 +5,13 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    encoder::Encoder,
+    encoder::{Encoder, Neighbourhood},
     features::{Features, picked_rows},
 };
 use crate::{
     Result,
     analysis::{
+        drift::{Drift, SizeTrack},
         model::{ArtefactPeriods, Templates},
         picks::{Reading, read_in_time_order, sample_of},
     },
@@ -35,6 +36,8 @@ pub(crate) struct FeatureSet {
     pub encoder: Encoder,
     /// One per unit.
     pub units: Vec<SampledSpikes>,
+    /// What these spikes show of the tissue's movement.
+    pub drift: Drift,
 }
 
 impl FeatureSet {
@@ -56,8 +59,12 @@ impl FeatureSet {
             encoder: &encoder,
             artefacts: &templates.artefacts,
         };
-        let units = sampler.read(sampler.choose(trains), other_readings, progress)?;
-        Ok(Self { encoder, units })
+        let sample = sampler.read(sampler.choose(trains), other_readings, progress)?;
+        Ok(Self {
+            drift: Drift::measure(&recording.layout, &sample.sizes),
+            units: sample.units,
+            encoder,
+        })
     }
 }
 
@@ -109,6 +116,12 @@ fn in_steps(value: f32) -> i16 {
     (value * STEPS_PER_SD + 0.5f32.copysign(value)) as i16
 }
 
+/// What one pass has read. Each list has one entry per unit.
+pub(super) struct Sample {
+    pub units: Vec<SampledSpikes>,
+    sizes: Vec<SizeTrack>,
+}
+
 pub(super) struct Sampler<'a> {
     pub recording: &'a Recording,
     pub sorting: &'a Sorting,
@@ -135,7 +148,7 @@ impl Sampler<'_> {
         times: Vec<Vec<f64>>,
         other_readings: Vec<Reading>,
         progress: Progress,
-    ) -> Result<Vec<SampledSpikes>> {
+    ) -> Result<Sample> {
         let blank = |(unit, times): (usize, Vec<f64>)| SampledSpikes {
             values: Array2::zeros((times.len(), self.encoder.values_per_spike(unit))),
             lone: self.lone(unit, &times, |other| other != unit),
@@ -144,23 +157,33 @@ impl Sampler<'_> {
         };
         let mut samples: Vec<SampledSpikes> = times.into_par_iter().enumerate().map(blank).collect();
 
+        let neighbourhoods = &self.encoder.neighbourhoods;
+        let layout = &self.recording.layout;
+        let no_sizes = |own: &Neighbourhood| SizeTrack::new(layout, own.peak, own.columns.clone(), self.encoder.shapes());
+        let mut sizes: Vec<SizeTrack> = neighbourhoods.iter().map(no_sizes).collect();
+
         let mut readings: Vec<Reading> = other_readings;
-        for (sample, neighbourhood) in samples.iter_mut().zip(&self.encoder.neighbourhoods) {
+        for ((sample, sizes), neighbourhood) in samples.iter_mut().zip(&mut sizes).zip(neighbourhoods) {
             let reader = self.encoder.reader(neighbourhood);
             let times = &sample.times;
+            let lone = &sample.lone;
             let values = &mut sample.values;
             readings.push(Reading::new(times, move |recording, row| {
                 let centre = times[row] + neighbourhood.centre_samples;
                 let spike = self.encoder.encode(recording, &reader, centre)?;
                 let stored = values.row_mut(row).into_slice().expect("rows are contiguous");
-                for (stored, &value) in stored.iter_mut().zip(&spike) {
+                for (stored, &value) in stored.iter_mut().zip(&spike.whitened) {
                     *stored = in_steps(value);
+                }
+                if lone.binary_search(&row).is_ok() {
+                    sizes.add(times[row], &spike.unmixed);
                 }
                 Ok(())
             }));
         }
         read_in_time_order(self.recording, readings, progress)?;
-        Ok(samples)
+        sizes.iter_mut().for_each(SizeTrack::close_bin);
+        Ok(Sample { units: samples, sizes })
     }
 
     /// Whether a spike of `unit` lies in or beside an artefact period.

@@ -10,13 +10,13 @@ use rayon::prelude::*;
 use super::{
     crossings::Detector,
     encoder::Encoder,
-    features::{FITTING_FRACTION, Features, Ranked},
+    features::{FITTING_FRACTION, Features},
     sample::Sampler,
 };
 use crate::{
     Result,
     analysis::{model::Peak, picks::even_sample},
-    data::{Buffer, Progress, with_sample_type},
+    data::{Buffer, Progress, Ranked, with_sample_type},
 };
 
 /// Up to two minutes of the recording are searched, in stretches spread over all of it.

@@ -5,57 +5,187 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     encoder::Encoder,
-    features::{Features, Mean, Ranked},
+    features::{Features, Mean, picked_rows},
     pair::SampledUnit,
 };
+use crate::{analysis::drift::Movement, data::Ranked};
 
 const LEAST_SPIKES: usize = 8;
 const POWER_ITERATIONS: usize = 12;
+/// A spike is foreign if it has under this fraction of the unit's usual size. No burst shrinks a spike so far.
+const FOREIGN_SIZE: f64 = 0.35;
+/// It is foreign too if what differs in shape has this fraction of the unit's energy, beyond so many deviations of noise.
+const FOREIGN_ENERGY: f64 = 0.2;
+const FOREIGN_SD: f64 = 3.0;
+/// A spike has regained its size this long after the one before.
+const RECOVERY_MS: f64 = 40.0;
+/// Two heaps are sought among at least so many spikes, and the smaller must hold this fraction of them.
+const LEAST_HEAPED_SPIKES: usize = 30;
+const LEAST_HEAP_FRACTION: f64 = 0.08;
+/// Cutting one heap in two gives halves up to the first of these apart, in their deviations. From the second on they
+/// are surely two.
+const HEAPS_APART: std::ops::Range<f64> = 3.6..5.0;
+/// A neuron that moves this far changes by about as much as its own size.
+const CHANGING_UM: f64 = 25.0;
 
 /// Sizes are those of the whole whitened waveform, in standard deviations of the noise along it.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Waveshape {
     /// The size of its median spike.
     pub size: f64,
+    /// The fraction of its spikes that are plainly unlike the rest, beyond what noise would make so. The other
+    /// measures leave those out.
+    pub foreign: f64,
     /// The size that a twentieth of its spikes fall below.
     pub weakest: f64,
     /// How much spikes close in time differ in shape beyond the noise, as a fraction of their size. Mixtures do.
     pub shape_spread: f64,
-    /// One less the cosine between neighbouring stretches of its spikes, at its largest. Slow drift keeps it small.
+    /// The fraction of its spikes in a second heap of sizes, which neither bursts nor drift explain.
+    pub second_size: f64,
+    /// The same for shapes.
+    pub second_shape: f64,
+    /// One less the cosine between neighbouring stretches of its spikes, at its largest, beyond what drift explains.
     pub jump: f64,
+}
+
+/// Each spike set against the mean of its unit's spikes around that time.
+struct Fits {
+    /// Its length along that mean.
+    lengths: Array1<f32>,
+    /// The mean's own length.
+    usual_lengths: Array1<f32>,
+    /// What is left of it without its size, and where between two samples it fell. Those say nothing of its shape.
+    residuals: Array2<f32>,
+}
+
+impl Fits {
+    fn of(features: &Features, encoder: &Encoder) -> Self {
+        let templates = features.own_templates();
+        let directions = unit_rows(&templates);
+        let slopes = encoder.shifted(&templates, 4) - encoder.shifted(&templates, -4);
+        let slopes = unit_rows(&without(&slopes, &directions));
+        Self {
+            lengths: (&features.rows * &directions).sum_axis(Axis(1)),
+            usual_lengths: row_lengths(&templates.view()),
+            residuals: without(&without(&features.rows, &directions), &slopes),
+        }
+    }
 }
 
 impl Waveshape {
     /// None with too few spikes, or too few windows of noise.
-    pub(super) fn of(unit: SampledUnit, encoder: &Encoder) -> Option<Self> {
-        let features = &unit.sample.features();
+    pub(super) fn of(unit: SampledUnit, encoder: &Encoder, movement: &Movement, rate_hz: f64) -> Option<Self> {
+        let all = unit.sample.features();
         let noise = &encoder.noise(unit.neighbourhood, &unit.sample.quiet_windows);
-        if features.len() < LEAST_SPIKES || noise.nrows() < LEAST_SPIKES {
+        if all.len() < LEAST_SPIKES || noise.nrows() < LEAST_SPIKES {
             return None;
         }
-        let templates = features.own_templates();
-        let directions = unit_rows(&templates);
+        let fits = Fits::of(&all, encoder);
+        let (own_spikes, foreign) = own_spikes_and_foreign_fraction(&fits, noise);
+        let features = &all.select(&own_spikes);
+
         let mean_direction = unit_vector(Mean::of(&features.rows).values);
         let noise_sd = Ranked::of(noise.dot(&mean_direction)).spread().max(1e-3);
-        let lengths = (&features.rows * &directions).sum_axis(Axis(1));
-        let sizes = Ranked::of(lengths.iter().map(|&length| f64::from(length) / noise_sd));
+        let sizes = Ranked::of(own_spikes.iter().map(|&spike| f64::from(fits.lengths[spike]) / noise_sd));
         let size = sizes.at(0.5).max(1.0);
+        let widest = widest_spread(&picked_rows(&fits.residuals, &own_spikes, |value| value), noise);
 
-        // A spike's size, and where between two samples it fell, say nothing about whose it is.
-        let slopes = encoder.shifted(&templates, 4) - encoder.shifted(&templates, -4);
-        let slopes = unit_rows(&without(&slopes, &directions));
-        let residuals = without(&without(&features.rows, &directions), &slopes);
-        let widest = widest_spread(&residuals, noise);
-
-        let stretches = stretch_means(features);
-        let steps = stretches.windows(2).map(|pair| 1.0 - pair[0].cosine(&pair[1]));
+        let rested = rested_spikes(&all, &own_spikes, unit.train, rate_hz);
+        let relative_size = |&spike: &usize| (fits.lengths[spike] / fits.usual_lengths[spike]).max(0.1).sqrt();
         Some(Self {
             size,
+            foreign,
             weakest: sizes.at(0.05),
             shape_spread: excess(widest.sd, widest.noise_sd) / (size * noise_sd),
-            jump: steps.fold(0.0, f64::max),
+            second_size: second_heap(&Ranked::of(rested.iter().map(relative_size))),
+            second_shape: widest.second_heap,
+            jump: unexplained_jump(features, movement),
         })
     }
+}
+
+/// The spikes that are like the rest, and the fraction of the others. All count as alike if too few are.
+fn own_spikes_and_foreign_fraction(fits: &Fits, noise: &Array2<f32>) -> (Vec<usize>, f64) {
+    let energies = |rows: &Array2<f32>| row_lengths(&rows.view()).mapv(|length| f64::from(length).powi(2));
+    let noise_energies = Ranked::of(energies(noise));
+    let residual_energies = energies(&fits.residuals);
+    let usual_length = Ranked::of(fits.lengths.iter().copied()).at(0.5);
+    let noise_sd = (noise_energies.at(0.5) - noise_energies.at(0.16)).max(0.0);
+    let most_energy = noise_energies.at(0.5) + FOREIGN_SD * noise_sd + FOREIGN_ENERGY * usual_length.powi(2);
+
+    let is_own = |&spike: &usize| {
+        fits.lengths[spike] >= FOREIGN_SIZE as f32 * fits.usual_lengths[spike] && residual_energies[spike] <= most_energy
+    };
+    let spikes = fits.lengths.len();
+    let own: Vec<usize> = (0..spikes).filter(is_own).collect();
+    // Spikes that no unit has fall on a unit's own as often as on the windows of noise.
+    let loud_windows = noise_energies.values.iter().filter(|&&energy| energy > most_energy);
+    let by_chance = loud_windows.count() as f64 / noise.nrows() as f64;
+    let foreign = (1.0 - own.len() as f64 / spikes as f64 - by_chance).max(0.0);
+    if own.len() < LEAST_SPIKES {
+        return ((0..spikes).collect(), foreign);
+    }
+    (own, foreign)
+}
+
+/// Those of the `spikes` that follow no other closely. Of a unit that never rests, the half that has rested longest.
+fn rested_spikes(features: &Features, spikes: &[usize], train: &[f64], rate_hz: f64) -> Vec<usize> {
+    let rest_samples = |spike: usize| {
+        let time = features.times[spike];
+        let before = train[..train.partition_point(|&other| other < time)].last();
+        before.map_or(time, |before| time - before)
+    };
+    let rests = Ranked::of(spikes.iter().map(|&spike| rest_samples(spike)));
+    let mut least_samples = RECOVERY_MS * rate_hz / 1e3;
+    if rests.at(0.85) < least_samples {
+        least_samples = rests.at(0.5);
+    }
+    Vec::from_iter(spikes.iter().copied().filter(|&spike| rest_samples(spike) >= least_samples))
+}
+
+/// The fraction of the `ranked` values in the smaller of two heaps, as far as there surely are two.
+fn second_heap(ranked: &Ranked) -> f64 {
+    let values = &ranked.values;
+    if values.len() < LEAST_HEAPED_SPIKES {
+        return 0.0;
+    }
+    let count = values.len() as f64;
+    let sum: f64 = values.iter().sum();
+    let variance = values.iter().map(|value| (value - sum / count).powi(2)).sum::<f64>() / count;
+
+    // The cut that leaves the least variance within the heaps, as Otsu's does.
+    let mut sum_below = 0.0;
+    let mut most_between = 0.0;
+    let mut fraction = 0.0;
+    for (index, value) in values[..values.len() - 1].iter().enumerate() {
+        sum_below += value;
+        let below = (index + 1) as f64;
+        let gap = (sum - sum_below) / (count - below) - sum_below / below;
+        let smaller = below.min(count - below) / count;
+        let between = smaller * (1.0 - smaller) * gap * gap;
+        if smaller >= LEAST_HEAP_FRACTION && between > most_between {
+            most_between = between;
+            let apart = gap / (variance - between).max(1e-12).sqrt();
+            fraction = smaller * ((apart - HEAPS_APART.start) / (HEAPS_APART.end - HEAPS_APART.start)).clamp(0.0, 1.0);
+        }
+    }
+    fraction
+}
+
+/// The largest change between consecutive stretches of the spikes, less what the tissue's movement would cause.
+fn unexplained_jump(features: &Features, movement: &Movement) -> f64 {
+    let count = (features.len() / features.local_spikes()).max(2);
+    let stretch = |index: usize| index * features.len() / count..(index + 1) * features.len() / count;
+    let means: Vec<Mean> = (0..count).map(|index| features.mean_of(stretch(index))).collect();
+    let mut largest = 0.0;
+    for index in 1..count {
+        let both = &features.times[stretch(index - 1).start..stretch(index).end];
+        let positions_um = Ranked::of(both.iter().map(|&time| movement.position_um(time)));
+        let by_drift = ((positions_um.at(0.8) - positions_um.at(0.2)) / CHANGING_UM).powi(2) / 2.0;
+        largest = f64::max(largest, 1.0 - means[index - 1].cosine(&means[index]) - by_drift);
+    }
+    largest
 }
 
 /// The deviation that is left of `sd` without independent noise of `noise_sd`.
@@ -82,20 +212,12 @@ fn without(rows: &Array2<f32>, directions: &Array2<f32>) -> Array2<f32> {
     rows - &(directions * &parts)
 }
 
-/// The means of consecutive stretches of the spikes, two at least.
-fn stretch_means(features: &Features) -> Vec<Mean> {
-    let count = (features.len() / features.local_spikes()).max(2);
-    let edge = |stretch: usize| stretch * features.len() / count;
-    (0..count)
-        .map(|stretch| features.mean_of(edge(stretch)..edge(stretch + 1)))
-        .collect()
-}
-
 /// How spikes and noise spread along the direction in which the spikes spread most.
 #[derive(Default)]
 struct Spread {
     sd: f64,
     noise_sd: f64,
+    second_heap: f64,
 }
 
 /// The direction is found on every other spike and measured on the rest, so chance does not widen it.
@@ -106,6 +228,7 @@ fn widest_spread(residuals: &Array2<f32>, noise: &Array2<f32>) -> Spread {
         let direction = leading_direction(halves[half]);
         let positions = Ranked::of(halves[1 - half].dot(&direction));
         spread.sd += positions.spread() / 2.0;
+        spread.second_heap += second_heap(&positions) / 2.0;
         spread.noise_sd += Ranked::of(noise.dot(&direction)).spread() / 2.0;
     }
     spread

@@ -5,14 +5,14 @@ use serde::{Deserialize, Serialize};
 use crate::{
     analysis::{
         evidence::MergedEvidence,
-        metrics::{Measures, ShortIntervals, is_too_many},
+        metrics::{DUPLICATE_MS, Measures, ShortIntervals, is_too_many},
         model::ArtefactPeriods,
     },
     data::Layout,
 };
 
-/// Violations have lags from 0.25 to 1.5 ms. Between two members, those up to 0.5 ms are gone as second copies.
-const LAGS_LEFT_FRACTION: f64 = 0.8;
+/// Between two members, spikes up to this far apart are gone as second copies.
+const SECOND_COPY_MS: f64 = 0.5;
 /// Members that meet this often, against chance, do not keep each other's refractory period.
 const CLASH_FRACTION_OF_CHANCE: f64 = 0.5;
 
@@ -31,6 +31,9 @@ pub(crate) struct Joined {
     pub measures: Measures,
     /// The fraction of the recording in which it is silent, or nearly so.
     pub absence: f64,
+    /// The fraction of the recording in which the tissue lies beyond the positions at which it fires.
+    #[serde(default)]
+    pub uncovered: Option<f64>,
     /// The short intervals that the merge makes: those from a spike of one member to a spike of another.
     #[serde(default)]
     pub between_members: ShortIntervals,
@@ -69,15 +72,16 @@ impl Joined {
         spikes
     }
 
-    /// Sets `between_members` from the `measures`, and the `trains` of the spikes that come from each member.
-    pub(crate) fn count_between_members(&mut self, trains: &[Vec<f64>], artefacts: &ArtefactPeriods, layout: &Layout) {
-        let mut between = self.measures.short_intervals();
+    /// Sets `between_members` from the merged unit's `train`, and the `trains` of the spikes that each member gives it.
+    pub(crate) fn count_between_members(&mut self, train: &[f64], trains: &[Vec<f64>], refractory_ms: f64, artefacts: &ArtefactPeriods, layout: &Layout) {
+        let mut between = ShortIntervals::of(train, Some(refractory_ms), artefacts, layout);
         for train in trains {
-            let own = ShortIntervals::of(train, artefacts, layout);
+            let own = ShortIntervals::of(train, Some(refractory_ms), artefacts, layout);
             between.violations = between.violations.saturating_sub(own.violations);
             between.by_chance -= own.by_chance;
         }
-        between.by_chance = LAGS_LEFT_FRACTION * between.by_chance.max(0.0);
+        let lags_left_fraction = (refractory_ms - SECOND_COPY_MS) / (refractory_ms - DUPLICATE_MS);
+        between.by_chance = lags_left_fraction * between.by_chance.max(0.0);
         self.between_members = between;
     }
 

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::{
     measures::Measures,
+    outline::Oddity,
     refractory::{ShortIntervals, poisson_at_most},
 };
 
@@ -22,16 +23,18 @@ pub(crate) enum Flag {
     Merged,
     Duplicates,
     Hum,
+    Shape,
 }
 
 impl Flag {
-    pub(crate) const ALL: [Self; 3] = [Self::Merged, Self::Duplicates, Self::Hum];
+    pub(crate) const ALL: [Self; 4] = [Self::Merged, Self::Duplicates, Self::Hum, Self::Shape];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Merged => "merged",
             Self::Duplicates => "duplicates",
             Self::Hum => "hum",
+            Self::Shape => "shape",
         }
     }
 
@@ -40,6 +43,7 @@ impl Flag {
             Self::Merged => "Refractory violations point to two merged neurons.",
             Self::Duplicates => "The sorter reports some of its spikes twice.",
             Self::Hum => "Clock-like firing points to mains hum.",
+            Self::Shape => "No neuron makes a waveform like its own.",
         }
     }
 
@@ -49,6 +53,7 @@ impl Flag {
             Self::Merged => is_too_many(short),
             Self::Duplicates => short.duplicates >= LEAST_DUPLICATES && short.duplicates > short.violations,
             Self::Hum => measures.mains_locking > Some(HUM_LOCKING),
+            Self::Shape => measures.oddity().is_some(),
         }
     }
 }
@@ -60,6 +65,10 @@ pub(crate) fn is_too_many(short: ShortIntervals) -> bool {
 }
 
 impl Measures {
+    pub(crate) fn oddity(&self) -> Option<Oddity> {
+        self.outline?.oddity()
+    }
+
     pub(crate) fn flags(&self) -> Vec<Flag> {
         Flag::ALL.into_iter().filter(|flag| flag.is_raised_by(self)).collect()
     }
@@ -82,7 +91,7 @@ mod tests {
     fn measures_among(mut train: Vec<f64>, artefacts: &ArtefactPeriods) -> Measures {
         train.sort_by(f64::total_cmp);
         let layout = Layout::plain(1, 30_000.0, 18_000_000, SampleType::Int16);
-        Measures::of(&train, Peak::default(), artefacts, &layout)
+        Measures::of(&train, Peak::default(), None, artefacts, &layout)
     }
 
     /// About 10 Hz for ten minutes, never closer than 3 ms.

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::refractory::{REFRACTORY_MS, ShortIntervals, sliding_contamination};
+use super::{outline::Outline, refractory::{REFRACTORY_MS, ShortIntervals, sliding_contamination}};
 use crate::{
     analysis::model::{ArtefactPeriods, Peak},
     data::Layout,
@@ -43,6 +43,8 @@ pub(crate) struct Measures {
     /// The fraction of the neuron's spikes that were too small to be found. It comes from the evidence.
     pub amplitude_cutoff: Option<f64>,
     pub short_intervals: Option<ShortIntervals>,
+    /// What tells a neuron's mean waveform from an artefact's.
+    pub outline: Option<Outline>,
 }
 
 /// What the baseline's trains and templates say of one unit.
@@ -53,8 +55,8 @@ pub(crate) struct Subject<'a> {
 }
 
 impl Measures {
-    /// `train` is ascending, in samples, and not empty.
-    pub(crate) fn of(train: &[f64], peak: Peak, artefacts: &ArtefactPeriods, layout: &Layout) -> Self {
+    /// `train` is ascending, in samples, and not empty. A `refractory_ms` takes the place of the unit's own period.
+    pub(crate) fn of(train: &[f64], peak: Peak, refractory_ms: Option<f64>, artefacts: &ArtefactPeriods, layout: &Layout) -> Self {
         let spikes = train.len() as f64;
         let seconds = layout.seconds();
         let amplitude = f64::from(peak.value.abs());
@@ -75,7 +77,8 @@ impl Measures {
             mains_locking: lockings.reduce(f64::max),
             sliding_rp_violation: sliding_contamination(train, layout),
             amplitude_cutoff: None,
-            short_intervals: Some(ShortIntervals::of(train, artefacts, layout)),
+            short_intervals: Some(ShortIntervals::of(train, refractory_ms, artefacts, layout)),
+            outline: None,
         }
     }
 
@@ -88,9 +91,9 @@ impl Measures {
         ) {
             (Some(intervals), ..) => intervals,
             (None, Some(violations @ 1..), Some(ratio)) => ShortIntervals {
-                duplicates: 0,
                 violations,
                 by_chance: violations as f64 / (2.0 * ratio),
+                ..ShortIntervals::default()
             },
             _ => ShortIntervals::default(),
         }

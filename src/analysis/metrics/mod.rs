@@ -2,8 +2,11 @@
 
 mod flags;
 mod measures;
+mod outline;
 mod refractory;
+pub(crate) mod timing;
 
 pub(crate) use flags::{Flag, is_too_many};
 pub(crate) use measures::{Measures, Subject};
-pub(crate) use refractory::{REFRACTORY_MS, ShortIntervals};
+pub(crate) use outline::{Oddity, Outline};
+pub(crate) use refractory::{DUPLICATE_MS, REFRACTORY_MS, ShortIntervals, check_refractory_ms};

@@ -4,15 +4,25 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::timing::pairs_within;
 use crate::{
-    analysis::{evidence::pairs_within, model::ArtefactPeriods},
+    analysis::model::ArtefactPeriods,
     data::{Layout, correlogram},
 };
 
 /// Spikes closer than this are one spike that the sorter reported twice.
-const DUPLICATE_MS: f64 = 0.25;
-/// Intervals are counted up to this length, below which no neuron fires again.
+pub(crate) const DUPLICATE_MS: f64 = 0.25;
+/// The refractory period of most neurons is longer than this. A unit has this one unless its intervals show another.
 pub(crate) const REFRACTORY_MS: f64 = 1.5;
+/// The periods that are tried.
+const PERIODS_MS: [f64; 14] = [0.75, 0.9, 1.05, 1.25, 1.5, 1.9, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0];
+/// A shorter period needs intervals just beyond it that are this unlikely at the rate of those within it. They must
+/// also reach this fraction of chance. Two neurons give at most a half, however blind the sorter is to closer spikes.
+const STEP_CHANCE: f64 = 0.01;
+const OWN_FRACTION_OF_CHANCE: f64 = 0.7;
+/// Violations are shrunk towards this fraction of chance, as if so many had been expected. Few spikes then say little.
+const PRIOR_FRACTION: f64 = 0.1;
+const PRIOR_VIOLATIONS: f64 = 1.0;
 /// Lags that show how often the unit's spikes would meet by chance, at its rate while it is active.
 const CHANCE_MS: Range<f64> = 50.0..500.0;
 
@@ -22,8 +32,9 @@ const SLIDING_PERIODS_MS: Range<f64> = 0.5..10.0;
 const SLIDING_STEPS: u32 = 70;
 const SLIDING_CONFIDENCE: f64 = 0.9;
 
-/// A unit's intervals within the refractory period, outside artefact periods.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+/// A unit's intervals within its refractory period, outside artefact periods.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct ShortIntervals {
     /// Spikes that repeat the one before.
     pub duplicates: u64,
@@ -31,11 +42,23 @@ pub(crate) struct ShortIntervals {
     pub violations: u64,
     /// How many such pairs there would be with no refractory period at all. It grows with length and rate.
     pub by_chance: f64,
+    pub refractory_ms: f64,
+}
+
+impl Default for ShortIntervals {
+    fn default() -> Self {
+        Self {
+            duplicates: 0,
+            violations: 0,
+            by_chance: 0.0,
+            refractory_ms: REFRACTORY_MS,
+        }
+    }
 }
 
 impl ShortIntervals {
-    /// `train` is ascending, in samples.
-    pub(crate) fn of(train: &[f64], artefacts: &ArtefactPeriods, layout: &Layout) -> Self {
+    /// `train` is ascending, in samples. Without a `fixed_ms`, the refractory period is taken from its own intervals.
+    pub(crate) fn of(train: &[f64], fixed_ms: Option<f64>, artefacts: &ArtefactPeriods, layout: &Layout) -> Self {
         let samples_per_ms = layout.rate / 1e3;
         let distinct = |train: &[f64]| {
             let mut spikes = train.to_vec();
@@ -45,18 +68,71 @@ impl ShortIntervals {
         // One artefact gives a volley of false spikes, whose intervals would pass for a whole second neuron.
         let undistorted = artefacts.undistorted(train, layout);
         let sound = distinct(&undistorted);
-        let pairs_with = |later: &[f64], ms: Range<f64>| {
-            pairs_within(&sound, later, ms.start * samples_per_ms..ms.end * samples_per_ms)
-        };
 
         // A close pair is distorted together and a distant one by either spike, so only one of these must be sound.
-        let pairs_per_ms = pairs_with(&distinct(train), CHANCE_MS) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
-        Self {
-            duplicates: (undistorted.len() - sound.len()) as u64,
-            violations: pairs_with(&sound, DUPLICATE_MS..REFRACTORY_MS),
-            by_chance: pairs_per_ms * (REFRACTORY_MS - DUPLICATE_MS),
+        let chance_lags = CHANCE_MS.start * samples_per_ms..CHANCE_MS.end * samples_per_ms;
+        let pairs_per_ms = pairs_within(&sound, &distinct(train), chance_lags) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
+
+        let periods_ms = fixed_ms.map_or(PERIODS_MS.to_vec(), |ms| vec![ms]);
+        let longest = periods_ms[periods_ms.len() - 1] * samples_per_ms;
+        let mut counts = vec![0; periods_ms.len()];
+        for (spike, time) in sound.iter().enumerate() {
+            let lags = sound[spike + 1..].iter().map(|later| later - time);
+            for lag in lags.take_while(|&lag| lag < longest) {
+                counts[periods_ms.partition_point(|ms| ms * samples_per_ms <= lag)] += 1;
+            }
+        }
+        let mut candidates = Vec::new();
+        let mut violations = 0;
+        for (refractory_ms, count) in periods_ms.into_iter().zip(counts) {
+            violations += count;
+            candidates.push(Self {
+                duplicates: (undistorted.len() - sound.len()) as u64,
+                violations,
+                by_chance: pairs_per_ms * (refractory_ms - DUPLICATE_MS),
+                refractory_ms,
+            });
+        }
+        emptiest(&candidates)
+    }
+
+    /// The violations as a fraction of what chance would give, shrunk where the spikes are too few to tell.
+    pub(crate) fn fraction_of_chance(&self) -> f64 {
+        (self.violations as f64 + PRIOR_FRACTION * PRIOR_VIOLATIONS) / (self.by_chance + PRIOR_VIOLATIONS)
+    }
+
+    /// Whether the unit's own spikes set in between the end of this period and that of the `longer` one.
+    fn ends_before(&self, longer: &Self) -> bool {
+        let between = longer.violations - self.violations;
+        let length_ratio = (longer.refractory_ms - self.refractory_ms) / (self.refractory_ms - DUPLICATE_MS);
+        let expected = (self.violations as f64 + 0.5) * length_ratio;
+        between > 0
+            && 1.0 - poisson_at_most(between - 1, 2.0 * expected) < STEP_CHANCE
+            && between as f64 >= OWN_FRACTION_OF_CHANCE * (longer.by_chance - self.by_chance)
+    }
+}
+
+/// Gives back a period that the user has fixed, or says why it cannot be used.
+pub(crate) fn check_refractory_ms(ms: f64) -> Result<f64, String> {
+    if (0.6..=20.0).contains(&ms) {
+        Ok(ms)
+    } else {
+        Err("a refractory period must be from 0.6 to 20 ms".into())
+    }
+}
+
+/// The one of the `candidates`, which differ in their period, that has the fewest violations against chance.
+fn emptiest(candidates: &[ShortIntervals]) -> ShortIntervals {
+    let mut from_usual = candidates.iter().filter(|own| own.refractory_ms >= REFRACTORY_MS);
+    let usual = from_usual.next().unwrap_or(&candidates[0]);
+    let mut best = *usual;
+    for candidate in candidates {
+        let is_possible = candidate.refractory_ms >= usual.refractory_ms || candidate.ends_before(usual);
+        if is_possible && candidate.fraction_of_chance() < best.fraction_of_chance() {
+            best = *candidate;
         }
     }
+    best
 }
 
 /// The International Brain Laboratory's sliding refractory test, as SpikeInterface computes it.

@@ -38,6 +38,7 @@ pub(super) fn add(
     };
     let comparer = Comparer {
         encoder: &features.encoder,
+        drift: &evidence.drift.clone().unwrap_or_default(),
         artefacts,
         layout: &layout,
     };
@@ -58,7 +59,7 @@ pub(super) fn add(
         for neighbour in neighbours_of(members, evidence, &groups) {
             neighbours.extend(read(&neighbour, &features, &mut records, &layout)?);
         }
-        let mut measured = comparer.merged_evidence(&unit, &neighbours);
+        let mut measured = comparer.merged_evidence(&unit, &neighbours, baseline.spec.criteria.refractory_ms);
         for neighbour in &mut measured.neighbours {
             neighbour.pair.meeting_seconds += baseline.spec.start_seconds();
         }

@@ -6,9 +6,9 @@ use super::evidence;
 use crate::{
     Result,
     analysis::{
-        evidence::absence_in,
+        drift::Movement,
         merged::{Joined, Union, lags, union},
-        metrics::Measures,
+        metrics::{Measures, REFRACTORY_MS, timing::absence_in},
         model::{ArtefactPeriods, Peak},
     },
     curation::report::{BaselineReport, Unit},
@@ -50,11 +50,22 @@ pub(super) fn merged_units(
         };
         union::align(&mut trains, &lags, layout.as_ref());
         let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
+        let largest = members.iter().max_by_key(|&&member| baseline.units[member].facts.spikes);
+        let movement = largest.and_then(|&largest| {
+            let contact = layout.as_ref()?.probe.contact(templates.as_ref()?.peaks[largest].column)?;
+            Some(baseline.drift()?.at(contact))
+        });
+        let surroundings = layout.as_ref().map(|layout| Surroundings {
+            layout,
+            artefacts: &artefacts,
+            movement,
+            refractory_ms: baseline.spec.criteria.refractory_ms,
+        });
         MergedUnit {
             units: units.iter().map(|unit| unit.facts.id.clone()).collect(),
             facts: Joined {
                 lags,
-                ..joined(&trains, &units, &artefacts, layout.as_ref())
+                ..joined(&trains, &units, surroundings)
             },
         }
     };
@@ -72,9 +83,19 @@ pub(super) fn merged_units(
     Ok(merged)
 }
 
-/// Clips have no `layout`.
-fn joined(trains: &[&[f64]], members: &[&Unit], artefacts: &ArtefactPeriods, layout: Option<&Layout>) -> Joined {
-    let union = Union::of(trains, layout.map(|layout| layout.rate));
+/// What a merged unit of a recording is measured against.
+struct Surroundings<'a> {
+    layout: &'a Layout,
+    artefacts: &'a ArtefactPeriods,
+    /// At its largest member; none in a run that was stored without its drift.
+    movement: Option<Movement>,
+    /// The period that the user has fixed, if any.
+    refractory_ms: Option<f64>,
+}
+
+/// Clips have no `surroundings`.
+fn joined(trains: &[&[f64]], members: &[&Unit], surroundings: Option<Surroundings>) -> Joined {
+    let union = Union::of(trains, surroundings.as_ref().map(|around| around.layout.rate));
     let kept_trains = union.kept_trains(trains);
     let mut joined = Joined {
         spikes: union.times.len() as u64,
@@ -82,16 +103,21 @@ fn joined(trains: &[&[f64]], members: &[&Unit], artefacts: &ArtefactPeriods, lay
         overlaps: union.overlaps,
         ..Joined::default()
     };
-    if let Some(layout) = layout {
+    if let Some(Surroundings { layout, artefacts, movement, refractory_ms }) = surroundings {
+        let largest = members.iter().max_by_key(|member| member.facts.spikes);
+        joined.uncovered = movement.map(|movement| movement.uncovered_fraction(&union.times));
         joined.spikes_by_part = spikes_by_part(&union.times, layout);
         joined.absence = absence_in(&union.times, layout.samples);
         joined.measures = Measures {
             snr: mean_over_spikes(members, |measures| measures.snr),
             amplitude: mean_over_spikes(members, |measures| measures.amplitude),
             amplitude_uv: mean_over_spikes(members, |measures| measures.amplitude_uv),
-            ..Measures::of(&union.times, Peak::default(), artefacts, layout)
+            outline: largest.and_then(|member| member.facts.measures.outline),
+            ..Measures::of(&union.times, Peak::default(), refractory_ms, artefacts, layout)
         };
-        joined.count_between_members(&kept_trains, artefacts, layout);
+        let periods_ms = members.iter().map(|member| member.facts.measures.short_intervals().refractory_ms);
+        let period_ms = refractory_ms.unwrap_or(periods_ms.fold(REFRACTORY_MS, f64::min));
+        joined.count_between_members(&union.times, &kept_trains, period_ms, artefacts, layout);
     }
     joined
 }

@@ -2,6 +2,7 @@
 
 mod baseline;
 mod curated;
+mod drift;
 pub(crate) mod expected;
 mod parts;
 pub(crate) mod spikes;
@@ -294,6 +295,7 @@ impl Report {
         warnings.extend(self.losses.iter().cloned());
         warnings.extend(self.labels.damage.clone());
         warnings.extend(self.stray_merges());
+        warnings.extend(self.warning_on_drift());
 
         let repeating = self
             .units

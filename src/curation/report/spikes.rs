@@ -64,11 +64,6 @@ impl Report {
         Some((10.0 * moment / spikes).round() / 10.0)
     }
 
-    /// How far the units lie above their usual depth, in equal stretches of [`Self::seconds`]; empty if unknown.
-    pub(crate) fn drift_um(&self) -> &[Option<f32>] {
-        &self.digest.overall.drift_um
-    }
-
     /// In time order.
     pub(crate) fn artefact_periods(&self) -> Vec<TimedArtefact> {
         let Input::Recording { file, excerpt } = &self.spec.input else {

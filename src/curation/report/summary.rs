@@ -4,7 +4,7 @@ use std::{cmp::Reverse, ops::Range};
 
 use super::{Report, Unit, expected::Expected, spikes::TimedArtefact};
 use crate::{
-    analysis::advice::{Advice, Failure},
+    analysis::{advice::{Advice, Failure}, drift::Drift},
     data::Label,
     run::Input,
     stability::Verdict,
@@ -180,14 +180,10 @@ impl Timeline {
             return None;
         };
         let seconds = report.seconds()?;
-        let bins = report.drift_um();
-        let bin_seconds = (seconds.end - seconds.start) / bins.len().max(1) as f64;
         let mut drift = Vec::new();
-        for (bin, um) in bins.iter().enumerate() {
-            drift.extend(um.map(|um| DriftPoint {
-                seconds: seconds.start + (bin as f64 + 0.5) * bin_seconds,
-                um: um.into(),
-            }));
+        let positions_um = report.drift().map_or_else(Vec::new, Drift::whole_probe_um);
+        for (seconds, um) in report.bin_seconds(positions_um.len()).into_iter().zip(positions_um) {
+            drift.push(DriftPoint { seconds, um });
         }
 
         let is_inside = |&&seam: &&u64| excerpt.samples.start < seam && seam < excerpt.samples.end;

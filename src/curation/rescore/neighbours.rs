@@ -130,6 +130,9 @@ fn pool_unit(evidence: &Evidence, holder: &Holder, weights: &[f64]) -> UnitEvide
             size: of_shape(|shape| shape.size)?,
             weakest: of_shape(|shape| shape.weakest)?,
             shape_spread: of_shape(|shape| shape.shape_spread)?,
+            foreign: of_shape(|shape| shape.foreign)?,
+            second_size: of_shape(|shape| shape.second_size)?,
+            second_shape: of_shape(|shape| shape.second_shape)?,
             jump: of_shape(|shape| shape.jump)?,
         })
     };
@@ -138,6 +141,7 @@ fn pool_unit(evidence: &Evidence, holder: &Holder, weights: &[f64]) -> UnitEvide
     let absences = holder.members.iter().map(|&member| evidence.units[member].absence);
     UnitEvidence {
         absence: absences.fold(joined.absence, f64::min),
+        uncovered: joined.uncovered,
         in_bad_stretches: mean(&|unit| Some(unit.in_bad_stretches)).unwrap_or(0.0),
         unclaimed: mean(&|unit| Some(unit.unclaimed)).unwrap_or(0.0),
         shape: holder.evidence().map_or_else(shape, |measured| measured.shape.clone()),

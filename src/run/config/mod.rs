@@ -15,6 +15,7 @@ pub(crate) use toml_file::TomlFile;
 use super::{Home, Slurm};
 pub(crate) use crate::sorters::presets::as_text;
 use crate::{
+    analysis::metrics::check_refractory_ms,
     Result,
     formats::text_file,
     sorters::{
@@ -48,6 +49,8 @@ pub(crate) struct Config {
     notify: Option<Spanned<String>>,
     /// A unit with fewer spikes gets no verdict.
     pub min_spikes: Option<u64>,
+    /// The refractory period of every unit, in place of each one's own.
+    refractory_ms: Option<Spanned<f64>>,
     pub theme: Option<Spanned<String>>,
     /// Whether the dashboard is drawn in ASCII only.
     pub ascii: bool,
@@ -102,6 +105,9 @@ impl Config {
                 .source
                 .error(jobs.span(), format!("jobs must be from 1 to {MAX_JOBS}")));
         }
+        if let Some(period) = &self.refractory_ms {
+            check_refractory_ms(*period.get_ref()).map_err(|cause| self.source.error(period.span(), cause))?;
+        }
         self.timeout_seconds()?;
         self.notify_words()?;
         Ok(())
@@ -153,8 +159,11 @@ impl Config {
     }
 
     /// What verdicts go by: the user's settings over those recommended for a recording, or for `clips`.
-    pub(crate) fn criteria(&self, clips: bool) -> Criteria {
+    ///
+    /// A `refractory_ms` from the command line goes before the file's.
+    pub(crate) fn criteria(&self, clips: bool, refractory_ms: Option<f64>) -> Criteria {
         let mut criteria = Criteria::recommended(clips);
+        criteria.refractory_ms = refractory_ms.or(self.refractory_ms.as_ref().map(|period| *period.get_ref()));
         for (scheme, thresholds) in &self.thresholds {
             criteria.thresholds.insert(*scheme, *thresholds.get_ref());
         }

@@ -49,7 +49,7 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
     }
     let baseline = Baseline::new(data, sorting, &spec.settings, &progress)?;
     let progress = |done| attempt.report(Step::Measuring, Some(done));
-    let analysis = baseline.analyse(spec.start_seconds(), &progress)?;
+    let analysis = baseline.analyse(spec.start_seconds(), spec.criteria.refractory_ms, &progress)?;
     match catching_panics(|| records::store_of_baseline(run, spec, &baseline, &analysis.mean_waveforms)) {
         Ok(()) => {}
         Err(error) if error.kind == ErrorKind::Failed => records::do_without(run, Task::Baseline, &error),
@@ -86,7 +86,7 @@ pub(crate) fn measure_again(run: &Run) -> Result<()> {
     let spec = run.spec()?;
     spec.check_input(&run.status()?)?;
     let baseline = run.baseline(spec.input.open()?)?;
-    let analysis = baseline.analyse(spec.start_seconds(), &unwatched)?;
+    let analysis = baseline.analyse(spec.start_seconds(), spec.criteria.refractory_ms, &unwatched)?;
     records::store_of_baseline(run, &spec, &baseline, &analysis.mean_waveforms)?;
     store_facts(run, &spec, &baseline, analysis)?;
     records::store_trials_again(run, &spec, &baseline)

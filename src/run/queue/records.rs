@@ -25,7 +25,7 @@ pub(super) fn store_of_baseline(
         return Ok(());
     };
     let trains = Train::all_of(&baseline.sorting);
-    let overall = Overall::of(&recording.layout, spec.start_seconds(), templates, mean_waveforms);
+    let overall = Overall::of(&recording.layout, templates, mean_waveforms);
     run.store_baseline_records(spec, &overall, &trains, mean_waveforms)
 }
 

@@ -59,7 +59,7 @@ impl Submission {
             is_checked: true,
             given_baseline: Some(disk::real_path(path)),
             settings: Settings::without_trials(),
-            criteria: config.criteria(false),
+            criteria: config.criteria(false, flags.refractory_ms),
             sweep: None,
             warnings,
         };

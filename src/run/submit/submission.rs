@@ -94,7 +94,7 @@ impl Submission {
                 created: run::now(),
                 spikestab_version: env!("CARGO_PKG_VERSION").into(),
                 fingerprint: fingerprint.clone(),
-                criteria: config.criteria(is_clips),
+                criteria: config.criteria(is_clips, flags.refractory_ms),
                 sorter: Some(chosen_sorter(flags, &variant, config, &environment)?),
                 is_checked: false,
                 input: variant.input,

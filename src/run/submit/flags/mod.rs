@@ -51,6 +51,9 @@ pub(crate) struct RunFlags {
     /// Check everything, and print the sorter calls and scratch space needed
     #[arg(long)]
     pub dry_run: bool,
+    /// The refractory period of every unit [default: each unit's own, from its intervals]
+    #[arg(long, value_name = "MS", value_parser = values::refractory_ms)]
+    pub refractory_ms: Option<f64>,
     #[command(flatten)]
     pub layout: InputFlags,
     #[command(flatten)]
@@ -77,6 +80,9 @@ pub(crate) struct CheckFlags {
     /// [default: the sorting's name]
     #[arg(long, value_name = "RUN")]
     pub name: Option<String>,
+    /// The refractory period of every unit [default: each unit's own, from its intervals]
+    #[arg(long, value_name = "MS", value_parser = values::refractory_ms)]
+    pub refractory_ms: Option<f64>,
     #[command(flatten)]
     pub layout: InputFlags,
     #[command(flatten)]

@@ -2,12 +2,18 @@
 
 use std::str::FromStr;
 
+use crate::analysis::metrics::check_refractory_ms;
+
 /// A finite number above zero.
 pub(crate) fn positive(text: &str) -> Result<f64, String> {
     match text.parse::<f64>() {
         Ok(value) if value.is_finite() && value > 0.0 => Ok(value),
         _ => Err("it must be a number above 0".into()),
     }
+}
+
+pub(super) fn refractory_ms(text: &str) -> Result<f64, String> {
+    check_refractory_ms(positive(text)?)
 }
 
 /// `KEY=VALUE`, split at the first `=`.

@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use super::features::Ranked;
-use crate::data::Sorting;
+use crate::data::{Ranked, Sorting};
 
 /// A unit's spikes are counted in up to this many bins, with at least so many spikes to a bin on average.
 const MOST_BINS: usize = 24;
@@ -12,18 +11,18 @@ const SPIKES_PER_BIN: usize = 8;
 const SILENT_FRACTION: f64 = 0.15;
 
 /// Time as the spikes of all units count it. It stands still in a gap, where no unit is to blame for being silent.
-pub(super) struct Clock<'a> {
+pub(crate) struct Clock<'a> {
     /// Of every spike, ascending.
     times: &'a [f64],
 }
 
 impl<'a> Clock<'a> {
-    pub(super) fn of(sorting: &'a Sorting) -> Self {
+    pub(crate) fn of(sorting: &'a Sorting) -> Self {
         Self { times: &sorting.times }
     }
 
     /// The fraction of this time in which the ascending `train` is silent.
-    pub(super) fn absence(&self, train: &[f64]) -> f64 {
+    pub(crate) fn absence(&self, train: &[f64]) -> f64 {
         let bins = (train.len() / SPIKES_PER_BIN).clamp(2, MOST_BINS);
         let spikes_before = |bin: usize| match self.times.get(bin * self.times.len() / bins) {
             Some(&edge) => train.partition_point(|&time| time < edge),
@@ -78,12 +77,12 @@ pub(crate) fn pairs_within(a: &[f64], b: &[f64], lags: Range<f64>) -> u64 {
 }
 
 /// The fraction of the spikes of `a` that have a spike of `b` at a lag within `lags`.
-pub(super) fn fraction_with_partner(a: &[f64], b: &[f64], lags: Range<f64>) -> f64 {
+pub(crate) fn fraction_with_partner(a: &[f64], b: &[f64], lags: Range<f64>) -> f64 {
     counts_within(a, b, lags).filter(|&count| count > 0).count() as f64 / a.len().max(1) as f64
 }
 
 /// The fraction of all pairs of a spike of `a` and one of the ascending `b` in which that of `a` comes first.
-pub(super) fn fraction_before(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn fraction_before(a: &[f64], b: &[f64]) -> f64 {
     let later = a
         .iter()
         .map(|&time| b.len() - b.partition_point(|&other| other <= time));
@@ -91,7 +90,7 @@ pub(super) fn fraction_before(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// How far `time` is from the nearest of the ascending `times`.
-pub(super) fn gap_to(times: &[f64], time: f64) -> f64 {
+pub(crate) fn gap_to(times: &[f64], time: f64) -> f64 {
     let next = times.partition_point(|&other| other < time);
     let around = &times[next.saturating_sub(1)..times.len().min(next + 1)];
     around

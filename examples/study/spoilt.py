@@ -1,0 +1,63 @@
+"""A stand-in sorter that costs nothing: the true sorting, with half of its neurons spoilt in known ways."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from recipes import Recipe
+from truth import Train, read_trains, write_trains
+
+FAULTS = ["strays", "thinned", "lumped", "stolen", "cut in time", "cut at random", "cut in bursts", "repeated"]
+BURST_S = 0.012
+
+
+def with_fault(fault: str, train: Train, neighbour: Train, recipe: Recipe, rng: np.random.Generator) -> list[Train]:
+    """The units that a neuron's `train` becomes. Only "lumped" and "stolen" use the `neighbour`, which they replace."""
+    is_drawn = rng.random(len(train)) < rng.uniform(0.05, 0.5)
+    if fault == "strays":
+        strays = rng.integers(100, recipe.seconds * recipe.rate_hz - 100, is_drawn.sum())
+        return [np.concatenate([train, strays])]
+    if fault == "thinned":
+        return [train[~is_drawn]]
+    if fault == "lumped":
+        return [np.concatenate([train, neighbour])]
+    if fault == "stolen":
+        return [train[~is_drawn], np.concatenate([train[is_drawn], neighbour])]
+    if fault == "repeated":
+        return [train, train[is_drawn] + int(0.0002 * recipe.rate_hz)]
+    if fault == "cut in time":
+        is_drawn = train < np.quantile(train, rng.uniform(0.2, 0.8))
+    if fault == "cut in bursts":
+        is_drawn = np.diff(train, prepend=-np.inf) < BURST_S * recipe.rate_hz
+    return [train[is_drawn], train[~is_drawn]]
+
+
+def peak_channels(recipe: Recipe, folder: Path, trains: list[Train]) -> list[int]:
+    """Where each neuron is largest, from up to 50 of its spikes."""
+    parts = [np.memmap(part / "recording.bin", "int16", "r").reshape(-1, recipe.channels) for part in recipe.inputs(folder)]
+    channels = []
+    for train in trains:
+        total = np.zeros(recipe.channels)
+        for file, sample in zip(*np.divmod(train[:: len(train) // 50 + 1], len(parts[0]))):
+            total += parts[file][sample] - parts[file][max(sample - recipe.rate_hz // 1000, 0)].astype(float)
+        channels.append(int(np.abs(total).argmax()))
+    return channels
+
+
+def sort(recipe: Recipe, recording: Path, output: Path) -> None:
+    rng = np.random.default_rng([recipe.seed, 2])
+    trains = list(read_trains(recording / "truth").values())
+    channels = peak_channels(recipe, recording, trains)
+    # In the order of their channels, so that the next neuron is a neighbour.
+    waiting = [trains[neuron] for neuron in np.argsort(channels, kind="stable")]
+    units = list(read_trains(recording / "interference").values()) if recipe.noise_sources else []
+    while waiting:
+        train = waiting.pop()
+        fault = rng.choice(FAULTS)
+        needs_neighbour = fault in ("lumped", "stolen")
+        if rng.random() < 0.55 or (needs_neighbour and not waiting):
+            units.append(train)
+        else:
+            units += with_fault(fault, train, waiting.pop() if needs_neighbour else train, recipe, rng)
+    write_trains(output, [unit for unit in units if len(unit)])

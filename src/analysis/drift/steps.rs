@@ -1,0 +1,137 @@
+//! Carries units across a step of the probe, or a night, at which the sorter ends them and starts new ones.
+//!
+//! No single match is sure. A step shows where many units that end have a like one that starts, all the same way off.
+
+use super::locate::{Point, Track, median_of};
+
+/// A unit starts and ends where this fraction of its spikes lies beyond, so that stray ones do not count.
+const STRAY_FRACTION: f64 = 0.04;
+/// A unit is described at either end by so many bins.
+const END_BINS: usize = 5;
+/// Two units can be one neuron if they differ by no more than these, and lie no further apart along the probe.
+const LEAST_COSINE: f32 = 0.85;
+const MOST_ACROSS_UM: f64 = 10.0;
+const MOST_SIZE_RATIO: f64 = 1.5;
+const LARGEST_STEP_UM: f64 = 120.0;
+/// Matches agree if their moves differ by no more than this.
+const AGREEMENT_UM: f64 = 5.0;
+/// A step needs so many matches that agree, which must be this fraction of the units that fire on its emptier side.
+const LEAST_MATCHES: usize = 3;
+const LEAST_FRACTION: f64 = 0.25;
+
+/// A unit as it starts or ends.
+struct End {
+    bin: usize,
+    depth_um: f64,
+    across_um: f64,
+    size: f64,
+}
+
+impl End {
+    fn of(bin: usize, points: &[Point]) -> Self {
+        Self {
+            bin,
+            depth_um: median_of(points, |point| point.sighting.um),
+            across_um: median_of(points, |point| point.across_um),
+            size: median_of(points, |point| point.size),
+        }
+    }
+}
+
+struct Life {
+    start: End,
+    end: End,
+}
+
+impl Life {
+    fn of(track: &Track) -> Self {
+        let points = &track.points;
+        let strays = STRAY_FRACTION * points.iter().map(|point| point.spikes as f64).sum::<f64>();
+        let stray_points = |points: &mut dyn Iterator<Item = &Point>| {
+            let mut passed = 0.0;
+            let is_stray = |point: &&Point| {
+                passed += point.spikes as f64;
+                passed <= strays
+            };
+            points.take_while(is_stray).count()
+        };
+        let own = &points[stray_points(&mut points.iter())..points.len() - stray_points(&mut points.iter().rev())];
+        let described = own.len().min(END_BINS);
+        Self {
+            start: End::of(own[0].sighting.bin, &own[..described]),
+            end: End::of(own[own.len() - 1].sighting.bin, &own[own.len() - described..]),
+        }
+    }
+}
+
+/// A track that ends, and one that may take it up.
+#[derive(Clone, Copy)]
+struct Match {
+    earlier: usize,
+    later: usize,
+    move_um: f64,
+}
+
+/// Makes one track of each two that follow each other across a step.
+pub(super) fn join_across_steps(tracks: &mut Vec<Track>, bins: usize) {
+    loop {
+        let lives: Vec<Life> = tracks.iter().map(Life::of).collect();
+        let steps = (1..bins).map(|bin| matches_at(bin, tracks, &lives, bins));
+        let matches = steps.max_by_key(Vec::len).unwrap_or_default();
+        if matches.is_empty() {
+            return;
+        }
+        for Match { earlier, later, .. } in matches {
+            let mut points = std::mem::take(&mut tracks[later].points);
+            tracks[earlier].points.append(&mut points);
+            tracks[earlier].points.sort_by_key(|point| point.sighting.bin);
+        }
+        tracks.retain(|track| !track.points.is_empty());
+    }
+}
+
+/// The matches that agree on a step at `bin`; none unless they are enough. No track is in two.
+fn matches_at(bin: usize, tracks: &[Track], lives: &[Life], bins: usize) -> Vec<Match> {
+    // A sparse unit is seen only in some bins, so it ends a little before the step.
+    let reach = (bins / 8).max(2);
+    let fires_before = |life: &Life| life.start.bin < bin && life.end.bin + reach >= bin;
+    let fires_after = |life: &Life| life.end.bin > bin && life.start.bin <= bin + reach;
+    let those = |is_wanted: &dyn Fn(&Life) -> bool| Vec::from_iter((0..lives.len()).filter(|&at| is_wanted(&lives[at])));
+    let ending = those(&|life| fires_before(life) && life.end.bin <= bin);
+    let starting = those(&|life| fires_after(life) && life.start.bin >= bin);
+
+    let mut candidates = Vec::new();
+    for &earlier in &ending {
+        for &later in &starting {
+            let end = &lives[earlier].end;
+            let start = &lives[later].start;
+            let move_um = start.depth_um - end.depth_um;
+            if move_um.abs() <= LARGEST_STEP_UM
+                && (start.across_um - end.across_um).abs() <= MOST_ACROSS_UM
+                && (start.size / end.size).ln().abs() <= MOST_SIZE_RATIO.ln()
+                && tracks[earlier].time_course.dot(&tracks[later].time_course) >= LEAST_COSINE
+            {
+                candidates.push(Match {
+                    earlier,
+                    later,
+                    move_um,
+                });
+            }
+        }
+    }
+
+    let agreeing_with = |proposal: &Match| {
+        let mut agreeing: Vec<Match> = Vec::new();
+        for &candidate in &candidates {
+            let is_taken = |other: &Match| other.earlier == candidate.earlier || other.later == candidate.later;
+            if (candidate.move_um - proposal.move_um).abs() <= AGREEMENT_UM && !agreeing.iter().any(is_taken) {
+                agreeing.push(candidate);
+            }
+        }
+        agreeing
+    };
+    let best = candidates.iter().map(agreeing_with).max_by_key(Vec::len);
+    let firing = those(&fires_before).len().min(those(&fires_after).len());
+    let is_enough = |best: &Vec<Match>| best.len() >= LEAST_MATCHES && best.len() as f64 >= LEAST_FRACTION * firing as f64;
+    best.filter(is_enough).unwrap_or_default()
+}
