@@ -144,6 +144,28 @@ pub(crate) fn utc(seconds: f64) -> String {
     moment.strftime("%F %T UTC").to_string()
 }
 
+/// `words` with a capital first letter, to start a sentence.
+pub(crate) fn capitalised(words: &str) -> String {
+    let mut letters = words.chars();
+    letters
+        .next()
+        .into_iter()
+        .flat_map(char::to_uppercase)
+        .chain(letters)
+        .collect()
+}
+
+/// A `sentence` with a small first letter, to go on another.
+pub(crate) fn uncapitalised(sentence: &str) -> String {
+    let mut letters = sentence.chars();
+    letters
+        .next()
+        .into_iter()
+        .flat_map(char::to_lowercase)
+        .chain(letters)
+        .collect()
+}
+
 /// "a, b and c", or with another last word.
 pub(crate) fn listed<T: ToString>(items: impl IntoIterator<Item = T>, last_word: &str) -> String {
     let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();

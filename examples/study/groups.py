@@ -1,27 +1,17 @@
 """Reports how well groups answer, from the tables that `measure_groups.py` wrote.
 
-python examples/study/groups.py          on the test recordings
-python examples/study/groups.py fit      after `measure_groups.py --split fit`, to try other rules
+python examples/study/groups.py
 """
 
 from __future__ import annotations
 
-import argparse
-
 import numpy as np
 import pandas as pd
 from scipy import special
-from stored import RESULTS
+from stored import read
 
 # Two members differ if the better has this many times the accurate neurons of the other.
 DIFFERENT = 1.1
-# As in the program.
-WORTH_KEEPING = 0.3
-
-
-def read(name: str, split: str) -> pd.DataFrame:
-    table = pd.read_csv(RESULTS / f"{name}.csv")
-    return table[table.split == split]
 
 
 def shared_error(units: pd.DataFrame) -> float:
@@ -94,24 +84,12 @@ def report_groups(groups: pd.DataFrame, members: pd.DataFrame) -> None:
     print(f"  best against consensus: more in {(lead > 0).sum()}, fewer in {(lead < 0).sum()}")
 
 
-def report_ceiling(units: pd.DataFrame) -> None:
-    """What a perfect choice among several sorters would hold, and how much of that the scores rule out."""
-    several = units[units.groupby("recording").sorter.transform("nunique") > 1]
-    scores = several[several.accurate].fillna({"score": 0}).groupby(["recording", "neuron"]).score.max()
-    too_low = (scores <= WORTH_KEEPING).sum()
-    print(f"some sorter has {len(scores)} neurons accurately; {too_low} of them only in units not worth keeping")
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("split", nargs="?", choices=["fit", "test"], default="test")
-    split = parser.parse_args().split
-    print(f"shared error on the fit recordings: {shared_error(read('units', 'fit'))} in log-odds")
-    report_ceiling(read("units", split))
-
-    members = read("members", split)
-    pairs = read("member_pairs", split)
-    groups = read("groups", split)
+    units = read("units")
+    print(f"shared error: {shared_error(units[units.sorter != 'spoilt'])} in log-odds")
+    members = read("members")
+    pairs = read("member_pairs")
+    groups = read("groups")
     for kind, of_kind in groups.groupby("kind"):
         print(kind)
         is_settings = kind == "settings"

@@ -2,8 +2,7 @@
 
     python examples/study/measure.py WORK PARTS baselines   sorts each recording once
     python examples/study/measure.py WORK PARTS check       checks each of those sortings, with no trial
-    python examples/study/measure.py WORK PARTS default     the default method, on all recordings
-    python examples/study/measure.py WORK PARTS VARIANT     another method, on some fit recordings that drift
+    python examples/study/measure.py WORK PARTS default     runs trials on those sortings that `has_trials` picks
 
 Stop it at any time; started again, it goes on from the trial in flight. Each run keeps its trials' sortings.
 """
@@ -33,24 +32,14 @@ SORTER_FLAGS = {
     "mountainsort5": ["--sorter", "mountainsort5"],
     "kilosort4": ["--sorter", "kilosort4"] if shutil.which("nvidia-smi") else ["--sorter-cmd", CPU_KILOSORT],
 }
-SAMPLES = {"builtin": 3, "mountainsort5": 1, "kilosort4": 1}
-# By name, the flags of each method that the default is set against.
-VARIANTS = {
-    "fixed": ["--moving-templates=false"],
-    "moving": ["--moving-templates=true"],
-}
-# They are tried with the built-in sorter, on these fit recordings.
-VARIANT_TITLES = [
-    "slow30",
-    "measured20",
-    "stepped25",
-    "uneven45",
-    "slow60",
-    "turns",
-    "tetrode-bursts",
-    "own-drift",
-    "si-drift",
-]
+# The built-in sorter's in the split "test". All others get one.
+TEST_SAMPLES = 3
+LONGEST_TRIED_MINUTES = 20
+
+
+def has_trials(recipe: Recipe, sorter: str) -> bool:
+    """Trials cost sorter calls, so the families get them only from the fastest sorter."""
+    return recipe.split == "test" or (sorter == "builtin" and recipe.minutes <= LONGEST_TRIED_MINUTES)
 
 
 @dataclass(frozen=True)
@@ -118,8 +107,8 @@ class Study:
             flags = [f"--recording={part}" for part in self.inputs(recipe)]
             report = self.ask("check", self.baseline(recipe), *flags, "--name", name)
         else:
-            samples = SAMPLES[self.sorter] if method == "default" else 1
-            flags = [*SORTER_FLAGS[self.sorter], "--samples", str(samples), *VARIANTS.get(method, [])]
+            samples = TEST_SAMPLES if (recipe.split, self.sorter) == ("test", "builtin") else 1
+            flags = [*SORTER_FLAGS[self.sorter], "--samples", str(samples)]
             report = self.ask("run", *self.inputs(recipe), "--name", name, "--baseline", self.baseline(recipe), *flags)
         print(f"{time.strftime('%X')} {self.sorter} {name}: {report['state']} {report['error'] or ''}", flush=True)
 
@@ -128,9 +117,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path, help="a folder for recordings and results; about 40 GB")
     parser.add_argument("parts", type=Path, help="the folder of real waveforms, trains and drift")
-    parser.add_argument("stage", choices=["baselines", "check", "default", *VARIANTS])
+    parser.add_argument("stage", choices=["baselines", "check", "default"])
     parser.add_argument("--sorter", choices=[*ALL_SORTERS, "spoilt"], action="append")
-    parser.add_argument("--split", choices=SPLITS, action="append", help="the split full takes 30 of those GB")
+    parser.add_argument("--split", choices=SPLITS, action="append")
     parser.add_argument("--recording", choices=[recipe.name for recipe in RECIPES], action="append")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
@@ -139,8 +128,7 @@ def main() -> None:
         for recipe in RECIPES:
             is_chosen = arguments.recording is None or recipe.name in arguments.recording
             is_chosen &= recipe.split in (arguments.split or SPLITS)
-            has_variants = sorter == "builtin" and recipe.split == "fit" and recipe.title in VARIANT_TITLES
-            is_left_out = arguments.stage in VARIANTS and not has_variants
+            is_left_out = arguments.stage == "default" and not has_trials(recipe, sorter)
             if sorter not in recipe.sorters or not is_chosen or is_left_out:
                 continue
             simulate(recipe, arguments.program, arguments.parts, study.recording(recipe))

@@ -1,6 +1,6 @@
 """Groups the study's runs of each recording, and sets what the groups say beside the truth.
 
-    python examples/study/measure_groups.py WORK     after `measure.py WORK PARTS default`
+    python examples/study/measure_groups.py WORK     after `measure.py WORK PARTS check`
 
 It adds runs of the built-in sorter at other settings, and writes the tables that `groups.py` reports from.
 """
@@ -23,10 +23,10 @@ import spikeinterface.core
 import truth
 from measure import Study
 from parts import RATE_HZ
-from recipes import RECIPES, Recipe
+from recipes import CORTEX, RECIPES, Recipe
 from stored import RESULTS
 
-# Further members for the short test recordings, which cost little.
+# Further members for the short reported recordings, which cost little.
 SETTINGS = ["threshold=6", "whiten=false"]
 SETTING_MEMBERS = ["builtin", *SETTINGS]
 SHORT_MINUTES = 2
@@ -45,9 +45,10 @@ def gather_runs(study: Study, recipe: Recipe) -> dict[str, str]:
     """By member, the name of its run in the one home of `study`."""
     runs = {}
     for sorter in recipe.sorters:
-        source = Study(study.work, study.program, sorter).home / "runs" / f"{recipe.name}-default"
-        runs[sorter] = copy_run(source, study, f"{recipe.name}-{sorter}")
-    if recipe.split == "test" and recipe.minutes <= SHORT_MINUTES and "builtin" in recipe.sorters:
+        source = Study(study.work, study.program, sorter).home / "runs" / f"{recipe.name}-check"
+        if sorter != "spoilt" and source.exists():
+            runs[sorter] = copy_run(source, study, f"{recipe.name}-{sorter}")
+    if recipe.minutes <= SHORT_MINUTES and "builtin" in recipe.sorters:
         for setting in SETTINGS:
             name = f"{recipe.name}-{setting.replace('=', '')}"
             if not (study.home / "runs" / name).exists():
@@ -70,11 +71,11 @@ class Judge:
 
     def __init__(self, study: Study, recipe: Recipe, scratch: Path) -> None:
         self.study = study
-        self.truth = study.recording(recipe) / "truth"
+        self.neurons = truth.neurons_of(study.recording(recipe), recipe.rate_hz)
         self.scratch = scratch
 
     def count(self, sorting: Path) -> Row:
-        units = truth.accuracies(sorting, self.truth)
+        units = truth.accuracies(truth.read_trains(sorting), self.neurons)
         twice = (units.accuracy >= truth.ACCURATE) & ~units.accurate
         return {"units": len(units), "accurate": units.accurate.sum(), "twice": twice.sum()}
 
@@ -168,14 +169,13 @@ def group_rows(judge: Judge, runs: dict[str, str], merged: dict[str, str]) -> li
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--split", choices=["fit", "test"], default="test")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
     study = Study(arguments.work.absolute(), arguments.program, "groups")
 
     tables: dict[str, list[Row]] = {"members": [], "member_pairs": [], "groups": []}
     for recipe in RECIPES:
-        if not recipe.sorters or recipe.split != arguments.split:
+        if recipe.title not in [kind.title for kind in CORTEX] or recipe.split != "report":
             continue
         runs = gather_runs(study, recipe)
         merged = {member: merged_copy(study, run) for member, run in runs.items()}
@@ -183,7 +183,7 @@ def main() -> None:
             judge = Judge(study, recipe, Path(scratch))
             found = [member_rows(judge, runs, merged), pair_rows(judge, runs), group_rows(judge, runs, merged)]
         for table, rows in zip(tables.values(), found):
-            table.extend({"split": recipe.split, "recording": recipe.title, **row} for row in rows)
+            table.extend({"recording": recipe.title, **row} for row in rows)
         print(recipe.name, flush=True)
     for name, rows in tables.items():
         pd.DataFrame(rows).to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.2f")

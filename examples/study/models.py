@@ -1,25 +1,25 @@
-"""The models that the study fits. `src/analysis/advice/score.rs` and `link.rs` say what each input is."""
+"""The models that the study fits. `docs/advice.md` says what each input is."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from parts import Floats
 from scipy import optimize, special
 from truth import ACCURATE
 
 # As in the program.
 MIN_SPIKES = 20
 KEEP_SCORE = 0.8
-MERGE_PROBABILITY = 0.8
-ARTEFACT_SHARE = 0.5
-FAULTY_SCORE = 0.3
-PIECE_SHARE = 1 / 3
-REPEATED_SHARE = 0.5
 # Pulls each weight, over its input's whole range, gently towards zero.
 PENALTY = 0.02
+# No sorter gives a perfect unit of spikes this close to the noise, so the spoilt sortings' would mislead the fit.
+WEAKEST_SPOILT = 1 / 7
+# The ends of a 90% interval.
+QUANTILES = {"value": 0.5, "low": 0.05, "high": 0.95}
 
 
 @dataclass(frozen=True)
@@ -36,33 +36,63 @@ Terms = dict[str, Term]
 MERGE: Terms = {
     "unlike": Term(np.log(0.01), np.log(0.5)),
     "size_gap": Term(0, 1),
-    "violations": Term(0, 1),
+    "separation": Term(np.log(2), np.log(12)),
+    "avoid": Term(0, 3, 1),
+    "clash": Term(0, 3),
+    "following": Term(0, 1, 1),
     "apart": Term(0, 1, 1),
+    "step": Term(0, 20, 1),
 }
-MERGE_TRIALS: Terms = {"exchanged": Term(0, 0.7, 1)}
+IN_BOTH: Terms = {
+    "weak": Term(1 / 10, 1 / 3),
+    "mixed": Term(0.05, 0.3),
+    "stray": Term(0, 0.5),
+    "doubled": Term(0, 0.5),
+    "violators": Term(0, 0.5),
+    "artefacts": Term(0, 0.4),
+}
+PURE: Terms = IN_BOTH | {
+    "faint": Term(1 / 8, 1 / 2.5),
+    "jump": Term(0, 0.45),
+    "heap": Term(0, 0.4),
+    "borrowed": Term(0, 0.3),
+}
+WHOLE: Terms = IN_BOTH | {
+    "unclaimed": Term(0, 0.3),
+    "rest": Term(0.03, 0.6),
+    "lent": Term(0, 0.5),
+    "successor": Term(0, 1),
+    "uncovered": Term(0, 0.4),
+    "lost": Term(0, 0.5),
+}
+NEAR_NOISE: Terms = {
+    "weak": Term(1 / 7, 1 / 2, 1),
+    "faint": Term(1 / 5, 1 / 2, 1),
+    "mixed": Term(0.08, 0.5, 1),
+}
+CONTAMINATION: Terms = NEAR_NOISE | {
+    "stray": Term(0, 3, 1),
+    "doubled": Term(0, 3, 1),
+    "heap": Term(0, 1, 1),
+    "violators": Term(0, 2.2, 1),
+    "borrowed": Term(0, 1, 1),
+    "artefacts": Term(0, 0.5, 1),
+    "jump": Term(0.1, 0.6, 1),
+}
+MISSED: Terms = NEAR_NOISE | {
+    "rest": Term(0, 20, 1),
+    "unclaimed": Term(0, 5, 1),
+    "lent": Term(0, 2, 1),
+    "lost": Term(0, 5, 1),
+    "uncovered": Term(0, 1, 1),
+}
 TRIALS: Terms = {
     "reversal": Term(np.log(0.01), np.log(1.01)),
     "addition": Term(np.log(0.01), np.log(2.01)),
 }
-IN_BOTH: Terms = {
-    "weakest": Term(np.log(3), np.log(12), 1),
-    "jump": Term(0, 0.45),
-    "violations": Term(0, 0.6),
-}
-PURE: Terms = IN_BOTH | {
-    "mixed": Term(0.05, 0.3),
-    "repeated": Term(0, 1),
-}
-WHOLE: Terms = IN_BOTH | {
-    "rest": Term(0, 0.5),
-    "heir": Term(0, 0.8),
-    "absence": Term(0, 0.2),
-    "unclaimed": Term(0, 0.7),
-    "strays": Term(0, 0.5),
-    "borrowed": Term(0, 0.3),
-}
+WITH_TRIALS: Terms = TRIALS | {"alone": Term(-8, 6, 1)}
 WITHOUT_EVIDENCE: Terms = TRIALS | {
-    "violations": IN_BOTH["violations"],
+    "violations": Term(0, 0.6),
     "spikes": Term(np.log(20), np.log(300), 1),
 }
 
@@ -72,13 +102,16 @@ def bounded(rows: pd.DataFrame, terms: Terms) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Logistic:
+class Model:
     terms: Terms
     constant: float
     weights: pd.Series
 
+    def sum(self, rows: pd.DataFrame) -> pd.Series:
+        return self.constant + bounded(rows, self.terms) @ self.weights
+
     def probability(self, rows: pd.DataFrame) -> pd.Series:
-        return special.expit(self.constant + bounded(rows, self.terms) @ self.weights)
+        return special.expit(self.sum(rows))
 
     def as_toml(self, name: str) -> str:
         lines = [f"[{name}]", f"constant = {self.constant}"]
@@ -88,8 +121,28 @@ class Logistic:
         return "\n".join(lines) + "\n"
 
 
-def fit(rows: pd.DataFrame, answers: pd.Series, terms: Terms) -> Logistic:
-    """A logistic regression whose weights keep their signs. Rows that lack an input are left out."""
+# From each row's sum and answer, its loss and the slope of that.
+Loss = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+
+def logistic_loss(log_odds: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+    return np.logaddexp(0, log_odds) - wanted * log_odds, special.expit(log_odds) - wanted
+
+
+def quantile_loss(quantile: float) -> Loss:
+    """For a sum that is the odds of a fraction. The loss is rounded off at zero, so that it has a slope there."""
+
+    def loss(odds: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+        error = wanted - odds / (1 + np.abs(odds))
+        size = np.hypot(error, 0.003)
+        slope = -(error / size / 2 + quantile - 0.5) / (1 + np.abs(odds)) ** 2
+        return 10 * (size / 2 + (quantile - 0.5) * error), 10 * slope
+
+    return loss
+
+
+def fit(rows: pd.DataFrame, answers: pd.Series, terms: Terms, loss: Loss = logistic_loss) -> Model:
+    """A regression whose weights keep their signs. Rows that lack an input are left out."""
     inputs = bounded(rows, terms).dropna()
     spans = np.array([term.sign * (term.high - term.low) for term in terms.values()])
     centre = inputs.mean().to_numpy()
@@ -97,59 +150,37 @@ def fit(rows: pd.DataFrame, answers: pd.Series, terms: Terms) -> Logistic:
     wanted = answers[inputs.index].to_numpy(float)
     penalties = np.array([0, *[PENALTY] * len(terms)])
 
-    def loss_and_gradient(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        log_odds = design @ weights
-        loss = np.sum(np.logaddexp(0, log_odds) - wanted * log_odds) + penalties @ weights**2
-        return float(loss), design.T @ (special.expit(log_odds) - wanted) + 2 * penalties * weights
+    def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
+        losses, slopes = loss(design @ weights, wanted)
+        return float(losses.sum() + penalties @ weights**2), design.T @ slopes + 2 * penalties * weights
 
     bounds = [(None, None), *[(0, None)] * len(terms)]
     found = optimize.minimize(loss_and_gradient, np.zeros(len(bounds)), jac=True, bounds=bounds, tol=1e-12).x
-    weights = (found[1:] / spans).round(2) + 0.0
-    return Logistic(terms, round(float(found[0] - weights @ centre), 2), pd.Series(weights, list(terms)))
+    weights = (found[1:] / spans).round(3) + 0.0
+    return Model(terms, round(float(found[0] - weights @ centre), 3), pd.Series(weights, list(terms)))
 
 
-def with_links(units: pd.DataFrame, pairs: pd.DataFrame, merge: Logistic) -> pd.DataFrame:
-    """The units with their inputs `rest` and `piece` as they follow from this model of merges."""
-    run = ["split", "recording", "sorter"]
-    counts = units.set_index([*run, "id"])["count"]
-    probability = merge.probability(pairs)
-    sides = []
-    for own, other in [("a", "b"), ("b", "a")]:
-        own_spikes = counts[pd.MultiIndex.from_frame(pairs[[*run, own]])].to_numpy()
-        other_spikes = counts[pd.MultiIndex.from_frame(pairs[[*run, other]])].to_numpy()
-        unshared = (1 - pairs[f"{other}_shared"]) * other_spikes
-        is_smaller = (own_spikes < other_spikes) | ((own_spikes == other_spikes) & (pairs[own] > pairs[other]))
-        is_piece = (unshared > PIECE_SHARE * own_spikes) | (is_smaller & (pairs[f"{own}_shared"] >= REPEATED_SHARE))
-        rest = probability * unshared / (own_spikes + other_spikes)
-        sides.append(pairs[run].assign(id=pairs[own], rest=rest, piece=probability * is_piece))
-    inputs = pd.concat(sides).groupby([*run, "id"]).agg({"rest": "sum", "piece": "max"})
-    inputs = inputs.reindex(counts.index, fill_value=0)
-    return units.assign(rest=inputs.rest.to_numpy(), piece=inputs.piece.to_numpy())
+def fit_merge(pairs: pd.DataFrame) -> Model:
+    own = pairs[~pairs.has_noise]
+    return fit(own, own.same, MERGE)
 
 
-def fit_score(units: pd.DataFrame, trials: Terms) -> list[Logistic]:
-    """The two factors of the score: that a unit is pure, and that it is then accurate."""
+def fit_all(units: pd.DataFrame, pairs: pd.DataFrame) -> str:
+    """The text of `models.toml`. Units that a rule settles, as noise or as a repeat, play no part."""
+    is_usable = (units["count"] >= MIN_SPIKES) & ~units.is_noise & (units.suggested_label != "noise")
+    units = units[is_usable & ~((units.sorter == "spoilt") & (units.weak > WEAKEST_SPOILT))]
     is_pure = units.precision >= ACCURATE
-    return [fit(units, is_pure, trials | PURE), fit(units[is_pure], units.accurate, trials | WHOLE)]
-
-
-def score(factors: list[Logistic], units: pd.DataFrame) -> pd.Series:
-    """As the program gives it, with its limits: none for a unit that cannot be judged, and 0 for an artefact."""
-    scores = math.prod(factor.probability(units) for factor in factors)
-    scores = pd.Series(scores).clip(upper=1 - units.piece).clip(upper=np.where(units.faulty, FAULTY_SCORE, 1))
-    return scores.where(units["count"] >= MIN_SPIKES).mask(units.artefacts > ARTEFACT_SHARE, 0)
-
-
-@dataclass(frozen=True)
-class Judges:
-    """The models that are fitted together."""
-
-    merge: Logistic
-    pure: Logistic
-    whole: Logistic
-
-    def score(self, units: pd.DataFrame, pairs: pd.DataFrame) -> pd.Series:
-        return score([self.pure, self.whole], with_links(units, pairs, self.merge))
-
-    def as_toml(self, name: str) -> str:
-        return "\n".join(model.as_toml(f"{name}.{part}") for part, model in vars(self).items())
+    fitted = {
+        "merge": fit_merge(pairs),
+        "pure": fit(units, is_pure, PURE),
+        "whole": fit(units[is_pure], units.accurate, WHOLE),
+    }
+    alone = special.logit(fitted["pure"].probability(units) * fitted["whole"].probability(units))
+    fitted["with_trials"] = fit(units.assign(alone=alone), units.accurate, WITH_TRIALS)
+    fitted["without_evidence"] = fit(units, units.accurate, WITHOUT_EVIDENCE)
+    # What a unit misses is of its neuron, so it must have one.
+    with_neuron = units[units.precision >= 0.5]
+    for end, quantile in QUANTILES.items():
+        fitted[f"contamination.{end}"] = fit(units, 1 - units.precision, CONTAMINATION, quantile_loss(quantile))
+        fitted[f"missed.{end}"] = fit(with_neuron, 1 - units.recall, MISSED, quantile_loss(quantile))
+    return "\n".join(fitted[name].as_toml(name) for name in fitted)

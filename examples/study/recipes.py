@@ -1,7 +1,7 @@
 """The study's recordings.
 
 Each recipe of `FAMILIES` is made twice, from other seeds and parts: for the split "fit", and for the split "report". The
-split "test" has those of `CORTEX` once more, for the studies of spikes' confidence and of groups.
+split "test" has those of `CORTEX` once more, for the study of spikes' confidence.
 """
 
 from __future__ import annotations
@@ -217,7 +217,9 @@ FAMILIES = [
 def in_all_splits() -> list[Recipe]:
     recipes = []
     for index, kind in enumerate(FAMILIES):
-        sorters = kind.sorters if kind.simulator == "si" else tuple(dict.fromkeys([*kind.sorters, "kilosort4"]))
+        # Kilosort is made for probes, and stops on some tetrodes for want of spikes to learn from.
+        suits_kilosort = kind.simulator != "si" and kind.probe not in ("tetrode", "array")
+        sorters = tuple(dict.fromkeys([*kind.sorters, *["kilosort4"] * suits_kilosort]))
         sorters += ("spoilt",) if kind.simulator == "tissue" else ()
         recipes.append(replace(kind, split="fit", seed=1000 + index, sorters=sorters))
         recipes.append(replace(kind, split="report", seed=4001 + index, sorters=sorters))

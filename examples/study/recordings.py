@@ -32,6 +32,7 @@ def simulate(recipe: Recipe, program: str, parts_folder: Path, folder: Path) -> 
     if recipe.simulator == "tissue":
         made = tissue.Tissue(recipe, parts.load(parts_folder, recipe.split))
         write(draft, recipe, made.blocks(), made.trains)
+        write_trains(draft / "background", made.background_trains)
         np.save(draft / "truth/drift.npy", made.drift_um)
         if made.interference:
             write_trains(draft / "interference", [source.samples for source in made.interference])

@@ -1,7 +1,7 @@
-"""Turns the study's runs into the tables in `results`, from which `calibrate.py` fits and reports.
+"""Judges each family of the split "report" by models that were fitted to the other families, for `report.py`.
 
-python examples/study/tabulate_units.py WORK            from the evidence that each run stored
-python examples/study/tabulate_units.py WORK --again    after a change to how evidence is gathered; sorts nothing
+python examples/study/tabulate_units.py WORK            after `calibrate.py WORK`; it sorts nothing
+python examples/study/tabulate_units.py WORK --rules    also asks other labs' rules and SpikeInterface, which is slow
 """
 
 from __future__ import annotations
@@ -9,94 +9,85 @@ from __future__ import annotations
 import argparse
 import json
 from pathlib import Path
-from typing import Any
 
+import merging
+import models
+import numpy as np
 import pandas as pd
 import rules
-import truth
-from measure import VARIANTS, Study
-from recipes import RECIPES, SPLITS, Recipe
-from stored import store
+from judged import Sorted, checked
+from recipes import CORTEX
+from stored import read, store
 
 LONG_MINUTES = 10
-# Two units are one neuron if it gives each of them more than this share of their spikes.
-MOSTLY = 0.5
+SAID = ["score", "advice", "suggested_label", "verdict", "score_with_trials", "kilosort", *rules.NAMES]
+ESTIMATES = [f"{name}{end}" for name in ["contamination", "missed"] for end in ["", "_low", "_high"]]
+TRUE = ["is_noise", "precision", "recall", "accuracy", "accurate"]
 
 
-def stabilities(unit: dict[str, Any]) -> dict[str, float | None]:
-    addition = unit["stability"]["addition"]
-    return {
-        "reversal_f": unit["stability"]["reversal"]["median"],
-        "addition_f": addition["median"],
-        "first_addition_f": next(iter(addition["samples"]), None),
-    }
-
-
-def other_rules(study: Study, recipe: Recipe) -> pd.DataFrame:
-    """By unit id, what Kilosort and the labs' rules say, where they apply."""
-    if study.sorter == "kilosort4":
-        return rules.kilosort_good(study.baseline(recipe)).to_frame("kilosort")
-    if recipe.minutes < LONG_MINUTES or recipe.split != "test":
-        return pd.DataFrame()
-    kept = study.baseline(recipe).with_suffix(".rules.csv")
+def other_rules(one: Sorted) -> pd.DataFrame:
+    """By unit id, whether each lab's rule calls it good."""
+    kept = one.study.baseline(one.recipe).with_suffix(".rules.csv")
     if not kept.exists():
-        rules.good_units(study.recording(recipe), study.baseline(recipe)).to_csv(kept)
+        rules.good_units(one.study.recording(one.recipe), one.study.baseline(one.recipe)).to_csv(kept)
     return pd.read_csv(kept, index_col=0)
 
 
-def tables(study: Study, recipe: Recipe, again: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One run's units, and its pairs of neighbours."""
-    name = f"{recipe.name}-default"
-    evidence = json.loads(study.call("evidence", name, *["--again"] * again))
-    report = study.ask("show", name)
-    run = {"split": recipe.split, "recording": recipe.title, "sorter": study.sorter}
-    rows = []
-    for unit, inputs in zip(report["units"], evidence["units"]):
-        said = {field: unit[field] for field in ["id", "verdict", "advice", "score"]}
-        rows.append(
-            {**run, "condition": recipe.condition, "count": unit["spikes"], **said, **stabilities(unit), **inputs}
-        )
-    units = pd.DataFrame(rows)
-    units = units.join(truth.accuracies(study.baseline(recipe), study.recording(recipe) / "truth"), on="id")
-    units = units.join(other_rules(study, recipe).astype(float), on="id")
-    merges = [merge["units"] for merge in report["merges"]]
+def preset_merges(one: Sorted) -> dict[str, list[list[int]]]:
+    kept = one.study.baseline(one.recipe).with_suffix(".merges.json")
+    if not kept.exists():
+        kept.write_text(json.dumps(rules.preset_merges(one.study.recording(one.recipe), one.study.baseline(one.recipe))))
+    merges: dict[str, list[list[int]]] = json.loads(kept.read_text())
+    return merges
 
-    for variant in VARIANTS:
-        if (study.home / "runs" / f"{recipe.name}-{variant}").exists():
-            other = pd.DataFrame(map(stabilities, study.ask("show", f"{recipe.name}-{variant}")["units"]))
-            units[f"{variant}_reversal_f"] = other.reversal_f
-            units[f"{variant}_addition_f"] = other.addition_f
 
-    first_trials = json.loads(study.call("evidence", name, "--samples", "1"))["pairs"]
-    first_exchanged = {tuple(pair["units"]): pair["inputs"]["exchanged"] for pair in first_trials}
-    rows = []
-    for pair in evidence["pairs"]:
-        a, b = (units.iloc[index] for index in pair["units"])
-        is_one_neuron = a.neuron == b.neuron and min(a.precision, b.precision) > MOSTLY
-        sides = {"a": a.id, "b": b.id, "a_shared": pair["shared"][0], "b_shared": pair["shared"][1]}
-        inputs = {**pair["inputs"], "first_exchanged": first_exchanged[tuple(pair["units"])]}
-        rows.append({**run, **sides, "same": is_one_neuron, "proposed": [a.id, b.id] in merges, **inputs})
-    return units, pd.DataFrame(rows)
+def drift_errors(one: Sorted) -> dict[str, float]:
+    """The true range of the drift and the RMS error of the measured course, in µm; empty where either is unknown."""
+    path = one.study.recording(one.recipe) / "truth/drift.npy"
+    measured = one.study.ask("show", one.run("check"))["drift"]
+    if not path.exists() or measured is None:
+        return {}
+    true_um = np.load(path)
+    at_bins_um = np.interp(measured["seconds"], np.linspace(0, one.recipe.seconds, len(true_um)), true_um)
+    return {"drift_um": one.recipe.drift_um, "drift_error_um": float(np.std(measured["um"] - at_bins_um))}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--again", action="store_true")
-    parser.add_argument("--split", choices=SPLITS, help="leave the rows of the other splits as they are")
+    parser.add_argument("--rules", action="store_true")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
-    runs = []
-    for recipe in RECIPES:
-        for sorter in recipe.sorters if arguments.split in (None, recipe.split) else []:
-            study = Study(arguments.work.absolute(), arguments.program, sorter)
-            name = f"{recipe.name}-default"
-            if (study.home / "runs" / name).exists() and study.ask("show", name)["state"] == "done":
-                runs.append(tables(study, recipe, arguments.again))
-            else:
-                print(f"{sorter} {name} is not done, and is left out")
-    for name, parts in zip(["units", "pairs"], zip(*runs)):
-        store(name, parts)
+    fit_units = read("fit_units")
+    fit_pairs = read("fit_pairs")
+    models_without = {}
+    for index, family in enumerate(fit_units.family.unique()):
+        models_without[family] = arguments.work / f"models-{index}.toml"
+        text = models.fit_all(fit_units[fit_units.family != family], fit_pairs[fit_pairs.family != family])
+        models_without[family].write_text(text)
+
+    all_units = []
+    sortings = []
+    merged_units = []
+    for one in checked(arguments.work, arguments.program, "report"):
+        units, pairs = one.tables(models_without[one.recipe.family])
+        proposed = pairs[pairs.proposed] if len(pairs) else pd.DataFrame(columns=["a", "b", "same"])
+        groups = {"proposed": merging.groups_of(list(zip(proposed.a, proposed.b)))}
+        is_real = one.study.sorter != "spoilt"
+        is_compared = arguments.rules and is_real and one.recipe.title in [recipe.title for recipe in CORTEX]
+        if one.study.sorter == "kilosort4":
+            units = units.join(rules.kilosort_good(one.study.baseline(one.recipe)).rename("kilosort"), on="id")
+        if is_compared and one.recipe.minutes >= LONG_MINUTES:
+            units = units.join(other_rules(one), on="id")
+        if is_compared and one.study.sorter == "builtin":
+            groups |= preset_merges(one)
+        all_units.append(units.reindex(columns=[*one.columns, "id", "count", *SAID, *ESTIMATES, *TRUE]))
+        proposals = {"proposals": len(proposed), "right": proposed.same.sum()}
+        sortings.append(one.columns | proposals | merging.neurons_won(one, groups) | drift_errors(one))
+        merged_units += merging.merged_units(one) if is_real else []
+    store("units", pd.concat(all_units))
+    store("sortings", pd.DataFrame(sortings))
+    store("merged_units", pd.DataFrame(merged_units))
 
 
 if __name__ == "__main__":

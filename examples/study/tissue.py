@@ -204,7 +204,7 @@ def draw_faults(recipe: Recipe, rng: np.random.Generator) -> list[Fault]:
 
 
 class Tissue:
-    """A recording, block by block, and the true spikes of its sortable neurons."""
+    """A recording, block by block, and the true spikes of its neurons."""
 
     def __init__(self, recipe: Recipe, parts: Parts) -> None:
         self.recipe = recipe
@@ -212,23 +212,24 @@ class Tissue:
         firing = Firing(recipe, parts)
         cells = sortable_neurons(recipe, firing, self.rng)
         background = [neuron(recipe, firing, self.rng, BACKGROUND_UV) for _ in range(recipe.background * len(cells))]
-        if recipe.firing == "cerebellum":
-            background += make_purkinje_cells(recipe, cells, self.rng)
+        tails = make_purkinje_cells(recipe, cells, self.rng) if recipe.firing == "cerebellum" else []
         course_um = drift_course(recipe, parts, self.rng)
         # That of the middle of the probe.
         self.drift_um = course_um * (0.75 if recipe.drift == "uneven" else 1)
-        self.voices = [Voice(cell, recipe, course_um) for cell in cells + background]
+        self.voices = [Voice(cell, recipe, course_um) for cell in cells + background + tails]
         self.faults = draw_faults(recipe, self.rng)
         self.interference = []
         for index in range(recipe.noise_sources):
             kind = KINDS[(recipe.seed * recipe.noise_sources + index) % len(KINDS)]
             self.interference.append(Interference(kind, recipe, sites(recipe), parts, self.rng))
-        self.trains = []
-        for voice in self.voices[: len(cells)]:
-            recorded = np.ones(len(voice.samples), bool)
-            for fault in self.faults:
-                recorded &= (voice.samples < fault.start) | (voice.samples >= fault.end)
-            self.trains.append(voice.samples[recorded])
+        self.trains = [self.recorded(voice) for voice in self.voices[: len(cells)]]
+        self.background_trains = [self.recorded(voice) for voice in self.voices[len(cells) :][: len(background)]]
+
+    def recorded(self, voice: Voice) -> NDArray[np.int64]:
+        is_recorded = np.ones(len(voice.samples), bool)
+        for fault in self.faults:
+            is_recorded &= (voice.samples < fault.start) | (voice.samples >= fault.end)
+        return np.asarray(voice.samples[is_recorded])
 
     def blocks(self) -> Iterator[NDArray[np.int16]]:
         """Each is shaped (samples, channels)."""

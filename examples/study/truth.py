@@ -56,14 +56,21 @@ def joined(trains: list[Train]) -> Train:
     return distinct if len(trains) > 1 else train
 
 
-def accuracies(sorting: Path, truth: Path) -> pd.DataFrame:
+def neurons_of(recording: Path, rate_hz: int) -> dict[int, Train]:
+    """The sortable neurons, and under negative ids the small ones behind them, which a sorter sometimes finds too."""
+    neurons = read_trains(recording / "truth", rate_hz)
+    if (recording / "background").exists():
+        neurons |= {-1 - small: train for small, train in read_trains(recording / "background", rate_hz).items()}
+    return neurons
+
+
+def accuracies(trains: dict[int, Train], neurons: dict[int, Train]) -> pd.DataFrame:
     """By unit id: the neuron that gives it most spikes, and its accuracy, precision and recall for that neuron.
 
     Of several units that hold one neuron, only the best counts as `accurate`.
     """
-    neurons = read_trains(truth)
     rows = {}
-    for unit, train in read_trains(sorting).items():
+    for unit, train in trains.items():
         counts = {neuron: matched(train, true) for neuron, true in neurons.items()}
         neuron = max(counts, key=counts.__getitem__)
         rows[unit] = {

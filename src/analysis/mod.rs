@@ -33,5 +33,7 @@ pub(crate) mod advice;
 
 pub(crate) mod slide;
 
+pub(crate) mod batch_edges;
+
 pub(crate) use picks::{Reading, clear_of_artefacts, read_in_time_order};
 pub(crate) use whole::Analysis;

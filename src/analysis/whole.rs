@@ -58,20 +58,42 @@ impl Analysis {
         let averaging = averager.readings(&averaged_times);
         let first_half = |done: f64| progress(0.5 * done);
         let features = FeatureSet::read(recording, sorting, &trains, templates, averaging, &first_half)?;
+        let steepnesses = averager.steepnesses();
         let mean_waveforms = averager.finish();
 
         let layout = &recording.layout;
         let measure = |unit: usize| {
-            let mut measures = Measures::of(&trains[unit], templates.peaks[unit], refractory_ms, &templates.artefacts, layout);
+            let mut measures = Measures::of(
+                &trains[unit],
+                templates.peaks[unit],
+                refractory_ms,
+                &templates.artefacts,
+                layout,
+            );
             let MeanWaveform { mean, samples, .. } = &mean_waveforms[unit];
-            let signal_to_noise = measures.snr.unwrap_or(0.0) * (samples.len() as f64).sqrt();
-            measures.outline = Outline::of(&mean.values, &mean.columns, signal_to_noise, layout);
+            let snr = measures.snr.unwrap_or(0.0);
+            measures.outline = Outline::of(
+                &mean.values,
+                &mean.columns,
+                samples.len(),
+                snr,
+                steepnesses[unit],
+                layout,
+            );
             measures
         };
         let mut measures: Vec<Measures> = units.into_par_iter().map(measure).collect();
 
         let second_half = |done: f64| progress(0.5 + 0.5 * done);
-        let mut evidence = Evidence::gather(recording, sorting, &trains, templates, &features, &measures, &second_half)?;
+        let mut evidence = Evidence::gather(
+            recording,
+            sorting,
+            &trains,
+            templates,
+            &features,
+            &measures,
+            &second_half,
+        )?;
         for pair in &mut evidence.pairs {
             pair.meeting_seconds += start_seconds;
         }

@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::{args, note, wait};
+use super::{args, note, output::with_progress, wait};
 use crate::{
     Result,
+    curation::{merging, report::BaselineReport},
     run::{Execution, Home, Named, Request, Run, State, config::Config, queue::control},
 };
 
@@ -25,6 +26,9 @@ pub(super) struct Resume {
     /// Go on although the input's modification time has changed
     #[arg(long)]
     trust_input: bool,
+    /// First measure the units anew from the recording, as this release would; labels, merges and trials stay
+    #[arg(long)]
+    measure_again: bool,
     #[command(flatten)]
     resources: args::Resources,
 }
@@ -80,6 +84,11 @@ pub(super) fn resume(args: &Resume) -> Result<()> {
     let home = Home::locate()?;
     let config = Config::load(&home)?;
     for run in home.run_or_group(&args.run)? {
+        if args.measure_again {
+            let run = BaselineReport::load(&run)?.with_units()?.run().clone();
+            with_progress("measuring the units", |progress| control::measure_again(&run, progress))?;
+            merging::measure_merges_again(&BaselineReport::load(&run)?)?;
+        }
         let environment = run.environment()?;
         let adjust = |execution: &mut Execution| args.resources.adjust(execution, &config, &environment);
         let status = control::resume(&home, &run, args.trust_input, &adjust)?;

@@ -1,56 +1,62 @@
-//! `spikestab evidence`, for the study: what the score is computed from. It is hidden, and no promise.
+//! `spikestab evidence`, for the study: what the score is computed from, and what comes of it. It is hidden, and no
+//! promise.
+
+use std::{path::PathBuf, sync::Arc};
 
 use serde_json::{Value, json};
 
 use super::print_json;
 use crate::{
     Result,
-    analysis::{advice::score, metrics::Subject},
+    analysis::{advice::Estimate, metrics::Subject},
     curation::report::BaselineReport,
-    run::{Home, queue},
+    run::{Home, config::TomlFile},
 };
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     run: String,
-    /// Gather it, and every unit's records, again from the input first, with no sorter call
+    /// Judge by the models in this file, in place of the program's own
     #[arg(long)]
-    again: bool,
-    /// Use only so many trials of each scheme
-    #[arg(long)]
-    samples: Option<u32>,
+    models: Option<PathBuf>,
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
-    let run = Home::locate()?.run(&args.run)?;
-    if args.again {
-        queue::measure_again(&run)?;
-    }
-    let report = BaselineReport::load(&run)?;
+    let report = BaselineReport::load(&Home::locate()?.run(&args.run)?)?;
     let subjects: Vec<Subject> = report.units.iter().map(|unit| unit.facts.subject()).collect();
     let evidence = report.evidence.as_deref();
-    let mut trials = report.finished_trials();
-    trials
-        .outcomes
-        .retain(|(trial, _)| args.samples.is_none_or(|samples| trial.sample <= samples));
-    let judge = trials.judge(&subjects);
+    let mut judge = report.finished_trials().judge(&subjects);
+    if let Some(path) = &args.models {
+        judge.models = Arc::new(TomlFile::read(path)?.parse()?);
+    }
     let links = evidence.map_or_else(Vec::new, |evidence| judge.links(evidence));
+    let assessment = judge.assess(&subjects, evidence);
 
     let mut pairs = Vec::new();
     for link in &links {
-        pairs.push(json!({
-            "units": link.units(),
-            "shared": [link.pair.sides[0].shared, link.pair.sides[1].shared],
-            "inputs": link.inputs,
-        }));
+        let mut pair = json!(link.inputs);
+        pair["units"] = json!(link.units());
+        pair["probability"] = json!(link.probability);
+        pair["proposed"] = json!(assessment.merges.iter().any(|merge| merge.units == link.units()));
+        pairs.push(pair);
     }
     let mut units = Vec::new();
-    for (inputs, &subject) in score::inputs(&judge.stabilities, &subjects, evidence, &links)
-        .iter()
-        .zip(&subjects)
-    {
-        let mut unit = json!(inputs);
-        unit["faulty"] = json!(score::plain_fault(inputs, subject).is_some());
+    for (index, inputs) in judge.inputs(&subjects, evidence, &links).iter().enumerate() {
+        let answer = &assessment.answers[index];
+        let mut unit = json!(inputs.values);
+        unit["id"] = json!(report.units[index].facts.id);
+        unit["count"] = json!(subjects[index].spikes);
+        unit["verdict"] = json!(report.units[index].verdict);
+        unit["score"] = json!(answer.score);
+        unit["advice"] = json!(answer.advice);
+        unit["suggested_label"] = json!(answer.suggested_label());
+        for (name, estimate) in [("contamination", answer.contamination), ("missed", answer.missed)] {
+            if let Some(Estimate { value, low, high }) = estimate {
+                unit[name] = json!(value);
+                unit[format!("{name}_low")] = json!(low);
+                unit[format!("{name}_high")] = json!(high);
+            }
+        }
         units.push(unit);
     }
     print_json(&json!({"units": units, "pairs": Value::Array(pairs)}))

@@ -58,7 +58,7 @@ pub(crate) use seed::{Random, derive_seed, random};
 pub(crate) use sorting::{MAX_SPIKES, MAX_UNITS, too_many_units};
 pub use sorting::{Sorting, UnitId};
 pub(crate) use source::Source;
-pub(crate) use statistics::{Ranked, lower_median, quantile};
+pub(crate) use statistics::{Ranked, lower_median, quantile, ramp};
 pub(crate) use train::Train;
 pub(crate) use unit_labels::{UnitIndexer, UnitLabels};
 

@@ -1,4 +1,4 @@
-//! Quantiles.
+//! Quantiles, and soft thresholds.
 
 /// The value that a fraction `q` of `sorted` lies below, interpolated linearly as NumPy does.
 pub(crate) fn quantile(sorted: &[f64], q: f64) -> Option<f64> {
@@ -36,4 +36,9 @@ impl Ranked {
     pub(crate) fn spread(&self) -> f64 {
         (self.at(0.9) - self.at(0.1)) / 2.563
     }
+}
+
+/// From 0 at the start of `range` to 1 at its end.
+pub(crate) fn ramp(value: f64, range: std::ops::Range<f64>) -> f64 {
+    ((value - range.start) / (range.end - range.start)).clamp(0.0, 1.0)
 }

@@ -54,6 +54,9 @@ pub(crate) fn run(report: &BaselineReport) -> String {
         if report.has_advice() {
             out += &format!("Advice: {}.\n", report.tally().join(", "));
         }
+        if let Some(words) = report.drift_in_words() {
+            out += &format!("Drift: {words}.\n");
+        }
         if report.has_schemes() {
             let verdicts = report.verdict_tally().join(", ");
             out += &format!("{verdicts}. Stabilities are medians over trials.\n");
@@ -96,6 +99,9 @@ pub(super) fn unit_rows(report: &Report) -> Vec<Vec<String>> {
     if report.has_advice() {
         columns.add("advice", |unit| units[unit].advice.to_string());
         columns.add("score", |unit| stability_text(units[unit].score));
+        columns.add_if_any("contamination", |unit| Some(units[unit].contamination?.to_string()));
+        columns.add_if_any("missed", |unit| Some(units[unit].missed?.to_string()));
+        columns.add_if_any("suggested", |unit| Some(units[unit].suggested_label?.to_string()));
     }
     columns.add("spikes", |unit| units[unit].facts.spikes.to_string());
     columns.add_if_any("snr", |unit| decimals(units[unit].facts.measures.snr, 1));

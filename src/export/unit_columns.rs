@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{
     Scheme,
-    analysis::metrics::Measures,
+    analysis::{advice::Estimate, metrics::Measures},
     curation::report::{Report, Unit},
     stability::Summary,
 };
@@ -148,7 +148,7 @@ pub(super) fn first(report: &Report) -> Vec<UnitColumn> {
         UnitColumn::new("reason", |report, unit| json!(report.reason(unit)))
             .in_json()
             .in_phy()
-            .in_nwb(Kind::Text, "What happens to the unit, in one sentence."),
+            .in_nwb(Kind::Text, "The reason for the advice, in one sentence."),
         UnitColumn::of_unit("note", |unit| json!(unit.mark.note))
             .in_json()
             .in_nwb(Kind::Text, "A person's note on the unit, if any."),
@@ -170,7 +170,44 @@ pub(super) fn first(report: &Report) -> Vec<UnitColumn> {
 
 /// Those that come last in CSV, even after a group's. Scripts may count columns, so a new one goes at the end of these.
 pub(super) fn last() -> Vec<UnitColumn> {
-    vec![UnitColumn::of_unit("kslabel", |unit| json!(unit.facts.kilosort_label)).in_json()]
+    let mut columns = vec![UnitColumn::of_unit("kslabel", |unit| json!(unit.facts.kilosort_label)).in_json()];
+    columns.extend(of_estimate(
+        "contamination",
+        "The estimated fraction of the unit's spikes that are not its neuron's.",
+        |unit| unit.contamination,
+    ));
+    columns.extend(of_estimate(
+        "missed",
+        "The estimated fraction of its neuron's spikes that the unit lacks.",
+        |unit| unit.missed,
+    ));
+    columns.push(
+        UnitColumn::of_unit("suggested_label", |unit| json!(unit.suggested_label))
+            .in_json()
+            .in_phy()
+            .in_nwb(
+                Kind::Text,
+                "What spikestab takes the unit for: good (a single neuron), mua or noise.",
+            ),
+    );
+    columns
+}
+
+/// An estimate and the two ends of its interval.
+fn of_estimate(name: &str, description: &str, estimate_of: fn(&Unit) -> Option<Estimate>) -> Vec<UnitColumn> {
+    let column = |name: String, description: &str, value_of: fn(Estimate) -> f64| {
+        let value = move |report: &Report, unit: usize| json!(estimate_of(&report.units[unit]).map(value_of));
+        UnitColumn::new(name, value)
+            .in_json()
+            .in_phy()
+            .in_nwb(Kind::Float, description)
+    };
+    let of_end = |end: &str| format!("The {end} end of the 90% interval of {name}.");
+    vec![
+        column(name.into(), description, |estimate| estimate.value),
+        column(format!("{name}_low"), &of_end("lower"), |estimate| estimate.low),
+        column(format!("{name}_high"), &of_end("upper"), |estimate| estimate.high),
+    ]
 }
 
 /// JSON has these together, under `stability`.

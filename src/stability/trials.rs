@@ -3,20 +3,20 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Flows,
     fate::{Added, Fate, Mishap, mishap},
     schemes::{Outcome, Scheme, Settings, Trial},
     verdict::{Criteria, Summary, Verdict, samples_of},
 };
 use crate::{
     analysis::{
-        advice::{Failure, Judge, Stability},
+        advice::{Account, Failure, Judge, Models, Stability},
         metrics::Subject,
     },
     text,
 };
 
 const TOO_FEW_SPIKES: &str = "Too few spikes to judge";
+const COMES_BACK: &str = "Comes back in every trial";
 
 /// The finished trials of a run, with the rules to judge them by. Units are given by their index in the baseline.
 pub(crate) struct Trials<'a> {
@@ -51,19 +51,19 @@ impl Trials<'_> {
         for (unit, subject) in subjects.iter().enumerate() {
             let verdict = self.standing(unit, subject.spikes).verdict;
             let needs_no_verdict = self.are_optional && subject.spikes >= self.criteria.min_spikes;
+            let reversal = self.summary(Scheme::Reversal, unit).median;
+            let addition = self.summary(Scheme::Addition, unit).median;
+            let has_both_schemes = reversal.is_some() && addition.is_some();
             stabilities.push(Stability {
-                reversal: self.summary(Scheme::Reversal, unit).median,
-                addition: self.summary(Scheme::Addition, unit).median,
-                can_be_scored: verdict != Verdict::Unknown || needs_no_verdict,
-                is_unstable: verdict == Verdict::Unstable,
+                reversal,
+                addition,
+                can_be_scored: (verdict != Verdict::Unknown && has_both_schemes) || needs_no_verdict,
+                is_stable: verdict == Verdict::Stable,
             });
         }
-        let tables = self.outcomes.iter().map(|(_, outcome)| &outcome.confusion);
         Judge {
             stabilities,
-            exchanged: Flows::sum(subjects.len(), tables).exchanged_fractions(),
-            has_trials: !self.outcomes.is_empty(),
-            are_trials_optional: self.are_optional,
+            models: Models::fitted(),
         }
     }
 
@@ -120,12 +120,17 @@ impl Trials<'_> {
     /// One plain sentence on what happens to a unit in the trials, without a full stop.
     ///
     /// `name` gives a unit's id from its index. There is none if trials are optional, and none has judged the unit.
-    pub(crate) fn reason(&self, unit: usize, subject: Subject, name: &dyn Fn(usize) -> String) -> Option<String> {
-        let can_be_scored = subject.spikes >= self.criteria.min_spikes;
-        if self.are_optional && self.harshest_first(unit).is_empty() {
-            return (!can_be_scored).then(|| TOO_FEW_SPIKES.into());
-        }
-        Some(self.account(unit, subject, name))
+    pub(crate) fn reason(&self, unit: usize, subject: Subject, name: &dyn Fn(usize) -> String) -> Option<Account> {
+        let is_unjudged = self.are_optional && self.harshest_first(unit).is_empty();
+        let sentence = match (is_unjudged, subject.spikes >= self.criteria.min_spikes) {
+            (true, true) => return None,
+            (true, false) => TOO_FEW_SPIKES.into(),
+            (false, _) => self.account(unit, subject, name),
+        };
+        Some(Account {
+            is_clean: sentence == COMES_BACK,
+            sentence,
+        })
     }
 
     fn account(&self, unit: usize, subject: Subject, name: &dyn Fn(usize) -> String) -> String {
@@ -146,7 +151,7 @@ impl Trials<'_> {
         let shifts = self.shifts(unit);
         match shifts.median {
             Some(ms) => self.shift_sentence(ms, shifts.samples.len()),
-            None => "Comes back in every trial".into(),
+            None => COMES_BACK.into(),
         }
     }
 
@@ -273,7 +278,7 @@ mod tests {
         };
         (
             trials.standing(0, 100),
-            trials.reason(0, subject, &|unit| unit.to_string()).unwrap(),
+            trials.reason(0, subject, &|unit| unit.to_string()).unwrap().sentence,
         )
     }
 

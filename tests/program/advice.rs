@@ -132,3 +132,79 @@ fn the_demo_shows_a_neuron_cut_by_drift() {
         "{advice:?}"
     );
 }
+
+#[test]
+fn the_drift_and_the_estimates_reach_every_export_and_the_filter() {
+    let rig = Rig::empty();
+    rig.ok("simulate --out rec --channels 16 --rate 15000 --duration 24 --units 8 --amplitudes 10..16 --firing 8..12 --drift 20");
+    let report = rig.json("check rec/truth --recording rec --name rec");
+    // The probe moves up by 20 µm, so the tissue moves down along it.
+    let um = Vec::from_iter(list(&report["drift"]["um"]).iter().map(|um| um.as_f64().unwrap()));
+    assert_eq!(report["drift"]["seconds"][0], 1.5);
+    assert!((um[0] - um[7] - 17.5).abs() < 2.0, "{um:?}");
+    has(
+        &rig.ok("show rec"),
+        &["contamination", "missed", "Drift: the tissue moves by 1"],
+    );
+
+    for name in ["contamination", "missed"] {
+        let [low, value, high] = ["_low", "", "_high"].map(|end| column(&report, &format!("/{name}{end}")));
+        assert!((0..8).all(|unit| 0.0 <= low[unit] && low[unit] <= value[unit] && value[unit] <= high[unit]));
+        assert!(value.iter().all(|&fraction| fraction < 0.1), "{value:?}");
+    }
+    assert_eq!(fields(&report, "suggested_label"), ["good"; 8]);
+
+    rig.ok("export rec --phy phy --curation curation.json --html page.html --sorting all");
+    has(
+        &rig.ok("show rec --csv"),
+        &[
+            ",contamination,contamination_low,contamination_high,missed,",
+            "suggested_label",
+        ],
+    );
+    has(&rig.read("phy/cluster_spikestab_suggested_label.tsv"), &["0\tgood"]);
+    has(
+        &rig.read("all/cluster_info.tsv"),
+        &["spikestab_contamination", "spikestab_missed_high"],
+    );
+    has(&rig.read("curation.json"), &["suggested_label"]);
+    has(&rig.read("page.html"), &[">contamination</th>", "The tissue moves by"]);
+    rig.ok("export rec --sorting clean --filter 'contamination<0.1 missed<0.1 suggested_label=good'");
+    assert_eq!(rig.read("clean/cluster_group.tsv").lines().count(), 1 + 8);
+}
+
+#[test]
+fn a_fixed_refractory_period_comes_from_the_flag_or_the_config() {
+    let rig = Rig::empty();
+    rig.ok(RECORDING);
+    let periods_ms = |flags: &str| {
+        let report = rig.json(&format!("check rec/truth --recording rec {flags}"));
+        column(&report, "/quality/short_intervals/refractory_ms")
+    };
+    rig.write("home/config.toml", "refractory_ms = 0.8\n");
+    assert_eq!(periods_ms(""), [0.8; 3]);
+    assert_eq!(periods_ms("--refractory-ms 1.2"), [1.2; 3]);
+    rig.fails(
+        "check rec/truth --recording rec --refractory-ms 0.002",
+        2,
+        &["from 0.6 to 20 ms"],
+    );
+}
+
+#[test]
+fn a_run_that_was_stored_without_its_drift_says_so_and_can_be_measured_again() {
+    let rig = rig_with_a_cut_neuron();
+    rig.ok("merge rec 0 7");
+    rig.ok("label rec 0 good");
+    let whole = rig.json("show rec");
+    let path = "home/runs/rec/baseline/units.json";
+    let mut stored: Value = serde_json::from_str(&rig.read(path)).unwrap();
+    stored["evidence"].as_object_mut().unwrap().remove("drift").unwrap();
+    rig.write(path, stored.to_string());
+    has(
+        &rig.ok("show rec"),
+        &["stored without its drift", "resume rec --measure-again"],
+    );
+
+    assert_eq!(rig.json("resume rec --measure-again"), whole);
+}

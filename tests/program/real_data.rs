@@ -237,6 +237,12 @@ fn on_real_recordings_the_largest_unit_is_stable_and_the_smallest_is_not() {
         smallest["verdict"] == "unstable" && largest["verdict"] == "stable",
         "{report}"
     );
+    let three_largest = units.iter().rev().take(3);
+    assert_eq!(
+        Vec::from_iter(three_largest.map(|(_, unit)| &unit["advice"])),
+        ["keep"; 3],
+        "{report}"
+    );
 
     let short = rig.json(&format!(
         "run {} --channels 16 --rate 40000",
@@ -263,4 +269,25 @@ fn the_tetrode_clips_give_what_scikit_learn_does() {
         "{reversal:?}"
     );
     assert_eq!(report["trials_done"], 10);
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn a_real_purkinje_cell_is_kept() {
+    fn array<T: npyz::Deserialize>(name: &str) -> Vec<T> {
+        let mut archive = zip::ZipArchive::new(std::fs::File::open(data("tissue/purkinje.npz")).unwrap()).unwrap();
+        let file = npyz::NpyFile::new(archive.by_name(&format!("{name}.npy")).unwrap());
+        file.unwrap().into_vec().unwrap()
+    }
+    let rig = Rig::empty();
+    rig.write("cell.bin", bytemuck::cast_slice(&array::<f32>("trace")));
+    let report = rig.json("run cell.bin --channels 1 --rate 25000 --dtype float32 --samples 1");
+
+    let marked = array::<i64>("simple").len() as f64;
+    let holds_the_cell = |unit: &&Value| (unit["spikes"].as_f64().unwrap() / marked - 1.0).abs() < 0.1;
+    let unit = list(&report["units"])
+        .iter()
+        .find(holds_the_cell)
+        .expect("a unit has its simple spikes");
+    assert_eq!(unit["advice"], "keep", "{report}");
 }

@@ -1,4 +1,6 @@
-//! The kinds of failure, by which units are filtered and counted.
+//! The kinds of failure, by which units are filtered and counted, and the words for a doubt.
+
+use crate::text;
 
 /// The main thing that is wrong with a unit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,10 +56,42 @@ impl Failure {
     }
 }
 
-/// A reason to doubt a unit that its trials do not show.
+/// The main reason why a unit's score is not higher.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Doubt {
-    /// They follow what the trials say of the unit.
+    /// A clause about the unit, in which "{other}" stands for the `other` one.
     pub words: &'static str,
     pub failure: Failure,
+    /// The index of the unit that it names.
+    pub other: Option<usize>,
+    /// The unit's contamination if it is mixed, or what it misses if it is incomplete; none where that is small.
+    pub fraction: Option<f64>,
+}
+
+impl Doubt {
+    pub(crate) const fn new(words: &'static str, failure: Failure) -> Self {
+        Self {
+            words,
+            failure,
+            other: None,
+            fraction: None,
+        }
+    }
+
+    /// `name` gives a unit's id from its index.
+    pub(super) fn sentence(&self, name: &dyn Fn(usize) -> String) -> String {
+        let other = self
+            .other
+            .map_or("another unit".into(), |other| format!("unit {}", name(other)));
+        let cause = self.words.replace("{other}", &other);
+        // No estimate is finer than a twentieth.
+        let percent = self
+            .fraction
+            .map(|fraction| (5.0 * (20.0 * fraction).round()).min(95.0));
+        match (percent, self.failure) {
+            (Some(percent), Failure::Mixed) => format!("About {percent}% of its spikes are not its neuron's: {cause}"),
+            (Some(percent), _) => format!("Misses about {percent}% of its neuron's spikes: {cause}"),
+            (None, _) => text::capitalised(&cause),
+        }
+    }
 }

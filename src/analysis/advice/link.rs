@@ -1,16 +1,30 @@
 //! How likely two units are to be one neuron, and how the sorter came to cut it.
 
-use std::cmp::Reverse;
+use std::{cmp::Reverse, ops::Range};
 
-use super::logistic::{Inputs, Logistic};
+use super::models::{Inputs, Model};
 use crate::{
     analysis::{evidence::PairEvidence, metrics::Subject},
+    data::ramp,
     text,
 };
 
-/// Violations are shrunk towards this fraction of chance, as if so many had been expected. Few spikes then say little.
-const PRIOR_FRACTION: f64 = 0.4;
-const PRIOR_VIOLATIONS: f64 = 1.5;
+/// Of the violations that chance would give, the pieces of one neuron have the first fraction and two neurons the second.
+const ONE_NEURON_FRACTION: f64 = 0.15;
+const TWO_NEURONS_FRACTION: f64 = 0.8;
+/// Within this range a movement of the tissue comes to explain why two units take turns.
+const MOVED_UM: Range<f64> = 1.5..5.5;
+/// Within this range of separations, two units come to differ too much for their timing to make them one.
+const DISTINCT: Range<f64> = 4.5..6.5;
+/// The later spikes of a burst are no larger than this against its first.
+const FOLLOWER_SIZE: f64 = 1.1;
+/// A unit repeats another from this fraction of its spikes on. Its spikes are then at most so large against the other's,
+/// if they come with them, and at most so large if they are a later part of their waveform.
+const REPEATED_FRACTION: f64 = 0.5;
+const COPY_SIZE: f64 = 1.15;
+const ECHO_SIZE: f64 = 0.8;
+/// Two units that fire side by side are two neurons if they are less likely than this to be one.
+const VETO_PROBABILITY: f64 = 0.05;
 /// So many violations, at this fraction of what chance would give, show two neurons.
 const VETO_VIOLATIONS: u64 = 5;
 const VETO_FRACTION: f64 = 0.6;
@@ -18,8 +32,7 @@ const VETO_FRACTION: f64 = 0.6;
 const TOGETHER: f64 = 0.4;
 /// From this chance on that the first one's spike comes first, it hands over once and for all.
 const IN_ORDER: f64 = 0.9;
-/// From these fractions of its spikes on, a unit repeats another's, or holds the later ones of its bursts.
-pub(super) const REPEATED_FRACTION: f64 = 0.5;
+/// From this fraction of its spikes on, a unit holds the later ones of another's bursts.
 const FOLLOWING_FRACTION: f64 = 0.25;
 
 /// A pair of units in the one order under which it is looked up.
@@ -36,26 +49,76 @@ pub(crate) struct Link<'a> {
 }
 
 impl<'a> Link<'a> {
-    /// `exchanged` is the fraction of the smaller unit's spikes that the trials moved between the two.
-    pub(super) fn of(pair: &'a PairEvidence, exchanged: f64, model: &Logistic) -> Self {
+    pub(super) fn of(pair: &'a PairEvidence, model: &Model) -> Self {
+        let mut link = Self {
+            pair,
+            inputs: Inputs::new(),
+            probability: 0.0,
+        };
         let [a, b] = &pair.sides;
-        let following = a.following.max(b.following).clamp(0.0, 1.0);
-        let violations =
-            (pair.violations as f64 + PRIOR_FRACTION * PRIOR_VIOLATIONS) / (pair.chance_violations + PRIOR_VIOLATIONS);
-        let inputs = Inputs::from([
+        // The later spikes of a burst are expected to be smaller, and the fastest to come within 2 ms.
+        let following = link.following(0).max(link.following(1));
+        let separation = pair.separation() * (1.0 - following / 2.0);
+        // The log of how much likelier their violations are for one neuron than for two.
+        let refractory = (TWO_NEURONS_FRACTION - ONE_NEURON_FRACTION) * pair.chance_violations
+            - pair.violations as f64 * (TWO_NEURONS_FRACTION / ONE_NEURON_FRACTION).ln();
+        link.inputs = Inputs::from([
             // The last hundredths of the cosine say the most.
             ("unlike", ((1.0 - pair.cosine).max(0.0) + 0.01).ln()),
-            // The later spikes of a burst are expected to be smaller, and the fastest to come within 2 ms.
             ("size_gap", (a.size / b.size).ln().abs() * (1.0 - following)),
-            ("violations", violations * (1.0 - following)),
-            ("apart", 1.0 - pair.together),
-            ("exchanged", exchanged.sqrt()),
+            ("separation", separation.ln_1p()),
+            (
+                "avoid",
+                refractory.max(0.0).ln_1p() * (1.0 - ramp(separation, DISTINCT)),
+            ),
+            ("clash", (-refractory).max(0.0).ln_1p() * (1.0 - following)),
+            ("following", following),
+            ("apart", (1.0 - pair.together).max(0.0) * link.moved()),
+            ("step", pair.step_um),
         ]);
-        Self {
-            pair,
-            probability: model.probability(&inputs).unwrap_or(0.0),
-            inputs,
+        if link.echo().is_none() {
+            link.probability = model.probability(&link.inputs).unwrap_or(0.0);
         }
+        link
+    }
+
+    /// From 0 to 1, how far the tissue's movement explains that the two fire at different times.
+    pub(super) fn moved(&self) -> f64 {
+        self.pair.moved_um.map_or(1.0, |um| ramp(um, MOVED_UM))
+    }
+
+    /// The fraction of one `side`'s spikes that can be the later ones of the other's bursts.
+    fn following(&self, side: usize) -> f64 {
+        let own = &self.pair.sides[side];
+        let is_small_enough = own.size <= FOLLOWER_SIZE * self.pair.sides[1 - side].size;
+        if is_small_enough {
+            own.following.clamp(0.0, 1.0)
+        } else {
+            0.0
+        }
+    }
+
+    /// The unit that holds no spikes of its own, but another part of the other's waveform, such as a spikelet.
+    fn echo(&self) -> Option<usize> {
+        let [a, b] = &self.pair.sides;
+        let [small, large] = if a.size < b.size { [a, b] } else { [b, a] };
+        let is_echo = small.echo.max(small.shared) >= REPEATED_FRACTION && small.size <= ECHO_SIZE * large.size;
+        is_echo.then_some(small.unit)
+    }
+
+    /// The unit most of whose spikes are the other's, found again.
+    pub(super) fn repeater(&self, subjects: &[Subject]) -> Option<usize> {
+        let [a, b] = &self.pair.sides;
+        // Of two copies the one stays that has more spikes, and fewer foreign ones.
+        let merit = |unit: usize| {
+            let violations = subjects[unit].measures.short_intervals().fraction_of_chance();
+            subjects[unit].spikes as f64 * (1.0 - violations.min(0.3))
+        };
+        let is_first_lesser = (merit(a.unit), b.unit) < (merit(b.unit), a.unit);
+        let [few, many] = if is_first_lesser { [a, b] } else { [b, a] };
+        let is_copy = few.shared.max(few.echo) >= REPEATED_FRACTION && few.size <= COPY_SIZE * many.size;
+        self.echo()
+            .or((is_copy && self.following(0).max(self.following(1)) < FOLLOWING_FRACTION).then_some(few.unit))
     }
 
     /// The earlier unit, then the other.
@@ -70,28 +133,34 @@ impl<'a> Link<'a> {
         units
     }
 
-    /// Whether the two fire too close together to be one neuron, however alike they look.
+    /// Whether the two cannot be one neuron, whatever other units link them.
     pub(crate) fn is_veto(&self) -> bool {
         let pair = self.pair;
-        let is_burst = pair.sides.iter().any(|side| side.following >= FOLLOWING_FRACTION);
-        !is_burst
-            && pair.violations >= VETO_VIOLATIONS
-            && pair.violations as f64 >= VETO_FRACTION * pair.chance_violations
+        let is_burst = self.following(0).max(self.following(1)) >= FOLLOWING_FRACTION;
+        let do_clash =
+            pair.violations >= VETO_VIOLATIONS && pair.violations as f64 >= VETO_FRACTION * pair.chance_violations;
+        let are_side_by_side = pair.together >= TOGETHER && self.probability < VETO_PROBABILITY;
+        !is_burst && (do_clash || are_side_by_side)
     }
 
     pub(crate) fn oversplit(&self) -> Oversplit {
         let [a, b] = &self.pair.sides;
         let repeater = if a.shared > b.shared { a } else { b };
-        let follower = if a.following > b.following { a } else { b };
-        if repeater.shared >= REPEATED_FRACTION {
+        let follower = usize::from(self.following(1) > self.following(0));
+        if let Some(by) = self.echo() {
+            Oversplit::Repeat { by }
+        } else if repeater.shared >= REPEATED_FRACTION {
             Oversplit::Repeat { by: repeater.unit }
         } else if self.pair.in_order >= IN_ORDER {
-            Oversplit::Drift {
+            Oversplit::HandOver {
+                is_drift: self.moved() > 0.0,
                 from: a.unit,
                 seconds: self.pair.meeting_seconds,
             }
-        } else if follower.following >= FOLLOWING_FRACTION {
-            Oversplit::Burst { later: follower.unit }
+        } else if self.following(follower) >= FOLLOWING_FRACTION {
+            Oversplit::Burst {
+                later: self.pair.sides[follower].unit,
+            }
         } else if self.pair.together < TOGETHER {
             Oversplit::Turns
         } else {
@@ -104,7 +173,9 @@ impl<'a> Link<'a> {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Oversplit {
     /// One takes over `from` the other, so many `seconds` into the data.
-    Drift {
+    HandOver {
+        /// Whether the tissue moves between the two.
+        is_drift: bool,
         from: usize,
         seconds: f64,
     },
@@ -125,10 +196,15 @@ impl Oversplit {
     /// What it means for `unit`, whose partner has the id `partner`.
     pub(super) fn sentence(self, unit: usize, partner: &str) -> String {
         match self {
-            Self::Drift { from, seconds } if from == unit => {
-                format!("Drifts into {partner} at {}", text::duration(seconds))
+            Self::HandOver {
+                is_drift,
+                from,
+                seconds,
+            } if from == unit => {
+                let verb = if is_drift { "Drifts into" } else { "Goes on as" };
+                format!("{verb} {partner} at {}", text::duration(seconds))
             }
-            Self::Drift { seconds, .. } => format!("Takes over from {partner} at {}", text::duration(seconds)),
+            Self::HandOver { seconds, .. } => format!("Takes over from {partner} at {}", text::duration(seconds)),
             Self::Burst { later } if later == unit => format!("Holds the later spikes of {partner}'s bursts"),
             Self::Burst { .. } => format!("Leaves the later spikes of its bursts to {partner}"),
             Self::Repeat { by } if by == unit => format!("Repeats the spikes of {partner}"),

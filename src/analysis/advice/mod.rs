@@ -1,16 +1,19 @@
 //! The program's one answer for each unit, which follows from its score and the proposed merges.
 
 mod failure;
+pub(crate) mod inputs;
 mod link;
-mod logistic;
-pub(crate) mod score;
+mod models;
+mod score;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use failure::{Doubt, Failure};
+pub(crate) use inputs::{Stability, UnitInputs};
 pub(crate) use link::{Link, Oversplit, ascending};
-pub(crate) use logistic::Inputs;
-pub(crate) use score::Stability;
+pub(crate) use models::{Estimate, Inputs, Models};
 
-use std::{collections::BTreeMap, fmt};
+use std::{collections::BTreeMap, fmt, sync::Arc};
 
 use serde::Serialize;
 
@@ -18,8 +21,10 @@ use super::{
     evidence::{Evidence, PairEvidence},
     metrics::Subject,
 };
-use crate::data::Partition;
-use logistic::MODELS;
+use crate::{
+    data::{Label, Partition},
+    text,
+};
 use score::Rating;
 
 /// A unit is kept from this score on, and dropped below the other.
@@ -29,6 +34,15 @@ const DROP_SCORE: f64 = 0.2;
 pub(crate) const MERGE_PROBABILITY: f64 = 0.8;
 /// A unit with less than this fraction of another's spikes is a sliver of it. Merging them would mend neither.
 const SLIVER_FRACTION: f64 = 0.1;
+
+/// A unit with this much contamination would spoil any that it were merged with.
+const MIXTURE_FRACTION: f64 = 0.3;
+/// A unit is suggested as a single neuron from this purity on.
+const SINGLE_PURITY: f64 = 0.7;
+
+const WHOLE_NEURON: &str = "Looks like one whole neuron";
+/// What is left to say of a low score that no input accounts for, although the unit comes back.
+const UNSURE: Doubt = Doubt::new("comes back less exactly than accurate units do", Failure::Loses);
 
 /// What to do with a unit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -103,41 +117,45 @@ impl Merge {
         format!(
             "{} {}",
             name(unit),
-            lower_first(&self.oversplit.sentence(unit, &name(partner)))
+            text::uncapitalised(&self.oversplit.sentence(unit, &name(partner)))
         )
     }
 }
 
-fn lower_first(sentence: &str) -> String {
-    sentence[..1].to_lowercase() + &sentence[1..]
-}
-
-/// What the evidence adds to the trials' account of a unit.
+/// The reason for a unit's advice.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) enum Finding {
+    /// Its own spikes show nothing against it.
     #[default]
     Nothing,
-    /// It has no score.
-    Unmeasured,
-    /// Most of its spikes lie in artefact periods.
-    Artefact,
+    /// It has no score, or only its trials can explain a low one.
+    Unexplained,
     /// It is one neuron with the unit of index `partner`.
     Fragment { partner: usize, oversplit: Oversplit },
     /// What costs its score most.
     Doubt(Doubt),
 }
 
+/// What happens to a unit in its trials, as a sentence.
+pub(crate) struct Account {
+    pub sentence: String,
+    /// It says only that the unit comes back.
+    pub is_clean: bool,
+}
+
 impl Finding {
-    /// The unit's sentence, given any that the trials alone would have. `name` gives a unit's id from its index.
-    pub(crate) fn sentence(&self, unit: usize, of_trials: Option<String>, name: &dyn Fn(usize) -> String) -> String {
-        match (self, of_trials) {
-            (Self::Artefact, _) => "Fires mostly in saturated, blank or artefact stretches".into(),
+    /// The unit's sentence, in which any `account` of its trials comes second. `name` gives a unit's id from its index.
+    pub(crate) fn sentence(&self, unit: usize, account: Option<Account>, name: &dyn Fn(usize) -> String) -> String {
+        let followed_by =
+            |first: &str, account: Account| format!("{first}; {}", text::uncapitalised(&account.sentence));
+        match (self, account) {
             (Self::Fragment { partner, oversplit }, _) => oversplit.sentence(unit, &name(*partner)),
-            (Self::Doubt(doubt), Some(of_trials)) => format!("{of_trials}; {}", doubt.words),
-            (Self::Doubt(doubt), None) => doubt.words[..1].to_uppercase() + &doubt.words[1..],
-            (Self::Unmeasured | Self::Nothing, Some(of_trials)) => of_trials,
-            (Self::Unmeasured, None) => "Too few of its spikes can be measured".into(),
-            (Self::Nothing, None) => "Looks like one whole neuron".into(),
+            (Self::Doubt(doubt), Some(account)) if !account.is_clean => followed_by(&doubt.sentence(name), account),
+            (Self::Doubt(doubt), _) => doubt.sentence(name),
+            (Self::Unexplained, Some(account)) => account.sentence,
+            (Self::Unexplained, None) => "Too few of its spikes can be measured".into(),
+            (Self::Nothing, Some(account)) => followed_by(WHOLE_NEURON, account),
+            (Self::Nothing, None) => WHOLE_NEURON.into(),
         }
     }
 }
@@ -149,8 +167,12 @@ pub(crate) struct Answer {
     pub score: Option<f64>,
     /// The estimated probability that at least 80% of its spikes are one neuron's.
     pub purity: Option<f64>,
+    pub contamination: Option<Estimate>,
+    pub missed: Option<Estimate>,
     pub advice: Advice,
     pub finding: Finding,
+    /// It is no neuron, or it only repeats another unit.
+    is_false: bool,
 }
 
 /// The answers for a whole baseline.
@@ -181,24 +203,13 @@ impl Assessment {
 pub(crate) struct Judge {
     /// One per unit.
     pub stabilities: Vec<Stability>,
-    /// By pair of units, ascending: the spikes that the trials moved between the two, as a fraction of the smaller's.
-    pub exchanged: BTreeMap<[usize; 2], f64>,
-    pub has_trials: bool,
-    /// A unit that the trials have not judged is scored by its own spikes alone, as in a check.
-    pub are_trials_optional: bool,
+    pub models: Arc<Models>,
 }
 
 impl Judge {
     /// How likely the two units of `pair` are to be one neuron.
     pub(crate) fn link<'a>(&self, pair: &'a PairEvidence) -> Link<'a> {
-        let models = if self.are_trials_optional && !self.has_trials {
-            &MODELS.without_trials
-        } else {
-            &MODELS.with_trials
-        };
-        let units = ascending(pair.sides.each_ref().map(|side| side.unit));
-        let exchanged = self.exchanged.get(&units).copied().unwrap_or(0.0);
-        Link::of(pair, exchanged, &models.merge)
+        Link::of(pair, &self.models.merge)
     }
 
     /// Every pair that the evidence compared, the likeliest to be one neuron first.
@@ -208,39 +219,47 @@ impl Judge {
         links
     }
 
+    /// The inputs of the baseline's units, which have these `links`.
+    pub(crate) fn inputs(&self, subjects: &[Subject], evidence: Option<&Evidence>, links: &[Link]) -> Vec<UnitInputs> {
+        let turnover = evidence.map_or(0.0, |evidence| evidence.turnover(subjects));
+        inputs::of_units(&self.stabilities, subjects, evidence, links, turnover)
+    }
+
     /// `subjects` has one entry per unit. Clips have no `evidence`, and nor has a run from release 0.1.
     pub(crate) fn assess(&self, subjects: &[Subject], evidence: Option<&Evidence>) -> Assessment {
         let links = evidence.map_or_else(Vec::new, |evidence| self.links(evidence));
-        let inputs = score::inputs(&self.stabilities, subjects, evidence, &links);
+        let inputs = self.inputs(subjects, evidence, &links);
         let mut answers = Vec::new();
         for (unit, &subject) in subjects.iter().enumerate() {
-            let rating = score::score(self.are_trials_optional, &inputs[unit], subject, evidence.is_some());
-            answers.push(self.answer(unit, rating));
+            answers.push(self.answer(unit, self.rate(unit, &inputs[unit], subject, evidence.is_some())));
         }
         let merges = propose(&links, subjects, &mut answers);
         Assessment::new(answers, merges, &links)
     }
 
+    pub(crate) fn rate(&self, unit: usize, inputs: &UnitInputs, subject: Subject, has_evidence: bool) -> Rating {
+        self.models.rate(inputs, subject, self.stabilities[unit], has_evidence)
+    }
+
     /// The answer that follows from a unit's `rating`, before any merge is proposed.
-    pub(crate) fn answer(&self, unit: usize, mut rating: Rating) -> Answer {
-        let stability = self.stabilities[unit];
-        if !stability.can_be_scored && !rating.is_artefact {
-            rating = Rating::default();
-        }
+    pub(crate) fn answer(&self, unit: usize, rating: Rating) -> Answer {
         let advice = Advice::of_score(rating.score);
-        // An unstable unit's trials already say what is wrong with it.
-        let needs_doubt = advice != Advice::Keep && !stability.is_unstable;
         let finding = match rating.doubt {
-            _ if rating.is_artefact => Finding::Artefact,
-            Some(doubt) if needs_doubt => Finding::Doubt(doubt),
-            _ if rating.score.is_none() => Finding::Unmeasured,
-            _ => Finding::Nothing,
+            Some(doubt) if rating.is_false => Finding::Doubt(doubt),
+            _ if rating.score.is_none() => Finding::Unexplained,
+            _ if advice == Advice::Keep => Finding::Nothing,
+            Some(doubt) => Finding::Doubt(doubt),
+            None if self.stabilities[unit].is_stable => Finding::Doubt(UNSURE),
+            None => Finding::Unexplained,
         };
         Answer {
             score: rating.score,
             purity: rating.purity,
+            contamination: rating.contamination,
+            missed: rating.missed,
             advice,
             finding,
+            is_false: rating.is_false,
         }
     }
 }
@@ -265,13 +284,12 @@ fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<
     let mut merges = Vec::new();
     for link in likely {
         let [small, large] = link.smaller_first(subjects);
-        let is_artefact = |unit: usize| answers[unit].finding == Finding::Artefact;
-        if is_artefact(small) || is_artefact(large) || !groups.can_join(small, large) {
+        if answers[small].is_false() || answers[large].is_false() || !groups.can_join(small, large) {
             continue;
         }
         let oversplit = link.oversplit();
-        let is_needed = answers[small].advice != Advice::Keep
-            && answers[large].advice != Advice::Keep
+        let is_needed = answers[small].can_be_mended()
+            && answers[large].can_be_mended()
             && (!is_sliver(link) || answers[large].advice == Advice::Merge);
         if is_needed {
             groups.join(small, large);
@@ -287,6 +305,31 @@ fn propose(links: &[Link], subjects: &[Subject], answers: &mut [Answer]) -> Vec<
 }
 
 impl Answer {
+    /// Whether it is no neuron, or only repeats another unit. No merge would mend it.
+    pub(crate) fn is_false(&self) -> bool {
+        self.is_false
+    }
+
+    /// Whether a merge could make it accurate. One that is accurate already needs none, and none makes a mixture pure.
+    pub(crate) fn can_be_mended(&self) -> bool {
+        self.advice != Advice::Keep
+            && self
+                .contamination
+                .is_none_or(|estimate| estimate.value < MIXTURE_FRACTION)
+    }
+
+    /// A single neuron is `good` even if much of it is missing, unless it is a sliver of another unit's.
+    pub(crate) fn suggested_label(&self) -> Option<Label> {
+        let is_sliver = matches!(self.finding, Finding::Fragment { .. }) && self.advice != Advice::Merge;
+        match self.purity.or(self.score) {
+            _ if self.is_false => Some(Label::Noise),
+            _ if self.advice == Advice::Keep => Some(Label::Good),
+            Some(SINGLE_PURITY..) if !is_sliver => Some(Label::Good),
+            Some(_) => Some(Label::Mua),
+            None => None,
+        }
+    }
+
     /// The unit's sentence is of its first merge, which is its likeliest.
     pub(crate) fn advise_merge(&mut self, partner: usize, oversplit: Oversplit) {
         if self.advice != Advice::Merge {
@@ -323,6 +366,11 @@ impl Groups {
         let groups_of = |units: [usize; 2]| ascending(units.map(|unit| self.partition.leader(unit)));
         let wanted = groups_of([a, b]);
         wanted[0] != wanted[1] && !self.vetoes.iter().any(|&veto| groups_of(veto) == wanted)
+    }
+
+    /// One unit that stands for the group of `unit`.
+    fn leader(&self, unit: usize) -> usize {
+        self.partition.leader(unit)
     }
 
     pub(crate) fn join(&mut self, a: usize, b: usize) {

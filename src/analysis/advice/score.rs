@@ -1,280 +1,218 @@
-//! The score, which is the estimated probability that a unit's accuracy is at least 0.8.
+//! The score, which is the estimated probability that a unit's accuracy is at least 0.8, and the reason for it.
 //!
 //! A unit is accurate if it is pure and whole. Each has a model of its own, so that excelling at one cannot make up for
-//! failing the other.
+//! failing the other. Trials then move the score, where there are any.
 
 use super::{
     failure::{Doubt, Failure},
-    link::{Link, REPEATED_FRACTION},
-    logistic::{Inputs, MODELS},
+    inputs::{ARTEFACT_FRACTION, Stability, UnitInputs},
+    models::{Estimate, Model, Models},
 };
-use crate::analysis::{
-    evidence::Evidence,
-    metrics::{Flag, Subject},
-};
+use crate::analysis::metrics::{Flag, Oddity, Subject};
 
-/// Violations are shrunk towards this fraction of chance, as if so many had been expected. Few spikes then say little.
-const PRIOR_FRACTION: f64 = 0.1;
-const PRIOR_VIOLATIONS: f64 = 1.0;
-/// A neighbour could be the unit moved by a step of the probe from this cosine on.
-const SUCCESSOR_COSINE: f64 = 0.5;
-/// Below this range two units take turns. Above it they differ in their timing no more than any neurons do.
-const SUCCESSOR_TOGETHER: std::ops::Range<f64> = 0.1..0.7;
-/// A neighbour counts in full once it holds a third as many spikes, which alone would make the unit inaccurate.
-const SUCCESSOR_FRACTION: f64 = 1.0 / 3.0;
-/// Units from this many spikes and this size on show how much the sorting as a whole comes and goes.
-const CLEAR_SPIKES: u64 = 50;
-const CLEAR_SIZE: f64 = 8.0;
-/// A unit with more of its spikes in artefact periods is their artefact.
-const ARTEFACT_FRACTION: f64 = 0.5;
 /// A unit with more duplicates than this, or more spikes from artefact periods, cannot be accurate as it is.
 const FALSE_FRACTION: f64 = 0.2;
 /// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
 const MIXED_SPREAD: f64 = 0.2;
-/// The highest score of a unit with a plain fault.
+/// A unit that stays below this stability under both schemes hardly comes back at all.
+const VANISHING_STABILITY: f64 = 0.5;
+/// The highest score of a unit with a plain fault, and of one that is no neuron of its own.
 const FAULTY_SCORE: f64 = 0.3;
-/// An input is named as a doubt once it costs this much in log-odds.
-const DOUBT_COST: f64 = 1.0;
+const FALSE_SCORE: f64 = 0.1;
+/// A smaller contamination, or fraction of missed spikes, is not what keeps a unit from being accurate.
+const TELLING_FRACTION: f64 = 0.1;
+/// A unit's spikes stand this little above the noise only if its times are next to random.
+const LEAST_SNR: f64 = 1.5;
 
-const MIXED: Doubt = doubt("its spikes differ in shape, as two neurons' would", Failure::Mixed);
-const VIOLATIONS: Doubt = doubt("breaks the refractory period", Failure::Mixed);
+const MIXED: Doubt = Doubt::new("its spikes differ in shape, as two neurons' would", Failure::Mixed);
+const HEAP: Doubt = Doubt::new("its spikes fall into two heaps, by size or shape", Failure::Mixed);
+const VIOLATIONS: Doubt = Doubt::new("it breaks the refractory period", Failure::Mixed);
+const DUPLICATES: Doubt = Doubt::new("many of its spikes are reported twice", Failure::Mixed);
+const ARTEFACTS: Doubt = Doubt::new("many of its spikes lie in artefact periods", Failure::Artefact);
+const REST: Doubt = Doubt::new("{other} may hold more of its neuron", Failure::Incomplete);
+const LOST: Doubt = Doubt::new("it is gone for a part of the drift", Failure::Incomplete);
+const WEAK: Doubt = Doubt::new("its smallest spikes are close to the noise", Failure::Weak);
 /// What to say of a unit that the named input counts against most.
 #[rustfmt::skip]
-const DOUBTS: [(&str, Doubt); 11] = [
-    ("rest", doubt("similar units may hold the rest of its neuron", Failure::Incomplete)),
-    ("heir", doubt("a similar unit fires while it is silent", Failure::Incomplete)),
-    ("absence", doubt("is silent for part of the recording", Failure::Incomplete)),
-    ("unclaimed", doubt("spikes like its own are in no unit", Failure::Incomplete)),
-    ("strays", doubt("other units hold spikes like its own", Failure::Incomplete)),
-    ("borrowed", doubt("some of its spikes fit another unit better", Failure::Mixed)),
-    ("repeated", doubt("another unit holds many of the same spikes", Failure::Mixed)),
-    ("weakest", doubt("its smallest spikes are close to the noise", Failure::Weak)),
+const DOUBTS: [(&str, Doubt); 18] = [
+    ("rest", REST),
+    ("successor", Doubt::new("{other} may take over as the tissue moves", Failure::Incomplete)),
+    ("uncovered", LOST),
+    ("lost", LOST),
+    ("unclaimed", Doubt::new("spikes like its own are in no unit", Failure::Incomplete)),
+    ("lent", Doubt::new("{other} holds spikes like its own", Failure::Incomplete)),
+    ("borrowed", Doubt::new("some of its spikes fit {other} better", Failure::Mixed)),
+    ("doubled", Doubt::new("it fires along with its neighbours' spikes", Failure::Mixed)),
+    ("stray", Doubt::new("some of its spikes lack its waveform", Failure::Mixed)),
+    ("weak", WEAK),
+    ("faint", WEAK),
+    ("spikes", Doubt::new("it has too few spikes to be sure of", Failure::Weak)),
     ("mixed", MIXED),
-    ("jump", doubt("its waveform changes abruptly", Failure::Mixed)),
+    ("heap", HEAP),
+    ("jump", Doubt::new("its waveform changes abruptly", Failure::Mixed)),
     ("violations", VIOLATIONS),
+    ("violators", VIOLATIONS),
+    ("artefacts", ARTEFACTS),
 ];
 
-const fn doubt(words: &'static str, failure: Failure) -> Doubt {
-    Doubt { words, failure }
-}
-
-/// What the trials say of one unit, as plain numbers.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Stability {
-    /// The median under noise reversal; none until such a trial has judged the unit.
-    pub reversal: Option<f64>,
-    /// The same under spike addition.
-    pub addition: Option<f64>,
-    /// It has enough spikes, and whatever trials its run asks for.
-    pub can_be_scored: bool,
-    pub is_unstable: bool,
-}
-
-/// A score, and the main reason why it is not higher that the trials do not show.
+/// A score, the estimates beside it, and the main reason why it is not higher.
 #[derive(Default)]
 pub(crate) struct Rating {
     pub score: Option<f64>,
     /// The probability that at least 80% of its spikes are one neuron's.
     pub purity: Option<f64>,
+    pub contamination: Option<Estimate>,
+    pub missed: Option<Estimate>,
+    /// None where the trials are the reason.
     pub doubt: Option<Doubt>,
-    pub is_artefact: bool,
+    /// It is no neuron, or it only repeats another unit.
+    pub is_false: bool,
 }
 
-/// The inputs of each unit's score. Those of a scheme that has not judged it are missing.
-pub(crate) fn inputs(
-    stabilities: &[Stability],
-    subjects: &[Subject],
-    evidence: Option<&Evidence>,
-    links: &[Link],
-) -> Vec<Inputs> {
-    let mut all = Vec::new();
-    for (unit, subject) in subjects.iter().enumerate() {
-        let short = subject.measures.short_intervals();
-        let violations =
-            (short.violations as f64 + PRIOR_FRACTION * PRIOR_VIOLATIONS) / (short.by_chance + PRIOR_VIOLATIONS);
-        let mut inputs = Inputs::from([("spikes", (subject.spikes as f64).ln()), ("violations", violations)]);
-        let Stability { reversal, addition, .. } = stabilities[unit];
-        for (name, median) in [("reversal", reversal), ("addition", addition)] {
-            // The last hundredths of stability say the most.
-            inputs.extend(median.map(|stability| (name, (1.01 - stability.min(1.0)).ln())));
+impl Models {
+    /// The rating of a unit. It has no score if an input is missing, as for clips.
+    pub(super) fn rate(
+        &self,
+        inputs: &UnitInputs,
+        subject: Subject,
+        stability: Stability,
+        has_evidence: bool,
+    ) -> Rating {
+        let mut rating = Rating::default();
+        if stability.can_be_scored && has_evidence {
+            rating = self.rate_by_evidence(inputs);
+        } else if stability.can_be_scored {
+            rating.score = self.without_evidence.probability(&inputs.values);
+            rating.doubt = costliest(&self.without_evidence, inputs).filter(|_| stability.is_stable);
         }
-        all.push(inputs);
-    }
-    if let Some(evidence) = evidence {
-        add_own_evidence(&mut all, subjects, evidence);
-        add_neighbours(&mut all, subjects, links);
-    }
-    all
-}
 
-/// The mean absence of a sorting's clear units.
-///
-/// Where most units come and go, the sorter is losing them. Where few do, those are neurons that fall silent.
-pub(crate) fn turnover(subjects: &[Subject], evidence: &Evidence) -> f64 {
-    let mut absences = Vec::new();
-    for (unit, subject) in evidence.units.iter().zip(subjects) {
-        if subject.spikes >= CLEAR_SPIKES && unit.shape.as_ref().is_some_and(|shape| shape.size >= CLEAR_SIZE) {
-            absences.push(unit.absence);
+        let vanishes =
+            [stability.reversal, stability.addition].map(|median| median.is_some_and(|f| f < VANISHING_STABILITY));
+        if vanishes == [true; 2] {
+            rating.limit(FAULTY_SCORE, rating.doubt);
         }
-    }
-    absences.iter().sum::<f64>() / absences.len().max(1) as f64
-}
-
-/// Counts each unit's absence against it in proportion to the sorting's [`turnover`].
-pub(crate) fn weigh_absences(all: &mut [Inputs], evidence: &Evidence, turnover: f64) {
-    for (inputs, unit) in all.iter_mut().zip(&evidence.units) {
-        inputs.insert("absence", unit.absence.min(0.4) * turnover);
-    }
-}
-
-fn add_own_evidence(all: &mut [Inputs], subjects: &[Subject], evidence: &Evidence) {
-    weigh_absences(all, evidence, turnover(subjects, evidence));
-    for (inputs, unit) in all.iter_mut().zip(&evidence.units) {
-        inputs.insert("unclaimed", unit.unclaimed.sqrt());
-        inputs.insert("artefacts", unit.in_bad_stretches);
-        if let Some(shape) = &unit.shape {
-            inputs.insert("weakest", shape.weakest.max(1.0).ln());
-            inputs.insert("mixed", shape.shape_spread);
-            inputs.insert("jump", shape.jump.sqrt());
+        if let Some(fault) = plain_fault(inputs, subject) {
+            rating.limit(FAULTY_SCORE, Some(fault));
+            rating.purity = rating.purity.map(|purity| purity.min(FAULTY_SCORE));
         }
-    }
-}
-
-/// What a unit's neighbours hold of its neuron, and it of theirs.
-#[derive(Clone, Default)]
-struct Neighbours {
-    /// Each neighbour's fraction of the two units' spikes, weighted by the probability that they are one neuron.
-    rest: f64,
-    /// From 0 to 1: the best neighbour that looks like it and fires while it does not.
-    successor: f64,
-    /// Neighbours' spikes that fit it better, per spike of its own.
-    strays: f64,
-    /// The fraction of its spikes that fit a neighbour better.
-    borrowed: f64,
-    /// The largest fraction of its spikes that one neighbour holds too.
-    repeated: f64,
-    /// The highest probability that it is one neuron with a neighbour which would make it a fragment or a second copy.
-    fragment: f64,
-}
-
-fn add_neighbours(all: &mut [Inputs], subjects: &[Subject], links: &[Link]) {
-    let mut neighbours = vec![Neighbours::default(); all.len()];
-    for link in links {
-        let [a, b] = &link.pair.sides;
-        let apart = ((SUCCESSOR_TOGETHER.end - link.pair.together)
-            / (SUCCESSOR_TOGETHER.end - SUCCESSOR_TOGETHER.start))
-            .clamp(0.0, 1.0);
-        let alike = ((link.pair.cosine - SUCCESSOR_COSINE) / (1.0 - SUCCESSOR_COSINE)).clamp(0.0, 1.0);
-        for [own, other] in [[a, b], [b, a]] {
-            let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
-            let around = &mut neighbours[own.unit];
-            around.rest += link.probability * (1.0 - other.shared) * others_per_own / (1.0 + others_per_own);
-            // A neighbour that the person has rejected, which alone gives no probability at all, is no successor.
-            if link.probability > 0.0 {
-                around.successor = around
-                    .successor
-                    .max(apart * alike * (others_per_own / SUCCESSOR_FRACTION).min(1.0));
-            }
-            around.strays += (other.leaning - other.shared).max(0.0) * others_per_own;
-            around.borrowed += (own.leaning - own.shared).max(0.0);
-            around.repeated = around.repeated.max(own.shared);
-
-            let is_fragment = (1.0 - other.shared) * others_per_own > SUCCESSOR_FRACTION;
-            let is_smaller = (subjects[own.unit].spikes, other.unit) < (subjects[other.unit].spikes, own.unit);
-            if is_fragment || is_smaller && own.shared >= REPEATED_FRACTION {
-                around.fragment = around.fragment.max(link.probability);
-            }
+        // It cannot be both accurate and a fragment, however well it does otherwise.
+        let other = inputs.source("fragment");
+        if rating.score > Some(1.0 - inputs.get("fragment")) {
+            rating.limit(1.0 - inputs.get("fragment"), Some(Doubt { other, ..REST }));
         }
+        if let Some(doubt) = falseness(inputs, subject) {
+            rating.limit(FALSE_SCORE, Some(doubt));
+            rating.is_false = true;
+        }
+        if inputs.get("artefacts") > ARTEFACT_FRACTION {
+            rating.score = Some(0.0);
+        }
+        if inputs.is_noise(subject) {
+            // It has no neuron, so none of its spikes is that neuron's.
+            rating.purity = rating.score.map(|_| 0.0);
+            rating.missed = None;
+            rating.contamination = rating.score.map(|_| Estimate {
+                value: 1.0,
+                low: 1.0,
+                high: 1.0,
+            });
+        }
+        rating.quantify_doubt();
+        rating
     }
-    for (inputs, around) in all.iter_mut().zip(neighbours) {
-        inputs.extend([
-            ("rest", around.rest),
-            ("heir", around.successor),
-            ("strays", around.strays),
-            ("borrowed", around.borrowed),
-            ("repeated", around.repeated),
-            ("piece", around.fragment),
-        ]);
-    }
-}
 
-/// The score of a unit with these `inputs`. It has none for clips, nor without both default schemes unless trials
-/// are optional.
-pub(crate) fn score(are_trials_optional: bool, inputs: &Inputs, subject: Subject, has_evidence: bool) -> Rating {
-    if inputs
-        .get("artefacts")
-        .is_some_and(|&fraction| fraction > ARTEFACT_FRACTION)
-    {
-        return Rating {
-            score: Some(0.0),
-            purity: Some(0.0),
-            doubt: None,
-            is_artefact: true,
+    fn rate_by_evidence(&self, inputs: &UnitInputs) -> Rating {
+        let (Some(pure), Some(whole)) = (
+            self.pure.probability(&inputs.values),
+            self.whole.probability(&inputs.values),
+        ) else {
+            return Rating::default();
         };
-    }
-    let has_trials = inputs.contains_key("reversal") && inputs.contains_key("addition");
-    let stands_alone = are_trials_optional && !has_trials;
-    let models = if stands_alone {
-        &MODELS.without_trials
-    } else {
-        &MODELS.with_trials
-    };
-    let factors = if has_evidence {
-        vec![&models.pure, &models.whole]
-    } else {
-        vec![&MODELS.without_evidence]
-    };
-    let Some(product) = factors
-        .iter()
-        .map(|model| model.probability(inputs))
-        .product::<Option<f64>>()
-    else {
-        return Rating::default();
-    };
-    // It cannot be both accurate and a fragment, however well it does otherwise.
-    let mut score = product.min(1.0 - inputs.get("piece").unwrap_or(&0.0));
-
-    let mut doubt = None;
-    // Without trials nothing else can explain a low score.
-    let mut highest_cost = if stands_alone { 0.0 } else { DOUBT_COST };
-    for (name, candidate) in DOUBTS {
-        let cost: f64 = factors.iter().map(|model| model.cost(inputs, name)).sum();
-        if cost > highest_cost {
-            highest_cost = cost;
-            doubt = Some(candidate);
+        let alone = pure * whole;
+        let mut with_alone = inputs.values.clone();
+        with_alone.insert("alone", (alone / (1.0 - alone)).ln());
+        let score = self.with_trials.probability(&with_alone).unwrap_or(alone);
+        let are_trials_to_blame = alone >= super::KEEP_SCORE && score < super::KEEP_SCORE;
+        Rating {
+            score: Some(score),
+            purity: Some(pure),
+            contamination: self.contamination.estimate(&inputs.values),
+            missed: self.missed.estimate(&inputs.values),
+            doubt: costliest(if pure < whole { &self.pure } else { &self.whole }, inputs)
+                .filter(|_| !are_trials_to_blame),
+            is_false: false,
         }
     }
-    if let Some(fault) = plain_fault(inputs, subject) {
-        score = score.min(FAULTY_SCORE);
-        doubt = Some(fault);
+}
+
+impl Rating {
+    /// Holds the score, if there is one, at no more than `highest` for this reason.
+    fn limit(&mut self, highest: f64, doubt: Option<Doubt>) {
+        self.score = self.score.map(|score| score.min(highest));
+        self.doubt = doubt;
     }
-    Rating {
-        score: Some(score),
-        purity: models.pure.probability(inputs),
-        doubt,
-        is_artefact: false,
+
+    fn quantify_doubt(&mut self) {
+        let Some(doubt) = self.doubt.as_mut().filter(|_| !self.is_false) else {
+            return;
+        };
+        let estimate = match doubt.failure {
+            Failure::Mixed => self.contamination,
+            Failure::Incomplete => self.missed,
+            _ => None,
+        };
+        doubt.fraction = estimate
+            .map(|estimate| estimate.value)
+            .filter(|&value| value >= TELLING_FRACTION);
     }
+}
+
+/// The doubt of the input that costs the unit most in this `model`.
+fn costliest(model: &Model, inputs: &UnitInputs) -> Option<Doubt> {
+    let cost = |name: &str| model.cost(&inputs.values, name);
+    let (name, doubt) = DOUBTS.into_iter().max_by(|a, b| cost(a.0).total_cmp(&cost(b.0)))?;
+    (cost(name) > 0.0).then(|| Doubt {
+        other: inputs.source(name),
+        ..doubt
+    })
+}
+
+/// Why a unit is no neuron of its own, if it is none.
+fn falseness(inputs: &UnitInputs, subject: Subject) -> Option<Doubt> {
+    let measures = subject.measures;
+    let words = match measures.oddity() {
+        _ if inputs.get("artefacts") > ARTEFACT_FRACTION => "fires mostly in saturated, blank or artefact stretches",
+        _ if measures.flags().contains(&Flag::Hum) => "fires in step with the mains",
+        Some(Oddity::Everywhere) => "is as large on far channels as on its own, which no neuron is",
+        Some(Oddity::Rings) => "its waveform rings like a tone, which no neuron's does",
+        Some(Oddity::Jumps) => "its waveform jumps within one sample, which no neuron's does",
+        None if inputs.get("repeats") > 0.0 => {
+            return Some(Doubt {
+                other: inputs.source("repeats"),
+                ..Doubt::new("repeats the spikes of {other}", Failure::Merges)
+            });
+        }
+        None if inputs.get("stray") > 0.5 && measures.snr < Some(LEAST_SNR) => "has next to no waveform",
+        None => return None,
+    };
+    Some(Doubt::new(words, Failure::Artefact))
 }
 
 /// A fault that no stability or size makes up for, if the unit has one.
 ///
 /// The study has too few large and stable units with these faults for a fit to learn that.
-pub(crate) fn plain_fault(inputs: &Inputs, subject: Subject) -> Option<Doubt> {
-    let flags = subject.measures.flags();
-    let duplicates = subject.measures.short_intervals().duplicates;
-    if flags.contains(&Flag::Hum) {
-        Some(doubt("fires in step with the mains", Failure::Artefact))
-    } else if inputs
-        .get("artefacts")
-        .is_some_and(|&fraction| fraction > FALSE_FRACTION)
-    {
-        Some(doubt("many of its spikes lie in artefact periods", Failure::Artefact))
-    } else if inputs.get("mixed").is_some_and(|&spread| spread >= MIXED_SPREAD) {
+fn plain_fault(inputs: &UnitInputs, subject: Subject) -> Option<Doubt> {
+    let false_odds = FALSE_FRACTION / (1.0 - FALSE_FRACTION);
+    if inputs.get("artefacts") > FALSE_FRACTION {
+        Some(ARTEFACTS)
+    } else if inputs.get("heap") > false_odds {
+        Some(HEAP)
+    } else if inputs.get("mixed") >= MIXED_SPREAD {
         Some(MIXED)
-    } else if flags.contains(&Flag::Merged) {
+    } else if subject.measures.short_intervals().least_contamination() > FALSE_FRACTION {
         Some(VIOLATIONS)
-    } else if duplicates as f64 > FALSE_FRACTION * subject.spikes as f64 {
-        Some(doubt("many of its spikes are reported twice", Failure::Mixed))
+    } else if inputs.get("duplicates") > false_odds {
+        Some(DUPLICATES)
     } else {
         None
     }

@@ -135,7 +135,7 @@ impl Drift {
 
 /// The courses of one shank, from its tip up.
 fn courses_of(shank: u32, mut tracks: Vec<Track>, bins: usize) -> Vec<Course> {
-    steps::join_across_steps(&mut tracks, bins);
+    steps::mend(&mut tracks, bins);
     let depths_um: Vec<f64> = tracks.iter().map(Track::depth_um).collect();
     let lowest_um = depths_um.iter().copied().fold(f64::INFINITY, f64::min);
     let length_um = extent(depths_um.iter().copied());

@@ -38,7 +38,11 @@ pub(super) fn shared_course(units: &[Vec<Sighting>], bins: usize) -> Vec<f64> {
                 let residual_um = sighting.um - place_um - course[sighting.bin];
                 let excess = residual_um.abs() / sighting.variance.sqrt() / OUTLIER_SD;
                 let is_strict = round + STRICT_ROUNDS >= ROUNDS;
-                let discount = if is_strict { 1.0 + excess * excess } else { excess.max(1.0) };
+                let discount = if is_strict {
+                    1.0 + excess * excess
+                } else {
+                    excess.max(1.0)
+                };
                 *weight = 1.0 / (sighting.variance * discount);
             }
         }

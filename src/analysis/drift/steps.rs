@@ -17,7 +17,9 @@ const LARGEST_STEP_UM: f64 = 120.0;
 const AGREEMENT_UM: f64 = 5.0;
 /// A step needs so many matches that agree, which must be this fraction of the units that fire on its emptier side.
 const LEAST_MATCHES: usize = 3;
-const LEAST_FRACTION: f64 = 0.25;
+const LEAST_FRACTION: f64 = 0.35;
+/// Whether most units end at one time can be told from so many on either side.
+const LEAST_FIRING: usize = 5;
 
 /// A unit as it starts or ends.
 struct End {
@@ -62,6 +64,19 @@ impl Life {
             end: End::of(own[own.len() - 1].sighting.bin, &own[own.len() - described..]),
         }
     }
+
+    fn fires_before(&self, bin: usize, bins: usize) -> bool {
+        self.start.bin < bin && self.end.bin + reach(bins) >= bin
+    }
+
+    fn fires_after(&self, bin: usize, bins: usize) -> bool {
+        self.end.bin > bin && self.start.bin <= bin + reach(bins)
+    }
+}
+
+/// A sparse unit is seen only in some of the `bins`, so it may end this many before a step.
+fn reach(bins: usize) -> usize {
+    (bins / 8).max(2)
 }
 
 /// A track that ends, and one that may take it up.
@@ -72,8 +87,47 @@ struct Match {
     move_um: f64,
 }
 
-/// Makes one track of each two that follow each other across a step.
-pub(super) fn join_across_steps(tracks: &mut Vec<Track>, bins: usize) {
+/// Makes one track of each two that follow each other across a step, and cuts those that only seem to go on.
+pub(super) fn mend(tracks: &mut Vec<Track>, bins: usize) {
+    join_across_steps(tracks, bins);
+    while let Some(bin) = break_in(tracks, bins) {
+        for index in 0..tracks.len() {
+            let first_later = tracks[index].points.partition_point(|point| point.sighting.bin < bin);
+            let later = Track {
+                points: tracks[index].points.split_off(first_later),
+                time_course: tracks[index].time_course.clone(),
+            };
+            tracks.push(later);
+        }
+        tracks.retain(|track| !track.points.is_empty());
+    }
+}
+
+/// A bin at which most units give way to others, and yet a few go on.
+///
+/// Each of the few may well be two neurons that the sorter took for one, and their difference would pass for a step.
+fn break_in(tracks: &[Track], bins: usize) -> Option<usize> {
+    let lives: Vec<Life> = tracks.iter().map(Life::of).collect();
+    let fraction_going_on = |bin: usize| {
+        let going_on = lives
+            .iter()
+            .filter(|life| life.start.bin + 1 < bin && life.end.bin > bin)
+            .count();
+        let firing = firing_around(bin, &lives, bins);
+        (going_on > 0 && firing >= LEAST_FIRING).then(|| going_on as f64 / firing as f64)
+    };
+    let breaks = (1..bins).filter_map(|bin| Some((bin, fraction_going_on(bin)?)));
+    let (bin, fraction) = breaks.min_by(|(_, a), (_, b)| a.total_cmp(b))?;
+    (fraction < LEAST_FRACTION).then_some(bin)
+}
+
+/// How many units fire on the emptier side of `bin`.
+fn firing_around(bin: usize, lives: &[Life], bins: usize) -> usize {
+    let before = lives.iter().filter(|life| life.fires_before(bin, bins)).count();
+    before.min(lives.iter().filter(|life| life.fires_after(bin, bins)).count())
+}
+
+fn join_across_steps(tracks: &mut Vec<Track>, bins: usize) {
     loop {
         let lives: Vec<Life> = tracks.iter().map(Life::of).collect();
         let steps = (1..bins).map(|bin| matches_at(bin, tracks, &lives, bins));
@@ -92,13 +146,10 @@ pub(super) fn join_across_steps(tracks: &mut Vec<Track>, bins: usize) {
 
 /// The matches that agree on a step at `bin`; none unless they are enough. No track is in two.
 fn matches_at(bin: usize, tracks: &[Track], lives: &[Life], bins: usize) -> Vec<Match> {
-    // A sparse unit is seen only in some bins, so it ends a little before the step.
-    let reach = (bins / 8).max(2);
-    let fires_before = |life: &Life| life.start.bin < bin && life.end.bin + reach >= bin;
-    let fires_after = |life: &Life| life.end.bin > bin && life.start.bin <= bin + reach;
-    let those = |is_wanted: &dyn Fn(&Life) -> bool| Vec::from_iter((0..lives.len()).filter(|&at| is_wanted(&lives[at])));
-    let ending = those(&|life| fires_before(life) && life.end.bin <= bin);
-    let starting = those(&|life| fires_after(life) && life.start.bin >= bin);
+    let those =
+        |is_wanted: &dyn Fn(&Life) -> bool| Vec::from_iter((0..lives.len()).filter(|&at| is_wanted(&lives[at])));
+    let ending = those(&|life| life.fires_before(bin, bins) && life.end.bin <= bin);
+    let starting = those(&|life| life.fires_after(bin, bins) && life.start.bin >= bin);
 
     let mut candidates = Vec::new();
     for &earlier in &ending {
@@ -131,7 +182,8 @@ fn matches_at(bin: usize, tracks: &[Track], lives: &[Life], bins: usize) -> Vec<
         agreeing
     };
     let best = candidates.iter().map(agreeing_with).max_by_key(Vec::len);
-    let firing = those(&fires_before).len().min(those(&fires_after).len());
-    let is_enough = |best: &Vec<Match>| best.len() >= LEAST_MATCHES && best.len() as f64 >= LEAST_FRACTION * firing as f64;
+    let firing = firing_around(bin, lives, bins);
+    let is_enough =
+        |best: &Vec<Match>| best.len() >= LEAST_MATCHES && best.len() as f64 >= LEAST_FRACTION * firing as f64;
     best.filter(is_enough).unwrap_or_default()
 }

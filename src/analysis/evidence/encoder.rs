@@ -93,14 +93,10 @@ pub(crate) struct Encoder {
     whiteners: BTreeMap<usize, Whitener>,
     /// From the earliest to the latest, each shaped (shapes, shapes).
     shifts: Vec<Array2<f32>>,
-    noise: NoiseWindows,
 }
 
 /// Windows at times that have nothing to do with any unit.
-#[derive(Serialize, Deserialize)]
 struct NoiseWindows {
-    /// The centre of each, in samples.
-    times: Vec<f64>,
     /// Ascending.
     columns: Vec<usize>,
     /// Shaped (columns, windows, shapes).
@@ -140,7 +136,6 @@ impl Encoder {
             filters,
             whiteners,
             shifts,
-            noise,
         })
     }
 
@@ -188,25 +183,6 @@ impl Encoder {
             whitened: self.unpadded(product(mixing, &by_channel)),
             unmixed: self.unpadded(reader.own_rows.iter().map(|&row| by_channel[row]).collect()),
         })
-    }
-
-    /// The centres of the windows of noise, in samples.
-    pub(super) fn noise_times(&self) -> &[f64] {
-        &self.noise.times
-    }
-
-    /// The `windows` of noise, each encoded as a spike on `neighbourhood` would be. Shaped (windows, its columns ×
-    /// shapes).
-    pub(super) fn noise(&self, neighbourhood: &Neighbourhood, windows: &[usize]) -> Array2<f32> {
-        let reader = self.reader(neighbourhood);
-        let rows = self.noise.rows_of(&reader.columns);
-        let mut values = Vec::new();
-        for &window in windows {
-            let unwhitened = self.noise.values.index_axis(Axis(1), window).select(Axis(0), &rows);
-            values.extend(reader.mixing.dot(&unwhitened));
-        }
-        let shape = (windows.len(), neighbourhood.columns.len() * self.shapes());
-        Array2::from_shape_vec(shape, values).expect("every row is whole")
     }
 
     /// The positions, in a spike that is encoded on `neighbourhood`, of those channels that are among `columns`.
@@ -410,14 +386,7 @@ impl NoiseWindows {
             let traces = recording.traces(&columns, first as i64, window.len)?;
             values.slice_mut(s![.., index, ..]).assign(&traces.dot(shapes));
         }
-        Ok(Self {
-            times: firsts
-                .iter()
-                .map(|&first| (first + window.before as u64) as f64)
-                .collect(),
-            columns,
-            values,
-        })
+        Ok(Self { columns, values })
     }
 
     fn rows_of(&self, columns: &[usize]) -> Vec<usize> {

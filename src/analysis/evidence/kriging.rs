@@ -43,7 +43,10 @@ impl Move {
         let shapes = spikes.ncols() / own;
         let mut values = Vec::new();
         for spike in spikes.outer_iter() {
-            values.extend(self.weights.dot(&spike.to_shape((own, shapes)).expect("every column is whole")));
+            values.extend(
+                self.weights
+                    .dot(&spike.to_shape((own, shapes)).expect("every column is whole")),
+            );
         }
         Array2::from_shape_vec((spikes.nrows(), wanted * shapes), values).expect("every row is whole")
     }

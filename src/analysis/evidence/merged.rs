@@ -9,10 +9,13 @@ use serde::{Deserialize, Serialize};
 use super::{
     Comparer, Encoder, PairEvidence, SampledSpikes, Waveshape,
     encoder::Neighbourhood,
-    features::Features,
+    features::{Features, picked_columns},
     pair::{LEAST_SPIKES, SampledUnit, half_lag_steps, nearest_in_time},
 };
-use crate::analysis::{metrics::ShortIntervals, picks::{SPIKES_PER_UNIT, even_sample}};
+use crate::analysis::{
+    metrics::ShortIntervals,
+    picks::{SPIKES_PER_UNIT, even_sample},
+};
 
 /// Units are joined or compared only on at least this fraction of their channels.
 const LEAST_COMMON_FRACTION: f64 = 0.25;
@@ -75,8 +78,12 @@ impl CuratedUnit {
         }
 
         let features = joined_features(encoder, &neighbourhood, &fragments);
+        let noise = picked_columns(
+            &largest.sample.noise(),
+            &encoder.positions_on(own_neighbourhood, &neighbourhood.columns),
+        );
         (features.len() >= LEAST_SPIKES).then(|| Self {
-            sample: SampledSpikes::of_features(features, largest.sample.quiet_windows.clone()),
+            sample: SampledSpikes::of_features(features, &noise),
             members,
             neighbourhood,
             train,
@@ -121,7 +128,8 @@ fn joined_features(encoder: &Encoder, neighbourhood: &Neighbourhood, fragments: 
         let mut thinned = features.select(&even_sample(&Vec::from_iter(0..features.len()), count));
         if joined.len() >= LEAST_SPIKES && features.len() >= LEAST_SPIKES {
             // Each fragment was cut out around its own centre, which may lie a fraction of a sample from the others'.
-            let meeting_spikes = |own: &Features, other: &Features| own.select(&nearest_in_time(own, &other.times, false)).rows;
+            let meeting_spikes =
+                |own: &Features, other: &Features| own.select(&nearest_in_time(own, &other.times, false)).rows;
             let meeting = [meeting_spikes(&joined, &features), meeting_spikes(&features, &joined)];
             let half_steps = half_lag_steps(encoder, meeting.each_ref());
             thinned.rows = encoder.shifted(&encoder.shifted(&thinned.rows, half_steps), half_steps);
@@ -166,8 +174,14 @@ impl Comparer<'_> {
     /// Measures `merged`, and compares it with those of its `neighbours` that it has enough channels in common with.
     ///
     /// A `refractory_ms` takes the place of each unit's own period.
-    pub(crate) fn merged_evidence(&self, merged: &CuratedUnit, neighbours: &[CuratedUnit], refractory_ms: Option<f64>) -> MergedEvidence {
-        let intervals_of = |unit: &CuratedUnit| ShortIntervals::of(&unit.train, refractory_ms, self.artefacts, self.layout);
+    pub(crate) fn merged_evidence(
+        &self,
+        merged: &CuratedUnit,
+        neighbours: &[CuratedUnit],
+        refractory_ms: Option<f64>,
+    ) -> MergedEvidence {
+        let intervals_of =
+            |unit: &CuratedUnit| ShortIntervals::of(&unit.train, refractory_ms, self.artefacts, self.layout);
         let sampled = merged.sampled(intervals_of(merged));
         let movement = self.drift.at(&merged.neighbourhood.peak);
         let compare = |neighbour: &CuratedUnit| {

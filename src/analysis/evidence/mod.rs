@@ -10,8 +10,8 @@ mod encoder;
 mod features;
 mod kriging;
 mod merged;
-mod pair_timing;
 mod pair;
+mod pair_timing;
 mod sample;
 #[cfg(test)]
 mod tests;
@@ -27,11 +27,19 @@ use serde::{Deserialize, Serialize};
 pub(crate) use unit::Waveshape;
 
 use self::{pair::SampledUnit, sample::Sampler};
-use super::{drift::Drift, metrics::{Measures, timing::Clock}, model::Templates};
+use super::{
+    drift::Drift,
+    metrics::{Measures, Subject},
+    model::Templates,
+};
 use crate::{
     Result,
     data::{Progress, Recording, Sorting},
 };
+
+/// A unit is large from so many spikes and this size on.
+const LARGE_SPIKES: u64 = 50;
+const LARGE_SIZE: f64 = 8.0;
 
 /// The evidence on one baseline.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -47,11 +55,13 @@ pub(crate) struct Evidence {
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct UnitEvidence {
-    /// The fraction of the recording in which it is silent, or nearly so.
-    pub absence: f64,
-    /// The fraction of the recording in which the tissue lies beyond the positions at which it fires.
+    /// The fraction of the recording in which the tissue lies beyond the positions at which it fires. A run that was
+    /// stored without its drift has all the time in which the unit is silent.
+    #[serde(alias = "absence")]
+    pub uncovered: f64,
+    /// The fraction of its spikes that come with another unit's and do not look like its own, beyond chance.
     #[serde(default)]
-    pub uncovered: Option<f64>,
+    pub doubled: f64,
     /// The fraction of its spikes that lie in or beside a saturated, blank or artefact stretch, beyond that of the time.
     pub in_bad_stretches: f64,
     /// Spikes that look like its own and are in no unit, per spike of its own.
@@ -82,7 +92,11 @@ impl Evidence {
         };
         let candidates = unclaimed::search(&sampler, &templates.peaks, trains, &|done| progress(0.5 * done))?;
         let candidate_times = candidates.iter().map(|candidates| candidates.times.clone()).collect();
-        let unclaimed = sampler.read(candidate_times, Vec::new(), &|done| progress(0.5 + 0.3 * done))?.units;
+        let unclaimed = sampler
+            .read(candidate_times, &vec![Vec::new(); trains.len()], Vec::new(), &|done| {
+                progress(0.5 + 0.3 * done)
+            })?
+            .units;
 
         let sampled_unit = |index: usize| SampledUnit {
             index,
@@ -94,7 +108,6 @@ impl Evidence {
         let sampled: Vec<SampledUnit> = (0..trains.len()).map(sampled_unit).collect();
 
         let distorted_fraction = templates.artefacts.distorted_fraction(&recording.layout);
-        let clock = Clock::of(sorting);
         let describe = |&unit: &SampledUnit| {
             progress(0.8)?;
             let SampledUnit { index, train, .. } = unit;
@@ -102,8 +115,8 @@ impl Evidence {
             let own = unit.sample.features();
             let movement = features.drift.at(&unit.neighbourhood.peak);
             Ok(UnitEvidence {
-                uncovered: Some(movement.uncovered_fraction(train)),
-                absence: clock.absence(train),
+                uncovered: movement.uncovered_fraction(train),
+                doubled: sampler.doubled_fraction(index, unit.sample, &own),
                 in_bad_stretches: fraction_beyond_chance(distorted, train.len(), distorted_fraction),
                 unclaimed: candidates[index].fraction_that_fits(&unclaimed[index].features(), &own, encoder),
                 amplitude_cutoff: cutoff::missing_fraction(&unit.sample.amplitudes()),
@@ -119,7 +132,28 @@ impl Evidence {
             layout: &recording.layout,
         };
         let pairs = comparer.compare_neighbours(&sampled, &|_| progress(0.9))?;
-        Ok(Self { units, pairs, drift: Some(features.drift.clone()) })
+        Ok(Self {
+            units,
+            pairs,
+            drift: Some(features.drift.clone()),
+        })
+    }
+
+    /// The evidence on the units that are large enough for any sorter to follow. Each has so many `spikes`.
+    pub(crate) fn large_units(&self, spikes: impl IntoIterator<Item = u64>) -> Vec<&UnitEvidence> {
+        let mut large = Vec::new();
+        for (unit, spikes) in self.units.iter().zip(spikes) {
+            if spikes >= LARGE_SPIKES && unit.shape.as_ref().is_some_and(|shape| shape.size >= LARGE_SIZE) {
+                large.push(unit);
+            }
+        }
+        large
+    }
+
+    /// How much of the drift the large units fail to cover, on average.
+    pub(crate) fn turnover(&self, subjects: &[Subject]) -> f64 {
+        let large = self.large_units(subjects.iter().map(|subject| subject.spikes));
+        large.iter().map(|unit| unit.uncovered).sum::<f64>() / large.len().max(1) as f64
     }
 
     /// Whether stored evidence can be indexed safely as that of `units` units.

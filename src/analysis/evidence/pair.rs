@@ -17,7 +17,10 @@ use crate::{
     Result,
     analysis::{
         drift::{Drift, Movement},
-        metrics::{ShortIntervals, timing::{fraction_before, gap_to}},
+        metrics::{
+            ShortIntervals,
+            timing::{fraction_before, gap_to},
+        },
         model::ArtefactPeriods,
     },
     data::{Layout, Progress, Ranked},
@@ -127,7 +130,10 @@ impl Comparer<'_> {
             let features = unit.sample.features();
             (features.len() >= LEAST_SPIKES).then(|| Likeness {
                 mean: Mean::of(&features.rows).values.insert_axis(Axis(0)),
-                position_um: self.drift.at(&unit.neighbourhood.peak).usual_position_um(&features.times),
+                position_um: self
+                    .drift
+                    .at(&unit.neighbourhood.peak)
+                    .usual_position_um(&features.times),
             })
         };
         let means: Vec<Option<Likeness>> = units.par_iter().map(likeness).collect();
@@ -217,12 +223,19 @@ impl Comparer<'_> {
         let all_times = features.iter().flat_map(|features| &features.times);
         let positions_um = Ranked::of(all_times.map(|&time| movement.position_um(time)));
         let is_still = positions_um.at(0.95) - positions_um.at(0.05) < LEAST_MOVE_UM;
-        let meeting = [0, 1].map(|side| features[side].select(&nearest_in_time(&features[side], units[1 - side].train, is_still)));
-        let step_between = |[a, b]: &[Features; 2]| movement.usual_position_um(&b.times) - movement.usual_position_um(&a.times);
+        let meeting = [0, 1]
+            .map(|side| features[side].select(&nearest_in_time(&features[side], units[1 - side].train, is_still)));
+        let step_between =
+            |[a, b]: &[Features; 2]| movement.usual_position_um(&b.times) - movement.usual_position_um(&a.times);
         let step_um = step_between(&meeting);
         let moved_um = step_between(&features).abs();
 
-        let met = self.at_one_position(neighbourhoods, meeting.each_ref().map(|own| &own.rows), &movement, step_um);
+        let met = self.at_one_position(
+            neighbourhoods,
+            meeting.each_ref().map(|own| &own.rows),
+            &movement,
+            step_um,
+        );
         let steps = half_lag_steps(self.encoder, met.each_ref());
         let aligned = |side: usize, rows: &Array2<f32>| self.encoder.shifted(rows, [-steps, steps][side]);
         let met = [0, 1].map(|side| aligned(side, &met[side]));
@@ -247,7 +260,12 @@ impl Comparer<'_> {
         let side_of = |side: usize, timing: &PairTiming| Side {
             unit: units[side].index,
             size: means[side].energy.sqrt(),
-            leaning: leaning(&features[side], &own_misfits[side], &features[1 - side], &own_misfits[1 - side]),
+            leaning: leaning(
+                &features[side],
+                &own_misfits[side],
+                &features[1 - side],
+                &own_misfits[1 - side],
+            ),
             shared: timing.shared(),
             following: timing.following(),
             echo: echoes[side],

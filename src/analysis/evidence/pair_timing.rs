@@ -96,7 +96,11 @@ impl PairTiming<'_> {
                 next += 1;
             }
             // No more than one spike a bin can count, which bounds the work where a sorter repeats spikes.
-            for other in second[next..].iter().take(bins).take_while(|&other| other - time < lags.end) {
+            for other in second[next..]
+                .iter()
+                .take(bins)
+                .take_while(|&other| other - time < lags.end)
+            {
                 counts[(((other - time - lags.start) * bins_per_sample) as usize).min(bins - 1)] += 1;
             }
         }
@@ -121,7 +125,13 @@ impl PairTiming<'_> {
     /// Within the time for which each unit is silent after a spike of its own.
     pub(super) fn violations(&self, pairs_per_ms: f64) -> Violations {
         let both_ways = |ms: Range<f64>| {
-            let one_way = |pair: &Self| pairs_within(pair.units[0].undistorted, pair.units[1].undistorted, pair.lags(ms.clone()));
+            let one_way = |pair: &Self| {
+                pairs_within(
+                    pair.units[0].undistorted,
+                    pair.units[1].undistorted,
+                    pair.lags(ms.clone()),
+                )
+            };
             [one_way(self), one_way(&self.reversed())]
         };
         let [first_ms, second_ms] = self.units.map(|unit| silence_ms(unit.short_intervals));

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    encoder::{Encoder, Neighbourhood},
+    encoder::{Encoder, Neighbourhood, Reader},
     features::{Features, picked_rows},
 };
 use crate::{
@@ -13,9 +13,9 @@ use crate::{
     analysis::{
         drift::{Drift, SizeTrack},
         model::{ArtefactPeriods, Templates},
-        picks::{Reading, read_in_time_order, sample_of},
+        picks::{Reading, even_sample, read_in_time_order, sample_of},
     },
-    data::{Progress, Recording, Sorting},
+    data::{Progress, Ranked, Recording, Sorting},
 };
 
 /// Stored steps per standard deviation of the noise, which leaves room for spikes of 1,000.
@@ -28,6 +28,17 @@ const CENTRE_REACH_MS: f64 = 1.5;
 /// Where fewer snippets than both of these are free of overlaps, they are too few to go by, and all are used.
 const LEAST_LONE: f64 = 50.0;
 const LEAST_LONE_FRACTION: f64 = 0.3;
+/// Two spikes this close are one event. So far before and after a spike, other units fire with it only by chance.
+const COINCIDENT_MS: f64 = 0.6;
+const CHANCE_LAG_MS: f64 = 2.5;
+/// A spike is unlike a unit's own if it fits worse than this fraction of them.
+const ALIKE_FRACTION: f64 = 0.95;
+/// Each unit has up to so many windows of noise, which lie at multiples of this time before its spikes.
+const NOISE_WINDOWS: usize = 150;
+const NOISE_SPACING_MS: f64 = 4.0;
+const MOST_WINDOWS_PER_SPIKE: usize = 12;
+/// A window must be this far from the unit's own spikes, whose tails would pass for noise.
+const OWN_REACH_MS: f64 = 2.0;
 /// Spikes looked at around each snippet, which bounds the work on a sorting whose spikes all coincide.
 const MOST_NEIGHBOURS: usize = 256;
 
@@ -59,7 +70,10 @@ impl FeatureSet {
             encoder: &encoder,
             artefacts: &templates.artefacts,
         };
-        let sample = sampler.read(sampler.choose(trains), other_readings, progress)?;
+        let times = sampler.choose(trains);
+        let noise_times = |(unit, times): (usize, &Vec<f64>)| sampler.noise_times(unit, times);
+        let noise_times: Vec<Vec<f64>> = times.par_iter().enumerate().map(noise_times).collect();
+        let sample = sampler.read(times, &noise_times, other_readings, progress)?;
         Ok(Self {
             drift: Drift::measure(&recording.layout, &sample.sizes),
             units: sample.units,
@@ -77,27 +91,38 @@ pub(crate) struct SampledSpikes {
     values: Array2<i16>,
     /// The rows to judge shapes by: those that no neighbour's spike overlaps.
     lone: Vec<usize>,
-    /// The encoder's windows of noise in which nothing near the unit fires.
-    pub(super) quiet_windows: Vec<usize>,
+    /// Windows from just before its spikes in which nothing near the unit fires, encoded and shaped as `values` are.
+    ///
+    /// The noise at random times would not do: it is far lower than in the network bursts in which a neuron may fire.
+    noise: Array2<i16>,
 }
 
 impl SampledSpikes {
-    /// The sample that has exactly the spikes of `features`.
-    pub(super) fn of_features(features: Features, quiet_windows: Vec<usize>) -> Self {
+    /// The sample that has exactly the spikes of `features`, and these windows of `noise`.
+    pub(super) fn of_features(features: Features, noise: &Array2<f32>) -> Self {
         Self {
             lone: (0..features.len()).collect(),
             values: features.rows.mapv(in_steps),
             times: features.times,
-            quiet_windows,
+            noise: noise.mapv(in_steps),
         }
+    }
+
+    /// One window a row.
+    pub(super) fn noise(&self) -> Array2<f32> {
+        self.noise.mapv(|steps| f32::from(steps) / STEPS_PER_SD)
     }
 
     /// The spikes to judge shapes by, on all of the unit's channels.
     pub(super) fn features(&self) -> Features {
-        let times = self.lone.iter().map(|&row| self.times[row]).collect();
+        self.features_of(&self.lone)
+    }
+
+    fn features_of(&self, rows: &[usize]) -> Features {
+        let times = rows.iter().map(|&row| self.times[row]).collect();
         Features::new(
             times,
-            picked_rows(&self.values, &self.lone, |steps| f32::from(steps) / STEPS_PER_SD),
+            picked_rows(&self.values, rows, |steps| f32::from(steps) / STEPS_PER_SD),
         )
     }
 
@@ -108,6 +133,13 @@ impl SampledSpikes {
             Some(mean) => rows.dot(&mean).to_vec(),
             None => Vec::new(),
         }
+    }
+}
+
+fn store(encoded: &[f32], rows: &mut Array2<i16>, row: usize) {
+    let stored = rows.row_mut(row).into_slice().expect("rows are contiguous");
+    for (stored, &value) in stored.iter_mut().zip(encoded) {
+        *stored = in_steps(value);
     }
 }
 
@@ -142,48 +174,89 @@ impl Sampler<'_> {
         chosen
     }
 
-    /// Reads, for each unit, what its channels hold at its ascending `times`. The `other_readings` share the pass.
+    /// Reads, for each unit, what its channels hold at its ascending `times` and `noise_times`.
+    ///
+    /// The `other_readings` share the pass.
     pub(super) fn read(
         &self,
         times: Vec<Vec<f64>>,
+        noise_times: &[Vec<f64>],
         other_readings: Vec<Reading>,
         progress: Progress,
     ) -> Result<Sample> {
         let blank = |(unit, times): (usize, Vec<f64>)| SampledSpikes {
             values: Array2::zeros((times.len(), self.encoder.values_per_spike(unit))),
+            noise: Array2::zeros((noise_times[unit].len(), self.encoder.values_per_spike(unit))),
             lone: self.lone(unit, &times, |other| other != unit),
-            quiet_windows: self.quiet_windows(unit),
             times,
         };
         let mut samples: Vec<SampledSpikes> = times.into_par_iter().enumerate().map(blank).collect();
 
         let neighbourhoods = &self.encoder.neighbourhoods;
         let layout = &self.recording.layout;
-        let no_sizes = |own: &Neighbourhood| SizeTrack::new(layout, own.peak, own.columns.clone(), self.encoder.shapes());
+        let no_sizes =
+            |own: &Neighbourhood| SizeTrack::new(layout, own.peak, own.columns.clone(), self.encoder.shapes());
         let mut sizes: Vec<SizeTrack> = neighbourhoods.iter().map(no_sizes).collect();
 
+        let readers: Vec<Reader> = neighbourhoods.iter().map(|own| self.encoder.reader(own)).collect();
         let mut readings: Vec<Reading> = other_readings;
-        for ((sample, sizes), neighbourhood) in samples.iter_mut().zip(&mut sizes).zip(neighbourhoods) {
-            let reader = self.encoder.reader(neighbourhood);
-            let times = &sample.times;
-            let lone = &sample.lone;
-            let values = &mut sample.values;
+        for (unit, (sample, sizes)) in samples.iter_mut().zip(&mut sizes).enumerate() {
+            let reader = &readers[unit];
+            let centre_samples = neighbourhoods[unit].centre_samples;
+            let SampledSpikes {
+                times,
+                values,
+                lone,
+                noise,
+            } = sample;
+            let times = &*times;
             readings.push(Reading::new(times, move |recording, row| {
-                let centre = times[row] + neighbourhood.centre_samples;
-                let spike = self.encoder.encode(recording, &reader, centre)?;
-                let stored = values.row_mut(row).into_slice().expect("rows are contiguous");
-                for (stored, &value) in stored.iter_mut().zip(&spike.whitened) {
-                    *stored = in_steps(value);
-                }
+                let spike = self.encoder.encode(recording, reader, times[row] + centre_samples)?;
+                store(&spike.whitened, values, row);
                 if lone.binary_search(&row).is_ok() {
                     sizes.add(times[row], &spike.unmixed);
                 }
+                Ok(())
+            }));
+            let times = &noise_times[unit];
+            readings.push(Reading::new(times, move |recording, row| {
+                store(
+                    &self
+                        .encoder
+                        .encode(recording, reader, times[row] + centre_samples)?
+                        .whitened,
+                    noise,
+                    row,
+                );
                 Ok(())
             }));
         }
         read_in_time_order(self.recording, readings, progress)?;
         sizes.iter_mut().for_each(SizeTrack::close_bin);
         Ok(Sample { units: samples, sizes })
+    }
+
+    /// The fraction of the `sample` of `unit` that comes with a neighbour's spike and is unlike its `own` lone spikes.
+    ///
+    /// A sorter that fits one spike as a sum of templates gives such spikes to the units that only fill in. The unit
+    /// whose spike it is has none, and neurons that truly fire together do so over some milliseconds.
+    pub(super) fn doubled_fraction(&self, unit: usize, sample: &SampledSpikes, own: &Features) -> f64 {
+        if own.len() < 2 {
+            return 0.0;
+        }
+        let coinciding = |lag_ms: f64| {
+            let lag = lag_ms * self.recording.rate_hz() / 1e3;
+            let coincides =
+                |&row: &usize| self.has_neighbour(unit, sample.times[row] + lag, COINCIDENT_MS, |other| other != unit);
+            Vec::from_iter((0..sample.times.len()).filter(coincides))
+        };
+        let limit = Ranked::of(own.misfits(&own.own_templates())).at(ALIKE_FRACTION);
+        let suspects = sample.features_of(&coinciding(0.0));
+        let misfits = suspects.misfits(&own.templates_at(&suspects.times));
+        let unlike = misfits.iter().filter(|&&misfit| misfit > limit).count() as f64;
+        let by_chance = (coinciding(-CHANCE_LAG_MS).len() + coinciding(CHANCE_LAG_MS).len()) as f64 / 2.0;
+        let excess = unlike - by_chance - by_chance.sqrt();
+        excess.max(0.0) / sample.times.len() as f64
     }
 
     /// Whether a spike of `unit` lies in or beside an artefact period.
@@ -228,11 +301,24 @@ impl Sampler<'_> {
         lone
     }
 
-    /// The encoder's windows of noise in which nothing near `unit` fires.
-    fn quiet_windows(&self, unit: usize) -> Vec<usize> {
-        let offset = self.encoder.neighbourhoods[unit].centre_samples;
-        let centres = self.encoder.noise_times().iter();
-        let times: Vec<f64> = centres.map(|centre| centre - offset).collect();
-        self.lone(unit, &times, |_| true)
+    /// The times of the windows of noise for a sample of `unit` that has these `times`, ascending.
+    fn noise_times(&self, unit: usize, times: &[f64]) -> Vec<f64> {
+        let spacing_samples = NOISE_SPACING_MS * self.recording.rate_hz() / 1e3;
+        let windows_per_spike = (2 * NOISE_WINDOWS)
+            .div_ceil(times.len().max(1))
+            .min(MOST_WINDOWS_PER_SPIKE);
+        let mut candidates = Vec::new();
+        for time in times {
+            candidates.extend((1..=windows_per_spike).map(|window| time - window as f64 * spacing_samples));
+        }
+        candidates.retain(|&time| time > spacing_samples && !self.is_distorted(unit, time));
+        candidates.retain(|&time| !self.has_neighbour(unit, time, OWN_REACH_MS, |other| other == unit));
+        candidates.sort_by(f64::total_cmp);
+        let quiet = Vec::from_iter(
+            self.lone(unit, &candidates, |_| true)
+                .into_iter()
+                .map(|index| candidates[index]),
+        );
+        even_sample(&quiet, NOISE_WINDOWS)
     }
 }

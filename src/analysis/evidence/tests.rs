@@ -10,7 +10,10 @@ use crate::{
 fn gather(recording: &Recording, sorting: &Sorting, templates: &Templates) -> Evidence {
     let trains = sorting.trains();
     let features = FeatureSet::read(recording, sorting, &trains, templates, Vec::new(), &unwatched).unwrap();
-    Evidence::gather(recording, sorting, &trains, templates, &features, &unwatched).unwrap()
+    let measure =
+        |train: &Vec<f64>| Measures::of(train, Default::default(), None, &templates.artefacts, &recording.layout);
+    let measures: Vec<Measures> = trains.iter().map(measure).collect();
+    Evidence::gather(recording, sorting, &trains, templates, &features, &measures, &unwatched).unwrap()
 }
 
 const SECONDS: f64 = 30.0;
@@ -72,7 +75,7 @@ fn whole_neurons_are_pure_present_and_unlike_each_other_though_they_drift() {
         Some,
     );
     for unit in &evidence.units {
-        assert_eq!(unit.absence, 0.0);
+        assert_eq!(unit.uncovered, 0.0);
         assert!(
             unit.unclaimed < 0.02 && unit.shape.as_ref().unwrap().shape_spread < 0.1,
             "{unit:?}"
@@ -106,7 +109,7 @@ fn the_halves_of_a_drifting_neuron_are_alike_where_they_meet_whatever_peak_times
     assert_eq!([pair.sides[0].unit, pair.sides[1].unit], [0, 3]);
     assert!(pair.cosine > 0.97 && pair.together < 0.1, "{pair:?}");
     assert!((pair.meeting_seconds - 15.0).abs() < 1.5, "{pair:?}");
-    assert!((evidence.units[0].absence - 0.5).abs() < 0.1);
+    assert!((evidence.units[0].uncovered - 0.5).abs() < 0.1);
 }
 
 #[test]

@@ -10,13 +10,14 @@ use rayon::prelude::*;
 use super::{
     crossings::Detector,
     encoder::Encoder,
-    features::{FITTING_FRACTION, Features},
+    features::{FITTING_FRACTION, Features, Mean},
+    pair::nearest_in_time,
     sample::Sampler,
 };
 use crate::{
     Result,
     analysis::{model::Peak, picks::even_sample},
-    data::{Buffer, Progress, Ranked, with_sample_type},
+    data::{Buffer, Progress, Ranked, ramp, with_sample_type},
 };
 
 /// Up to two minutes of the recording are searched, in stretches spread over all of it.
@@ -33,6 +34,9 @@ const CANDIDATES: usize = 200;
 const LEAST_SIZE: f32 = 0.6;
 /// The shifts at which a candidate is tried, since the time of its extremum is only known to a sample or so.
 const SHIFTS: [isize; 5] = [-8, -4, 0, 4, 8];
+/// The mean of at least so many candidates is the unit's as its cosine rises through this range.
+const LEAST_AVERAGED: usize = 12;
+const ALIKE_COSINE: Range<f64> = 0.92..0.97;
 /// Own spikes that are added to the count, so that one or two finds say little of a sparse unit.
 const PRIOR_SPIKES: f64 = 5.0;
 
@@ -143,16 +147,28 @@ impl Candidates {
         let templates = own.templates_at(&read.times);
         let sizes = (&read.rows * &templates).sum_axis(Axis(1)) / (&templates * &templates).sum_axis(Axis(1));
         let misfits = least_misfits(read, &templates, encoder);
-        let fitting = misfits
-            .iter()
-            .zip(&sizes)
-            .filter(|(misfit, size)| **misfit <= limit && **size >= LEAST_SIZE);
-        let count = fitting.count() as f64;
+        let fits = |&spike: &usize| misfits[spike] <= limit && sizes[spike] >= LEAST_SIZE;
+        let fitting = Vec::from_iter((0..read.len()).filter(fits));
+        let count = fitting.len() as f64 * likeness(&read.select(&fitting), own, encoder);
         let read_fraction = read.len() as f64 / self.found as f64;
         // A count from a small part of the recording is taken one deviation lower, so one chance fit says nothing.
         let deviation = (count * (1.0 - read_fraction * self.searched_fraction)).sqrt();
         (count - deviation) / read_fraction / (self.own_spikes as f64 + PRIOR_SPIKES)
     }
+}
+
+/// From 0 to 1, how surely the `fitting` spikes as a whole have the shape of the unit's `own`.
+///
+/// Each alone may fit, and yet their mean show another neuron, or the simple spikes of a unit of complex ones.
+fn likeness(fitting: &Features, own: &Features, encoder: &Encoder) -> f64 {
+    if fitting.len() < LEAST_AVERAGED {
+        return 1.0;
+    }
+    let found = Mean::of(&fitting.rows);
+    let nearest_own = own.select(&nearest_in_time(own, &fitting.times, true));
+    let cosine_at = |steps: isize| found.cosine(&Mean::of(&encoder.shifted(&nearest_own.rows, steps)));
+    let cosine = SHIFTS.into_iter().map(cosine_at).fold(0.0, f64::max);
+    ramp(cosine, ALIKE_COSINE)
 }
 
 /// Each spike's misfit to its row of `templates`, at the best of the shifts.

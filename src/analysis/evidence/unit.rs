@@ -8,15 +8,15 @@ use super::{
     features::{Features, Mean, picked_rows},
     pair::SampledUnit,
 };
-use crate::{analysis::drift::Movement, data::Ranked};
+use crate::{
+    analysis::drift::Movement,
+    data::{Ranked, ramp},
+};
 
 const LEAST_SPIKES: usize = 8;
 const POWER_ITERATIONS: usize = 12;
-/// A spike is foreign if it has under this fraction of the unit's usual size. No burst shrinks a spike so far.
-const FOREIGN_SIZE: f64 = 0.35;
-/// It is foreign too if what differs in shape has this fraction of the unit's energy, beyond so many deviations of noise.
-const FOREIGN_ENERGY: f64 = 0.2;
-const FOREIGN_SD: f64 = 3.0;
+/// A spike is a stray one if it has under this fraction of the unit's usual size. No burst shrinks a spike so far.
+const STRAY_SIZE: f32 = 0.35;
 /// A spike has regained its size this long after the one before.
 const RECOVERY_MS: f64 = 40.0;
 /// Two heaps are sought among at least so many spikes, and the smaller must hold this fraction of them.
@@ -34,9 +34,8 @@ const CHANGING_UM: f64 = 25.0;
 pub(crate) struct Waveshape {
     /// The size of its median spike.
     pub size: f64,
-    /// The fraction of its spikes that are plainly unlike the rest, beyond what noise would make so. The other
-    /// measures leave those out.
-    pub foreign: f64,
+    /// The fraction of its spikes that have next to none of its waveform. The measures of shape leave those out.
+    pub stray: f64,
     /// The size that a twentieth of its spikes fall below.
     pub weakest: f64,
     /// How much spikes close in time differ in shape beyond the noise, as a fraction of their size. Mixtures do.
@@ -77,17 +76,26 @@ impl Waveshape {
     /// None with too few spikes, or too few windows of noise.
     pub(super) fn of(unit: SampledUnit, encoder: &Encoder, movement: &Movement, rate_hz: f64) -> Option<Self> {
         let all = unit.sample.features();
-        let noise = &encoder.noise(unit.neighbourhood, &unit.sample.quiet_windows);
+        let noise = &unit.sample.noise();
         if all.len() < LEAST_SPIKES || noise.nrows() < LEAST_SPIKES {
             return None;
         }
         let fits = Fits::of(&all, encoder);
-        let (own_spikes, foreign) = own_spikes_and_foreign_fraction(&fits, noise);
+        let is_own = |&spike: &usize| fits.lengths[spike] >= STRAY_SIZE * fits.usual_lengths[spike];
+        let mut own_spikes: Vec<usize> = (0..all.len()).filter(is_own).collect();
+        let stray = 1.0 - own_spikes.len() as f64 / all.len() as f64;
+        if own_spikes.len() < LEAST_SPIKES {
+            own_spikes = (0..all.len()).collect();
+        }
         let features = &all.select(&own_spikes);
 
         let mean_direction = unit_vector(Mean::of(&features.rows).values);
         let noise_sd = Ranked::of(noise.dot(&mean_direction)).spread().max(1e-3);
-        let sizes = Ranked::of(own_spikes.iter().map(|&spike| f64::from(fits.lengths[spike]) / noise_sd));
+        let sizes = Ranked::of(
+            own_spikes
+                .iter()
+                .map(|&spike| f64::from(fits.lengths[spike]) / noise_sd),
+        );
         let size = sizes.at(0.5).max(1.0);
         let widest = widest_spread(&picked_rows(&fits.residuals, &own_spikes, |value| value), noise);
 
@@ -95,7 +103,7 @@ impl Waveshape {
         let relative_size = |&spike: &usize| (fits.lengths[spike] / fits.usual_lengths[spike]).max(0.1).sqrt();
         Some(Self {
             size,
-            foreign,
+            stray,
             weakest: sizes.at(0.05),
             shape_spread: excess(widest.sd, widest.noise_sd) / (size * noise_sd),
             second_size: second_heap(&Ranked::of(rested.iter().map(relative_size))),
@@ -103,30 +111,6 @@ impl Waveshape {
             jump: unexplained_jump(features, movement),
         })
     }
-}
-
-/// The spikes that are like the rest, and the fraction of the others. All count as alike if too few are.
-fn own_spikes_and_foreign_fraction(fits: &Fits, noise: &Array2<f32>) -> (Vec<usize>, f64) {
-    let energies = |rows: &Array2<f32>| row_lengths(&rows.view()).mapv(|length| f64::from(length).powi(2));
-    let noise_energies = Ranked::of(energies(noise));
-    let residual_energies = energies(&fits.residuals);
-    let usual_length = Ranked::of(fits.lengths.iter().copied()).at(0.5);
-    let noise_sd = (noise_energies.at(0.5) - noise_energies.at(0.16)).max(0.0);
-    let most_energy = noise_energies.at(0.5) + FOREIGN_SD * noise_sd + FOREIGN_ENERGY * usual_length.powi(2);
-
-    let is_own = |&spike: &usize| {
-        fits.lengths[spike] >= FOREIGN_SIZE as f32 * fits.usual_lengths[spike] && residual_energies[spike] <= most_energy
-    };
-    let spikes = fits.lengths.len();
-    let own: Vec<usize> = (0..spikes).filter(is_own).collect();
-    // Spikes that no unit has fall on a unit's own as often as on the windows of noise.
-    let loud_windows = noise_energies.values.iter().filter(|&&energy| energy > most_energy);
-    let by_chance = loud_windows.count() as f64 / noise.nrows() as f64;
-    let foreign = (1.0 - own.len() as f64 / spikes as f64 - by_chance).max(0.0);
-    if own.len() < LEAST_SPIKES {
-        return ((0..spikes).collect(), foreign);
-    }
-    (own, foreign)
 }
 
 /// Those of the `spikes` that follow no other closely. Of a unit that never rests, the half that has rested longest.
@@ -141,7 +125,12 @@ fn rested_spikes(features: &Features, spikes: &[usize], train: &[f64], rate_hz: 
     if rests.at(0.85) < least_samples {
         least_samples = rests.at(0.5);
     }
-    Vec::from_iter(spikes.iter().copied().filter(|&spike| rest_samples(spike) >= least_samples))
+    Vec::from_iter(
+        spikes
+            .iter()
+            .copied()
+            .filter(|&spike| rest_samples(spike) >= least_samples),
+    )
 }
 
 /// The fraction of the `ranked` values in the smaller of two heaps, as far as there surely are two.
@@ -167,7 +156,7 @@ fn second_heap(ranked: &Ranked) -> f64 {
         if smaller >= LEAST_HEAP_FRACTION && between > most_between {
             most_between = between;
             let apart = gap / (variance - between).max(1e-12).sqrt();
-            fraction = smaller * ((apart - HEAPS_APART.start) / (HEAPS_APART.end - HEAPS_APART.start)).clamp(0.0, 1.0);
+            fraction = smaller * ramp(apart, HEAPS_APART);
         }
     }
     fraction

@@ -29,11 +29,9 @@ pub(crate) struct Joined {
     /// The spikes that two members both hold.
     pub overlaps: Vec<Overlap>,
     pub measures: Measures,
-    /// The fraction of the recording in which it is silent, or nearly so.
-    pub absence: f64,
-    /// The fraction of the recording in which the tissue lies beyond the positions at which it fires.
-    #[serde(default)]
-    pub uncovered: Option<f64>,
+    /// As in its members' evidence.
+    #[serde(alias = "absence")]
+    pub uncovered: f64,
     /// The short intervals that the merge makes: those from a spike of one member to a spike of another.
     #[serde(default)]
     pub between_members: ShortIntervals,
@@ -73,7 +71,14 @@ impl Joined {
     }
 
     /// Sets `between_members` from the merged unit's `train`, and the `trains` of the spikes that each member gives it.
-    pub(crate) fn count_between_members(&mut self, train: &[f64], trains: &[Vec<f64>], refractory_ms: f64, artefacts: &ArtefactPeriods, layout: &Layout) {
+    pub(crate) fn count_between_members(
+        &mut self,
+        train: &[f64],
+        trains: &[Vec<f64>],
+        refractory_ms: f64,
+        artefacts: &ArtefactPeriods,
+        layout: &Layout,
+    ) {
         let mut between = ShortIntervals::of(train, Some(refractory_ms), artefacts, layout);
         for train in trains {
             let own = ShortIntervals::of(train, Some(refractory_ms), artefacts, layout);

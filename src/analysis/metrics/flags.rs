@@ -8,8 +8,8 @@ use super::{
     refractory::{ShortIntervals, poisson_at_most},
 };
 
-/// A tenth of foreign spikes gives 1 − 0.9² of the violations that chance would. Two equal neurons give a half.
-const MERGED_FRACTION_OF_CHANCE: f64 = 0.19;
+/// A unit counts as merged from this fraction of foreign spikes on.
+const MERGED_FRACTION: f64 = 0.1;
 /// The violations must exceed that with this confidence, and be no fewer than this.
 const MERGED_CONFIDENCE: f64 = 0.95;
 const MERGED_VIOLATIONS: u64 = 3;
@@ -60,11 +60,17 @@ impl Flag {
 
 /// Whether the violations are surely more than a tenth of foreign spikes would give.
 pub(crate) fn is_too_many(short: ShortIntervals) -> bool {
-    let tolerable = MERGED_FRACTION_OF_CHANCE * short.by_chance;
+    // Foreign spikes that make up c of a unit give 1 − (1 − c)² of the violations that chance would.
+    let tolerable = (1.0 - (1.0 - MERGED_FRACTION).powi(2)) * short.by_chance;
     short.violations >= MERGED_VIOLATIONS && poisson_at_most(short.violations - 1, tolerable) > MERGED_CONFIDENCE
 }
 
 impl Measures {
+    /// Whether its timing or its waveform is that of no neuron.
+    pub(crate) fn is_noise(&self) -> bool {
+        Flag::Hum.is_raised_by(self) || Flag::Shape.is_raised_by(self)
+    }
+
     pub(crate) fn oddity(&self) -> Option<Oddity> {
         self.outline?.oddity()
     }

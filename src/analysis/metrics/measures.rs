@@ -4,7 +4,10 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::{outline::Outline, refractory::{REFRACTORY_MS, ShortIntervals, sliding_contamination}};
+use super::{
+    outline::Outline,
+    refractory::{REFRACTORY_MS, ShortIntervals, sliding_contamination},
+};
 use crate::{
     analysis::model::{ArtefactPeriods, Peak},
     data::Layout,
@@ -56,7 +59,13 @@ pub(crate) struct Subject<'a> {
 
 impl Measures {
     /// `train` is ascending, in samples, and not empty. A `refractory_ms` takes the place of the unit's own period.
-    pub(crate) fn of(train: &[f64], peak: Peak, refractory_ms: Option<f64>, artefacts: &ArtefactPeriods, layout: &Layout) -> Self {
+    pub(crate) fn of(
+        train: &[f64],
+        peak: Peak,
+        refractory_ms: Option<f64>,
+        artefacts: &ArtefactPeriods,
+        layout: &Layout,
+    ) -> Self {
         let spikes = train.len() as f64;
         let seconds = layout.seconds();
         let amplitude = f64::from(peak.value.abs());

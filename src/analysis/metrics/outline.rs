@@ -2,17 +2,24 @@
 //!
 //! A spike may point up, be narrow and triphasic as an axon's is, or show on one channel only. None of that counts here.
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::{Array2, ArrayView1, s};
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Layout, Ranked, signal::extent};
 
-/// No membrane carries a voltage through this fraction of its range within one sample, from this rate on.
-const JUMP_FRACTION: f64 = 0.62;
+/// No membrane carries a voltage through this fraction of its range within one sample, from this rate on. The narrowest
+/// real spikes reach 0.6 at 30 kHz and 0.75 at 20. In a spike under this size, the noise's own steps would count.
+const JUMP_FRACTION: f64 = 0.87;
 const LEAST_RATE_HZ: f64 = 19_000.0;
+const LEAST_SNR: f64 = 6.0;
+/// Taking each spike's steepest step adds about this much noise to it.
+const NOISE_STEP_SD: f64 = 0.6;
 /// A lobe reaches this fraction of the peak. A spike has up to three, and one with a spikelet four.
-const LOBE_FRACTION: f32 = 0.25;
+const LOBE_FRACTION: f32 = 0.22;
 const RINGING_LOBES: u32 = 5;
+/// A ringing is this much like itself one period later. No neuron repeats itself within so short a period.
+const RINGING_LIKENESS: f64 = 0.35;
+const LONGEST_PERIOD_MS: f64 = 0.9;
 /// Contacts from this distance on see a neuron at well under this fraction of its size.
 const FAR_UM: f64 = 50.0;
 const FAR_FRACTION: f64 = 0.55;
@@ -22,10 +29,12 @@ const LEAST_SIGNAL_TO_NOISE: f64 = 20.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Outline {
-    /// The largest step from one sample to the next, as a fraction of the range. None at too low a rate.
+    /// The largest step from one sample to the next, as a fraction of the range. None at too low a rate or size.
     pub steepness: Option<f64>,
     /// How many large swings it makes, up and down in turn.
     pub lobes: u32,
+    /// Its highest correlation with itself after a first swing the other way.
+    pub periodicity: f64,
     /// Three quarters of the far contacts hold at least this fraction of the peak's waveform. None if none is far.
     pub far_fraction: Option<f64>,
 }
@@ -39,15 +48,20 @@ pub(crate) enum Oddity {
 }
 
 impl Outline {
-    /// `waves` is a high-passed mean on these `columns`, with the peak's first. None if it is too noisy to judge.
-    pub(crate) fn of(waves: &Array2<f32>, columns: &[usize], signal_to_noise: f64, layout: &Layout) -> Option<Self> {
+    /// `waves` is the high-passed mean of so many `spikes` on these `columns`, with the peak's first. None if it is too
+    /// noisy to judge.
+    pub(crate) fn of(
+        waves: &Array2<f32>,
+        columns: &[usize],
+        spikes: usize,
+        snr: f64,
+        steepness: f64,
+        layout: &Layout,
+    ) -> Option<Self> {
         let peak_wave = waves.outer_iter().next()?;
-        let range = extent(peak_wave.iter().map(|&value| f64::from(value)));
-        if signal_to_noise < LEAST_SIGNAL_TO_NOISE || range <= 0.0 {
+        if snr * (spikes as f64).sqrt() < LEAST_SIGNAL_TO_NOISE || peak_wave.dot(&peak_wave) <= 0.0 {
             return None;
         }
-        let steps = peak_wave.windows(2).into_iter().map(|pair| (pair[1] - pair[0]).abs());
-        let largest_step = f64::from(steps.fold(0.0, f32::max));
 
         let peak = layout.probe.contact(columns[0])?;
         let mut far_fractions = Vec::new();
@@ -57,7 +71,8 @@ impl Outline {
             }
         }
         Some(Self {
-            steepness: (layout.rate >= LEAST_RATE_HZ).then_some(largest_step / range),
+            steepness: (layout.rate >= LEAST_RATE_HZ && snr >= LEAST_SNR).then(|| steepness - NOISE_STEP_SD / snr),
+            periodicity: periodicity(peak_wave, layout.samples_in(LONGEST_PERIOD_MS)),
             lobes: lobes(peak_wave),
             far_fraction: (far_fractions.len() >= LEAST_FAR_CONTACTS).then(|| Ranked::of(far_fractions).at(0.25)),
         })
@@ -66,7 +81,7 @@ impl Outline {
     pub(crate) fn oddity(&self) -> Option<Oddity> {
         if self.far_fraction >= Some(FAR_FRACTION) {
             Some(Oddity::Everywhere)
-        } else if self.lobes >= RINGING_LOBES {
+        } else if self.lobes >= RINGING_LOBES && self.periodicity >= RINGING_LIKENESS {
             Some(Oddity::Rings)
         } else if self.steepness >= Some(JUMP_FRACTION) {
             Some(Oddity::Jumps)
@@ -74,6 +89,54 @@ impl Outline {
             None
         }
     }
+}
+
+/// Sums of a unit's spikes on its peak's channel, aligned on their steepest fall and on their steepest rise.
+///
+/// A sorter's times jitter by a sample or more, which would blur a jump in the plain mean.
+pub(crate) struct Edges {
+    /// Each has the step between its last sample and its first.
+    sums: [Vec<f32>; 2],
+}
+
+impl Edges {
+    pub(crate) fn new(samples: usize) -> Self {
+        Self {
+            sums: [vec![0.0; samples], vec![0.0; samples]],
+        }
+    }
+
+    pub(crate) fn add(&mut self, wave: ArrayView1<f32>) {
+        for (sum, sign) in self.sums.iter_mut().zip([-1.0, 1.0]) {
+            let step = |sample: usize| sign * (wave[sample] - wave[sample - 1]);
+            let steepest = (1..wave.len()).max_by(|&a, &b| step(a).total_cmp(&step(b)));
+            for (sum, value) in sum.iter_mut().zip(wave.iter().cycle().skip(steepest.unwrap_or(0))) {
+                *sum += value;
+            }
+        }
+    }
+
+    /// The larger of the two steps, as a fraction of the waveform's range.
+    ///
+    /// A slow spike's steepest step is the noise's, and aligning on that smears the spike. So the range is at least that
+    /// of the `plain_sum` of the same spikes.
+    pub(crate) fn steepness(&self, plain_sum: ArrayView1<f32>) -> f64 {
+        let plain_range = extent(plain_sum.iter().map(|&value| f64::from(value)));
+        let of = |sum: &Vec<f32>| {
+            let range = extent(sum.iter().map(|&value| f64::from(value))).max(plain_range);
+            f64::from((sum[0] - sum[sum.len() - 1]).abs()) / range.max(f64::MIN_POSITIVE)
+        };
+        f64::max(of(&self.sums[0]), of(&self.sums[1]))
+    }
+}
+
+fn periodicity(wave: ArrayView1<f32>, longest_samples: usize) -> f64 {
+    let likeness = |lag: usize| wave.slice(s![lag..]).dot(&wave.slice(s![..wave.len() - lag])) / wave.dot(&wave);
+    let likenesses = (1..=longest_samples.min(wave.len() - 1)).map(likeness);
+    likenesses
+        .skip_while(|&likeness| likeness > 0.0)
+        .fold(0.0, f32::max)
+        .into()
 }
 
 fn lobes(wave: ArrayView1<f32>) -> u32 {

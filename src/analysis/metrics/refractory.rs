@@ -15,7 +15,9 @@ pub(crate) const DUPLICATE_MS: f64 = 0.25;
 /// The refractory period of most neurons is longer than this. A unit has this one unless its intervals show another.
 pub(crate) const REFRACTORY_MS: f64 = 1.5;
 /// The periods that are tried.
-const PERIODS_MS: [f64; 14] = [0.75, 0.9, 1.05, 1.25, 1.5, 1.9, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0];
+const PERIODS_MS: [f64; 14] = [
+    0.75, 0.9, 1.05, 1.25, 1.5, 1.9, 2.5, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0,
+];
 /// A shorter period needs intervals just beyond it that are this unlikely at the rate of those within it. They must
 /// also reach this fraction of chance. Two neurons give at most a half, however blind the sorter is to closer spikes.
 const STEP_CHANCE: f64 = 0.01;
@@ -23,8 +25,13 @@ const OWN_FRACTION_OF_CHANCE: f64 = 0.7;
 /// Violations are shrunk towards this fraction of chance, as if so many had been expected. Few spikes then say little.
 const PRIOR_FRACTION: f64 = 0.1;
 const PRIOR_VIOLATIONS: f64 = 1.0;
-/// Lags that show how often the unit's spikes would meet by chance, at its rate while it is active.
-const CHANCE_MS: Range<f64> = 50.0..500.0;
+/// Lags that show how often the unit's spikes would meet by chance, at its rate while it is active. The higher counts,
+/// since a regular neuron leaves the first empty, and a brief response is over by the second.
+const CHANCE_MS: [Range<f64>; 2] = [20.0..60.0, 50.0..500.0];
+/// Foreign spikes give no more violations than chance. Over so many times that, spikes were found twice instead.
+const DOUBLES_TIMES_CHANCE: f64 = 2.0;
+/// A count is taken so many deviations lower, to be sure of it.
+const SURE_SD: f64 = 1.3;
 
 /// The sliding test's bins, the refractory periods that it tries, and the contaminations, in steps of half a percent.
 const SLIDING_BIN_MS: f64 = 0.25;
@@ -70,8 +77,11 @@ impl ShortIntervals {
         let sound = distinct(&undistorted);
 
         // A close pair is distorted together and a distant one by either spike, so only one of these must be sound.
-        let chance_lags = CHANCE_MS.start * samples_per_ms..CHANCE_MS.end * samples_per_ms;
-        let pairs_per_ms = pairs_within(&sound, &distinct(train), chance_lags) as f64 / (CHANCE_MS.end - CHANCE_MS.start);
+        let all = distinct(train);
+        let per_ms = |ms: Range<f64>| {
+            pairs_within(&sound, &all, ms.start * samples_per_ms..ms.end * samples_per_ms) as f64 / (ms.end - ms.start)
+        };
+        let pairs_per_ms = CHANCE_MS.map(per_ms).into_iter().fold(0.0, f64::max);
 
         let periods_ms = fixed_ms.map_or(PERIODS_MS.to_vec(), |ms| vec![ms]);
         let longest = periods_ms[periods_ms.len() - 1] * samples_per_ms;
@@ -99,6 +109,29 @@ impl ShortIntervals {
     /// The violations as a fraction of what chance would give, shrunk where the spikes are too few to tell.
     pub(crate) fn fraction_of_chance(&self) -> f64 {
         (self.violations as f64 + PRIOR_FRACTION * PRIOR_VIOLATIONS) / (self.by_chance + PRIOR_VIOLATIONS)
+    }
+
+    fn sure_violations(&self) -> f64 {
+        (self.violations as f64 - SURE_SD * (self.violations as f64).sqrt()).max(0.0)
+    }
+
+    /// Whether the violations are too many for foreign spikes to explain, so that each is a spike found twice.
+    fn are_doubles(&self) -> bool {
+        self.sure_violations() > DOUBLES_TIMES_CHANCE * self.by_chance
+    }
+
+    /// The spikes that repeat the one before, at whatever lag within the refractory period.
+    pub(crate) fn doubles(&self) -> u64 {
+        self.duplicates + if self.are_doubles() { self.violations } else { 0 }
+    }
+
+    /// The fraction of foreign spikes that the violations surely show.
+    pub(crate) fn least_contamination(&self) -> f64 {
+        if self.are_doubles() {
+            return 0.0;
+        }
+        // Foreign spikes that make up c of a unit give 1 − (1 − c)² of the violations that chance would.
+        1.0 - (1.0 - (self.sure_violations() / (self.by_chance + PRIOR_VIOLATIONS)).min(0.9)).sqrt()
     }
 
     /// Whether the unit's own spikes set in between the end of this period and that of the `longer` one.
@@ -167,7 +200,7 @@ pub(super) fn sliding_contamination(train: &[f64], layout: &Layout) -> Option<f6
 }
 
 /// The chance that a Poisson count with this `mean` is at most `count`.
-pub(super) fn poisson_at_most(count: u64, mean: f64) -> f64 {
+pub(crate) fn poisson_at_most(count: u64, mean: f64) -> f64 {
     // Each term is kept as its logarithm, since the first ones underflow for a large mean.
     let mut ln_term = -mean;
     let mut sum = ln_term.exp();
@@ -180,8 +213,44 @@ pub(super) fn poisson_at_most(count: u64, mean: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use rand::RngExt;
+
     use super::*;
-    use crate::data::SampleType;
+    use crate::data::{Ranked, SampleType, random};
+
+    /// Ten minutes at about 20 Hz.
+    fn neuron(seed: u64, refractory_ms: f64) -> Vec<f64> {
+        let mut rng = random(seed);
+        let next = |time: &f64| Some(time + 30.0 * refractory_ms + 1500.0 * rng.sample::<f64, _>(rand_distr::Exp1));
+        std::iter::successors(Some(0.0), next)
+            .take_while(|&time| time < 18e6)
+            .collect()
+    }
+
+    fn intervals_of(train: &[f64]) -> ShortIntervals {
+        let layout = Layout::plain(1, 30_000.0, 18_000_000, SampleType::Int16);
+        ShortIntervals::of(train, None, &ArtefactPeriods::default(), &layout)
+    }
+
+    #[test]
+    fn a_neurons_period_is_the_longest_that_it_keeps() {
+        for refractory_ms in [0.9, 2.5, 20.0] {
+            let short = intervals_of(&neuron(1, refractory_ms));
+            assert_eq!((short.refractory_ms, short.violations), (refractory_ms, 0));
+        }
+    }
+
+    #[test]
+    fn two_neurons_are_no_fast_one_although_the_sorter_drops_their_closest_spikes() {
+        let mut train = Ranked::of([neuron(1, 3.0), neuron(2, 3.0)].concat()).values;
+        train.dedup_by(|later, earlier| *later - *earlier < 27.0);
+        let short = intervals_of(&train);
+        // Half of chance, in the 0.6 of the 1.25 ms that the sorter can see.
+        assert!(
+            short.refractory_ms == 1.5 && (short.fraction_of_chance() - 0.24).abs() < 0.05,
+            "{short:?}"
+        );
+    }
 
     #[test]
     fn poisson_chances_follow_the_formula_and_the_normal_limit() {

@@ -11,6 +11,7 @@ use super::{
 use crate::{
     Result,
     analysis::{
+        metrics::Edges,
         model::Templates,
         picks::{Reading, SPIKES_PER_UNIT, clear_of_artefacts, even_sample, read_in_time_order, sample_of},
     },
@@ -67,8 +68,9 @@ struct UnitSums {
     samples: Vec<Sampled>,
     /// The sum of the spikes as they are read, shaped (columns, padded samples).
     unfiltered: Array2<f32>,
-    /// How many spikes the next two are summed over.
+    /// How many spikes the next three are summed over.
     filtered_spikes: usize,
+    edges: Edges,
     /// The sum of how each filtered spike differs from the template.
     differences: Array2<f32>,
     /// The sum of the squares of those differences.
@@ -104,6 +106,15 @@ impl Averager {
             }));
         }
         readings
+    }
+
+    /// Per unit, the largest step from one sample to the next, as a fraction of its waveform's range.
+    pub(crate) fn steepnesses(&self) -> Vec<f64> {
+        let steepness = |sums: &UnitSums| {
+            let plain_sum = &sums.differences.row(0) + &sums.template.row(0) * sums.filtered_spikes as f32;
+            sums.edges.steepness(plain_sum.view())
+        };
+        self.units.iter().map(steepness).collect()
     }
 
     /// A unit of which no spike was read has its template for a mean, and no spread.
@@ -196,6 +207,7 @@ impl UnitSums {
             samples: Vec::new(),
             unfiltered: Array2::zeros((place.columns.len(), cutter.padded.len)),
             filtered_spikes: 0,
+            edges: Edges::new(template.ncols()),
             differences: Array2::zeros(template.dim()),
             squares: Array2::zeros(template.dim()),
             place,
@@ -214,11 +226,12 @@ impl UnitSums {
     }
 
     fn add_to_spread(&mut self, waveform: Array2<f32>) {
+        self.filtered_spikes += 1;
+        self.edges.add(waveform.row(0));
         let difference = waveform - &self.template;
         self.differences += &difference;
         self.squares
             .zip_mut_with(&difference, |sum, value| *sum += value * value);
-        self.filtered_spikes += 1;
     }
 
     /// The centre of mass of how much of the peak channel's template each channel of a spike holds.

@@ -6,6 +6,6 @@ mod overall;
 mod patch;
 
 pub(crate) use amplitude_fit::template_factors;
-pub(crate) use overall::Overall;
 pub(crate) use mean_waveform::{Averager, MeanWaveform, Sampled};
+pub(crate) use overall::Overall;
 pub(crate) use patch::{Cutter, Patch, Place, in_microvolts};

@@ -69,7 +69,12 @@ pub(crate) fn restore_features(baseline: &BaselineReport, progress: Progress) ->
         return Ok(());
     }
     run.restore_features(&baseline.spec, progress)?;
-    store(run, |labels| {
+    measure_merges_again(baseline)
+}
+
+/// Measures every merged unit anew, from what the run now stores. Each keeps its label and note.
+pub(crate) fn measure_merges_again(baseline: &BaselineReport) -> Result<()> {
+    store(baseline.run(), |labels| {
         let mut decision = Decision::default();
         let mut groups = Vec::new();
         for merged in &labels.curation.merged {

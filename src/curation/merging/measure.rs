@@ -8,7 +8,7 @@ use crate::{
     analysis::{
         drift::Movement,
         merged::{Joined, Union, lags, union},
-        metrics::{Measures, REFRACTORY_MS, timing::absence_in},
+        metrics::{Measures, REFRACTORY_MS},
         model::{ArtefactPeriods, Peak},
     },
     curation::report::{BaselineReport, Unit},
@@ -50,9 +50,14 @@ pub(super) fn merged_units(
         };
         union::align(&mut trains, &lags, layout.as_ref());
         let trains: Vec<&[f64]> = trains.iter().map(Vec::as_slice).collect();
-        let largest = members.iter().max_by_key(|&&member| baseline.units[member].facts.spikes);
+        let largest = members
+            .iter()
+            .max_by_key(|&&member| baseline.units[member].facts.spikes);
         let movement = largest.and_then(|&largest| {
-            let contact = layout.as_ref()?.probe.contact(templates.as_ref()?.peaks[largest].column)?;
+            let contact = layout
+                .as_ref()?
+                .probe
+                .contact(templates.as_ref()?.peaks[largest].column)?;
             Some(baseline.drift()?.at(contact))
         });
         let surroundings = layout.as_ref().map(|layout| Surroundings {
@@ -103,11 +108,16 @@ fn joined(trains: &[&[f64]], members: &[&Unit], surroundings: Option<Surrounding
         overlaps: union.overlaps,
         ..Joined::default()
     };
-    if let Some(Surroundings { layout, artefacts, movement, refractory_ms }) = surroundings {
+    if let Some(Surroundings {
+        layout,
+        artefacts,
+        movement,
+        refractory_ms,
+    }) = surroundings
+    {
         let largest = members.iter().max_by_key(|member| member.facts.spikes);
-        joined.uncovered = movement.map(|movement| movement.uncovered_fraction(&union.times));
+        joined.uncovered = movement.map_or(0.0, |movement| movement.uncovered_fraction(&union.times));
         joined.spikes_by_part = spikes_by_part(&union.times, layout);
-        joined.absence = absence_in(&union.times, layout.samples);
         joined.measures = Measures {
             snr: mean_over_spikes(members, |measures| measures.snr),
             amplitude: mean_over_spikes(members, |measures| measures.amplitude),
@@ -115,7 +125,9 @@ fn joined(trains: &[&[f64]], members: &[&Unit], surroundings: Option<Surrounding
             outline: largest.and_then(|member| member.facts.measures.outline),
             ..Measures::of(&union.times, Peak::default(), refractory_ms, artefacts, layout)
         };
-        let periods_ms = members.iter().map(|member| member.facts.measures.short_intervals().refractory_ms);
+        let periods_ms = members
+            .iter()
+            .map(|member| member.facts.measures.short_intervals().refractory_ms);
         let period_ms = refractory_ms.unwrap_or(periods_ms.fold(REFRACTORY_MS, f64::min));
         joined.count_between_members(&union.times, &kept_trains, period_ms, artefacts, layout);
     }

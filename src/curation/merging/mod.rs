@@ -5,7 +5,9 @@ mod evidence;
 mod measure;
 mod sorting;
 
-pub(crate) use decide::{merge, merge_proposed, preview, reject, restore_features, unmerge, with_all_proposals};
+pub(crate) use decide::{
+    measure_merges_again, merge, merge_proposed, preview, reject, restore_features, unmerge, with_all_proposals,
+};
 pub(crate) use sorting::{curated_sorting, kept_trains};
 
 pub(crate) use crate::run::Decided;

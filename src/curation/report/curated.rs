@@ -187,8 +187,9 @@ impl Report {
         if unit.flags.contains(&Flag::Merged) {
             let short = unit.facts.measures.short_intervals();
             return Some(format!(
-                "it violates the refractory period: {} within 1.5 ms, where chance would give {:.0}",
+                "it violates the refractory period: {} within {} ms, where chance would give {:.0}",
                 text::counted(short.violations, "interval"),
+                short.refractory_ms,
                 short.by_chance
             ));
         }
@@ -197,8 +198,9 @@ impl Report {
         {
             let between = merged.facts.between_members;
             return Some(format!(
-                "it violates the refractory period: {} within 1.5 ms between its parts, where chance would give {:.0}",
+                "it violates the refractory period: {} within {} ms between its parts, where chance would give {:.0}",
                 text::counted(between.violations, "interval"),
+                between.refractory_ms,
                 between.by_chance
             ));
         }

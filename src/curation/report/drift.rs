@@ -6,9 +6,7 @@ use crate::{analysis::drift::Drift, data::signal::extent, text};
 /// The sorter has not coped if this fraction of its large units misses at least the other fraction of the drift.
 const LOST_UNITS_FRACTION: f64 = 0.4;
 const LOST_TIME_FRACTION: f64 = 0.2;
-/// A unit is large from so many spikes and this size on, and so many such units are needed to tell.
-const LARGE_SPIKES: u64 = 50;
-const LARGE_SIZE: f64 = 8.0;
+/// So many large units are needed to tell.
 const LEAST_LARGE_UNITS: usize = 5;
 
 impl Report {
@@ -21,7 +19,9 @@ impl Report {
     pub(crate) fn bin_seconds(&self, bins: usize) -> Vec<f64> {
         let seconds = self.seconds().unwrap_or(0.0..0.0);
         let bin_seconds = (seconds.end - seconds.start) / bins as f64;
-        (0..bins).map(|bin| seconds.start + (bin as f64 + 0.5) * bin_seconds).collect()
+        (0..bins)
+            .map(|bin| seconds.start + (bin as f64 + 0.5) * bin_seconds)
+            .collect()
     }
 
     /// Such as "the tissue moves by 23 µm"; none if the drift could not be measured.
@@ -42,16 +42,26 @@ impl Report {
         Some(words)
     }
 
+    /// A sentence for a run whose evidence was stored without the drift.
+    pub(super) fn note_on_unmeasured_drift(&self) -> Option<String> {
+        let is_lacking = self.evidence.is_some() && self.drift().is_none() && !self.units.is_empty();
+        is_lacking.then(|| {
+            format!(
+                "This run was stored without its drift and its waveforms' outlines, so it may drop place cells and keep \
+                 noise. `spikestab resume {} --measure-again` reads them from the recording, and keeps your labels and merges.",
+                shell_words::quote(&text::clean_line(&self.run().name))
+            )
+        })
+    }
+
     /// A warning if the sorter has lost or cut many of its large units as the tissue moved.
     pub(super) fn warning_on_drift(&self) -> Option<String> {
-        let mut large = 0;
-        let mut lost = 0;
-        for (unit, &spikes) in self.evidence.as_ref()?.units.iter().zip(self.baseline_spikes.iter()) {
-            if spikes >= LARGE_SPIKES && unit.shape.as_ref().is_some_and(|shape| shape.size >= LARGE_SIZE) {
-                large += 1;
-                lost += usize::from(unit.uncovered? >= LOST_TIME_FRACTION);
-            }
-        }
+        let units = self
+            .evidence
+            .as_ref()?
+            .large_units(self.baseline_spikes.iter().copied());
+        let large = units.len();
+        let lost = units.iter().filter(|unit| unit.uncovered >= LOST_TIME_FRACTION).count();
         if large < LEAST_LARGE_UNITS || (lost as f64) < LOST_UNITS_FRACTION * large as f64 {
             return None;
         }

@@ -14,11 +14,11 @@ pub(crate) use baseline::BaselineReport;
 
 use crate::{
     analysis::{
-        advice::{Advice, Assessment, Failure, Finding, Merge},
+        advice::{Advice, Assessment, Estimate, Failure, Finding, Merge},
         evidence::Evidence,
         metrics::Flag,
     },
-    data::{Mark, UnitId},
+    data::{Label, Mark, UnitId},
     run::{Curation, Digest, Labels, Overview, Run, Spec, State, Task, TrialResult, UnitFacts},
     stability::{
         Summary, Trials, Verdict, calibration,
@@ -68,6 +68,12 @@ pub(crate) struct Unit {
     pub score: Option<f64>,
     /// The estimated probability that at least 80% of its spikes are one neuron's.
     pub purity: Option<f64>,
+    /// The fraction of its spikes that are not its neuron's.
+    pub contamination: Option<Estimate>,
+    /// The fraction of its neuron's spikes that it lacks.
+    pub missed: Option<Estimate>,
+    /// Whether it is a single neuron, multi-unit activity or noise.
+    pub suggested_label: Option<Label>,
     pub advice: Advice,
     /// What the evidence adds to its sentence.
     pub finding: Finding,
@@ -123,6 +129,9 @@ impl Report {
                 verdict: standing.verdict,
                 score: answer.score,
                 purity: answer.purity,
+                contamination: answer.contamination,
+                missed: answer.missed,
+                suggested_label: answer.suggested_label(),
                 advice: answer.advice,
                 finding: answer.finding,
                 flags: facts.measures.flags(),
@@ -229,6 +238,7 @@ impl Report {
                 ));
             }
         }
+        notes.extend(self.note_on_unmeasured_drift());
         notes.extend(self.note_on_estimated_merges());
         notes
     }
@@ -280,10 +290,9 @@ impl Report {
         }
         let of_trials = || self.finished_trials().failure(index, unit.facts.subject());
         match unit.finding {
-            Finding::Artefact => Some(Failure::Artefact),
             Finding::Fragment { .. } => Some(Failure::Merges),
-            Finding::Doubt(doubt) => of_trials().or(Some(doubt.failure)),
-            Finding::Nothing | Finding::Unmeasured => of_trials(),
+            Finding::Doubt(doubt) => Some(doubt.failure),
+            Finding::Nothing | Finding::Unexplained => of_trials(),
         }
     }
 

@@ -4,7 +4,10 @@ use std::{cmp::Reverse, ops::Range};
 
 use super::{Report, Unit, expected::Expected, spikes::TimedArtefact};
 use crate::{
-    analysis::{advice::{Advice, Failure}, drift::Drift},
+    analysis::{
+        advice::{Advice, Failure},
+        drift::Drift,
+    },
     data::Label,
     run::Input,
     stability::Verdict,
@@ -168,6 +171,8 @@ pub(crate) struct Timeline {
     pub seconds: Range<f64>,
     /// In time order; empty if it is not known.
     pub drift: Vec<DriftPoint>,
+    /// Such as "the tissue moves by 23 µm". Tetrodes and wires have this too.
+    pub drift_in_words: Option<String>,
     pub bad: Vec<TimedArtefact>,
     /// Where the parts of a joined recording meet.
     pub seams_seconds: Vec<f64>,
@@ -191,6 +196,7 @@ impl Timeline {
         Some(Self {
             seconds,
             drift,
+            drift_in_words: report.drift_in_words(),
             bad: report.artefact_periods(),
             seams_seconds: seams.map(|&seam| seam as f64 / file.layout.rate).collect(),
         })
@@ -258,6 +264,7 @@ mod tests {
         let timeline = Timeline {
             seconds: 16.0..48.0,
             drift: Vec::new(),
+            drift_in_words: None,
             bad: vec![gap(20.0..34.0), gap(38.0..40.0)],
             seams_seconds: Vec::new(),
         };

@@ -12,8 +12,7 @@ pub(crate) use outcome::regroup;
 use crate::{
     analysis::{
         advice::{
-            Advice, Assessment, Doubt, Failure, Finding, Groups, Inputs, Judge, Link, MERGE_PROBABILITY, Merge,
-            ascending, score,
+            Assessment, Doubt, Failure, Finding, Groups, Judge, Link, MERGE_PROBABILITY, Merge, ascending, inputs,
         },
         evidence::Evidence,
         merged::{Holder, holder_indices},
@@ -30,10 +29,7 @@ const UNCOMPARED_PROBABILITY: f64 = 0.02;
 /// The same in a run that has no evidence to tell by.
 const UNKNOWN_PROBABILITY: f64 = 0.5;
 
-const STRANGERS: Doubt = Doubt {
-    words: "its parts may be different neurons",
-    failure: Failure::Mixed,
-};
+const STRANGERS: Doubt = Doubt::new("its parts may be different neurons", Failure::Mixed);
 
 /// A run's units at one stage of curation.
 pub(crate) struct Stage<'a> {
@@ -88,40 +84,35 @@ pub(crate) fn reassess(
             link.probability = 0.0;
         }
     }
-    let own_inputs = score::inputs(&baseline.judge.stabilities, &baseline.subjects, evidence, &links);
+    let own_inputs = baseline.judge.inputs(&baseline.subjects, evidence, &links);
 
     let pooled =
         evidence.map(|evidence| neighbours::pool(evidence, &links, &baseline.subjects, holders, &curated.judge));
     let pooled_links = pooled.as_ref().map_or_else(Vec::new, neighbours::Pooled::links);
     let pooled_evidence = pooled.as_ref().map(|pooled| &pooled.evidence);
-    let mut pooled_inputs = score::inputs(
+    // How much the sorter loses its units does not change by merging them.
+    let turnover = evidence.map_or(0.0, |evidence| evidence.turnover(&baseline.subjects));
+    let pooled_inputs = inputs::of_units(
         &curated.judge.stabilities,
         &curated.subjects,
         pooled_evidence,
         &pooled_links,
+        turnover,
     );
-    if let (Some(evidence), Some(pooled)) = (evidence, pooled_evidence) {
-        // How much the sorter loses its units does not change by merging them.
-        score::weigh_absences(
-            &mut pooled_inputs,
-            pooled,
-            score::turnover(&baseline.subjects, evidence),
-        );
-    }
 
     let mut answers = Vec::new();
     let mut unity = Vec::new();
     for (unit, holder) in holders.iter().enumerate() {
-        let inputs: &Inputs = match holder.joined {
+        let inputs = match holder.joined {
             Some(_) => &pooled_inputs[unit],
             None => &own_inputs[holder.members[0]],
         };
-        let mut rating = score::score(
-            curated.judge.are_trials_optional,
-            inputs,
-            curated.subjects[unit],
-            evidence.is_some(),
-        );
+        let mut rating = curated
+            .judge
+            .rate(unit, inputs, curated.subjects[unit], evidence.is_some());
+        if let (None, Some(doubt)) = (holder.joined, &mut rating.doubt) {
+            doubt.other = doubt.other.map(|other| holder_of[other]);
+        }
         let probability = match (holder.joined, evidence) {
             (None, _) => 1.0,
             (Some(joined), Some(_)) => {
@@ -136,7 +127,7 @@ pub(crate) fn reassess(
         };
         rating.score = rating.score.map(doubted);
         rating.purity = rating.purity.map(doubted);
-        if probability < MERGE_PROBABILITY {
+        if probability < MERGE_PROBABILITY && !rating.is_false {
             rating.doubt = Some(STRANGERS);
         }
         answers.push(curated.judge.answer(unit, rating));
@@ -161,7 +152,7 @@ pub(crate) fn reassess(
     for link in pooled_links.iter().filter(|link| link.probability >= MERGE_PROBABILITY) {
         let [small, large] = link.smaller_first(&curated.subjects);
         // The same rules as for the baseline: a merge may have made a unit accurate, or have shown a veto.
-        let is_needed = answers[small].advice != Advice::Keep && answers[large].advice != Advice::Keep;
+        let is_needed = answers[small].can_be_mended() && answers[large].can_be_mended();
         if open.contains(&ascending(link.units())) && is_needed && groups.can_join(small, large) {
             groups.join(small, large);
             answers[small].advise_merge(large, link.oversplit());
@@ -169,8 +160,8 @@ pub(crate) fn reassess(
             merges.push(Merge::of(link));
         } else if fragments.contains(&[small, large])
             && !link.is_veto()
-            && answers[small].finding != Finding::Artefact
-            && answers[large].finding != Finding::Artefact
+            && !answers[small].is_false()
+            && !answers[large].is_false()
         {
             answers[small].name_partner(large, link.oversplit());
         }

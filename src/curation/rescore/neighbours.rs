@@ -130,18 +130,18 @@ fn pool_unit(evidence: &Evidence, holder: &Holder, weights: &[f64]) -> UnitEvide
             size: of_shape(|shape| shape.size)?,
             weakest: of_shape(|shape| shape.weakest)?,
             shape_spread: of_shape(|shape| shape.shape_spread)?,
-            foreign: of_shape(|shape| shape.foreign)?,
+            stray: of_shape(|shape| shape.stray)?,
             second_size: of_shape(|shape| shape.second_size)?,
             second_shape: of_shape(|shape| shape.second_shape)?,
             jump: of_shape(|shape| shape.jump)?,
         })
     };
 
-    // The members' absences leave out gaps in the recording, and a whole is absent no more than any of its parts.
-    let absences = holder.members.iter().map(|&member| evidence.units[member].absence);
+    // A whole covers no less than any of its parts.
+    let uncovered = holder.members.iter().map(|&member| evidence.units[member].uncovered);
     UnitEvidence {
-        absence: absences.fold(joined.absence, f64::min),
-        uncovered: joined.uncovered,
+        uncovered: uncovered.fold(joined.uncovered, f64::min),
+        doubled: mean(&|unit| Some(unit.doubled)).unwrap_or(0.0),
         in_bad_stretches: mean(&|unit| Some(unit.in_bad_stretches)).unwrap_or(0.0),
         unclaimed: mean(&|unit| Some(unit.unclaimed)).unwrap_or(0.0),
         shape: holder.evidence().map_or_else(shape, |measured| measured.shape.clone()),

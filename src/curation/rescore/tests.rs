@@ -5,6 +5,7 @@ use serde_json::json;
 
 use super::*;
 use crate::{
+    Advice,
     analysis::{
         merged::{Joined, Overlap},
         metrics::Measures,

@@ -19,6 +19,12 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
     fields.extend([
         verdict(!schemes.is_empty()),
         Field::numeric("score", |unit| unit.score).with_column(14, Always, CellContent::Fraction),
+        Field::numeric("contamination", |unit| Some(unit.contamination?.value))
+            .with_column(55, Minor(0), decimals(2))
+            .only_with_values(),
+        Field::numeric("missed", |unit| Some(unit.missed?.value))
+            .with_column(56, Minor(0), decimals(2))
+            .only_with_values(),
         Field::numeric("depth", |unit| unit.traits.depth_um)
             .with_syntax(Syntax::Whole)
             .with_column(16, WhenWide, CellContent::Count),
@@ -35,9 +41,10 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
         Field::numeric("members", |unit| Some(unit.traits.member_ids.len() as f64)),
         label(),
         kilosort_label(),
+        suggested_label(),
         advice(),
         Field::unordered("flag").with_syntax(Syntax::Choice {
-            words: || vec!["merged", "duplicates", "hum", "suspect", "none"],
+            words: || vec!["merged", "duplicates", "hum", "shape", "suspect", "none"],
             holds: has_flag,
         }),
         failure(),
@@ -115,6 +122,24 @@ fn kilosort_label() -> Field {
     })
     .with_syntax(syntax)
     .with_column(115, Minor(0), content)
+    .only_with_values()
+}
+
+/// It too comes after the person's label.
+fn suggested_label() -> Field {
+    let syntax = Syntax::Choice {
+        words: || vec!["good", "mua", "noise", "none"],
+        holds: |unit, word| unit.suggested_label == Label::parse(word),
+    };
+    let content = CellContent::Text {
+        width: 5,
+        text: |unit| unit.suggested_label.map_or_else(String::new, |label| label.to_string()),
+    };
+    Field::numeric("suggested_label", |unit| {
+        unit.suggested_label.map(|label| f64::from(label as u8))
+    })
+    .with_syntax(syntax)
+    .with_column(117, Minor(7), content)
     .only_with_values()
 }
 

@@ -166,15 +166,12 @@ fn timeline_figure(timeline: &Timeline) -> String {
     for &seam in &timeline.seams_seconds {
         chart.line("seam", [[seam, heights.start], [seam, heights.end]]);
     }
-    let mut caption = match span_um {
-        Some(span_um) => {
-            chart.line("trace", timeline.drift.iter().map(|point| [point.seconds, point.um]));
-            keys.push(chart::key("trace", "drift"));
-            format!(
-                "The units move along the probe by {span_um:.0} µm in all. The tissue often moves further: \
-                 a step at which the sorter starts new units does not show. "
-            )
-        }
+    if span_um.is_some() {
+        chart.line("trace", timeline.drift.iter().map(|point| [point.seconds, point.um]));
+        keys.push(chart::key("trace", "drift"));
+    }
+    let mut caption = match &timeline.drift_in_words {
+        Some(words) => format!("{}. ", text::capitalised(words)),
         None => "The drift is not known for this run. ".into(),
     };
 

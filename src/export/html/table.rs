@@ -2,7 +2,7 @@
 
 use super::{escape, plots};
 use crate::{
-    analysis::advice::Failure,
+    analysis::advice::{Estimate, Failure},
     curation::report::{
         Report, Unit, stability_text,
         summary::{Count, RunSummary},
@@ -78,6 +78,21 @@ fn columns<'a>(report: &'a Report) -> Vec<Column<'a>> {
             "score",
             "number",
             Box::new(|unit| number_cell(units[unit].score, &stability_text(units[unit].score))),
+        );
+    }
+    if units.iter().any(|unit| unit.contamination.is_some()) {
+        let cell =
+            |estimate: Option<Estimate>| number_cell(estimate.map(|estimate| estimate.value), &csv::optional(estimate));
+        add(
+            "contamination",
+            "number",
+            Box::new(move |unit| cell(units[unit].contamination)),
+        );
+        add("missed", "number", Box::new(move |unit| cell(units[unit].missed)));
+        add(
+            "suggested",
+            "",
+            Box::new(|unit| text_cell(&csv::optional(units[unit].suggested_label))),
         );
     }
     if has_depths(report) {

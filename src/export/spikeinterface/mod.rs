@@ -50,6 +50,7 @@ pub(super) fn document(curated: &Report, phy_folder: Option<&Path>, notes: &mut 
         "label_definitions": {
             "quality": {"name": "quality", "label_options": ["good", "noise", "MUA"], "exclusive": true},
             "advice": {"name": "advice", "label_options": Advice::ALL, "exclusive": true},
+            "suggested_label": {"name": "suggested_label", "label_options": ["good", "mua", "noise"], "exclusive": true},
             "stability": {"name": "stability", "label_options": Verdict::ALL, "exclusive": true},
         },
         "manual_labels": manual_labels,
@@ -60,7 +61,7 @@ pub(super) fn document(curated: &Report, phy_folder: Option<&Path>, notes: &mut 
     Ok(format!("{document:#}\n"))
 }
 
-/// The unit's `advice`, its verdict as `stability`, and its label, if it has one, as `quality`.
+/// The unit's `advice`, its `suggested_label`, its verdict as `stability`, and any label as `quality`.
 fn labels(unit: &Unit) -> Value {
     // The format has no way to mark a verdict as provisional.
     let verdict = if unit.provisional() {
@@ -69,6 +70,9 @@ fn labels(unit: &Unit) -> Value {
         unit.verdict
     };
     let mut labels = json!({"advice": [unit.advice], "stability": [verdict]});
+    if let Some(label) = unit.suggested_label {
+        labels["suggested_label"] = json!([label]);
+    }
     match unit.mark.label {
         // Spelt as SpikeInterface's own viewer does.
         Some(Label::Mua) => labels["quality"] = json!(["MUA"]),

@@ -15,8 +15,8 @@ pub(crate) use toml_file::TomlFile;
 use super::{Home, Slurm};
 pub(crate) use crate::sorters::presets::as_text;
 use crate::{
-    analysis::metrics::check_refractory_ms,
     Result,
+    analysis::metrics::check_refractory_ms,
     formats::text_file,
     sorters::{
         self, Environment, WrittenChain,

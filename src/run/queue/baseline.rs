@@ -13,10 +13,11 @@ use crate::{
     Error, Result,
     analysis::{
         Analysis,
+        batch_edges::Hole,
         metrics::Measures,
         model::{Refinements, Templates},
     },
-    data::{Clips, Progress, Recording, Sorting, signal::extremum, unwatched},
+    data::{Clips, Progress, Recording, Sorting, signal::extremum},
     error::ErrorKind,
     formats::{self, phy},
     run::{Excerpt, Input, Run, Spec, Task, UnitFacts, WarningKind},
@@ -76,17 +77,20 @@ pub(super) fn make(attempt: &Attempt) -> Result<()> {
         for warning in templates.artefacts.warnings(&recording.layout, start_seconds) {
             run.warn(warning)?;
         }
+        if let Some(hole) = Hole::find(&baseline.sorting.times, &templates.artefacts, &recording.layout) {
+            run.warn(hole.warning(&recording.layout))?;
+        }
     }
     run.store_model(&baseline.model)?;
     store_facts(run, spec, &baseline, analysis)
 }
 
 /// Measures a finished baseline and its trials again from the input and what is stored, with no sorter call.
-pub(crate) fn measure_again(run: &Run) -> Result<()> {
+pub(super) fn measure_again(run: &Run, progress: Progress) -> Result<()> {
     let spec = run.spec()?;
     spec.check_input(&run.status()?)?;
     let baseline = run.baseline(spec.input.open()?)?;
-    let analysis = baseline.analyse(spec.start_seconds(), spec.criteria.refractory_ms, &unwatched)?;
+    let analysis = baseline.analyse(spec.start_seconds(), spec.criteria.refractory_ms, progress)?;
     records::store_of_baseline(run, &spec, &baseline, &analysis.mean_waveforms)?;
     store_facts(run, &spec, &baseline, analysis)?;
     records::store_trials_again(run, &spec, &baseline)

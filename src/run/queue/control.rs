@@ -1,8 +1,10 @@
 //! Pause, resume, cancel, reorder and remove. Each leaves an event, which the run's worker acts on if it has one.
 
-use super::{decoded, scratch, slurm, waiting::TICK, worker};
+use super::{baseline, decoded, scratch, slurm, waiting::TICK, worker};
 use crate::{
-    Error, Result, disk,
+    Error, Result,
+    data::Progress,
+    disk,
     error::IoContext,
     run::{Ending, Event, Execution, Fingerprint, Home, Lock, Request, Run, Spec, State, Status, host},
     sorters::Environment,
@@ -104,6 +106,12 @@ pub(crate) fn add_trials(run: &Run, spec: &Spec, environment: &Environment, exec
         }])
     })?;
     Ok(())
+}
+
+/// Measures the finished baseline of a stopped run anew. Each file is replaced whole, so it can be interrupted.
+pub(crate) fn measure_again(run: &Run, progress: Progress) -> Result<()> {
+    let _lock = lock_unless_running(run).map_err(|error| error.hint("wait for it to end, or pause it"))?;
+    baseline::measure_again(run, progress)
 }
 
 /// Whether a stopped run has finished work to redo. A loss that cannot be redone is an error.

@@ -25,5 +25,3 @@ mod waiting;
 pub(crate) mod worker;
 mod write_ahead;
 mod written;
-
-pub(crate) use baseline::measure_again;

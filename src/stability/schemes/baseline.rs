@@ -85,11 +85,21 @@ impl Baseline {
     }
 
     /// What the data and the sorting say with no trial. A recording starts `start_seconds` into its file.
-    pub(crate) fn analyse(&self, start_seconds: f64, refractory_ms: Option<f64>, progress: Progress) -> Result<Analysis> {
+    pub(crate) fn analyse(
+        &self,
+        start_seconds: f64,
+        refractory_ms: Option<f64>,
+        progress: Progress,
+    ) -> Result<Analysis> {
         match &self.model {
-            Model::Series(recording, templates) => {
-                Analysis::of(recording, start_seconds, &self.sorting, templates, refractory_ms, progress)
-            }
+            Model::Series(recording, templates) => Analysis::of(
+                recording,
+                start_seconds,
+                &self.sorting,
+                templates,
+                refractory_ms,
+                progress,
+            ),
             Model::Clips(..) => Ok(Analysis::of_clips(self.sorting.ids.len())),
         }
     }

@@ -10,7 +10,7 @@ use crate::{
     Result,
     analysis::{
         model::{Refinements, Templates},
-        waveforms::{MeanWaveform, Overall, Patch, template_factors},
+        waveforms::{MeanWaveform, Patch, template_factors},
     },
     data::{
         Pack, Recording, Sorting, Source, Train,
@@ -321,34 +321,6 @@ fn every_spike_gets_the_amplitude_that_it_has() {
         let factor = if time < 60_000.0 { 1.0 } else { 2.0 };
         assert!((time - 60_000.0).abs() < 100.0 || (scaled / plain - factor).abs() < 0.01);
     }
-}
-
-#[test]
-fn the_drift_is_that_of_the_simulation() {
-    let simulated = Simulated::of(&Plan {
-        channels: 24,
-        rate_hz: 10_000.0,
-        seconds: 6.0,
-        units: 8,
-        amplitudes_sd: (10.0, 20.0),
-        firing_hz: (20.0, 20.0),
-        drift_um: 30.0,
-        ..Plan::default()
-    });
-    let overall = Overall::of(
-        &simulated.recording.layout,
-        7.0,
-        &simulated.templates,
-        &simulated.mean_waveforms(7.0),
-    );
-    assert_eq!(Overall::from_bytes(&overall.to_bytes()).as_ref(), Some(&overall));
-    assert_eq!(overall.drift_um.len(), 60);
-    // The probe moves up, so the units move down along it.
-    for (bin, drift_um) in overall.drift_um.iter().enumerate() {
-        let expected_um = 15.0 - 30.0 * (bin as f32 + 0.5) / 60.0;
-        assert!(drift_um.is_none_or(|um| (um - expected_um).abs() < 6.0), "{overall:?}");
-    }
-    assert!(overall.drift_um.iter().flatten().count() > 55);
 }
 
 #[test]

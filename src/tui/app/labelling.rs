@@ -47,7 +47,7 @@ impl App {
         });
     }
 
-    /// Asks whether the units without a label are to be good if advised keep, and noise if advised drop.
+    /// Asks whether the units without a label that are advised keep or drop are to get their suggested labels.
     ///
     /// In the table that is the units shown, and in the summary all of them.
     pub(super) fn offer_to_label_as_advised(&mut self) {
@@ -57,25 +57,38 @@ impl App {
             _ => shown(units),
         };
         open.retain(|unit| unit.mark.label.is_none());
-        let advised = |advice: Advice, label: Label| -> Vec<(UnitId, Edit)> {
-            let matching = open.iter().filter(|unit| unit.advice == advice);
-            matching
-                .map(|unit| (unit.facts.id.clone(), Edit::Label(Some(label))))
-                .collect()
-        };
-        let good = advised(Advice::Keep, Label::Good);
-        let noise = advised(Advice::Drop, Label::Noise);
-        if good.is_empty() && noise.is_empty() {
+        let mut edits = Vec::new();
+        let mut tallies = Vec::new();
+        let mut question = String::from("Label as advised?");
+        for label in [Label::Good, Label::Mua, Label::Noise] {
+            let mut tally = 0;
+            for advice in [Advice::Keep, Advice::Drop] {
+                let is_matching = |unit: &&&Unit| unit.advice == advice && unit.suggested_label == Some(label);
+                let matching = Vec::from_iter(open.iter().filter(is_matching));
+                if !matching.is_empty() {
+                    question += &format!("\n{} advised {advice}: {label}", text::counted(matching.len(), "unit"));
+                }
+                if !matching.is_empty() && (advice, label) == (Advice::Drop, Label::Good) {
+                    question += " (one neuron, but only a part of it)";
+                }
+                tally += matching.len();
+                edits.extend(
+                    matching
+                        .iter()
+                        .map(|unit| (unit.facts.id.clone(), Edit::Label(Some(label)))),
+                );
+            }
+            if tally > 0 {
+                tallies.push(format!("{tally} {label}"));
+            }
+        }
+        if edits.is_empty() {
             self.remark = "no unit without a label is advised keep or drop".into();
             return;
         }
 
-        let mut question = format!(
-            "Label as advised?\n{} advised keep: good\n{} advised drop: noise\n{} left for you. Labels that you gave stay.",
-            text::counted(good.len(), "unit"),
-            text::counted(noise.len(), "unit"),
-            text::counted(open.len() - good.len() - noise.len(), "unit"),
-        );
+        let left = text::counted(open.len() - edits.len(), "unit");
+        question += &format!("\n{left} left for you. Labels that you gave stay.");
         let is_unstable_keep = |unit: &&&Unit| unit.advice == Advice::Keep && unit.verdict == Verdict::Unstable;
         let unstable = open.iter().filter(is_unstable_keep).count();
         if unstable > 0 {
@@ -84,8 +97,7 @@ impl App {
         if units.report.overview.status.state.is_live() {
             question += "\nThe run is not done, so its advice may still change.";
         }
-        let remark = format!("labelled {} good and {} noise", good.len(), noise.len());
-        let edits = [good, noise].concat();
+        let remark = format!("labelled {}", text::listed(tallies, "and"));
         let on_yes = Confirmable::LabelAll { edits, remark };
         self.dialog = Some(Dialog::Confirm { question, on_yes });
     }

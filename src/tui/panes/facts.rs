@@ -92,6 +92,8 @@ fn main_measures(units: &UnitList, unit: usize) -> Vec<String> {
     let entry = units.entry(unit);
     let measures = &entry.facts.measures;
     let mut phrases = vec![text::counted(entry.facts.spikes, "spike")];
+    phrases.extend(entry.contamination.map(|estimate| format!("contamination {estimate}")));
+    phrases.extend(entry.missed.map(|estimate| format!("missed {estimate}")));
     phrases.extend(measures.rate_hz.map(|hz| format!("{hz:.1} Hz")));
     phrases.extend(measures.snr.map(|snr| format!("SNR {snr:.1}")));
     phrases.extend(match measures.amplitude_uv {
@@ -108,6 +110,16 @@ fn main_measures(units: &UnitList, unit: usize) -> Vec<String> {
 fn other_measures(report: &Report, unit: usize) -> Vec<String> {
     let measures = &report.units[unit].facts.measures;
     let mut phrases = Vec::new();
+    phrases.extend(
+        report.units[unit]
+            .suggested_label
+            .map(|label| format!("suggested label {label}")),
+    );
+    phrases.extend(
+        measures
+            .short_intervals
+            .map(|short| format!("refractory {} ms", short.refractory_ms)),
+    );
     phrases.extend(measures.presence_ratio.map(|ratio| format!("presence {ratio:.2}")));
     phrases.extend(
         measures

@@ -226,10 +226,7 @@ fn draw_timeline(pen: &mut Pen, timeline: &Timeline, area: Rect) {
     let [title, drift, bad, axis] = Layout::vertical([Length(1), Fill(1), Length(1), Length(1)]).areas(area);
     let split = |area: Rect| -> [Rect; 2] { Layout::horizontal([Length(SCALE_WIDTH), Fill(1)]).areas(area) };
 
-    let moved = match timeline.drift_span_um() {
-        Some(um) => format!("drift of {} µm (errs low)", rounded(um)),
-        None => "drift not known".into(),
-    };
+    let moved = timeline.drift_in_words.as_deref().unwrap_or("drift not known");
     let distorted = match timeline.bad.len() {
         0 => "no artefact period".into(),
         1 => format!("1 artefact period of {} s", rounded(timeline.bad_seconds())),
