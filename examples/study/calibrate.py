@@ -29,7 +29,7 @@ def tabulate(work: Path, program: str) -> None:
     units, pairs = all_tables(sortings, draft)
     inputs = models.PURE | models.WHOLE | models.CONTAMINATION | models.MISSED | models.WITHOUT_EVIDENCE
     store("fit_units", units[[*TRUTH, *inputs]])
-    store("fit_pairs", pairs[["family", "has_noise", "same", *models.MERGE]])
+    store("fit_pairs", pairs[["family", "has_noise", "same", *models.MERGE, *models.MERGE_TRIALS]])
 
 
 def main() -> None:

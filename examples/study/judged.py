@@ -61,11 +61,13 @@ class Sorted:
         """Its units and its pairs of neighbours, as these `models` judge them. Any trials give further columns."""
         evidence = self.evidence("check", models)
         units = pd.DataFrame(evidence["units"]).join(self.accuracies, on="id").assign(**self.columns)
-        if self.has_run("default"):
-            tried = pd.DataFrame(self.evidence("default", models)["units"])
-            units = units.assign(**tried[["reversal", "addition", "verdict"]], score_with_trials=tried.score)
-
         pairs = pd.DataFrame(evidence["pairs"]).assign(**self.columns)
+        if self.has_run("default"):
+            evidence = self.evidence("default", models)
+            tried = pd.DataFrame(evidence["units"])
+            units = units.assign(**tried[["reversal", "addition", "verdict"]], score_with_trials=tried.score)
+            exchanged = {tuple(pair["units"]): pair["exchanged"] for pair in evidence["pairs"]}
+            pairs["exchanged"] = [exchanged.get(tuple(both)) for both in pairs.get("units", [])]
         if pairs.empty:
             return units, pairs
         a, b = (units.iloc[pairs.units.str[side]].set_index(pairs.index) for side in range(2))

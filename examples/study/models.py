@@ -39,16 +39,19 @@ MERGE: Terms = {
     "separation": Term(np.log(2), np.log(12)),
     "avoid": Term(0, 3, 1),
     "clash": Term(0, 3),
+    "distinct": Term(0, 1),
     "following": Term(0, 1, 1),
     "apart": Term(0, 1, 1),
     "step": Term(0, 20, 1),
 }
+ALONE: Terms = {"alone": Term(-8, 6, 1)}
+MERGE_TRIALS: Terms = {"exchanged": Term(0, 0.7, 1)}
 IN_BOTH: Terms = {
     "weak": Term(1 / 10, 1 / 3),
     "mixed": Term(0.05, 0.3),
     "stray": Term(0, 0.5),
     "doubled": Term(0, 0.5),
-    "violators": Term(0, 0.5),
+    "violators": Term(0, 0.2),
     "artefacts": Term(0, 0.4),
 }
 PURE: Terms = IN_BOTH | {
@@ -74,7 +77,7 @@ CONTAMINATION: Terms = NEAR_NOISE | {
     "stray": Term(0, 3, 1),
     "doubled": Term(0, 3, 1),
     "heap": Term(0, 1, 1),
-    "violators": Term(0, 2.2, 1),
+    "violators": Term(0, 0.3, 1),
     "borrowed": Term(0, 1, 1),
     "artefacts": Term(0, 0.5, 1),
     "jump": Term(0.1, 0.6, 1),
@@ -90,7 +93,6 @@ TRIALS: Terms = {
     "reversal": Term(np.log(0.01), np.log(1.01)),
     "addition": Term(np.log(0.01), np.log(2.01)),
 }
-WITH_TRIALS: Terms = TRIALS | {"alone": Term(-8, 6, 1)}
 WITHOUT_EVIDENCE: Terms = TRIALS | {
     "violations": Term(0, 0.6),
     "spikes": Term(np.log(20), np.log(300), 1),
@@ -175,8 +177,10 @@ def fit_all(units: pd.DataFrame, pairs: pd.DataFrame) -> str:
         "pure": fit(units, is_pure, PURE),
         "whole": fit(units[is_pure], units.accurate, WHOLE),
     }
+    tried = pairs[~pairs.has_noise].assign(alone=fitted["merge"].sum)
+    fitted["merge_with_trials"] = fit(tried, tried.same, ALONE | MERGE_TRIALS)
     alone = special.logit(fitted["pure"].probability(units) * fitted["whole"].probability(units))
-    fitted["with_trials"] = fit(units.assign(alone=alone), units.accurate, WITH_TRIALS)
+    fitted["with_trials"] = fit(units.assign(alone=alone), units.accurate, ALONE | TRIALS)
     fitted["without_evidence"] = fit(units, units.accurate, WITHOUT_EVIDENCE)
     # What a unit misses is of its neuron, so it must have one.
     with_neuron = units[units.precision >= 0.5]

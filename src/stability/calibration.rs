@@ -4,8 +4,8 @@ use super::schemes::Settings;
 use crate::{data::Layout, text};
 
 /// The study's recordings, with some room on either side.
-const SECONDS: std::ops::RangeInclusive<f64> = 60.0..=1800.0;
-const RATES_HZ: std::ops::RangeInclusive<f64> = 24_000.0..=40_000.0;
+const SECONDS: std::ops::RangeInclusive<f64> = 60.0..=5400.0;
+const RATES_HZ: std::ops::RangeInclusive<f64> = 10_000.0..=40_000.0;
 const CHANNELS: std::ops::RangeInclusive<usize> = 4..=96;
 /// Up to this many channels are all neighbours, so their geometry hardly matters.
 const TIGHT_CHANNELS: usize = 8;
@@ -15,7 +15,9 @@ pub(crate) fn departures(settings: &Settings, layout: &Layout, has_evidence: boo
     let mut departures = Vec::new();
     let default = Settings::recommended(false);
     if !has_evidence {
-        departures.push("no stored evidence of drift, bursts or mixtures, which a new run would gather".into());
+        departures.push(
+            "no stored evidence of drift, bursts or mixtures, which `resume --measure-again` would gather".into(),
+        );
     }
     let is_default_method = settings.refinements.are_recommended()
         && settings.added_times == default.added_times
@@ -36,12 +38,12 @@ pub(crate) fn departures(settings: &Settings, layout: &Layout, has_evidence: boo
 
     if !SECONDS.contains(&layout.seconds()) {
         departures.push(format!(
-            "a length of {}, not 2 to 20 min",
+            "a length of {}, not 2 to 60 min",
             text::duration(layout.seconds())
         ));
     }
     if !RATES_HZ.contains(&layout.rate) {
-        departures.push(format!("a rate of {:.0} kHz, not 30", layout.rate / 1e3));
+        departures.push(format!("a rate of {:.0} kHz, not 10 to 30", layout.rate / 1e3));
     }
     let channels = layout.probe.len();
     if !CHANNELS.contains(&channels) {
@@ -66,10 +68,10 @@ mod tests {
             beta: 1.0,
             ..Settings::paper(false)
         };
-        let short = Layout::plain(4, 15_000.0, 15_000 * 29, SampleType::Int16);
+        let short = Layout::plain(4, 8_000.0, 8_000 * 29, SampleType::Int16);
         assert_eq!(
             departures(&settings, &short, true).join("; "),
-            "a method other than the default; β of 1, not 0.25; a length of 29 s, not 2 to 20 min; a rate of 15 kHz, not 30"
+            "a method other than the default; β of 1, not 0.25; a length of 29 s, not 2 to 60 min; a rate of 8 kHz, not 10 to 30"
         );
     }
 }

@@ -3,6 +3,7 @@
 use std::{cmp::Reverse, collections::BTreeMap};
 
 use super::compare::Confusion;
+use crate::analysis::advice::ascending;
 
 /// A column of the confusion table, under the name of the baseline unit that it continues.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -79,6 +80,21 @@ impl Flows {
     /// The spikes that went from either of two units to the other.
     pub(crate) fn exchanged(&self, a: usize, b: usize) -> u64 {
         self.rows[a].count(Target::Unit(b)) + self.rows[b].count(Target::Unit(a))
+    }
+
+    /// The same for each pair that exchanged any, ascending, as a fraction of the smaller unit's spikes.
+    pub(super) fn exchanged_fractions(&self) -> BTreeMap<[usize; 2], f64> {
+        let mut fractions = BTreeMap::new();
+        for (unit, flow) in self.rows.iter().enumerate() {
+            for target in flow.cells.keys() {
+                if let Target::Unit(other) = *target {
+                    let fewer_spikes = flow.spikes.min(self.rows[other].spikes).max(1);
+                    let fraction = self.exchanged(unit, other) as f64 / fewer_spikes as f64;
+                    fractions.insert(ascending([unit, other]), fraction);
+                }
+            }
+        }
+        fractions
     }
 
     /// The other units that `unit` exchanges spikes with, most first.

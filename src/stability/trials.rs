@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{
+    Flows,
     fate::{Added, Fate, Mishap, mishap},
     schemes::{Outcome, Scheme, Settings, Trial},
     verdict::{Criteria, Summary, Verdict, samples_of},
@@ -61,8 +62,10 @@ impl Trials<'_> {
                 is_stable: verdict == Verdict::Stable,
             });
         }
+        let tables = self.outcomes.iter().map(|(_, outcome)| &outcome.confusion);
         Judge {
             stabilities,
+            exchanged: (!self.outcomes.is_empty()).then(|| Flows::sum(subjects.len(), tables).exchanged_fractions()),
             models: Models::fitted(),
         }
     }

@@ -59,7 +59,7 @@ impl Failure {
 /// The main reason why a unit's score is not higher.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Doubt {
-    /// A clause about the unit, in which "{other}" stands for the `other` one.
+    /// A clause about the unit, in which "{other}" stands for the `other` one, and "{id}" for its bare id.
     pub words: &'static str,
     pub failure: Failure,
     /// The index of the unit that it names.
@@ -83,7 +83,10 @@ impl Doubt {
         let other = self
             .other
             .map_or("another unit".into(), |other| format!("unit {}", name(other)));
-        let cause = self.words.replace("{other}", &other);
+        let cause = self
+            .words
+            .replace("{other}", &other)
+            .replace("{id}", &self.other.map(name).unwrap_or_default());
         // No estimate is finer than a twentieth.
         let percent = self
             .fraction

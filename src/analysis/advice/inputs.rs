@@ -234,7 +234,7 @@ fn add_rest_of_neurons(all: &mut [UnitInputs], subjects: &[Subject], links: &[Li
                     other,
                     ramp(link.probability, LIKELY) * per_own.min(most_per_own),
                 );
-                if per_own > TELLING_FRACTION {
+                if per_own > TELLING_FRACTION && link.probability > 0.5 {
                     all[member].raise("fragment", other, link.probability);
                 }
             }

@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, ops::Range};
 
-use super::models::{Inputs, Model};
+use super::models::{Inputs, Models};
 use crate::{
     analysis::{evidence::PairEvidence, metrics::Subject},
     data::ramp,
@@ -49,7 +49,8 @@ pub(crate) struct Link<'a> {
 }
 
 impl<'a> Link<'a> {
-    pub(super) fn of(pair: &'a PairEvidence, model: &Model) -> Self {
+    /// `exchanged` is the fraction of the smaller unit's spikes that the trials moved between the two, if there are any.
+    pub(super) fn of(pair: &'a PairEvidence, exchanged: Option<f64>, models: &Models) -> Self {
         let mut link = Self {
             pair,
             inputs: Inputs::new(),
@@ -72,12 +73,16 @@ impl<'a> Link<'a> {
                 refractory.max(0.0).ln_1p() * (1.0 - ramp(separation, DISTINCT)),
             ),
             ("clash", (-refractory).max(0.0).ln_1p() * (1.0 - following)),
+            ("distinct", ramp(separation, DISTINCT) * pair.together.min(1.0)),
             ("following", following),
             ("apart", (1.0 - pair.together).max(0.0) * link.moved()),
             ("step", pair.step_um),
         ]);
+        link.inputs
+            .extend(exchanged.map(|fraction| ("exchanged", fraction.sqrt())));
         if link.echo().is_none() {
-            link.probability = model.probability(&link.inputs).unwrap_or(0.0);
+            let alone = models.merge.probability(&link.inputs).unwrap_or(0.0);
+            link.probability = models.merge_with_trials.moved(alone, &link.inputs);
         }
         link
     }

@@ -203,13 +203,21 @@ impl Assessment {
 pub(crate) struct Judge {
     /// One per unit.
     pub stabilities: Vec<Stability>,
+    /// By pair of units, ascending: the spikes that the trials moved between the two, as a fraction of the smaller's.
+    /// None without trials.
+    pub exchanged: Option<BTreeMap<[usize; 2], f64>>,
     pub models: Arc<Models>,
 }
 
 impl Judge {
     /// How likely the two units of `pair` are to be one neuron.
     pub(crate) fn link<'a>(&self, pair: &'a PairEvidence) -> Link<'a> {
-        Link::of(pair, &self.models.merge)
+        let units = ascending(pair.sides.each_ref().map(|side| side.unit));
+        let exchanged = self
+            .exchanged
+            .as_ref()
+            .map(|all| all.get(&units).copied().unwrap_or(0.0));
+        Link::of(pair, exchanged, &self.models)
     }
 
     /// Every pair that the evidence compared, the likeliest to be one neuron first.

@@ -18,6 +18,8 @@ static MODELS: LazyLock<Arc<Models>> =
 pub(crate) struct Models {
     /// Whether two units are one neuron.
     pub(super) merge: Model,
+    /// The same, from what that model says and from the trials.
+    pub(super) merge_with_trials: Model,
     /// Whether at least 80% of a unit's spikes are one neuron's.
     pub(super) pure: Model,
     /// Whether a unit that is pure is also accurate, which takes nearly all of that neuron's spikes.
@@ -104,6 +106,13 @@ impl Model {
     /// With the sum as log-odds. None if an input is missing or is no number.
     pub(super) fn probability(&self, inputs: &Inputs) -> Option<f64> {
         self.sum(inputs).map(|log_odds| 1.0 / (1.0 + (-log_odds).exp()))
+    }
+
+    /// For a model of trials, which moves the probability that another gave `alone`. Without their inputs, it stays.
+    pub(super) fn moved(&self, alone: f64, inputs: &Inputs) -> f64 {
+        let mut inputs = inputs.clone();
+        inputs.insert("alone", (alone / (1.0 - alone)).ln());
+        self.probability(&inputs).unwrap_or(alone)
     }
 
     /// How much higher the log-odds would be with the named input at its best.

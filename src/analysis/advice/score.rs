@@ -12,10 +12,13 @@ use crate::analysis::metrics::{Flag, Oddity, Subject};
 
 /// A unit with more duplicates than this, or more spikes from artefact periods, cannot be accurate as it is.
 const FALSE_FRACTION: f64 = 0.2;
+/// Foreign spikes that only violations show are two or three times as many as those make sure of, since sorters miss close ones.
+const UNSEEN_VIOLATORS: f64 = 0.11;
 /// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
 const MIXED_SPREAD: f64 = 0.2;
-/// A unit that stays below this stability under both schemes hardly comes back at all.
-const VANISHING_STABILITY: f64 = 0.5;
+/// A unit that stays below these stabilities under reversal and under addition does not come back as itself.
+const VANISHING_REVERSAL: f64 = 0.7;
+const VANISHING_ADDITION: f64 = 0.5;
 /// The highest score of a unit with a plain fault, and of one that is no neuron of its own.
 const FAULTY_SCORE: f64 = 0.3;
 const FALSE_SCORE: f64 = 0.1;
@@ -86,9 +89,7 @@ impl Models {
             rating.doubt = costliest(&self.without_evidence, inputs).filter(|_| stability.is_stable);
         }
 
-        let vanishes =
-            [stability.reversal, stability.addition].map(|median| median.is_some_and(|f| f < VANISHING_STABILITY));
-        if vanishes == [true; 2] {
+        if let (Some(..VANISHING_REVERSAL), Some(..VANISHING_ADDITION)) = (stability.reversal, stability.addition) {
             rating.limit(FAULTY_SCORE, rating.doubt);
         }
         if let Some(fault) = plain_fault(inputs, subject) {
@@ -129,9 +130,7 @@ impl Models {
             return Rating::default();
         };
         let alone = pure * whole;
-        let mut with_alone = inputs.values.clone();
-        with_alone.insert("alone", (alone / (1.0 - alone)).ln());
-        let score = self.with_trials.probability(&with_alone).unwrap_or(alone);
+        let score = self.with_trials.moved(alone, &inputs.values);
         let are_trials_to_blame = alone >= super::KEEP_SCORE && score < super::KEEP_SCORE;
         Rating {
             score: Some(score),
@@ -189,7 +188,7 @@ fn falseness(inputs: &UnitInputs, subject: Subject) -> Option<Doubt> {
         None if inputs.get("repeats") > 0.0 => {
             return Some(Doubt {
                 other: inputs.source("repeats"),
-                ..Doubt::new("repeats the spikes of {other}", Failure::Merges)
+                ..Doubt::new("repeats the spikes of {id}", Failure::Merges)
             });
         }
         None if inputs.get("stray") > 0.5 && measures.snr < Some(LEAST_SNR) => "has next to no waveform",
@@ -202,6 +201,7 @@ fn falseness(inputs: &UnitInputs, subject: Subject) -> Option<Doubt> {
 ///
 /// The study has too few large and stable units with these faults for a fit to learn that.
 fn plain_fault(inputs: &UnitInputs, subject: Subject) -> Option<Doubt> {
+    let least_contamination = subject.measures.short_intervals().least_contamination();
     let false_odds = FALSE_FRACTION / (1.0 - FALSE_FRACTION);
     if inputs.get("artefacts") > FALSE_FRACTION {
         Some(ARTEFACTS)
@@ -209,7 +209,7 @@ fn plain_fault(inputs: &UnitInputs, subject: Subject) -> Option<Doubt> {
         Some(HEAP)
     } else if inputs.get("mixed") >= MIXED_SPREAD {
         Some(MIXED)
-    } else if subject.measures.short_intervals().least_contamination() > FALSE_FRACTION {
+    } else if least_contamination > FALSE_FRACTION || inputs.get("violators") > UNSEEN_VIOLATORS {
         Some(VIOLATIONS)
     } else if inputs.get("duplicates") > false_odds {
         Some(DUPLICATES)

@@ -135,14 +135,13 @@ impl Drift {
 
 /// The courses of one shank, from its tip up.
 fn courses_of(shank: u32, mut tracks: Vec<Track>, bins: usize) -> Vec<Course> {
-    steps::mend(&mut tracks, bins);
+    let whole = steps::course_across_steps(&mut tracks, bins);
     let depths_um: Vec<f64> = tracks.iter().map(Track::depth_um).collect();
     let lowest_um = depths_um.iter().copied().fold(f64::INFINITY, f64::min);
     let length_um = extent(depths_um.iter().copied());
-    let parts = ((length_um / COURSE_SPACING_UM).round() as usize).clamp(1, tracks.len());
+    let parts = ((length_um / COURSE_SPACING_UM).round() as usize).max(1);
 
     let sightings: Vec<Vec<Sighting>> = tracks.iter().map(Track::sightings).collect();
-    let whole = solve::shared_course(&sightings, bins);
     let course_of = |part: usize| {
         let depth_um = lowest_um + (part as f64 + 0.5) * length_um / parts as f64;
         // Only what differs from the whole shank is fitted, so a part with few units follows the rest.

@@ -2,7 +2,11 @@
 //!
 //! No single match is sure. A step shows where many units that end have a like one that starts, all the same way off.
 
-use super::locate::{Point, Track, median_of};
+use super::{
+    locate::{Point, Track, median_of},
+    solve::shared_course,
+};
+use crate::data::lower_median;
 
 /// A unit starts and ends where this fraction of its spikes lies beyond, so that stray ones do not count.
 const STRAY_FRACTION: f64 = 0.04;
@@ -17,9 +21,11 @@ const LARGEST_STEP_UM: f64 = 120.0;
 const AGREEMENT_UM: f64 = 5.0;
 /// A step needs so many matches that agree, which must be this fraction of the units that fire on its emptier side.
 const LEAST_MATCHES: usize = 3;
-const LEAST_FRACTION: f64 = 0.35;
-/// Whether most units end at one time can be told from so many on either side.
-const LEAST_FIRING: usize = 5;
+const LEAST_FRACTION: f64 = 0.25;
+/// A course jumps where it moves this far within two bins. A unit agrees if it is left with a jump of under half of that.
+const JUMP_UM: f64 = 4.0;
+/// A jump at which over this fraction of the units goes on needs no further proof.
+const GOING_ON_FRACTION: f64 = 0.7;
 
 /// A unit as it starts or ends.
 struct End {
@@ -87,14 +93,24 @@ struct Match {
     move_um: f64,
 }
 
-/// Makes one track of each two that follow each other across a step, and cuts those that only seem to go on.
-pub(super) fn mend(tracks: &mut Vec<Track>, bins: usize) {
+/// The course of the `tracks`, which it joins across steps, and cuts where they only seem to go on.
+pub(super) fn course_across_steps(tracks: &mut Vec<Track>, bins: usize) -> Vec<f64> {
     join_across_steps(tracks, bins);
-    while let Some(bin) = break_in(tracks, bins) {
+    let mut open_bins = Vec::from_iter(1..bins.saturating_sub(1));
+    loop {
+        let course = shared_course(&Vec::from_iter(tracks.iter().map(Track::sightings)), bins);
+        let lives: Vec<Life> = tracks.iter().map(Life::of).collect();
+        let jump_um = |bin: usize| (course[bin + 1] - course[bin - 1]).abs();
+        let is_doubtful = |&&bin: &&usize| jump_um(bin) >= JUMP_UM && !is_borne_out(bin, &course, tracks, &lives);
+        let Some(&bin) = open_bins.iter().find(is_doubtful) else {
+            return course;
+        };
+        open_bins.retain(|&open| open != bin);
         for index in 0..tracks.len() {
-            let first_later = tracks[index].points.partition_point(|point| point.sighting.bin < bin);
+            let points = &mut tracks[index].points;
+            points.retain(|point| point.sighting.bin != bin);
             let later = Track {
-                points: tracks[index].points.split_off(first_later),
+                points: points.split_off(points.partition_point(|point| point.sighting.bin < bin)),
                 time_course: tracks[index].time_course.clone(),
             };
             tracks.push(later);
@@ -103,22 +119,33 @@ pub(super) fn mend(tracks: &mut Vec<Track>, bins: usize) {
     }
 }
 
-/// A bin at which most units give way to others, and yet a few go on.
+/// Whether enough units agree with the jump of the `course` at `bin`.
 ///
-/// Each of the few may well be two neurons that the sorter took for one, and their difference would pass for a step.
-fn break_in(tracks: &[Track], bins: usize) -> Option<usize> {
-    let lives: Vec<Life> = tracks.iter().map(Life::of).collect();
-    let fraction_going_on = |bin: usize| {
-        let going_on = lives
+/// Where most units give way to others, each that goes on may be two neurons that the sorter took for one. Their
+/// differences would pass for a step, but do not agree.
+fn is_borne_out(bin: usize, course: &[f64], tracks: &[Track], lives: &[Life]) -> bool {
+    let place_um = |points: &[Point]| {
+        let places_um = points
             .iter()
-            .filter(|life| life.start.bin + 1 < bin && life.end.bin > bin)
-            .count();
-        let firing = firing_around(bin, &lives, bins);
-        (going_on > 0 && firing >= LEAST_FIRING).then(|| going_on as f64 / firing as f64)
+            .map(|point| point.sighting.um - course[point.sighting.bin]);
+        lower_median(&mut Vec::from_iter(places_um))
     };
-    let breaks = (1..bins).filter_map(|bin| Some((bin, fraction_going_on(bin)?)));
-    let (bin, fraction) = breaks.min_by(|(_, a), (_, b)| a.total_cmp(b))?;
-    (fraction < LEAST_FRACTION).then_some(bin)
+    let jump_um = (course[bin + 1] - course[bin - 1]).abs();
+    let mut going_on = 0;
+    let mut agreeing = 0;
+    for track in tracks {
+        let (before, after) = track
+            .points
+            .split_at(track.points.partition_point(|point| point.sighting.bin < bin));
+        let last = &before[before.len().saturating_sub(END_BINS)..];
+        if let (Some(before_um), Some(after_um)) = (place_um(last), place_um(&after[..after.len().min(END_BINS)])) {
+            going_on += 1;
+            agreeing += usize::from((after_um - before_um).abs() < (jump_um / 4.0).max(JUMP_UM / 2.0));
+        }
+    }
+    let firing = firing_around(bin, lives, course.len()) as f64;
+    f64::from(going_on) > GOING_ON_FRACTION * firing
+        || agreeing >= LEAST_MATCHES && agreeing as f64 >= LEAST_FRACTION * firing
 }
 
 /// How many units fire on the emptier side of `bin`.

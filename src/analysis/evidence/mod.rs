@@ -8,6 +8,7 @@ mod crossings;
 mod cutoff;
 mod encoder;
 mod features;
+mod heaps;
 mod kriging;
 mod merged;
 mod pair;
@@ -131,7 +132,9 @@ impl Evidence {
             artefacts: &templates.artefacts,
             layout: &recording.layout,
         };
-        let pairs = comparer.compare_neighbours(&sampled, &|_| progress(0.9))?;
+        let leader_of = |unit: usize| pair_timing::leader_of(unit, &trains[unit], sorting, recording.rate_hz());
+        let leaders: Vec<Option<usize>> = (0..trains.len()).into_par_iter().map(leader_of).collect();
+        let pairs = comparer.compare_neighbours(&sampled, &leaders, &|_| progress(0.9))?;
         Ok(Self {
             units,
             pairs,

@@ -124,8 +124,13 @@ pub(crate) struct Comparer<'a> {
 }
 
 impl Comparer<'_> {
-    /// Compares each of the baseline's `units` with those that look most like it.
-    pub(super) fn compare_neighbours(&self, units: &[SampledUnit], progress: Progress) -> Result<Vec<PairEvidence>> {
+    /// Compares each of the baseline's `units` with those that look most like it, and with any of its `leaders`.
+    pub(super) fn compare_neighbours(
+        &self,
+        units: &[SampledUnit],
+        leaders: &[Option<usize>],
+        progress: Progress,
+    ) -> Result<Vec<PairEvidence>> {
         let likeness = |unit: &SampledUnit| {
             let features = unit.sample.features();
             (features.len() >= LEAST_SPIKES).then(|| Likeness {
@@ -142,7 +147,14 @@ impl Comparer<'_> {
 
         let mut pairs = BTreeSet::new();
         for (unit, others) in neighbours.iter().enumerate() {
-            for &other in others {
+            let columns_of = |unit: usize| &units[unit].neighbourhood.columns;
+            let can_compare = |&leader: &usize| {
+                let shares_columns = columns_of(unit)
+                    .iter()
+                    .any(|column| columns_of(leader).contains(column));
+                shares_columns && means[unit].is_some() && means[leader].is_some()
+            };
+            for other in others.iter().copied().chain(leaders[unit].filter(can_compare)) {
                 pairs.insert(earlier_first([units[unit], units[other]]).map(|unit| unit.index));
             }
         }

@@ -3,11 +3,14 @@
 use std::ops::Range;
 
 use crate::{
-    analysis::metrics::{
-        REFRACTORY_MS, ShortIntervals,
-        timing::{fraction_with_partner, pairs_within},
+    analysis::{
+        metrics::{
+            REFRACTORY_MS, ShortIntervals,
+            timing::{fraction_with_partner, pairs_within},
+        },
+        picks::even_sample,
     },
-    data::Layout,
+    data::{Layout, Sorting},
 };
 
 /// Closer spikes are one spike that both units hold.
@@ -27,6 +30,35 @@ const BEFORE_BURST_MS: Range<f64> = 100.0..123.0;
 /// A later part of one waveform, such as a spikelet, comes within this of its start, and keeps its lag within two bins.
 const ECHO_REACH_MS: f64 = 10.0;
 const ECHO_BIN_MS: f64 = 0.2;
+
+/// A unit's leader is sought among so many spikes around each of so many of its own, and goes with this fraction of them.
+const LEADER_SPIKES: usize = 60;
+const MOST_AROUND: usize = 2_000;
+const LEADER_FRACTION: f64 = 0.3;
+
+/// The unit of `sorting` to whose spikes many of the `train` of `unit` keep one lag, if there is one.
+///
+/// Their templates need not look alike: least squares gives a waveform that two units hold to only one of them.
+pub(super) fn leader_of(unit: usize, train: &[f64], sorting: &Sorting, rate_hz: f64) -> Option<usize> {
+    let reach = ECHO_REACH_MS * rate_hz / 1e3;
+    let bin_samples = 2.0 * ECHO_BIN_MS * rate_hz / 1e3;
+    let times = even_sample(train, LEADER_SPIKES);
+    // Each other spike's unit, and the bin of its lag.
+    let mut meetings = Vec::new();
+    for time in &times {
+        for spike in sorting.between(time - reach, time + reach).take(MOST_AROUND) {
+            meetings.push((
+                sorting.units[spike] as usize,
+                ((sorting.times[spike] - time + reach) / bin_samples) as usize,
+            ));
+        }
+    }
+    meetings.retain(|&(other, _)| other != unit);
+    meetings.sort_unstable();
+    let commonest = meetings.chunk_by(|a, b| a == b).max_by_key(|alike| alike.len())?;
+    let (leader, _) = commonest[0];
+    (commonest.len() as f64 >= LEADER_FRACTION * times.len() as f64).then_some(leader)
+}
 
 /// One of the two units.
 #[derive(Clone, Copy)]

@@ -6,12 +6,10 @@ use serde::{Deserialize, Serialize};
 use super::{
     encoder::Encoder,
     features::{Features, Mean, picked_rows},
+    heaps::{second_heap, second_heap_of_sizes},
     pair::SampledUnit,
 };
-use crate::{
-    analysis::drift::Movement,
-    data::{Ranked, ramp},
-};
+use crate::{analysis::drift::Movement, data::Ranked};
 
 const LEAST_SPIKES: usize = 8;
 const POWER_ITERATIONS: usize = 12;
@@ -19,12 +17,6 @@ const POWER_ITERATIONS: usize = 12;
 const STRAY_SIZE: f32 = 0.35;
 /// A spike has regained its size this long after the one before.
 const RECOVERY_MS: f64 = 40.0;
-/// Two heaps are sought among at least so many spikes, and the smaller must hold this fraction of them.
-const LEAST_HEAPED_SPIKES: usize = 30;
-const LEAST_HEAP_FRACTION: f64 = 0.08;
-/// Cutting one heap in two gives halves up to the first of these apart, in their deviations. From the second on they
-/// are surely two.
-const HEAPS_APART: std::ops::Range<f64> = 3.6..5.0;
 /// A neuron that moves this far changes by about as much as its own size.
 const CHANGING_UM: f64 = 25.0;
 
@@ -100,13 +92,18 @@ impl Waveshape {
         let widest = widest_spread(&picked_rows(&fits.residuals, &own_spikes, |value| value), noise);
 
         let rested = rested_spikes(&all, &own_spikes, unit.train, rate_hz);
-        let relative_size = |&spike: &usize| (fits.lengths[spike] / fits.usual_lengths[spike]).max(0.1).sqrt();
+        let relative_size = |&spike: &usize| fits.lengths[spike] / fits.usual_lengths[spike];
+        // Two neurons whose rates rise and fall move the local mean, which blurs their heaps. Drift blurs the plain sizes.
+        let second_size = f64::max(
+            second_heap_of_sizes(rested.iter().map(relative_size)),
+            second_heap_of_sizes(rested.iter().map(|&spike| fits.lengths[spike])),
+        );
         Some(Self {
             size,
             stray,
             weakest: sizes.at(0.05),
             shape_spread: excess(widest.sd, widest.noise_sd) / (size * noise_sd),
-            second_size: second_heap(&Ranked::of(rested.iter().map(relative_size))),
+            second_size,
             second_shape: widest.second_heap,
             jump: unexplained_jump(features, movement),
         })
@@ -131,35 +128,6 @@ fn rested_spikes(features: &Features, spikes: &[usize], train: &[f64], rate_hz: 
             .copied()
             .filter(|&spike| rest_samples(spike) >= least_samples),
     )
-}
-
-/// The fraction of the `ranked` values in the smaller of two heaps, as far as there surely are two.
-fn second_heap(ranked: &Ranked) -> f64 {
-    let values = &ranked.values;
-    if values.len() < LEAST_HEAPED_SPIKES {
-        return 0.0;
-    }
-    let count = values.len() as f64;
-    let sum: f64 = values.iter().sum();
-    let variance = values.iter().map(|value| (value - sum / count).powi(2)).sum::<f64>() / count;
-
-    // The cut that leaves the least variance within the heaps, as Otsu's does.
-    let mut sum_below = 0.0;
-    let mut most_between = 0.0;
-    let mut fraction = 0.0;
-    for (index, value) in values[..values.len() - 1].iter().enumerate() {
-        sum_below += value;
-        let below = (index + 1) as f64;
-        let gap = (sum - sum_below) / (count - below) - sum_below / below;
-        let smaller = below.min(count - below) / count;
-        let between = smaller * (1.0 - smaller) * gap * gap;
-        if smaller >= LEAST_HEAP_FRACTION && between > most_between {
-            most_between = between;
-            let apart = gap / (variance - between).max(1e-12).sqrt();
-            fraction = smaller * ramp(apart, HEAPS_APART);
-        }
-    }
-    fraction
 }
 
 /// The largest change between consecutive stretches of the spikes, less what the tissue's movement would cause.
@@ -215,9 +183,9 @@ fn widest_spread(residuals: &Array2<f32>, noise: &Array2<f32>) -> Spread {
     let mut spread = Spread::default();
     for half in 0..2 {
         let direction = leading_direction(halves[half]);
-        let positions = Ranked::of(halves[1 - half].dot(&direction));
-        spread.sd += positions.spread() / 2.0;
+        let positions = Vec::from_iter(halves[1 - half].dot(&direction).into_iter().map(f64::from));
         spread.second_heap += second_heap(&positions) / 2.0;
+        spread.sd += Ranked::of(positions).spread() / 2.0;
         spread.noise_sd += Ranked::of(noise.dot(&direction)).spread() / 2.0;
     }
     spread

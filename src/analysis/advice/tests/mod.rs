@@ -138,7 +138,7 @@ fn a_complex_spike_is_kept_and_its_spikelet_repeats_it() {
     ];
     let checked = Rig::tetrode().check(&cells);
     assert_eq!(checked.kept(), [true, true, false], "{checked:?}");
-    assert_eq!(checked.sentences[2], "Repeats the spikes of unit 1");
+    assert_eq!(checked.sentences[2], "Repeats the spikes of 1");
 }
 
 #[test]

@@ -155,6 +155,7 @@ impl Rig {
         };
         let judge = Judge {
             stabilities: vec![stability; subjects.len()],
+            exchanged: None,
             models: Models::fitted(),
         };
         let assessment = judge.assess(&subjects, analysis.evidence.as_ref());
