@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{
     evidence::{Evidence, FeatureSet},
-    metrics::{Measures, Outline},
+    metrics::{MeanSpike, Measures, Outline, fractions_on_other_shanks},
     model::Templates,
     waveforms::{Averager, MeanWaveform},
 };
@@ -71,15 +71,15 @@ impl Analysis {
                 layout,
             );
             let MeanWaveform { mean, samples, .. } = &mean_waveforms[unit];
-            let snr = measures.snr.unwrap_or(0.0);
-            measures.outline = Outline::of(
-                &mean.values,
-                &mean.columns,
-                samples.len(),
-                snr,
-                steepnesses[unit],
-                layout,
-            );
+            let mean_spike = MeanSpike {
+                waves: &mean.values,
+                columns: &mean.columns,
+                spikes: samples.len(),
+                snr: measures.snr.unwrap_or(0.0),
+                steepness: steepnesses[unit],
+                on_other_shanks: fractions_on_other_shanks(templates, unit, layout),
+            };
+            measures.outline = Outline::of(mean_spike, layout);
             measures
         };
         let mut measures: Vec<Measures> = units.into_par_iter().map(measure).collect();

@@ -246,5 +246,8 @@ fn a_sliver_names_its_neuron_and_leaves_it_kept() {
     };
     let advised = advised(&plan(), shave);
     assert_eq!((advised.advice[0], advised.advice[3]), (Advice::Keep, Advice::Drop));
-    assert_eq!(advised.sentences[3], "Looks like one neuron with 0");
+    assert_eq!(
+        advised.sentences[3],
+        "Looks like one neuron with 0, and is the lesser part"
+    );
 }

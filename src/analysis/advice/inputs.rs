@@ -4,7 +4,11 @@
 
 use std::collections::BTreeMap;
 
-use super::{Groups, link::Link, models::Inputs};
+use super::{
+    Groups,
+    link::{Link, REPEATED_FRACTION},
+    models::Inputs,
+};
 use crate::{
     analysis::{
         evidence::{Evidence, UnitEvidence},
@@ -24,6 +28,10 @@ const SUCCESSOR_TOGETHER: std::ops::Range<f64> = 0.1..0.7;
 const DISTINCTIVE_SIZE: std::ops::Range<f64> = 7.0..14.0;
 /// A neighbour counts in full once it holds a third as many spikes, which alone would make the unit inaccurate.
 const TELLING_FRACTION: f64 = 1.0 / 3.0;
+/// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
+pub(super) const MIXED_SPREAD: f64 = 0.2;
+/// A second heap of a fifth of its spikes makes a unit inaccurate.
+pub(super) const HEAP_ODDS: f64 = 0.25;
 /// A unit with more of its spikes in artefact periods is their artefact.
 pub(super) const ARTEFACT_FRACTION: f64 = 0.5;
 
@@ -183,10 +191,20 @@ fn add_neighbours(all: &mut [UnitInputs], subjects: &[Subject], links: &[Link]) 
             let lent = are_two * ramp(own.size, DISTINCTIVE_SIZE) * (other.leaning - other.shared).max(0.0);
             inputs.add("lent", other.unit, lent * others_per_own);
             inputs.add("borrowed", other.unit, are_two * (own.leaning - own.shared).max(0.0));
-            if link.repeater(subjects) == Some(own.unit) {
-                inputs.raise("repeats", other.unit, own.echo.max(own.shared));
-                inputs.raise("rest", other.unit, (1.0 - other.shared) * others_per_own);
-            }
+        }
+        let Some(repeater) = link.repeater(subjects) else {
+            continue;
+        };
+        let [own, other] = if a.unit == repeater { [a, b] } else { [b, a] };
+        // A clean unit is no copy of a mixture that holds its spikes too.
+        let is_other_mixed = all[other.unit].get("heap") > HEAP_ODDS || all[other.unit].get("mixed") >= MIXED_SPREAD;
+        let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
+        let inputs = &mut all[own.unit];
+        if own.shared < REPEATED_FRACTION && link.echo().is_some() {
+            inputs.raise("echoes", other.unit, own.echo);
+        } else if !is_other_mixed {
+            inputs.raise("repeats", other.unit, own.echo.max(own.shared));
+            inputs.raise("rest", other.unit, (1.0 - other.shared) * others_per_own);
         }
     }
     of_neurons.retain(|link| link.units().iter().all(|&unit| all[unit].get("repeats") == 0.0));

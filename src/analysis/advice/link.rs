@@ -20,7 +20,7 @@ const DISTINCT: Range<f64> = 4.5..6.5;
 const FOLLOWER_SIZE: f64 = 1.1;
 /// A unit repeats another from this fraction of its spikes on. Its spikes are then at most so large against the other's,
 /// if they come with them, and at most so large if they are a later part of their waveform.
-const REPEATED_FRACTION: f64 = 0.5;
+pub(super) const REPEATED_FRACTION: f64 = 0.5;
 const COPY_SIZE: f64 = 1.15;
 const ECHO_SIZE: f64 = 0.8;
 /// Two units that fire side by side are two neurons if they are less likely than this to be one.
@@ -104,7 +104,7 @@ impl<'a> Link<'a> {
     }
 
     /// The unit that holds no spikes of its own, but another part of the other's waveform, such as a spikelet.
-    fn echo(&self) -> Option<usize> {
+    pub(super) fn echo(&self) -> Option<usize> {
         let [a, b] = &self.pair.sides;
         let [small, large] = if a.size < b.size { [a, b] } else { [b, a] };
         let is_echo = small.echo.max(small.shared) >= REPEATED_FRACTION && small.size <= ECHO_SIZE * large.size;

@@ -132,6 +132,8 @@ pub(crate) enum Finding {
     Unexplained,
     /// It is one neuron with the unit of index `partner`.
     Fragment { partner: usize, oversplit: Oversplit },
+    /// The same, where no merge is proposed since the partner has no need of it.
+    LesserPart { partner: usize, oversplit: Oversplit },
     /// What costs its score most.
     Doubt(Doubt),
 }
@@ -144,12 +146,23 @@ pub(crate) struct Account {
 }
 
 impl Finding {
+    /// The index of the unit that it is one neuron with, if it names one.
+    pub(crate) fn partner(&self) -> Option<usize> {
+        match *self {
+            Self::Fragment { partner, .. } | Self::LesserPart { partner, .. } => Some(partner),
+            _ => None,
+        }
+    }
+
     /// The unit's sentence, in which any `account` of its trials comes second. `name` gives a unit's id from its index.
     pub(crate) fn sentence(&self, unit: usize, account: Option<Account>, name: &dyn Fn(usize) -> String) -> String {
         let followed_by =
             |first: &str, account: Account| format!("{first}; {}", text::uncapitalised(&account.sentence));
         match (self, account) {
             (Self::Fragment { partner, oversplit }, _) => oversplit.sentence(unit, &name(*partner)),
+            (Self::LesserPart { partner, oversplit }, _) => {
+                oversplit.sentence(unit, &name(*partner)) + ", and is the lesser part"
+            }
             (Self::Doubt(doubt), Some(account)) if !account.is_clean => followed_by(&doubt.sentence(name), account),
             (Self::Doubt(doubt), _) => doubt.sentence(name),
             (Self::Unexplained, Some(account)) => account.sentence,
@@ -328,7 +341,7 @@ impl Answer {
 
     /// A single neuron is `good` even if much of it is missing, unless it is a sliver of another unit's.
     pub(crate) fn suggested_label(&self) -> Option<Label> {
-        let is_sliver = matches!(self.finding, Finding::Fragment { .. }) && self.advice != Advice::Merge;
+        let is_sliver = matches!(self.finding, Finding::LesserPart { .. });
         match self.purity.or(self.score) {
             _ if self.is_false => Some(Label::Noise),
             _ if self.advice == Advice::Keep => Some(Label::Good),
@@ -348,8 +361,8 @@ impl Answer {
 
     /// Says whose neuron the unit holds a part of, unless it is kept or its sentence already names a unit.
     pub(crate) fn name_partner(&mut self, partner: usize, oversplit: Oversplit) {
-        if self.advice != Advice::Keep && !matches!(self.finding, Finding::Fragment { .. }) {
-            self.finding = Finding::Fragment { partner, oversplit };
+        if self.advice != Advice::Keep && self.finding.partner().is_none() {
+            self.finding = Finding::LesserPart { partner, oversplit };
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use super::{
     failure::{Doubt, Failure},
-    inputs::{ARTEFACT_FRACTION, Stability, UnitInputs},
+    inputs::{ARTEFACT_FRACTION, HEAP_ODDS, MIXED_SPREAD, Stability, UnitInputs},
     models::{Estimate, Model, Models},
 };
 use crate::analysis::metrics::{Flag, Oddity, Subject};
@@ -14,8 +14,6 @@ use crate::analysis::metrics::{Flag, Oddity, Subject};
 const FALSE_FRACTION: f64 = 0.2;
 /// Foreign spikes that only violations show are two or three times as many as those make sure of, since sorters miss close ones.
 const UNSEEN_VIOLATORS: f64 = 0.11;
-/// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
-const MIXED_SPREAD: f64 = 0.2;
 /// A unit that stays below these stabilities under reversal and under addition does not come back as itself.
 const VANISHING_REVERSAL: f64 = 0.7;
 const VANISHING_ADDITION: f64 = 0.5;
@@ -205,7 +203,16 @@ fn plain_fault(inputs: &UnitInputs, subject: Subject) -> Option<Doubt> {
     let false_odds = FALSE_FRACTION / (1.0 - FALSE_FRACTION);
     if inputs.get("artefacts") > FALSE_FRACTION {
         Some(ARTEFACTS)
-    } else if inputs.get("heap") > false_odds {
+    } else if inputs.get("echoes") > 0.0 {
+        // It may also be another neuron that the same stimulus drives, so it is not dropped for this alone.
+        Some(Doubt {
+            other: inputs.source("echoes"),
+            ..Doubt::new(
+                "repeats the spikes of {id} at a fixed lag, as a spikelet does",
+                Failure::Merges,
+            )
+        })
+    } else if inputs.get("heap") > HEAP_ODDS {
         Some(HEAP)
     } else if inputs.get("mixed") >= MIXED_SPREAD {
         Some(MIXED)

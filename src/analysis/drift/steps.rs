@@ -2,6 +2,8 @@
 //!
 //! No single match is sure. A step shows where many units that end have a like one that starts, all the same way off.
 
+use std::collections::BTreeSet;
+
 use super::{
     locate::{Point, Track, median_of},
     solve::shared_course,
@@ -198,17 +200,21 @@ fn matches_at(bin: usize, tracks: &[Track], lives: &[Life], bins: usize) -> Vec<
         }
     }
 
-    let agreeing_with = |proposal: &Match| {
-        let mut agreeing: Vec<Match> = Vec::new();
+    let agreeing_with = |move_um: i32| {
+        let mut agreeing = Vec::new();
+        let mut is_taken = vec![false; tracks.len()];
         for &candidate in &candidates {
-            let is_taken = |other: &Match| other.earlier == candidate.earlier || other.later == candidate.later;
-            if (candidate.move_um - proposal.move_um).abs() <= AGREEMENT_UM && !agreeing.iter().any(is_taken) {
+            let is_free = !is_taken[candidate.earlier] && !is_taken[candidate.later];
+            if is_free && (candidate.move_um - f64::from(move_um)).abs() <= AGREEMENT_UM {
+                is_taken[candidate.earlier] = true;
+                is_taken[candidate.later] = true;
                 agreeing.push(candidate);
             }
         }
         agreeing
     };
-    let best = candidates.iter().map(agreeing_with).max_by_key(Vec::len);
+    let moves_um = BTreeSet::from_iter(candidates.iter().map(|candidate| candidate.move_um.round() as i32));
+    let best = moves_um.into_iter().map(agreeing_with).max_by_key(Vec::len);
     let firing = firing_around(bin, lives, bins);
     let is_enough =
         |best: &Vec<Match>| best.len() >= LEAST_MATCHES && best.len() as f64 >= LEAST_FRACTION * firing as f64;

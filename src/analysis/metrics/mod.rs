@@ -8,5 +8,5 @@ pub(crate) mod timing;
 
 pub(crate) use flags::{Flag, is_too_many};
 pub(crate) use measures::{Measures, Subject};
-pub(crate) use outline::{Edges, Oddity, Outline};
+pub(crate) use outline::{Edges, MeanSpike, Oddity, Outline, fractions_on_other_shanks};
 pub(crate) use refractory::{DUPLICATE_MS, REFRACTORY_MS, ShortIntervals, check_refractory_ms, poisson_at_most};

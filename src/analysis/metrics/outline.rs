@@ -5,7 +5,10 @@
 use ndarray::{Array2, ArrayView1, s};
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Layout, Ranked, signal::extent};
+use crate::{
+    analysis::{model::Templates, picks::even_sample},
+    data::{Layout, Ranked, signal::extent},
+};
 
 /// No membrane carries a voltage through this fraction of its range within one sample, from this rate on. The narrowest
 /// real spikes reach 0.6 at 30 kHz and 0.75 at 20. In a spike under this size, the noise's own steps would count.
@@ -24,6 +27,9 @@ const LONGEST_PERIOD_MS: f64 = 0.9;
 const FAR_UM: f64 = 50.0;
 const FAR_FRACTION: f64 = 0.55;
 const LEAST_FAR_CONTACTS: usize = 2;
+/// A tetrode's coordinates are often nominal, so none of its own wires counts as far.
+const TETRODE_CONTACTS: usize = 4;
+const OTHER_SHANKS_CONTACTS: usize = 32;
 /// The mean must stand this far above its own noise, or its outline is the noise's.
 const LEAST_SIGNAL_TO_NOISE: f64 = 20.0;
 
@@ -39,6 +45,45 @@ pub(crate) struct Outline {
     pub far_fraction: Option<f64>,
 }
 
+/// What an [`Outline`] is measured on.
+pub(crate) struct MeanSpike<'a> {
+    /// High-passed, and shaped (columns, samples).
+    pub waves: &'a Array2<f32>,
+    /// Of one shank, with the peak's first.
+    pub columns: &'a [usize],
+    /// How many spikes it is the mean of.
+    pub spikes: usize,
+    pub snr: f64,
+    /// From [`Edges`].
+    pub steepness: f64,
+    /// From [`fractions_on_other_shanks`].
+    pub on_other_shanks: Vec<f32>,
+}
+
+/// How much of its waveform at its peak the template of `unit` has on each of some contacts of the other shanks.
+pub(crate) fn fractions_on_other_shanks(templates: &Templates, unit: usize, layout: &Layout) -> Vec<f32> {
+    let Some(peak) = layout.probe.contact(templates.peaks[unit].column) else {
+        return Vec::new();
+    };
+    let others = layout
+        .probe
+        .contacts
+        .iter()
+        .filter(|contact| contact.shank != peak.shank);
+    let mut columns = vec![peak.column];
+    columns.extend(even_sample(
+        &Vec::from_iter(others.map(|contact| contact.column)),
+        OTHER_SHANKS_CONTACTS,
+    ));
+    let waves = templates.shapes[unit].on(&columns, templates.window);
+    let products = waves.dot(&waves.row(0));
+    products
+        .iter()
+        .skip(1)
+        .map(|product| product / products[0].max(f32::MIN_POSITIVE))
+        .collect()
+}
+
 /// How a waveform is unlike any neuron's.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Oddity {
@@ -48,33 +93,31 @@ pub(crate) enum Oddity {
 }
 
 impl Outline {
-    /// `waves` is the high-passed mean of so many `spikes` on these `columns`, with the peak's first. None if it is too
-    /// noisy to judge.
-    pub(crate) fn of(
-        waves: &Array2<f32>,
-        columns: &[usize],
-        spikes: usize,
-        snr: f64,
-        steepness: f64,
-        layout: &Layout,
-    ) -> Option<Self> {
+    /// None if the mean is too noisy to judge.
+    pub(crate) fn of(mean: MeanSpike, layout: &Layout) -> Option<Self> {
+        let MeanSpike {
+            waves, columns, snr, ..
+        } = mean;
         let peak_wave = waves.outer_iter().next()?;
-        if snr * (spikes as f64).sqrt() < LEAST_SIGNAL_TO_NOISE || peak_wave.dot(&peak_wave) <= 0.0 {
+        if snr * (mean.spikes as f64).sqrt() < LEAST_SIGNAL_TO_NOISE || peak_wave.dot(&peak_wave) <= 0.0 {
             return None;
         }
 
         let peak = layout.probe.contact(columns[0])?;
-        let mut far_fractions = Vec::new();
+        let mut on_own_shank = Vec::new();
         for (wave, &column) in waves.outer_iter().zip(columns) {
-            if layout.probe.contact(column)?.distance_um(peak) >= FAR_UM {
-                far_fractions.push(wave.dot(&peak_wave) / peak_wave.dot(&peak_wave));
+            if columns.len() > TETRODE_CONTACTS && layout.probe.contact(column)?.distance_um(peak) >= FAR_UM {
+                on_own_shank.push(wave.dot(&peak_wave) / peak_wave.dot(&peak_wave));
             }
         }
+        let lower_quartile =
+            |fractions: Vec<f32>| (fractions.len() >= LEAST_FAR_CONTACTS).then(|| Ranked::of(fractions).at(0.25));
+        let far_fractions = [on_own_shank, mean.on_other_shanks].map(lower_quartile);
         Some(Self {
-            steepness: (layout.rate >= LEAST_RATE_HZ && snr >= LEAST_SNR).then(|| steepness - NOISE_STEP_SD / snr),
+            steepness: (layout.rate >= LEAST_RATE_HZ && snr >= LEAST_SNR).then(|| mean.steepness - NOISE_STEP_SD / snr),
             periodicity: periodicity(peak_wave, layout.samples_in(LONGEST_PERIOD_MS)),
             lobes: lobes(peak_wave),
-            far_fraction: (far_fractions.len() >= LEAST_FAR_CONTACTS).then(|| Ranked::of(far_fractions).at(0.25)),
+            far_fraction: far_fractions.into_iter().flatten().reduce(f64::max),
         })
     }
 

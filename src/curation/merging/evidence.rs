@@ -62,6 +62,8 @@ pub(super) fn add(
         let mut measured = comparer.merged_evidence(&unit, &neighbours, baseline.spec.criteria.refractory_ms);
         for neighbour in &mut measured.neighbours {
             neighbour.pair.meeting_seconds += baseline.spec.start_seconds();
+            // An unknown drift is not still tissue.
+            neighbour.pair.moved_um = neighbour.pair.moved_um.filter(|_| evidence.drift.is_some());
         }
         merged.facts.evidence = Some(measured);
     }

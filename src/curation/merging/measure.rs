@@ -64,6 +64,7 @@ pub(super) fn merged_units(
             layout,
             artefacts: &artefacts,
             movement,
+            least_uncovered: least_uncovered(baseline, members),
             refractory_ms: baseline.spec.criteria.refractory_ms,
         });
         MergedUnit {
@@ -88,12 +89,24 @@ pub(super) fn merged_units(
     Ok(merged)
 }
 
+/// The fraction of the recording that the `members` leave uncovered, if none covers what another does.
+fn least_uncovered(baseline: &BaselineReport, members: &[usize]) -> f64 {
+    let Some(evidence) = &baseline.evidence else { return 0.0 };
+    let covered: f64 = members
+        .iter()
+        .map(|&member| 1.0 - evidence.units[member].uncovered)
+        .sum();
+    (1.0 - covered).max(0.0)
+}
+
 /// What a merged unit of a recording is measured against.
 struct Surroundings<'a> {
     layout: &'a Layout,
     artefacts: &'a ArtefactPeriods,
     /// At its largest member; none in a run that was stored without its drift.
     movement: Option<Movement>,
+    /// What stands in for the measure of that movement.
+    least_uncovered: f64,
     /// The period that the user has fixed, if any.
     refractory_ms: Option<f64>,
 }
@@ -112,11 +125,12 @@ fn joined(trains: &[&[f64]], members: &[&Unit], surroundings: Option<Surrounding
         layout,
         artefacts,
         movement,
+        least_uncovered,
         refractory_ms,
     }) = surroundings
     {
         let largest = members.iter().max_by_key(|member| member.facts.spikes);
-        joined.uncovered = movement.map_or(0.0, |movement| movement.uncovered_fraction(&union.times));
+        joined.uncovered = movement.map_or(least_uncovered, |movement| movement.uncovered_fraction(&union.times));
         joined.spikes_by_part = spikes_by_part(&union.times, layout);
         joined.measures = Measures {
             snr: mean_over_spikes(members, |measures| measures.snr),

@@ -290,7 +290,7 @@ impl Report {
         }
         let of_trials = || self.finished_trials().failure(index, unit.facts.subject());
         match unit.finding {
-            Finding::Fragment { .. } => Some(Failure::Merges),
+            Finding::Fragment { .. } | Finding::LesserPart { .. } => Some(Failure::Merges),
             Finding::Doubt(doubt) => Some(doubt.failure),
             Finding::Nothing | Finding::Unexplained => of_trials(),
         }

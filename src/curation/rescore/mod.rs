@@ -143,7 +143,7 @@ pub(crate) fn reassess(
     // A merge makes no unit a fragment of another that it was not said to be a fragment of before.
     let mut fragments = BTreeSet::new();
     for (unit, finding) in decisions.findings.iter().enumerate() {
-        if let Finding::Fragment { partner, .. } = *finding {
+        if let Some(partner) = finding.partner() {
             fragments.insert([holder_of[unit], holder_of[partner]]);
         }
     }

@@ -138,7 +138,10 @@ fn a_complex_spike_is_kept_and_its_spikelet_repeats_it() {
     ];
     let checked = Rig::tetrode().check(&cells);
     assert_eq!(checked.kept(), [true, true, false], "{checked:?}");
-    assert_eq!(checked.sentences[2], "Repeats the spikes of 1");
+    assert!(
+        checked.sentences[2].starts_with("Repeats the spikes of 1 at a fixed lag"),
+        "{checked:?}"
+    );
 }
 
 #[test]
@@ -209,4 +212,45 @@ fn a_unit_that_vanishes_in_every_trial_is_not_kept_however_good_it_looks() {
         };
         assert_eq!(rig.check(&cells).kept(), [is_kept]);
     }
+}
+
+#[test]
+fn a_clean_unit_is_no_copy_of_a_mixture_that_holds_it() {
+    let cells = [
+        cell(&NEAR_FIRST, train(1, 10.0, 2.0)),
+        cell(&NEAR_LAST, train(2, 10.0, 2.0)),
+    ];
+    let both = [&cells[0].times_s[..], &cells[1].times_s].concat();
+    let checked = Rig::tetrode().check_sorting(&cells, &[cells[0].times_s.clone(), both]);
+    assert_eq!(checked.kept(), [true, false], "{checked:?}");
+}
+
+#[test]
+fn a_neuron_on_all_wires_of_a_wide_tetrode_is_no_noise() {
+    let wide_tetrode = Rig {
+        positions_um: vec![[0.0, 0.0], [50.0, 0.0], [0.0, 50.0], [50.0, 50.0]],
+        ..Rig::tetrode()
+    };
+    assert_eq!(
+        wide_tetrode
+            .check(&[cell(&[20.0, 17.0, 15.0, 13.0], train(1, 10.0, 2.0))])
+            .kept(),
+        [true]
+    );
+}
+
+#[test]
+fn a_spike_on_all_tetrodes_is_noise() {
+    let tetrodes = Rig {
+        positions_um: Rig::tetrode().positions_um.repeat(3),
+        contacts_per_shank: 4,
+        ..Rig::tetrode()
+    };
+    let on_first = [&NEAR_FIRST[..], &[0.0; 8]].concat();
+    let checked = tetrodes.check(&[
+        cell(&[12.0; 12], train(1, 5.0, 2.0)),
+        cell(&on_first, train(2, 5.0, 2.0)),
+    ]);
+    assert_eq!(checked.kept(), [false, true], "{checked:?}");
+    assert_eq!(checked.answers[0].suggested_label(), Some(Label::Noise));
 }

@@ -68,6 +68,7 @@ pub(super) fn train(seed: u64, hz: f64, refractory_ms: f64) -> Vec<f64> {
 /// The electrodes, and how the recording is checked.
 pub(super) struct Rig {
     pub positions_um: Vec<[f64; 2]>,
+    pub contacts_per_shank: usize,
     pub gain: f32,
     pub refractory_ms: Option<f64>,
     /// What every unit's trials say.
@@ -78,6 +79,7 @@ impl Rig {
     pub(super) fn tetrode() -> Self {
         Self {
             positions_um: vec![[0.0, 0.0], [20.0, 0.0], [0.0, 20.0], [20.0, 20.0]],
+            contacts_per_shank: usize::MAX,
             gain: 1.0,
             refractory_ms: None,
             stability: None,
@@ -117,7 +119,7 @@ impl Rig {
         let contact = |(column, &position): (usize, &[f64; 2])| Contact {
             column,
             position,
-            shank: 0,
+            shank: (column / self.contacts_per_shank) as u32,
         };
         recording.layout = Arc::new(Layout {
             probe: Probe::new(self.positions_um.iter().enumerate().map(contact).collect()),
