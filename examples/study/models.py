@@ -39,7 +39,8 @@ MERGE: Terms = {
     "separation": Term(np.log(2), np.log(12)),
     "avoid": Term(0, 3, 1),
     "clash": Term(0, 3),
-    "distinct": Term(0, 1),
+    "twins": Term(0, 1),
+    "turns": Term(0, 1),
     "following": Term(0, 1, 1),
     "apart": Term(0, 1, 1),
     "step": Term(0, 20, 1),
@@ -49,14 +50,14 @@ MERGE_TRIALS: Terms = {"exchanged": Term(0, 0.7, 1)}
 IN_BOTH: Terms = {
     "weak": Term(1 / 10, 1 / 3),
     "mixed": Term(0.05, 0.3),
-    "stray": Term(0, 0.5),
     "doubled": Term(0, 0.5),
-    "violators": Term(0, 0.2),
     "artefacts": Term(0, 0.4),
 }
 PURE: Terms = IN_BOTH | {
     "faint": Term(1 / 8, 1 / 2.5),
     "jump": Term(0, 0.45),
+    "stray": Term(0, 0.5),
+    "violators": Term(0, 0.2),
     "heap": Term(0, 0.4),
     "borrowed": Term(0, 0.3),
 }
@@ -85,6 +86,8 @@ CONTAMINATION: Terms = NEAR_NOISE | {
 MISSED: Terms = NEAR_NOISE | {
     "rest": Term(0, 20, 1),
     "unclaimed": Term(0, 5, 1),
+    "first_unclaimed": Term(0, 0.15, 1),
+    "faint_unclaimed": Term(0, 5, 1),
     "lent": Term(0, 2, 1),
     "lost": Term(0, 5, 1),
     "uncovered": Term(0, 1, 1),
@@ -162,8 +165,13 @@ def fit(rows: pd.DataFrame, answers: pd.Series, terms: Terms, loss: Loss = logis
     return Model(terms, round(float(found[0] - weights @ centre), 3), pd.Series(weights, list(terms)))
 
 
+def telling(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Without noise, and without units that are nothing alike. Those are "the same" only as a spike and its residue are."""
+    return pairs[~pairs.has_noise & (pairs.unlike < MERGE["unlike"].high)]
+
+
 def fit_merge(pairs: pd.DataFrame) -> Model:
-    own = pairs[~pairs.has_noise]
+    own = telling(pairs)
     return fit(own, own.same, MERGE)
 
 
@@ -177,7 +185,7 @@ def fit_all(units: pd.DataFrame, pairs: pd.DataFrame) -> str:
         "pure": fit(units, is_pure, PURE),
         "whole": fit(units[is_pure], units.accurate, WHOLE),
     }
-    tried = pairs[~pairs.has_noise].assign(alone=fitted["merge"].sum)
+    tried = telling(pairs).assign(alone=fitted["merge"].sum)
     fitted["merge_with_trials"] = fit(tried, tried.same, ALONE | MERGE_TRIALS)
     alone = special.logit(fitted["pure"].probability(units) * fitted["whole"].probability(units))
     fitted["with_trials"] = fit(units.assign(alone=alone), units.accurate, ALONE | TRIALS)

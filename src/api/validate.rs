@@ -211,7 +211,10 @@ mod tests {
             Ok(truth.clone())
         });
         let busiest = units.unwrap().into_iter().max_by_key(|unit| unit.spikes).unwrap();
-        assert_eq!(busiest.reason, "Misses 100% of the added spikes");
+        assert_eq!(
+            busiest.reason,
+            "Its smallest spikes are close to the noise; misses 100% of the added spikes"
+        );
         assert!(busiest.score.is_some_and(|score| score > 0.0 && score < 1.0));
     }
 }

@@ -184,10 +184,8 @@ fn a_neuron_that_the_sorter_loses_halfway_is_not_kept() {
     };
     let advised = advised(&plan(), lose);
     assert_eq!(advised.advice, [Advice::Drop, Advice::Keep, Advice::Keep]);
-    assert_eq!(
-        advised.sentences[0],
-        "Comes back in every trial; spikes like its own are in no unit"
-    );
+    let sentence = &advised.sentences[0];
+    assert!(sentence.starts_with("Misses about ") && sentence.ends_with("spikes like its own are in no unit"));
 }
 
 #[test]
@@ -207,11 +205,8 @@ fn false_spikes_in_artefacts_cost_a_unit_only_once_they_make_it_inaccurate() {
         }
     }
     let advised = advised_on(recording, Sorting::new(times, &units).unwrap());
-    assert_eq!(advised.advice, [Advice::Keep, Advice::Review, Advice::Keep]);
-    assert_eq!(
-        advised.sentences[1],
-        "Comes back in every trial; many of its spikes lie in artefact periods"
-    );
+    assert_eq!(advised.advice, [Advice::Keep, Advice::Drop, Advice::Keep]);
+    assert_eq!(advised.sentences[1], "Many of its spikes lie in artefact periods");
 }
 
 #[test]

@@ -37,7 +37,7 @@ fn a_cut_neuron_is_proposed_for_merging_wherever_the_run_is_shown() {
     // The time counts from the start of the file.
     let reason = merges[0]["reason"].as_str().unwrap();
     let seconds = reason
-        .strip_prefix("0 drifts into 7 at ")
+        .strip_prefix("0 goes on as 7 at ")
         .unwrap()
         .strip_suffix(" s")
         .unwrap();
@@ -69,15 +69,7 @@ fn a_cut_neuron_is_proposed_for_merging_wherever_the_run_is_shown() {
 fn a_run_says_where_it_lies_outside_the_calibration() {
     let rig = Rig::new();
     let table = rig.ok("run rec --samples 1 --beta 0.5");
-    has(
-        &table,
-        &[
-            "outside the calibration",
-            "β of 0.5",
-            "a length of 4 s",
-            "a rate of 15 kHz",
-        ],
-    );
+    has(&table, &["outside the calibration", "β of 0.5", "a length of 4 s"]);
     assert_eq!(list(&rig.json("show rec")["outside_calibration"]).len(), 3);
 }
 

@@ -85,10 +85,8 @@ fn a_drifting_recording_goes_through_its_proposals_to_an_export_with_those_merge
     }
     assert_eq!(exported, expected);
     for (old, new) in list(&before["units"]).iter().zip(list(&after["units"])) {
-        match old["advice"].as_str().unwrap() {
-            "keep" => assert_eq!(new["label"], "good"),
-            "drop" => assert_eq!(new["label"], "noise"),
-            _ => {}
+        if old["advice"] == "keep" || old["advice"] == "drop" {
+            assert_eq!(new["label"], old["suggested_label"]);
         }
     }
 }

@@ -78,7 +78,7 @@ fn lost_or_damaged_shares_change_no_number_and_can_be_made_again() {
     assert_eq!(exported(&rig, "rec"), spikes);
     assert_eq!(rig.status("rec")["state"], "done");
 
-    rig.ok("evidence rec --again");
+    rig.ok("resume rec --measure-again");
     assert!(SHARES.map(|path| fs::read(rig.path(path)).unwrap()) == stored);
     assert_eq!(rig.calls().len(), 3);
 }

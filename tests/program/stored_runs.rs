@@ -4,10 +4,19 @@ use serde_json::Value;
 
 use crate::{rig::*, terminal::Terminal};
 
-/// Later versions may add fields.
+/// Later versions may add fields. They work out the advice anew, so its words may change and its numbers move a little.
 fn contains(now: &Value, then: &Value) -> bool {
+    let holds = |(key, then): (&String, &Value)| match (key.as_str(), now[key].as_f64(), then.as_f64()) {
+        ("score" | "probability", Some(now), Some(then)) => (now - then).abs() < 0.02,
+        ("reason", ..) => now[key].is_string(),
+        (key, Some(now), Some(then)) if key.starts_with("contamination") || key.starts_with("missed") => {
+            (now - then).abs() < 0.1
+        }
+        ("outside_calibration", ..) => now[key].is_array(),
+        _ => contains(&now[key], then),
+    };
     match (now, then) {
-        (Value::Object(_), Value::Object(then)) => then.iter().all(|(key, then)| contains(&now[key], then)),
+        (Value::Object(_), Value::Object(then)) => then.iter().all(holds),
         (Value::Array(now), Value::Array(then)) => {
             now.len() == then.len() && now.iter().zip(then).all(|(now, then)| contains(now, then))
         }
@@ -61,6 +70,22 @@ fn a_curated_run_and_its_group_open_whole() {
     assert_eq!(units.iter().filter(|&&unit| unit == 0).count(), 93 + 89);
     rig.ok("merge cut --undo 5");
     assert_eq!(rig.json("show cut")["units"][2]["label"], "mua");
+}
+
+/// This fixture has a check with its drift and features, a merge and a label, and is never to be regenerated.
+#[test]
+fn a_check_opens_whole_and_merges_from_its_stored_features() {
+    let rig = Rig::empty();
+    copy_folder(in_project("tests/format-1-checked/."), rig.path("home"));
+    let then: Value = serde_json::from_str(&rig.read("home/checked.json")).unwrap();
+    assert!(contains(&rig.json("show checked"), &then));
+
+    // The recording is gone, so only the features can measure the merge again.
+    rig.ok("merge checked --undo 0");
+    let merged = rig.call("merge checked --proposed");
+    assert!(!merged.err.contains("estimated"), "{}", merged.err);
+    assert!(!rig.ok("show checked").contains("errs low"));
+    assert_eq!(rig.json("show checked")["merged_units"][0]["advice"], "keep");
 }
 
 /// Replaces a file of the run `name` with what `harm` makes of its text.

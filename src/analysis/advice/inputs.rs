@@ -26,6 +26,12 @@ const SUCCESSOR_COSINE: std::ops::Range<f64> = 0.7..0.95;
 const SUCCESSOR_TOGETHER: std::ops::Range<f64> = 0.1..0.7;
 /// Within this range a unit grows too large for the small spikes of its neighbours to fit it by chance.
 const DISTINCTIVE_SIZE: std::ops::Range<f64> = 7.0..14.0;
+/// A unit grows faint as its SNR falls from 10 to 4.5.
+const FAINT: std::ops::Range<f64> = 0.1..0.22;
+/// Below this cosine the spikes that only the other unit has are of another neuron, unless the unit's own template
+/// is lost in the noise, as that of a mere copy is.
+const COPY_COSINE: f64 = 0.7;
+const COPY_FAINT: f64 = 1.0 / 3.0;
 /// A neighbour counts in full once it holds a third as many spikes, which alone would make the unit inaccurate.
 const TELLING_FRACTION: f64 = 1.0 / 3.0;
 /// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
@@ -126,7 +132,11 @@ pub(crate) fn of_units(
         }
         if let Some(evidence) = evidence {
             values.extend(own_inputs(&evidence.units[unit], turnover));
-            values.insert("faint", 1.0 / subject.measures.snr.unwrap_or(0.0).max(1.0));
+            let faint = 1.0 / subject.measures.snr.unwrap_or(0.0).max(1.0);
+            values.insert("faint", faint);
+            // The search for unclaimed spikes overlooks more of a faint unit's, and those that others overlap.
+            values.insert("faint_unclaimed", values["unclaimed"] * ramp(faint, FAINT));
+            values.insert("first_unclaimed", values["unclaimed"]);
             // The same foreign spikes must not count twice, by their waveforms and by their times.
             let seen: f64 = ["stray", "doubled", "heap"]
                 .iter()
@@ -197,7 +207,9 @@ fn add_neighbours(all: &mut [UnitInputs], subjects: &[Subject], links: &[Link]) 
         };
         let [own, other] = if a.unit == repeater { [a, b] } else { [b, a] };
         // A clean unit is no copy of a mixture that holds its spikes too.
-        let is_other_mixed = all[other.unit].get("heap") > HEAP_ODDS || all[other.unit].get("mixed") >= MIXED_SPREAD;
+        let is_other_mixed = pair.cosine < COPY_COSINE && all[own.unit].get("faint") < COPY_FAINT
+            || all[other.unit].get("heap") > HEAP_ODDS
+            || all[other.unit].get("mixed") >= MIXED_SPREAD;
         let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
         let inputs = &mut all[own.unit];
         if own.shared < REPEATED_FRACTION && link.echo().is_some() {

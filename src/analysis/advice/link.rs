@@ -16,6 +16,12 @@ const TWO_NEURONS_FRACTION: f64 = 0.8;
 const MOVED_UM: Range<f64> = 1.5..5.5;
 /// Within this range of separations, two units come to differ too much for their timing to make them one.
 const DISTINCT: Range<f64> = 4.5..6.5;
+/// Twins fire side by side with one shape and two sizes, as on a single wire. Their like shape must not make them one.
+const TWINS_COSINE: Range<f64> = 0.9..0.97;
+const TWINS_SIZE_GAP: Range<f64> = 0.15..0.35;
+/// Like units that take turns in still tissue, as place cells do, must agree within the noise to be one.
+const TURNS_COSINE: Range<f64> = 0.8..0.9;
+const TURNS_SEPARATION: Range<f64> = 3.5..6.5;
 /// The later spikes of a burst are no larger than this against its first.
 const FOLLOWER_SIZE: f64 = 1.1;
 /// A unit repeats another from this fraction of its spikes on. Its spikes are then at most so large against the other's,
@@ -60,22 +66,29 @@ impl<'a> Link<'a> {
         // The later spikes of a burst are expected to be smaller, and the fastest to come within 2 ms.
         let following = link.following(0).max(link.following(1));
         let separation = pair.separation() * (1.0 - following / 2.0);
+        let size_gap = (a.size / b.size).ln().abs() * (1.0 - following);
+        let are_two_heaps_by_size = ramp(separation, DISTINCT) * ramp(size_gap, TWINS_SIZE_GAP);
+        let twins = are_two_heaps_by_size * ramp(pair.cosine, TWINS_COSINE) * pair.together.min(1.0);
+        let apart = (1.0 - pair.together).max(0.0);
+        let are_alike_yet_distinct = ramp(pair.cosine, TURNS_COSINE) * ramp(separation, TURNS_SEPARATION);
+        let turns = are_alike_yet_distinct * apart * (1.0 - link.moved());
         // The log of how much likelier their violations are for one neuron than for two.
         let refractory = (TWO_NEURONS_FRACTION - ONE_NEURON_FRACTION) * pair.chance_violations
             - pair.violations as f64 * (TWO_NEURONS_FRACTION / ONE_NEURON_FRACTION).ln();
         link.inputs = Inputs::from([
             // The last hundredths of the cosine say the most.
             ("unlike", ((1.0 - pair.cosine).max(0.0) + 0.01).ln()),
-            ("size_gap", (a.size / b.size).ln().abs() * (1.0 - following)),
+            ("size_gap", size_gap),
             ("separation", separation.ln_1p()),
             (
                 "avoid",
                 refractory.max(0.0).ln_1p() * (1.0 - ramp(separation, DISTINCT)),
             ),
             ("clash", (-refractory).max(0.0).ln_1p() * (1.0 - following)),
-            ("distinct", ramp(separation, DISTINCT) * pair.together.min(1.0)),
+            ("twins", twins),
+            ("turns", turns),
             ("following", following),
-            ("apart", (1.0 - pair.together).max(0.0) * link.moved()),
+            ("apart", apart * link.moved()),
             ("step", pair.step_um),
         ]);
         link.inputs

@@ -283,7 +283,13 @@ impl Comparer<'_> {
             echo: echoes[side],
         };
 
-        let meeting_times = Ranked::of(meeting.iter().flat_map(|own| own.times.iter().copied()));
+        let closest = |side: usize| {
+            nearest_in_time(&features[side], units[1 - side].train, false)
+                .into_iter()
+                .take(MEETING_SPIKES.start)
+        };
+        let times_of = |side: usize| Vec::from_iter(closest(side).map(|spike| features[side].times[spike]));
+        let meeting_times = Ranked::of([0, 1].map(times_of).concat());
         let pairs_per_ms = timing.pairs_per_ms();
         let violations = timing.violations(pairs_per_ms);
         PairEvidence {

@@ -22,6 +22,8 @@ const USUAL_SILENCE_MS: f64 = 1.9;
 /// A longer silence is sure where chance would give so many intervals in it, and the unit has under this fraction.
 const SURE_INTERVALS: f64 = 5.0;
 const SURE_FRACTION: f64 = 0.15;
+/// Two neurons meet within such a silence no more than so many times as often as chance has it.
+const ALTERNATING_TIMES_CHANCE: f64 = 1.3;
 /// Lags that show how often two units fire together by chance. They are short, so taking turns is no refractoriness.
 const CHANCE_MS: Range<f64> = 20.0..500.0;
 /// Where the later spikes of a burst follow its first, and a stretch as long that lies too far back for that.
@@ -172,10 +174,17 @@ impl PairTiming<'_> {
         let early: u64 = both_ways(BLIND_MS..early_ms).iter().sum();
         // One unit may hold the second spikes of the other's bursts, so of longer lags only the emptier side counts.
         let late = both_ways(early_ms..silence_ms).into_iter().min().unwrap_or(0);
-        Violations {
-            count: early + late,
-            by_chance: pairs_per_ms * (early_ms - BLIND_MS + (silence_ms - early_ms) / 2.0),
+        let mut violations = Violations {
+            count: early,
+            by_chance: pairs_per_ms * (early_ms - BLIND_MS),
+        };
+        // Units that take a neuron's spikes in turn each seem silent for long, and meet far more often than two neurons.
+        let late_by_chance = pairs_per_ms * (silence_ms - early_ms) / 2.0;
+        if late as f64 <= ALTERNATING_TIMES_CHANCE * late_by_chance {
+            violations.count += late;
+            violations.by_chance += late_by_chance;
         }
+        violations
     }
 }
 

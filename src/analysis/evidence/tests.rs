@@ -109,7 +109,7 @@ fn the_halves_of_a_drifting_neuron_are_alike_where_they_meet_whatever_peak_times
     assert_eq!([pair.sides[0].unit, pair.sides[1].unit], [0, 3]);
     assert!(pair.cosine > 0.97 && pair.together < 0.1, "{pair:?}");
     assert!((pair.meeting_seconds - 15.0).abs() < 1.5, "{pair:?}");
-    assert!((evidence.units[0].uncovered - 0.5).abs() < 0.1);
+    assert!((evidence.units[0].uncovered - 0.5).abs() < 0.1, "{evidence:?}");
 }
 
 #[test]

@@ -22,6 +22,8 @@ const PERIODS_MS: [f64; 14] = [
 /// also reach this fraction of chance. Two neurons give at most a half, however blind the sorter is to closer spikes.
 const STEP_CHANCE: f64 = 0.01;
 const OWN_FRACTION_OF_CHANCE: f64 = 0.7;
+/// A longer period needs this fraction of spikes outside artefact periods, which would otherwise empty it.
+const UNDISTORTED_FRACTION: f64 = 0.9;
 /// Violations are shrunk towards this fraction of chance, as if so many had been expected. Few spikes then say little.
 const PRIOR_FRACTION: f64 = 0.1;
 const PRIOR_VIOLATIONS: f64 = 1.0;
@@ -83,7 +85,12 @@ impl ShortIntervals {
         };
         let pairs_per_ms = CHANCE_MS.map(per_ms).into_iter().fold(0.0, f64::max);
 
-        let periods_ms = fixed_ms.map_or(PERIODS_MS.to_vec(), |ms| vec![ms]);
+        let mut periods_ms = PERIODS_MS.to_vec();
+        if let Some(ms) = fixed_ms {
+            periods_ms = vec![ms];
+        } else if (undistorted.len() as f64) < UNDISTORTED_FRACTION * train.len() as f64 {
+            periods_ms.retain(|&ms| ms <= REFRACTORY_MS);
+        }
         let longest = periods_ms[periods_ms.len() - 1] * samples_per_ms;
         let mut counts = vec![0; periods_ms.len()];
         for (spike, time) in sound.iter().enumerate() {

@@ -6,6 +6,8 @@ use crate::{analysis::drift::Drift, data::signal::extent, text};
 /// The sorter has not coped if this fraction of its large units misses at least the other fraction of the drift.
 const LOST_UNITS_FRACTION: f64 = 0.4;
 const LOST_TIME_FRACTION: f64 = 0.2;
+/// A smaller change of waveforms is within the error of its measure.
+const LEAST_CHANGE: f64 = 0.03;
 /// So many large units are needed to tell.
 const LEAST_LARGE_UNITS: usize = 5;
 
@@ -33,6 +35,9 @@ impl Report {
         }
         let values = &drift.largest_change()?.values;
         let span = extent(values.iter().copied());
+        if span < LEAST_CHANGE {
+            return Some("the waveforms do not change together".into());
+        }
         let mut words = format!("the waveforms change together by {:.0}%", 100.0 * span);
         let step = |bin: usize| (values[bin] - values[bin - 1]).abs();
         let steepest = (1..values.len()).max_by(|&a, &b| step(a).total_cmp(&step(b)))?;

@@ -71,7 +71,12 @@ fn a_neuron_that_is_cut_in_still_tissue_is_merged_for_its_waveform_alone() {
 #[test]
 fn a_short_refractory_period_is_the_units_own_unless_the_user_fixes_it() {
     let doublets = train(2, 4.0, 50.0).into_iter().enumerate();
-    let doublets = doublets.flat_map(|(burst, time_s)| [time_s, time_s + 0.0011 + 0.0001 * (burst % 7) as f64]);
+    let doublets = doublets.flat_map(|(burst, time_s)| {
+        [
+            time_s,
+            time_s + [0.0011, 0.0013, 0.0017, 0.004, 0.005, 0.006][burst % 6],
+        ]
+    });
     let cells = [
         cell(&NEAR_FIRST, train(1, 70.0, 0.9)),
         cell(&NEAR_LAST, doublets.collect()),
