@@ -16,7 +16,18 @@ from stored import read, store
 
 MODELS = Path(__file__).parents[2] / "src/analysis/advice/models.toml"
 HEADER = "# Written by examples/study/calibrate.py. Each sum is the constant plus each weight times its input.\n\n"
-TRUTH = ["family", "recording", "sorter", "id", "count", "suggested_label", "is_noise", "precision", "recall", "accurate"]
+TRUTH = [
+    "family",
+    "recording",
+    "sorter",
+    "id",
+    "count",
+    "suggested_label",
+    "is_noise",
+    "precision",
+    "recall",
+    "accurate",
+]
 
 
 def tabulate(work: Path, program: str) -> None:

@@ -31,7 +31,7 @@ def course(kind: str, ms: Floats, parts: Parts, rng: np.random.Generator) -> Flo
     # Only its reach or its timing gives this one away.
     spike = parts.waveforms[rng.integers(len(parts.waveforms))]
     wave = spike.fields(np.zeros((1, 2)))[0] @ spike.courses
-    return np.interp(ms, (np.arange(len(wave)) - spike.peak_sample) * 1e3 / RATE_HZ, -wave, 0, 0)
+    return np.asarray(np.interp(ms, (np.arange(len(wave)) - spike.peak_sample) * 1e3 / RATE_HZ, -wave, 0, 0))
 
 
 class Interference:

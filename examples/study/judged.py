@@ -50,7 +50,9 @@ class Sorted:
             trains = self.trains()
             folder = self.study.recording(self.recipe) / "interference"
             sources = truth.read_trains(folder, self.recipe.rate_hz).values() if folder.exists() else []
-            is_noise = [any(truth.matched(train, one) > MOSTLY * len(train) for one in sources) for train in trains.values()]
+            is_noise = [
+                any(truth.matched(train, one) > MOSTLY * len(train) for one in sources) for train in trains.values()
+            ]
             truth.accuracies(trains, self.neurons()).assign(is_noise=is_noise).to_csv(kept)
         return pd.read_csv(kept, index_col=0)
 

@@ -35,7 +35,7 @@ def accurate_neurons(trains: list[Train], neurons: dict[int, Train]) -> int:
 def after_merging(trains: dict[int, Train], groups: list[list[int]]) -> list[Train]:
     merged = {unit for group in groups for unit in group}
     alone = [train for unit, train in trains.items() if unit not in merged]
-    return alone + [truth.joined([trains[unit] for unit in group]) for group in groups]
+    return alone + [truth.joined([trains[unit] for unit in group]) for group in groups if group]
 
 
 def perfect_groups(trains: dict[int, Train], neurons: dict[int, Train], units: pd.DataFrame) -> list[list[int]]:
@@ -63,7 +63,7 @@ def neurons_won(one: Sorted, groups: dict[str, list[list[int]]]) -> dict[str, in
 
 
 def merged_units(one: Sorted) -> list[dict[str, Any]]:
-    """A row for each unit that `merge --proposed` makes. It merges in a copy, so that the study's run stays as sorted."""
+    """A row for each unit that `merge --proposed` makes. It merges in a copy, so that the run stays as sorted."""
     name = one.run("check")
     with tempfile.TemporaryDirectory() as folder:
         copy = Study(Path(folder), one.study.program, one.study.sorter)

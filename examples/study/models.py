@@ -166,7 +166,7 @@ def fit(rows: pd.DataFrame, answers: pd.Series, terms: Terms, loss: Loss = logis
 
 
 def telling(pairs: pd.DataFrame) -> pd.DataFrame:
-    """Without noise, and without units that are nothing alike. Those are "the same" only as a spike and its residue are."""
+    """Without noise, and without units that are nothing alike, which are one only as a spike and its residue are."""
     return pairs[~pairs.has_noise & (pairs.unlike < MERGE["unlike"].high)]
 
 

@@ -1,7 +1,7 @@
 """The study's recordings.
 
-Each recipe of `FAMILIES` is made twice, from other seeds and parts: for the split "fit", and for the split "report". The
-split "test" has those of `CORTEX` once more, for the study of spikes' confidence.
+Each recipe of `FAMILIES` is made twice, from other seeds and parts: for the split "fit", and for the split "report".
+The split "test" has those of `CORTEX` once more, for the study of spikes' confidence.
 """
 
 from __future__ import annotations
@@ -24,8 +24,8 @@ class Recipe:
     minutes: int = 2
     neurons: int = 32
     drift_um: float = 0
-    # "slow", "stepped", "uneven" (slow, and twice as far at one end of the probe as at the other), "measured", or "overnight"
-    # (one step, at half time).
+    # "slow", "stepped", "uneven" (slow, and twice as far at one end of the probe as at the other), "measured", or
+    # "overnight" (one step, at half time).
     drift: str = "slow"
     # The share of neurons that fire bursts of shrinking spikes.
     bursting: float = 0.25

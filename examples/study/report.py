@@ -87,7 +87,8 @@ def report_labels(units: pd.DataFrame) -> None:
     print("\n## Suggested labels\n", pd.crosstab(kinds, units.suggested_label.fillna("none")).to_string())
     noise = units[units.is_noise]
     print(f"Of {len(noise)} noise units, {(noise.advice == 'keep').sum()} are keep.")
-    print(f"Of {units.accurate.sum()} accurate units, {(units.accurate & (units.suggested_label == 'noise')).sum()} are called noise.")
+    is_wronged = units.accurate & (units.suggested_label == "noise")
+    print(f"Of {units.accurate.sum()} accurate units, {is_wronged.sum()} are called noise.")
 
 
 def report_trials(units: pd.DataFrame) -> None:
@@ -95,7 +96,10 @@ def report_trials(units: pd.DataFrame) -> None:
     rows: list[Row] = []
     for column in ["score", "score_with_trials"]:
         is_kept = tried[column] >= KEEP_SCORE
-        shares = {"kept that are accurate": share(tried.accurate[is_kept]), "accurate kept": share(is_kept[tried.accurate])}
+        shares = {
+            "kept that are accurate": share(tried.accurate[is_kept]),
+            "accurate kept": share(is_kept[tried.accurate]),
+        }
         rows.append({"by": column, "units": len(tried), "AUC": auc(tried, column), **shares})
     show("What the trials buy", rows)
     print(f"Stable units that are accurate: {share(tried.accurate[tried.verdict == 'stable'])}")
@@ -107,12 +111,20 @@ def report_rules(units: pd.DataFrame, sortings: pd.DataFrame) -> None:
         own = units.dropna(subset=rule)
         if len(own):
             is_good = own[rule].astype(bool)
-            f1s = {"its F1": f1_score(own.accurate, is_good), "F1 of `keep`": f1_score(own.accurate, own.advice == "keep")}
+            f1s = {
+                "its F1": f1_score(own.accurate, is_good),
+                "F1 of `keep`": f1_score(own.accurate, own.advice == "keep"),
+            }
             shown = {name: f"{f1:.2f}" for name, f1 in f1s.items()}
-            rows.append({"rule": rule, "units": len(own), "good that are accurate": share(own.accurate[is_good]), **shown})
+            rows.append(
+                {"rule": rule, "units": len(own), "good that are accurate": share(own.accurate[is_good]), **shown}
+            )
     show("Other rules", rows)
     presets = list(sortings.columns.intersection(rules.MERGE_PRESETS))
-    print("\nAccurate neurons\n", sortings.dropna(subset=presets)[["sorted", "proposed", "perfect", *presets]].sum().to_string())
+    print(
+        "\nAccurate neurons\n",
+        sortings.dropna(subset=presets)[["sorted", "proposed", "perfect", *presets]].sum().to_string(),
+    )
 
 
 def report_drift(sortings: pd.DataFrame) -> None:

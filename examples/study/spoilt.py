@@ -35,7 +35,9 @@ def with_fault(fault: str, train: Train, neighbour: Train, recipe: Recipe, rng: 
 
 def peak_channels(recipe: Recipe, folder: Path, trains: list[Train]) -> list[int]:
     """Where each neuron is largest, from up to 50 of its spikes."""
-    parts = [np.memmap(part / "recording.bin", "int16", "r").reshape(-1, recipe.channels) for part in recipe.inputs(folder)]
+    parts = [
+        np.memmap(part / "recording.bin", "int16", "r").reshape(-1, recipe.channels) for part in recipe.inputs(folder)
+    ]
     channels = []
     for train in trains:
         total = np.zeros(recipe.channels)

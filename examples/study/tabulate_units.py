@@ -36,7 +36,9 @@ def other_rules(one: Sorted) -> pd.DataFrame:
 def preset_merges(one: Sorted) -> dict[str, list[list[int]]]:
     kept = one.study.baseline(one.recipe).with_suffix(".merges.json")
     if not kept.exists():
-        kept.write_text(json.dumps(rules.preset_merges(one.study.recording(one.recipe), one.study.baseline(one.recipe))))
+        kept.write_text(
+            json.dumps(rules.preset_merges(one.study.recording(one.recipe), one.study.baseline(one.recipe)))
+        )
     merges: dict[str, list[list[int]]] = json.loads(kept.read_text())
     return merges
 

@@ -259,7 +259,9 @@ class Tissue:
             hum = 4 * np.sin(2 * np.pi * 50 * np.arange(first, first + BLOCK) / rate_hz)
             block += np.column_stack([23 * FIELD_POTENTIAL_UV * slow, hum]).astype("float32") @ slow_gains + offsets_uv
             self.damage(block, first)
-            yield np.clip(np.rint(block[: self.recipe.seconds * rate_hz - first] / UV_PER_BIT), -32768, 32767).astype("int16")
+            yield np.clip(np.rint(block[: self.recipe.seconds * rate_hz - first] / UV_PER_BIT), -32768, 32767).astype(
+                "int16"
+            )
 
     def damage(self, block: NDArray[np.float32], first: int) -> None:
         for fault in self.faults:

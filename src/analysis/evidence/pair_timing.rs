@@ -108,7 +108,10 @@ impl PairTiming<'_> {
 
     /// The fraction of spikes that the other unit holds too.
     pub(super) fn shared(&self) -> f64 {
-        self.fraction_with_partner(-COINCIDENT_MS..COINCIDENT_MS)
+        // A mere copy has next to no template of its own, so the middle of its waveform may be anywhere.
+        let reach = COINCIDENT_MS * self.layout.rate / 1e3;
+        let as_timed = fraction_with_partner(self.units[0].undistorted, self.units[1].undistorted, -reach..reach);
+        self.fraction_with_partner(-COINCIDENT_MS..COINCIDENT_MS).max(as_timed)
     }
 
     /// The fraction of spikes that closely follow one of the other's, beyond those that precede one or do so by chance.

@@ -109,7 +109,8 @@ fn the_halves_of_a_drifting_neuron_are_alike_where_they_meet_whatever_peak_times
     assert_eq!([pair.sides[0].unit, pair.sides[1].unit], [0, 3]);
     assert!(pair.cosine > 0.97 && pair.together < 0.1, "{pair:?}");
     assert!((pair.meeting_seconds - 15.0).abs() < 1.5, "{pair:?}");
-    assert!((evidence.units[0].uncovered - 0.5).abs() < 0.1, "{evidence:?}");
+    // Each half is gone for half of the time, of which only the part 6 µm beyond its own positions counts in full.
+    assert!((0.2..=0.5).contains(&evidence.units[0].uncovered), "{evidence:?}");
 }
 
 #[test]

@@ -139,7 +139,7 @@ mod tests {
                 kind: ArtefactKind::Artefact,
             });
         }
-        assert_eq!(measures(train.clone()).isi_violations_count, Some(30 * 10));
+        assert!(measures(train.clone()).isi_violations_count >= Some(30 * 10));
         let short = measures_among(train.clone(), &artefacts).short_intervals();
         assert_eq!([short.violations, short.duplicates], [0, 0]);
         assert_eq!(

@@ -20,10 +20,10 @@ pub(super) fn all(schemes: &[Scheme]) -> Vec<Field> {
         verdict(!schemes.is_empty()),
         Field::numeric("score", |unit| unit.score).with_column(14, Always, CellContent::Fraction),
         Field::numeric("contamination", |unit| Some(unit.contamination?.value))
-            .with_column(55, Minor(0), decimals(2))
+            .with_column(55, Minor(1), decimals(2))
             .only_with_values(),
         Field::numeric("missed", |unit| Some(unit.missed?.value))
-            .with_column(56, Minor(0), decimals(2))
+            .with_column(56, Minor(1), decimals(2))
             .only_with_values(),
         Field::numeric("depth", |unit| unit.traits.depth_um)
             .with_syntax(Syntax::Whole)

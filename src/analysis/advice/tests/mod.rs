@@ -259,3 +259,21 @@ fn a_spike_on_all_tetrodes_is_noise() {
     assert_eq!(checked.kept(), [false, true], "{checked:?}");
     assert_eq!(checked.answers[0].suggested_label(), Some(Label::Noise));
 }
+
+#[test]
+fn a_unit_that_repeats_some_of_anothers_spikes_a_little_later_is_dropped_and_names_it() {
+    let cells = [cell(&NEAR_FIRST, train(1, 15.0, 2.0))];
+    let again = cells[0]
+        .times_s
+        .iter()
+        .step_by(3)
+        .map(|time_s| time_s + 0.0002)
+        .collect();
+    let checked = Rig::tetrode().check_sorting(&cells, &[cells[0].times_s.clone(), again]);
+    assert_eq!(
+        [checked.answers[0].advice, checked.answers[1].advice],
+        [Advice::Keep, Advice::Drop],
+        "{checked:?}"
+    );
+    assert_eq!(checked.sentences[1], "Repeats the spikes of 0");
+}
