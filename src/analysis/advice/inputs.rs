@@ -28,10 +28,6 @@ const SUCCESSOR_TOGETHER: std::ops::Range<f64> = 0.1..0.7;
 const DISTINCTIVE_SIZE: std::ops::Range<f64> = 7.0..14.0;
 /// A unit grows faint as its SNR falls from 10 to 4.5.
 const FAINT: std::ops::Range<f64> = 0.1..0.22;
-/// Below this cosine the spikes that only the other unit has are of another neuron, unless the unit's own template
-/// is lost in the noise, as that of a mere copy is.
-const COPY_COSINE: f64 = 0.7;
-const COPY_FAINT: f64 = 1.0 / 3.0;
 /// A neighbour counts in full once it holds a third as many spikes, which alone would make the unit inaccurate.
 const TELLING_FRACTION: f64 = 1.0 / 3.0;
 /// Two equally active neurons whose waveforms have a cosine of 0.92 spread this much in shape.
@@ -207,9 +203,9 @@ fn add_neighbours(all: &mut [UnitInputs], subjects: &[Subject], links: &[Link]) 
         };
         let [own, other] = if a.unit == repeater { [a, b] } else { [b, a] };
         // A clean unit is no copy of a mixture that holds its spikes too.
-        let is_other_mixed = pair.cosine < COPY_COSINE && all[own.unit].get("faint") < COPY_FAINT
-            || all[other.unit].get("heap") > HEAP_ODDS
-            || all[other.unit].get("mixed") >= MIXED_SPREAD;
+        let others = &all[other.unit];
+        let is_other_mixed =
+            others.get("doubled") + others.get("heap") > HEAP_ODDS || others.get("mixed") >= MIXED_SPREAD;
         let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
         let inputs = &mut all[own.unit];
         if own.shared < REPEATED_FRACTION && link.echo().is_some() {

@@ -6,7 +6,7 @@ use super::Report;
 use crate::{run::State, stability::schemes::Scheme};
 
 /// The scores of one run err together, as if all their log-odds were moved by one amount. This is its standard
-/// deviation, as `examples/study/groups.py` finds it on the fit recordings.
+/// deviation. `examples/study/groups.py` counts how often the intervals that follow from it hold the truth.
 const SHARED_ERROR_LOG_ODDS: f64 = 0.75;
 /// An interval of 95% reaches this many standard deviations to each side.
 const INTERVAL_SD: f64 = 1.96;
