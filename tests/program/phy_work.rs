@@ -208,7 +208,9 @@ fn members_that_were_timed_at_different_points_of_the_waveform_are_aligned() {
     rig.ok(&format!("run rec --baseline cut {COPIER}"));
 
     has(&rig.ok("merge rec 0 7"), &["0.8 ms apart"]);
-    assert_eq!(rig.json("show rec")["merged_units"][0]["lags_ms"], json!([0.0, 0.8]));
+    let merged = &rig.json("show rec")["merged_units"][0];
+    assert_eq!(merged["lags_ms"], json!([0.0, 0.8]));
+    assert_eq!(merged["advice"], "keep", "{merged}");
     rig.ok("export rec --sorting sorting --phy phy");
     assert_eq!(trains_in(&rig, "sorting"), truth);
     assert_eq!(trains_in(&rig, "phy"), truth);

@@ -38,10 +38,17 @@ impl BaselineReport {
         let facts: Vec<UnitFacts> = holders.iter().map(|holder| self.facts_of(holder)).collect();
         let subjects = self.units.iter().map(|unit| unit.facts.subject()).collect();
         let before = Stage::new(&self.finished_trials(), subjects);
-        let after = Stage::new(
+        let mut after = Stage::new(
             &curated.finished_trials(),
             facts.iter().map(UnitFacts::subject).collect(),
         );
+        for (holder, stability) in holders.iter().zip(&mut after.judge.stabilities) {
+            // The trials knew its parts only as they were timed before, and so make an aligned unit look unstable.
+            if self.evidence.is_some() && holder.joined.is_some_and(|joined| !joined.lags.is_empty()) {
+                stability.reversal = None;
+                stability.addition = None;
+            }
+        }
         let findings: Vec<Finding> = self.units.iter().map(|unit| unit.finding.clone()).collect();
         let decisions = Decisions {
             holders: &holders,
