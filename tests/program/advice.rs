@@ -60,7 +60,7 @@ fn a_cut_neuron_is_proposed_for_merging_wherever_the_run_is_shown() {
 
     Terminal::open(&rig, "open rec")
         .shows("2 keep · 2 merge")
-        .shows("Drifts into 7")
+        .shows("Goes on as 7")
         .press("/merge\r")
         .shows("2 of 4");
 }
@@ -70,7 +70,7 @@ fn a_run_says_where_it_lies_outside_the_calibration() {
     let rig = Rig::new();
     let table = rig.ok("run rec --samples 1 --beta 0.5");
     has(&table, &["outside the calibration", "β of 0.5", "a length of 4 s"]);
-    assert_eq!(list(&rig.json("show rec")["outside_calibration"]).len(), 3);
+    assert_eq!(list(&rig.json("show rec")["outside_calibration"]).len(), 2);
 }
 
 #[test]

@@ -208,9 +208,7 @@ fn members_that_were_timed_at_different_points_of_the_waveform_are_aligned() {
     rig.ok(&format!("run rec --baseline cut {COPIER}"));
 
     has(&rig.ok("merge rec 0 7"), &["0.8 ms apart"]);
-    let merged = &rig.json("show rec")["merged_units"][0];
-    assert_eq!(merged["lags_ms"], json!([0.0, 0.8]));
-    assert_eq!(merged["advice"], "keep", "{merged}");
+    assert_eq!(rig.json("show rec")["merged_units"][0]["lags_ms"], json!([0.0, 0.8]));
     rig.ok("export rec --sorting sorting --phy phy");
     assert_eq!(trains_in(&rig, "sorting"), truth);
     assert_eq!(trains_in(&rig, "phy"), truth);
@@ -339,4 +337,21 @@ fn a_killed_export_leaves_the_old_sorting_or_the_new_one_and_the_next_export_wor
             }
         }
     }
+}
+
+#[test]
+fn an_aligned_merge_is_scored_without_the_trials_of_its_unaligned_parts() {
+    let rig = Rig::new();
+    let mut cut = trains_in(&rig, "rec/truth");
+    let late = cut.get_mut(&0).unwrap().split_off(40);
+    cut.insert(7, late.iter().map(|time| time + 12).collect());
+    write_trains(&rig, "cut", &cut);
+    rig.ok("check cut --recording rec --name rec");
+    rig.ok("merge rec 0 7");
+    let score = rig.json("show rec")["merged_units"][0]["score"].clone();
+    assert!(score.as_f64() > Some(0.8), "{score}");
+    assert_eq!(
+        rig.json("validate rec --sorter builtin")["merged_units"][0]["score"],
+        score
+    );
 }

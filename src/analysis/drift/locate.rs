@@ -114,7 +114,7 @@ pub(super) fn point_source(contacts: &[Contact], sizes: &[f64]) -> [f64; 3] {
     let start = contacts[largest.unwrap_or(0)].position;
     let is_allowed = |[x, y, z]: [f64; 3]| {
         let is_near = (x - start[0]).hypot(y - start[1]) < REACH_UM / 2.0;
-        is_near && z >= HEIGHTS_UM.start && z < HEIGHTS_UM.end + FIRST_STEP_UM
+        is_near && (HEIGHTS_UM.start..HEIGHTS_UM.end + FIRST_STEP_UM).contains(&z)
     };
 
     let mut place = [start[0], start[1], 3.0 * HEIGHTS_UM.start];
