@@ -177,6 +177,7 @@ fn add_neighbours(all: &mut [UnitInputs], subjects: &[Subject], links: &[Link]) 
         let names = ["rest", "successor", "lent", "borrowed", "fragment", "repeats"];
         inputs.values.extend(names.map(|name| (name, 0.0)));
     }
+    let spike_ratio = |other: usize, own: usize| subjects[other].spikes as f64 / subjects[own].spikes.max(1) as f64;
     let is_of_neurons = |link: &&Link| !link.units().iter().any(|&unit| all[unit].is_noise(subjects[unit]));
     let mut of_neurons: Vec<&Link> = links.iter().filter(is_of_neurons).collect();
 
@@ -185,7 +186,7 @@ fn add_neighbours(all: &mut [UnitInputs], subjects: &[Subject], links: &[Link]) 
         let [a, b] = &pair.sides;
         let takes_turns = (1.0 - ramp(pair.together, SUCCESSOR_TOGETHER)) * link.moved();
         for [own, other] in [[a, b], [b, a]] {
-            let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
+            let others_per_own = spike_ratio(other.unit, own.unit);
             let inputs = &mut all[own.unit];
             // A neighbour that the person has rejected, which alone gives no probability at all, is no successor.
             if link.probability > 0.0 {
@@ -206,7 +207,7 @@ fn add_neighbours(all: &mut [UnitInputs], subjects: &[Subject], links: &[Link]) 
         let others = &all[other.unit];
         let is_other_mixed =
             others.get("doubled") + others.get("heap") > HEAP_ODDS || others.get("mixed") >= MIXED_SPREAD;
-        let others_per_own = subjects[other.unit].spikes as f64 / subjects[own.unit].spikes.max(1) as f64;
+        let others_per_own = spike_ratio(other.unit, own.unit);
         let inputs = &mut all[own.unit];
         if own.shared < REPEATED_FRACTION && link.echo().is_some() {
             inputs.raise("echoes", other.unit, own.echo);

@@ -62,11 +62,15 @@ impl Drift {
         ((layout.seconds() / BIN_SECONDS).round() as usize).clamp(LEAST_BINS, MOST_BINS)
     }
 
+    fn bin_samples(layout: &Layout) -> f64 {
+        layout.samples as f64 / Self::bins(layout) as f64
+    }
+
     /// From one track per unit.
     pub(crate) fn measure(layout: &Layout, units: &[SizeTrack]) -> Self {
         let bins = Self::bins(layout);
         let mut drift = Self {
-            bin_samples: layout.samples as f64 / bins as f64,
+            bin_samples: Self::bin_samples(layout),
             ..Self::default()
         };
         let change_of = |shank: Option<u32>, units: &[&SizeTrack]| {

@@ -49,13 +49,12 @@ impl SizeTrack {
     /// For a unit whose spikes have so many `shapes`, or numbers, on each of its `columns`.
     pub(crate) fn new(layout: &Layout, peak: Contact, columns: Vec<usize>, shapes: usize) -> Self {
         let zeros = Array2::zeros((columns.len(), shapes));
-        let bins = Drift::bins(layout);
         Self {
             peak,
             columns,
             bins: Vec::new(),
-            bin_samples: layout.samples as f64 / bins as f64,
-            last_bin: bins - 1,
+            bin_samples: Drift::bin_samples(layout),
+            last_bin: Drift::bins(layout) - 1,
             open: Sums {
                 bin: 0,
                 spikes: 0,

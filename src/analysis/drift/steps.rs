@@ -145,9 +145,13 @@ fn is_borne_out(bin: usize, course: &[f64], tracks: &[Track], lives: &[Life]) ->
             agreeing += usize::from((after_um - before_um).abs() < (jump_um / 4.0).max(JUMP_UM / 2.0));
         }
     }
-    let firing = firing_around(bin, lives, course.len()) as f64;
-    f64::from(going_on) > GOING_ON_FRACTION * firing
-        || agreeing >= LEAST_MATCHES && agreeing as f64 >= LEAST_FRACTION * firing
+    let firing = firing_around(bin, lives, course.len());
+    f64::from(going_on) > GOING_ON_FRACTION * firing as f64 || are_enough(agreeing, firing)
+}
+
+/// Whether so many `agreeing` units prove a step around which so many are `firing`.
+fn are_enough(agreeing: usize, firing: usize) -> bool {
+    agreeing >= LEAST_MATCHES && agreeing as f64 >= LEAST_FRACTION * firing as f64
 }
 
 /// How many units fire on the emptier side of `bin`.
@@ -216,7 +220,5 @@ fn matches_at(bin: usize, tracks: &[Track], lives: &[Life], bins: usize) -> Vec<
     let moves_um = BTreeSet::from_iter(candidates.iter().map(|candidate| candidate.move_um.round() as i32));
     let best = moves_um.into_iter().map(agreeing_with).max_by_key(Vec::len);
     let firing = firing_around(bin, lives, bins);
-    let is_enough =
-        |best: &Vec<Match>| best.len() >= LEAST_MATCHES && best.len() as f64 >= LEAST_FRACTION * firing as f64;
-    best.filter(is_enough).unwrap_or_default()
+    best.filter(|best| are_enough(best.len(), firing)).unwrap_or_default()
 }

@@ -6,7 +6,7 @@ use crate::{
     analysis::{
         metrics::{
             REFRACTORY_MS, ShortIntervals,
-            timing::{fraction_with_partner, pairs_within},
+            timing::{fraction_with_partner, pairs_within, partners_within},
         },
         picks::even_sample,
     },
@@ -127,17 +127,9 @@ impl PairTiming<'_> {
         let bins = (2.0 * ECHO_REACH_MS / ECHO_BIN_MS) as usize;
         let bins_per_sample = bins as f64 / (lags.end - lags.start);
         let mut counts = vec![0; bins];
-        let mut next = 0;
-        for time in first {
-            while next < second.len() && second[next] - time < lags.start {
-                next += 1;
-            }
+        for (time, partners) in first.iter().zip(partners_within(first, second, lags.clone())) {
             // No more than one spike a bin can count, which bounds the work where a sorter repeats spikes.
-            for other in second[next..]
-                .iter()
-                .take(bins)
-                .take_while(|&other| other - time < lags.end)
-            {
+            for other in partners.iter().take(bins) {
                 counts[(((other - time - lags.start) * bins_per_sample) as usize).min(bins - 1)] += 1;
             }
         }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-/// For each time in `a`, how many times of `b` lie a lag within `lags` after it. Both trains are ascending.
-fn counts_within<'a>(a: &'a [f64], b: &'a [f64], lags: Range<f64>) -> impl Iterator<Item = usize> + 'a {
+/// For each time in `a`, the times of `b` that lie a lag within `lags` after it. Both trains are ascending.
+pub(crate) fn partners_within<'a>(a: &'a [f64], b: &'a [f64], lags: Range<f64>) -> impl Iterator<Item = &'a [f64]> {
     let mut first = 0;
     let mut end = 0;
     a.iter().map(move |time| {
@@ -13,18 +13,19 @@ fn counts_within<'a>(a: &'a [f64], b: &'a [f64], lags: Range<f64>) -> impl Itera
         while end < b.len() && b[end] - time < lags.end {
             end += 1;
         }
-        end - first
+        &b[first..end]
     })
 }
 
 /// The pairs of spikes, one from each ascending train, for which `b − a` lies within `lags`.
 pub(crate) fn pairs_within(a: &[f64], b: &[f64], lags: Range<f64>) -> u64 {
-    counts_within(a, b, lags).map(|count| count as u64).sum()
+    partners_within(a, b, lags).map(|partners| partners.len() as u64).sum()
 }
 
 /// The fraction of the spikes of `a` that have a spike of `b` at a lag within `lags`.
 pub(crate) fn fraction_with_partner(a: &[f64], b: &[f64], lags: Range<f64>) -> f64 {
-    counts_within(a, b, lags).filter(|&count| count > 0).count() as f64 / a.len().max(1) as f64
+    let with_partner = partners_within(a, b, lags).filter(|partners| !partners.is_empty());
+    with_partner.count() as f64 / a.len().max(1) as f64
 }
 
 /// The fraction of all pairs of a spike of `a` and one of the ascending `b` in which that of `a` comes first.
