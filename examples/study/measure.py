@@ -28,7 +28,7 @@ from recordings import simulate
 
 CPU_KILOSORT = shlex.join([sys.executable, str(Path(__file__).with_name("cpu_kilosort.py")), "{info}"])
 SORTER_FLAGS = {
-    "builtin": [],
+    "builtin": ["--sorter", "builtin"],
     "mountainsort5": ["--sorter", "mountainsort5"],
     "kilosort4": ["--sorter", "kilosort4"] if shutil.which("nvidia-smi") else ["--sorter-cmd", CPU_KILOSORT],
 }

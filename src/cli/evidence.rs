@@ -1,16 +1,24 @@
 //! `spikestab evidence`, for the study: what the score is computed from, and what comes of it. It is hidden, and no
 //! promise.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use serde_json::{Value, json};
 
 use super::print_json;
 use crate::{
-    Result,
-    analysis::{advice::Estimate, metrics::Subject},
-    curation::report::BaselineReport,
-    run::{Home, config::TomlFile},
+    Error, Result,
+    analysis::{
+        advice::{Advice, Estimate},
+        metrics::Subject,
+    },
+    curation::report::{BaselineReport, hybrid::Hybrid},
+    error::IoContext,
+    export,
+    run::{Home, Results, config::TomlFile},
 };
 
 #[derive(clap::Args)]
@@ -19,10 +27,16 @@ pub(super) struct Args {
     /// Judge by the models in this file, in place of the program's own
     #[arg(long)]
     models: Option<PathBuf>,
+    /// Print the audit of the hybrid trials, had their units got the scores in this file: JSON by trial and unit
+    #[arg(long)]
+    hybrid_scores: Option<PathBuf>,
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
     let report = BaselineReport::load(&Home::locate()?.run(&args.run)?)?;
+    if let Some(path) = &args.hybrid_scores {
+        return audit_with_scores(&report, path);
+    }
     let subjects: Vec<Subject> = report.units.iter().map(|unit| unit.facts.subject()).collect();
     let evidence = report.evidence.as_deref();
     let mut judge = report.finished_trials().judge(&subjects);
@@ -60,4 +74,18 @@ pub(super) fn run(args: &Args) -> Result<()> {
         units.push(unit);
     }
     print_json(&json!({"units": units, "pairs": Value::Array(pairs)}))
+}
+
+/// Prints the audit of another model's scores, which the study takes from an earlier release.
+fn audit_with_scores(report: &BaselineReport, path: &Path) -> Result<()> {
+    let text = std::fs::read_to_string(path).reading(path)?;
+    let scores: Value = serde_json::from_str(&text).map_err(|error| Error::file(path, error.to_string()))?;
+    let mut trials = Results::load(report.run(), &report.spec)?.hybrid_trials();
+    for trial in trials.iter_mut().map(Arc::make_mut) {
+        for (id, answer) in trial.ids.iter().zip(&mut trial.answers) {
+            answer.score = scores[trial.trial.to_string()][id.to_string()].as_f64();
+            answer.advice = Advice::of_score(answer.score);
+        }
+    }
+    print_json(&json!(Hybrid::of(&trials).as_ref().map(export::json::hybrid::of)))
 }

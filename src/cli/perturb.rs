@@ -36,8 +36,7 @@ pub(super) struct Args {
 }
 
 fn perturbing_schemes() -> impl Iterator<Item = &'static str> {
-    Scheme::ALL
-        .into_iter()
+    Scheme::of_stability()
         .filter(|scheme| scheme.perturbs())
         .map(Scheme::name)
 }

@@ -2,11 +2,11 @@
 
 use super::run::{Follower, warn};
 use crate::{
-    Result,
+    Error, Result,
     run::{
-        Home,
+        Home, Named,
         config::Config,
-        submit::{ValidateFlags, Validation},
+        submit::{Queued, ValidateFlags, Validation},
     },
     tui,
 };
@@ -16,10 +16,30 @@ pub(super) fn run(flags: &ValidateFlags, look: &tui::Look) -> Result<()> {
     let config = Config::load(&home)?;
     let follower = Follower::new(&flags.watch, look, &home, &config)?;
 
-    let validation = Validation::resolve(flags, &home, &config)?;
-    warn(&validation.warnings());
-    if flags.dry_run {
-        return follower.tell_needs(&validation.needs(&home));
+    let (name, runs) = match home.named(&flags.run)? {
+        Named::Run(run) => (run.name.clone(), vec![run]),
+        Named::Group(group) if flags.sorter.is_some() || flags.sorter_cmd.is_some() => {
+            let cause = format!(
+                "{} is a group, whose members each have a sorter of their own",
+                group.name
+            );
+            return Err(Error::input(cause).hint("name no sorter, or validate each member with its sorter"));
+        }
+        Named::Group(group) => (group.name.clone(), group.runs()),
+    };
+    let mut validations = Vec::new();
+    for run in runs {
+        let validation = Validation::resolve(run, flags, &config)?;
+        warn(&validation.warnings());
+        validations.push(validation);
     }
-    follower.follow(&[validation.queue(&home)?])
+    if flags.dry_run {
+        return follower.tell_needs(&Validation::needs_of_all(&validations, &home));
+    }
+
+    let mut warnings = Vec::new();
+    for validation in validations {
+        warnings.extend(validation.queue(&home)?.warnings);
+    }
+    follower.follow(&[Queued { name, warnings }])
 }

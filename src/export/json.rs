@@ -1,5 +1,7 @@
 //! The JSON that scripts are written against. Fields may be added, never renamed; a missing value is null.
 
+pub(crate) mod hybrid;
+
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
@@ -28,13 +30,14 @@ pub(crate) fn run(report: &BaselineReport) -> Value {
         "baseline": spec.given_baseline.as_deref().map(Path::to_string_lossy),
         "settings": spec.settings,
         "thresholds": spec.criteria.thresholds,
-        "trials_done": report.trials.len(),
+        "trials_done": report.trials_done,
         "trials_total": overview.trials_total,
         "failed_trials": failed_trials(overview),
         "warnings": report.warnings(),
         "outside_calibration": report.outside_calibration(),
         "drift": drift(report),
         "waveform_change": waveform_change(report),
+        "hybrid": report.hybrid.as_deref().map(hybrid::of),
         "merges": merges_json::merges(report, &curated),
         "merged_units": curated.merged_units().map(|index| merged_unit(&curated, index)).collect::<Value>(),
         "units": (0..report.units.len()).map(|index| baseline_unit(report, &curated, index)).collect::<Value>(),

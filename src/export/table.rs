@@ -4,7 +4,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::{columns::Columns, verdict::verdict_text};
 use crate::{
-    curation::report::{BaselineReport, Report, stability_text},
+    curation::report::{BaselineReport, Report, hybrid::Hybrid, stability_text},
     run::{Overview, State, host},
     text,
 };
@@ -42,7 +42,11 @@ pub(crate) fn aligned(rows: &[Vec<String>]) -> String {
 pub(crate) fn run(report: &BaselineReport) -> String {
     let report = &report.curated();
     let overview = &report.overview;
-    let mut out = format!(
+    let mut out = String::new();
+    for warning in report.warnings_on_score() {
+        out += &format!("warning: {warning}\n");
+    }
+    out += &format!(
         "{}: {}; {} on {}\n",
         text::clean_line(&overview.run.name),
         report.progress(),
@@ -76,7 +80,10 @@ pub(crate) fn run(report: &BaselineReport) -> String {
     for note in report.score_notes() {
         out += &format!("{note}\n");
     }
-    for warning in report.warnings() {
+    if let Some(hybrid) = &report.hybrid {
+        out += &hybrid_section(hybrid, &report.sorter());
+    }
+    for warning in report.other_warnings() {
         out += &format!("warning: {warning}\n");
     }
     for unit in report.merged_units() {
@@ -85,6 +92,20 @@ pub(crate) fn run(report: &BaselineReport) -> String {
         }
     }
     out
+}
+
+/// What the hybrid trials show of the `sorter` and of the advice.
+fn hybrid_section(hybrid: &Hybrid, sorter: &str) -> String {
+    let mut lines = hybrid.sorter_sentences(sorter);
+    lines.extend(hybrid.breakdown_lines());
+    lines.push(hybrid.audit.keep_sentences().join(" "));
+    lines.extend(hybrid.audit.further_sentences());
+    format!(
+        "\n{} with known spikes were planted in {}:\n  {}\n",
+        text::counted(hybrid.neurons.len(), "neuron"),
+        text::counted(hybrid.trials, "hybrid trial"),
+        lines.join("\n  ")
+    )
 }
 
 /// The header, then the units.

@@ -13,7 +13,7 @@ use crate::{
     Error, Result,
     curation::report::{BaselineReport, Report},
     data::{Label, Progress, UnitId},
-    disk,
+    disk, formats,
     run::State,
     stability::schemes::Trial,
     text,
@@ -131,7 +131,7 @@ pub(crate) fn write(
             FileExport::Csv => notes = write_text(&output, &csv::run(report))?,
             FileExport::Html => notes = write_text(&output, &html::page(report, &curated))?,
             FileExport::Nwb => output.write_bytes(&nwb::document(&curated)?)?,
-            FileExport::Perturbed(trial) => lines.extend(write_perturbed(report, trial, &output, progress)?),
+            FileExport::Perturbed(trial) => write_perturbed(report, trial, file.path, &output, progress, lines)?,
         }
         announce(file.path, &notes, lines);
     }
@@ -273,12 +273,33 @@ fn backup_note(backup: &Path) -> String {
     format!("the file that was there is now {}", backup.display())
 }
 
-/// Gives a warning if samples had to be clipped.
-fn write_perturbed(report: &Report, trial: Trial, output: &OutputFile, progress: Progress) -> Result<Option<String>> {
+/// Writes the input of `trial` to `path`. The truth of a hybrid trial goes into a folder beside that.
+fn write_perturbed(
+    report: &Report,
+    trial: Trial,
+    path: &Path,
+    output: &OutputFile,
+    progress: Progress,
+    lines: &mut Vec<String>,
+) -> Result<()> {
     let spec = &report.spec;
-    spec.check_input(&report.overview.status)?;
-    let baseline = report.run().baseline(spec.input.open()?)?;
-    output.write_perturbed(&baseline.perturb(&spec.settings, trial)?, progress)
+    let perturbed = report.run().baseline_for(trial, spec)?.perturb(&spec.settings, trial)?;
+    if let (Some(planting), Some(layout)) = (&perturbed.planting, spec.input.layout()) {
+        if output.is_stream() {
+            lines.push("note: the planted spikes are written only beside a file".into());
+        } else {
+            let folder = path.with_extension("truth");
+            let truth = planting.truth();
+            let earlier = crate::open_sorting(&folder).ok();
+            if earlier.as_ref() != Some(&truth) {
+                guard_of(&[report]).new_folder(&folder)?;
+                disk::new_folder(&folder, |draft| formats::phy::write(draft, &truth, layout.rate))?;
+            }
+            announce(&folder, &["it holds the planted spikes, as a sorting".into()], lines);
+        }
+    }
+    lines.extend(output.write_perturbed(&perturbed, progress)?);
+    Ok(())
 }
 
 pub(super) fn announce(path: &Path, notes: &[String], lines: &mut Vec<String>) {

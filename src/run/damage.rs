@@ -40,7 +40,7 @@ struct Search<'a> {
 impl Run {
     /// The losses that show in the files' sizes and times, in the order of the tasks. Cheap enough for a list of runs.
     pub(super) fn evident_losses(&self, spec: &Spec, status: &Status) -> Result<Vec<Loss>> {
-        Search::new(self, status, false).losses(status.finished_tasks(spec))
+        Search::new(self, status, false).losses(spec, status.finished_tasks(spec))
     }
 
     /// Every loss, in the order of the tasks. This reads all that the run has stored.
@@ -49,7 +49,7 @@ impl Run {
         let mut tasks = vec![Task::Baseline];
         tasks.extend(status.counted_plan(spec).into_iter().map(Task::Trial));
         tasks.retain(|task| finished.contains(task) || self.is_finished(*task));
-        Search::new(self, status, true).losses(tasks)
+        Search::new(self, status, true).losses(spec, tasks)
     }
 
     /// Makes each lost task unfinished, so that it is done again. Its result is kept under another name.
@@ -77,12 +77,12 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn losses(mut self, tasks: Vec<Task>) -> Result<Vec<Loss>> {
+    fn losses(mut self, spec: &Spec, tasks: Vec<Task>) -> Result<Vec<Loss>> {
         let mut losses = Vec::new();
         for task in tasks {
             losses.extend(match task {
                 Task::Baseline => self.baseline_loss()?,
-                Task::Trial(trial) => self.trial_loss(trial)?,
+                Task::Trial(trial) => self.trial_loss(spec, trial)?,
             });
         }
         Ok(losses)
@@ -104,14 +104,14 @@ impl<'a> Search<'a> {
         self.loss_of(task, &self.run.result_path(task), || self.run.units())
     }
 
-    fn trial_loss(&mut self, trial: Trial) -> Result<Option<Loss>> {
+    fn trial_loss(&mut self, spec: &Spec, trial: Trial) -> Result<Option<Loss>> {
         let task = Task::Trial(trial);
         let run = self.run;
         let result_path = run.result_path(task);
         if self.unit_count.is_none() && !self.is_trusted(task, &result_path) {
             self.unit_count = run.units().ok().map(|stored| stored.units.len());
         }
-        if let Some(loss) = self.loss_of(task, &result_path, || run.result(trial, self.unit_count))? {
+        if let Some(loss) = self.loss_of(task, &result_path, || run.whole_result(spec, trial, self.unit_count))? {
             return Ok(Some(loss));
         }
 

@@ -54,8 +54,7 @@ impl Run {
 
     /// Reads the finished baseline's features from the recording, and stores them.
     pub(crate) fn restore_features(&self, spec: &Spec, progress: Progress) -> Result<()> {
-        spec.check_input(&self.status()?)?;
-        let baseline = self.baseline(spec.input.open()?)?;
+        let baseline = self.baseline(self.open_input(spec)?)?;
         let Model::Series(recording, templates) = &baseline.model else {
             return Ok(());
         };

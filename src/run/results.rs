@@ -1,5 +1,7 @@
 //! What the baseline and the trials have found so far.
 
+mod hybrid;
+
 use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 
 use serde::{Deserialize, Serialize};
@@ -16,7 +18,10 @@ use crate::{
     },
     data::{Label, UnitId},
     error::IoContext,
-    stability::schemes::Trial,
+    stability::{
+        hybrid::HybridTrial,
+        schemes::{Scheme, Trial},
+    },
 };
 
 /// What the baseline alone says about a unit.
@@ -108,6 +113,21 @@ impl Run {
         }
         Ok(result)
     }
+
+    /// The same, and for a hybrid trial the advice on its sorting too.
+    pub(super) fn whole_result(
+        &self,
+        spec: &Spec,
+        trial: Trial,
+        unit_count: Option<usize>,
+    ) -> Result<(TrialResult, Option<HybridTrial>)> {
+        let result = self.result(trial, unit_count)?;
+        let mut hybrid = None;
+        if trial.scheme == Scheme::Hybrid {
+            hybrid = Some(self.hybrid_trial(spec, trial, &result)?);
+        }
+        Ok((result, hybrid))
+    }
 }
 
 /// A run's results in memory. Finished work never changes, so a refresh reads only what is new. Cloning is cheap.
@@ -118,6 +138,8 @@ pub(crate) struct Results {
     /// What the baseline's spikes show of those units, where that is stored.
     pub evidence: Option<Arc<Evidence>>,
     pub trials: BTreeMap<Trial, Arc<TrialResult>>,
+    /// Those of `trials` that are hybrid, with the advice on their sortings.
+    hybrid: BTreeMap<Trial, Arc<HybridTrial>>,
     /// What the units' records say of the whole run.
     pub digest: Digest,
     /// The trials whose results are damaged, with what is wrong. They are not among `trials`.
@@ -148,9 +170,12 @@ impl Results {
             if self.trials.contains_key(&trial) || !run.is_finished(Task::Trial(trial)) {
                 continue;
             }
-            match run.result(trial, Some(units.len())) {
-                Ok(result) => {
-                    self.digest.read_trial(run, spec, trial, units.len());
+            match run.whole_result(spec, trial, Some(units.len())) {
+                Ok((result, hybrid)) => {
+                    match hybrid {
+                        Some(hybrid) => drop(self.hybrid.insert(trial, Arc::new(hybrid))),
+                        None => self.digest.read_trial(run, spec, trial, units.len()),
+                    }
                     self.trials.insert(trial, Arc::new(result));
                 }
                 Err(error) if is_damage(&error) => {
@@ -170,12 +195,17 @@ impl Results {
         }
     }
 
-    /// The finished trials that count, in the plan's order.
+    /// The finished hybrid trials, in order.
+    pub(crate) fn hybrid_trials(&self) -> Vec<Arc<HybridTrial>> {
+        self.hybrid.values().cloned().collect()
+    }
+
+    /// The finished trials of stability that count, in the plan's order.
     /// With several jobs, some may have run beyond the stopping point.
     pub(crate) fn counted(&self, spec: &Spec, status: &Status) -> Vec<(Trial, Arc<TrialResult>)> {
         let mut counted = Vec::new();
         for trial in status.counted_plan(spec) {
-            if let Some(result) = self.trials.get(&trial) {
+            if let Some(result) = self.trials.get(&trial).filter(|_| trial.scheme != Scheme::Hybrid) {
                 counted.push((trial, result.clone()));
             }
         }

@@ -43,6 +43,11 @@ impl Spec {
         tasks
     }
 
+    /// Whether a unit has a score whether or not trials have judged it: in a check, and with hybrid trials alone.
+    pub(crate) fn needs_no_trials(&self) -> bool {
+        self.is_checked || self.settings.schemes.is_empty()
+    }
+
     /// The size of the decoded copy that the run keeps in scratch; 0 if it reads its input as it is.
     ///
     /// Without trials a compressed input is read too few times for a copy to pay.

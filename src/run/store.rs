@@ -1,4 +1,4 @@
-//! The two large things in a run's folder: sortings and the model. Each file is a line of JSON, then binary data.
+//! The large things in a run's folder: sortings, the model and the donors. Each file is a line of JSON, then binary data.
 
 use std::{
     fs::File,
@@ -20,10 +20,13 @@ use super::{
 use crate::{
     Result,
     analysis::model::{ArtefactPeriods, Shape, Templates},
-    data::{Sorting, UnitId, push_varint, signal::LANES, take_varint},
+    data::{Layout, Pack, Sorting, UnitId, push_varint, signal::LANES, take_varint},
     disk,
     error::IoContext,
-    stability::schemes::{Baseline, Data, Model},
+    stability::{
+        hybrid::Donors,
+        schemes::{Baseline, Data, Model},
+    },
 };
 
 /// A sorting is written this many spikes at a time.
@@ -219,6 +222,23 @@ impl Run {
         }
     }
 
+    pub(super) fn donors_path(&self) -> PathBuf {
+        self.folder.join("donors.bin")
+    }
+
+    pub(super) fn store_donors(&self, donors: &Donors) -> Result<()> {
+        let bytes = donors.to_bytes();
+        write(&self.donors_path(), (), || std::iter::once(&bytes))
+    }
+
+    /// What the run's hybrid trials plant from, in its recording of this `layout`.
+    pub(super) fn donors(&self, layout: &Layout) -> Result<Donors> {
+        let path = self.donors_path();
+        let Stored { body, .. } = read::<IgnoredAny>(&path)?;
+        let donors = Donors::from_bytes(&body).filter(|donors| donors.fit(layout));
+        donors.ok_or_else(|| damaged(&path, "it does not fit the input"))
+    }
+
     /// The stored baseline, joined to the `data` that it is of.
     pub(crate) fn baseline(&self, data: Data) -> Result<Baseline> {
         let sorting = Arc::new(self.sorting(Task::Baseline)?);
@@ -231,7 +251,11 @@ impl Run {
             }
             _ => return Err(damaged(&self.task_folder(Task::Baseline), "it does not fit the input")),
         };
-        Ok(Baseline { sorting, model })
+        Ok(Baseline {
+            sorting,
+            model,
+            donors: None,
+        })
     }
 }
 

@@ -6,8 +6,12 @@
 //!
 //! [`Trials`] holds a run's outcomes. It gives each unit's [`Verdict`] and its sentence, and the numbers from which the
 //! analysis scores it. [`spikes`] follows single spikes through the same trials, for their confidence.
+//!
+//! [`hybrid`] goes beyond the paper: it plants neurons whose spikes are known, to test the sorter and the advice.
 
 pub(crate) mod compare;
+
+pub(crate) mod hybrid;
 
 pub(crate) mod schemes;
 

@@ -67,7 +67,7 @@ pub(crate) fn next_trials<'a>(
         return Next::Done { counted: 0 };
     }
     let plan = settings.plan();
-    for &scheme in &settings.schemes {
+    for scheme in settings.planned_schemes() {
         if let Some(trials) = hopeless_trials(&plan, scheme, &state_of) {
             return Next::SchemeFailed(trials);
         }

@@ -19,9 +19,10 @@ const MIN_MARGIN: f64 = 0.05;
 /// Whether a run may stop after the first `trials` of its `plan`, if their outcomes allow. `succeeded` are those of
 /// them that have an outcome.
 ///
-/// It may at the end of a round, once every scheme has enough samples.
+/// It may at the end of a round, once every scheme has enough samples and no hybrid trial is to come.
 pub(super) fn may_stop_after(settings: &Settings, plan: &[Trial], trials: usize, succeeded: &[Trial]) -> bool {
-    if !settings.stop_early || trials == 0 {
+    let awaits_hybrid = plan.iter().skip(trials).any(|trial| trial.scheme == Scheme::Hybrid);
+    if !settings.stop_early || trials == 0 || awaits_hybrid {
         return false;
     }
     let ends_round = plan

@@ -102,9 +102,9 @@ pub(crate) struct Criteria {
 impl Criteria {
     /// The defaults for clips, or else for a recording.
     pub(crate) fn recommended(clips: bool) -> Self {
-        let thresholds = Scheme::ALL.map(|scheme| (scheme, scheme.default_thresholds(clips)));
+        let thresholds = Scheme::of_stability().map(|scheme| (scheme, scheme.default_thresholds(clips)));
         Self {
-            thresholds: thresholds.into(),
+            thresholds: thresholds.collect(),
             min_spikes: 20,
             refractory_ms: None,
         }

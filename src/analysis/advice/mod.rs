@@ -71,7 +71,7 @@ impl Advice {
         }
     }
 
-    fn of_score(score: Option<f64>) -> Self {
+    pub(crate) fn of_score(score: Option<f64>) -> Self {
         match score {
             Some(KEEP_SCORE..) => Self::Keep,
             Some(..DROP_SCORE) => Self::Drop,

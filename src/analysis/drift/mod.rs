@@ -6,6 +6,7 @@
 //! way, a [`Movement`] gives the tissue's position at one contact over time.
 
 mod change;
+pub(crate) mod kriging;
 mod locate;
 mod sizes;
 mod solve;
@@ -16,6 +17,7 @@ mod tests;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 pub(crate) use sizes::SizeTrack;
+use std::ops::Range;
 
 use self::{locate::Track, solve::Sighting};
 use crate::data::{Contact, Layout, lower_median, signal::extent};
@@ -192,6 +194,17 @@ impl Movement {
     pub(crate) fn usual_position_um(&self, times: &[f64]) -> f64 {
         let mut positions_um = Vec::from_iter(times.iter().map(|&time| self.position_um(time)));
         lower_median(&mut positions_um).unwrap_or(0.0)
+    }
+
+    /// From its lowest position to its highest.
+    pub(crate) fn range_um(&self) -> Range<f64> {
+        let lowest_um = self.positions_um.iter().copied().reduce(f64::min).unwrap_or(0.0);
+        lowest_um..self.positions_um.iter().copied().fold(lowest_um, f64::max)
+    }
+
+    /// The samples of each bin.
+    pub(crate) fn bins(&self) -> impl Iterator<Item = Range<f64>> + '_ {
+        (0..self.positions_um.len()).map(|bin| bin as f64 * self.bin_samples..(bin + 1) as f64 * self.bin_samples)
     }
 
     /// The fraction of the recording in which the tissue lies beyond the positions at which `train` fires.

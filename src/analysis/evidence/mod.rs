@@ -9,7 +9,6 @@ mod cutoff;
 mod encoder;
 mod features;
 mod heaps;
-mod kriging;
 mod merged;
 mod pair;
 mod pair_timing;

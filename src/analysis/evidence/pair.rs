@@ -9,14 +9,13 @@ use serde::{Deserialize, Serialize};
 use super::{
     encoder::{Encoder, Neighbourhood, SHIFT_STEPS},
     features::{FITTING_FRACTION, Features, Mean, picked_columns},
-    kriging::Move,
     pair_timing::{Firing, PairTiming},
     sample::SampledSpikes,
 };
 use crate::{
     Result,
     analysis::{
-        drift::{Drift, Movement},
+        drift::{Drift, Movement, kriging::Move},
         metrics::{
             ShortIntervals,
             timing::{fraction_before, gap_to},
@@ -218,7 +217,13 @@ impl Comparer<'_> {
         let moves_um = [step_um / 2.0, -step_um / 2.0];
         [0, 1].map(|side| {
             if movement.is_along_probe && step_um.abs() >= LEAST_MOVE_UM {
-                Move::new(&self.layout.probe, neighbourhoods[side], &common, moves_um[side]).apply(spikes[side].view())
+                Move::new(
+                    &self.layout.probe,
+                    &neighbourhoods[side].columns,
+                    &common,
+                    moves_um[side],
+                )
+                .apply(spikes[side].view())
             } else {
                 picked_columns(spikes[side], &self.encoder.positions_on(neighbourhoods[side], &common))
             }

@@ -71,6 +71,7 @@ pub(crate) use artefacts::{ArtefactKind, ArtefactPeriod};
 pub(crate) use footprint::Peak;
 pub(crate) use forward::Forward;
 pub(crate) use means::clip_means;
+pub(crate) use noise::noise_sd_by_column;
 pub(crate) use picks::FEWEST_AVERAGED;
 pub(crate) use placements::Placement;
 pub(crate) use refinements::{MovingIn, Refinements, Safeguards};

@@ -47,6 +47,12 @@ pub(super) fn noise_by_column(recording: &Recording, background: Option<&Backgro
     Ok(by_column)
 }
 
+/// The deviation of each column's noise; zero where it is not neural.
+pub(crate) fn noise_sd_by_column(recording: &Recording) -> Result<Vec<f32>> {
+    let noise = noise_by_column(recording, None)?;
+    Ok(noise.iter().map(|noise| noise.sd).collect())
+}
+
 /// Moves each of the widely spread `starts` on, until its `len` samples and their `margin` hold no artefact period.
 ///
 /// A start that finds no such place before the next is dropped, unless all are.

@@ -1,11 +1,11 @@
 //! Which member of a group finds the most accurate neurons, or that it is too close to call.
 
-use super::{GroupReport, MemberReport};
+use super::{
+    GroupReport, MemberReport,
+    lead::{Lead, Paired},
+};
 use crate::{curation::report::expected::Expected, stability::Verdict, text};
 
-/// Of the error that a run's scores share, so much is taken to come from the recording, and so to be common to its
-/// members. The study cannot tell it more closely.
-const COMMON_ERROR: f64 = 0.5;
 /// The leads, in standard deviations, that make a member the better with a probability of 0.95 and of 0.75.
 const CLEAR_LEAD_SD: f64 = 1.645;
 const PROBABLE_LEAD_SD: f64 = 0.674;
@@ -20,14 +20,8 @@ pub(crate) enum Call {
 }
 
 impl Call {
-    /// That `ahead` has more accurate neurons than `behind`.
-    pub(super) fn between(ahead: &Expected, behind: &Expected) -> Self {
-        let chance_variance = ahead.chance_sd.powi(2) + behind.chance_sd.powi(2);
-        let common_variance = 2.0 * COMMON_ERROR * ahead.shared_sd * behind.shared_sd;
-        let shared_variance = ahead.shared_sd.powi(2) + behind.shared_sd.powi(2) - common_variance;
-        let sd = (chance_variance + shared_variance).sqrt();
-
-        let lead = ahead.mean - behind.mean;
+    /// That a member with this `lead` has more accurate neurons than the other.
+    pub(super) fn of(Lead { neurons: lead, sd }: Lead) -> Self {
         // Neurons come whole, so a lead of a fraction of one is no lead, however sure the scores are.
         if lead < 0.5 || lead < PROBABLE_LEAD_SD * sd {
             Self::TooClose
@@ -46,38 +40,82 @@ pub(super) struct Entrant<'a> {
     pub expected: Expected,
 }
 
-impl Entrant<'_> {
+impl<'a> Entrant<'a> {
+    /// Its lead over `other` by the scores, and by the neurons that were planted in both if those are to count.
+    fn lead_over(&self, other: &Self, counts_planted: bool) -> Lead {
+        let by_scores = Lead::by_scores(&self.expected, &other.expected);
+        let members = [self.member, other.member];
+        let Some(paired) = Paired::of(members).filter(|_| counts_planted) else {
+            return by_scores;
+        };
+        let by_planted = paired.lead(self.expected.mean.midpoint(other.expected.mean));
+        if members
+            .iter()
+            .all(|member| member.report.warnings_on_score().is_empty())
+        {
+            by_scores.combined(by_planted)
+        } else {
+            by_planted
+        }
+    }
+
     /// Such as "kilosort4 (212.4)".
     fn words(&self) -> String {
         format!("{} ({:.1})", self.member.title, self.expected.mean)
     }
 }
 
-/// The members that have an expected number, the highest first. There are two or more.
-pub(crate) struct Ranking<'a>(Vec<Entrant<'a>>);
+/// The members that have an expected number, the best first. There are two or more.
+pub(crate) struct Ranking<'a> {
+    entrants: Vec<Entrant<'a>>,
+    /// Whether planted neurons count beside the scores.
+    counts_planted: bool,
+}
 
 impl<'a> Ranking<'a> {
-    /// None unless `measure` gives a number for two members.
-    pub(crate) fn by(group: &'a GroupReport, measure: impl Fn(&MemberReport) -> Option<Expected>) -> Option<Self> {
-        let mut entrants = Vec::new();
+    /// By the sortings as the sorters left them. None unless two members have scores.
+    pub(crate) fn as_sorted(group: &'a GroupReport) -> Option<Self> {
+        Self::by(group, |member| member.expected, true)
+    }
+
+    /// By the sortings after all proposed merges, which planted neurons say nothing of.
+    fn after_merges(group: &'a GroupReport) -> Option<Self> {
+        Self::by(group, |member| member.after_merges, false)
+    }
+
+    fn by(
+        group: &'a GroupReport,
+        measure: fn(&MemberReport) -> Option<Expected>,
+        counts_planted: bool,
+    ) -> Option<Self> {
+        let mut all = Vec::new();
         for member in &group.members {
-            entrants.extend(measure(member).map(|expected| Entrant { member, expected }));
+            all.extend(measure(member).map(|expected| Entrant { member, expected }));
         }
-        entrants.sort_by(|a, b| b.expected.mean.total_cmp(&a.expected.mean));
-        (entrants.len() >= 2).then_some(Self(entrants))
+        let total_lead = |entrant: &Entrant<'a>| -> f64 {
+            let leads = all.iter().map(|other| entrant.lead_over(other, counts_planted));
+            leads.map(|lead| lead.neurons).sum()
+        };
+        let mut ranked = Vec::from_iter(all.iter().map(|entrant| (total_lead(entrant), *entrant)));
+        ranked.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+        let entrants = Vec::from_iter(ranked.into_iter().map(|(_, entrant)| entrant));
+        (entrants.len() >= 2).then_some(Self {
+            entrants,
+            counts_planted,
+        })
     }
 
     pub(super) fn leader(&self) -> Entrant<'a> {
-        self.0[0]
+        self.entrants[0]
     }
 
-    fn call_against(&self, other: &Entrant) -> Call {
-        Call::between(&self.leader().expected, &other.expected)
+    fn call_against(&self, other: &Entrant<'a>) -> Call {
+        Call::of(self.leader().lead_over(other, self.counts_planted))
     }
 
     /// The least sure of the leader's calls against the others.
     pub(crate) fn call(&self) -> Call {
-        let calls = self.0[1..].iter().map(|other| self.call_against(other));
+        let calls = self.entrants[1..].iter().map(|other| self.call_against(other));
         calls.min().expect("there are two entrants")
     }
 
@@ -88,7 +126,7 @@ impl<'a> Ranking<'a> {
 
     fn sentence(&self) -> String {
         let leader = self.leader();
-        let runner_up = self.0[1];
+        let runner_up = self.entrants[1];
         let how_sure = match self.call() {
             Call::TooClose => return self.sentence_without_winner(),
             Call::Probable => "probably ",
@@ -97,15 +135,31 @@ impl<'a> Ranking<'a> {
         format!(
             "{} is {how_sure}{}: expect {:.1} accurate neurons, against {:.1} from {}.",
             leader.member.title,
-            if self.0.len() == 2 { "better" } else { "best" },
+            if self.entrants.len() == 2 { "better" } else { "best" },
             leader.expected.mean,
             runner_up.expected.mean,
             runner_up.member.title,
         )
     }
 
+    /// What the two best members made of the same planted neurons, if they have any.
+    fn sentence_on_planted(&self) -> Option<String> {
+        let members = [0, 1].map(|rank| self.entrants[rank].member);
+        let paired = Paired::of(members)?;
+        let [of_leader, of_runner_up] = paired.recovered();
+        Some(format!(
+            "This counts the same {} planted neurons too, of which {} recovers {of_leader} and {} {of_runner_up}.",
+            paired.len(),
+            members[0].title,
+            members[1].title
+        ))
+    }
+
     fn sentence_without_winner(&self) -> String {
-        let close = self.0.iter().filter(|other| self.call_against(other) == Call::TooClose);
+        let close = self
+            .entrants
+            .iter()
+            .filter(|other| self.call_against(other) == Call::TooClose);
         format!(
             "It is too close to call: {} differ by less than the doubt in their numbers of accurate neurons.",
             text::listed(close.map(Entrant::words), "and")
@@ -119,8 +173,9 @@ impl GroupReport {
         let mut sentences = Vec::new();
         if self.is_of_shanks() {
             sentences.push(self.sum_of_shanks());
-        } else if let Some(ranking) = Ranking::by(self, |member| member.expected) {
+        } else if let Some(ranking) = Ranking::as_sorted(self) {
             sentences.push(ranking.sentence());
+            sentences.extend(ranking.sentence_on_planted());
             sentences.extend(self.upset_by_merges(&ranking));
         } else {
             sentences.push(self.without_scores());
@@ -139,7 +194,7 @@ impl GroupReport {
 
     /// Says so if another member would win, were all proposals accepted.
     fn upset_by_merges(&self, as_sorted: &Ranking) -> Option<String> {
-        let merged = Ranking::by(self, |member| member.after_merges)?;
+        let merged = Ranking::after_merges(self)?;
         let winner = merged.winner()?;
         if as_sorted.winner().is_some_and(|earlier| earlier.run() == winner.run()) {
             return None;
@@ -181,7 +236,7 @@ mod tests {
     use super::*;
 
     fn call(ahead: &[f64], behind: &[f64]) -> Call {
-        Call::between(&Expected::of(ahead), &Expected::of(behind))
+        Call::of(Lead::by_scores(&Expected::of(ahead), &Expected::of(behind)))
     }
 
     #[test]

@@ -3,6 +3,7 @@
 mod answer;
 mod grid;
 mod ids;
+mod lead;
 mod load;
 mod neurons;
 mod overlap;
@@ -139,10 +140,26 @@ impl GroupReport {
         self.problems.iter().map(|problem| text::clean_line(problem))
     }
 
-    /// Each is one line that is safe to print. One that not all members have names its member.
+    /// The warnings that hybrid trials have shown a member's scores to be wrong. Each names its member.
+    pub(crate) fn warnings_on_scores(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for member in &self.members {
+            let own = member.report.warnings_on_score().into_iter();
+            warnings.extend(own.map(|warning| format!("{}: {warning}", member.title)));
+        }
+        warnings
+    }
+
+    /// Each is one line that is safe to print, and those on the scores come first. One that not all members have names
+    /// its member.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let own: Vec<Vec<String>> = self.members.iter().map(|member| member.report.warnings()).collect();
-        let mut warnings: Vec<String> = self.problems().collect();
+        let own: Vec<Vec<String>> = self
+            .members
+            .iter()
+            .map(|member| member.report.other_warnings())
+            .collect();
+        let mut warnings = self.warnings_on_scores();
+        warnings.extend(self.problems());
         for (member, own_warnings) in self.members.iter().zip(&own) {
             for warning in own_warnings {
                 if !own.iter().all(|others| others.contains(warning)) {

@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use super::Report;
+use super::{Hybrid, Report};
 use crate::{
     Error, Result,
     analysis::metrics::Subject,
@@ -29,8 +29,12 @@ impl BaselineReport {
     }
 
     pub(crate) fn new(overview: Overview, spec: Arc<Spec>, results: &Results, labels: &Labels) -> Self {
+        let trials = results.counted(&spec, &overview.status);
+        let hybrid_trials = results.hybrid_trials();
         let report = Report {
-            trials: results.counted(&spec, &overview.status),
+            trials_done: trials.len() + hybrid_trials.len(),
+            trials,
+            hybrid: Hybrid::of(&hybrid_trials).map(Arc::new),
             losses: results.losses(&spec, &overview.status),
             baseline_ids: Arc::default(),
             labels: Arc::default(),

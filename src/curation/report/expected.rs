@@ -56,12 +56,15 @@ impl fmt::Display for Expected {
 
 /// The sum of the `scores`, once `log_odds` is added to each.
 fn sum_when_moved(scores: &[f64], log_odds: f64) -> f64 {
-    let factor = log_odds.exp();
-    let mut sum = 0.0;
-    for score in scores {
-        sum += score * factor / (score * factor + (1.0 - score));
-    }
-    sum
+    scores
+        .iter()
+        .fold(0.0, |sum, &score| sum + moved_score(score, log_odds))
+}
+
+/// The probability whose log-odds are those of `score` plus `log_odds`.
+pub(super) fn moved_score(score: f64, log_odds: f64) -> f64 {
+    let raised = score * log_odds.exp();
+    raised / (raised + (1.0 - score))
 }
 
 impl Report {
@@ -79,7 +82,7 @@ impl Report {
         self.spec.input.layout()?;
         let has_trial = |scheme: Scheme| self.outcomes(scheme).next().is_some();
         let found_nothing = self.units.is_empty() && self.overview.status.state == State::Done;
-        let is_checked = self.spec.is_checked && !self.units.is_empty();
+        let is_checked = self.spec.needs_no_trials() && !self.units.is_empty();
         let can_score = found_nothing || is_checked || (has_trial(Scheme::Reversal) && has_trial(Scheme::Addition));
         can_score.then(|| self.units.iter().filter_map(|unit| unit.score).collect())
     }

@@ -4,6 +4,7 @@ mod baseline;
 mod curated;
 mod drift;
 pub(crate) mod expected;
+pub(crate) mod hybrid;
 mod parts;
 pub(crate) mod spikes;
 pub(crate) mod summary;
@@ -11,6 +12,7 @@ pub(crate) mod summary;
 use std::{collections::BTreeMap, sync::Arc};
 
 pub(crate) use baseline::BaselineReport;
+use hybrid::Hybrid;
 
 use crate::{
     analysis::{
@@ -32,8 +34,12 @@ use crate::{
 pub(crate) struct Report {
     pub overview: Overview,
     pub spec: Arc<Spec>,
-    /// The finished trials that count, in the plan's order.
+    /// The finished trials of stability that count, in the plan's order.
     pub trials: Vec<(Trial, Arc<TrialResult>)>,
+    /// What the hybrid trials show; none until one has planted a neuron.
+    pub hybrid: Option<Arc<Hybrid>>,
+    /// How many trials of either kind are finished and count.
+    pub trials_done: usize,
     /// In the order of their ids. Methods that take a `unit` take its index here.
     pub units: Vec<Unit>,
     /// The proposed merges, the likeliest first.
@@ -152,7 +158,7 @@ impl Report {
             settings: &self.spec.settings,
             criteria: &self.spec.criteria,
             outcomes: outcomes.collect(),
-            are_optional: self.spec.is_checked,
+            are_optional: self.spec.needs_no_trials(),
             have_ended: matches!(
                 self.overview.status.state,
                 State::Done | State::Failed | State::Cancelled
@@ -192,7 +198,7 @@ impl Report {
 
     /// Whether the advice says anything. Without scores and merges, as for clips, every unit is up for review.
     pub(crate) fn has_advice(&self) -> bool {
-        self.spec.is_checked || self.units.iter().any(Unit::is_advised)
+        self.spec.needs_no_trials() || self.units.iter().any(Unit::is_advised)
     }
 
     /// Such as `["212 keep", "34 merge", "58 review"]`, or the verdicts where there is no advice.
@@ -227,9 +233,13 @@ impl Report {
     pub(crate) fn score_notes(&self) -> Vec<String> {
         let mut notes = Vec::new();
         if self.units.iter().any(|unit| unit.score.is_some()) {
-            notes.push(
-                "The score is the chance that a unit is at least 80% accurate, calibrated on simulations only.".into(),
-            );
+            let basis = match self.hybrid {
+                Some(_) => "fitted to simulations and tested here on planted neurons",
+                None => "calibrated on simulations only",
+            };
+            notes.push(format!(
+                "The score is the chance that a unit is at least 80% accurate, {basis}."
+            ));
             let outside = self.outside_calibration();
             if !outside.is_empty() {
                 notes.push(format!(
@@ -296,8 +306,18 @@ impl Report {
         }
     }
 
-    /// Each is one line that is safe to print.
+    /// The warnings that the hybrid trials have shown the score to be wrong. They go before anything else.
+    pub(crate) fn warnings_on_score(&self) -> Vec<String> {
+        self.hybrid.iter().flat_map(|hybrid| hybrid.audit.warnings()).collect()
+    }
+
+    /// Each is one line that is safe to print. Those on the score come first.
     pub(crate) fn warnings(&self) -> Vec<String> {
+        [self.warnings_on_score(), self.other_warnings()].concat()
+    }
+
+    /// The warnings other than those on the score.
+    pub(crate) fn other_warnings(&self) -> Vec<String> {
         let status = &self.overview.status;
         let mut warnings: Vec<String> = self.spec.warnings.iter().map(ToString::to_string).collect();
         warnings.extend(status.warnings.iter().cloned());
@@ -353,11 +373,11 @@ impl Report {
     /// Such as "done, 2 of 2 trials".
     pub(crate) fn progress(&self) -> String {
         let state = self.overview.status.state;
-        if !self.has_schemes() {
+        if self.overview.trials_total == 0 && !self.has_schemes() {
             return format!("{state}, with no trials");
         }
         let all = text::counted(self.overview.trials_total, "trial");
-        format!("{state}, {} of {all}", self.trials.len())
+        format!("{state}, {} of {all}", self.trials_done)
     }
 }
 

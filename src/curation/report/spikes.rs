@@ -217,8 +217,7 @@ impl Report {
     }
 
     fn open_input(&self) -> Result<Data> {
-        self.spec.check_input(&self.overview.status)?;
-        self.spec.input.open()
+        self.run().open_input(&self.spec)
     }
 }
 

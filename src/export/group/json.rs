@@ -15,7 +15,7 @@ use crate::{
 
 pub(crate) fn group(group: &GroupReport) -> Value {
     let members = 0..group.members.len();
-    let ranking = Ranking::by(group, |member| member.expected).filter(|_| !group.is_of_shanks());
+    let ranking = Ranking::as_sorted(group).filter(|_| !group.is_of_shanks());
     let mut document = json!({
         "format": FORMAT,
         "name": group.group.name,
@@ -69,6 +69,7 @@ fn member(group: &GroupReport, index: usize) -> Value {
         "interval": interval(member.expected),
         "expected_after_merges": mean(member.after_merges),
         "interval_after_merges": interval(member.after_merges),
+        "hybrid": member.report.hybrid.as_deref().map(export::json::hybrid::of),
         "found_alone": alone.as_ref().map(Vec::len),
         "units_found_alone": alone,
         "seconds": member.seconds(),

@@ -42,6 +42,9 @@ impl GroupReport {
             Some(format!("{low}-{high}"))
         });
         columns.add_if_any("after merges", |index| mean(members[index].after_merges));
+        columns.add_if_any("planted found", |index| {
+            Some(members[index].report.hybrid.as_ref()?.recovered().to_string())
+        });
         columns.add_if_any("alone", |index| Some(self.found_alone(index)?.len().to_string()));
         columns.add_if_any("a sorting", |index| {
             members[index].report.overview.seconds_per_call().map(text::duration)

@@ -10,7 +10,11 @@ use crate::{
 /// The units first, since there may be hundreds and the answer should stay on screen.
 pub(crate) fn group(group: &GroupReport) -> String {
     let name = text::clean_line(&group.group.name);
-    let mut out = format!("{name}: {}; {}\n", group.state(), group.describe());
+    let mut out = String::new();
+    for warning in group.warnings_on_scores() {
+        out += &format!("warning: {warning}\n");
+    }
+    out += &format!("{name}: {}; {}\n", group.state(), group.describe());
     if !group.neurons.is_empty() {
         out += &if group.is_of_shanks() {
             format!("\n{}", aligned(&group.unit_rows_of_shanks()))
@@ -27,7 +31,7 @@ pub(crate) fn group(group: &GroupReport) -> String {
     for note in group.score_notes() {
         out += &format!("{note}\n");
     }
-    for warning in group.warnings() {
+    for warning in group.warnings().iter().skip(group.warnings_on_scores().len()) {
         out += &format!("warning: {warning}\n");
     }
     out

@@ -1,11 +1,11 @@
 //! A paragraph for a paper's methods section.
 
 use crate::{
-    analysis::advice::KEEP_SCORE,
+    analysis::advice::{Advice, KEEP_SCORE},
     curation::report::Report,
     run::Input,
     sorters::{Program, Sorter},
-    stability::schemes::Scheme,
+    stability::{hybrid::ACCURATE, schemes::Scheme},
     text,
 };
 
@@ -16,6 +16,14 @@ pub(super) fn paragraph(report: &Report) -> String {
     let Some(used) = &spec.sorter else {
         return without_trials(report);
     };
+    if !report.has_schemes() {
+        let mut sentences = vec![
+            without_trials(report).replace(", and no sorter was rerun", ""),
+            sorter(report, used),
+        ];
+        sentences.extend(planted_neurons(report));
+        return sentences.join(" ");
+    }
     let mut sentences = vec![measurement(report), sorter(report, used)];
     sentences.extend(used.preprocessing_sentence());
     if spec.given_baseline.is_some() {
@@ -57,7 +65,38 @@ pub(super) fn paragraph(report: &Report) -> String {
             text::counted(merges, "merge")
         ));
     }
+    sentences.extend(planted_neurons(report));
     sentences.join(" ")
+}
+
+/// The sentences on the hybrid trials, if they have planted a neuron.
+fn planted_neurons(report: &Report) -> Option<String> {
+    let hybrid = report.hybrid.as_ref()?;
+    let kept = hybrid.audit.accurate_with(Advice::Keep);
+    let mut sentences = format!(
+        "To test the sorter and the advice on this recording, {} with known spike times were made from its own units \
+         and added to it, in {}. The sorter recovered {} of them with an accuracy of {ACCURATE} or more (mean accuracy \
+         {:.2}).",
+        text::counted(hybrid.neurons.len(), "neuron"),
+        text::counted(hybrid.trials, "trial"),
+        hybrid.recovered().count,
+        hybrid.mean_accuracy(),
+    );
+    if kept.of > 0 {
+        sentences += &format!(
+            " Of the units on them that were advised to be kept, {kept} were accurate (95% interval {}).",
+            kept.interval_in_words()
+        );
+    }
+    for (is_wrong, direction) in [
+        (hybrid.audit.is_score_too_high(), "high"),
+        (hybrid.audit.is_score_too_low(), "low"),
+    ] {
+        if is_wrong {
+            sentences += &format!(" On these units the scores were too {direction}.");
+        }
+    }
+    Some(sentences)
 }
 
 /// The paragraph of a check.

@@ -5,6 +5,7 @@ mod cards;
 pub(crate) mod chart;
 mod confusion;
 mod escape;
+mod hybrid;
 mod merges;
 mod methods;
 mod overview;
@@ -21,16 +22,18 @@ use crate::{
 
 /// The whole document for the `curated` report, whose baseline's units `plain` lists.
 pub(super) fn page(plain: &BaselineReport, curated: &Report) -> String {
-    let mut warnings = curated.warnings();
+    let mut warnings = curated.other_warnings();
     let mean_waveforms = curated.mean_waveforms().unwrap_or_else(|error| {
         warnings.push(format!("the cards have no waveforms: {}", error.message));
         Vec::new()
     });
 
+    let alarm = |warning: &String| format!(r#"<p class="alarm">Warning: {}.</p>"#, escape(warning));
     let name = &curated.run().name;
     let body = format!(
-        r#"<header><h1>{name}</h1><p class="soft">{origin}</p></header>
+        r#"<header><h1>{name}</h1><p class="soft">{origin}</p></header>{alarms}
 <h2>Summary</h2>{overview}{warnings}
+{hybrid}
 {merges}
 {stability}
 <h2>Methods</h2><p>{methods}</p>{parts}
@@ -38,6 +41,8 @@ pub(super) fn page(plain: &BaselineReport, curated: &Report) -> String {
 <h2>Cards</h2>{cards}"#,
         name = escape(name),
         origin = escape(&origin(curated)),
+        alarms = curated.warnings_on_score().iter().map(alarm).collect::<String>(),
+        hybrid = hybrid::section(curated),
         overview = overview::section(plain, curated, &mean_waveforms),
         warnings = list(warnings.iter().map(|warning| format!("Warning: {warning}"))),
         merges = merges::section(plain, curated),

@@ -62,7 +62,7 @@ pub(super) fn fields(clusters: &Clusters) -> Vec<Field> {
     add("verdict", &|_, row| {
         csv::optional(row.pick.report.has_schemes().then(|| verdict_text(row.unit())))
     });
-    for scheme in Scheme::ALL {
+    for scheme in Scheme::of_stability() {
         add(scheme.name(), &|_, row| rounded(row.unit().median(scheme)));
     }
     add("merged", &|_, row| {

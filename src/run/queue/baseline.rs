@@ -96,6 +96,16 @@ pub(super) fn measure_again(run: &Run, progress: Progress) -> Result<()> {
     records::store_trials_again(run, &spec, &baseline)
 }
 
+/// Measures and stores the sorting of a hybrid trial, as the `baseline` of the run that is its check.
+pub(super) fn store_check(check: &Run, spec: &Spec, baseline: &Baseline, progress: Progress) -> Result<()> {
+    let mut analysis = baseline.analyse(spec.start_seconds(), spec.criteria.refractory_ms, progress)?;
+    // They are large, and only a merge needs them.
+    analysis.features = None;
+    records::store_of_baseline(check, spec, baseline, &analysis.mean_waveforms)?;
+    check.store_model(&baseline.model)?;
+    store_facts(check, spec, baseline, analysis)
+}
+
 /// Finishes the baseline.
 fn store_facts(run: &Run, spec: &Spec, baseline: &Baseline, analysis: Analysis) -> Result<()> {
     // They can be read again when a merge needs them, so a full disk need not stop the run here.

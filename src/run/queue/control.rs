@@ -6,7 +6,7 @@ use crate::{
     data::Progress,
     disk,
     error::IoContext,
-    run::{Ending, Event, Execution, Fingerprint, Home, Lock, Request, Run, Spec, State, Status, host},
+    run::{Ending, Event, Execution, Fingerprint, Home, Lock, Request, Run, Spec, State, Status, Task, host},
     sorters::Environment,
     text,
 };
@@ -98,6 +98,12 @@ pub(crate) fn add_trials(run: &Run, spec: &Spec, environment: &Environment, exec
         check_jobs_stay_in_sight(run, status, &execution)?;
         if spec.settings.refinements != run.spec()?.settings.refinements {
             run.reopen_baseline()?;
+        }
+        // What an interrupted hybrid trial has sorted may be the work of another sorter or seed.
+        for trial in spec.settings.plan() {
+            if !run.is_finished(Task::Trial(trial)) {
+                run.remove_check_of(trial)?;
+            }
         }
         run.store_spec(spec, environment)?;
         Ok(vec![Event::Queued {

@@ -12,6 +12,7 @@ mod claimed;
 pub(crate) mod control;
 mod decoded;
 mod drive;
+mod hybrid;
 mod local;
 pub(crate) mod logind;
 mod notify;

@@ -6,7 +6,7 @@ use crate::{
     data::{Progress, Sorting, Train, unwatched},
     run::{Results, Run, Spec, Task, TrialResult},
     stability::{
-        schemes::{Baseline, Data, Model, Perturbed, Trial},
+        schemes::{Baseline, Data, Model, Perturbed, Scheme, Trial},
         spikes::{Fates, Scene},
     },
 };
@@ -80,7 +80,7 @@ pub(super) fn store_of_trial(
 /// Stores the records of every finished trial anew, from the stored sortings.
 pub(super) fn store_trials_again(run: &Run, spec: &Spec, baseline: &Baseline) -> Result<()> {
     for (&trial, result) in &Results::load(run, spec)?.trials {
-        if run.has_sorting(Task::Trial(trial)) {
+        if trial.scheme != Scheme::Hybrid && run.has_sorting(Task::Trial(trial)) {
             let found = &run.found_in(trial, result)?;
             store_of_trial(run, spec, baseline, &ScoredTrial { trial, result, found }, &unwatched)?;
         }

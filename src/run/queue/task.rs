@@ -7,13 +7,14 @@ use std::{
 
 use super::{
     attempt::{Attempt, TaskContext},
-    baseline, decoded, scratch, trial,
+    baseline, decoded, hybrid, scratch, trial,
     waiting::{TICK, with_patience},
 };
 use crate::{
     Error, Result, disk,
     error::ErrorKind,
     run::{Ending, Event, Spec, State, Status, Task},
+    sorters::Step,
     stability::schemes::Baseline,
 };
 
@@ -28,13 +29,19 @@ impl SharedBaseline {
         self.loaded.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn get(&self, context: &TaskContext) -> Result<Arc<Baseline>> {
+    fn get(&self, attempt: &Attempt) -> Result<Arc<Baseline>> {
         let mut loaded = self.lock();
         if let Some(baseline) = &*loaded {
             return Ok(baseline.clone());
         }
-        context.spec.check_input(context.status)?;
-        let baseline = Arc::new(context.run.baseline(context.spec.input.open()?)?);
+        let TaskContext { run, spec, status, .. } = *attempt.context;
+        spec.check_input(status)?;
+        let mut baseline = run.baseline(spec.input.open()?)?;
+        if spec.settings.hybrid_trials > 0 {
+            let progress = |done| attempt.report(Step::Averaging, Some(done));
+            baseline.donors = hybrid::donors(run, spec, &baseline, &progress)?;
+        }
+        let baseline = Arc::new(baseline);
         *loaded = Some(baseline.clone());
         Ok(baseline)
     }
@@ -121,7 +128,7 @@ fn make(context: &TaskContext, task: Task, shared: &SharedBaseline) -> Result<()
     let attempt = Attempt::new(context, task);
     match task {
         Task::Baseline => baseline::make(&attempt),
-        Task::Trial(trial) => trial::make(&attempt, trial, &*shared.get(context)?),
+        Task::Trial(trial) => trial::make(&attempt, trial, &*shared.get(&attempt)?),
     }
 }
 

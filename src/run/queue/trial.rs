@@ -2,6 +2,7 @@
 
 use super::{
     attempt::{Attempt, SorterUse, TaskContext},
+    hybrid,
     panics::catching_panics,
     records::{self, ScoredTrial},
 };
@@ -13,28 +14,51 @@ use crate::{
     sorters::Step,
     stability::{
         fit,
-        schemes::{Baseline, Data, Model, Outcome, Trial},
+        schemes::{Baseline, Data, Model, Outcome, Scheme, Trial},
     },
 };
 
 pub(super) fn make(attempt: &Attempt, trial: Trial, baseline: &Baseline) -> Result<()> {
     let TaskContext { run, spec, status, .. } = *attempt.context;
+    if trial.scheme == Scheme::Hybrid && baseline.donors.is_none() {
+        return hybrid::pass_over(run, trial, baseline);
+    }
     let watch = |done: f64| attempt.report(Step::Writing, Some(done));
     let mut ready = attempt.context.ahead.take(trial, &watch)?;
     let clipped_ahead = ready.as_ref().map_or(0, |copy| copy.clipped);
 
     let mut dropped = 0;
+    let mut as_sorted = None;
     let mut sort = |data: &Data, seed: u32| {
+        // A hybrid trial that was stopped while its sorting was being checked needs no second sorter call.
+        if let Ok(stored) = run.check_of(trial).sorting(Task::Baseline) {
+            as_sorted = Some(stored.clone());
+            return Ok(stored);
+        }
         let sorted = match ready.take() {
             Some(copy) => attempt.sort_written(data, copy.input)?,
             None => attempt.sort(data, seed)?,
         };
         dropped += sorted.dropped;
+        // The comparison takes repeated spikes out, and a check must see them.
+        if trial.scheme == Scheme::Hybrid {
+            as_sorted = Some(sorted.sorting.clone());
+        }
         Ok(sorted.sorting)
     };
     let (mut outcome, found) = baseline.run(&spec.settings, trial, &mut sort)?;
     outcome.clipped += clipped_ahead;
-    let result = &TrialResult { outcome, dropped };
+    let result = TrialResult {
+        outcome,
+        dropped,
+        planted: Vec::new(),
+    };
+    if let Some(sorting) = as_sorted {
+        check_given_baseline(spec, baseline, trial, &result.outcome, &sorting)?;
+        return hybrid::finish(attempt, trial, baseline, sorting, result);
+    }
+
+    let result = &result;
 
     match &found {
         Some(found) => {

@@ -15,6 +15,8 @@ pub(crate) struct Needs {
     pub runs: usize,
     /// Over all runs, baselines included, if none stops early.
     pub sorter_calls: usize,
+    /// Those of the calls that are for hybrid trials.
+    pub hybrid_calls: usize,
     /// Whether a run ends once its verdicts have settled.
     pub may_stop_early: bool,
     /// The most that is in scratch at one time, here or on each node, without what a sorter writes of its own.
@@ -30,11 +32,16 @@ pub(crate) struct Needs {
 }
 
 impl Needs {
-    /// For runs with these `specs`, which share their settings, on the whole `input`.
+    /// For runs with these `specs`, which share their method, on the whole `input`.
     pub(super) fn of(input: &Input, specs: &[&Spec], execution: &Execution, home: &Home) -> Self {
         let settings = &specs[0].settings;
         let trials = settings.plan();
-        let trial_calls: u32 = trials.iter().map(|&trial| settings.sorter_calls(trial)).sum();
+        let trial_calls = |spec: &&Spec| -> usize {
+            let plan = spec.settings.plan();
+            plan.into_iter()
+                .map(|trial| settings.sorter_calls(trial) as usize)
+                .sum()
+        };
         let baseline_calls = usize::from(specs[0].given_baseline.is_none());
         let bytes_per_call = |spec: &&Spec| spec.input.copy_bytes() + spec.adapter_scratch_bytes();
         let largest_call_bytes = specs.iter().map(bytes_per_call).max().unwrap_or(0);
@@ -61,7 +68,8 @@ impl Needs {
         Self {
             input: input.describe(),
             runs: specs.len(),
-            sorter_calls: specs.len() * (baseline_calls + trial_calls as usize),
+            sorter_calls: specs.len() * baseline_calls + specs.iter().map(trial_calls).sum::<usize>(),
+            hybrid_calls: specs.iter().map(|spec| spec.settings.hybrid_trials as usize).sum(),
             may_stop_early: settings.stop_early && settings.schemes.iter().any(|scheme| scheme.is_random()),
             scratch_bytes,
             decoded_bytes,

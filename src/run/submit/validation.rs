@@ -10,7 +10,7 @@ use crate::{
     formats::phy,
     run::{Execution, Home, Run, Spec, Task, config::Config, queue::control},
     sorters::{Environment, Sorter},
-    stability::schemes::{Settings, Trial},
+    stability::schemes::{Scheme, Settings, Trial},
 };
 
 /// The new plan of a run, checked and ready for the queue.
@@ -24,9 +24,8 @@ pub(crate) struct Validation {
 }
 
 impl Validation {
-    /// Asks the sorter, and refuses whatever cannot work. It changes nothing in `home`.
-    pub(crate) fn resolve(flags: &ValidateFlags, home: &Home, config: &Config) -> Result<Self> {
-        let run = home.run(&flags.run)?;
+    /// Asks the sorter, and refuses whatever cannot work. It changes nothing in the `run`.
+    pub(crate) fn resolve(run: Run, flags: &ValidateFlags, config: &Config) -> Result<Self> {
         let mut spec = run.spec()?;
         let status = run.status()?;
         if status.state.is_live() || !run.is_finished(Task::Baseline) {
@@ -46,6 +45,11 @@ impl Validation {
         settings.stop_early = false;
 
         let known_warnings = spec.warnings.len();
+        let is_default = flags.trials.scheme.is_empty() && !flags.method.paper && spec.input.layout().is_some();
+        if is_default || settings.hybrid_trials > 0 {
+            settings.hybrid_trials = hybrid_trials(&run, &mut spec, flags)?;
+        }
+
         let mut finished = spec.settings.plan();
         finished.retain(|&trial| run.is_finished(Task::Trial(trial)));
         // A baseline that the run sorted itself is the work of its sorter too.
@@ -74,15 +78,28 @@ impl Validation {
         new.iter().map(ToString::to_string).collect()
     }
 
+    /// The needs of one or more `validations`, whose runs take their turns.
+    pub(crate) fn needs_of_all(validations: &[Self], home: &Home) -> Needs {
+        let each = Vec::from_iter(validations.iter().map(|validation| validation.needs(home)));
+        let sorter_calls = each.iter().map(|needs| needs.sorter_calls).sum();
+        let hybrid_calls = each.iter().map(|needs| needs.hybrid_calls).sum();
+        let largest = each.into_iter().max_by_key(|needs| needs.scratch_bytes);
+        Needs {
+            runs: validations.len(),
+            sorter_calls,
+            hybrid_calls,
+            ..largest.expect("there is a validation")
+        }
+    }
+
     /// Those of the trials that are still to be made.
-    pub(crate) fn needs(&self, home: &Home) -> Needs {
+    fn needs(&self, home: &Home) -> Needs {
         let mut needs = Needs::of(&self.spec.input, &[&self.spec], &self.execution, home);
         let settings = &self.spec.settings;
-        let open = settings
-            .plan()
-            .into_iter()
-            .filter(|&trial| !self.run.is_finished(Task::Trial(trial)));
-        needs.sorter_calls = open.map(|trial| settings.sorter_calls(trial) as usize).sum();
+        let mut open = settings.plan();
+        open.retain(|&trial| !self.run.is_finished(Task::Trial(trial)));
+        needs.sorter_calls = open.iter().map(|&trial| settings.sorter_calls(trial) as usize).sum();
+        needs.hybrid_calls = open.iter().filter(|trial| trial.scheme == Scheme::Hybrid).count();
         needs
     }
 
@@ -92,6 +109,21 @@ impl Validation {
         control::add_trials(&self.run, &self.spec, &self.environment, self.execution)?;
         start_worker(home, self.run.name)
     }
+}
+
+/// How many hybrid trials the run gets. Where nothing can be planted, that is an error if they were asked for by name,
+/// and otherwise a warning.
+fn hybrid_trials(run: &Run, spec: &mut Spec, flags: &ValidateFlags) -> Result<u32> {
+    let Some(obstacle) = run.obstacle_to_planting(spec)? else {
+        let layout = spec.input.layout().expect("clips are an obstacle");
+        return Ok(flags.trials.hybrid_trials(&layout));
+    };
+    let cause = format!("no neuron can be planted in {}, since {obstacle}", run.name);
+    if !flags.trials.scheme.is_empty() {
+        return Err(Error::input(cause).hint("leave hybrid out of --scheme"));
+    }
+    spec.warnings.push(cause.into());
+    Ok(0)
 }
 
 fn named_sorter(flags: &ValidateFlags, config: &Config, environment: &Environment) -> Result<Option<Sorter>> {
@@ -132,7 +164,15 @@ fn check_same_sorter(run: &Run, spec: &Spec, named: Option<&Sorter>) -> Result<(
 fn extended(run: &Run, own: &Settings, asked: Settings, finished: &[Trial]) -> Result<Settings> {
     let mut settings = own.clone();
     settings.stop_early = false;
-    settings.samples = finished.iter().map(|trial| trial.sample).fold(asked.samples, u32::max);
+    settings.samples = asked.samples;
+    settings.hybrid_trials = asked.hybrid_trials;
+    for trial in finished {
+        let count = match trial.scheme {
+            Scheme::Hybrid => &mut settings.hybrid_trials,
+            _ => &mut settings.samples,
+        };
+        *count = trial.sample.max(*count);
+    }
     for &scheme in &asked.schemes {
         if !settings.schemes.contains(&scheme) {
             settings.schemes.push(scheme);
@@ -141,6 +181,7 @@ fn extended(run: &Run, own: &Settings, asked: Settings, finished: &[Trial]) -> R
 
     let method = Settings {
         schemes: settings.schemes.clone(),
+        hybrid_trials: settings.hybrid_trials,
         samples: settings.samples,
         ..asked
     };

@@ -15,7 +15,10 @@ use crate::{
         model::{Templates, clip_means},
     },
     data::{Added, Amended, Clips, Marks, Progress, Recording, Sorting, repeat_samples, repeats},
-    stability::compare::Confusion,
+    stability::{
+        compare::Confusion,
+        hybrid::{Donors, Planting},
+    },
 };
 
 /// The data with the mean waveforms of the baseline's units.
@@ -30,6 +33,8 @@ pub(crate) enum Model {
 pub(crate) struct Baseline {
     pub sorting: Arc<Sorting>,
     pub model: Model,
+    /// What hybrid trials plant from; none until that has been measured.
+    pub donors: Option<Donors>,
 }
 
 /// The input of one trial.
@@ -44,6 +49,8 @@ pub(crate) struct Perturbed {
     pub added: Arc<Added>,
     /// How many samples did not fit the recording's type. It grows as the data is read.
     pub clipped: Arc<AtomicU64>,
+    /// The neurons that a hybrid trial has planted.
+    pub planting: Option<Planting>,
 }
 
 impl Perturbed {
@@ -81,6 +88,7 @@ impl Baseline {
         Ok(Self {
             sorting: Arc::new(sorting),
             model,
+            donors: None,
         })
     }
 
@@ -144,6 +152,7 @@ impl Baseline {
             repeated: self.repeats_in(&self.sorting, settings),
             added: Arc::default(),
             clipped: Arc::default(),
+            planting: None,
         }
     }
 

@@ -44,10 +44,17 @@ schemes! {
     reversal::Reversal,
     /// Adds spikes at known times; recordings only.
     addition::Addition,
+    /// Plants whole neurons at known times; recordings only, and only in a stored run.
+    hybrid::Hybrid,
 }
 
 // `Definition` documents the methods that only pass a question on.
 impl Scheme {
+    /// The schemes that give each unit a stability.
+    pub(crate) fn of_stability() -> impl Iterator<Item = Self> {
+        Self::ALL.into_iter().filter(|&scheme| scheme != Self::Hybrid)
+    }
+
     pub(crate) fn name(self) -> &'static str {
         self.definition().name()
     }

@@ -6,6 +6,7 @@
 mod addition;
 mod blur;
 mod cv;
+mod hybrid;
 mod rerun;
 mod reversal;
 

@@ -45,6 +45,15 @@ impl Outcome {
         }
     }
 
+    /// The outcome of a trial that says nothing about any of the baseline's `units`.
+    pub(crate) fn blank(units: usize) -> Self {
+        Self::of(Confusion {
+            rows: vec![Row::default(); units],
+            column_ids: Vec::new(),
+            column_spikes: Vec::new(),
+        })
+    }
+
     /// Whether a stored outcome can be indexed safely as one of `units` units.
     pub(crate) fn is_valid(&self, units: usize) -> bool {
         let is_empty_or_whole = |len: usize| len == 0 || len == units;

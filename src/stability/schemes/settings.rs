@@ -45,7 +45,11 @@ pub(crate) enum AddedTimes {
 /// Everything but the data and the sorter that decides a run's numbers.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Settings {
+    /// Those that give stabilities, and so never `hybrid`.
     pub schemes: Vec<Scheme>,
+    /// How many hybrid trials there are beside those schemes'.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub hybrid_trials: u32,
     /// Trials of each random scheme, at most.
     pub samples: u32,
     /// Ends the run once its verdicts have settled.
@@ -79,6 +83,7 @@ impl Settings {
             } else {
                 vec![Scheme::Reversal, Scheme::Addition]
             },
+            hybrid_trials: 0,
             samples: MAX_SAMPLES,
             stop_early: false,
             seed: 0,
@@ -122,11 +127,18 @@ impl Settings {
         if let Some(scheme) = self.schemes.iter().find(|scheme| !scheme.applies_to(clips)) {
             return Err(scheme.misfit(clips));
         }
+        if self.schemes.contains(&Scheme::Hybrid) {
+            return Err(Error::input("hybrid trials need a stored run").hint("use `spikestab validate`"));
+        }
+        if clips && self.hybrid_trials > 0 {
+            return Err(Scheme::Hybrid.misfit(clips));
+        }
         let has_repeat = (1..self.schemes.len()).any(|i| self.schemes[..i].contains(&self.schemes[i]));
-        if self.schemes.is_empty() || has_repeat {
+        if (self.schemes.is_empty() && self.hybrid_trials == 0) || has_repeat {
             return Err(Error::input("name at least one scheme, and each only once"));
         }
         check_range("samples", self.samples.into(), 1000.0)?;
+        check_range("samples", self.hybrid_trials.max(1).into(), 1000.0)?;
         check_range("gamma", self.gamma, 100.0)?;
         check_range("beta", self.beta, 10.0)?;
         check_tolerance(self.tolerance_ms)
@@ -156,7 +168,7 @@ impl Settings {
     }
 
     /// The trials in the order that says most soonest: the schemes that need only one, then a
-    /// sample of each other in turn.
+    /// sample of each other in turn. All hybrid trials follow the first samples.
     pub(crate) fn plan(&self) -> Vec<Trial> {
         let mut trials = Vec::new();
         for &scheme in self.schemes.iter().filter(|scheme| !scheme.is_random()) {
@@ -166,8 +178,18 @@ impl Settings {
             for &scheme in self.schemes.iter().filter(|scheme| scheme.is_random()) {
                 trials.push(Trial { scheme, sample });
             }
+            if sample == 1 {
+                let scheme = Scheme::Hybrid;
+                trials.extend((1..=self.hybrid_trials).map(|sample| Trial { scheme, sample }));
+            }
         }
         trials
+    }
+
+    /// Every scheme that has a trial.
+    pub(crate) fn planned_schemes(&self) -> Vec<Scheme> {
+        let hybrid = (self.hybrid_trials > 0).then_some(Scheme::Hybrid);
+        self.schemes.iter().copied().chain(hybrid).collect()
     }
 
     /// How often `trial` calls the sorter.
@@ -190,6 +212,10 @@ impl Settings {
     pub(crate) fn baseline_seed(&self) -> u32 {
         (derive_seed(self.seed, 0) >> 33) as u32
     }
+}
+
+fn is_zero(count: &u32) -> bool {
+    *count == 0
 }
 
 fn check_range(name: &str, value: f64, most: f64) -> Result<()> {

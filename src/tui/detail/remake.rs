@@ -137,8 +137,8 @@ impl Remaker {
         if let Some(baseline) = &self.baseline {
             return Ok(baseline.clone());
         }
-        query.spec.check_input(&query.overview.status)?;
-        let baseline = query.overview.run.baseline(query.spec.input.open()?)?;
+        let run = &query.overview.run;
+        let baseline = run.baseline(run.open_input(&query.spec)?)?;
         if baseline.sorting.ids.len() != query.unit_count() {
             return Err(damaged());
         }

@@ -79,6 +79,7 @@ fn words(app: &App) -> Vec<(&'static str, &'static str)> {
     let meaning = |scheme: Scheme| match scheme {
         Scheme::Reversal => "sorts again with the noise upside down; 1 if the same spikes return",
         Scheme::Addition => "adds copies of each unit's spike; 1 if it gains just those",
+        Scheme::Hybrid => "sorted again with neurons planted",
         Scheme::Blur => "sorts again with more noise on each clip; 1 if it keeps its clips",
         Scheme::Cv => "sorts two thirds apart; 1 if both give it the same of the last third",
         Scheme::Rerun => "sorts again with another seed; 1 if the same spikes return",

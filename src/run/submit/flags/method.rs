@@ -4,7 +4,11 @@ use super::values::positive;
 use crate::{
     Error, Options, Result,
     analysis::model::{MovingIn, Safeguards},
-    stability::schemes::{AddedTimes, Scheme, Settings},
+    data::Layout,
+    stability::{
+        hybrid,
+        schemes::{AddedTimes, Scheme, Settings},
+    },
 };
 
 /// How the data are perturbed.
@@ -65,6 +69,10 @@ impl Method {
             paper: self.paper,
         };
         let mut settings = options.settings(clips);
+        if let Some(place) = settings.schemes.iter().position(|&scheme| scheme == Scheme::Hybrid) {
+            settings.schemes.remove(place);
+            settings.hybrid_trials = trials.samples.unwrap_or(1);
+        }
         settings.pairs = trials.pairs || self.paper;
         settings.blur_slope = trials.blur_slope;
         overrule(&mut settings.refinements.least_squares, self.least_squares);
@@ -112,7 +120,7 @@ fn overrule<T>(setting: &mut T, given: Option<T>) {
 
 fn scheme_help() -> String {
     let names = Scheme::ALL.map(Scheme::name).join(", ");
-    format!("{names} [default: reversal,addition; for clips blur,reversal]")
+    format!("{names} [default: reversal,addition; validate adds hybrid; for clips blur,reversal]")
 }
 
 /// Which trials are made, and how they are scored.
@@ -121,7 +129,8 @@ fn scheme_help() -> String {
 pub(crate) struct TrialFlags {
     #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = scheme, help = scheme_help())]
     pub scheme: Vec<Scheme>,
-    /// Run exactly N trials of each random scheme [default: until the verdicts settle, 20 at most]
+    /// Run exactly N trials of each random scheme [default: until the verdicts settle, 20 at most; hybrid until
+    /// 30 neurons are planted]
     #[arg(long, value_name = "N")]
     pub samples: Option<u32>,
     /// How far apart two spikes may be and still match [default: 0.5]
@@ -139,6 +148,11 @@ pub(crate) struct TrialFlags {
 }
 
 impl TrialFlags {
+    /// How many hybrid trials to make on a recording with this `layout`, if there are to be any.
+    pub(crate) fn hybrid_trials(&self, layout: &Layout) -> u32 {
+        self.samples.unwrap_or_else(|| hybrid::trials_needed(layout))
+    }
+
     /// The defaults, with one scheme.
     pub(crate) fn of(scheme: Scheme) -> Self {
         Self {
