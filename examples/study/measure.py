@@ -70,6 +70,11 @@ class Study:
             raise SystemExit(done.stderr)
         return done.stdout
 
+    def tries(self, *words: str | Path) -> bool:
+        """Whether the program does what it is told, and does not refuse."""
+        environment = {**os.environ, "SPIKESTAB_HOME": str(self.home)}
+        return subprocess.run([self.program, *words], env=environment, capture_output=True).returncode == 0
+
     def ask(self, *words: str | Path) -> Any:
         return json.loads(self.call(*words, "--json"))
 

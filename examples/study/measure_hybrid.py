@@ -11,40 +11,19 @@ Each result is added to its table as soon as it is known, and what a table has i
 from __future__ import annotations
 
 import argparse
-import fcntl
 import itertools
 import json
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import truth
 from measure import SORTER_FLAGS, Study
 from recipes import ALL_SORTERS, RECIPES, SPLITS, Recipe
-from stored import RESULTS
+from stored import RESULTS, Row, Table
 
 SETTINGS = {"builtin": [], "threshold6": ["--param", "threshold=6"], "unwhitened": ["--param", "whiten=false"]}
-Row = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Table:
-    path: Path
-
-    def has(self, **wanted: str) -> bool:
-        if not self.path.exists():
-            return False
-        return bool((pd.read_csv(self.path)[list(wanted)] == list(wanted.values())).all(axis=1).any())
-
-    def add(self, rows: list[Row]) -> None:
-        with self.path.open("a") as file:
-            # Several sorters may be measured at once.
-            fcntl.flock(file, fcntl.LOCK_EX)
-            pd.DataFrame(rows).to_csv(file, index=False, header=self.path.stat().st_size == 0, float_format="%.4g")
-        print(*rows, sep="\n", flush=True)
 
 
 class HybridStudy(Study):

@@ -53,6 +53,13 @@ def perfect_groups(trains: dict[int, Train], neurons: dict[int, Train], units: p
     return groups
 
 
+def perfectly_merged(trains: dict[int, Train], neurons: dict[int, Train]) -> dict[int, Train]:
+    """The units after the merges that the truth calls for, numbered afresh."""
+    units = truth.accuracies(trains, neurons)
+    groups = perfect_groups(trains, neurons, units[units.neuron.isin(neurons)])
+    return dict(enumerate(after_merging(trains, groups)))
+
+
 def neurons_won(one: Sorted, groups: dict[str, list[list[int]]]) -> dict[str, int]:
     """The accurate neurons as sorted, after perfect merging, and after merging each of the named `groups`."""
     trains = one.trains()

@@ -63,3 +63,31 @@ def sort(recipe: Recipe, recording: Path, output: Path) -> None:
         else:
             units += with_fault(fault, train, waiting.pop() if needs_neighbour else train, recipe, rng)
     write_trains(output, [unit for unit in units if len(unit)])
+
+
+def sort_with_junk(recipe: Recipe, recording: Path, output: Path) -> None:
+    """The true sorting, in which a third of the neurons turn to junk for a part of the time, and a sixth gain doubles.
+
+    The junk is random times or a share of two neighbours' spikes, in place of the neuron's own spikes or beside them.
+    """
+    rng = np.random.default_rng([recipe.seed, 3])
+    trains = list(read_trains(recording / "truth").values())
+    trains = [trains[neuron] for neuron in np.argsort(peak_channels(recipe, recording, trains), kind="stable")]
+    samples = recipe.seconds * recipe.rate_hz
+    units = []
+    for neuron, train in enumerate(trains):
+        draw = rng.random()
+        if draw < 1 / 3:
+            length = int(rng.uniform(0.2, 0.6) * samples)
+            start = rng.choice([0, samples - length, rng.integers(samples - length)])
+            count = int(rng.uniform(1, 2.5) * len(train) * length / samples)
+            junk = rng.integers(start + 100, start + length - 100, count)
+            if rng.random() < 0.5:
+                others = np.concatenate([trains[neuron - 1], trains[neuron - 2]])
+                junk = rng.permutation(others[(others > start) & (others < start + length)])[:count]
+            is_lost = (train > start) & (train < start + length) & (rng.random() < 0.6)
+            train = np.concatenate([train[~is_lost], junk])
+        elif draw < 1 / 2:
+            train = np.concatenate([train, train[rng.random(len(train)) < rng.uniform(0.05, 0.5)] + rng.integers(0, 4)])
+        units.append(train)
+    write_trains(output, [unit for unit in units if len(unit)])

@@ -32,7 +32,12 @@ def read_trains(folder: Path, rate_hz: int = RATE_HZ) -> dict[int, Train]:
 
 
 def matched(found: Train, true: Train) -> int:
-    """How many true spikes were found. No found spike counts for two.
+    """How many true spikes were found."""
+    return int(are_matched(found, true).sum())
+
+
+def are_matched(found: Train, true: Train) -> NDArray[np.bool_]:
+    """For each found spike, whether it is a true one. None counts for two, and of two at one time only the first.
 
     Sorters differ in which peak they time a spike by, so the commonest lag between the two trains is taken out.
     """
@@ -41,7 +46,9 @@ def matched(found: Train, true: Train) -> int:
     lag = np.bincount(lags[np.abs(lags) <= LAG_SAMPLES] + LAG_SAMPLES, minlength=1).argmax() - LAG_SAMPLES
     first = np.searchsorted(found, true + lag - TOLERANCE_SAMPLES, "left")
     end = np.searchsorted(found, true + lag + TOLERANCE_SAMPLES, "right")
-    return len(np.unique(first[end > first]))
+    is_matched = np.zeros(len(found), bool)
+    is_matched[first[end > first]] = True
+    return is_matched
 
 
 def accuracy(found: Train, true: Train) -> float:

@@ -13,9 +13,13 @@ use crate::{
     Error, Result,
     analysis::{
         advice::{Advice, Estimate},
+        evidence::edits::EditSigns,
         metrics::Subject,
     },
-    curation::report::{BaselineReport, hybrid::Hybrid},
+    curation::{
+        editing::view::Viewer,
+        report::{BaselineReport, Report, hybrid::Hybrid},
+    },
     error::IoContext,
     export,
     run::{Home, Results, config::TomlFile},
@@ -30,12 +34,18 @@ pub(super) struct Args {
     /// Print the audit of the hybrid trials, had their units got the scores in this file: JSON by trial and unit
     #[arg(long)]
     hybrid_scores: Option<PathBuf>,
+    /// Print the inputs of the models of splits and trims, and the sampled spikes that each edit concerns
+    #[arg(long)]
+    edits: bool,
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
     let report = BaselineReport::load(&Home::locate()?.run(&args.run)?)?;
     if let Some(path) = &args.hybrid_scores {
         return audit_with_scores(&report, path);
+    }
+    if args.edits {
+        return print_json(&edit_inputs(&report));
     }
     let subjects: Vec<Subject> = report.units.iter().map(|unit| unit.facts.subject()).collect();
     let evidence = report.evidence.as_deref();
@@ -88,4 +98,27 @@ fn audit_with_scores(report: &BaselineReport, path: &Path) -> Result<()> {
         }
     }
     print_json(&json!(Hybrid::of(&trials).as_ref().map(export::json::hybrid::of)))
+}
+
+/// They are measured anew from the stored features, for each unit that has enough spikes.
+fn edit_inputs(report: &BaselineReport) -> Value {
+    let mut entries = Vec::new();
+    for (index, unit) in report.units.iter().enumerate() {
+        let Ok(view) = Viewer::new(Report::clone(report), index).and_then(|viewer| viewer.view()) else {
+            continue;
+        };
+        let EditSigns { split, trim, clean } = &view.signs;
+        entries.push(json!({
+            "id": unit.facts.id,
+            "advice": unit.advice,
+            "is_noise": unit.facts.measures.is_noise(),
+            "times": Vec::from_iter(view.dots.iter().map(|dot| dot.time)),
+            "values": Vec::from_iter(view.dots.iter().map(|dot| dot.value)),
+            "split": split.as_ref().map(|split| split.inputs()),
+            "trim": trim.as_ref().map(|trim| trim.inputs()),
+            "periods": trim.as_ref().map(|trim| &trim.periods),
+            "clean": clean,
+        }));
+    }
+    Value::Array(entries)
 }

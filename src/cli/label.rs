@@ -76,7 +76,7 @@ pub(super) fn find_units(report: &Report, names: &str) -> Result<Vec<UnitId>> {
 
 fn find_unit(report: &Report, name: &str) -> Result<UnitId> {
     let wanted = UnitId::parse(name.trim());
-    let ids: Vec<&UnitId> = report.units.iter().map(|unit| &unit.facts.id).collect();
+    let ids: Vec<&UnitId> = report.baseline_ids.iter().chain(report.curation.new_ids()).collect();
     if ids.contains(&&wanted) {
         return Ok(wanted);
     }

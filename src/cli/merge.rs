@@ -46,7 +46,7 @@ pub(super) fn run(mut args: Args) -> Result<()> {
 }
 
 /// A merge can do without the features, if the recording is gone.
-fn restore_missing_features(report: &BaselineReport) {
+pub(super) fn restore_missing_features(report: &BaselineReport) {
     let restore = |progress: Progress| merging::restore_features(report, progress);
     if let Err(error) = with_progress("reading the spikes", restore) {
         note(format!(
@@ -122,11 +122,12 @@ fn lost_mark(merged: &Mark, own: &[&Mark]) -> Option<String> {
 }
 
 /// Says what each new unit is like, or `otherwise` if there is none.
-fn announce(mut baseline: BaselineReport, decided: &Decided, otherwise: &str) -> Result<()> {
+fn announce(baseline: BaselineReport, decided: &Decided, otherwise: &str) -> Result<()> {
     let made = &decided.undoing.ends.merges;
     if made.is_empty() {
         return print(format!("{otherwise}\n"));
     }
+    let mut baseline = baseline.edited().into_owned();
     let was_labelled: Vec<bool> = baseline.units.iter().map(|unit| unit.mark.label.is_some()).collect();
     baseline.set_labels(&decided.labels);
     let curated = baseline.curated();

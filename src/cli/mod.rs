@@ -6,6 +6,7 @@ mod clips;
 mod compare;
 mod control;
 mod demo;
+mod edit;
 mod evidence;
 mod export;
 mod group;
@@ -104,6 +105,14 @@ enum Command {
     Label(label::Args),
     /// Merge units, accept the proposed merges, or take one back
     Merge(merge::Args),
+    /// Split a unit that holds two neurons, or take that back
+    Split(edit::SplitArgs),
+    /// Keep a unit only in the periods in which it is reliable, or take that back
+    Trim(edit::TrimArgs),
+    /// Set aside the spikes that are plainly not a unit's own, or take that back
+    Clean(edit::UnitArgs),
+    /// Accept every proposed split, cleaning, merge and trim
+    Repair(edit::RepairArgs),
     /// Write a run's results for Phy, SpikeInterface or a browser
     Export(export::Args),
     /// Match the units of two sortings
@@ -178,6 +187,10 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Logs(args) => logs::run(&args),
         Command::Label(args) => label::run(args),
         Command::Merge(args) => merge::run(args),
+        Command::Split(args) => edit::split(args),
+        Command::Trim(args) => edit::trim(args),
+        Command::Clean(args) => edit::clean(args),
+        Command::Repair(args) => edit::repair(&args),
         Command::Export(args) => export::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Perturb(args) => perturb::run(&args),

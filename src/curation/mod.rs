@@ -17,6 +17,8 @@ mod rescore;
 
 pub(crate) mod merging;
 
+pub(crate) mod editing;
+
 pub(crate) mod table;
 
 pub(crate) mod group;

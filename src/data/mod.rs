@@ -22,6 +22,7 @@ mod matching;
 mod memory;
 mod packing;
 mod partition;
+mod periods;
 mod probe;
 mod recording;
 mod repeats;
@@ -48,6 +49,7 @@ pub(crate) use matching::{DEFAULT_TOLERANCE_MS, count_matches, tolerance_samples
 pub(crate) use memory::{check_memory, long_list, prefetch, try_long_list};
 pub(crate) use packing::{Ascending, Pack, push_varint, take_varint};
 pub(crate) use partition::Partition;
+pub(crate) use periods::Periods;
 pub(crate) use probe::{Contact, Probe};
 pub use recording::Recording;
 #[cfg(test)]

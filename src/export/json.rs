@@ -1,5 +1,6 @@
 //! The JSON that scripts are written against. Fields may be added, never renamed; a missing value is null.
 
+mod edits;
 pub(crate) mod hybrid;
 
 use std::path::Path;
@@ -38,7 +39,9 @@ pub(crate) fn run(report: &BaselineReport) -> Value {
         "drift": drift(report),
         "waveform_change": waveform_change(report),
         "hybrid": report.hybrid.as_deref().map(hybrid::of),
-        "merges": merges_json::merges(report, &curated),
+        "merges": merges_json::merges(&report.edited(), &curated),
+        "edits": edits::all(report, &curated),
+        "edited_units": edited_units(&curated),
         "merged_units": curated.merged_units().map(|index| merged_unit(&curated, index)).collect::<Value>(),
         "units": (0..report.units.len()).map(|index| baseline_unit(report, &curated, index)).collect::<Value>(),
     })
@@ -93,10 +96,27 @@ fn failed_trials(overview: &Overview) -> Vec<Value> {
 
 /// A unit of the baseline, with the id of the merged unit that holds it, if one does.
 fn baseline_unit(report: &Report, curated: &Report, index: usize) -> Value {
-    let holder = &curated.units[curated.holder_of(index)];
+    let holder = curated
+        .holder_of_id(&report.units[index].facts.id)
+        .map(|holder| &curated.units[holder]);
     let mut entry = unit(report, index);
-    entry["merged_into"] = json!(holder.is_merged().then_some(&holder.facts.id));
+    entry["merged_into"] = json!(
+        holder
+            .filter(|holder| holder.is_merged())
+            .map(|holder| &holder.facts.id)
+    );
     entry
+}
+
+/// The units that a split, a trim or a cleaning has made what they are.
+fn edited_units(curated: &Report) -> Vec<Value> {
+    let mut entries = Vec::new();
+    for index in (0..curated.units.len()).filter(|&index| !curated.edits_made(index).is_empty()) {
+        let mut entry = merged_unit(curated, index);
+        entry["set_aside"] = json!(curated.pieces_of(index).map(|piece| piece.set_aside).sum::<u64>());
+        entries.push(entry);
+    }
+    entries
 }
 
 fn merged_unit(curated: &Report, index: usize) -> Value {

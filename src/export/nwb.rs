@@ -9,6 +9,7 @@ use crate::{
     run::Input,
     text,
 };
+use std::collections::BTreeMap;
 
 /// The bytes of the file for a curated `report`.
 pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
@@ -44,7 +45,19 @@ pub(crate) fn document(report: &Report) -> Result<Vec<u8>> {
         let first_samples = text::listed(parts.iter().map(|part| part.first_sample), "and");
         description += &format!(" The recording is joined from parts that start at samples {first_samples}.");
     }
+    let mut trimmed = BTreeMap::new();
+    for unit in 0..report.units.len() {
+        let in_file = |sample: f64| excerpt.samples.start + sample.ceil() as u64;
+        if let Some(periods) = report.periods(unit) {
+            let samples = periods
+                .ranges()
+                .iter()
+                .map(|period| in_file(period.start)..in_file(period.end));
+            trimmed.insert(unit, samples.collect());
+        }
+    }
     let units = UnitsFile {
+        trimmed,
         recording: file,
         sorting,
         samples: excerpt.samples.clone(),

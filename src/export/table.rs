@@ -69,11 +69,11 @@ pub(crate) fn run(report: &BaselineReport) -> String {
     if report.units.iter().any(|unit| unit.provisional()) {
         out += "A verdict with a ? is provisional: one of the run's schemes has not judged that unit yet.\n";
     }
-    if !report.merges.is_empty() {
+    let proposals = report.proposals_in_words();
+    if !proposals.is_empty() {
         let name = text::clean_line(&overview.run.name);
         out += &format!(
-            "{} proposed: look at them in the dashboard, or accept all with `spikestab merge {} --proposed`.\n",
-            text::counted(report.merges.len(), "merge"),
+            "{proposals} proposed: look at them in the dashboard, or accept all with `spikestab repair {}`.\n",
             shell_words::quote(&name)
         );
     }
@@ -116,6 +116,10 @@ pub(super) fn unit_rows(report: &Report) -> Vec<Vec<String>> {
     columns.add("unit", |unit| units[unit].facts.id.to_string());
     columns.add_if_any("merged from", |unit| {
         units[unit].is_merged().then(|| members_text(report, unit))
+    });
+    columns.add_if_any("edits", |unit| {
+        let kinds = Vec::from_iter(report.edits_made(unit).iter().map(ToString::to_string));
+        (!kinds.is_empty()).then(|| kinds.join(" "))
     });
     if report.has_advice() {
         columns.add("advice", |unit| units[unit].advice.to_string());

@@ -111,8 +111,8 @@ pub(crate) fn write(
         if disk::is_vacant(folder) {
             let picks = (0..curated.units.len()).map(|unit| Pick::of(&curated, unit));
             write_new_phy(&Selection::gather(picks.collect())?, folder, progress, lines)?;
-            // It has the merges already, so the curation is for the sorting that they were made in.
-            if curated.units.len() < report.units.len() {
+            // It has the edits already, so the curation is for the sorting that they were made in.
+            if curated.has_pieces() || curated.units.len() < report.units.len() {
                 unmerged_phy = None;
             }
         } else {
@@ -127,7 +127,7 @@ pub(crate) fn write(
     for (file, output) in files.iter().zip(check(report, &files)?) {
         let mut notes = Vec::new();
         match file.export {
-            FileExport::Curation => notes = write_curation(&curated, unmerged_phy, &output)?,
+            FileExport::Curation => notes = write_curation(report, &curated, unmerged_phy, &output)?,
             FileExport::Csv => notes = write_text(&output, &csv::run(report))?,
             FileExport::Html => notes = write_text(&output, &html::page(report, &curated))?,
             FileExport::Nwb => output.write_bytes(&nwb::document(&curated)?)?,
@@ -139,7 +139,7 @@ pub(crate) fn write(
 }
 
 /// Adds to an existing Phy folder. What that changes among the run's own kept files does not count as a person's work.
-fn update_phy(report: &Report, curated: &Report, folder: &Path, consent: phy::Consent) -> Result<Vec<String>> {
+fn update_phy(report: &BaselineReport, curated: &Report, folder: &Path, consent: phy::Consent) -> Result<Vec<String>> {
     let run = report.run();
     if !disk::real_path(folder).starts_with(disk::real_path(&run.kept_output())) {
         return phy::update(report, curated, folder, consent);
@@ -254,9 +254,14 @@ fn check(report: &Report, files: &[WantedFile]) -> Result<Vec<OutputFile>> {
 }
 
 /// Gives what the user should know. A different file that was there is kept as a backup, since it may hold labels.
-fn write_curation(report: &Report, phy_folder: Option<&Path>, output: &OutputFile) -> Result<Vec<String>> {
+fn write_curation(
+    plain: &Report,
+    curated: &Report,
+    phy_folder: Option<&Path>,
+    output: &OutputFile,
+) -> Result<Vec<String>> {
     let mut notes = Vec::new();
-    let text = curation::document(report, phy_folder, &mut notes)?;
+    let text = curation::document(plain, curated, phy_folder, &mut notes)?;
     notes.extend(output.back_up_unless_it_holds(&text)?.as_deref().map(backup_note));
     output.write_text(&text)?;
     Ok(notes)

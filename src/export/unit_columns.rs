@@ -190,6 +190,19 @@ pub(super) fn last() -> Vec<UnitColumn> {
                 "What spikestab takes the unit for: good (a single neuron), mua or noise.",
             ),
     );
+    columns.extend([
+        UnitColumn::new("edits", |report, unit| json!(report.edits_made(unit)))
+            .in_json()
+            .in_phy()
+            .in_nwb(
+                Kind::Text,
+                "The edits that made this unit, other than merges: split, clean and trim.",
+            ),
+        // NWB has these as `obs_intervals`.
+        UnitColumn::new("valid_periods", |report, unit| json!(report.valid_periods(unit)))
+            .in_json()
+            .in_phy(),
+    ]);
     columns
 }
 
@@ -237,12 +250,19 @@ fn of_scheme(report: &Report, scheme: Scheme) -> Vec<UnitColumn> {
     columns
 }
 
-/// A value as the text of one cell. A list is parted by spaces, and each string goes through `escape`.
+/// A value as the text of one cell. A list is parted by spaces, a period is such as `0..90`, and each string goes
+/// through `escape`.
 pub(super) fn as_text(value: &Value, escape: fn(&str) -> String) -> String {
     match value {
         Value::Null => String::new(),
         Value::String(text) => escape(text),
-        Value::Array(items) => Vec::from_iter(items.iter().map(|item| as_text(item, escape))).join(" "),
+        Value::Array(items) => {
+            let item_text = |item: &Value| match item.as_array().map(Vec::as_slice) {
+                Some([from, to]) => format!("{}..{}", as_text(from, escape), as_text(to, escape)),
+                _ => as_text(item, escape),
+            };
+            Vec::from_iter(items.iter().map(item_text)).join(" ")
+        }
         // JSON would give a whole float a decimal, and a small one an exponent.
         Value::Number(number) if number.is_f64() => number.as_f64().unwrap_or_default().to_string(),
         other => other.to_string(),

@@ -6,6 +6,7 @@ use std::{iter::once, path::PathBuf};
 use super::{
     Run, Spec, Task,
     indexed::{self, Head, Indexed},
+    pieces::Origin,
     store::checksum,
 };
 use crate::{
@@ -19,12 +20,14 @@ use crate::{
 pub(crate) struct StoredFeatures {
     pub encoder: Encoder,
     file: Indexed,
+    /// For each unit, the baseline's unit whose sample holds its spikes.
+    sources: Vec<usize>,
 }
 
 impl StoredFeatures {
-    /// Those of the baseline's `unit`; none if its record is damaged.
+    /// The sample of the source of `unit`; none if its record is damaged.
     pub(crate) fn of_unit(&self, unit: usize) -> Option<SampledSpikes> {
-        self.file.record(1 + unit)
+        self.file.record(1 + self.sources[unit])
     }
 }
 
@@ -45,11 +48,16 @@ impl Run {
         indexed::write(&self.features_path(), head(spec, features.units.len()), records)
     }
 
-    /// None if the baseline, which has `unit_count` units, was stored without them.
-    pub(crate) fn features(&self, spec: &Spec, unit_count: usize) -> Option<StoredFeatures> {
-        let file = Indexed::open(&self.features_path(), head(spec, unit_count))?;
-        let encoder = file.record(0)?;
-        Some(StoredFeatures { encoder, file })
+    /// Those of the units with these `origins`; none if the baseline was stored without them.
+    pub(crate) fn features(&self, spec: &Spec, origins: &[Origin]) -> Option<StoredFeatures> {
+        let sources = Vec::from_iter(origins.iter().map(|origin| origin.source));
+        let file = Indexed::open(&self.features_path(), head(spec, sources.iter().max()? + 1))?;
+        let encoder: Encoder = file.record(0)?;
+        Some(StoredFeatures {
+            encoder: encoder.for_sources(sources.iter().copied()),
+            file,
+            sources,
+        })
     }
 
     /// Reads the finished baseline's features from the recording, and stores them.

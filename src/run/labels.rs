@@ -4,7 +4,15 @@ use std::{collections::BTreeMap, fs::File, mem, ops::Deref, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Choices, Curation, Decision, MarkedMerge, MergedUnit, Run, journal::Journal, now};
+use super::{
+    Choices, Curation, Decision, MarkedMerge, MergedUnit, Run,
+    curation::{
+        RepairStep,
+        pieces::{EditedUnit, RejectedEdit},
+    },
+    journal::Journal,
+    now,
+};
 use crate::{
     Result,
     data::{Label, Mark, UnitId},
@@ -56,6 +64,8 @@ pub(crate) struct Labels {
     /// The marks that the members of merged units had before, and get back if their merge ends.
     set_aside: BTreeMap<UnitId, Mark>,
     pub curation: Arc<Curation>,
+    /// What would take back each `repair` that still stands, the latest last.
+    repairs: Vec<Arc<Decision>>,
     /// A warning, with the way out, if some of the file could not be read. The marks are those of the rest.
     pub damage: Option<String>,
 }
@@ -74,7 +84,21 @@ impl Labels {
         for id in merged.chain(curation.rejected.iter_mut().flatten()) {
             *id = new_id(id);
         }
+        let splits = curation.splits.iter_mut();
+        for id in splits.flat_map(|split| split.sides.iter_mut().flatten().chain(split.cuts.iter_mut().flatten())) {
+            *id = new_id(id);
+        }
+        for rejected in &mut curation.rejected_edits {
+            rejected.unit = new_id(&rejected.unit);
+        }
+        for edited in &mut curation.edited {
+            edited.unit = new_id(&edited.unit);
+            for piece in edited.pieces.iter_mut().map(Arc::make_mut) {
+                piece.facts.id = new_id(&piece.facts.id);
+            }
+        }
         Self {
+            repairs: Vec::new(),
             marks: rename(&self.marks),
             set_aside: rename(&self.set_aside),
             curation: Arc::new(curation),
@@ -105,7 +129,7 @@ impl Labels {
     pub(crate) fn carry_out(&mut self, decision: &Decision) -> Decision {
         let mut undoing = Decision {
             ends: decision.makes.clone(),
-            makes: Choices::default(),
+            ..Decision::default()
         };
         let named = decision.ends.merges.iter().chain(&decision.makes.merges);
         for unit in named.flat_map(|marked| &marked.merged.units) {
@@ -123,7 +147,68 @@ impl Labels {
         rejected.retain(|pair| !decision.ends.rejections.contains(pair));
         rejected.extend(decision.makes.rejections.iter().cloned());
         undoing.makes.rejections.clone_from(&decision.ends.rejections);
+
+        let Decision { ends, makes, repair } = decision;
+        let curation = Arc::make_mut(&mut self.curation);
+        let is_replaced = |own: &mut EditedUnit| {
+            ends.edited
+                .iter()
+                .chain(&makes.edited)
+                .any(|named| named.unit == own.unit)
+        };
+        undoing.makes.edited = curation.edited.extract_if(.., is_replaced).collect();
+        curation.edited.extend(makes.edited.iter().cloned());
+        undoing.makes.splits = curation
+            .splits
+            .extract_if(.., |own| ends.splits.contains(own))
+            .collect();
+        curation.splits.extend(makes.splits.iter().cloned());
+        let is_ended = |own: &mut RejectedEdit| ends.rejected_edits.contains(own);
+        undoing.makes.rejected_edits = curation.rejected_edits.extract_if(.., is_ended).collect();
+        curation.rejected_edits.extend(makes.rejected_edits.iter().cloned());
+
+        match repair {
+            Some(RepairStep::Made) => {
+                undoing.repair = Some(RepairStep::TakenBack);
+                self.repairs.push(Arc::new(undoing.clone()));
+            }
+            Some(RepairStep::TakenBack) => drop(self.repairs.pop()),
+            None => {}
+        }
         undoing
+    }
+
+    /// What would take back the latest `repair` that still stands.
+    pub(crate) fn undoing_of_repair(&self) -> Option<&Decision> {
+        self.repairs.last().map(Arc::as_ref)
+    }
+
+    /// The one decision that leads from these labels to `later`, which further decisions have made of them.
+    pub(crate) fn decision_towards(&self, later: &Self) -> Decision {
+        Decision {
+            ends: self.choices_beyond(later),
+            makes: later.choices_beyond(self),
+            repair: None,
+        }
+    }
+
+    /// What these labels have, and the `other` ones lack.
+    fn choices_beyond(&self, other: &Self) -> Choices {
+        fn beyond<T: Clone + PartialEq>(own: &[T], other: &[T]) -> Vec<T> {
+            own.iter().filter(|item| !other.contains(item)).cloned().collect()
+        }
+        let own = &self.curation;
+        let other = &other.curation;
+        Choices {
+            merges: beyond(&own.merged, &other.merged)
+                .iter()
+                .map(|merged| self.marked(merged))
+                .collect(),
+            rejections: beyond(&own.rejected, &other.rejected),
+            edited: beyond(&own.edited, &other.edited),
+            splits: beyond(&own.splits, &other.splits),
+            rejected_edits: beyond(&own.rejected_edits, &other.rejected_edits),
+        }
     }
 
     /// Takes apart the merged unit that holds `unit`, if there is one, and gives it as it was.
@@ -258,7 +343,7 @@ impl Run {
         Ok((labels, changes))
     }
 
-    /// Stores `decision`, unless the merges that it concerns have changed since it was made.
+    /// Stores `decision`, unless the edits that it concerns have changed since it was made.
     pub(crate) fn decide(&self, decision: &Decision) -> Result<Option<Decided>> {
         let mut journal = self.labels_to_write()?;
         let mut labels = self.fold_labels(&journal)?;
@@ -266,6 +351,12 @@ impl Run {
             return Ok(None);
         }
         let undoing = labels.carry_out(decision);
+        if !labels.curation.is_consistent() {
+            return Ok(None);
+        }
+        for piece in decision.makes.edited.iter().flat_map(|edited| &edited.pieces) {
+            self.store_piece(piece)?;
+        }
         if *decision != Decision::default() {
             journal.append(&[Line::Decision {
                 time: now(),

@@ -48,7 +48,7 @@ mod versioned;
 mod warning;
 
 pub(crate) use clock::now;
-pub(crate) use curation::{Choices, Curation, Decision, MarkedMerge, MergedUnit};
+pub(crate) use curation::{Choices, Curation, Decision, MarkedMerge, MergedUnit, RepairStep, pieces};
 pub(crate) use events::{Ending, Event, Job, Request, State};
 pub(crate) use execution::{Execution, Lane, Slurm};
 pub(crate) use features::StoredFeatures;
@@ -62,7 +62,7 @@ pub(crate) use labels::{Decided, Edit, Labels};
 pub(crate) use lock::Lock;
 pub(crate) use named::Named;
 pub(crate) use overview::Overview;
-pub(crate) use records::{Digest, Records};
+pub(crate) use records::{Digest, PieceInTrial, Records};
 pub(crate) use results::{Results, UnitFacts};
 pub(crate) use spec::{Spec, Sweep};
 pub(crate) use status::Status;

@@ -3,7 +3,17 @@
 //! The first record of a file is its part of the [`Digest`]. Two records for each unit follow: its train and its mean
 //! waveform in the baseline's file, and its fates and its snippets in a trial's. Runs on clips have no such files.
 
-use std::{collections::BTreeMap, fs, iter::once, ops::Range, path::PathBuf, sync::Arc};
+mod edited;
+
+pub(crate) use edited::Records;
+use std::{
+    collections::BTreeMap,
+    fs,
+    iter::once,
+    ops::Range,
+    path::PathBuf,
+    sync::{Arc, Mutex, PoisonError},
+};
 
 use super::{
     Input, Run, Spec, Task, TrialResult, Waveforms,
@@ -13,14 +23,11 @@ use super::{
 };
 use crate::{
     Result,
-    analysis::{
-        model::Templates,
-        waveforms::{MeanWaveform, Overall},
-    },
-    data::{Added, Layout, Pack, Progress, Recording, Sorting, Source, Train},
+    analysis::waveforms::{MeanWaveform, Overall},
+    data::{Added, Layout, Pack, Recording, Sorting, Source, Train},
     stability::{
         schemes::{Data, Trial},
-        spikes::{Fates, Matching, Timeline, TrialSnippets},
+        spikes::{Fates, Matching, Tally, Timeline, TrialSnippets},
     },
 };
 
@@ -113,6 +120,17 @@ pub(crate) struct Digest {
     pub overall: Arc<Overall>,
     /// Per trial that has them, each unit's timeline in its stored form, which takes a fifth of the room.
     timelines: BTreeMap<Trial, Arc<Vec<Vec<u8>>>>,
+    /// By a piece's key and a trial, once they have been asked for. All clones share them.
+    of_pieces: Arc<Mutex<BTreeMap<(usize, Trial), Option<Arc<PieceInTrial>>>>>,
+}
+
+/// What one trial did to one piece.
+#[derive(Debug)]
+pub(crate) struct PieceInTrial {
+    /// How many spikes the piece has.
+    pub spikes: u64,
+    pub tally: Tally,
+    pub timeline: Timeline,
 }
 
 impl Digest {
@@ -134,6 +152,28 @@ impl Digest {
         }
     }
 
+    /// What `trial` did to the piece with this `key`, which is the `unit` of `records`; none if that is not known.
+    ///
+    /// It reads the unit's records the first time only.
+    pub(crate) fn of_piece(
+        &self,
+        key: usize,
+        trial: Trial,
+        unit: usize,
+        records: &mut Records,
+    ) -> Option<Arc<PieceInTrial>> {
+        let mut known = self.of_pieces.lock().unwrap_or_else(PoisonError::into_inner);
+        let read = || {
+            let fates = records.fates(trial, unit).ok()?;
+            Some(Arc::new(PieceInTrial {
+                spikes: records.train(unit).ok()?.len() as u64,
+                tally: fates.tally(),
+                timeline: fates.timeline,
+            }))
+        };
+        known.entry((key, trial)).or_insert_with(read).clone()
+    }
+
     /// Of the baseline's `unit`; none if it is not stored.
     pub(crate) fn timeline(&self, trial: Trial, unit: usize) -> Option<Timeline> {
         Timeline::from_bytes(self.timelines.get(&trial)?.get(unit)?)
@@ -142,9 +182,9 @@ impl Digest {
 
 /// Reads the records of a run's baseline units. Trains and fates that are not stored are computed from the stored
 /// sortings, for all units at once, and kept. Nothing here touches the input.
-pub(crate) struct Records {
-    run: Run,
-    spec: Arc<Spec>,
+pub(super) struct BaselineRecords {
+    pub(super) run: Run,
+    pub(super) spec: Arc<Spec>,
     unit_count: usize,
     files: BTreeMap<Task, Option<Indexed>>,
     computed_trains: Vec<Train>,
@@ -152,9 +192,9 @@ pub(crate) struct Records {
     computed_fates: BTreeMap<Trial, Vec<Vec<u8>>>,
 }
 
-impl Records {
+impl BaselineRecords {
     /// For a finished baseline of `unit_count` units.
-    pub(crate) fn new(run: &Run, spec: &Arc<Spec>, unit_count: usize) -> Self {
+    pub(super) fn new(run: &Run, spec: &Arc<Spec>, unit_count: usize) -> Self {
         Self {
             run: run.clone(),
             spec: spec.clone(),
@@ -171,7 +211,7 @@ impl Records {
     }
 
     /// The unit's spike times in samples, or its clips' indices.
-    pub(crate) fn train(&mut self, unit: usize) -> Result<Vec<f64>> {
+    pub(super) fn train(&mut self, unit: usize) -> Result<Vec<f64>> {
         if self.computed_trains.is_empty() {
             if let Some(train) = self.record::<Train>(Task::Baseline, first_record(unit)) {
                 return Ok(train.times());
@@ -181,40 +221,25 @@ impl Records {
         Ok(self.computed_trains[unit].times())
     }
 
-    pub(crate) fn stored_mean_waveform(&mut self, unit: usize) -> Option<MeanWaveform> {
+    pub(super) fn stored_mean_waveform(&mut self, unit: usize) -> Option<MeanWaveform> {
         self.record(Task::Baseline, first_record(unit) + 1)
     }
 
-    /// The mean waveforms of `units`, measured in one pass over the run's `recording`.
-    pub(crate) fn measure_mean_waveforms(
-        &mut self,
-        recording: &Recording,
-        templates: &Templates,
-        units: &[usize],
-        progress: Progress,
-    ) -> Result<Vec<MeanWaveform>> {
-        let mut times = Vec::new();
-        for &unit in units {
-            times.push(MeanWaveform::choose_times(&self.train(unit)?, templates));
-        }
-        MeanWaveform::measure(recording, self.spec.start_seconds(), templates, units, &times, progress)
-    }
-
-    pub(crate) fn stored_fates(&mut self, trial: Trial, unit: usize) -> Option<Fates> {
+    pub(super) fn stored_fates(&mut self, trial: Trial, unit: usize) -> Option<Fates> {
         self.record(Task::Trial(trial), first_record(unit))
     }
 
-    pub(crate) fn stored_snippets(&mut self, trial: Trial, unit: usize) -> Option<TrialSnippets> {
+    pub(super) fn stored_snippets(&mut self, trial: Trial, unit: usize) -> Option<TrialSnippets> {
         self.record(Task::Trial(trial), first_record(unit) + 1)?
     }
 
     /// Whether [`Self::fates`] has anything to go by for every unit in the finished `trial`.
-    pub(crate) fn has_fates(&mut self, trial: Trial) -> bool {
+    pub(super) fn has_fates(&mut self, trial: Trial) -> bool {
         self.run.has_sorting(Task::Trial(trial))
             || (0..self.unit_count).all(|unit| self.stored_fates(trial, unit).is_some())
     }
 
-    pub(crate) fn fates(&mut self, trial: Trial, unit: usize) -> Result<Fates> {
+    pub(super) fn fates(&mut self, trial: Trial, unit: usize) -> Result<Fates> {
         if !self.computed_fates.contains_key(&trial) {
             if let Some(fates) = self.stored_fates(trial, unit) {
                 return Ok(fates);
@@ -227,7 +252,7 @@ impl Records {
     }
 
     /// The baseline's whole sorting.
-    pub(crate) fn baseline_sorting(&self) -> Result<Sorting> {
+    pub(super) fn baseline_sorting(&self) -> Result<Sorting> {
         let sorting = self.run.sorting(Task::Baseline)?;
         if sorting.ids.len() != self.unit_count {
             let path = self.run.sorting_path(Task::Baseline);
@@ -237,7 +262,7 @@ impl Records {
     }
 
     /// The baseline's whole model.
-    pub(crate) fn waveforms(&self) -> Result<Waveforms> {
+    pub(super) fn waveforms(&self) -> Result<Waveforms> {
         self.run.waveforms(self.unit_count)
     }
 

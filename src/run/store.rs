@@ -83,6 +83,18 @@ fn read<T: DeserializeOwned>(path: &Path) -> Result<Stored<T>> {
     })
 }
 
+/// Stores one `value` in postcard's form.
+pub(super) fn write_packed(path: &Path, value: &impl Pack) -> Result<()> {
+    let bytes = value.to_bytes();
+    write(path, (), || std::iter::once(&bytes))
+}
+
+/// What [`write_packed`] has stored; none if that is a value of another type.
+pub(super) fn read_packed<T: Pack>(path: &Path) -> Result<Option<T>> {
+    let Stored { body, .. } = read::<IgnoredAny>(path)?;
+    Ok(T::from_bytes(&body))
+}
+
 /// Refuses a stored sorting or model that does not match its checksum.
 pub(super) fn verify(path: &Path) -> Result<()> {
     read::<IgnoredAny>(path)?;
@@ -227,15 +239,13 @@ impl Run {
     }
 
     pub(super) fn store_donors(&self, donors: &Donors) -> Result<()> {
-        let bytes = donors.to_bytes();
-        write(&self.donors_path(), (), || std::iter::once(&bytes))
+        write_packed(&self.donors_path(), donors)
     }
 
     /// What the run's hybrid trials plant from, in its recording of this `layout`.
     pub(super) fn donors(&self, layout: &Layout) -> Result<Donors> {
         let path = self.donors_path();
-        let Stored { body, .. } = read::<IgnoredAny>(&path)?;
-        let donors = Donors::from_bytes(&body).filter(|donors| donors.fit(layout));
+        let donors = read_packed::<Donors>(&path)?.filter(|donors| donors.fit(layout));
         donors.ok_or_else(|| damaged(&path, "it does not fit the input"))
     }
 

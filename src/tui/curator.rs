@@ -2,11 +2,19 @@
 //!
 //! Every label and merge passes through this one thread in order, so that a stale copy never replaces a newer one.
 
-use std::{collections::HashMap, sync::mpsc::Receiver};
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc,
+        mpsc::{Receiver, Sender},
+    },
+};
 
 use super::{
+    inspector::{EditKey, Inquiry},
     run_key::RunKey,
     triage::{History, Intent, Stored},
+    unit_list::Proposal,
 };
 use crate::{
     Advice, Error, Result, UnitId,
@@ -29,6 +37,8 @@ pub(super) enum Job {
     ReadLabels,
     Decide(RunKey, Intent),
     Preview(PairKey),
+    /// Has the inspector load what an edit would do.
+    Inspect(EditKey),
 }
 
 /// What the dashboard is told.
@@ -59,6 +69,7 @@ pub(super) struct Curated {
     pub flows: Flows,
     /// One per unit.
     pub traits: Vec<Traits>,
+    pub proposals: Vec<Proposal>,
 }
 
 /// Two units of one edition of the curated report.
@@ -68,7 +79,7 @@ pub(super) struct PairKey {
     pub ids: [UnitId; 2],
 }
 
-/// The unit that merging a pair would give.
+/// A unit that a merge or an edit would give.
 pub(super) struct Prospect {
     pub score: Option<f64>,
     /// None where the run gives no advice.
@@ -95,26 +106,34 @@ struct Curator {
 }
 
 /// Does each job and hands `tell` the answers, until the dashboard is gone.
-pub(super) fn serve(jobs: &Receiver<Job>, tell: impl Fn(Answer)) {
+pub(super) fn serve(jobs: &Receiver<Job>, inspector: &Sender<Inquiry>, tell: impl Fn(Answer)) {
     let mut curator = Curator::default();
     while let Ok(first) = jobs.recv() {
         // Someone who steps through pairs wants only the last preview, and a decision should not wait for it.
         let mut preview = None;
+        let mut inspected = None;
         for job in [first].into_iter().chain(jobs.try_iter()) {
             match job {
                 Job::Take { visit, report } => tell(curator.take(visit, report)),
                 Job::ReadLabels => curator.read_labels().into_iter().for_each(&tell),
                 Job::Decide(run, intent) => curator.decide(&run, intent, &tell),
                 Job::Preview(pair) => preview = Some(pair),
+                Job::Inspect(key) => inspected = Some(key),
             }
         }
-        if preview.is_some() {
+        if preview.is_some() || inspected.is_some() {
             curator.ask_for_features();
+        }
+        if let Some(key) = inspected.filter(|key| key.edition == curator.editions)
+            && let Some(plain) = &curator.plain
+        {
+            let plain = Arc::new(BaselineReport::clone(plain));
+            let _ = inspector.send(Inquiry { key, plain });
         }
         if let Some(pair) = preview
             && let Some(plain) = &curator.plain
         {
-            let prospect = Prospect::of(plain, &pair.ids);
+            let prospect = Prospect::of_merge(plain, &pair.ids);
             tell(Answer::Previewed(pair, prospect));
         }
     }
@@ -189,6 +208,7 @@ impl Curator {
             edition: self.editions,
             flows: Flows::sum(report.units.len(), tables),
             traits: Traits::all(&report),
+            proposals: Proposal::all(&report),
             report,
         })))
     }
@@ -199,16 +219,24 @@ fn run_is_gone() -> Error {
 }
 
 impl Prospect {
-    fn of(plain: &BaselineReport, ids: &[UnitId]) -> Result<Self> {
-        let preview = merging::preview(plain, ids)?;
-        let unit = &preview.report.units[preview.unit];
-        Ok(Self {
+    /// The unit with this `index` in a `report` that has the merge or the edit made.
+    pub(super) fn of(report: &Report, index: usize) -> Self {
+        let unit = &report.units[index];
+        Self {
             score: unit.score,
             advice: unit.is_advised().then_some(unit.advice),
             spikes: unit.facts.spikes,
+            double_counted: 0,
+            reason: report.reason(index),
+            warning: report.merge_warning(index),
+        }
+    }
+
+    fn of_merge(plain: &BaselineReport, ids: &[UnitId]) -> Result<Self> {
+        let preview = merging::preview(plain, ids)?;
+        Ok(Self {
             double_counted: preview.double_counted,
-            reason: preview.report.reason(preview.unit),
-            warning: preview.report.merge_warning(preview.unit),
+            ..Self::of(&preview.report, preview.unit)
         })
     }
 }

@@ -17,6 +17,7 @@ mod editor;
 mod form;
 mod group_view;
 mod group_watch;
+mod inspector;
 mod keys;
 mod message;
 mod mouse;

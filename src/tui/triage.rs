@@ -1,17 +1,23 @@
-//! Labels, notes and merges, with undo. Each change is on disk when its function returns.
+//! Labels, notes, merges and edits, with undo. Each change is on disk when its function returns.
 
 use crate::{
     Result, UnitId,
+    analysis::advice::EditKind,
     curation::{
+        editing::{self, EncodedSpikes, Request},
         merging::{self, Decided},
         report::BaselineReport,
     },
+    data::unwatched,
     run::{Decision, Edit, Labels, Run},
 };
 
 /// What one key asks to have stored.
 pub(super) enum Intent {
     Edit(Vec<(UnitId, Edit)>),
+    /// A split, a cleaning or a trim, or the taking back of one.
+    EditSpikes(Request),
+    RejectEdit(EditKind, UnitId),
     Merge([UnitId; 2]),
     Unmerge(UnitId),
     Reject([UnitId; 2]),
@@ -33,7 +39,7 @@ pub(super) struct Stored {
     pub changed_units: Vec<UnitId>,
     /// The number of units left alone, because somebody else has changed them since.
     pub left_alone: usize,
-    /// "merge", "unmerging" or "rejection"; none for labels and notes.
+    /// Such as "merge", "trim" or "rejection"; none for labels and notes.
     pub deed: Option<&'static str>,
 }
 
@@ -75,6 +81,18 @@ impl History {
             Intent::Edit(edits) => store_edits(run, |_| edits)?,
             Intent::Merge(pair) => repaired("merge", &pair, merging::merge(plain, &pair)?),
             Intent::Reject(pair) => repaired("rejection", &pair, merging::reject(run, pair.clone())?),
+            Intent::RejectEdit(kind, unit) => {
+                let decided = editing::reject(run, kind, unit.clone())?;
+                repaired("rejection", &[unit], decided)
+            }
+            Intent::EditSpikes(request) => {
+                let decided = editing::edit(plain, &request, &mut EncodedSpikes::default(), &unwatched)?;
+                let deed = match request.edit {
+                    editing::Edit::Undo(_) => "taking back",
+                    edit => edit.kind().noun(),
+                };
+                repaired(deed, &[request.unit], decided)
+            }
             Intent::Unmerge(unit) => {
                 let decided = merging::unmerge(run, &unit)?;
                 repaired("unmerging", &[unit], decided)

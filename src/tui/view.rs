@@ -12,11 +12,15 @@ pub(super) enum View {
     Group,
     Pair,
     Summary,
+    /// One unit's spikes, with a split, a cleaning or a trim.
+    Spikes,
+    /// The neurons that the hybrid trials planted.
+    Planted,
 }
 
 impl View {
-    /// In the order of the tabs.
-    pub(super) const ALL: [Self; 9] = [
+    /// Those with a tab of their own come first, in the order of the tabs.
+    pub(super) const ALL: [Self; 11] = [
         Self::Queue,
         Self::Units,
         Self::Confusion,
@@ -26,5 +30,16 @@ impl View {
         Self::Group,
         Self::Pair,
         Self::Summary,
+        Self::Spikes,
+        Self::Planted,
     ];
+
+    /// The view under whose tab this one stands.
+    pub(super) fn tab(self) -> Self {
+        match self {
+            Self::Spikes => Self::Pair,
+            Self::Planted => Self::Summary,
+            own => own,
+        }
+    }
 }

@@ -103,8 +103,7 @@ impl Watcher {
         let mut news = Vec::new();
         news.extend(self.queue_news(home));
 
-        let selected = interest.run.as_ref().and_then(|run| self.runs.get(&run.name));
-        let Some(SeenRun { revision, overview }) = selected.cloned() else {
+        let Some(SeenRun { revision, overview }) = interest.run.as_ref().and_then(|run| self.seen(run)) else {
             self.reported.results = None;
             return news;
         };
@@ -121,6 +120,17 @@ impl Watcher {
         let selected = overview.spec.as_ref().map(|spec| RunKey::new(&overview.run, spec));
         self.results.retain(|key, _| Some(key) == selected.as_ref());
         news
+    }
+
+    /// A run of the queue, or the sorting of a hybrid trial of one.
+    fn seen(&self, run: &Run) -> Option<SeenRun> {
+        if run.hybrid_origin().is_none() {
+            return self.runs.get(&run.name).cloned();
+        }
+        Some(SeenRun {
+            revision: run.revision(),
+            overview: Overview::of(run.clone(), None),
+        })
     }
 
     fn queue_news(&mut self, home: &Home) -> Option<News> {

@@ -212,9 +212,10 @@ fn validate_adds_one_trial_of_each_scheme_and_keeps_labels_and_merges() {
     rig.ok("merge ks 0 7");
     rig.ok("label ks 1 mua --note 'looks odd'");
     rig.fails("validate ks", 2, &["--sorter"]);
-    assert_eq!(rig.json(&format!("validate ks {COPIER} --dry-run"))["sorter_calls"], 2);
+    let needs = rig.json(&format!("validate ks {COPIER} --dry-run"));
+    assert_eq!(needs["sorter_calls"], 2 + needs["hybrid_calls"].as_u64().unwrap());
 
-    let report = rig.json(&format!("validate ks {COPIER}"));
+    let report = rig.json(&format!("validate ks {COPIER} --scheme reversal,addition"));
     assert_eq!(rig.status("ks")["trials_done"], 2);
     assert_eq!(report["units"][1]["label"], "mua");
     assert_eq!(report["units"][1]["note"], "looks odd");

@@ -1,5 +1,6 @@
 //! The program's one answer for each unit, which follows from its score and the proposed merges.
 
+mod edits;
 mod failure;
 pub(crate) mod inputs;
 mod link;
@@ -8,6 +9,7 @@ mod score;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use edits::EditKind;
 pub(crate) use failure::{Doubt, Failure};
 pub(crate) use inputs::{Stability, UnitInputs};
 pub(crate) use link::{Link, Oversplit, ascending};

@@ -20,7 +20,7 @@ pub(crate) use sizes::SizeTrack;
 use std::ops::Range;
 
 use self::{locate::Track, solve::Sighting};
-use crate::data::{Contact, Layout, lower_median, signal::extent};
+use crate::data::{Contact, Layout, Periods, lower_median, signal::extent};
 
 /// Bins are this long, unless there would be too few or too many.
 const BIN_SECONDS: f64 = 3.0;
@@ -173,6 +173,7 @@ fn courses_of(shank: u32, mut tracks: Vec<Track>, bins: usize) -> Vec<Course> {
 }
 
 /// Where the tissue at one contact lies over time.
+#[derive(Clone)]
 pub(crate) struct Movement {
     bin_samples: f64,
     /// One per bin. A change of waveforms counts as the movement that would cause as much.
@@ -211,13 +212,25 @@ impl Movement {
     ///
     /// A neuron that the sorter loses as it drifts has a high one. A neuron that only pauses has none in still tissue.
     pub(crate) fn uncovered_fraction(&self, train: &[f64]) -> f64 {
+        self.uncovered_among(&self.positions_um, train)
+    }
+
+    /// The same for a unit that is trimmed to these `periods`. The time outside them does not count.
+    pub(crate) fn uncovered_fraction_within(&self, train: &[f64], periods: Option<&Periods>) -> f64 {
+        let is_inside = |bin: &Range<f64>| periods.is_none_or(|periods| periods.contains(bin.start.midpoint(bin.end)));
+        let inside = self.bins().zip(&self.positions_um).filter(|(bin, _)| is_inside(bin));
+        self.uncovered_among(&Vec::from_iter(inside.map(|(_, &um)| um)), train)
+    }
+
+    /// `positions_um` are those of the bins that count.
+    fn uncovered_among(&self, positions_um: &[f64], train: &[f64]) -> f64 {
         #[derive(Clone, Default)]
         struct Step {
             bins: f64,
             spikes: f64,
         }
-        let lowest_um = self.positions_um.iter().copied().fold(f64::INFINITY, f64::min);
-        let span_um = extent(self.positions_um.iter().copied());
+        let lowest_um = positions_um.iter().copied().fold(f64::INFINITY, f64::min);
+        let span_um = extent(positions_um.iter().copied());
         let count = ((span_um / POSITION_STEP_UM) as usize).min(MOST_BINS);
         if count < 2 {
             return 0.0;
@@ -225,7 +238,7 @@ impl Movement {
         let step_um = span_um / count as f64;
         let step_of = |position_um: f64| (((position_um - lowest_um) / step_um) as usize).min(count - 1);
         let mut steps = vec![Step::default(); count];
-        for &position_um in &self.positions_um {
+        for &position_um in positions_um {
             steps[step_of(position_um)].bins += 1.0;
         }
         for &time in train {
@@ -244,6 +257,6 @@ impl Movement {
             let distance_um = index.abs_diff(index.clamp(first, last)) as f64 * step_um;
             uncovered_bins += step.bins * (distance_um / LOSING_UM).min(1.0);
         }
-        uncovered_bins / self.positions_um.len() as f64
+        uncovered_bins / positions_um.len() as f64
     }
 }

@@ -14,7 +14,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Result,
-    analysis::model::{ArtefactPeriods, Templates, Window},
+    analysis::{
+        Reading,
+        model::{ArtefactPeriods, Templates, Window},
+    },
     data::{
         Contact, Layout, Probe, Recording,
         signal::{DEFAULT_CUTOFF_HZ, HighPass, Shift, add_scaled, extremum, whitening_matrix},
@@ -139,13 +142,44 @@ impl Encoder {
         })
     }
 
+    /// The same for other units, each of which is read as its one of these `sources` is.
+    pub(crate) fn for_sources(mut self, sources: impl Iterator<Item = usize>) -> Self {
+        self.neighbourhoods = sources.map(|source| self.neighbourhoods[source].clone()).collect();
+        self
+    }
+
+    /// Encodes the spikes of `unit` at its ascending `times`, and hands each to `take` with its index.
+    pub(crate) fn reading<'a>(
+        &'a self,
+        unit: usize,
+        times: &'a [f64],
+        mut take: impl FnMut(usize, &[f32]) -> Result<()> + Send + 'a,
+    ) -> Reading<'a> {
+        let neighbourhood = &self.neighbourhoods[unit];
+        let reader = self.reader(neighbourhood);
+        Reading::new(times, move |recording, spike| {
+            let encoded = self.encode(recording, &reader, times[spike] + neighbourhood.centre_samples)?;
+            take(spike, &encoded.whitened)
+        })
+    }
+
+    /// The contact on which `unit` is largest.
+    pub(crate) fn peak(&self, unit: usize) -> &Contact {
+        &self.neighbourhoods[unit].peak
+    }
+
+    /// From a spike's time to the middle of its energy, in samples.
+    pub(crate) fn centre_samples(&self, unit: usize) -> f64 {
+        self.neighbourhoods[unit].centre_samples
+    }
+
     /// Numbers per channel.
     pub(super) fn shapes(&self) -> usize {
         self.filters.ncols()
     }
 
     /// The length of one encoded spike of `unit`.
-    pub(super) fn values_per_spike(&self, unit: usize) -> usize {
+    pub(crate) fn values_per_spike(&self, unit: usize) -> usize {
         self.neighbourhoods[unit].columns.len() * self.shapes()
     }
 

@@ -147,7 +147,7 @@ pub(super) fn picked_columns(array: &Array2<f32>, columns: &[usize]) -> Array2<f
 }
 
 /// The squared distance, less the part that a likely change of size would explain.
-fn misfit(spike: ArrayView1<f32>, template: ArrayView1<f32>) -> f64 {
+pub(super) fn misfit(spike: ArrayView1<f32>, template: ArrayView1<f32>) -> f64 {
     let product = spike.dot(&template);
     let energy = template.dot(&template);
     let distance = spike.dot(&spike) - 2.0 * product + energy;

@@ -24,28 +24,12 @@ pub(super) fn second_heap(in_time_order: &[f64]) -> f64 {
     if values.len() < LEAST_HEAPED_SPIKES {
         return 0.0;
     }
-    let count = values.len() as f64;
-    let sum: f64 = values.iter().sum();
-    let variance = values.iter().map(|value| (value - sum / count).powi(2)).sum::<f64>() / count;
-
-    // The cut that leaves the least variance within the heaps, as Otsu's does.
-    let mut sum_below = 0.0;
-    let mut most_between = 0.0;
-    let mut fraction = 0.0;
-    let mut cut = 0.0;
-    for (index, value) in values[..values.len() - 1].iter().enumerate() {
-        sum_below += value;
-        let below = (index + 1) as f64;
-        let gap = (sum - sum_below) / (count - below) - sum_below / below;
-        let smaller = below.min(count - below) / count;
-        let between = smaller * (1.0 - smaller) * gap * gap;
-        if smaller >= LEAST_HEAP_FRACTION && between > most_between {
-            most_between = between;
-            cut = *value;
-            let apart = gap / (variance - between).max(1e-12).sqrt();
-            fraction = smaller * ramp(apart, HEAPS_APART);
-        }
-    }
+    let OtsuCut {
+        below: cut,
+        smaller,
+        apart,
+    } = otsu_cut(values, LEAST_HEAP_FRACTION);
+    let fraction = smaller * ramp(apart, HEAPS_APART);
     let alternations = in_time_order
         .windows(2)
         .filter(|pair| (pair[0] > cut) != (pair[1] > cut));
@@ -54,4 +38,42 @@ pub(super) fn second_heap(in_time_order: &[f64]) -> f64 {
     } else {
         0.0
     }
+}
+
+/// The cut through some values that leaves the least variance within the two heaps.
+#[derive(Default)]
+pub(super) struct OtsuCut {
+    /// The largest value of the lower heap.
+    pub below: f64,
+    /// The fraction of the values in the smaller heap.
+    smaller: f64,
+    /// The distance between the heaps, in their deviations.
+    apart: f64,
+}
+
+/// The `values` ascend, and there are two or more. Either heap gets at least `least_fraction` of them.
+pub(super) fn otsu_cut(values: &[f64], least_fraction: f64) -> OtsuCut {
+    let count = values.len() as f64;
+    let sum: f64 = values.iter().sum();
+    let variance = values.iter().map(|value| (value - sum / count).powi(2)).sum::<f64>() / count;
+
+    let mut sum_below = 0.0;
+    let mut most_between = 0.0;
+    let mut best = OtsuCut::default();
+    for (index, value) in values[..values.len() - 1].iter().enumerate() {
+        sum_below += value;
+        let below = (index + 1) as f64;
+        let gap = (sum - sum_below) / (count - below) - sum_below / below;
+        let smaller = below.min(count - below) / count;
+        let between = smaller * (1.0 - smaller) * gap * gap;
+        if smaller >= least_fraction && between > most_between {
+            most_between = between;
+            best = OtsuCut {
+                below: *value,
+                smaller,
+                apart: gap / (variance - between).max(1e-12).sqrt(),
+            };
+        }
+    }
+    best
 }

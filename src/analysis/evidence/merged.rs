@@ -1,15 +1,16 @@
 //! The evidence on a merged unit. Its members' stored features are joined, and measured as any unit's are.
 
-use std::cmp::Reverse;
+use std::{cmp::Reverse, collections::BTreeMap};
 
-use ndarray::{Axis, concatenate};
+use ndarray::{Array2, Axis, concatenate};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{
     Comparer, Encoder, PairEvidence, SampledSpikes, Waveshape,
+    edits::EditSigns,
     encoder::Neighbourhood,
-    features::{Features, picked_columns},
+    features::{Features, Mean, picked_columns},
     pair::{LEAST_SPIKES, SampledUnit, half_lag_steps, nearest_in_time},
 };
 use crate::analysis::{
@@ -25,12 +26,15 @@ const LEAST_COMMON_FRACTION: f64 = 0.25;
 pub(crate) struct MergedEvidence {
     pub shape: Option<Waveshape>,
     pub neighbours: Vec<ComparedNeighbour>,
+    /// None for a merge that was stored without them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub edit_signs: Option<EditSigns>,
 }
 
 /// A unit that a merged one was compared with.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ComparedNeighbour {
-    /// Its members' indices in the baseline, ascending; one unless it is merged too.
+    /// Its members, one unless it is merged too. They are stored by their keys: an index in the baseline, or a piece's.
     pub members: Vec<usize>,
     /// Each side has the index of its first member.
     pub pair: PairEvidence,
@@ -53,6 +57,8 @@ pub(crate) struct CuratedUnit {
     neighbourhood: Neighbourhood,
     sample: SampledSpikes,
     train: Vec<f64>,
+    /// For each member that is in the sample, by how many of the encoder's steps its spikes were moved, twice.
+    half_steps: BTreeMap<usize, isize>,
 }
 
 impl CuratedUnit {
@@ -77,7 +83,7 @@ impl CuratedUnit {
             return None;
         }
 
-        let features = joined_features(encoder, &neighbourhood, &fragments);
+        let (features, half_steps) = joined_features(encoder, &neighbourhood, &fragments);
         let noise = picked_columns(
             &largest.sample.noise(),
             &encoder.positions_on(own_neighbourhood, &neighbourhood.columns),
@@ -87,10 +93,55 @@ impl CuratedUnit {
             members,
             neighbourhood,
             train,
+            half_steps,
         })
     }
 
-    fn sampled(&self, short_intervals: ShortIntervals) -> SampledUnit<'_> {
+    /// The same, going by `key` in comparisons.
+    pub(crate) fn known_as(self, key: usize) -> Self {
+        Self {
+            members: vec![key],
+            ..self
+        }
+    }
+
+    /// All its spike times, ascending.
+    pub(crate) fn train(&self) -> &[f64] {
+        &self.train
+    }
+
+    /// The length of the mean of its sample, in units of the noise.
+    pub(crate) fn size(&self) -> f64 {
+        Mean::of(&self.sample.features().rows).energy.sqrt()
+    }
+
+    /// Some encoded spikes of its `member`, one a row, as its own sample has them. None for a sliver.
+    pub(crate) fn laid(&self, encoder: &Encoder, member: usize, rows: &Array2<f32>) -> Option<Array2<f32>> {
+        let half_steps = *self.half_steps.get(&member)?;
+        let positions = encoder.positions_on(&encoder.neighbourhoods[member], &self.neighbourhood.columns);
+        let rows = picked_columns(rows, &positions);
+        Some(if half_steps == 0 {
+            rows
+        } else {
+            encoder.shifted(&encoder.shifted(&rows, half_steps), half_steps)
+        })
+    }
+
+    /// The times and the rows of the sample of `other`, on its own channels. Those that the other lacks are zero.
+    pub(crate) fn beside(&self, encoder: &Encoder, other: &Self) -> (Vec<f64>, Array2<f32>) {
+        let Features { times, rows } = other.sample.features();
+        let own = encoder.positions_on(&self.neighbourhood, &other.neighbourhood.columns);
+        let others = encoder.positions_on(&other.neighbourhood, &self.neighbourhood.columns);
+        let mut laid = Array2::zeros((times.len(), self.neighbourhood.columns.len() * encoder.shapes()));
+        for (to, from) in own.into_iter().zip(others) {
+            laid.column_mut(to).assign(&rows.column(from));
+        }
+        (times, laid)
+    }
+
+    /// A `refractory_ms` takes the place of its own period.
+    pub(super) fn sampled(&self, comparer: &Comparer, refractory_ms: Option<f64>) -> SampledUnit<'_> {
+        let short_intervals = ShortIntervals::of(&self.train, refractory_ms, comparer.artefacts, comparer.layout);
         SampledUnit {
             index: self.members[0],
             neighbourhood: &self.neighbourhood,
@@ -107,7 +158,13 @@ fn are_enough(channels: usize, neighbourhood: &Neighbourhood) -> bool {
 }
 
 /// An even sample of the spikes of all `fragments`, on the channels of `neighbourhood`. The largest comes first.
-fn joined_features(encoder: &Encoder, neighbourhood: &Neighbourhood, fragments: &[Fragment]) -> Features {
+///
+/// It also gives the steps by which each was moved to match those before it.
+fn joined_features(
+    encoder: &Encoder,
+    neighbourhood: &Neighbourhood,
+    fragments: &[Fragment],
+) -> (Features, BTreeMap<usize, isize>) {
     let all_features: Vec<Features> = fragments
         .iter()
         .map(|fragment| fragment.features_on(encoder, neighbourhood))
@@ -123,6 +180,7 @@ fn joined_features(encoder: &Encoder, neighbourhood: &Neighbourhood, fragments: 
     }
 
     let mut joined = all_features[0].select(&[]);
+    let mut moves = BTreeMap::from_iter(fragments.iter().map(|fragment| (fragment.unit, 0)));
     for (fragment, features) in fragments.iter().zip(all_features) {
         let count = (fragment.train.len() as f64 / spikes_per_sampled).round() as usize;
         let mut thinned = features.select(&even_sample(&Vec::from_iter(0..features.len()), count));
@@ -133,10 +191,11 @@ fn joined_features(encoder: &Encoder, neighbourhood: &Neighbourhood, fragments: 
             let meeting = [meeting_spikes(&joined, &features), meeting_spikes(&features, &joined)];
             let half_steps = half_lag_steps(encoder, meeting.each_ref());
             thinned.rows = encoder.shifted(&encoder.shifted(&thinned.rows, half_steps), half_steps);
+            moves.insert(fragment.unit, half_steps);
         }
         joined = interleaved(&joined, &thinned);
     }
-    joined
+    (joined, moves)
 }
 
 /// The spikes of both samples, in time order.
@@ -177,26 +236,25 @@ impl Comparer<'_> {
     pub(crate) fn merged_evidence(
         &self,
         merged: &CuratedUnit,
-        neighbours: &[CuratedUnit],
+        neighbours: &[&CuratedUnit],
         refractory_ms: Option<f64>,
     ) -> MergedEvidence {
-        let intervals_of =
-            |unit: &CuratedUnit| ShortIntervals::of(&unit.train, refractory_ms, self.artefacts, self.layout);
-        let sampled = merged.sampled(intervals_of(merged));
+        let sampled = merged.sampled(self, refractory_ms);
         let movement = self.drift.at(&merged.neighbourhood.peak);
-        let compare = |neighbour: &CuratedUnit| {
+        let compare = |neighbour: &&CuratedUnit| {
             let own_columns = merged.neighbourhood.columns.iter();
             let common = own_columns.filter(|column| neighbour.neighbourhood.columns.contains(column));
             let common = common.count();
             let can_compare = are_enough(common, &merged.neighbourhood) && are_enough(common, &neighbour.neighbourhood);
             can_compare.then(|| ComparedNeighbour {
                 members: neighbour.members.clone(),
-                pair: self.compare([sampled, neighbour.sampled(intervals_of(neighbour))]),
+                pair: self.compare([sampled, neighbour.sampled(self, refractory_ms)]),
             })
         };
         MergedEvidence {
             shape: Waveshape::of(sampled, self.encoder, &movement, self.layout.rate),
             neighbours: neighbours.par_iter().filter_map(compare).collect(),
+            edit_signs: Some(self.examine_sampled(sampled).signs()),
         }
     }
 }

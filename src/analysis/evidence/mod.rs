@@ -6,6 +6,7 @@
 
 mod crossings;
 mod cutoff;
+pub(crate) mod edits;
 mod encoder;
 mod features;
 mod heaps;
@@ -70,6 +71,9 @@ pub(crate) struct UnitEvidence {
     pub amplitude_cutoff: Option<f64>,
     /// None with too few spikes outside artefact periods.
     pub shape: Option<Waveshape>,
+    /// None in a run that was stored without them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub edit_signs: Option<edits::EditSigns>,
 }
 
 impl Evidence {
@@ -107,6 +111,12 @@ impl Evidence {
         };
         let sampled: Vec<SampledUnit> = (0..trains.len()).map(sampled_unit).collect();
 
+        let comparer = Comparer {
+            encoder,
+            drift: &features.drift,
+            artefacts: &templates.artefacts,
+            layout: &recording.layout,
+        };
         let distorted_fraction = templates.artefacts.distorted_fraction(&recording.layout);
         let describe = |&unit: &SampledUnit| {
             progress(0.8)?;
@@ -121,16 +131,11 @@ impl Evidence {
                 unclaimed: candidates[index].fraction_that_fits(&unclaimed[index].features(), &own, encoder),
                 amplitude_cutoff: cutoff::missing_fraction(&unit.sample.amplitudes()),
                 shape: Waveshape::of(unit, encoder, &movement, recording.rate_hz()),
+                edit_signs: Some(comparer.examine_sampled(unit).signs()),
             })
         };
         let units = sampled.par_iter().map(describe).collect::<Result<_>>()?;
 
-        let comparer = Comparer {
-            encoder,
-            drift: &features.drift,
-            artefacts: &templates.artefacts,
-            layout: &recording.layout,
-        };
         let leader_of = |unit: usize| pair_timing::leader_of(unit, &trains[unit], sorting, recording.rate_hz());
         let leaders: Vec<Option<usize>> = (0..trains.len()).into_par_iter().map(leader_of).collect();
         let pairs = comparer.compare_neighbours(&sampled, &leaders, &|_| progress(0.9))?;
@@ -172,7 +177,7 @@ impl Evidence {
 
 /// The fraction of `spikes` that must be tied to some stretches for `inside` of them to lie there, if those take
 /// `time_fraction` of the time. Two standard errors are left to chance, which counts once the stretches are most of it.
-fn fraction_beyond_chance(inside: usize, spikes: usize, time_fraction: f64) -> f64 {
+pub(crate) fn fraction_beyond_chance(inside: usize, spikes: usize, time_fraction: f64) -> f64 {
     let standard_error = (time_fraction * (1.0 - time_fraction) / spikes as f64).sqrt();
     let by_chance = time_fraction + 2.0 * standard_error;
     let excess = inside as f64 / spikes as f64 - by_chance;

@@ -18,7 +18,7 @@ const STRAY_SIZE: f32 = 0.35;
 /// A spike has regained its size this long after the one before.
 const RECOVERY_MS: f64 = 40.0;
 /// A neuron that moves this far changes by about as much as its own size.
-const CHANGING_UM: f64 = 25.0;
+pub(super) const CHANGING_UM: f64 = 25.0;
 
 /// Sizes are those of the whole whitened waveform, in standard deviations of the noise along it.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -150,12 +150,12 @@ fn excess(sd: f64, noise_sd: f64) -> f64 {
     (sd * sd - noise_sd * noise_sd).max(0.0).sqrt()
 }
 
-fn unit_vector(vector: Array1<f32>) -> Array1<f32> {
+pub(super) fn unit_vector(vector: Array1<f32>) -> Array1<f32> {
     let length = vector.dot(&vector).sqrt().max(1e-6);
     vector / length
 }
 
-fn row_lengths(rows: &ArrayView2<f32>) -> Array1<f32> {
+pub(super) fn row_lengths(rows: &ArrayView2<f32>) -> Array1<f32> {
     rows.map_axis(Axis(1), |row| row.dot(&row).sqrt().max(1e-6))
 }
 

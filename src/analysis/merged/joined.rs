@@ -32,6 +32,9 @@ pub(crate) struct Joined {
     /// As in its members' evidence.
     #[serde(alias = "absence")]
     pub uncovered: f64,
+    /// A member is trimmed, so what that covers is no bound on what the whole does.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_trimmed_member: bool,
     /// The short intervals that the merge makes: those from a spike of one member to a spike of another.
     #[serde(default)]
     pub between_members: ShortIntervals,
@@ -102,6 +105,8 @@ impl Joined {
 pub(crate) struct Holder<'a> {
     /// The indices, ascending, of the baseline's units that it holds.
     pub members: Vec<usize>,
+    /// The keys by which stored comparisons know those, in the same order.
+    pub keys: Vec<usize>,
     /// None for a unit that is not merged.
     pub joined: Option<&'a Joined>,
 }

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     analysis::model::{ArtefactPeriods, Peak},
-    data::Layout,
+    data::{Layout, Periods},
 };
 
 const PRESENCE_BIN_SECONDS: f64 = 60.0;
@@ -88,6 +88,16 @@ impl Measures {
             amplitude_cutoff: None,
             short_intervals: Some(ShortIntervals::of(train, refractory_ms, artefacts, layout)),
             outline: None,
+        }
+    }
+
+    /// The same for a unit that is trimmed to these `periods`, whose rates count only the time in them.
+    pub(crate) fn within(self, periods: Option<&Periods>, layout: &Layout) -> Self {
+        let time_fraction = periods.map_or(1.0, |periods| periods.samples() / layout.samples as f64);
+        Self {
+            rate_hz: self.rate_hz.map(|hz| hz / time_fraction),
+            isi_violations_ratio: self.isi_violations_ratio.map(|ratio| ratio * time_fraction),
+            ..self
         }
     }
 

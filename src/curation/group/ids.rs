@@ -1,6 +1,6 @@
 //! Ids that are distinct across a group: unit 41 of shank 2, or of the second sorter, is 2041.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::{GroupReport, UnitRef};
 use crate::{
@@ -19,12 +19,19 @@ pub(super) fn block(member: &Member, kind: GroupKind, report: &Report) -> i64 {
     }
 }
 
-/// For each member, the group's id of each of its baseline's units. `members` has each one's block and report.
+/// The ids of a member's units as the sorter left them, and then those that splits have made, ascending.
+fn own_ids(report: &Report) -> Vec<UnitId> {
+    let mut new_ids = Vec::from_iter(report.curation.new_ids().cloned());
+    new_ids.sort();
+    [report.baseline_ids.to_vec(), new_ids].concat()
+}
+
+/// For each member, the group's id of each of its [own ids](own_ids). `members` has each one's block and report.
 pub(super) fn distinct(members: &[(i64, &Report)], least_step: IdStep) -> Vec<Vec<i64>> {
     let mut numbers = Vec::new();
     let mut step = least_step;
     for (_, report) in members {
-        let own = own_numbers(&report.baseline_ids);
+        let own = own_numbers(&own_ids(report));
         step = step.max(IdStep::for_numbers(&own));
         numbers.push(own);
     }
@@ -39,24 +46,26 @@ pub(super) fn distinct(members: &[(i64, &Report)], least_step: IdStep) -> Vec<Ve
 impl GroupReport {
     /// The group's id of a curated unit, which is that of the first unit that was merged into it.
     pub(crate) fn id(&self, of: UnitRef) -> i64 {
-        self.ids[of.member][self.unit(of).members[0]]
+        let own_ids = own_ids(&self.members[of.member].report);
+        let place = own_ids.iter().position(|id| *id == self.unit(of).facts.id);
+        self.ids[of.member][place.expect("a curated unit has one of those ids")]
     }
 
     /// Each member's report with its units under the group's ids, in its sentences too. It cannot be stored.
     pub(crate) fn renamed_reports(&self) -> Vec<BaselineReport> {
         let mut reports = Vec::new();
         for (member, ids) in self.members.iter().zip(&self.ids) {
-            let own_ids = &member.report.baseline_ids;
-            let new_id = |own: &UnitId| match own_ids.binary_search(own) {
-                Ok(unit) => UnitId::Number(ids[unit]),
+            let places: BTreeMap<UnitId, usize> = own_ids(&member.report).into_iter().zip(0..).collect();
+            let new_id = |own: &UnitId| match places.get(own) {
+                Some(&unit) => UnitId::Number(ids[unit]),
                 // A label for a unit that the run does not have must not land on one that it has.
-                Err(_) => UnitId::Name(own.to_string()),
+                None => UnitId::Name(own.to_string()),
             };
             let mut report = member.report.clone();
             for unit in &mut report.units {
                 unit.facts.id = new_id(&unit.facts.id);
             }
-            report.baseline_ids = Arc::new(own_ids.iter().map(new_id).collect());
+            report.baseline_ids = Arc::new(member.report.baseline_ids.iter().map(new_id).collect());
             report.set_labels(&member.report.labels.renamed(new_id));
             reports.push(report);
         }
@@ -115,7 +124,7 @@ pub(crate) fn locate(group: &Group, ids: &[&str]) -> Result<Vec<Located>> {
             return Err(Error::input(cause).hint("name the member's run, and the unit by its own id"));
         }
         let (_, report) = blocks[member];
-        let own_id = report.baseline_ids[unit].clone();
+        let own_id = own_ids(report).swap_remove(unit);
         match located.iter().position(|member| member.run == *report.run()) {
             Some(member) => located[member].own_ids.push(own_id),
             None => located.push(Located {

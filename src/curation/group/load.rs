@@ -63,7 +63,7 @@ struct Matching {
 struct CuratedUnits {
     run: Run,
     id: String,
-    /// The baseline's units that each is made of.
+    /// The keys of the members that each is made of.
     merged: Vec<Vec<usize>>,
 }
 
@@ -72,7 +72,12 @@ impl CuratedUnits {
         Self {
             run: member.run().clone(),
             id: member.report.spec.id.clone(),
-            merged: member.curated.units.iter().map(|unit| unit.members.clone()).collect(),
+            merged: member
+                .curated
+                .units
+                .iter()
+                .map(|unit| member.curated.keys_of(&unit.members))
+                .collect(),
         }
     }
 }

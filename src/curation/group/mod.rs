@@ -30,7 +30,7 @@ pub(crate) struct GroupReport {
     pub members: Vec<Arc<MemberReport>>,
     /// Every curated unit is in one. Those that are kept come first. Shanks have a neuron for each unit.
     pub neurons: Vec<Neuron>,
-    /// For each member, the group's id of each of its baseline's units.
+    /// For each member, the group's id of each of its baseline's units, and then of each that a split has made.
     ids: Vec<Vec<i64>>,
     /// Why a member or its spikes are left out.
     problems: Vec<String>,

@@ -26,6 +26,7 @@ pub(crate) struct Preview {
 
 /// What [`merge`] would give. Nothing is stored.
 pub(crate) fn preview(baseline: &BaselineReport, ids: &[UnitId]) -> Result<Preview> {
+    let baseline = &*baseline.edited();
     let units = indices(baseline, ids)?;
     let report = as_if(baseline, std::slice::from_ref(&units))?;
     let unit = report.holder_of(units[0]);
@@ -40,23 +41,25 @@ pub(crate) fn preview(baseline: &BaselineReport, ids: &[UnitId]) -> Result<Previ
 
 /// The curated run as if every open proposal were accepted. Nothing is stored.
 pub(crate) fn with_all_proposals(baseline: &BaselineReport) -> Result<Report> {
+    let baseline = &*baseline.edited();
     as_if(baseline, &open_proposals(baseline))
 }
 
 /// Makes one unit of those with these `ids`, and of any that they are already merged with.
 pub(crate) fn merge(baseline: &BaselineReport, ids: &[UnitId]) -> Result<Decided> {
-    let units = indices(baseline, ids)?;
     store(baseline.run(), |labels| {
-        plan(baseline, labels, std::slice::from_ref(&units))
+        let present = baseline.with_labels(labels);
+        let edited = present.edited();
+        plan(&edited, labels, &[indices(&edited, ids)?])
     })
 }
 
 /// Accepts every open proposal, as one decision.
 pub(crate) fn merge_proposed(baseline: &BaselineReport) -> Result<Decided> {
     store(baseline.run(), |labels| {
-        let mut present = baseline.clone();
-        present.set_labels(labels);
-        plan(baseline, labels, &open_proposals(&present))
+        let present = baseline.with_labels(labels);
+        let edited = present.edited();
+        plan(&edited, labels, &open_proposals(&edited))
     })
 }
 
@@ -65,7 +68,7 @@ pub(crate) fn merge_proposed(baseline: &BaselineReport) -> Result<Decided> {
 /// It does nothing for a run that has them, or can have none.
 pub(crate) fn restore_features(baseline: &BaselineReport, progress: Progress) -> Result<()> {
     let run = baseline.run();
-    if baseline.evidence.is_none() || run.features(&baseline.spec, baseline.units.len()).is_some() {
+    if baseline.evidence.is_none() || run.features(&baseline.spec, &baseline.origins).is_some() {
         return Ok(());
     }
     run.restore_features(&baseline.spec, progress)?;
@@ -75,6 +78,8 @@ pub(crate) fn restore_features(baseline: &BaselineReport, progress: Progress) ->
 /// Measures every merged unit anew, from what the run now stores. Each keeps its label and note.
 pub(crate) fn measure_merges_again(baseline: &BaselineReport) -> Result<()> {
     store(baseline.run(), |labels| {
+        let present = baseline.with_labels(labels);
+        let baseline = &*present.edited();
         let mut decision = Decision::default();
         let mut groups = Vec::new();
         for merged in &labels.curation.merged {
@@ -124,13 +129,13 @@ pub(crate) fn reject(run: &Run, mut pair: [UnitId; 2]) -> Result<Decided> {
 }
 
 /// Stores the decision that `choose` gives for the labels as they are on disk.
-fn store(run: &Run, choose: impl Fn(&Labels) -> Result<Decision>) -> Result<Decided> {
+pub(in crate::curation) fn store(run: &Run, mut choose: impl FnMut(&Labels) -> Result<Decision>) -> Result<Decided> {
     for _ in 0..TRIES {
         if let Some(decided) = run.decide(&choose(&run.labels()?)?)? {
             return Ok(decided);
         }
     }
-    Err(Error::new(format!("the merges of {} keep changing elsewhere", run.name)).hint("try again"))
+    Err(Error::new(format!("the edits of {} keep changing elsewhere", run.name)).hint("try again"))
 }
 
 /// The indices of two or more different units.
@@ -154,7 +159,7 @@ fn indices(baseline: &BaselineReport, ids: &[UnitId]) -> Result<Vec<usize>> {
 }
 
 /// Each open proposal as two indices of the baseline. A unit that the person calls noise is in none.
-fn open_proposals(baseline: &BaselineReport) -> Vec<Vec<usize>> {
+pub(in crate::curation) fn open_proposals(baseline: &BaselineReport) -> Vec<Vec<usize>> {
     let curated = baseline.curated();
     let mut pairs = Vec::new();
     for proposal in &curated.merges {
@@ -175,7 +180,7 @@ fn as_if(baseline: &BaselineReport, wanted: &[Vec<usize>]) -> Result<Report> {
 }
 
 /// The decision that puts the units of each list in `wanted` into one unit, given the merges in `labels`.
-fn plan(baseline: &BaselineReport, labels: &Labels, wanted: &[Vec<usize>]) -> Result<Decision> {
+pub(in crate::curation) fn plan(baseline: &BaselineReport, labels: &Labels, wanted: &[Vec<usize>]) -> Result<Decision> {
     let present: Vec<Vec<usize>> = labels
         .curation
         .merged
@@ -205,7 +210,11 @@ fn plan(baseline: &BaselineReport, labels: &Labels, wanted: &[Vec<usize>]) -> Re
         let mark = inherited_mark(baseline, labels, members);
         makes.merges.push(MarkedMerge { merged, mark });
     }
-    Ok(Decision { ends, makes })
+    Ok(Decision {
+        ends,
+        makes,
+        repair: None,
+    })
 }
 
 /// A merged unit has the label that most of its spikes had, if any, and all its members' notes.

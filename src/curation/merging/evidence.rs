@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crate::{
     Result,
     analysis::{
-        evidence::{Comparer, CuratedUnit, Evidence, Fragment, SampledSpikes},
+        evidence::{Comparer, CuratedUnit, Evidence, Fragment, PairEvidence, SampledSpikes},
         merged::union::staying_trains,
         model::ArtefactPeriods,
     },
@@ -16,11 +16,11 @@ use crate::{
 
 /// Units of the baseline that count as one.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Members {
+pub(in crate::curation) struct Members {
     /// Indices of the baseline, ascending.
-    units: Vec<usize>,
+    pub units: Vec<usize>,
     /// Per unit, by how many samples its spikes are moved earlier; empty if none is.
-    lags: Vec<i64>,
+    pub lags: Vec<i64>,
 }
 
 /// Gives each of the `new` merged units its evidence, if the run has the features for that. The others are `staying`.
@@ -33,7 +33,7 @@ pub(super) fn add(
     let (Some(layout), Some(evidence)) = (baseline.spec.input.layout(), &baseline.evidence) else {
         return Ok(());
     };
-    let Some(features) = baseline.run().features(&baseline.spec, baseline.units.len()) else {
+    let Some(features) = baseline.run().features(&baseline.spec, &baseline.origins) else {
         return Ok(());
     };
     let comparer = Comparer {
@@ -59,15 +59,28 @@ pub(super) fn add(
         for neighbour in neighbours_of(members, evidence, &groups) {
             neighbours.extend(read(&neighbour, &features, &mut records, &layout)?);
         }
-        let mut measured = comparer.merged_evidence(&unit, &neighbours, baseline.spec.criteria.refractory_ms);
+        let mut measured = comparer.merged_evidence(
+            &unit,
+            &Vec::from_iter(&neighbours),
+            baseline.spec.criteria.refractory_ms,
+        );
         for neighbour in &mut measured.neighbours {
-            neighbour.pair.meeting_seconds += baseline.spec.start_seconds();
-            // An unknown drift is not still tissue.
-            neighbour.pair.moved_um = neighbour.pair.moved_um.filter(|_| evidence.drift.is_some());
+            fit_to_run(&mut neighbour.pair, baseline);
+            neighbour.members = baseline.keys_of(&neighbour.members);
+            for side in &mut neighbour.pair.sides {
+                side.unit = baseline.origins[side.unit].key();
+            }
         }
         merged.facts.evidence = Some(measured);
     }
     Ok(())
+}
+
+/// Makes a `pair` that has just been compared like those that the run has stored.
+pub(in crate::curation) fn fit_to_run(pair: &mut PairEvidence, baseline: &BaselineReport) {
+    pair.meeting_seconds += baseline.spec.start_seconds();
+    // An unknown drift is not still tissue.
+    pair.moved_um = pair.moved_um.filter(|_| baseline.drift().is_some());
 }
 
 /// Every unit that one of the `members` was compared with, both alone and within any of the `groups`.
@@ -91,7 +104,7 @@ fn neighbours_of(members: &Members, evidence: &Evidence, groups: &[Members]) -> 
 }
 
 /// None if the `members` cannot be measured as one, or the features of one are damaged.
-fn read(
+pub(in crate::curation) fn read(
     members: &Members,
     features: &StoredFeatures,
     records: &mut Records,

@@ -12,7 +12,7 @@ use crate::{
         model::{ArtefactPeriods, Peak},
     },
     curation::report::{BaselineReport, Unit},
-    data::Layout,
+    data::{Layout, Periods},
     run::{MergedUnit, Waveforms},
 };
 
@@ -22,7 +22,7 @@ const GROUPS_AT_ONCE: usize = 16;
 /// The unit that each of `groups` would be. A group has the ascending indices of two or more units of `baseline`.
 ///
 /// The merged units that are `staying` beside them may be their neighbours.
-pub(super) fn merged_units(
+pub(in crate::curation) fn merged_units(
     baseline: &BaselineReport,
     groups: &[Vec<usize>],
     staying: &[&MergedUnit],
@@ -44,8 +44,9 @@ pub(super) fn merged_units(
     let measure = |(members, mut trains): (&Vec<usize>, Vec<Vec<f64>>)| {
         let units: Vec<&Unit> = members.iter().map(|&member| &baseline.units[member]).collect();
         let spikes: Vec<u64> = units.iter().map(|unit| unit.facts.spikes).collect();
+        let sources = Vec::from_iter(members.iter().map(|&member| baseline.origins[member].source));
         let lags = match (&templates, &layout) {
-            (Some(templates), Some(layout)) => lags::of_members(templates, members, &spikes, layout.rate),
+            (Some(templates), Some(layout)) => lags::of_members(templates, &sources, &spikes, layout.rate),
             _ => Vec::new(),
         };
         union::align(&mut trains, &lags, layout.as_ref());
@@ -57,7 +58,7 @@ pub(super) fn merged_units(
             let contact = layout
                 .as_ref()?
                 .probe
-                .contact(templates.as_ref()?.peaks[largest].column)?;
+                .contact(templates.as_ref()?.peaks[baseline.origins[largest].source].column)?;
             Some(baseline.drift()?.at(contact))
         });
         let surroundings = layout.as_ref().map(|layout| Surroundings {
@@ -65,12 +66,20 @@ pub(super) fn merged_units(
             artefacts: &artefacts,
             movement,
             least_uncovered: least_uncovered(baseline, members),
+            periods: baseline.periods_of_members(members),
             refractory_ms: baseline.spec.criteria.refractory_ms,
         });
+        let pieces = || {
+            members
+                .iter()
+                .filter_map(|&member| baseline.origins[member].piece.as_ref())
+        };
         MergedUnit {
             units: units.iter().map(|unit| unit.facts.id.clone()).collect(),
+            piece_keys: pieces().map(|piece| piece.key).collect(),
             facts: Joined {
                 lags,
+                has_trimmed_member: pieces().any(|piece| piece.trim.is_some()),
                 ..joined(&trains, &units, surroundings)
             },
         }
@@ -107,6 +116,8 @@ struct Surroundings<'a> {
     movement: Option<Movement>,
     /// What stands in for the measure of that movement.
     least_uncovered: f64,
+    /// Those to which the members are trimmed, if all are.
+    periods: Option<Periods>,
     /// The period that the user has fixed, if any.
     refractory_ms: Option<f64>,
 }
@@ -126,11 +137,14 @@ fn joined(trains: &[&[f64]], members: &[&Unit], surroundings: Option<Surrounding
         artefacts,
         movement,
         least_uncovered,
+        periods,
         refractory_ms,
     }) = surroundings
     {
         let largest = members.iter().max_by_key(|member| member.facts.spikes);
-        joined.uncovered = movement.map_or(least_uncovered, |movement| movement.uncovered_fraction(&union.times));
+        joined.uncovered = movement.map_or(least_uncovered, |movement| {
+            movement.uncovered_fraction_within(&union.times, periods.as_ref())
+        });
         joined.spikes_by_part = spikes_by_part(&union.times, layout);
         joined.measures = Measures {
             snr: mean_over_spikes(members, |measures| measures.snr),
@@ -138,6 +152,7 @@ fn joined(trains: &[&[f64]], members: &[&Unit], surroundings: Option<Surrounding
             amplitude_uv: mean_over_spikes(members, |measures| measures.amplitude_uv),
             outline: largest.and_then(|member| member.facts.measures.outline),
             ..Measures::of(&union.times, Peak::default(), refractory_ms, artefacts, layout)
+                .within(periods.as_ref(), layout)
         };
         let periods_ms = members
             .iter()
@@ -149,7 +164,7 @@ fn joined(trains: &[&[f64]], members: &[&Unit], surroundings: Option<Surrounding
 }
 
 /// How many spikes of the ascending `train` lie in each part; empty for a recording of one part.
-fn spikes_by_part(train: &[f64], layout: &Layout) -> Vec<u64> {
+pub(in crate::curation) fn spikes_by_part(train: &[f64], layout: &Layout) -> Vec<u64> {
     if layout.seams.is_empty() {
         return Vec::new();
     }

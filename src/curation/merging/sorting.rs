@@ -7,7 +7,6 @@ use crate::{
     analysis::merged::{Union, move_earlier, union},
     curation::report::Report,
     data::Sorting,
-    run::Task,
 };
 
 /// A run's sorting after the person's merges.
@@ -60,18 +59,20 @@ pub(crate) fn curated_sorting(curated: &Report) -> Result<CuratedSorting> {
     })
 }
 
-/// Per unit of the baseline, its own times of the spikes that its merged unit keeps; empty for one that is not merged.
+/// Per unit of the baseline, its own times of the spikes that its unit keeps; empty unless it is merged or a piece.
 pub(crate) fn kept_trains(curated: &Report) -> Result<Vec<Vec<f64>>> {
     let baseline = stored_baseline(curated)?;
     let mut trains = member_trains(curated, &baseline);
     for (train, is_kept) in trains.iter_mut().zip(kept_spikes(curated, &baseline)) {
-        *train = union::kept(train, &is_kept).collect();
+        if !is_kept.is_empty() {
+            *train = union::kept(train, &is_kept).collect();
+        }
     }
     Ok(trains)
 }
 
 fn stored_baseline(curated: &Report) -> Result<Sorting> {
-    let baseline = curated.run().sorting(Task::Baseline)?;
+    let baseline = curated.unmerged_sorting()?;
     if baseline.ids != *curated.baseline_ids {
         let cause = format!("the stored sorting of {} does not have its units", curated.run().name);
         return Err(Error::new(cause).hint("restore the run's folder from a backup, or remove the run"));
@@ -92,10 +93,10 @@ fn restore_order(times: &mut [f64], units: &mut [u16], baseline_spikes: &mut [u3
     }
 }
 
-/// The train of each unit of the `baseline` that is part of a merged one. The others' are empty.
+/// The train of each unit of the `baseline` that is a piece, or part of a merged one. The others' are empty.
 fn member_trains(curated: &Report, baseline: &Sorting) -> Vec<Vec<f64>> {
     let is_member: Vec<bool> = (0..baseline.ids.len())
-        .map(|unit| curated.units[curated.holder_of(unit)].is_merged())
+        .map(|unit| curated.units[curated.holder_of(unit)].is_merged() || curated.origins[unit].piece.is_some())
         .collect();
     let mut trains = vec![Vec::new(); baseline.ids.len()];
     for (time, unit) in baseline.iter().filter(|&(_, unit)| is_member[unit]) {

@@ -9,7 +9,7 @@ use super::{Hybrid, Report};
 use crate::{
     Error, Result,
     analysis::metrics::Subject,
-    run::{Labels, Overview, Results, Run, Spec, UnitFacts},
+    run::{Labels, Overview, Results, Run, Spec, UnitFacts, pieces::Origin},
 };
 
 /// A report whose units are the baseline's own, whatever has been merged. Only such a report can be curated, or have
@@ -37,6 +37,7 @@ impl BaselineReport {
             hybrid: Hybrid::of(&hybrid_trials).map(Arc::new),
             losses: results.losses(&spec, &overview.status),
             baseline_ids: Arc::default(),
+            origins: Arc::default(),
             labels: Arc::default(),
             curation: Arc::default(),
             holder_indices: Vec::new(),
@@ -51,6 +52,8 @@ impl BaselineReport {
         };
         let mut report = Self(report);
         if let Some(facts) = &results.units {
+            let as_sorted = |source: usize| Origin { source, piece: None };
+            report.origins = Arc::new((0..facts.len()).map(as_sorted).collect());
             report.judge(facts);
         }
         report.set_labels(labels);
@@ -58,15 +61,15 @@ impl BaselineReport {
     }
 
     /// Fills in the baseline's units and the proposed merges.
-    fn judge(&mut self, facts: &[UnitFacts]) {
+    pub(super) fn judge(&mut self, facts: &[UnitFacts]) {
         self.baseline_ids = Arc::new(facts.iter().map(|facts| facts.id.clone()).collect());
         self.baseline_spikes = Arc::new(facts.iter().map(|facts| facts.spikes).collect());
         self.holder_indices = (0..facts.len()).collect();
         let subjects: Vec<Subject> = facts.iter().map(UnitFacts::subject).collect();
-        let assessment = self
-            .finished_trials()
-            .judge(&subjects)
-            .assess(&subjects, self.evidence.as_deref());
+        let mut judge = self.finished_trials().judge(&subjects);
+        let members = Vec::from_iter((0..facts.len()).map(|unit| vec![unit]));
+        self.leave_trials_out_of_pieces(&mut judge, &members, &self.baseline_spikes);
+        let assessment = judge.assess(&subjects, self.evidence.as_deref());
         self.take_in(facts, assessment);
     }
 

@@ -16,10 +16,15 @@ use crate::{
 };
 
 impl BaselineReport {
-    /// This run after its merges and rejections. It reads nothing.
+    /// This run after all its edits and rejections. It reads nothing but a piece's fates, the first time.
     pub(crate) fn curated(&self) -> Report {
+        self.edited().merged()
+    }
+
+    /// The same for a report that has been edited already.
+    fn merged(&self) -> Report {
         let mut curated = Report::clone(self);
-        if self.curation.is_empty() || self.units.is_empty() {
+        if (self.curation.merged.is_empty() && self.curation.rejected.is_empty()) || self.units.is_empty() {
             return curated;
         }
         let holders = self.holders();
@@ -37,7 +42,9 @@ impl BaselineReport {
 
         let facts: Vec<UnitFacts> = holders.iter().map(|holder| self.facts_of(holder)).collect();
         let subjects = self.units.iter().map(|unit| unit.facts.subject()).collect();
-        let before = Stage::new(&self.finished_trials(), subjects);
+        let mut before = Stage::new(&self.finished_trials(), subjects);
+        let alone = Vec::from_iter((0..spikes.len()).map(|unit| vec![unit]));
+        self.leave_trials_out_of_pieces(&mut before.judge, &alone, &spikes);
         let mut after = Stage::new(
             &curated.finished_trials(),
             facts.iter().map(UnitFacts::subject).collect(),
@@ -49,6 +56,9 @@ impl BaselineReport {
                 stability.addition = None;
             }
         }
+        let members = Vec::from_iter(holders.iter().map(|holder| holder.members.clone()));
+        let merged_spikes = Vec::from_iter(facts.iter().map(|facts| facts.spikes));
+        self.leave_trials_out_of_pieces(&mut after.judge, &members, &merged_spikes);
         let findings: Vec<Finding> = self.units.iter().map(|unit| unit.finding.clone()).collect();
         let decisions = Decisions {
             holders: &holders,
@@ -79,11 +89,13 @@ impl BaselineReport {
                 is_merged[member] = true;
             }
             let joined = Some(&merged.facts);
-            holders.push(Holder { members, joined });
+            let keys = self.keys_of(&members);
+            holders.push(Holder { members, keys, joined });
         }
         for unit in (0..self.units.len()).filter(|&unit| !is_merged[unit]) {
             holders.push(Holder {
                 members: vec![unit],
+                keys: self.keys_of(&[unit]),
                 joined: None,
             });
         }
@@ -127,6 +139,16 @@ impl Report {
     /// The indices of these `ids` in the baseline; none unless it has them all.
     pub(crate) fn baseline_indices(&self, ids: &[UnitId]) -> Option<Vec<usize>> {
         ids.iter().map(|id| self.baseline_ids.binary_search(id).ok()).collect()
+    }
+
+    /// How many spikes one of the baseline's units has.
+    pub(crate) fn member_spikes(&self, member: usize) -> u64 {
+        self.baseline_spikes[member]
+    }
+
+    /// What stored comparisons know these units of the baseline by.
+    pub(crate) fn keys_of(&self, members: &[usize]) -> Vec<usize> {
+        members.iter().map(|&member| self.origins[member].key()).collect()
     }
 
     /// The unit of this report that holds the baseline's unit with that index.
@@ -234,7 +256,11 @@ impl Report {
 
     /// A warning for each stored merge that names a unit which the baseline does not have.
     pub(super) fn stray_merges(&self) -> Vec<String> {
-        let is_stray = |merged: &&MergedUnit| !self.units.is_empty() && self.baseline_indices(&merged.units).is_none();
+        let is_stray = |merged: &&MergedUnit| {
+            let is_known =
+                |id: &UnitId| self.baseline_ids.binary_search(id).is_ok() || self.curation.piece(id).is_some();
+            !self.units.is_empty() && !merged.units.iter().all(is_known)
+        };
         let mut warnings = Vec::new();
         for merged in self.curation.merged.iter().filter(is_stray) {
             let units = text::listed(&merged.units, "and");

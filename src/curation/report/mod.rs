@@ -3,9 +3,11 @@
 mod baseline;
 mod curated;
 mod drift;
+mod edited;
 pub(crate) mod expected;
 pub(crate) mod hybrid;
 mod parts;
+mod proposals;
 pub(crate) mod spikes;
 pub(crate) mod summary;
 
@@ -13,6 +15,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 pub(crate) use baseline::BaselineReport;
 use hybrid::Hybrid;
+pub(crate) use proposals::ProposedEdit;
 
 use crate::{
     analysis::{
@@ -21,7 +24,7 @@ use crate::{
         metrics::Flag,
     },
     data::{Label, Mark, UnitId},
-    run::{Curation, Digest, Labels, Overview, Run, Spec, State, Task, TrialResult, UnitFacts},
+    run::{Curation, Digest, Labels, Overview, Run, Spec, State, Task, TrialResult, UnitFacts, pieces::Origin},
     stability::{
         Summary, Trials, Verdict, calibration,
         schemes::{Figure, Outcome, Scheme, Trial},
@@ -52,8 +55,12 @@ pub(crate) struct Report {
     baseline_spikes: Arc<Vec<u64>>,
     /// A warning for each finished trial whose result can no longer be read.
     losses: Vec<String>,
-    /// The ids of the baseline's units, whatever has been merged.
+    /// The ids of the units before any merge: the baseline's, or after a split, trim or cleaning its pieces'.
+    ///
+    /// Wherever a report speaks of the baseline's units or indices, it means these.
     pub baseline_ids: Arc<Vec<UnitId>>,
+    /// Where each of those comes from.
+    pub origins: Arc<Vec<Origin>>,
     pub labels: Arc<Labels>,
     /// The merges and rejections among those labels.
     pub curation: Arc<Curation>,
@@ -288,7 +295,8 @@ impl Report {
             .finished_trials()
             .reason(unit, self.units[unit].facts.subject(), &name);
         let sentence = self.units[unit].finding.sentence(unit, of_trials, &name);
-        self.with_sound_span(unit, self.with_parts_in_words(unit, sentence))
+        let sentence = self.with_sound_span(unit, self.with_parts_in_words(unit, sentence));
+        self.with_edits_in_words(unit, sentence)
     }
 
     /// The kind of failure that the unit's sentence tells of; none for a stable unit to keep, or with nothing known

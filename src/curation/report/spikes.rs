@@ -1,6 +1,6 @@
 //! What a report tells of single spikes and of time: confidence, amplitudes, depths, drift and the sound span.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use rayon::prelude::*;
 
@@ -8,13 +8,13 @@ use super::Report;
 use crate::{
     Error, Result,
     analysis::{
-        model::ArtefactKind,
+        model::{ArtefactKind, Templates},
         waveforms::{MeanWaveform, in_microvolts, template_factors},
     },
-    data::{Progress, Train, signal::peak_to_peak, unwatched},
-    run::{Input, Records, Waveforms},
+    data::{Progress, Sorting, Train, signal::peak_to_peak, unwatched},
+    run::{Input, Records, Waveforms, pieces::Origin},
     stability::{
-        schemes::{Data, Model, Trial},
+        schemes::{Data, Trial},
         spikes::{Member, TIME_BINS, Timeline, confidence, sound_bins},
     },
 };
@@ -53,7 +53,9 @@ impl Report {
         let mut moment = 0.0;
         let mut spikes = 0.0;
         for &member in &self.units[unit].members {
-            let Some(&depth_um) = self.digest.overall.depths_um.get(member) else {
+            let Origin { source, piece } = &self.origins[member];
+            let of_piece = piece.as_ref().and_then(|piece| piece.depth_um);
+            let Some(depth_um) = of_piece.or(self.digest.overall.depths_um.get(*source).copied()) else {
                 let contact = file.layout.probe.contact(self.units[unit].facts.channel)?;
                 return Some(contact.position[1]);
             };
@@ -85,14 +87,27 @@ impl Report {
         let mut by_trial = Vec::new();
         for (trial, _) in &self.trials {
             let members = self.units[unit].members.iter();
-            let timelines: Option<Vec<Timeline>> =
-                members.map(|&member| self.digest.timeline(*trial, member)).collect();
+            let timelines: Option<Vec<Timeline>> = members.map(|&member| self.timeline(*trial, member)).collect();
             by_trial.extend(timelines.map(|timelines| Timeline::agreement(timelines.iter())));
         }
         let bins = sound_bins(&by_trial)?;
         let whole = self.seconds()?;
         let seconds = |bin: usize| whole.start + (whole.end - whole.start) * bin as f64 / TIME_BINS as f64;
         Some(seconds(bins.start)..seconds(bins.end))
+    }
+
+    /// Of one of the baseline's units; none if it is not stored.
+    fn timeline(&self, trial: Trial, member: usize) -> Option<Timeline> {
+        let Origin { source, piece } = &self.origins[member];
+        match piece {
+            Some(piece) => Some(
+                self.digest
+                    .of_piece(piece.key, trial, member, &mut self.records())?
+                    .timeline
+                    .clone(),
+            ),
+            None => self.digest.timeline(trial, *source),
+        }
     }
 
     /// `sentence` and, if the unit has one, its sound span.
@@ -108,7 +123,38 @@ impl Report {
 
     /// A reader of the baseline's units.
     pub(crate) fn records(&self) -> Records {
-        Records::new(self.run(), &self.spec, self.baseline_ids.len())
+        Records::new(self.run(), &self.spec, &self.origins)
+    }
+
+    /// The spikes of the baseline's units, before any merge.
+    pub(crate) fn unmerged_sorting(&self) -> Result<Sorting> {
+        self.records().sorting(&self.baseline_ids)
+    }
+
+    /// One template for each of the baseline's units. Those of split units are measured anew, in one pass over the input.
+    pub(crate) fn templates(&self, progress: Progress) -> Result<Templates> {
+        let Waveforms::Templates(mut templates) = self.records().waveforms()? else {
+            return Err(Error::new("the run has no templates"));
+        };
+        if self.curation.new_ids().next().is_some()
+            && self.has_pieces()
+            && let Ok(Data::Series(recording)) = self.open_input()
+        {
+            let refinements = self.spec.settings.refinements;
+            return Templates::estimate(&recording, &self.unmerged_sorting()?, refinements, progress);
+        }
+        templates.shapes = Arc::new(
+            self.origins
+                .iter()
+                .map(|origin| templates.shapes[origin.source].clone())
+                .collect(),
+        );
+        templates.peaks = self
+            .origins
+            .iter()
+            .map(|origin| templates.peaks[origin.source])
+            .collect();
+        Ok(templates)
     }
 
     /// For each spike of the baseline, from 0 to 1, how reliably the trials gave it to its unit of this report.
@@ -121,7 +167,7 @@ impl Report {
         if trials.is_empty() {
             return Ok(None);
         }
-        let sorting = records.baseline_sorting()?;
+        let sorting = self.unmerged_sorting()?;
         let trains = Train::all_of(&sorting);
         let owners = sorting.units;
         drop(sorting.times);
@@ -155,23 +201,25 @@ impl Report {
 
     /// For each spike of the baseline, the probability that its unit of this report is pure; 0 where that is not known.
     pub(crate) fn purity_by_spike(&self) -> Result<Vec<f32>> {
-        let owners = self.records().baseline_sorting()?.units;
+        let owners = self.unmerged_sorting()?.units;
         let purity_of = |owner: u16| self.units[self.holder_of(owner.into())].purity.unwrap_or(0.0) as f32;
         Ok(owners.into_iter().map(purity_of).collect())
     }
 
     /// For each spike of the baseline, its size from peak to peak in the recording's own units. It reads the input once.
-    pub(crate) fn spike_sizes(&self, progress: Progress) -> Result<Vec<f32>> {
-        let baseline = self.run().baseline(self.open_input()?)?;
-        let Model::Series(recording, templates) = &baseline.model else {
+    ///
+    /// The `templates` are [its own](Self::templates).
+    pub(crate) fn spike_sizes(&self, templates: &Templates, progress: Progress) -> Result<Vec<f32>> {
+        let sorting = self.unmerged_sorting()?;
+        let Data::Series(recording) = &self.open_input()? else {
             return Err(Error::input("amplitudes are measured in a recording, not in clips"));
         };
         let mut template_sizes = Vec::new();
         for shape in &templates.shapes[..templates.peaks.len()] {
             template_sizes.push(peak_to_peak(&shape.on(&shape.columns(), templates.window)));
         }
-        let mut sizes = template_factors(recording, &baseline.sorting, templates, progress)?;
-        for (size, (_, unit)) in sizes.iter_mut().zip(baseline.sorting.iter()) {
+        let mut sizes = template_factors(recording, &sorting, templates, progress)?;
+        for (size, (_, unit)) in sizes.iter_mut().zip(sorting.iter()) {
             *size *= template_sizes[unit];
         }
         Ok(sizes)
@@ -198,7 +246,7 @@ impl Report {
                     Ok(Data::Series(recording)) => {
                         records.measure_mean_waveforms(&recording, &templates, &members, &unwatched)?
                     }
-                    _ => MeanWaveform::of_templates(&layout, &templates, &members),
+                    _ => MeanWaveform::of_templates(&layout, &templates, &records.sources(&members)),
                 }
             }
         };
@@ -216,7 +264,7 @@ impl Report {
         Ok(mean_waveforms)
     }
 
-    fn open_input(&self) -> Result<Data> {
+    pub(crate) fn open_input(&self) -> Result<Data> {
         self.run().open_input(&self.spec)
     }
 }

@@ -2,12 +2,14 @@
 
 mod neighbours;
 mod outcome;
+mod pieces;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeSet;
 
 pub(crate) use outcome::regroup;
+pub(crate) use pieces::of_pieces;
 
 use crate::{
     analysis::{

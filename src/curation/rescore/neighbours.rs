@@ -94,14 +94,10 @@ fn measured_pair(units: [usize; 2], holders: &[Holder]) -> Option<PairEvidence> 
         let neighbours = &holders[own].evidence()?.neighbours;
         let neighbour = neighbours
             .iter()
-            .find(|neighbour| neighbour.members == holders[other].members)?;
+            .find(|neighbour| neighbour.members == holders[other].keys)?;
         let mut pair = neighbour.pair.clone();
         for side in &mut pair.sides {
-            side.unit = if side.unit == holders[own].members[0] {
-                own
-            } else {
-                other
-            };
+            side.unit = if side.unit == holders[own].keys[0] { own } else { other };
         }
         Some(pair)
     };
@@ -138,7 +134,8 @@ fn pool_unit(evidence: &Evidence, holder: &Holder, weights: &[f64]) -> UnitEvide
     };
 
     // A whole covers no less than any of its parts.
-    let uncovered = holder.members.iter().map(|&member| evidence.units[member].uncovered);
+    let bounding = holder.members.iter().filter(|_| !joined.has_trimmed_member);
+    let uncovered = bounding.map(|&member| evidence.units[member].uncovered);
     UnitEvidence {
         uncovered: uncovered.fold(joined.uncovered, f64::min),
         doubled: mean(&|unit| Some(unit.doubled)).unwrap_or(0.0),

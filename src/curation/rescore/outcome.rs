@@ -215,7 +215,7 @@ fn merged_row(sum: &Sum) -> Row {
 }
 
 /// Gives the next unit of `outcome` what the baseline's `unit` has in `stored`.
-fn push_unchanged(outcome: &mut Outcome, stored: &Outcome, unit: usize) {
+pub(super) fn push_unchanged(outcome: &mut Outcome, stored: &Outcome, unit: usize) {
     let index = outcome.stability.len();
     outcome.stability.push(stored.stability[unit]);
     outcome.recovered.extend(stored.recovered.get(unit));

@@ -51,11 +51,13 @@ fn with_first_two_merged(stored: &Outcome, own: [u64; 2], shared: u64) -> Outcom
     };
     let mut holders = vec![Holder {
         members: vec![0, 1],
+        keys: vec![0, 1],
         joined: Some(&joined),
     }];
     for unit in 2..stored.stability.len() {
         holders.push(Holder {
             members: vec![unit],
+            keys: vec![unit],
             joined: None,
         });
     }

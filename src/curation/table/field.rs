@@ -55,7 +55,7 @@ pub(crate) struct TableColumn {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Priority {
     Always,
-    /// Always shown in a wide table. In a narrow one it is as `Major`, or as `Minor` if it is the sentence.
+    /// Always shown in a wide table. In a narrow one it is as the first `Major`, and goes before the stability bars.
     WhenWide,
     /// Shown if it fits.
     Major(u8),

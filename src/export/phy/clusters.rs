@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::existing::Existing;
+use super::{existing::Existing, lineage::Lineage};
 use crate::{
     curation::report::{Report, Unit},
     data::{Mark, UnitId},
@@ -14,7 +14,7 @@ pub(super) type Clusters<'a> = BTreeMap<i64, Cluster<'a>>;
 
 pub(super) enum Cluster<'a> {
     Judged(Row<'a>),
-    /// The spikes that merging found twice.
+    /// The spikes that merging found twice, and those that edits set aside.
     DoubleCounted,
     /// It is no unit of the run.
     Unjudged,
@@ -59,23 +59,32 @@ pub(super) fn of_selection<'a>(selection: &Selection<'a>, numbers: &[i32]) -> Cl
     clusters
 }
 
-/// Those of a `folder` that is already there. `plain` lists the baseline's units of the `curated` report.
-pub(super) fn of_existing<'a>(folder: &Existing, plain: &'a Report, curated: &'a Report) -> Clusters<'a> {
+/// Those of a `folder` that is already there.
+pub(super) fn of_existing<'a>(folder: &Existing, lineage: Lineage<'a>) -> Clusters<'a> {
+    let Lineage { base, curated } = lineage;
+    let as_curated = |unit: usize| Cluster::Judged(Row::new(Pick::of(curated, unit), curated, unit));
     let double_counted = folder.double_counted();
     let mut clusters = Clusters::new();
     for (id, members) in folder.holdings() {
-        let holder = members.first().map(|&first| curated.holder_of(first));
+        let holder = members.first().map(|&first| lineage.holder_of(first));
         let cluster = match holder {
-            Some(holder) if curated.units[holder].members == members => {
-                Cluster::Judged(Row::new(Pick::of(curated, holder), curated, holder))
-            }
+            Some(holder) if lineage.whole_parents(holder).as_ref() == Some(&members) => as_curated(holder),
             Some(holder) if members.len() == 1 => {
-                Cluster::Judged(Row::new(Pick::of(plain, members[0]), curated, holder))
+                Cluster::Judged(Row::new(Pick::of(base, members[0]), curated, holder))
             }
             None if double_counted == Some(id) => Cluster::DoubleCounted,
             _ => Cluster::Unjudged,
         };
         clusters.insert(id, cluster);
+    }
+    for (keys, id) in folder.with_pieces() {
+        if let Some(unit) = curated
+            .units
+            .iter()
+            .position(|unit| curated.keys_of(&unit.members) == *keys)
+        {
+            clusters.insert(*id, as_curated(unit));
+        }
     }
     clusters
 }

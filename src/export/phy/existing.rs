@@ -75,6 +75,11 @@ impl Existing {
         self.merges.as_ref().map_or(&[], |merges| &merges.applied.merges)
     }
 
+    /// The clusters that an export has made with pieces of the run's units, each after the keys of its members.
+    pub(super) fn with_pieces(&self) -> &[(Vec<usize>, i64)] {
+        self.merges.as_ref().map_or(&[], |merges| &merges.applied.with_pieces)
+    }
+
     /// The cluster that takes the spikes which those merges count twice.
     pub(super) fn double_counted(&self) -> Option<i64> {
         self.merges.as_ref()?.applied.double_counted
@@ -101,7 +106,7 @@ impl Existing {
         merges.applied.taken_back(&present, &before).ok_or_else(changed)
     }
 
-    /// Its clusters as they are.
+    /// Its clusters as they are. One that has pieces holds none of the baseline's units.
     pub(in crate::export) fn holdings(&self) -> Holdings {
         let mut holdings = self.unmerged.holdings.clone();
         for clusters in self.merged_clusters() {
@@ -109,6 +114,7 @@ impl Existing {
             members.sort_unstable();
             holdings.extend(clusters.first().map(|&first| (first, members)));
         }
+        holdings.extend(self.with_pieces().iter().map(|&(_, cluster)| (cluster, Vec::new())));
         holdings.extend(self.double_counted().map(|cluster| (cluster, Vec::new())));
         holdings
     }

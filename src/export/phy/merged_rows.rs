@@ -38,10 +38,13 @@ struct OpenTable {
 }
 
 /// Makes the tables of `folder` fit its `clusters`, which are those of `report`. `notes` gets what the user should know.
+///
+/// The `earlier_clusters` are those that it had when the export began.
 pub(super) fn update(
     folder: &mut Existing,
     report: &Report,
     clusters: &Clusters,
+    earlier_clusters: &[i64],
     notes: &mut Vec<String>,
 ) -> Result<()> {
     let mut tables = open_tables(&folder.path);
@@ -74,10 +77,18 @@ pub(super) fn update(
         merge_rows(entry, &mut tables);
     }
     // SpikeInterface drops a cluster that any table lacks.
-    if let Some(cluster) = folder.double_counted() {
+    let new_clusters = folder.with_pieces().iter().map(|&(_, cluster)| cluster);
+    for cluster in new_clusters.chain(folder.double_counted()) {
         for open in &mut tables {
             open.table.add_row(cluster);
         }
+    }
+    // It also takes a row without spikes for a unit, such as that of a split that has been taken back.
+    let has_gone = |id: i64| {
+        earlier_clusters.contains(&id) && !folder.spikes.contains_key(&id) && !folder.unmerged.spikes.contains_key(&id)
+    };
+    for open in &mut tables {
+        open.table.retain_rows(|id| !has_gone(id));
     }
     save(&mut tables)?;
 

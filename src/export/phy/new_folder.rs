@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use super::{
-    arrays, clusters, columns, groups,
+    arrays, clusters, columns, features, groups,
     record::{MadeCluster, Record},
-    templates,
+    templates::{self, Source, Template},
 };
 use crate::{
     Result,
-    data::{Progress, UnitId},
+    curation::report::Report,
+    data::{Progress, UnitId, signal::peak_to_peak},
     disk,
     export::selection::Selection,
     formats::{self, npy},
@@ -26,8 +27,12 @@ pub(in crate::export) fn write(selection: &Selection, folder: &Path, progress: P
     disk::new_folder(folder, |draft| {
         let template_rows = templates::rows(&numbers);
         arrays::write(selection, &numbers, &template_rows, draft)?;
-        let template_sizes = templates::write(selection, &template_rows, draft)?;
-        write_amplitudes(selection, &template_sizes, draft, progress, &mut notes)?;
+        let sources = templates::sources(selection, progress)?;
+        let templates = templates::of_units(selection, &sources);
+        templates::write(selection, &templates, &template_rows, draft)?;
+        if write_amplitudes(selection, &sources, &templates, draft, progress, &mut notes)? {
+            features::write(selection, &templates, &template_rows, draft, progress)?;
+        }
         write_record(selection, &numbers, draft)?;
 
         let clusters = clusters::of_selection(selection, &numbers);
@@ -39,25 +44,35 @@ pub(in crate::export) fn write(selection: &Selection, folder: &Path, progress: P
 
 /// Measures every spike in the recording. If that cannot be read, the folder has no amplitudes rather than false ones.
 ///
-/// To Phy an amplitude is a factor on the template. `template_sizes` has each unit's, from peak to peak.
+/// To Phy an amplitude is a factor on the unit's one of `templates`. This says whether the recording could be read.
 fn write_amplitudes(
     selection: &Selection,
-    template_sizes: &[f32],
+    sources: &[Source],
+    templates: &[Template],
     folder: &Path,
     progress: Progress,
     notes: &mut Vec<String>,
-) -> Result<()> {
-    let mut amplitudes = match selection.per_spike(|report| report.spike_sizes(progress)) {
+) -> Result<bool> {
+    let sizes_in = |report: &Report| {
+        let source = sources.iter().find(|source| std::ptr::eq(source.report, report));
+        report.spike_sizes(&source.expect("every report is a source").templates, progress)
+    };
+    let template_sizes = Vec::from_iter(templates.iter().map(|template| peak_to_peak(&template.waves)));
+    let mut amplitudes = match selection.per_spike(sizes_in) {
         Ok(sizes) => sizes,
         Err(error) => {
-            notes.push(format!("the folder has no amplitudes.npy: {}", error.message));
-            return Ok(());
+            notes.push(format!(
+                "the folder has no amplitudes.npy and no features: {}",
+                error.message
+            ));
+            return Ok(false);
         }
     };
     for (amplitude, (_, unit)) in amplitudes.iter_mut().zip(selection.sorting.iter()) {
         *amplitude /= template_sizes[unit].max(f32::MIN_POSITIVE);
     }
-    npy::write(&folder.join("amplitudes.npy"), &[amplitudes.len()], &amplitudes)
+    npy::write(&folder.join("amplitudes.npy"), &[amplitudes.len()], &amplitudes)?;
+    Ok(true)
 }
 
 /// Notes which units each cluster holds, unless its id tells that.

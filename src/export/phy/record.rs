@@ -1,6 +1,9 @@
 //! What exports have done to a Phy folder's clusters, so that a later export can tell which cluster is which unit.
 
-use std::{collections::BTreeMap, path::Path};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::Path,
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -48,13 +51,19 @@ pub(super) struct History {
     pub applied: Vec<Applied>,
 }
 
-/// Merges that were made in an existing folder.
+/// Merges and other edits that were made in an existing folder.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Applied {
     /// The clusters of each merge, ascending. The first takes the others' spikes.
     pub merges: Vec<Vec<i64>>,
-    /// The cluster that takes the double-counted spikes, if there are any.
+    /// The cluster that takes the double-counted spikes, and those that edits set aside, if there are any.
     pub double_counted: Option<i64>,
+    /// The clusters that were split, trimmed or cleaned.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub edited: Vec<i64>,
+    /// The cluster of each unit that has a piece of one of those, after the keys of all its members.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub with_pieces: Vec<(Vec<usize>, i64)>,
 }
 
 /// The rows that the members of one merge had.
@@ -114,15 +123,21 @@ impl Applied {
         if present.len() != unmerged.len() {
             return None;
         }
-        let mut merged_into = BTreeMap::new();
+        // A whole cluster that is merged with a piece may lose double-counted spikes too.
+        let with_pieces = BTreeSet::from_iter(self.with_pieces.iter().map(|&(_, cluster)| cluster));
+        let mut merged_into = BTreeMap::from_iter(with_pieces.iter().map(|&cluster| (cluster, cluster)));
         for clusters in &self.merges {
             merged_into.extend(clusters.iter().map(|&cluster| (cluster, clusters[0])));
         }
+        let edited = BTreeSet::from_iter(&self.edited);
 
         let mut clusters = Vec::with_capacity(present.len());
         for (&now, &before) in present.iter().zip(unmerged) {
             let is_double = self.double_counted == Some(now);
             match merged_into.get(&before) {
+                _ if edited.contains(&before) => {
+                    clusters.push((is_double || with_pieces.contains(&now)).then_some(before)?)
+                }
                 Some(&merged) if now == merged || is_double => clusters.push(before),
                 None if !is_double && !merged_into.contains_key(&now) => clusters.push(now),
                 _ => return None,

@@ -6,13 +6,13 @@ use ndarray::{Array2, Array3, s};
 use rayon::prelude::*;
 
 use crate::{
-    Error, Result,
+    Result,
     analysis::model::Templates,
     curation::report::Report,
-    data::signal::{dot, peak_to_peak},
+    data::{Progress, signal::dot},
     export::selection::{Selection, recording_of},
     formats::npy,
-    run::{Excerpt, Task, Waveforms},
+    run::Excerpt,
 };
 
 /// Two templates are compared at shifts of up to this, since a sorter may time one neuron's spikes in two ways.
@@ -20,11 +20,11 @@ const MOST_SHIFT_MS: f64 = 0.25;
 
 /// One unit's mean waveform.
 #[derive(Default, Clone)]
-struct Template {
+pub(super) struct Template {
     /// The file's columns on which it is not zero, ascending.
-    columns: Vec<usize>,
+    pub columns: Vec<usize>,
     /// Shaped (columns, samples), with the spike's time in the middle, where Phy expects it.
-    waves: Array2<f32>,
+    pub waves: Array2<f32>,
 }
 
 /// Each unit's row in `templates.npy`.
@@ -39,14 +39,15 @@ pub(super) fn rows(cluster_ids: &[i32]) -> Vec<i32> {
     }
 }
 
-/// Writes each unit's mean waveform into its one of `rows`, and the similarity of every two rows.
-///
-/// Gives the size of each unit's, from peak to peak.
-pub(super) fn write(selection: &Selection, rows: &[i32], folder: &Path) -> Result<Vec<f32>> {
-    let templates = of_units(selection)?;
+/// How many rows the arrays of templates have. phylib squeezes away any axis of length 1.
+pub(super) fn row_count(rows: &[i32]) -> usize {
+    (rows.iter().copied().max().unwrap_or(0) as usize + 1).max(2)
+}
+
+/// Writes each unit's one of `templates` into its one of `rows`, and the similarity of every two rows.
+pub(super) fn write(selection: &Selection, templates: &[Template], rows: &[i32], folder: &Path) -> Result<()> {
     let columns: Vec<usize> = selection.probe().columns().collect();
-    // phylib squeezes away any axis of length 1.
-    let row_count = (rows.iter().copied().max().unwrap_or(0) as usize + 1).max(2);
+    let row_count = row_count(rows);
     let samples = templates.first().map_or(0, |template| template.waves.ncols());
 
     let shape = [row_count, samples, columns.len()];
@@ -63,54 +64,52 @@ pub(super) fn write(selection: &Selection, rows: &[i32], folder: &Path) -> Resul
 
     let most_shift = selection.file.layout.samples_in(MOST_SHIFT_MS);
     let mut similarities = vec![0.0f32; row_count * row_count];
-    for (first, with_later) in similarities_to_later(&templates, most_shift).into_iter().enumerate() {
+    for (first, with_later) in similarities_to_later(templates, most_shift).into_iter().enumerate() {
         let row = rows[first] as usize;
         for (similarity, &other_row) in with_later.into_iter().zip(&rows[first..]) {
             similarities[row * row_count + other_row as usize] = similarity;
             similarities[other_row as usize * row_count + row] = similarity;
         }
     }
-    npy::write(&folder.join("similar_templates.npy"), &[row_count; 2], &similarities)?;
-    Ok(templates.iter().map(|template| peak_to_peak(&template.waves)).collect())
+    npy::write(&folder.join("similar_templates.npy"), &[row_count; 2], &similarities)
 }
 
-/// The stored model of one run.
-struct Source<'a> {
-    report: &'a Report,
+/// The model of one run.
+pub(super) struct Source<'a> {
+    pub report: &'a Report,
     excerpt: &'a Excerpt,
-    templates: Templates,
-    /// Of each unit of its baseline.
-    spikes: Vec<u64>,
+    /// One for each of the report's members.
+    pub templates: Templates,
 }
 
-/// One for each unit of `selection`, all of one length.
-fn of_units(selection: &Selection) -> Result<Vec<Template>> {
+/// One for each run that has a unit in `selection`.
+pub(super) fn sources<'a>(selection: &Selection<'a>, progress: Progress) -> Result<Vec<Source<'a>>> {
     let mut sources = Vec::new();
     for report in selection.reports() {
-        let spikes = report.run().sorting(Task::Baseline)?.counts();
-        let Waveforms::Templates(templates) = report.run().waveforms(spikes.len())? else {
-            return Err(Error::new("the run has no templates"));
-        };
         let (_, excerpt) = recording_of(report)?;
         sources.push(Source {
             report,
             excerpt,
-            templates,
-            spikes,
+            templates: report.templates(progress)?,
         });
     }
+    Ok(sources)
+}
+
+/// One for each unit of `selection`, all of one length.
+pub(super) fn of_units(selection: &Selection, sources: &[Source]) -> Vec<Template> {
     let befores = sources.iter().map(|source| source.templates.window.before);
     let half_samples = befores.max().unwrap_or(0);
 
     let mut templates = vec![Template::default(); selection.picks.len()];
-    for source in &sources {
+    for source in sources {
         for (template, pick) in templates.iter_mut().zip(&selection.picks) {
             if ptr::eq(pick.report, source.report) {
                 *template = source.mean_of(pick.unit, half_samples);
             }
         }
     }
-    Ok(templates)
+    templates
 }
 
 impl Source<'_> {
@@ -121,11 +120,11 @@ impl Source<'_> {
         let Templates { shapes, window, .. } = &self.templates;
         let columns: BTreeSet<usize> = members.iter().flat_map(|&member| shapes[member].columns()).collect();
         let columns = Vec::from_iter(columns);
-        let all_spikes: u64 = members.iter().map(|&member| self.spikes[member]).sum();
+        let all_spikes: u64 = members.iter().map(|&member| self.report.member_spikes(member)).sum();
 
         let mut waves = Array2::zeros((columns.len(), 2 * half_samples));
         for (place, &member) in members.iter().enumerate() {
-            let weight = self.spikes[member] as f32 / all_spikes as f32;
+            let weight = self.report.member_spikes(member) as f32 / all_spikes as f32;
             // Once a member's times are earlier, its waveform lies later after them.
             let first = (half_samples - window.before) as i64 + lags.get(place).unwrap_or(&0);
             for (sample, own) in (first..).zip(shapes[member].on(&columns, *window).columns()) {

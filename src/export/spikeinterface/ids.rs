@@ -39,6 +39,8 @@ pub(super) struct TheirUnit {
     pub id: UnitId,
     /// The indices of the baseline's units that it holds: none if it is no part of the run, several after a merge.
     pub members: Vec<usize>,
+    /// How many of its spikes come before those that the run has, and how many after.
+    pub outside: [usize; 2],
 }
 
 /// Every unit of the run's sorting. That is the baseline that was given, or else `phy_folder`, or the sorter's output.
@@ -89,8 +91,19 @@ fn read_units(path: &Path, baseline: &Sorting, file: &StoredRecording, excerpt: 
         None if found.path.join("spike_times.npy").exists() => of_phy_folder(&found)?,
         None => of_one_type(&found.sorting.ids),
     };
-    if first_sample_in(baseline, &found.sorting, excerpt).is_ok() {
-        return Ok(by_own_id(listed, &baseline.ids));
+    if let Ok(first_sample) = first_sample_in(baseline, &found.sorting, excerpt) {
+        let mut units = by_own_id(listed, &baseline.ids);
+        let run_samples = first_sample as f64..(first_sample + excerpt.samples.end - excerpt.samples.start) as f64;
+        let mut outside = vec![[0, 0]; baseline.ids.len()];
+        for (time, id) in found.sorting.spikes().filter(|(time, _)| !run_samples.contains(time)) {
+            if let Ok(unit) = baseline.ids.binary_search(id) {
+                outside[unit][usize::from(time >= run_samples.end)] += 1;
+            }
+        }
+        for unit in &mut units {
+            unit.outside = unit.members.first().map_or([0, 0], |&member| outside[member]);
+        }
+        return Ok(units);
     }
 
     // An export may have merged or renumbered it.
@@ -104,6 +117,7 @@ fn read_units(path: &Path, baseline: &Sorting, file: &StoredRecording, excerpt: 
             UnitId::Name(_) => Vec::new(),
         },
         id: unit.in_spikeinterface,
+        outside: [0, 0],
     };
     Ok(listed.into_iter().map(with_members).collect())
 }
@@ -113,6 +127,7 @@ fn by_own_id(listed: Vec<ListedUnit>, run_ids: &[UnitId]) -> Vec<TheirUnit> {
     let with_members = |unit: ListedUnit| TheirUnit {
         members: run_ids.binary_search(&unit.in_run).into_iter().collect(),
         id: unit.in_spikeinterface,
+        outside: [0, 0],
     };
     listed.into_iter().map(with_members).collect()
 }

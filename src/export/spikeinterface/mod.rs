@@ -1,6 +1,7 @@
 //! SpikeInterface's curation JSON, format 2.
 
 mod ids;
+mod splits;
 
 use std::{collections::BTreeMap, path::Path};
 
@@ -14,16 +15,31 @@ use crate::{
     stability::Verdict,
 };
 
-/// The text of the file for a `curated` report. `phy_folder` is one that the run has just been exported to, and `notes`
+/// The text of the file for the `curated` report of a `plain` one. `phy_folder` is one that the run has just been exported to, and `notes`
 /// gets what the user should know.
-pub(super) fn document(curated: &Report, phy_folder: Option<&Path>, notes: &mut Vec<String>) -> Result<String> {
+pub(super) fn document(
+    plain: &Report,
+    curated: &Report,
+    phy_folder: Option<&Path>,
+    notes: &mut Vec<String>,
+) -> Result<String> {
     let mut unit_ids = Vec::new();
     let mut manual_labels = Vec::new();
     let mut ids_by_unit: BTreeMap<usize, Vec<UnitId>> = BTreeMap::new();
-    for theirs in ids::as_spikeinterface_lists(curated, phy_folder, notes)? {
-        let mut holders: Vec<usize> = theirs.members.iter().map(|&member| curated.holder_of(member)).collect();
+    let their_units = ids::as_spikeinterface_lists(plain, phy_folder, notes)?;
+    let splits = splits::of(curated, &their_units, notes)?;
+    let holders_of_sources = curated.holders_of_sources();
+    for theirs in their_units {
+        let mut holders: Vec<usize> = theirs
+            .members
+            .iter()
+            .map(|&member| holders_of_sources[member])
+            .collect();
         holders.dedup();
-        if let [unit] = holders[..] {
+        // Each part of a split unit would get the labels of the whole.
+        if let [unit] = holders[..]
+            && !splits.units.contains(&theirs.id)
+        {
             // A merged unit gets only the labels on which all its members agree, so each carries those of the whole.
             manual_labels.push(json!({"unit_id": theirs.id, "labels": labels(&curated.units[unit])}));
             ids_by_unit.entry(unit).or_default().push(theirs.id.clone());
@@ -56,7 +72,7 @@ pub(super) fn document(curated: &Report, phy_folder: Option<&Path>, notes: &mut 
         "manual_labels": manual_labels,
         "removed": [],
         "merges": merges,
-        "splits": [],
+        "splits": splits.entries,
     });
     Ok(format!("{document:#}\n"))
 }

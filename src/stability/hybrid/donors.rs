@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Checked,
     candidates::Candidate,
-    firing::{fatigues, throughout},
+    firing::throughout,
     waveform::{Course, Waveform, stages_of},
 };
 use crate::{
@@ -15,6 +15,7 @@ use crate::{
     analysis::{
         drift::Drift,
         merged::{joined_train, lags},
+        metrics::fatigues,
         model::{ArtefactPeriods, Refinements, Safeguards, Templates, Window, noise_sd_by_column},
     },
     data::{Layout, Progress, Recording, Sorting, UnitId, lower_median},

@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use crate::{
-    analysis::{drift::Movement, model::ArtefactPeriods},
+    analysis::{drift::Movement, metrics::fatigues, model::ArtefactPeriods},
     data::{Layout, Random, Ranked},
 };
 
@@ -22,10 +22,6 @@ const STRAY_FRACTION: f64 = 0.03;
 const EDGE_MS: f64 = 5.0;
 /// A donor's spike that comes sooner after its last is taken for another neuron's.
 const REFRACTORY_MS: f64 = 1.5;
-/// A neuron recovers from a spike with this time constant.
-const RECOVERY_MS: f64 = 25.0;
-/// Beyond this fatigue, spikes shrink no further.
-const MOST_FATIGUE: f64 = 2.5;
 /// Spikes vary in size by this fraction, beside what bursts do.
 const SIZE_SD: f64 = 0.07;
 
@@ -76,19 +72,6 @@ pub(super) fn delayed(train: &[f64], layout: &Layout, artefacts: &ArtefactPeriod
         }
     }
     times
-}
-
-/// For each spike of `train`, how much its neuron has fired just before: 0 after a rest, and 1 just after one spike.
-pub(super) fn fatigues(train: &[f64], rate_hz: f64) -> Vec<f64> {
-    let mut fatigues = Vec::new();
-    let mut fatigue = 0.0;
-    let mut last_time = f64::NEG_INFINITY;
-    for &time in train {
-        fatigue = (fatigue + 1.0) * ((last_time - time) * 1e3 / rate_hz / RECOVERY_MS).exp();
-        fatigues.push(f64::min(fatigue, MOST_FATIGUE));
-        last_time = time;
-    }
-    fatigues
 }
 
 /// The size of each spike of `train`, for a neuron with this `shrinkage` in bursts. Their mean is 1.

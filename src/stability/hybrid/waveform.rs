@@ -5,7 +5,6 @@
 
 use std::{collections::BTreeSet, ops::Range};
 
-use nalgebra::DMatrix;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +12,7 @@ use crate::{
     analysis::{
         drift::{Drift, Movement, kriging::Move},
         model::Templates,
+        waveforms::main_time_courses,
     },
     data::{Contact, Layout, Probe, signal::extent},
 };
@@ -124,7 +124,7 @@ impl Waveform {
         columns.extend(probe.contacts.iter().filter(is_near).map(|contact| contact.column));
         let columns = Vec::from_iter(columns);
         let waves = Vec::from_iter(shapes().map(|shape| shape.on(&columns, averages.window)));
-        let time_courses = main_time_courses(&waves);
+        let time_courses = main_time_courses(&waves, TIME_COURSES);
         let smoothed = |wave: &Array2<f32>| wave.dot(&time_courses).dot(&time_courses.t());
         let places = Vec::from_iter(stages.iter().map(|&(_, place)| place));
         let mut waveform = Self {
@@ -184,18 +184,4 @@ impl Waveform {
             Blend { stage: later, weight },
         ]
     }
-}
-
-/// The leading principal components of the rows of all `waves`, shaped (samples, components).
-fn main_time_courses(waves: &[Array2<f32>]) -> Array2<f32> {
-    let samples = waves[0].ncols();
-    let mut products = Array2::<f32>::zeros((samples, samples));
-    for wave in waves {
-        products += &wave.t().dot(wave);
-    }
-    let eigen = DMatrix::from_fn(samples, samples, |a, b| f64::from(products[(a, b)])).symmetric_eigen();
-    let mut order = Vec::from_iter(0..samples);
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    let value = |(sample, rank): (usize, usize)| eigen.eigenvectors[(sample, order[rank])] as f32;
-    Array2::from_shape_fn((samples, TIME_COURSES.min(samples)), value)
 }

@@ -1,13 +1,14 @@
 //! What one trial did to each spike of a unit. Most spikes come back, so only the others are listed.
 
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 use super::{
     matcher::{Bits, Matcher, for_each_expected},
-    timeline::{Timeline, time_bin},
+    timeline::{Agreement, Timeline, time_bin},
 };
 use crate::{
-    data::{Ascending, Sorting, repeat_samples, tolerance_samples, unmatched},
+    data::{Ascending, Periods, Sorting, repeat_samples, tolerance_samples, unmatched},
     stability::{compare::Confusion, schemes::Settings},
 };
 
@@ -54,6 +55,19 @@ pub(crate) struct Fates {
     missed: Departures,
     /// The nearest samples of the spikes that only its partner has.
     gained: Ascending,
+}
+
+/// The counts of one unit's fates in one trial.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Tally {
+    /// Its own spikes that its partner lacks,
+    pub lost: u64,
+    /// and of those, how many each other column has.
+    pub lost_to: BTreeMap<usize, u64>,
+    /// Its added spikes that its partner lacks.
+    pub missed: u64,
+    /// The spikes that only its partner has.
+    pub gained: u64,
 }
 
 /// Spikes that a unit's partner lacks, with the column that has each instead.
@@ -172,6 +186,65 @@ impl Fates {
             index += 1;
         });
         fates
+    }
+
+    /// The fates of a piece of this unit. Of the unit's `train`, the piece has the spikes at the ascending `places`.
+    ///
+    /// Nothing tells whose the gained and the added spikes are, so within its `periods` the piece gets its share of them.
+    pub(crate) fn of_piece(
+        &self,
+        train: &[f64],
+        places: &[usize],
+        periods: Option<&Periods>,
+        matching: Matching,
+    ) -> Self {
+        let is_inside = |time: f64| periods.is_none_or(|periods| periods.contains(time));
+        let share = places.len() as f64 / train.iter().filter(|&&time| is_inside(time)).count().max(1) as f64;
+        let is_shared = |count: usize| (share * (count + 1) as f64).round() > (share * count as f64).round();
+        let bin_of = |time: f64| time_bin(time, matching.length);
+
+        let mut piece = Self::new(self.timeline.partner);
+        for &place in places {
+            piece.timeline.agreement[bin_of(train[place])].spikes += 2;
+        }
+        for (place, column) in self.lost() {
+            if let Ok(own_place) = places.binary_search(&place) {
+                piece.lost.push(own_place as u64, column);
+                let agreement = &mut piece.timeline.agreement[bin_of(train[place])];
+                agreement.spikes -= 1;
+                agreement.disputed += 1;
+            }
+        }
+
+        let mut dispute =
+            |sample: u64| piece.timeline.agreement[bin_of(sample as f64)] += Agreement { spikes: 1, disputed: 1 };
+        let missed = self.missed.iter().filter(|&(sample, _)| is_inside(sample as f64));
+        for (_, (sample, column)) in missed.enumerate().filter(|&(count, _)| is_shared(count)) {
+            piece.missed.push(sample, column);
+            dispute(sample);
+        }
+        let gained = self.gained.iter().filter(|&sample| is_inside(sample as f64));
+        for (_, sample) in gained.enumerate().filter(|&(count, _)| is_shared(count)) {
+            piece.gained.push(sample);
+            dispute(sample);
+        }
+        piece
+    }
+
+    /// How many of its spikes went where.
+    pub(crate) fn tally(&self) -> Tally {
+        let mut tally = Tally {
+            gained: self.gained.iter().count() as u64,
+            missed: self.missed.columns.len() as u64,
+            ..Tally::default()
+        };
+        for (_, column) in self.lost() {
+            tally.lost += 1;
+            if let Some(column) = column {
+                *tally.lost_to.entry(column).or_default() += 1;
+            }
+        }
+        tally
     }
 
     fn new(partner: Option<usize>) -> Self {

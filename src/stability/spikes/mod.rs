@@ -19,6 +19,6 @@ mod confidence;
 mod tests;
 
 pub(crate) use confidence::{Member, confidence};
-pub(crate) use fates::{Dispute, Fates, Matching};
+pub(crate) use fates::{Dispute, Fates, Matching, Tally};
 pub(crate) use timeline::{Agreement, TIME_BINS, Timeline, sound_bins, time_bin};
 pub(crate) use trial_snippets::{Excerpt, SNIPPET_MS, Scene, Snippet, SpikeTag, TrialSnippets};

@@ -7,7 +7,9 @@ use std::{
 
 use super::App;
 use crate::{
-    Error, Result, UnitId, text,
+    Error, Result, UnitId,
+    curation::editing::Request,
+    text,
     tui::{
         curator::Job,
         dialog::{Dialog, Prompt},
@@ -34,6 +36,12 @@ pub(super) enum Sequel {
     Settled {
         pair: [UnitId; 2],
         place: usize,
+    },
+    /// The `request` was carried out, or rejected. The proposal that is now at `place` comes up, if it was one.
+    Edited {
+        request: Request,
+        is_rejected: bool,
+        place: Option<usize>,
     },
     Reverted(Reversion),
 }
@@ -84,6 +92,7 @@ impl App {
     }
 
     fn say_not_stored(&mut self, sequel: Sequel, error: Error) {
+        self.remark.clear();
         let text = error.context("that was not stored").to_string();
         match sequel {
             Sequel::Noted { mut prompt, .. } => {
@@ -104,6 +113,11 @@ impl App {
             }
             Sequel::Noted { unit, .. } => self.remark = format!("unit {unit}: noted"),
             Sequel::Settled { pair, place } => self.go_on_from_pair(&pair, place),
+            Sequel::Edited {
+                request,
+                is_rejected,
+                place,
+            } => self.go_on_from_edit(&request, is_rejected, place),
             Sequel::Reverted(reversion) => self.show_reverted(reversion, stored),
         }
     }
@@ -116,7 +130,7 @@ impl App {
         }
     }
 
-    /// Says what an undo or a redo did, and goes to the first unit that it changed, or to the pair that is open again.
+    /// Says what an undo or a redo did, and goes to the first unit that it changed, or to what is proposed again.
     fn show_reverted(&mut self, reversion: Reversion, stored: &Stored) {
         let verb = match reversion {
             Reversion::Undo => "undo",
@@ -134,15 +148,21 @@ impl App {
             format!("{verb}ne for {}", named(changed))
         };
 
-        if self.view != View::Pair {
+        if self.view.tab() != View::Pair {
             if let Some(first) = changed.first() {
                 self.select_if_shown(first);
             }
         } else if stored.deed.is_some()
             && let Some(units) = &mut self.units
         {
-            match (reversion, units.pair_of(changed)) {
-                (Reversion::Undo, Some(pair)) => units.pair = Some(pair),
+            let edited = changed
+                .first()
+                .and_then(|id| units.index_of(id))
+                .filter(|_| changed.len() == 1);
+            let is_proposed = |&unit: &usize| !units.report.edits_for(unit).is_empty();
+            match (reversion, units.pair_of(changed), edited.filter(is_proposed)) {
+                (Reversion::Undo, Some(pair), _) => units.show_pair(Some(pair)),
+                (Reversion::Undo, _, Some(unit)) => units.edit_unit(unit),
                 _ => units.show_proposal(units.proposal_place().unwrap_or(0)),
             }
         }

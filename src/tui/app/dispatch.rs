@@ -38,7 +38,7 @@ impl App {
             Action::Repaint => self.needs_repaint = true,
             Action::Mouse => self.toggle_mouse(),
             Action::Show(view) if self.views().contains(&view) => self.switch_to(view),
-            Action::NextView(step) => self.switch_to(cycled(&self.views(), &self.view, step)),
+            Action::NextView(step) => self.switch_to(cycled(&self.views(), &self.view.tab(), step)),
             Action::Follow => self.leaving_trail(Self::follow_log),
             Action::Open => self.leaving_trail(Self::go_deeper),
             Action::Back => self.go_back(),
@@ -57,6 +57,8 @@ impl App {
             View::Log => self.act_on_log(action),
             View::Group => self.act_on_group(action),
             View::Pair => self.act_on_pair(action),
+            View::Spikes => self.act_on_spikes(action),
+            View::Planted => self.act_on_planted(action),
             View::Units | View::Confusion | View::Detail | View::Traces | View::Summary => self.act_on_units(action),
         }
         Ok(())
@@ -66,7 +68,9 @@ impl App {
     pub(super) fn leaving_trail(&mut self, go: impl FnOnce(&mut Self)) {
         let origin = self.view;
         go(self);
-        if self.view != origin {
+        // The two views of the proposals are one place, since either gives way to the other as the queue goes on.
+        let is_in_review = |view: View| view.tab() == View::Pair;
+        if self.view != origin && !(is_in_review(origin) && is_in_review(self.view)) {
             self.trail.retain(|&view| view != self.view);
             self.trail.push(origin);
         }
@@ -78,14 +82,14 @@ impl App {
             return;
         }
         self.trail.clear();
-        if !matches!(view, View::Queue | View::Units) {
+        if !matches!(view, View::Queue | View::Units) && view != self.view.tab() {
             self.trail.push(self.view);
         }
         self.view = view;
         if view == View::Pair
             && let Some(units) = &mut self.units
         {
-            units.pair_for_review();
+            units.begin_review();
         }
     }
 
@@ -96,7 +100,9 @@ impl App {
             View::Units => self.view = View::Detail,
             View::Detail => self.view = View::Traces,
             View::Confusion => self.go_to_cursor_unit(),
-            View::Log | View::Traces | View::Pair | View::Summary => {}
+            View::Summary => self.open_planted(),
+            View::Planted => self.open_planted_unit(),
+            View::Log | View::Traces | View::Pair | View::Spikes => {}
         }
     }
 
@@ -110,10 +116,11 @@ impl App {
         }
         let above = match self.view {
             View::Traces => View::Detail,
-            View::Detail | View::Confusion | View::Pair | View::Summary => View::Units,
+            View::Planted => View::Summary,
+            View::Detail | View::Confusion | View::Pair | View::Spikes | View::Summary => View::Units,
             View::Queue | View::Units | View::Log | View::Group => View::Queue,
         };
-        let origin = self.trail.pop().filter(|view| self.views().contains(view));
+        let origin = self.trail.pop().filter(|view| self.views().contains(&view.tab()));
         self.view = origin.unwrap_or(above);
     }
 }

@@ -1,8 +1,8 @@
 //! The dashboard's state. Each file beside this one adds one way in which it changes.
 //!
 //! `news` takes every message, `dispatch` the keys among them, and `on_mouse` the mouse. A key goes to the open dialog
-//! (`on_dialog`), or as an action to the open view (`on_queue`, `on_units`, `on_pair`, `on_log`, `on_group`). `deciding`
-//! has the labels of `labelling` and the merges of `on_pair` stored, and `threads` hands out whatever reads a disk.
+//! (`on_dialog`), or as an action to the open view (`on_queue`, `on_units`, `on_pair`, `on_spikes` and so on). `deciding`
+//! has the labels of `labelling`, the merges and the edits stored, and `threads` hands out whatever reads a disk.
 
 mod deciding;
 mod dispatch;
@@ -14,7 +14,9 @@ mod on_group;
 mod on_log;
 mod on_mouse;
 mod on_pair;
+mod on_planted;
 mod on_queue;
+mod on_spikes;
 mod on_units;
 mod threads;
 
@@ -31,6 +33,7 @@ use super::{
     detail::{Detail, DetailQuery},
     dialog::Dialog,
     group_view::GroupView,
+    inspector::Sights,
     keys::Keymap,
     message::Message,
     mouse::Spots,
@@ -89,6 +92,10 @@ pub(super) struct App {
     last_detail: Option<Box<Detail>>,
     /// What merging a pair would give, as it was worked out last, which may be for another pair.
     last_prospect: Option<(PairKey, Result<Prospect>)>,
+    /// What has been loaded for the view of a unit's spikes.
+    pub sights: Sights,
+    /// The cursor's row among the planted neurons.
+    pub planted_row: usize,
     /// What follows once the decision that is being stored is on disk.
     sequel: Option<Sequel>,
     /// The keys and clicks that came meanwhile. They wait, since what they mean depends on that decision.
@@ -131,6 +138,8 @@ impl App {
             problem: None,
             last_detail: None,
             last_prospect: None,
+            sights: Sights::default(),
+            planted_row: 0,
             sequel: None,
             held: VecDeque::new(),
             log: None,
@@ -173,6 +182,11 @@ impl App {
             && let Some(pair) = self.units.as_ref().and_then(UnitList::pair_key)
         {
             self.threads.preview(pair);
+        }
+        if self.view == View::Spikes
+            && let Some(key) = self.units.as_ref().and_then(UnitList::edit_key)
+        {
+            self.threads.inspect(key);
         }
     }
 
@@ -226,15 +240,16 @@ impl App {
         self.runs.get(self.queue_place()?)
     }
 
-    /// The selected run's row in the queue.
+    /// The selected run's row in the queue. For the sorting of a hybrid trial, that of the run whose trial it is.
     pub(super) fn queue_place(&self) -> Option<usize> {
-        let selected = self.run.as_ref()?;
+        let origin = self.run.as_ref()?.hybrid_origin();
+        let selected = origin.as_ref().map(|(run, _)| run).or(self.run.as_ref())?;
         self.runs.iter().position(|overview| overview.run == *selected)
     }
 
-    /// The views that the selected run has.
+    /// The tabs that the selected run has.
     pub(super) fn views(&self) -> Vec<View> {
-        let exists = |&view: &View| view != View::Group || self.selected_group().is_some();
+        let exists = |&view: &View| view == view.tab() && (view != View::Group || self.selected_group().is_some());
         View::ALL.into_iter().filter(exists).collect()
     }
 

@@ -39,9 +39,12 @@ impl App {
             Message::Curator(Answer::Decided(stored)) => self.take_decided(stored),
             Message::Curator(Answer::Previewed(pair, prospect)) => self.last_prospect = Some((pair, prospect)),
             Message::Detail(detail) => self.last_detail = Some(detail),
+            Message::Sight(key, sight) => self.sights.take(key, *sight),
             Message::Finished(result) => self.take_finished(result),
             Message::Submitted(answer) => self.take_submission(answer),
         }
+        self.follow_review();
+        self.leave_trial_sorting();
     }
 
     /// Says how some work in the background ended, in place of the remark that it is going on.
@@ -102,7 +105,7 @@ impl App {
                 self.problem = None;
                 match units {
                     Some(units) if RunKey::of(&units.report) == RunKey::of(&curated.report) => units.update(*curated),
-                    _ => units.insert(UnitList::new(*curated)).pair_for_review(),
+                    _ => units.insert(UnitList::new(*curated)).begin_review(),
                 }
             }
             (Err(error), units) => {

@@ -25,7 +25,7 @@ impl App {
         match (action, pair) {
             (Action::Rows(rows), _) => units.step_proposal(rows),
             (Action::Columns(step), _) => units.step_partner(step),
-            (Action::Merge, Some(pair)) => self.decide(Intent::Merge(pair.clone()), settled(&pair)),
+            (Action::Accept, Some(pair)) => self.decide(Intent::Merge(pair.clone()), settled(&pair)),
             (Action::Reject, Some(_)) if place.is_none() => self.remark = "this pair is not proposed".into(),
             (Action::Reject, Some(pair)) => self.decide(Intent::Reject(pair.clone()), settled(&pair)),
             _ => self.act_on_units(action),
@@ -36,7 +36,7 @@ impl App {
     pub(super) fn open_pair(&mut self) {
         let Some(units) = &mut self.units else { return };
         match (self.view, units.selected, units.cursor_column) {
-            (View::Confusion, Some(row), Some(column)) if row != column => units.pair = Some([row, column]),
+            (View::Confusion, Some(row), Some(column)) if row != column => units.show_pair(Some([row, column])),
             _ => units.pair_selected(),
         }
         if units.pair.is_some() {
@@ -66,16 +66,20 @@ impl App {
         let Some(pair) = units.pair_of(&[unit.clone(), other.clone()]) else {
             return Err(format!("{typed} is this very unit, or a part of it"));
         };
-        units.pair = Some(pair);
+        units.show_pair(Some(pair));
         self.leaving_trail(|app| app.view = View::Pair);
         Ok(())
     }
 
-    pub(super) fn unmerge_selected(&mut self) {
+    /// Takes the selected unit apart if it is merged, and otherwise takes back the edit that is usually made last.
+    pub(super) fn take_back_selected(&mut self) {
         let Some(units) = &self.units else { return };
         let Some(unit) = units.selected else { return };
         if !units.report.units[unit].is_merged() {
-            self.remark = format!("unit {} is not a merged unit", units.name(unit));
+            match units.report.edits_made(unit).last() {
+                Some(&kind) => self.take_back_edit(unit, kind),
+                None => self.remark = format!("unit {} is not merged or edited", units.name(unit)),
+            }
             return;
         }
         let remark = format!("unmerged {}", units.full_name(unit));

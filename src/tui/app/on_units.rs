@@ -54,7 +54,8 @@ impl App {
             Action::LabelAsAdvised => self.offer_to_label_as_advised(),
             Action::Pair => self.open_pair(),
             Action::PairWith => self.ask_for_partner(),
-            Action::Unmerge => self.unmerge_selected(),
+            Action::Spikes => self.open_spikes(),
+            Action::TakeBack => self.take_back_selected(),
             Action::Undo => self.revert(Reversion::Undo),
             Action::Redo => self.revert(Reversion::Redo),
             _ => {}

@@ -11,6 +11,7 @@ use crate::{
     tui::{
         curator::{self, Job, PairKey},
         detail::{self, DetailQuery, Subject},
+        inspector::{self, EditKey},
         message::Message,
         watch::{Interest, Watcher, renew},
     },
@@ -32,13 +33,14 @@ pub(super) struct Threads {
     /// To the thread that reads and stores labels and merges.
     jobs: Sender<Job>,
     last_pair: Option<PairKey>,
+    last_edit: Option<EditKey>,
 
     /// One thread per command that the user gave, such as a cancel or an export. Quitting waits for them.
     commands: Vec<JoinHandle<()>>,
 }
 
 impl Threads {
-    /// Starts the thread that loads plots, and the curator.
+    /// Starts the thread that loads plots, the inspector and the curator.
     pub(super) fn new(messages: Sender<Message>) -> Self {
         let (queries, received) = mpsc::channel();
         let answers = messages.clone();
@@ -48,10 +50,18 @@ impl Threads {
             });
         });
 
+        let (inquiries, received) = mpsc::channel();
+        let answers = messages.clone();
+        thread::spawn(move || {
+            inspector::serve(&received, |key, sight| {
+                let _ = answers.send(Message::Sight(key, Box::new(sight)));
+            });
+        });
+
         let (jobs, received) = mpsc::channel();
         let answers = messages.clone();
         thread::spawn(move || {
-            curator::serve(&received, |answer| {
+            curator::serve(&received, &inquiries, |answer| {
                 let _ = answers.send(Message::Curator(answer));
             });
         });
@@ -59,6 +69,7 @@ impl Threads {
             messages,
             jobs,
             last_pair: None,
+            last_edit: None,
             interests: None,
             last_interest: None,
             queries,
@@ -103,6 +114,13 @@ impl Threads {
     pub(super) fn preview(&mut self, pair: PairKey) {
         if renew(&mut self.last_pair, Some(pair.clone())) {
             self.ask_curator(Job::Preview(pair));
+        }
+    }
+
+    /// Asks what an edit would do, unless it is the one that was asked about last.
+    pub(super) fn inspect(&mut self, key: EditKey) {
+        if renew(&mut self.last_edit, Some(key.clone())) {
+            self.ask_curator(Job::Inspect(key));
         }
     }
 

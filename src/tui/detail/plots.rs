@@ -113,6 +113,19 @@ impl Plots {
         plots
     }
 
+    /// Of one or two `trains` of spikes in the recording `input`, which have these `mean_waveforms`.
+    pub(in crate::tui) fn of_trains(
+        input: &Input,
+        trains: Vec<Vec<f64>>,
+        mean_waveforms: Vec<MeanWaveform>,
+    ) -> Result<Self> {
+        let layout = input.layout().ok_or_else(damaged)?;
+        let pairs = trains.into_iter().zip(mean_waveforms);
+        let mut loaded = pairs.map(|(train, mean_waveform)| Loaded { train, mean_waveform });
+        let own = loaded.next().ok_or_else(damaged)?;
+        Ok(Self::of_recording(input, &layout, own, loaded.next()))
+    }
+
     /// Of a unit with the `mean` clip, whose values are interleaved over `channels`.
     fn of_clips(channels: usize, mean: ArrayView1<f32>, other_mean: Option<ArrayView1<f32>>) -> Self {
         let size_on = |site: &Site| {
@@ -188,11 +201,13 @@ impl Plotter {
     /// The plotter of the query's run: the one in `cache`, or else a new one that replaces it.
     pub(super) fn cached<'a>(cache: &'a mut Option<Self>, query: &DetailQuery) -> &'a mut Self {
         cache.take_if(|plotter| plotter.run != query.subject.run);
-        cache.get_or_insert_with(|| Self {
+        let plotter = cache.get_or_insert_with(|| Self {
             run: query.subject.run.clone(),
             records: query.records(),
             waveforms: None,
-        })
+        });
+        plotter.records.set_origins(&query.subject.origins);
+        plotter
     }
 
     pub(super) fn plots(&mut self, query: &DetailQuery) -> Result<Plots> {
@@ -224,10 +239,11 @@ impl Plotter {
             .iter()
             .map(|&unit| self.records.stored_mean_waveform(unit))
             .collect();
+        let sources = self.records.sources(members);
         let mean_waveforms = match stored {
             Some(mean_waveforms) => mean_waveforms,
             None => match self.waveforms()? {
-                Waveforms::Templates(templates) => MeanWaveform::of_templates(layout, templates, members),
+                Waveforms::Templates(templates) => MeanWaveform::of_templates(layout, templates, &sources),
                 Waveforms::Means(_) => return Err(damaged()),
             },
         };

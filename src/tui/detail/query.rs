@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     curation::report::Report,
-    run::{Overview, Records, Spec},
+    run::{Overview, Records, Spec, pieces::Origin},
     stability::schemes::Trial,
     tui::run_key::RunKey,
 };
@@ -28,8 +28,10 @@ pub(in crate::tui) struct Subject {
     pub trial: Option<Trial>,
     /// Which disputed spike to read the traces of, going round; none for no traces.
     pub disputed_spike: Option<isize>,
-    /// For each unit of the baseline, the report's that holds it. Traces name spikes by these.
+    /// For each unit as the sorter left it, the report's that holds it, or its first piece. Traces name spikes by these.
     pub(super) holders: Vec<usize>,
+    /// Where each of the report's members comes from.
+    pub(super) origins: Arc<Vec<Origin>>,
 }
 
 /// A subject, with what it takes to load its plots.
@@ -46,6 +48,8 @@ impl Subject {
             && self.unit == wanted.unit
             && self.other == wanted.other
             && self.holders == wanted.holders
+            && self.members == wanted.members
+            && self.origins == wanted.origins
     }
 }
 
@@ -68,9 +72,8 @@ impl DetailQuery {
             other_members: other.map_or(Vec::new(), |other| report.units[other].members.clone()),
             trial,
             disputed_spike,
-            holders: (0..report.baseline_ids.len())
-                .map(|member| report.holder_of(member))
-                .collect(),
+            holders: report.holders_of_sources(),
+            origins: report.origins.clone(),
         };
         Self {
             subject,
@@ -86,6 +89,6 @@ impl DetailQuery {
 
     /// A new reader of the run's shares.
     pub(super) fn records(&self) -> Records {
-        Records::new(&self.overview.run, &self.spec, self.unit_count())
+        Records::new(&self.overview.run, &self.spec, &self.subject.origins)
     }
 }

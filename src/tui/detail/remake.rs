@@ -47,12 +47,14 @@ impl Remaker {
     /// The remaker of the query's run: the one in `cache`, or else a new one that replaces it.
     pub(super) fn cached<'a>(cache: &'a mut Option<Self>, query: &DetailQuery) -> &'a mut Self {
         cache.take_if(|remaker| remaker.run != query.subject.run);
-        cache.get_or_insert_with(|| Self {
+        let remaker = cache.get_or_insert_with(|| Self {
             run: query.subject.run.clone(),
             records: query.records(),
             baseline: None,
             trials: Vec::new(),
-        })
+        });
+        remaker.records.set_origins(&query.subject.origins);
+        remaker
     }
 
     /// The query's plots, with mean waveforms that are measured in the input.
@@ -96,6 +98,7 @@ impl Remaker {
         let fates = members.iter().map(|&member| self.records.fates(trial, member));
         let fates = fates.collect::<Result<_>>()?;
         let followed = Followed::of(&mut self.records, query, fates)?;
+        let sources = self.records.sources(members);
         let remade = self.remake(&baseline, query, trial)?;
 
         let snippets_by_unit = match (&baseline.model, &remade.perturbed.data) {
@@ -112,7 +115,7 @@ impl Remaker {
                 };
                 let mut disputes = vec![Vec::new(); members.len()];
                 disputes[followed.largest_member()].extend(followed.chosen());
-                scene.snippets_by_unit(members, &disputes, progress)?
+                scene.snippets_by_unit(&sources, &disputes, progress)?
             }
             (Model::Clips(original, _), Data::Clips(perturbed)) => {
                 let scene = ClipScene {

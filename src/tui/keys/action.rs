@@ -28,9 +28,17 @@ pub(in crate::tui) enum Action {
     Pair,
     /// Asks which unit to set it beside.
     PairWith,
-    Merge,
+    /// Makes the merge or the edit on screen.
+    Accept,
     Reject,
-    Unmerge,
+    /// Takes a merged unit apart, or takes an edit back.
+    TakeBack,
+    /// Shows the selected unit's spikes.
+    Spikes,
+    /// Goes round the split, the cleaning and the trim of the unit on screen.
+    NextEdit,
+    /// Switches the plot of spikes between their features and time.
+    Axes,
     /// Switches the confusion table between counts and fractions of a row.
     Fractions,
     /// Switches the confusion table between all units and the selected one's partners.

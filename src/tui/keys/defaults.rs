@@ -3,13 +3,15 @@
 use super::action::Action;
 use crate::{
     data::Label,
-    tui::view::View::{self, Confusion, Detail, Group, Log, Pair, Queue, Summary, Traces, Units},
+    tui::view::View::{self, Confusion, Detail, Group, Log, Pair, Planted, Queue, Spikes, Summary, Traces, Units},
 };
 
 /// The views that are about the selected unit.
 const UNIT: &[View] = &[Units, Confusion, Detail, Traces];
 /// The views that are about a run's units.
-const RUN: &[View] = &[Units, Confusion, Detail, Traces, Pair, Summary];
+const RUN: &[View] = &[Units, Confusion, Detail, Traces, Pair, Spikes, Summary];
+/// The views that go through the proposals.
+const REVIEW: &[View] = &[Pair, Spikes];
 const ALL: &[View] = &View::ALL;
 /// Far enough to reach either end of any list.
 const END: isize = 1 << 30;
@@ -60,9 +62,17 @@ const fn row(
 /// In the order of the key bar, which drops entries from the end as it narrows.
 #[rustfmt::skip]
 pub(super) const SHORTCUTS: &[Shortcut] = &[
-    row(Action::Merge, "merge", "y", &[Pair], "merge", "merge the two, and go on").yielding(),
-    row(Action::Reject, "reject", "r", &[Pair], "reject", "reject the proposal, go on").yielding(),
-    row(Action::Rows(1), "next_proposal", "space", &[Pair], "skip", "next proposal").yielding(),
+    row(Action::Accept, "merge", "y", REVIEW, "merge", "accept it, and go on").yielding(),
+    row(Action::Reject, "reject", "r", REVIEW, "reject", "reject the proposal, go on").yielding(),
+    row(Action::Rows(1), "next_proposal", "space", REVIEW, "skip", "next proposal").yielding(),
+    row(Action::Columns(1), "move_right", "right l", &[Spikes], "move", "move the cut, or an end").yielding(),
+    row(Action::Columns(-1), "move_left", "left h", &[Spikes], "", "move it the other way").yielding(),
+    row(Action::Step(1), "next_end", "]", &[Spikes], "end", "next end of a period").yielding(),
+    row(Action::Step(-1), "previous_end", "[", &[Spikes], "", "previous end of a period").yielding(),
+    row(Action::NextEdit, "next_edit", "c", &[Spikes], "other edit", "split, clean or trim").yielding(),
+    row(Action::Axes, "axes", "t", &[Spikes], "axes", "by shape, or over time").yielding(),
+    row(Action::Open, "planted", "enter", &[Summary], "planted", "list the planted neurons").yielding(),
+    row(Action::Open, "planted_unit", "enter", &[Planted], "its unit", "open the neuron's unit").yielding(),
     row(Action::Columns(1), "next_partner", "right l", &[Pair], "partner", "the first's next partner").yielding(),
     row(Action::Columns(-1), "previous_partner", "left h", &[Pair], "", "its previous partner").yielding(),
     row(Action::Columns(1), "next_spike", "right l", &[Traces], "next spike", "next disputed spike"),
@@ -78,7 +88,8 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::Label(Some(Label::Mua)), "mua", "m alt+m", UNIT, "mua", "label mua, and go on"),
     row(Action::Label(Some(Label::Noise)), "noise", "n alt+n", UNIT, "noise", "label noise, and go on"),
     row(Action::Pair, "pair", "p", UNIT, "pair", "compare with its partner").yielding(),
-    row(Action::Unmerge, "unmerge", "Y", UNIT, "unmerge", "take a merged unit apart").yielding(),
+    row(Action::Spikes, "spikes", "v", &[Units, Confusion, Detail, Traces, Pair], "spikes", "split, clean or trim it").yielding(),
+    row(Action::TakeBack, "unmerge", "Y", &[Units, Confusion, Detail, Traces, Spikes], "take back", "take back its merge or edit").yielding(),
     row(Action::Undo, "undo", "u ctrl+z", RUN, "undo", "undo"),
     row(Action::Filter, "filter", "/", &[Units], "filter", "filter the units"),
     row(Action::Sort, "sort", "s", &[Units], "sort", "choose what to sort by"),
@@ -86,7 +97,7 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::Open, "detail", "enter", &[Units], "detail", "the unit in detail"),
     row(Action::Open, "traces", "enter", &[Detail], "traces", "traces of a disputed spike"),
     row(Action::LabelAsAdvised, "as_advised", "A", &[Units, Summary], "as advised", "turn advice into labels").yielding(),
-    row(Action::Zoom, "zoom", "z", &[Units, Detail, Pair], "zoom", "zoom the correlograms").yielding(),
+    row(Action::Zoom, "zoom", "z", &[Units, Detail, Pair, Spikes], "zoom", "zoom the correlograms").yielding(),
     row(Action::PairWith, "pair_with", "w", &[Units, Confusion, Detail, Traces, Pair], "with…", "compare with any unit").yielding(),
     row(Action::Overlay, "overlay", "o", &[Units, Detail], "overlay", "show a partner's waveform"),
     row(Action::NextUnlabelled, "next_unlabelled", "space", UNIT, "unlabelled", "next unlabelled unit"),
@@ -122,7 +133,7 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::Show(Detail), "view_detail", "5", ALL, "", ""),
     row(Action::Show(Traces), "view_traces", "6", ALL, "", ""),
     row(Action::Show(Group), "view_sweep", "7", ALL, "", ""),
-    row(Action::Show(Pair), "view_pair", "8", ALL, "", "the proposed merges").yielding(),
+    row(Action::Show(Pair), "view_pair", "8", ALL, "", "the proposals").yielding(),
     row(Action::Show(Summary), "view_summary", "9", ALL, "", "").yielding(),
     row(Action::NextView(1), "next_view", "tab", ALL, "", "next view"),
     row(Action::NextView(-1), "previous_view", "backtab", ALL, "", "previous view"),

@@ -3,16 +3,18 @@
 use ratatui::{
     layout::{Constraint::*, Layout, Rect},
     style::Style,
+    text::Line,
 };
 
 use super::{
     glyphs::bar,
-    pen::{Pen, fitted, from_column, padded, row, span, width_of},
+    pen::{Pen, fitted, from_column, padded, row, span, width_of, wrapped},
 };
 use crate::{
+    analysis::advice::EditKind,
     run::{Overview, State},
     text,
-    tui::{app::App, keys::Action, mouse::Spot, theme::Theme, view::View},
+    tui::{app::App, keys::Action, mouse::Spot, theme::Theme, unit_list::Editing, view::View},
 };
 
 /// From this width on, the tabs and the progress share a row.
@@ -22,7 +24,10 @@ const GAUGE_WIDTH: usize = 8;
 /// Gives the area that is left for the view.
 pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) -> Rect {
     let header_rows = if area.width >= ONE_ROW { 1 } else { 2 };
-    let [header, body, keys] = Layout::vertical([Length(header_rows), Fill(1), Length(1)]).areas(area);
+    let banner = banner(pen.theme, app, area);
+    let [header, banner_area, body, keys] =
+        Layout::vertical([Length(header_rows), Length(banner.len() as u16), Fill(1), Length(1)]).areas(area);
+    pen.lines(padded(banner_area), banner);
 
     let tabs_width = draw_tabs(pen, app, row(header, 0));
     let progress_area = if header_rows == 1 {
@@ -35,6 +40,26 @@ pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) -> Rect {
     }
     draw_key_bar(pen, app, keys);
     body
+}
+
+/// What stands above every view of a run's units: that its scores are wrong, or that they are not the user's units.
+fn banner(theme: &Theme, app: &App, area: Rect) -> Vec<Line<'static>> {
+    let width = area.width.saturating_sub(2);
+    let mut lines = Vec::new();
+    if let Some((_, trial)) = app.run.as_ref().and_then(|run| run.hybrid_origin()) {
+        let words = format!("These are the units of trial {trial}, with its planted neurons.");
+        lines = wrapped(&words, theme.marginal, width);
+    } else if let Some(units) = app
+        .units
+        .as_ref()
+        .filter(|_| !matches!(app.view, View::Queue | View::Log))
+    {
+        for warning in units.report.warnings_on_score() {
+            lines.extend(wrapped(&format!("warning: {warning}"), theme.error, width));
+        }
+    }
+    lines.truncate(usize::from(area.height / 8));
+    lines
 }
 
 /// On the view's bottom border, where it hides nothing.
@@ -66,13 +91,16 @@ pub(super) fn gauge(run: &Overview) -> String {
 fn draw_tabs(pen: &mut Pen, app: &App, area: Rect) -> u16 {
     let theme = pen.theme;
     let views = app.views();
-    let name = |view: View| format!(" {} {view:?}", app.keys.key_of(Action::Show(view)));
+    let name = |tab: View| {
+        let view = if tab == app.view.tab() { app.view } else { tab };
+        format!(" {} {view:?}", app.keys.key_of(Action::Show(tab)))
+    };
     let spaced_width: usize = views.iter().map(|&view| name(view).chars().count() + 1).sum();
     let gap = if spaced_width <= area.width.into() { " " } else { "" };
 
     let mut x = 0;
     for view in views {
-        let style = if view == app.view {
+        let style = if view == app.view.tab() {
             theme.selected.patch(theme.title)
         } else {
             theme.dim
@@ -130,9 +158,13 @@ fn draw_key_bar(pen: &mut Pen, app: &App, area: Rect) {
         if shortcut.caption.is_empty() || !is_of_use(shortcut.action, app) {
             continue;
         }
+        let caption = match (shortcut.action, editing(app)) {
+            (Action::Accept, Some(editing)) => editing.kind.to_string(),
+            _ => shortcut.caption.into(),
+        };
         let entry = [
             span(format!(" {} ", binding.keys[0]), app.theme.key),
-            span(format!("{} ", shortcut.caption), app.theme.text),
+            span(format!("{caption} "), app.theme.text),
         ];
         if matches!(shortcut.action, Action::Back | Action::Help | Action::Quit) {
             ending.extend(entry);
@@ -148,6 +180,15 @@ fn draw_key_bar(pen: &mut Pen, app: &App, area: Rect) {
     pen.line(area, entries.into_iter().flatten().chain(ending));
 }
 
+/// The edit on screen, if there is one.
+fn editing(app: &App) -> Option<&Editing> {
+    app.units
+        .as_ref()?
+        .editing
+        .as_ref()
+        .filter(|_| app.view == View::Spikes)
+}
+
 /// Whether `action` is worth a place in the key bar, given the view and the state of the selected run.
 fn is_of_use(action: Action, app: &App) -> bool {
     let Some(state) = app.overview().map(|run| run.status.state) else {
@@ -155,11 +196,20 @@ fn is_of_use(action: Action, app: &App) -> bool {
     };
     let units = app.units.as_ref();
     match action {
-        Action::Back => matches!(app.view, View::Pair | View::Summary | View::Traces),
-        Action::Unmerge => units
-            .and_then(|units| units.unit())
-            .is_some_and(|unit| unit.is_merged()),
-        Action::Merge | Action::Rows(_) | Action::Columns(_) | Action::Zoom | Action::PairWith
+        Action::Back => matches!(app.view.tab(), View::Pair | View::Summary | View::Traces),
+        Action::Open if app.view == View::Summary => app.hybrid().is_some(),
+        Action::TakeBack => units.is_some_and(|units| match (editing(app), units.selected) {
+            (Some(editing), _) => units.report.edits_made(editing.unit).contains(&editing.kind),
+            (None, Some(unit)) => units.is_edited(unit),
+            (None, None) => false,
+        }),
+        Action::Columns(_) if app.view == View::Spikes => {
+            editing(app).is_some_and(|editing| editing.kind != EditKind::Clean)
+        }
+        Action::Step(_) if app.view == View::Spikes => {
+            editing(app).is_some_and(|editing| editing.kind == EditKind::Trim)
+        }
+        Action::Accept | Action::Rows(_) | Action::Columns(_) | Action::Zoom | Action::PairWith | Action::Spikes
             if app.view == View::Pair =>
         {
             units.is_some_and(|units| units.pair.is_some())

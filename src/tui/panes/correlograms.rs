@@ -9,7 +9,14 @@ use super::{
     pen::{Pen, row, span, width_of},
     plot::Bar,
 };
-use crate::{analysis::metrics::REFRACTORY_MS, text, tui::detail::LAG_BIN_MS};
+use crate::{
+    analysis::metrics::REFRACTORY_MS,
+    text,
+    tui::{
+        detail::{LAG_BIN_MS, Plots},
+        theme::Theme,
+    },
+};
 
 /// How far the correlograms reach to each side, as the zoom key goes round.
 const REACHES_MS: [f64; 4] = [50.0, 20.0, 10.0, 5.0];
@@ -25,6 +32,32 @@ pub(super) struct Lags<'a> {
     /// Whether it is of a unit with itself, and so holds each pair of spikes twice.
     pub is_auto: bool,
     pub style: Style,
+}
+
+impl<'a> Lags<'a> {
+    /// Each unit with itself, and between them the one against the other.
+    pub(super) fn of_two(theme: &Theme, plots: &'a Plots, [first, second]: &[String; 2]) -> [Self; 3] {
+        [
+            Self {
+                title: first.clone(),
+                bins: &plots.autocorrelogram,
+                is_auto: true,
+                style: theme.plot,
+            },
+            Self {
+                title: format!("{first}×{second}"),
+                bins: &plots.cross_correlogram,
+                is_auto: false,
+                style: theme.text,
+            },
+            Self {
+                title: second.clone(),
+                bins: &plots.other_autocorrelogram,
+                is_auto: true,
+                style: theme.overlay,
+            },
+        ]
+    }
 }
 
 /// Side by side, after so many `zooms`. Clips have none.

@@ -13,8 +13,8 @@ const SPARKLINE_EDGES: [usize; SPARKLINE_WIDTH + 1] = [1, 4, 6, 8, 9, 11, 14, 18
 const FULL_DEPTH_SNR: f64 = 15.0;
 /// A peak the other way takes the whole height from this fraction of the main one on. Most are far smaller than it.
 const FULL_REBOUND_FRACTION: f64 = 0.43;
-/// Follows the id of a merged unit.
-pub(super) const MERGED_SIGN: &str = "+";
+/// Follows the id of a unit that the person has merged, split, cleaned or trimmed.
+pub(super) const EDITED_SIGN: &str = "+";
 /// Stands for a trial in which a unit was lost.
 pub(super) const LOST_SIGN: &str = "×";
 /// Follows the sign of a verdict that still lacks one of the run's schemes.

@@ -79,7 +79,7 @@ fn words(app: &App) -> Vec<(&'static str, &'static str)> {
     let meaning = |scheme: Scheme| match scheme {
         Scheme::Reversal => "sorts again with the noise upside down; 1 if the same spikes return",
         Scheme::Addition => "adds copies of each unit's spike; 1 if it gains just those",
-        Scheme::Hybrid => "sorted again with neurons planted",
+        Scheme::Hybrid => "sorts again with known neurons planted, to test sorter and advice",
         Scheme::Blur => "sorts again with more noise on each clip; 1 if it keeps its clips",
         Scheme::Cv => "sorts two thirds apart; 1 if both give it the same of the last third",
         Scheme::Rerun => "sorts again with another seed; 1 if the same spikes return",
@@ -93,7 +93,7 @@ fn words(app: &App) -> Vec<(&'static str, &'static str)> {
 fn a_pass(app: &App) -> String {
     let key = |action: Action| app.keys.key_of(action);
     format!(
-        "{} for the proposed merges; then in the table, {} to label as advised, {} for each unit that is left, and {} to export",
+        "{} for the proposals; then in the table, {} to label as advised, {} for each unit that is left, and {} to export",
         key(Action::Show(View::Pair)),
         key(Action::LabelAsAdvised),
         key(Action::NextUnlabelled),
@@ -106,7 +106,10 @@ fn signs(view: View) -> Vec<(&'static str, &'static str)> {
         View::Units => vec![
             VERDICT_SIGNS,
             ("━━━╸", "the median stability, up to 1; lost at 0 or below"),
-            ("+ ! *", "merged by you; suspect, which /suspect finds; has a note"),
+            (
+                "+ ! *",
+                "you merged or edited it; suspect, which /suspect finds; has a note",
+            ),
             ("wave", "its shape; the trough is deeper the higher its SNR"),
             TRIAL_SIGNS,
         ],
@@ -124,6 +127,27 @@ fn signs(view: View) -> Vec<(&'static str, &'static str)> {
             WAVE_SIGNS,
             LAG_SIGNS,
         ],
+        View::Spikes => vec![
+            (
+                "a dot",
+                "one spike of a sample; neighbouring units are drawn on the same axes",
+            ),
+            ("two cells", "form two heaps, and have no gap in the middle correlogram"),
+            ("parting", "the direction in which the spikes best fall into two heaps"),
+            ("┃", "the cut, or the end of a period, that the arrow keys move"),
+            LAG_SIGNS,
+        ],
+        View::Planted => vec![
+            (
+                "accuracy",
+                "spikes that neuron and unit share, over those that either has",
+            ),
+            (
+                "result",
+                "recovered from 0.8; else cut in parts, joined with others, or missed",
+            ),
+            ("advice", "what spikestab said of the unit, without knowing the truth"),
+        ],
         View::Confusion => vec![
             (
                 "a row",
@@ -138,6 +162,10 @@ fn signs(view: View) -> Vec<(&'static str, &'static str)> {
         View::Summary => vec![
             ("expected", "the sum of the scores, with its 95% interval"),
             ("failure", "each kind is a filter too, as /splits is"),
+            (
+                "● ○",
+                "a planted neuron that the sorter recovered, and one that it did not",
+            ),
             ("bad", "saturated, blank or artefact stretches"),
         ],
         View::Group => vec![VERDICT_SIGNS],

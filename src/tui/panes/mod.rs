@@ -13,9 +13,13 @@ mod log;
 mod pair;
 mod pen;
 mod picker;
+mod planted;
 mod plot;
 mod probe;
 mod queue;
+mod review;
+mod scatter;
+mod spikes;
 mod summary;
 mod table;
 mod table_layout;
@@ -80,6 +84,8 @@ fn draw_view(pen: &mut Pen, app: &App, area: Rect) {
         (View::Confusion, Some(units)) => confusion::draw(pen, app, units, area),
         (View::Detail, Some(units)) => unit::draw_in_full(pen, app, units, area),
         (View::Pair, Some(units)) => pair::draw(pen, app, units, area),
+        (View::Spikes, Some(units)) => spikes::draw(pen, app, units, area),
+        (View::Planted, Some(units)) => planted::draw(pen, app, units, area),
         (View::Summary, Some(units)) => summary::draw(pen, app, units, area),
         (View::Traces, Some(units)) => traces::draw(pen, app, units, area),
     }

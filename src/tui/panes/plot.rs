@@ -23,11 +23,14 @@ const DENSE_DOTS: u32 = 4;
 /// The bit of each dot of a Braille cell, by row from the top and by column.
 const BRAILLE_DOTS: [[u8; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
 
-/// The points of two clouds that fall into one cell.
+/// What stands for each cloud where they cannot differ in colour. No plot has more clouds.
+const CLOUD_MARKS: [&str; 4] = ["·", "x", "o", "+"];
+
+/// The points that fall into one cell.
 #[derive(Clone, Default)]
 struct CloudCell {
     dots: u8,
-    counts: [u32; 2],
+    counts: [u32; CLOUD_MARKS.len()],
 }
 
 /// A line through evenly spaced values.
@@ -143,14 +146,14 @@ impl Pen<'_> {
 
     /// What stands for the cloud with this index in a legend.
     pub(super) fn cloud_mark(&self, index: usize) -> &'static str {
-        match index {
-            _ if self.has_coloured_dots() => "⠶",
-            0 => "·",
-            _ => "x",
+        if self.has_coloured_dots() {
+            "⠶"
+        } else {
+            CLOUD_MARKS[index]
         }
     }
 
-    /// One or two clouds. Where they meet, neither hides the other.
+    /// Where two clouds meet, neither hides the other.
     pub(super) fn clouds(&mut self, area: Rect, clouds: &[Cloud]) {
         if area.is_empty() {
             return;
@@ -164,14 +167,15 @@ impl Pen<'_> {
                 let y = dot(1.0 - up, 4 * usize::from(area.height));
                 let cell = &mut cells[y / 4 * usize::from(area.width) + x / 2];
                 cell.dots |= BRAILLE_DOTS[y % 4][x % 2];
-                cell.counts[index.min(1)] += 1;
+                cell.counts[index] += 1;
             }
         }
 
         for (position, cell) in area.positions().zip(cells).filter(|(_, cell)| cell.dots != 0) {
             // A cell has one colour, which goes to the cloud with more points in it. Ties go to each in turn.
-            let [first, second] = cell.counts;
-            let index = usize::from(second > first || (second == first && position.x % 2 == 1));
+            let most = cell.counts.iter().max();
+            let leaders = Vec::from_iter((0..clouds.len()).filter(|&index| Some(&cell.counts[index]) == most));
+            let index = leaders[usize::from(position.x) % leaders.len()];
             let symbol = if is_fine {
                 char::from_u32(BRAILLE_BLANK + u32::from(cell.dots))
                     .unwrap_or(' ')

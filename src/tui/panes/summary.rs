@@ -9,7 +9,8 @@ use ratatui::{
 use super::{
     course::rounded,
     glyphs::{thin_bar, verdict_sign},
-    pen::{Pen, fitted, padded, padded_right, row, span, wrapped},
+    pen::{Pen, fitted, from_column, padded, padded_right, row, span, wrapped},
+    planted,
     plot::{Bounds, Cloud},
     unit::ROOMY,
 };
@@ -51,10 +52,10 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
     let inner = padded(pen.frame(area, &title, &report.sorter()));
     let spacing = u16::from(inner.height >= ROOMY);
 
-    let headline = headline(theme, app, summary, inner.width);
+    let headline = headline(theme, app, units, inner.width);
     let timeline = Timeline::of(report);
     let timeline_rows = match &timeline {
-        Some(timeline) if timeline.drift.is_empty() => 3,
+        Some(timeline) if timeline.drift.is_empty() && report.hybrid.is_none() => 3,
         Some(_) => TIMELINE_ROWS.max(inner.height / 4),
         None => 0,
     };
@@ -75,12 +76,22 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
     pen.lines(headline_area, headline);
     draw_counts(pen, summary, &bands, spacing, counts);
     if let Some(timeline) = &timeline {
-        draw_timeline(pen, timeline, timeline_area);
+        let planted_width = if report.hybrid.is_some() {
+            Percentage(36)
+        } else {
+            Length(0)
+        };
+        let [over_time, planted] = Layout::horizontal([Fill(1), planted_width]).areas(timeline_area);
+        draw_timeline(pen, timeline, over_time);
+        if let Some(hybrid) = &report.hybrid {
+            planted::draw_plot(pen, hybrid, None, from_column(planted, 2));
+        }
     }
     pen.lines(notes_area, notes);
 }
 
-fn headline(theme: &Theme, app: &App, summary: &RunSummary, width: u16) -> Vec<Line<'static>> {
+fn headline(theme: &Theme, app: &App, units: &UnitList, width: u16) -> Vec<Line<'static>> {
+    let summary = units.summary();
     let expected = match summary.expected {
         Some(expected) => format!("Expected accurate neurons: {expected}"),
         None => "Accurate neurons are counted for a recording with reversal and addition.".into(),
@@ -88,9 +99,9 @@ fn headline(theme: &Theme, app: &App, summary: &RunSummary, width: u16) -> Vec<L
     let mut merges = format!(
         "{} · {}",
         text::counted(summary.merged, "merged unit"),
-        text::counted(summary.proposals, "open proposal")
+        text::counted(units.proposals.len(), "open proposal")
     );
-    if summary.proposals > 0 {
+    if !units.proposals.is_empty() {
         merges += &format!(" ({} goes through them)", app.keys.key_of(Action::Show(View::Pair)));
     }
     [
@@ -103,10 +114,15 @@ fn headline(theme: &Theme, app: &App, summary: &RunSummary, width: u16) -> Vec<L
 /// How far the run's scores can be trusted, and its warnings: as many of them as fit whole into `room`.
 fn notes(theme: &Theme, report: &Report, room: Size) -> Vec<Line<'static>> {
     let mut notes = Vec::new();
+    if let Some(hybrid) = &report.hybrid {
+        let mut sentences = hybrid.sorter_sentences(&report.sorter());
+        sentences.extend(hybrid.audit.keep_sentences());
+        notes.push(wrapped(&sentences.join(" "), theme.text, room.width));
+    }
     for note in report.score_notes() {
         notes.push(wrapped(&note, theme.dim, room.width));
     }
-    for warning in report.warnings() {
+    for warning in report.other_warnings() {
         notes.push(wrapped(&format!("warning: {warning}"), theme.marginal, room.width));
     }
     let room_rows = usize::from(room.height);

@@ -6,7 +6,7 @@ use ratatui::{layout::Rect, style::Style, text::Span};
 use unicode_width::UnicodeWidthStr;
 
 use super::{
-    glyphs::{MERGED_SIGN, PROVISIONAL_SIGN, pointer, sparkline, stability_word, thin_bar, verdict_sign},
+    glyphs::{EDITED_SIGN, PROVISIONAL_SIGN, pointer, sparkline, stability_word, thin_bar, verdict_sign},
     pen::{Pen, fitted, from_column, row, span},
     table_layout::{self, BAR_TRIM, PlacedColumn},
 };
@@ -135,7 +135,7 @@ fn cell(theme: &Theme, units: &UnitList, index: usize, column: &PlacedColumn) ->
 
     match column.content {
         CellContent::Id => {
-            let sign = if unit.is_merged() { MERGED_SIGN } else { " " };
+            let sign = if units.is_edited(index) { EDITED_SIGN } else { " " };
             right(&(text::cut(&units.name(index), width - 1) + sign), theme.text)
         }
         CellContent::Count => right(&number(0), theme.text),

@@ -52,6 +52,7 @@ pub(super) fn columns(units: &UnitList, room: usize) -> Vec<PlacedColumn> {
     while let Some(least_needed) = (0..columns.len()).max_by_key(|&index| columns[index].priority) {
         let comfort = match columns[least_needed].priority {
             Priority::Always | Priority::WhenWide => break,
+            Priority::Major(1..) if room < WIDE => longer_sentence(&columns) / 2,
             Priority::Major(_) | Priority::Minor(0) => 0,
             Priority::Minor(_) => longer_sentence(&columns),
         };
@@ -96,7 +97,7 @@ fn all_columns(units: &UnitList, is_wide: bool) -> Vec<PlacedColumn> {
         let is_sorted_by = field == units.order.field;
         let priority = match (column.priority, column.content) {
             _ if is_sorted_by => Priority::Always,
-            (Priority::WhenWide, CellContent::Sentence) if !is_wide => Priority::Minor(0),
+            (_, CellContent::Bar(_)) if !is_wide => Priority::Minor(1),
             (Priority::WhenWide, _) if !is_wide => Priority::Major(0),
             (priority, _) => priority,
         };

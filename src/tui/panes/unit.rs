@@ -138,7 +138,14 @@ fn draw_plots(pen: &mut Pen, app: &App, units: &UnitList, unit: usize, places: &
         Err(error) => return pen.paragraph(places.wave, &error.to_string(), theme.error),
     };
     let name = units.full_name(unit);
-    waveform::draw(pen, units, plots, &name, beside(units, detail, plots), places.wave);
+    waveform::draw(
+        pen,
+        units,
+        plots,
+        &format!("unit {name}"),
+        beside(units, detail, plots),
+        places.wave,
+    );
 
     if !places.course.is_empty() {
         let course = &plots.course;

@@ -84,7 +84,7 @@ pub(super) fn draw(pen: &mut Pen, units: &UnitList, plots: &Plots, name: &str, b
         spread: plots.spread.as_ref(),
         style: theme.plot,
     }];
-    let mut names = vec![span(format!("── unit {name}  "), theme.plot)];
+    let mut names = vec![span(format!("── {name}  "), theme.plot)];
     if let Some(Beside { wave, spread, legend }) = beside {
         let style = theme.overlay;
         waves.extend(wave.map(|mean| Wave { mean, spread, style }));

@@ -1,10 +1,14 @@
 //! The open run's units: which are shown, in what order, and which is selected.
 
+mod editing;
 mod pairs;
+mod proposals;
 mod trials;
 
 use std::cell::OnceCell;
 
+pub(super) use editing::Editing;
+pub(super) use proposals::Proposal;
 use trials::ChosenTrials;
 
 use super::{curator::Curated, scroll::moved};
@@ -55,6 +59,10 @@ pub(super) struct UnitList {
     pub selected: Option<usize>,
     /// The units of the pair view, whatever is selected or filtered.
     pub pair: Option<[usize; 2]>,
+    /// The edit that is reviewed. While there is one, it is shown in place of the pair.
+    pub editing: Option<Editing>,
+    /// The open ones, in the order in which they are reviewed.
+    pub proposals: Vec<Proposal>,
 
     /// Which of the selected unit's partners has its waveform drawn beside the unit's.
     pub overlaid_partner: Option<usize>,
@@ -91,6 +99,8 @@ impl UnitList {
             shown: Vec::new(),
             selected: None,
             pair: None,
+            editing: None,
+            proposals: curated.proposals,
             overlaid_partner: None,
             disputed_spike: 0,
             cursor_column: None,
@@ -109,6 +119,7 @@ impl UnitList {
         let selected = self.selected.map(|unit| self.id(unit));
         let cursor_column = self.cursor_column.map(|unit| self.id(unit));
         let pair = self.pair_key();
+        let edited = self.editing.as_ref().map(|editing| self.id(editing.unit));
 
         self.reasons = vec![OnceCell::new(); curated.report.units.len()];
         self.summary = OnceCell::new();
@@ -117,10 +128,15 @@ impl UnitList {
         self.edition = curated.edition;
         self.traits = curated.traits;
         self.flows = curated.flows;
+        self.proposals = curated.proposals;
 
         self.selected = selected.and_then(|id| self.index_of(&id));
         self.cursor_column = cursor_column.and_then(|id| self.index_of(&id));
         self.pair = pair.and_then(|pair| self.pair_of(&pair.ids));
+        match (edited.and_then(|id| self.index_of(&id)), &mut self.editing) {
+            (Some(unit), Some(editing)) => editing.unit = unit,
+            _ => self.editing = None,
+        }
         self.arrange_near(old_place);
     }
 
@@ -157,6 +173,11 @@ impl UnitList {
         }
         let names: Vec<String> = ids.iter().map(ToString::to_string).collect();
         names.join("+")
+    }
+
+    /// Whether the person has merged, split, cleaned or trimmed a unit.
+    pub(super) fn is_edited(&self, unit: usize) -> bool {
+        self.report.units[unit].is_merged() || !self.report.edits_made(unit).is_empty()
     }
 
     /// One sentence on what happens to a unit.

@@ -2,11 +2,8 @@
 
 use super::UnitList;
 use crate::{
-    analysis::advice::{Finding, Merge},
-    tui::{
-        curator::PairKey,
-        scroll::{cycled, wrapped},
-    },
+    analysis::advice::Finding,
+    tui::{curator::PairKey, scroll::cycled},
 };
 
 /// Among a unit's candidates are this many of the units that it is confused with, and of its nearest neighbours.
@@ -46,19 +43,16 @@ impl UnitList {
         others
     }
 
-    /// Sets the selected unit beside its first candidate.
-    pub(in crate::tui) fn pair_selected(&mut self) {
-        self.pair = self
-            .selected
-            .and_then(|unit| Some([unit, *self.candidates(unit).first()?]));
+    /// Shows `pair` in place of any edit.
+    pub(in crate::tui) fn show_pair(&mut self, pair: Option<[usize; 2]>) {
+        self.pair = pair;
+        self.editing = None;
     }
 
-    /// Shows the selected unit's proposal, or else the likeliest of the run. Never a pair that is not proposed.
-    pub(in crate::tui) fn pair_for_review(&mut self) {
-        self.pair_selected();
-        if self.proposal_place().is_none() {
-            self.show_proposal(0);
-        }
+    /// Sets the selected unit beside its first candidate.
+    pub(in crate::tui) fn pair_selected(&mut self) {
+        let with_partner = |unit: usize| Some([unit, *self.candidates(unit).first()?]);
+        self.show_pair(self.selected.and_then(with_partner));
     }
 
     /// Keeps the first unit of the pair, and goes round its candidates.
@@ -66,32 +60,6 @@ impl UnitList {
         if let Some([unit, other]) = self.pair {
             self.pair = Some([unit, cycled(&self.candidates(unit), &other, step)]);
         }
-    }
-
-    /// Where the pair stands among the open proposals, if it is one.
-    pub(in crate::tui) fn proposal_place(&self) -> Option<usize> {
-        let [unit, other] = self.pair?;
-        let is_it = |merge: &Merge| merge.partner_of(unit) == Some(other);
-        self.report.merges.iter().position(is_it)
-    }
-
-    /// Shows the proposal at `place`, going round, or no pair if none is open.
-    pub(in crate::tui) fn show_proposal(&mut self, place: usize) {
-        let merges = &self.report.merges;
-        self.pair = merges.get(place).or(merges.first()).map(|merge| merge.units);
-    }
-
-    /// A single step goes round the open proposals, and a longer one stops at either end.
-    pub(in crate::tui) fn step_proposal(&mut self, step: isize) {
-        let count = self.report.merges.len();
-        if count == 0 {
-            return;
-        }
-        self.show_proposal(match self.proposal_place() {
-            Some(place) if step.abs() == 1 => wrapped(place, step, count),
-            Some(place) => place.saturating_add_signed(step).min(count - 1),
-            None => 0,
-        });
     }
 
     pub(in crate::tui) fn pair_key(&self) -> Option<PairKey> {

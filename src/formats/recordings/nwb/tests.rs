@@ -235,6 +235,7 @@ fn units_written_on_another_clock_keep_their_samples() {
         sorting: sorting.clone(),
         description: "One unit.".into(),
         columns: Vec::new(),
+        trimmed: Default::default(),
     };
     units.write(&units_path).unwrap();
     let found = find_sorting_of(&units_path, &recording(&late).stored).unwrap();
@@ -255,6 +256,7 @@ fn written_units_come_back_in_the_samples_of_their_recording() {
         sorting: sorting.clone(),
         description: "Two units.".into(),
         columns: Vec::new(),
+        trimmed: Default::default(),
     };
     units.write(&units_path).unwrap();
 
@@ -286,6 +288,7 @@ fn exported(path: &Path, samples: &[f64]) -> PathBuf {
         sorting: Sorting::indexed(samples.to_vec(), vec![0u16; samples.len()], vec![UnitId::Number(4)]).unwrap(),
         description: "One unit.".into(),
         columns: Vec::new(),
+        trimmed: Default::default(),
     };
     units.write(&units_path).unwrap();
     units_path

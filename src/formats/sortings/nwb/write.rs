@@ -1,6 +1,6 @@
 //! Writes a new NWB file that holds a Units table and no other data.
 
-use std::{ops::Range, path::Path};
+use std::{collections::BTreeMap, ops::Range, path::Path};
 
 use super::{
     FIRST_SAMPLE_TIME, MAIN_TABLE, RECORDING_SAMPLES, SPIKE_SAMPLES, UNKNOWN_START, date,
@@ -53,6 +53,8 @@ pub(crate) struct UnitsFile<'a> {
     pub sorting: Sorting,
     /// The samples that were sorted.
     pub samples: Range<u64>,
+    /// By a unit's index, the samples to which it is trimmed, if it is.
+    pub trimmed: BTreeMap<usize, Vec<Range<u64>>>,
     /// Whole sentences on where the units come from.
     pub description: String,
     pub columns: Vec<Column>,
@@ -228,10 +230,18 @@ impl UnitsFile<'_> {
 
     /// Without these, a reader would take the rest of the session for silence.
     fn write_observed(&self, file: &NewFile, clock: &Clock) -> Result<()> {
-        let periods = clock.recorded_periods(self.samples.clone())?;
-        let units = self.sorting.ids.len();
-        let description = Attribute::Text("The periods that were sorted, each as its start and end in seconds.");
-        let of_all_units = periods.repeat(units);
+        let mut of_all_units = Vec::new();
+        let mut ends = Vec::new();
+        for unit in 0..self.sorting.ids.len() {
+            let whole = std::slice::from_ref(&self.samples);
+            for samples in self.trimmed.get(&unit).map_or(whole, Vec::as_slice) {
+                of_all_units.extend(clock.recorded_periods(samples.clone())?);
+            }
+            ends.push(of_all_units.len() as u32);
+        }
+        let description = Attribute::Text(
+            "The periods that were sorted, or to which the unit was trimmed, each as its start and end in seconds.",
+        );
         add_to_table(
             file,
             OBSERVED,
@@ -239,7 +249,6 @@ impl UnitsFile<'_> {
             Values::Pairs(&of_all_units),
             &[("description", description)],
         )?;
-        let ends: Vec<u32> = (1..=units).map(|count| (count * periods.len()) as u32).collect();
         add_index(file, OBSERVED, &ends)
     }
 }
