@@ -2,7 +2,8 @@
 //!
 //! The method is that of Barnett, Magland and Greengard, "Validation of neural spike sorting algorithms without
 //! ground-truth information", Journal of Neuroscience Methods 264 (2016), 65–77. Most people want the `spikestab`
-//! program. This library opens files, compares sortings, and validates a sorter that is given as a closure:
+//! program. This library opens files, compares sortings, gives advice on a sorting with [`check`], and validates a
+//! sorter that is given as a closure:
 //!
 //! ```
 //! use spikestab::{Clips, Options, Verdict, validate_clips};
@@ -57,8 +58,8 @@ mod cli;
 
 pub use analysis::advice::Advice;
 pub use api::{
-    Electrode, Match, Options, UnitStability, compare, open_clips, open_headerless, open_recording, open_sorting,
-    validate, validate_clips,
+    CheckedUnit, Electrode, Match, Options, UnitStability, check, compare, open_clips, open_headerless, open_recording,
+    open_sorting, validate, validate_clips,
 };
 #[doc(hidden)]
 pub use cli::main;

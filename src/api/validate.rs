@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::{
     Advice, Clips, Recording, Result, Scheme, Sorting, UnitId, Verdict,
-    analysis::Analysis,
-    analysis::metrics::Subject,
+    analysis::{advice::Assessment, metrics::Subject},
     data::unwatched,
     stability::{
         Criteria, Next, TrialState, Trials, next_trials,
@@ -128,7 +127,7 @@ fn validate_data(data: Data, options: &Options, sort: Sort) -> Result<Vec<UnitSt
         have_ended: true,
         are_optional: false,
     };
-    Ok(judge(&baseline, &baseline.analyse(0.0, None, &unwatched)?, &trials))
+    judge(&baseline, &trials)
 }
 
 /// Runs the trials that the worker would, one after the other.
@@ -152,13 +151,40 @@ fn run_trials(
     }
 }
 
-fn judge(baseline: &Baseline, analysis: &Analysis, trials: &Trials) -> Vec<UnitStability> {
-    let ids = &baseline.sorting.ids;
-    let name = |unit: usize| ids[unit].to_string();
+/// The answers for a baseline's units.
+pub(super) struct Judged {
+    pub assessment: Assessment,
+    /// Each unit's sentence.
+    pub reasons: Vec<String>,
+}
+
+/// Measures the `baseline`, and judges its units by that and by the `trials`.
+pub(super) fn assess(baseline: &Baseline, trials: &Trials) -> Result<Judged> {
+    let analysis = baseline.analyse(0.0, None, &unwatched)?;
+    let name = |unit: usize| baseline.sorting.ids[unit].to_string();
     let counts = baseline.sorting.counts();
     let subject = |(&spikes, measures)| Subject { spikes, measures };
     let subjects: Vec<Subject> = counts.iter().zip(&analysis.measures).map(subject).collect();
     let assessment = trials.judge(&subjects).assess(&subjects, analysis.evidence.as_ref());
+
+    let mut reasons = Vec::new();
+    for (unit, answer) in assessment.answers.iter().enumerate() {
+        let of_trials = trials.reason(unit, subjects[unit], &name);
+        reasons.push(answer.finding.sentence(unit, of_trials, &name));
+    }
+    Ok(Judged { assessment, reasons })
+}
+
+/// Those of `ids` that `unit` is proposed to be merged with.
+pub(super) fn partners_of(unit: usize, assessment: &Assessment, ids: &[UnitId]) -> Vec<UnitId> {
+    let partners = assessment.merges.iter().filter_map(|merge| merge.partner_of(unit));
+    partners.map(|partner| ids[partner].clone()).collect()
+}
+
+fn judge(baseline: &Baseline, trials: &Trials) -> Result<Vec<UnitStability>> {
+    let Judged { assessment, reasons } = assess(baseline, trials)?;
+    let ids = &baseline.sorting.ids;
+    let counts = baseline.sorting.counts();
 
     let mut units = Vec::new();
     for (unit, answer) in assessment.answers.iter().enumerate() {
@@ -168,21 +194,18 @@ fn judge(baseline: &Baseline, analysis: &Analysis, trials: &Trials) -> Vec<UnitS
             .stability
             .into_iter()
             .map(|(scheme, summary)| (scheme, summary.samples));
-        let partners = assessment.merges.iter().filter_map(|merge| merge.partner_of(unit));
         units.push(UnitStability {
             id: ids[unit].clone(),
             spikes,
             advice: answer.advice,
-            merge_with: partners.map(|partner| ids[partner].clone()).collect(),
+            merge_with: partners_of(unit, &assessment, ids),
             verdict: standing.verdict,
             score: answer.score,
-            reason: answer
-                .finding
-                .sentence(unit, trials.reason(unit, subjects[unit], &name), &name),
+            reason: reasons[unit].clone(),
             samples: samples.collect(),
         });
     }
-    units
+    Ok(units)
 }
 
 #[cfg(test)]
