@@ -79,7 +79,7 @@ fn add_group_columns(columns: &mut Columns, group: &GroupReport, index: usize) {
 }
 
 /// One or more `tables`, each of which starts with its header, as one. Runs with other schemes have other columns.
-pub(super) fn stacked(tables: Vec<Vec<Vec<String>>>) -> Vec<Vec<String>> {
+pub(in crate::export) fn stacked(tables: Vec<Vec<Vec<String>>>) -> Vec<Vec<String>> {
     // A swept parameter may have the name of a later column, so the first column is matched by its place alone.
     let mut names: Vec<&String> = Vec::new();
     for table in &tables {

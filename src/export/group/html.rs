@@ -61,7 +61,7 @@ pub(super) fn page(group: &GroupReport) -> String {
 }
 
 /// `rows` of plain text, the first of which is the header.
-fn table(rows: &[Vec<String>]) -> String {
+pub(in crate::export) fn table(rows: &[Vec<String>]) -> String {
     let Some((header, rows)) = rows.split_first() else {
         return String::new();
     };

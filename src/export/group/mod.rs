@@ -1,7 +1,7 @@
 //! A group's results as text, JSON, CSV, a page and a sorting.
 
 pub(crate) mod csv;
-mod html;
+pub(super) mod html;
 pub(crate) mod json;
 mod summary;
 pub(crate) mod table;
