@@ -33,6 +33,7 @@ pub(crate) use detect::{
     recognise, sidecars, sorting_candidates,
 };
 pub(crate) use hints::Hints;
+pub(crate) use joined::sign_of_different_days;
 pub(crate) use probes::{ProbeFile, probeinterface};
 pub(crate) use provenance::Provenance;
 pub(crate) use recordings::{

@@ -1,6 +1,7 @@
 //! Several files or segments as one recording: the parts follow one another without a gap, in the order given.
 
 mod agreement;
+mod days;
 mod segments;
 pub(super) mod series;
 mod source;
@@ -9,6 +10,7 @@ mod tests;
 
 use std::os::unix::fs::MetadataExt;
 
+pub(crate) use days::sign_of_different_days;
 pub(super) use segments::SegmentedSpikes;
 pub(super) use source::JoinedFiles;
 

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use jiff::civil::DateTime;
+
 use crate::{
     Error, Result,
     formats::{
@@ -29,6 +31,12 @@ pub(crate) fn pattern_of(file: &RecordingFile, folder: &Path) -> Option<String> 
 /// Whether the name of the file at `path` has a trigger's number, as SpikeGLX gives it.
 pub(crate) fn is_trigger(path: &Path) -> bool {
     by_trigger(&file_name(path)).is_some()
+}
+
+/// When Intan began the file at `path`, if its name has the time.
+pub(super) fn intan_start(path: &Path) -> Option<DateTime> {
+    let stamp = by_time_stamp(&file_name(path))?.number;
+    DateTime::strptime("%y%m%d%H%M%S", format!("{stamp:012}")).ok()
 }
 
 /// Whether `path` is the last of several among `paths` that are named as one series. Each is a `.meta` or Intan's.

@@ -10,6 +10,8 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
+use jiff::civil::DateTime;
+
 pub(super) use self::channels::acquisition;
 use self::meta::Meta;
 use super::file::{RecordingFile, RecordingFormat};
@@ -55,6 +57,11 @@ pub(crate) fn read(meta_path: &Path, data_path: Option<&Path>) -> Result<Recordi
     }
     file.obstacle = stream.obstacle.or(file.obstacle);
     Ok(file)
+}
+
+/// When SpikeGLX began the file that a `.meta` describes, by the rig's clock.
+pub(in crate::formats) fn start(meta_path: &Path) -> Option<DateTime> {
+    Meta::read(meta_path).ok()?.text("fileCreateTime")?.parse().ok()
 }
 
 /// Reads a `.meta` alone.
