@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Event, GivenBaseline, Run, Spec};
+use super::{Event, GivenBaseline, Lock, Run, Spec};
 use crate::{Error, Result, disk, error::IoContext, sorters::Environment, text};
 
 /// The variable that overrides both of a [`Home`]'s folders.
@@ -105,6 +105,18 @@ impl Run {
         }
         Err(Error::input(format!("there is already a run called {taken_name}"))
             .hint("choose another --name, or remove that run"))
+    }
+
+    /// Gives the run a `name` that is free. None if the run is in the queue, where a worker goes by its folder.
+    pub(crate) fn rename(&self, name: &str) -> Result<Option<Self>> {
+        if self.status()?.state.is_live() {
+            return Ok(None);
+        }
+        // Shared, since a worker may be a moment from letting go. Only a new claim must be kept out.
+        let _lock = Lock::shared(&self.owner_path())?;
+        let folder = self.folder.with_file_name(name);
+        fs::rename(&self.folder, &folder).writing(&folder)?;
+        Ok(Some(Self::at(folder)))
     }
 }
 

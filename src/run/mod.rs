@@ -10,13 +10,14 @@
 //! events.jsonl         everything that happened; the state is folded from it
 //! labels.jsonl         every label, note and merge, in the order in which they were decided
 //! baseline/            sorting.bin, model.bin, shares.bin, features.bin, units.json (with the evidence),
-//!                      sorter.log, kilosort_labels.json, output/ with its list output.json
+//!                      sorter.log, kilosort_labels.json, conventions.json, output/ with its list output.json
 //! trials/SCHEME-NN/    sorting.bin, shares.bin, result.json, sorter.log
 //! ```
 
 mod activity;
 mod clock;
 pub(crate) mod config;
+mod copies;
 mod curation;
 mod damage;
 mod events;
@@ -54,7 +55,7 @@ pub(crate) use execution::{Execution, Lane, Slurm};
 pub(crate) use features::StoredFeatures;
 pub(crate) use fingerprint::Fingerprint;
 pub(crate) use folder::{Revision, Run};
-pub(crate) use given::GivenBaseline;
+pub(crate) use given::{Conventions, GivenBaseline};
 pub(crate) use group::{Group, GroupKind, IdStep, Member, own_numbers};
 pub(crate) use home::{HOME_VARIABLE, Home, check_name, host};
 pub(crate) use input::{Excerpt, Input};

@@ -38,6 +38,19 @@ impl Home {
             Named::Group(group) => Ok(group.runs()),
         }
     }
+
+    /// The runs that `names` stand for, in that order and each once.
+    pub(crate) fn runs_called(&self, names: &[String]) -> Result<Vec<Run>> {
+        let mut runs = Vec::new();
+        for name in names {
+            for run in self.run_or_group(name)? {
+                if !runs.contains(&run) {
+                    runs.push(run);
+                }
+            }
+        }
+        Ok(runs)
+    }
 }
 
 /// What a name on the command line stands for.

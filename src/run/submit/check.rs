@@ -3,17 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use super::{
-    Submission, doubts,
+    Naming, Queued, Submission, doubts,
     flags::{self, CheckFlags, Resources},
-    given, names,
+    given::{self, Given},
     submission::read_a_sample,
 };
 use crate::{
-    Error, Result,
-    data::Sorting,
-    disk,
+    Error, Result, disk,
     formats::{Hints, Provenance, StoredRecording},
-    run::{self, Excerpt, Fingerprint, Home, Input, Spec, Warning, config::Config},
+    run::{self, Excerpt, Fingerprint, Home, Input, Spec, Warning, check_name, config::Config},
     sorters::Environment,
     stability::{
         fit,
@@ -21,11 +19,35 @@ use crate::{
     },
 };
 
+/// Queues a check of the sorting at `path`, unless there is one already and its files have not changed since.
+///
+/// The result's warnings are all that the user should be told.
+pub(crate) fn queue_check(
+    path: &Path,
+    flags: &CheckFlags,
+    naming: &Naming,
+    home: &Home,
+    config: &Config,
+) -> Result<Queued> {
+    let mut submission = Submission::of_check(path, flags, naming, config)?;
+    let outdated = match submission.earlier(home, naming) {
+        Some(earlier) if earlier.is_current => return submission.reuse(home, earlier),
+        outdated => outdated,
+    };
+
+    // This reads hundreds of megabytes, which a repeated command is spared.
+    let spec = &mut submission.runs[0].spec;
+    let baseline = submission.baseline.as_ref().expect("a check has its sorting");
+    let doubt = doubts::without_trials(path, &baseline.sorting, &spec.input)?;
+    spec.warnings.extend(doubt);
+    submission.queue_in_place_of(outdated, home, naming)
+}
+
 impl Submission {
-    /// Finds the recording of the sorting at `path`, and refuses one that it does not fit. It changes nothing in `home`.
-    pub(crate) fn of_check(path: &Path, flags: &CheckFlags, home: &Home, config: &Config) -> Result<Self> {
-        if let Some(name) = &flags.name {
-            names::check_chosen(name, home)?;
+    /// Finds the recording of the sorting at `path`, and refuses one that its times or its rate do not fit.
+    fn of_check(path: &Path, flags: &CheckFlags, naming: &Naming, config: &Config) -> Result<Self> {
+        if let Some(name) = &naming.chosen {
+            check_name(name)?;
         }
         let environment = Environment::current()?;
         let provenance = Provenance::of(path)?;
@@ -43,12 +65,10 @@ impl Submission {
         let data = whole.open()?;
         read_a_sample(&data)?;
         let mut given = given::read(path, &whole, &data, false, &mut notes)?;
-        given.sorting = cut_to_sorted_stretch(given.sorting, &provenance, &file, &mut excerpt, &mut notes);
+        cut_to_sorted_stretch(&mut given, &provenance, &file, &mut excerpt, &mut notes);
         let baseline = given.with_labels(&mut notes);
 
         let input = Input::Recording { file, excerpt };
-        let mut warnings: Vec<Warning> = notes.into_iter().map(Warning::from).collect();
-        warnings.extend(doubts::without_trials(path, &baseline.sorting, &input)?);
         let spec = Spec {
             id: String::new(),
             created: run::now(),
@@ -61,12 +81,12 @@ impl Submission {
             settings: Settings::without_trials(),
             criteria: config.criteria(false, flags.refractory_ms),
             sweep: None,
-            warnings,
+            warnings: notes.into_iter().map(Warning::from).collect(),
         };
         let execution = Resources::default().execution(config, &environment)?;
         Ok(Self::of_one_run(
             spec,
-            flags.name.clone(),
+            naming.chosen.clone(),
             baseline,
             environment,
             execution,
@@ -115,16 +135,17 @@ fn open_somehow(paths: &[PathBuf], typed: &Hints, provenance: &Provenance) -> Re
     flags::whole_input(paths, &typed.or(&provenance.layout))
 }
 
-/// Narrows the whole `excerpt` of `file` to the stretch that was sorted, and gives `sorting` as timed from there.
+/// Narrows the whole `excerpt` of `file` to the stretch that was sorted, and times the `given` sorting from there.
 ///
 /// Every unit would otherwise seem to lack the spikes of the rest.
 fn cut_to_sorted_stretch(
-    sorting: Sorting,
+    given: &mut Given,
     provenance: &Provenance,
     file: &StoredRecording,
     excerpt: &mut Excerpt,
     notes: &mut Vec<String>,
-) -> Sorting {
+) {
+    let sorting = std::mem::take(&mut given.sorting);
     let samples = file.layout.samples;
     // A file that is too short for it is the stretch itself, saved on its own.
     let stated = provenance.stretch.as_ref().filter(|stretch| {
@@ -152,5 +173,6 @@ fn cut_to_sorted_stretch(
             "only {from:.1} to {to:.1} s were sorted, so the units are judged on that stretch"
         ));
     }
-    sorting.within(first_time, excerpt.samples.end - excerpt.samples.start)
+    given.conventions.first_sample = excerpt.samples.start - first_time;
+    given.sorting = sorting.within(first_time, excerpt.samples.end - excerpt.samples.start);
 }

@@ -7,7 +7,7 @@ use crate::{
     data::Sorting,
     error::ErrorKind,
     formats::{self, StoredRecording, npy, phy},
-    run::{Excerpt, GivenBaseline, Input},
+    run::{Conventions, Excerpt, GivenBaseline, Input},
     sorters,
     stability::schemes::{self, Data},
     text,
@@ -26,6 +26,7 @@ pub(crate) struct Given {
     pub sorting: Sorting,
     /// Where it lies, if it is in Phy's format.
     pub phy_folder: Option<PathBuf>,
+    pub conventions: Conventions,
 }
 
 impl Given {
@@ -33,13 +34,17 @@ impl Given {
     pub(super) fn with_labels(self, warnings: &mut Vec<String>) -> GivenBaseline {
         let mut baseline = GivenBaseline {
             sorting: self.sorting,
+            conventions: self.conventions,
             ..GivenBaseline::default()
         };
         let Some(folder) = &self.phy_folder else {
             return baseline;
         };
         match phy::labels::marks(folder) {
-            Ok(marks) => baseline.marks = marks,
+            Ok(mut marks) => {
+                marks.retain(|id, _| baseline.sorting.ids.binary_search(id).is_ok());
+                baseline.marks = marks;
+            }
             Err(error) => warnings.push(format!("the labels given in Phy are not used: {}", error.message)),
         }
         match phy::labels::of_kilosort(folder) {
@@ -64,6 +69,7 @@ pub(crate) fn read(
         return Ok(Given {
             sorting: read_clip_labels(path, data)?,
             phy_folder: None,
+            conventions: Conventions::default(),
         });
     };
     let found = formats::find_sorting_of(path, file)?;
@@ -74,6 +80,12 @@ pub(crate) fn read(
     if is_judged {
         claim.check_end(&found.sorting)?;
     }
+    let listed_ids = found.listed_ids.as_ref().unwrap_or(&found.sorting.ids);
+    let conventions = Conventions {
+        has_text_ids: listed_ids.iter().any(|id| matches!(id, UnitId::Name(_))),
+        has_segments: found.segment_lengths.len() > 1,
+        first_sample: 0,
+    };
     let sorting = claim.cut_to_excerpt(found.sorting)?;
 
     if outside > 0 {
@@ -88,7 +100,11 @@ pub(crate) fn read(
     }
     warnings.extend(found.notes);
     let phy_folder = phy::is_folder(&found.path).then_some(found.path);
-    Ok(Given { sorting, phy_folder })
+    Ok(Given {
+        sorting,
+        phy_folder,
+        conventions,
+    })
 }
 
 /// One label per clip, from a `.npy` file or a folder with `labels.npy`.

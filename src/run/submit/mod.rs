@@ -2,8 +2,8 @@
 //!
 //! [`RunFlags`] is what was typed. [`Submission::resolve`] checks it against the input, the sorter and `config.toml`,
 //! and [`Submission::queue`] stores the runs and makes sure of a worker. A check is a [`Submission`] too, and
-//! a [`Validation`] adds trials to one. Nothing here prints or reads the terminal, so
-//! the command line and the dashboard share all of it.
+//! a [`Validation`] adds trials to one. A check, and each run of `run --each`, reuses what the same command has made
+//! before. Nothing here prints or reads the terminal, so the command line and the dashboard share all of it.
 
 mod channel_map;
 mod check;
@@ -14,17 +14,19 @@ pub(crate) mod given;
 mod members;
 mod names;
 mod needs;
+mod repeat;
 mod submission;
 mod sweep;
 mod validation;
 
 use std::ffi::OsString;
 
+pub(crate) use check::queue_check;
 pub(crate) use flags::{CheckFlags, RunFlags, ValidateFlags};
 pub(crate) use gather::gather;
-pub(crate) use names::after_sorting as name_after_sorting;
+pub(crate) use names::Naming;
 pub(crate) use needs::Needs;
-pub(crate) use submission::{Queued, Submission};
+pub(crate) use submission::{Queued, Start, Submission};
 pub(crate) use validation::Validation;
 
 use super::{Home, config::Config};
@@ -35,8 +37,10 @@ use crate::{Error, Result};
 /// Asking a Python sorter for its version can take many seconds.
 pub(crate) fn queue_words(home: &Home, words: &[OsString]) -> Result<Queued> {
     let flags = RunFlags::parse(words)?;
-    if flags.dry_run || flags.watch.wait || flags.watch.json {
-        return Err(Error::input("--dry-run, --wait and --json belong to the command line").hint("leave them out"));
+    if flags.dry_run || flags.each || flags.watch.wait || flags.watch.json {
+        return Err(
+            Error::input("--dry-run, --each, --wait and --json belong to the command line").hint("leave them out"),
+        );
     }
 
     let config = Config::load(home)?;

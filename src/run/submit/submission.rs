@@ -1,17 +1,17 @@
 //! What was resolved: runs that have passed every check and only wait to be queued.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{
     channel_map, doubts,
     flags::RunFlags,
     given,
     members::{self, Variant},
-    names,
+    names::{self, Naming},
     needs::Needs,
 };
 use crate::{
-    Error, Result,
+    Error, Result, formats,
     run::{
         self, Event, Execution, Fingerprint, GivenBaseline, Group, GroupKind, Home, IdStep, Input, Member, Run, Spec,
         Warning,
@@ -27,22 +27,22 @@ const STAND_IN: &str = "no sorter is named, so the built-in one stands in for th
 
 /// A run, or the runs of a group, checked and ready for the queue.
 pub(crate) struct Submission {
-    runs: Vec<PlannedRun>,
+    pub(super) runs: Vec<PlannedRun>,
     /// None for one run on its own.
-    kind: Option<GroupKind>,
+    pub(super) kind: Option<GroupKind>,
     /// What the runs read between them.
     input: Input,
     /// The name that the user chose.
-    name: Option<String>,
+    pub(super) name: Option<String>,
     /// The sorting that the user brought, cut to the excerpt that is used.
-    baseline: Option<GivenBaseline>,
+    pub(super) baseline: Option<GivenBaseline>,
     environment: Environment,
-    execution: Execution,
+    pub(super) execution: Execution,
 }
 
 /// A run whose id, and the name of whose sweep, are still to be given.
-struct PlannedRun {
-    spec: Spec,
+pub(super) struct PlannedRun {
+    pub spec: Spec,
     /// What tells it from the others of its group.
     title: String,
 }
@@ -54,6 +54,17 @@ pub(crate) struct Queued {
     pub name: String,
     /// What the user should be told, without a "warning:" in front.
     pub warnings: Vec<String>,
+    pub start: Start,
+}
+
+/// How much of a queued run was there before the command.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Start {
+    New,
+    /// The same command has begun it, and it goes on.
+    Resumed,
+    /// The same command has finished it, so there is nothing to wait for.
+    DoneBefore,
 }
 
 impl Submission {
@@ -62,9 +73,36 @@ impl Submission {
         if let Some(name) = &flags.name {
             names::check_chosen(name, home)?;
         }
+        Self::of_parts(&flags.input, &flags.more_inputs, flags.name.clone(), flags, config)
+    }
+
+    /// The same for one `input` of `run --each`. Its name may be taken, by the run that is to be reused.
+    pub(crate) fn of_one_input(input: &Path, flags: &RunFlags, naming: &Naming, config: &Config) -> Result<Self> {
+        if let Some(name) = &naming.chosen {
+            run::check_name(name)?;
+        }
+        Self::of_parts(input, &[], naming.chosen.clone(), flags, config)
+    }
+
+    /// For the recording that starts at `first` and may go on in `more` parts.
+    fn of_parts(
+        first: &Path,
+        more: &[PathBuf],
+        name: Option<String>,
+        flags: &RunFlags,
+        config: &Config,
+    ) -> Result<Self> {
         let environment = Environment::current()?;
 
-        let (mut input, mut notes) = flags.layout.joined_input(&flags.input, &flags.more_inputs)?;
+        let (mut input, mut notes) = flags.layout.joined_input(first, more)?;
+        if let Input::Recording { file, .. } = &input
+            && !more.is_empty()
+            && let Some(sign) = formats::sign_of_different_days(file)
+        {
+            notes.push(format!(
+                "{sign}; they are joined as one recording, and --each would make a run of each"
+            ));
+        }
         flags.selection.apply(&mut input)?;
         let data = input.open()?;
         let is_clips = input.layout().is_none();
@@ -116,7 +154,7 @@ impl Submission {
             runs,
             kind: members::kind(flags),
             input,
-            name: flags.name.clone(),
+            name,
             baseline,
             environment,
             execution,
@@ -165,7 +203,7 @@ impl Submission {
 
     /// Stores the runs, and starts a worker unless one lives. The result warns only of this machine.
     ///
-    /// Unless the user chose a name, it is `default_name` or else the input's, with a number if that is taken.
+    /// Unless the user chose a name, it is `default_name` or else the input's, lengthened if that is taken.
     pub(crate) fn queue(self, home: &Home, default_name: Option<&str>) -> Result<Queued> {
         self.needs(home).prepare_scratch()?;
 
@@ -181,7 +219,10 @@ impl Submission {
                     Some(name) => name.to_owned(),
                     None => names::after_input(self.input.path()),
                 };
-                self.create_runs(home, names::numbered(stem).filter(|name| self.is_free(home, name)))?
+                let mut candidates = names::for_spec(&stem, &self.runs[0].spec, home);
+                let longest = candidates.pop().unwrap_or(stem);
+                let candidates = candidates.into_iter().chain(names::numbered(longest));
+                self.create_runs(home, candidates.filter(|name| self.is_free(home, name)))?
             }
         };
         drop(lock);
@@ -272,7 +313,11 @@ pub(super) fn start_worker(home: &Home, name: String) -> Result<Queued> {
         warnings.extend(logind::warning());
     }
     worker::ensure(home)?;
-    Ok(Queued { name, warnings })
+    Ok(Queued {
+        name,
+        warnings,
+        start: Start::New,
+    })
 }
 
 fn chosen_sorter(flags: &RunFlags, variant: &Variant, config: &Config, environment: &Environment) -> Result<Sorter> {

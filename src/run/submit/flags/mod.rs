@@ -28,6 +28,9 @@ pub(crate) struct RunFlags {
     /// More parts of the same recording, joined in the order given
     #[arg(value_name = "INPUT")]
     pub more_inputs: Vec<PathBuf>,
+    /// One run per INPUT, in place of joining them; given again, it reuses the runs that are there
+    #[arg(long, conflicts_with = "baseline")]
+    pub each: bool,
     /// A preset, as `spikestab sorters` lists them; several make a group that compares them [default: builtin]
     #[arg(long, value_name = "NAME")]
     pub sorter: Vec<String>,
@@ -45,7 +48,7 @@ pub(crate) struct RunFlags {
     /// Judge the units of this sorting instead of sorting the input first
     #[arg(long, value_name = "PATH", conflicts_with = "sweep")]
     pub baseline: Option<PathBuf>,
-    /// [default: the input's name]
+    /// With --each and several inputs, what their names start with [default: the input's name]
     #[arg(long, value_name = "RUN")]
     pub name: Option<String>,
     /// Check everything, and print the sorter calls and scratch space needed
@@ -77,7 +80,7 @@ pub(crate) struct CheckFlags {
     /// The recording that was sorted; give it once for each part [default: the one that the sorting names]
     #[arg(long, value_name = "INPUT")]
     pub recording: Vec<PathBuf>,
-    /// [default: the sorting's name]
+    /// For several sortings, what their names start with [default: the sorting's name]
     #[arg(long, value_name = "RUN")]
     pub name: Option<String>,
     /// The refractory period of every unit [default: each unit's own, from its intervals]
@@ -163,4 +166,7 @@ pub(crate) struct Watch {
     /// Wait, then print what `show --json` prints
     #[arg(long)]
     pub json: bool,
+    /// Wait, and give the run's name and progress as lines of JSON on standard error, for the Python package
+    #[arg(long, hide = true, conflicts_with_all = ["wait", "detach", "json"])]
+    pub events: bool,
 }
