@@ -194,6 +194,7 @@ pub(crate) fn remove(home: &Home, run: &Run) -> Result<()> {
         clear_jobs_and_leftovers(home, run, State::Cancelled)?;
     }
 
+    let spec = run.spec();
     // Out of sight first, so that nobody meets half a run.
     let hidden = run
         .folder
@@ -201,6 +202,9 @@ pub(crate) fn remove(home: &Home, run: &Run) -> Result<()> {
     scratch::remove(&hidden);
     std::fs::rename(&run.folder, &hidden).writing(&run.folder)?;
     scratch::remove(&hidden);
+    if let Ok(spec) = spec {
+        home.remove_copies_of(&spec);
+    }
     Ok(())
 }
 
