@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::{note, with_progress};
+use super::{note, several, show, with_progress};
 use crate::{
     Error, Result,
     curation::{
+        experiment::{Experiment, Failure},
         group::GroupReport,
         report::{BaselineReport, Report},
         table::units_matching,
@@ -13,23 +14,25 @@ use crate::{
     data::Progress,
     disk,
     export::{
-        group,
+        experiment, group,
         targets::{self, Narrowing, Targets},
     },
-    run::{Home, Named, Task},
+    run::{Home, Named, Run, Task},
     stability::schemes::Trial,
 };
 
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("target").required(true).multiple(true)))]
+#[command(group(clap::ArgGroup::new("filtered").args(["sorting", "csv"]).multiple(true)))]
 pub(super) struct Args {
-    /// A run, or a group for the best of each
-    run: String,
+    /// A run, or a group for the best of each. Several runs share one CSV and one page, and get a folder each in DIR
+    #[arg(required = true, value_name = "RUN")]
+    runs: Vec<String>,
     /// The curated sorting, with each spike's confidence and without the units labelled noise
     #[arg(long, value_name = "DIR", group = "target")]
     sorting: Option<PathBuf>,
     /// Only the units that this filter of the dashboard shows, such as 'keep' or 'score>0.5'
-    #[arg(long, value_name = "TERMS", requires = "sorting")]
+    #[arg(long, value_name = "TERMS", requires = "filtered")]
     filter: Option<String>,
     /// Only the spikes with at least this confidence, from 0 to 1
     #[arg(long, value_name = "P", requires = "sorting", value_parser = confidence, allow_negative_numbers = true)]
@@ -72,13 +75,23 @@ impl Args {
 
 pub(super) fn run(args: &Args) -> Result<()> {
     let home = Home::locate()?;
-    if let Named::Group(group) = home.named(&args.run)?
+    let [name] = &args.runs[..] else {
+        return export_several(args, &home.runs_called(&args.runs)?);
+    };
+    // Scripts rely on the whole CSV beside one narrowed sorting.
+    let csv_filter = args.filter.clone().filter(|_| args.sorting.is_none());
+    if args.filter.is_some() && args.sorting.is_some() && args.csv.is_some() {
+        note("note: the filter narrows the sorting; export the CSV alone to narrow that");
+    }
+    if let Named::Group(group) = home.named(name)?
         && !args.needs_one_run()
     {
+        if csv_filter.is_some() {
+            return Err(show::unfiltered_group(&group));
+        }
         return export_group(args, &GroupReport::load(&group)?);
     }
-    let run = home.run(&args.run)?;
-    let report = BaselineReport::load(&run)?.with_units()?;
+    let report = BaselineReport::load(&home.run(name)?)?.with_units()?;
     let perturbed = match (&args.trial, &args.perturbed) {
         (Some(name), Some(path)) => Some((trial_called(name, &report)?, path.clone())),
         _ => None,
@@ -91,11 +104,54 @@ pub(super) fn run(args: &Args) -> Result<()> {
         narrowing: narrowing(args, &report)?,
         curation: args.curation.clone(),
         csv: args.csv.clone(),
+        csv_filter: csv_filter.unwrap_or_default(),
         html: args.html.clone(),
         nwb: args.nwb.clone(),
         perturbed,
     };
     write_and_tell(|progress, lines| targets::write(&report, &targets, progress, lines))
+}
+
+fn export_several(args: &Args, runs: &[Run]) -> Result<()> {
+    if args.needs_one_run() {
+        return Err(
+            Error::input("--curation, --nwb and --perturbed write the file of one run, and several are named")
+                .hint("export each run in a command of its own"),
+        );
+    }
+    let mut experiment = Experiment::load(runs);
+    let shared = experiment::targets::Targets {
+        csv: args.csv.as_ref(),
+        filter: args.filter.as_deref().unwrap_or(""),
+        html: args.html.as_ref(),
+        parents: args.sorting.iter().chain(&args.phy).collect(),
+    };
+    if !experiment.sessions.is_empty() {
+        write_and_tell(|_, lines| experiment::targets::write(&experiment, &shared, lines))?;
+    }
+
+    let mut failures = std::mem::take(&mut experiment.unreadable);
+    for session in experiment.sessions {
+        let run = session.curated.run();
+        // This also refuses a run with no units, which the CSV would otherwise lack without a word.
+        let written = session.baseline.with_units().and_then(|report| {
+            let in_own_folder = |parent: &PathBuf| parent.join(&run.name);
+            let targets = Targets {
+                phy: args.phy.as_ref().map(in_own_folder),
+                overwrite_labels: args.overwrite_labels,
+                apply_merges: args.apply_merges,
+                sorting: args.sorting.as_ref().map(in_own_folder),
+                narrowing: narrowing(args, &report)?,
+                ..Targets::default()
+            };
+            write_and_tell(|progress, lines| targets::write(&report, &targets, progress, lines))
+        });
+        if let Err(error) = written {
+            let of = run.name.clone();
+            failures.push(Failure { of, error });
+        }
+    }
+    several::conclude(&failures, runs.len(), "run")
 }
 
 fn export_group(args: &Args, report: &GroupReport) -> Result<()> {

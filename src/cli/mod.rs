@@ -8,6 +8,7 @@ mod control;
 mod demo;
 mod evidence;
 mod export;
+mod for_python;
 mod group;
 mod inspect;
 mod label;
@@ -16,6 +17,7 @@ mod merge;
 mod output;
 mod perturb;
 mod run;
+mod several;
 mod show;
 mod simulate;
 mod sort;
@@ -76,7 +78,7 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Print a run's units, or compare a group's members
+    /// Print a run's units, a table over several runs, or a group's members compared
     Show(show::Args),
     /// Put runs of one input under one name, to compare them and keep the best of each
     Group(group::Args),
@@ -104,7 +106,7 @@ enum Command {
     Label(label::Args),
     /// Merge units, accept the proposed merges, or take one back
     Merge(merge::Args),
-    /// Write a run's results for Phy, SpikeInterface or a browser
+    /// Write the results of one run or of several for Phy, SpikeInterface or a browser
     Export(export::Args),
     /// Match the units of two sortings
     Compare(compare::Args),
@@ -137,6 +139,9 @@ enum Command {
     /// Print the inputs of a run's scores, for the study
     #[command(hide = true)]
     Evidence(evidence::Args),
+    /// What the Python package asks for
+    #[command(hide = true, subcommand)]
+    ForPython(for_python::Request),
     /// What a cluster job runs
     #[command(hide = true)]
     Task { folder: PathBuf, index: usize },
@@ -188,6 +193,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Sorters(args) => sorters::run(&args),
         Command::Worker { until_idle } => queue::worker::serve(&Home::locate()?, until_idle),
         Command::Evidence(args) => evidence::run(&args),
+        Command::ForPython(request) => for_python::run(&request),
         Command::Task { folder, index } => queue::slurm::perform_task(&folder, index),
         Command::Completions { shell } => print_completions(shell),
         Command::Man { out: Some(folder) } => write_manual_pages(&folder),

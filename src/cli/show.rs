@@ -1,49 +1,79 @@
 //! `spikestab show` and `spikestab status`.
 
+use super::several;
 use crate::{
     Error, Result,
-    curation::{group::GroupReport, report::BaselineReport},
+    curation::{
+        experiment::{Experiment, Failure},
+        group::GroupReport,
+        report::BaselineReport,
+    },
     error::ErrorKind,
     export,
-    run::{Home, Named, Overview, State, queue::worker},
+    run::{Group, Home, Named, Overview, State, queue::worker},
     text,
 };
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A run or a group
-    run: String,
+    /// A run or a group; several give one table over them
+    #[arg(required = true, value_name = "RUN")]
+    runs: Vec<String>,
     /// Print JSON
     #[arg(long)]
     json: bool,
     /// Print one row per unit
     #[arg(long, conflicts_with = "json")]
     csv: bool,
+    /// Only the units that this filter of the dashboard shows, such as 'keep' or 'score>0.5'
+    #[arg(long, value_name = "TERMS", requires = "csv")]
+    filter: Option<String>,
 }
 
 /// The forms in which a result is printed.
 #[derive(Clone, Copy)]
-pub(super) enum Style {
+pub(super) enum Style<'a> {
     Table,
     Json,
-    Csv,
+    /// With the units that pass a filter, which may be empty.
+    Csv {
+        filter: &'a str,
+    },
+}
+
+impl Style<'_> {
+    pub(super) fn of(is_json: bool) -> Self {
+        if is_json { Self::Json } else { Self::Table }
+    }
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {
     let home = Home::locate()?;
-    if args.json {
-        // Its "error" says why a run is not done.
-        return print(&home, &args.run, Style::Json);
-    }
-    print(&home, &args.run, if args.csv { Style::Csv } else { Style::Table })?;
+    let runs = home.runs_called(&args.runs)?;
+    let filter = args.filter.as_deref().unwrap_or("");
+    let style = if args.csv {
+        Style::Csv { filter }
+    } else {
+        Style::of(args.json)
+    };
 
-    for run in home.run_or_group(&args.run)? {
-        let overview = Overview::of(run, None);
-        if overview.reason().is_some() {
+    let mut unreadable = Vec::new();
+    if let [only] = &args.runs[..] {
+        print(&home, only, style)?;
+    } else {
+        let experiment = Experiment::load(&runs);
+        print_experiment(&experiment, &[], style)?;
+        unreadable = experiment.unreadable;
+    }
+
+    // The JSON's "error" says why a run is not done.
+    for run in runs.iter().filter(|_| !args.json) {
+        let overview = Overview::of(run.clone(), None);
+        if overview.reason().is_some() && unreadable.iter().all(|failure| failure.of != run.name) {
             super::note(why_not_done(&overview).to_string());
         }
     }
-    Ok(())
+    several::conclude(&unreadable, runs.len(), "run")
 }
 
 /// Prints the result of the run or the group called `name`.
@@ -54,17 +84,37 @@ pub(super) fn print(home: &Home, name: &str, style: Style) -> Result<()> {
             match style {
                 Style::Table => super::print(export::table::run(&report)),
                 Style::Json => super::print_json(&export::json::run(&report)),
-                Style::Csv => super::print(export::csv::run(&report)),
+                Style::Csv { filter } => super::print(export::csv::run(&report, filter)?),
             }
         }
         Named::Group(group) => {
-            let group = GroupReport::load(&group)?;
+            let report = GroupReport::load(&group)?;
             match style {
-                Style::Table => super::print(export::group::table::group(&group)),
-                Style::Json => super::print_json(&export::group::json::group(&group)),
-                Style::Csv => super::print(export::group::csv::group(&group)),
+                Style::Table => super::print(export::group::table::group(&report)),
+                Style::Json => super::print_json(&export::group::json::group(&report)),
+                Style::Csv { filter: "" } => super::print(export::group::csv::group(&report)),
+                Style::Csv { .. } => Err(unfiltered_group(&group)),
             }
         }
+    }
+}
+
+/// The refusal of a filter for the CSV of a group.
+pub(super) fn unfiltered_group(group: &Group) -> Error {
+    let members = group.members.iter().map(|member| &member.run.name);
+    Error::input(format!("{} is a group, whose CSV has every unit", group.name)).hint(format!(
+        "leave out --filter, or name its runs: {}",
+        shell_words::join(members)
+    ))
+}
+
+/// Prints the result of several runs. `left_out` are the inputs that gave no run.
+pub(super) fn print_experiment(experiment: &Experiment, left_out: &[Failure], style: Style) -> Result<()> {
+    match style {
+        Style::Table if experiment.sessions.is_empty() => Ok(()),
+        Style::Table => super::print(export::experiment::table(experiment)),
+        Style::Json => super::print_json(&export::experiment::json(experiment, left_out)),
+        Style::Csv { filter } => super::print(export::experiment::csv(experiment, filter)?),
     }
 }
 

@@ -21,5 +21,5 @@ pub(super) fn run(flags: &ValidateFlags, look: &tui::Look) -> Result<()> {
     if flags.dry_run {
         return follower.tell_needs(&validation.needs(&home));
     }
-    follower.follow(&[validation.queue(&home)?])
+    follower.follow(&validation.queue(&home)?)
 }

@@ -10,6 +10,8 @@
 //! file, so the dashboard can call it after every key.
 //!
 //! A [`group::GroupReport`] lines up the units of several runs as versions of neurons, and picks the best of each.
+//! An [`experiment::Experiment`] sets runs of different recordings side by side, and [`agreement`] sets the advice of
+//! one run or of several against a person's labels.
 
 pub(crate) mod report;
 
@@ -20,5 +22,9 @@ pub(crate) mod merging;
 pub(crate) mod table;
 
 pub(crate) mod group;
+
+pub(crate) mod agreement;
+
+pub(crate) mod experiment;
 
 pub(crate) use table::{CellContent, Entry, Field, Filter, Priority, Traits};

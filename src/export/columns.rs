@@ -29,6 +29,11 @@ impl Columns {
         }
     }
 
+    /// Drops the rows of all but these `units`. No column can be added after that.
+    pub(super) fn keep_only(&mut self, units: &[usize]) {
+        self.rows = units.iter().map(|&unit| std::mem::take(&mut self.rows[unit])).collect();
+    }
+
     /// The header, then the units.
     pub(super) fn into_rows(mut self) -> Vec<Vec<String>> {
         self.rows.insert(0, self.header);

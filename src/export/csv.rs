@@ -5,7 +5,11 @@ use super::{
     unit_columns::{self, UnitColumn},
 };
 use crate::{
-    curation::report::{BaselineReport, Report},
+    Result,
+    curation::{
+        report::{BaselineReport, Report},
+        table::units_matching,
+    },
     data::UnitId,
     formats::table,
     text,
@@ -55,10 +59,16 @@ fn add(columns: &mut Columns, report: &Report, added: Vec<UnitColumn>) {
     }
 }
 
-/// The whole file for one run. Each merged unit is one row.
-pub(crate) fn run(report: &BaselineReport) -> String {
-    let curated = report.curated();
-    let mut columns = first_columns(&curated);
-    add_last_columns(&mut columns, &curated);
-    table::to_text(columns.into_rows(), b',')
+/// The header, then those units of the `curated` report that pass `filter`, which is written as in the dashboard.
+pub(super) fn rows(curated: &Report, filter: &str) -> Result<Vec<Vec<String>>> {
+    let passing = units_matching(curated, filter)?;
+    let mut columns = first_columns(curated);
+    add_last_columns(&mut columns, curated);
+    columns.keep_only(&passing);
+    Ok(columns.into_rows())
+}
+
+/// The whole file for those units of one run that pass `filter`. Each merged unit is one row.
+pub(crate) fn run(report: &BaselineReport, filter: &str) -> Result<String> {
+    Ok(table::to_text(rows(&report.curated(), filter)?, b','))
 }

@@ -190,6 +190,7 @@ pub(super) fn last() -> Vec<UnitColumn> {
                 "What spikestab takes the unit for: good (a single neuron), mua or noise.",
             ),
     );
+    columns.push(UnitColumn::new("depth_um", |report, unit| json!(report.depth_um(unit))));
     columns
 }
 
