@@ -4,10 +4,13 @@ use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
-use super::{merges_json, unit_columns};
+use super::{agreement, merges_json, unit_columns};
 use crate::{
     analysis::drift::Course,
-    curation::report::{BaselineReport, Report},
+    curation::{
+        agreement::Agreement,
+        report::{BaselineReport, Report},
+    },
     run::{FORMAT, Input, Overview, Task},
     sorters::Sorter,
 };
@@ -35,6 +38,7 @@ pub(crate) fn run(report: &BaselineReport) -> Value {
         "outside_calibration": report.outside_calibration(),
         "drift": drift(report),
         "waveform_change": waveform_change(report),
+        "agreement": agreement::json(Agreement::of([&curated])),
         "merges": merges_json::merges(report, &curated),
         "merged_units": curated.merged_units().map(|index| merged_unit(&curated, index)).collect::<Value>(),
         "units": (0..report.units.len()).map(|index| baseline_unit(report, &curated, index)).collect::<Value>(),

@@ -2,9 +2,12 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{columns::Columns, verdict::verdict_text};
+use super::{agreement, columns::Columns, verdict::verdict_text};
 use crate::{
-    curation::report::{BaselineReport, Report, stability_text},
+    curation::{
+        agreement::Agreement,
+        report::{BaselineReport, Report, stability_text},
+    },
     run::{Overview, State, host},
     text,
 };
@@ -84,7 +87,7 @@ pub(crate) fn run(report: &BaselineReport) -> String {
             out += &format!("warning: merged unit {}: {warning}\n", report.units[unit].facts.id);
         }
     }
-    out
+    out + &agreement::text(Agreement::of([report]))
 }
 
 /// The header, then the units.

@@ -33,6 +33,8 @@ pub(crate) struct Targets {
     pub narrowing: Narrowing,
     pub curation: Option<PathBuf>,
     pub csv: Option<PathBuf>,
+    /// Narrows the units of `csv`, and is written as in the dashboard.
+    pub csv_filter: String,
     pub html: Option<PathBuf>,
     pub nwb: Option<PathBuf>,
     /// A trial, and the file for the very input that its sorter gets.
@@ -128,7 +130,7 @@ pub(crate) fn write(
         let mut notes = Vec::new();
         match file.export {
             FileExport::Curation => notes = write_curation(&curated, unmerged_phy, &output)?,
-            FileExport::Csv => notes = write_text(&output, &csv::run(report))?,
+            FileExport::Csv => notes = write_text(&output, &csv::run(report, &targets.csv_filter)?)?,
             FileExport::Html => notes = write_text(&output, &html::page(report, &curated))?,
             FileExport::Nwb => output.write_bytes(&nwb::document(&curated)?)?,
             FileExport::Perturbed(trial) => lines.extend(write_perturbed(report, trial, &output, progress)?),

@@ -15,7 +15,10 @@ mod table;
 pub(crate) use escape::escape;
 
 use crate::{
-    curation::report::{BaselineReport, Report},
+    curation::{
+        agreement::Agreement,
+        report::{BaselineReport, Report},
+    },
     run, text,
 };
 
@@ -32,6 +35,7 @@ pub(super) fn page(plain: &BaselineReport, curated: &Report) -> String {
         r#"<header><h1>{name}</h1><p class="soft">{origin}</p></header>
 <h2>Summary</h2>{overview}{warnings}
 {merges}
+{agreement}
 {stability}
 <h2>Methods</h2><p>{methods}</p>{parts}
 <h2>Units</h2>{table}
@@ -41,6 +45,7 @@ pub(super) fn page(plain: &BaselineReport, curated: &Report) -> String {
         overview = overview::section(plain, curated, &mean_waveforms),
         warnings = list(warnings.iter().map(|warning| format!("Warning: {warning}"))),
         merges = merges::section(plain, curated),
+        agreement = super::agreement::html(Agreement::of([curated])),
         stability = stability(curated),
         methods = escape(&methods::paragraph(curated)),
         parts = list(methods::parts(curated)),
@@ -98,7 +103,7 @@ fn origin(report: &Report) -> String {
 }
 
 /// A list of `items`, which are plain text; nothing if there are none.
-fn list(items: impl IntoIterator<Item = String>) -> String {
+pub(super) fn list(items: impl IntoIterator<Item = String>) -> String {
     let items: String = items
         .into_iter()
         .map(|item| format!("<li>{}</li>", escape(&item)))
