@@ -1,11 +1,15 @@
 //! Follows the run folders and reports what changed. While nothing does, that costs one `stat` per run.
 
+mod yields;
+
 use std::{
     collections::HashMap,
     path::Path,
-    sync::mpsc::{Receiver, RecvTimeoutError},
+    sync::mpsc::{self, Receiver, RecvTimeoutError},
     time::Duration,
 };
+
+pub(super) use yields::Yield;
 
 use super::run_key::RunKey;
 use crate::{
@@ -52,6 +56,8 @@ pub(super) enum News {
     /// Without labels, which only the curator reads.
     Results(Run, Result<Box<BaselineReport>>),
     LabelsChanged,
+    /// That of any run, selected or not.
+    Yield(Run, Yield),
     Log(LogTail),
 }
 
@@ -84,7 +90,17 @@ pub(super) struct Watcher {
 
 impl Watcher {
     /// Looks at intervals and whenever the interest changes, and hands the news to `tell`, until the dashboard is gone.
-    pub(super) fn follow(mut self, home: &Home, interests: &Receiver<Interest>, tell: impl Fn(News)) {
+    pub(super) fn follow(mut self, home: &Home, interests: &Receiver<Interest>, tell: impl Fn(News) + Sync) {
+        let (alive, is_alive) = mpsc::channel();
+        let tell = &tell;
+        std::thread::scope(|scope| {
+            scope.spawn(move || yields::follow(home, &is_alive, |run, counts| tell(News::Yield(run, counts))));
+            self.follow_interests(home, interests, tell);
+            drop(alive);
+        });
+    }
+
+    fn follow_interests(&mut self, home: &Home, interests: &Receiver<Interest>, tell: impl Fn(News)) {
         let mut interest = Interest::default();
         loop {
             match interests.recv_timeout(INTERVAL + INTERVAL_PER_RUN * self.runs.len() as u32) {

@@ -41,6 +41,7 @@ impl App {
             Action::NextView(step) => self.switch_to(cycled(&self.views(), &self.view, step)),
             Action::Follow => self.leaving_trail(Self::follow_log),
             Action::Open => self.leaving_trail(Self::go_deeper),
+            Action::NextRun => self.go_to_run_with_work_left(),
             Action::Back => self.go_back(),
             Action::Pages(pages) => {
                 let page_rows = self.scroll.page.get().max(1) as isize;

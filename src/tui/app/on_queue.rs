@@ -1,4 +1,4 @@
-//! What keys do in the queue.
+//! What keys do in the queue, and the one that goes along it from any view.
 
 use super::App;
 use crate::{
@@ -9,6 +9,7 @@ use crate::{
         form::Form,
         keys::Action,
         scroll::moved,
+        view::View,
     },
 };
 
@@ -50,6 +51,34 @@ impl App {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Selects the next run in the queue that has a unit without a label, going round from the last to the first.
+    pub(super) fn go_to_run_with_work_left(&mut self) {
+        let Some(place) = self.queue_place() else {
+            return;
+        };
+        let mut is_any_unread = false;
+        for step in 1..self.runs.len() {
+            let run = &self.runs[(place + step) % self.runs.len()].run;
+            match self.yields.get(&run.name) {
+                Some(counts) if counts.has_work_left() => {
+                    self.select_run(Some(run.clone()));
+                    if self.view != View::Queue {
+                        self.view = View::Units;
+                        self.trail.clear();
+                    }
+                    return;
+                }
+                Some(_) => {}
+                None => is_any_unread = true,
+            }
+        }
+        self.remark = if is_any_unread {
+            "the other runs are still being read".into()
+        } else {
+            "no other run has a unit without a label".into()
+        };
     }
 
     pub(super) fn cancel_run(&mut self) {

@@ -15,6 +15,8 @@ pub(in crate::tui) enum Action {
     Redo,
     Note,
     NextUnlabelled,
+    /// Goes to the next run that has a unit without a label.
+    NextRun,
     Filter,
     /// Opens the list of fields to sort by.
     Sort,

@@ -10,6 +10,8 @@ use crate::{
 const UNIT: &[View] = &[Units, Confusion, Detail, Traces];
 /// The views that are about a run's units.
 const RUN: &[View] = &[Units, Confusion, Detail, Traces, Pair, Summary];
+/// The views from which one goes on to another run.
+const QUEUE_AND_RUN: &[View] = &[Queue, Units, Confusion, Detail, Traces, Pair, Summary];
 const ALL: &[View] = &View::ALL;
 /// Far enough to reach either end of any list.
 const END: isize = 1 << 30;
@@ -99,6 +101,7 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::LabelAll(None), "all_clear", "X", &[Units], "", "clear all shown"),
     row(Action::Export, "export", "e", RUN, "export", "export"),
     row(Action::Open, "open", "enter", &[Queue, Group], "units", "the run's units"),
+    row(Action::NextRun, "next_run", ">", QUEUE_AND_RUN, "next run", "next run with work left").yielding(),
     row(Action::New, "new_run", "n", &[Queue], "new", "start a run"),
     row(Action::Pause, "pause", "p", &[Queue], "pause", "pause after this trial"),
     row(Action::Resume, "resume", "r", &[Queue], "resume", "resume"),

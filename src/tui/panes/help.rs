@@ -140,7 +140,11 @@ fn signs(view: View) -> Vec<(&'static str, &'static str)> {
             ("bad", "saturated, blank or artefact stretches"),
         ],
         View::Group => vec![VERDICT_SIGNS],
-        View::Queue | View::Log => Vec::new(),
+        View::Queue => vec![
+            ("keep", "the units that are advised keep, out of all the run's units"),
+            ("labelled", "a run has work left until each of its units has a label"),
+        ],
+        View::Log => Vec::new(),
     }
 }
 

@@ -15,8 +15,11 @@ use crate::{
     run::{Overview, Spec, State},
     sorters::Sorter,
     text,
-    tui::{app::App, keys::Action, mouse::Spot, scroll::visible, theme::Theme},
+    tui::{app::App, keys::Action, mouse::Spot, scroll::visible, theme::Theme, watch::Yield},
 };
+
+/// A narrower list has no gauges, and the columns of time only while a sorter runs, so that each run's step has room.
+const WIDTH_FOR_ALL_COLUMNS: u16 = 100;
 
 pub(super) fn draw(pen: &mut Pen, app: &App, area: Rect) {
     let Some(place) = app.queue_place() else {
@@ -47,19 +50,32 @@ fn draw_list(pen: &mut Pen, app: &App, place: usize, area: Rect) {
 
     let longest_name = app.runs.iter().map(|run| run.run.name.width()).max().unwrap_or(0);
     let name_width = longest_name.min(usize::from(inner.width) / 4).max(3);
-    let headings = format!(
-        " {:name_width$}  {:11} {:15} {:>10} {:>6}  step",
-        "run", "state", "trials", "left", "silent"
+    let is_wide = inner.width >= WIDTH_FOR_ALL_COLUMNS;
+    let is_timed = |run: &Overview| run.status.state == State::Running && run.trials_total > 0;
+    let columns = Columns {
+        name_width,
+        has_gauge: is_wide,
+        has_times: is_wide || app.runs.iter().any(is_timed),
+    };
+    let trials_width = if columns.has_gauge { 16 } else { 6 };
+    let mut headings = format!(
+        " {:name_width$}  {:11} {:>9} {:>8}  {:trials_width$} ",
+        "run", "state", "keep", "labelled", "trials"
     );
+    if columns.has_times {
+        headings += &format!("{:>10} {:>6} ", "left", "silent");
+    }
+    headings += " step";
     pen.text(row(inner, 0), &headings, theme.dim);
 
     let room = usize::from(inner.height.saturating_sub(1));
     app.scroll.page.set(room);
     for (line, index) in (1..).zip(visible(&app.scroll.queue, place, app.runs.len(), room)) {
+        let run = &app.runs[index];
         let is_selected = index == place;
         pen.line(
             row(inner, line),
-            run_row(theme, &app.runs[index], name_width, is_selected),
+            run_row(theme, run, app.yields.get(&run.run.name), &columns, is_selected),
         );
         app.spots.add(row(inner, line), Spot::Run(index));
         if is_selected {
@@ -68,23 +84,65 @@ fn draw_list(pen: &mut Pen, app: &App, place: usize, area: Rect) {
     }
 }
 
-fn run_row(theme: &Theme, run: &Overview, name_width: usize, is_selected: bool) -> [Span<'static>; 6] {
-    let name = fitted(&run.run.name, name_width);
+/// How the rows of the list are laid out.
+struct Columns {
+    name_width: usize,
+    has_gauge: bool,
+    /// The time left and the sorter's silence.
+    has_times: bool,
+}
+
+/// `counts` is none until the run has been read.
+fn run_row(
+    theme: &Theme,
+    run: &Overview,
+    counts: Option<&Yield>,
+    columns: &Columns,
+    is_selected: bool,
+) -> Vec<Span<'static>> {
+    let name = fitted(&run.run.name, columns.name_width);
     let state = run.status.state;
     let trials = run.trial_count().unwrap_or("-".into());
-    let left = run.seconds_left.map(text::duration).unwrap_or_default();
-
-    let silences = run.activities.iter().filter_map(|activity| activity.silent_seconds);
-    let silent = silences.reduce(f64::max).map(text::duration).unwrap_or_default();
-    let is_stalled = run.activities.iter().any(|activity| activity.stalled);
-    let silent_style = if is_stalled { theme.error } else { theme.text };
-    [
+    let mut spans = vec![
         span(format!("{}{name}  ", pointer(is_selected)), theme.text),
         span(format!("{state:11} "), state_style(theme, state)),
-        span(gauge(run), theme.plot),
-        span(format!("{trials:5} {left:>10} "), theme.text),
-        span(format!("{silent:>6}  "), silent_style),
-        span(run.step(), theme.dim),
+    ];
+    spans.extend(yield_cells(theme, counts.copied().unwrap_or_default()));
+    if columns.has_gauge {
+        spans.push(span(gauge(run), theme.plot));
+    }
+    spans.push(span(format!("{trials:6} "), theme.text));
+
+    if columns.has_times {
+        let left = run.seconds_left.map(text::duration).unwrap_or_default();
+        let silences = run.activities.iter().filter_map(|activity| activity.silent_seconds);
+        let silent = silences.reduce(f64::max).map(text::duration).unwrap_or_default();
+        let is_stalled = run.activities.iter().any(|activity| activity.stalled);
+        let silent_style = if is_stalled { theme.error } else { theme.text };
+        spans.push(span(format!("{left:>10} "), theme.text));
+        spans.push(span(format!("{silent:>6} "), silent_style));
+    }
+    spans.push(span(format!(" {}", run.step()), theme.dim));
+    spans
+}
+
+/// Such as "212/403" and "57%"; blank for a run without units.
+fn yield_cells(theme: &Theme, counts: Yield) -> [Span<'static>; 2] {
+    let mut to_keep = String::new();
+    let mut labelled = String::new();
+    if let Some(percent) = (100 * counts.labelled).checked_div(counts.units) {
+        let count = counts.to_keep.map_or("-".into(), |count| count.to_string());
+        to_keep = format!("{count}/{}", counts.units);
+        labelled = format!("{percent}%");
+    }
+    let labelled_style = if counts.has_work_left() {
+        theme.text
+    } else {
+        theme.stable
+    };
+    [
+        span(format!("{to_keep:>9} "), theme.text),
+        span(format!("{labelled:>8}  "), labelled_style),
     ]
 }
 
