@@ -19,7 +19,7 @@ mod on_units;
 mod threads;
 
 use std::{
-    collections::VecDeque,
+    collections::{HashMap, VecDeque},
     sync::mpsc::{Receiver, Sender},
 };
 
@@ -38,7 +38,7 @@ use super::{
     theme::Theme,
     unit_list::UnitList,
     view::View,
-    watch::{Interest, LogTail, Watcher},
+    watch::{Interest, LogTail, Watcher, Yield},
 };
 use crate::{
     Result,
@@ -72,6 +72,8 @@ pub(super) struct App {
 
     /// Every run, in the queue's order.
     pub runs: Vec<Overview>,
+    /// By the run's name, for those that have been read so far.
+    pub yields: HashMap<String, Yield>,
     /// False if a run is waiting and this machine has no worker.
     pub has_worker: bool,
     /// The run that every view is about.
@@ -123,6 +125,7 @@ impl App {
             spots: Spots::default(),
             zooms: 0,
             runs: Vec::new(),
+            yields: HashMap::new(),
             has_worker: true,
             run: None,
             visits: 0,

@@ -66,6 +66,7 @@ impl App {
                 report,
             }),
             News::LabelsChanged => self.threads.ask_curator(Job::ReadLabels),
+            News::Yield(run, counts) => _ = self.yields.insert(run.name, counts),
             News::Log(log) => self.log = Some(log),
         }
     }
