@@ -9,6 +9,7 @@
 mod assignment;
 mod checking;
 mod dashboard;
+mod experiment;
 mod formats;
 mod hour;
 mod matching;
@@ -25,9 +26,11 @@ use support::Workspace;
 type Measurement = (&'static str, fn(&Workspace));
 
 /// The rows of the table "At full size" in `docs/speed.md`.
-const FULL_SIZE: [Measurement; 11] = [
+const FULL_SIZE: [Measurement; 13] = [
     ("check", checking::against_spikeinterface),
     ("disk", checking::against_reading),
+    ("python", checking::from_python),
+    ("experiment", experiment::measure),
     ("perturb", perturbing::against_copy),
     ("cbin", perturbing::compressed),
     ("idle", perturbing::idle),
