@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{args, run, simulate::write_recording};
 use crate::{
-    Result, disk,
+    Result, Scheme, disk,
     run::{Home, submit::RunFlags},
     simulate::Plan,
     tui,
@@ -24,10 +24,14 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, look: &tui::Look) -> Result<()> {
+    let mut trials = args.trials;
+    if trials.scheme.is_empty() && trials.samples.is_none() && !args.method.paper {
+        trials.scheme = vec![Scheme::Reversal, Scheme::Addition, Scheme::Hybrid];
+    }
     let flags = RunFlags {
         input: recording()?,
         name: args.name,
-        trials: args.trials,
+        trials,
         method: args.method,
         watch: args.watch,
         ..RunFlags::default()

@@ -1,11 +1,12 @@
 //! `spikestab split`, `trim`, `clean` and `repair`.
 
-use super::{group, label::find_units, merge::restore_missing_features, note, print, with_progress};
+use super::{group, label::find_units, merge::restore_missing_features, note, print, several, with_progress};
 use crate::{
     Error, Result,
     analysis::advice::EditKind,
     curation::{
         editing::{self, Edit, EncodedSpikes, Repaired, Request},
+        experiment::Failure,
         report::{BaselineReport, Report, stability_text},
     },
     data::{Periods, UnitId},
@@ -174,27 +175,20 @@ fn standing(curated: &Report, index: usize) -> String {
 
 /// A run that cannot be repaired does not stop the others, and the end lists it.
 pub(super) fn repair(args: &RepairArgs) -> Result<()> {
-    let home = Home::locate()?;
-    let mut runs = Vec::new();
-    for name in &args.runs {
-        runs.extend(home.run_or_group(name)?);
-    }
+    let runs = Home::locate()?.runs_called(&args.runs)?;
     let repair_run = if args.undo { undo_repair } else { repair_run };
     if let [only] = &runs[..] {
         return repair_run(only);
     }
 
-    let mut failed = Vec::new();
+    let mut failures = Vec::new();
     for run in &runs {
         if let Err(error) = repair_run(run) {
-            note(format!("error: {error}"));
-            failed.push(&run.name);
+            let of = run.name.clone();
+            failures.push(Failure { of, error });
         }
     }
-    if failed.is_empty() {
-        return Ok(());
-    }
-    Err(Error::new(format!("{} stayed unchanged", text::listed(failed, "and"))))
+    several::conclude(&failures, runs.len(), "run")
 }
 
 fn repair_run(run: &Run) -> Result<()> {

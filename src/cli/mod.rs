@@ -9,6 +9,7 @@ mod demo;
 mod edit;
 mod evidence;
 mod export;
+mod for_python;
 mod group;
 mod inspect;
 mod label;
@@ -17,6 +18,7 @@ mod merge;
 mod output;
 mod perturb;
 mod run;
+mod several;
 mod show;
 mod simulate;
 mod sort;
@@ -42,7 +44,10 @@ use crate::{
     tui,
 };
 
-/// Tells you which spike-sorted units to trust, from their own spikes and by rerunning your sorter on perturbed data.
+/// Tells you which spike-sorted units to trust, and repairs those that can be repaired.
+///
+/// Start with `spikestab check FOLDER` on your sorter's output, or try `spikestab demo`. The result is a run, which the
+/// other commands take by its name. A trial is one more call of your sorter, on a changed copy of the recording.
 ///
 /// With no command it opens the dashboard. Runs live in the state folder and settings in config.toml; SPIKESTAB_HOME
 /// moves both. The exit status is 0 when done, 1 when the work failed, and 2 for bad usage or input.
@@ -61,13 +66,16 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Simulate a recording and validate the built-in sorter on it
+    /// Try it all on a simulated recording
     Demo(demo::Args),
     /// Give advice on each unit of a sorting that you have, with no sorter
     Check(Box<CheckFlags>),
-    /// Add trials with your sorter to a run that was checked
+    /// Test your sorter and the advice on a checked run, by sorting changed copies of its recording
     Validate(Box<ValidateFlags>),
-    /// Validate a sorter on a recording or on clips
+    /// Sort a recording, and then sort changed copies of it to see which units come back
+    ///
+    /// Most people need only the input and --sorter, as in `spikestab run rec.ap.bin --sorter kilosort4`. Add --dry-run
+    /// first, to see how many sorter calls that takes. If you have a sorting already, use `spikestab check`.
     Run(Box<RunFlags>),
     /// Open the dashboard on a run's units
     Open { run: String },
@@ -77,11 +85,11 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Print a run's units, or compare a group's members
+    /// Print a run's units, a table over several runs, or a group's members compared
     Show(show::Args),
     /// Put runs of one input under one name, to compare them and keep the best of each
     Group(group::Args),
-    /// Stop a run once the trials in flight are scored
+    /// Stop a run once its sorter has finished the present call
     Pause {
         run: String,
         /// Drop the trials in flight instead
@@ -92,7 +100,7 @@ enum Command {
     Resume(control::Resume),
     /// Stop a run and its sorter; finished trials stay
     Cancel { run: String },
-    /// Delete a run with its results, labels and merges
+    /// Delete a run with its results, labels and edits
     Remove {
         run: String,
         /// Delete it although somebody has changed its sorter's files, as Phy does
@@ -113,7 +121,7 @@ enum Command {
     Clean(edit::UnitArgs),
     /// Accept every proposed split, cleaning, merge and trim
     Repair(edit::RepairArgs),
-    /// Write a run's results for Phy, SpikeInterface or a browser
+    /// Write the results of one run or of several for Phy, SpikeInterface or a browser
     Export(export::Args),
     /// Match the units of two sortings
     Compare(compare::Args),
@@ -146,6 +154,9 @@ enum Command {
     /// Print the inputs of a run's scores, for the study
     #[command(hide = true)]
     Evidence(evidence::Args),
+    /// What the Python package asks for
+    #[command(hide = true, subcommand)]
+    ForPython(for_python::Request),
     /// What a cluster job runs
     #[command(hide = true)]
     Task { folder: PathBuf, index: usize },
@@ -201,6 +212,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Sorters(args) => sorters::run(&args),
         Command::Worker { until_idle } => queue::worker::serve(&Home::locate()?, until_idle),
         Command::Evidence(args) => evidence::run(&args),
+        Command::ForPython(request) => for_python::run(&request),
         Command::Task { folder, index } => queue::slurm::perform_task(&folder, index),
         Command::Completions { shell } => print_completions(shell),
         Command::Man { out: Some(folder) } => write_manual_pages(&folder),

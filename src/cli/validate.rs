@@ -6,7 +6,7 @@ use crate::{
     run::{
         Home, Named,
         config::Config,
-        submit::{Queued, ValidateFlags, Validation},
+        submit::{Queued, Start, ValidateFlags, Validation},
     },
     tui,
 };
@@ -41,5 +41,9 @@ pub(super) fn run(flags: &ValidateFlags, look: &tui::Look) -> Result<()> {
     for validation in validations {
         warnings.extend(validation.queue(&home)?.warnings);
     }
-    follower.follow(&[Queued { name, warnings }])
+    follower.follow(&Queued {
+        name,
+        warnings,
+        start: Start::New,
+    })
 }

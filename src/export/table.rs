@@ -2,9 +2,13 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{columns::Columns, verdict::verdict_text};
+use super::{agreement, columns::Columns, verdict::verdict_text};
 use crate::{
-    curation::report::{BaselineReport, Report, hybrid::Hybrid, stability_text},
+    analysis::metrics::Flag,
+    curation::{
+        agreement::Agreement,
+        report::{BaselineReport, Report, hybrid::Hybrid, stability_text},
+    },
     run::{Overview, State, host},
     text,
 };
@@ -63,8 +67,17 @@ pub(crate) fn run(report: &BaselineReport) -> String {
         }
         if report.has_schemes() {
             let verdicts = report.verdict_tally().join(", ");
-            out += &format!("{verdicts}. Stabilities are medians over trials.\n");
+            let schemes = text::listed(&report.spec.settings.schemes, "and");
+            out += &format!(
+                "{verdicts}. Under {schemes} is each unit's stability: how well it came back in a trial, where the \
+                 sorter is rerun on a changed copy. It is the median over the trials; 1 is perfect, and 0 or less means \
+                 that the unit was lost.\n"
+            );
         }
+    }
+    if report.units.iter().any(|unit| unit.flags.contains(&Flag::Merged)) {
+        out +=
+            "The flag `merged` means that a unit seems to hold two neurons, since it breaks the refractory period.\n";
     }
     if report.units.iter().any(|unit| unit.provisional()) {
         out += "A verdict with a ? is provisional: one of the run's schemes has not judged that unit yet.\n";
@@ -91,7 +104,7 @@ pub(crate) fn run(report: &BaselineReport) -> String {
             out += &format!("warning: merged unit {}: {warning}\n", report.units[unit].facts.id);
         }
     }
-    out
+    out + &agreement::text(Agreement::of([report]))
 }
 
 /// What the hybrid trials show of the `sorter` and of the advice.

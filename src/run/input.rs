@@ -66,7 +66,7 @@ impl Excerpt {
         let from = hundredths_of_second(span.start).floor();
         let to = hundredths_of_second(span.end).ceil();
 
-        let words = format!("the baseline has spikes only from {} to {} s", from / 100.0, to / 100.0);
+        let words = format!("the sorting has spikes only from {} to {} s", from / 100.0, to / 100.0);
         let flags = format!("--start {} --duration {}", from / 100.0, (to - from) / 100.0);
         (words, flags)
     }

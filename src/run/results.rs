@@ -109,7 +109,7 @@ impl Run {
         let path = self.result_path(Task::Trial(trial));
         let result: TrialResult = read_json(&path)?;
         if unit_count.is_some_and(|count| !result.outcome.is_valid(count)) {
-            return Err(damaged(&path, "it does not fit the baseline"));
+            return Err(damaged(&path, "it does not fit the sorting"));
         }
         Ok(result)
     }

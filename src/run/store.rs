@@ -218,7 +218,7 @@ impl Run {
                 with_values(*templates, groups, &values).map(Waveforms::Templates)
             }
         };
-        waveforms.ok_or_else(|| damaged(&path, "it does not fit the baseline"))
+        waveforms.ok_or_else(|| damaged(&path, "it does not fit the sorting"))
     }
 
     /// The artefact periods that the model knows of, without reading its waveforms. None for clips, or if it cannot be

@@ -10,6 +10,15 @@ const CHANNELS: std::ops::RangeInclusive<usize> = 4..=96;
 /// Up to this many channels are all neighbours, so their geometry hardly matters.
 const TIGHT_CHANNELS: usize = 8;
 
+/// Whether the data are perturbed as they are by default.
+pub(crate) fn is_default_method(settings: &Settings) -> bool {
+    let default = Settings::recommended(false);
+    settings.refinements.are_recommended()
+        && settings.added_times == default.added_times
+        && settings.instances == default.instances
+        && settings.follow_shifts == default.follow_shifts
+}
+
 /// Each way in which a run on a recording differs from the study, as a phrase.
 pub(crate) fn departures(settings: &Settings, layout: &Layout, has_evidence: bool) -> Vec<String> {
     let mut departures = Vec::new();
@@ -19,11 +28,7 @@ pub(crate) fn departures(settings: &Settings, layout: &Layout, has_evidence: boo
             "no stored evidence of drift, bursts or mixtures, which `resume --measure-again` would gather".into(),
         );
     }
-    let is_default_method = settings.refinements.are_recommended()
-        && settings.added_times == default.added_times
-        && settings.instances == default.instances
-        && settings.follow_shifts == default.follow_shifts;
-    if !is_default_method {
+    if !is_default_method(settings) {
         departures.push("a method other than the default".into());
     }
     if settings.beta != default.beta {

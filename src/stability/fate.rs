@@ -193,7 +193,7 @@ impl Mishap {
             Fate::Sheds => format!("Sheds {percent} of its spikes to new units"),
             Fate::Splits => "Splits in two".into(),
             Fate::Shatters => "Splits into several".into(),
-            Fate::Merges(other) => format!("Merges with {}", name(other)),
+            Fate::Merges(other) => format!("Is sorted together with {}", name(other)),
             Fate::Vanishes => "Vanishes".into(),
         }
     }
@@ -219,7 +219,10 @@ mod tests {
 
     #[test]
     fn each_fate_has_its_sentence() {
-        assert_eq!(sentences(|_| Some(0)), ["Merges with 20", "Merges with 10"]);
+        assert_eq!(
+            sentences(|_| Some(0)),
+            ["Is sorted together with 20", "Is sorted together with 10"]
+        );
         assert_eq!(
             sentences(|i| Some(if i % 2 == 1 { 9 } else { i % 4 }))[0],
             "Splits in two"

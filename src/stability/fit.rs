@@ -210,7 +210,7 @@ mod tests {
         };
         let sorting = regular(&[(0..1_000, 1), (3..1_000, 7), (6..100, 9)]);
         let warning = warning_on_blank_units(&sorting, &[peak(-8.0), peak(0.4), peak(1.0)]).unwrap();
-        assert!(warning.contains("1 unit of the baseline (7)"), "{warning}");
+        assert!(warning.contains("1 unit of the sorting (7)"), "{warning}");
         assert_eq!(
             warning_on_blank_units(&sorting, &[peak(-8.0), peak(3.0), peak(1.0)]),
             None

@@ -112,7 +112,7 @@ fn channels_without_a_unit_of_the_baseline_are_refused_before_any_call() {
     let peaks = column(&rig.json("run rec --baseline rec/truth --scheme reversal"), "/channel");
     let empty = (0..4).find(|&channel| !peaks.contains(&f64::from(channel))).unwrap();
     let line = format!("run rec --baseline rec/truth --use-channels {empty} --sorter-cmd 'false {{input}} {{output}}'");
-    rig.fails(&line, 2, &["no unit of the baseline", "of shank 0"]);
+    rig.fails(&line, 2, &["no unit of the sorting", "of shank 0"]);
 }
 
 #[test]

@@ -103,7 +103,7 @@ fn a_note_keeps_what_came_before_a_carriage_return() {
 #[test]
 fn the_demo_opens_on_units_with_bars() {
     let rig = Rig::empty();
-    Terminal::open(&rig, "demo")
+    Terminal::of(&rig, PROGRAM, "demo", (120, 30))
         .shows("━━━━")
         .shows("stable")
         .shows("── unit 1")

@@ -163,7 +163,10 @@ fn a_trim_keeps_just_the_spikes_of_its_period_and_every_table_gives_that() {
     let rate_hz = trimmed["quality"]["rate_hz"].as_f64().unwrap();
     assert!((rate_hz - expected[&FADING].len() as f64 / 15.0).abs() < 1e-6);
     has(&rig.ok("show spoilt --csv"), &[",trim,5..20", ",,0..40"]);
-    has(&rig.read("now/cluster_spikestab_valid_periods.tsv"), &["4\t5..20"]);
+    has(
+        &rig.read("now/cluster_info.tsv"),
+        &["spikestab_valid_periods", "\t5..20"],
+    );
 }
 
 #[test]

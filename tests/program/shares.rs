@@ -39,7 +39,7 @@ fn a_unit_that_the_trials_cut_short_is_sound_until_then_and_whole_once_merged() 
 
     let first = &report["units"][0];
     assert_eq!(first["sound_span"], json!({"from_seconds": 0.0, "to_seconds": 1.6}));
-    has(first["reason"].as_str().unwrap(), &["sound from 0 s to 1.6 s"]);
+    has(first["reason"].as_str().unwrap(), &["reliable from 0 s to 1.6 s"]);
     for (time, unit, confidence) in exported(&rig, "rec") {
         let is_moved = unit == 1 && time > 24_000;
         assert!(if is_moved { confidence < 0.3 } else { confidence > 0.8 }, "{time}");

@@ -165,6 +165,20 @@ fn a_job_array_gives_the_numbers_of_a_local_run() {
 
 #[test]
 #[ignore = "needs Slurm and root"]
+fn hybrid_trials_on_the_cluster_give_the_numbers_of_a_local_run() {
+    let cluster = Cluster::start();
+    let rig = &cluster.rig;
+    rig.ok("simulate --out probe --channels 12 --rate 15000 --duration 10 --units 5 --firing 8..20 --amplitudes 8..16");
+    let on_cluster = rig.json("run probe --scheme hybrid --samples 2 --executor slurm");
+    assert_eq!(on_cluster["hybrid"]["neurons"], 4);
+    assert_eq!(
+        on_cluster["hybrid"],
+        rig.json("run probe --scheme hybrid --samples 2")["hybrid"]
+    );
+}
+
+#[test]
+#[ignore = "needs Slurm and root"]
 fn a_restarted_worker_finds_its_jobs_again() {
     let cluster = Cluster::start();
     let rig = &cluster.rig;

@@ -133,7 +133,11 @@ fn a_job_that_is_soon_forgotten_is_still_told_apart() {
             squeue: "touch queue; cat queue; rm queue",
             ..SOUND
         });
-        rig.fails("run rec --executor slurm", 1, &["the baseline failed twice", cause]);
+        rig.fails(
+            "run rec --executor slurm",
+            1,
+            &["the first sorting failed twice", cause],
+        );
     }
 }
 

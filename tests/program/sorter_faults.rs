@@ -183,7 +183,7 @@ fn stray_spikes_are_sorted_dropped_counted_and_warned_of() {
     assert_eq!(column(&report, "/stability/reversal/mean"), [1.0]);
     has(
         &report["warnings"].to_string(),
-        &["dropped 2 spikes of the baseline", "dropped 2 spikes of the trials"],
+        &["dropped 2 spikes of the sorting", "dropped 2 spikes of the trials"],
     );
 }
 

@@ -97,7 +97,7 @@ def units_on_other_channels() -> None:
             flags = f"--use-channels {channel} --scheme reversal --sorter-cmd '{SORTER}'"
             spikestab(f"run rec --name subset-{channel} --baseline subset {flags}")
         except AssertionError as error:
-            assert "no unit of the baseline" in str(error)
+            assert "no unit of the sorting" in str(error)
             continue
         spikestab(f"export subset-{channel} --curation subset.json")
         curated = apply_curation(sorting, load_curation("subset.json"))

@@ -12,6 +12,8 @@ use crate::analysis::{
 
 /// An edit is proposed from this probability on.
 const EDIT_PROBABILITY: f64 = 0.8;
+/// A split needs more, since a wrong one leaves two fragments of a neuron where there was one unit.
+const SPLIT_PROBABILITY: f64 = 0.9;
 /// Taking out a smaller fraction of a unit's spikes mends nothing.
 const LEAST_FRACTION: f64 = 0.03;
 /// No edit is proposed that would leave a unit fewer spikes, or that would take out more than this fraction.
@@ -70,11 +72,7 @@ impl SplitSigns {
         let [first, second] = self.sizes;
         Inputs::from([
             ("apart", self.apart.max(0.1).ln()),
-            ("valley", self.valley.ln()),
             ("valley_depth", self.valley_depth),
-            ("sampled", (self.sampled as f64).ln()),
-            ("alternation", self.alternation),
-            ("fatigue_gap", self.fatigue_gap),
             ("unlike", (1.0 - self.cosine).max(1e-3).ln()),
             ("size_gap", (first / second).ln().abs()),
             ("moved", self.moved_um),
@@ -105,7 +103,6 @@ impl TrimSigns {
             ("fitting_outside", self.fitting_outside),
             ("likeness_outside", self.likeness_outside),
             ("fraction", self.fraction),
-            ("size", self.size.max(1.0).ln()),
             ("moved", self.moved_um),
         ])
     }
@@ -182,6 +179,11 @@ impl EditSigns {
             (LEAST_FRACTION..=MOST_FRACTION).contains(&fraction)
                 && subject.spikes as f64 * (1.0 - fraction) >= LEAST_SPIKES_LEFT
         });
-        is_worthwhile && !subject.measures.is_noise() && self.probability(kind) >= Some(EDIT_PROBABILITY)
+        let least = if kind == EditKind::Split {
+            SPLIT_PROBABILITY
+        } else {
+            EDIT_PROBABILITY
+        };
+        is_worthwhile && !subject.measures.is_noise() && self.probability(kind) >= Some(least)
     }
 }

@@ -115,9 +115,14 @@ pub(in crate::curation) fn read(
         return Ok(None);
     };
     let trains: Result<Vec<Vec<f64>>> = members.units.iter().map(|&unit| records.train(unit)).collect();
+    let mut trains = trains?;
+    // Only a merge drops the spikes that are reported twice. A unit on its own has them until it is cleaned.
+    if trains.len() > 1 {
+        trains = staying_trains(trains, &members.lags, layout);
+    }
 
     let mut fragments = Vec::new();
-    for (place, train) in staying_trains(trains?, &members.lags, layout).into_iter().enumerate() {
+    for (place, train) in trains.into_iter().enumerate() {
         fragments.push(Fragment {
             unit: members.units[place],
             sample: &samples[place],

@@ -77,7 +77,7 @@ impl BaselineReport {
     pub(crate) fn with_units(self) -> Result<Self> {
         if self.units.is_empty() {
             let cause = format!("{} is {} and has no units", self.run().name, self.overview.status.state);
-            return Err(Error::input(cause).hint("units appear once the baseline is sorted"));
+            return Err(Error::input(cause).hint("units appear once the recording is sorted"));
         }
         Ok(self)
     }

@@ -118,7 +118,7 @@ impl Report {
         let bin_seconds = (whole.end - whole.start) / TIME_BINS as f64;
         let from = moment(span.start, bin_seconds);
         let to = moment(span.end, bin_seconds);
-        format!("{sentence}; sound from {from} to {to}")
+        format!("{sentence}; reliable from {from} to {to}")
     }
 
     /// A reader of the baseline's units.

@@ -203,7 +203,11 @@ fn after_merging_two_of_three(spikes: u64, violations: u64) -> (Vec<Advice>, usi
         distinct: vec![1000, 1000],
         ..Joined::default()
     };
-    let holders = [(vec![0, 1], Some(&joined)), (vec![2], None)].map(|(members, joined)| Holder { members, joined });
+    let holders = [(vec![0, 1], Some(&joined)), (vec![2], None)].map(|(members, joined)| Holder {
+        keys: members.clone(),
+        members,
+        joined,
+    });
     let decisions = Decisions {
         holders: &holders,
         proposals: &Vec::from_iter(baseline.judge.links(&evidence).iter().map(Merge::of)),

@@ -7,7 +7,7 @@ mod confusion;
 mod escape;
 mod hybrid;
 mod merges;
-mod methods;
+use super::methods;
 mod overview;
 mod plots;
 mod probe;
@@ -16,7 +16,10 @@ mod table;
 pub(crate) use escape::escape;
 
 use crate::{
-    curation::report::{BaselineReport, Report},
+    curation::{
+        agreement::Agreement,
+        report::{BaselineReport, Report},
+    },
     run, text,
 };
 
@@ -35,6 +38,7 @@ pub(super) fn page(plain: &BaselineReport, curated: &Report) -> String {
 <h2>Summary</h2>{overview}{warnings}
 {hybrid}
 {merges}
+{agreement}
 {stability}
 <h2>Methods</h2><p>{methods}</p>{parts}
 <h2>Units</h2>{table}
@@ -46,8 +50,9 @@ pub(super) fn page(plain: &BaselineReport, curated: &Report) -> String {
         overview = overview::section(plain, curated, &mean_waveforms),
         warnings = list(warnings.iter().map(|warning| format!("Warning: {warning}"))),
         merges = merges::section(plain, curated),
+        agreement = super::agreement::html(Agreement::of([curated])),
         stability = stability(curated),
-        methods = escape(&methods::paragraph(curated)),
+        methods = escape(&methods::paragraph([curated])),
         parts = list(methods::parts(curated)),
         table = table::section(curated),
         cards = cards::section(curated, &mean_waveforms),
@@ -103,7 +108,7 @@ fn origin(report: &Report) -> String {
 }
 
 /// A list of `items`, which are plain text; nothing if there are none.
-fn list(items: impl IntoIterator<Item = String>) -> String {
+pub(super) fn list(items: impl IntoIterator<Item = String>) -> String {
     let items: String = items
         .into_iter()
         .map(|item| format!("<li>{}</li>", escape(&item)))

@@ -95,9 +95,9 @@ fn tiles(plain: &BaselineReport, summary: &RunSummary) -> String {
 
     if summary.proposals > 0 {
         let mut words = String::from(if summary.proposals == 1 {
-            "merge on offer"
+            "proposed merge"
         } else {
-            "merges on offer"
+            "proposed merges"
         });
         if let Ok(merged) = merging::with_all_proposals(plain)
             && let Some(expected) = merged.expected_accurate()

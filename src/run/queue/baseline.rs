@@ -146,13 +146,13 @@ fn sort_and_store(attempt: &Attempt, data: &Data) -> Result<()> {
 
     if dropped > 0 {
         run.warn(format!(
-            "dropped {} of the baseline from outside the recording",
+            "dropped {} of the sorting from outside the recording",
             text::counted(dropped, "spike")
         ))?;
     }
     if let Some(error) = not_kept {
         run.warn(format!(
-            "the baseline's sorting is stored, but not the sorter's own files: {}",
+            "the sorting is stored, but not the sorter's own files: {}",
             error.message
         ))?;
     }
@@ -208,7 +208,7 @@ fn narrow_to_chosen_channels(run: &Run, input: &Input, sorting: Sorting, progres
     let left_out = sorting.ids.len() - kept.ids.len();
     if left_out > 0 {
         run.warn(format!(
-            "left out {} of the baseline that lie on other channels",
+            "left out {} of the sorting that lie on other channels",
             text::counted(left_out, "unit")
         ))?;
     }
@@ -222,7 +222,7 @@ fn no_unit_on_chosen_channels(recording: &Recording, peak_columns: BTreeSet<usiz
         .iter()
         .filter_map(|&column| recording.layout.probe.contact(column));
     let shanks: BTreeSet<u32> = contacts.map(|contact| contact.shank).collect();
-    Error::input("no unit of the baseline is largest on one of the chosen channels").hint(format!(
+    Error::input("no unit of the sorting is largest on one of the chosen channels").hint(format!(
         "they lie on channels {} to {}, of shank {}; both count from 0",
         peak_columns.first().unwrap_or(&0),
         peak_columns.last().unwrap_or(&0),

@@ -94,7 +94,7 @@ impl<'a> ClaimedRun<'a> {
         if let Some(error) = self.status.failed.get(&Task::Baseline) {
             return Agenda::end(Ending::because(
                 State::Failed,
-                format!("the baseline failed twice: {error}"),
+                format!("the first sorting failed twice: {error}"),
             ));
         }
         if let Some(ending) = &self.status.blocked {

@@ -41,7 +41,7 @@ pub(super) fn differences(
         )],
         Ok(_) => Vec::new(),
         // The spikes can be judged without it.
-        Err(error) => vec![format!("the baseline's channels are not checked: {}", error.message)],
+        Err(error) => vec![format!("the sorting's channels are not checked: {}", error.message)],
     }
 }
 
@@ -53,7 +53,7 @@ fn compare(in_baseline: &Channels, in_trials: &Channels) -> Vec<String> {
     let mut warnings = Vec::new();
     if !only_in_trials.is_empty() {
         let mut warning = format!(
-            "trials will sort {}, which the baseline's channel_map.npy lacks, so units there may look less stable",
+            "trials will sort {}, which the sorting's channel_map.npy lacks, so units there may look less stable",
             named(&only_in_trials)
         );
         if !in_both.is_empty() {
@@ -63,7 +63,7 @@ fn compare(in_baseline: &Channels, in_trials: &Channels) -> Vec<String> {
     }
     if !only_in_baseline.is_empty() {
         warnings.push(format!(
-            "trials will not sort {}, which the baseline's channel_map.npy has, so units near there may look less stable",
+            "trials will not sort {}, which the sorting's channel_map.npy has, so units near there may look less stable",
             named(&only_in_baseline)
         ));
     }

@@ -91,7 +91,7 @@ fn about_sliding(
         return Err(Error::file(path, format!("is on another clock: its {cause}")).hint(way_out));
     }
     Ok(Some(
-        format!("the baseline's {cause}, so its units will look worse than they are; {way_out}").into(),
+        format!("the sorting's {cause}, so its units will look worse than they are; {way_out}").into(),
     ))
 }
 

@@ -7,7 +7,7 @@ use crate::{
     data::Sorting,
     error::ErrorKind,
     formats::{self, StoredRecording, npy, phy},
-    run::{Excerpt, GivenBaseline, Input},
+    run::{Conventions, Excerpt, GivenBaseline, Input},
     sorters,
     stability::schemes::{self, Data},
     text,
@@ -17,8 +17,8 @@ use crate::{
 const MIN_SPIKES_TO_JUDGE_END: usize = 50;
 
 const CURATED: &str =
-    "the baseline has been merged or split in Phy; the sorter will not repeat that, so those units will look unstable";
-const UNASSIGNED: &str = "the baseline's unit -1 is judged like any other, though it often means unassigned spikes";
+    "the sorting has been merged or split in Phy; the sorter will not repeat that, so those units will look unstable";
+const UNASSIGNED: &str = "the sorting's unit -1 is judged like any other, though it often means unassigned spikes";
 
 /// A sorting that fits the input.
 pub(crate) struct Given {
@@ -26,6 +26,7 @@ pub(crate) struct Given {
     pub sorting: Sorting,
     /// Where it lies, if it is in Phy's format.
     pub phy_folder: Option<PathBuf>,
+    pub conventions: Conventions,
 }
 
 impl Given {
@@ -33,13 +34,17 @@ impl Given {
     pub(super) fn with_labels(self, warnings: &mut Vec<String>) -> GivenBaseline {
         let mut baseline = GivenBaseline {
             sorting: self.sorting,
+            conventions: self.conventions,
             ..GivenBaseline::default()
         };
         let Some(folder) = &self.phy_folder else {
             return baseline;
         };
         match phy::labels::marks(folder) {
-            Ok(marks) => baseline.marks = marks,
+            Ok(mut marks) => {
+                marks.retain(|id, _| baseline.sorting.ids.binary_search(id).is_ok());
+                baseline.marks = marks;
+            }
             Err(error) => warnings.push(format!("the labels given in Phy are not used: {}", error.message)),
         }
         match phy::labels::of_kilosort(folder) {
@@ -64,6 +69,7 @@ pub(crate) fn read(
         return Ok(Given {
             sorting: read_clip_labels(path, data)?,
             phy_folder: None,
+            conventions: Conventions::default(),
         });
     };
     let found = formats::find_sorting_of(path, file)?;
@@ -74,11 +80,17 @@ pub(crate) fn read(
     if is_judged {
         claim.check_end(&found.sorting)?;
     }
+    let listed_ids = found.listed_ids.as_ref().unwrap_or(&found.sorting.ids);
+    let conventions = Conventions {
+        has_text_ids: listed_ids.iter().any(|id| matches!(id, UnitId::Name(_))),
+        has_segments: found.segment_lengths.len() > 1,
+        first_sample: 0,
+    };
     let sorting = claim.cut_to_excerpt(found.sorting)?;
 
     if outside > 0 {
         let spikes = text::counted(outside, "spike");
-        warnings.push(format!("dropped {spikes} of the baseline from outside the recording"));
+        warnings.push(format!("dropped {spikes} of the sorting from outside the recording"));
     }
     if is_judged && found.curated {
         warnings.push(CURATED.into());
@@ -88,7 +100,11 @@ pub(crate) fn read(
     }
     warnings.extend(found.notes);
     let phy_folder = phy::is_folder(&found.path).then_some(found.path);
-    Ok(Given { sorting, phy_folder })
+    Ok(Given {
+        sorting,
+        phy_folder,
+        conventions,
+    })
 }
 
 /// One label per clip, from a `.npy` file or a folder with `labels.npy`.

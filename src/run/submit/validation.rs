@@ -157,7 +157,8 @@ fn check_same_sorter(run: &Run, spec: &Spec, named: Option<&Sorter>) -> Result<(
         "{} already has results of {}, with other settings than these",
         run.name, own.name
     );
-    Err(Error::input(cause).hint("name no sorter to add more of its trials, or check the sorting again as a new run"))
+    Err(Error::input(cause)
+        .hint("name no sorter to add more of its trials, or check the sorting again under a new --name"))
 }
 
 /// The `own` settings of a run, with the schemes and samples that are `asked` for beside its `finished` trials.
@@ -190,7 +191,9 @@ fn extended(run: &Run, own: &Settings, asked: Settings, finished: &[Trial]) -> R
             "the trials of {} were made with another seed or method than these flags give",
             run.name
         );
-        return Err(Error::input(cause).hint("repeat the flags that it had, or check the sorting again as a new run"));
+        return Err(
+            Error::input(cause).hint("repeat the flags that it had, or check the sorting again under a new --name")
+        );
     }
     Ok(settings)
 }

@@ -16,7 +16,7 @@ const RATE_HZ: f64 = 30_000.0;
 const SAMPLES: u64 = 3_000_000;
 
 fn layout(channels: usize) -> Layout {
-    Layout::plain(channels, RATE_HZ, SAMPLES, SampleType::I16)
+    Layout::plain(channels, RATE_HZ, SAMPLES, SampleType::Int16)
 }
 
 /// About 20 Hz, with a refractory period of 3 ms.

@@ -302,5 +302,5 @@ fn clip_site(column: usize) -> Site {
 }
 
 pub(super) fn damaged() -> Error {
-    Error::new("the run's baseline is damaged").hint("restore it from a backup, or remove the run")
+    Error::new("the run's sorting is damaged").hint("restore it from a backup, or remove the run")
 }

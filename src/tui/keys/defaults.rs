@@ -12,6 +12,8 @@ const UNIT: &[View] = &[Units, Confusion, Detail, Traces];
 const RUN: &[View] = &[Units, Confusion, Detail, Traces, Pair, Spikes, Summary];
 /// The views that go through the proposals.
 const REVIEW: &[View] = &[Pair, Spikes];
+/// The views from which one goes on to another run.
+const QUEUE_AND_RUN: &[View] = &[Queue, Units, Confusion, Detail, Traces, Pair, Spikes, Summary];
 const ALL: &[View] = &View::ALL;
 /// Far enough to reach either end of any list.
 const END: isize = 1 << 30;
@@ -110,6 +112,7 @@ pub(super) const SHORTCUTS: &[Shortcut] = &[
     row(Action::LabelAll(None), "all_clear", "X", &[Units], "", "clear all shown"),
     row(Action::Export, "export", "e", RUN, "export", "export"),
     row(Action::Open, "open", "enter", &[Queue, Group], "units", "the run's units"),
+    row(Action::NextRun, "next_run", ">", QUEUE_AND_RUN, "next run", "next run with work left").yielding(),
     row(Action::New, "new_run", "n", &[Queue], "new", "start a run"),
     row(Action::Pause, "pause", "p", &[Queue], "pause", "pause after this trial"),
     row(Action::Resume, "resume", "r", &[Queue], "resume", "resume"),

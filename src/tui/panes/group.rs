@@ -97,7 +97,7 @@ fn draw_grid(pen: &mut Pen, app: &App, report: &GroupReport, area: Rect) {
     let title = format!("Neurons · {} (unit)", measure.name());
     let inner = pen.frame(area, &title, "* best of each, +1 one more piece");
     if report.neurons.is_empty() {
-        return pen.notice(inner, "Neurons appear once a member's baseline is sorted.");
+        return pen.notice(inner, "Neurons appear once a member's sorter has finished.");
     }
 
     let selected = app.selected_member(report);

@@ -119,6 +119,6 @@ fn why_no_units(app: &App) -> String {
     match run.status.state {
         _ if app.units.is_none() => "Reading…".into(),
         State::Done => "The sorter found no units.".into(),
-        state => format!("Units appear once the baseline is sorted. The run is {state}."),
+        state => format!("Units appear once the recording is sorted. The run is {state}."),
     }
 }

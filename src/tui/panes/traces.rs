@@ -51,7 +51,7 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
             Some(traces) => draw_traces(pen, units, &plots.sites, traces, revisited.disputed, inner),
             None => pen.notice(
                 inner,
-                &format!("The baseline and {trial} agree on every spike of this unit."),
+                &format!("The original sorting and {trial} agree on every spike of this unit."),
             ),
         },
         Some((Err(error), _) | (_, Some(Err(error)))) => pen.notice(inner, &error.to_string()),

@@ -108,10 +108,6 @@ impl Cut {
         };
         rows.outer_iter().zip(times).map(value).collect()
     }
-
-    pub(super) fn fatigue_at(&self, time: f64) -> f64 {
-        self.nuisance.fatigue_at(time)
-    }
 }
 
 /// One way to part the spikes, in the few directions.
@@ -308,7 +304,7 @@ impl Heaps {
     }
 
     /// How many spikes lie around the cut, and around the middle of the lower heap, in windows of one width.
-    pub(super) fn valley_and_peak(&self) -> [f64; 2] {
+    fn valley_and_peak(&self) -> [f64; 2] {
         let reach = self.gap() / 6.0;
         let around = |middle: f64| {
             let values = self.larger.values.iter().chain(&self.smaller.values);

@@ -15,18 +15,10 @@ const LEAST_SIZE: f64 = 2.5;
 pub(crate) struct SplitSigns {
     /// The fraction of the sampled spikes on the side with fewer.
     pub fraction: f64,
-    /// How many those are.
-    pub sampled: usize,
     /// The distance between the two heaps, in their own deviations.
     pub apart: f64,
-    /// The spikes around the cut, over those around the lower heap's middle.
-    pub valley: f64,
-    /// By how many standard deviations of chance the first are fewer.
+    /// By how many standard deviations of chance fewer spikes lie around the cut than around the lower heap's middle.
     pub valley_depth: f64,
-    /// How often the spikes pass from one side to the other, over how often they would in a random order.
-    pub alternation: f64,
-    /// By how much the side with smaller spikes is more fatigued than the other, as the end of a burst is.
-    pub fatigue_gap: f64,
     /// Between the two means, at their best lag.
     pub cosine: f64,
     /// The size of the side with more spikes, and that of the other.
@@ -57,26 +49,13 @@ impl Examined<'_> {
         }
 
         let fraction = sides[1].len() as f64 / values.len() as f64;
-        let passes = values
-            .windows(2)
-            .filter(|pair| (pair[0] > 0.0) != (pair[1] > 0.0))
-            .count();
-        let fatigues = sides.each_ref().map(|side| {
-            let sum: f64 = side.times.iter().map(|&time| cut.fatigue_at(time)).sum();
-            sum / side.len() as f64
-        });
         let positions_um = sides
             .each_ref()
             .map(|side| self.movement.usual_position_um(&side.times));
-        let [valley, peak] = heaps.valley_and_peak();
         Some(SplitSigns {
             fraction,
-            sampled: sides[1].len(),
             apart: heaps.gap() / heaps.larger.spread().midpoint(heaps.smaller.spread()).max(1e-3),
-            valley: (valley + 0.5) / (peak + 0.5),
             valley_depth: heaps.valley_depth(),
-            alternation: passes as f64 / (2.0 * values.len() as f64 * fraction * (1.0 - fraction)),
-            fatigue_gap: (fatigues[1] - fatigues[0]) * (sizes[0] - sizes[1]).signum(),
             cosine: means[0].cosine(&means[1]),
             sizes,
             moved_um: (positions_um[1] - positions_um[0]).abs(),

@@ -41,8 +41,6 @@ pub(crate) struct TrimSigns {
     pub fitting_outside: f64,
     /// How alike the spikes outside are among themselves, over how alike those inside are.
     pub likeness_outside: f64,
-    /// The size of the waveform, in units of the noise.
-    pub size: f64,
     /// How far apart the tissue usually lies at the spikes inside and outside.
     pub moved_um: f64,
 }
@@ -94,7 +92,6 @@ impl Examined<'_> {
             fitting_inside: fitting(&inside),
             fitting_outside: fitting(&outside),
             likeness_outside: local_likeness(&outside) / local_likeness(&inside),
-            size: Mean::of(&seed.rows).energy.sqrt(),
             moved_um: (position_um(&inside) - position_um(&outside)).abs(),
         })
     }

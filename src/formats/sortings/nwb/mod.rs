@@ -87,7 +87,7 @@ pub(crate) fn read_for(path: &Path, recording: &StoredRecording) -> Result<Sorti
     if !left_out.is_empty() {
         let units = text::counted(left_out.len(), "unit");
         notes.push(format!(
-            "left out {units} of the baseline on other electrodes than the series'"
+            "left out {units} of the sorting on other electrodes than the series'"
         ));
     }
     table.sorting(&placing, &left_out, notes)

@@ -120,12 +120,14 @@ fn overrule<T>(setting: &mut T, given: Option<T>) {
 
 fn scheme_help() -> String {
     let names = Scheme::ALL.map(Scheme::name).join(", ");
-    format!("{names} [default: reversal,addition; validate adds hybrid; for clips blur,reversal]")
+    format!(
+        "How the copies are changed: {names} [default: reversal,addition; validate adds hybrid; for clips blur,reversal]"
+    )
 }
 
 /// Which trials are made, and how they are scored.
 #[derive(clap::Args, Default)]
-#[command(next_help_heading = "Trials")]
+#[command(next_help_heading = "Trials (one sorter call each, on a changed copy)")]
 pub(crate) struct TrialFlags {
     #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = scheme, help = scheme_help())]
     pub scheme: Vec<Scheme>,

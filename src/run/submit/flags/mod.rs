@@ -20,6 +20,9 @@ pub(crate) use values::{Assignment, positive};
 
 use crate::{Error, Result};
 
+/// The heading in the help of the flags of `run` that most people do not need.
+const RARER: &str = "Other ways to sort";
+
 /// Everything that can follow `spikestab run`.
 #[derive(Args, Default)]
 pub(crate) struct RunFlags {
@@ -28,31 +31,34 @@ pub(crate) struct RunFlags {
     /// More parts of the same recording, joined in the order given
     #[arg(value_name = "INPUT")]
     pub more_inputs: Vec<PathBuf>,
+    /// One run per INPUT, in place of joining them; given again, it reuses the runs that are there
+    #[arg(long, conflicts_with = "baseline", help_heading = RARER)]
+    pub each: bool,
     /// A preset, as `spikestab sorters` lists them; several make a group that compares them [default: builtin]
     #[arg(long, value_name = "NAME")]
     pub sorter: Vec<String>,
     /// Any program, with {input}, {output}, {seed}, {channels}, {rate}, {dtype}, {probe} and {info} filled in
-    #[arg(long, value_name = "CMD", conflicts_with = "sorter")]
+    #[arg(long, value_name = "CMD", conflicts_with = "sorter", help_heading = RARER)]
     pub sorter_cmd: Option<String>,
     #[command(flatten)]
     pub params: ParamFlags,
     /// One run per value of a parameter: k=2..12, k=2..12:2 or threshold=4,5.5
-    #[arg(long, value_name = "KEY=VALUES")]
+    #[arg(long, value_name = "KEY=VALUES", help_heading = RARER)]
     pub sweep: Option<Assignment>,
     /// One run per shank, as a group with one result; they share --jobs and --gpus
-    #[arg(long, conflicts_with_all = ["sweep", "baseline", "shank"])]
+    #[arg(long, conflicts_with_all = ["sweep", "baseline", "shank"], help_heading = RARER)]
     pub each_shank: bool,
-    /// Judge the units of this sorting instead of sorting the input first
-    #[arg(long, value_name = "PATH", conflicts_with = "sweep")]
+    /// A sorting that you have: judge its units, instead of sorting the input first
+    #[arg(long, value_name = "PATH", conflicts_with = "sweep", help_heading = RARER)]
     pub baseline: Option<PathBuf>,
-    /// [default: the input's name]
+    /// The run's name, or with --each what the names start with [default: the input's name]
     #[arg(long, value_name = "RUN")]
     pub name: Option<String>,
     /// Check everything, and print the sorter calls and scratch space needed
     #[arg(long)]
     pub dry_run: bool,
     /// The refractory period of every unit [default: each unit's own, from its intervals]
-    #[arg(long, value_name = "MS", value_parser = values::refractory_ms)]
+    #[arg(long, value_name = "MS", value_parser = values::refractory_ms, help_heading = RARER)]
     pub refractory_ms: Option<f64>,
     #[command(flatten)]
     pub layout: InputFlags,
@@ -77,7 +83,7 @@ pub(crate) struct CheckFlags {
     /// The recording that was sorted; give it once for each part [default: the one that the sorting names]
     #[arg(long, value_name = "INPUT")]
     pub recording: Vec<PathBuf>,
-    /// [default: the sorting's name]
+    /// The run's name, or for several sortings what the names start with [default: the sorting's name]
     #[arg(long, value_name = "RUN")]
     pub name: Option<String>,
     /// The refractory period of every unit [default: each unit's own, from its intervals]
@@ -91,9 +97,9 @@ pub(crate) struct CheckFlags {
 
 /// Everything that can follow `spikestab validate`.
 #[derive(Args, Default)]
-#[command(mut_arg("samples", |flag| flag.help("Run N trials of each random scheme [default: 1]")))]
+#[command(mut_arg("samples", |flag| flag.help("Run N trials of each random scheme [default: 1; hybrid until 30 neurons are planted]")))]
 pub(crate) struct ValidateFlags {
-    /// A run that `check` made
+    /// A run that `check` made, or a group
     pub run: String,
     /// The preset of the sorter that made the sorting, as `spikestab sorters` lists them
     #[arg(long, value_name = "NAME")]
@@ -163,4 +169,7 @@ pub(crate) struct Watch {
     /// Wait, then print what `show --json` prints
     #[arg(long)]
     pub json: bool,
+    /// Wait, and give the run's name and progress as lines of JSON on standard error, for the Python package
+    #[arg(long, hide = true, conflicts_with_all = ["wait", "detach", "json"])]
+    pub events: bool,
 }
