@@ -96,6 +96,31 @@ pub fn step_through_detail(workspace: &Workspace, run: &str) {
     session.child.kill().expect("the dashboard lives");
 }
 
+/// Opens `run`, and times the previews of its first proposals, which must be splits.
+pub fn step_through_splits(workspace: &Workspace, run: &str) {
+    const PROPOSALS: usize = 9;
+
+    let mut session = Session::open(workspace, &format!("spikestab open {run}"));
+    let mut screen = Session::emulator();
+    session.await_screen(&mut screen, |text| text.contains("── unit"));
+    let mut times_ms = Vec::new();
+    for proposal in 1..=PROPOSALS {
+        let pressed = Instant::now();
+        session.press(if proposal == 1 { "8" } else { " " });
+        let place = format!("proposal {proposal} of");
+        let is_previewed = |text: &str| {
+            let second_half = text.lines().find(|line| line.contains("if split: B"));
+            text.contains(&place) && second_half.is_some_and(|line| line.contains("score"))
+        };
+        times_ms.push(1e3 * (session.await_screen(&mut screen, is_previewed) - pressed).as_secs_f64());
+    }
+    times_ms.sort_by(f64::total_cmp);
+    let median = times_ms[PROPOSALS / 2];
+    let worst = times_ms[PROPOSALS - 1];
+    println!("  key to a split's scores: median {median:.0} ms, worst {worst:.0} ms");
+    session.child.kill().expect("the dashboard lives");
+}
+
 impl Session {
     fn open(workspace: &Workspace, line: &str) -> Self {
         let size = PtySize {
@@ -124,18 +149,30 @@ impl Session {
         }
     }
 
-    /// From the start of the program until `text` is on its screen.
-    fn ms_until_shown(&self, text: &str) -> f64 {
+    fn emulator() -> vt100::Parser {
         let rows = ROWS.try_into().expect("not 0");
         let columns = COLUMNS.try_into().expect("not 0");
-        let mut emulator = vt100::Parser::new(rows, columns, 0);
+        vt100::Parser::new(rows, columns, 0)
+    }
+
+    /// Draws the output on the `emulator` until its text `is_awaited`, and gives when that output came.
+    fn await_screen(&self, emulator: &mut vt100::Parser, is_awaited: impl Fn(&str) -> bool) -> Instant {
         loop {
-            let output = self.output.recv().expect("it shows units");
+            let output = self
+                .output
+                .recv_timeout(Duration::from_secs(60))
+                .expect("it shows that");
             emulator.process(&output.bytes);
-            if emulator.screen().contents().contains(text) {
-                return 1e3 * (output.at - self.started).as_secs_f64();
+            if is_awaited(&emulator.screen().contents()) {
+                return output.at;
             }
         }
+    }
+
+    /// From the start of the program until `text` is on its screen.
+    fn ms_until_shown(&self, text: &str) -> f64 {
+        let shown = self.await_screen(&mut Self::emulator(), |screen| screen.contains(text));
+        1e3 * (shown - self.started).as_secs_f64()
     }
 
     fn press(&mut self, key: &str) {

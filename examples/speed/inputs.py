@@ -61,9 +61,25 @@ def repeat(folder: str, out: str, copies: str) -> None:
             with recording.open("rb") as source:
                 shutil.copyfileobj(source, target)
 
+    save(out, *repeated_truth(folder, int(copies)))
+
+
+def repeated_truth(folder: str, copies: int) -> tuple[NDArray[Any], NDArray[Any]]:
     times, units = load(f"{folder}/truth")
-    starts = np.arange(int(copies)) * (recording.stat().st_size // (384 * 2))
-    save(out, np.add.outer(starts, times).ravel(), np.tile(units, int(copies)))
+    starts = np.arange(copies) * (Path(folder, "recording.bin").stat().st_size // (384 * 2))
+    return np.add.outer(starts, times).ravel(), np.tile(units, copies)
+
+
+def mix(folder: str, out: str, copies: str) -> None:
+    """The repeated truth, in which 30 units each also hold the neuron whose waveform is nearest on the probe."""
+    times, units = repeated_truth(folder, int(copies))
+    samples = np.memmap(Path(folder, "recording.bin"), "int16", "r").reshape(-1, 384)
+    ids = np.unique(units)
+    channels = [np.abs(samples[times[units == id][:200]].mean(axis=0)).argmax() for id in ids]
+    by_channel = ids[np.argsort(channels)]
+    for first, second in zip(by_channel[::10], by_channel[1::10]):
+        units[units == second] = first
+    save(out, times, units)
 
 
 def compress(raw: str, out: str) -> None:
@@ -74,5 +90,5 @@ def compress(raw: str, out: str) -> None:
 
 
 if __name__ == "__main__":
-    jobs: list[Any] = [cut, spoil, crowded, coincident, repeat, compress]
+    jobs: list[Any] = [cut, spoil, crowded, coincident, repeat, mix, compress]
     {job.__name__: job for job in jobs}[sys.argv[1]](*sys.argv[2:])

@@ -9,6 +9,7 @@
 mod assignment;
 mod checking;
 mod dashboard;
+mod editing;
 mod experiment;
 mod formats;
 mod hour;
@@ -25,13 +26,15 @@ use support::Workspace;
 /// A name to give on the command line, and what it measures.
 type Measurement = (&'static str, fn(&Workspace));
 
-/// The rows of the table "At full size" in `docs/speed.md`.
-const FULL_SIZE: [Measurement; 13] = [
+/// The parts that work on 384 channels, or on an hour.
+const FULL_SIZE: [Measurement; 15] = [
     ("check", checking::against_spikeinterface),
     ("disk", checking::against_reading),
     ("python", checking::from_python),
     ("experiment", experiment::measure),
     ("perturb", perturbing::against_copy),
+    ("hybrid", perturbing::hybrid),
+    ("edits", editing::measure),
     ("cbin", perturbing::compressed),
     ("idle", perturbing::idle),
     ("scaling", scaling::measure),

@@ -86,6 +86,25 @@ pub fn idle(workspace: &Workspace) {
     workspace.call("rm -rf rec clock");
 }
 
+/// The copy of a hybrid trial against that of an addition trial, both from a run's stored templates.
+pub fn hybrid(workspace: &Workspace) {
+    const SORTER: &str = "--sorter-cmd 'cp rec/truth/spike_times.npy rec/truth/spike_clusters.npy {output}'";
+    simulate(workspace, 384, 60);
+    workspace.call("spikestab check rec/truth --recording rec --name planted");
+    workspace.call(&format!(
+        "spikestab validate planted --scheme addition,hybrid --samples 1 {SORTER}"
+    ));
+    let lines =
+        ["addition", "hybrid"].map(|scheme| format!("spikestab export planted --trial {scheme}-01 --perturbed out"));
+    let [addition, hybrid] = race(workspace, 2, [&lines[0], &lines[1]]);
+    println!(
+        "  addition {addition:.2} s; hybrid {hybrid:.2} s, {:.2} times as long",
+        hybrid / addition
+    );
+    workspace.call("spikestab remove planted");
+    workspace.call("rm -rf rec out.truth");
+}
+
 pub fn against_peers(workspace: &Workspace) {
     simulate(workspace, 384, 120);
     run_with_templates(workspace, "known", "--wait");

@@ -143,6 +143,15 @@ pub fn peak_mib(workspace: &Workspace, arguments: &str) -> f64 {
     kib / 1024.0
 }
 
+/// The bytes that `line` and its children ask of the kernel, whether or not those are cached.
+pub fn bytes_read(workspace: &Workspace, line: &str) -> f64 {
+    // A process takes over the counts of the children that it has waited for.
+    let script = r#""$@" >/dev/null && grep rchar /proc/$$/io"#;
+    let printed = workspace.call(&format!("{} {line}", shell_words::join(["sh", "-c", script, "sh"])));
+    let count = printed.trim_start_matches("rchar:").trim();
+    count.parse().expect("the kernel prints a number")
+}
+
 /// The processor time of a spikestab command, which other work on the machine changes far less than its duration.
 pub fn processor_seconds(workspace: &Workspace, arguments: &str) -> f64 {
     let program = std::env::current_exe().expect("the example has a path");

@@ -221,10 +221,12 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("split", choices=["fit", "report"])
     parser.add_argument("--sorter", action="append", help="the default is all, with the stand-ins spoilt and junk")
+    parser.add_argument("--recording", action="append", help="a title in recipes.py; the default is all")
     parser.add_argument("--results", type=Path, default=RESULTS, help="the folder of the tables")
     parser.add_argument("--program", default="spikestab")
     arguments = parser.parse_args()
-    for recipe in (recipe for recipe in RECIPES if recipe.split == arguments.split):
+    recipes = {recipe.title: recipe for recipe in RECIPES if recipe.split == arguments.split}
+    for recipe in map(recipes.__getitem__, arguments.recording or recipes):
         for sorter in [*recipe.sorters, *["junk"] * ("spoilt" in recipe.sorters)]:
             case = Case(EditStudy(arguments.work.absolute(), arguments.program, sorter), recipe)
             recording = case.study.recording(recipe)

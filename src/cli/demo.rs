@@ -5,10 +5,16 @@ use std::path::PathBuf;
 use super::{args, run, simulate::write_recording};
 use crate::{
     Result, Scheme, disk,
-    run::{Home, submit::RunFlags},
+    run::{
+        Home,
+        submit::{ParamFlags, RunFlags},
+    },
     simulate::Plan,
     tui,
 };
+
+/// Fewer than the neurons, so that the sorter also puts two of them in one unit, and there is a split to show.
+const CLUSTERS: &str = "8";
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -31,6 +37,7 @@ pub(super) fn run(args: Args, look: &tui::Look) -> Result<()> {
     let flags = RunFlags {
         input: recording()?,
         name: args.name,
+        params: ParamFlags::one("k", CLUSTERS),
         trials,
         method: args.method,
         watch: args.watch,

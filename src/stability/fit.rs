@@ -51,8 +51,8 @@ pub(crate) fn warning_on_blank_units(sorting: &Sorting, peaks: &[Peak]) -> Optio
     let such_as = if ids.len() > MOST_NAMED { "such as " } else { "" };
     (!ids.is_empty()).then(|| {
         format!(
-            "this recording shows no waveform for {count} of the baseline ({such_as}{examples}); \
-             a unit of another probe will vanish in the trials, however sound it is"
+            "this recording shows no waveform for {count} of the sorting ({such_as}{examples}); \
+             a unit of another probe will vanish in the trials, however good it is"
         )
     })
 }

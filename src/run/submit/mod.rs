@@ -22,7 +22,7 @@ mod validation;
 use std::ffi::OsString;
 
 pub(crate) use check::queue_check;
-pub(crate) use flags::{CheckFlags, RunFlags, ValidateFlags};
+pub(crate) use flags::{CheckFlags, ParamFlags, RunFlags, ValidateFlags};
 pub(crate) use gather::gather;
 pub(crate) use names::Naming;
 pub(crate) use needs::Needs;

@@ -149,6 +149,14 @@ pub(crate) struct ParamFlags {
 }
 
 impl ParamFlags {
+    pub(crate) fn one(key: &str, value: &str) -> Self {
+        let given = vec![Assignment {
+            key: key.into(),
+            value: value.into(),
+        }];
+        Self { given }
+    }
+
     /// The values by key. Of two for one key, the later counts.
     pub(crate) fn map(&self) -> BTreeMap<String, String> {
         let pairs = self.given.iter().map(|param| (param.key.clone(), param.value.clone()));
