@@ -2,6 +2,8 @@
 
 python examples/study/calibrate.py WORK    makes the tables of inputs first; it sorts nothing
 python examples/study/calibrate.py         fits to the tables in `results`
+
+The program's models are fitted to all families, and to the spoilt sortings too. Build the program again to use them.
 """
 
 from __future__ import annotations

@@ -2,6 +2,10 @@
 
 python examples/study/confidence.py WORK            writes `results/confidence.csv` and `results/spans.csv`
 python examples/study/confidence.py WORK --again    for runs that were stored without their units' shares; sorts nothing
+
+It follows `measure.py WORK PARTS default --split test`. A spike is true if the neuron that gives its unit most spikes
+fired it. The pooled AUC owes much to telling poor units from good ones. Within a unit, a false spike that the sorter
+repeats looks like a true one.
 """
 
 from __future__ import annotations

@@ -5,6 +5,21 @@
     python examples/study/measure.py WORK PARTS default     runs trials on those sortings that `has_trials` picks
 
 Stop it at any time; started again, it goes on from the trial in flight. Each run keeps its trials' sortings.
+
+The whole study of the advice takes about two hours of one core, with `spikestab` on the PATH:
+
+    pip install -r .ci/requirements.txt kilosort
+    python examples/study/measure.py WORK PARTS check --split fit --split report
+    python examples/study/measure.py WORK PARTS default --split fit --split report
+    python examples/study/calibrate.py WORK                 then build the program again, since it holds the models
+    python examples/study/tabulate_units.py WORK --rules
+    python examples/study/report.py
+
+`parts.py` gives the layout of PARTS. The split "test" is a smaller one, for `confidence.py`. Kilosort4 takes many
+hours more without a GPU. It and MountainSort5 do not repeat their sortings exactly, so a new study moves their counts
+by several units.
+
+After a change to how evidence is gathered, delete `WORK/homes` and run the stages again. The sortings stay.
 """
 
 from __future__ import annotations

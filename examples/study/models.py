@@ -1,4 +1,4 @@
-"""The models that the study fits. `docs/advice.md` says what each input is."""
+"""The models that the study fits. `inputs.rs` and `link.rs` in `src/analysis/advice` say what each input is."""
 
 from __future__ import annotations
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from parts import RATE_HZ
 
+# Spikes match within the tolerance, once a constant lag of up to `LAG_SAMPLES` is taken out.
 TOLERANCE_SAMPLES = 0.5e-3 * RATE_HZ
 LAG_SAMPLES = int(1.5e-3 * RATE_HZ)
 ACCURATE = 0.8

@@ -36,6 +36,8 @@ pub(crate) fn channel_count(path: &Path, value: f64) -> Result<usize> {
 }
 
 /// Refuses the file at `path` if reading it needs `bytes` more memory than the process can have.
+///
+/// A limit that acts only once memory is used, such as a cgroup's, is not foreseen.
 pub(crate) fn check_memory(path: &Path, bytes: usize) -> Result<()> {
     data::check_memory(bytes).map_err(|error| error.context(path.display()))
 }

@@ -12,6 +12,10 @@
 //! baseline/            sorting.bin, model.bin, shares.bin, features.bin, units.json (with the evidence),
 //!                      sorter.log, kilosort_labels.json, conventions.json, output/ with its list output.json
 //! trials/SCHEME-NN/    sorting.bin, shares.bin, result.json, sorter.log
+//! pieces/KEY.bin       the spikes of each piece that a split, a trim or a cleaning has made
+//! donors.bin           what hybrid trials plant from
+//! slurm/               the job script and each job's log
+//! notify.log           what the `--notify` command printed
 //! ```
 
 mod activity;

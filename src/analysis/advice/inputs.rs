@@ -1,6 +1,22 @@
 //! What the models are given of each unit: its own measures, and what its neighbours hold of its neuron.
 //!
-//! `docs/advice.md` says what each input means.
+//! The score falls as any of these inputs rises:
+//!
+//! - `weak`, `faint`: how near its smallest spikes, and its peak, are to the noise.
+//! - `mixed`: how much spikes close in time differ in shape.
+//! - `heap`: its spikes in a second heap of size or shape, which bursts do not explain.
+//! - `stray`: its spikes that have next to none of its waveform.
+//! - `doubled`: its spikes that come with a neighbour's, and are unlike its own.
+//! - `violators`: the foreign spikes that its refractory violations show beyond `heap`, `stray` and `doubled`.
+//! - `borrowed`, `lent`: its spikes that fit a neighbour better, and a neighbour's that fit it better.
+//! - `artefacts`: its spikes in artefact periods, beyond chance.
+//! - `jump`: how much more abruptly its waveform changes than the drift explains.
+//! - `unclaimed`: spikes just like its own that are in no unit. For `missed`, `first_unclaimed` and `faint_unclaimed`
+//!   make the first few, and a faint unit's, count for more.
+//! - `rest`: the spikes of the units that are likely the same neuron.
+//! - `uncovered`: the time in which the tissue lies beyond the positions at which it fires.
+//! - `lost`: the same, in a sorting where that befalls many units.
+//! - `successor`: how surely a like unit fires instead, once the tissue has moved.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,15 @@
 //! How likely two units are to be one neuron, and how the sorter came to cut it.
+//!
+//! The model's inputs speak for one neuron when:
+//!
+//! - `unlike`: the two means have one shape where the units meet in time, corrected for noise and drift;
+//! - `size_gap`: they have one size too, unless one unit follows the other in bursts;
+//! - `separation`, `twins`, `turns`: the spikes overlap, and form neither two heaps of size side by side, nor two of
+//!   shape that take turns in still tissue;
+//! - `avoid`, `clash`: the units are silent after each other for as long as each is after its own spikes;
+//! - `following`: the smaller closely follows the larger, beyond chance;
+//! - `apart`, `step`: they fire at different times, and the tissue has moved in between;
+//! - `exchanged`: the trials move spikes between them.
 
 use std::{cmp::Reverse, ops::Range};
 

@@ -22,7 +22,7 @@ use std::ops::Range;
 use self::{locate::Track, solve::Sighting};
 use crate::data::{Contact, Layout, Periods, lower_median, signal::extent};
 
-/// Bins are this long, unless there would be too few or too many.
+/// Bins are this long, unless there would be too few or too many. Movement within a bin does not show.
 const BIN_SECONDS: f64 = 3.0;
 const LEAST_BINS: usize = 8;
 const MOST_BINS: usize = 120;

@@ -40,6 +40,7 @@ pub(crate) struct Joined {
     pub between_members: ShortIntervals,
     /// Per member, by how many samples its spikes are moved earlier, so that all are timed at one point of the
     /// waveform. Empty if none is moved.
+    /// A merge that was stored without these moves nothing until it is undone and made again.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub lags: Vec<i64>,
     /// None if the run had no features, or the members lie too far apart. It is then estimated from the members'.

@@ -27,6 +27,10 @@ pub(crate) struct Refinements {
 
 impl Refinements {
     /// The defaults for a recording.
+    ///
+    /// Reversal's fixed template mirrors the drift, which exposes the pieces of a drifting neuron and costs accurate
+    /// units nothing. Under addition, a fixed template would add spikes where the neuron no longer is. Fitted
+    /// amplitudes gave no gain beside least squares, on one-minute simulations with little drift.
     pub(crate) fn recommended() -> Self {
         let fixed = Self {
             least_squares: true,

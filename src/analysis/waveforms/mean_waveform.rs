@@ -235,6 +235,8 @@ impl UnitSums {
     }
 
     /// The centre of mass of how much of the peak channel's template each channel of a spike holds.
+    ///
+    /// It moves less than its neuron does, so it is no measure of the drift.
     fn depth_um(&self, read: &Array2<f32>) -> f32 {
         let size_of = |trace: ArrayView1<f32>| dot(trace.to_slice().expect("rows are contiguous"), &self.size_weights);
         let sizes = read.map_axis(Axis(1), size_of) * self.place.gains.column(0);

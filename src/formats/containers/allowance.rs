@@ -1,4 +1,6 @@
 //! Room to hold hundreds of files open, within the limit that the system sets a process.
+//!
+//! A sorter inherits a soft limit that has been raised here.
 
 use std::{
     os::fd::RawFd,

@@ -1,4 +1,6 @@
 //! Noise reversal: what the units explain stays, and everything else changes sign.
+//!
+//! That includes the spikes which no unit claimed, so a sorter that detects both signs may find extra units.
 
 use std::sync::Arc;
 
@@ -33,7 +35,8 @@ impl Definition for Reversal {
         false
     }
 
-    /// Fitted by the study in `examples/study`.
+    /// Fitted by the study in `examples/study`: by this scheme alone, the odds that a unit is accurate are 3 to 1 at
+    /// the upper one and 1 to 3 at the lower. That holds for the default method, and with little drift.
     fn thresholds_for_recordings(&self) -> Option<Thresholds> {
         Some(Thresholds {
             stable: 0.95,

@@ -37,6 +37,7 @@ const RECORDING_SAMPLES: &str = "recording_samples";
 /// NWB needs a start for every session, also where none is known.
 const UNKNOWN_START: &str = "1970-01-01T00:00:00+00:00";
 /// A column of the files that are written here from a series with timestamps, whose seconds no rate turns into samples.
+/// An export of a paused series that lacks it must be written again.
 const SPIKE_SAMPLES: &str = "spike_samples";
 /// No table has more rows, even with its units that have no spikes.
 const MAX_ROWS: usize = 1 << 20;

@@ -51,6 +51,7 @@ impl Timeline {
     /// Whether the ascending `seconds` count on these clocks, rather than on the `other`, in a recording of `samples`.
     ///
     /// NWB asks for the session's clock, but a sorting of joined parts is often saved as if they had no gaps.
+    /// A gap that is too short to hold a spike cannot show which it is.
     pub(super) fn fits_rather_than(&self, other: &Self, seconds: &[f64], samples: u64) -> Result<bool> {
         if !self.has_parts_in_order()? {
             return Ok(false);

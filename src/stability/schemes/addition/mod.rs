@@ -44,7 +44,8 @@ impl Definition for Addition {
         true
     }
 
-    /// Fitted by the study in `examples/study`.
+    /// Fitted by the study in `examples/study`: by this scheme alone, the odds that a unit is accurate are 3 to 1 at
+    /// the upper one and 1 to 3 at the lower. That holds for the default method and β, and with little drift.
     fn thresholds_for_recordings(&self) -> Option<Thresholds> {
         Some(Thresholds {
             stable: 0.84,
