@@ -97,10 +97,10 @@ fn sorting(run: &Report) -> Option<String> {
         .and_then(|sorter| sorter.preprocessing_sentence());
     let origin = match (&run.spec.given_baseline, sorter(run)) {
         (Some(_), Some(sorter)) if !run.trials.is_empty() || run.hybrid.is_some() => {
-            format!("the units were those of an existing sorting, and the sorter that we reran was {sorter}.")
+            format!("the units had been sorted beforehand, and the sorter that we reran was {sorter}.")
         }
         (None, Some(sorter)) => format!("spikes were sorted with {sorter}."),
-        _ => return Some("the units were those of an existing sorting, and no sorter was rerun.".into()),
+        _ => return Some("the units had been sorted beforehand, and no sorter was rerun.".into()),
     };
     Some(Vec::from_iter([origin].into_iter().chain(preprocessing)).join(" "))
 }
@@ -121,8 +121,8 @@ fn score(runs: &[&Report]) -> Option<String> {
     }
     (!scored.is_empty()).then(|| {
         format!(
-            "Each unit of {} spikes or more was given a score: the probability that it shares at least 80% of its and its \
-             neuron's spikes with one true neuron. The score comes from logistic models that were fitted to simulations, \
+            "Each unit of {} spikes or more was given a score: the probability that its accuracy is {ACCURATE} or more, \
+             where accuracy is the spikes that it shares with one true neuron over those that either has. The score comes from logistic models that were fitted to simulations, \
              and rests on {}.",
             text::listed(least_spikes, "or"),
             text::listed(evidence, "and")
@@ -199,7 +199,7 @@ fn planted_neurons(runs: &[&Report]) -> Option<String> {
     }
     if kept.of > 0 {
         sentences += &format!(
-            " Of their units that scored {KEEP_SCORE} or more, {kept} were accurate (95% interval {}).",
+            " Of the planted units that scored {KEEP_SCORE} or more, {kept} were accurate (95% interval {}).",
             kept.interval_in_words()
         );
     }
@@ -236,16 +236,13 @@ fn edits(runs: &[&Report]) -> Option<String> {
         (
             merged,
             format!(
-                "merged {} into {merged}, without double-counted spikes",
+                "merged {} into {merged} (counting shared spikes once)",
                 units(fragments.sum())
             ),
         ),
         (
             with_edit(EditKind::Clean),
-            format!(
-                "removed artefacts, doubles and stray spikes from {}",
-                units(with_edit(EditKind::Clean))
-            ),
+            format!("removed false spikes from {}", units(with_edit(EditKind::Clean))),
         ),
         (
             with_edit(EditKind::Trim),
@@ -259,7 +256,7 @@ fn edits(runs: &[&Report]) -> Option<String> {
             deeds.push(deed);
         }
     }
-    (!deeds.is_empty()).then(|| format!("We {}. Each edited unit was assessed anew.", deeds.join("; ")))
+    (!deeds.is_empty()).then(|| format!("We {}. Each edited unit was assessed anew.", text::listed(deeds, "and")))
 }
 
 /// How many units came out well, by the advice and by the person's labels.

@@ -69,7 +69,7 @@ pub(crate) fn run(report: &BaselineReport) -> String {
             let verdicts = report.verdict_tally().join(", ");
             let schemes = text::listed(&report.spec.settings.schemes, "and");
             out += &format!(
-                "{verdicts}. Under {schemes} is each unit's stability: how well it came back in a trial, where the \
+                "{verdicts}. The stability under {schemes} says how well a unit came back in a trial, where the \
                  sorter is rerun on a changed copy. It is the median over the trials; 1 is perfect, and 0 or less means \
                  that the unit was lost.\n"
             );

@@ -113,7 +113,7 @@ fn bad_input_is_refused_at_once_with_its_cause() {
             &["NaN at sample 249, channel 3"],
         ),
         ("run empty.bin --channels 4 --rate 30000", &["no samples"]),
-        ("run rec --scheme blur", &["rerun, reversal or addition"]),
+        ("run rec --scheme blur", &["rerun, reversal, addition or hybrid"]),
         ("run rec --param kk=3", &["kk"]),
         (
             "run rec --sorter-cmd 'no-such-sorter {input}'",

@@ -388,11 +388,7 @@ fn the_mouse_selects_and_scrolls_until_it_is_switched_off() {
     let rig = finished();
     let mut terminal = Terminal::open(&rig, "open rec");
     terminal.shows("Unit 1 ·").click("   3 ").shows("Unit 3 ·");
-    terminal
-        .click("spikes")
-        .shows("spikes↑")
-        .click("spikes")
-        .shows("spikes↓");
+    terminal.click("score").shows("score↑").click("score").shows("score↓");
     terminal
         .click("5 Detail")
         .shows("Autocorrelogram")

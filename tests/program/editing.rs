@@ -235,7 +235,11 @@ fn any_sequence_of_edits_and_undos_conserves_the_spikes() {
         let undone = ["split", "clean", "trim"].choose(&mut rng).unwrap();
         let (kind, line) = match rng.random_range(0..7) {
             0 => ("split", format!("split spoilt {unit} --force")),
-            1 => ("clean", format!("clean spoilt {unit}")),
+            // Most units have nothing to clean out.
+            1 => (
+                "clean",
+                format!("clean spoilt {}", [unit, DOUBLED, FADING].choose(&mut rng).unwrap()),
+            ),
             2 => ("trim", format!("trim spoilt {unit} --from {from} --to {}", from + 25)),
             3 => ("merge", format!("merge spoilt {unit} {other}")),
             4 => ("undo", format!("merge spoilt --undo {unit}")),

@@ -230,7 +230,7 @@ fn the_run_that_drifts_is_marked_in_the_table_and_on_the_page() {
         &[
             "moving stands out",
             "&lt;d&gt;",
-            "The 40 units of 5 sortings (2 min 30 s in all)",
+            "the 40 units of 5 sortings (2 min 30 s in all)",
         ],
     );
     assert!(!page.contains("<d>"));

@@ -38,3 +38,4 @@ mod sorter_faults;
 mod ssh;
 mod stored_runs;
 mod terminal;
+mod tutorial;

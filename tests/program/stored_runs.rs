@@ -88,6 +88,28 @@ fn a_check_opens_whole_and_merges_from_its_stored_features() {
     assert_eq!(rig.json("show checked")["merged_units"][0]["advice"], "keep");
 }
 
+/// This fixture has a hybrid trial, a repair and a trim, and is never to be regenerated.
+#[test]
+fn an_edited_run_with_planted_neurons_opens_whole_and_takes_its_edits_back() {
+    let rig = Rig::empty();
+    copy_folder(in_project("tests/format-1-edited/."), rig.path("home"));
+    let then: Value = serde_json::from_str(&rig.read("home/edited.json")).unwrap();
+    assert!(contains(&rig.json("show edited"), &then));
+
+    let exported_spikes = |folder: &str| {
+        rig.ok(&format!("export edited --sorting {folder}"));
+        read_npy::<i64>(rig.path(&format!("{folder}/spike_times.npy"))).len() as f64
+    };
+    let sorted_spikes: f64 = column(&then, "/spikes").iter().sum();
+    let set_aside = list(&then["edited_units"])
+        .iter()
+        .map(|unit| unit["set_aside"].as_f64().unwrap());
+    assert_eq!(exported_spikes("edited"), sorted_spikes - set_aside.sum::<f64>());
+    rig.ok("trim edited 0 --undo");
+    rig.ok("repair edited --undo");
+    assert_eq!(exported_spikes("whole"), sorted_spikes);
+}
+
 /// Replaces a file of the run `name` with what `harm` makes of its text.
 fn damage(rig: &Rig, name: &str, file: &str, harm: impl Fn(&str) -> String) {
     let path = format!("home/runs/{name}/{file}");

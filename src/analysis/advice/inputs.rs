@@ -173,6 +173,7 @@ fn own_inputs(unit: &UnitEvidence, turnover: f64) -> Inputs {
         ("doubled", odds(unit.doubled)),
         ("unclaimed", unit.unclaimed.max(0.0)),
         ("uncovered", unit.uncovered),
+        ("rest_unseen", f64::from(unit.is_rest_unseen)),
         // Where few units fail to cover the drift, the sorter follows it, and those few are neurons that fall silent.
         ("lost", odds(unit.uncovered * ramp(turnover, 0.05..0.35))),
     ]);

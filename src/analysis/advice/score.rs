@@ -20,6 +20,8 @@ const VANISHING_ADDITION: f64 = 0.5;
 /// The highest score of a unit with a plain fault, and of one that is no neuron of its own.
 const FAULTY_SCORE: f64 = 0.3;
 const FALSE_SCORE: f64 = 0.1;
+/// The highest score of a split-off unit whose other spikes may be anywhere. Most such units are a part of a neuron.
+const UNSEEN_SCORE: f64 = 0.4;
 /// A smaller contamination, or fraction of missed spikes, is not what keeps a unit from being accurate.
 const TELLING_FRACTION: f64 = 0.1;
 /// A unit's spikes stand this little above the noise only if its times are next to random.
@@ -31,6 +33,10 @@ const VIOLATIONS: Doubt = Doubt::new("it breaks the refractory period", Failure:
 const DUPLICATES: Doubt = Doubt::new("many of its spikes are reported twice", Failure::Mixed);
 const ARTEFACTS: Doubt = Doubt::new("many of its spikes lie in artefact periods", Failure::Artefact);
 const REST: Doubt = Doubt::new("{other} may hold more of its neuron", Failure::Incomplete);
+const UNSEEN: Doubt = Doubt::new(
+    "it was split off, and may be only a part of its neuron",
+    Failure::Incomplete,
+);
 const LOST: Doubt = Doubt::new("it is gone for a part of the drift", Failure::Incomplete);
 const WEAK: Doubt = Doubt::new("its smallest spikes are close to the noise", Failure::Weak);
 /// What to say of a unit that the named input counts against most.
@@ -93,6 +99,10 @@ impl Models {
         if let Some(fault) = plain_fault(inputs, subject) {
             rating.limit(FAULTY_SCORE, Some(fault));
             rating.purity = rating.purity.map(|purity| purity.min(FAULTY_SCORE));
+        }
+        if inputs.get("rest_unseen") > 0.0 && rating.score > Some(UNSEEN_SCORE) {
+            rating.limit(UNSEEN_SCORE, Some(UNSEEN));
+            rating.missed = None;
         }
         // It cannot be both accurate and a fragment, however well it does otherwise.
         let other = inputs.source("fragment");

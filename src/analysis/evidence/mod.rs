@@ -74,6 +74,9 @@ pub(crate) struct UnitEvidence {
     /// None in a run that was stored without them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub edit_signs: Option<edits::EditSigns>,
+    /// It is a small part of a split unit, and too faint or too far off for the rest of its neuron to have been sought.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_rest_unseen: bool,
 }
 
 impl Evidence {
@@ -125,6 +128,7 @@ impl Evidence {
             let own = unit.sample.features();
             let movement = features.drift.at(&unit.neighbourhood.peak);
             Ok(UnitEvidence {
+                is_rest_unseen: false,
                 uncovered: movement.uncovered_fraction(train),
                 doubled: sampler.doubled_fraction(index, unit.sample, &own),
                 in_bad_stretches: fraction_beyond_chance(distorted, train.len(), distorted_fraction),

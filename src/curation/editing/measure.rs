@@ -20,7 +20,7 @@ use crate::{
         merging::{evidence::fit_to_run, measure::spikes_by_part},
         report::BaselineReport,
     },
-    data::{Progress, lower_median, repeat_samples, signal::extremum},
+    data::{Contact, Progress, lower_median, repeat_samples, signal::extremum},
     run::{
         Input, StoredFeatures, UnitFacts, Waveforms,
         pieces::{EditedUnit, Piece},
@@ -30,6 +30,14 @@ use crate::{
 
 /// The samples of so many baseline's units, and of their neighbours, are in memory together.
 const UNITS_AT_ONCE: usize = 8;
+/// A piece that is largest on another channel than its unit is also compared with so many units around that channel.
+const FURTHER_NEIGHBOURS: usize = 8;
+/// A piece with under this fraction of its unit's spikes is often what a neuron elsewhere has lost to that unit. Only
+/// the unit's own waveform was sought among the unsorted spikes, and only on the unit's channels can the piece be
+/// compared. So the rest of its neuron is unseen if it is this faint, or this far from its unit.
+const SMALL_FRACTION: f64 = 0.3;
+const FAINT_SNR: f64 = 5.0;
+const FAR_UM: f64 = 60.0;
 
 pub(super) struct Measurer<'a> {
     plain: &'a BaselineReport,
@@ -109,12 +117,16 @@ impl<'a> Measurer<'a> {
         let mut edited = Vec::new();
         for sources in self.touched.chunks(UNITS_AT_ONCE) {
             progress(1.0)?;
-            let measured: Result<Vec<Vec<Arc<Piece>>>> =
-                sources.par_iter().map(|&source| self.pieces_of(source)).collect();
+            let measured: Result<Vec<Vec<Arc<Piece>>>> = sources
+                .par_iter()
+                .map(|&source| self.pieces_of(source, &waveforms))
+                .collect();
             for (&source, mut pieces) in sources.iter().zip(measured?) {
                 for piece in &mut pieces {
                     if let Some(waveform) = waveforms.remove(&piece.key) {
+                        let peak = self.peak_contact(&waveform);
                         self.take_waveform(Arc::make_mut(piece), source, waveform);
+                        self.note_unseen_rest(Arc::make_mut(piece), source, peak);
                     }
                 }
                 let unit = self.plain.baseline_ids[source].clone();
@@ -158,13 +170,21 @@ impl<'a> Measurer<'a> {
     }
 
     /// A piece is compared with its siblings, and with its unit's neighbours both whole and in their pieces. So the
-    /// evidence still holds once a neighbour's edit is taken back.
-    fn pieces_of(&self, source: usize) -> Result<Vec<Arc<Piece>>> {
+    /// evidence still holds once a neighbour's edit is taken back. `waveforms` are those of pieces, by their keys.
+    fn pieces_of(&self, source: usize, waveforms: &BTreeMap<usize, MeanWaveform>) -> Result<Vec<Arc<Piece>>> {
         let mut near = BTreeSet::new();
         for pair in self.plain.evidence.iter().flat_map(|evidence| &evidence.pairs) {
             let [a, b] = pair.sides.each_ref().map(|side| side.unit);
             if a == source || b == source {
                 near.insert(a + b - source);
+            }
+        }
+        for planned in &self.pieces[&source] {
+            if let Planned::Changed { key, .. } = planned
+                && let Some(peak) = waveforms.get(key).and_then(|waveform| self.peak_contact(waveform))
+                && peak.column != self.features.encoder.peak(source).column
+            {
+                near.extend(self.units_around(peak, source));
             }
         }
         let mut neighbours = Vec::new();
@@ -183,11 +203,37 @@ impl<'a> Measurer<'a> {
                         .chain(&neighbours)
                         .filter(|other| other.key != own.key);
                     let others = Vec::from_iter(others.filter_map(|other| other.unit.as_ref()));
-                    Arc::new(self.piece(source, draft, own, &versions[0], &others))
+                    let mut piece = self.piece(source, draft, own, &versions[0], &others);
+                    self.note_unseen_rest(&mut piece, source, None);
+                    Arc::new(piece)
                 }
             });
         }
         Ok(pieces)
+    }
+
+    fn peak_contact(&self, waveform: &MeanWaveform) -> Option<&'a Contact> {
+        let (place, _) = extremum(waveform.mean.values.iter().copied());
+        let column = waveform.mean.columns.get(place / waveform.mean.values.ncols().max(1))?;
+        self.before.layout.probe.contact(*column)
+    }
+
+    /// The baseline's units other than `source` that are largest nearest to `contact`.
+    fn units_around(&self, contact: &Contact, source: usize) -> Vec<usize> {
+        let distance_um = |unit: usize| self.features.encoder.peak(unit).distance_um(contact);
+        let mut units = Vec::from_iter((0..self.plain.units.len()).filter(|&unit| unit != source));
+        units.sort_by(|&a, &b| distance_um(a).total_cmp(&distance_um(b)));
+        units.truncate(FURTHER_NEIGHBOURS);
+        units
+    }
+
+    /// Sets whether the rest of the neuron of a `piece` of the unit `source` is unseen. Its `peak` may not be known.
+    fn note_unseen_rest(&self, piece: &mut Piece, source: usize, peak: Option<&Contact>) {
+        let owned = piece.facts.spikes + piece.set_aside;
+        let is_small = (owned as f64) < SMALL_FRACTION * self.plain.units[source].facts.spikes as f64;
+        let is_faint = piece.facts.measures.snr.is_some_and(|snr| snr < FAINT_SNR);
+        let is_far = peak.is_some_and(|peak| peak.distance_um(self.features.encoder.peak(source)) > FAR_UM);
+        piece.evidence.is_rest_unseen = is_small && (is_faint || is_far);
     }
 
     /// The piece that `draft` makes of the `whole` of the baseline's unit `source`.
@@ -301,7 +347,7 @@ impl<'a> Measurer<'a> {
     /// Gives a `piece` of the baseline's unit `source` its `waveform`, and the channel, size and depth which that shows.
     fn take_waveform(&self, piece: &mut Piece, source: usize, waveform: MeanWaveform) {
         let peak_of = |waveform: &MeanWaveform| extremum(waveform.mean.values.iter().copied());
-        let (place, peak) = peak_of(&waveform);
+        let (_, peak) = peak_of(&waveform);
         let of_whole = self
             .plain
             .records()
@@ -311,9 +357,10 @@ impl<'a> Measurer<'a> {
             let whole = &self.plain.units[source].facts.measures;
             take_size(&mut piece.facts.measures, whole, f64::from((peak / of_whole).abs()));
         }
-        let column = waveform.mean.columns.get(place / waveform.mean.values.ncols().max(1));
-        if let (Some(&column), Input::Recording { excerpt, .. }) = (column, &self.plain.spec.input) {
-            piece.facts.channel = excerpt.file_column(column);
+        if let (Some(contact), Input::Recording { excerpt, .. }) =
+            (self.peak_contact(&waveform), &self.plain.spec.input)
+        {
+            piece.facts.channel = excerpt.file_column(contact.column);
         }
         if !self.before.layout.probe.assumed {
             piece.depth_um = lower_median(&mut Vec::from_iter(

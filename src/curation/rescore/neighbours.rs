@@ -137,6 +137,10 @@ fn pool_unit(evidence: &Evidence, holder: &Holder, weights: &[f64]) -> UnitEvide
     let bounding = holder.members.iter().filter(|_| !joined.has_trimmed_member);
     let uncovered = bounding.map(|&member| evidence.units[member].uncovered);
     UnitEvidence {
+        is_rest_unseen: holder
+            .members
+            .iter()
+            .all(|&member| evidence.units[member].is_rest_unseen),
         uncovered: uncovered.fold(joined.uncovered, f64::min),
         doubled: mean(&|unit| Some(unit.doubled)).unwrap_or(0.0),
         in_bad_stretches: mean(&|unit| Some(unit.in_bad_stretches)).unwrap_or(0.0),

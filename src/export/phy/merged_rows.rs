@@ -39,7 +39,7 @@ struct OpenTable {
 
 /// Makes the tables of `folder` fit its `clusters`, which are those of `report`. `notes` gets what the user should know.
 ///
-/// The `earlier_clusters` are those that it had when the export began.
+/// The `earlier_clusters` are those that held pieces when the export began.
 pub(super) fn update(
     folder: &mut Existing,
     report: &Report,

@@ -53,7 +53,7 @@ pub(super) fn update(plain: &BaselineReport, curated: &Report, path: &Path, cons
         opened => (plain, opened?),
     };
     let lineage = Lineage { base, curated };
-    let earlier_clusters = Vec::from_iter(folder.spikes.keys().copied());
+    let earlier_clusters = Vec::from_iter(folder.with_pieces().iter().map(|&(_, cluster)| cluster));
 
     // A table that cannot be brought up to date must stop the export before the spikes change.
     labels::groups(path)?;

@@ -84,6 +84,8 @@ impl App {
             (Some(sequel), Err(error)) => self.say_not_stored(sequel, error),
             (None, _) => {}
         }
+        // A key must act in the view that the decision has led to.
+        self.follow_review();
         while !self.is_storing()
             && let Some(message) = self.held.pop_front()
         {

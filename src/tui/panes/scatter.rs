@@ -21,6 +21,8 @@ use crate::{
 const OUTLIER_FRACTION: f64 = 0.01;
 /// An axis reaches beyond the spikes by this fraction of their span.
 const MARGIN: f64 = 0.08;
+/// A neighbour is thinned to one dot for so many cells of the plot, or it would hide the unit.
+const CELLS_PER_NEIGHBOUR_DOT: usize = 6;
 /// The histogram has this fraction of the rows.
 const HISTOGRAM_FRACTION: f64 = 0.25;
 
@@ -131,20 +133,26 @@ pub(super) fn draw(pen: &mut Pen, units: &UnitList, editing: &Editing, view: &Sp
         (names[0].to_owned(), &sides[0], theme.plot),
         (names[1].to_owned(), &sides[1], theme.overlay),
     ];
-    for ((unit, dots), style) in view.neighbours.iter().zip([theme.dim, theme.label]) {
+    for ((unit, dots), style) in view.neighbours.iter().zip([theme.dim, theme.marginal]) {
         groups.push((format!("unit {}", units.name(*unit)), dots, style));
     }
     let mut clouds = Vec::new();
     let mut title = vec![span(format!("↑ {}", up.axis.name()), theme.title)];
     for (index, (name, dots, style)) in groups.into_iter().enumerate() {
         let point = |dot: &Dot| Some((across.place(across.axis.of(dot))?, up.place(up.axis.of(dot))?));
-        let points = dots.iter().filter_map(point).collect();
+        let most_dots = if index < sides.len() {
+            dots.len()
+        } else {
+            plot.area() as usize / CELLS_PER_NEIGHBOUR_DOT
+        };
+        let step = dots.len().div_ceil(most_dots.max(1)).max(1);
+        let points = dots.iter().step_by(step).filter_map(point).collect();
         clouds.push(Cloud { points, style });
         title.push(span(format!("  {} {name}", pen.cloud_mark(index)), style));
     }
     pen.line(legend, title);
-    draw_marks(pen, editing, [across, up], plot);
     pen.clouds(plot, &clouds);
+    draw_marks(pen, editing, [across, up], plot);
 
     let mut counted = sides.map(|dots| Vec::from_iter(dots.iter().map(|dot| across.axis.of(dot))));
     if editing.kind == EditKind::Clean && across.axis == Axis::Time {

@@ -109,7 +109,7 @@ fn heading(theme: &Theme, units: &UnitList, editing: &Editing, width: u16) -> Ve
     let is_proposed = units.proposal_place().is_some();
     let likelihood = grounds
         .probability
-        .map(|probability| format!(" · {:.0}% right", (100.0 * probability).floor()));
+        .map(|probability| format!(" · {:.0}% likely to be right", (100.0 * probability).floor()));
     let likelihood = likelihood.unwrap_or_default();
     let sentence = match editing.kind {
         EditKind::Trim if editing.is_adjusted() => format!("Keep it {}", report.periods_in_words(&editing.periods())),

@@ -35,7 +35,7 @@ pub(in crate::tui) struct Editing {
 }
 
 impl Editing {
-    pub(super) fn new(report: &Report, unit: usize, kind: EditKind) -> Self {
+    fn new(report: &Report, unit: usize, kind: EditKind) -> Self {
         let signs = report.edit_signs(unit);
         let own = report.periods(unit);
         let found = signs.and_then(|signs| signs.trim.as_ref()).filter(|_| own.is_none());
@@ -99,6 +99,7 @@ impl UnitList {
     }
 
     pub(in crate::tui) fn show_edit(&mut self, unit: usize, kind: EditKind) {
+        self.pair = None;
         self.editing = Some(Editing::new(&self.report, unit, kind));
     }
 

@@ -59,7 +59,7 @@ pub(super) struct UnitList {
     pub selected: Option<usize>,
     /// The units of the pair view, whatever is selected or filtered.
     pub pair: Option<[usize; 2]>,
-    /// The edit that is reviewed. While there is one, it is shown in place of the pair.
+    /// The edit that is reviewed. While there is one, there is no pair.
     pub editing: Option<Editing>,
     /// The open ones, in the order in which they are reviewed.
     pub proposals: Vec<Proposal>,

@@ -1,6 +1,6 @@
 //! The one queue of all that is proposed: splits, cleanings, merges and trims.
 
-use super::{Editing, UnitList};
+use super::UnitList;
 use crate::{analysis::advice::EditKind, curation::report::Report, tui::scroll::wrapped};
 
 /// Units are given by their indices in the report.
@@ -63,7 +63,7 @@ impl UnitList {
     /// Shows the proposal at `place`, going round, or nothing if none is open.
     pub(in crate::tui) fn show_proposal(&mut self, place: usize) {
         match self.proposals.get(place).or(self.proposals.first()).copied() {
-            Some(Proposal::Edit { kind, unit }) => self.editing = Some(Editing::new(&self.report, unit, kind)),
+            Some(Proposal::Edit { kind, unit }) => self.show_edit(unit, kind),
             Some(Proposal::Merge(pair)) => self.show_pair(Some(pair)),
             None => self.show_pair(None),
         }
