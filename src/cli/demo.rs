@@ -31,13 +31,16 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, look: &tui::Look) -> Result<()> {
     let mut trials = args.trials;
+    let mut params = ParamFlags::default();
+    // Someone who chooses the trials is trying the method, and gets just those, with the sorter at its best.
     if trials.scheme.is_empty() && trials.samples.is_none() && !args.method.paper {
+        params = ParamFlags::one("k", CLUSTERS);
         trials.scheme = vec![Scheme::Reversal, Scheme::Addition, Scheme::Hybrid];
     }
     let flags = RunFlags {
         input: recording()?,
         name: args.name,
-        params: ParamFlags::one("k", CLUSTERS),
+        params,
         trials,
         method: args.method,
         watch: args.watch,

@@ -133,15 +133,9 @@ fn edit_unit(mut args: UnitArgs, kind: EditKind, choose: impl Fn(&Report, usize)
             Some(split) => Vec::from_iter(after.holder_of_id(&split.members_before()[0])),
             None => editing::results_of(&request, &after),
         };
-        let spikes_before = before.units[unit].facts.spikes;
-        let spikes_after: u64 = units.iter().map(|&unit| after.units[unit].facts.spikes).sum();
-        print(
-            headline(
-                &request,
-                &before.units[unit].facts.id,
-                spikes_before.saturating_sub(spikes_after),
-            ) + "\n",
-        )?;
+        let pieces = units.iter().flat_map(|&unit| after.pieces_of(unit));
+        let set_aside = pieces.map(|piece| piece.set_aside).sum();
+        print(headline(&request, &before.units[unit].facts.id, set_aside) + "\n")?;
         for unit in units {
             print(text::clean_line(&standing(&after, unit)) + "\n")?;
         }
@@ -149,14 +143,14 @@ fn edit_unit(mut args: UnitArgs, kind: EditKind, choose: impl Fn(&Report, usize)
     Ok(())
 }
 
-/// What `request` has done to the unit with this `id`, which has so many spikes `fewer` for it.
-fn headline(request: &Request, id: &UnitId, fewer: u64) -> String {
+/// What `request` has done to the unit with this `id`, of which so many spikes are now `set_aside` in all.
+fn headline(request: &Request, id: &UnitId, set_aside: u64) -> String {
     let id = text::clean_line(&id.to_string());
-    let set_aside = text::counted(fewer, "spike");
+    let set_aside = text::counted(set_aside, "spike");
     match request.edit {
         Edit::Split { .. } => format!("Split unit {id} in two."),
-        Edit::Trim { .. } => format!("Trimmed unit {id}, which sets {set_aside} aside."),
-        Edit::Clean => format!("Cleaned unit {id}, which sets {set_aside} aside."),
+        Edit::Trim { .. } => format!("Trimmed unit {id}. It now has {set_aside} set aside."),
+        Edit::Clean => format!("Cleaned unit {id}. It now has {set_aside} set aside."),
         Edit::Undo(kind) => format!("Took back the {} of unit {id}.", kind.noun()),
     }
 }

@@ -36,6 +36,48 @@ impl Periods {
         Self(periods)
     }
 
+    /// Those of a merged unit, in a run of so many `samples`; none if it counts throughout.
+    ///
+    /// Each member has one of `trimmed` and of the ascending `trains`. A time that a trim has taken out counts again only
+    /// where an untrimmed member fires in it. Anywhere else the merged unit would seem to be silent.
+    pub(crate) fn of_merged(trimmed: &[Option<&Self>], trains: &[&[f64]], samples: f64) -> Option<Self> {
+        /// The untrimmed members must fire at this fraction of the unit's rate, and so often.
+        const LEAST_RATE_FRACTION: f64 = 0.5;
+        const LEAST_SPIKES: usize = 10;
+        /// This fraction of their spikes at either end may be strays. A pause of so many mean intervals is chance.
+        const STRAY_FRACTION: f64 = 0.02;
+        const PAUSE_INTERVALS: f64 = 5.0;
+
+        let kept = Self::new(trimmed.iter().flatten().flat_map(|periods| periods.0.clone()));
+        if kept.0.is_empty() {
+            return None;
+        }
+        let mut times = trains.concat();
+        times.sort_by(f64::total_cmp);
+        let rate = times.iter().filter(|&&time| kept.contains(time)).count() as f64 / kept.samples();
+
+        let mut ranges = kept.0.clone();
+        let gap_starts = std::iter::once(0.0).chain(kept.0.iter().map(|period| period.end));
+        let gap_ends = kept.0.iter().map(|period| period.start).chain([samples]);
+        for gap in gap_starts.zip(gap_ends).map(|(start, end)| start..end) {
+            let inside = Vec::from_iter(times.iter().copied().filter(|time| gap.contains(time)));
+            if inside.len() < LEAST_SPIKES {
+                continue;
+            }
+            let strays = (STRAY_FRACTION * inside.len() as f64) as usize;
+            let first = inside[strays];
+            let last = inside[inside.len() - 1 - strays];
+            let interval = (last - first) / (inside.len() - 2 * strays) as f64;
+            let reach = (2.0 * strays as f64 + PAUSE_INTERVALS) * interval;
+            if interval * rate * LEAST_RATE_FRACTION <= 1.0 {
+                let start = if first - reach <= gap.start { gap.start } else { first };
+                let end = if last + reach >= gap.end { gap.end } else { last + 1.0 };
+                ranges.push(start..end);
+            }
+        }
+        Some(Self::new(ranges)).filter(|periods| periods.samples() < samples)
+    }
+
     pub(crate) fn ranges(&self) -> &[Range<f64>] {
         &self.0
     }

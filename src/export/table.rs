@@ -51,7 +51,7 @@ pub(crate) fn run(report: &BaselineReport) -> String {
         out += &format!("warning: {warning}\n");
     }
     out += &format!(
-        "{}: {}; {} on {}\n",
+        "{}: {}; {}, on {}\n",
         text::clean_line(&overview.run.name),
         report.progress(),
         report.sorter(),

@@ -82,6 +82,10 @@ impl Curation {
             let mut own = self.edited.iter().filter(|edited| edited.unit == made.unit);
             own.all(|edited| decision.ends.edited.contains(edited))
         };
+        let is_orphaned = |split: &Split| {
+            let mut ended_cuts = decision.ends.splits.iter().flat_map(|ended| &ended.cuts);
+            !decision.ends.splits.contains(split) && ended_cuts.any(|[_, piece]| split.involves(piece))
+        };
         let mut joining = decision.makes.merges.iter().flat_map(|made| &made.merged.units);
 
         decision.ends.merges.iter().all(is_here)
@@ -90,6 +94,7 @@ impl Curation {
             && decision.ends.edited.iter().all(|ended| self.edited.contains(ended))
             && decision.makes.edited.iter().all(is_unedited)
             && decision.ends.splits.iter().all(|ended| self.splits.contains(ended))
+            && !self.splits.iter().any(is_orphaned)
     }
 }
 

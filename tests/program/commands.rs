@@ -64,6 +64,14 @@ fn the_demo_gives_a_mix_of_verdicts_in_the_promised_json() {
 }
 
 #[test]
+fn the_plain_demo_has_a_merge_a_split_and_planted_neurons() {
+    let report = Rig::empty().json("demo");
+    assert!(!list(&report["merges"]).is_empty());
+    assert_eq!(report["edits"][0]["kind"], "split");
+    assert_eq!(report["hybrid"]["neurons"], 30);
+}
+
+#[test]
 fn one_seed_gives_the_same_numbers_and_stopping_point_on_any_threads_and_jobs() {
     let units = |threads: &str, flags: &str| {
         let mut rig = Rig::new();

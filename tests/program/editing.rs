@@ -213,6 +213,48 @@ fn a_half_of_a_split_unit_merges_with_its_neighbour_and_has_its_stabilities_from
         );
     }
     rig.fails("split spoilt 1 --undo", 2, &["has been merged"]);
+    rig.ok("export spoilt --html page.html");
+    has(
+        &rig.read("page.html"),
+        &["We split 1 unit in two and merged 2 units into 1"],
+    );
+}
+
+#[test]
+fn a_merge_gives_a_trimmed_time_back_only_where_the_other_unit_fires_in_it() {
+    let rig = spoilt();
+    rig.ok(&format!("trim spoilt {CUT} --from 8 --to 20"));
+    rig.ok(&format!("merge spoilt {CUT} {FRAGMENT}"));
+    let merged = unit_of(&rig.json("show spoilt"), CUT);
+    assert_eq!(merged["valid_periods"], json!([[8.0, 40.0]]));
+    let rate_hz = merged["quality"]["rate_hz"].as_f64().unwrap();
+    assert!((rate_hz - exported(&rig)[&CUT].len() as f64 / 32.0).abs() < 1e-6);
+    rig.fails("trim spoilt 0 --from 0 --to 40", 2, &["trims nothing"]);
+}
+
+#[test]
+fn a_small_trim_keeps_what_the_trials_say_and_a_split_gives_no_verdict() {
+    let rig = spoilt();
+    let before = rig.json("validate spoilt --sorter builtin --param k=2 --scheme reversal,addition");
+    assert!(unit_of(&before, 0)["score"].as_f64() <= Some(0.3));
+    rig.ok("trim spoilt 0 --from 1");
+    rig.ok(&format!("split spoilt {MIXED}"));
+    let after = rig.json("show spoilt");
+    assert!(unit_of(&after, 0)["score"].as_f64() <= Some(0.3));
+    assert_eq!(unit_of(&after, MIXED)["verdict"], "unknown");
+    assert_eq!(unit_of(&after, MIXED)["reason"], "Looks like one whole neuron");
+}
+
+#[test]
+fn two_splits_of_one_unit_at_once_split_it_once() {
+    let rig = spoilt();
+    let line = format!("split spoilt {MIXED}");
+    let codes = std::thread::scope(|scope| {
+        let calls = [(); 2].map(|()| scope.spawn(|| rig.call(&line).code));
+        calls.map(|call| call.join().unwrap())
+    });
+    assert!(codes.contains(&Some(0)) && codes.contains(&Some(2)), "{codes:?}");
+    assert_eq!(list(&rig.json("show spoilt")["edited_units"]).len(), 2);
 }
 
 fn all_times(trains: &Trains) -> Vec<i64> {
@@ -345,13 +387,13 @@ fn the_dashboard_moves_a_cut_and_a_period_and_undoes_and_rejects() {
     // A cut through the middle of the larger heap leaves fewer spikes in the unit than the best cut does.
     terminal
         .press("2")
-        .press("\x1b[H")
+        .press("\x1b[Hj")
         .press("v")
         .shows("split unit 1")
         .shows("Not proposed");
     terminal
         .press("t")
-        .shows("time")
+        .shows(" time ")
         .press("t")
         .press(&"h".repeat(30))
         .shows("-7.5 deviations");

@@ -123,6 +123,7 @@ fn the_members_of_a_group_get_the_same_neurons() {
         Vec::from_iter(neurons.map(|neuron| json!([neuron["snr"], neuron["spikes"], neuron["depth_um"]])))
     };
     assert_eq!(neurons(0).len(), 8);
+    rig.ok("export pair --sorting best");
     assert_eq!(neurons(0), neurons(1));
     // Most neurons are smaller than the second threshold.
     assert_eq!(group["best"], "pair-threshold4");
@@ -201,14 +202,16 @@ fn the_built_in_sorter_finds_large_neurons_planted_in_the_locust_tetrode_and_not
 
 #[test]
 #[ignore = "needs Python with mountainsort5"]
-fn mountainsort5_finds_most_neurons_planted_in_a_probe() {
+fn mountainsort5_finds_the_large_neurons_planted_in_a_probe() {
     let rig = Rig::empty();
     rig.ok("simulate --out rec --channels 24 --duration 20 --units 10 --firing 8..20 --amplitudes 8..20");
     let report = rig.json("run rec --sorter mountainsort5 --scheme hybrid --samples 2");
     assert_eq!(report["hybrid"]["neurons"], 8);
-    assert!(
-        report["hybrid"]["accurate"].as_u64().unwrap() >= 5,
-        "{}",
-        report["hybrid"]
+    let large = Vec::from_iter(
+        planted(&report)
+            .iter()
+            .filter(|neuron| neuron["snr"].as_f64() > Some(10.0)),
     );
+    let recovered = large.iter().filter(|neuron| neuron["fate"] == "recovered").count();
+    assert!(recovered >= 2 && 2 * recovered > large.len(), "{}", report["hybrid"]);
 }

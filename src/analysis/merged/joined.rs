@@ -9,6 +9,7 @@ use crate::{
         model::ArtefactPeriods,
     },
     data::Layout,
+    data::Periods,
 };
 
 /// Between two members, spikes up to this far apart are gone as second copies.
@@ -35,6 +36,9 @@ pub(crate) struct Joined {
     /// A member is trimmed, so what that covers is no bound on what the whole does.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_trimmed_member: bool,
+    /// The periods in which it counts; none if it does throughout.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub periods: Option<Periods>,
     /// The short intervals that the merge makes: those from a spike of one member to a spike of another.
     #[serde(default)]
     pub between_members: ShortIntervals,

@@ -21,7 +21,7 @@ use super::{
     report::{BaselineReport, Report},
 };
 use crate::{
-    Result,
+    Error, Result,
     analysis::advice::EditKind,
     data::{Periods, Progress, UnitId, unwatched},
     run::{Decision, Labels, Run, pieces::RejectedEdit},
@@ -81,7 +81,17 @@ pub(crate) fn edit(
     encoded: &mut EncodedSpikes,
     progress: Progress,
 ) -> Result<Decided> {
+    let keys_of_unit = |labels: &Labels| {
+        let curated = plain.with_labels(labels).curated();
+        let unit = curated.holder_of_id(&request.unit)?;
+        Some(curated.keys_of(&curated.units[unit].members))
+    };
     merging::store(plain.run(), |labels| {
+        // Two people who accept one proposal must not split the unit twice.
+        if labels.curation != plain.curation && keys_of_unit(labels) != keys_of_unit(&plain.labels) {
+            let cause = format!("unit {} has been edited elsewhere meanwhile", request.unit);
+            return Err(Error::input(cause).hint("look at it again"));
+        }
         let edited = carry_out(plain, labels, request, Some(encoded), progress)?;
         Ok(labels.decision_towards(&edited))
     })

@@ -200,6 +200,10 @@ impl Bench<'_> {
             }
         };
 
+        if periods.samples() >= self.before.layout.samples as f64 {
+            let cause = format!("that period is the whole recording, so it trims nothing from unit {id}");
+            return Err(Error::input(cause).hint("choose a shorter one; --undo takes an earlier trim back"));
+        }
         let words = curated.periods_in_words(&periods);
         let members = self.before.members(unit)?;
         let mut trimmed = Vec::new();

@@ -61,12 +61,16 @@ pub(in crate::curation) fn merged_units(
                 .contact(templates.as_ref()?.peaks[baseline.origins[largest].source].column)?;
             Some(baseline.drift()?.at(contact))
         });
+        let trimmed = Vec::from_iter(members.iter().map(|&member| baseline.periods_of_member(member)));
+        let periods = layout
+            .as_ref()
+            .and_then(|layout| Periods::of_merged(&trimmed, &trains, layout.samples as f64));
         let surroundings = layout.as_ref().map(|layout| Surroundings {
             layout,
             artefacts: &artefacts,
             movement,
             least_uncovered: least_uncovered(baseline, members),
-            periods: baseline.periods_of_members(members),
+            periods: periods.clone(),
             refractory_ms: baseline.spec.criteria.refractory_ms,
         });
         let pieces = || {
@@ -79,7 +83,8 @@ pub(in crate::curation) fn merged_units(
             piece_keys: pieces().map(|piece| piece.key).collect(),
             facts: Joined {
                 lags,
-                has_trimmed_member: pieces().any(|piece| piece.trim.is_some()),
+                has_trimmed_member: trimmed.iter().any(Option::is_some),
+                periods,
                 ..joined(&trains, &units, surroundings)
             },
         }

@@ -71,6 +71,7 @@ impl BaselineReport {
         self.leave_trials_out_of_pieces(&mut judge, &members, &self.baseline_spikes);
         let assessment = judge.assess(&subjects, self.evidence.as_deref());
         self.take_in(facts, assessment);
+        self.withhold_outgrown_verdicts();
     }
 
     /// Refuses a run that has nothing to label or export yet.

@@ -73,6 +73,7 @@ impl BaselineReport {
             unit.members = holder.members;
             unit.unity = unity;
         }
+        curated.withhold_outgrown_verdicts();
         curated.set_shared_labels(self.labels.clone());
         curated
     }

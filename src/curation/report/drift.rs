@@ -36,7 +36,7 @@ impl Report {
         let values = &drift.largest_change()?.values;
         let span = extent(values.iter().copied());
         if span < LEAST_CHANGE {
-            return Some("the waveforms do not change together".into());
+            return Some("the waveforms show none".into());
         }
         let mut words = format!("the waveforms change together by {:.0}%", 100.0 * span);
         let step = |bin: usize| (values[bin] - values[bin - 1]).abs();

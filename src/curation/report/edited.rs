@@ -8,6 +8,7 @@ use std::{
 
 use super::{BaselineReport, Report};
 use crate::{
+    Scheme, Verdict,
     analysis::{
         advice::{Judge, Stability, ascending},
         evidence::Evidence,
@@ -19,6 +20,9 @@ use crate::{
         pieces::{Origin, Piece},
     },
 };
+
+/// A piece that sets aside more than this fraction of what it keeps has another template than its unit had.
+const MOST_SET_ASIDE: f64 = 0.1;
 
 impl BaselineReport {
     /// The same run with other `labels`.
@@ -129,18 +133,19 @@ impl Report {
         members.filter_map(|&member| self.origins[member].piece.as_deref())
     }
 
-    /// The periods to which the units `members` are trimmed between them; none if one of them is not trimmed.
-    pub(crate) fn periods_of_members(&self, members: &[usize]) -> Option<Periods> {
-        let mut ranges = Vec::new();
-        for &member in members {
-            ranges.extend_from_slice(self.origins[member].piece.as_ref()?.periods()?.ranges());
-        }
-        Some(Periods::new(ranges))
+    /// The periods to which a unit's `member` is trimmed; none if it is not.
+    pub(crate) fn periods_of_member(&self, member: usize) -> Option<&Periods> {
+        self.origins[member].piece.as_ref()?.periods()
     }
 
-    /// The periods to which `unit` is trimmed; none if it counts throughout.
-    pub(crate) fn periods(&self, unit: usize) -> Option<Periods> {
-        self.periods_of_members(&self.units[unit].members)
+    /// The periods in which the unit with this `index` counts; none if it does throughout.
+    pub(crate) fn periods(&self, index: usize) -> Option<Periods> {
+        let unit = &self.units[index];
+        if unit.is_merged() {
+            self.curation.holder_of(&unit.facts.id)?.facts.periods.clone()
+        } else {
+            self.periods_of_member(unit.members[0]).cloned()
+        }
     }
 
     /// From when to when `unit` counts, in seconds of the user's file. Empty for clips.
@@ -176,12 +181,37 @@ impl Report {
         holders.into_values().collect()
     }
 
+    /// Whether one of a unit's `members` is a piece that is far from all of the unit that the sorter gave.
+    fn is_reshaped(&self, members: &[usize]) -> bool {
+        members.iter().map(|&member| &self.origins[member]).any(|origin| {
+            origin.piece.as_ref().is_some_and(|piece| {
+                let pieces = self.origins.iter().filter(|other| other.source == origin.source);
+                pieces.count() > 1 || piece.set_aside as f64 > MOST_SET_ASIDE * piece.facts.spikes as f64
+            })
+        })
+    }
+
+    /// Whether the trials changed the data by a template that is not that of the unit with this `index`. What became of
+    /// its spikes there is then no verdict on it.
+    pub(super) fn has_outgrown_its_trials(&self, index: usize) -> bool {
+        let uses_templates = |scheme: &Scheme| matches!(scheme, Scheme::Reversal | Scheme::Addition);
+        self.spec.settings.schemes.iter().any(uses_templates) && self.is_reshaped(&self.units[index].members)
+    }
+
+    pub(super) fn withhold_outgrown_verdicts(&mut self) {
+        for index in 0..self.units.len() {
+            if self.has_outgrown_its_trials(index) {
+                self.units[index].verdict = Verdict::Unknown;
+            }
+        }
+    }
+
     /// Has the `judge` score the pieces by their own spikes. The trials perturbed the data by their whole units' templates.
     ///
     /// `members` and `spikes` have one entry for each unit that it judges.
     pub(super) fn leave_trials_out_of_pieces(&self, judge: &mut Judge, members: &[Vec<usize>], spikes: &[u64]) {
         for ((stability, members), &spikes) in judge.stabilities.iter_mut().zip(members).zip(spikes) {
-            if members.iter().any(|&member| self.origins[member].piece.is_some()) {
+            if self.is_reshaped(members) {
                 *stability = Stability {
                     can_be_scored: spikes >= self.spec.criteria.min_spikes,
                     ..Stability::default()

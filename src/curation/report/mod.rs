@@ -291,6 +291,9 @@ impl Report {
     /// One plain sentence on what happens to the unit, without a full stop.
     pub(crate) fn reason(&self, unit: usize) -> String {
         let name = |other: usize| self.name(other);
+        if self.has_outgrown_its_trials(unit) {
+            return self.with_edits_in_words(unit, self.units[unit].finding.sentence(unit, None, &name));
+        }
         let of_trials = self
             .finished_trials()
             .reason(unit, self.units[unit].facts.subject(), &name);

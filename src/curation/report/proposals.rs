@@ -2,7 +2,10 @@
 
 use super::Report;
 use crate::{
-    analysis::{advice::EditKind, evidence::edits::EditSigns},
+    analysis::{
+        advice::{Advice, EditKind},
+        evidence::edits::EditSigns,
+    },
     data::Periods,
     run::pieces::{Grounds, RejectedEdit},
     text,
@@ -40,8 +43,14 @@ impl Report {
     /// Whether an edit of this `kind` would be proposed for the unit, had nobody rejected it.
     pub(crate) fn calls_for(&self, kind: EditKind, index: usize) -> bool {
         let unit = &self.units[index];
-        let is_trimmed_already = kind == EditKind::Trim && self.periods(index).is_some();
-        let signs = self.edit_signs(index).filter(|_| !is_trimmed_already);
+        let is_made_already = match kind {
+            EditKind::Split => false,
+            EditKind::Clean => {
+                self.pieces_of(index).filter(|piece| piece.cleaning.is_some()).count() == unit.members.len()
+            }
+            EditKind::Trim => self.periods(index).is_some(),
+        };
+        let signs = self.edit_signs(index).filter(|_| !is_made_already);
         signs.is_some_and(|signs| signs.call_for(kind, unit.facts.subject(), unit.advice))
     }
 
@@ -134,6 +143,18 @@ impl Report {
         kinds
     }
 
+    /// Whether a unit that is not good as it is more likely holds two neurons than one, though no split is proposed.
+    fn may_be_split(&self, unit: usize) -> bool {
+        let probability = self
+            .edit_signs(unit)
+            .and_then(|signs| signs.probability(EditKind::Split));
+        let is_poor = matches!(self.units[unit].advice, Advice::Review | Advice::Drop);
+        is_poor
+            && probability > Some(0.5)
+            && !self.is_rejected(EditKind::Split, unit)
+            && !self.units[unit].facts.measures.is_noise()
+    }
+
     /// `sentence`, and after it the unit's periods and the edits that are proposed for it.
     pub(super) fn with_edits_in_words(&self, unit: usize, mut sentence: String) -> String {
         if let Some(periods) = self.periods(unit) {
@@ -142,6 +163,8 @@ impl Report {
         let kinds = Vec::from_iter(self.edits_for(unit).iter().map(|proposal| proposal.kind));
         if !kinds.is_empty() {
             sentence += &format!("; proposed: {}", text::listed(kinds, "and"));
+        } else if self.may_be_split(unit) {
+            sentence += "; a split may help";
         }
         sentence
     }

@@ -12,6 +12,7 @@ use crate::{
     curation::experiment::{Experiment, Failure, MEASURES, Session},
     formats,
     run::FORMAT,
+    text,
 };
 
 const ACCURATE_NOTE: &str = "Accurate is the sum of the scores: the number of units that are expected to be at least \
@@ -24,6 +25,12 @@ pub(crate) fn table(experiment: &Experiment) -> String {
         aligned(&rows(experiment)),
         experiment.total_in_words()
     );
+    let is_outside = |session: &&Session| !session.curated.outside_calibration().is_empty();
+    let outside = experiment.sessions.iter().filter(is_outside).count();
+    if outside > 0 {
+        let runs = text::counted(outside, "run");
+        out += &format!("Outside the score's calibration: {runs}. `spikestab show RUN` says why.\n");
+    }
     for warning in experiment.warnings() {
         out += &format!("warning: {warning}\n");
     }

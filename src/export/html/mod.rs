@@ -49,7 +49,7 @@ pub(super) fn page(plain: &BaselineReport, curated: &Report) -> String {
         hybrid = hybrid::section(curated),
         overview = overview::section(plain, curated, &mean_waveforms),
         warnings = list(warnings.iter().map(|warning| format!("Warning: {warning}"))),
-        merges = merges::section(plain, curated),
+        merges = merges::section(&plain.edited(), curated),
         agreement = super::agreement::html(Agreement::of([curated])),
         stability = stability(curated),
         methods = escape(&methods::paragraph([curated])),

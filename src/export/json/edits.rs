@@ -53,7 +53,7 @@ pub(super) fn all(plain: &BaselineReport, curated: &Report) -> Vec<Value> {
             made["scores"] = scores_of(&[id]);
             made["periods"] = periods(
                 curated,
-                trim.filter(|_| kind == EditKind::Trim).map(|trim| &trim.periods),
+                curated.periods(index).as_ref().filter(|_| kind == EditKind::Trim),
             );
             entries.push(made);
         }

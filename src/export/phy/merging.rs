@@ -15,9 +15,10 @@ use super::{
     record::{Applied, History},
 };
 use crate::{
-    Error, Result,
+    Error, Result, UnitId,
     analysis::merged::move_earlier,
     curation::merging::kept_trains,
+    curation::report::Report,
     disk,
     error::IoContext,
     formats::{
@@ -90,7 +91,9 @@ impl Difference {
 /// Gives `folder` the edits of the curated report and no others. `notes` gets what the user should know.
 pub(super) fn apply(folder: &mut Existing, lineage: Lineage, notes: &mut Vec<String>) -> Result<()> {
     let curated = lineage.curated;
-    let spare_cluster = folder.double_counted().unwrap_or_else(|| unused_id(folder));
+    let spare_cluster = folder
+        .double_counted()
+        .unwrap_or_else(|| unused_id(folder).max(after_own_ids(curated)));
     let targets = Targets::of(folder, lineage, spare_cluster)?;
     let mut clusters = folder.unmerged_clusters()?;
     let double_counted = reassign(folder, lineage, &targets, &mut clusters, spare_cluster)?;
@@ -186,6 +189,20 @@ fn set_cache_aside(folder: &Path) -> Result<Option<String>> {
     )))
 }
 
+fn number_of(id: &UnitId) -> Option<i64> {
+    match id {
+        UnitId::Number(number) => Some(*number),
+        UnitId::Name(_) => None,
+    }
+}
+
+/// The number after the ids of the `curated` report's split-off units, which keep those in a folder where they are free.
+fn after_own_ids(curated: &Report) -> i64 {
+    let cuts = curated.curation.splits.iter().flat_map(|split| &split.cuts);
+    let highest = cuts.filter_map(|[_, new]| number_of(new)).max();
+    highest.map_or(0, |highest| highest.saturating_add(1))
+}
+
 /// Where the spikes of the curated units go, if they are to change their clusters.
 struct Targets {
     /// The cluster of each such unit.
@@ -211,7 +228,10 @@ impl Targets {
         }
 
         let mut by_unit = BTreeMap::new();
-        let mut next_cluster = unused_id(folder).max(spare_cluster.saturating_add(1));
+        let first_unused = unused_id(folder);
+        let mut next_cluster = first_unused
+            .max(spare_cluster.saturating_add(1))
+            .max(after_own_ids(curated));
         for (index, unit) in curated.units.iter().enumerate() {
             let cluster_of = |&member: &usize| cluster_of_parent.get(&lineage.parent(member)).copied();
             let heirs = unit.members.iter().filter(|&&member| lineage.is_heir(member));
@@ -227,6 +247,7 @@ impl Targets {
                 .first()
                 .or(earlier.map(|(_, cluster)| cluster))
                 .copied()
+                .or(number_of(&unit.facts.id).filter(|&own| own >= first_unused && own != spare_cluster))
                 .unwrap_or_else(|| {
                     next_cluster += 1;
                     next_cluster - 1

@@ -53,7 +53,8 @@ pub(in crate::export) fn write(
 
 /// One for each spike of the report's baseline.
 fn confidence_of(report: &Report) -> Result<Vec<f32>> {
-    if report.spec.is_checked && report.trials.is_empty() {
+    // A run whose trials are all hybrid says no more of single spikes than a check does.
+    if (report.spec.is_checked || !report.has_schemes()) && report.trials.is_empty() {
         return report.purity_by_spike();
     }
     report.confidence()?.ok_or_else(|| {

@@ -73,7 +73,13 @@ pub(super) fn as_spikeinterface_lists(
 
     let listed: usize = units.iter().map(|unit| unit.members.len()).sum();
     let left_out = run_ids.len().saturating_sub(listed);
-    if left_out > 0 {
+    if left_out > 0 && !report.curation.edited.is_empty() {
+        notes.push(format!(
+            "the curation has no labels for {}, which {} has edited already or lacks in a table",
+            text::counted(left_out, "unit"),
+            path.display()
+        ));
+    } else if left_out > 0 {
         notes.push(format!(
             "SpikeInterface drops {} that a table in {} lacks, so the curation does too",
             text::counted(left_out, "unit"),

@@ -13,6 +13,7 @@ use crate::{
     curation::report::{Report, Unit},
     data::{Label, UnitId},
     stability::Verdict,
+    text,
 };
 
 /// The text of the file for the `curated` report of a `plain` one. `phy_folder` is one that the run has just been exported to, and `notes`
@@ -45,6 +46,13 @@ pub(super) fn document(
             ids_by_unit.entry(unit).or_default().push(theirs.id.clone());
         }
         unit_ids.push(theirs.id);
+    }
+
+    if !splits.units.is_empty() {
+        let units = text::listed(&splits.units, "and");
+        notes.push(format!(
+            "the format would give one label to all parts of a unit, so the parts of {units} have none; --sorting has them"
+        ));
     }
 
     let mut merges = Vec::new();

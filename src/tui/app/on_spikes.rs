@@ -79,7 +79,7 @@ impl App {
         self.decide(Intent::EditSpikes(request), Sequel::Say { remark, next: None });
     }
 
-    /// Says what became of the `request`. If it was the proposal at `place` the next comes up, and otherwise its unit.
+    /// Says what became of the `request`. If it was the proposal at `place` the next comes up, and otherwise the table.
     pub(super) fn go_on_from_edit(&mut self, request: &Request, is_rejected: bool, place: Option<usize>) {
         let Some(units) = &mut self.units else { return };
         let kind = request.edit.kind();
@@ -101,7 +101,12 @@ impl App {
             EditKind::Trim => format!("trimmed {id}: score {scores}"),
         };
         match (place, results.first()) {
-            (None, Some(&unit)) => units.show_edit(unit, kind),
+            // In this view, the same key would edit the unit once more.
+            (None, Some(&unit)) => {
+                units.reveal(unit);
+                self.trail.clear();
+                self.view = View::Units;
+            }
             _ => units.show_proposal(place.unwrap_or(0)),
         }
     }

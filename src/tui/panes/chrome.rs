@@ -47,7 +47,7 @@ fn banner(theme: &Theme, app: &App, area: Rect) -> Vec<Line<'static>> {
     let width = area.width.saturating_sub(2);
     let mut lines = Vec::new();
     if let Some((_, trial)) = app.run.as_ref().and_then(|run| run.hybrid_origin()) {
-        let words = format!("These are the units of trial {trial}, with its planted neurons.");
+        let words = format!("These are the units of trial {trial}. Labels here do not reach your run.");
         lines = wrapped(&words, theme.marginal, width);
     } else if let Some(units) = app
         .units

@@ -133,7 +133,10 @@ fn signs(view: View) -> Vec<(&'static str, &'static str)> {
                 "one spike of a sample; neighbouring units are drawn on the same axes",
             ),
             ("two cells", "form two heaps, and have no gap in the middle correlogram"),
-            ("parting", "the direction in which the spikes best fall into two heaps"),
+            (
+                "the cut",
+                "lies across the direction in which the spikes best form two heaps",
+            ),
             ("┃", "the cut, or the end of a period, that the arrow keys move"),
             LAG_SIGNS,
         ],

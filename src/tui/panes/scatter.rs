@@ -49,7 +49,7 @@ impl Axis {
     fn name(self) -> &'static str {
         match self {
             Self::Time => "time",
-            Self::Cut => "best parting",
+            Self::Cut => "distance from the cut",
             Self::Size => "size",
             Self::Shape => "shape",
         }

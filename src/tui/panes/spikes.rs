@@ -31,7 +31,11 @@ pub(super) fn draw(pen: &mut Pen, app: &App, units: &UnitList, area: Rect) {
     let (Some(editing), Some(key)) = (&units.editing, units.edit_key()) else {
         return;
     };
-    let title = format!("Spikes · {} unit {}", editing.kind, units.full_name(editing.unit));
+    let title = format!(
+        "Spikes · {} unit {} · from a sample",
+        editing.kind,
+        units.full_name(editing.unit)
+    );
     let inner = padded(pen.frame(area, &title, &standing(units)));
 
     let lines = words(theme, app, units, editing, &key, inner.width);
@@ -112,7 +116,10 @@ fn heading(theme: &Theme, units: &UnitList, editing: &Editing, width: u16) -> Ve
         .map(|probability| format!(" · {:.0}% likely to be right", (100.0 * probability).floor()));
     let likelihood = likelihood.unwrap_or_default();
     let sentence = match editing.kind {
-        EditKind::Trim if editing.is_adjusted() => format!("Keep it {}", report.periods_in_words(&editing.periods())),
+        EditKind::Trim if editing.is_adjusted() => format!(
+            "Keep it {}; left and right move the bold end",
+            report.periods_in_words(&editing.periods())
+        ),
         EditKind::Split if editing.is_adjusted() => format!("Your cut, {:+} deviations from the best", editing.shift),
         _ if is_proposed => format!("Proposed: {}{likelihood}", grounds.reason),
         _ => format!("Not proposed{likelihood}"),

@@ -248,8 +248,10 @@ fn draw_timeline(pen: &mut Pen, timeline: &Timeline, area: Rect) {
         1 => format!("1 artefact period of {} s", rounded(timeline.bad_seconds())),
         count => format!("{count} artefact periods, {} s in all", rounded(timeline.bad_seconds())),
     };
-    let aside = span(format!(" · {moved} · {distorted}"), theme.text);
-    pen.line(title, [span("Over time", theme.title), aside]);
+    let heading = span("Over time", theme.title);
+    let room = usize::from(title.width).saturating_sub(heading.width());
+    let aside = span(text::cut(&format!(" · {moved} · {distorted}"), room), theme.text);
+    pen.line(title, [heading, aside]);
     draw_drift(pen, timeline, split(drift));
 
     let [scale, plot] = split(bad);

@@ -24,6 +24,7 @@ const LEAST_SIZE_SD: f32 = 7.0;
 const LEAST_STRAYS: usize = 3;
 const LEAST_STRAY_FRACTION: f64 = 0.01;
 const LEAST_SPIKES: usize = 20;
+const MOST_TURNS: usize = 6;
 
 /// The fractions of a unit's spikes that cleaning would take out.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -112,12 +113,19 @@ impl Examined<'_> {
             own: features.select(&Vec::from_iter(0..features.len())),
             noise_sd: Ranked::of(noise.dot(&direction)).spread() as f32,
         };
-        // Strays shrink the mean that they are told by, so it is taken again without them.
-        let are_strays = test.are_strays(&features.rows, &features.times);
-        let own = Vec::from_iter((0..features.len()).filter(|&spike| !are_strays[spike]));
+        // Strays shrink the mean that they are told by, so it is taken again without them until no more show.
+        let mut own = Vec::from_iter(0..features.len());
+        for _ in 0..MOST_TURNS {
+            let are_strays = test.are_strays(&features.rows, &features.times);
+            let earlier_count = own.len();
+            own.retain(|&spike| !are_strays[spike]);
+            if own.len() == earlier_count || own.len() < LEAST_SPIKES {
+                break;
+            }
+            test.own = features.select(&own);
+        }
         let strays = features.len() - own.len();
         let least = LEAST_STRAYS.max((LEAST_STRAY_FRACTION * features.len() as f64) as usize);
-        test.own = features.select(&own);
         (strays >= least && own.len() >= LEAST_SPIKES).then_some(test)
     }
 

@@ -217,7 +217,8 @@ impl Audit {
             ));
         }
         if kept.of > 0 && !self.has_enough() {
-            sentences.push("These are too few to judge the advice by.".into());
+            sentences
+                .push("These are too few to judge the advice by; `validate --samples N` makes more trials.".into());
         }
         let accurate = self.accurate_kept();
         if accurate.of > 0 {
