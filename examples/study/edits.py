@@ -87,7 +87,12 @@ def report_repair(units: pd.DataFrame) -> None:
     scored = of_sorters[(of_sorters.stage == "repaired") & of_sorters.score.notna()]
     scored = scored.assign(accurate=scored.accurate_within)
     for name, own in scored.groupby(scored.edits.fillna("").map(lambda edits: edits.split(" ")[0] or "untouched")):
-        row = {"units": name, "count": len(own), "AUC": auc(own), "keep: accurate": share(own.accurate[own.score >= KEEP_SCORE])}
+        row = {
+            "units": name,
+            "count": len(own),
+            "AUC": auc(own),
+            "keep: accurate": share(own.accurate[own.score >= KEEP_SCORE]),
+        }
         rows.append(row | {"accurate": own.accurate.sum(), "sum of scores": round(own.score.sum())})
     show("Scores after repair, by a unit's first edit", rows)
 

@@ -69,7 +69,7 @@ class Case:
         return self.study.ask("check", self.study.baseline(self.recipe), *flags, "--name", self.recipe.name)
 
     def at_common_rate(self, samples: Any) -> Train:
-        return (np.asarray(samples) * (RATE_HZ / self.recipe.rate_hz)).astype("int64")
+        return np.asarray(np.asarray(samples) * (RATE_HZ / self.recipe.rate_hz), "int64")
 
     def sources(self, train: Train) -> NDArray[np.int64]:
         """The neuron of each spike, or `NOBODY`. Where two neurons fire at once, the one that gives more counts."""
@@ -149,9 +149,13 @@ def can_be_separated(case: Case, train: Train, is_first: NDArray[np.bool_], is_s
             file, sample = divmod(sample, len(parts[0]))
             if reach <= sample < len(parts[0]) - reach:
                 snippet = parts[file][sample - reach : sample + reach].astype("float32")
-                snippets.append((snippet - np.linspace(snippet[:4].mean(0), snippet[-4:].mean(0), len(snippet))).ravel())
+                snippets.append(
+                    (snippet - np.linspace(snippet[:4].mean(0), snippet[-4:].mean(0), len(snippet))).ravel()
+                )
                 are_second.append(spikes is is_second)
-    reduced = PCA(min(20, len(snippets) // 4), svd_solver="randomized", random_state=0).fit_transform(np.array(snippets))
+    reduced = PCA(min(20, len(snippets) // 4), svd_solver="randomized", random_state=0).fit_transform(
+        np.array(snippets)
+    )
     labels = np.array(are_second)
     sides = cross_val_predict(LinearDiscriminantAnalysis(priors=[0.5, 0.5]), reduced, labels)
     return is_separated(~labels, labels, sides)
@@ -191,7 +195,7 @@ def is_right(kind: str, sources: NDArray[np.int64], train: Train, is_kept: NDArr
     if kind == "trim":
         return is_right_trim(sources, is_kept)
     main = commonest(sources[is_kept & (sources != NOBODY)])
-    return is_kept.all() or bool(np.mean(sources[~is_kept] == main) < 0.5)
+    return bool(is_kept.all() or np.mean(sources[~is_kept] == main) < 0.5)
 
 
 def repair_rows(case: Case, report: Any) -> Iterator[Row]:
@@ -207,7 +211,9 @@ def repair_rows(case: Case, report: Any) -> Iterator[Row]:
             row |= {"accurate_within": judged.accurate, "edits": "", "score": None}
             if stage == "repaired":
                 entry = scored[unit]
-                row |= {"edits": " ".join(entry["edits"] + ["merge"] * ("members" in entry and len(entry["members"]) > 1))}
+                row |= {
+                    "edits": " ".join(entry["edits"] + ["merge"] * ("members" in entry and len(entry["members"]) > 1))
+                }
                 row["score"] = entry["score"]
                 if "trim" in entry["edits"]:
                     true = case.neurons[judged.neuron]

@@ -2,7 +2,7 @@
 
     python examples/study/measure_hybrid.py WORK --sorter builtin             after `measure.py WORK PARTS baselines`
     python examples/study/measure_hybrid.py WORK --settings                   groups of the built-in sorter's settings
-    python examples/study/measure_hybrid.py WORK --earlier PROGRAM            audits another build's scores on place cells
+    python examples/study/measure_hybrid.py WORK --earlier PROGRAM            audits another build on place cells
 
 Each result is added to its table as soon as it is known, and what a table has is not measured again.
 `hybrid.py` reports from the tables.

@@ -79,7 +79,7 @@ def sort_with_junk(recipe: Recipe, recording: Path, output: Path) -> None:
         draw = rng.random()
         if draw < 1 / 3:
             length = int(rng.uniform(0.2, 0.6) * samples)
-            start = rng.choice([0, samples - length, rng.integers(samples - length)])
+            start = rng.choice([0, samples - length, int(rng.integers(samples - length))])
             count = int(rng.uniform(1, 2.5) * len(train) * length / samples)
             junk = rng.integers(start + 100, start + length - 100, count)
             if rng.random() < 0.5:

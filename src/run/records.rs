@@ -114,6 +114,9 @@ impl Run {
     }
 }
 
+/// By a piece's key and a trial; none where that cannot be worked out.
+type PiecesInTrials = BTreeMap<(usize, Trial), Option<Arc<PieceInTrial>>>;
+
 /// What is kept in memory of the records of all units. Cloning is cheap.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Digest {
@@ -121,7 +124,7 @@ pub(crate) struct Digest {
     /// Per trial that has them, each unit's timeline in its stored form, which takes a fifth of the room.
     timelines: BTreeMap<Trial, Arc<Vec<Vec<u8>>>>,
     /// By a piece's key and a trial, once they have been asked for. All clones share them.
-    of_pieces: Arc<Mutex<BTreeMap<(usize, Trial), Option<Arc<PieceInTrial>>>>>,
+    of_pieces: Arc<Mutex<PiecesInTrials>>,
 }
 
 /// What one trial did to one piece.

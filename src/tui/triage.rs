@@ -56,7 +56,7 @@ enum Step {
     Repair {
         deed: &'static str,
         units: Vec<UnitId>,
-        undoing: Decision,
+        undoing: Box<Decision>,
     },
 }
 
@@ -150,7 +150,7 @@ fn repaired(deed: &'static str, units: &[UnitId], decided: Decided) -> Outcome {
         step: Some(Step::Repair {
             deed,
             units: units.to_vec(),
-            undoing: decided.undoing,
+            undoing: Box::new(decided.undoing),
         }),
     }
 }

@@ -395,8 +395,8 @@ fn the_dashboard_moves_a_cut_and_a_period_and_undoes_and_rejects() {
         .press("t")
         .shows(" time ")
         .press("t")
-        .press(&"h".repeat(30))
-        .shows("-7.5 deviations");
+        .press(&"h".repeat(40))
+        .shows("-10 deviations");
     terminal.press("y").shows("split 1 into");
     assert!(exported(&rig)[&MIXED].len() < trains_in(&rig, "rec/truth")[&MIXED].len() * 9 / 10);
     terminal.press("Y").shows("took back the split");

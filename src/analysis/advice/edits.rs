@@ -165,12 +165,23 @@ impl EditSigns {
         }
     }
 
+    /// Whether cleaning would mostly take out the spikes of times at which the neuron is lost. Only a trim records those
+    /// times, which an analysis would otherwise take for silence.
+    fn has_strays_to_trim(&self, subject: Subject, advice: Advice) -> bool {
+        let is_mostly_strays = self
+            .clean
+            .as_ref()
+            .is_some_and(|clean| clean.strays > clean.fraction() / 2.0);
+        is_mostly_strays && self.call_for(EditKind::Trim, subject, advice)
+    }
+
     /// Whether an edit of this `kind` is worth proposing for a unit with this `advice`.
     ///
     /// A trim gives up a part of the recording, so a unit that is good as it is, or that a merge may mend, gets none.
     pub(crate) fn call_for(&self, kind: EditKind, subject: Subject, advice: Advice) -> bool {
         let fraction = match kind {
             EditKind::Split => self.split.as_ref().map(|split| split.fraction),
+            EditKind::Clean if self.has_strays_to_trim(subject, advice) => None,
             EditKind::Clean => self.clean.as_ref().map(CleanSigns::fraction),
             EditKind::Trim if matches!(advice, Advice::Keep | Advice::Merge) => None,
             EditKind::Trim => self.trim.as_ref().map(|trim| trim.fraction),
