@@ -221,7 +221,10 @@ def interrupt():
 
     threading.Thread(target=interrupt_once_the_bar_shows_the_sorter, daemon=True).start()
     with contextlib.redirect_stderr(screen):
-        raises(KeyboardInterrupt, lambda: run.validate(sorter_cmd="./sorter.sh {input} {output} {seed}"))
+        raises(
+            KeyboardInterrupt,
+            lambda: run.validate(sorter_cmd="./sorter.sh {input} {output} {seed}", scheme="reversal,addition"),
+        )
     assert shown(run)["state"] == "paused"
     assert not Path(f"/proc/{Path('held').read_text().strip()}").exists()
     # The check itself is done, whatever has become of its trials.
