@@ -1,10 +1,9 @@
 //! Splitting and repairing an hour of 384 channels.
 //!
-//! That is 83 GB, so it is joined from links to one file of two minutes. The page cache then serves every read.
+//! It is sampled at 10 kHz, which makes 28 GB. At 30 kHz it would have as many spikes, and be three times as large.
 
 use crate::{
     dashboard,
-    perturbing::simulate,
     support::Workspace,
     timing::{bytes_read, seconds},
 };
@@ -12,15 +11,15 @@ use crate::{
 const COPIES: usize = 30;
 
 pub fn measure(workspace: &Workspace) {
-    simulate(workspace, 384, 120);
-    let mut check =
-        String::from("spikestab check mixed --name edits --channels 384 --rate 30000 --probe rec/probe.json");
-    for copy in 0..COPIES {
-        workspace.call(&format!("ln rec/recording.bin part{copy}.bin"));
-        check += &format!(" --recording part{copy}.bin");
-    }
+    const CHECK: &str =
+        "spikestab check mixed --name edits --recording long.bin --channels 384 --rate 10000 --probe rec/probe.json";
+
+    workspace.call("rm -rf rec");
+    workspace.call("spikestab simulate --out rec --channels 384 --units 300 --duration 120 --rate 10000 --firing 10");
+    workspace.call(&format!("python3 inputs.py repeat rec long {COPIES}"));
     workspace.call(&format!("python3 inputs.py mix rec mixed {COPIES}"));
-    println!("  check: {:.0} s", seconds(|| workspace.call(&check)));
+    workspace.call("sync");
+    println!("  check: {:.0} s", seconds(|| workspace.call(CHECK)));
     dashboard::step_through_splits(workspace, "edits");
 
     let mut read_bytes = 0.0;
@@ -47,5 +46,5 @@ pub fn measure(workspace: &Workspace) {
         peak_kib / 1024.0
     );
     workspace.call("spikestab remove edits");
-    workspace.call("sh -c 'rm -rf rec mixed part*.bin'");
+    workspace.call("rm -rf rec mixed long long.bin");
 }

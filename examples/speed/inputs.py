@@ -79,7 +79,9 @@ def mix(folder: str, out: str, copies: str) -> None:
     by_channel = ids[np.argsort(channels)]
     for first, second in zip(by_channel[::10], by_channel[1::10]):
         units[units == second] = first
-    save(out, times, units)
+    # An even sample of a repeated train would hold the same few spikes over and over, and those would form heaps.
+    is_kept = np.random.default_rng(1).random(len(times)) < 0.9
+    save(out, times[is_kept], units[is_kept])
 
 
 def compress(raw: str, out: str) -> None:
