@@ -175,6 +175,12 @@ pub(crate) fn listed<T: ToString>(items: impl IntoIterator<Item = T>, last_word:
     }
 }
 
+/// Such as "3 merges and 1 split", from each count with its noun. A count of 0 is left out.
+pub(crate) fn listed_counts<'a>(counts: impl IntoIterator<Item = (usize, &'a str)>) -> String {
+    let present = counts.into_iter().filter(|&(count, _)| count > 0);
+    listed(present.map(|(count, noun)| counted(count, noun)), "and")
+}
+
 /// Each of `notes` once, parted by semicolons; none if all are blank.
 pub(crate) fn joined_notes<'a>(notes: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let mut distinct: Vec<&str> = Vec::new();

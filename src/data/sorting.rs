@@ -28,6 +28,14 @@ pub enum UnitId {
 }
 
 impl UnitId {
+    /// None for an id that is text.
+    pub(crate) fn number(&self) -> Option<i64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            Self::Name(_) => None,
+        }
+    }
+
     /// A number where `text` is exactly how that number prints, so that no two ids become one.
     pub(crate) fn parse(text: &str) -> Self {
         match text.parse::<i64>() {

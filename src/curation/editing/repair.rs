@@ -29,17 +29,13 @@ pub(crate) struct Repaired {
 impl Repaired {
     /// Such as "2 splits and 14 merges".
     pub(crate) fn in_words(self) -> String {
-        let mut counts = vec![
+        let counts = [
             (self.splits, "split"),
             (self.cleanings, "cleaning"),
             (self.merges, "merge"),
             (self.trims, "trim"),
         ];
-        counts.retain(|&(count, _)| count > 0);
-        text::listed(
-            counts.into_iter().map(|(count, noun)| text::counted(count, noun)),
-            "and",
-        )
+        text::listed_counts(counts)
     }
 }
 

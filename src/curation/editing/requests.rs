@@ -90,10 +90,7 @@ impl Bench<'_> {
         ids.extend(curated.curation.rejected.iter().flatten());
         ids.extend(curated.curation.rejected_edits.iter().map(|rejected| &rejected.unit));
         ids.extend(self.drafts.values().flatten().map(|draft| &draft.id));
-        let numbers = ids.into_iter().filter_map(|id| match id {
-            UnitId::Number(number) => Some(*number),
-            UnitId::Name(_) => None,
-        });
+        let numbers = ids.into_iter().filter_map(UnitId::number);
         UnitId::Number(numbers.max().unwrap_or(-1).max(-1).saturating_add(1))
     }
 

@@ -89,11 +89,7 @@ impl Report {
         for kind in EditKind::ALL {
             counts.push((edits.iter().filter(|edit| edit.kind == kind).count(), kind.noun()));
         }
-        counts.retain(|&(count, _)| count > 0);
-        text::listed(
-            counts.into_iter().map(|(count, noun)| text::counted(count, noun)),
-            "and",
-        )
+        text::listed_counts(counts)
     }
 
     /// What speaks for an edit of this `kind`. Its reason is a sentence about "it", without a full stop.

@@ -15,7 +15,7 @@ use super::{
     record::{Applied, History},
 };
 use crate::{
-    Error, Result, UnitId,
+    Error, Result,
     analysis::merged::move_earlier,
     curation::merging::kept_trains,
     curation::report::Report,
@@ -189,17 +189,10 @@ fn set_cache_aside(folder: &Path) -> Result<Option<String>> {
     )))
 }
 
-fn number_of(id: &UnitId) -> Option<i64> {
-    match id {
-        UnitId::Number(number) => Some(*number),
-        UnitId::Name(_) => None,
-    }
-}
-
 /// The number after the ids of the `curated` report's split-off units, which keep those in a folder where they are free.
 fn after_own_ids(curated: &Report) -> i64 {
     let cuts = curated.curation.splits.iter().flat_map(|split| &split.cuts);
-    let highest = cuts.filter_map(|[_, new]| number_of(new)).max();
+    let highest = cuts.filter_map(|[_, new]| new.number()).max();
     highest.map_or(0, |highest| highest.saturating_add(1))
 }
 
@@ -247,7 +240,11 @@ impl Targets {
                 .first()
                 .or(earlier.map(|(_, cluster)| cluster))
                 .copied()
-                .or(number_of(&unit.facts.id).filter(|&own| own >= first_unused && own != spare_cluster))
+                .or(unit
+                    .facts
+                    .id
+                    .number()
+                    .filter(|&own| own >= first_unused && own != spare_cluster))
                 .unwrap_or_else(|| {
                     next_cluster += 1;
                     next_cluster - 1

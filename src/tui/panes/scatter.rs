@@ -114,15 +114,9 @@ pub(super) fn draw(pen: &mut Pen, units: &UnitList, editing: &Editing, view: &Sp
         (_, true) => [Axis::Time, Axis::Size],
         (_, false) => [Axis::Size, Axis::Shape],
     };
-    let samples = units
-        .report
-        .spec
-        .input
-        .layout()
-        .map_or(0.0, |layout| layout.samples as f64);
     let [across, up] = axes.map(|axis| Scale {
         axis,
-        bounds: axis.bounds(view, samples),
+        bounds: axis.bounds(view, editing.samples),
     });
     let histogram_rows = ((f64::from(area.height) * HISTOGRAM_FRACTION) as u16).max(1);
     let [legend, plot, histogram, axis] =

@@ -24,6 +24,8 @@ pub(in crate::tui) struct Editing {
     pub kind: EditKind,
     /// How far the cut is moved from the best one, in deviations.
     pub shift: f64,
+    /// The length of the run.
+    pub samples: f64,
     /// The start and the end of each period of a trim, in samples.
     pub ends: Vec<f64>,
     /// Which of those the keys move.
@@ -36,13 +38,14 @@ pub(in crate::tui) struct Editing {
 
 impl Editing {
     fn new(report: &Report, unit: usize, kind: EditKind) -> Self {
+        let samples = report.spec.input.layout().map_or(0.0, |layout| layout.samples as f64);
         let signs = report.edit_signs(unit);
         let own = report.periods(unit);
         let found = signs.and_then(|signs| signs.trim.as_ref()).filter(|_| own.is_none());
         let periods = own.or(found.map(|trim| trim.periods.clone()));
         let ends = match periods {
             Some(periods) => Vec::from_iter(periods.ranges().iter().flat_map(|range| [range.start, range.end])),
-            None => vec![0.0, samples_of(report)],
+            None => vec![0.0, samples],
         };
         let has_artefacts = signs
             .and_then(|signs| signs.clean.as_ref())
@@ -51,6 +54,7 @@ impl Editing {
             unit,
             kind,
             shift: 0.0,
+            samples,
             // The start of the recording is seldom the end that needs moving.
             moving_end: usize::from(ends.first() == Some(&0.0)),
             ends,
@@ -77,18 +81,14 @@ impl Editing {
     }
 
     /// An end stops at those beside it.
-    fn move_end(&mut self, step: isize, samples: f64) {
+    fn move_end(&mut self, step: isize) {
         let index = self.moving_end;
         let earliest = index.checked_sub(1).map_or(0.0, |before| self.ends[before]);
-        let latest = self.ends.get(index + 1).copied().unwrap_or(samples);
-        let moved = self.ends[index] + (step as f64 * END_STEP * samples).round();
+        let latest = self.ends.get(index + 1).copied().unwrap_or(self.samples);
+        let moved = self.ends[index] + (step as f64 * END_STEP * self.samples).round();
         self.ends[index] = moved.min(latest).max(earliest);
         self.has_found_ends = false;
     }
-}
-
-fn samples_of(report: &Report) -> f64 {
-    report.spec.input.layout().map_or(0.0, |layout| layout.samples as f64)
 }
 
 impl UnitList {
@@ -114,7 +114,7 @@ impl UnitList {
         let Some(editing) = &mut self.editing else { return };
         match editing.kind {
             EditKind::Split => editing.shift += step as f64 * CUT_STEP,
-            EditKind::Trim => editing.move_end(step, samples_of(&self.report)),
+            EditKind::Trim => editing.move_end(step),
             EditKind::Clean => {}
         }
     }

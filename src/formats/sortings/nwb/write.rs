@@ -172,11 +172,7 @@ impl UnitsFile<'_> {
     /// A number for each unit. Where an id is text, they count from 0, and the ids go into a further column.
     fn number_units(&mut self) -> Vec<i64> {
         let ids = &self.sorting.ids;
-        let own_number = |id: &UnitId| match id {
-            UnitId::Number(number) => Some(*number),
-            UnitId::Name(_) => None,
-        };
-        if let Some(numbers) = ids.iter().map(own_number).collect() {
+        if let Some(numbers) = ids.iter().map(UnitId::number).collect() {
             return numbers;
         }
         self.columns.push(Column {
